@@ -1,0 +1,1 @@
+"""Bundled study files and the examples that they use."""
