@@ -1,0 +1,1 @@
+"""Optimising a noisy function with Optuna: sampler, intervals, stopping and verdicts."""

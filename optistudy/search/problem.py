@@ -1,0 +1,122 @@
+"""What a search is given and what it gives back. Nothing here imports numpy or Optuna."""
+
+import importlib.util
+import math
+from dataclasses import dataclass
+
+from optistudy.errors import InputError
+
+SAMPLERS = ("default", "tpe", "random", "qmc", "gp")
+VERDICTS = ("located", "at-bound", "plateau", "flat", "unresolved")
+"""From the most settled to the least."""
+MAX_DIMENSIONS = 4
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """One searched parameter.
+
+    The wanted half-width of its interval is max(tolerance, relative_tolerance * |optimum|), in the
+    parameter's unit. A tolerance of None is 2% of the range (of the log range if `log`); 0, with no
+    relative tolerance, spends the whole budget.
+    """
+
+    name: str
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+    """Only low + k * step is tried. With a whole `low` and `step` the values are Python ints."""
+    tolerance: float | None = None
+    relative_tolerance: float = 0.0
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    """Beyond these the parameter has no meaning, so a range that ends there cannot be widened."""
+
+    @property
+    def whole(self) -> bool:
+        return self.step is not None and float(self.step).is_integer() and float(self.low).is_integer()
+
+
+@dataclass(frozen=True)
+class Problem:
+    dimensions: tuple[Dimension, ...]
+    maximize: bool
+    max_replicates: int
+    """Most simulations in all, confirmation included."""
+    sampler: str = "default"
+    seed: int = 0
+    relevant_difference: float | None = None
+    """The smallest difference in the objective that matters, if known."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A point to simulate, on the seeds numbered first, ..., first + replicates - 1 of `stream`."""
+
+    point: dict[str, float]
+    replicates: int
+    phase: str
+    stream: str
+    """Either "search" or "confirm"."""
+    first: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    proposal: Proposal
+    values: tuple[float, ...]
+    """The objective of each replicate, all finite."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    point: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    """95% intervals on the location of the optimum."""
+    verdict: str
+    note: str
+    confirmation: tuple[int, ...]
+    """Indices, in the flattened history, of the trials at `point` on seeds that the search never saw."""
+
+
+def smallest_budget(dimensions: int) -> int:
+    """The fewest replicates that can scan this many parameters, refine once and confirm."""
+    return 20 * dimensions
+
+
+def check_problem(problem: Problem) -> None:
+    """Raise `InputError` if the problem cannot be searched."""
+    count = len(problem.dimensions)
+    if problem.sampler not in SAMPLERS:
+        raise InputError(f"unknown sampler {problem.sampler!r}: use one of {', '.join(SAMPLERS)}")
+    if problem.sampler == "gp" and importlib.util.find_spec("torch") is None:
+        raise InputError("the sampler 'gp' needs PyTorch: run pip install torch, or use the default sampler")
+    if not 1 <= count <= MAX_DIMENSIONS:
+        raise InputError(
+            f"a search takes 1 to {MAX_DIMENSIONS} parameters, not {count}"
+            + (": hold some fixed, or list their values as conditions" if count else "")
+        )
+    if len({dimension.name for dimension in problem.dimensions}) < count:
+        raise InputError("a parameter is searched twice: give each one range")
+    for dimension in problem.dimensions:
+        check_dimension(dimension)
+    if problem.max_replicates < smallest_budget(count):
+        raise InputError(
+            f"max_replicates = {problem.max_replicates} is too small to search {count} "
+            f"parameter{'s' if count > 1 else ''} and confirm the result: use at least {smallest_budget(count)}"
+        )
+
+
+def check_dimension(dimension: Dimension) -> None:
+    name, low, high, step = dimension.name, dimension.low, dimension.high, dimension.step
+    if not (math.isfinite(high - low) and low < high):
+        raise InputError(f"the range of {name} needs finite ends with low < high, not {low:g} to {high:g}")
+    if dimension.log and low <= 0:
+        raise InputError(f"the log range of {name} must start above 0, not at {low:g}")
+    if step is not None and not 0 < step <= (high - low) * (1 + 1e-9):
+        raise InputError(f"the step of {name} must be above 0 and at most {high - low:g}, not {step:g}")
+    if step is not None and dimension.log and not (step == 1 and dimension.whole):
+        raise InputError(f"the log range of {name} can only step through whole numbers: use step = 1")
+    for tolerance in (dimension.tolerance or 0.0, dimension.relative_tolerance):
+        if not (math.isfinite(tolerance) and tolerance >= 0):
+            raise InputError(f"the tolerance of {name} must be 0 or more, not {tolerance:g}")
