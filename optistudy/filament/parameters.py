@@ -1,0 +1,254 @@
+"""The parameters that every strategy shares, their checks, and the metrics of a replicate."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from optistudy.errors import InputError
+from optistudy.filament import stepping
+from optistudy.filament.declarations import Parameter, SearchRange
+from optistudy.model import Values
+
+__all__ = [
+    "METRICS",
+    "PARAMETERS",
+    "RESULTS_VERSION",
+    "Parameter",
+    "SearchRange",
+    "check_point",
+    "check_value",
+    "estimated_seconds",
+    "resolve",
+    "step_error",
+    "warnings",
+]
+
+RESULTS_VERSION = 1
+"""Raise this with any change that alters the numbers for a seed."""
+
+MAX_CELLS = 5_000_000
+MAX_CELL_STEPS = {"implicit": 1e11, "euler": 1e13}
+"""Some minutes and some hours for one replicate."""
+
+_COMMON = (
+    Parameter(
+        "efn",
+        0.0,
+        "concentration",
+        "External fixed nitrogen",
+        high=1e27,
+        least_nonzero=1e15,
+        hint='Give a unit, as in "16.6 µM" or "0.23 mg N/L", both of which are 1e22 m⁻³.',
+    ),
+    Parameter(
+        "leakage",
+        0.0,
+        "fraction",
+        "Loss of free nitrogen to the medium, as a share of the import coefficient",
+        hint='Ten per cent is 0.1 or "10%". For a loss in s⁻¹, use leak_rate.',
+    ),
+    Parameter("leak_rate", None, "rate", "Loss rate of free nitrogen, instead of leakage", high=1e3),
+    Parameter("doubling_time", 20.0, "hours", "Mean doubling time of a fed cell", low=0.5, high=2000),
+    Parameter("doubling_spread", 4.5, "hours", "Half-width of the range of doubling times", high=2000),
+    Parameter(
+        "fixation_rate",
+        3.15e6,
+        "rate",
+        "Atoms that a heterocyst fixes each second",
+        high=1e11,
+        least_nonzero=100,
+    ),
+    Parameter("vegetative_transport", 1.54, "speed", "Transport between two vegetative cells", high=1e6),
+    Parameter("heterocyst_transport", 0.19, "speed", "Transport into and out of a heterocyst", high=1e6),
+    Parameter("transport_scale", 1.0, "number", "Multiplies both transport coefficients", high=1e6),
+    Parameter(
+        "import_rate",
+        2.9,
+        "diffusivity",
+        "Import from the medium, per µm of cell",
+        high=1e4,
+        least_nonzero=1e-9,
+        hint="The paper's 2.9e-18 m³ per µm per s is 2.9 µm²/s.",
+    ),
+    Parameter(
+        "nitrogen_per_cell", 1.4e10, "number", "Atoms built into a newborn cell", "atoms", low=1e6, high=1e14
+    ),
+    Parameter("min_length", 2.25, "length", "Length of a newborn cell", low=0.1, high=100),
+    Parameter("radius", 1.0, "length", "Cell radius; it only turns leakage into a rate", low=0.05, high=100),
+    Parameter("cells", 100, "integer", "Cells at the start", low=3, high=MAX_CELLS),
+    Parameter(
+        "days",
+        5.0,
+        "days",
+        "Duration; measurements are of the last day",
+        low=1,
+        high=1000,
+        hint="Measurements are taken over the last whole day.",
+    ),
+    Parameter("hold", 0.1, "hours", "How long a conversion holds back its starving stretch", high=1000),
+    Parameter("engine", "implicit", "choice", "The integrator", choices=("implicit", "euler")),
+    Parameter("time_step", None, "seconds", "The longest step; by default the engine's own", low=1e-4),
+)
+PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in _COMMON}
+_DEFAULTS = {parameter.name: parameter.default for parameter in _COMMON}
+
+METRIC_DESCRIPTIONS = {
+    "mu": "Growth rate of the total length over the last day, h⁻¹",
+    "f_measured": "Share of the cells that are heterocysts",
+    "fixed_share": "Of the nitrogen taken in on the last day, the share that was fixed",
+    "spacing_mean": "Mean number of vegetative cells between consecutive heterocysts",
+    "spacing_sd": "Standard deviation of those spacings",
+    "adjacent_share": "Share of the spacings that are 0",
+    "even_share": "Share of the spacings that are even, 0 included",
+    "mu_drift": "The last day's μ minus that of the day before, h⁻¹",
+    "fixation_per_cell": "Atoms fixed each second, per cell of the filament",
+    "leaked_share": "Nitrogen that leaked on the last day, as a share of that taken in",
+    "starving_share": "Share of the vegetative cells that have no free nitrogen",
+    "final_cells": "Cells at the end",
+}
+METRICS: tuple[str, ...] = tuple(METRIC_DESCRIPTIONS)
+
+
+def resolve(values: Values) -> dict[str, Any]:
+    """`values` with every missing common parameter at its default, and `leak_rate` worked out in s⁻¹."""
+    point: dict[str, Any] = {**_DEFAULTS, **{k: v for k, v in values.items() if v is not None}}
+    if point["leak_rate"] is None:
+        point["leak_rate"] = point["leakage"] * point["import_rate"] / (math.pi * point["radius"] ** 2)
+    return point
+
+
+def check_value(parameter: Parameter, value: object) -> None:
+    """Raise `InputError` unless `value`, in the base unit, is one that the parameter can take."""
+    name = parameter.name
+    if value is None and parameter.default is None and name in PARAMETERS:
+        return
+    if parameter.kind == "choice":
+        if value not in parameter.choices:
+            raise InputError(f"{name} = {value!r} is unknown; use {' or '.join(parameter.choices)}.")
+        return
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, not {number}.")
+
+    def show(amount: float) -> str:
+        return f"{amount:g} {parameter.unit}".strip()
+
+    if number < parameter.low:
+        fault = "cannot be negative" if parameter.low == 0 else f"must be at least {show(parameter.low)}"
+    elif number > parameter.high:
+        fault = f"must be at most {show(parameter.high)}"
+    elif 0 < number < parameter.least_nonzero:
+        fault = f"is surely in the wrong unit: it must be 0 or at least {show(parameter.least_nonzero)}"
+    elif parameter.kind == "integer" and not number.is_integer():
+        fault = "must be a whole number"
+    else:
+        return
+    hint = parameter.hint if number >= 0 else ""
+    raise InputError(f"{name} = {show(number)} {fault}. {hint}".strip())
+
+
+def check_point(values: Values) -> None:
+    """Raise `InputError` unless the common parameters of this point make sense together."""
+    for name, parameter in PARAMETERS.items():
+        if name in values:
+            check_value(parameter, values[name])
+    if values.get("leakage") and values.get("leak_rate") is not None:
+        raise InputError("leakage and leak_rate set the same loss in two ways; give only one of them.")
+    point = resolve(values)
+    if point["doubling_spread"] >= point["doubling_time"]:
+        raise InputError(
+            f"doubling_spread = {point['doubling_spread']:g} h must be less than doubling_time = "
+            f"{point['doubling_time']:g} h, or some cells would double in no time. "
+            f'The paper\'s proportion is doubling_spread = "{0.225 * point["doubling_time"]:.3g} h".'
+        )
+    if stepping.fastest_transport(point) > 2e6:
+        raise InputError(
+            f"transport_scale = {point['transport_scale']:g} makes transport faster than 2e6 µm/s. "
+            "Lower it: a filament is well mixed long before that."
+        )
+    _check_engine(point)
+    _check_size(point)
+
+
+def _check_engine(point: Values) -> None:
+    step = stepping.time_step(point)
+    if point["engine"] == "euler":
+        limit = stepping.largest_euler_step(point)
+        if step > limit:
+            raise InputError(
+                f"euler is unstable at time_step = {step:g} s with this transport and leakage. "
+                f'Use time_step = "{_rounded_down(limit):g} s" or less, or engine = "implicit".'
+            )
+        return
+    if point["hold"] == 0:
+        raise InputError(
+            "hold = 0 is the paper's literal rule, in which every cell that is due converts. Its outcome turns "
+            "on differences of a second between neighbours, which the implicit engine's steps of minutes cannot "
+            'resolve. Use engine = "euler" (time_step = "0.5 s" is quick), or a hold above 0.'
+        )
+    limit = stepping.largest_implicit_step(point)
+    if step > limit:
+        raise InputError(
+            f"time_step = {step:g} s is too long to follow the cells' divisions. "
+            f'Use "{_rounded_down(limit):g} s" or less, or leave it out.'
+        )
+
+
+def _check_size(point: Values) -> None:
+    rate = stepping.fed_growth_rate(point)
+    most_days = math.log(MAX_CELLS / point["cells"]) / (24 * rate)
+    if point["days"] > most_days:
+        remedy = f"Use days = {_rounded_down(most_days):g} or less, or" if most_days >= 1 else "Use"
+        raise InputError(
+            f"A filament grows exponentially: {point['cells']:g} cells that double every "
+            f"{point['doubling_time']:g} h can pass the limit of {MAX_CELLS:,} cells within days = "
+            f"{point['days']:g}. {remedy} fewer cells."
+        )
+    work, limit = stepping.cell_steps(point), MAX_CELL_STEPS[point["engine"]]
+    if work > limit:
+        raise InputError(
+            f"One filament would take {work:.1e} cell-steps at time_step = {stepping.time_step(point):g} s; "
+            f"the limit for {point['engine']} is {limit:.0e}. Use a longer time_step, fewer days or fewer cells."
+        )
+
+
+def _rounded_down(number: float) -> float:
+    """To two significant digits, so that a suggested limit is itself accepted."""
+    scale = 10.0 ** (math.floor(math.log10(number)) - 1)
+    return math.floor(number / scale) * scale
+
+
+def warnings(values: Values) -> list[str]:
+    """What a user may not expect of this valid point."""
+    point = resolve(values)
+    notes = []
+    moved = [name for name in ("import_rate", "radius") if point[name] != _DEFAULTS[name]]
+    if moved and point["leakage"] and values.get("leak_rate") is None:
+        notes.append(
+            f"leakage is relative to import_rate / (π radius²), so changing {' and '.join(moved)} "
+            "changes the loss rate too. Give leak_rate instead to hold the loss fixed."
+        )
+    if point["days"] * 24 < 4 * point["doubling_time"]:
+        notes.append(
+            "The run is shorter than four doubling times, so its last day may be no steady state. "
+            "Look at mu_drift, or raise days."
+        )
+    if point["engine"] == "implicit" and stepping.time_step(point) > stepping.own_step(point):
+        notes.append("time_step is longer than the engine's own, which raises the step error in μ.")
+    return notes
+
+
+def step_error(values: Values) -> float:
+    """A bound on the error in μ (h⁻¹) that comes from the time step; see benchmarks/step_error.py."""
+    return stepping.step_error(resolve(values))
+
+
+def estimated_seconds(values: Values) -> float:
+    """The rough cost of one replicate on one core."""
+    point = resolve(values)
+    return stepping.cell_steps(point) * (0.7e-9 if point["engine"] == "euler" else 5e-9)

@@ -1,0 +1,69 @@
+"""What a placement rule may see and do. `kernel/view.py` implements it in compiled code."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+
+class Ring(Protocol):
+    """A filament at one moment. Cell numbers wrap round the ring, so `cell - 1` is always a neighbour.
+
+    Divisions renumber the cells between one call of a rule and the next.
+    """
+
+    @property
+    def cells(self) -> int:
+        """How many cells there are, heterocysts included."""
+
+    @property
+    def heterocysts(self) -> int:
+        """How many heterocysts there are, with those just converted."""
+
+    @property
+    def time(self) -> float:
+        """Hours since the start."""
+
+    @property
+    def hold(self) -> float:
+        """The model's `hold`, in hours."""
+
+    def length(self, cell: int) -> float:
+        """µm."""
+
+    def nitrogen(self, cell: int) -> float:
+        """Free fixed nitrogen, in atoms."""
+
+    def is_heterocyst(self, cell: int) -> bool:
+        """Whether the cell is a heterocyst."""
+
+    def beside_heterocyst(self, cell: int) -> bool:
+        """Whether either neighbour is a heterocyst."""
+
+    def is_low(self, cell: int) -> bool:
+        """Whether the cell is vegetative, with its nitrogen at or below the rule's level."""
+
+    def low_since(self, cell: int) -> float:
+        """The time since which the cell has been low without a break, in hours; infinity if it is not low."""
+
+    def low_for(self, hours: float) -> Iterable[int]:
+        """The cells that have been low for at least so long: the longest first, and equals at random."""
+
+    def is_held(self, cell: int) -> bool:
+        """Whether a hold on the cell is still running."""
+
+    def hold_stretch(self, cell: int) -> None:
+        """Hold the unbroken run of low cells on either side of this one for `hold` hours."""
+
+    def memory(self, cell: int) -> float:
+        """The number last remembered for this cell or its ancestors; 0 at the start."""
+
+    def remember(self, cell: int, number: float) -> None:
+        """Keep one number with a cell. Both daughters inherit it."""
+
+    def random(self) -> float:
+        """Uniform in [0, 1), from the replicate's seed."""
+
+    def random_cell(self) -> int:
+        """Any cell, each as likely as the next."""
+
+    def convert(self, cell: int) -> None:
+        """Make the cell a heterocyst, unless it is one."""

@@ -1,0 +1,95 @@
+"""Find a placement rule by name: a built-in one, or one in a user's file. A rule file imports from here."""
+
+import difflib
+import linecache
+import sys
+import traceback
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from types import ModuleType
+
+from optistudy.errors import InputError
+from optistudy.filament.declarations import Parameter, Rule, SearchRange, rule
+from optistudy.filament.parameters import METRICS, PARAMETERS, check_value
+from optistudy.filament.ring import Ring
+from optistudy.filament.strategies.anticipate import anticipate
+from optistudy.filament.strategies.local import local
+from optistudy.filament.strategies.no_mch import no_mch
+from optistudy.filament.strategies.random import random
+
+__all__ = ["BUILT_IN", "Parameter", "Ring", "Rule", "SearchRange", "load_rule", "rule"]
+
+BUILT_IN: dict[str, Rule] = {known.name: known for known in (random, no_mch, local, anticipate)}
+
+
+def load_rule(strategy: str, sources: Mapping[str, str]) -> Rule:
+    """The rule named "local" or "rules.py:name". `sources` maps a file's name to its text."""
+    file, _, name = strategy.rpartition(":")
+    if not file:
+        return _built_in(strategy)
+    if file not in sources:
+        raise InputError(f"strategy {strategy!r}: the file {file} was not found.")
+    return _users_rule(file, name, sources[file])
+
+
+def _built_in(strategy: str) -> Rule:
+    name = strategy.strip().lower().replace("_", "-")
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    nearest = difflib.get_close_matches(name, BUILT_IN, n=1)
+    raise InputError(
+        f"Unknown strategy {strategy!r}."
+        + (f" Did you mean {nearest[0]!r}?" if nearest else "")
+        + f' Use one of {", ".join(BUILT_IN)}, or "rules.py:name" for your own.'
+    )
+
+
+@lru_cache(maxsize=64)
+def _users_rule(file: str, name: str, source: str) -> Rule:
+    names = _execute(file, source.removeprefix("\ufeff"))
+    found = names.get(name)
+    if not isinstance(found, Rule):
+        if callable(found):
+            raise InputError(f"{file}: {name} is not declared as a rule; put @rule(...) above it.")
+        rules = [key for key, value in names.items() if isinstance(value, Rule)]
+        offer = f"It has {', '.join(rules)}." if rules else "Declare one with @rule(...)."
+        raise InputError(f"{file} has no rule named {name!r}. {offer}")
+    for parameter in found.parameters.values():
+        try:
+            _check_declaration(parameter)
+        except InputError as error:
+            raise InputError(f"{file}, line {found.place.__code__.co_firstlineno}: {error}") from None
+    return replace(found, name=f"{file}:{name}")
+
+
+def _execute(file: str, source: str) -> dict[str, object]:
+    """Run a rule file as a module of its own and return its names."""
+    module = ModuleType(f"_optistudy_rules_{abs(hash(source)):x}")
+    # The file may not exist on this machine, and messages quote its lines.
+    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, file, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
+        ]
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError) and error.filename == file:
+            lines, cause = [error.lineno], error.msg
+        raise InputError(f"{file}, line {lines[-1]}: {cause}" if lines else f"{file}: {cause}") from None
+    return vars(module)
+
+
+def _check_declaration(parameter: Parameter) -> None:
+    name = parameter.name
+    if name in PARAMETERS or name in METRICS or name == "strategy":
+        raise InputError(f"{name!r} already names a parameter or metric of the model; choose another name.")
+    if parameter.kind == "choice":
+        raise InputError(f'{name}: a rule\'s parameters are numbers; use kind "integer" for a choice.')
+    if parameter.default is not None:
+        check_value(parameter, parameter.default)
+    if parameter.search is not None:
+        check_value(parameter, parameter.search.low)
+        check_value(parameter, parameter.search.high)
