@@ -21,3 +21,10 @@ def _distribution(dimension: Dimension) -> BaseDistribution:
     if dimension.whole:
         return IntDistribution(int(low), int(high), log=dimension.log, step=int(step))
     return FloatDistribution(low, float(f"{high:.14g}"), step=step)
+
+
+def dimension_of(name: str, distribution: BaseDistribution) -> Dimension | None:
+    """None for a distribution that is not a range of numbers."""
+    if not isinstance(distribution, FloatDistribution | IntDistribution) or distribution.single():
+        return None
+    return Dimension(name, distribution.low, distribution.high, distribution.log, distribution.step)

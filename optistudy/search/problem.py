@@ -103,7 +103,8 @@ def check_problem(problem: Problem) -> None:
     if problem.max_replicates < smallest_budget(count):
         raise InputError(
             f"max_replicates = {problem.max_replicates} is too small to search {count} "
-            f"parameter{'s' if count > 1 else ''} and confirm the result: use at least {smallest_budget(count)}"
+            f"parameter{'s' if count > 1 else ''} and confirm the result: "
+            f"use at least {smallest_budget(count)}"
         )
 
 

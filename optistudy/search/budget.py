@@ -1,0 +1,47 @@
+"""How a condition's replicates are shared among the scan, the later rounds and the confirmation."""
+
+import math
+
+from optistudy.search.problem import Problem
+from optistudy.search.verdicts import Estimate
+
+
+def reserve(problem: Problem) -> int:
+    """Replicates held back for the confirmation."""
+    return min(max(problem.max_replicates // 8, 5), 60)
+
+
+def confirmation(problem: Problem, used: int, estimate: Estimate) -> int:
+    most = reserve(problem)
+    if not estimate.settled:
+        return max(most, problem.max_replicates - used)
+    if not estimate.noise:
+        return min(most, 10)
+    if problem.relevant_difference:
+        # Enough for a half-width of a quarter of the difference that matters.
+        return min(most, max(20, math.ceil(min(8 * estimate.noise / problem.relevant_difference, 1e3) ** 2)))
+    return most
+
+
+def scan(problem: Problem) -> tuple[int, int]:
+    """The first round's points, and the replicates of each."""
+    size = len(problem.dimensions)
+    budget = problem.max_replicates - reserve(problem)
+    if size == 1:
+        return min(max(budget // 12, min(budget // 3, 11)), 25), 2
+    return min(max(budget // 6, min(budget // 3, 10 * size)), 20 * size), 2
+
+
+def next_round(problem: Problem, used: int, estimate: Estimate, noiseless: bool) -> tuple[int, int]:
+    """A later round's points, and its replicates in all: about what the tolerance needs, within limits."""
+    size = len(problem.dimensions)
+    left = problem.max_replicates - reserve(problem) - used
+    points = 10 if size == 1 else 8 * size
+    if noiseless and (estimate.looseness < math.inf or used < 40 * points):
+        return min(points, left), min(points, left)
+    # Early estimates are rough, so the total never much more than doubles before the next look.
+    growth = min(max(1.1 * min(estimate.looseness, 10) ** 2 - 1, 0.5), 1.0 if size == 1 else 0.7)
+    total = max(round(growth * used), 2 * points)
+    if total > 0.7 * left:
+        total = left
+    return max(min(points, total // 2), 1), total

@@ -1,0 +1,122 @@
+"""The posterior for one parameter: smooth, cornered and flat curves, averaged over a window round the top."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from optistudy.search.evidence import Weighted, allot, log_sum, top_level, weigh
+from optistudy.search.observations import Observations, noise_variance
+from optistudy.search.pieces import Pieces
+from optistudy.search.polynomials import Polynomials
+from optistudy.search.posterior import Posterior, central, centre, safest
+from optistudy.search.space import Array, Space
+
+DRAWS = 600
+FLAT = 0.1
+"""Prior weight of a constant, beside 1 for the smooth curves."""
+FEWEST_POINTS = 7
+NARROWEST_PLATEAU = 0.08
+"""As a share of the range."""
+_COARSE_KNOTS = np.arange(21) / 20
+_COARSE_GRID = np.arange(61) / 60
+
+
+def contenders(data: Observations, noise: Array, top: float) -> Array:
+    """Which points may be the optimum, or stand next to a peak that reaches `top` between the points."""
+    x, y, error = data.x[:, 0], data.y, np.sqrt(noise / data.count)
+    hope = y + 3.5 * error
+    if len(x) > 2:
+        gap, rise = np.diff(x), np.diff(y)
+        sure = np.maximum(np.abs(rise) - 2 * np.hypot(error[1:], error[:-1]), 0)
+        ratio = np.clip(gap[1:] / gap[:-1], 0.25, 4)
+        summit = (rise[:-1] >= 0) & (rise[1:] <= 0)
+        hope[1:-1] += summit * np.maximum(sure[:-1] * ratio, sure[1:] / ratio)
+    return hope >= top
+
+
+def _window(data: Observations) -> slice:
+    """The stretches near the top that hold a contender, and enough neighbours to show them falling away."""
+    noise = noise_variance(data)
+    top, depth = top_level(data, noise)
+    live = contenders(data, noise, top)
+    far = np.flatnonzero(~live & (data.y < top - depth))
+    first, last = np.flatnonzero(live)[[0, -1]]
+    start, end = int(far[far < first].max(initial=0)), int(far[far > last].min(initial=len(data) - 1))
+    while end - start + 1 < min(FEWEST_POINTS, len(data)):
+        start, end = max(start - 1, 0), min(end + 1, len(data) - 1)
+    return slice(start, end + 1)
+
+
+def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole: bool = False) -> Posterior:
+    part = slice(0, len(data)) if whole else _window(data)
+    start = float(data.x[part.start, 0]) if part.start else 0.0
+    end = float(data.x[part.stop - 1, 0]) if part.stop < len(data) else 1.0
+    width = end - start
+    weighted = weigh(data[part], FEWEST_POINTS - 2, whole)
+    narrowest = max(NARROWEST_PLATEAU / width, 0.2)
+    curves, fine, variation = _average((weighted.x[:, 0] - start) / width, weighted, narrowest, rng)
+
+    def evaluate(sites: Array) -> Array:
+        return curves(np.clip((sites[:, 0] - start) / width, 0, 1)) + weighted.level
+
+    grid = np.unique(space.axes[0].snap(np.round(start + width * np.append(_COARSE_GRID, fine), 13)))
+    heights = curves(np.clip((grid - start) / width, 0, 1))
+    first, last = heights.argmax(axis=1), len(grid) - 1 - heights[:, ::-1].argmax(axis=1)
+    tops = heights[np.arange(DRAWS), first] + weighted.level
+    best = space.snap((grid[first] + rng.random(DRAWS) * (grid[last] - grid[first]))[:, None])
+    gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
+    shift = rng.random(DRAWS) - 0.5
+    low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None])
+    mean = heights.mean(axis=0)
+    mode = grid[[np.argmax(mean >= mean.max() - 1e-9 * np.ptp(mean))]]
+    return Posterior(
+        point=safest(space.snap(centre(best)[None])[0], mode, tops, evaluate),
+        best=best,
+        first=grid[first, None],
+        last=grid[last, None],
+        low=low,
+        high=high,
+        window=np.array([[start], [end]]),
+        variation=np.array([variation if width == 1 else math.inf]),
+        evaluate=evaluate,
+        x=weighted.x,
+        noise=weighted.noise,
+        misfit=weighted.misfit,
+    )
+
+
+def _average(
+    t: Array, data: Weighted, narrowest: float, rng: np.random.Generator
+) -> tuple[Callable[[Array], Array], Array, float]:
+    """Curves from all families, positions that resolve their optima, and the log odds against a constant."""
+    smooth = Polynomials(t, data)
+    smooth_log = log_sum(smooth.logs)
+    peaks = np.sort(smooth.draw(100, rng)(_COARSE_GRID).argmax(axis=1))[[2, -3]] / 60
+    margin = 0.5 * (peaks[1] - peaks[0]) + 1 / 40
+    fine = np.linspace(max(peaks[0] - margin, 0), min(peaks[1] + margin, 1), 49)
+    extra = fine[::2]
+    for _ in range(3):
+        knots = np.unique(np.round(np.append(_COARSE_KNOTS, extra), 12))
+        cornered = Pieces(t, data, knots, np.isin(knots, _COARSE_KNOTS), narrowest)
+        cornered_log = log_sum(cornered.logs)
+        knot, mass = cornered.sharpest()
+        if mass < np.logaddexp(smooth_log, cornered_log) + math.log(0.3):
+            break
+        # One knot holds so much that the corner is known better than the knots are spaced.
+        closer = np.linspace(knots[max(knot - 2, 0)], knots[min(knot + 2, len(knots) - 1)], 17)
+        extra = np.append(extra, closer)
+    flat_log = float(data.log_evidence(np.zeros(1), np.array([data.total]))[0])
+    family = allot(np.array([smooth_log, cornered_log, flat_log + math.log(FLAT)]), DRAWS)
+    counts = np.bincount(family, minlength=3)
+    parts = [
+        model.draw(count, rng) for model, count in zip((smooth, cornered), counts, strict=False) if count
+    ]
+    levels = rng.standard_normal((counts[2], 1)) / np.sqrt((data.weight**2).sum())
+
+    def curves(positions: Array) -> Array:
+        return np.concatenate(
+            [*(part(positions) for part in parts), np.repeat(levels, len(positions), axis=1)]
+        )
+
+    return curves, np.append(fine, knots), float(np.logaddexp(smooth_log, cornered_log)) - flat_log

@@ -1,0 +1,97 @@
+"""What the families of models share: the weighted data near the top, and the evidence for a model of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optistudy.search.observations import Observations, noise_variance
+from optistudy.search.space import Array
+
+DEPTH = 10.0
+"""Points within this many standard deviations of the top are fitted at their full weight."""
+MISFIT = 0.1
+"""Below that depth a model need only match a point to this share of its further drop."""
+MOST_FREEDOM = 40.0
+"""The repeats never fix the noise level more firmly than this, so a poor fit widens the intervals."""
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Points ready to fit. `y` is centred on its weighted mean, `level`."""
+
+    x: Array
+    y: Array
+    level: float
+    weight: Array
+    """One over each point's standard error."""
+    noise: Array
+    """Variance of one replicate at each point."""
+    misfit: Array
+    """Variance allowed to each point however many replicates it has."""
+    freedom: float
+    amplitudes: Array
+    """The sizes of signal to average over."""
+
+    @property
+    def total(self) -> float:
+        """The weighted sum of squares about the mean."""
+        return float(((self.y * self.weight) ** 2).sum())
+
+    def log_evidence(self, log_determinant: Array, squares: Array) -> Array:
+        """Of a Gaussian model, with its level and a common factor on all variances integrated out."""
+        power = (self.freedom + len(self.y) - 1) / 2
+        return -log_determinant / 2 - power * np.log(self._scatter(squares))
+
+    def noise_factors(self, squares: Array, rng: np.random.Generator) -> Array:
+        """A posterior draw of that factor, as a ratio of standard deviations, for each sum of squares."""
+        return np.sqrt(self._scatter(squares) / rng.chisquare(self.freedom + len(self.y) - 1, len(squares)))
+
+    def _scatter(self, squares: Array) -> Array:
+        return self.freedom + np.maximum(squares, 0)
+
+
+def top_level(data: Observations, noise: Array) -> tuple[float, Array]:
+    """A level that the optimum surely reaches, and how far below it each point still counts as near."""
+    own = data.squares / np.maximum(data.count - 1, 1)
+    assured = data.y - 2 * np.sqrt(np.maximum(noise, own) / data.count)
+    best = int(np.argmax(np.round(assured, 14)))
+    return float(assured[best]), DEPTH * np.sqrt((noise + noise[best]) / 2)
+
+
+def weigh(data: Observations, keep: int, whole: bool = False) -> Weighted:
+    """Weights that let the top decide the fit. The `keep` best points are never squashed.
+
+    With `whole` the aim is a picture of the whole range, so nothing is squashed and little is forgiven.
+    """
+    noise = noise_variance(data)
+    noise = np.maximum(noise, 0.02 * np.median(noise))
+    top, depth = top_level(data, noise)
+    drop = np.maximum(top - data.y, 0)
+    usual = float(np.sort(drop)[min(keep, len(drop)) - 1]) or float(drop.max())
+    y = data.y
+    if not whole and (knee := 3 * max(float(depth.max()), usual)) > 0:
+        # An increasing transform moves no optimum, and keeps a cliff or a penalty from swamping the fit.
+        drop = np.where(drop > knee, knee * (1 + np.log(np.maximum(drop / knee, 1))), drop)
+        y = np.where(drop > knee, top - drop, y)
+    misfit = ((0.01 if whole else MISFIT) * np.maximum(drop - depth, 0)) ** 2 + (2e-3 * usual) ** 2
+    weight = 1 / np.sqrt(np.maximum(noise / data.count + misfit, 1e-28))
+    level = float((y * weight**2).sum() / (weight**2).sum())
+    size = max(float(np.std(y)), float(np.median(1 / weight)))
+    repeats = data.freedom if data.squares.any() else MOST_FREEDOM * data.noiseless
+    # Without repeats the noise may be far below its first guess, and the signal that much larger beside it.
+    amplitudes = size * 2.0 ** np.arange(-2, 5 if repeats >= 4 else 9)
+    return Weighted(
+        data.x, y - level, level, weight, noise, misfit, min(max(repeats, 1.0), MOST_FREEDOM), amplitudes
+    )
+
+
+def log_sum(logs: Array) -> float:
+    top = float(logs.max())
+    return top + float(np.log(np.exp(logs - top).sum()))
+
+
+def allot(logs: Array, count: int) -> Array:
+    """`count` sorted flat indices, each as often as its share of exp(logs)."""
+    shares = np.cumsum(np.exp(np.maximum(logs.ravel() - logs.max(), -60)))
+    # The odd offset keeps equal shares from falling on a boundary, where rounding would decide.
+    return np.searchsorted(shares, (np.arange(count) + 0.4871) * (shares[-1] / max(count, 1)))

@@ -1,0 +1,144 @@
+"""Gaussian processes on the cube from -1 to 1: a quadratic, and departures from it of various sizes and kinds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optistudy.search.evidence import Weighted, allot, log_sum
+from optistudy.search.space import Array
+
+
+@dataclass(frozen=True)
+class Kernel:
+    kind: str
+    """"smooth" (squared exponential), "rough" (Matérn 3/2), or "additive" (a Matérn 3/2 for each parameter)."""
+    length: float
+    departure: float
+    """Standard deviation of the departure from the quadratic, in units of the quadratic's."""
+    frame: Array
+    """(parameters, parameters): distances are measured after multiplying by this."""
+    level: Array
+    """(2, parameters): the stretch of each parameter along which nothing changes; empty if its ends are equal."""
+
+    def __call__(self, a: Array, b: Array) -> Array:
+        a, b = self._moving(a), self._moving(b)
+        dot = a @ b.T / math.sqrt(a.shape[1])
+        a, b = a @ self.frame / self.length, b @ self.frame / self.length
+        if self.kind == "additive":
+            near = sum(_matern(np.abs(a[:, None, j] - b[:, j])) for j in range(a.shape[1])) / a.shape[1]
+        else:
+            squared = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+            near = np.exp(-squared / 2) if self.kind == "smooth" else _matern(np.sqrt(np.abs(squared)))
+        return dot * (1 + dot) + self.departure**2 * near
+
+    def _moving(self, z: Array) -> Array:
+        return z - np.clip(z, self.level[0], self.level[1]) if self.level.any() else z
+
+    def levelled(self, parameter: int, begin: float, end: float) -> "Kernel":
+        level = self.level.copy()
+        level[:, parameter] = begin, end
+        return replace(self, level=level)
+
+
+def _matern(distance: Array) -> Array:
+    scaled = math.sqrt(3) * distance
+    return (1 + scaled) * np.exp(-scaled)
+
+
+class Process:
+    """One kernel fitted to points at `z`, at every amplitude."""
+
+    def __init__(self, kernel: Kernel, z: Array, data: Weighted, log_prior: float) -> None:
+        self.kernel, self.log_prior, self._z, self._data = kernel, log_prior, z, data
+        self._share = data.weight**2 / (data.weight**2).sum()
+        covariance = kernel(z, z)
+        # Centring both ways integrates out the unknown level.
+        covariance -= self._share @ covariance
+        covariance -= (covariance @ self._share)[:, None]
+        values, self._vectors = np.linalg.eigh(covariance * data.weight * data.weight[:, None])
+        self._growth = 1 + data.amplitudes[:, None] ** 2 * np.maximum(values, 0)
+        self._squares = (1 / self._growth) @ ((data.y * data.weight) @ self._vectors) ** 2
+        evidence = data.log_evidence(np.log(self._growth).sum(axis=1), self._squares)
+        self.logs = evidence + log_prior - math.log(len(evidence))
+        """(amplitudes,) log of prior times evidence."""
+
+    def draw(self, count: int, anchors: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """Posterior surfaces, as a function from (sites, parameters) to (count, sites).
+
+        Prior surfaces are drawn at the points and `anchors`, interpolated, and corrected to fit the data.
+        """
+        data, points = self._data, len(self._z)
+        picks = allot(self.logs, count)
+        factor = data.noise_factors(self._squares[picks], rng)[:, None]
+        amplitude = data.amplitudes[picks, None]
+        nodes = np.vstack([self._z, anchors])
+        covariance = self.kernel(nodes, nodes)
+        jitter = 1e-7 * self.kernel.departure**2 + 1e-9
+        root = np.linalg.cholesky(covariance + jitter * np.eye(len(nodes)))
+        coefficients = (
+            np.linalg.solve(root.T, rng.standard_normal((len(nodes), count))).T * amplitude * factor
+        )
+        target = data.y + factor * rng.standard_normal((count, points)) / data.weight
+        miss = target - coefficients @ covariance[:, :points]
+        miss -= (miss @ self._share)[:, None]
+        correction = (
+            ((miss * data.weight) @ self._vectors / self._growth[picks]) @ self._vectors.T * data.weight
+        )
+        coefficients[:, :points] += amplitude**2 * correction
+        level = (target - coefficients @ covariance[:, :points]) @ self._share
+        return lambda z: coefficients @ self.kernel(nodes, z) + level[:, None]
+
+
+_MENU = (
+    ("smooth", 1.2, 0.1, 0.25),
+    ("smooth", 1.2, 1.0, 0.2),
+    ("smooth", 0.6, 0.4, 0.1),
+    ("smooth", 0.3, 2.0, 0.05),
+    ("rough", 1.5, 1.0, 0.15),
+    ("additive", 1.5, 1.0, 0.15),
+)
+"""Kind, length, departure and prior weight."""
+_IGNORED, _SHELF = 0.1, 0.01
+"""Prior odds that a parameter does not matter, and that it stops mattering from a given knot on."""
+
+
+def candidates(z: Array, data: Weighted, whole: Array) -> tuple[list[Process], Array]:
+    """The fitted kernels, and for each parameter the log Bayes factor for its mattering.
+
+    Only a parameter whose `whole` range is in the cube can be found not to matter.
+    """
+    size = z.shape[1]
+    plain, nowhere = np.eye(size), np.zeros((2, size))
+    fits = [
+        Process(Kernel(kind, length, departure, plain, nowhere), z, data, math.log(prior))
+        for kind, length, departure, prior in _MENU
+    ]
+    frame = _frame(z, data)
+    fits += [
+        Process(Kernel(kind, length, 2.0, frame, nowhere), z, data, math.log(0.04))
+        for kind, length in (("smooth", 0.8), ("smooth", 0.4), ("rough", 1.5))
+    ]
+
+    def leader() -> Process:
+        return fits[int(np.argmax(np.round([log_sum(fit.logs) for fit in fits], 6)))]
+
+    variation = np.full(size, math.inf)
+    for j in map(int, np.flatnonzero(whole)):
+        base = leader()
+        without = Process(base.kernel.levelled(j, -1, 1), z, data, base.log_prior + math.log(_IGNORED))
+        variation[j] = log_sum(base.logs) - log_sum(without.logs) + math.log(_IGNORED)
+        fits.append(without)
+    return fits, variation
+
+
+def _frame(z: Array, data: Weighted) -> Array:
+    """Coordinates in which the better points form a round cloud, so that a tilted ridge looks like a hill."""
+    top = np.quantile(data.y, 0.9)
+    height = np.clip(
+        (data.y - np.quantile(data.y, 0.35)) / (top - np.quantile(data.y, 0.35) + 1e-300), 1e-3, 1
+    )
+    values, vectors = np.linalg.eigh(np.cov(z.T, aweights=height**2, ddof=0))
+    scales = 1 / np.sqrt(np.maximum(values, 0) + 0.01 * values.max() + 1e-6)
+    return (vectors * scales / np.exp(np.log(scales).mean())) @ vectors.T

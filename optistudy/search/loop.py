@@ -1,0 +1,136 @@
+"""One search, in rounds, for any sampler: scan, refine until the tolerance or the budget is met, confirm."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from optistudy.search import budget
+from optistudy.search.belief import FIT, PICTURE, Belief, believe, generator
+from optistudy.search.chooser import Chooser
+from optistudy.search.observations import Observations, summarise
+from optistudy.search.problem import Answer, Problem, Proposal, Trial, check_problem
+from optistudy.search.response import slices
+from optistudy.search.space import Space
+from optistudy.search.verdicts import Estimate, judge
+
+CONFIRM = "confirm"
+
+
+class Search:
+    """Everything asked or answered is a function of the problem and the finished rounds, and nothing else."""
+
+    def __init__(self, problem: Problem, history: Sequence[Sequence[Trial]] = ()) -> None:
+        check_problem(problem)
+        self.problem = problem
+        self._space = Space(problem.dimensions)
+        self._rounds = [tuple(trials) for trials in history]
+        self._estimates: dict[int, Estimate] = {}
+        self._chooser: Chooser | None = None
+        self._asked: list[Proposal] | None = None
+
+    def ask(self) -> list[Proposal]:
+        """The next round; empty when the search is done. Asking again gives the same round."""
+        if self._asked is None:
+            self._asked = self._next_round()
+        return list(self._asked)
+
+    def tell(self, trials: Sequence[Trial]) -> None:
+        """Take the results of the whole round, in the order asked."""
+        asked = self.ask()
+        if not asked or [trial.proposal for trial in trials] != asked:
+            raise ValueError("tell() takes one trial for each proposal of the round, in their order")
+        if any(len(trial.values) != trial.proposal.replicates for trial in trials):
+            raise ValueError("a trial needs one value for each replicate")
+        self._rounds.append(tuple(trials))
+        self._asked = None
+        if self._chooser is not None:
+            self._chooser.tell(trials)
+
+    def answer(self) -> Answer:
+        if self.ask():
+            raise ValueError("the search has rounds left to run")
+        estimate = self._estimate(len(self._rounds) - 1)
+        point = self._rounds[-1][0].proposal.point
+        intervals = {
+            name: (min(low, point[name]), max(high, point[name]))
+            for name, (low, high) in estimate.intervals.items()
+        }
+        return Answer(dict(point), intervals, estimate.verdict, estimate.note, (len(self._trials()) - 1,))
+
+    def response(self) -> dict[str, Any]:
+        """Plain data for drawing: the fitted `curves` through the optimum, and the `progress` of each round."""
+        answer = self.answer()
+        progress = []
+        for rounds in range(1, len(self._rounds) + 1):
+            found = answer if rounds == len(self._rounds) else self._estimate(rounds)
+            intervals = {name: list(interval) for name, interval in found.intervals.items()}
+            progress.append(
+                {"replicates": self._used(rounds), "point": dict(found.point), "intervals": intervals}
+            )
+        rng = generator(self.problem.seed, len(self._trials()), PICTURE)
+        curves = slices(self._observations(len(self._rounds)), self._space, answer.point, rng)
+        return {"curves": curves, "progress": progress}
+
+    def _next_round(self) -> list[Proposal]:
+        rounds, used = len(self._rounds), self._used(len(self._rounds))
+        if not rounds:
+            points, each = budget.scan(self.problem)
+            return self._propose(None, points, points * each, "scan")
+        confirmed = self._rounds[-1][0].proposal.stream == CONFIRM
+        if confirmed and (self._spent(rounds) or self._stops(rounds - 1)):
+            return []
+        belief, data = self._fit(rounds)
+        estimate = self._estimates[rounds]
+        if self._stops(rounds):
+            self._chooser = None
+            count = budget.confirmation(self.problem, used, estimate)
+            return [Proposal(dict(estimate.point), count, CONFIRM, CONFIRM, self._used(rounds, CONFIRM))]
+        return self._propose(
+            belief, *budget.next_round(self.problem, used, estimate, data.noiseless), "refine"
+        )
+
+    def _propose(self, belief: Belief | None, count: int, total: int, phase: str) -> list[Proposal]:
+        if self._chooser is None:
+            self._chooser = Chooser(self.problem, self._trials())
+        first = self._used(len(self._rounds), "search")
+        proposals = []
+        for index, point in enumerate(self._chooser.ask(belief, count, total // count)):
+            replicates = total // count + (index < total % count)
+            proposals.append(Proposal(point, replicates, phase, "search", first))
+            first += replicates
+        return proposals
+
+    def _spent(self, rounds: int) -> bool:
+        return self._used(rounds) + budget.reserve(self.problem) >= self.problem.max_replicates
+
+    def _stops(self, rounds: int) -> bool:
+        # The scan alone never settles it: a fit must first survive points that it chose itself.
+        return self._spent(rounds) or (rounds > 1 and self._estimate(rounds).settled)
+
+    def _estimate(self, rounds: int) -> Estimate:
+        if rounds not in self._estimates:
+            self._fit(rounds)
+        return self._estimates[rounds]
+
+    def _fit(self, rounds: int) -> tuple[Belief, Observations]:
+        """Only the estimate is kept: thousands of searches may be open at once, and a belief is large."""
+        data = self._observations(rounds)
+        belief = believe(data, self._space, generator(self.problem.seed, len(self._trials(rounds)), FIT))
+        self._estimates[rounds] = judge(belief, data, self._space, self.problem.relevant_difference)
+        return belief, data
+
+    def _trials(self, rounds: int | None = None) -> list[Trial]:
+        return [trial for trials in self._rounds[:rounds] for trial in trials]
+
+    def _used(self, rounds: int, stream: str | None = None) -> int:
+        return sum(
+            len(trial.values) for trial in self._trials(rounds) if stream in (None, trial.proposal.stream)
+        )
+
+    def _observations(self, rounds: int) -> Observations:
+        trials = self._trials(rounds)
+        means, sds = np.array([summarise(trial.values) for trial in trials]).T
+        counts = np.array([len(trial.values) for trial in trials], dtype=float)
+        x = self._space.positions([trial.proposal.point for trial in trials])
+        return Observations.pool(x, means, counts, sds, self.problem.maximize)

@@ -1,0 +1,123 @@
+"""Curves with corners: two independent flanks that meet at a kink, a cliff or a level stretch."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from optistudy.search.evidence import Weighted, allot
+from optistudy.search.space import Array
+
+KINK, CLIFF, SHELF, MESA = 0.25, 0.02, 0.06, 0.02
+"""Prior weights beside 1 for the smooth curves. A shelf is level up to an end; a mesa has two flanks."""
+
+# A flank is a series in e, which runs from 0 at its knot to 1 at the window's end. Rows: shifted Chebyshev
+# polynomials less their value at the knot. Columns: a jump at the knot, then e to e**4.
+_SERIES = np.array([[0, 2, 0, 0, 0], [0, -8, 8, 0, 0], [0, 18, -48, 32, 0], [0, -32, 160, -256, 128]])
+_JOINED = _SERIES * np.array([1, 0.25, 0.06, 0.02])[:, None]
+_BROKEN = np.vstack([[2, 0, 0, 0, 0], _JOINED[:3]])
+_STYLES = np.array([_JOINED, _BROKEN])
+
+
+def _reach(t: Array, knots: Array) -> Array:
+    """(2, knots, len(t)): how far along the left and the right flank each position lies."""
+    offset = t - knots[:, None]
+    left, right = np.maximum(knots, 0.1)[:, None], np.maximum(1 - knots, 0.1)[:, None]
+    return np.array([np.maximum(-offset, 0) / left, np.maximum(offset, 0) / right])
+
+
+def _powers(t: Array, knots: Array) -> Array:
+    """(2, knots, 5, len(t))."""
+    e = _reach(t, knots)
+    square = e * e
+    return np.stack([e > 0, e, square, square * e, square * square], axis=2)
+
+
+class Pieces:
+    """The whole family, fitted to points at positions `t` in [0, 1].
+
+    `knots` are sorted, from 0 to 1; mesas use only those marked `coarse`. A level stretch is at least `narrowest`.
+    """
+
+    def __init__(self, t: Array, data: Weighted, knots: Array, coarse: Array, narrowest: float) -> None:
+        self._data, self._knots = data, knots
+        powers = _powers(t, knots) * data.weight
+        # A flank's index runs over style, side and knot.
+        basis = (_STYLES[:, None, None] @ powers).reshape(-1, 4, len(t))
+        values, self._vectors = np.linalg.eigh(basis @ basis.transpose(0, 2, 1))
+        self._data_pull = np.einsum("fi,fij->fj", basis @ (data.y * data.weight), self._vectors)
+        self._level_pull = np.einsum("fi,fij->fj", basis @ data.weight, self._vectors)
+        power = data.amplitudes[1:, None] ** 2
+        growth = 1 + power * np.maximum(values, 0)[:, None, :]
+        self._variance = power / growth
+
+        self._left, self._right, prior = _pairs(knots, coarse, narrowest)
+        p, q = self._data_pull, self._level_pull
+        terms = self._variance @ np.stack([p * p, p * q, q * q], axis=2)
+        both = terms[self._left] + terms[self._right]
+        determinant = np.log(growth.prod(axis=2))
+        total_weight = (data.weight**2).sum()
+        self._precision = np.maximum(total_weight - both[..., 2], 1e-12 * total_weight)
+        self._level = -both[..., 1] / self._precision
+        self._squares = data.total - both[..., 0] - self._level**2 * self._precision
+        determinant = (
+            determinant[self._left] + determinant[self._right] + np.log(self._precision / total_weight)
+        )
+        self.logs = data.log_evidence(determinant, self._squares) + (prior - math.log(len(power)))[:, None]
+        """(pairs of flanks, amplitudes) log of prior times evidence."""
+
+    def sharpest(self) -> tuple[int, float]:
+        """The likeliest knot for a kink or cliff, and the log of its prior times evidence."""
+        count = len(self._knots)
+        top = self.logs[: 3 * count].max()
+        mass = np.exp(self.logs[: 3 * count] - top).reshape(3, count, -1).sum(axis=(0, 2))
+        knot = int(np.argmax(np.round(mass, 6)))
+        return knot, float(top + np.log(mass[knot]))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """Posterior curves, as a function from positions to (count, positions)."""
+        picks = allot(self.logs, count)
+        pair, amplitude = np.divmod(picks, self.logs.shape[1])
+        factor = self._data.noise_factors(self._squares.ravel()[picks], rng)
+        level = self._level.ravel()[picks]
+        level = level + factor * rng.standard_normal(count) / np.sqrt(self._precision.ravel()[picks])
+        flanks = []
+        for flank in (self._left[pair], self._right[pair]):
+            variance, vectors = self._variance[flank, amplitude], self._vectors[flank]
+            normals = np.einsum("si,sij->sj", rng.standard_normal((count, 4)), vectors)
+            rotated = variance * (self._data_pull[flank] - level[:, None] * self._level_pull[flank])
+            rotated += np.sqrt(variance) * normals * factor[:, None]
+            series = np.einsum("sij,sj->si", vectors, rotated)
+            coefficients = np.einsum("si,sip->sp", series, _STYLES[flank // (2 * len(self._knots))])
+            flanks.append((flank % len(self._knots), coefficients[:, None, :]))
+
+        def evaluate(t: Array) -> Array:
+            powers = _powers(t, self._knots)
+            left, right = (series @ powers[side, knot] for side, (knot, series) in enumerate(flanks))
+            return (left + right)[:, 0] + level[:, None]
+
+        return evaluate
+
+
+def _pairs(knots: Array, coarse: Array, narrowest: float) -> tuple[Array, Array, Array]:
+    """Each model's left flank, right flank and log prior. The kinks and both kinds of cliff come first."""
+    count = len(knots)
+    each = np.arange(count)
+    width = np.gradient(knots)
+    width /= width.sum()
+    broken = 2 * count
+    groups = [
+        (each, each, KINK * width),
+        (each + broken, each, CLIFF / 2 * width),
+        (each, each + broken, CLIFF / 2 * width),
+    ]
+    rising = each[(knots <= 1 - narrowest) & (knots > 0)]
+    falling = each[(knots >= narrowest) & (knots < 1)]
+    for style, share in ((0, 0.4), (broken, 0.1)):
+        groups.append((rising + style, np.full_like(rising, count - 1), SHELF * share * width[rising]))
+        groups.append((np.zeros_like(falling), falling + style, SHELF * share * width[falling]))
+    inner = each[coarse][1:-1]
+    a, b = np.nonzero(knots[inner] - knots[inner, None] >= narrowest)
+    groups.append((inner[a], inner[b], np.full(len(a), 2 * MESA / len(inner) ** 2)))
+    left, right, prior = (np.concatenate(column) for column in zip(*groups, strict=True))
+    return left, right + count, np.log(prior)

@@ -1,0 +1,58 @@
+"""What is believed about the objective: a sample of functions, and where each has its optimum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from optistudy.search.space import Array
+
+TAIL = 0.02
+"""Posterior mass left out at each end. Under 2.5%, since stopping when an interval is narrow favours luck."""
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Positions are in the unit cube, and heights in the units of `Observations.y`."""
+
+    point: Array
+    """(parameters,) the estimate."""
+    best: Array
+    """(draws, parameters) each function's optimum; a random one of them if it has a level top."""
+    first: Array
+    last: Array
+    """(draws, parameters) where that top begins and ends."""
+    low: Array
+    high: Array
+    """(parameters,) the interval."""
+    window: Array
+    """(2, parameters) the corners of the box that was fitted."""
+    variation: Array
+    """(parameters,) log Bayes factor for the objective depending on the parameter at all."""
+    evaluate: Callable[[Array], Array]
+    """From (sites, parameters) in the window to (draws, sites)."""
+    x: Array
+    noise: Array
+    misfit: Array
+    """The fitted points, with their variances as in `Weighted`."""
+
+
+def central(best: Array, blur: Array) -> tuple[Array, Array]:
+    """The interval from optima found on a grid; `blur` moves each to a random place in its cell."""
+    cut = int(TAIL * len(best))
+    on_grid, blurred = np.sort(best, axis=0), np.sort(np.clip(best + blur, 0, 1), axis=0)
+    return np.minimum(on_grid[cut], blurred[cut]), np.maximum(on_grid[-1 - cut], blurred[-1 - cut])
+
+
+def centre(best: Array) -> Array:
+    """The mean optimum, stray draws aside; or the end of the range, if most lie there."""
+    ordered = np.sort(best, axis=0)
+    cut = len(best) // 20
+    median = ordered[len(best) // 2]
+    return np.where((median == 0) | (median == 1), median, ordered[cut : len(best) - cut].mean(axis=0))
+
+
+def safest(usual: Array, mode: Array, tops: Array, evaluate: Callable[[Array], Array]) -> Array:
+    """The usual estimate, unless it falls between two peaks or over a cliff; then the best on average."""
+    loss = (tops[:, None] - evaluate(np.array([usual, mode]))).mean(axis=0)
+    return usual if loss[0] <= 2 * loss[1] + 1e-13 else mode

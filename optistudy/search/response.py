@@ -1,0 +1,48 @@
+"""The fitted objective along each parameter, for drawing."""
+
+import math
+
+import numpy as np
+
+from optistudy.search.curve import fit_curve
+from optistudy.search.observations import Observations
+from optistudy.search.space import Array, Space
+from optistudy.search.surface import fit_surface
+
+POINTS = 49
+
+
+def slices(
+    data: Observations, space: Space, point: dict[str, float], rng: np.random.Generator
+) -> dict[str, dict[str, list[float]]]:
+    """For each parameter, the mean and a pointwise 95% band over its whole range, the others held at `point`."""
+    through = space.positions([point])[0]
+    exact = data.noiseless and len(space) == 1
+    posterior = (
+        None if exact else (fit_curve if len(space) == 1 else fit_surface)(data, space, rng, whole=True)
+    )
+    curves = {}
+    for j, axis in enumerate(space.axes):
+        if posterior is None:
+            positions = data.x[:: -(-len(data) // POINTS), 0]
+        else:
+            positions = axis.snap(np.linspace(0, 1, POINTS))
+        x = sorted(
+            {point[axis.name], *(axis.value(position, 1e-12 if exact else 1e-3) for position in positions)}
+        )
+        sites = np.tile(through, (len(x), 1))
+        sites[:, j] = axis.position(x)
+        if posterior is None:
+            heights = np.interp(sites[:, 0], data.x[:, 0], data.y)[None]
+        else:
+            heights = posterior.evaluate(sites)
+        heights = np.sort(data.offset + data.scale * heights, axis=0)
+        cut = len(heights) // 40
+        bands = {"mean": heights.mean(axis=0), "low": heights[cut], "high": heights[-1 - cut]}
+        curves[axis.name] = {"x": x} | {name: _short(band, data.scale) for name, band in bands.items()}
+    return curves
+
+
+def _short(values: Array, scale: float) -> list[float]:
+    digits = 4 - math.floor(math.log10(abs(scale)))
+    return [round(float(value), digits) + 0.0 for value in values]

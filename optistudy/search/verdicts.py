@@ -1,0 +1,177 @@
+"""From a belief to what is reported: the estimate, its intervals, a verdict and a note."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optistudy.search.belief import Belief
+from optistudy.search.bracket import Bracket
+from optistudy.search.curve import NARROWEST_PLATEAU
+from optistudy.search.observations import Observations
+from optistudy.search.posterior import Posterior
+from optistudy.search.problem import VERDICTS
+from optistudy.search.space import Axis, Space, squared_distances
+
+VARIES = math.log(8)
+"""A constant reaches this Bayes factor against itself less than one time in 8, however long it is watched."""
+WIDE = 0.15
+"""An interval must span this share of the range to be a plateau on the strength of `relevant_difference`."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """About one parameter, in its own units."""
+
+    axis: Axis
+    value: float
+    low: float
+    high: float
+    verdict: str
+    settled: bool
+    """More replicates are not called for."""
+    looseness: float
+    within: float = 0.0
+    """For `flat` and `plateau`: the objective varies by less than this over the interval."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Where the optimum is. `intervals` are 95% intervals on its location."""
+
+    point: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    verdict: str
+    note: str
+    settled: bool
+    """Every parameter has met its tolerance, or is known not to matter."""
+    looseness: float
+    """The largest ratio of an unsettled interval's half-width to its tolerance."""
+    noise: float
+    """Standard deviation of one replicate near the optimum."""
+
+
+def judge(belief: Belief, data: Observations, space: Space, relevant: float | None) -> Estimate:
+    if isinstance(belief, Bracket):
+        noise = 0.0
+        findings = [_from_bracket(belief, space.axes[0], len(data))]
+    else:
+        nearest = squared_distances(belief.point[None], belief.x).argmin()
+        noise = math.sqrt(belief.noise[nearest]) * abs(data.scale)
+        findings = [
+            _from_posterior(belief, j, axis, data, noise, relevant) for j, axis in enumerate(space.axes)
+        ]
+    notes = [_note(finding, int(data.count.sum())) for finding in findings]
+    if len(findings) > 1:
+        notes = [
+            f"{finding.axis.name}: {finding.verdict}" + (f" ({note})" if note else "")
+            for finding, note in zip(findings, notes, strict=True)
+        ]
+    return Estimate(
+        point={finding.axis.name: finding.value for finding in findings},
+        intervals={finding.axis.name: (finding.low, finding.high) for finding in findings},
+        verdict=max((finding.verdict for finding in findings), key=VERDICTS.index),
+        note="; ".join(notes),
+        settled=all(finding.settled for finding in findings),
+        looseness=max((finding.looseness for finding in findings if not finding.settled), default=0.0),
+        noise=float(f"{noise:.3g}"),
+    )
+
+
+def _rounded(axis: Axis, point: float, low: float, high: float) -> tuple[float, float, float]:
+    """The estimate and its interval in the parameter's units, without digits that mean nothing."""
+    resolution = max(high - low, 1e-11) / 100
+    value = axis.value(point, resolution)
+    return value, min(axis.value(low, resolution, -1), value), max(axis.value(high, resolution, 1), value)
+
+
+def _by_width(axis: Axis, value: float, low: float, high: float, pinned: bool) -> Finding:
+    """`pinned` says that the optimum is as sure as it can be, which is all that a tolerance of 0 can ask."""
+    looseness = axis.looseness(low, high, value)
+    met = looseness <= 1 or (axis.exhaustive and pinned)
+    verdict = "unresolved" if not met else "at-bound" if low <= axis.low or high >= axis.high else "located"
+    return Finding(axis, value, low, high, verdict, looseness <= 1, looseness)
+
+
+def _from_bracket(bracket: Bracket, axis: Axis, points: int) -> Finding:
+    _, low, high = _rounded(axis, bracket.point, bracket.low, bracket.high)
+    value = axis.value(bracket.point, 1e-12)
+    low, high = min(low, value), max(high, value)
+    finding = _by_width(axis, value, low, high, bracket.exhausted or bracket.high - bracket.low < 1e-6)
+    if bracket.flat:
+        settled = (bracket.exhausted or points >= 40) and not axis.exhaustive
+        return Finding(axis, value, low, high, "flat", settled, math.inf)
+    spare = bracket.high - bracket.low - bracket.level
+    if finding.verdict == "unresolved" and (bracket.level or bracket.exhausted):
+        settled = (bracket.exhausted or spare < 0.02) and not axis.exhaustive
+        return Finding(axis, value, low, high, "plateau", settled, math.inf)
+    return finding
+
+
+def _from_posterior(
+    posterior: Posterior, j: int, axis: Axis, data: Observations, noise: float, relevant: float | None
+) -> Finding:
+    point, low, high = float(posterior.point[j]), float(posterior.low[j]), float(posterior.high[j])
+    best = posterior.best[:, j]
+    pinned = max(np.mean(best == 0), np.mean(best == 1)) >= 0.975 or (axis.step is not None and low == high)
+    by_width = _by_width(axis, *_rounded(axis, point, low, high), bool(pinned))
+    varies = posterior.variation[j] > VARIES
+    if varies and (by_width.verdict != "unresolved" or high - low < NARROWEST_PLATEAU / 2):
+        return by_width
+
+    def level(verdict: str, start: float, end: float, within: float) -> Finding:
+        settled = not axis.exhaustive and (
+            data.noiseless or (relevant is not None and within <= relevant / 2)
+        )
+        return Finding(axis, *_rounded(axis, point, start, end), verdict, settled, math.inf, within)
+
+    def variation(start: float, end: float) -> float:
+        sites = np.tile(posterior.point, (25, 1))
+        sites[:, j] = axis.snap(np.linspace(start, end, 25))
+        ranges = np.sort(np.ptp(posterior.evaluate(sites), axis=1))
+        return float(f"{ranges[int(0.95 * len(ranges))] * abs(data.scale):.2g}")
+
+    if not varies:
+        within = variation(0, 1)
+        if data.noiseless or within <= (relevant or 2 * noise):
+            return level("flat", 0, 1, within)
+        return _by_width(axis, *_rounded(axis, point, 0, 1), False)
+    first, last = posterior.first[:, j], posterior.last[:, j]
+    tied = last > first
+    if tied.mean() >= 0.3:
+        start = min(low, float(np.quantile(first[tied], 0.1, method="lower")))
+        end = max(high, float(np.quantile(last[tied], 0.9, method="higher")))
+        within = variation(float(np.median(first[tied])), float(np.median(last[tied])))
+        if end - start < 1 and (relevant is None or within <= relevant):
+            return level("plateau", start, end, within)
+    if relevant is not None and high - low >= WIDE and (within := variation(low, high)) <= relevant:
+        return level("flat" if high - low == 1 else "plateau", low, high, within)
+    return by_width
+
+
+def _note(finding: Finding, replicates: int) -> str:
+    axis, name = finding.axis, finding.axis.name
+    span = f"{finding.low:.6g} to {finding.high:.6g}"
+    within = f"to within {finding.within:g}" if finding.within else "in every replicate"
+    if finding.verdict == "flat":
+        return f"the objective is the same for every {name} from {span}, {within}"
+    if finding.verdict == "plateau":
+        return f"the objective is level at its best over {name} from about {span}, {within}"
+    if finding.verdict == "at-bound":
+        lower = finding.low <= axis.low and (finding.high < axis.high or finding.value < axis.high)
+        end, side = (axis.low, "lower") if lower else (axis.high, "upper")
+        where = f"the best {name} is at {'' if finding.value == end else 'or near '}the {side} end, {end:g}"
+        if end <= axis.dimension.limits[0] if lower else end >= axis.dimension.limits[1]:
+            return f"{where}; {name} cannot go beyond it, so a wider range would not help"
+        return f"{where}; widen the range if values beyond it make sense"
+    if finding.verdict == "located":
+        return ""
+    half = f"{name} is known to ±{(finding.high - finding.low) / 2:.2g}"
+    if axis.exhaustive:
+        return f"{half}; a tolerance of 0 spends the whole budget"
+    # Noise falls as the root of the count, but the flanks that can be trusted draw in as it does.
+    needed = float(f"{1.2 * replicates * min(finding.looseness, 1e4) ** 2.5 + 50:.2g}")
+    return (
+        f"{half}, {finding.looseness:.3g} times the tolerance; "
+        f"raise max_replicates to roughly {needed:,.0f}, or loosen the tolerance"
+    )
