@@ -113,7 +113,9 @@ def resolve(values: Values) -> dict[str, Any]:
     """`values` with every missing common parameter at its default, and `leak_rate` worked out in s⁻¹."""
     point: dict[str, Any] = {**_DEFAULTS, **{k: v for k, v in values.items() if v is not None}}
     if point["leak_rate"] is None:
-        point["leak_rate"] = point["leakage"] * point["import_rate"] / (math.pi * point["radius"] ** 2)
+        point["leak_rate"] = (
+            point["leakage"] * point["import_rate"] / (math.pi * point["radius"] * point["radius"])
+        )
     return point
 
 

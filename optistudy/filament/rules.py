@@ -1,6 +1,7 @@
 """Find a placement rule by name: a built-in one, or one in a user's file. A rule file imports from here."""
 
 import difflib
+import hashlib
 import linecache
 import sys
 import traceback
@@ -65,7 +66,7 @@ def _users_rule(file: str, name: str, source: str) -> Rule:
 
 def _execute(file: str, source: str) -> dict[str, object]:
     """Run a rule file as a module of its own and return its names."""
-    module = ModuleType(f"_optistudy_rules_{abs(hash(source)):x}")
+    module = ModuleType(f"_optistudy_rules_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
     # The file may not exist on this machine, and messages quote its lines.
     linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
     sys.modules[module.__name__] = module

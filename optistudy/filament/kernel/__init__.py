@@ -1,0 +1,1 @@
+"""The jitted code. Importing any of it imports numba, so only a cold cache does."""

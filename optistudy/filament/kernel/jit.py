@@ -1,0 +1,78 @@
+"""The compiler's settings, and the glue between numba and `State`."""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from optistudy.filament.state import State
+
+# No fastmath: reordered or fused arithmetic would round differently from one CPU to the next.
+# No runtime (_nrt): the kernels allocate nothing, and reference counts would cost more than a small step.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "boundscheck": False}
+_INNER: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+Pointer = Any
+"""Indexed like a C array: no bounds check, and −1 is the place before the first."""
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(**_INNER)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A kernel that is always merged into its caller, which keeps its vectors in registers."""
+    return numba.njit(forceinline=True, **_INNER)(function)
+
+
+_SCALARS = {
+    ctypes.c_double: types.float64,
+    ctypes.c_float: types.float32,
+    ctypes.c_int64: types.int64,
+    ctypes.c_uint64: types.uint64,
+}
+
+
+def _numba_type(kind: Any) -> Any:
+    if kind in _SCALARS:
+        return _SCALARS[kind]
+    if issubclass(kind, ctypes.Array):
+        return types.NestedArray(_numba_type(kind._type_), (kind._length_,))
+    return types.CPointer(_numba_type(kind._type_))
+
+
+class _StateType(types.Record):
+    """A record that may hold pointers, which NumPy cannot describe."""
+
+    @property
+    def dtype(self) -> Any:
+        return np.dtype((np.void, self.size))
+
+
+register_model(_StateType)(models.RecordModel)
+STATE = _StateType(
+    [
+        (name, {"type": _numba_type(kind), "offset": getattr(State, name).offset})
+        for name, kind, *_ in State._fields_
+    ],
+    ctypes.sizeof(State),
+    aligned=True,
+)
+
+
+@intrinsic
+def call_rule(_: Any, address: Any, state: Any) -> Any:
+    """Call a rule through its address, so that a new rule needs no new engine."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = ir.FunctionType(ir.VoidType(), [arguments[1].type])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [arguments[1]])
+        return context.get_dummy_value()
+
+    return types.none(address, state), generate

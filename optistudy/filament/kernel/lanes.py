@@ -1,0 +1,246 @@
+"""Sixteen numbers as one value, so that SIMD code reads like scalar code.
+
+LLVM vectorises only loops whose turns are independent, and no sum of floats. With `Lanes` the order of
+every operation is written down, so a CPU with narrower or wider registers gives the same digits.
+Arithmetic and comparisons work lane by lane, and a scalar operand stands for sixteen copies of itself.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from optistudy.filament.state import LANES
+
+Lanes = Any
+TILE = 4
+"""Rows that `to_lanes` and `from_lanes` move at once."""
+
+_INT32 = ir.IntType(32)
+
+
+class LanesType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+MASK, SINGLES, DOUBLES = (LanesType(dtype) for dtype in (types.boolean, types.float32, types.float64))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
+    picks = list(order)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, len(picks)), picks))
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
+    if isinstance(kind, LanesType):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, kind, lanes.dtype), _INT32(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _common(*kinds: Any) -> LanesType | None:
+    """The one type of lanes among these operands. Precisions never mix silently."""
+    found = {kind for kind in kinds if isinstance(kind, LanesType)}
+    return found.pop() if len(found) == 1 else None
+
+
+def _define(operators: Iterable[Any], emit: Callable[..., Any], result: LanesType | None = None) -> None:
+    def generic(_: Any, operands: Any, keywords: Any) -> Any:
+        lanes = _common(*operands)
+        return None if lanes is None else (result or lanes)(*operands)
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        lanes = _common(*signature.args)
+        assert lanes is not None
+        pairs = zip(operands, signature.args, strict=True)
+        return emit(builder, *(_spread(context, builder, value, kind, lanes) for value, kind in pairs))
+
+    for function in operators:
+        infer_global(function)(type("LanesTemplate", (AbstractTemplate,), {"generic": generic}))
+        for kinds in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+            lower_builtin(function, *kinds)(generate)
+
+
+def larger(first: Lanes, second: Lanes) -> Lanes:
+    """Lane by lane; compiled code only."""
+
+
+def smaller(first: Lanes, second: Lanes) -> Lanes:
+    """Lane by lane; compiled code only."""
+
+
+_define((operator.add, operator.iadd), ir.IRBuilder.fadd)
+_define((operator.sub,), ir.IRBuilder.fsub)
+_define((operator.mul,), ir.IRBuilder.fmul)
+_define((operator.truediv,), ir.IRBuilder.fdiv)
+_define((operator.and_,), ir.IRBuilder.and_)
+_define((operator.or_,), ir.IRBuilder.or_)
+_define((larger,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define((smaller,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(
+        (getattr(operator, _name),), lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), MASK
+    )
+
+
+@intrinsic
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    lanes = _common(yes, no)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        assert lanes is not None
+        choices = (_spread(context, builder, values[k], signature.args[k], lanes) for k in (1, 2))
+        return builder.select(values[0], *choices)
+
+    return None if lanes is None else (lanes(mask, yes, no), generate)
+
+
+@intrinsic
+def bits(_: Any, mask: Any) -> Any:
+    """An integer whose bit k is lane k."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(mask), generate
+
+
+def _converter(lanes: LanesType, instruction: str) -> Any:
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if isinstance(signature.args[0], LanesType):
+                return getattr(builder, instruction)(values[0], context.get_value_type(lanes))
+            return _spread(context, builder, values[0], signature.args[0], lanes)
+
+        return lanes(value), generate
+
+    return convert
+
+
+# Each takes a scalar, or lanes of the other precision.
+singles, doubles = _converter(SINGLES, "fptrunc"), _converter(DOUBLES, "fpext")
+
+
+def _address(builder: Any, pointer: Any, index: Any, element: Any, count: int) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(element, count).as_pointer())
+
+
+@intrinsic
+def load(_: Any, pointer: Any, index: Any) -> Any:
+    """The sixteen values from `index` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = context.get_value_type(pointer.dtype)
+        return builder.load(_address(builder, values[0], values[1], element, LANES), align=4)
+
+    return LanesType(pointer.dtype)(pointer, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, pointer: Any, index: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = context.get_value_type(pointer.dtype)
+        builder.store(values[2], _address(builder, values[0], values[1], element, LANES), align=4)
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.int64, LanesType(pointer.dtype)), generate
+
+
+@intrinsic
+def add_up(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, half = values[0], LANES // 2
+        while half:
+            halves = (_shuffle(builder, value, value, range(start, start + half)) for start in (0, half))
+            value, half = builder.fadd(*halves), half // 2
+        return builder.extract_element(value, _INT32(0))
+
+    return lanes.dtype(lanes), generate
+
+
+@intrinsic
+def rotate(_: Any, lanes: Any, places: Any) -> Any:
+    """Lane k moves to lane k + places, round the ends."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # A shuffle needs constant places, so choose among the few that are powers of two.
+        value, count = values
+        for power in (1, 2, 4, 8):
+            chosen = builder.icmp_signed("!=", builder.and_(count, count.type(power)), count.type(0))
+            moved = _shuffle(builder, value, value, ((lane - power) % LANES for lane in range(LANES)))
+            value = builder.select(chosen, moved, value)
+        return value
+
+    return lanes(lanes, types.int64), generate
+
+
+def _transpose_fours(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose each of the four 4×4 blocks that four vectors hold side by side: two rounds of unpacking."""
+
+    def weave(first: Any, second: Any, pattern: tuple[int, ...]) -> Any:
+        return _shuffle(builder, first, second, (k + block for block in range(0, LANES, 4) for k in pattern))
+
+    singly = ((0, LANES, 1, LANES + 1), (2, LANES + 2, 3, LANES + 3))
+    in_pairs = ((0, 1, LANES, LANES + 1), (2, 3, LANES + 2, LANES + 3))
+    halves = [(weave(rows[0], rows[1], pattern), weave(rows[2], rows[3], pattern)) for pattern in singly]
+    return [weave(*half, pattern) for half in halves for pattern in in_pairs]
+
+
+def _tile_addresses(builder: Any, values: Any) -> tuple[list[Any], list[Any]]:
+    """A tile's place in each lane's part of the ring, and in each of its rows."""
+    ring, table, row, rows = values
+    single, integer = ir.FloatType(), row.type
+    starts = [builder.add(row, builder.mul(rows, integer(lane))) for lane in range(LANES)]
+    places = [builder.mul(builder.add(row, integer(k)), integer(LANES)) for k in range(TILE)]
+    return (
+        [_address(builder, ring, start, single, TILE) for start in starts],
+        [_address(builder, table, place, single, LANES) for place in places],
+    )
+
+
+@intrinsic
+def to_lanes(_: Any, ring: Any, table: Any, row: Any, rows: Any) -> Any:
+    """table[r × 16 + lane] = ring[lane × rows + r], for the four r from `row` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        in_ring, in_table = _tile_addresses(builder, values)
+        fours = [builder.load(address, align=4) for address in in_ring]
+        eights = [_shuffle(builder, fours[k], fours[k + 4], range(8)) for k in (0, 1, 2, 3, 8, 9, 10, 11)]
+        whole = [_shuffle(builder, eights[k], eights[k + 4], range(LANES)) for k in range(TILE)]
+        for vector, address in zip(_transpose_fours(builder, whole), in_table, strict=True):
+            builder.store(vector, address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(ring, table, types.int64, types.int64), generate
+
+
+@intrinsic
+def from_lanes(_: Any, ring: Any, table: Any, row: Any, rows: Any) -> Any:
+    """The reverse of `to_lanes`. Rows past the last spill into the next lane, which is written later."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        in_ring, in_table = _tile_addresses(builder, values)
+        whole = _transpose_fours(builder, [builder.load(address, align=4) for address in in_table])
+        for lane, address in enumerate(in_ring):
+            vector, start = whole[lane % 4], lane - lane % 4
+            builder.store(_shuffle(builder, vector, vector, range(start, start + TILE)), address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(ring, table, types.int64, types.int64), generate

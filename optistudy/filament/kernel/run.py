@@ -1,0 +1,114 @@
+"""The course of a replicate, and its measurements. Only the step differs between the engines."""
+
+from optistudy.filament.kernel import euler, implicit
+from optistudy.filament.kernel.cells import divide, populate, total, uniform
+from optistudy.filament.kernel.jit import call_rule, inlined, kernel
+from optistudy.filament.state import (
+    DONE,
+    FIRST_SAMPLED_STAGE,
+    OUT_OF_ROOM,
+    PAUSED,
+    RULE_FAILED,
+    STAGES,
+    State,
+)
+
+GOLDEN = 0.6180339887498949
+WORK_BETWEEN_PAUSES = 50_000_000
+"""Cell-steps. Python can notice Ctrl-C only in a pause."""
+
+
+@kernel
+def _start(state: State) -> None:
+    state.heterocysts = state.stage = state.round = state.uses_memory = state.rule_failed = 0
+    state.spacing_count = state.spacing_sum = state.spacing_squares = state.adjacent = state.even = 0
+    state.time = state.rule_time = state.last_hold_ends = state.fixed = state.imported = state.leaked = 0.0
+    state.step = 0.0
+    populate(state)
+    state.dither = uniform(state)
+    state.starting_length = total(state.length, state.cells)
+    call_rule(state.rule, state)
+
+
+@inlined
+def _place(state: State) -> None:
+    """Let the rule convert cells.
+
+    Between long steps, a conversion can come only now or a whole step later. So the rule is told a time that
+    is ahead by a varying part of a step: a cell due a quarter of the way through converts now three times in
+    four. That is on time on average whatever τ is, where rounding would leave stairs in μ(τ).
+    """
+    state.rule_time = state.time
+    if not state.is_euler:
+        state.dither += GOLDEN - (state.dither + GOLDEN >= 1)
+        state.rule_time += state.dither * state.step
+    call_rule(state.rule, state)
+
+
+@inlined
+def _count_spacings(state: State) -> None:
+    """Add the gaps between consecutive heterocysts round the ring to the tallies."""
+    rate, cells = state.rate, state.cells
+    previous = cells - 1
+    while rate[previous] > 0:
+        previous -= 1
+    previous -= cells
+    for cell in range(cells):
+        if rate[cell] == 0:
+            spacing, previous = cell - previous - 1, cell
+            state.spacings[spacing] += 1
+            state.widest_spacing = max(state.widest_spacing, spacing)
+            state.spacing_count += 1
+            state.spacing_sum += spacing
+            state.spacing_squares += spacing * spacing
+            state.adjacent += spacing == 0
+            state.even += spacing % 2 == 0
+
+
+@kernel
+def _measure(state: State) -> None:
+    stage, cells, starving = state.stage, state.cells, 0
+    nitrogen, rate = state.nitrogen, state.rate
+    for cell in range(cells):
+        starving += (nitrogen[cell] <= 0) & (rate[cell] > 0)
+    state.stage_length[stage] = total(state.length, cells)
+    state.stage_cells[stage] = cells
+    state.stage_heterocysts[stage] = state.heterocysts
+    state.stage_starving[stage] = starving
+    state.stage_fixed[stage] = state.fixed
+    state.stage_imported[stage] = state.imported
+    state.stage_leaked[stage] = state.leaked
+    if stage >= FIRST_SAMPLED_STAGE and state.heterocysts:
+        _count_spacings(state)
+
+
+def advance(state: State) -> int:
+    """Start a replicate if it has no cells, and run it until it is done or needs Python."""
+    if state.cells == 0:
+        _start(state)
+    work = 0
+    while state.stage < STAGES:
+        rounds = state.stage_rounds[state.stage]
+        begins = state.stage_end[state.stage - 1] if state.stage else 0.0
+        while state.round < rounds:
+            if state.rule_failed:
+                return RULE_FAILED
+            if 2 * state.cells > state.capacity:
+                return OUT_OF_ROOM
+            if work > WORK_BETWEEN_PAUSES:
+                return PAUSED
+            state.step = (state.stage_end[state.stage] - begins) / (rounds * state.steps_per_round)
+            for step in range(state.steps_per_round):
+                if state.is_euler:
+                    euler.step(state)
+                else:
+                    implicit.step(state)
+                state.time = begins + (state.round * state.steps_per_round + step + 1) * state.step
+            divide(state)
+            _place(state)
+            work += (state.cells + 100) * state.steps_per_round
+            state.round += 1
+        _measure(state)
+        state.stage += 1
+        state.round = 0
+    return RULE_FAILED if state.rule_failed else DONE

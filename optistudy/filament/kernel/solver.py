@@ -1,0 +1,174 @@
+"""Solve one backward-Euler step: who starves, and the nitrogen density in everyone else.
+
+With c the density at the step's end, each cell of the ring has
+
+    storage·c + Σ link·(c − c of the neighbour) = surplus + shortfall
+
+and either c ≥ 0 with no shortfall, or c = 0 (it is *pinned*) with a shortfall ≥ 0.
+
+All the cells to one side of a cell act on it as one inflow, supply − drain·c. A sweep carries that pair
+along the ring, which is Gaussian elimination. It also decides the pins as it goes, from the fresh supply
+behind and the last sweep's supply ahead, so a starving front moves any distance in one sweep. Sweeps
+alternate in direction until nothing changes.
+
+The recurrence is serial, so the ring is cut into sixteen arcs that are swept side by side, one a lane.
+Single precision doubles the speed, and suffices because drains are sums and ratios of positive terms:
+no digits cancel, however fast transport is.
+"""
+
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.lanes import (
+    TILE,
+    Lanes,
+    bits,
+    from_lanes,
+    larger,
+    load,
+    rotate,
+    singles,
+    store,
+    to_lanes,
+    where,
+)
+from optistudy.filament.state import LANES, State
+
+TOLERANCE = 1e-5
+"""How closely an arc's entry must match what the arc before it passes on."""
+FADED = 1e-7
+"""An entry's reach is cut to 0 here, before it sinks to denormal numbers, which are very slow."""
+MAX_SWEEPS = 60
+
+
+@kernel
+def _deal(ring: Pointer, table: Pointer, rows: int) -> None:
+    for row in range(0, rows, TILE):
+        to_lanes(ring, table, row, rows)
+
+
+@inlined
+def _collect(ring: Pointer, table: Pointer, rows: int) -> None:
+    # The last tile goes first: it may spill into the next arc's first cells.
+    for row in range((rows - 1) // TILE * TILE, -1, -TILE):
+        from_lanes(ring, table, row, rows)
+
+
+@inlined
+def _sweep(
+    state: State, rows: int, direction: int, supply: Lanes, drain: Lanes
+) -> tuple[int, tuple[Lanes, Lanes, Lanes, Lanes, Lanes]]:
+    """Sweep every arc from its entry. Return whether any pin changed, and how each arc responds.
+
+    The response is the supply and drain at its exit; the reach, or the share of an extra inflow at the entry
+    that arrives at the exit; and the first cell's density and its rise per extra inflow, with 0 beyond the exit.
+    """
+    storage, surplus, link, pins = state.storage, state.surplus, state.link, state.pins
+    if direction > 0:
+        supplies, drains, ahead = state.left_supply, state.left_drain, state.right_supply
+        row, link_offset = 0, 0
+    else:
+        supplies, drains, ahead = state.right_supply, state.right_drain, state.left_supply
+        row, link_offset = rows - 1, -LANES
+    reach, density, rise = singles(1.0), singles(0.0), singles(0.0)
+    changed = 0
+    for _ in range(rows):
+        at = row * LANES
+        store(supplies, at, supply)
+        store(drains, at, drain)
+        own, onward = load(surplus, at), load(link, at + link_offset)
+        # A neighbour's density cannot be negative, so neither is a true supply. Without these floors one
+        # hungry cell would drag its neighbours into pins that later sweeps must undo.
+        pinned = own + larger(load(ahead, at), 0.0) + larger(supply, 0.0) < 0.0
+        changed |= bits(pinned) ^ pins[row]
+        pins[row] = bits(pinned)
+
+        kept, gathered = load(storage, at) + drain, own + supply
+        inverse = where(pinned, 0.0, 1.0 / (kept + onward))
+        passed = onward * inverse
+        supply = passed * gathered
+        drain = where(pinned, onward, onward * kept * inverse)
+
+        weight = reach * inverse
+        density += weight * gathered
+        rise += weight * reach
+        reach = where(reach > FADED, reach * passed, 0.0)
+        row += direction
+    return changed, (supply, drain, reach, density, rise)
+
+
+@inlined
+def _join_arcs(
+    direction: int, supply: Lanes, drain: Lanes, response: tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+) -> tuple[bool, Lanes, Lanes]:
+    """Whether the sweep's entries were right, and the entries that are right for its pins.
+
+    Where an arc has a pin, its exit is the next arc's entry and that is all. Otherwise a wrong entry
+    reaches the exit. Then arcs are joined in twos, fours, eights… round the ring, until the reach has faded.
+    """
+    exit_supply, exit_drain, reach, density, rise = response
+    more_supply = rotate(exit_supply, direction) - supply
+    more_drain = rotate(exit_drain, direction) - drain
+    scale = larger(supply, 0.0 - supply) + state_free_floor
+    wrong = (larger(more_supply, 0.0 - more_supply) > TOLERANCE * scale) | (
+        larger(more_drain, 0.0 - more_drain) > TOLERANCE * drain
+    )
+    if not bits(wrong):
+        return True, supply, drain
+    reach, density, rise = rotate(reach, direction), rotate(density, direction), rotate(rise, direction)
+    span = direction
+    for _ in range(30):
+        if not bits(reach > FADED):
+            break
+        far_supply, far_drain = rotate(more_supply, span), rotate(more_drain, span)
+        far_reach = rotate(where(reach > FADED, reach, 0.0), span)
+        damping = 1.0 / larger(1.0 + rise * far_drain, FADED)
+        carried, reflected = reach * damping, far_reach * damping
+        more_supply += carried * (far_supply - density * far_drain)
+        more_drain += carried * reach * far_drain
+        density = rotate(density, span) + reflected * (density + rise * far_supply)
+        rise = rotate(rise, span) + reflected * far_reach * rise
+        reach = carried * far_reach
+        span *= 2
+    return False, supply + more_supply, larger(drain + more_drain, 0.0)
+
+
+state_free_floor = 1e-2
+
+
+@inlined
+def _combine(state: State, rows: int) -> None:
+    """Meet the two sides in each cell. A cell that falls short keeps the shortfall, as a negative value."""
+    storage, surplus, value = state.storage, state.surplus, state.value
+    left_supply, right_supply = state.left_supply, state.right_supply
+    left_drain, right_drain = state.left_drain, state.right_drain
+    for at in range(0, rows * LANES, LANES):
+        balance = load(surplus, at) + load(left_supply, at) + load(right_supply, at)
+        capacity = load(storage, at) + load(left_drain, at) + load(right_drain, at)
+        store(value, at, where(balance > 0.0, balance / capacity, balance))
+
+
+@kernel
+def solve(state: State, rows: int) -> None:
+    """From the `ring_` arrays of 16 × rows cells, set `ring_value` to the density, or to minus the shortfall.
+
+    On entry `ring_value` is a guess at each cell's supply from the right. Link i joins cells i and i + 1.
+    """
+    _deal(state.ring_storage, state.storage, rows)
+    _deal(state.ring_surplus, state.surplus, rows)
+    _deal(state.ring_link, state.link, rows)
+    _deal(state.ring_value, state.right_supply, rows)
+    store(state.link, -LANES, rotate(load(state.link, (rows - 1) * LANES), 1))
+
+    supply = other_supply = drain = other_drain = singles(0.0)
+    direction, other_was_right = 1, False
+    for _ in range(MAX_SWEEPS):
+        state.sweeps += 1
+        changed, response = _sweep(state, rows, direction, supply, drain)
+        was_right, supply, drain = _join_arcs(direction, supply, drain, response)
+        if was_right and other_was_right and not changed:
+            break
+        supply, drain, other_supply, other_drain = other_supply, other_drain, supply, drain
+        direction, other_was_right = -direction, was_right
+    else:
+        state.unsettled_steps += 1
+    _combine(state, rows)
+    _collect(state.ring_value, state.value, rows)

@@ -1,0 +1,222 @@
+"""`Ring` in compiled code: a rule's safe view of the state. Rules speak in hours, and the state in seconds."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core.typing.templates import AttributeTemplate, bound_function, infer_getattr
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    overload_attribute,
+    overload_method,
+    register_model,
+)
+from numba.np.arrayobj import make_array, populate_array
+
+from optistudy.filament.kernel.cells import append_lanes, uniform
+from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined
+from optistudy.filament.kernel.lanes import bits, load
+from optistudy.filament.state import LANES
+from optistudy.filament.stepping import HOUR
+
+
+class RingType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Ring")
+
+
+register_model(RingType)(models.OpaqueModel)
+RING = RingType()
+
+
+@intrinsic
+def state_of(_: Any, ring: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(STATE))
+
+    return STATE(ring), generate
+
+
+def _offer(register: Callable[..., Any]) -> Callable[[Callable[..., Any]], None]:
+    def decorate(function: Callable[..., Any]) -> None:
+        options = {**OPTIONS, "forceinline": True}
+        register(RingType, function.__name__, jit_options=options, strict=False)(_always(function))
+
+    return decorate
+
+
+def _always(function: Callable[..., Any]) -> Callable[..., Any]:
+    def choose(*_: Any, **__: Any) -> Callable[..., Any]:
+        return function
+
+    choose.__wrapped__ = function  # type: ignore[attr-defined]
+    return choose
+
+
+attribute, method = _offer(overload_attribute), _offer(overload_method)
+
+
+@inlined
+def _wrap(ring: Any, cell: int) -> int:
+    """Any whole number is a cell, so no rule can reach outside the arrays."""
+    count = state_of(ring).cells
+    return cell if 0 <= cell < count else cell % count
+
+
+@attribute
+def cells(ring: Any) -> int:
+    return state_of(ring).cells
+
+
+@attribute
+def heterocysts(ring: Any) -> int:
+    return state_of(ring).heterocysts
+
+
+@attribute
+def time(ring: Any) -> float:
+    return state_of(ring).rule_time / HOUR
+
+
+@attribute
+def hold(ring: Any) -> float:
+    return state_of(ring).hold / HOUR
+
+
+@method
+def length(ring: Any, cell: int) -> float:
+    return state_of(ring).length[_wrap(ring, cell)]
+
+
+@method
+def nitrogen(ring: Any, cell: int) -> float:
+    return state_of(ring).nitrogen[_wrap(ring, cell)]
+
+
+@method
+def is_heterocyst(ring: Any, cell: int) -> bool:
+    return state_of(ring).rate[_wrap(ring, cell)] == 0
+
+
+@method
+def beside_heterocyst(ring: Any, cell: int) -> bool:
+    return ring.is_heterocyst(cell - 1) or ring.is_heterocyst(cell + 1)
+
+
+@method
+def is_low(ring: Any, cell: int) -> bool:
+    return state_of(ring).low_since[_wrap(ring, cell)] < math.inf
+
+
+@method
+def low_since(ring: Any, cell: int) -> float:
+    return state_of(ring).low_since[_wrap(ring, cell)] / HOUR
+
+
+@inlined
+def _sort(due: Pointer, count: int, since: Pointer) -> None:
+    """Shell's sort, by clock: it needs no memory, and copes with a whole ring that is due at once."""
+    gap = 1
+    while 3 * gap < count:
+        gap = 3 * gap + 1
+    while gap:
+        for end in range(gap, count):
+            cell, place = due[end], end
+            while place >= gap and since[due[place - gap]] > since[cell]:
+                due[place] = due[place - gap]
+                place -= gap
+            due[place] = cell
+        gap //= 3
+
+
+def _list_due(ring: Any, hours: float) -> tuple[Pointer, int]:
+    state = state_of(ring)
+    since, due, count = state.low_since, state.chosen, 0
+    latest = state.rule_time - max(hours, 0.0) * HOUR
+    for first in range(0, state.cells, LANES):
+        count = append_lanes(due, count, first, bits(load(since, first) <= latest))
+    # Shuffling first leaves equals in random order.
+    for last in range(count - 1, 0, -1):
+        other = int(uniform(state) * (last + 1))
+        due[last], due[other] = due[other], due[last]
+    _sort(due, count, since)
+    return due, count
+
+
+@infer_getattr
+class _LowFor(AttributeTemplate):
+    """Declared by hand, because without numba's runtime a jitted function may not return an array."""
+
+    key = RingType
+
+    @bound_function("Ring.low_for")
+    def resolve_low_for(self, ring: Any, arguments: Any, keywords: Any) -> Any:
+        if len(arguments) == 1 and not keywords and isinstance(arguments[0], types.Number):
+            return types.Array(types.int64, 1, "C", readonly=True)(types.float64)
+        return None
+
+
+@lower_builtin("Ring.low_for", RingType, types.Float)
+def _low_for(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    returns = types.Tuple((types.CPointer(types.int64), types.int64))
+    found = context.compile_internal(builder, _list_due, returns(RING, types.float64), values)
+    data, count = (builder.extract_value(found, k) for k in (0, 1))
+    array, size = make_array(signature.return_type)(context, builder), context.get_constant(types.intp, 8)
+    populate_array(array, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+@method
+def is_held(ring: Any, cell: int) -> bool:
+    state = state_of(ring)
+    return state.held_until[_wrap(ring, cell)] > state.time
+
+
+@method
+def hold_stretch(ring: Any, cell: int) -> None:
+    state = state_of(ring)
+    if state.hold == 0:
+        return
+    # The hold ends at the nearest step, but not before the next: the neighbours must feel the conversion.
+    until = state.time + max(state.hold - 0.5 * state.step, 0.5 * state.step, 1e-6)
+    state.last_hold_ends = max(state.last_hold_ends, until)
+    for direction in (-1, 1):
+        for distance in range(1, state.cells):
+            other = _wrap(ring, cell + direction * distance)
+            if state.low_since[other] == math.inf:
+                break
+            state.held_until[other] = until
+
+
+@method
+def memory(ring: Any, cell: int) -> float:
+    return state_of(ring).memory[_wrap(ring, cell)]
+
+
+@method
+def remember(ring: Any, cell: int, number: float) -> None:
+    state = state_of(ring)
+    state.uses_memory = 1
+    state.memory[_wrap(ring, cell)] = number
+
+
+@method
+def random(ring: Any) -> float:
+    return uniform(state_of(ring))
+
+
+@method
+def random_cell(ring: Any) -> int:
+    return int(ring.random() * ring.cells)
+
+
+@method
+def convert(ring: Any, cell: int) -> None:
+    state, place = state_of(ring), _wrap(ring, cell)
+    if state.rate[place] > 0:
+        state.rate[place] = 0.0
+        state.low_since[place] = math.inf
+        state.heterocysts += 1

@@ -1,0 +1,119 @@
+"""Set up the state for one point, own its arrays, and drive the compiled code through replicates."""
+
+import ctypes
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optistudy.filament import compiled, stepping
+from optistudy.filament.declarations import Rule
+from optistudy.filament.state import (
+    ARRAYS,
+    CELL_ARRAYS,
+    DONE,
+    MARGIN,
+    OUT_OF_ROOM,
+    RULE_FAILED,
+    STAGE_ENDS,
+    State,
+)
+from optistudy.filament.stepping import HOUR
+from optistudy.filament.theory import CUBIC_MICRONS
+from optistudy.model import ReplicateError, Values
+
+EULER_ROUND = 0.1
+"""Seconds. Euler looks for divisions and conversions this often, or after each step if steps are longer."""
+_CACHE_LINE = 64
+_PAGE = 4096
+
+
+class Runner:
+    """Runs replicates of one resolved point, one after another, in the same memory."""
+
+    def __init__(self, point: Values, rule: Rule, rule_address: int) -> None:
+        self.state = state = State()
+        self._rule_name = rule.name
+        self._advance = compiled.engine()
+        self._places: dict[str, int] = {}
+        self._block = np.empty(0, np.uint8)
+        _set_model(state, point)
+        _set_timetable(state, point, rule)
+        state.rule = rule_address
+        state.rule_parameters[: len(rule.parameters)] = [point[name] for name in rule.parameters]
+        state.level = point[rule.level] if rule.level else 0.0
+        # Room that is never touched costs no memory, so be generous. Every cell may divide in one round.
+        fed_cells = point["cells"] * math.exp(stepping.fed_growth_rate(point) * 24 * point["days"])
+        self._allocate(int(2.2 * fed_cells))
+
+    def run(self, seed: int) -> None:
+        """Leave the finished replicate in `state`."""
+        state = self.state
+        state.seed, state.cells = seed, 0
+        while (status := self._advance(state)) != DONE:
+            if status == OUT_OF_ROOM:
+                self._allocate(2 * state.capacity)
+            elif status == RULE_FAILED:
+                raise ReplicateError(
+                    seed,
+                    f"the rule {self._rule_name} raised an exception at {state.time / HOUR:.1f} h. "
+                    "Compiled code cannot say which: look for a division by zero or an index out of range.",
+                )
+
+    def array(self, name: str, count: int) -> NDArray[Any]:
+        """A view of the first entries of one of the state's arrays."""
+        return np.frombuffer(self._block, np.dtype(ARRAYS[name]), count, self._places[name])
+
+    def histogram(self) -> dict[int, int]:
+        """Counts by spacing, over every replicate so far."""
+        counts = self.array("spacings", self.state.widest_spacing + 1)
+        seen = np.flatnonzero(counts)
+        return dict(zip(seen.tolist(), counts[seen].tolist(), strict=True))
+
+    def _allocate(self, capacity: int) -> None:
+        state = self.state
+        kept = {}
+        if self._places:
+            kept = {name: self.array(name, state.capacity + MARGIN) for name in (*CELL_ARRAYS, "spacings")}
+        size = 0
+        for index, (name, kind) in enumerate(ARRAYS.items()):
+            # Arrays that start at the same place in a page would evict each other from the CPU's cache.
+            self._places[name] = size + _PAGE + 3 * _CACHE_LINE * index
+            size += (ctypes.sizeof(kind) * (capacity + MARGIN) // _PAGE + 4) * _PAGE
+        block = np.zeros(size + _CACHE_LINE, np.uint8)
+        self._block = block[-block.ctypes.data % _CACHE_LINE :]
+        base = self._block.ctypes.data
+        for name, kind in ARRAYS.items():
+            setattr(state, name, ctypes.cast(base + self._places[name], ctypes.POINTER(kind)))
+        for name, values in kept.items():
+            self.array(name, len(values))[:] = values
+        state.capacity = capacity
+
+
+def _set_model(state: State, point: Values) -> None:
+    state.uptake = point["import_rate"] * point["efn"] / CUBIC_MICRONS
+    state.leak_rate = point["leak_rate"]
+    state.fixation_rate = point["fixation_rate"]
+    state.atoms_per_micron = point["nitrogen_per_cell"] / point["min_length"]
+    state.min_length = point["min_length"]
+    state.vegetative_transport = point["vegetative_transport"] * point["transport_scale"]
+    state.heterocyst_transport = point["heterocyst_transport"] * point["transport_scale"]
+    state.shortest_cycle = (point["doubling_time"] - point["doubling_spread"]) * HOUR
+    state.cycle_range = 2 * point["doubling_spread"] * HOUR
+    state.hold = point["hold"] * HOUR
+    state.starting_cells = int(point["cells"])
+
+
+def _set_timetable(state: State, point: Values, rule: Rule) -> None:
+    """Shorten the step a little where needed, so that every measurement falls on the end of a round."""
+    delays = [point[name] for name, parameter in rule.parameters.items() if parameter.kind == "hours"]
+    step = stepping.time_step(point, min(delays, default=math.inf))
+    state.is_euler = point["engine"] == "euler"
+    state.steps_per_round = max(1, int(EULER_ROUND / step + 1e-9)) if state.is_euler else 1
+    begins = 0.0
+    for stage, hours_before_end in enumerate(STAGE_ENDS):
+        ends = max(0.0, 24 * point["days"] - hours_before_end) * HOUR
+        state.stage_end[stage] = ends
+        state.stage_rounds[stage] = math.ceil((ends - begins) / (step * state.steps_per_round) - 1e-9)
+        begins = ends
