@@ -1,6 +1,6 @@
 """The small interface through which the search and the actors see a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -33,6 +33,10 @@ class ReplicateError(Exception):
 class Model(Protocol):
     """A replicate is a pure function of the values and its seed, whatever else shares its batch."""
 
+    def prepare(self, points: Iterable[Values]) -> None:
+        """Import or compile what points like these need, or raise `InputError`."""
+        ...
+
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        """Run one replicate for each seed (below 2**32), or raise `ReplicateError` for the first that fails."""
+        """Run a replicate for each seed (below 2**32); raise `ReplicateError` for the first that fails."""
         ...

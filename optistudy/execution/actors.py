@@ -1,0 +1,220 @@
+"""Runs jobs on Ray actors, following the cluster as it grows and shrinks."""
+
+import pickle
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from optistudy.errors import InputError, RunError
+from optistudy.execution.jobs import CRASHED, End, Job, Lost, too_slow
+from optistudy.execution.worker import installation, worker_class
+from optistudy.model import Model, Values
+
+POLL_SECONDS = 0.1
+IDLE_SECONDS = 30.0
+"""A live actor keeps its node from scaling down, so an idle one is released after this."""
+FIRST_NOTICE_SECONDS = 5.0
+RECOVERY_SECONDS = 600.0
+"""The least wait for a new node after all have been lost."""
+FAILED_STARTS = 5
+
+
+@dataclass(eq=False)
+class _Actor:
+    handle: Any
+    node: str = ""
+    """Empty until the actor is ready."""
+    jobs: deque[tuple[Any, Job]] = field(default_factory=deque)
+    since: float = 0.0
+    """When it began its first job, or became idle."""
+
+
+class ActorBackend:
+    def __init__(
+        self,
+        model: Model,
+        samples: list[Values],
+        *,
+        limit: int | None,
+        home: str | None,
+        shared: bool,
+        time_limit: float | None,
+        patience: float,
+        say: Callable[[str], None],
+    ) -> None:
+        """At most `limit` actors. A `shared` cluster is not ours: it may be full, or have other versions."""
+        self._class: Any = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(worker_class())
+        self._start = (pickle.dumps((model, samples)), home, installation() if shared else None)
+        self._limit, self._shared = limit, shared
+        self._time_limit, self._patience, self._say = time_limit, patience, say
+        self._starting: dict[Any, _Actor] = {}
+        self._ready: set[_Actor] = set()
+        self._idle: dict[_Actor, None] = {}
+        self._half_full: dict[_Actor, None] = {}
+        self._running: dict[Any, _Actor] = {}
+        self._probes: dict[Any, Job] = {}
+        self._ended: list[tuple[Job, End]] = []
+        self._failed_starts = 0
+        self._next_review = 0.0
+        self._last_had_actor = time.monotonic()
+        self._next_notice = FIRST_NOTICE_SECONDS
+
+    def workers(self) -> int:
+        return len(self._ready)
+
+    def accepts(self, brief: bool) -> bool:
+        # A second brief job waits at the actor, which so stays busy while the driver searches and stores.
+        return bool(self._idle or (brief and self._half_full))
+
+    def submit(self, job: Job) -> None:
+        actor = next(iter(self._idle or self._half_full))
+        if not actor.jobs:
+            actor.since = time.monotonic()
+        reference = actor.handle.run.remote(job.points)
+        actor.jobs.append((reference, job))
+        self._running[reference] = actor
+        self._file(actor)
+
+    def wait(self, backlog: int) -> list[tuple[Job, End]]:
+        if time.monotonic() >= self._next_review:
+            self._review(backlog)
+        if references := [*self._running, *self._starting, *self._probes]:
+            if ray.wait(references, timeout=0 if self._ended else POLL_SECONDS)[0]:
+                for reference in ray.wait(references, num_returns=len(references), timeout=0)[0]:
+                    self._receive(reference)
+        elif not self._ended:
+            time.sleep(POLL_SECONDS)
+        ended, self._ended = self._ended, []
+        return ended
+
+    def close(self) -> None:
+        for actor in [*self._ready, *self._starting.values()]:
+            ray.kill(actor.handle)
+
+    def _file(self, actor: _Actor) -> None:
+        """Keep the actor under what it can take next."""
+        self._idle.pop(actor, None)
+        self._half_full.pop(actor, None)
+        if actor not in self._ready:
+            return
+        if not actor.jobs:
+            self._idle[actor] = None
+        elif len(actor.jobs) == 1 and actor.jobs[0][1].brief:
+            self._half_full[actor] = None
+
+    def _receive(self, reference: Any) -> None:
+        try:
+            reply = ray.get(reference)
+        except ray.exceptions.RayError as error:
+            reply = error
+        if reference in self._starting:
+            self._started(self._starting.pop(reference), reply)
+        elif reference in self._probes:
+            node_lost = isinstance(reply, ray.exceptions.RayError)
+            self._ended.append((self._probes.pop(reference), Lost("" if node_lost else CRASHED)))
+        elif reference in self._running:
+            self._returned(self._running[reference], reference, reply)
+
+    def _started(self, actor: _Actor, reply: Any) -> None:
+        if isinstance(reply, ray.exceptions.RayError):
+            ray.kill(actor.handle)
+            self._failed_starts += 1
+            if self._failed_starts >= FAILED_STARTS + len(self._starting) and not self._ready:
+                raise RunError(f"Ray's workers keep dying as they start: {' '.join(str(reply).split())}")
+        elif "problem" in reply:
+            ray.kill(actor.handle)
+            raise InputError(
+                f"a worker on {reply['host']} {reply['problem']}. Install the same optistudy, and the "
+                "packages that the model imports, on every node."
+            )
+        else:
+            actor.node, actor.since = reply["node"], time.monotonic()
+            self._failed_starts = 0
+            self._patience = max(self._patience, RECOVERY_SECONDS)
+            self._ready.add(actor)
+            self._file(actor)
+        self._next_review = 0.0
+
+    def _returned(self, actor: _Actor, reference: Any, reply: Any) -> None:
+        if isinstance(reply, ray.exceptions.RayTaskError):
+            raise RunError(f"a worker met an error outside the model: {reply}")
+        if isinstance(reply, InputError):
+            raise reply
+        if isinstance(reply, ray.exceptions.RayError):
+            # Ray may report the actor's death before the node's, so only the node itself can say who is at
+            # fault.
+            here = NodeAffinitySchedulingStrategy(actor.node, soft=False)
+            probe = ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=here)(lambda: None)
+            self._probes[probe.remote()] = self._drop(actor)
+            return
+        entry = next(entry for entry in actor.jobs if entry[0] == reference)
+        actor.jobs.remove(entry)
+        del self._running[reference]
+        actor.since = time.monotonic()
+        self._file(actor)
+        self._ended.append((entry[1], reply))
+
+    def _drop(self, actor: _Actor) -> Job:
+        """Kill a busy actor and return the job that it was running. Those behind it are lost blamelessly."""
+        self._release(actor)
+        for reference, _ in actor.jobs:
+            del self._running[reference]
+        first, *rest = (job for _, job in actor.jobs)
+        self._ended.extend((job, Lost()) for job in rest)
+        self._next_review = 0.0
+        return first
+
+    def _release(self, actor: _Actor) -> None:
+        ray.kill(actor.handle)  # `ray.cancel` cannot stop compiled code.
+        self._ready.remove(actor)
+        self._file(actor)
+
+    def _review(self, backlog: int) -> None:
+        now = time.monotonic()
+        self._next_review = now + POLL_SECONDS
+        for actor in list(self._ready):
+            if not actor.jobs:
+                if self._shared and now - actor.since > IDLE_SECONDS:
+                    self._release(actor)
+            elif self._time_limit is not None and now - actor.since > self._time_limit:
+                # The driver may have been busy while the reply waited.
+                _, overdue = ray.wait([actor.jobs[0][0]], timeout=0)
+                if overdue:
+                    self._ended.append((self._drop(actor), Lost(too_slow(self._time_limit))))
+        self._grow(backlog)
+        if self._ready:
+            self._last_had_actor, self._next_notice = now, FIRST_NOTICE_SECONDS
+        elif self._shared:
+            self._mind_the_wait(now - self._last_had_actor)
+
+    def _grow(self, backlog: int) -> None:
+        wanted = min(len(self._ready) + backlog, self._limit or 2**31)
+        if self._shared and wanted > len(self._ready) + len(self._starting):
+            # Actors that do not fit stay pending: they take the next free CPU, and make an autoscaler add
+            # nodes.
+            cpus = int(ray.cluster_resources().get("CPU", 0))
+            wanted = min(wanted, cpus + max(4, cpus // 2))
+        for _ in range(wanted - len(self._ready) - len(self._starting)):
+            handle = self._class.remote()
+            self._starting[handle.start.remote(*self._start)] = _Actor(handle)
+
+    def _mind_the_wait(self, waited: float) -> None:
+        if waited < min(self._next_notice, self._patience):
+            return
+        self._next_notice = waited + 30
+        total, free = (
+            int(resources.get("CPU", 0)) for resources in (ray.cluster_resources(), ray.available_resources())
+        )
+        state = f"the Ray cluster has {free or 'no'} free CPU{'s' if free > 1 else ''} of {total}"
+        if waited >= self._patience:
+            raise InputError(
+                f"no worker started in {waited:.0f} s: {state}. Free or add a CPU and run the same command "
+                "again. "
+                "A cluster that must first start nodes needs longer, such as --wait 20min."
+            )
+        self._say(f"Waiting for a worker, for up to {self._patience - waited:.0f} s more: {state}.")

@@ -1,0 +1,98 @@
+"""Chooses and opens the backend that the user asked for."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from optistudy.errors import InputError
+from optistudy.execution.cluster import already_initialised, cluster_address, joined_cluster
+from optistudy.execution.inline import InlineBackend
+from optistudy.execution.jobs import Backend
+from optistudy.execution.local_ray import local_ray, usable_cores
+from optistudy.model import Model, Values
+
+BACKENDS = ("ray", "inline")
+MOST_ACTORS_PER_CORE = 16
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where to run. It never changes a result."""
+
+    backend: str = "ray"
+    workers: int | None = None
+    address: str | None = None
+    wait: float = 30.0
+    """Seconds to wait for a cluster's first free CPU."""
+
+    def __post_init__(self) -> None:
+        if self.backend not in BACKENDS:
+            raise InputError(f"unknown backend {self.backend!r}: use ray or inline")
+        if self.workers is not None and (type(self.workers) is not int or self.workers < 1):
+            raise InputError(f"workers must be a whole number from 1, not {self.workers!r}")
+        if self.backend == "inline" and self.address:
+            raise InputError("the inline backend runs in this process, so it takes no address")
+        local = self.backend == "ray" and not already_initialised() and cluster_address(self.address) is None
+        if local and (self.workers or 0) > MOST_ACTORS_PER_CORE * usable_cores():
+            raise InputError(
+                f"{self.workers} workers would swamp the {usable_cores()} usable cores here: "
+                "ask for fewer, or give a cluster's address"
+            )
+
+
+@contextmanager
+def open_backend(
+    model: Model,
+    samples: list[Values],
+    placement: Placement,
+    time_limit: float | None,
+    say: Callable[[str], None],
+) -> Iterator[Backend]:
+    """Each worker prepares the model for `samples` before it takes a job."""
+    if placement.backend == "inline":
+        yield InlineBackend(model, time_limit)
+        return
+    limit, home = placement.workers, None
+    address = cluster_address(placement.address)
+    shared = already_initialised() or address is not None
+    with ExitStack() as stack:
+        with _keeping_sigterm_handler():
+            if already_initialised():
+                if placement.address:
+                    say(f"Using the Ray that this program has initialised, not {placement.address}.")
+            elif address is not None:
+                stack.enter_context(joined_cluster(address))
+            else:
+                limit, home = limit or usable_cores(), os.path.expanduser("~")
+                stack.enter_context(local_ray(limit))
+        from optistudy.execution.actors import ActorBackend
+
+        backend = ActorBackend(
+            model,
+            samples,
+            limit=limit,
+            home=home,
+            shared=shared,
+            time_limit=time_limit,
+            patience=placement.wait,
+            say=say,
+        )
+        if shared:
+            stack.callback(backend.close)
+        yield backend
+
+
+@contextmanager
+def _keeping_sigterm_handler() -> Iterator[None]:
+    """`ray.init` installs a handler of its own, which exits."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    except SystemExit as error:
+        raise KeyboardInterrupt from error
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,73 @@
+"""Joins a Ray cluster that someone else started, and leaves it running."""
+
+import ipaddress
+import logging
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from optistudy.errors import InputError
+from optistudy.execution.local_ray import ray_settings
+
+CONNECT_SECONDS = 5
+
+
+def already_initialised() -> bool:
+    """Whether the caller's program has a Ray of its own. Does not import Ray."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def cluster_address(given: str | None) -> str | None:
+    """The cluster to join, or None for a private Ray."""
+    address = given or os.environ.get("RAY_ADDRESS")
+    return None if address in (None, "", "local") else address
+
+
+@contextmanager
+def joined_cluster(address: str) -> Iterator[None]:
+    with ray_settings(loopback=address != "auto" and _reach(address)):
+        import ray
+
+        try:
+            try:
+                ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+            except Exception as error:
+                raise InputError(_explain(address, error)) from error
+            yield
+        finally:
+            ray.shutdown()
+
+
+def _reach(address: str) -> bool:
+    """Fail at once where Ray would retry for minutes. Returns whether the head is on loopback."""
+    host, _, port = address.rpartition(":")
+    if "://" in address or not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(
+            f"{address!r} is not the address of a Ray head. Give HOST:PORT (the port is usually 6379) or "
+            "auto, "
+            "and run optistudy on one of the cluster's nodes."
+        )
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS) as connection:
+            return ipaddress.ip_address(connection.getpeername()[0]).is_loopback
+    except OSError as error:
+        raise InputError(
+            f"cannot reach a Ray cluster at {address}: {error.strerror or error}. Check the address and that "
+            "the head is running; without --address or RAY_ADDRESS, optistudy starts its own Ray."
+        ) from error
+
+
+def _explain(address: str, error: Exception) -> str:
+    import ray
+
+    if isinstance(error, ray.exceptions.AuthenticationError):
+        return (
+            f"the Ray cluster at {address} needs its own authentication token, and this process has none or "
+            "another. Set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the cluster's."
+        )
+    reason = " ".join(str(error).split())
+    if "Version mismatch" in reason:
+        return f"Ray must match the cluster's exactly, and Python to the patch level. {reason}"
+    return f"cannot join the Ray cluster at {address}: {reason} Run optistudy on one of the cluster's nodes."

@@ -1,0 +1,156 @@
+"""Starts a private Ray that listens on loopback only and contacts nothing.
+
+Ray's defaults bind every interface and probe cloud metadata addresses. Several of the switches below are
+internals of the pinned Ray version; `tests/execution/test_quiet.py` traces the system calls to hold them.
+"""
+
+import logging
+import os
+import re
+import secrets
+import shutil
+import site
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from optistudy.errors import RunError
+
+NO_REPORTS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # Some entry points post a report even when statistics are off.
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    # Otherwise `uv run` uploads the working folder and rebuilds an environment for each worker.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+LONGEST_TEMPORARY_PATH = 20
+"""Ray's sockets lie up to 83 bytes below it, and a socket's path may have 103."""
+
+
+@contextmanager
+def environment(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def ray_settings(loopback: bool) -> Iterator[None]:
+    """Import Ray with reports off and, if asked, bound to loopback. Afterwards it is as the user had it."""
+    changes = NO_REPORTS | ({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if loopback else {})
+    with environment(changes):
+        from ray._private import ray_constants as constants
+
+    def read_environment() -> None:
+        # Ray reads both only at import, which the user's program may have done before, or rely on later.
+        on_linux = not constants.IS_WINDOWS_OR_OSX
+        constants.ENABLE_RAY_CLUSTER = constants.env_bool(constants.ENABLE_RAY_CLUSTERS_ENV_VAR, on_linux)
+        constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
+
+    try:
+        with environment(changes):
+            read_environment()
+            yield
+    finally:
+        read_environment()
+
+
+@contextmanager
+def private_ray() -> Iterator[Path]:
+    """The settings under which nodes may be started and joined. Yields a short private folder for them."""
+    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    folder = Path(tempfile.mkdtemp(prefix="optistudy", dir=_short_temporary_folder()))
+    try:
+        with environment(token), ray_settings(loopback=True):
+            from ray import _raylet
+
+            # Ray caches the mode and the token at their first use.
+            _raylet.Config.initialize("")
+            _raylet.AuthenticationTokenLoader.instance().reset_cache()
+            try:
+                yield folder
+            finally:
+                _raylet.AuthenticationTokenLoader.instance().reset_cache()
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def no_metadata_probes(folder: Path) -> Iterator[None]:
+    """Start nodes inside this. A launcher's file in the home folder is Ray's only switch for its probes."""
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    # Packages installed with `pip install --user` are found through the home folder.
+    with environment({"PYTHONUSERBASE": site.getuserbase(), "HOME": str(folder)}):
+        yield
+
+
+@contextmanager
+def local_ray(cpus: int) -> Iterator[None]:
+    """A one-node Ray, of which no process is left afterwards."""
+    with private_ray() as folder, ExitStack() as stack:
+        import ray
+
+        others = set(psutil.Process().children())
+        started: set[psutil.Process] = set()
+        stack.callback(_stop, started)
+        try:
+            with no_metadata_probes(folder):
+                ray.init(
+                    address="local",
+                    include_dashboard=False,
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    resources={"TPU": 0},
+                    object_store_memory=100 * 2**20,
+                    log_to_driver=False,
+                    logging_level=logging.ERROR,
+                    _temp_dir=str(folder),
+                )
+        except Exception as error:
+            raise RunError(f"Ray did not start: {error}\n--backend inline gives the same numbers.") from error
+        finally:
+            started.update(set(psutil.Process().children()) - others)
+        yield
+
+
+def _stop(started: set[psutil.Process]) -> None:
+    """Ray's own shutdown does not wait for its workers, and misses the processes of an interrupted start."""
+    import ray
+
+    for process in list(started):
+        with suppress(psutil.Error):
+            started.update(process.children(recursive=True))
+    try:
+        ray.shutdown()
+    finally:
+        for process in started:
+            with suppress(psutil.Error):
+                process.kill()
+        psutil.wait_procs(list(started), timeout=0.2)
+
+
+def _short_temporary_folder() -> str:
+    for folder in (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm"):
+        plain = re.fullmatch(rf"[\w/.-]{{1,{LONGEST_TEMPORARY_PATH}}}", folder, re.ASCII)
+        if plain and os.access(folder, os.W_OK | os.X_OK):
+            return folder
+    return tempfile.gettempdir()
+
+
+def usable_cores() -> int:
+    """Ray counts the machine's cores, whatever a batch system or a container allows."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, max(1, round(int(quota) / int(period))))
+    return cores
