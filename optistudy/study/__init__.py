@@ -1,0 +1,1 @@
+"""Study files, the scheduler, the run directory and its tables."""

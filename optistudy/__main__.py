@@ -1,0 +1,5 @@
+import sys
+
+from optistudy.cli import main
+
+sys.exit(main())

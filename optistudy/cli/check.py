@@ -1,0 +1,131 @@
+"""`optistudy check`."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optistudy.search.problem import Dimension
+    from optistudy.study.definition import Study
+
+MOST_ROWS = 200
+
+
+def add(commands: Any) -> None:
+    summary = "validate a study, list its conditions and estimate its cost"
+    parser = commands.add_parser(
+        "check", help=summary, description=f"{summary.capitalize()}. Runs no search."
+    )
+    parser.add_argument("study", metavar="STUDY", help="a study file, or a bundled study")
+    parser.add_argument(
+        "--all", action="store_true", help=f"list every condition, not only the first {MOST_ROWS}"
+    )
+    parser.set_defaults(handle=handle)
+
+
+def handle(arguments: argparse.Namespace) -> int:
+    from optistudy.study import models
+    from optistudy.study.resolve import resolve
+
+    study = resolve(arguments.study, lambda message: print(f"Warning: {message}", file=sys.stderr))
+    if study.model is not None or study.sources:
+        models.build_model(study).prepare(models.samples(study, list(study.conditions)))
+    _print_conditions(study, None if arguments.all else MOST_ROWS)
+    _print_settings(study)
+    _print_cost(study)
+    return 0
+
+
+def _print_conditions(study: "Study", most: int | None) -> None:
+    from optistudy.cli.printing import print_table
+    from optistudy.study.naming import value_text
+
+    names = [name for name in study.parameters() if study.model or name != "strategy"]
+    rows = []
+    for condition in study.conditions[:most]:
+        values = study.filled(condition)
+        cells = [value_text(name, values[name], study.units) if name in values else "" for name in names]
+        rows.append(
+            [condition.id, condition.series[0].name, *cells, ", ".join(d.name for d in condition.dimensions)]
+        )
+    print_table(["condition", "series", *names, "searched"], rows)
+    if len(rows) < len(study.conditions):
+        print(f"... and {len(study.conditions) - len(rows):,} more; --all lists them")
+    print()
+
+
+def _print_settings(study: "Study") -> None:
+    import textwrap
+
+    from optistudy.cli.printing import printable
+    from optistudy.study.naming import value_text
+
+    for dimension in dict.fromkeys(d for condition in study.conditions for d in condition.dimensions):
+        print(printable(_range_text(dimension, study)))
+    named = {*study.parameters(), *study.searched()}
+    inherited = {
+        name: value for name, value in study.filled(study.conditions[0]).items() if name not in named
+    }
+    if inherited:
+        # No-break spaces keep each setting on one line.
+        settings = (
+            f"{name} = {value_text(name, value, study.units)}".replace(" ", "\xa0")
+            for name, value in inherited.items()
+        )
+        print(
+            textwrap.fill(f"Defaults: {', '.join(settings)}", 100, subsequent_indent="  ").replace(
+                "\xa0", " "
+            )
+        )
+    goal = f"{'maximize' if study.maximize else 'minimize'} {study.objective or 'value'}"
+    print(
+        printable(f"Settings: {goal}, seed = {study.seed}, sampler = {study.sampler}, ")
+        + f"max_replicates = {study.max_replicates}, replicates = {study.replicates}"
+    )
+
+
+def _range_text(dimension: "Dimension", study: "Study") -> str:
+    from optistudy.study.naming import value_text
+
+    def show(value: float) -> str:
+        return value_text(dimension.name, value, study.units)
+
+    tolerance = "2% of the range" if dimension.tolerance is None else show(dimension.tolerance)
+    if dimension.relative_tolerance:
+        tolerance = f"{dimension.relative_tolerance:.0%} of the optimum and at least {tolerance}"
+    shape = (", log" if dimension.log else "") + (
+        f", in steps of {show(dimension.step)}" if dimension.step else ""
+    )
+    ends = f"from {show(dimension.low)} to {show(dimension.high)}"
+    return f"Search: {dimension.name} {ends}{shape}, tolerance {tolerance}"
+
+
+def _print_cost(study: "Study") -> None:
+    from optistudy.execution.local_ray import usable_cores
+    from optistudy.study import models
+    from optistudy.study.progress import duration
+
+    searched = sum(bool(condition.dimensions) for condition in study.conditions)
+    most, seconds = 0, 0.0
+    for condition in study.conditions:
+        count = study.max_replicates if condition.dimensions else study.replicates
+        middle = {d.name: (d.low + d.high) / 2 for d in condition.dimensions}
+        most += count
+        seconds += count * (models.expected_seconds(study, condition.values | middle) or 0.0)
+    total = len(study.conditions)
+    print(
+        f"\n{total:,} condition{'s' if total > 1 else ''}: {searched:,} searched, {total - searched:,} fixed."
+    )
+    cores = usable_cores()
+    if seconds:
+        cost = (
+            f"roughly {duration(seconds)} of CPU, or {duration(seconds / cores)} on the {cores} usable here"
+        )
+    else:
+        cost = (
+            f"{duration(most / cores)} on the {cores} usable cores here for each second that the model takes"
+        )
+    print(
+        f"Cost: at most {most:,} simulations; {cost}."
+        + (" A search stops early at its tolerance." if searched else "")
+    )

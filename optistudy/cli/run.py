@@ -1,0 +1,117 @@
+"""`optistudy run`."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING, Any
+
+from optistudy.cli.options import add_run_options, run_options
+
+if TYPE_CHECKING:
+    from optistudy.study.results import Results
+
+MOST_ROWS = 120
+MOST_NOTES = 12
+
+
+def add(commands: Any) -> None:
+    summary = "run a study, or resume it"
+    parser = commands.add_parser(
+        "run",
+        help=summary,
+        description="Find the optimum in every condition of a study. Run again, it resumes.",
+    )
+    parser.add_argument(
+        "study", metavar="STUDY", help="a study file, or a bundled study such as quick or paper"
+    )
+    add_run_options(parser, "runs/<study>")
+    parser.set_defaults(handle=handle)
+
+
+def handle(arguments: argparse.Namespace) -> int:
+    from optistudy.api import run
+
+    results = run(arguments.study, **run_options(arguments))
+    _print_optima(results)
+    print(f"\nTable:     {results.path / 'optima.csv'}\nDashboard: {results.path / 'dashboard.html'}")
+    return _report_failures(results)
+
+
+def _print_optima(results: "Results") -> None:
+    from optistudy.cli.printing import print_table, printable, with_interval
+    from optistudy.study.naming import SYMBOLS, value_text
+
+    study = results.study
+    symbols = SYMBOLS | {"mu": "μ"} if study.model is None else {}
+    units = study.units | ({"mu": "h⁻¹"} if study.model is None else {})
+    searched = study.searched()
+    conditions = study.conditions
+    if len(conditions) > MOST_ROWS:
+        conditions = tuple(sorted(conditions, key=lambda condition: not condition.dimensions))[:MOST_ROWS]
+    parameters = [
+        name for name in study.parameters() if name not in searched and (study.model or name != "strategy")
+    ]
+    objectives = [name for name in (outcome.objective for outcome in results.outcomes.values()) if name]
+    metrics = (
+        objectives[:1]
+        or list(dict.fromkeys(name for o in results.outcomes.values() for name in o.metrics))[:4]
+    )
+    notes: dict[str, int] = {}
+    rows = []
+    for condition in conditions:
+        outcome, values = results.outcomes[condition.id], study.filled(condition)
+        row = [condition.series[0].name]
+        row += [value_text(name, values[name], study.units) if name in values else "" for name in parameters]
+        for name in searched:
+            low, high = outcome.intervals.get(name, (None, None))
+            given = values.get(name)
+            row.append(
+                with_interval(outcome.point.get(name), low, high)
+                if given is None
+                else value_text(name, given, {})
+            )
+        row += [
+            with_interval(found.mean, *found.interval()) if (found := outcome.metrics.get(name)) else ""
+            for name in metrics
+        ]
+        noted = outcome.note and outcome.verdict != "failed"
+        number = notes.setdefault(outcome.note, len(notes) + 1) if noted else 0
+        rows.append(
+            [
+                *row,
+                outcome.verdict + (f" ({number})" if 0 < number <= MOST_NOTES else " (*)" if number else ""),
+            ]
+        )
+    measured = [
+        f"{symbols.get(name, name)}{f' ({units[name]})' if units.get(name) else ''} [95%]"
+        for name in (*searched, *metrics)
+    ]
+    print_table(["series", *parameters, *measured, "verdict"], rows)
+    if len(conditions) < len(study.conditions):
+        print(f"... and {len(study.conditions) - len(conditions):,} more in optima.csv")
+    if notes:
+        print()
+    for note, number in list(notes.items())[:MOST_NOTES]:
+        print(f"({number}) {printable(note)}")
+    if len(notes) > MOST_NOTES:
+        print("(*) See the note in optima.csv.")
+
+
+def _report_failures(results: "Results") -> int:
+    from optistudy.cli.printing import printable
+    from optistudy.study.naming import values_text
+
+    failed = results.failed
+    if failed:
+        sys.stdout.flush()
+        lines = [
+            f"\n{len(failed):,} of {len(results.study.conditions):,} conditions failed; the same command "
+            "tries them again."
+        ]
+        for condition in failed[:5]:
+            name = values_text(condition.values, results.study.units) or condition.series[0].name
+            lines.append(printable(f"  {name}: {results.outcomes[condition.id].note}"))
+        print(
+            "\n".join(lines + (["  The others are in optima.csv."] if len(failed) > 5 else [])),
+            file=sys.stderr,
+        )
+    return 1 if failed else 0

@@ -1,0 +1,123 @@
+"""A run directory: its files, its lock, and writing into it without ever leaving half a file."""
+
+import importlib.metadata
+import json
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from optistudy.errors import InputError, RunError
+from optistudy.study import store
+from optistudy.study.definition import Study
+from optistudy.version import VERSION
+
+STORE, RUN, OPTIMA, DASHBOARD, JOURNAL = (
+    "results.sqlite",
+    "run.json",
+    "optima.csv",
+    "dashboard.html",
+    "studies.journal",
+)
+_OURS = ".optistudy"
+"""Starts the name of the lock, and of files that are still being written."""
+_CLUTTER = (".DS_Store", "Thumbs.db", "lost+found", ".nfs")
+_PACKAGES = ("numba", "numpy", "optuna", "pandas", "plotly", "ray", "scipy")
+
+
+def open_stored(folder: Path) -> store.Contents:
+    if not folder.is_dir():
+        raise InputError(
+            f"{folder} is {'not a folder' if folder.exists() else 'not there'}: give a run's directory"
+        )
+    contents = _stored(folder)
+    if contents is None:
+        raise InputError(f"{folder} is not a run directory: it has no {STORE}")
+    return contents
+
+
+def _stored(folder: Path) -> store.Contents | None:
+    found = _format(folder)
+    store.refuse_newer(found or 0, folder)
+    if (folder / STORE).exists():
+        return store.read(folder / STORE)
+    if found is not None:
+        raise InputError(
+            f"{folder} has lost its {STORE}, which holds the results. Nothing was changed. "
+            "Restore it from a copy, or run into a new --out."
+        )
+    return None
+
+
+def _format(folder: Path) -> int | None:
+    try:
+        return int(json.loads((folder / RUN).read_bytes())["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None  # A torn run.json is rebuilt; the store has the format too.
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[store.Contents | None]:
+    """Hold the directory for one run, and yield what it has stored. The lock dies with its process."""
+    from filelock import FileLock, Timeout
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        names = sorted(path.name for path in folder.iterdir() if not path.name.startswith((_OURS, *_CLUTTER)))
+        if names and STORE not in names and _format(folder) is None:
+            raise InputError(
+                f"{folder} holds files that are no run of optistudy ({', '.join(names[:3])}"
+                f"{', ...' if len(names) > 3 else ''}): choose a new or empty folder for --out"
+            )
+        lock = FileLock(folder / f"{_OURS}.lock", timeout=0)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder} is in use by another run: wait for it to end, or choose another --out"
+        ) from None
+    except FileExistsError:
+        raise InputError(f"{folder} is a file: choose a folder for --out") from None
+    except OSError as error:
+        raise InputError(f"cannot use {folder} for the results: {error.strerror}") from error
+    try:
+        yield _stored(folder)
+    finally:
+        lock.release()
+
+
+def draft_of(path: Path) -> Path:
+    return path.with_name(f"{_OURS}-{path.name}")
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """A reader sees the old file or the new one."""
+    draft = draft_of(path)
+    try:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        os.replace(draft, path)
+    except OSError as error:
+        raise RunError(store.cannot_write(path, error.strerror or str(error))) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_run_file(folder: Path, study: Study) -> None:
+    versions = {"optistudy": VERSION, "python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    described = {"format_version": store.FORMAT, "versions": versions, "study": study.to_json()}
+    write_whole(folder / RUN, json.dumps(described, indent=1, ensure_ascii=False) + "\n")
+
+
+def write_export(path: Path, content: str | bytes) -> None:
+    """Write to a path that the user chose. It may not be a file that a run depends on."""
+    if path.resolve().name in (STORE, RUN, JOURNAL) and (path.resolve().parent / STORE).exists():
+        raise InputError(f"{path} is part of a run, and would be lost: choose another name")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error

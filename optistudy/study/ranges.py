@@ -1,0 +1,119 @@
+"""The two kinds of range in a study file: a sweep over conditions, and a range to search."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from optistudy.errors import InputError
+from optistudy.search.problem import Dimension, check_dimension
+from optistudy.study.keys import flag, refuse_unknown, shown, table, whole, within
+from optistudy.study.units import significant
+
+MOST_CONDITIONS = 100_000
+SWEEP_KEYS = ("from", "to", "points", "step", "log")
+Reader = Callable[[Any], Any]
+"""Checks one value as written and converts it to its base unit."""
+
+
+def sweep(name: str, given: object, read: Reader, size: Reader) -> list[Any]:
+    """The distinct values of a block's key. `size` reads a step, which need not be a legal value."""
+    if isinstance(given, dict) and given.keys() & {*SWEEP_KEYS[:3], "low", "high"}:
+        with within(name):
+            given = _spread(given, read, size)
+    elif not isinstance(given, list):
+        given = [given]
+    if not given:
+        raise InputError(f"{name} is an empty list: give it a value")
+    values = {}
+    for item in given:
+        with within(f"{name} = {shown(item)}"):
+            value = read(item)
+        values[repr(value)] = value
+    return list(values.values())
+
+
+def _spread(given: Mapping[str, Any], read: Reader, size: Reader) -> list[float]:
+    if given.keys() & {"low", "high"}:
+        raise InputError("a sweep is { from, to, points }; a range with low and high belongs under [search]")
+    refuse_unknown(given, SWEEP_KEYS)
+    if not {"from", "to"} <= given.keys() or ("points" in given) == ("step" in given):
+        raise InputError(
+            "a sweep needs from, to and either points or step, as in { from = 0, to = 1, points = 5 }"
+        )
+    first, last = (_number(key, given[key], read) for key in ("from", "to"))
+    log = flag("log", given.get("log", False))
+    if first >= last and not (first == last and given.get("points") == 1):
+        raise InputError(f"the sweep is {'empty' if first == last else 'reversed'}: from must be below to")
+    if log and (first <= 0 or "step" in given):
+        raise InputError("a log sweep takes points, and must start above 0")
+    if "step" in given:
+        step = _number("step", given["step"], size)
+        if step <= 0 or (last - first) / step >= MOST_CONDITIONS:
+            raise InputError(f"step must be above 0, and give at most {MOST_CONDITIONS:,} points")
+        steps = range(math.floor((last - first) / step + 1e-9) + 1)
+        if isinstance(first, int) and isinstance(step, int):
+            return [first + step * index for index in steps]
+        return [_tidy(first + step * index, step) for index in steps]
+    points = whole("points", given["points"], 1 if first == last else 2, MOST_CONDITIONS)
+    shares = [index / max(points - 1, 1) for index in range(points)]
+    if log:
+        values = [significant(first * (last / first) ** share) for share in shares]
+    else:
+        values = [_tidy(first + (last - first) * share, last - first) for share in shares]
+    whole_numbers = isinstance(first, int) and isinstance(last, int) and all(v.is_integer() for v in values)
+    return [int(value) for value in values] if whole_numbers else values
+
+
+def _tidy(value: float, scale: float) -> float:
+    return 0.0 if abs(value) < 1e-13 * scale else significant(value)
+
+
+def _number(key: str, given: object, read: Reader) -> float:
+    with within(f"{key} = {shown(given)}"):
+        value = read(given)
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise InputError("expected a number")
+    return value
+
+
+def combinations(sweeps: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    """Every combination; the last key varies fastest."""
+    if (count := math.prod(map(len, sweeps.values()))) > MOST_CONDITIONS:
+        raise InputError(f"this makes {count:,} conditions; the limit is {MOST_CONDITIONS:,}")
+    for values in itertools.product(*sweeps.values()):
+        yield dict(zip(sweeps, values, strict=True))
+
+
+def dimension(
+    name: str, given: object, read: Reader, size: Reader, default: Dimension | None = None
+) -> Dimension:
+    """An entry of [search]. What it leaves out comes from `default`."""
+    with within(name):
+        given = table(given, "{ low = 0, high = 1 }")
+        if given.keys() & {"from", "to", "points"}:
+            raise InputError("a range to search is { low, high }; a sweep belongs under [[conditions]]")
+        refuse_unknown(given, ("low", "high", "tolerance", "log", "step"))
+        changes: dict[str, Any] = {
+            key: _number(key, given[key], read) for key in ("low", "high") if key in given
+        }
+        if default is None:
+            if len(changes) < 2:
+                raise InputError("a range to search needs both low and high")
+            default = Dimension(name, **changes)
+        if "tolerance" in given:
+            changes |= {
+                "tolerance": _number("tolerance", given["tolerance"], size),
+                "relative_tolerance": 0.0,
+            }
+        if "step" in given:
+            changes["step"] = _number("step", given["step"], size)
+        if "log" in given:
+            changes["log"] = flag("log", given["log"])
+        found = replace(default, **changes)
+        if found.low >= found.high:
+            state = "empty" if found.low == found.high else "reversed"
+            raise InputError(f"the range is {state}: low ({found.low:g}) must be below high ({found.high:g})")
+    check_dimension(found)
+    return found

@@ -1,0 +1,74 @@
+"""A run's results, as they stood when they were read."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from optistudy.study import comparison, tables
+from optistudy.study.course import as_shown
+from optistudy.study.definition import Condition
+from optistudy.study.directory import open_stored
+from optistudy.study.records import Round, StoredTrial
+
+
+class Results:
+    """The tables of one run directory. An unfinished condition has trials, but no row in `optima`."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.path = Path(folder).expanduser()
+        contents = open_stored(self.path)
+        self.study = contents.study
+        self.outcomes = {
+            condition.id: outcome
+            for condition, outcome in tables.finished(self.study, contents.outcomes)
+            if outcome.goal == self.study.goal(condition)
+        }
+        self._rounds = contents.rounds
+        self.seconds: dict[str, float] = {}
+        """Where the driver's time went, if these results come straight from `run`."""
+
+    @property
+    def pending(self) -> list[Condition]:
+        """The conditions that a resumed run has yet to finish."""
+        return [condition for condition in self.study.conditions if condition.id not in self.outcomes]
+
+    @property
+    def failed(self) -> list[Condition]:
+        return [c for c, outcome in tables.finished(self.study, self.outcomes) if outcome.verdict == "failed"]
+
+    def history(self, condition: str) -> list[StoredTrial]:
+        """One condition's trials with their replicates, without building the whole tables."""
+        return as_shown(map(Round.unpack, self._rounds.get(condition, ())))
+
+    @cached_property
+    def optima(self) -> pd.DataFrame:
+        return tables.optima(self.study, self.outcomes)
+
+    @cached_property
+    def trials(self) -> pd.DataFrame:
+        return tables.trials(self.study, self._rounds)
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        return tables.replicates(self.study, self._rounds)
+
+    @cached_property
+    def spacings(self) -> pd.DataFrame:
+        return tables.spacings(self.study, self.outcomes)
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        return comparison.comparison(self.study, self.outcomes)
+
+    def dashboard(self, out: str | os.PathLike[str] | None = None) -> Any:
+        """The dashboard, which shows itself in a notebook. With `out`, it is also written to that file."""
+        from optistudy.dashboard import dashboard
+
+        return dashboard(self, out=out)
+
+    def __repr__(self) -> str:
+        count = f"{len(self.outcomes)} of {len(self.study.conditions)} conditions"
+        return f"<Results of {self.study.name!r} in {self.path}: {count}>"

@@ -1,0 +1,153 @@
+"""One run, from a resolved study to a complete run directory."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from optistudy.errors import RunError
+from optistudy.execution.backends import Placement, open_backend
+from optistudy.execution.dispatch import Dispatcher
+from optistudy.study import directory, models, store
+from optistudy.study.compatibility import checked_bases
+from optistudy.study.definition import Condition, Study
+from optistudy.study.journal import Journal
+from optistudy.study.progress import Reporter
+from optistudy.study.records import Round
+from optistudy.study.scheduler import Scheduler, Tally
+
+if TYPE_CHECKING:
+    from optistudy.study.results import Results
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM stopped the run, and the partial tables have been written."""
+
+
+def run_study(study: Study, folder: Path, placement: Placement, reporter: Reporter) -> "Results":
+    model = models.build_model(study)
+    with _stop_signals() as check_signals, ExitStack() as stack:
+        tally = Tally(0)
+        if study.model is not None or study.sources:
+            model.prepare(models.samples(study, list(study.conditions)))  # A user's code may be bad input.
+        stored = stack.enter_context(directory.claimed(folder))
+        with tally.timing("storage"):
+            todo, writer, journal = _begin(study, folder, stored)
+        stack.enter_context(closing(writer))
+        tally.conditions = len(todo)
+        reporter.say(_opening(study, len(todo), folder))
+
+        def report() -> None:
+            check_signals()
+            reporter.progress(tally)
+
+        try:
+            if todo:
+                samples = models.samples(study, todo)
+                with tally.timing("model"):
+                    model.prepare(samples)  # Compiles once, here, so that no actor has to.
+                with tally.timing("start"):
+                    backend = stack.enter_context(
+                        open_backend(model, samples, placement, study.time_limit, reporter.warn)
+                    )
+                dispatcher = Dispatcher(backend, one_at_a_time=study.time_limit is not None)
+                with _one_blas_thread():
+                    Scheduler(study, model, writer, journal, tally).run(
+                        todo, stored.rounds if stored else {}, dispatcher, report
+                    )
+        except KeyboardInterrupt:
+            reporter.warn("Interrupted; writing the partial tables.")
+            results = _write_outputs(folder, tally)
+            raise Interrupted(
+                f"{len(results.outcomes):,} of {len(study.conditions):,} conditions are finished in "
+                f"{folder}. "
+                "The same command resumes."
+            ) from None
+        except RunError:
+            with suppress(RunError):
+                _write_outputs(folder, tally)
+            raise
+        finally:
+            reporter.clear()
+        results = _write_outputs(folder, tally)
+        with tally.timing("stop"):
+            stack.close()
+        results.seconds = dict(tally.seconds)
+        return results
+
+
+def _begin(
+    study: Study, folder: Path, stored: store.Contents | None
+) -> tuple[list[Condition], store.Store, Journal]:
+    """Make the directory this study's. Returns the conditions that are left to do."""
+    bases = checked_bases(study, stored, folder)
+    path = folder / directory.STORE
+    if stored is None:
+        store.create(path, directory.draft_of(path), study)
+    outcomes, rounds = (stored.outcomes, stored.rounds) if stored else ({}, {})
+    todo, kept = [], []
+    for condition in study.conditions:
+        outcome = outcomes.get(condition.id)
+        if outcome is None or outcome.verdict == "failed" or outcome.goal != study.goal(condition):
+            todo.append(condition)
+        else:
+            kept.append((condition, map(Round.unpack, rounds[condition.id]), outcome))
+    writer = store.Store(path)
+    writer.begin(study, bases, [condition.id for condition in todo])
+    directory.write_run_file(folder, study)
+    return todo, writer, Journal(folder / directory.JOURNAL, study, kept)
+
+
+def _opening(study: Study, left: int, folder: Path) -> str:
+    total = len(study.conditions)
+    if left == total:
+        return f"Running {total:,} condition{'s' if total > 1 else ''} into {folder}."
+    if left == 0:
+        return f"Every condition is already finished in {folder}."
+    return f"Resuming in {folder}: {left:,} of {total:,} conditions are left."
+
+
+def _write_outputs(folder: Path, tally: Tally) -> "Results":
+    with tally.timing("tables"):
+        from optistudy.study.export import to_csv
+        from optistudy.study.results import Results
+
+        results = Results(folder)
+        directory.write_whole(folder / directory.OPTIMA, to_csv(results.optima))
+    with tally.timing("page"):
+        directory.write_whole(folder / directory.DASHBOARD, results.dashboard().html)
+    return results
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Threads would change the last digits of the search's fits. Only libraries loaded by now are limited."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
+
+
+@contextmanager
+def _stop_signals() -> Iterator[Callable[[], None]]:
+    """Treat SIGTERM as Ctrl-C. Yields a check for a signal whose exception was swallowed, as by a model."""
+    received: list[int] = []
+
+    def stop(number: int, _frame: object) -> None:
+        received.append(number)
+        # Batch systems and wrappers often deliver a signal twice; that must not cut the writing short.
+        if len(received) != 2:
+            raise KeyboardInterrupt
+
+    def check() -> None:
+        if received:
+            raise KeyboardInterrupt
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, stop) or signal.SIG_DFL)
+        yield check

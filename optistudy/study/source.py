@@ -1,0 +1,115 @@
+"""Finds a study, by path, bundled name or dict, and reads it into plain data."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from optistudy.errors import InputError
+
+LARGEST_FILE = 10_000_000
+StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    shown: str
+    """How messages refer to it."""
+    folder: Path
+    """Model and rule files are looked for here."""
+    data: dict[str, Any]
+
+
+def bundled_folder() -> Path:
+    return Path(str(resources.files("optistudy.studies")))
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in bundled_folder().glob("*.toml"))
+
+
+def read_source(study: StudyLike) -> Source:
+    if isinstance(study, Mapping):
+        return Source("study", "the study", Path.cwd(), plain(study))
+    if not isinstance(study, str | os.PathLike):
+        raise InputError(f"a study is a path, a bundled name or a dict, not a {type(study).__name__}")
+    path = _locate(os.fspath(study))
+    shown = os.fspath(study)
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {shown}: {error.strerror}") from error
+    if len(content) > LARGEST_FILE:
+        raise InputError(f"{shown} is over the limit of {LARGEST_FILE // 10**6} MB for a study file")
+    return Source(path.stem, shown, path.absolute().parent, _parse(_decode(content, shown), shown))
+
+
+def _locate(given: str) -> Path:
+    path = Path(os.path.expanduser(given))
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    if os.path.isfile(f"{path}.toml"):
+        return Path(f"{path}.toml")
+    if given in bundled_names():
+        return bundled_folder() / f"{given}.toml"
+    if os.path.isdir(path):
+        raise InputError(
+            f"{given} is a folder: give a study file, or a bundled study ({', '.join(bundled_names())})"
+        )
+    near = get_close_matches(given, [*bundled_names(), *map(str, Path().glob("*.toml"))], 1)
+    raise InputError(
+        f"there is no study {given}."
+        + (f" Did you mean {near[0]}?" if near else "")
+        + f" The bundled studies are {', '.join(bundled_names())}; `optistudy new` writes one to edit."
+    )
+
+
+def _decode(content: bytes, shown: str) -> str:
+    try:
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return content.decode("utf-16")
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        # A guess at the code page could turn µM into another unit, or garble a label.
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{shown}, line {line}: this is not UTF-8 text; save the file as UTF-8") from error
+
+
+def _parse(text: str, shown: str) -> dict[str, Any]:
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        return tomllib.loads(text)
+    except RecursionError as error:
+        raise InputError(f"{shown} nests its lists too deeply") from error
+    except ValueError as error:
+        lines = text.rstrip("\n").split("\n")
+        place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
+        number = min(int(place[1]), len(lines)) if place and place[1] else len(lines)
+        reason, line = str(error)[: place.start() if place else None], lines[number - 1].strip()
+        message = (
+            f"{shown}, line {number}: this is not valid TOML ({reason[:1].lower()}{reason[1:]}): {line[:100]}"
+        )
+        if re.search("[“”‘’]", line):
+            message += '\nUse straight quotes (").'
+        elif re.search(r"=\s*\[?\s*([\d.]+\s*[^\d\s.,e\]#]|[A-Za-z])", line):
+            message += '\nWords and values with a unit need quotes, as in tau = "8 h".'
+        raise InputError(message) from error
+
+
+def plain(value: Any) -> Any:
+    """Python's and numpy's containers and numbers, as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return plain(value.tolist()) if hasattr(value, "tolist") else value

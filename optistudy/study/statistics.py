@@ -1,0 +1,50 @@
+"""Means and their 95% intervals, with exact sums so that no CPU or order changes a digit."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+
+class Estimate(NamedTuple):
+    mean: float | None
+    """None where no replicate defines the metric."""
+    se: float | None
+    """None with fewer than two replicates."""
+    n: int
+
+    def interval(self) -> tuple[float | None, float | None]:
+        if self.mean is None or self.se is None:
+            return None, None
+        half = t_quantile(self.n - 1) * self.se
+        return self.mean - half, self.mean + half
+
+
+def estimate(values: Iterable[float]) -> Estimate:
+    """Of the values that are not NaN."""
+    defined = [value for value in values if value == value]
+    n = len(defined)
+    if n < 2 or min(defined) == max(defined):
+        return Estimate(defined[0] if n else None, None if n < 2 else 0.0, n)
+    mean = math.fsum(value / n for value in defined)
+    return Estimate(mean, math.dist(defined, [mean] * n) / math.sqrt(n * (n - 1)), n)
+
+
+@lru_cache(maxsize=4096)
+def t_quantile(freedom: float) -> float:
+    from scipy.special import stdtrit
+
+    return round(float(stdtrit(freedom, 0.975)), 8)
+
+
+def difference(a: Estimate, b: Estimate) -> tuple[float | None, float | None]:
+    """a - b for independent estimates, and the half-width of Welch's interval."""
+    if a.mean is None or b.mean is None:
+        return None, None
+    if a.se is None or b.se is None:
+        return a.mean - b.mean, None
+    se = math.hypot(a.se, b.se)
+    if se == 0:
+        return a.mean - b.mean, 0.0
+    freedom = 1 / ((a.se / se) ** 4 / (a.n - 1) + (b.se / se) ** 4 / (b.n - 1))
+    return a.mean - b.mean, t_quantile(round(freedom, 1)) * se

@@ -1,0 +1,133 @@
+"""The `optima`, `trials`, `replicates` and `spacings` tables, derived from what is stored."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from optistudy.study.course import as_shown
+from optistudy.study.definition import Condition, Study
+from optistudy.study.records import Outcome, Round, StoredTrial
+from optistudy.study.statistics import estimate
+
+Outcomes = Mapping[str, Outcome]
+Rounds = Mapping[str, list[bytes]]
+
+
+def cell(value: Any) -> Any:
+    """A user's list or table becomes its JSON."""
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+
+
+def frame(rows: list[dict[str, Any]], columns: Iterable[str]) -> pd.DataFrame:
+    return pd.DataFrame({name: _column([row.get(name) for row in rows]) for name in dict.fromkeys(columns)})
+
+
+def _column(values: list[Any]) -> pd.Series:
+    kinds = {type(value) for value in values} - {type(None)}
+    if kinds == {int} and all(value is None or abs(value) < 2**63 for value in values):
+        return pd.Series(values, dtype="Int64" if None in values else "int64")
+    if kinds == {bool}:
+        return pd.Series(values, dtype="boolean" if None in values else "bool")
+    if kinds <= {int, float}:
+        return pd.Series(values, dtype="float64")
+    return pd.Series([value if value is None else str(value) for value in values], dtype="str")
+
+
+def _suffixed(names: Iterable[str], *suffixes: str) -> list[str]:
+    return [name + suffix for name in names for suffix in ("", *suffixes)]
+
+
+def _known_metrics(study: Study) -> list[str]:
+    """So that a table without rows still has the objective's columns."""
+    return [study.objective] if study.objective else []
+
+
+def finished(study: Study, outcomes: Outcomes) -> Iterator[tuple[Condition, Outcome]]:
+    return ((condition, outcomes[condition.id]) for condition in study.conditions if condition.id in outcomes)
+
+
+def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+    searched = study.searched()
+    parameters = [name for name in study.parameters() if name not in searched]
+    metrics = dict.fromkeys(_known_metrics(study))
+    rows = []
+    for condition, outcome in finished(study, outcomes):
+        row = {name: cell(value) for name, value in study.filled(condition).items()}
+        row |= {"condition": condition.id, "series": condition.series[0].name} | outcome.point
+        for name, (low, high) in outcome.intervals.items():
+            row |= {f"{name}_low": low, f"{name}_high": high}
+        for name, found in outcome.metrics.items():
+            metrics[name] = None
+            row |= dict(zip(_suffixed([name], "_low", "_high"), (found.mean, *found.interval()), strict=True))
+        row |= {
+            name: getattr(outcome, name) for name in ("verdict", "note", "trials", "replicates", "step_error")
+        }
+        rows.append(row)
+    columns = ["condition", "series", *parameters, *_suffixed([*searched, *metrics], "_low", "_high")]
+    columns += ["verdict", "note", "trials", "replicates", *(["step_error"] if study.model is None else [])]
+    return frame(rows, columns)
+
+
+def _trials(study: Study, rounds: Rounds) -> Iterator[tuple[str, int, StoredTrial]]:
+    for condition in study.conditions:
+        for number, trial in enumerate(as_shown(map(Round.unpack, rounds.get(condition.id, ())))):
+            yield condition.id, number, trial
+
+
+def trials(study: Study, rounds: Rounds) -> pd.DataFrame:
+    metrics = dict.fromkeys(_known_metrics(study))
+    rows = []
+    for key, number, trial in _trials(study, rounds):
+        row = {
+            "condition": key,
+            "trial": number,
+            "phase": trial.proposal.phase,
+            "replicates": len(trial.seeds),
+        }
+        for name, column in trial.batch.metrics.items():
+            metrics[name] = None
+            row[name], row[f"{name}_se"], _ = estimate(column)
+        rows.append(row | trial.proposal.point)
+    return frame(
+        rows, ["condition", "trial", "phase", *study.searched(), "replicates", *_suffixed(metrics, "_se")]
+    )
+
+
+def replicates(study: Study, rounds: Rounds) -> pd.DataFrame:
+    keys: list[str] = []
+    numbers: list[int] = []
+    seeds: list[int] = []
+    metrics: dict[str, list[float]] = {name: [] for name in _known_metrics(study)}
+    for key, number, trial in _trials(study, rounds):
+        for name in trial.batch.metrics:
+            if name not in metrics:
+                metrics[name] = [math.nan] * len(seeds)
+        size = len(trial.seeds)
+        for name, column in metrics.items():
+            column.extend(trial.batch.metrics.get(name) or [math.nan] * size)
+        keys += [key] * size
+        numbers += [number] * size
+        seeds += trial.seeds
+    return pd.DataFrame(
+        {
+            "condition": pd.Series(keys, dtype="str"),
+            "trial": pd.Series(numbers, dtype="int64"),
+            "seed": pd.Series(seeds, dtype="int64"),
+        }
+        | {name: pd.Series(column, dtype="float64") for name, column in metrics.items()}
+    )
+
+
+def spacings(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+    rows = []
+    for condition, outcome in finished(study, outcomes):
+        total = sum(count for _, count in outcome.histogram)
+        rows += [
+            {"condition": condition.id, "spacing": spacing, "count": count, "share": count / total}
+            for spacing, count in outcome.histogram
+            if count
+        ]
+    return frame(rows, ["condition", "spacing", "count", "share"])
