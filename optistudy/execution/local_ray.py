@@ -18,6 +18,7 @@ from pathlib import Path
 import psutil
 
 from optistudy.errors import RunError
+from optistudy.execution.janitor import janitor, kill, with_descendants
 
 NO_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -97,10 +98,9 @@ def no_metadata_probes(folder: Path) -> Iterator[None]:
 @contextmanager
 def local_ray(cpus: int) -> Iterator[None]:
     """A one-node Ray, of which no process is left afterwards."""
-    with private_ray() as folder, ExitStack() as stack:
+    with private_ray() as folder, janitor(folder) as hand_over, ExitStack() as stack:
         import ray
 
-        others = set(psutil.Process().children())
         started: set[psutil.Process] = set()
         stack.callback(_stop, started)
         try:
@@ -119,24 +119,34 @@ def local_ray(cpus: int) -> Iterator[None]:
         except Exception as error:
             raise RunError(f"Ray did not start: {error}\n--backend inline gives the same numbers.") from error
         finally:
-            started.update(set(psutil.Process().children()) - others)
+            started.update(with_descendants(_children_using(folder)))
+            hand_over(started)
         yield
 
 
-def _stop(started: set[psutil.Process]) -> None:
-    """Ray's own shutdown does not wait for its workers, and misses the processes of an interrupted start."""
-    import ray
-
-    for process in list(started):
+def _children_using(folder: Path) -> Iterator[psutil.Process]:
+    for child in psutil.Process().children():
         with suppress(psutil.Error):
-            started.update(process.children(recursive=True))
+            if any(f"{folder}/session" in word for word in child.cmdline()):
+                yield child
+
+
+def _stop(started: set[psutil.Process]) -> None:
+    """Ray's own shutdown waits for a node that holds nothing worth saving, and not for its workers."""
+    import ray
+    from ray._private import worker
+
+    everything = with_descendants(started)
+    # Without a node to stop, shutting down only disconnects the driver.
+    node, worker._global_node = worker._global_node, None
     try:
         ray.shutdown()
     finally:
-        for process in started:
-            with suppress(psutil.Error):
-                process.kill()
-        psutil.wait_procs(list(started), timeout=0.2)
+        everything |= with_descendants(started)
+        kill(everything)
+        if node is not None:
+            node.kill_all_processes(check_alive=False, allow_graceful=False, wait=True)
+        psutil.wait_procs(list(everything), timeout=0.1)
 
 
 def _short_temporary_folder() -> str:

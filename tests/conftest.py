@@ -1,0 +1,97 @@
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from optistudy.cli import main
+
+PEAK = """\
+import random
+
+def simulate(params, seed):
+    return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
+"""
+
+
+@pytest.fixture(autouse=True)
+def _no_outside_cluster(monkeypatch):
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(here, capfd):
+    """Runs the command line in this process, in an empty folder."""
+
+    def run(*words):
+        capfd.readouterr()
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capfd.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def launch(here):
+    """Starts the command line as a process of its own, and ends it if the test does not."""
+    started = []
+
+    def start(*words, prefix=(), **options):
+        process = subprocess.Popen(
+            [*prefix, sys.executable, "-m", "optistudy", *map(str, words)],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **options,
+        )
+        started.append(process)
+        return process
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+        process.stdout.close()
+        process.stderr.close()
+
+
+@pytest.fixture
+def peak_study(here):
+    """Writes study.toml and model.py, a noisy parabola unless told otherwise; returns the study's name."""
+
+    def write(
+        model=PEAK, centres=(0.3, 0.6), settings="", x="{ low = 0, high = 1, tolerance = 0.02 }", budget=120
+    ):
+        (here / "model.py").write_text(model)
+        (here / "study.toml").write_text(
+            f'model = "model.py:simulate"\nmax_replicates = {budget}\n{settings}\n'
+            f"[conditions]\ncentre = {list(centres)}\n[search]\nx = {x}\n"
+        )
+        return "study.toml"
+
+    return write
+
+
+@pytest.fixture
+def until():
+    """Waits for a condition while a process runs. The limit only keeps a broken test from hanging."""
+
+    def wait(condition, process=None):
+        deadline = time.monotonic() + 180
+        while not condition():
+            assert process is None or process.poll() is None, process.communicate()
+            assert time.monotonic() < deadline, "it never happened"
+            time.sleep(0.005)
+
+    return wait

@@ -1,0 +1,104 @@
+import os
+import signal
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+import optistudy
+
+DANGEROUS = """\
+import os, random, time
+
+def simulate(params, seed):
+    if os.environ.get("EXPECTED_HOME", os.environ["HOME"]) != os.environ["HOME"]:
+        raise ValueError("the worker has another home")
+    if params["centre"] == 0.5 and seed % 5 == 0:
+        os._exit(1)
+    if params["centre"] == 0.7 and seed % 5 == 0:
+        time.sleep(600)
+    if os.path.exists("stall"):
+        open("stalled", "w").close()
+        time.sleep(600)
+    return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
+"""
+
+
+@pytest.fixture
+def survivors(monkeypatch):
+    """Lists the processes that descend from those which the test starts."""
+    mark = uuid.uuid4().hex
+    monkeypatch.setenv("OPTISTUDY_TEST_MARK", mark)
+    # Ray's workers overwrite their environment with their title unless told not to.
+    monkeypatch.setenv("SPT_NOENV", "1")
+
+    def find():
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.pid != os.getpid() and process.environ().get("OPTISTUDY_TEST_MARK") == mark:
+                    found.append(process.name())
+        return found
+
+    return find
+
+
+def table(out):
+    return Path(out, "optima.csv").read_bytes()
+
+
+def test_quick_on_ray_gives_the_known_optima_as_inline_does(here, launch, survivors):
+    """On a shared machine: a cold cache, a long TMPDIR, an awkward path, and another run at the same time."""
+    temporary = here / ("scratch" * 20)
+    temporary.mkdir()
+    machine = os.environ | {"TMPDIR": str(temporary), "OPTISTUDY_CACHE_DIR": str(here / "cache")}
+    process = launch("run", "quick", "--out", "résultats #1?", "--workers", 3, env=machine)
+    inline = optistudy.run("quick", backend="inline")
+    out, err = process.communicate()
+    assert process.returncode == 0, err
+    assert survivors() == []
+    assert err.count("Compiling") == 1
+    assert "résultats #1?/dashboard.html" in out
+    assert table("résultats #1?") == table(inline.path)
+    mu = inline.optima.query("efn == 0").set_index("strategy").mu
+    assert [mu["random"], mu["no-mch"]] == pytest.approx([0.02796, 0.02905], abs=2e-4)
+    assert mu["local"] > mu["no-mch"] > mu["random"]
+
+
+def test_an_input_that_kills_or_stalls_its_worker_fails_alone(peak_study, launch, monkeypatch):
+    monkeypatch.setenv("EXPECTED_HOME", os.environ["HOME"])
+    process = launch("run", peak_study(DANGEROUS, [0.3, 0.5, 0.7], 'time_limit = "1 s"'), "--workers", 2)
+    _, err = process.communicate()
+    assert process.returncode == 1, err
+    good, killed, slow = optistudy.load("runs/study").optima.itertuples()
+    assert good.x == pytest.approx(0.3, abs=0.05)
+    assert "the worker died" in killed.note
+    assert "time limit" in slow.note
+    # The same seeds are named where the same inputs merely raise.
+    raising = DANGEROUS.replace("os._exit(1)", "1 / 0").replace("time.sleep(600)", "1 / 0")
+    inline = optistudy.run(peak_study(raising, [0.5, 0.7]), out="inline", backend="inline").optima
+    assert [note.split()[-1] for note in (killed.note, slow.note)] == [
+        note.split()[-1] for note in inline.note
+    ]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_no_process_behind(peak_study, launch, here, until, survivors, number):
+    def one_core():
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+    (here / "stall").touch()
+    process = launch("run", peak_study(DANGEROUS), start_new_session=True, preexec_fn=one_core)
+    until((here / "stalled").exists, process)
+    assert sum(name.startswith("ray::Worker") for name in survivors()) == 1
+    if number == signal.SIGKILL:
+        process.kill()
+        until(lambda: survivors() == [])
+        return
+    os.killpg(process.pid, number)  # A terminal or a batch system signals Ray's processes too.
+    _, err = process.communicate()
+    assert (process.returncode, survivors()) == (130, []), err
+    assert "Traceback" not in err
+    assert (here / "runs/study/dashboard.html").exists()
