@@ -1,0 +1,99 @@
+// The other blocks of a view: see blocks.py. Each card has a `node`, and `update(block, choices)`.
+
+class StaticCard {
+  update(block) {
+    const source = JSON.stringify(block);
+    if (source !== this.source) this.node = STATIC[block.kind](block);
+    this.source = source;
+  }
+}
+
+const STATIC = {
+  text({ text, role }) {
+    if (role !== "command") return element(role === "heading" || role === "finding" ? "h2" : "p", { class: role }, text);
+    const code = element("code", {}, text);
+    const copy = async ({ currentTarget: button }) => {
+      getSelection().selectAllChildren(code);
+      // Where the browser refuses, the command at least stays selected.
+      const copied = await navigator.clipboard?.writeText(text).then(() => true, () => false);
+      setText(button, copied ? "Copied" : "Selected");
+    };
+    return element("div", { class: "command" }, code, element("button", { type: "button", onclick: copy }, "Copy"));
+  },
+
+  facts({ items }) {
+    return element("dl", { class: "facts" }, items.map(([label, value, remark]) =>
+      element("div", {}, element("dt", {}, label), element("dd", {}, value, element("small", {}, remark)))));
+  },
+
+  listing({ title, header, rows }) {
+    const content = (cell) => {
+      if (typeof cell === "string") return cell;
+      return cell.condition ? route.link(route.toCondition(cell.condition), cell.text) : badge(cell.text);
+    };
+    const prose = rows.some((row) => row.some((cell) => typeof cell !== "string"));
+    const head = element("tr", {}, header.map((text) => element("th", { scope: "col" }, text)));
+    const body = rows.map((row) => element("tr", {}, row.map((cell) => element("td", {}, content(cell)))));
+    const table = element("table", {}, element("thead", {}, head), element("tbody", {}, body));
+    return element("section", { class: `card listing ${prose ? "prose" : "narrow"}` },
+      element("h3", {}, title), element("div", { class: "scroller" }, table));
+  },
+};
+
+class ChoiceControl {
+  constructor({ name, label }) {
+    this.select = element("select", { name, onchange: () => route.choose({ [name]: this.select.value }) });
+    this.steps = [[-1, "‹", "Previous"], [1, "›", "Next"]].map(([step, sign, word]) =>
+      element("button", { type: "button", "aria-label": `${word} ${label}`, onclick: () => this.step(step) }, sign));
+    this.node = element("div", { class: "control" },
+      element("label", {}, element("span", {}, label), this.select), this.steps);
+  }
+
+  update({ options, chosen }) {
+    const source = JSON.stringify(options.map((option) => option.slice(0, 3)));
+    if (source !== this.source) {
+      this.source = source;
+      this.select.replaceChildren();
+      let parent = this.select;
+      for (const [value, text, group] of options) {
+        if (group && group !== parent.label) parent = this.select.appendChild(element("optgroup", { label: group }));
+        parent.append(element("option", { value }, text));
+      }
+    }
+    if (this.select.value !== chosen) this.select.value = chosen;
+    for (const button of this.steps) button.hidden = options.length <= 10;
+  }
+
+  step(by) {
+    this.select.selectedIndex = (this.select.selectedIndex + by + this.select.length) % this.select.length;
+    this.select.dispatchEvent(new Event("change"));
+  }
+}
+
+// Choices that follow each other share a row.
+class ControlsCard {
+  constructor() {
+    this.node = element("div", { class: "controls" });
+    this.controls = new Map();
+  }
+
+  update({ choices }) {
+    setChildren(this.node, choices.map((choice) => {
+      if (!this.controls.has(choice.name)) this.controls.set(choice.name, new ChoiceControl(choice));
+      const control = this.controls.get(choice.name);
+      control.update(choice);
+      return control.node;
+    }));
+  }
+}
+
+function withControls(blocks) {
+  const merged = [];
+  for (const block of blocks) {
+    if (block.kind !== "choice") merged.push(block);
+    else if (block.options.length < 2) continue;
+    else if (merged.at(-1)?.kind === "controls") merged.at(-1).choices.push(block);
+    else merged.push({ kind: "controls", name: block.name, choices: [block] });
+  }
+  return merged;
+}

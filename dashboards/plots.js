@@ -1,0 +1,110 @@
+// Shows a figure that Python built. Only its sizes are decided here, from the width that it gets.
+
+const NARROWEST_PANEL = 250;
+const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+
+// Plotly wraps a legend by itself, but takes the room from the panels unless the margin allows for it.
+function legendHeight(block, width) {
+  const ruler = (legendHeight.ruler ??= document.createElement("canvas").getContext("2d"));
+  ruler.font = `12px ${store.data.template.layout.font.family}`;
+  const sizes = block.data.filter((trace) => trace.showlegend).map((t) => ruler.measureText(t.name).width + 45);
+  if (!sizes.length) return 0;
+  if (sizes.reduce((sum, size) => sum + size) <= width - 4) return 29;
+  const across = Math.max(1, Math.floor((width - 4) / Math.max(...sizes)));
+  return 10 + 19 * Math.min(Math.ceil(sizes.length / across), 10);
+}
+
+function fitted(block, width) {
+  const layout = structuredClone(block.layout);
+  let columns = Math.max(1, Math.min(layout.grid.columns, Math.floor((width - 20) / (NARROWEST_PANEL + 50))));
+  if (block.panels === 4 && columns === 3) columns = 2;
+  const rows = Math.ceil(block.panels / columns);
+  const titles = layout.annotations.length ? 22 : 4;
+  const below = layout.xaxis.ticktext?.[0]?.includes("<br>") ? 62 : 46;
+  const stacked = columns === 1 && block.same_x && block.wide;
+  const [gapX, gapY] = [block.same_y ? 58 : 84, (stacked ? 24 : below) + titles + 12];
+  const margin = { l: 62, r: 10, t: legendHeight(block, width) + titles + 4, b: below };
+  const inner = { x: width - margin.l - margin.r, y: rows * block.height + (rows - 1) * gapY };
+  // Plotly's gap is a share of one panel with its gap.
+  const gaps = { xgap: (gapX * columns) / (inner.x + gapX), ygap: gapY / (block.height + gapY) };
+  Object.assign(layout.grid, { rows, columns }, gaps);
+  for (let index = 0; index < block.panels; index++) {
+    const [x, y] = ["xaxis", "yaxis"].map((name) => layout[name + (index ? index + 1 : "")]);
+    if (block.same_y) y.title = index % columns ? undefined : structuredClone(block.layout.yaxis.title);
+    if (stacked && index < block.panels - 1) x.title = undefined;
+  }
+  return Object.assign(layout, { width, height: inner.y + margin.t + margin.b, margin, template: store.data.template });
+}
+
+class PlotCard {
+  constructor() {
+    this.title = element("h3");
+    this.caption = element("figcaption");
+    this.spoken = element("p", { class: "unseen", "aria-live": "polite" });
+    this.plot = element("div", { class: "plot", role: "group", onkeydown: (event) => this.press(event) });
+    this.plot.addEventListener("blur", () => this.plot.data && Plotly.Fx.unhover(this.plot));
+    this.button = element("button", { type: "button", onclick: () => this.download() }, "SVG");
+    const head = element("div", { class: "card-head" }, this.title, this.button);
+    this.node = element("figure", {}, head, this.plot, this.caption, this.spoken);
+    this.cursor = -1;
+  }
+
+  update(block) {
+    const source = JSON.stringify(block);
+    if (source === this.source) return;
+    Object.assign(this, { block, source, width: null });
+    this.node.className = block.wide || block.panels > 1 ? "card" : "card narrow";
+    this.node.dataset.name = block.name;
+    setText(this.title, block.title);
+    setText(this.caption, block.caption);
+    this.button.setAttribute("aria-label", `Download ${block.title} as SVG`);
+    this.points = block.data.flatMap((trace, curveNumber) =>
+      (trace.hovertext && trace.customdata ? trace.customdata : []).map((id, pointNumber) => (
+        { id, curveNumber, pointNumber, trace })));
+    const keys = this.points.length ? ". Arrow keys go through the points, and Enter opens one" : "";
+    this.plot.setAttribute("aria-label", block.title + keys);
+    this.plot.tabIndex = this.points.length ? 0 : -1;
+  }
+
+  // The reader's zoom and hidden series last as long as `revision` stays the same.
+  async draw(revision) {
+    const width = this.plot.clientWidth;
+    if (!width || width === this.width) return;
+    const first = !this.plot.data;
+    this.width = width;
+    const layout = { ...fitted(this.block, width), uirevision: revision };
+    // On a touch screen, a drag must scroll the page.
+    if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
+    await Plotly.react(this.plot, structuredClone(this.block.data), layout, PLOT_CONFIG);
+    if (!first) return;
+    const target = (event) => event.points[0]?.customdata;
+    this.plot.on("plotly_click", (event) => target(event) && (location.hash = route.toCondition(target(event))));
+    this.plot.on("plotly_hover", (event) => this.plot.classList.toggle("pointing", Boolean(target(event))));
+    this.plot.on("plotly_unhover", () => this.plot.classList.remove("pointing"));
+  }
+
+  press(event) {
+    const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
+    if (event.key === "Enter" && this.points[this.cursor]) {
+      location.hash = route.toCondition(this.points[this.cursor].id);
+    } else if (step && this.points.length && !event.altKey && !event.metaKey) {
+      event.preventDefault();
+      this.cursor = (Math.max(this.cursor, -Math.sign(step + 1)) + step + this.points.length) % this.points.length;
+      const { curveNumber, pointNumber, trace } = this.points[this.cursor];
+      Plotly.Fx.hover(this.plot, [{ curveNumber, pointNumber }], trace.xaxis + trace.yaxis);
+      const lines = this.plot.querySelectorAll(".hovertext .line");
+      setText(this.spoken, [...lines].map((line) => line.textContent).join(". "));
+    }
+  }
+
+  async download() {
+    const { width, height } = this.plot.layout;
+    const url = await Plotly.toImage(this.plot, { format: "svg", width, height });
+    const svg = decodeURIComponent(url.slice(url.indexOf(",") + 1));
+    save(`${store.data.title}-${this.block.name}.svg`, svg, "image/svg+xml");
+  }
+
+  discard() {
+    Plotly.purge(this.plot);
+  }
+}

@@ -1,0 +1,210 @@
+"""The conditions of one or more runs, and the lines that they belong to."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from optistudy.dashboard import style
+from optistudy.dashboard.style import Style
+from optistudy.dashboard.words import Words
+from optistudy.errors import InputError
+from optistudy.study.definition import Condition, Series, canonical
+from optistudy.study.naming import read_argument, values_text
+from optistudy.study.records import Outcome
+from optistudy.study.results import Results
+
+T = TypeVar("T")
+K = TypeVar("K", bound=Hashable)
+FEW = 4
+"""A sweep over a strategy's own parameter is also drawn as separate lines if it has no more values."""
+
+
+@dataclass(eq=False)
+class Entry:
+    """A condition of one run, finished or not."""
+
+    id: str
+    """The condition's, with ".2" after it in the second run, and so on."""
+    run: int
+    results: Results
+    condition: Condition
+    outcome: Outcome | None
+    values: dict[str, Any]
+    """`Study.filled`."""
+    members: list["Member"] = field(default_factory=list)
+    setting: tuple[str, ...] = ()
+    """Equal for conditions that can be compared, within a run or between runs."""
+    where: str = ""
+    """The setting in words."""
+
+    @property
+    def done(self) -> bool:
+        return self.outcome is not None and self.outcome.value.mean is not None
+
+    @property
+    def found(self) -> Outcome:
+        """The outcome of a condition that has one."""
+        assert self.outcome is not None
+        return self.outcome
+
+    @property
+    def label(self) -> str:
+        return " · ".join(filter(None, [self.members[0].line, self.where]))
+
+
+@dataclass(eq=False)
+class Member:
+    """A condition in one of its series."""
+
+    entry: Entry
+    series: str
+    """Its name with the own parameters that are held fixed."""
+    curve: str
+    """Its name without them."""
+    swept: tuple[str, ...]
+    suffix: str
+    """Names the run, if there are several."""
+    style: Style = field(init=False)
+
+    @property
+    def line(self) -> str:
+        return self.series + self.suffix
+
+
+def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups: dict[K, list[T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def key_of(value: Any) -> str:
+    """Equal for equal values, and fit for a URL."""
+    if type(value) is float:
+        return f"{value:.12g}".replace("e+", "e")
+    if type(value) is int:
+        return key_of(float(value)) if abs(value) < 1e12 else str(value)
+    if isinstance(value, str) and value != "null" and (value.isalpha() or read_argument(value) == value):
+        return json.dumps(value) if value in ("true", "false") else value
+    return json.dumps(canonical(value), sort_keys=True, ensure_ascii=False)
+
+
+class Catalog:
+    def __init__(self, runs: Sequence[Results]) -> None:
+        _check(runs)
+        self.runs, self.run_names = list(runs), _run_names(runs)
+        study = runs[0].study
+        self.filament, self.maximize = study.model is None, study.maximize
+        self.defaults = study.defaults
+        self.words = Words(self.filament, {k: v for run in runs for k, v in run.study.units.items()})
+        self.entries = [
+            self._entry(run, c) for run, results in enumerate(runs) for c in results.study.conditions
+        ]
+        self.members = [member for entry in self.entries for member in entry.members]
+        found = (entry.outcome.objective for entry in self.entries if entry.outcome)
+        self.objective: str = study.objective or next(filter(None, found), "value")
+        self.searched = list(dict.fromkeys(name for run in runs for name in run.study.searched()))
+        self._find_settings()
+        sizes = Counter(
+            curve for curve, _ in {((m.curve, m.suffix), m.series) for m in self.members if m.swept}
+        )
+        lines = [m for m in self.members if not m.swept or sizes[m.curve, m.suffix] <= FEW]
+        self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
+        """The members that are drawn against the parameters which series share."""
+        self._assign_styles()
+
+    def _entry(self, run: int, condition: Condition) -> Entry:
+        results = self.runs[run]
+        key = f"{condition.id}.{run + 1}" if run else condition.id
+        outcome = results.outcomes.get(condition.id)
+        entry = Entry(key, run, results, condition, outcome, results.study.filled(condition))
+        suffix = f" · {self.run_names[run]}" if len(self.runs) > 1 else ""
+        entry.members = [Member(entry, *self._names(entry, s), s.swept, suffix) for s in condition.series]
+        return entry
+
+    def _names(self, entry: Entry, series: Series) -> tuple[str, str]:
+        if not series.swept:
+            return series.name, series.name
+        own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
+        if self.filament:
+            del own["strategy"]
+        fixed = values_text(own, self.words.units, 6 if self.filament else 12)
+        if series.name.endswith(f", {fixed}"):
+            held = self.words.values({name: value for name, value in own.items() if name not in series.swept})
+            return series.name, ", ".join(filter(None, [series.name.removesuffix(f", {fixed}"), held]))
+        swept = self.words.values({name: own[name] for name in series.swept})
+        return f"{series.name}, {swept}", series.name
+
+    def _find_settings(self) -> None:
+        named = dict.fromkeys(
+            name for e in self.entries for name in e.condition.values if name not in e.condition.own
+        )
+        keys = {name: [key_of(entry.values.get(name)) for entry in self.entries] for name in named}
+        self.varying = [
+            name
+            for name in named
+            if len({(e.run, key) for e, key in zip(self.entries, keys[name], strict=True)}) > len(self.runs)
+        ]
+        """The shared parameters that take several values within a run."""
+        self.between = [name for name in named if name not in self.varying and len(set(keys[name])) > 1]
+        """Those that only tell the runs apart, such as a strain's. They do not stop a comparison."""
+        self.constant = [name for name in named if name not in self.varying and name not in self.between]
+        for index, entry in enumerate(self.entries):
+            entry.setting = tuple(keys[name][index] for name in self.varying)
+            entry.where = self.describe(entry, self.varying)
+
+    def describe(self, entry: Entry, names: Iterable[str]) -> str:
+        """Leaves out the filament's defaults, but not the two parameters that every reader looks for."""
+        return self.words.values(
+            {
+                name: entry.values[name]
+                for name in names
+                if name in entry.values
+                and (entry.values[name] != self.defaults.get(name) or name in ("efn", "leakage"))
+            }
+        )
+
+    def _assign_styles(self) -> None:
+        looks = dict(style.STRATEGIES) | {"": style.NO_HETEROCYSTS} if self.filament else {}
+        spare, known = style.OTHERS if self.filament else style.OWN_MODEL, len(looks)
+        variants: dict[str, dict[str, int]] = {}
+        drawn = {(member.entry.id, member.series) for member in self.lines}
+        # Searched lines come first, to get the solid line of their strategy.
+        for member in sorted(self.members, key=lambda member: not member.entry.condition.dimensions):
+            values, is_line = member.entry.values, (member.entry.id, member.series) in drawn
+            family = member.series if is_line else member.curve
+            if self.filament:
+                bare = values["strategy"] in ("random", "no-mch") and values.get("f") == 0
+                family = "" if bare and not member.swept else values["strategy"]
+            look = looks.setdefault(family, spare[(len(looks) - known) % len(spare)])
+            seen = variants.setdefault(family, {})
+            member.style = Style(*look, seen.setdefault(member.line, len(seen)) if is_line else 0)
+
+
+def _check(runs: Sequence[Results]) -> None:
+    if not runs or not all(isinstance(run, Results) for run in runs):
+        raise InputError("a dashboard needs the results of one or more runs, as from optistudy.load(DIR)")
+
+    def aim(run: Results) -> str:
+        study = run.study
+        model = "the filament" if study.model is None else "a user's model"
+        return f"{'maximises' if study.maximize else 'minimises'} {study.objective or 'value'} of {model}"
+
+    for run in runs[1:]:
+        if aim(run) != aim(runs[0]):
+            raise InputError(
+                f"{runs[0].path} {aim(runs[0])}, but {run.path} {aim(run)}: they cannot share axes. "
+                "Make a dashboard for each."
+            )
+    for folder, times in Counter(run.path.resolve() for run in runs).items():
+        if times > 1:
+            raise InputError(f"{folder} is given twice: name each run once")
+
+
+def _run_names(runs: Sequence[Results]) -> list[str]:
+    """The shortest ends of the runs' paths that tell them apart."""
+    paths = [run.path.resolve().parts for run in runs]
+    depth = next(n for n in range(1, max(map(len, paths)) + 1) if len({p[-n:] for p in paths}) == len(paths))
+    return ["/".join(path[-depth:]) for path in paths]

@@ -1,0 +1,75 @@
+"""Who leads under one setting. Every difference and every tie is `comparison.contest`'s."""
+
+from dataclasses import dataclass
+
+from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.study.comparison import Contest, contest
+
+
+@dataclass(frozen=True)
+class Standing:
+    leader: Member
+    second: Member
+    lead: Contest
+    """The leader against the second."""
+    tied: list[Member]
+    """Those that the leader does not beat. If there are any, there is no winner."""
+
+
+def threshold(a: Entry, b: Entry) -> float | None:
+    """Two runs may disagree on what is relevant; then the stricter counts."""
+    given = [entry.results.study.threshold(entry.condition) for entry in (a, b)]
+    return max((value for value in given if value is not None), default=None)
+
+
+def duel(catalog: Catalog, a: Entry, b: Entry) -> Contest:
+    return contest(a.found, b.found, catalog.maximize, threshold(a, b))
+
+
+def share_seeds(a: Entry, b: Entry) -> bool:
+    """A condition draws the same random numbers in every run with the same seed."""
+    return a.condition.id == b.condition.id and a.results.study.seed == b.results.study.seed
+
+
+def standing(catalog: Catalog, members: list[Member]) -> Standing | None:
+    rivals = list({member.entry.id: member for member in reversed(members) if member.entry.done}.values())
+    if len(rivals) < 2:
+        return None
+    rivals.sort(key=lambda member: member.entry.found.value.mean or 0.0, reverse=catalog.maximize)
+    leader, *others = rivals
+    duels = [duel(catalog, leader.entry, other.entry) for other in others]
+    tied = [other for other, found in zip(others, duels, strict=True) if found.winner is None]
+    return Standing(leader, others[0], duels[0], tied)
+
+
+def standings(catalog: Catalog, members: list[Member]) -> list[Standing]:
+    """One for each setting of each run in which two series are finished."""
+    groups = grouped((m for m in members if m.entry.done), lambda m: (m.entry.run, m.entry.setting))
+    return [found for group in groups.values() if (found := standing(catalog, _contenders(catalog, group)))]
+
+
+def _contenders(catalog: Catalog, members: list[Member]) -> list[Member]:
+    """A strategy at a fixed value would only tie with its own optimum, and hide that the strategy wins."""
+    if not catalog.filament:
+        return members
+    best = {m.entry.values["strategy"]: m.entry for m in members if m.entry.condition.dimensions}
+    kept = [
+        member
+        for member in members
+        if member.entry.condition.dimensions
+        or (optimum := best.get(member.entry.values["strategy"])) is None
+        or duel(catalog, member.entry, optimum).winner == "a"
+    ]
+    return kept if len(kept) > 1 else members
+
+
+def pairs(a: list[Member], b: list[Member]) -> list[tuple[Member, Member]]:
+    """The settings that two lines have both finished."""
+    others = {member.entry.setting: member for member in b if member.entry.done}
+    return [
+        (member, other)
+        for member in a
+        if member.entry.done
+        and (other := others.get(member.entry.setting))
+        and other.entry is not member.entry
+    ]

@@ -1,0 +1,162 @@
+"""What the results say, in sentences."""
+
+from collections import Counter
+
+from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.dashboard.contests import Standing, duel, pairs, share_seeds, standings, threshold
+from optistudy.dashboard.quantities import quantity
+from optistudy.dashboard.words import count, listed, parts, rounded
+from optistudy.study.comparison import Contest
+
+_UNSETTLED = {
+    "at-bound": "at an end of the range searched",
+    "plateau": "on a plateau",
+    "flat": "flat over the whole range",
+    "unresolved": "unresolved when the budget ran out",
+}
+
+
+def finding(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
+    """A headline, and a sentence that gives its size."""
+    done = [member for member in members if member.entry.done]
+    if not done:
+        failed = any(member.entry.outcome for member in members)
+        return ("No condition here has a result." if failed else "No condition here has finished yet."), ""
+    if len(catalog.runs) > 1 and (between := _between_runs(catalog, done)):
+        return between
+    if found := standings(catalog, done):
+        return ranking(catalog, found)
+    return _extremes(catalog, done)
+
+
+def _wins(catalog: Catalog) -> str:
+    if catalog.filament and catalog.objective == "mu":
+        return "grows fastest" if catalog.maximize else "grows slowest"
+    return (
+        f"gives the {'highest' if catalog.maximize else 'lowest'} {catalog.words.symbol(catalog.objective)}"
+    )
+
+
+def _share(part: int, whole: int) -> str:
+    if whole == 1:
+        return ""
+    return f" in {part:,} of {whole:,} settings" if part < whole else f" in all {whole:,} settings"
+
+
+def _at(entry: Entry) -> str:
+    return f" at {entry.where}" if entry.where else ""
+
+
+def ranking(catalog: Catalog, found: list[Standing]) -> tuple[str, str]:
+    decided = [standing for standing in found if not standing.tied]
+    if not decided:
+        where = f" in any of the {len(found):,} settings" if len(found) > 1 else ""
+        if all(standing.lead.low is None for standing in found):
+            return f"No winner can be named{where}.", "One replicate gives no interval: raise replicates."
+        return f"No series wins{where}.", "The best are tied: they differ by no more than the uncertainty."
+    (name, wins), *others = Counter(standing.leader.line for standing in decided).most_common()
+    headline = f"{name} {_wins(catalog)}{_share(wins, len(found))}"
+    if len(others) > 2:
+        headline += f", other series in {sum(times for _, times in others):,}"
+    elif others:
+        headline += ", " + listed([f"{other} in {times:,}" for other, times in others])
+    if ties := len(found) - len(decided):
+        headline += f"; {ties:,} {'is a tie' if ties == 1 else 'are ties'}"
+    widest = max((s for s in decided if s.leader.line == name), key=lambda s: abs(s.lead.difference or 0))
+    size = margin(catalog, widest.leader.entry, widest.second.entry, widest.lead)
+    if len(found) == 1:
+        return headline + ".", f"It leads {widest.second.line} by {size}."
+    return headline + ".", f"Its widest lead is over {widest.second.line}{_at(widest.leader.entry)}: {size}."
+
+
+def margin(catalog: Catalog, a: Entry, b: Entry, found: Contest) -> str:
+    """Such as "0.00250 ± 0.00006 h⁻¹, or 8.6%, which is 8.3 times the relevant difference"."""
+    gap, half = abs(found.difference or 0.0), ((found.high or 0.0) - (found.low or 0.0)) / 2
+    number = f"{rounded(gap, half)} ± {rounded(half, half)}" if half else rounded(gap)
+    text = catalog.words.amount(catalog.objective, number)
+    if catalog.filament and (base := b.found.value.mean or 0.0) > gap:
+        text += f", or {100 * gap / base:.2g}%"
+    if relevant := threshold(a, b):
+        times = f"{gap / relevant:.1f} times" if found.relevant else "less than"
+        text += f", which is {times} the relevant difference"
+    return text
+
+
+def _between_runs(catalog: Catalog, members: list[Member]) -> tuple[str, str] | None:
+    lines = grouped(members, lambda member: (member.entry.run, member.series))
+    headlines, everything = [], []
+    for run, name in enumerate(catalog.run_names[1:], 1):
+        matched = [
+            p for (r, s), line in lines.items() if r == run for p in pairs(line, lines.get((0, s), []))
+        ]
+        duels = [(a, b, duel(catalog, a.entry, b.entry)) for a, b in matched]
+        tally = Counter(found.winner for _, _, found in duels)
+        if duels:
+            everything += duels
+            headlines.append(
+                f"Of {count(len(duels), 'condition')} that {name} shares with {catalog.run_names[0]}, it does "
+                f"better in {tally['a']:,}, worse in {tally['b']:,} and ties in {tally[None]:,}."
+            )
+    if not headlines:
+        return None
+    decided = [item for item in everything if item[2].winner]
+    detail = ""
+    if decided:
+        a, b, found = max(decided, key=lambda item: abs(item[2].difference or 0))
+        detail = f"The widest gap is for {a.line}{_at(a.entry)}: {margin(catalog, a.entry, b.entry, found)}."
+    return " ".join(headlines), " ".join(
+        filter(None, [detail, dependence([(a, b) for a, b, _ in everything])])
+    )
+
+
+def dependence(matched: list[tuple[Member, Member]]) -> str:
+    if shared := sum(share_seeds(a.entry, b.entry) for a, b in matched):
+        return (
+            f"In {count(shared, 'condition')} the runs share their random numbers, so they are not independent: "
+            "a tie there confirms nothing, and the interval is only a guide. Give each run its own seed."
+        )
+    return ""
+
+
+def _extremes(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
+    ranked = sorted(
+        members, key=lambda member: member.entry.found.value.mean or 0.0, reverse=catalog.maximize
+    )
+    best, worst = ranked[0], ranked[-1]
+    symbol = catalog.words.symbol(catalog.objective)
+    if best.entry is worst.entry:
+        if not best.entry.found.point:
+            return f"{symbol} is {_amount(catalog, best.entry, catalog.objective)}{_at(best.entry)}.", ""
+        value = _amount(catalog, best.entry, catalog.objective)
+        return f"The best setting is {_optimum(catalog, best.entry)}.", f"There {symbol} is {value}."
+
+    def place(member: Member) -> str:
+        return (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)
+
+    ends = [f"{_amount(catalog, m.entry, catalog.objective, False)}{place(m)}" for m in (worst, best)]
+    detail = f"The best of these has {_optimum(catalog, best.entry)}." if best.entry.found.point else ""
+    if duel(catalog, best.entry, worst.entry).winner is None:
+        detail = "These two cannot be told apart."
+    return f"{symbol} ranges from {ends[0]} to {ends[1]}.", detail
+
+
+def _amount(catalog: Catalog, entry: Entry, name: str, interval: bool = True) -> str:
+    found = quantity(catalog, entry, name)
+    value, ends = parts(*found) if found else ("undefined", "")
+    return catalog.words.amount(name, value) + (f" (95%: {ends})" if ends and interval else "")
+
+
+def _optimum(catalog: Catalog, entry: Entry) -> str:
+    return listed([f"{catalog.words.symbol(n)} = {_amount(catalog, entry, n)}" for n in entry.found.point])
+
+
+def unsettled(members: list[Member]) -> str:
+    """How many optima are not simply located."""
+    entries = {member.entry for member in members if member.entry.done and member.entry.found.point}
+    tally = Counter(entry.found.verdict for entry in entries)
+    kinds = [f"{tally[verdict]:,} {text}" for verdict, text in _UNSETTLED.items() if tally[verdict]]
+    if not kinds:
+        return ""
+    if len(entries) == 1:
+        return f"The optimum is {kinds[0].removeprefix('1 ')}."
+    return f"Of {len(entries):,} optima, hollow markers show {listed(kinds)}."

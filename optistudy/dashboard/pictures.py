@@ -1,0 +1,87 @@
+"""A stored stretch of filament: its cells, under its profile of free nitrogen."""
+
+import itertools
+from typing import Any
+
+from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.plot import Panel, Plot, Trace, axis, short
+from optistudy.dashboard.style import faded
+
+CELLS = 100
+_KINDS = {
+    "V": ("fed cell", "#d9e2dc", "#9fb0a6", 0.16),
+    "S": ("starving cell", "#F0C808", "#a88b00", 0.16),
+    "H": ("heterocyst", "#262b45", "#262b45", 0.24),
+}
+"""A name, a fill, an outline and a thickness, as a share of the profile's height."""
+
+
+def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
+    stretches = [_stretch(member.entry.found.picture or {}) for member in members]
+    top = max(max(stretch["density"]) for stretch in stretches) or 1.0
+    end = min(stretch["x"][-1] + stretch["length"][-1] / 2 for stretch in stretches)
+    x = axis("Position along the filament (µm)", range=[-1, end + 1])
+    ticks = [0, short(0.45 * top, 1), 2 * short(0.45 * top, 1)]
+    y = axis(
+        "Free N (atoms/µm)", range=[-0.36 * top, 1.05 * top], tickvals=ticks, tickformat="~s", fixedrange=True
+    )
+    y["title"]["font"] = {"size": 11}
+    panels = [
+        Panel(_title(member) if titled else "", x, y, _traces(member, stretch, top))
+        for member, stretch in zip(members, stretches, strict=True)
+    ]
+    caption = "One replicate at its end, with the cells to scale in length. Drag to zoom."
+    return Plot("filament", "A stretch of filament", panels, caption, True, True, 1, 125, wide=True)
+
+
+def _title(member: Member) -> str:
+    metrics = {name: found.mean or 0.0 for name, found in member.entry.found.metrics.items()}
+    return f"{member.line}: μ = {metrics['mu']:.4f} h⁻¹, f = {metrics['f_measured']:.3f}"
+
+
+def _stretch(picture: dict[str, Any]) -> dict[str, Any]:
+    length = picture["length"][:CELLS]
+    return {
+        "kinds": picture["kinds"][:CELLS],
+        "length": length,
+        "x": [round(end - own / 2, 2) for end, own in zip(itertools.accumulate(length), length, strict=True)],
+        "density": [
+            short(max(atoms, 0) / own, 3) for atoms, own in zip(picture["nitrogen"], length, strict=False)
+        ],
+    }
+
+
+def _traces(member: Member, stretch: dict[str, Any], top: float) -> list[Trace]:
+    colour = member.style.colour
+    traces: list[Trace] = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "x": stretch["x"],
+            "y": stretch["density"],
+            "fill": "tozeroy",
+            "fillcolor": faded(colour, 0.18),
+            "line": {"color": colour, "width": 1.5},
+            "hovertemplate": "%{y:.3~s} atoms/µm<extra></extra>",
+        }
+    ]
+    for kind, (name, fill, outline, thickness) in _KINDS.items():
+        if cells := [index for index, found in enumerate(stretch["kinds"]) if found == kind]:
+            traces.append(
+                {
+                    "type": "bar",
+                    "name": name,
+                    "legendrank": "HSV".index(kind),
+                    "x": [stretch["x"][index] for index in cells],
+                    "width": [stretch["length"][index] for index in cells],
+                    "y": [short(thickness * top, 3)] * len(cells),
+                    "base": short((-0.19 - thickness / 2) * top, 3),
+                    "marker": {
+                        "color": fill,
+                        "line": {"color": outline, "width": 0.7},
+                        "cornerradius": "40%",
+                    },
+                    "hovertemplate": name + ", %{width} µm<extra></extra>",
+                }
+            )
+    return traces

@@ -1,0 +1,108 @@
+"""Panels to one plotly figure, as plain data: plotly's own classes take far longer than all the rest."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from optistudy.dashboard.style import TEMPLATE
+from optistudy.dashboard.words import literal
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Trace = dict[str, Any]
+Layout = dict[str, Any]
+
+
+@dataclass
+class Panel:
+    title: str
+    x: Layout
+    y: Layout
+    traces: list[Trace] = field(default_factory=list)
+    shapes: list[Layout] = field(default_factory=list)
+    """From `level` and `stripe`."""
+
+
+@dataclass
+class Plot:
+    name: str
+    """Names the downloaded file, and the figure in Python."""
+    title: str
+    panels: list[Panel]
+    caption: str = ""
+    same_y: bool = True
+    same_x: bool = False
+    columns: int = 3
+    """On a wide screen."""
+    height: int = 250
+    """Of one panel, in pixels."""
+    wide: bool = False
+    """Whether even a single panel takes the page's whole width."""
+
+    def spec(self) -> dict[str, Any]:
+        """`data` and `layout`, without the template and the sizes."""
+        columns = min(self.columns, len(self.panels))
+        rows = math.ceil(len(self.panels) / columns)
+        layout: Layout = {
+            "grid": {"rows": rows, "columns": columns, "pattern": "independent"},
+            "annotations": [],
+            "shapes": [],
+        }
+        data, named = [], set()
+        for index, panel in enumerate(self.panels):
+            x, y = (f"{letter}{index + 1 if index else ''}" for letter in "xy")
+            layout[f"xaxis{x[1:]}"] = panel.x | ({"matches": "x"} if self.same_x and index else {})
+            layout[f"yaxis{y[1:]}"] = panel.y | ({"matches": "y"} if self.same_y and index else {})
+            if self.same_y and index % columns:
+                layout[f"yaxis{y[1:]}"].pop("title", None)
+            # Plotly leaves out a panel without traces, and the others would then take its place.
+            for trace in panel.traces or [{"type": "scatter", "x": [], "y": []}]:
+                name = trace.get("name")
+                shown = name is not None and name not in named and trace.get("showlegend", True)
+                if shown:
+                    named.add(name)
+                data.append(
+                    {"legendgroup": name or ""} | trace | {"xaxis": x, "yaxis": y, "showlegend": shown}
+                )
+            for shape in panel.shapes:
+                layout["shapes"].append(shape | {"xref": x + shape["xref"], "yref": y + shape["yref"]})
+            if panel.title:
+                place = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1}
+                anchors = {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "align": "left"}
+                layout["annotations"].append({"text": f"<b>{literal(panel.title)}</b>"} | place | anchors)
+        return {"data": data, "layout": layout | {"showlegend": bool(named)}}
+
+    def figure(self) -> "Figure":
+        from plotly.graph_objects import Figure
+
+        spec = self.spec()
+        grid = spec["layout"]["grid"]
+        grid |= {"xgap": 0.16 if self.same_y else 0.24, "ygap": 100 / (self.height + 100)}
+        height = grid["rows"] * (self.height + 100) + 50
+        sizes = {"height": height, "margin": {"l": 70, "r": 20, "t": 75, "b": 75}, "template": TEMPLATE}
+        return Figure(spec["data"], spec["layout"] | sizes)
+
+
+def axis(title: str, **more: Any) -> Layout:
+    return {"title": {"text": literal(title)}} | more
+
+
+def level(y: float, colour: str, dash: str = "solid") -> Layout:
+    """A horizontal line across a panel."""
+    line = {"color": colour, "width": 1, "dash": dash}
+    span = {"xref": " domain", "x0": 0, "x1": 1, "yref": "", "y0": y, "y1": y}
+    return {"type": "line", "line": line, "layer": "below"} | span
+
+
+def stripe(low: float, high: float, colour: str, along: str = "x") -> Layout:
+    """A shaded range of one axis, across the whole of the other."""
+    other = "y" if along == "x" else "x"
+    span = {f"{along}ref": "", f"{along}0": low, f"{along}1": high}
+    whole = {f"{other}ref": " domain", f"{other}0": 0, f"{other}1": 1}
+    return {"type": "rect", "fillcolor": colour, "line": {"width": 0}, "layer": "below"} | span | whole
+
+
+def short(value: float, digits: int = 8) -> float:
+    """Digits that no plot can show would double the page's size."""
+    return float(f"{value:.{digits}g}")

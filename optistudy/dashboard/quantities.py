@@ -1,0 +1,76 @@
+"""A metric or a searched value of a condition, as an estimate that can be drawn."""
+
+from collections.abc import Callable, Iterable
+
+from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.dashboard.marks import Mark, estimates, verdict_keys
+from optistudy.dashboard.plot import Layout, Panel, Trace, axis
+from optistudy.dashboard.scales import Scale, factor
+from optistudy.dashboard.slices import Slice
+from optistudy.dashboard.words import literal, with_interval
+
+Interval = tuple[float, float | None, float | None]
+
+
+def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
+    """In the unit of `Words.unit`. The filament's `f` is the measured one wherever it is not searched."""
+    outcome = entry.outcome
+    if outcome is None:
+        return None
+    if name in outcome.point:
+        times = factor(catalog.words, name)
+        low, high = outcome.intervals[name]
+        return outcome.point[name] * times, low * times, high * times
+    found = outcome.metrics.get("f_measured" if catalog.filament and name == "f" else name)
+    return None if found is None or found.mean is None else (found.mean, *found.interval())
+
+
+def marks_of(
+    catalog: Catalog, members: Iterable[Member], name: str, place: Callable[[Member], float]
+) -> list[Mark]:
+    marks, words = [], catalog.words
+    for member in members:
+        entry = member.entry
+        if (found := quantity(catalog, entry, name)) is not None:
+            verdict = entry.found.verdict
+            value = f"{words.symbol(name)} = {words.amount(name, with_interval(*found))}"
+            lines = [entry.where, value, "" if verdict == "fixed" else verdict]
+            hover = "<br>".join([f"<b>{literal(member.line)}</b>", *map(literal, filter(None, lines))])
+            marks.append(Mark(place(member), *found, hover, entry.id, verdict))
+    return marks
+
+
+def lines_of(catalog: Catalog, members: list[Member], name: str, scale: Scale, x: str | None) -> list[Trace]:
+    """One line a series. On an axis without order, they stand side by side."""
+    lines = grouped(members, lambda member: member.line)
+    traces, verdicts = [], set()
+    for index, (line, group) in enumerate(lines.items()):
+        shift = 0.0 if scale.continuous or x is None else 0.5 * ((index + 0.5) / len(lines) - 0.5)
+
+        def place(member: Member, shift: float = shift) -> float:
+            return scale.place(member.line if x is None else member.entry.values.get(x)) + shift
+
+        marks = marks_of(catalog, group, name, place)
+        verdicts |= {mark.verdict for mark in marks}
+        traces += estimates(line, group[0].style, marks, scale.continuous)
+    return traces + verdict_keys(verdicts)
+
+
+def panels_of(part: Slice, name: str, y: Layout) -> list[Panel]:
+    """`name` along the slice's x axis. Empty if no condition has a value for it."""
+    catalog = part.catalog
+    scale = part.scale() if part.x else Scale(catalog.words, "", (member.line for member in part.members))
+    panels = [
+        Panel(title, scale.layout(), y, lines_of(catalog, members, name, scale, part.x))
+        for title, members in part.panels()
+    ]
+    return panels if any(panel.traces for panel in panels) else []
+
+
+def y_axis(part: Slice, name: str) -> Layout:
+    dimensions = [d for member in part.members for d in member.entry.condition.dimensions]
+    layout = axis(part.catalog.words.title(name, best=bool(dimensions)))
+    own = [d for d in dimensions if d.name == name]
+    if own and all(d.log for d in own):
+        return layout | {"type": "log"}
+    return layout | ({"rangemode": "tozero"} if part.catalog.filament and name in ("f", "tau") else {})

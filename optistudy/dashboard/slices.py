@@ -1,0 +1,139 @@
+"""How a study is cut for drawing: one parameter along x, one across panels, and a choice for each other."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from optistudy.dashboard.blocks import Block, Option, choice
+from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped, key_of
+from optistudy.dashboard.scales import Scale, is_number
+
+MOST_AXES = 6
+"""The page holds every condition once for each axis that it offers."""
+MOST_PANELS = 6
+
+
+@dataclass(frozen=True)
+class Slice:
+    catalog: Catalog
+    members: list[Member]
+    x: str | None
+    """None where nothing is swept."""
+    across: str | None
+
+    def scale(self, evenly: bool = False) -> Scale:
+        assert self.x is not None
+        return Scale(self.catalog.words, self.x, (m.entry.values.get(self.x) for m in self.members), evenly)
+
+    def panels(self) -> list[tuple[str, list[Member]]]:
+        if self.across is None:
+            return [("", self.members)]
+        return [
+            (self.catalog.words.values({self.across: members[0].entry.values.get(self.across)}), members)
+            for members in by_value(self.members, self.across).values()
+        ]
+
+    @property
+    def held(self) -> str:
+        """The parameters that are the same throughout, in words."""
+        names = [n for n in (*self.catalog.varying, *self.catalog.constant) if n not in (self.x, self.across)]
+        return self.catalog.describe(self.members[0].entry, names)
+
+    def caption(self, *sentences: str) -> str:
+        return " ".join(filter(None, [f"At {self.held}." if self.held else "", *sentences]))
+
+
+def by_value(members: Sequence[Member], name: str) -> dict[str, list[Member]]:
+    """Numbers in rising order, anything else in the study's."""
+    groups = grouped(members, lambda member: key_of(member.entry.values.get(name)))
+    if all(is_number(group[0].entry.values.get(name)) for group in groups.values()):
+        return dict(sorted(groups.items(), key=lambda item: item[1][0].entry.values[name]))
+    return groups
+
+
+def cascade(
+    catalog: Catalog,
+    members: list[Member],
+    names: Sequence[str],
+    leaf: Callable[[list[Member]], list[Block]],
+    near: Entry | None = None,
+) -> list[Block]:
+    """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is."""
+    for index, name in enumerate(names):
+        if len(groups := by_value(members, name)) > 1:
+            options = [
+                Option(
+                    key,
+                    catalog.words.value(name, group[0].entry.values.get(name)),
+                    partial(cascade, catalog, group, names[index + 1 :], leaf, near),
+                )
+                for key, group in groups.items()
+            ]
+            wanted = key_of(near.values.get(name)) if near else None
+            default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
+            return choice(f"at.{name}", catalog.words.symbol(name), options, default)
+    return leaf(members)
+
+
+def shared_axes(catalog: Catalog, members: list[Member]) -> list[str]:
+    """The shared parameters that can be the x axis, the most natural first."""
+    sizes = {name: len(by_value(members, name)) for name in catalog.varying}
+    names = sorted(
+        (name for name in sizes if sizes[name] > 1),
+        key=lambda name: (not (catalog.filament and name == "efn"), -sizes[name]),
+    )
+    return ([name for name in names if _along(catalog, members, name)] or names[:1])[:MOST_AXES]
+
+
+def _along(catalog: Catalog, members: list[Member], name: str) -> list[Member]:
+    """The members whose line has another point that differs from them in `name` alone."""
+    place = catalog.varying.index(name)
+    groups = grouped(members, lambda m: (m.line, m.entry.setting[:place], m.entry.setting[place + 1 :]))
+    kept = {member for group in groups.values() if len(group) > 1 for member in group}
+    return [member for member in members if member in kept]
+
+
+def across(catalog: Catalog, members: list[Member], x: str | None, most: int = MOST_PANELS) -> str | None:
+    """The parameter that gets a panel for each value: leakage, or one that the study sweeps throughout."""
+    for name in sorted(catalog.varying, key=lambda name: not (catalog.filament and name == "leakage")):
+        sizes = sorted(map(len, by_value(members, name).values())) if name != x else []
+        if 1 < len(sizes) <= most and (
+            2 * sizes[-2] >= sizes[-1] or (catalog.filament and name == "leakage")
+        ):
+            return name
+    return None
+
+
+def sliced(
+    catalog: Catalog,
+    members: list[Member],
+    x: str | None,
+    scene: Callable[[Slice], list[Block]],
+    most: int = MOST_PANELS,
+) -> list[Block]:
+    panels = across(catalog, members, x, most)
+    rest = [name for name in catalog.varying if name not in (x, panels)]
+    return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, panels)))
+
+
+def axis_options(
+    catalog: Catalog, members: list[Member], scene: Callable[[Slice], list[Block]], most: int = MOST_PANELS
+) -> list[Option]:
+    """The first axis shows every member; the others, only what was swept along them."""
+
+    def content(name: str, first: bool) -> list[Block]:
+        return sliced(catalog, members if first else _along(catalog, members, name), name, scene, most)
+
+    axes = shared_axes(catalog, members)
+    if members and not axes:
+        return [Option("series", "series", partial(sliced, catalog, members, None, scene, most))]
+    return [
+        Option(name, catalog.words.symbol(name), partial(content, name, name == axes[0])) for name in axes
+    ]
+
+
+def evenly_chosen(items: list, most: int) -> list:
+    """At most `most` of them, from the first to the last."""
+    if len(items) <= most:
+        return items
+    return [items[round(index * (len(items) - 1) / (most - 1))] for index in range(most)]

@@ -1,0 +1,231 @@
+"""Who wins where, and the difference between any two series."""
+
+from collections import Counter
+from functools import partial
+
+from optistudy.dashboard.blocks import Block, Option, Text, choice
+from optistudy.dashboard.catalog import Catalog, Member, grouped
+from optistudy.dashboard.contests import Standing, duel, pairs, standing, standings, threshold
+from optistudy.dashboard.findings import dependence, margin, ranking
+from optistudy.dashboard.marks import Mark, estimates, key
+from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, stripe
+from optistudy.dashboard.scales import Scale
+from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, by_value, evenly_chosen
+from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
+from optistudy.dashboard.words import count, listed, literal, with_interval
+
+ALL_PAIRS = 12
+"""With more series than this, the page's pairs would grow with the square of the study."""
+REFERENCES = 3
+_MOST_ROWS = 200
+_BAND = faded(MUTED, 0.14)
+
+
+def view(catalog: Catalog, every_pair: bool = False) -> list[Block]:
+    sizes = Counter(member.entry.setting for member in catalog.lines)
+    members = [member for member in catalog.lines if sizes[member.entry.setting] > 1]
+    return choice("x", "x axis", axis_options(catalog, members, partial(_scene, every_pair), _MOST_ROWS))
+
+
+def _scene(every_pair: bool, part: Slice) -> list[Block]:
+    catalog, found = part.catalog, standings(part.catalog, part.members)
+    lines = grouped(part.members, lambda member: member.line)
+    blocks: list[Block] = []
+    if found:
+        note = "Each tile has the winner's lead over the runner-up."
+        if catalog.filament and len(lines) > len(
+            {(m.entry.run, m.entry.values["strategy"]) for m in part.members}
+        ):
+            note += " A strategy at a fixed value competes only where it beats its own optimum."
+        if len(catalog.runs) == 1:
+            blocks.append(Text(ranking(catalog, found)[0], "finding"))
+        blocks.append(_map(part, found, "winners", "The winner in each setting", note))
+    references = set(lines if every_pair or len(lines) <= ALL_PAIRS else list(lines)[:REFERENCES])
+    first, second = _opening_pair(catalog, found, lines)
+
+    def against(a: str) -> list[Block]:
+        others = [b for b in (lines if a in references else sorted(references)) if b != a]
+        options = [Option(b, b, partial(_pair, part, lines[a], lines[b])) for b in others]
+        return choice("b", "against", options, second if a != second else first)
+
+    blocks.append(Text("Two series", "heading"))
+    blocks += choice("a", "Series", [Option(a, a, partial(against, a)) for a in lines], first)
+    if len(references) < len(lines):
+        blocks.append(
+            Text(
+                f"With more than {ALL_PAIRS} series, the page holds the pairs that include one of the first "
+                f"{REFERENCES}. The comparison table and figures.difference in Python have every pair."
+            )
+        )
+    return blocks
+
+
+def _opening_pair(catalog: Catalog, found: list[Standing], lines: dict[str, list[Member]]) -> tuple[str, str]:
+    """The same series in two runs, or else the usual winner and its usual runner-up."""
+    for twins in grouped((line[0] for line in lines.values()), lambda member: member.series).values():
+        if len(twins) > 1:
+            return twins[1].line, twins[0].line
+    # While a run goes on, the leader may change, and the reader's view must not change with it.
+    if found and not any(run.pending for run in catalog.runs):
+        return Counter((s.leader.line, s.second.line) for s in found).most_common(1)[0][0]
+    return list(lines)[-1], next(iter(lines))
+
+
+def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
+    catalog, matched = part.catalog, pairs(a, b)
+    names = a[0].line, b[0].line
+    if not matched:
+        return [Text(f"{names[0]} and {names[1]} have no finished setting in common here.")]
+    duels = {one: (other, duel(catalog, one.entry, other.entry)) for one, other in matched}
+    tally = Counter(found.winner for _, found in duels.values())
+    sentence = (
+        f"In {count(len(duels), 'setting')}, {names[0]} wins {tally['a']:,}, loses {tally['b']:,} "
+        f"and ties {tally[None]:,}."
+    )
+    one, (other, widest) = max(
+        duels.items(), key=lambda item: (bool(item[1][1].winner), abs(item[1][1][0] or 0))
+    )
+    if widest.winner:
+        at = f", at {one.entry.where}," if one.entry.where else ""
+        sentence += f" The widest gap{at} is {margin(catalog, one.entry, other.entry, widest)}."
+    blocks: list[Block] = [Text(sentence, "detail")]
+    if warning := dependence(matched):
+        blocks.append(Text(warning, "warning"))
+    blocks.append(_difference(Slice(catalog, list(duels), part.x, part.across), duels, names))
+    if part.across or part.x:
+        found = [s for pair in matched if (s := standing(catalog, list(pair)))]
+        blocks.append(_map(part, found, "pair", "The better of the two", "", by_run=False))
+    return blocks
+
+
+def _difference(part: Slice, duels: dict, names: tuple[str, str]) -> Plot:
+    catalog, words = part.catalog, part.catalog.words
+    scale = part.scale() if part.x else Scale(words, "", [" − ".join(names)])
+    unit, symbol = words.unit(catalog.objective), words.symbol(catalog.objective)
+    y = axis(f"Difference in {symbol}" + (f" ({unit})" if unit else ""), rangemode="tozero")
+    look = part.members[0].style
+    panels, shown = [], evenly_chosen(part.panels(), MOST_PANELS)
+    for title, members in shown:
+        marks, limits = [], {}
+        for member in members:
+            other, found = duels[member]
+            place = scale.place(member.entry.values.get(part.x)) if part.x else 0
+            verdict = {"a": f"{names[0]} wins", "b": f"{names[1]} wins", None: "a tie"}[found.winner]
+            size = words.amount(catalog.objective, with_interval(found.difference, found.low, found.high))
+            hover = "<br>".join(map(literal, filter(None, [verdict, member.entry.where, size])))
+            # A tie is drawn hollow, as an optimum at a bound is.
+            hollow = "" if found.winner else "at-bound"
+            marks.append(Mark(place, found.difference, found.low, found.high, hover, member.entry.id, hollow))
+            if relevant := threshold(member.entry, other.entry):
+                limits[place] = relevant
+        traces = estimates(" − ".join(names), Style(look.colour, look.marker), marks, scale.continuous)
+        if any(mark.verdict for mark in marks):
+            ring = {
+                "color": "white",
+                "size": 8,
+                "symbol": look.marker,
+                "line": {"color": look.colour, "width": 1.5},
+            }
+            traces.append(key("a tie", marker=ring))
+        panel = Panel(title, scale.layout(), y, traces, [level(0, INK)])
+        _add_relevance(panel, limits)
+        panels.append(panel)
+    some = (
+        f"{len(shown)} of the panels are shown; the map has all." if len(shown) < len(part.panels()) else ""
+    )
+    caption = part.caption(
+        "With 95% intervals. A difference within the time step's error is a tie too.", some
+    )
+    if not catalog.filament:
+        caption = part.caption("With 95% intervals.", some)
+    return Plot("difference", f"{names[0]} minus {names[1]}", panels, caption, same_x=True, height=240)
+
+
+def _add_relevance(panel: Panel, limits: dict[float, float]) -> None:
+    if not limits:
+        return
+    name, places = "within the relevant difference", sorted(limits)
+    sizes = [limits[place] for place in places]
+    outline = {"x": places + places[::-1], "y": sizes + [-size for size in sizes[::-1]]}
+    # The outline is there even when a stripe is drawn, since the axis takes its range from traces.
+    trace = {"type": "scatter", "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"} | outline
+    if len(set(sizes)) == 1:
+        panel.shapes.append(stripe(-sizes[0], sizes[0], _BAND, "y"))
+    else:
+        trace |= {"fill": "toself", "fillcolor": _BAND}
+    panel.traces = [trace, *panel.traces, key(name, marker={"symbol": "square", "size": 13, "color": _BAND})]
+
+
+def _map(part: Slice, found: list[Standing], name: str, title: str, note: str, by_run: bool = True) -> Plot:
+    catalog, words = part.catalog, part.catalog.words
+    columns = part.scale(evenly=True) if part.x else None
+    rows = None
+    if part.across:
+        values = [
+            group[0].entry.values.get(part.across) for group in by_value(part.members, part.across).values()
+        ]
+        rows = Scale(words, part.across, values, evenly=True)
+    bare = {"showline": False, "ticks": "", "showgrid": False, "fixedrange": True}
+    hidden = {"visible": False, "range": [-0.5, 0.5]}
+    x = (columns.layout() if columns else hidden) | bare
+    y = (rows.layout(horizontal=False) if rows else hidden) | bare
+    panels = []
+    for run, group in grouped(found, lambda s: s.leader.entry.run if by_run else 0).items():
+        traces = []
+        kinds = grouped(group, lambda s: "tie" if s.tied else (s.leader.line, s.lead.relevant is False))
+        for tiles in kinds.values():
+            values_of = [tile.leader.entry.values for tile in tiles]
+            places = {
+                "x": [columns.place(v.get(part.x or "")) if columns else 0 for v in values_of],
+                "base": [(rows.place(v.get(part.across or "")) if rows else 0) - 0.47 for v in values_of],
+            }
+            traces.append(_tiles(catalog, tiles, labelled=len(columns or "1") <= 24) | places)
+        panels.append(Panel(catalog.run_names[run] if by_run and len(catalog.runs) > 1 else "", x, y, traces))
+    unit = words.unit(catalog.objective)
+    caption = part.caption(note, f"Leads are in {unit}." if unit and note else "")
+    height = min(max(52 * len(rows or "1"), 64), 420)
+    return Plot(name, title, panels, caption, columns=1, height=height, wide=True)
+
+
+def _tiles(catalog: Catalog, tiles: list[Standing], labelled: bool) -> Trace:
+    """Tiles of one kind: ties, or the wins of one series that are or are not relevant."""
+    first = tiles[0]
+    look, slight = first.leader.style, first.lead.relevant is False
+    name = "tie" if first.tied else first.leader.line + (", by less than is relevant" if slight else "")
+    colour = TIE if first.tied else faded(look.colour, 0.35) if slight else look.colour
+    hatch = {
+        "shape": "" if first.tied else look.hatch,
+        "fillmode": "overlay",
+        "fgcolor": "white",
+        "fgopacity": 0.3,
+    }
+    hovers = []
+    for tile in tiles:
+        if tile.tied:
+            tied = [member.line for member in (tile.leader, *tile.tied)]
+            head, size = (
+                "Tie: " + listed(tied if len(tied) <= 4 else [*tied[:3], f"{len(tied) - 3} more"]),
+                "",
+            )
+        else:
+            head = f"{tile.leader.line} beats {tile.second.line}"
+            size = "by " + margin(catalog, tile.leader.entry, tile.second.entry, tile.lead).replace(
+                ", wh", "\nwh"
+            )
+        lines = map(literal, filter(None, [tile.leader.entry.where, *size.split("\n")]))
+        hovers.append("<br>".join([f"<b>{literal(head)}</b>", *lines]))
+    texts = ["tie" if tile.tied else f"{abs(tile.lead.difference or 0):.2g}" for tile in tiles]
+    return {
+        "type": "bar",
+        "name": literal(name),
+        "y": [0.94] * len(tiles),
+        "width": 0.96,
+        "marker": {"color": colour, "pattern": hatch, "line": {"width": 0}},
+        "text": texts if labelled else None,
+        "textposition": "inside",
+        "insidetextanchor": "middle",
+        "textfont": {"color": INK if first.tied or slight else "white", "size": 13},
+        "hoverinfo": "text",
+        "hovertext": hovers,
+        "customdata": [tile.leader.entry.id for tile in tiles],
+    }

@@ -1,0 +1,78 @@
+"""One condition: its verdict, what was tried, and how to repeat it."""
+
+from functools import partial
+
+from optistudy.dashboard import histograms, pictures, searches
+from optistudy.dashboard.blocks import Block, Facts, Listing, Option, Text, choice
+from optistudy.dashboard.catalog import Catalog, Entry, grouped
+from optistudy.dashboard.plot import Plot
+from optistudy.dashboard.quantities import quantity
+from optistudy.dashboard.words import count, parts
+
+VERDICTS = {
+    "located": "The optimum lies inside the range, and is known to the tolerance asked for.",
+    "at-bound": "The optimum is known to the tolerance asked for, and its interval touches an end of the range.",
+    "plateau": "A part of the range is equally good, and the interval spans it.",
+    "flat": "The result is the same over the whole range, so any value will do.",
+    "unresolved": "The budget ran out first. The interval holds, but is wider than was asked for.",
+    "fixed": "Nothing was searched: every parameter is given.",
+    "failed": "The model gave no result.",
+    "pending": "This condition has not finished. Any trials so far are below.",
+}
+
+
+def view(catalog: Catalog) -> list[Block]:
+    groups = grouped(catalog.entries, lambda entry: entry.members[0].curve + entry.members[0].suffix)
+    options = [
+        Option(entry.id, entry.label, partial(_scene, catalog, entry), name)
+        for name, entries in groups.items()
+        for entry in entries
+    ]
+    return choice("id", "Condition", options)
+
+
+def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
+    outcome, history = entry.outcome, entry.results.history(entry.condition.id)
+    verdict = outcome.verdict if outcome else "pending"
+    blocks: list[Block] = [
+        Text(entry.label, "finding"),
+        Text(f"{VERDICTS[verdict]} {outcome.note if outcome else ''}".strip(), "detail"),
+        _facts(catalog, entry, verdict, len(history), sum(len(trial.seeds) for trial in history)),
+        *searches.plots(catalog, entry, history),
+    ]
+    if outcome and outcome.histogram:
+        panel = histograms.panel("", entry.members[:1], bars=True)
+        blocks.append(Plot("spacing", "Heterocyst spacing", [panel], histograms.counted(entry), height=200))
+    if outcome and outcome.picture:
+        blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
+    if outcome and outcome.replay:
+        own_files = entry.results.study.sources
+        blocks.append(Text("Replay", "heading"))
+        which = "the replicate that failed" if verdict == "failed" else "the first replicate of this result"
+        blocks.append(
+            Text(f"This repeats {which}{', run from the folder of the study' if own_files else ''}.")
+        )
+        blocks.append(Text(outcome.replay, "command"))
+    if outcome and len(outcome.metrics) > 1:
+        rows = [
+            [catalog.words.title(name), *parts(found.mean, *found.interval())]
+            for name, found in outcome.metrics.items()
+            if found.mean is not None
+        ]
+        blocks.append(Listing("Every metric", ["Metric", "Mean", "95% interval"], rows))
+    given = [[name, catalog.words.value(name, value)] for name, value in entry.values.items()]
+    return [*blocks, Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *given])]
+
+
+def _facts(catalog: Catalog, entry: Entry, verdict: str, trials: int, replicates: int) -> Facts:
+    items = [("Verdict", verdict, "")]
+    searched = [dimension.name for dimension in entry.condition.dimensions]
+    for name in dict.fromkeys([*searched, catalog.objective, *(["f"] if catalog.filament else [])]):
+        if found := quantity(catalog, entry, name):
+            value, interval = parts(*found)
+            label = catalog.words.title(name, best=bool(searched))
+            items.append((label, value, f"95%: {interval}" if interval else ""))
+    effort = count(trials, "trial") if searched else ""
+    if searched and entry.done:
+        effort += f"; the last {entry.found.value.n:,} on fresh seeds"
+    return Facts([*items, ("Replicates", f"{replicates:,}", effort)])

@@ -1,0 +1,56 @@
+"""A stretch of filament for each strategy, under one setting."""
+
+from functools import partial
+
+from optistudy.dashboard import pictures
+from optistudy.dashboard.blocks import Block, Text
+from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.slices import Slice, cascade, evenly_chosen
+from optistudy.dashboard.words import listed
+
+_MOST = 8
+
+
+def view(catalog: Catalog) -> list[Block]:
+    if not catalog.filament:
+        return []
+    members = catalog.lines or catalog.members
+    # Strategies differ most where nitrogen is scarce and leaks, so the view opens there.
+    telling = max(
+        members, key=lambda m: (m.entry.values.get("leakage", 0) > 0, -m.entry.values.get("efn", 0))
+    )
+    return cascade(catalog, members, catalog.varying, partial(_scene, catalog), telling.entry)
+
+
+def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
+    drawn = list({m.entry.id: m for m in members if m.entry.outcome and m.entry.outcome.picture}.values())
+    if not drawn:
+        if any(member.entry.done for member in members):
+            return [
+                Text("These filaments are too slow to simulate once more for a picture, so none is stored.")
+            ]
+        return [Text("No condition here has finished yet.")]
+    # A filament without heterocysts shows nothing of placement.
+    drawn = [member for member in drawn if member.entry.found.metrics["f_measured"].mean] or drawn
+    plot = pictures.plot(catalog, evenly_chosen(drawn, _MOST))
+    plot.caption = Slice(catalog, members, None, None).caption(plot.caption)
+    return [*_reading(drawn), plot]
+
+
+def _reading(members: list[Member]) -> list[Block]:
+    def percent(member: Member, metric: str) -> float:
+        return 100 * (member.entry.found.metrics[metric].mean or 0.0)
+
+    ranked = sorted(members, key=lambda member: member.entry.found.metrics["mu"].mean or 0.0)
+    ends = list(dict.fromkeys([ranked[-1], ranked[0]]))
+    starving = listed([f"{percent(m, 'starving_share'):.1f}% under {m.line}" for m in ends])
+    heterocysts = listed([f"{percent(m, 'f_measured'):.1f}%" for m in ends])
+    leaked = listed([f"{percent(m, 'leaked_share'):.0f}%" for m in ends])
+    detail = f"Heterocysts, which do not grow, make up {heterocysts} of the cells"
+    if any(percent(member, "leaked_share") for member in ends):
+        detail += f", and {leaked} of the nitrogen taken in leaks away"
+    which = " These are the fastest and the slowest filament here." if len(ranked) > 2 else ""
+    return [
+        Text(f"Of the vegetative cells, {starving} are starving.", "finding"),
+        Text(f"{detail}.{which}", "detail"),
+    ]

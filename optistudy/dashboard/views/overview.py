@@ -1,0 +1,121 @@
+"""The finding, and the optima along a swept parameter."""
+
+from dataclasses import replace
+from functools import partial
+
+from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
+from optistudy.dashboard.catalog import Catalog, Member, grouped
+from optistudy.dashboard.findings import finding, unsettled
+from optistudy.dashboard.marks import error_bars, estimates
+from optistudy.dashboard.plot import Panel, Plot, Trace, axis
+from optistudy.dashboard.quantities import marks_of, panels_of, quantity, y_axis
+from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
+from optistudy.dashboard.style import INK, Style
+from optistudy.dashboard.words import count, literal
+
+_MOST_FAILURES = 10
+
+
+def view(catalog: Catalog) -> list[Block]:
+    options = axis_options(catalog, catalog.lines, _optima)
+    swept = list(dict.fromkeys(name for member in catalog.members for name in member.swept))
+    searched = grouped(
+        (m for m in catalog.lines if m.entry.done and m.entry.found.point), lambda m: m.entry.setting
+    )
+    for name in swept[:MOST_AXES]:
+        members = [member for member in catalog.members if name in member.swept]
+        content = partial(sliced, catalog, members, name, partial(_curves, searched))
+        options.append(Option(name, catalog.words.symbol(name), content))
+    if len(options) > 1 and options[0].key == "series" and all(member.swept for member in catalog.lines):
+        del options[0]
+    return choice("x", "x axis", options) + _failures(catalog)
+
+
+def _summary(part: Slice) -> list[Block]:
+    headline, detail = finding(part.catalog, part.members)
+    more = " ".join(filter(None, [detail, unsettled(part.members)]))
+    return [Text(headline, "finding"), *([Text(more, "detail")] if more else [])]
+
+
+def _optima(part: Slice) -> list[Block]:
+    catalog = part.catalog
+    main = dict.fromkeys([catalog.objective, *(["f"] if catalog.filament else []), *catalog.searched])
+    blocks = _summary(part)
+    for name in main:
+        blocks += plot(part, name)
+    metrics = dict.fromkeys(name for m in part.members if m.entry.outcome for name in m.entry.outcome.metrics)
+    more = [Option(n, catalog.words.name(n), partial(plot, part, n)) for n in metrics if n not in main]
+    return blocks + choice("metric", "Another metric", more, "starving_share" if catalog.filament else None)
+
+
+def plot(part: Slice, name: str) -> list[Block]:
+    catalog = part.catalog
+    y = y_axis(part, name)
+    if not (panels := panels_of(part, name, y)):
+        return []
+    notes = (
+        ["Bands and bars are 95% intervals. Click a point to open it."] if name == catalog.objective else []
+    )
+    if catalog.filament and name == "f":
+        notes = ["Where f is not searched, it is the measured share."]
+    title = catalog.words.name(name)
+    if name in catalog.searched and not (catalog.filament and name == "f"):
+        title = f"Best {title[0].lower() + title[1:] if catalog.filament else title}"
+    return [Plot(name, title, panels, part.caption(*notes), same_x=True, height=230)]
+
+
+def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[Block]:
+    """The objective along one of the series' own parameters, with any optimum that was searched for."""
+    catalog, x = part.catalog, part.x or ""
+    scale, panels = part.scale(), []
+    for title, members in part.panels():
+        traces: list[Trace] = []
+        lines = grouped(members, lambda member: _curve_name(catalog, member, x))
+        seen: dict[str, int] = {}
+        for name, group in lines.items():
+            look = group[-1].style
+            seen[look.colour] = seen.get(look.colour, -1) + 1
+            unique = list({member.entry.id: member for member in group}.values())
+            marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
+            traces += estimates(name, replace(look, variant=seen[look.colour]), marks, scale.continuous)
+        for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
+            if x in member.entry.found.point:
+                traces.append(optimum(catalog, member, x, member.style))
+        panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
+    if not any(panel.traces for panel in panels):
+        return _summary(part)
+    caption = part.caption("Bands are 95% intervals. Click a point to open it.")
+    title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
+    return [*_summary(part), Plot(catalog.objective, title, panels, caption, same_x=True, height=340)]
+
+
+def _curve_name(catalog: Catalog, member: Member, x: str) -> str:
+    others = catalog.words.values({name: member.entry.values[name] for name in member.swept if name != x})
+    return ", ".join(filter(None, [member.curve, others])) + member.suffix
+
+
+def optimum(catalog: Catalog, member: Member, x: str, style: Style) -> Trace:
+    """A star at a searched optimum, with the interval of its place."""
+    place, low, high = quantity(catalog, member.entry, x) or (0.0, None, None)
+    (mark,) = marks_of(catalog, [member], catalog.objective, lambda _: place)
+    return {
+        "type": "scatter",
+        "name": literal(f"optimum of {member.line}"),
+        "mode": "markers",
+        "x": [place],
+        "y": [mark.y],
+        "error_x": error_bars([place], [low or 0.0], [high or 0.0], INK),
+        "marker": {"symbol": "star", "size": 14, "color": style.colour, "line": {"color": INK, "width": 1}},
+        "hoverinfo": "text",
+        "hovertext": [mark.hover],
+        "customdata": [mark.condition],
+    }
+
+
+def _failures(catalog: Catalog) -> list[Block]:
+    failed = [entry for entry in catalog.entries if entry.outcome and entry.outcome.verdict == "failed"]
+    if not failed:
+        return []
+    rows = [[{"text": e.label, "condition": e.id}, e.found.note] for e in failed[:_MOST_FAILURES]]
+    more = f"; the first {_MOST_FAILURES} are here, and all in the table" if len(rows) < len(failed) else ""
+    return [Listing(f"{count(len(failed), 'condition')} failed{more}", ["Condition", "Cause"], rows)]

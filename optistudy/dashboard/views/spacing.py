@@ -1,0 +1,123 @@
+"""Heterocyst spacings: histograms, their collapse, their mean, and any measured series laid over them."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from optistudy.dashboard import histograms
+from optistudy.dashboard.blocks import Block, Option, Text, choice
+from optistudy.dashboard.catalog import Catalog, Member, grouped
+from optistudy.dashboard.measured import Measured
+from optistudy.dashboard.plot import Plot, axis
+from optistudy.dashboard.quantities import panels_of
+from optistudy.dashboard.slices import Slice, by_value, cascade, evenly_chosen, shared_axes
+
+_MOST_PANELS = 6
+_MOST_LINES = 6
+_ENOUGH = 200
+"""Fewer spacings than this make no histogram worth a panel, if others have more."""
+
+
+def view(catalog: Catalog, measured: Sequence[Measured] = ()) -> list[Block]:
+    if not catalog.filament:
+        return []
+    if not measured:
+        return _simulated(catalog, None)
+    names = [series.name for series in measured]
+    options = [
+        Option(
+            series.name if names.count(series.name) == 1 else f"{series.name} ({number})",
+            series.name,
+            partial(_simulated, catalog, series),
+        )
+        for number, series in enumerate(measured, 1)
+    ]
+    return choice("measured", "Measured series", options)
+
+
+def _simulated(catalog: Catalog, measured: Measured | None) -> list[Block]:
+    members = catalog.lines or catalog.members
+    x = next(iter(shared_axes(catalog, members)), None)
+    first_of = {
+        e.condition.id: e.members[0] for e in reversed(catalog.entries) if e.outcome and e.outcome.histogram
+    }
+    closest = [first_of[key] for key in (measured.ranking if measured else ()) if key in first_of][
+        :_MOST_PANELS
+    ]
+    blocks: list[Block] = []
+    near = next((m.entry for m in members if m.entry.values.get("leakage")), None)
+    if measured and closest:
+        near = closest[0].entry
+        panels = [
+            histograms.panel(f"{rank}. {m.entry.where or m.line}", [m], measured)
+            for rank, m in enumerate(closest, 1)
+        ]
+        blocks += [
+            Text(f"The closest to {measured.name} is {near.label}.", "finding"),
+            Plot("closest", "The closest conditions, in order", panels, measured.caption, height=190),
+            Text("Every condition", "heading"),
+        ]
+    rest = [name for name in catalog.varying if name != x]
+    return blocks + cascade(
+        catalog,
+        members,
+        rest,
+        lambda group: _scene(Slice(catalog, group, x, None), measured, not closest),
+        near,
+    )
+
+
+def _scene(part: Slice, measured: Measured | None, headline: bool) -> list[Block]:
+    catalog = part.catalog
+    members = [member for member in part.members if member.entry.outcome and member.entry.outcome.histogram]
+    members = [m for m in members if histograms.total(m.entry) >= _ENOUGH] or members
+    if not members:
+        return [Text("No finished condition here has two heterocysts, so there are no spacings.")]
+    lines = dict(evenly_chosen(list(grouped(members, lambda member: member.line).items()), _MOST_LINES))
+    members = [member for member in members if member.line in lines]
+    every = list(by_value(members, part.x).values()) if part.x else [members]
+    groups = evenly_chosen(every, _MOST_PANELS)
+    titles = [catalog.words.values({part.x: g[0].entry.values.get(part.x)}) if part.x else "" for g in groups]
+    panels = [histograms.panel(title, group, measured) for title, group in zip(titles, groups, strict=True)]
+    some = "The Condition view has the histogram of every condition." if len(groups) < len(every) else ""
+    caption = part.caption("A spacing is the number of vegetative cells between two heterocysts.", some)
+    caption += f" {measured.caption}" if measured else ""
+    blocks: list[Block] = [Text(_regularity(lines), "finding")] if headline else []
+    columns = 2 if len(panels) == 4 else 3
+    blocks.append(
+        Plot("histograms", "Spacing histograms", panels, caption, False, columns=columns, height=190)
+    )
+    if len(groups) > 1:
+        collapse = [
+            histograms.collapse(
+                line, [(t, [m for m in g if m.line == line]) for t, g in zip(titles, groups, strict=True)]
+            )
+            for line in lines
+        ]
+        note = "Curves that fall together have one shape, whatever their mean."
+        columns = 2 if len(collapse) == 4 else 3
+        title = "Spacings scaled by their mean"
+        blocks.append(
+            Plot("collapse", title, collapse, part.caption(note), same_x=True, columns=columns, height=200)
+        )
+    spaced = Slice(catalog, members, part.x, None)
+    for name in ("spacing_mean", "spacing_sd"):
+        means = [m.entry.found.metrics[name].mean or 1.0 for m in members]
+        scale = {"type": "log"} if max(means) > 20 * min(means) else {"rangemode": "tozero"}
+        if found := panels_of(spaced, name, axis(catalog.words.title(name), **scale)):
+            blocks.append(Plot(name, catalog.words.name(name), found, part.caption()))
+    return blocks
+
+
+def _regularity(lines: dict[str, list[Member]]) -> str:
+    ratios = {}
+    for line, members in lines.items():
+        pairs = [
+            [m.entry.found.metrics[name].mean for name in ("spacing_sd", "spacing_mean")] for m in members
+        ]
+        if found := sorted(sd / mean for sd, mean in pairs if mean and sd is not None):
+            ratios[line] = found[len(found) // 2]
+    if not ratios:
+        return "Every heterocyst is beside another."
+    best, worst = min(ratios, key=ratios.__getitem__), max(ratios, key=ratios.__getitem__)
+    others = f", and {ratios[worst]:.2f} under {worst}" if worst != best else ""
+    return f"The spacing's SD is typically {ratios[best]:.2f} of its mean under {best}{others}."

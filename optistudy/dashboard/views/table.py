@@ -1,0 +1,67 @@
+"""The `optima` table, worded for reading and whole for download."""
+
+import csv
+import io
+from typing import Any
+
+import pandas as pd
+
+from optistudy.dashboard.blocks import Block, Table, Text
+from optistudy.dashboard.catalog import Catalog, Entry
+from optistudy.dashboard.quantities import quantity
+from optistudy.dashboard.scales import is_number
+from optistudy.dashboard.words import parts
+from optistudy.study.export import to_csv
+
+
+def view(catalog: Catalog) -> list[Block]:
+    entries = [entry for entry in catalog.entries if entry.outcome]
+    if not entries:
+        return [Text("No condition has finished yet.")]
+    words = catalog.words
+    columns: list[dict[str, Any]] = [{"title": "Series", "text": [e.members[0].line for e in entries]}]
+    for name in (*catalog.varying, *catalog.between, *catalog.constant):
+        values = [entry.values.get(name) for entry in entries]
+        column = {
+            "title": words.symbol(name),
+            "text": ["" if value is None else words.value(name, value) for value in values],
+            "extra": name in catalog.constant,
+        }
+        numbers = all(value is None or is_number(value) for value in values)
+        columns.append(column | ({"keys": values} if numbers else {}))
+    main = dict.fromkeys([catalog.objective, *(["f"] if catalog.filament else []), *catalog.searched])
+    for name in main | dict.fromkeys(name for entry in entries for name in entry.found.metrics):
+        columns.append(_estimates(catalog, entries, name) | {"extra": name not in main})
+    replicates = [entry.found.replicates for entry in entries]
+    columns += [
+        {"title": "Verdict", "text": [entry.found.verdict for entry in entries], "badge": True},
+        {"title": "Replicates", "text": [f"{number:,}" for number in replicates], "keys": replicates},
+        {"title": "Note", "text": [entry.found.note for entry in entries], "extra": True, "long": True},
+    ]
+    return [Table("optima", columns, [entry.id for entry in entries], _csv(catalog))]
+
+
+def _estimates(catalog: Catalog, entries: list[Entry], name: str) -> dict[str, Any]:
+    found = [quantity(catalog, entry, name) for entry in entries]
+    texts = [parts(*estimate) if estimate else ("", "") for estimate in found]
+    return {
+        "title": catalog.words.title(name),
+        "text": [text for text, _ in texts],
+        "remarks": [interval for _, interval in texts],
+        "keys": [estimate[0] if estimate else None for estimate in found],
+    }
+
+
+def _csv(catalog: Catalog) -> list[list[str]]:
+    tables = [run.optima for run in catalog.runs]
+    table = tables[0]
+    if len(tables) > 1:
+        table = pd.concat(tables, ignore_index=True)
+        names = [name for name, rows in zip(catalog.run_names, tables, strict=True) for _ in range(len(rows))]
+        column = "run"
+        while column in table:
+            column += "_"
+        table.insert(0, column, pd.Series(names, dtype="str"))
+        # Joining text with numbers or with nothing gives columns that `to_csv` would not guard.
+        table = table.astype({name: "str" for name in table if table[name].dtype == object})
+    return list(csv.reader(io.StringIO(to_csv(table).decode(), newline="")))
