@@ -10,6 +10,9 @@ _HOMES = {
     "run": "optistudy.api",
     "load": "optistudy.api",
     "simulate": "optistudy.api",
+    "read_spacings": "optistudy.lab.reading",
+    "spacing": "optistudy.lab.report",
+    "fit": "optistudy.lab.fitting",
     "Results": "optistudy.study.results",
     "ReplicateError": "optistudy.model",
 }

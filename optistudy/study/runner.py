@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from optistudy.errors import RunError
 from optistudy.execution.backends import Placement, open_backend
 from optistudy.execution.dispatch import Dispatcher
+from optistudy.model import Model
 from optistudy.study import directory, models, store
 from optistudy.study.compatibility import checked_bases
 from optistudy.study.definition import Condition, Study
@@ -26,8 +27,11 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM stopped the run, and the partial tables have been written."""
 
 
-def run_study(study: Study, folder: Path, placement: Placement, reporter: Reporter) -> "Results":
-    model = models.build_model(study)
+def run_study(
+    study: Study, folder: Path, placement: Placement, reporter: Reporter, model: Model | None = None
+) -> "Results":
+    """`model` stands in for the study's own, as when a fit adds its misfit to the filament's metrics."""
+    model = model or models.build_model(study)
     with _stop_signals() as check_signals, ExitStack() as stack:
         tally = Tally(0)
         if study.model is not None or study.sources:

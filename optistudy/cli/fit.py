@@ -1,0 +1,121 @@
+"""`optistudy fit`."""
+
+import argparse
+import sys
+import textwrap
+from typing import TYPE_CHECKING, Any, TextIO
+
+from optistudy.cli.measured_options import add_file_options, note, reading
+from optistudy.cli.options import add_run_options, key_values, run_options
+from optistudy.cli.printing import print_table, printable
+
+if TYPE_CHECKING:
+    from optistudy.lab.fit_result import Fit
+
+PAGE = "fit.html"
+SLICES = 9
+WIDTH = 100
+
+
+def add(commands: Any) -> None:
+    parser = commands.add_parser(
+        "fit",
+        help="find the τ and leakage that explain measured spacings",
+        description="Find the τ and leakage that best explain one measured series, and the 95% region that "
+        "fits. Run again, it resumes. Example: optistudy fit counts.csv --where strain=WT efn=2uM",
+    )
+    add_file_options(parser)
+    parser.add_argument(
+        "keys",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="a value holds a parameter fixed (efn=5uM, doubling_time=22h, tau=8h), and LOW..HIGH fits it "
+        "(default: tau=1h..20h leakage=0..30%%)",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    parser.add_argument(
+        "--max-replicates",
+        type=int,
+        metavar="N",
+        help="filaments to simulate for the region (default: 1500, or 3000 for over 2000 intervals)",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_run_options(parser, "runs/fit-<series>-<mark>")
+    parser.set_defaults(handle=handle)
+
+
+def handle(arguments: argparse.Namespace) -> int:
+    import json
+
+    from optistudy.execution.backends import Placement
+    from optistudy.lab.fitting import fit_series, only_series
+    from optistudy.lab.reading import read
+
+    options, keys = run_options(arguments), key_values(arguments.keys)
+    placement = Placement(*(options[name] for name in ("backend", "workers", "address", "wait")))
+    data = only_series(read(arguments.file, reading(arguments), note))
+    found = fit_series(
+        data, keys, arguments.seed, arguments.max_replicates, options["out"], placement, options["quiet"]
+    )
+    if arguments.json:
+        print(json.dumps(found.to_json()))
+    else:
+        _print_fit(found)
+    _write_page(found, sys.stderr if arguments.json else sys.stdout)
+    return 0
+
+
+def _say(*sentences: str) -> None:
+    for sentence in sentences:
+        print(textwrap.fill(printable(sentence), WIDTH, break_on_hyphens=False))
+
+
+def _print_fit(found: "Fit") -> None:
+    _say(found.headline(), f"Held fixed: {found.held_text()}.")
+    print()
+    rows = []
+    for name, series in [("measured", found.data), ("best fit", found.simulated)]:
+        summary = series.summary()
+        adjacent = summary["adjacent_share"]
+        rows.append(
+            [
+                name,
+                f"{series.n:,}" if series.n else "unknown",
+                f"{summary['mean']:.2f}",
+                f"{summary['sd']:.2f}",
+                "" if adjacent is None else f"{adjacent:.1%}",
+            ]
+        )
+    print_table(["", "n", "mean", "SD", "adjacent"], rows)
+    _say(found.quality_sentence())
+    print()
+    _print_region(found)
+    print()
+    _say(*found.growth_sentences())
+    if found.notes:
+        print()
+        _say(*found.notes)
+
+
+def _print_region(found: "Fit") -> None:
+    from optistudy.study.naming import SYMBOLS
+
+    *first, last = (axis.name for axis in found.region.axes)
+    _say(f"The 95% region covers {found.region.share_of_range:.1%} of the range:")
+    stretches: dict[float, list[str]] = {}
+    for part in found.region.slices():
+        ends = (found.text(last, part[f"{last}_{end}"]) for end in ("low", "high"))
+        stretches.setdefault(part[first[0]] if first else 0.0, []).append(" to ".join(ends))
+    values = list(stretches)
+    shown = dict.fromkeys(values[round(i * (len(values) - 1) / (SLICES - 1))] for i in range(SLICES))
+    rows = [[found.text(first[0], value) if first else "", ", ".join(stretches[value])] for value in shown]
+    print_table([SYMBOLS.get(name, name) for name in (first or [""])] + [SYMBOLS.get(last, last)], rows)
+
+
+def _write_page(found: "Fit", stream: TextIO) -> None:
+    from optistudy.dashboard.fit_page import fit_page
+    from optistudy.lab.fit_result import TABLE
+    from optistudy.study.directory import write_whole
+
+    write_whole(found.path / PAGE, fit_page(found))
+    print(f"\nRegion:  {found.path / TABLE}\nPicture: {found.path / PAGE}", file=stream)

@@ -1,0 +1,151 @@
+"""`optistudy spacing`."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING, Any
+
+from optistudy.cli.measured_options import add_file_options, note, reading
+from optistudy.cli.printing import print_table, printable
+from optistudy.errors import InputError
+
+if TYPE_CHECKING:
+    from optistudy.lab.measured import Measured
+    from optistudy.study.results import Results
+
+PAGE = "spacing.html"
+MOST_ROWS = 20
+"""Of a lone series' ranking. Several series show `FEW_ROWS` each."""
+FEW_ROWS = 3
+
+
+def add(commands: Any) -> None:
+    parser = commands.add_parser(
+        "spacing",
+        help="summarise measured spacings, and compare them with a run",
+        description="Summarise measured heterocyst spacings, and rank a run's conditions by their distance "
+        "to them. Example: optistudy spacing counts.xlsx --by strain --against runs/quick",
+    )
+    add_file_options(parser)
+    parser.add_argument("--against", metavar="DIR", help="a run directory")
+    parser.add_argument("--out", metavar="FILE", help=f"the page that --against writes (default: DIR/{PAGE})")
+    parser.add_argument(
+        "--json", action="store_true", help="print a JSON list with an object for each series"
+    )
+    parser.set_defaults(handle=handle)
+
+
+def handle(arguments: argparse.Namespace) -> int:
+    import json
+
+    from optistudy.lab.reading import read
+    from optistudy.lab.report import describe
+
+    if arguments.out and arguments.against is None:
+        raise InputError("--out names the page that --against DIR writes: give that too")
+    if arguments.out and not arguments.out.lower().endswith((".html", ".htm")):
+        raise InputError(f"--out {arguments.out}: the page's name must end in .html")
+    measured = read(arguments.file, reading(arguments), note)
+    results = None
+    if arguments.against is not None:
+        from optistudy.api import load
+
+        results = load(arguments.against)
+        if results.pending:
+            note(f"{len(results.pending):,} of the run's conditions are not finished, and are left out.")
+    found = [describe(series, results) for series in measured]
+    if results is not None:
+        _advise(measured)
+    if arguments.json:
+        print(json.dumps(found))
+    else:
+        _print_summaries(found)
+        for series in found if results is not None else ():
+            _print_ranking(series, MOST_ROWS if len(found) == 1 else FEW_ROWS)
+        if results is not None:
+            print("\nThe distance is the average change in spacing that turns one histogram into the other.")
+    if results is not None:
+        _write_page(arguments, results, measured, found)
+    return 0
+
+
+def _advise(measured: list["Measured"]) -> None:
+    def names(series: list["Measured"]) -> str:
+        return series[0].name + (f" and {len(series) - 1} more" if len(series) > 1 else "")
+
+    if unknown := [series for series in measured if series.n is None]:
+        implied = unknown[0].implied_n if len(unknown) == 1 else None
+        hint = f" The fractions are whole counts out of {implied}." if implied else ""
+        note(f"n is unknown for {names(unknown)}, so distances have no interval: give --n COUNT.{hint}")
+    if none := [s for s in measured if 0 not in s.weights and not s.no_adjacent]:
+        note(f"{names(none)}: no spacing is 0. If adjacent heterocysts were not counted, give --no-adjacent.")
+
+
+def _number(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    return "" if low is None else f"[{low:.2f}, {high:.2f}]"
+
+
+def _print_summaries(found: list[dict[str, Any]]) -> None:
+    rows = [
+        [
+            series["series"],
+            _number(series["n"], ",") or "unknown",
+            f"{'≥' if series['open_share'] else ''}{series['mean']:.2f}",
+            _interval(series["mean_low"], series["mean_high"]),
+            f"{'≥' if series['open_share'] else ''}{series['sd']:.2f}",
+            _number(series["mode"], "d"),
+            _number(series["adjacent_share"], ".1%"),
+            _number(series["even_share"], ".1%"),
+            f"{series['open_share']:.1%} at {series['open_from']} or more" if series["open_from"] else "",
+        ]
+        for series in found
+    ]
+    print_table(["series", "n", "mean", "[95%]", "SD", "mode", "adjacent", "even", "open bin"], rows)
+
+
+def _print_ranking(series: dict[str, Any], most: int) -> None:
+    ranking = series["against"]
+    print(f"\nClosest to {printable(series['series'])}:")
+    rows = [
+        [
+            row["series"],
+            row["setting"],
+            _number(row["mean"], ".2f"),
+            _number(row["sd"], ".2f"),
+            _number(row["distance"], ".2f") or "no spacings",
+            _interval(row["distance_low"], row["distance_high"]),
+            _number(row["closest_share"], ".0%"),
+        ]
+        for row in ranking[:most]
+    ]
+    print_table(
+        ["series", "setting", "mean", "SD", "distance (cells)", "[95%]", "closest in resamples"], rows
+    )
+    if len(ranking) > most:
+        print(f"... and {len(ranking) - most:,} more with --json")
+    if ranking[0]["distance_low"]:
+        print("Even the closest differs from the data by more than sampling explains.")
+
+
+def _write_page(
+    arguments: argparse.Namespace, results: "Results", measured: list["Measured"], found: list[dict[str, Any]]
+) -> None:
+    from pathlib import Path
+
+    from optistudy.dashboard import dashboard
+    from optistudy.lab.report import overlay
+    from optistudy.study.directory import write_export
+
+    overlays = [overlay(series, row["against"]) for series, row in zip(measured, found, strict=True)]
+    page = Path(arguments.out).expanduser() if arguments.out else results.path / PAGE
+    try:
+        write_export(page, dashboard(results, measured=overlays).html)
+    except InputError as error:
+        if arguments.out:
+            raise
+        note(f"No page was written ({error}). --out FILE.html puts it elsewhere.")
+    else:
+        print(f"Dashboard: {page}", file=sys.stderr if arguments.json else sys.stdout)

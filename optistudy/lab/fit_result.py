@@ -1,0 +1,150 @@
+"""A finished fit: its numbers, what they mean, and its files."""
+
+import csv
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from optistudy.lab.measured import Measured
+from optistudy.lab.region import LEVEL, Goodness, Region
+from optistudy.study.directory import write_whole
+from optistudy.study.naming import SYMBOLS, value_text, values_text
+
+POOR_BELOW = 0.01
+DOUBTFUL_BELOW = 0.05
+JSON, TABLE = "fit.json", "region.csv"
+
+
+@dataclass(frozen=True, repr=False)
+class Fit:
+    data: Measured
+    n: int
+    """The number of intervals that the region rests on, whether known or not."""
+    point: dict[str, float]
+    """The best fit, in base units."""
+    held: dict[str, Any]
+    units: dict[str, str]
+    seed: int
+    region: Region
+    goodness: Goodness
+    simulated: Measured
+    """Fresh filaments at the best fit, counted as the data were."""
+    distance: float
+    """Earth mover's, in cells, between them and the data."""
+    growth: dict[str, Any]
+    replicates: int
+    path: Path
+
+    @property
+    def quality(self) -> str:
+        p = self.goodness.p_value
+        return "poor" if p < POOR_BELOW else "doubtful" if p < DOUBTFUL_BELOW else "adequate"
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The region's extent in each parameter. Most of the box that they span is outside it."""
+        return {axis.name: self.region.interval(index) for index, axis in enumerate(self.region.axes)}
+
+    def contains(self, **point: float) -> bool:
+        """Whether a point, in base units, is in the 95% region."""
+        return self.region.contains(point)
+
+    def text(self, name: str, value: float) -> str:
+        return value_text(name, value, self.units, 3)
+
+    def headline(self) -> str:
+        return f"Best fit to {self.data.name}: {values_text(self.point, self.units, 3)}"
+
+    def held_text(self) -> str:
+        usual = {} if "efn" in self.point or "efn" in self.held else {"efn": 0.0}
+        return values_text(self.held | usual, self.units, 3)
+
+    def quality_sentence(self) -> str:
+        p = self.goodness.p_value
+        odds = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+        if self.quality == "adequate":
+            return f"The fit is adequate: sampling can explain what is left ({odds})."
+        start = "Even the best fit is poor" if self.quality == "poor" else "The fit is doubtful"
+        return (
+            f"{start}: it misses the data by more than sampling explains ({odds}; the deviance is "
+            f"{self.goodness.dispersion:.1f} times the expected). The region is widened to allow for that, "
+            "but it shows only where the model comes closest, not that the model is right."
+        )
+
+    def growth_sentences(self) -> list[str]:
+        growth = self.growth
+        share = f", or {growth['loss_share']:.1%}" if growth["loss_share"] is not None else ""
+        bound = ", at or near the end of its range" if growth["optimum_verdict"] == "at-bound" else ""
+        optimum = f" ({values_text(growth['optimum'], self.units, 3)}{bound})" if growth["optimum"] else ""
+        return [
+            f"The fitted filament grows at μ = {growth['mu']:.4f} h⁻¹. Under the same conditions the "
+            f"optimum{optimum} grows at {growth['mu_optimum']:.4f} h⁻¹.",
+            f"It loses {growth['loss']:.5f} [{growth['loss_low']:.5f}, {growth['loss_high']:.5f}] h⁻¹"
+            f"{share}. Across the region the loss runs from {growth['region_loss_low']:.4f} to "
+            f"{growth['region_loss_high']:.4f} h⁻¹; the threshold for selection is "
+            f"{growth['selection_threshold']:.2g}.",
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        if self.data.n is None:
+            why = "the fewest that give these fractions" if self.data.implied_n else "which is only a guess"
+            notes.append(
+                f"n is unknown, so the region and p are for {self.n} intervals, {why}. Give --n COUNT."
+            )
+        for axis, (low, high) in zip(self.region.axes, self.intervals.values(), strict=True):
+            name = SYMBOLS.get(axis.name, axis.name)
+            ends = [end for end, reached in [(axis.low, low), (axis.high, high)] if end == reached and end]
+            if low == axis.low and high == axis.high:
+                notes.append(f"These data do not settle {name}: the region spans its whole range.")
+            elif ends:
+                notes.append(
+                    f"The region reaches the end of the range at {name} = {self.text(axis.name, ends[0])}, "
+                    f"and may go on beyond it. {axis.name}=LOW..HIGH sets another range."
+                )
+        if self.quality == "poor" and self.data.shares.get(0, 0) > 0.01 + 2 * self.simulated.shares.get(0, 0):
+            notes.append(
+                f"{self.data.shares[0]:.1%} of the intervals are between adjacent heterocysts, against "
+                f"{self.simulated.shares.get(0, 0):.1%} in the model. --no-adjacent leaves them out."
+            )
+        if "transient" in self.growth["optimum_note"]:
+            notes.append(f"Of the optimum: {self.growth['optimum_note']}")
+        return notes
+
+    def to_json(self) -> dict[str, Any]:
+        """What `optistudy fit --json` prints."""
+        found: dict[str, Any] = {"series": self.data.name, "n": self.data.n, "n_used": self.n}
+        for name, (low, high) in self.intervals.items():
+            found |= {name: self.point[name], f"{name}_low": low, f"{name}_high": high}
+        simulated = self.simulated.summary()
+        return found | {
+            "held": self.held,
+            "ranges": {axis.name: [axis.low, axis.high] for axis in self.region.axes},
+            "quality": self.quality,
+            "p_value": self.goodness.p_value,
+            "dispersion": self.goodness.dispersion,
+            "distance": self.distance,
+            "measured": {name: self.data.summary()[name] for name in ("mean", "sd", "adjacent_share")},
+            "simulated": {name: simulated[name] for name in ("mean", "sd", "adjacent_share")},
+            "growth": self.growth,
+            "notes": self.notes,
+            "seed": self.seed,
+            "replicates": self.replicates,
+            "level": LEVEL,
+            "share_of_range": round(self.region.share_of_range, 6),
+            "region": self.region.slices(),
+        }
+
+    def save(self) -> None:
+        found, table = self.to_json(), io.StringIO()
+        writer = csv.DictWriter(table, list(found["region"][0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(found["region"])
+        write_whole(self.path / TABLE, table.getvalue())
+        write_whole(self.path / JSON, json.dumps(found, indent=1, ensure_ascii=False) + "\n")
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.data.name!r}: {values_text(self.point, self.units, 3)}, {self.quality}>"

@@ -1,0 +1,64 @@
+"""How badly a simulated histogram explains a measured one, and the filament with that as a metric."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from optistudy.execution.dispatch import join
+from optistudy.lab.distance import Array, as_counted
+from optistudy.lab.measured import Measured
+from optistudy.model import Batch, Model, Values
+
+METRIC = "misfit"
+BLUR = 0.03
+"""The share of both histograms that is spread evenly over all bins before they are compared.
+
+The model never makes some spacings, so without it a single stray interval would decide the fit. Blurring
+the data too keeps the best fit unbiased.
+"""
+
+
+def last_bin(data: Measured) -> int:
+    """It takes every longer spacing, too."""
+    return min(max(data.weights) + 1, data.open_from or math.inf)  # type: ignore[return-value]
+
+
+def shares_of(histogram: Iterable[Sequence[float]], data: Measured) -> tuple[Array, float]:
+    """The shares in the data's bins, and the count. Without spacings, both are 0."""
+    counts = as_counted(histogram, data, last_bin(data))
+    return counts / (counts.sum() or 1), float(counts.sum())
+
+
+def blurred(shares: Array) -> Array:
+    return (1 - BLUR) * shares + BLUR / shares.shape[-1]
+
+
+def divergence(measured: Array, simulated: Array) -> Array:
+    """Kullback-Leibler, between blurred shares: (..., bins) and (points, bins) give (..., points).
+
+    Times twice the number of intervals, it is the multinomial deviance.
+    """
+    data = blurred(measured)
+    return np.sum(data * np.log(data), -1, keepdims=True) - data @ np.log(blurred(simulated)).T
+
+
+class MisfitModel:
+    """The filament, with each replicate's divergence from the data among its metrics."""
+
+    def __init__(self, filament: Model, data: Measured) -> None:
+        self._filament, self._data = filament, data
+
+    def prepare(self, points: Iterable[Values]) -> None:
+        self._filament.prepare(points)
+
+    def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
+        measured, _ = shares_of(self._data.weights.items(), self._data)
+        batches = []
+        for seed in seeds:
+            batch = self._filament.simulate(values, [seed])
+            simulated, _ = shares_of(batch.histogram.items(), self._data)
+            # A logarithm's last digits differ between CPUs.
+            misfit = round(float(divergence(measured, simulated[None])[0]), 8)
+            batches.append(Batch(batch.metrics | {METRIC: [misfit]}, batch.histogram))
+        return join(batches)

@@ -1,0 +1,133 @@
+"""The best fit, how good it is, and the 95% region around it."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from optistudy.lab.distance import Array
+from optistudy.lab.misfit import divergence
+from optistudy.lab.plan import Axis
+from optistudy.lab.surface import Surface
+
+LEVEL = 0.95
+RESAMPLES = 1000
+_POINTS = {1: (801,), 2: (77, 241)}
+_NEARBY = 25.0
+"""Points that pass the limit by less than this factor are looked at again, more finely."""
+_MOST_REFITS = 2000
+
+
+class Goodness(NamedTuple):
+    p_value: float
+    """How often data made by the best fit itself are fitted as badly."""
+    dispersion: float
+    """The deviance over what sampling would give, or 1 if that is less. It widens the region."""
+
+
+@dataclass(frozen=True)
+class Region:
+    axes: tuple[Axis, ...]
+    lines: tuple[Array, ...]
+    """The positions of the mesh along each axis."""
+    excess: Array
+    """On the mesh: the likelihood-ratio statistic over its limit. The region is where it is up to 1."""
+
+    @property
+    def inside(self) -> Array:
+        return self.excess <= 1
+
+    @property
+    def share_of_range(self) -> float:
+        """On the axes' own scales."""
+        return float(self.inside.mean() * np.prod([line[-1] - line[0] for line in self.lines]))
+
+    def points(self) -> Array:
+        """(points, parameters) positions of the mesh that are inside."""
+        return _mesh(self.lines)[self.inside.ravel()]
+
+    def interval(self, index: int) -> tuple[float, float]:
+        """The region's whole extent along one axis."""
+        hit = np.flatnonzero(np.moveaxis(self.inside, index, 0).reshape(len(self.lines[index]), -1).any(1))
+        return self._span(index, hit[0], hit[-1])
+
+    def slices(self) -> list[dict[str, float]]:
+        """For each value of the first parameter, each stretch of the last that fits."""
+        last, found = self.axes[-1].name, []
+        for row, inside in enumerate(np.atleast_2d(self.inside)):
+            edges = np.flatnonzero(np.diff(np.r_[0, inside, 0]))
+            at = {self.axes[0].name: self.axes[0].value(self.lines[0][row])} if len(self.axes) > 1 else {}
+            for first, after in edges.reshape(-1, 2):
+                low, high = self._span(-1, first, after - 1)
+                found.append(at | {f"{last}_low": low, f"{last}_high": high})
+        return found
+
+    def contains(self, point: dict[str, float]) -> bool:
+        index = []
+        for axis, line in zip(self.axes, self.lines, strict=True):
+            if not axis.low <= point[axis.name] <= axis.high:
+                return False
+            gaps = np.abs(line - axis.position(point[axis.name]))
+            if gaps.min() > 0.501 * (line[1] - line[0]):
+                return False
+            index.append(int(gaps.argmin()))
+        return bool(self.inside[tuple(index)])
+
+    def _span(self, index: int, first: int, last: int) -> tuple[float, float]:
+        axis, line = self.axes[index], self.lines[index]
+        half = (line[1] - line[0]) / 2
+        return axis.value(line[first] - half), axis.value(line[last] + half)
+
+
+def _mesh(lines: Sequence[Array]) -> Array:
+    return np.array(list(itertools.product(*lines)))
+
+
+def find_region(
+    surface: Surface, axes: tuple[Axis, ...], measured: Array, n: int, seed: int
+) -> tuple[Array, Goodness, Region]:
+    """The best fit's position, its goodness, and the region, for shares `measured` from `n` intervals."""
+    limit = float(chdtri(len(axes), 1 - LEVEL))
+    sizes = _POINTS[len(axes)]
+
+    def look(lines: Sequence[Array]) -> tuple[Array, Array, Array, Array]:
+        shares, error = surface.predict(_mesh(lines))
+        # The simulations' error counts as though fewer intervals had been measured.
+        worth = 1 / (1 / n + error)
+        misfit = np.round(divergence(measured, shares), 10)
+        return shares, worth, misfit, (2 * worth * (misfit - misfit.min()) / limit).reshape(sizes)
+
+    lines = tuple(np.linspace(0, 1, size) for size in sizes)
+    shares, worth, misfit, excess = look(lines)
+    rough = _goodness(shares, worth, misfit, seed)
+    finer = _around(lines, excess <= _NEARBY * rough.dispersion)
+    if any(new[-1] - new[0] < 1 for new in finer):
+        lines = finer
+        shares, worth, misfit, excess = look(lines)
+    goodness = _goodness(shares, worth, misfit, seed)
+    return _mesh(lines)[misfit.argmin()], goodness, Region(axes, lines, excess / goodness.dispersion)
+
+
+def _around(lines: Sequence[Array], near: Array) -> tuple[Array, ...]:
+    finer = []
+    for index, line in enumerate(lines):
+        hit = np.flatnonzero(np.moveaxis(near, index, 0).reshape(len(line), -1).any(1))
+        finer.append(np.linspace(line[max(hit[0] - 3, 0)], line[min(hit[-1] + 3, len(line) - 1)], len(line)))
+    return tuple(finer)
+
+
+def _goodness(shares: Array, worth: Array, misfit: Array, seed: int) -> Goodness:
+    """Draws data from the best fit, and fits them in turn."""
+    best = int(misfit.argmin())
+    size, truth = max(round(worth[best]), 1), np.round(shares[best], 9)
+    drawn = np.random.default_rng(seed).multinomial(size, truth / truth.sum(), RESAMPLES) / size
+    apart = 2 * size * divergence(shares[best], shares)
+    close = np.flatnonzero(apart <= 20)
+    rivals = np.r_[best, close[:: len(close) // _MOST_REFITS + 1]]
+    refitted = divergence(drawn, shares[rivals]).min(1)
+    as_bad = int(np.sum(refitted >= misfit[best] - 1e-9))
+    dispersion = max(misfit[best] / max(refitted.mean(), 1e-12), 1.0)
+    return Goodness((as_bad + 1) / (RESAMPLES + 1), round(float(dispersion), 4))

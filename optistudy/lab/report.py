@@ -1,0 +1,43 @@
+"""`optistudy.spacing`: each series' summary and, against a run, its ranking."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from optistudy.lab.measured import Measured
+from optistudy.lab.reading import Data, Reading, read, warn
+
+if TYPE_CHECKING:
+    from optistudy.study.results import Results
+
+
+def spacing(
+    data: Data, against: "str | os.PathLike[str] | Results | None" = None, **options: Any
+) -> list[dict[str, Any]]:
+    """What `optistudy spacing --json` prints: a dict for each series. `options` are the command's."""
+    if isinstance(against, str | os.PathLike):
+        from optistudy.study.results import Results
+
+        against = Results(against)
+    return [describe(series, against) for series in read(data, Reading(**options), warn)]
+
+
+def describe(series: Measured, results: "Results | None") -> dict[str, Any]:
+    if results is None:
+        return series.summary()
+    from optistudy.lab.distance import rank
+
+    ranking = rank(series, results)
+    return series.summary() | {"closest": ranking[0]["series"], "against": ranking}
+
+
+def overlay(series: Measured, ranking: list[dict[str, Any]]) -> dict[str, Any]:
+    """The series as the dashboard takes it."""
+    return {
+        "name": series.name,
+        "spacing": list(series.shares),
+        "share": list(series.shares.values()),
+        "n": series.n,
+        "open_from": series.open_from,
+        "no_adjacent": series.no_adjacent,
+        "ranking": [row["condition"] for row in ranking if row["distance"] is not None],
+    }
