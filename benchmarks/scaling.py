@@ -54,7 +54,7 @@ def main() -> int:
         folder = Path(name)
         (folder / "models.py").write_text(MODELS)
         one, two = (run(folder, "costly", 2, 30, workers) for workers in (1, 2))
-        few, many = (run(folder, "trivial", conditions, 100, 2) for conditions in (500, 5000))
+        few, many = (run(folder, "trivial", conditions, 60, 2) for conditions in (500, 5000))
     gain = one["busy"] / two["busy"]
     print(
         f"0.5 s a simulation: {one['busy']:.1f} s on one actor, {two['busy']:.1f} s on two: {gain:.2f} times"

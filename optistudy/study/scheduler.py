@@ -16,8 +16,9 @@ from optistudy.study.journal import Journal
 from optistudy.study.records import Outcome, Round
 from optistudy.study.store import Store
 
-COMMIT_SECONDS = 0.05
-"""Rounds that end within this time share a transaction: each costs several writes to the disk."""
+COMMIT_SHARE = 0.04
+LONGEST_UNSAVED_SECONDS = 0.5
+"""A transaction waits for the disk, so quick rounds share one: storing takes about that share of the time."""
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Scheduler:
         # Searches take several rounds, so they start first and the single rounds fill the gaps at the end.
         waiting = deque(sorted(conditions, key=lambda condition: not condition.dimensions))
         self._searches_left = sum(bool(condition.dimensions) for condition in conditions)
-        committed = time.monotonic()
+        next_commit = 0.0
         try:
             while waiting or self._active:
                 while waiting and dispatcher.hungry():
@@ -87,9 +88,11 @@ class Scheduler:
                     for key, result in ended:
                         with self._tally.timing("search"):
                             self._receive(self._active.pop(key), result, dispatcher)
-                if dispatcher.may_block() or time.monotonic() - committed > COMMIT_SECONDS:
+                if dispatcher.may_block() or time.monotonic() >= next_commit:
+                    began = time.monotonic()
                     self._commit()
-                    committed = time.monotonic()
+                    now = time.monotonic()
+                    next_commit = now + min((now - began) / COMMIT_SHARE, LONGEST_UNSAVED_SECONDS)
                     self._count(dispatcher)
                     report()
         finally:
