@@ -13,6 +13,7 @@ from optistudy.search.posterior import Posterior, central, centre, safest
 from optistudy.search.space import Array, Space
 
 DRAWS = 600
+TAIL = 0.025
 FLAT = 0.1
 """Prior weight of a constant, beside 1 for the smooth curves."""
 FEWEST_POINTS = 7
@@ -67,7 +68,7 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
     best = space.snap((grid[first] + rng.random(DRAWS) * (grid[last] - grid[first]))[:, None])
     gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
     shift = rng.random(DRAWS) - 0.5
-    low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None])
+    low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None], TAIL)
     mean = heights.mean(axis=0)
     mode = grid[[np.argmax(mean >= mean.max() - 1e-9 * np.ptp(mean))]]
     return Posterior(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from optistudy.search.corners import Corners
 from optistudy.search.evidence import Weighted, allot, log_sum
 from optistudy.search.space import Array
 
@@ -19,11 +20,13 @@ class Kernel:
     """Standard deviation of the departure from the quadratic, in units of the quadratic's."""
     frame: Array
     """(parameters, parameters): distances are measured after multiplying by this."""
-    level: Array
-    """(2, parameters): the stretch of each parameter along which nothing changes; empty if its ends are equal."""
+    active: Array
+    """(parameters,) whether the surface depends on each."""
+    bends: tuple[tuple[int, float, int], ...] = ()
+    """Parameters, each with a knot and the side of it (-1 or 1) on which the surface changes twice as fast."""
 
     def __call__(self, a: Array, b: Array) -> Array:
-        a, b = self._moving(a), self._moving(b)
+        a, b = self._moved(a), self._moved(b)
         dot = a @ b.T / math.sqrt(a.shape[1])
         a, b = a @ self.frame / self.length, b @ self.frame / self.length
         if self.kind == "additive":
@@ -33,13 +36,11 @@ class Kernel:
             near = np.exp(-squared / 2) if self.kind == "smooth" else _matern(np.sqrt(np.abs(squared)))
         return dot * (1 + dot) + self.departure**2 * near
 
-    def _moving(self, z: Array) -> Array:
-        return z - np.clip(z, self.level[0], self.level[1]) if self.level.any() else z
-
-    def levelled(self, parameter: int, begin: float, end: float) -> "Kernel":
-        level = self.level.copy()
-        level[:, parameter] = begin, end
-        return replace(self, level=level)
+    def _moved(self, z: Array) -> Array:
+        z = z * self.active
+        for j, knot, side in self.bends:
+            z[:, j] += side * np.abs(z[:, j] - knot) / 3
+        return z
 
 
 def _matern(distance: Array) -> Array:
@@ -64,6 +65,26 @@ class Process:
         self.logs = evidence + log_prior - math.log(len(evidence))
         """(amplitudes,) log of prior times evidence."""
 
+        self._corners: Corners | None = None
+
+    def peak(self) -> Array:
+        """Roughly where the fit is highest."""
+        data, likeliest = self._data, np.argmax(np.round(self.logs, 6))
+        miss = self._vectors @ ((data.y * data.weight) @ self._vectors / self._growth[likeliest])
+        return self._z[np.argsort(np.round(miss / data.weight - data.y, 10), kind="stable")[:3]].mean(axis=0)
+
+    def allow_corners(self) -> None:
+        def whiten(columns: Array) -> Array:
+            centred = (columns - self._share @ columns) * self._data.weight[:, None]
+            return self._vectors.T @ centred / np.sqrt(self._growth)[:, :, None]
+
+        if self._corners is None:
+            z = self._z * self.kernel.active
+            self._corners = Corners(
+                z, self.peak() * self.kernel.active, self._data, whiten, np.log(self._growth).sum(axis=1)
+            )
+            self.logs = self.logs + self._corners.log_factor
+
     def draw(self, count: int, anchors: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
         """Posterior surfaces, as a function from (sites, parameters) to (count, sites).
 
@@ -71,7 +92,11 @@ class Process:
         """
         data, points = self._data, len(self._z)
         picks = allot(self.logs, count)
-        factor = data.noise_factors(self._squares[picks], rng)[:, None]
+        if self._corners is None:
+            factor, corners = data.noise_factors(self._squares[picks], rng), lambda z: np.zeros((count, 1))
+        else:
+            factor, corners = self._corners.draw(picks, rng)
+        factor, active = factor[:, None], self.kernel.active
         amplitude = data.amplitudes[picks, None]
         nodes = np.vstack([self._z, anchors])
         covariance = self.kernel(nodes, nodes)
@@ -80,7 +105,9 @@ class Process:
         coefficients = (
             np.linalg.solve(root.T, rng.standard_normal((len(nodes), count))).T * amplitude * factor
         )
-        target = data.y + factor * rng.standard_normal((count, points)) / data.weight
+        target = (
+            data.y - corners(self._z * active) + factor * rng.standard_normal((count, points)) / data.weight
+        )
         miss = target - coefficients @ covariance[:, :points]
         miss -= (miss @ self._share)[:, None]
         correction = (
@@ -88,7 +115,7 @@ class Process:
         )
         coefficients[:, :points] += amplitude**2 * correction
         level = (target - coefficients @ covariance[:, :points]) @ self._share
-        return lambda z: coefficients @ self.kernel(nodes, z) + level[:, None]
+        return lambda z: coefficients @ self.kernel(nodes, z) + level[:, None] + corners(z * active)
 
 
 _MENU = (
@@ -100,8 +127,10 @@ _MENU = (
     ("additive", 1.5, 1.0, 0.15),
 )
 """Kind, length, departure and prior weight."""
-_IGNORED, _SHELF = 0.1, 0.01
-"""Prior odds that a parameter does not matter, and that it stops mattering from a given knot on."""
+_BENT = 0.4
+"""Prior odds of each bend that is tried."""
+_IGNORED = 0.1
+"""Prior odds that a parameter does not matter."""
 
 
 def candidates(z: Array, data: Weighted, whole: Array) -> tuple[list[Process], Array]:
@@ -110,14 +139,14 @@ def candidates(z: Array, data: Weighted, whole: Array) -> tuple[list[Process], A
     Only a parameter whose `whole` range is in the cube can be found not to matter.
     """
     size = z.shape[1]
-    plain, nowhere = np.eye(size), np.zeros((2, size))
+    plain, every = np.eye(size), np.ones(size, dtype=bool)
     fits = [
-        Process(Kernel(kind, length, departure, plain, nowhere), z, data, math.log(prior))
+        Process(Kernel(kind, length, departure, plain, every), z, data, math.log(prior))
         for kind, length, departure, prior in _MENU
     ]
     frame = _frame(z, data)
     fits += [
-        Process(Kernel(kind, length, 2.0, frame, nowhere), z, data, math.log(0.04))
+        Process(Kernel(kind, length, 2.0, frame, every), z, data, math.log(0.04))
         for kind, length in (("smooth", 0.8), ("smooth", 0.4), ("rough", 1.5))
     ]
 
@@ -127,10 +156,30 @@ def candidates(z: Array, data: Weighted, whole: Array) -> tuple[list[Process], A
     variation = np.full(size, math.inf)
     for j in map(int, np.flatnonzero(whole)):
         base = leader()
-        without = Process(base.kernel.levelled(j, -1, 1), z, data, base.log_prior + math.log(_IGNORED))
+        kernel = replace(base.kernel, active=base.kernel.active & (np.arange(size) != j))
+        without = Process(kernel, z, data, base.log_prior + math.log(_IGNORED))
         variation[j] = log_sum(base.logs) - log_sum(without.logs) + math.log(_IGNORED)
         fits.append(without)
+    fits[0].allow_corners()
+    # Corners on a quadratic are exact. On a hill of another shape, a lopsided axis stands in for them.
+    for j in range(size):
+        base = leader()
+        if base is fits[0] or not base.kernel.active[j]:
+            continue
+        peak, prior = base.peak()[j], base.log_prior + math.log(_BENT)
+        sides = [_bent(base, z, data, (j, peak + 0.05 * side, side), prior) for side in (-1, 1)]
+        side = 1 if log_sum(sides[1].logs) > log_sum(sides[0].logs) + 1e-6 else -1
+        fits += sides
+        if log_sum(fits[-1 if side > 0 else -2].logs) > log_sum(base.logs) - 4:
+            fits += [
+                _bent(base, z, data, (j, peak + shift * side, side), prior) for shift in (-0.04, 0.14, 0.25)
+            ]
+    leader().allow_corners()
     return fits, variation
+
+
+def _bent(base: Process, z: Array, data: Weighted, bend: tuple[int, float, int], log_prior: float) -> Process:
+    return Process(replace(base.kernel, bends=(*base.kernel.bends, bend)), z, data, log_prior)
 
 
 def _frame(z: Array, data: Weighted) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from optistudy.search.evidence import Weighted, allot
 from optistudy.search.space import Array
 
-KINK, CLIFF, SHELF, MESA = 0.25, 0.02, 0.06, 0.02
+KINK, CLIFF, SPLIT, SHELF, MESA = 0.15, 0.02, 0.5, 0.08, 0.03
 """Prior weights beside 1 for the smooth curves. A shelf is level up to an end; a mesa has two flanks."""
 
 # A flank is a series in e, which runs from 0 at its knot to 1 at the window's end. Rows: shifted Chebyshev
@@ -16,7 +16,8 @@ KINK, CLIFF, SHELF, MESA = 0.25, 0.02, 0.06, 0.02
 _SERIES = np.array([[0, 2, 0, 0, 0], [0, -8, 8, 0, 0], [0, 18, -48, 32, 0], [0, -32, 160, -256, 128]])
 _JOINED = _SERIES * np.array([1, 0.25, 0.06, 0.02])[:, None]
 _BROKEN = np.vstack([[2, 0, 0, 0, 0], _JOINED[:3]])
-_STYLES = np.array([_JOINED, _BROKEN])
+_ROUNDED = np.array([[0, 0, 2, 0, 0], [0, 0, -1, 1, 0], [0, 0, 0.3, -0.9, 0.6], [0, 0, 0, 0.01, 0]])
+_STYLES = np.array([_JOINED, _BROKEN, _ROUNDED])
 
 
 def _reach(t: Array, knots: Array) -> Array:
@@ -105,15 +106,16 @@ def _pairs(knots: Array, coarse: Array, narrowest: float) -> tuple[Array, Array,
     each = np.arange(count)
     width = np.gradient(knots)
     width /= width.sum()
-    broken = 2 * count
+    broken, rounded = 2 * count, 4 * count
     groups = [
         (each, each, KINK * width),
         (each + broken, each, CLIFF / 2 * width),
         (each, each + broken, CLIFF / 2 * width),
+        (each + rounded, each + rounded, SPLIT * width),
     ]
     rising = each[(knots <= 1 - narrowest) & (knots > 0)]
     falling = each[(knots >= narrowest) & (knots < 1)]
-    for style, share in ((0, 0.4), (broken, 0.1)):
+    for style, share in ((0, 0.25), (broken, 0.05), (rounded, 0.2)):
         groups.append((rising + style, np.full_like(rising, count - 1), SHELF * share * width[rising]))
         groups.append((np.zeros_like(falling), falling + style, SHELF * share * width[falling]))
     inner = each[coarse][1:-1]

@@ -7,9 +7,6 @@ import numpy as np
 
 from optistudy.search.space import Array
 
-TAIL = 0.02
-"""Posterior mass left out at each end. Under 2.5%, since stopping when an interval is narrow favours luck."""
-
 
 @dataclass(frozen=True)
 class Posterior:
@@ -37,9 +34,9 @@ class Posterior:
     """The fitted points, with their variances as in `Weighted`."""
 
 
-def central(best: Array, blur: Array) -> tuple[Array, Array]:
+def central(best: Array, blur: Array, tail: float) -> tuple[Array, Array]:
     """The interval from optima found on a grid; `blur` moves each to a random place in its cell."""
-    cut = int(TAIL * len(best))
+    cut = int(tail * len(best))
     on_grid, blurred = np.sort(best, axis=0), np.sort(np.clip(best + blur, 0, 1), axis=0)
     return np.minimum(on_grid[cut], blurred[cut]), np.maximum(on_grid[-1 - cut], blurred[-1 - cut])
 

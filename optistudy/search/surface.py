@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optistudy.search.evidence import allot, log_sum, top_level, weigh
+from optistudy.search.evidence import DEPTH, allot, log_sum, top_level, weigh
 from optistudy.search.kernels import Process, candidates
 from optistudy.search.observations import Observations, noise_variance
 from optistudy.search.posterior import Posterior, central, centre, safest
@@ -14,7 +14,9 @@ from optistudy.search.space import Array, Space, spread_evenly, squared_distance
 DRAWS = 400
 MOST_POINTS = 220
 """Beyond this, neighbours are merged: the cost of a fit is cubic in the points."""
-MOST_KERNELS = 4
+MOST_KERNELS = 8
+TAIL = 0.015
+"""Posterior mass left out at each end: under 2.5%, as few kernels must stand for very many shapes."""
 
 
 def quadratic_terms(dimensions: int) -> int:
@@ -32,7 +34,7 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
 
     logs = np.array([log_sum(process.logs) for process in processes])
     # Drawing from a kernel is dear, so a few, chosen in proportion, stand for all.
-    counts = np.bincount(allot(logs, 2 * MOST_KERNELS), minlength=len(logs)) * (DRAWS // (2 * MOST_KERNELS))
+    counts = np.bincount(allot(logs, MOST_KERNELS), minlength=len(logs)) * (DRAWS // MOST_KERNELS)
     anchors = 2 * spread_evenly(12 * size, size, rng.random(size)) - 1
     chosen = [(process, int(count)) for process, count in zip(processes, counts, strict=True) if count]
     parts = [process.draw(count, anchors, rng) for process, count in chosen]
@@ -41,15 +43,17 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
         return np.concatenate([part((sites - middle) / half) for part in parts]) + weighted.level
 
     best, tops, mode, blur = _optima(evaluate, space, window, weighted.x, rng)
-    # Where a kernel holds a parameter level, an optimum there is as good as any other on that stretch.
-    level = np.concatenate(
-        [np.repeat(process.kernel.level[None], count, axis=0) for process, count in chosen]
-    )
-    begins, ends = np.clip(middle + half * level[:, 0], 0, 1), np.clip(middle + half * level[:, 1], 0, 1)
-    tied = (begins < ends) & (best >= begins) & (best <= ends)
-    first, last = np.where(tied, begins, best), np.where(tied, ends, best)
+    ignored = ~np.concatenate([np.tile(process.kernel.active, (count, 1)) for process, count in chosen])
+    first, last = np.where(ignored, 0, best), np.where(ignored, 1, best)
     best = space.snap(first + rng.random(best.shape) * (last - first))
-    low, high = central(best, blur)
+    low, high = central(best, blur, TAIL)
+    leaders = np.argsort(-weighted.y, kind="stable")[: 3 * size + 1]
+    if np.ptp(weighted.y[leaders]) > DEPTH * np.sqrt(weighted.noise[leaders].max()):
+        # The points are too sparse for so little noise: between the best of them, a fit is only a guess.
+        cloud = weighted.x[np.argsort(-weighted.y, kind="stable")[:keep]]
+        continuous = np.array([axis.step is None for axis in space.axes])
+        low = np.where(continuous, np.minimum(low, cloud.min(axis=0)), low)
+        high = np.where(continuous, np.maximum(high, cloud.max(axis=0)), high)
     # An interval that reaches the side of the box says nothing of how far beyond it the optimum may lie.
     low = np.where(low <= window[0], np.maximum(window[0] - 2 * half, 0), low)
     high = np.where(high >= window[1], np.minimum(window[1] + 2 * half, 1), high)

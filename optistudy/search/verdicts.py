@@ -15,8 +15,9 @@ from optistudy.search.space import Axis, Space, squared_distances
 
 VARIES = math.log(8)
 """A constant reaches this Bayes factor against itself less than one time in 8, however long it is watched."""
-WIDE = 0.15
-"""An interval must span this share of the range to be a plateau on the strength of `relevant_difference`."""
+WIDE, LEVEL = 0.15, 0.06
+"""A top with no corners is a plateau if its interval spans this share of the range, and over it the objective
+varies by less than the relevant difference or, if none is known, by less than this share of its whole rise."""
 
 
 @dataclass(frozen=True)
@@ -125,11 +126,21 @@ def _from_posterior(
         )
         return Finding(axis, *_rounded(axis, point, start, end), verdict, settled, math.inf, within)
 
+    start, end = posterior.window[:, j]
+    grid = np.unique(axis.snap(np.linspace(start, end, 81)))
+    sites = np.tile(posterior.point, (len(grid), 1))
+    sites[:, j] = grid
+    heights = posterior.evaluate(sites) * abs(data.scale)
+
     def variation(start: float, end: float) -> float:
-        sites = np.tile(posterior.point, (25, 1))
-        sites[:, j] = axis.snap(np.linspace(start, end, 25))
-        ranges = np.sort(np.ptp(posterior.evaluate(sites), axis=1))
-        return float(f"{ranges[int(0.95 * len(ranges))] * abs(data.scale):.2g}")
+        """A 95% bound on the range of the objective over a stretch."""
+        part = heights[:, (grid >= start) & (grid <= end)]
+        count = data.count[(data.x[:, j] >= start) & (data.x[:, j] <= end)].sum()
+        if part.shape[1] < 2 or not count:
+            return math.inf
+        # Exactly level models would claim more than comparing the two halves of the stretch can show.
+        bound = max(float(np.quantile(np.ptp(part, axis=1), 0.95)), 4 * noise / math.sqrt(count))
+        return float(f"{bound:.2g}")
 
     if not varies:
         within = variation(0, 1)
@@ -138,15 +149,31 @@ def _from_posterior(
         return _by_width(axis, *_rounded(axis, point, 0, 1), False)
     first, last = posterior.first[:, j], posterior.last[:, j]
     tied = last > first
-    if tied.mean() >= 0.3:
-        start = min(low, float(np.quantile(first[tied], 0.1, method="lower")))
-        end = max(high, float(np.quantile(last[tied], 0.9, method="higher")))
-        within = variation(float(np.median(first[tied])), float(np.median(last[tied])))
-        if end - start < 1 and (relevant is None or within <= relevant):
-            return level("plateau", start, end, within)
-    if relevant is not None and high - low >= WIDE and (within := variation(low, high)) <= relevant:
-        return level("flat" if high - low == 1 else "plateau", low, high, within)
-    return by_width
+    if (tied.mean() >= 0.35 and high - low >= WIDE) or (
+        tied.mean() >= 0.8 and high - low >= NARROWEST_PLATEAU
+    ):
+        within = variation(*np.quantile([first[tied], last[tied]], 0.5, axis=1))
+        enough = relevant or math.inf
+    elif high - low >= WIDE:
+        within = variation(low, high)
+        rise = -float(np.min(data.y + 2 * noise / abs(data.scale) / np.sqrt(data.count))) * abs(data.scale)
+        enough = relevant or min(LEVEL * rise, noise)
+    else:
+        return by_width
+    if within > enough or within == math.inf:
+        return by_width
+    # The plateau is all that may be as good as the best, which is more than where the best may be.
+    shortfall = np.quantile(heights.max(axis=1)[:, None] - heights, 0.25, axis=0)
+    worse = grid[
+        shortfall > max(within, shortfall[(grid >= low) & (grid <= high)].max(initial=0) * (1 + 1e-6))
+    ]
+    low, high = worse[worse < low].max(initial=start), worse[worse > high].min(initial=end)
+    return level(
+        "flat" if relevant and variation(0, 1) <= relevant and high - low == 1 else "plateau",
+        low,
+        high,
+        within,
+    )
 
 
 def _note(finding: Finding, replicates: int) -> str:

@@ -1,0 +1,137 @@
+"""Noisy functions with known optima, and the search run on them. Shared by the search benchmarks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from optistudy.search.loop import Search
+from optistudy.search.problem import Answer, Dimension, Problem, Trial
+
+Noise = Callable[[np.random.Generator, int], np.ndarray]
+
+
+def normal(rng: np.random.Generator, count: int) -> np.ndarray:
+    return rng.standard_normal(count)
+
+
+def heavy(rng: np.random.Generator, count: int) -> np.ndarray:
+    return rng.standard_t(3, count) / np.sqrt(3)
+
+
+def lopsided(rng: np.random.Generator, count: int) -> np.ndarray:
+    return rng.exponential(size=count) - 1
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`mean` and `sd` take each parameter's offset from the optimum, which is drawn anew for every repeat."""
+
+    mean: Callable[..., float]
+    sd: float | Callable[..., float]
+    optimum: Sequence[tuple[float, float]] = ((0.3, 0.7),)
+    """The limits between which each coordinate of the optimum is drawn; every range is 0 to 1."""
+    noise: Noise = normal
+    budget: int = 1000
+    smooth: bool = False
+    settings: dict = field(default_factory=dict)
+    """Further fields of each `Dimension`."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    answer: Answer
+    optimum: np.ndarray
+    confirmation: np.ndarray
+    true_value: float
+    """The true mean at the reported point."""
+    replicates: int
+    trials: int
+
+
+def run_search(
+    problem: Problem, simulate: Callable[[dict, int], Sequence[float]]
+) -> tuple[Answer, list[Trial]]:
+    search, trials = Search(problem), []
+    while proposals := search.ask():
+        results = [Trial(p, tuple(map(float, simulate(p.point, p.replicates)))) for p in proposals]
+        search.tell(results)
+        trials += results
+    return search.answer(), trials
+
+
+def solve(shape: Shape, seed: int, sampler: str = "default") -> Outcome:
+    rng = np.random.default_rng(seed)
+    optimum = np.array([rng.uniform(low, high) for low, high in shape.optimum])
+    dimensions = tuple(replace(Dimension(name, 0, 1), **shape.settings) for name in "xyzw"[: len(optimum)])
+
+    def offsets(point: dict) -> np.ndarray:
+        return np.array(list(point.values())) - optimum
+
+    def simulate(point: dict, count: int) -> np.ndarray:
+        sd = shape.sd(*offsets(point)) if callable(shape.sd) else shape.sd
+        return shape.mean(*offsets(point)) + sd * shape.noise(rng, count)
+
+    answer, trials = run_search(Problem(dimensions, True, shape.budget, sampler, seed), simulate)
+    return Outcome(
+        answer,
+        optimum,
+        np.concatenate([trials[index].values for index in answer.confirmation]),
+        shape.mean(*offsets(answer.point)),
+        sum(len(trial.values) for trial in trials),
+        len(trials),
+    )
+
+
+def bump(x: float, width: float) -> float:
+    return np.exp(-0.5 * (x / width) ** 2)
+
+
+def ridge(x: float, y: float) -> float:
+    return -8 * (x - y) ** 2 - (x + y) ** 2
+
+
+INSIDE = (0.3, 0.7)
+
+REQUIRED = {
+    "symmetric": Shape(lambda x: -4 * x**2, 0.1, smooth=True),
+    "skewed": Shape(lambda x: 0.2 * (6 * x - np.expm1(6 * x)), 0.1, [(0.6, 0.8)], smooth=True),
+    "kinked": Shape(lambda x: min(5 * x, -x), 0.1, [(0.15, 0.5)]),
+    "near a bound": Shape(lambda x: bump(x, 0.15), 0.05, [(0.02, 0.07)], smooth=True),
+    "at a bound": Shape(lambda x: -x - x**2, 0.1, [(0, 0)]),
+    "noise that varies": Shape(lambda x: -4 * x**2, lambda x: 0.1 * np.exp(4 * x), smooth=True),
+    "tilted ridge": Shape(ridge, 0.1, [INSIDE] * 2, smooth=True),
+}
+
+FURTHER = {
+    "narrow bump": Shape(lambda x: bump(x, 0.04), 0.15),
+    "faint bump": Shape(lambda x: bump(x, 0.2), 1.0),
+    "unequal parabolas": Shape(lambda x: -(16 if x < 0 else 2) * x**2, 0.05),
+    "unequal bells": Shape(lambda x: bump(x, 0.1 if x < 0 else 0.25), 0.05, [(0.2, 0.5)]),
+    "gamma": Shape(lambda x: (1 + x / 0.2) * np.exp(-x / 0.2), 0.05, [(0.15, 0.2)]),
+    "rounded kink": Shape(lambda x: -x - 0.12 * (np.logaddexp(0, -50 * x - np.log(5))), 0.05, [(0.15, 0.5)]),
+    "flat top": Shape(lambda x: -30 * x**4, 0.05),
+    "cusp": Shape(lambda x: -np.sqrt(abs(x)) * (2 if x < 0 else 1), 0.1),
+    "cliff": Shape(lambda x: x if x <= 0 else -1, 0.05),
+    "ripples": Shape(lambda x: -2 * x**2 + 0.1 * np.cos(30 * x), 0.1),
+    "level at a bound": Shape(lambda x: -2 * x**2, 0.05, [(0, 0)]),
+    "little noise": Shape(lambda x: 0.2 * (6 * x - np.expm1(6 * x)), 1e-4, settings={"tolerance": 1e-3}),
+    "no noise": Shape(lambda x: min(5 * x, -x), 0.0),
+    "heavy tails": Shape(lambda x: bump(x, 0.2), 0.2, noise=heavy),
+    "lopsided noise": Shape(lambda x: bump(x, 0.2), lambda x: 0.3 * bump(x, 0.2), noise=lopsided),
+    "budget of 40": Shape(lambda x: 0.2 * (6 * x - np.expm1(6 * x)), 0.1, [(0.6, 0.8)], budget=40),
+    "kinked, whole budget": Shape(lambda x: min(5 * x, -x), 0.1, budget=300, settings={"tolerance": 0}),
+    "2: tilted bump": Shape(lambda x, y: np.exp(3 * ridge(x, y)), 0.05, [INSIDE] * 2),
+    "2: curved ridge": Shape(lambda x, y: -2 * x**2 - 10 * (y - 2 * x**2) ** 2, 0.05, [INSIDE] * 2),
+    "2: kinked": Shape(lambda x, y: min(3 * x, -x) - 3 * y**2, 0.05, [INSIDE] * 2),
+    "2: unequal bells": Shape(
+        lambda x, y: bump(x, 0.15 if x < 0 else 0.3) * bump(y, 0.2), 0.05, [INSIDE] * 2
+    ),
+    "2: cone": Shape(lambda x, y: -np.sqrt(-ridge(x, y)), 0.1, [INSIDE] * 2),
+    "2: at a bound": Shape(lambda x, y: -x - 3 * (y - 0.3 * x) ** 2, 0.05, [(0, 0), INSIDE]),
+    "2: no noise": Shape(lambda x, y: np.exp(ridge(x, y)) + x**3, 0.0, [INSIDE] * 2),
+    "2: kinked, no noise": Shape(lambda x, y: min(3 * x, -x) + min(y, -4 * y), 0.0, [INSIDE] * 2),
+    "3: skewed": Shape(lambda x, y, z: ridge(x, y) + 0.3 * (4 * z - np.expm1(4 * z)), 0.05, [INSIDE] * 3),
+    "4: bowl": Shape(lambda x, y, z, w: ridge(x, y) - 3 * z**2 - 2 * w**2, 0.1, [INSIDE] * 4),
+    "4: bump": Shape(lambda *v: bump(np.linalg.norm(v), 0.3), 0.05, [INSIDE] * 4),
+}
