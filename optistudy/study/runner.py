@@ -1,8 +1,6 @@
 """One run, from a resolved study to a complete run directory."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +16,7 @@ from optistudy.study.journal import Journal
 from optistudy.study.progress import Reporter
 from optistudy.study.records import Round
 from optistudy.study.scheduler import Scheduler, Tally
+from optistudy.study.signals import stop_signals
 
 if TYPE_CHECKING:
     from optistudy.study.results import Results
@@ -32,7 +31,7 @@ def run_study(
 ) -> "Results":
     """`model` stands in for the study's own, as when a fit adds its misfit to the filament's metrics."""
     model = model or models.build_model(study)
-    with _stop_signals() as check_signals, ExitStack() as stack:
+    with stop_signals() as check_signals, ExitStack() as stack:
         tally = Tally(0)
         if study.model is not None or study.sources:
             model.prepare(models.samples(study, list(study.conditions)))  # A user's code may be bad input.
@@ -61,13 +60,13 @@ def run_study(
                     Scheduler(study, model, writer, journal, tally).run(
                         todo, stored.rounds if stored else {}, dispatcher, report
                     )
+            results = _write_outputs(folder, tally)
         except KeyboardInterrupt:
             reporter.warn("Interrupted; writing the partial tables.")
             results = _write_outputs(folder, tally)
             raise Interrupted(
                 f"{len(results.outcomes):,} of {len(study.conditions):,} conditions are finished in "
-                f"{folder}. "
-                "The same command resumes."
+                f"{folder}. The same command resumes."
             ) from None
         except RunError:
             with suppress(RunError):
@@ -75,7 +74,6 @@ def run_study(
             raise
         finally:
             reporter.clear()
-        results = _write_outputs(folder, tally)
         with tally.timing("stop"):
             stack.close()
         results.seconds = dict(tally.seconds)
@@ -133,25 +131,3 @@ def _one_blas_thread() -> Iterator[None]:
 
     with threadpool_limits(1):
         yield
-
-
-@contextmanager
-def _stop_signals() -> Iterator[Callable[[], None]]:
-    """Treat SIGTERM as Ctrl-C. Yields a check for a signal whose exception was swallowed, as by a model."""
-    received: list[int] = []
-
-    def stop(number: int, _frame: object) -> None:
-        received.append(number)
-        # Batch systems and wrappers often deliver a signal twice; that must not cut the writing short.
-        if len(received) != 2:
-            raise KeyboardInterrupt
-
-    def check() -> None:
-        if received:
-            raise KeyboardInterrupt
-
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                stack.callback(signal.signal, number, signal.signal(number, stop) or signal.SIG_DFL)
-        yield check

@@ -99,6 +99,8 @@ def _parse(text: str, shown: str) -> dict[str, Any]:
         )
         if re.search("[“”‘’]", line):
             message += '\nUse straight quotes (").'
+        elif "\u00a0" in line:
+            message += "\nThe line has a no-break space, as text copied from a web page may: type it again."
         elif re.search(r"=\s*\[?\s*([\d.]+\s*[^\d\s.,e\]#]|[A-Za-z])", line):
             message += '\nWords and values with a unit need quotes, as in tau = "8 h".'
         raise InputError(message) from error
