@@ -85,6 +85,8 @@ class Rule:
     place: Callable[..., None]
     level: str | None = None
     """The parameter at or below which a cell's free nitrogen counts as low; None for 0, which is starving."""
+    clocks: bool = True
+    """False for a rule that never asks which cells are low, which spares the engine their clocks."""
 
     def __call__(self, ring: Ring, *parameters: float) -> None:
         """One rule may build on another."""
@@ -95,7 +97,9 @@ class Rule:
         return (inspect.getdoc(self.place) or "").partition("\n")[0]
 
 
-def rule(*parameters: Parameter, level: str | None = None) -> Callable[[Callable[..., None]], Rule]:
+def rule(
+    *parameters: Parameter, level: str | None = None, clocks: bool = True
+) -> Callable[[Callable[..., None]], Rule]:
     """Declare a function of a ring and these parameters to be a placement rule. See docs/rules.md."""
     if not all(isinstance(parameter, Parameter) for parameter in parameters):
         raise InputError("write @rule(Parameter(...), ...), or @rule() for a rule without parameters")
@@ -114,6 +118,6 @@ def rule(*parameters: Parameter, level: str | None = None) -> Callable[[Callable
                 f"def {place.__name__}({', '.join(['ring', *declared])})"
             )
         own = {name: declared[name] for name in arguments[1:]}
-        return Rule(place.__name__.replace("_", "-"), own, place, level)
+        return Rule(place.__name__.replace("_", "-"), own, place, level, clocks)
 
     return declare

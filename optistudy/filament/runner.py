@@ -36,7 +36,6 @@ class Runner:
         self.state = state = State()
         self._rule_name = rule.name
         self._advance = compiled.engine()
-        self._places: dict[str, int] = {}
         self._block = np.empty(0, np.uint8)
         _set_model(state, point)
         _set_timetable(state, point, rule)
@@ -63,7 +62,8 @@ class Runner:
 
     def array(self, name: str, count: int) -> NDArray[Any]:
         """A view of the first entries of one of the state's arrays."""
-        return np.frombuffer(self._block, np.dtype(ARRAYS[name]), count, self._places[name])
+        offset = ctypes.addressof(getattr(self.state, name).contents) - self._block.ctypes.data
+        return np.frombuffer(self._block, np.dtype(ARRAYS[name]), count, offset)
 
     def histogram(self) -> dict[int, int]:
         """Counts by spacing, over every replicate so far."""
@@ -74,18 +74,18 @@ class Runner:
     def _allocate(self, capacity: int) -> None:
         state = self.state
         kept = {}
-        if self._places:
+        if state.capacity:
             kept = {name: self.array(name, state.capacity + MARGIN) for name in (*CELL_ARRAYS, "spacings")}
-        size = 0
+        size, places = 0, {}
         for index, (name, kind) in enumerate(ARRAYS.items()):
             # Arrays that start at the same place in a page would evict each other from the CPU's cache.
-            self._places[name] = size + _PAGE + 3 * _CACHE_LINE * index
+            places[name] = size + _PAGE + 3 * _CACHE_LINE * index
             size += (ctypes.sizeof(kind) * (capacity + MARGIN) // _PAGE + 4) * _PAGE
         block = np.zeros(size + _CACHE_LINE, np.uint8)
         self._block = block[-block.ctypes.data % _CACHE_LINE :]
         base = self._block.ctypes.data
         for name, kind in ARRAYS.items():
-            setattr(state, name, ctypes.cast(base + self._places[name], ctypes.POINTER(kind)))
+            setattr(state, name, ctypes.cast(base + places[name], ctypes.POINTER(kind)))
         for name, values in kept.items():
             self.array(name, len(values))[:] = values
         state.capacity = capacity
@@ -106,14 +106,10 @@ def _set_model(state: State, point: Values) -> None:
 
 
 def _set_timetable(state: State, point: Values, rule: Rule) -> None:
-    """Shorten the step a little where needed, so that every measurement falls on the end of a round."""
     delays = [point[name] for name, parameter in rule.parameters.items() if parameter.kind == "hours"]
     step = stepping.time_step(point, min(delays, default=math.inf))
+    state.uses_clocks = rule.clocks
     state.is_euler = point["engine"] == "euler"
     state.steps_per_round = max(1, int(EULER_ROUND / step + 1e-9)) if state.is_euler else 1
-    begins = 0.0
-    for stage, hours_before_end in enumerate(STAGE_ENDS):
-        ends = max(0.0, 24 * point["days"] - hours_before_end) * HOUR
-        state.stage_end[stage] = ends
-        state.stage_rounds[stage] = math.ceil((ends - begins) / (step * state.steps_per_round) - 1e-9)
-        begins = ends
+    state.longest_round = step * state.steps_per_round
+    state.stage_end[:] = [max(0.0, 24 * point["days"] - before_end) * HOUR for before_end in STAGE_ENDS]

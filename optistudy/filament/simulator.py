@@ -54,7 +54,7 @@ class FilamentModel:
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
         """One replicate a seed. `values` has the strategy, its own parameters, and any common ones."""
-        runner = self._runner(values)
+        runner = self.runner(values)
         rows = []
         for seed in seeds:
             runner.run(seed)
@@ -63,7 +63,7 @@ class FilamentModel:
 
     def snapshot(self, values: Values, seed: int) -> Snapshot:
         """The cells of the replicate that `simulate` measures for this seed."""
-        runner = self._runner(values)
+        runner = self.runner(values)
         runner.run(seed)
         state = runner.state
         length, nitrogen, rate = (
@@ -76,7 +76,8 @@ class FilamentModel:
     def _address(self, rule: Rule) -> int:
         return compiled.rule_address(rule, self.sources.get(rule.name.rpartition(":")[0], ""))
 
-    def _runner(self, values: Values) -> Runner:
+    def runner(self, values: Values) -> Runner:
+        """Checked and ready to run seeds, for those who want the raw state."""
         rule = load_rule(_strategy(values), self.sources)
         own = _own_values(rule, values)
         check_point(values)

@@ -6,7 +6,10 @@ from ctypes import POINTER, c_double, c_float, c_int64, c_uint64
 from optistudy.filament.declarations import MAX_RULE_PARAMETERS
 
 LANES = 16
-"""Cells handled side by side. Fixed, and not the CPU's width, so that every CPU rounds alike."""
+"""Arcs of the ring that the solver sweeps side by side: enough to hide the latency of its division."""
+WIDTH = 8
+"""Neighbouring cells that other loops take at once: more doubles would not fit in the registers.
+Both are fixed, and not the CPU's own width, so that every CPU rounds alike."""
 MARGIN = 8 * LANES
 """Spare places before and after each array, for the ring's wrap and for whole-vector loads and stores."""
 
@@ -28,11 +31,14 @@ CELL_ARRAYS = (
 ARRAYS: dict[str, type] = {
     **dict.fromkeys(CELL_ARRAYS, c_double),
     "growth": c_double,  # µm, in the last implicit step
-    "scratch": c_double,
+    "flux": c_double,  # atoms/s, within an Euler step
+    **dict.fromkeys(
+        ("spare", "second_spare", "third_spare"), c_double
+    ),  # `divide` copies to these, and swaps
     "chosen": c_int64,  # cells that divide, or that are due
     "spacings": c_int64,  # counts by spacing
     # The implicit solver's problem in ring order, and then it and the solver's work in lane order.
-    **dict.fromkeys(("ring_storage", "ring_surplus", "ring_link", "ring_value"), c_float),
+    **dict.fromkeys(("ring_storage", "ring_surplus", "ring_link", "ring_value", "ring_final"), c_float),
     **dict.fromkeys(("storage", "surplus", "link", "value"), c_float),
     **dict.fromkeys(("left_supply", "left_drain", "right_supply", "right_drain"), c_float),
     "pins": c_int64,
@@ -55,19 +61,30 @@ class State(ctypes.Structure):
         ("rule", c_int64),  # its address
         ("rule_parameters", c_double * MAX_RULE_PARAMETERS),
         # The timetable. A round is some steps, then divisions, then placement.
-        *_all(c_int64, "is_euler", "steps_per_round"),
+        *_all(c_int64, "is_euler", "steps_per_round", "uses_clocks"),
         ("stage_end", c_double * STAGES),
-        ("stage_rounds", c_int64 * STAGES),
+        ("longest_round", c_double),
         # Where the run is.
-        *_all(c_int64, "cells", "heterocysts", "stage", "round", "uses_memory", "rule_failed"),
-        *_all(c_double, "time", "rule_time", "dither", "step", "last_hold_ends"),
+        *_all(c_int64, "cells", "heterocysts", "stage"),
+        *_all(c_int64, "uses_memory", "rule_failed", "cells_held"),
+        *_all(
+            c_double,
+            "time",
+            "rule_time",
+            "burst_ends",
+            "dither",
+            "step",
+            "last_hold_ends",
+            "reach",
+            "converted_since",
+        ),
         *_all(c_uint64, "seed", "random_state"),
         # Running totals of nitrogen, and what is measured at the end of each stage.
         *_all(c_double, "fixed", "imported", "leaked", "starting_length"),
         *_all(c_double * STAGES, "stage_length", "stage_fixed", "stage_imported", "stage_leaked"),
         *_all(c_int64 * STAGES, "stage_cells", "stage_heterocysts", "stage_starving"),
         *_all(c_int64, "spacing_count", "spacing_sum", "spacing_squares", "adjacent", "even"),
-        *_all(c_int64, "widest_spacing", "sweeps", "unsettled_steps"),
+        *_all(c_int64, "widest_spacing", "sweeps", "cell_steps"),
         ("capacity", c_int64),
         *((name, POINTER(kind)) for name, kind in ARRAYS.items()),
     )

@@ -6,6 +6,8 @@ from optistudy.model import Values
 
 HOUR = 3600.0
 PAPER_STEP = 0.01
+IMPLICIT_STEP = 1800.0
+WITHOUT_CLOCKS = ("random", "no-mch")
 
 
 def fastest_transport(point: Values) -> float:
@@ -28,9 +30,27 @@ def own_step(point: Values, delay: float = math.inf) -> float:
     """The engine's default step in seconds, for a rule whose shortest delay is `delay` hours."""
     if point["engine"] == "euler":
         return PAPER_STEP
-    delay = min(delay, point.get("tau", math.inf))
-    longest = point["doubling_time"] / 40
-    return HOUR * min(longest, max(delay, longest / 30))
+    # The error in μ goes as μ² × step, so this keeps it level for strains faster than the paper's.
+    pace = min(point["doubling_time"] / 20, 1.0)
+    step = IMPLICIT_STEP * pace * pace
+    # A conversion cannot come sooner than the step after the hunger, nor a cell divide twice in a step.
+    shortest_cycle = point["doubling_time"] - point["doubling_spread"]
+    delay = min(delay, point.get("tau", math.inf), shortest_cycle / 8)
+    step = min(step, max(delay * HOUR, step / 30))
+    if point.get("strategy") in WITHOUT_CLOCKS:
+        return step
+    if point["leak_rate"] * IMPLICIT_STEP < 1:
+        # Stores of nitrogen outlast a step, and when they run out is harder to place within it.
+        step = min(step, IMPLICIT_STEP * pace * pace / 2)
+    if 0 < point["hold"] * HOUR < 2 * _relief_time(point):
+        step = min(step, max(point["hold"] * HOUR / 2, 0.1))
+    return step
+
+
+def _relief_time(point: Values) -> float:
+    """Seconds for a new heterocyst to feed its neighbours. A long step takes that to happen within a hold."""
+    slowest = point["transport_scale"] * min(point["vegetative_transport"], point["heterocyst_transport"])
+    return point["min_length"] / slowest if slowest else math.inf
 
 
 def time_step(point: Values, delay: float = math.inf) -> float:

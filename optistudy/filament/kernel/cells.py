@@ -7,9 +7,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from optistudy.filament import portable
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
-from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, store
+from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, load_row, store
 from optistudy.filament.portable import LN_2
-from optistudy.filament.state import LANES, State
+from optistudy.filament.state import LANES, WIDTH, State
 
 _log = kernel(portable.log)
 
@@ -41,7 +41,8 @@ def populate(state: State) -> None:
     for cell in range(state.cells):
         state.length[cell] = state.min_length * (1 - _log(1 - uniform(state) / 2) / LN_2)
         state.rate[cell] = _fresh_rate(state)
-        state.nitrogen[cell] = state.low_since[cell] = state.growth[cell] = 0.0
+        state.low_since[cell] = 0.0 if state.uses_clocks else math.inf
+        state.nitrogen[cell] = state.growth[cell] = 0.0
         state.held_until[cell] = state.memory[cell] = 0.0
     seal(state)
 
@@ -61,7 +62,7 @@ def seal(state: State) -> None:
 def total(values: Pointer, cells: int) -> float:
     """The sum over a sealed array."""
     running = doubles(0.0)
-    for first in range(0, cells, LANES):
+    for first in range(0, cells, WIDTH):
         running += load(values, first)
     return add_up(running)
 
@@ -84,54 +85,68 @@ def _find_mothers(state: State) -> int:
     """
     length, growth, mothers = state.length, state.growth, state.chosen
     full, count = 2 * state.min_length, 0
-    for first in range(0, state.cells, LANES):
+    for first in range(0, state.cells, WIDTH):
         ready = load(length, first) + 0.5 * load(growth, first) >= full
         count = append_lanes(mothers, count, first, bits(ready))
     return count
 
 
 @inlined
-def _duplicate(values: Pointer, mothers: Pointer, count: int, cells: int) -> None:
-    """Repeat each mother's value, moving the runs between mothers up, the last run first."""
-    end = cells
-    for shift in range(count, 0, -1):
-        start = mothers[shift - 1]
-        _move_up(values, start, end, shift)
-        end = start + 1
+def _copy_with_gaps(state: State, count: int, sources: Pointer, targets: Pointer) -> None:
+    """Copy some arrays, each mother twice. A run's last vector overshoots, and the next run overwrites that."""
+    mothers, start = state.chosen, 0
+    mothers[count] = state.cells - 1
+    for shift in range(count + 1):
+        for at in range(start, mothers[shift] + 1, LANES):
+            for k in range(len(sources)):
+                store(targets[k], at + shift, load_row(sources[k], at))
+        start = mothers[shift]
+
+
+@kernel
+def _with_gaps(state: State, count: int, values: Pointer) -> Pointer:
+    """The copy of one array. The original becomes the spare."""
+    copy, state.spare = state.spare, values
+    _copy_with_gaps(state, count, (values,), (copy,))
+    return copy
 
 
 @inlined
-def _move_up(values: Pointer, start: int, end: int, shift: int) -> None:
-    while end - start >= LANES:
-        end -= LANES
-        store(values, end + shift, load(values, end))
-    for cell in range(end - 1, start - 1, -1):
-        values[cell + shift] = values[cell]
+def _make_room(state: State, count: int) -> None:
+    """Put a copy of each mother beside her."""
+    originals = state.length, state.nitrogen, state.rate
+    copies = state.spare, state.second_spare, state.third_spare
+    _copy_with_gaps(state, count, originals, copies)
+    state.length, state.nitrogen, state.rate = copies
+    state.spare, state.second_spare, state.third_spare = originals
+    if state.uses_clocks:
+        state.low_since = _with_gaps(state, count, state.low_since)
+    if state.last_hold_ends > state.time:
+        state.held_until = _with_gaps(state, count, state.held_until)
+    if state.uses_memory:
+        state.memory = _with_gaps(state, count, state.memory)
+    # In an array that was not copied all cells are alike, so only the new places at its end need filling.
+    for cell in range(state.cells, state.cells + count):
+        if not state.uses_clocks:
+            state.low_since[cell] = math.inf
+        if state.last_hold_ends <= state.time:
+            state.held_until[cell] = 0.0
+        if not state.uses_memory:
+            state.memory[cell] = 0.0
+    state.cells += count
 
 
 @kernel
 def divide(state: State) -> None:
     """Split each full-grown cell in two. The daughters share its nitrogen and inherit its clock."""
-    count, mothers, cells = _find_mothers(state), state.chosen, state.cells
+    count = _find_mothers(state)
     if count == 0:
         return
-    for values in (state.length, state.nitrogen, state.rate, state.low_since):
-        _duplicate(values, mothers, count, cells)
-    # Holds that are over and memory that is unused are alike for every cell, so they need not move.
-    for values, differ in (
-        (state.held_until, state.last_hold_ends > state.time),
-        (state.memory, state.uses_memory != 0),
-    ):
-        if differ:
-            _duplicate(values, mothers, count, cells)
-        else:
-            for cell in range(cells, cells + count):
-                values[cell] = 0.0
+    _make_room(state, count)
     for earlier in range(count):
-        first = mothers[earlier] + earlier
-        for daughter in (first, first + 1):
+        first = state.chosen[earlier] + earlier
+        for daughter in range(first, first + 2):
             state.length[daughter] *= 0.5
             state.nitrogen[daughter] *= 0.5
             state.rate[daughter] = _fresh_rate(state)
-    state.cells = cells + count
     seal(state)

@@ -2,44 +2,62 @@
 
 import math
 
-from optistudy.filament.kernel.cells import total
-from optistudy.filament.kernel.jit import kernel
-from optistudy.filament.state import State
+from optistudy.filament.kernel.jit import inlined, kernel
+from optistudy.filament.kernel.lanes import add_up, doubles, load, smaller, store, where
+from optistudy.filament.state import WIDTH, State
+
+
+@inlined
+def _find_fluxes(state: State) -> None:
+    """Fick's law: flux[i] is the atoms a second that pass from cell i + 1 into cell i."""
+    cells, length, nitrogen, rate = state.cells, state.length, state.nitrogen, state.rate
+    vegetative, heterocyst = doubles(state.vegetative_transport), doubles(state.heterocyst_transport)
+    density, flux = state.spare, state.flux
+    for i in range(0, cells, WIDTH):
+        store(density, i, load(nitrogen, i) / load(length, i))
+    density[cells], rate[cells] = density[0], rate[0]  # a copy past the end closes the ring
+    for i in range(0, cells, WIDTH):
+        transport = where(smaller(load(rate, i), load(rate, i + 1)) > 0.0, vegetative, heterocyst)
+        store(flux, i, transport * (load(density, i + 1) - load(density, i)))
+    rate[cells], flux[-1] = 0.0, flux[cells - 1]
+    store(flux, cells, doubles(flux[-1]))  # the empty cells past the end gain nothing
+
+
+@inlined
+def _feed_and_grow(state: State) -> None:
+    dt, length, nitrogen, rate, flux = state.step, state.length, state.nitrogen, state.rate, state.flux
+    uptake, leak_rate, fixation_rate = state.uptake, state.leak_rate, state.fixation_rate
+    full_step, microns_per_atom = dt * state.atoms_per_micron, 1 / state.atoms_per_micron
+    imported, leaked = doubles(0.0), doubles(0.0)
+    for i in range(0, state.cells, WIDTH):
+        size, free, full_rate = load(length, i), load(nitrogen, i), load(rate, i)
+        imports, leaks = uptake * size, leak_rate * free
+        fixes = where(full_rate > 0.0, 0.0, doubles(fixation_rate))
+        available = free + dt * (load(flux, i) - load(flux, i - 1) + imports - leaks + fixes)
+        built_in = smaller(available, full_step * full_rate)  # a starving cell builds in only what arrives
+        store(nitrogen, i, available - built_in)
+        store(length, i, size + built_in * microns_per_atom)
+        imported += imports
+        leaked += leaks
+    store(nitrogen, state.cells, doubles(0.0))  # the empty cells looked like heterocysts
+    state.fixed += dt * fixation_rate * state.heterocysts
+    state.imported += dt * add_up(imported)
+    state.leaked += dt * add_up(leaked)
+
+
+@inlined
+def _run_clocks(state: State) -> None:
+    nitrogen, rate, low_since = state.nitrogen, state.rate, state.low_since
+    level, now = state.level, state.time + state.step
+    for i in range(0, state.cells, WIDTH):
+        running = where(load(rate, i) > 0.0, smaller(load(low_since, i), now), math.inf)
+        store(low_since, i, where(load(nitrogen, i) <= level, running, math.inf))
 
 
 @kernel
 def step(state: State) -> None:
-    """Advance every cell by one short step. LLVM vectorises both loops."""
-    cells, dt = state.cells, state.step
-    length, nitrogen, rate, low_since = state.length, state.nitrogen, state.rate, state.low_since
-    uptake, leak_rate, fixation_rate = state.uptake, state.leak_rate, state.fixation_rate
-    vegetative_transport, heterocyst_transport = state.vegetative_transport, state.heterocyst_transport
-    atoms_per_micron, level, end = state.atoms_per_micron, state.level, state.time + dt
-    microns_per_atom = 1 / atoms_per_micron
-
-    state.fixed += dt * fixation_rate * state.heterocysts
-    state.imported += dt * uptake * total(length, cells)
-    state.leaked += dt * leak_rate * total(nitrogen, cells)
-
-    density = state.scratch
-    for i in range(cells):
-        density[i] = nitrogen[i] / length[i]
-    # Copies beyond both ends close the ring.
-    density[-1], density[cells] = density[cells - 1], density[0]
-    rate[-1], rate[cells] = rate[cells - 1], rate[0]
-
-    for i in range(cells):
-        is_vegetative = rate[i] > 0
-        left = vegetative_transport if is_vegetative & (rate[i - 1] > 0) else heterocyst_transport
-        right = vegetative_transport if is_vegetative & (rate[i + 1] > 0) else heterocyst_transport
-        transport = left * (density[i - 1] - density[i]) + right * (density[i + 1] - density[i])
-        fixation = 0.0 if is_vegetative else fixation_rate
-        available = nitrogen[i] + dt * (transport + uptake * length[i] - leak_rate * nitrogen[i] + fixation)
-        # A starving cell builds in only what has arrived.
-        built_in = min(available, dt * atoms_per_micron * rate[i])
-        free = available - built_in
-        nitrogen[i] = free
-        length[i] += built_in * microns_per_atom
-        since = min(low_since[i], end)
-        low_since[i] = since if is_vegetative & (free <= level) else math.inf
-    rate[cells] = 0.0
+    """Advance every cell by one short step."""
+    _find_fluxes(state)
+    _feed_and_grow(state)
+    if state.uses_clocks:
+        _run_clocks(state)

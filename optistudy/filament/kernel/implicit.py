@@ -5,15 +5,42 @@ The solver counts nitrogen in µm of growth, which keeps its numbers near 1 for 
 
 import math
 
-from optistudy.filament.kernel.jit import inlined, kernel
-from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, singles, smaller, store, where
+from optistudy.filament.kernel.drift import extrapolate
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.lanes import (
+    Lanes,
+    add_up,
+    doubles,
+    larger,
+    load,
+    row_of,
+    singles,
+    smaller,
+    store,
+    where,
+)
 from optistudy.filament.kernel.solver import solve
-from optistudy.filament.state import LANES, State
+from optistudy.filament.state import LANES, WIDTH, State
 
 WEAKEST_LINK = 1e-9
 """Stands in for no transport at all, at which the solver would divide 0 by 0."""
+MEAN_LENGTH = 1.44
+"""In birth lengths."""
+TINY = 1e-30
 ROUNDING = 2.0**-22
 """Growth below this share of the full growth is the solver's rounding, in a cell that got nothing."""
+
+
+@inlined
+def _link(state: State, transport: float) -> Lanes:
+    """A link's conductance over the step, µm.
+
+    It stops where the whole ring mixes in a thousandth of a step. More would change nothing, except that the
+    cells' own storage would vanish in the solver's rounding.
+    """
+    size = float(state.cells + LANES)
+    well_mixed = 30 * size * size * state.min_length * (1 + state.step * state.leak_rate)
+    return singles(min(max(state.step * transport, WEAKEST_LINK), well_mixed))
 
 
 @inlined
@@ -28,60 +55,97 @@ def _pose(state: State) -> None:
     per_atom = 1 / state.atoms_per_micron
     uptake, fixation = dt * state.uptake * per_atom, dt * state.fixation_rate * per_atom
     leak = dt * state.leak_rate
-    open_link = singles(max(dt * state.vegetative_transport, WEAKEST_LINK))
-    narrow_link = singles(max(dt * state.heterocyst_transport, WEAKEST_LINK))
+    open_link, narrow_link = (
+        _link(state, state.vegetative_transport),
+        _link(state, state.heterocyst_transport),
+    )
     rate[cells] = rate[0]
-    for at in range(0, cells, LANES):
+    for at in range(0, cells, WIDTH):
         own_rate, start, free = load(rate, at), load(length, at), load(nitrogen, at) * per_atom
         full = own_rate * dt
         middle = start + 0.5 * full
         store(storage, at, singles(start + full + leak * middle))
         store(surplus, at, singles(free + uptake * middle + where(own_rate > 0.0, 0.0 - full, fixation)))
         store(link, at, where(singles(smaller(own_rate, load(rate, at + 1))) > 0.0, open_link, narrow_link))
-        store(guess, at, singles(free) * GUESS)
+        store(guess, at, singles(free) / singles(start))
     rate[cells] = 0.0
-
-
-GUESS = 1e9
 
 
 @inlined
 def _fill_last_arc(state: State, rows: int) -> None:
     """Bridge the ring's last link with empty cells: k links in a row, each k times as open, equal one."""
     cells = state.cells
-    store(state.ring_storage, cells, singles(0.0))
-    store(state.ring_surplus, cells, singles(0.0))
-    store(state.ring_link, cells - 1, singles(state.ring_link[cells - 1] * (rows * LANES - cells + 1)))
+    store(state.ring_storage, cells, row_of(0.0))
+    store(state.ring_surplus, cells, row_of(0.0))
+    store(state.ring_value, cells, row_of(state.ring_value[0]))
+    store(state.ring_link, cells - 1, row_of(state.ring_link[cells - 1] * (rows * LANES - cells + 1)))
 
 
 @inlined
-def _apply(state: State) -> None:
-    """Grow the cells, and set their nitrogen and their clocks, from the solution."""
-    cells, dt, start_time, level = state.cells, state.step, state.time, state.level
+def _reach(state: State) -> float:
+    """How many cells away a change in density is felt within a step: it falls by e over this distance."""
+    conduction = state.vegetative_transport * state.step / (MEAN_LENGTH * state.min_length)
+    return math.sqrt(conduction / (1 + state.leak_rate * state.step))
+
+
+@inlined
+def _at_end_of_step(state: State, rows: int) -> Pointer:
+    """The solution for the lengths at the end of the step. With no import, growth never ends starvation."""
+    if state.uptake == 0 and state.level == 0:
+        return state.ring_value
+    full, rate, dt = state.ring_final, state.rate, state.step
+    for at in range(0, state.cells, WIDTH):
+        store(full, at, singles(load(rate, at)) * dt)
+    store(full, state.cells, row_of(0.0))
+    extrapolate(state, rows)
+    return state.ring_final
+
+
+@inlined
+def _run_clocks(state: State, final: Pointer) -> None:
+    """Start and stop the clocks. It must precede `_grow`, as it needs the nitrogen from before the step.
+
+    A clock starts when the cell's store above the level would run out, at the pace that the step shows.
+    That orders the cells that turn low in one step, which decides where the next heterocyst goes.
+    """
+    dt, start_time, atoms_per_micron = state.step, state.time, state.atoms_per_micron
     length, nitrogen, rate, low_since = state.length, state.nitrogen, state.rate, state.low_since
-    solution, growth, atoms_per_micron = state.ring_value, state.growth, state.atoms_per_micron
+    solution, level = state.ring_value, state.level
+    # A cell draws on the stores of those round it, as far as it reaches or up to the next heterocysts.
+    pool = 1 + min(2 * state.reach, state.cells / (state.heterocysts + 1))
+    # Leakage and the heterocysts' links settle the pool early in the step, and then the fall was the faster.
+    haste = 1 + dt * (state.leak_rate + state.heterocyst_transport / (pool * MEAN_LENGTH * state.min_length))
+    for at in range(0, state.cells, WIDTH):
+        value, start, full = load(solution, at), singles(load(length, at)), singles(load(rate, at)) * dt
+        after = larger(value, 0.0) * (start + 0.5 * full) * atoms_per_micron
+        at_most = larger(after, load(final, at) * (start + full) * atoms_per_micron)
+        store_before = larger(singles(load(nitrogen, at)) - level, 0.0)
+        overdrawn = (level - after) * haste - smaller(value, 0.0) * (atoms_per_micron / pool)
+        share = store_before / larger(store_before + overdrawn, TINY)
+        share = where(at_most <= level, where(full > 0.0, share, math.inf), math.inf)
+        onset = start_time + dt * doubles(share)
+        store(low_since, at, where(onset < math.inf, smaller(load(low_since, at), onset), math.inf))
+
+
+@inlined
+def _grow(state: State) -> None:
+    """Set each cell's length and free nitrogen from the solution, and keep the ledger."""
+    dt, atoms_per_micron = state.step, state.atoms_per_micron
+    length, nitrogen, rate = state.length, state.nitrogen, state.rate
+    solution, growth = state.ring_value, state.growth
     # A cell that grows less also imports less, so it loses a little more than its shortfall.
     loss_per_shortfall = 1 / max(1 - 0.5 * dt * state.uptake / atoms_per_micron, 0.5)
-    store(solution, cells, singles(0.0))
     importing, leaking = doubles(0.0), doubles(0.0)
-    for at in range(0, cells, LANES):
-        value, start, full = doubles(load(solution, at)), load(length, at), load(rate, at) * dt
-        shortfall = smaller(value, 0.0)
-        density = (value - shortfall) * atoms_per_micron
-        grown = full + shortfall * loss_per_shortfall
-        grown = where(grown > ROUNDING * full, grown, 0.0)
-        middle, free = start + 0.5 * grown, density * (start + grown)
+    for at in range(0, state.cells, WIDTH):
+        value, start, full = load(solution, at), load(length, at), singles(load(rate, at) * dt)
+        grown = full + smaller(value, 0.0) * loss_per_shortfall
+        grown = doubles(where(grown > ROUNDING * full, grown, 0.0))
+        density = doubles(larger(value, 0.0)) * atoms_per_micron
+        middle, end = start + 0.5 * grown, start + grown
         importing += middle
         leaking += middle * density
-
-        is_low, since = (free <= level) & (full > 0.0), load(low_since, at)
-        if bits(is_low & (since > start_time + dt)):
-            before = load(nitrogen, at)
-            share = (before - level) / (before - free - shortfall * atoms_per_micron)
-            since = smaller(since, start_time + dt * where(before > level, share, 0.0))
-        store(low_since, at, where(is_low, since, math.inf))
-        store(nitrogen, at, free)
-        store(length, at, start + grown)
+        store(nitrogen, at, density * end)
+        store(length, at, end)
         store(growth, at, grown)
     state.fixed += dt * state.fixation_rate * state.heterocysts
     state.imported += dt * state.uptake * add_up(importing)
@@ -95,4 +159,8 @@ def step(state: State) -> None:
     _pose(state)
     _fill_last_arc(state, rows)
     solve(state, rows)
-    _apply(state)
+    store(state.ring_value, state.cells, singles(0.0))
+    if state.uses_clocks:
+        state.reach = _reach(state)
+        _run_clocks(state, _at_end_of_step(state, rows))
+    _grow(state)

@@ -1,8 +1,8 @@
-"""Sixteen numbers as one value, so that SIMD code reads like scalar code.
+"""Several numbers as one value, so that SIMD code reads like scalar code.
 
 LLVM vectorises only loops whose turns are independent, and no sum of floats. With `Lanes` the order of
 every operation is written down, so a CPU with narrower or wider registers gives the same digits.
-Arithmetic and comparisons work lane by lane, and a scalar operand stands for sixteen copies of itself.
+Arithmetic and comparisons work lane by lane, and a scalar operand stands for a copy of itself in each.
 """
 
 import operator
@@ -14,7 +14,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from optistudy.filament.state import LANES
+from optistudy.filament.state import LANES, WIDTH
 
 Lanes = Any
 TILE = 4
@@ -24,19 +24,16 @@ _INT32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
-
-
-MASK, SINGLES, DOUBLES = (LanesType(dtype) for dtype in (types.boolean, types.float32, types.float64))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
@@ -49,7 +46,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType)
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, kind, lanes.dtype), _INT32(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    return _shuffle(builder, first, first, [0] * lanes.width)
 
 
 def _common(*kinds: Any) -> LanesType | None:
@@ -58,10 +55,12 @@ def _common(*kinds: Any) -> LanesType | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _define(operators: Iterable[Any], emit: Callable[..., Any], result: LanesType | None = None) -> None:
+def _define(operators: Iterable[Any], emit: Callable[..., Any], compares: bool = False) -> None:
     def generic(_: Any, operands: Any, keywords: Any) -> Any:
         lanes = _common(*operands)
-        return None if lanes is None else (result or lanes)(*operands)
+        if lanes is None:
+            return None
+        return (LanesType(types.boolean, lanes.width) if compares else lanes)(*operands)
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         lanes = _common(*signature.args)
@@ -93,7 +92,7 @@ _define((larger,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">"
 _define((smaller,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _define(
-        (getattr(operator, _name),), lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), MASK
+        (getattr(operator, _name),), lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), True
     )
 
 
@@ -114,12 +113,14 @@ def bits(_: Any, mask: Any) -> Any:
     """An integer whose bit k is lane k."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64))
 
     return types.int64(mask), generate
 
 
-def _converter(lanes: LanesType, instruction: str) -> Any:
+def _converter(dtype: Any, width: int, instruction: str) -> Any:
+    lanes = LanesType(dtype, width)
+
     @intrinsic
     def convert(_: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -133,32 +134,39 @@ def _converter(lanes: LanesType, instruction: str) -> Any:
 
 
 # Each takes a scalar, or lanes of the other precision.
-singles, doubles = _converter(SINGLES, "fptrunc"), _converter(DOUBLES, "fpext")
+singles = _converter(types.float32, WIDTH, "fptrunc")
+doubles = _converter(types.float64, WIDTH, "fpext")
+row_of = _converter(types.float32, LANES, "fptrunc")
 
 
 def _address(builder: Any, pointer: Any, index: Any, element: Any, count: int) -> Any:
     return builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(element, count).as_pointer())
 
 
-@intrinsic
-def load(_: Any, pointer: Any, index: Any) -> Any:
-    """The sixteen values from `index` on."""
+def _loader(width: int) -> Any:
+    @intrinsic
+    def load(_: Any, pointer: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            element = context.get_value_type(pointer.dtype)
+            return builder.load(_address(builder, values[0], values[1], element, width), align=4)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        element = context.get_value_type(pointer.dtype)
-        return builder.load(_address(builder, values[0], values[1], element, LANES), align=4)
+        return LanesType(pointer.dtype, width)(pointer, types.int64), generate
 
-    return LanesType(pointer.dtype)(pointer, types.int64), generate
+    return load
+
+
+# Each takes a pointer and an index, and gives the values from there on.
+load, load_row = _loader(WIDTH), _loader(LANES)
 
 
 @intrinsic
 def store(_: Any, pointer: Any, index: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         element = context.get_value_type(pointer.dtype)
-        builder.store(values[2], _address(builder, values[0], values[1], element, LANES), align=4)
+        builder.store(values[2], _address(builder, values[0], values[1], element, lanes.width), align=4)
         return context.get_dummy_value()
 
-    return types.none(pointer, types.int64, LanesType(pointer.dtype)), generate
+    return types.none(pointer, types.int64, LanesType(pointer.dtype, lanes.width)), generate
 
 
 @intrinsic
@@ -166,7 +174,7 @@ def add_up(_: Any, lanes: Any) -> Any:
     """The sum of the lanes, by halves."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, half = values[0], LANES // 2
+        value, half = values[0], lanes.width // 2
         while half:
             halves = (_shuffle(builder, value, value, range(start, start + half)) for start in (0, half))
             value, half = builder.fadd(*halves), half // 2

@@ -1,5 +1,7 @@
 """The course of a replicate, and its measurements. Only the step differs between the engines."""
 
+import math
+
 from optistudy.filament.kernel import euler, implicit
 from optistudy.filament.kernel.cells import divide, populate, total, uniform
 from optistudy.filament.kernel.jit import call_rule, inlined, kernel
@@ -14,16 +16,18 @@ from optistudy.filament.state import (
 )
 
 GOLDEN = 0.6180339887498949
+MOST_PIECES = 60
 WORK_BETWEEN_PAUSES = 50_000_000
 """Cell-steps. Python can notice Ctrl-C only in a pause."""
 
 
 @kernel
 def _start(state: State) -> None:
-    state.heterocysts = state.stage = state.round = state.uses_memory = state.rule_failed = 0
+    state.heterocysts = state.stage = state.uses_memory = state.rule_failed = 0
     state.spacing_count = state.spacing_sum = state.spacing_squares = state.adjacent = state.even = 0
     state.time = state.rule_time = state.last_hold_ends = state.fixed = state.imported = state.leaked = 0.0
-    state.step = 0.0
+    state.step = state.reach = state.burst_ends = state.converted_since = 0.0
+    state.cells_held = state.cell_steps = state.sweeps = 0
     populate(state)
     state.dither = uniform(state)
     state.starting_length = total(state.length, state.cells)
@@ -38,10 +42,11 @@ def _place(state: State) -> None:
     is ahead by a varying part of a step: a cell due a quarter of the way through converts now three times in
     four. That is on time on average whatever τ is, where rounding would leave stairs in μ(τ).
     """
-    state.rule_time = state.time
+    state.cells_held, ahead = 0, 0.0
     if not state.is_euler:
         state.dither += GOLDEN - (state.dither + GOLDEN >= 1)
-        state.rule_time += state.dither * state.step
+        ahead = state.dither * state.step
+    state.rule_time = max(state.rule_time, state.time + ahead)
     call_rule(state.rule, state)
 
 
@@ -82,33 +87,57 @@ def _measure(state: State) -> None:
         _count_spacings(state)
 
 
+@inlined
+def _next_stop(state: State, stage_ends: float) -> float:
+    """When the next round ends. Rounds are shortened evenly so that one ends with the stage.
+
+    When much of the ring is held at once, as in the first burst, conversions follow each other a hold apart,
+    and their number depends on that pace. Then for a while the rounds keep it too: the ring is still small.
+    """
+    left, longest = stage_ends - state.time, state.longest_round
+    if 4 * state.cells_held > state.cells:
+        state.burst_ends = state.time + max(longest, 4 * state.hold)
+    if state.time < state.burst_ends and state.hold < longest and not state.is_euler:
+        longest = max(state.hold, longest / MOST_PIECES)
+        if left > 2 * longest:
+            return state.time + longest
+    rounds = math.ceil(left / longest - 1e-6)
+    return state.time + left / rounds if rounds > 1 else stage_ends
+
+
+@inlined
+def _round(state: State, ends: float) -> None:
+    """Step to the time `ends`, then divide and place."""
+    begins, steps = state.time, state.steps_per_round
+    state.step = (ends - begins) / steps
+    for step in range(steps):
+        state.time = begins + step * state.step
+        if state.is_euler:
+            euler.step(state)
+        else:
+            implicit.step(state)
+    state.time = ends
+    state.cell_steps += state.cells * steps
+    divide(state)
+    _place(state)
+
+
 def advance(state: State) -> int:
     """Start a replicate if it has no cells, and run it until it is done or needs Python."""
     if state.cells == 0:
         _start(state)
     work = 0
     while state.stage < STAGES:
-        rounds = state.stage_rounds[state.stage]
-        begins = state.stage_end[state.stage - 1] if state.stage else 0.0
-        while state.round < rounds:
+        stage_ends = state.stage_end[state.stage]
+        while state.time < stage_ends:
             if state.rule_failed:
                 return RULE_FAILED
             if 2 * state.cells > state.capacity:
                 return OUT_OF_ROOM
             if work > WORK_BETWEEN_PAUSES:
                 return PAUSED
-            state.step = (state.stage_end[state.stage] - begins) / (rounds * state.steps_per_round)
-            for step in range(state.steps_per_round):
-                if state.is_euler:
-                    euler.step(state)
-                else:
-                    implicit.step(state)
-                state.time = begins + (state.round * state.steps_per_round + step + 1) * state.step
-            divide(state)
-            _place(state)
+            _round(state, _next_stop(state, stage_ends))
             work += (state.cells + 100) * state.steps_per_round
-            state.round += 1
         _measure(state)
         state.stage += 1
-        state.round = 0
     return RULE_FAILED if state.rule_failed else DONE

@@ -23,44 +23,43 @@ from optistudy.filament.kernel.lanes import (
     bits,
     from_lanes,
     larger,
-    load,
+    load_row,
     rotate,
-    singles,
+    row_of,
     store,
     to_lanes,
     where,
 )
 from optistudy.filament.state import LANES, State
 
-TOLERANCE = 1e-5
+TOLERANCE = 4e-6
 """How closely an arc's entry must match what the arc before it passes on."""
 FADED = 1e-7
 """An entry's reach is cut to 0 here, before it sinks to denormal numbers, which are very slow."""
-MAX_SWEEPS = 60
+MAX_SWEEPS = 40
+"""Six are usual. Only rounding can go on longer, flipping a cell whose pin then makes no difference."""
+
+Response = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+"""Of each arc: the supply and drain at its exit; its reach, the share of an extra inflow at the entry that
+arrives at the exit; and its first cell's density, and the rise in that per extra inflow, with 0 past the exit."""
 
 
 @kernel
-def _deal(ring: Pointer, table: Pointer, rows: int) -> None:
+def deal(ring: Pointer, table: Pointer, rows: int) -> None:
     for row in range(0, rows, TILE):
         to_lanes(ring, table, row, rows)
 
 
 @inlined
-def _collect(ring: Pointer, table: Pointer, rows: int) -> None:
+def collect(ring: Pointer, table: Pointer, rows: int) -> None:
     # The last tile goes first: it may spill into the next arc's first cells.
     for row in range((rows - 1) // TILE * TILE, -1, -TILE):
         from_lanes(ring, table, row, rows)
 
 
 @inlined
-def _sweep(
-    state: State, rows: int, direction: int, supply: Lanes, drain: Lanes
-) -> tuple[int, tuple[Lanes, Lanes, Lanes, Lanes, Lanes]]:
-    """Sweep every arc from its entry. Return whether any pin changed, and how each arc responds.
-
-    The response is the supply and drain at its exit; the reach, or the share of an extra inflow at the entry
-    that arrives at the exit; and the first cell's density and its rise per extra inflow, with 0 beyond the exit.
-    """
+def _sweep(state: State, rows: int, direction: int, supply: Lanes, drain: Lanes) -> tuple[int, Response]:
+    """Sweep every arc from its entry. Return whether any pin changed, and how each arc responds."""
     storage, surplus, link, pins = state.storage, state.surplus, state.link, state.pins
     if direction > 0:
         supplies, drains, ahead = state.left_supply, state.left_drain, state.right_supply
@@ -68,20 +67,20 @@ def _sweep(
     else:
         supplies, drains, ahead = state.right_supply, state.right_drain, state.left_supply
         row, link_offset = rows - 1, -LANES
-    reach, density, rise = singles(1.0), singles(0.0), singles(0.0)
+    reach, density, rise = row_of(1.0), row_of(0.0), row_of(0.0)
     changed = 0
     for _ in range(rows):
         at = row * LANES
         store(supplies, at, supply)
         store(drains, at, drain)
-        own, onward = load(surplus, at), load(link, at + link_offset)
+        own, onward = load_row(surplus, at), load_row(link, at + link_offset)
         # A neighbour's density cannot be negative, so neither is a true supply. Without these floors one
         # hungry cell would drag its neighbours into pins that later sweeps must undo.
-        pinned = own + larger(load(ahead, at), 0.0) + larger(supply, 0.0) < 0.0
+        pinned = own + larger(load_row(ahead, at), 0.0) + larger(supply, 0.0) < 0.0
         changed |= bits(pinned) ^ pins[row]
         pins[row] = bits(pinned)
 
-        kept, gathered = load(storage, at) + drain, own + supply
+        kept, gathered = load_row(storage, at) + drain, own + supply
         inverse = where(pinned, 0.0, 1.0 / (kept + onward))
         passed = onward * inverse
         supply = passed * gathered
@@ -96,8 +95,13 @@ def _sweep(
 
 
 @inlined
+def _differs(gap: Lanes, size: Lanes) -> Lanes:
+    return larger(gap, 0.0 - gap) > TOLERANCE * size
+
+
+@inlined
 def _join_arcs(
-    direction: int, supply: Lanes, drain: Lanes, response: tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+    direction: int, supply: Lanes, drain: Lanes, response: Response, trifle: float
 ) -> tuple[bool, Lanes, Lanes]:
     """Whether the sweep's entries were right, and the entries that are right for its pins.
 
@@ -107,11 +111,7 @@ def _join_arcs(
     exit_supply, exit_drain, reach, density, rise = response
     more_supply = rotate(exit_supply, direction) - supply
     more_drain = rotate(exit_drain, direction) - drain
-    scale = larger(supply, 0.0 - supply) + state_free_floor
-    wrong = (larger(more_supply, 0.0 - more_supply) > TOLERANCE * scale) | (
-        larger(more_drain, 0.0 - more_drain) > TOLERANCE * drain
-    )
-    if not bits(wrong):
+    if not bits(_differs(more_supply, larger(supply, 0.0 - supply) + trifle) | _differs(more_drain, drain)):
         return True, supply, drain
     reach, density, rise = rotate(reach, direction), rotate(density, direction), rotate(rise, direction)
     span = direction
@@ -131,9 +131,6 @@ def _join_arcs(
     return False, supply + more_supply, larger(drain + more_drain, 0.0)
 
 
-state_free_floor = 1e-2
-
-
 @inlined
 def _combine(state: State, rows: int) -> None:
     """Meet the two sides in each cell. A cell that falls short keeps the shortfall, as a negative value."""
@@ -141,34 +138,46 @@ def _combine(state: State, rows: int) -> None:
     left_supply, right_supply = state.left_supply, state.right_supply
     left_drain, right_drain = state.left_drain, state.right_drain
     for at in range(0, rows * LANES, LANES):
-        balance = load(surplus, at) + load(left_supply, at) + load(right_supply, at)
-        capacity = load(storage, at) + load(left_drain, at) + load(right_drain, at)
+        balance = load_row(surplus, at) + load_row(left_supply, at) + load_row(right_supply, at)
+        capacity = load_row(storage, at) + load_row(left_drain, at) + load_row(right_drain, at)
         store(value, at, where(balance > 0.0, balance / capacity, balance))
+
+
+@inlined
+def _guess(state: State, rows: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The first supplies, and the entries from the left and right, as if neighbours kept their densities."""
+    density, link, ahead, last = state.value, state.link, state.right_supply, (rows - 1) * LANES
+    store(density, last + LANES, rotate(load_row(density, 0), -1))
+    for at in range(0, last + 1, LANES):
+        store(ahead, at, load_row(link, at) * load_row(density, at + LANES))
+    left_link = load_row(link, -LANES)
+    left_supply = left_link * rotate(load_row(density, last), 1)
+    return left_supply, left_link, load_row(ahead, last), load_row(link, last)
 
 
 @kernel
 def solve(state: State, rows: int) -> None:
     """From the `ring_` arrays of 16 × rows cells, set `ring_value` to the density, or to minus the shortfall.
 
-    On entry `ring_value` is a guess at each cell's supply from the right. Link i joins cells i and i + 1.
+    On entry `ring_value` is the density before the step. Link i joins cells i and i + 1.
     """
-    _deal(state.ring_storage, state.storage, rows)
-    _deal(state.ring_surplus, state.surplus, rows)
-    _deal(state.ring_link, state.link, rows)
-    _deal(state.ring_value, state.right_supply, rows)
-    store(state.link, -LANES, rotate(load(state.link, (rows - 1) * LANES), 1))
+    deal(state.ring_storage, state.storage, rows)
+    deal(state.ring_surplus, state.surplus, rows)
+    deal(state.ring_link, state.link, rows)
+    deal(state.ring_value, state.value, rows)
+    store(state.link, -LANES, rotate(load_row(state.link, (rows - 1) * LANES), 1))
 
-    supply = other_supply = drain = other_drain = singles(0.0)
+    # Supplies far below one cell's growth in a step need not be right to the same relative precision.
+    trifle = state.min_length * state.step / (state.shortest_cycle + state.cycle_range)
+    supply, drain, other_supply, other_drain = _guess(state, rows)
     direction, other_was_right = 1, False
     for _ in range(MAX_SWEEPS):
         state.sweeps += 1
         changed, response = _sweep(state, rows, direction, supply, drain)
-        was_right, supply, drain = _join_arcs(direction, supply, drain, response)
+        was_right, supply, drain = _join_arcs(direction, supply, drain, response, trifle)
         if was_right and other_was_right and not changed:
             break
         supply, drain, other_supply, other_drain = other_supply, other_drain, supply, drain
         direction, other_was_right = -direction, was_right
-    else:
-        state.unsettled_steps += 1
     _combine(state, rows)
-    _collect(state.ring_value, state.value, rows)
+    collect(state.ring_value, state.value, rows)

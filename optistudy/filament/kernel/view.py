@@ -19,7 +19,7 @@ from numba.np.arrayobj import make_array, populate_array
 from optistudy.filament.kernel.cells import append_lanes, uniform
 from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined
 from optistudy.filament.kernel.lanes import bits, load
-from optistudy.filament.state import LANES
+from optistudy.filament.state import WIDTH
 from optistudy.filament.stepping import HOUR
 
 
@@ -136,7 +136,7 @@ def _list_due(ring: Any, hours: float) -> tuple[Pointer, int]:
     state = state_of(ring)
     since, due, count = state.low_since, state.chosen, 0
     latest = state.rule_time - max(hours, 0.0) * HOUR
-    for first in range(0, state.cells, LANES):
+    for first in range(0, state.cells, WIDTH):
         count = append_lanes(due, count, first, bits(load(since, first) <= latest))
     # Shuffling first leaves equals in random order.
     for last in range(count - 1, 0, -1):
@@ -172,7 +172,8 @@ def _low_for(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @method
 def is_held(ring: Any, cell: int) -> bool:
     state = state_of(ring)
-    return state.held_until[_wrap(ring, cell)] > state.time
+    # A hold ends at the nearest step, but never within the round that began it.
+    return state.held_until[_wrap(ring, cell)] > state.time + 0.5 * min(state.step, state.hold)
 
 
 @method
@@ -180,15 +181,35 @@ def hold_stretch(ring: Any, cell: int) -> None:
     state = state_of(ring)
     if state.hold == 0:
         return
-    # The hold ends at the nearest step, but not before the next: the neighbours must feel the conversion.
-    until = state.time + max(state.hold - 0.5 * state.step, 0.5 * state.step, 1e-6)
-    state.last_hold_ends = max(state.last_hold_ends, until)
+    state.last_hold_ends = state.time + state.hold
     for direction in (-1, 1):
         for distance in range(1, state.cells):
             other = _wrap(ring, cell + direction * distance)
             if state.low_since[other] == math.inf:
                 break
-            state.held_until[other] = until
+            state.held_until[other] = state.last_hold_ends
+            state.cells_held += 1
+        _defer_within_reach(ring, cell, direction)
+
+
+@inlined
+def _defer_within_reach(ring: Any, cell: int, direction: int) -> None:
+    """Make the low cells that a new heterocyst may feed wait for the next implicit step.
+
+    In continuous time it would relieve them within a minute, before most fell due. Converting them all in one
+    long step gives up to 8% too many heterocysts in rich media, where starving stretches lie close together.
+    Cells that fall due before the relief can diffuse to them are exempt, as are those low from the very start.
+    """
+    state = state_of(ring)
+    until = state.time + 0.75 * min(state.step, state.hold)
+    for distance in range(1, min(int(4 * state.reach) + 1, state.cells)):
+        other = _wrap(ring, cell + direction * distance)
+        if state.rate[other] == 0:
+            break
+        since, lag = state.low_since[other], state.low_since[other] - state.converted_since
+        too_soon = 0 < lag * 4 * state.vegetative_transport < distance * distance * state.min_length
+        if 0 < since < math.inf and not too_soon:
+            state.held_until[other] = max(state.held_until[other], until)
 
 
 @method
@@ -218,5 +239,5 @@ def convert(ring: Any, cell: int) -> None:
     state, place = state_of(ring), _wrap(ring, cell)
     if state.rate[place] > 0:
         state.rate[place] = 0.0
-        state.low_since[place] = math.inf
+        state.converted_since, state.low_since[place] = state.low_since[place], math.inf
         state.heterocysts += 1

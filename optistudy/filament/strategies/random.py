@@ -16,7 +16,7 @@ def has_room(ring: Ring, f: float) -> bool:
     return (ring.heterocysts + 1) / ring.cells <= f
 
 
-@rule(F)
+@rule(F, clocks=False)
 def random(ring: Ring, f: float) -> None:
     """Vegetative cells chosen at random keep the share of heterocysts at f."""
     while has_room(ring, f):
