@@ -9,8 +9,8 @@ function legendHeight(block, width) {
   ruler.font = `12px ${store.data.template.layout.font.family}`;
   const sizes = block.data.filter((trace) => trace.showlegend).map((t) => ruler.measureText(t.name).width + 45);
   if (!sizes.length) return 0;
-  if (sizes.reduce((sum, size) => sum + size) <= width - 4) return 29;
-  const across = Math.max(1, Math.floor((width - 4) / Math.max(...sizes)));
+  if (sizes.reduce((sum, size) => sum + size) <= width - 10) return 29;
+  const across = Math.max(1, Math.floor((width - 10) / Math.max(...sizes)));
   return 10 + 19 * Math.min(Math.ceil(sizes.length / across), 10);
 }
 
@@ -33,6 +33,7 @@ function fitted(block, width) {
     if (block.same_y) y.title = index % columns ? undefined : structuredClone(block.layout.yaxis.title);
     if (stacked && index < block.panels - 1) x.title = undefined;
   }
+  layout.legend = { x: (4 - margin.l) / inner.x };
   return Object.assign(layout, { width, height: inner.y + margin.t + margin.b, margin, template: store.data.template });
 }
 

@@ -54,6 +54,7 @@ def _binned(found: Iterable[tuple[int, float]], first: int, last: int, width: in
 
 
 def panel(title: str, members: list[Member], measured: Measured | None = None, bars: bool = False) -> Panel:
+    """A line for each member; with `bars`, the first gets bars instead."""
     found = [shares(member.entry, measured) for member in members]
     first = 1 if measured and measured.no_adjacent else 0
     last = max(10, *(_reach(one) + 2 for one in found), *(measured.spacing if measured else ()))
@@ -70,7 +71,7 @@ def panel(title: str, members: list[Member], measured: Measured | None = None, b
         )
     for member, one in zip(members, found, strict=True):
         style, trace = member.style, _binned(one.items(), first, last, width) | hover
-        if bars:
+        if bars and member is members[0]:
             traces.append(trace | {"type": "bar", "marker": {"color": style.colour}})
             continue
         traces.append(

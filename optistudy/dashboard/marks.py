@@ -24,11 +24,13 @@ class Mark(NamedTuple):
     verdict: str = ""
 
 
-def estimates(name: str, style: Style, marks: Sequence[Mark], joined: bool = True) -> list[Trace]:
-    """A line with its band, or with error bars where the x axis has no order."""
+def estimates(
+    name: str, style: Style, marks: Sequence[Mark], joined: bool = True, ordered: bool = False
+) -> list[Trace]:
+    """A line with its band, or only error bars unless `joined`. It runs along x, unless already `ordered`."""
     if not marks:
         return []
-    marks = sorted(marks, key=lambda mark: mark.x)
+    marks = marks if ordered else sorted(marks, key=lambda mark: mark.x)
     label, x, y = literal(name), [mark.x for mark in marks], [short(mark.y) for mark in marks]
     low = [short(mark.y if mark.low is None else mark.low) for mark in marks]
     high = [short(mark.y if mark.high is None else mark.high) for mark in marks]

@@ -16,7 +16,7 @@ from optistudy.dashboard.findings import finding
 from optistudy.dashboard.measured import Measured
 from optistudy.dashboard.packing import Packer
 from optistudy.dashboard.style import TEMPLATE
-from optistudy.dashboard.views import compare, condition, filament, overview, spacing, table
+from optistudy.dashboard.views import compare, condition, filament, overview, paper, spacing, table
 from optistudy.dashboard.words import count
 from optistudy.study.directory import write_export
 from optistudy.study.results import Results
@@ -37,6 +37,7 @@ class Dashboard:
             "condition": partial(condition.view, catalog),
             "spacing": partial(spacing.view, catalog, self.measured),
             "filament": partial(filament.view, catalog),
+            "paper": partial(paper.view, catalog),
             "table": partial(table.view, catalog),
         }
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable
 
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
-from optistudy.dashboard.marks import Mark, estimates, verdict_keys
+from optistudy.dashboard.marks import Mark, error_bars, estimates, verdict_keys
 from optistudy.dashboard.plot import Layout, Panel, Trace, axis
 from optistudy.dashboard.scales import Scale, factor
 from optistudy.dashboard.slices import Slice
+from optistudy.dashboard.style import INK
 from optistudy.dashboard.words import literal, with_interval
 
 Interval = tuple[float, float | None, float | None]
@@ -65,6 +66,29 @@ def panels_of(part: Slice, name: str, y: Layout) -> list[Panel]:
         for title, members in part.panels()
     ]
     return panels if any(panel.traces for panel in panels) else []
+
+
+def star(catalog: Catalog, member: Member, x: str) -> Trace:
+    """A searched optimum on a plot of the objective against `x`, with the interval of its place."""
+    place, low, high = quantity(catalog, member.entry, x) or (0.0, None, None)
+    (mark,) = marks_of(catalog, [member], catalog.objective, lambda _: place)
+    return {
+        "type": "scatter",
+        "name": literal(f"optimum of {member.line}"),
+        "mode": "markers",
+        "x": [place],
+        "y": [mark.y],
+        "error_x": error_bars([place], [low or 0.0], [high or 0.0], INK),
+        "marker": {
+            "symbol": "star",
+            "size": 14,
+            "color": member.style.colour,
+            "line": {"color": INK, "width": 1},
+        },
+        "hoverinfo": "text",
+        "hovertext": [mark.hover],
+        "customdata": [mark.condition],
+    }
 
 
 def y_axis(part: Slice, name: str) -> Layout:

@@ -74,7 +74,7 @@ class Scale:
 
     def _tick(self, value: Any, both_units: bool) -> str:
         if both_units:
-            return f'{value * self._factor:.3g}<br><span style="color:{MUTED}">{value / 1e22:.3g}</span>'
+            return f'{value * self._factor:.3g}<br><span style="color:{MUTED}">{value / 1e22:.{2 if value < 1e22 else 3}g}</span>'
         if is_number(value):
             return f"{value * self._factor:.5g}"
         text = self._words.value(self._name, value)

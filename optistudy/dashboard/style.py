@@ -78,7 +78,6 @@ TEMPLATE: dict[str, Any] = {
         "legend": {
             "orientation": "h",
             "x": 0,
-            "xref": "container",
             "y": 1,
             "yref": "container",
             "yanchor": "top",

@@ -72,12 +72,12 @@ class Words:
 
 
 def rounded(value: float, uncertainty: float | None = None) -> str:
-    """To the second digit of the uncertainty, or to five digits without one."""
+    """To the digit that the uncertainty leaves meaningful, or to five digits without one."""
     if isinstance(value, int):
         return str(value)
     if not uncertainty or not math.isfinite(uncertainty):
         return f"{value:.5g}".replace("-", "−")
-    places = 1 - math.floor(math.log10(uncertainty))
+    places = -math.floor(math.log10(uncertainty / 3))
     if -4 <= places <= 7:
         text = f"{round(value, places) + 0.0:.{max(places, 0)}f}"
     else:

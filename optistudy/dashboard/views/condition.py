@@ -11,7 +11,7 @@ from optistudy.dashboard.words import count, parts
 
 VERDICTS = {
     "located": "The optimum lies inside the range, and is known to the tolerance asked for.",
-    "at-bound": "The optimum is known to the tolerance asked for, and its interval touches an end of the range.",
+    "at-bound": "The optimum is known to the tolerance, and its interval touches an end of the range.",
     "plateau": "A part of the range is equally good, and the interval spans it.",
     "flat": "The result is the same over the whole range, so any value will do.",
     "unresolved": "The budget ran out first. The interval holds, but is wider than was asked for.",
@@ -74,5 +74,5 @@ def _facts(catalog: Catalog, entry: Entry, verdict: str, trials: int, replicates
             items.append((label, value, f"95%: {interval}" if interval else ""))
     effort = count(trials, "trial") if searched else ""
     if searched and entry.done:
-        effort += f"; the last {entry.found.value.n:,} on fresh seeds"
+        effort = f"in {effort}; {entry.found.value.n:,} confirm the result"
     return Facts([*items, ("Replicates", f"{replicates:,}", effort)])

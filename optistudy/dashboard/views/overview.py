@@ -6,12 +6,11 @@ from functools import partial
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Member, grouped
 from optistudy.dashboard.findings import finding, unsettled
-from optistudy.dashboard.marks import error_bars, estimates
+from optistudy.dashboard.marks import estimates
 from optistudy.dashboard.plot import Panel, Plot, Trace, axis
-from optistudy.dashboard.quantities import marks_of, panels_of, quantity, y_axis
+from optistudy.dashboard.quantities import marks_of, panels_of, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
-from optistudy.dashboard.style import INK, Style
-from optistudy.dashboard.words import count, literal
+from optistudy.dashboard.words import count
 
 _MOST_FAILURES = 10
 
@@ -80,7 +79,7 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
             traces += estimates(name, replace(look, variant=seen[look.colour]), marks, scale.continuous)
         for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
             if x in member.entry.found.point:
-                traces.append(optimum(catalog, member, x, member.style))
+                traces.append(star(catalog, member, x))
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     if not any(panel.traces for panel in panels):
         return _summary(part)
@@ -92,24 +91,6 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
 def _curve_name(catalog: Catalog, member: Member, x: str) -> str:
     others = catalog.words.values({name: member.entry.values[name] for name in member.swept if name != x})
     return ", ".join(filter(None, [member.curve, others])) + member.suffix
-
-
-def optimum(catalog: Catalog, member: Member, x: str, style: Style) -> Trace:
-    """A star at a searched optimum, with the interval of its place."""
-    place, low, high = quantity(catalog, member.entry, x) or (0.0, None, None)
-    (mark,) = marks_of(catalog, [member], catalog.objective, lambda _: place)
-    return {
-        "type": "scatter",
-        "name": literal(f"optimum of {member.line}"),
-        "mode": "markers",
-        "x": [place],
-        "y": [mark.y],
-        "error_x": error_bars([place], [low or 0.0], [high or 0.0], INK),
-        "marker": {"symbol": "star", "size": 14, "color": style.colour, "line": {"color": INK, "width": 1}},
-        "hoverinfo": "text",
-        "hovertext": [mark.hover],
-        "customdata": [mark.condition],
-    }
 
 
 def _failures(catalog: Catalog) -> list[Block]:

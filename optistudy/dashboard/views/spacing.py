@@ -96,9 +96,7 @@ def _scene(part: Slice, measured: Measured | None, headline: bool) -> list[Block
         note = "Curves that fall together have one shape, whatever their mean."
         columns = 2 if len(collapse) == 4 else 3
         title = "Spacings scaled by their mean"
-        blocks.append(
-            Plot("collapse", title, collapse, part.caption(note), same_x=True, columns=columns, height=200)
-        )
+        blocks.append(Plot("collapse", title, collapse, part.caption(note), columns=columns, height=200))
     spaced = Slice(catalog, members, part.x, None)
     for name in ("spacing_mean", "spacing_sd"):
         means = [m.entry.found.metrics[name].mean or 1.0 for m in members]

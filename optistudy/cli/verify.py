@@ -1,0 +1,56 @@
+"""`optistudy verify`."""
+
+import argparse
+import json
+import sys
+import textwrap
+from collections import Counter
+from typing import Any
+
+from optistudy.cli.printing import printable
+
+_INDENT = 18
+
+
+def add(commands: Any) -> None:
+    summary = "check the paper's claims against a run of the paper study"
+    parser = commands.add_parser("verify", help=summary, description=f"{summary.capitalize()}.")
+    parser.add_argument("directory", metavar="DIR", help="a run directory, as from: optistudy run paper")
+    parser.add_argument("--json", action="store_true", help="print a list of objects, one a claim")
+    parser.set_defaults(handle=handle)
+
+
+def handle(arguments: argparse.Namespace) -> int:
+    from optistudy.api import load
+    from optistudy.paper import verify
+
+    results = load(arguments.directory)
+    claims = verify(results)
+    if arguments.json:
+        print(json.dumps([claim.to_json() for claim in claims], indent=1))
+    else:
+        for claim in claims:
+            _paragraph(f"{claim.claim:>2}  {claim.outcome}", claim.statement)
+            _paragraph("", f"Test: {claim.test}")
+            _paragraph("", claim.measured)
+            if claim.literal and claim.literal.measured != claim.measured:
+                _paragraph("", f"With hold = 0, {claim.literal.outcome}: {claim.literal.measured}")
+            print()
+        tally = Counter(claim.outcome for claim in claims)
+        print(", ".join(f"{name}: {tally[name]}" for name in ("agrees", "differs", "inconclusive")))
+    if any(claim.measured.startswith("Not measured") for claim in claims):
+        remedy = (
+            "Resume the run to finish it"
+            if results.pending
+            else "`optistudy run paper` has all that they need"
+        )
+        print(f"Some claims could not be measured. {remedy}.", file=sys.stderr)
+    return 0
+
+
+def _paragraph(margin: str, text: str) -> None:
+    print(
+        textwrap.fill(
+            printable(text), 100, initial_indent=margin.ljust(_INDENT), subsequent_indent=" " * _INDENT
+        )
+    )

@@ -1,0 +1,121 @@
+"""The dashboard's figures as plotly figures. They come from the very views that the page shows.
+
+`results` is one run's, or a list for several runs. `x` names the parameter along the x axis, and `at` holds
+others, as in `at={"leakage": "1%"}`. What is left out is chosen as the page would.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+from urllib.parse import parse_qsl
+
+from optistudy.dashboard.blocks import Block, Choice, Option
+from optistudy.dashboard.catalog import key_of
+from optistudy.dashboard.page import Dashboard
+from optistudy.dashboard.plot import Plot
+from optistudy.dashboard.views import compare
+from optistudy.errors import InputError
+from optistudy.filament.parameters import PARAMETERS
+from optistudy.study.filament_conditions import read_value
+from optistudy.study.results import Results
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Runs = Results | Sequence[Results]
+At = Mapping[str, Any] | None
+
+
+def optima(results: Runs, quantity: str | None = None, *, x: str | None = None, at: At = None) -> "Figure":
+    """A metric or a searched parameter along `x`; by default, the objective."""
+    page = _page(results)
+    catalog = page.catalog
+    main = quantity in (None, catalog.objective, *catalog.searched) or (catalog.filament and quantity == "f")
+    return _one(page, "overview", quantity or catalog.objective, at, x=x, metric=None if main else quantity)
+
+
+def winners(results: Runs, *, x: str | None = None, at: At = None) -> "Figure":
+    """The map of the winning series, with ties as ties."""
+    return _one(_page(results), "compare", "winners", at, x=x)
+
+
+def difference(results: Runs, a: str, b: str, *, x: str | None = None, at: At = None) -> "Figure":
+    """Series `a` minus series `b`. With several runs, a series is named as in "local · run"."""
+    return _one(_page(results), "compare", "difference", at, x=x, a=a, b=b)
+
+
+def response(results: Runs, condition: str) -> "Figure":
+    """A searched condition's trials and estimated response. `condition` is its id in the tables."""
+    return _one(_page(results), "condition", "response", None, id=condition)
+
+
+def convergence(results: Runs, condition: str) -> "Figure":
+    return _one(_page(results), "condition", "convergence", None, id=condition)
+
+
+def spacings(results: Runs, *, scaled: bool = False, at: At = None) -> "Figure":
+    """The histograms, or with `scaled` their collapse."""
+    return _one(_page(results), "spacing", "collapse" if scaled else "histograms", at)
+
+
+def filament(results: Runs, *, at: At = None) -> "Figure":
+    return _one(_page(results), "filament", "filament", at)
+
+
+def paper(results: Runs, number: int) -> "Figure":
+    """One of the paper's Figures 2 to 6."""
+    return _one(_page(results), "paper", f"figure-{number}", None, show=str(number))
+
+
+def linked(results: Runs, link: str) -> dict[str, "Figure"]:
+    """Every figure that the page shows at a link such as "#compare?a=local&b=random", by name."""
+    view, _, query = link.rpartition("#")[2].partition("?")
+    blocks = _follow(_view(_page(results), view), dict(parse_qsl(query)), strict=False)
+    return {block.name: block.figure() for block in blocks if isinstance(block, Plot)}
+
+
+def _page(results: Runs) -> Dashboard:
+    return Dashboard(results if isinstance(results, Sequence) else [results])
+
+
+def _view(page: Dashboard, view: str) -> list[Block]:
+    if view not in page.views:
+        raise InputError(f"there is no view {view!r}: use one of {', '.join(page.views)}")
+    return compare.view(page.catalog, every_pair=True) if view == "compare" else page.views[view]()
+
+
+def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> "Figure":
+    catalog = page.catalog
+    wanted = {key: value for key, value in given.items() if value is not None}
+    for parameter, value in (at or {}).items():
+        if catalog.filament and parameter in PARAMETERS:
+            value = read_value(PARAMETERS[parameter], value)
+        wanted[f"at.{parameter}"] = key_of(value)
+    blocks = list(_follow(_view(page, view), wanted, strict=True))
+    plots = {block.name: block for block in blocks if isinstance(block, Plot)}
+    if name not in plots:
+        raise InputError(f"these results have nothing for the figure {name!r} of the {view} view")
+    offered = {block.name for block in blocks if isinstance(block, Choice)}
+    for key in wanted.keys() - offered:
+        parameter = key.removeprefix("at.")
+        if {key_of(entry.values.get(parameter)) for entry in catalog.entries} != {wanted[key]}:
+            held = ", ".join(sorted(name[3:] for name in offered if name.startswith("at."))) or "nothing"
+            raise InputError(f"{parameter} cannot be chosen for this figure; `at` can hold {held}")
+    return plots[name].figure()
+
+
+def _follow(blocks: list[Block], wanted: Mapping[str, str], strict: bool) -> Iterator[Block]:
+    """As `Store.resolve` does in the page."""
+    for block in blocks:
+        yield block
+        if isinstance(block, Choice):
+            yield from _follow(_chosen(block, wanted.get(block.name), strict).content(), wanted, strict)
+
+
+def _chosen(block: Choice, key: str | None, strict: bool) -> Option:
+    options = {option.key: option for option in block.options}
+    if strict and key is not None and key not in options:
+        some = ", ".join(map(repr, list(options)[:12])) + (", …" if len(options) > 12 else "")
+        raise InputError(
+            f"{block.name.removeprefix('at.')} = {key!r} is not in these results: use one of {some}"
+        )
+    return options.get(key or "", options[block.default])

@@ -1,0 +1,166 @@
+"""Figures 2 to 6 of the paper, panel by panel, in the dashboard's colours."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from optistudy.dashboard import histograms
+from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.marks import curve, estimates, verdict_keys
+from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
+from optistudy.dashboard.quantities import marks_of, star
+from optistudy.dashboard.scales import Scale
+from optistudy.dashboard.searches import limits
+from optistudy.dashboard.style import INK, NO_HETEROCYSTS, STRATEGIES, Style, shade
+from optistudy.filament import theory
+from optistudy.paper.evidence import LEAKAGES, TAU, Evidence, Missing, Point
+from optistudy.paper.judging import medium, percent
+from optistudy.paper.optima import CURVES, kept_fraction
+from optistudy.paper.spacings import MEDIA
+from optistudy.study.units import MICROMOLAR
+
+_RANDOM, _NO_MCH, _LOCAL = (Style(*STRATEGIES[name]) for name in ("random", "no-mch", "local"))
+_BARE = Style(*NO_HETEROCYSTS, 2)
+_LOCAL_NAME = f"local, τ = {TAU:g} h"
+
+
+class PaperFigures:
+    """Each figure raises `Missing` if the run lacks its conditions."""
+
+    def __init__(self, catalog: Catalog, run: int, evidence: Evidence) -> None:
+        self._catalog, self._evidence, self._words = catalog, evidence, catalog.words
+        self._entries = {entry.condition.id: entry for entry in catalog.entries if entry.run == run}
+
+    def by_number(self) -> dict[str, Callable[[], Plot]]:
+        return {"2": self._two, "3": self._three, "4": self._four, "5": self._five, "6": self._six}
+
+    def _member(self, point: Point, name: str, style: Style) -> Member:
+        member = Member(self._entries[point.condition.id], name, name, (), "")
+        member.style = style
+        return member
+
+    def _line(self, name: str, style: Style, points: Iterable[Point], y: str, x: str) -> list[Trace]:
+        def place(member: Member) -> float:
+            if x == "efn":
+                return member.entry.values[x] / MICROMOLAR
+            return member.entry.found.metrics["f_measured"].mean or 0.0
+
+        marks = marks_of(self._catalog, (self._member(point, name, style) for point in points), y, place)
+        # With τ as the parameter, f need not rise along the line.
+        traces = estimates(name, style, marks, ordered=x == "tau")
+        return traces + verdict_keys({mark.verdict for mark in marks})
+
+    def _axis(self, name: str, best: bool = False, **more: Any) -> Layout:
+        return axis(self._words.title(name, best), **more)
+
+    def _efn_axis(self, points: list[Point]) -> Layout:
+        return Scale(self._words, "efn", (point.values["efn"] for point in points)).layout()
+
+    def _two(self) -> Plot:
+        evidence, curves = self._evidence, []
+        for index, efn in enumerate(CURVES):
+            points, best = evidence.along("f", "random", efn=efn), evidence.one("random", efn=efn)
+            style = replace(_RANDOM, colour=shade(_RANDOM.colour, index, len(CURVES)))
+            curves += limits(best.values, points[-1].values["f"])
+            curves += self._line(f"efN = {medium(best)}", style, points, "mu", "f")
+            curves.append(star(self._catalog, self._member(best, "random", style), "f"))
+        optima, kept = evidence.along("efn", "random"), kept_fraction(evidence)
+        top = [point.mu for point in optima if point.values["efn"] <= CURVES[-1]]
+        near = self._axis("mu", range=[0.92 * min(top), 1.045 * max(top)])
+        rich = self._efn_axis(optima)
+        media = [optima[-1].values["efn"] * step / 100 for step in range(101)]
+        crossings = [round(theory.crossing({"efn": efn}), 5) for efn in media]
+        fractions = [
+            curve("crossing of the limits", [efn / MICROMOLAR for efn in media], crossings, INK),
+            *self._line("random at f*", _RANDOM, optima, "f", "efn"),
+        ]
+        fixed = evidence.along("efn", "random", f=kept)
+        rates = [
+            *self._line("no heterocysts", _BARE, evidence.along("efn", "random", f=0), "mu", "efn"),
+            *self._line(f"f = {kept:g}", replace(_RANDOM, variant=1), fixed, "mu", "efn"),
+            *self._line("random at f*", _RANDOM, optima, "mu", "efn"),
+        ]
+        panels = [
+            Panel("(a) Growth against f", self._axis("f"), self._axis("mu"), curves),
+            Panel("(b) Near the optima", self._axis("f", range=[0.02, 0.13]), near, curves),
+            Panel("(c) The best f", rich, self._axis("f", best=True), fractions),
+            Panel("(d) Adjusting f, or keeping it", rich, self._axis("mu"), rates),
+        ]
+        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, same_y=False, columns=2)
+
+    def _three(self) -> Plot:
+        panels = []
+        for leakage in LEAKAGES:
+            traces = []
+            for name, style in (("random", _RANDOM), ("no-mch", _NO_MCH)):
+                traces += self._line(name, style, self._evidence.along("f", name, leakage=leakage), "mu", "f")
+            delays = self._evidence.along("tau", "local", leakage=leakage)
+            span = " to ".join(f"{point.values['tau']:g}" for point in (delays[0], delays[-1]))
+            traces += self._line(f"local, τ from {span} h", _LOCAL, delays, "mu", "tau")
+            y = self._axis("mu", range=[0.012, 0.034])
+            panels.append(Panel(f"leakage = {percent(leakage)}", self._axis("f_measured"), y, traces))
+        caption = (
+            "Without efN. Local does not choose its f, but arrives at it. The paper overlays these panels."
+        )
+        title = "Figure 3. Growth against the heterocyst fraction"
+        return Plot("figure-3", title, panels, caption, same_x=True, height=300)
+
+    def _four(self) -> Plot:
+        panels, letters = [], iter("abcd")
+        for leakage in LEAKAGES[1:]:
+            lines = [
+                ("random", _RANDOM, self._evidence.along("efn", "random", leakage=leakage)),
+                ("no-mch", _NO_MCH, self._evidence.along("efn", "no-mch", leakage=leakage)),
+                (_LOCAL_NAME, _LOCAL, self._evidence.along("efn", "local", leakage=leakage, tau=TAU)),
+            ]
+            bare = self._evidence.along("efn", "random", leakage=leakage, f=0)
+            rates = [point.mu for _, _, points in lines for point in points]
+            for y in ("mu", "f"):
+                traces = [trace for line in lines for trace in self._line(*line, y, "efn")]
+                layout = self._axis(y, best=True)
+                if y == "mu":
+                    traces += self._line("no heterocysts", _BARE, bare, y, "efn")
+                    layout["range"] = [min(rates) - 0.001, max(rates) + 0.001]
+                title = f"({next(letters)}) leakage = {percent(leakage)}"
+                panels.append(Panel(title, self._efn_axis(bare), layout, traces))
+        return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, same_y=False, columns=2)
+
+    def _local(self, efn: float) -> list[Member]:
+        """With the tie rule, and without it if the run has that."""
+        members = [
+            self._member(self._evidence.one("local", tau=TAU, leakage=0.01, efn=efn), _LOCAL_NAME, _LOCAL)
+        ]
+        with suppress(Missing):
+            literal = self._evidence.one("local", tau=TAU, leakage=0.01, efn=efn, hold=0)
+            style = Style(shade(_LOCAL.colour, 0, 2), _LOCAL.marker, 2)
+            members.append(self._member(literal, "the literal rule, hold = 0", style))
+        return members
+
+    def _five(self) -> Plot:
+        panels = []
+        for letter, name, style in (("a", "random", _RANDOM), ("b", "no-mch", _NO_MCH)):
+            member = self._member(self._evidence.one(name, f=0.1, leakage=0.01), name, style)
+            panels.append(histograms.panel(f"({letter}) {name}, f = 0.1", [member], bars=True))
+        panels.append(histograms.panel(f"(c) {_LOCAL_NAME}", self._local(0), bars=True))
+        caption = (
+            "At 1% leakage, without efN. The paper's panel (d) is a measurement; to lay yours over these, use "
+            "optistudy spacing FILE --against DIR."
+        )
+        return Plot(
+            "figure-5", "Figure 5. Spacing under each strategy", panels, caption, same_y=False, height=220
+        )
+
+    def _six(self) -> Plot:
+        groups = [(self._words.values({"efn": efn}), self._local(efn)) for efn in MEDIA]
+        panels = [
+            histograms.panel(f"({letter}) {title}", members, bars=True)
+            for letter, (title, members) in zip("abc", groups[1:], strict=True)
+        ]
+        panels.append(histograms.collapse("(d) Scaled by the mean", groups, tinted_keys=True))
+        points = [self._evidence.one("local", tau=TAU, leakage=0.01, efn=efn) for efn in MEDIA]
+        means = self._line(_LOCAL_NAME, _LOCAL, points, "spacing_mean", "efn")
+        y = self._axis("spacing_mean", rangemode="tozero")
+        panels.append(Panel("(d, inset) The mean", self._efn_axis(points), y, means))
+        title = "Figure 6. Local's spacing as efN rises"
+        return Plot("figure-6", title, panels, "At 1% leakage.", same_y=False, height=220)

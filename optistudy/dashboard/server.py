@@ -1,0 +1,112 @@
+"""Serves the dashboard of running studies: on loopback, read-only, and nothing but the page and its data."""
+
+import json
+import secrets
+import socketserver
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qs
+
+from optistudy.dashboard.page import Dashboard
+from optistudy.errors import InputError
+from optistudy.study.directory import STORE
+from optistudy.study.results import Results
+
+_LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
+_REST = 4
+"""After a rebuild, the server waits this many times as long before the next: the study needs the cores."""
+
+
+class Follower:
+    """The newest dashboard of some run directories. It is rebuilt when asked for, if a store has changed."""
+
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self._folders, self._lock = folders, threading.Lock()
+        self._rebuild(self._stamp())
+
+    def latest(self) -> tuple[str, Dashboard]:
+        with self._lock:
+            if time.monotonic() >= self._due and (stamp := self._stamp()) != self._seen:
+                self._rebuild(stamp)
+            return self._latest
+
+    def _stamp(self) -> list[object]:
+        stamps: list[object] = []
+        for folder in self._folders:
+            try:
+                status = (folder / STORE).stat()
+                stamps.append((status.st_ino, status.st_mtime_ns, status.st_size))
+            except OSError:
+                stamps.append(None)
+        return stamps
+
+    def _rebuild(self, stamp: list[object]) -> None:
+        start = time.monotonic()
+        page = Dashboard([Results(folder) for folder in self._folders])
+        page.data  # noqa: B018  (built here, under the lock)
+        self._latest, self._seen = (secrets.token_hex(8), page), stamp
+        self._due = start + (1 + _REST) * (time.monotonic() - start)
+
+
+class Server(socketserver.ThreadingTCPServer):
+    """Not an `HTTPServer`, which asks the resolver for its own name."""
+
+    daemon_threads = allow_reuse_address = True
+
+    def __init__(self, folders: Sequence[Path], port: int = 0) -> None:
+        self.follower = Follower(folders)
+        try:
+            super().__init__(("127.0.0.1", port), _Handler)
+        except OSError as error:
+            raise InputError(
+                f"cannot serve on port {port}: {error.strerror}. Choose another --port."
+            ) from error
+        self.url = f"http://127.0.0.1:{self.server_address[1]}/"
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), ConnectionError):  # A tab that closes is no error.
+            super().handle_error(request, client_address)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Server
+    timeout = 60
+
+    def do_GET(self) -> None:
+        # Another site can point its own name at 127.0.0.1. The port is free, for the sake of SSH tunnels.
+        host = self.headers.get("Host", "").lower()
+        name, _, port = host.rpartition(":")
+        if (name if port.isdecimal() else host) not in _LOCAL_NAMES:
+            return self._answer(HTTPStatus.FORBIDDEN, "Open the dashboard at 127.0.0.1 or localhost.")
+        path, _, query = self.path.partition("?")
+        if path not in ("/", "/data"):
+            return self._answer(HTTPStatus.NOT_FOUND, "There is only the dashboard, at /.")
+        try:
+            version, page = self.server.follower.latest()
+        except InputError as error:
+            return self._answer(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
+        if path == "/":
+            return self._answer(HTTPStatus.OK, page.render(version), "text/html")
+        if parse_qs(query).get("known") == [version]:
+            return self._answer(HTTPStatus.NO_CONTENT, "")
+        return self._answer(HTTPStatus.OK, json.dumps(page.data | {"version": version}), "application/json")
+
+    def _answer(self, status: HTTPStatus, text: str, kind: str = "text/plain") -> None:
+        body = text.encode(errors="replace")
+        self.send_response(status)
+        self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Cross-Origin-Resource-Policy", "same-origin")
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """The page asks every second."""

@@ -1,0 +1,69 @@
+"""The paper's claims, and its Figures 2 to 6 redrawn from this run."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+
+from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
+from optistudy.dashboard.catalog import Catalog
+from optistudy.dashboard.paper_figures import PaperFigures
+from optistudy.dashboard.plot import Plot
+from optistudy.paper import verify
+from optistudy.paper.evidence import TAU, Evidence, Missing
+
+
+def view(catalog: Catalog) -> list[Block]:
+    """For the first run that is made like the `paper` study, whatever its name."""
+    for run, results in enumerate(catalog.runs if catalog.filament else ()):
+        evidence = Evidence(results)
+        sweeps = [
+            evidence.planned("f", "random"),
+            evidence.planned("tau", "local"),
+            evidence.planned("efn", "random"),
+            evidence.planned("efn", "local", leakage=0.01, tau=TAU),
+        ]
+        if min(map(len, sweeps)) >= 3:
+            return _paper(catalog, run, PaperFigures(catalog, run, evidence))
+    return []
+
+
+def _paper(catalog: Catalog, run: int, figures: PaperFigures) -> list[Block]:
+    claims = verify(catalog.runs[run])
+    tally = Counter(claim.outcome for claim in claims)
+    rows = []
+    for claim in claims:
+        rows.append([str(claim.claim), claim.statement, {"text": claim.outcome}, claim.measured])
+        if claim.literal:
+            again = "The same, with the literal rule (hold = 0)."
+            rows.append(["", again, {"text": claim.literal.outcome}, claim.literal.measured])
+    listing = Listing("The claims", ["No.", "Claim", "Outcome", "Measured"], rows)
+    drawn = {key: partial(_drawn, key, make) for key, make in figures.by_number().items()}
+    options = [
+        Option(
+            "all", "Figures and claims", lambda: [*(b for draw in drawn.values() for b in draw()), listing]
+        ),
+        Option("claims", "The claims", lambda: [listing]),
+        *(Option(key, f"Figure {key}", draw) for key, draw in drawn.items()),
+    ]
+    which = f"The run {catalog.run_names[run]}" if len(catalog.runs) > 1 else "This run"
+    undecided = f", and leaves {tally['inconclusive']} open" if tally["inconclusive"] else ""
+    return [
+        Text(
+            f"{which} agrees with {tally['agrees']} of the paper's {len(claims)} claims, differs on "
+            f"{tally['differs']}{undecided}.",
+            "finding",
+        ),
+        Text(
+            "Brown and Rutenberg (2012), redrawn from these simulations alone. Local has τ = 8 h unless said "
+            "otherwise. The verify command also prints the test that each claim must pass.",
+            "detail",
+        ),
+        *choice("show", "Show", options),
+    ]
+
+
+def _drawn(number: str, make: Callable[[], Plot]) -> list[Block]:
+    try:
+        return [make()]
+    except Missing as missing:
+        return [Text(f"Figure {number} cannot be drawn: {missing}.")]

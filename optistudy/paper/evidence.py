@@ -1,0 +1,149 @@
+"""The conditions of a run that bear on the paper: those with its strain, found by what they are."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from optistudy.study.comparison import Contest, contest
+from optistudy.study.definition import SELECTION_THRESHOLD, Condition
+from optistudy.study.filament_conditions import DEFAULTS
+from optistudy.study.naming import values_text
+from optistudy.study.records import Outcome
+from optistudy.study.results import Results
+
+RELEVANT = SELECTION_THRESHOLD / DEFAULTS["doubling_time"]
+"""h⁻¹: the difference in μ that the paper holds to matter."""
+TAU = 8.0
+"""h. The paper gives it for its spacing figures only; it also fits the numbers of Figure 4."""
+LEAKAGES = (0.0, 0.01, 0.1)
+UNIT = 1e22
+"""m⁻³, in which the paper counts efN."""
+
+_FREE = ("efn", "leakage", "transport_scale", "engine", "time_step", "hold")
+_USUAL = {
+    "efn": 0.0,
+    "leakage": 0.0,
+    "transport_scale": 1.0,
+    "hold": DEFAULTS["hold"],
+    "f": None,
+    "tau": None,
+}
+_UNITS = {"efn": "", "leakage": "", "tau": "h", "hold": "h"}
+
+
+class Missing(Exception):
+    """The run lacks what a claim needs. The message says what."""
+
+
+@dataclass(frozen=True)
+class Point:
+    condition: Condition
+    values: dict[str, Any]
+    outcome: Outcome
+
+    @property
+    def mu(self) -> float:
+        return self.mean("mu")
+
+    def mean(self, metric: str) -> float:
+        return self.interval(metric)[0]
+
+    def interval(self, metric: str) -> tuple[float, float, float]:
+        """A searched value or a metric, with the ends of its 95% interval."""
+        if metric in self.outcome.point:
+            low, high = self.outcome.intervals[metric]
+            return self.outcome.point[metric], low, high
+        found = self.outcome.metrics[metric]
+        start, end = found.interval()
+        if found.mean is None or start is None or end is None:
+            raise Missing(f"{metric} is undefined for {_describe(self.condition.values)}")
+        return found.mean, start, end
+
+    def against(self, other: "Point") -> Contest:
+        return contest(self.outcome, other.outcome, True, RELEVANT)
+
+    def gain(self, other: "Point") -> tuple[float, float, float]:
+        """μ minus the other's, with the ends of its interval."""
+        gap, low, high, _, _ = self.against(other)
+        assert gap is not None and low is not None and high is not None  # `Evidence` sees to that.
+        return gap, low, high
+
+
+class Evidence:
+    """`f` or `tau` left out means searched; `efn` and `leakage` left out mean 0; `hold=0` is the literal rule."""
+
+    def __init__(self, results: Results) -> None:
+        study = results.study
+        self._unfit = ""
+        if study.model is not None or study.objective != "mu" or not study.maximize:
+            self._unfit = "the run does not maximise the filament's μ"
+        self._all: list[tuple[dict[str, Any], Point | None]] = []
+        for condition in () if self._unfit else study.conditions:
+            values = study.filled(condition)
+            same_strain = all(
+                values.get(name) == value for name, value in DEFAULTS.items() if name not in _FREE
+            )
+            if same_strain and all(dimension.name in ("f", "tau") for dimension in condition.dimensions):
+                outcome = results.outcomes.get(condition.id)
+                usable = outcome is not None and outcome.value.se is not None
+                self._all.append((values, Point(condition, values, outcome) if outcome and usable else None))
+        if not self._unfit and not self._all:
+            self._unfit = "no condition of the run has the paper's constants"
+
+    def one(self, strategy: str, **wanted: Any) -> Point:
+        return self._select(strategy, None, wanted, 1)[0]
+
+    def along(self, name: str, strategy: str, least: int = 3, **wanted: Any) -> list[Point]:
+        """One point for each value of `name`, in rising order."""
+        found = {point.values[name]: point for point in reversed(self._select(strategy, name, wanted, least))}
+        return [found[value] for value in sorted(found)]
+
+    def planned(self, name: str, strategy: str, **wanted: Any) -> list[float]:
+        """The values of `name` that the study has, finished or not."""
+        return sorted({values[name] for values, _ in self._matching(strategy, name, wanted)})
+
+    def every(self, hold: float = DEFAULTS["hold"]) -> list[Point]:
+        """All that has the paper's transport, under one reading of the tie rule."""
+        found = [(v, p) for v, p in self._all if v["hold"] == hold and v["transport_scale"] == 1]
+        return self._finished(found, _describe({"hold": hold}))
+
+    def _matching(
+        self, strategy: str, free: str | None, wanted: dict[str, Any]
+    ) -> list[tuple[dict[str, Any], Point | None]]:
+        wanted = {name: value for name, value in (_USUAL | wanted).items() if name != free}
+        return [
+            (values, point)
+            for values, point in self._all
+            if values["strategy"] == strategy
+            and (free is None or free in values)
+            and all(_equal(values.get(name), value) for name, value in wanted.items())
+        ]
+
+    def _select(self, strategy: str, free: str | None, wanted: dict[str, Any], least: int) -> list[Point]:
+        found = self._matching(strategy, free, wanted)
+        shown = {name: value for name, value in ({"leakage": 0, "efn": 0} | wanted).items() if name != free}
+        what = _describe({"strategy": strategy} | shown)
+        if free is not None:
+            what += f" and at least {least} values of {free}"
+        elif "f" not in wanted and "tau" not in wanted:
+            what += " at its searched optimum"
+        return self._finished(found if len({v.get(free or "") for v, _ in found}) >= least else [], what)
+
+    def _finished(self, found: list[tuple[dict[str, Any], Point | None]], what: str) -> list[Point]:
+        if self._unfit or not found:
+            raise Missing(self._unfit or f"the run has no conditions with {what}")
+        points = [point for _, point in found if point is not None]
+        # A claim about a whole curve must not pass on the part that happens to be there.
+        if len(points) < len(found):
+            raise Missing(f"conditions with {what} are unfinished, failed, or have only one replicate")
+        return points
+
+
+def _equal(given: float | None, wanted: float | None) -> bool:
+    if given is None or wanted is None:
+        return given is wanted
+    return math.isclose(given, wanted, rel_tol=1e-9)
+
+
+def _describe(values: dict[str, Any]) -> str:
+    return values_text(values, _UNITS)

@@ -1,0 +1,87 @@
+"""Claims about the spacing of heterocysts, all at 1% leakage."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optistudy.paper.evidence import TAU, UNIT, Evidence, Missing, Point
+from optistudy.paper.judging import Reading, above, between, medium, reading
+
+MEDIA = (0.0, 0.5 * UNIT, UNIT, 1.5 * UNIT)
+"""The efN of Figure 6."""
+Shares = NDArray[np.float64]
+
+
+def shares(point: Point) -> Shares:
+    """By spacing, from 0."""
+    if not point.outcome.histogram:
+        raise Missing("a condition that should have spacings has none")
+    spacing, count = np.array(point.outcome.histogram).T
+    return np.bincount(spacing, count) / count.sum()
+
+
+def _local(evidence: Evidence, **rule: float) -> list[Point]:
+    return [evidence.one("local", tau=TAU, leakage=0.01, efn=efn, **rule) for efn in MEDIA]
+
+
+def peaks(evidence: Evidence, **rule: float) -> Reading:
+    points = [evidence.one(strategy, f=0.1, leakage=0.01) for strategy in ("random", "no-mch")]
+    points.append(evidence.one("local", tau=TAU, leakage=0.01, **rule))
+    random, spaced, local = (int(shares(point).argmax()) for point in points)
+    short = shares(points[2])[:6].sum()
+    even = [between(point.interval("even_share"), 0.5) for point in points[:2]]
+    return reading(
+        [random == 0, spaced == 4, abs(local - 12) <= 2, bool(short < 0.05), *even],
+        f"The peaks are at {random}, {spaced} and {local} (local has f = {points[2].mean('f_measured'):.3f}, and "
+        f"{short:.1%} of its spacings below 6). Even spacings make up "
+        f"{', '.join(format(point.mean('even_share'), '.0%') for point in points)}.",
+    )
+
+
+def _scaled_distribution(found: Shares, scaled: Shares) -> Shares:
+    """The share of spacings up to each of `scaled` times their mean, with each bin spread evenly."""
+    mean = found @ np.arange(len(found))
+    return np.interp(scaled * mean, np.arange(len(found) + 1) - 0.5, np.append(0, found.cumsum()))
+
+
+def collapse(evidence: Evidence, **rule: float) -> Reading:
+    points = _local(evidence, **rule)
+    means = [point.interval("spacing_mean") for point in points]
+    ratios = [point.mean("spacing_sd") / point.mean("spacing_mean") for point in points]
+    curves = [_scaled_distribution(shares(point), np.linspace(0, 3, 301)) for point in points]
+    distance = float(np.ptp(curves, axis=0).max())
+    growing = [above(later, earlier) for earlier, later in itertools.pairwise(means)]
+    return reading(
+        [*growing, max(ratios) <= 1.25 * min(ratios), distance <= 0.1],
+        f"The mean goes from {means[0][0]:.1f} to {means[-1][0]:.1f} cells, with SD/mean from {min(ratios):.2f} "
+        f"to {max(ratios):.2f}. The scaled cumulative distributions differ by at most {distance:.3f}.",
+    )
+
+
+def second_peak_of(found: Shares) -> tuple[int, float] | None:
+    """The place and share of a peak below half the mean spacing, if a valley parts it from the main one."""
+    # Neighbouring bins are summed, or the preference for even spacings would make peaks everywhere.
+    paired = np.convolve(found, [1, 1], "valid")
+    mean = found @ np.arange(len(found))
+    if not (short := int(mean / 2)):
+        return None
+    peak = int(paired[:short].argmax())
+    valley = peak + int(paired[peak : int(mean)].argmin())
+    share = float(found[: valley + 1].sum())
+    if paired[peak] < 1.5 * paired[valley] or share < 0.01:
+        return None
+    return int(found[: valley + 1].argmax()), share
+
+
+def second_peak(evidence: Evidence, **rule: float) -> Reading:
+    points = _local(evidence, **rule)[1:]
+    found = [second_peak_of(shares(point)) for point in points]
+    texts = []
+    for point, peak in zip(points, found, strict=True):
+        short = shares(point)[: int(point.mean("spacing_mean") / 3) + 1].sum()
+        none = f"none ({short:.1%} of spacings are under a third of the mean)"
+        texts.append(
+            f"At {medium(point)}: " + (f"at {peak[0]}, with {peak[1]:.1%} of spacings" if peak else none)
+        )
+    return reading((peak is not None for peak in found), ". ".join(texts) + ".")

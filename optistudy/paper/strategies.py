@@ -1,0 +1,203 @@
+"""Claims that set the three strategies against each other, and those about `local` alone."""
+
+import itertools
+import math
+
+from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Evidence, Missing, Point
+from optistudy.paper.judging import (
+    Check,
+    Reading,
+    above,
+    between,
+    clearly_faster,
+    faster,
+    medium,
+    percent,
+    reading,
+    signed,
+)
+
+LEAKY = LEAKAGES[1:]
+
+
+def without_leakage(evidence: Evidence, **rule: float) -> Reading:
+    random, spaced = evidence.one("random"), evidence.one("no-mch")
+    quick, slow = (evidence.one("local", tau=tau, **rule) for tau in (1, 13))
+    checks = [
+        between(spaced.gain(random), -RELEVANT, RELEVANT),
+        faster(quick, random),
+        between(slow.gain(random), -math.inf, -RELEVANT),
+    ]
+    return reading(
+        checks,
+        f"Over random's {random.mu:.4f} h⁻¹: no-mch {signed(spaced.gain(random))}, local at 1 h "
+        f"{signed(quick.gain(random))}, local at 13 h {signed(slow.gain(random))}.",
+    )
+
+
+def _side_by_side(evidence: Evidence, leakage: float) -> list[tuple[Point, Point, Point]]:
+    """Local, no-mch and random at each efN of the local curve, starting from none."""
+    evidence.one("local", tau=TAU, leakage=leakage)
+    rows = []
+    for local in evidence.along("efn", "local", 5, tau=TAU, leakage=leakage):
+        setting = {"leakage": leakage, "efn": local.values["efn"]}
+        rows.append((local, evidence.one("no-mch", **setting), evidence.one("random", **setting)))
+    return rows
+
+
+def order(evidence: Evidence) -> Reading:
+    checks: list[Check] = []
+    texts = []
+    for leakage in LEAKY:
+        rows = _side_by_side(evidence, leakage)
+        (local, spaced, random), last = rows[0], rows[-1]
+        upsets = [row for row in rows if any(clearly_faster(b, a) for a, b in itertools.pairwise(row))]
+        checks += [faster(local, spaced), faster(spaced, random), not upsets]
+        checks.append(above(local.gain(random), last[0].gain(last[2])))
+        upset = f"is upset at {', '.join(medium(row[0]) for row in upsets)}" if upsets else "is never upset"
+        texts.append(
+            f"At {percent(leakage)}: {local.mu:.4f}, {spaced.mu:.4f} and {random.mu:.4f} h⁻¹ without efN; "
+            f"local leads random by {last[0].mu - last[2].mu:+.5f} at {medium(last[0])}; the order {upset}."
+        )
+    return reading(checks, " ".join(texts))
+
+
+def _reaches(x: list[float], y: list[float], level: float) -> float | None:
+    """Where `y` first falls to `level`, between two points."""
+    for (x0, y0), (x1, y1) in itertools.pairwise(zip(x, y, strict=True)):
+        if y0 > level >= y1:
+            return x0 + (x1 - x0) * (y0 - level) / (y0 - y1)
+    return None
+
+
+def longest_delay(evidence: Evidence) -> Reading:
+    checks, texts = [], []
+    for leakage, stated in zip(LEAKY, (13, 17), strict=True):
+        rival = max(
+            (evidence.one(name, leakage=leakage) for name in ("random", "no-mch")), key=lambda p: p.mu
+        )
+        curve = evidence.along("tau", "local", 10, leakage=leakage)
+        taus, gains = [point.values["tau"] for point in curve], [point.gain(rival) for point in curve]
+        middle, low, high = (_reaches(taus, [gain[end] for gain in gains], 0) for end in range(3))
+        if middle is None or low is None or high is None:
+            raise Missing(
+                f"at {percent(leakage)} leakage, local does not cross its rivals within the sweep of τ"
+            )
+        checks.append(between((middle, low, high), stated - 1, stated + 1))
+        texts.append(f"{middle:.1f} h ({low:.1f} to {high:.1f}) at {percent(leakage)}")
+    return reading(checks, f"Local falls behind the better of the two at τ = {' and '.join(texts)}.")
+
+
+def size_of_gain(evidence: Evidence) -> Reading:
+    stated = 0.0025
+    slight, heavy = (
+        evidence.one("local", tau=TAU, leakage=leakage).gain(evidence.one("random", leakage=leakage))
+        for leakage in LEAKY
+    )
+    spaced = evidence.one("local", tau=TAU, leakage=0.1).mu - evidence.one("no-mch", leakage=0.1).mu
+    return reading(
+        [between(slight, 0.8 * stated, 1.2 * stated), between(heavy, stated / 1.5, 1.5 * stated)],
+        f"{signed(slight)} h⁻¹ at 1%, and {signed(heavy)} at 10% (there {spaced:+.4f} over no-mch).",
+    )
+
+
+def fewer_heterocysts(evidence: Evidence) -> Reading:
+    checks: list[Check] = []
+    texts = []
+    for leakage in LEAKY:
+        rows = _side_by_side(evidence, leakage)
+        fewer = [
+            [above(rival.interval("f"), row[0].interval("f_measured")) for rival in row[1:]] for row in rows
+        ]
+        start = rows[0][2].mean("f")
+        plenty = [
+            check
+            for row, pair in zip(rows, fewer, strict=True)
+            if row[2].mean("f") > start / 2
+            for check in pair
+        ]
+        turned = [row[0] for row, pair in zip(rows, fewer, strict=True) if pair == [False, False]]
+        checks += [*plenty, bool(turned)]
+        texts.append(
+            f"At {percent(leakage)}: f = {rows[0][0].mean('f_measured'):.3f} against {rows[0][1].mean('f'):.3f} "
+            f"(no-mch) and {start:.3f} (random) without efN; local has "
+            + (f"more than both from {medium(turned[0])}." if turned else "more than both nowhere.")
+        )
+    return reading(checks, " ".join(texts))
+
+
+def shorter_is_faster(evidence: Evidence, **rule: float) -> Reading:
+    evidence.along("tau", "local", 3, **rule)
+    curves = [
+        evidence.along("tau", "local", leakage=leakage, efn=efn, **rule)
+        for leakage in LEAKAGES
+        for efn in evidence.planned("efn", "local", leakage=leakage, tau=TAU, **rule)
+        if len(evidence.planned("tau", "local", leakage=leakage, efn=efn, **rule)) >= 3
+    ]
+    if not curves:
+        raise Missing(f"no sweep of τ includes {TAU:g} h")
+    upsets = [
+        [(a, b) for a, b in itertools.combinations(curve, 2) if clearly_faster(b, a)] for curve in curves
+    ]
+    text = f"A longer τ is clearly faster in {sum(map(bool, upsets))} of {len(curves)} sweeps"
+    if any(upsets):
+        short, long = max(itertools.chain(*upsets), key=lambda pair: pair[1].mu - pair[0].mu)
+        text += (
+            f", most at {percent(long.values['leakage'])} leakage and {medium(long)}: {long.values['tau']:g} h "
+            f"gains {signed(long.gain(short))} h⁻¹ over {short.values['tau']:g} h"
+        )
+    searched = [point for point in evidence.every(**rule) if "tau" in point.outcome.point]
+    inside = [point for point in searched if point.interval("tau")[1] > point.condition.dimensions[0].low]
+    if searched:
+        text += f". Searched for, τ* is clear of its lower end in {len(inside)} of {len(searched)} conditions"
+    return reading(
+        [not any(upsets), any(faster(curve[0], curve[-1]) for curve in curves) or None], text + "."
+    )
+
+
+def steady_state(evidence: Evidence, **rule: float) -> Reading:
+    evidence.along("tau", "local", 3, **rule)
+    points = evidence.every(**rule)
+    drifting = [p for p in points if between(p.interval("mu_drift"), -RELEVANT, RELEVANT) is False]
+    worst = max(drifting or points, key=lambda point: abs(point.mean("mu_drift")))
+    where = f"{worst.condition.series[-1].name}, {percent(worst.values['leakage'])} leakage, {medium(worst)}"
+    return reading(
+        [not drifting],
+        f"μ changes from day four by clearly more than {RELEVANT:g} h⁻¹ in {len(drifting)} of {len(points)} "
+        f"conditions. The largest change is {signed(worst.interval('mu_drift'))} h⁻¹ ({where}).",
+    )
+
+
+def constant_growth(evidence: Evidence) -> Reading:
+    rises = []
+    for leakage in LEAKY:
+        start = evidence.one("local", tau=TAU, leakage=leakage)
+        curve = evidence.along("efn", "local", 5, tau=TAU, leakage=leakage)
+        fixation = [point.mean("fixation_per_cell") for point in curve]
+        if (mu := _reaches([point.mu for point in curve], fixation, fixation[0] / 2)) is None:
+            raise Missing(f"at {percent(leakage)} leakage, fixation does not halve within the sweep of efn")
+        rises.append(mu / start.mu - 1)
+    return reading(
+        (abs(rise) < 0.5 / 3 for rise in rises),
+        f"While fixation per cell halves, μ changes by {rises[0]:+.1%} at 1% leakage and {rises[1]:+.1%} at 10%.",
+    )
+
+
+def curvature(evidence: Evidence) -> Reading:
+    bends = []
+    for leakage in LEAKY:
+        start = evidence.one("local", tau=TAU, leakage=leakage).mean("f_measured")
+        curve = evidence.along("efn", "local", 5, tau=TAU, leakage=leakage)
+        falling = [
+            (p.values["efn"], p.mean("f_measured")) for p in curve if p.mean("f_measured") > start / 20
+        ]
+        if len(falling) < 5:
+            raise Missing("local has heterocysts at fewer than 5 values of efn")
+        last_efn, last_f = falling[-1]
+        bends.append(
+            max(((f - start - (last_f - start) * efn / last_efn) / start for efn, f in falling), key=abs)
+        )
+    return reading(
+        [abs(bends[1]) >= 0.1],
+        f"f departs from a straight line by up to {bends[1]:+.0%} of f(0) at 10% leakage, and {bends[0]:+.0%} at 1%.",
+    )
