@@ -24,6 +24,7 @@ def add(commands: Any) -> None:
         "study", metavar="STUDY", help="a study file, or a bundled study such as quick or paper"
     )
     add_run_options(parser, "runs/<study>")
+    parser.add_argument("--timings", action="store_true", help="say where the time went")
     parser.set_defaults(handle=handle)
 
 
@@ -33,6 +34,9 @@ def handle(arguments: argparse.Namespace) -> int:
     results = run(arguments.study, **run_options(arguments))
     _print_optima(results)
     print(f"\nTable:     {results.path / 'optima.csv'}\nDashboard: {results.path / 'dashboard.html'}")
+    if arguments.timings:
+        spent = "; ".join(f"{activity} {seconds:.1f} s" for activity, seconds in results.seconds.items())
+        print(f"Time: {spent}", file=sys.stderr)
     return _report_failures(results)
 
 

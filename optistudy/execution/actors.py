@@ -22,6 +22,7 @@ FIRST_NOTICE_SECONDS = 5.0
 RECOVERY_SECONDS = 600.0
 """The least wait for a new node after all have been lost."""
 FAILED_STARTS = 5
+ROLL_CALL_SECONDS = 2.0
 
 
 @dataclass(eq=False)
@@ -61,6 +62,8 @@ class ActorBackend:
         self._ended: list[tuple[Job, End]] = []
         self._failed_starts = 0
         self._next_review = 0.0
+        self._next_roll_call = 0.0
+        self._nodes: set[str] = set()
         self._last_had_actor = time.monotonic()
         self._next_notice = FIRST_NOTICE_SECONDS
 
@@ -186,11 +189,25 @@ class ActorBackend:
                 _, overdue = ray.wait([actor.jobs[0][0]], timeout=0)
                 if overdue:
                     self._ended.append((self._drop(actor), Lost(too_slow(self._time_limit))))
+        if now >= self._next_roll_call:
+            self._next_roll_call = now + ROLL_CALL_SECONDS
+            self._roll_call()
         self._grow(backlog)
         if self._ready:
             self._last_had_actor, self._next_notice = now, FIRST_NOTICE_SECONDS
         elif self._shared:
             self._mind_the_wait(now - self._last_had_actor)
+
+    def _roll_call(self) -> None:
+        alive = {node["NodeID"] for node in ray.nodes() if node["Alive"]}
+        if ray.get_runtime_context().get_node_id() not in alive:
+            # Ray would leave the driver waiting for ever.
+            raise RunError(
+                "Ray's node on this machine has died, perhaps for lack of memory. The same command resumes."
+            )
+        if lost := len(self._nodes - alive):
+            self._say(f"{lost} of the cluster's nodes left; any work that they held runs again.")
+        self._nodes = alive
 
     def _grow(self, backlog: int) -> None:
         wanted = min(len(self._ready) + backlog, self._limit or 2**31)

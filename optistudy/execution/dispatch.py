@@ -93,6 +93,7 @@ class Dispatcher:
         self._running: dict[Job, _Round] = {}
         self._backlog = 0
         self._seconds: float | None = None
+        self.simulated_seconds = 0.0
 
     def add(self, key: str, points: Points, seconds: float | None = None) -> None:
         """Queue a round. `seconds` is the expected cost of one replicate."""
@@ -169,6 +170,7 @@ class Dispatcher:
         if isinstance(end, Done):
             indices = [index for index, _, _ in round_.cut(job.start, job.stop)]
             round_.done[job.start] = list(zip(indices, end.batches, strict=True))
+            self.simulated_seconds += end.seconds
             round_.seconds = self._seconds = max(end.seconds / (job.stop - job.start), 1e-7)
         elif isinstance(end, Failed):
             self._fail(round_, job.start + end.offset, end.cause)

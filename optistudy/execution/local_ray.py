@@ -51,6 +51,7 @@ def ray_settings(loopback: bool) -> Iterator[None]:
     changes = NO_REPORTS | ({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if loopback else {})
     with environment(changes):
         from ray._private import ray_constants as constants
+        from ray._private import worker
 
     def read_environment() -> None:
         # Ray reads both only at import, which the user's program may have done before, or rely on later.
@@ -58,11 +59,14 @@ def ray_settings(loopback: bool) -> Iterator[None]:
         constants.ENABLE_RAY_CLUSTER = constants.env_bool(constants.ENABLE_RAY_CLUSTERS_ENV_VAR, on_linux)
         constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
 
+    # Ray prints pages about each dead worker or node on standard output, where the results go.
+    printer, worker.print_to_stdstream = worker.print_to_stdstream, lambda *_, **__: None
     try:
         with environment(changes):
             read_environment()
             yield
     finally:
+        worker.print_to_stdstream = printer
         read_environment()
 
 

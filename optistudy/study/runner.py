@@ -49,9 +49,9 @@ def run_study(
         try:
             if todo:
                 samples = models.samples(study, todo)
-                with tally.timing("model"):
+                with tally.timing("loading the model"):
                     model.prepare(samples)  # Compiles once, here, so that no actor has to.
-                with tally.timing("start"):
+                with tally.timing("starting Ray"):
                     backend = stack.enter_context(
                         open_backend(model, samples, placement, study.time_limit, reporter.warn)
                     )
@@ -74,7 +74,7 @@ def run_study(
             raise
         finally:
             reporter.clear()
-        with tally.timing("stop"):
+        with tally.timing("stopping Ray"):
             stack.close()
         results.seconds = dict(tally.seconds)
         return results

@@ -1,7 +1,7 @@
 """Advances many conditions at once, each in its own rounds, and stores each round as it ends."""
 
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ class Tally:
     workers: int = 0
     share: float = 0.0
     """A guess at the part of the work that is done."""
-    seconds: Counter[str] = field(default_factory=Counter)
+    seconds: dict[str, float] = field(default_factory=dict)
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:
@@ -41,7 +41,7 @@ class Tally:
         try:
             yield
         finally:
-            self.seconds[activity] += time.perf_counter() - started  # type: ignore[assignment]
+            self.seconds[activity] = self.seconds.get(activity, 0.0) + time.perf_counter() - started
 
 
 class Scheduler:
@@ -83,7 +83,7 @@ class Scheduler:
                         )
                         self._advance(course, dispatcher)
                 if self._active:
-                    with self._tally.timing("workers"):
+                    with self._tally.timing("dispatch and waiting"):
                         ended = dispatcher.step(more=len(waiting))
                     for key, result in ended:
                         with self._tally.timing("search"):
@@ -96,6 +96,7 @@ class Scheduler:
                     self._count(dispatcher)
                     report()
         finally:
+            self._tally.seconds["simulation (all workers)"] = dispatcher.simulated_seconds
             self._commit()
 
     def _receive(self, course: Course, result: list[Batch] | Failure, dispatcher: Dispatcher) -> None:

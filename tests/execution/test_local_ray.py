@@ -70,8 +70,9 @@ def test_quick_on_ray_gives_the_known_optima_as_inline_does(here, launch, surviv
 def test_an_input_that_kills_or_stalls_its_worker_fails_alone(peak_study, launch, monkeypatch):
     monkeypatch.setenv("EXPECTED_HOME", os.environ["HOME"])
     process = launch("run", peak_study(DANGEROUS, [0.3, 0.5, 0.7], 'time_limit = "1 s"'), "--workers", 2)
-    _, err = process.communicate()
+    out, err = process.communicate()
     assert process.returncode == 1, err
+    assert out.startswith("series")
     good, killed, slow = optistudy.load("runs/study").optima.itertuples()
     assert good.x == pytest.approx(0.3, abs=0.05)
     assert "the worker died" in killed.note
