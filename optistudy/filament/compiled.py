@@ -59,11 +59,14 @@ def _core() -> dict[str, int]:
     return _addresses("core", "the simulator (once on this machine; about 15 s)", compile_core)
 
 
+def entry_name(key: str) -> str:
+    return hashlib.sha256(_fingerprint() + key.encode()).hexdigest()[:32]
+
+
 def _addresses(key: str, title: str, compile_all: Callable[[], dict[str, Any]]) -> dict[str, int]:
     with _thread_lock:
         if key not in _loaded:
-            name = hashlib.sha256(_fingerprint() + key.encode()).hexdigest()[:32]
-            _loaded[key] = _load_or_compile(name, title, compile_all)
+            _loaded[key] = _load_or_compile(entry_name(key), title, compile_all)
         return _loaded[key]
 
 
@@ -107,9 +110,8 @@ def _fingerprint() -> bytes:
     import numpy
 
     versions = (sys.version, numba.__version__, llvmlite.__version__, numpy.__version__)
-    digest = hashlib.sha256(
-        repr((versions, repr(numba.config.OPT), _context().codegen().magic_tuple())).encode()
-    )
+    target = _context().codegen().magic_tuple()
+    digest = hashlib.sha256(repr((versions, target, os.environ.get("NUMBA_OPT"))).encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.digest()

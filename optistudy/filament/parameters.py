@@ -189,9 +189,9 @@ def _check_engine(point: Values) -> None:
         return
     if point["hold"] == 0:
         raise InputError(
-            "hold = 0 is the paper's literal rule, in which every cell that is due converts. Its outcome turns "
-            "on differences of a second between neighbours, which the implicit engine's steps of minutes cannot "
-            'resolve. Use engine = "euler" (time_step = "0.5 s" is quick), or a hold above 0.'
+            "hold = 0 is the paper's literal rule, in which every cell that is due converts. Its outcome "
+            "turns on differences of a second between neighbours, which the implicit engine's steps of "
+            'minutes cannot resolve. Use engine = "euler" (time_step = "0.5 s" is quick), or a hold above 0.'
         )
     limit = stepping.largest_implicit_step(point)
     if step > limit:
@@ -215,7 +215,8 @@ def _check_size(point: Values) -> None:
     if work > limit:
         raise InputError(
             f"One filament would take {work:.1e} cell-steps at time_step = {stepping.time_step(point):g} s; "
-            f"the limit for {point['engine']} is {limit:.0e}. Use a longer time_step, fewer days or fewer cells."
+            f"the limit for {point['engine']} is {limit:.0e}. "
+            "Use a longer time_step, fewer days or fewer cells."
         )
 
 
@@ -253,4 +254,4 @@ def step_error(values: Values) -> float:
 def estimated_seconds(values: Values) -> float:
     """The rough cost of one replicate on one core."""
     point = resolve(values)
-    return stepping.cell_steps(point) * (0.7e-9 if point["engine"] == "euler" else 5e-9)
+    return stepping.cell_steps(point) * (1.5e-9 if point["engine"] == "euler" else 9e-9)

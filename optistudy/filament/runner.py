@@ -44,7 +44,7 @@ class Runner:
         state.level = point[rule.level] if rule.level else 0.0
         # Room that is never touched costs no memory, so be generous. Every cell may divide in one round.
         fed_cells = point["cells"] * math.exp(stepping.fed_growth_rate(point) * 24 * point["days"])
-        self._allocate(int(2.2 * fed_cells))
+        self.allocate(int(2.2 * fed_cells))
 
     def run(self, seed: int) -> None:
         """Leave the finished replicate in `state`."""
@@ -52,7 +52,7 @@ class Runner:
         state.seed, state.cells = seed, 0
         while (status := self._advance(state)) != DONE:
             if status == OUT_OF_ROOM:
-                self._allocate(2 * state.capacity)
+                self.allocate(2 * state.capacity)
             elif status == RULE_FAILED:
                 raise ReplicateError(
                     seed,
@@ -71,7 +71,8 @@ class Runner:
         seen = np.flatnonzero(counts)
         return dict(zip(seen.tolist(), counts[seen].tolist(), strict=True))
 
-    def _allocate(self, capacity: int) -> None:
+    def allocate(self, capacity: int) -> None:
+        """Make room for so many cells, keeping those that there are."""
         state = self.state
         kept = {}
         if state.capacity:

@@ -1,9 +1,10 @@
 """The life of the cells, shared by both engines: the start, chance, and division."""
 
 import math
+from typing import Any
 
 from numba import int64, uint64
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from optistudy.filament import portable
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
@@ -12,10 +13,11 @@ from optistudy.filament.portable import LN_2
 from optistudy.filament.state import LANES, WIDTH, State
 
 _log = kernel(portable.log)
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 @inlined
-def _scramble(z: int) -> int:
+def _scramble(z: Any) -> Any:
     z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
     return z ^ (z >> uint64(31))
@@ -93,7 +95,7 @@ def _find_mothers(state: State) -> int:
 
 @inlined
 def _copy_with_gaps(state: State, count: int, sources: Pointer, targets: Pointer) -> None:
-    """Copy some arrays, each mother twice. A run's last vector overshoots, and the next run overwrites that."""
+    """Copy some arrays, each mother twice. A run's last vector overshoots; the next overwrites that."""
     mothers, start = state.chosen, 0
     mothers[count] = state.cells - 1
     for shift in range(count + 1):

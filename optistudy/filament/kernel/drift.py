@@ -32,7 +32,7 @@ def _carry(
 
 @kernel
 def extrapolate(state: State, rows: int) -> None:
-    """After `solve`: from the full growth in `ring_final`, set it to what `ring_value` is at the step's end."""
+    """After `solve`: turn `ring_final` from the full growth into what `ring_value` is at the step's end."""
     storage, gain, value, final = state.storage, state.surplus, state.value, state.surplus
     left, right = state.left_supply, state.right_supply
     left_drain, right_drain = state.left_drain, state.right_drain

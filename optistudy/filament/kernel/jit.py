@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from optistudy.filament.state import State
 
@@ -16,6 +17,9 @@ from optistudy.filament.state import State
 # No runtime (_nrt): the kernels allocate nothing, and reference counts would cost more than a small step.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "boundscheck": False}
 _INNER: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
+"""Retyped, since callers do not pass the typing context that is an intrinsic's first argument."""
 
 Pointer = Any
 """Indexed like a C array: no bounds check, and −1 is the place before the first."""

@@ -12,8 +12,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
+from optistudy.filament.kernel.jit import intrinsic
 from optistudy.filament.state import LANES, WIDTH
 
 Lanes = Any

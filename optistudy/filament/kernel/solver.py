@@ -41,7 +41,8 @@ MAX_SWEEPS = 40
 
 Response = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 """Of each arc: the supply and drain at its exit; its reach, the share of an extra inflow at the entry that
-arrives at the exit; and its first cell's density, and the rise in that per extra inflow, with 0 past the exit."""
+arrives at the exit; and, with a density of 0 past the exit, its first cell's density and the rise in that
+per extra inflow."""
 
 
 @kernel

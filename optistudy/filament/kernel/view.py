@@ -1,4 +1,4 @@
-"""`Ring` in compiled code: a rule's safe view of the state. Rules speak in hours, and the state in seconds."""
+"""`Ring` in compiled code: a rule's safe view of the state. Rules count hours, and the state seconds."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from typing import Any
 from numba import types
 from numba.core.typing.templates import AttributeTemplate, bound_function, infer_getattr
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     models,
     overload_attribute,
@@ -17,7 +16,7 @@ from numba.extending import (
 from numba.np.arrayobj import make_array, populate_array
 
 from optistudy.filament.kernel.cells import append_lanes, uniform
-from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined
+from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined, intrinsic
 from optistudy.filament.kernel.lanes import bits, load
 from optistudy.filament.state import WIDTH
 from optistudy.filament.stepping import HOUR
@@ -49,6 +48,8 @@ def _offer(register: Callable[..., Any]) -> Callable[[Callable[..., Any]], None]
 
 
 def _always(function: Callable[..., Any]) -> Callable[..., Any]:
+    """numba asks which implementation suits some argument types. There is only one."""
+
     def choose(*_: Any, **__: Any) -> Callable[..., Any]:
         return function
 
@@ -198,7 +199,7 @@ def _defer_within_reach(ring: Any, cell: int, direction: int) -> None:
 
     In continuous time it would relieve them within a minute, before most fell due. Converting them all in one
     long step gives up to 8% too many heterocysts in rich media, where starving stretches lie close together.
-    Cells that fall due before the relief can diffuse to them are exempt, as are those low from the very start.
+    Cells that fall due before the relief can diffuse to them are exempt, as are those low from the start.
     """
     state = state_of(ring)
     until = state.time + 0.75 * min(state.step, state.hold)

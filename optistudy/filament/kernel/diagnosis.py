@@ -1,0 +1,82 @@
+"""Tell a user in two lines why their rule cannot be compiled. numba's own report runs to pages."""
+
+import difflib
+import dis
+import inspect
+import linecache
+import re
+from types import CodeType, FunctionType, ModuleType
+
+from optistudy.errors import InputError
+from optistudy.filament.ring import Ring
+
+_MEMBERS = [name for name in vars(Ring) if not name.startswith("_")]
+
+
+def explain(functions: list[FunctionType], report: str) -> InputError:
+    """The cause, and the innermost line of the user's file that numba names. The rule comes first."""
+    report = re.sub(r"\x1b\[[0-9;]*m", "", report)
+    file, line = functions[0].__code__.co_filename, functions[0].__code__.co_firstlineno
+    name = re.escape(file)
+    if culprit := re.search(r"name '(\w+)' is not defined|lowering Ring\.(\w+) =", report):
+        # numba gives no line for these two.
+        sought = ("LOAD_GLOBAL", culprit[1]) if culprit[1] else ("STORE_ATTR", culprit[2])
+        steps = (step for function in functions for step in dis.get_instructions(function))
+        line = next((_line(step) for step in steps if (step.opname, step.argval) == sought), None) or line
+    elif found := re.search(rf'{name}", line (\d+)|{name} \((\d+)\)', report):
+        line = int(found[1] or found[2])
+    return _refusal(file, line, f"the rule does not compile: {_cause(report)}")
+
+
+def _cause(report: str) -> str:
+    if unknown := re.search(r"Unknown attribute '(\w+)' of type Ring", report):
+        nearest = difflib.get_close_matches(unknown[1], _MEMBERS, n=1, cutoff=0.7)
+        offer = f"Did you mean {nearest[0]}?" if nearest else f"It has {', '.join(_MEMBERS)}."
+        return f"a ring has no {unknown[1]!r}. {offer}"
+    if misused := re.search(r"BoundFunction\(.*?['.](\w+)'?\)? for Ring\)", report):
+        arguments = list(inspect.signature(getattr(Ring, misused[1])).parameters)[1:]
+        advice = ", where cell is a whole number: use // or int()" if "cell" in arguments else ""
+        return f"the call is ring.{misused[1]}({', '.join(arguments)}){advice}."
+    if re.search(r"Cannot resolve setattr: \(Ring\)|lowering Ring\.\w+ =", report):
+        return "a ring cannot be assigned to; change it with convert, hold_stretch and remember."
+    lines = (text.strip(" -") for text in report.splitlines())
+    cause = next((text for text in lines if text and not text.startswith("Failed in")), "")
+    if cause.startswith("No implementation") and (call := re.search(r">>> (.*)", report)):
+        return f"numba cannot compute {call[1][:200]}."
+    return cause[:250]
+
+
+def refuse_other_chance(function: FunctionType) -> None:
+    """numba would compile `np.random` and `random` silently, and no result could then be repeated."""
+    if (line := _line_with_chance(function.__code__, function.__globals__)) is not None:
+        raise _refusal(
+            function.__code__.co_filename,
+            line,
+            "draw random numbers with ring.random() or ring.random_cell(); no others follow the seed.",
+        )
+
+
+def _line_with_chance(code: CodeType, names: dict[str, object]) -> int | None:
+    named = None
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, CodeType) and (line := _line_with_chance(step.argval, names)):
+            return line
+        if step.opname == "LOAD_GLOBAL":
+            named = names.get(step.argval)
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(named, ModuleType):
+            named = getattr(named, step.argval, None)
+        else:
+            continue
+        owner = getattr(named, "__self__", named)
+        origin = owner.__name__ if isinstance(owner, ModuleType) else type(owner).__module__
+        if origin == "random" or origin.startswith("numpy.random"):
+            return _line(step) or code.co_firstlineno
+    return None
+
+
+def _line(step: dis.Instruction) -> int | None:
+    return step.positions.lineno if step.positions else None
+
+
+def _refusal(file: str, line: int, cause: str) -> InputError:
+    return InputError(f"{file}, line {line}: {cause}\n    {linecache.getline(file, line).strip()}")

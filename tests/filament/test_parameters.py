@@ -1,0 +1,104 @@
+import math
+import re
+import subprocess
+import sys
+
+import pytest
+
+from optistudy.errors import InputError
+from optistudy.filament.parameters import (
+    PARAMETERS,
+    check_point,
+    check_value,
+    estimated_seconds,
+    resolve,
+    step_error,
+    warnings,
+)
+from optistudy.filament.simulator import FilamentModel
+
+LOCAL = {"strategy": "local", "tau": 8}
+
+
+def test_the_defaults_are_valid_and_raise_no_warning():
+    for parameter in PARAMETERS.values():
+        check_value(parameter, parameter.default)
+    assert warnings({**LOCAL, "leakage": 0.01}) == []
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"efn": 1}, "wrong unit.*µM"),
+        ({"efn": -1e22}, "cannot be negative"),
+        ({"efn": math.nan}, "finite"),
+        ({"cells": 10**400}, "finite"),
+        ({"efn": "much"}, "must be a number"),
+        ({"leakage": 10}, "at most 1.*10%"),
+        ({"import_rate": 2.9e-18}, "2.9 µm²/s"),
+        ({"cells": 2}, "at least 3"),
+        ({"cells": 10.5}, "whole number"),
+        ({"cells": True}, "must be a number"),
+        ({"days": 0.5}, "at least 1 day"),
+        ({"engine": "rk4"}, "implicit or euler"),
+        ({"leakage": 0.01, "leak_rate": 0.01}, "only one"),
+        ({"doubling_time": 4}, "doubling_spread"),
+        ({"hold": 0}, 'literal rule.*engine = "euler"'),
+        ({"engine": "euler", "time_step": 0.75}, "unstable"),
+        ({"engine": "euler", "time_step": 0.5, "leakage": 1}, "unstable"),
+        ({"engine": "euler", "transport_scale": 1000}, "unstable"),
+        ({"time_step": 1e5}, "too long"),
+        ({"days": 100}, "exponentially"),
+        ({"days": 1000, "doubling_time": 0.5, "doubling_spread": 0.4}, "exponentially"),
+        ({"time_step": 0.001}, "cell-steps"),
+        ({"tau": -1}, "cannot be negative"),
+        ({"tau": None}, "needs a value for tau"),
+        ({"f": 0.1}, "f is no parameter"),
+        ({"leakge": 0.1}, "Did you mean leakage"),
+        ({"strategy": "locl"}, "Did you mean 'local'"),
+        ({"strategy": None}, "Name a strategy"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(values, message):
+    with pytest.raises(InputError, match=message):
+        FilamentModel().simulate({**LOCAL, **values}, [0])
+
+
+@pytest.mark.parametrize(
+    ("values", "key"),
+    [({"engine": "euler", "time_step": 5}, "time_step"), ({"days": 40}, "days")],
+)
+def test_the_suggested_limit_is_accepted(values, key):
+    with pytest.raises(InputError) as refusal:
+        check_point(values)
+    suggested = re.search(rf'Use {key} = "?([\d.]+)', str(refusal.value))
+    check_point({**values, key: float(suggested[1])})
+
+
+def test_leakage_and_leak_rate_are_one_loss():
+    rate = resolve({"leakage": 0.01})["leak_rate"]
+    assert rate == pytest.approx(0.00923, rel=1e-3)
+    first, second = (
+        FilamentModel().simulate({**LOCAL, **loss}, [0]) for loss in ({"leakage": 0.01}, {"leak_rate": rate})
+    )
+    assert first == second
+
+
+@pytest.mark.parametrize("change", [{"radius": 2}, {"import_rate": 5}])
+def test_moving_the_loss_rate_by_accident_is_warned_of(change):
+    assert "leak_rate" in warnings({**LOCAL, **change, "leakage": 0.01})[0]
+    assert warnings({**LOCAL, **change, "leak_rate": 0.01}) == warnings({**LOCAL, **change}) == []
+
+
+def test_a_shorter_step_costs_more_and_errs_less():
+    for fine in ({**LOCAL, "time_step": 60}, {**LOCAL, "engine": "euler"}):
+        assert step_error(fine) < step_error(LOCAL) < 1.5e-4
+        assert estimated_seconds(fine) > 10 * estimated_seconds(LOCAL)
+
+
+def test_checking_a_point_does_not_import_numba():
+    script = (
+        "import sys; from optistudy.filament import parameters, rules, theory;"
+        "rules.load_rule('local', {}); parameters.check_point({}); sys.exit('numba' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
