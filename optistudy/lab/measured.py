@@ -31,8 +31,9 @@ class Measured:
     @staticmethod
     def of(spacings: Iterable[int] | Mapping[int, float], name: str = "spacing") -> "Measured":
         """From intervals, or from counts or shares by spacing."""
-        given: dict[Any, Any] = dict(spacings.items() if hasattr(spacings, "items") else Counter(spacings))
         try:
+            # A pandas column is a list of intervals, though it has items too.
+            given: Mapping[Any, Any] = spacings if isinstance(spacings, Mapping) else Counter(list(spacings))
             weights = {float(spacing): float(weight) for spacing, weight in given.items()}
         except (TypeError, ValueError):
             raise InputError("spacings and their counts must be numbers") from None

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError
-from optistudy.lab.cells import is_text, is_value, key
+from optistudy.lab.cells import Say, is_text, is_value, key
 from optistudy.lab.measured import LONGEST_SPACING, Measured
 from optistudy.lab.names import Role
 from optistudy.lab.shape import Shape, find_shape
-from optistudy.lab.sheet import Row, Say, read_rows
-from optistudy.lab.table import Column, Table, find_table, rows_text
+from optistudy.lab.sheet import Row, read_rows
+from optistudy.lab.table import Column, Table, find_table, is_footnote, rows_text
 from optistudy.lab.tally import from_histogram, from_intervals, read_bins
 from optistudy.study.keys import whole, within
 from optistudy.study.source import plain
@@ -94,8 +94,8 @@ def _listed(given: Any) -> list[str]:
 def _read_file(path: Path, how: Reading, say: Say) -> list[Measured]:
     rows = read_rows(path, how.sheet, how.encoding, say)
     valued = [row for row in rows if any(map(is_value, row.cells))]
-    one_line = len(valued) == 1 and sum(map(is_value, valued[0].cells)) > 1 and how.shape is None
-    headed = len(rows) > 1 and sum(map(bool, rows[0].cells)) > 1
+    one_line = len(valued) == 1 and sum(map(is_value, valued[0].cells)) > 2 and how.shape is None
+    headed = one_line and any(sum(map(bool, r.cells)) > 2 for r in rows[: rows.index(valued[0])])
     if how.shape == "list" or (one_line and not headed and not (how.column or how.by or how.where)):
         return [_read_list(rows, how, say)]
     table = find_table(rows, how.header_row, say)
@@ -111,7 +111,10 @@ def _read_file(path: Path, how: Reading, say: Say) -> list[Measured]:
     groups = _groups(table, by, kept, say)
     if len(groups) * len(shape.series) > MOST_SERIES:
         raise InputError(f"this makes more than the limit of {MOST_SERIES:,} series: narrow it with --where")
-    selection = ", ".join(_label(c, _spelling(c, kept)) for c, values in filters.items() if len(values) == 1)
+    selection = ", ".join(
+        " or ".join(_label(column, same[0]) for same in _spellings(column, kept).values())
+        for column in filters
+    )
     found = []
     for label, indices in groups:
         found += _series(table, shape, label or selection, indices, how.shape == "histogram", say)
@@ -124,6 +127,8 @@ def _read_file(path: Path, how: Reading, say: Say) -> list[Measured]:
 def _read_list(rows: list[Row], how: Reading, say: Say) -> Measured:
     if how.column or how.by or how.where:
         raise InputError("a list has no columns, so --shape list takes no --column, --by or --where")
+    while len(rows) > 1 and is_footnote(rows[-1], rows[-2], []):
+        say(f"Row {rows.pop().number} is a footnote, not data.")
     start = next((i for i, row in enumerate(rows) if not any(map(is_text, row.cells))), len(rows) - 1)
     if how.header_row is not None:
         start = sum(row.number <= how.header_row for row in rows)
@@ -178,23 +183,26 @@ def _groups(table: Table, by: list[Column], kept: list[int], say: Say) -> list[t
     groups: dict[tuple[str, ...], list[int]] = {}
     for index in kept:
         groups.setdefault(tuple(key(column.cells[index]) for column in by), []).append(index)
+    spelled = {column: _spellings(column, kept) for column in by}
     for column in by:
         if blank := [table.rows[index] for index in kept if not column.cells[index]]:
             say(f"{column.name} is empty in {rows_text(blank)}, which make a series of their own.")
-        spellings: dict[str, dict[str, None]] = {}
-        for index in kept if not column.numeric else ():
-            spellings.setdefault(key(column.cells[index]), {})[column.cells[index]] = None
-        for same in spellings.values():
-            if len(same) > 1:
+        for same in spelled[column].values():
+            if len(same) > 1 and not column.numeric:
                 say(f"{' and '.join(map(repr, same))} were taken for the same {column.name}.")
     return [
-        (", ".join(_label(column, _spelling(column, indices)) for column in by), indices)
-        for indices in groups.values()
+        (", ".join(_label(c, spelled[c][value][0]) for c, value in zip(by, values, strict=True)), indices)
+        for values, indices in groups.items()
     ]
 
 
-def _spelling(column: Column, indices: list[int]) -> str:
-    return Counter(column.cells[index] for index in indices).most_common(1)[0][0]
+def _spellings(column: Column, indices: list[int]) -> dict[str, list[str]]:
+    """The ways in which each value is written, the commonest first."""
+    found: dict[str, list[str]] = {}
+    counts = Counter(column.cells[index] for index in indices)
+    for cell in sorted(counts, key=lambda cell: (-counts[cell], len(cell))):
+        found.setdefault(key(cell), []).append(cell)
+    return found
 
 
 def _label(column: Column, value: str) -> str:

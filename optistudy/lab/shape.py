@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from optistudy.errors import InputError
-from optistudy.lab.cells import is_value, number, open_from
+from optistudy.lab.cells import Say, is_value, number, open_from
 from optistudy.lab.names import Role
-from optistudy.lab.sheet import Say
 from optistudy.lab.table import Column, Table
 
 _WEIGHTS = (Role.COUNT, Role.SHARE)
@@ -90,8 +89,8 @@ def _bins(table: Table, numeric: list[Column], chosen: list[Column], told: bool)
         return None if len(named) > 1 or not _ordered(bins) else bins
     if len(named) > 1:
         raise InputError(
-            f"{' and '.join(c.name for c in named[:3])} could each be the spacings: choose the intervals with "
-            "--column NAME, or give --shape histogram if the first has the bins"
+            f"{' and '.join(c.name for c in named[:3])} could each be the spacings: choose the intervals "
+            "with --column NAME, or give --shape histogram if the first has the bins"
         )
     if bins.role is Role.SPACING or weights or not all(column.whole for column in others):
         return bins
@@ -103,8 +102,8 @@ def _bins(table: Table, numeric: list[Column], chosen: list[Column], told: bool)
     ):
         return bins
     raise InputError(
-        f"{bins.name} rises row by row, so it could be a histogram's spacings, with counts beside them, "
-        "or just the numbers of rows of intervals: give --shape histogram or --shape intervals"
+        f"{bins.name} rises row by row, so it could be a histogram's spacings, with counts beside "
+        "them, or just the numbers of rows of intervals: give --shape histogram or --shape intervals"
     )
 
 
@@ -168,6 +167,8 @@ def _intervals(table: Table, numeric: list[Column], told: bool) -> list[Column]:
     if len(candidates) == 1 and candidates[0].role is Role.COUNT and len(table.columns) > 1 and not told:
         _refuse_lone_counts(candidates[0])
     if len(candidates) == 1:
+        if not told:
+            _refuse_bins_alone(table, candidates[0])
         return candidates
     if not candidates:
         if len(numeric) == 1 and len(table.columns) == 1:
@@ -183,12 +184,24 @@ def _intervals(table: Table, numeric: list[Column], told: bool) -> list[Column]:
         column in candidates or not any(column.cells) or (column.numeric and _numbers_rows(column))
         for column in table.columns
     )
-    if told or side_by_side:
+    ragged = len({max(i for i, cell in enumerate(c.cells) if cell) for c in candidates}) > 1
+    if told or side_by_side or (ragged and all(column.header for column in candidates)):
         return candidates
     raise InputError(
-        f"several columns could hold the intervals ({_names(candidates)}): choose with --column NAME, or give "
-        "--shape intervals for a series a column, --shape list for one series, or --shape histogram"
+        f"several columns could hold the intervals ({_names(candidates)}): choose with --column NAME, or "
+        "give --shape intervals for a series a column, --shape list for one series, or --shape histogram"
     )
+
+
+def _refuse_bins_alone(table: Table, spacing: Column) -> None:
+    """As when a histogram's only series has a name such as "total" or "culture"."""
+    steps = {b - a for a, b in pairwise(_positions(spacing))}
+    others = [c for c in table.columns if c is not spacing and c.values and not _numbers_rows(c)]
+    if steps == {1} and len(spacing.values) > 4 and others:
+        raise InputError(
+            f"{spacing.name} runs as a histogram's spacings do. If {others[0].name} has its counts, give "
+            f"--column {others[0].position}; otherwise --shape intervals"
+        )
 
 
 def _refuse_lone_counts(counts: Column) -> None:
@@ -204,8 +217,8 @@ def _refuse_wide_bins(table: Table) -> None:
         wide = [cell for cell in column.cells if re.fullmatch(r"\d+ ?(-|–|—|to|\.\.) ?\d+", cell)]
         if len(wide) > len(column.cells) / 2:
             raise InputError(
-                f"{column.name} has bins that span several spacings, such as {wide[0]!r}. Only the last "
-                "bin may be wide, as in >25: give one row for each spacing, or the intervals themselves"
+                f"{column.name} has bins that span several spacings, such as {wide[0]!r}. Only the "
+                "last bin may be wide, as in >25: give one row for each spacing, or the intervals themselves"
             )
 
 

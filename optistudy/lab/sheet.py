@@ -4,18 +4,15 @@ import codecs
 import csv
 import io
 import re
-import zipfile
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from optistudy.errors import InputError
-from optistudy.lab.cells import clean, is_value, key
+from optistudy.lab.cells import MOST_CELLS, Say, clean, is_value
+from optistudy.lab.workbook import read_workbook
 
 LARGEST_FILE = 20_000_000
 MOST_ROWS = 500_000
-MOST_CELLS = 5_000_000
-LARGEST_UNPACKED = 200_000_000
 _SAMPLED_LINES = 300
 _SPACES = " "
 _MARKS = (
@@ -24,8 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-Say = Callable[[str], None]
 
 
 class Row(NamedTuple):
@@ -44,7 +39,7 @@ def read_rows(path: Path, sheet: str | None, encoding: str | None, say: Say) -> 
     if len(content) > LARGEST_FILE:
         raise _too_large(f"{LARGEST_FILE // 10**6} MB")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        rows = _workbook_rows(content, sheet, say)
+        rows = [Row(*row) for row in enumerate(read_workbook(content, sheet, say), 1)]
     elif sheet is not None:
         raise InputError("this is a text file, which has no sheets: leave out --sheet")
     else:
@@ -108,10 +103,8 @@ def _separator(lines: list[str]) -> str:
         return sum(len(row) > 1 and any(map(is_value, row)) for row in split)
 
     found = {separator: rows_with_values(separator) for separator in ("\t", ";", "|", ",", _SPACES)}
-    if (
-        found[_SPACES]
-        and sum(bool(re.fullmatch(r"\s*\d+( +\d+(,\d+)?)+\s*", x)) for x in lines) > len(lines) / 2
-    ):
+    spaced = [words for line in lines if "\t" not in line and len(words := _words(line)) > 1]
+    if sum(all(is_value(w) and w.strip(",") == w for w in words) for words in spaced) > len(lines) / 2:
         return _SPACES  # Any commas are decimal ones.
     common = [separator for separator, count in found.items() if count and count >= len(lines) / 2]
     rare = [separator for separator, count in found.items() if count and separator != _SPACES]
@@ -157,62 +150,3 @@ def _split(text: str, separator: str) -> list[Row]:
     except csv.Error:
         raise InputError(f'row {number} has a quotation mark (") that is not closed: remove it') from None
     return rows
-
-
-def _workbook_rows(content: bytes, wanted: str | None, say: Say) -> list[Row]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            _check_unpacked_size(content)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [name for name in book.sheet_names if wanted is None or key(name) == key(wanted)]
-        if not names:
-            raise InputError(f"there is no sheet {wanted!r}: give --sheet {' or '.join(book.sheet_names)}")
-        sheets = {name: _sheet_rows(book.get_sheet_by_name(name)) for name in names}
-    except (CalamineError, zipfile.BadZipFile, OSError, NotImplementedError, RuntimeError) as error:
-        raise InputError(
-            f"this workbook is damaged or has a password ({error}): save it again as xlsx or CSV"
-        ) from error
-    filled = [name for name, rows in sheets.items() if any(any(row.cells) for row in rows)]
-    tables = [name for name in filled if any(any(map(is_value, row.cells)) for row in sheets[name])]
-    if len(tables) > 1:
-        raise InputError(f"several sheets hold numbers ({', '.join(tables)}): choose one with --sheet NAME")
-    if tables and len(filled) > 1:
-        say(f"Read the sheet {tables[0]!r}; the others hold no numbers.")
-    return sheets[(tables or filled or names)[0]]
-
-
-def _check_unpacked_size(content: bytes) -> None:
-    """The reader lays a sheet out in full, so one stray cell far down and to the right exhausts memory."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED:
-            raise _too_large(f"{LARGEST_UNPACKED // 10**6} MB unpacked")
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                used = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*><(?!/)', archive.read(name))
-                letters = max((column for column, _ in used), key=lambda c: (len(c), c), default=b"")
-                width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-                height = max((int(row) for _, row in used), default=0)
-                if width * height > MOST_CELLS:
-                    raise InputError(
-                        f"a sheet reaches to {letters.decode()}{height}, over the limit of {MOST_CELLS:,} "
-                        "cells: delete stray cells, or split it"
-                    )
-
-
-def _sheet_rows(sheet: Any) -> list[Row]:
-    grid = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        # A label that is merged down its group belongs to each of its rows.
-        for row in grid[top + 1 : bottom + 1] if top < len(grid) and left < len(grid[0]) else ():
-            row[left] = grid[top][left]
-    return [Row(number, cells) for number, cells in enumerate(grid, 1)]
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        text = f"{cell:.12g}"
-        # A fourth decimal shows that the point is no thousands separator.
-        return text + "0" if re.fullmatch(r"\d+\.\d{3}", text) else text
-    return clean(str(cell))

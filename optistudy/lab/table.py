@@ -7,9 +7,9 @@ from functools import cached_property
 from itertools import pairwise
 
 from optistudy.errors import InputError
-from optistudy.lab.cells import is_missing, is_text, is_value, is_whole, key, number, open_from
+from optistudy.lab.cells import Say, is_missing, is_text, is_value, is_whole, key, number, open_from
 from optistudy.lab.names import Role, is_summary, is_unit, role
-from optistudy.lab.sheet import Row, Say
+from optistudy.lab.sheet import Row
 from optistudy.study.keys import nearest
 
 _HEADER_WITHIN = 40
@@ -120,19 +120,24 @@ def _shown(row: Row) -> str:
 def _upright(rows: list[Row], say: Say) -> list[Row]:
     """A histogram whose bins run along a row is turned, so that they run down a column."""
     start = next(i for i, row in enumerate(rows) if any(map(is_value, row.cells)))
-    bins = [number(cell) for cell in rows[start].cells[1:] if cell and open_from(cell) is None]
-    consecutive = all(a is not None and b == a + 1 for a, b in pairwise(bins))
-    below = [row.cells[0] for row in rows[start + 1 :]]
-    labelled = all(map(is_text, below)) or (len(below) == 1 and is_value(rows[start].cells[0]))
-    if len(bins) < 4 or not consecutive or not below or not labelled:
+    left = min(next(j for j, cell in enumerate(row.cells) if cell) for row in rows[start:])
+    first, *below = (row.cells[left:] for row in rows[start:] if any(map(is_value, row.cells)))
+    labelled = all(is_text(cells[0]) for cells in below)
+    bins = [number(cell) for cell in first[labelled:] if cell and open_from(cell) is None]
+    consecutive = len(bins) > 3 and all(a is not None and b == a + 1 for a, b in pairwise(bins))
+    headed = start > 0 and sum(map(bool, rows[start - 1].cells)) > 2
+    if not (below and consecutive and (labelled or len(below) == 1)) or headed:
         return rows
-    if role(rows[start].cells[0]) is Role.LABEL and bins[0] == 1 and len(set(below)) < len(below):
-        return rows
-    say(f"The spacings run along row {rows[start].number}, so below, a row means one of the file's columns.")
-    turned = [
-        Row(j, list(cells)) for j, cells in enumerate(zip(*(r.cells for r in rows[start:]), strict=True), 1)
-    ]
-    if not is_value(turned[0].cells[0]):
+    if role(first[0]) is Role.LABEL:
+        raise InputError(
+            f"row {rows[start].number} numbers the columns, so each row seems to be a series: turn the table "
+            "so that each is a column"
+        )
+    say(f"The spacings run along row {rows[start].number}, so a row in any note below is a column.")
+    if skipped := [row.number for row in rows if not any(map(is_value, row.cells))]:
+        say(f"Took {rows_text(skipped)} for a title or a footnote.")
+    turned = [Row(j, list(cells)) for j, cells in enumerate(zip(first, *below, strict=True), left + 1)]
+    if labelled:
         turned[0].cells[0] = "spacing"
     return [row for row in turned if any(row.cells)]
 
@@ -167,24 +172,30 @@ def _body_start(rows: list[Row], numeric: list[int]) -> int:
             details = all(is_text(r.cells[0]) and not any(r.cells[2:]) for r in rows[start:i])
             if details and len(set(labels)) == len(labels) and row.cells not in [r.cells for r in rows[:i]]:
                 return next((k for k in range(i + 1, len(rows)) if is_data(rows[k])), len(rows))
-    while start and _is_damaged_data(rows[start - 1], rows[: start - 1], numeric):
+    while 0 < start < len(rows) and _is_damaged_data(rows[:start], rows[start], numeric):
         start -= 1
     return start
 
 
 def _could_be_name(cell: str) -> bool:
+    """24h may name a series, but ~12, 12x and 1O are numbers gone wrong."""
     return not re.fullmatch(
-        r"[^\w]*\d[\d\W]*|\d+ ?(to|cells?) ?\d*|(about|approx|ca|c)\W*\d+|#.*[!?]", key(cell)
+        r"\W*\d[\d\W]*[^\Wdh]?|\d+ ?(to|cells?) ?\d*|(about|approx|ca|c)\W+\d+|#.*[!?]|-?inf", key(cell)
     )
 
 
-def _is_damaged_data(row: Row, above: list[Row], numeric: list[int]) -> bool:
-    """A first row such as "WT, n/a" or "~12" belongs to the body, where it will be reported."""
+def _is_damaged_data(rows: list[Row], below: Row, numeric: list[int]) -> bool:
+    """Whether the last of `rows`, such as "WT, n/a" or "~12", belongs to the body, which reports it."""
+    *above, row = rows
     cells = [row.cells[j] for j in numeric]
-    if any(is_text(cell) and _could_be_name(cell) for cell in cells):
+    if all(map(is_unit, filter(None, row.cells))) or any(role(cell) is Role.SPACING for cell in row.cells):
         return False
     under_header = bool(above) and all(above[-1].cells[j] for j in numeric)
-    return not all(map(is_unit, filter(None, row.cells))) and (under_header or all(cells))
+    if not any(is_text(cell) and _could_be_name(cell) for cell in cells):
+        return under_header or all(cells)
+    like_data = any(is_value(a) or (a and a == b) for a, b in zip(row.cells, below.cells, strict=True))
+    named = under_header and any(role(above[-1].cells[j]) is Role.SPACING and row.cells[j] for j in numeric)
+    return named and like_data
 
 
 def _header(rows: list[Row], numeric: list[int]) -> tuple[Row | None, Row | None]:
@@ -230,7 +241,7 @@ def _trim(rows: list[Row], header: Row | None, numeric: list[int], say: Say) -> 
         say(f"The header is repeated in {rows_text(repeats)}; the rows below it were read as one table.")
         rows = [row for row in rows if row.number not in repeats]
     end = len(rows)
-    while end > 1 and (_is_summary(rows, end - 1) or _is_footnote(rows[end - 1], rows[end - 2], numeric)):
+    while end > 1 and (_is_summary(rows, end - 1) or is_footnote(rows[end - 1], rows[end - 2], numeric)):
         end -= 1
     for row in rows[end:]:
         say(f"Row {row.number} is a total or a footnote, not data: {_shown(row)}.")
@@ -250,14 +261,13 @@ def _is_summary(rows: list[Row], index: int) -> bool:
     if j is None or not is_summary(cells[j]):
         return False
     # A treatment may well be called N.
-    return all(key(row.cells[j]) != key(cells[j]) for row in rows[:index]) and (
-        len(cells[j]) > 2
-        or not any(is_text(row.cells[j]) and not is_summary(row.cells[j]) for row in rows)
-        or not all(cells)
-    )
+    among_labels = any(is_text(row.cells[j]) and not is_summary(row.cells[j]) for row in rows)
+    if len(cells[j]) == 1 and among_labels and not is_summary(rows[index - 1].cells[j]):
+        return False
+    return all(key(row.cells[j]) != key(cells[j]) for row in rows[:index])
 
 
-def _is_footnote(row: Row, before: Row, numeric: list[int]) -> bool:
+def is_footnote(row: Row, before: Row, numeric: list[int]) -> bool:
     filled = [cell for cell in row.cells if cell]
     if len(filled) > 1 or not is_text(filled[0]) or not _could_be_name(filled[0]):
         return False

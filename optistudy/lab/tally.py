@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from optistudy.errors import InputError
-from optistudy.lab.cells import MAYBE_THOUSANDS, is_missing, is_value, key, number, open_from
+from optistudy.lab.cells import MAYBE_THOUSANDS, Say, is_missing, is_value, key, number, open_from
 from optistudy.lab.measured import LONGEST_SPACING, Measured
 from optistudy.lab.names import Role, is_sample_size
-from optistudy.lab.sheet import Say
 from optistudy.lab.table import Column, Table, rows_text
 
 Cells = Sequence[tuple[int, str]]
@@ -110,7 +109,7 @@ def from_histogram(
     if not total:
         return None
     filled = [index for index, (_, cell) in enumerate(cells) if cell]
-    if gaps := [row for row, cell in cells[filled[0] : filled[-1]] if not cell]:
+    if gaps := [row for row, cell in cells[: filled[-1]] if not cell]:
         say(f"{name} is empty in {rows_text(gaps)}, which was read as 0.")
     marked = [text.endswith("%") for text, value in zip(texts, values, strict=True) if value]
     if any(marked) and not all(marked):

@@ -1,0 +1,140 @@
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import optistudy
+from optistudy.lab.measured import Measured
+from optistudy.lab.misfit import shares_of
+from optistudy.lab.plan import Axis, make_plan
+from optistudy.lab.region import find_region
+from optistudy.lab.surface import Surface
+
+SMALL = ["days=3", "doubling_time=16h", "cells=30", "--max-replicates", "200"]
+AXIS = Axis("x", 0.0, 1.0, None)
+BINS = np.arange(30)
+
+
+def bell(x):
+    """A made-up model, whose mean spacing runs from 8 to 18."""
+    shares = np.exp(-(((BINS - 8 - 10 * x) / 3) ** 2) / 2)
+    return shares / shares.sum()
+
+
+def surface(rng, size):
+    positions = np.linspace(0, 1, 13)
+    shares = np.array([rng.multinomial(size, bell(x)) / size for x in positions])
+    return Surface(positions[:, None], shares, np.full(13, size))
+
+
+@pytest.mark.parametrize(("n", "simulated", "widest"), [(40, 20_000, 0.3), (20_000, 600, 0.1)])
+def test_the_region_covers_whichever_error_is_the_larger(n, simulated, widest):
+    rng, held, poor, widths = np.random.default_rng(0), 0, 0, []
+    for seed in range(60):
+        truth = rng.uniform(0.1, 0.9)
+        measured = rng.multinomial(n, bell(truth)) / n
+        _, goodness, region = find_region(surface(rng, simulated), (AXIS,), measured, n, seed)
+        held += region.contains({"x": truth})
+        poor += goodness.p_value < 0.01
+        widths.append(region.share_of_range)
+    assert held >= 53
+    assert poor <= 4
+    assert np.median(widths) < widest
+
+
+def test_a_wrong_shape_is_called_poor_and_widens_the_region():
+    model = surface(np.random.default_rng(0), 20_000)
+    (_, right, narrow), (_, wrong, wide) = (
+        find_region(model, (AXIS,), measured, 1000, 0)
+        for measured in (bell(0.5), (bell(0.1) + bell(0.9)) / 2)
+    )
+    assert right.p_value > 0.5 > 0.01 > wrong.p_value
+    assert wide.share_of_range > 3 * narrow.share_of_range
+
+
+def test_a_stray_interval_does_not_decide_the_fit():
+    measured = bell(0.1) * 0.99 + 0.01 * (BINS == 29)
+    best, _, _ = find_region(surface(np.random.default_rng(0), 20_000), (AXIS,), measured, 100, 0)
+    assert best[0] == pytest.approx(0.1, abs=0.01)
+
+
+def test_simulations_are_binned_as_the_data():
+    data = Measured.of([0, 1, 2, 5]).opened(2).without_adjacent()
+    shares, count = shares_of([(0, 7), (1, 1), (2, 1), (9, 2)], data)
+    assert (shares.tolist(), count) == ([0, 0.25, 0.75], 4)
+
+
+@pytest.mark.parametrize("given", ["0.05..10%", "0.05%..0.1", ("0.05%", 0.1), {"low": 5e-4, "high": "10%"}])
+def test_ranges(given):
+    tau, leakage = make_plan({"leakage": given}, 0, print).axes
+    assert (tau.low, tau.high, leakage.low, leakage.high) == (1, 20, 5e-4, 0.1)
+
+
+def write(here, size, **point):
+    found = optistudy.simulate(strategy="local", replicates=30, seed=7, **point)
+    intervals = np.random.default_rng(0).permutation(list(Counter(found.spacings).elements()))[:size]
+    (here / "a.csv").write_text("\n".join(map(str, ["<b>WT</b>", *intervals])))
+
+
+def test_a_whole_fit_finds_the_truth_and_resumes(command, here):
+    write(here, 400, tau=8, leakage=0.02, days=3, doubling_time=16, cells=30)
+    words = ["fit", "a.csv", *SMALL, "--backend", "inline", "--out", "fit"]
+    found = json.loads(command(*words, "--json").out)
+    # Near the region rather than in it: one region in twenty misses, and seeds change with the simulator.
+    assert any(
+        abs(part["tau"] - 8) < 2 and part["leakage_low"] < 0.025 and part["leakage_high"] > 0.016
+        for part in found["region"]
+    )
+    assert found["share_of_range"] < 0.1
+    assert found["simulated"]["mean"] == pytest.approx(found["measured"]["mean"], abs=0.5)
+    growth = found["growth"]
+    assert growth["loss"] == pytest.approx(growth["mu_optimum"] - growth["mu"])
+    assert growth["optimum"]["tau"] < found["tau"]
+    assert 0 < growth["loss_low"] < growth["loss"] < growth["region_loss_high"]
+
+    again = command(*words)
+    assert again.err.count("already finished") == 2
+    assert "95% region" in again.out
+    assert json.loads((here / "fit" / "fit.json").read_text()) == found
+    assert (here / "fit" / "region.csv").read_text().startswith("tau,leakage_low,leakage_high\n")
+    page = (here / "fit" / "fit.html").read_text()
+    assert "&lt;b&gt;WT" in page
+    assert "<b>WT" not in page
+
+
+def test_ray_gives_the_same_poor_fit_of_one_parameter(command, here):
+    (here / "a.csv").write_text("spacing,share\n0,0.3\n3,0.3\n9,0.1\n16,0.3\n")
+    words = ["fit", "a.csv", *SMALL, "tau=8h", "--json"]
+    inline = command(*words, "--backend", "inline", "--out", "a")
+    assert command(*words, "--workers", "2", "--out", "b").out == inline.out
+    found = json.loads(inline.out)
+    assert (found["quality"], found["n"], found["n_used"], found["held"]["tau"]) == ("poor", None, 100, 8)
+    assert "only a guess" in found["notes"][0]
+    assert "--no-adjacent" in " ".join(found["notes"])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ([], "--column NAME"),
+        (["--column", "few"], "at least 10"),
+        (["--column", "a", "tau=8h", "leakage=1%"], "nothing is left to fit"),
+        (["--column", "a", "efn=0..9uM"], "one or two parameters"),
+        (["--column", "a", "tau=9h..2h"], "reversed"),
+        (["--column", "a", "tau=[1,2,3]"], "two ends"),
+        (["--column", "a", "f=0..0.2"], "local has no f"),
+        (["--column", "a", "leakge=1%"], "Did you mean leakage"),
+        (["--column", "a", "efn=1"], "Give a unit"),
+        (["--column", "a", "seed=1"], "--seed"),
+        (["--column", "a", "--max-replicates", "5"], "from 200"),
+        (["--column", "a", "--open-from", "1"], "open bin"),
+        (["--column", "a", "--out", "a.csv"], "is a file"),
+        (["--column", "a", "efn=1mM", "tau=8h", *SMALL], "makes no heterocysts"),
+    ],
+)
+def test_mistakes(command, here, words, message):
+    (here / "a.csv").write_text("spacing,a,few\n8,20,1\n9,30,2\n")
+    done = command("fit", "a.csv", "--backend", "inline", *words)
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
