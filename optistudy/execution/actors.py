@@ -151,7 +151,7 @@ class ActorBackend:
         if isinstance(reply, ray.exceptions.RayError):
             # Ray may report the actor's death before the node's, so only the node itself can say who is at
             # fault.
-            here = NodeAffinitySchedulingStrategy(actor.node, soft=False)
+            here: Any = NodeAffinitySchedulingStrategy(actor.node, soft=False)
             probe = ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=here)(lambda: None)
             self._probes[probe.remote()] = self._drop(actor)
             return

@@ -118,7 +118,7 @@ class Dispatcher:
         `more` counts rounds that are still to be added, so that a cluster can grow in time for them.
         """
         self._submit()
-        ended = []
+        ended: list[tuple[str, list[Batch] | Failure]] = []
         for job, end in self._backend.wait(self._backlog + len(self._again) + more):
             round_ = self._running.pop(job)
             if round_.settled:

@@ -4,6 +4,7 @@ Ray's defaults bind every interface and probe cloud metadata addresses. Several 
 internals of the pinned Ray version; `tests/execution/test_quiet.py` traces the system calls to hold them.
 """
 
+import importlib
 import logging
 import os
 import re
@@ -77,15 +78,15 @@ def private_ray() -> Iterator[Path]:
     folder = Path(tempfile.mkdtemp(prefix="optistudy", dir=_short_temporary_folder()))
     try:
         with environment(token), ray_settings(loopback=True):
-            from ray import _raylet
+            native = importlib.import_module("ray._raylet")
 
             # Ray caches the mode and the token at their first use.
-            _raylet.Config.initialize("")
-            _raylet.AuthenticationTokenLoader.instance().reset_cache()
+            native.Config.initialize("")
+            native.AuthenticationTokenLoader.instance().reset_cache()
             try:
                 yield folder
             finally:
-                _raylet.AuthenticationTokenLoader.instance().reset_cache()
+                native.AuthenticationTokenLoader.instance().reset_cache()
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

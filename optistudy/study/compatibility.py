@@ -10,7 +10,7 @@ from optistudy.study.store import Contents
 
 def basis(study: Study, condition: Condition, digests: dict[str, str]) -> dict[str, str]:
     """What this condition's rounds depend on besides its values, by the name that a message would use."""
-    found = {}
+    found: dict[str, str] = {}
     for d in condition.dimensions:
         shape = (", log" if d.log else "") + (f", step {d.step:.12g}" if d.step else "")
         found |= {

@@ -166,9 +166,11 @@ class FilamentConditions:
     def _range(self, parameter: Parameter) -> Dimension:
         if parameter not in self._ranges:
             name, usual = parameter.name, parameter.search
-            default = usual and Dimension(
-                name, usual.low, usual.high, usual.log, None, usual.tolerance, usual.relative_tolerance
-            )
+            default = None
+            if usual is not None:
+                default = Dimension(
+                    name, usual.low, usual.high, usual.log, None, usual.tolerance, usual.relative_tolerance
+                )
             with within("[search]"):
                 if parameter.kind == "choice":
                     raise InputError(

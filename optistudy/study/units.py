@@ -32,7 +32,7 @@ def _per(top: str, bottom: str, power: str = "") -> list[str]:
 
 
 def _concentrations() -> dict[str, float]:
-    units = {}
+    units: dict[str, float] = {}
     for length, micrometres in _MICROMETRES.items():
         for top in ("", "1", "atoms"):
             units |= dict.fromkeys(_per(top, length, "3"), (1e6 / micrometres) ** 3)
