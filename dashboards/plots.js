@@ -1,7 +1,7 @@
 // Shows a figure that Python built. Only its sizes are decided here, from the width that it gets.
 
 const NARROWEST_PANEL = 250;
-const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset+autosize" };
 
 // Plotly wraps a legend by itself, but takes the room from the panels unless the margin allows for it.
 function legendHeight(block, width) {
@@ -12,6 +12,13 @@ function legendHeight(block, width) {
   if (sizes.reduce((sum, size) => sum + size) <= width - 10) return 29;
   const across = Math.max(1, Math.floor((width - 10) / Math.max(...sizes)));
   return 10 + 19 * Math.min(Math.ceil(sizes.length / across), 10);
+}
+
+// Level labels cannot tilt to make room, so a narrow panel shows fewer of them.
+function thinTicks(axis, width) {
+  if (axis.tickangle !== 0 || !axis.tickvals) return;
+  const stride = Math.ceil((axis.tickvals.length * 38) / width);
+  for (const name of ["tickvals", "ticktext"]) axis[name] = axis[name].filter((_, index) => index % stride === 0);
 }
 
 function fitted(block, width) {
@@ -30,10 +37,11 @@ function fitted(block, width) {
   Object.assign(layout.grid, { rows, columns }, gaps);
   for (let index = 0; index < block.panels; index++) {
     const [x, y] = ["xaxis", "yaxis"].map((name) => layout[name + (index ? index + 1 : "")]);
+    thinTicks(x, inner.x / columns);
     if (block.same_y) y.title = index % columns ? undefined : structuredClone(block.layout.yaxis.title);
     if (stacked && index < block.panels - 1) x.title = undefined;
   }
-  layout.legend = { x: (4 - margin.l) / inner.x };
+  layout.legend = { x: (4 - margin.l) / inner.x, y: 1 + (titles + 2) / inner.y };
   return Object.assign(layout, { width, height: inner.y + margin.t + margin.b, margin, template: store.data.template });
 }
 
@@ -93,8 +101,8 @@ class PlotCard {
       this.cursor = (Math.max(this.cursor, -Math.sign(step + 1)) + step + this.points.length) % this.points.length;
       const { curveNumber, pointNumber, trace } = this.points[this.cursor];
       Plotly.Fx.hover(this.plot, [{ curveNumber, pointNumber }], trace.xaxis + trace.yaxis);
-      const lines = this.plot.querySelectorAll(".hovertext .line");
-      setText(this.spoken, [...lines].map((line) => line.textContent).join(". "));
+      const label = trace.hovertext[pointNumber].replaceAll("<br>", ". ");
+      setText(this.spoken, new DOMParser().parseFromString(label, "text/html").body.textContent);
     }
   }
 

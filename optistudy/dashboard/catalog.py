@@ -38,6 +38,8 @@ class Entry:
     """Equal for conditions that can be compared, within a run or between runs."""
     where: str = ""
     """The setting in words."""
+    hovers: dict[str, str] = field(default_factory=dict)
+    """By quantity. A condition is drawn once for each axis, and wording it costs more than drawing it."""
 
     @property
     def done(self) -> bool:
@@ -179,7 +181,8 @@ class Catalog:
                 bare = values["strategy"] in ("random", "no-mch") and values.get("f") == 0
                 family = "" if bare and not member.swept else values["strategy"]
             look = looks.setdefault(family, spare[(len(looks) - known) % len(spare)])
-            seen = variants.setdefault(family, {})
+            # Having no heterocysts is a baseline and no strategy, so it never gets a solid line.
+            seen = variants.setdefault(family, {"": 0} if self.filament and not family else {})
             member.style = Style(*look, seen.setdefault(member.line, len(seen)) if is_line else 0)
 
 

@@ -16,15 +16,15 @@ _UNSETTLED = {
 }
 
 
-def finding(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
-    """A headline, and a sentence that gives its size."""
+def finding(catalog: Catalog, members: list[Member], rivals: bool = True) -> tuple[str, str]:
+    """A headline, and a sentence that gives its size. The points of a curve are no `rivals`."""
     done = [member for member in members if member.entry.done]
     if not done:
         failed = any(member.entry.outcome for member in members)
         return ("No condition here has a result." if failed else "No condition here has finished yet."), ""
     if len(catalog.runs) > 1 and (between := _between_runs(catalog, done)):
         return between
-    if found := standings(catalog, done):
+    if rivals and (found := standings(catalog, done)):
         return ranking(catalog, found)
     return _extremes(catalog, done)
 
@@ -32,9 +32,8 @@ def finding(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
 def _wins(catalog: Catalog) -> str:
     if catalog.filament and catalog.objective == "mu":
         return "grows fastest" if catalog.maximize else "grows slowest"
-    return (
-        f"gives the {'highest' if catalog.maximize else 'lowest'} {catalog.words.symbol(catalog.objective)}"
-    )
+    end = "highest" if catalog.maximize else "lowest"
+    return f"gives the {end} {catalog.words.symbol(catalog.objective)}"
 
 
 def _share(part: int, whole: int) -> str:
@@ -94,8 +93,8 @@ def _between_runs(catalog: Catalog, members: list[Member]) -> tuple[str, str] | 
         if duels:
             everything += duels
             headlines.append(
-                f"Of {count(len(duels), 'condition')} that {name} shares with {catalog.run_names[0]}, it does "
-                f"better in {tally['a']:,}, worse in {tally['b']:,} and ties in {tally[None]:,}."
+                f"Against {catalog.run_names[0]}, {name} wins {tally['a']:,}, loses {tally['b']:,} and ties "
+                f"{tally[None]:,} of {count(len(duels), 'condition')}."
             )
     if not headlines:
         return None
@@ -112,8 +111,9 @@ def _between_runs(catalog: Catalog, members: list[Member]) -> tuple[str, str] | 
 def dependence(matched: list[tuple[Member, Member]]) -> str:
     if shared := sum(share_seeds(a.entry, b.entry) for a, b in matched):
         return (
-            f"In {count(shared, 'condition')} the runs share their random numbers, so they are not independent: "
-            "a tie there confirms nothing, and the interval is only a guide. Give each run its own seed."
+            f"In {count(shared, 'condition')} the runs share their random numbers, so they are not "
+            "independent: a tie there confirms nothing, and the interval is only a guide. "
+            "Give each run its own seed."
         )
     return ""
 
@@ -134,10 +134,11 @@ def _extremes(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
         return (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)
 
     ends = [f"{_amount(catalog, m.entry, catalog.objective, False)}{place(m)}" for m in (worst, best)]
-    detail = f"The best of these has {_optimum(catalog, best.entry)}." if best.entry.found.point else ""
+    detail = f"The best has {_optimum(catalog, best.entry)}." if best.entry.found.point else ""
     if duel(catalog, best.entry, worst.entry).winner is None:
         detail = "These two cannot be told apart."
-    return f"{symbol} ranges from {ends[0]} to {ends[1]}.", detail
+    extreme = "highest" if catalog.maximize else "lowest"
+    return f"The {extreme} {symbol} is {ends[1]}.", f"The other extreme is {ends[0]}. {detail}".strip()
 
 
 def _amount(catalog: Catalog, entry: Entry, name: str, interval: bool = True) -> str:
@@ -159,4 +160,4 @@ def unsettled(members: list[Member]) -> str:
         return ""
     if len(entries) == 1:
         return f"The optimum is {kinds[0].removeprefix('1 ')}."
-    return f"Of {len(entries):,} optima, hollow markers show {listed(kinds)}."
+    return f"Hollow markers are optima that are not simply located: {listed(kinds)}."

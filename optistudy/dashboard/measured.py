@@ -27,7 +27,7 @@ class Measured:
             name = str(given["name"])
         except (KeyError, TypeError, ValueError):
             raise InputError(
-                "a measured series is a dict with a name, a list `spacing` of whole numbers and a list `share`"
+                "a measured series is a dict with a name, and the lists of numbers `spacing` and `share`"
             ) from None
         if not spacing or len(spacing) != len(share) or not all(0 <= value <= 1 for value in share):
             raise InputError(f"the measured series {name!r} needs one share, from 0 to 1, for each spacing")

@@ -9,7 +9,7 @@ from optistudy.dashboard.blocks import Block, Choice
 from optistudy.dashboard.plot import Plot
 
 _CHUNK = 256 * 1024
-"""Characters. Branches that are compressed together share their styles; the browser unpacks a chunk at once."""
+"""Characters. Branches compress best together, but the browser must unpack a whole chunk at once."""
 
 
 class Packer:

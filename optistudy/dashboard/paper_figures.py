@@ -21,7 +21,7 @@ from optistudy.paper.spacings import MEDIA
 from optistudy.study.units import MICROMOLAR
 
 _RANDOM, _NO_MCH, _LOCAL = (Style(*STRATEGIES[name]) for name in ("random", "no-mch", "local"))
-_BARE = Style(*NO_HETEROCYSTS, 2)
+_BARE = Style(*NO_HETEROCYSTS, 1)
 _LOCAL_NAME = f"local, τ = {TAU:g} h"
 
 
@@ -85,7 +85,7 @@ class PaperFigures:
             Panel("(a) Growth against f", self._axis("f"), self._axis("mu"), curves),
             Panel("(b) Near the optima", self._axis("f", range=[0.02, 0.13]), near, curves),
             Panel("(c) The best f", rich, self._axis("f", best=True), fractions),
-            Panel("(d) Adjusting f, or keeping it", rich, self._axis("mu"), rates),
+            Panel("(d) Adjusting f, or keeping it", rich, self._axis("mu", range=[0.026, 0.036]), rates),
         ]
         return Plot("figure-2", "Figure 2. Random placement without leakage", panels, same_y=False, columns=2)
 
@@ -144,8 +144,8 @@ class PaperFigures:
             panels.append(histograms.panel(f"({letter}) {name}, f = 0.1", [member], bars=True))
         panels.append(histograms.panel(f"(c) {_LOCAL_NAME}", self._local(0), bars=True))
         caption = (
-            "At 1% leakage, without efN. The paper's panel (d) is a measurement; to lay yours over these, use "
-            "optistudy spacing FILE --against DIR."
+            "At 1% leakage, without efN. The paper's panel (d) is a measurement; to lay yours over these, "
+            "use optistudy spacing FILE --against DIR."
         )
         return Plot(
             "figure-5", "Figure 5. Spacing under each strategy", panels, caption, same_y=False, height=220

@@ -6,9 +6,7 @@ from typing import Any
 from optistudy.dashboard.catalog import Catalog, Member
 from optistudy.dashboard.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.style import faded
-from optistudy.study.records import Outcome
 
-CELLS = 100
 _KINDS = {
     "V": ("fed cell", "#d9e2dc", "#9fb0a6", 0.16),
     "S": ("starving cell", "#F0C808", "#a88b00", 0.16),
@@ -18,7 +16,7 @@ _KINDS = {
 
 
 def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
-    stretches = [_stretch(member.entry.found) for member in members]
+    stretches = [_stretch(member.entry.found.picture or {}) for member in members]
     top = max(max(stretch["density"]) for stretch in stretches) or 1.0
     end = min(stretch["x"][-1] + stretch["length"][-1] / 2 for stretch in stretches)
     x = axis("Position along the filament (µm)", range=[-1, end + 1])
@@ -31,7 +29,7 @@ def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
         Panel(_title(member) if titled else "", x, y, _traces(member, stretch, top))
         for member, stretch in zip(members, stretches, strict=True)
     ]
-    caption = "A short stretch of one replicate, so it varies by chance. Cell lengths are to scale."
+    caption = "One replicate at its end, where its shares of heterocysts and starving cells are most typical."
     return Plot("filament", "A stretch of filament", panels, caption, True, True, 1, 125, wide=True)
 
 
@@ -40,23 +38,13 @@ def _title(member: Member) -> str:
     return f"{member.line}: μ = {metrics['mu']:.4f} h⁻¹, f = {metrics['f_measured']:.3f}"
 
 
-def _stretch(outcome: Outcome) -> dict[str, Any]:
-    """Of the stored cells, the run whose heterocysts and starving cells are nearest the condition's means."""
-    picture = outcome.picture or {}
-    kinds, f = picture["kinds"], outcome.metrics["f_measured"].mean or 0.0
-    usual = {"H": CELLS * f, "S": CELLS * (1 - f) * (outcome.metrics["starving_share"].mean or 0.0)}
-    start = min(
-        range(0, max(len(kinds) - CELLS, 0) + 1, 5),
-        key=lambda at: sum(abs(kinds.count(kind, at, at + CELLS) - usual[kind]) for kind in usual),
-    )
-    kinds, length, nitrogen = (
-        picture[name][start : start + CELLS] for name in ("kinds", "length", "nitrogen")
-    )
-    return {
-        "kinds": kinds,
-        "length": length,
+def _stretch(picture: dict[str, Any]) -> dict[str, Any]:
+    length = picture["length"]
+    return picture | {
         "x": [round(end - own / 2, 2) for end, own in zip(itertools.accumulate(length), length, strict=True)],
-        "density": [short(max(atoms, 0) / own, 3) for atoms, own in zip(nitrogen, length, strict=True)],
+        "density": [
+            round(max(atoms, 0) / own) for atoms, own in zip(picture["nitrogen"], length, strict=True)
+        ],
     }
 
 

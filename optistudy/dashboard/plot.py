@@ -81,7 +81,7 @@ class Plot:
         grid |= {"xgap": 0.16 if self.same_y else 0.24, "ygap": 100 / (self.height + 100)}
         height = grid["rows"] * (self.height + 100) + 50
         sizes = {"height": height, "margin": {"l": 70, "r": 20, "t": 75, "b": 75}, "template": TEMPLATE}
-        return Figure(spec["data"], spec["layout"] | sizes)
+        return Figure(spec["data"], spec["layout"] | sizes | {"legend": {"y": 1 + 26 / (height - 150)}})
 
 
 def axis(title: str, **more: Any) -> Layout:

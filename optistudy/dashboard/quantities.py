@@ -34,9 +34,11 @@ def marks_of(
         entry = member.entry
         if (found := quantity(catalog, entry, name)) is not None:
             verdict = entry.found.verdict
-            value = f"{words.symbol(name)} = {words.amount(name, with_interval(*found))}"
-            lines = [entry.where, value, "" if verdict == "fixed" else verdict]
-            hover = "<br>".join([f"<b>{literal(member.line)}</b>", *map(literal, filter(None, lines))])
+            if name not in entry.hovers:
+                value = f"{words.symbol(name)} = {words.amount(name, with_interval(*found))}"
+                lines = [entry.where, value, "" if verdict == "fixed" else verdict]
+                entry.hovers[name] = "<br>".join(map(literal, filter(None, lines)))
+            hover = f"<b>{literal(member.line)}</b><br>{entry.hovers[name]}"
             marks.append(Mark(place(member), *found, hover, entry.id, verdict))
     return marks
 
@@ -44,7 +46,8 @@ def marks_of(
 def lines_of(catalog: Catalog, members: list[Member], name: str, scale: Scale, x: str | None) -> list[Trace]:
     """One line a series. On an axis without order, they stand side by side."""
     lines = grouped(members, lambda member: member.line)
-    traces, verdicts = [], set()
+    traces: list[Trace] = []
+    verdicts = set()
     for index, (line, group) in enumerate(lines.items()):
         shift = 0.0 if scale.continuous or x is None else 0.5 * ((index + 0.5) / len(lines) - 0.5)
 
@@ -53,7 +56,12 @@ def lines_of(catalog: Catalog, members: list[Member], name: str, scale: Scale, x
 
         marks = marks_of(catalog, group, name, place)
         verdicts |= {mark.verdict for mark in marks}
-        traces += estimates(line, group[0].style, marks, scale.continuous)
+        drawn = [
+            trace | {"legendrank": index}
+            for trace in estimates(line, group[0].style, marks, scale.continuous)
+        ]
+        # Optima lie on top of the fixed lines, which would hide their verdicts.
+        traces = drawn + traces if group[0].style.variant else traces + drawn
     return traces + verdict_keys(verdicts)
 
 

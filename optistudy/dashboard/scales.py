@@ -10,7 +10,7 @@ from optistudy.dashboard.words import Words, literal
 from optistudy.study.units import MICROMOLAR
 
 _FACTORS = {"efn": 1 / MICROMOLAR, "leakage": 100.0}
-_MOST_TICKS = 12
+_MOST_TICKS = 20
 
 
 def is_number(value: Any) -> bool:
@@ -74,7 +74,8 @@ class Scale:
 
     def _tick(self, value: Any, both_units: bool) -> str:
         if both_units:
-            return f'{value * self._factor:.3g}<br><span style="color:{MUTED}">{value / 1e22:.{2 if value < 1e22 else 3}g}</span>'
+            as_in_paper = short(value / 1e22, 2 if value < 1e22 else 3)
+            return f'{value * self._factor:.3g}<br><span style="color:{MUTED}">{as_in_paper:g}</span>'
         if is_number(value):
             return f"{value * self._factor:.5g}"
         text = self._words.value(self._name, value)

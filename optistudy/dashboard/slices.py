@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped, key_of
+from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
 from optistudy.dashboard.scales import Scale, is_number
 
 MOST_AXES = 6
@@ -132,7 +132,7 @@ def axis_options(
     ]
 
 
-def evenly_chosen(items: list, most: int) -> list:
+def evenly_chosen(items: list[T], most: int) -> list[T]:
     """At most `most` of them, from the first to the last."""
     if len(items) <= most:
         return items

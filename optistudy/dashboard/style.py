@@ -78,9 +78,7 @@ TEMPLATE: dict[str, Any] = {
         "legend": {
             "orientation": "h",
             "x": 0,
-            "y": 1,
-            "yref": "container",
-            "yanchor": "top",
+            "yanchor": "bottom",
             "bgcolor": "rgba(0,0,0,0)",
             "tracegroupgap": 0,
             "traceorder": "normal",

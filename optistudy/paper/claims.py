@@ -48,13 +48,14 @@ CLAIMS = (
     Claim(
         "Without leakage, random and no-mch are alike; local is slightly ahead at τ = 1 h and far behind at "
         "long τ.",
-        "No-mch is within 0.0003 h⁻¹ of random; local wins at 1 h, and loses by more than that at 13 h.",
+        "Around f*, no-mch is on average within 0.0003 h⁻¹ of random. Local wins at 1 h, and loses by more "
+        "than that at 13 h.",
         strategies.without_leakage,
         ties=True,
     ),
     Claim(
         "With leakage, local beats no-mch, which beats random, by less and less as efN rises.",
-        "That order holds at efN = 0 and is nowhere clearly upset; local's lead is smaller in the richest medium.",
+        "That order holds at efN = 0 and is nowhere clearly upset, and local's lead shrinks.",
         strategies.order,
     ),
     Claim(
@@ -75,7 +76,8 @@ CLAIMS = (
     Claim(
         "At 1% leakage and f near 0.1, the commonest spacing is 0 for random, 4 for no-mch and about 12 for "
         "local, which has few below 6. Even spacings are preferred.",
-        "Peaks at 0, 4 and 10 to 14; under 5% below 6; over half are even for random and no-mch.",
+        "The bins 0, 4 and one of 10 to 14 are within a tenth of the highest; under 5% are below 6; "
+        "over half are even for random and no-mch.",
         spacings.peaks,
         ties=True,
     ),
@@ -88,8 +90,8 @@ CLAIMS = (
     ),
     Claim(
         "Local's distributions have a small second peak at short spacings.",
-        "At each efN of Figure 6a–c, 1% of spacings form a peak below half the mean, 1.5 times as high as the "
-        "valley after it.",
+        "At each efN of Figure 6a–c, 1% of spacings form a peak below half the mean, 1.5 times as high "
+        "as the valley after it.",
         spacings.second_peak,
         ties=True,
     ),

@@ -1,6 +1,5 @@
 """The conditions of a run that bear on the paper: those with its strain, found by what they are."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,12 +64,13 @@ class Point:
     def gain(self, other: "Point") -> tuple[float, float, float]:
         """μ minus the other's, with the ends of its interval."""
         gap, low, high, _, _ = self.against(other)
-        assert gap is not None and low is not None and high is not None  # `Evidence` sees to that.
+        if gap is None or low is None or high is None:
+            raise Missing("μ has no interval")
         return gap, low, high
 
 
 class Evidence:
-    """`f` or `tau` left out means searched; `efn` and `leakage` left out mean 0; `hold=0` is the literal rule."""
+    """Left out, `f` and `tau` are searched, and `efn` and `leakage` are 0. `hold=0` is the literal rule."""
 
     def __init__(self, results: Results) -> None:
         study = results.study
@@ -93,7 +93,7 @@ class Evidence:
     def one(self, strategy: str, **wanted: Any) -> Point:
         return self._select(strategy, None, wanted, 1)[0]
 
-    def along(self, name: str, strategy: str, least: int = 3, **wanted: Any) -> list[Point]:
+    def along(self, name: str, strategy: str, least: int = 3, /, **wanted: Any) -> list[Point]:
         """One point for each value of `name`, in rising order."""
         found = {point.values[name]: point for point in reversed(self._select(strategy, name, wanted, least))}
         return [found[value] for value in sorted(found)]
@@ -111,13 +111,11 @@ class Evidence:
         self, strategy: str, free: str | None, wanted: dict[str, Any]
     ) -> list[tuple[dict[str, Any], Point | None]]:
         wanted = {name: value for name, value in (_USUAL | wanted).items() if name != free}
-        return [
-            (values, point)
-            for values, point in self._all
-            if values["strategy"] == strategy
-            and (free is None or free in values)
-            and all(_equal(values.get(name), value) for name, value in wanted.items())
-        ]
+        found = [row for row in self._all if row[0]["strategy"] == strategy and (not free or free in row[0])]
+        # Studies hold their values to 12 digits, so the same value is the same float.
+        for name, value in wanted.items():
+            found = [row for row in found if row[0].get(name) == value]
+        return found
 
     def _select(self, strategy: str, free: str | None, wanted: dict[str, Any], least: int) -> list[Point]:
         found = self._matching(strategy, free, wanted)
@@ -137,12 +135,6 @@ class Evidence:
         if len(points) < len(found):
             raise Missing(f"conditions with {what} are unfinished, failed, or have only one replicate")
         return points
-
-
-def _equal(given: float | None, wanted: float | None) -> bool:
-    if given is None or wanted is None:
-        return given is wanted
-    return math.isclose(given, wanted, rel_tol=1e-9)
 
 
 def _describe(values: dict[str, Any]) -> str:

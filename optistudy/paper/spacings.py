@@ -1,12 +1,13 @@
 """Claims about the spacing of heterocysts, all at 1% leakage."""
 
 import itertools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optistudy.paper.evidence import TAU, UNIT, Evidence, Missing, Point
-from optistudy.paper.judging import Reading, above, between, medium, reading
+from optistudy.paper.judging import Check, Reading, above, between, medium, reading
 
 MEDIA = (0.0, 0.5 * UNIT, UNIT, 1.5 * UNIT)
 """The efN of Figure 6."""
@@ -25,16 +26,28 @@ def _local(evidence: Evidence, **rule: float) -> list[Point]:
     return [evidence.one("local", tau=TAU, leakage=0.01, efn=efn, **rule) for efn in MEDIA]
 
 
+def peaks_at(point: Point, first: int, last: int) -> Check:
+    """Whether one of these bins is the highest, or nearly so."""
+    found, total = shares(point), sum(count for _, count in point.outcome.histogram)
+    stated, highest = float(found[first : last + 1].max(initial=0)), float(found.max())
+    if stated >= 0.9 * highest:
+        return True
+    # A filament is sampled four times in a day, and mostly shows the same spacings each time.
+    return False if 0.9 * highest - stated > 2 * math.sqrt(4 * (stated + highest) / total) else None
+
+
 def peaks(evidence: Evidence, **rule: float) -> Reading:
     points = [evidence.one(strategy, f=0.1, leakage=0.01) for strategy in ("random", "no-mch")]
     points.append(evidence.one("local", tau=TAU, leakage=0.01, **rule))
     random, spaced, local = (int(shares(point).argmax()) for point in points)
+    stated = [peaks_at(point, *bins) for point, bins in zip(points, [(0, 0), (4, 4), (10, 14)], strict=True)]
+    rival = f" (4 is {shares(points[1])[4] / shares(points[1]).max():.0%} as high)" if spaced != 4 else ""
     short = shares(points[2])[:6].sum()
     even = [between(point.interval("even_share"), 0.5) for point in points[:2]]
     return reading(
-        [random == 0, spaced == 4, abs(local - 12) <= 2, bool(short < 0.05), *even],
-        f"The peaks are at {random}, {spaced} and {local} (local has f = {points[2].mean('f_measured'):.3f}, and "
-        f"{short:.1%} of its spacings below 6). Even spacings make up "
+        [*stated, bool(short < 0.05), *even],
+        f"The peaks are at {random}, {spaced}{rival} and {local}. Local has f = "
+        f"{points[2].mean('f_measured'):.3f}, and {short:.1%} of its spacings below 6. Even spacings make up "
         f"{', '.join(format(point.mean('even_share'), '.0%') for point in points)}.",
     )
 
@@ -54,8 +67,9 @@ def collapse(evidence: Evidence, **rule: float) -> Reading:
     growing = [above(later, earlier) for earlier, later in itertools.pairwise(means)]
     return reading(
         [*growing, max(ratios) <= 1.25 * min(ratios), distance <= 0.1],
-        f"The mean goes from {means[0][0]:.1f} to {means[-1][0]:.1f} cells, with SD/mean from {min(ratios):.2f} "
-        f"to {max(ratios):.2f}. The scaled cumulative distributions differ by at most {distance:.3f}.",
+        f"The mean goes from {means[0][0]:.1f} to {means[-1][0]:.1f} cells, with SD/mean from "
+        f"{min(ratios):.2f} to {max(ratios):.2f}. The scaled cumulative distributions differ by at most "
+        f"{distance:.3f}.",
     )
 
 

@@ -13,6 +13,7 @@ from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, by_value, evenly_chosen
 from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
 from optistudy.dashboard.words import count, listed, literal, with_interval
+from optistudy.study.comparison import Contest
 
 ALL_PAIRS = 12
 """With more series than this, the page's pairs would grow with the square of the study."""
@@ -68,7 +69,9 @@ def _opening_pair(catalog: Catalog, found: list[Standing], lines: dict[str, list
     # While a run goes on, the leader may change, and the reader's view must not change with it.
     if found and not any(run.pending for run in catalog.runs):
         return Counter((s.leader.line, s.second.line) for s in found).most_common(1)[0][0]
-    return list(lines)[-1], next(iter(lines))
+    searched = [name for name, members in lines.items() if members[0].entry.condition.dimensions]
+    names = searched if len(searched) > 1 else list(lines)
+    return names[-1], names[0]
 
 
 def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
@@ -79,12 +82,11 @@ def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
     duels = {one: (other, duel(catalog, one.entry, other.entry)) for one, other in matched}
     tally = Counter(found.winner for _, found in duels.values())
     sentence = (
-        f"In {count(len(duels), 'setting')}, {names[0]} wins {tally['a']:,}, loses {tally['b']:,} "
-        f"and ties {tally[None]:,}."
+        f"{names[0]} wins {tally['a']:,}, loses {tally['b']:,} and ties {tally[None]:,} "
+        f"of {count(len(duels), 'setting')}."
     )
-    one, (other, widest) = max(
-        duels.items(), key=lambda item: (bool(item[1][1].winner), abs(item[1][1][0] or 0))
-    )
+    one = max(duels, key=lambda member: abs(duels[member][1].difference or 0) * bool(duels[member][1].winner))
+    other, widest = duels[one]
     if widest.winner:
         at = f", at {one.entry.where}," if one.entry.where else ""
         sentence += f" The widest gap{at} is {margin(catalog, one.entry, other.entry, widest)}."
@@ -92,13 +94,13 @@ def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
     if warning := dependence(matched):
         blocks.append(Text(warning, "warning"))
     blocks.append(_difference(Slice(catalog, list(duels), part.x, part.across), duels, names))
-    if part.across or part.x:
+    if a[0].entry.run != b[0].entry.run and part.x:
         found = [s for pair in matched if (s := standing(catalog, list(pair)))]
         blocks.append(_map(part, found, "pair", "The better of the two", "", by_run=False))
     return blocks
 
 
-def _difference(part: Slice, duels: dict, names: tuple[str, str]) -> Plot:
+def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names: tuple[str, str]) -> Plot:
     catalog, words = part.catalog, part.catalog.words
     scale = part.scale() if part.x else Scale(words, "", [" − ".join(names)])
     unit, symbol = words.unit(catalog.objective), words.symbol(catalog.objective)
@@ -111,11 +113,12 @@ def _difference(part: Slice, duels: dict, names: tuple[str, str]) -> Plot:
             other, found = duels[member]
             place = scale.place(member.entry.values.get(part.x)) if part.x else 0
             verdict = {"a": f"{names[0]} wins", "b": f"{names[1]} wins", None: "a tie"}[found.winner]
-            size = words.amount(catalog.objective, with_interval(found.difference, found.low, found.high))
+            gap = found.difference or 0.0
+            size = words.amount(catalog.objective, with_interval(gap, found.low, found.high))
             hover = "<br>".join(map(literal, filter(None, [verdict, member.entry.where, size])))
             # A tie is drawn hollow, as an optimum at a bound is.
             hollow = "" if found.winner else "at-bound"
-            marks.append(Mark(place, found.difference, found.low, found.high, hover, member.entry.id, hollow))
+            marks.append(Mark(place, gap, found.low, found.high, hover, member.entry.id, hollow))
             if relevant := threshold(member.entry, other.entry):
                 limits[place] = relevant
         traces = estimates(" − ".join(names), Style(look.colour, look.marker), marks, scale.continuous)

@@ -7,8 +7,8 @@ from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Member, grouped
 from optistudy.dashboard.findings import finding, unsettled
 from optistudy.dashboard.marks import estimates
-from optistudy.dashboard.plot import Panel, Plot, Trace, axis
-from optistudy.dashboard.quantities import marks_of, panels_of, star, y_axis
+from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
+from optistudy.dashboard.quantities import marks_of, panels_of, quantity, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.dashboard.words import count
 
@@ -30,8 +30,8 @@ def view(catalog: Catalog) -> list[Block]:
     return choice("x", "x axis", options) + _failures(catalog)
 
 
-def _summary(part: Slice) -> list[Block]:
-    headline, detail = finding(part.catalog, part.members)
+def _summary(part: Slice, rivals: bool = True) -> list[Block]:
+    headline, detail = finding(part.catalog, part.members, rivals)
     more = " ".join(filter(None, [detail, unsettled(part.members)]))
     return [Text(headline, "finding"), *([Text(more, "detail")] if more else [])]
 
@@ -50,17 +50,35 @@ def _optima(part: Slice) -> list[Block]:
 def plot(part: Slice, name: str) -> list[Block]:
     catalog = part.catalog
     y = y_axis(part, name)
-    if not (panels := panels_of(part, name, y)):
+    close = _range_without_baseline(part, name)
+    if not (panels := panels_of(part, name, y | close)):
         return []
     notes = (
         ["Bands and bars are 95% intervals. Click a point to open it."] if name == catalog.objective else []
     )
     if catalog.filament and name == "f":
         notes = ["Where f is not searched, it is the measured share."]
+    notes += ["Double-click for all of the line without heterocysts."] if close else []
     title = catalog.words.name(name)
     if name in catalog.searched and not (catalog.filament and name == "f"):
         title = f"Best {title[0].lower() + title[1:] if catalog.filament else title}"
     return [Plot(name, title, panels, part.caption(*notes), same_x=True, height=230)]
+
+
+def _range_without_baseline(part: Slice, name: str) -> Layout:
+    """Without heterocysts μ falls to 0, and on that scale the strategies would be one line."""
+    if not part.catalog.filament or name == "f":
+        return {}
+    ends: dict[bool, list[float]] = {True: [], False: []}
+    for member in part.members:
+        found = quantity(part.catalog, member.entry, name) or ()
+        ends[member.entry.values.get("f") == 0] += [end for end in found if end is not None]
+    if not ends[True] or not ends[False]:
+        return {}
+    low, high = min(ends[False]), max(ends[False])
+    whole = max(high, *ends[True]) - min(low, *ends[True])
+    pad = 0.07 * (high - low)
+    return {"range": [low - pad, high + pad]} if 0 < high - low < 0.6 * whole else {}
 
 
 def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[Block]:
@@ -82,10 +100,13 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
                 traces.append(star(catalog, member, x))
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     if not any(panel.traces for panel in panels):
-        return _summary(part)
+        return _summary(part, rivals=False)
     caption = part.caption("Bands are 95% intervals. Click a point to open it.")
     title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
-    return [*_summary(part), Plot(catalog.objective, title, panels, caption, same_x=True, height=340)]
+    return [
+        *_summary(part, rivals=False),
+        Plot(catalog.objective, title, panels, caption, same_x=True, height=340),
+    ]
 
 
 def _curve_name(catalog: Catalog, member: Member, x: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog
@@ -37,7 +37,7 @@ def _paper(catalog: Catalog, run: int, figures: PaperFigures) -> list[Block]:
             again = "The same, with the literal rule (hold = 0)."
             rows.append(["", again, {"text": claim.literal.outcome}, claim.literal.measured])
     listing = Listing("The claims", ["No.", "Claim", "Outcome", "Measured"], rows)
-    drawn = {key: partial(_drawn, key, make) for key, make in figures.by_number().items()}
+    drawn = {key: cache(partial(_drawn, key, make)) for key, make in figures.by_number().items()}
     options = [
         Option(
             "all", "Figures and claims", lambda: [*(b for draw in drawn.values() for b in draw()), listing]

@@ -20,6 +20,7 @@ def view(catalog: Catalog) -> list[Block]:
         return [Text("No condition has finished yet.")]
     words = catalog.words
     columns: list[dict[str, Any]] = [{"title": "Series", "text": [e.members[0].line for e in entries]}]
+    rare: list[dict[str, Any]] = []
     for name in (*catalog.varying, *catalog.between, *catalog.constant):
         values = [entry.values.get(name) for entry in entries]
         column = {
@@ -28,7 +29,9 @@ def view(catalog: Catalog) -> list[Block]:
             "extra": name in catalog.constant,
         }
         numbers = all(value is None or is_number(value) for value in values)
-        columns.append(column | ({"keys": values} if numbers else {}))
+        # A parameter that only a few conditions change must not push the results off the screen.
+        usual = catalog.filament and values.count(catalog.defaults.get(name)) > 0.9 * len(values)
+        (rare if usual else columns).append(column | ({"keys": values} if numbers else {}))
     main = dict.fromkeys([catalog.objective, *(["f"] if catalog.filament else []), *catalog.searched])
     for name in main | dict.fromkeys(name for entry in entries for name in entry.found.metrics):
         columns.append(_estimates(catalog, entries, name) | {"extra": name not in main})
@@ -36,6 +39,7 @@ def view(catalog: Catalog) -> list[Block]:
     columns += [
         {"title": "Verdict", "text": [entry.found.verdict for entry in entries], "badge": True},
         {"title": "Replicates", "text": [f"{number:,}" for number in replicates], "keys": replicates},
+        *rare,
         {"title": "Note", "text": [entry.found.note for entry in entries], "extra": True, "long": True},
     ]
     return [Table("optima", columns, [entry.id for entry in entries], _csv(catalog))]

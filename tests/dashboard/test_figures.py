@@ -1,0 +1,214 @@
+"""What the views say and draw, from Python."""
+
+import copy
+import re
+import subprocess
+import sys
+
+import pytest
+
+import optistudy
+from optistudy import InputError
+from optistudy.dashboard import dashboard, figures
+from optistudy.dashboard.blocks import Choice, Text
+from optistudy.dashboard.plot import Plot
+
+RULES = """\
+from optistudy.filament.rules import Parameter, rule
+
+@rule(Parameter("every", 10, "integer", low=2))
+def regular(ring, every):
+    for cell in range(0, ring.cells, int(every)):
+        if ring.heterocysts < ring.cells / every:
+            ring.convert(cell)
+"""
+
+
+def everything(blocks):
+    """The blocks under every option of every choice."""
+    for block in blocks:
+        yield block
+        for option in block.options if isinstance(block, Choice) else ():
+            yield from everything(option.content())
+
+
+def sentences(page, view="overview"):
+    return " ".join(block.text for block in everything(page.views[view]()) if isinstance(block, Text))
+
+
+def line(figure, name, panel="x"):
+    (trace,) = [trace for trace in figure.data if trace.name == name and trace.xaxis == panel]
+    return trace
+
+
+def check_whole(page):
+    """The page builds, and plotly accepts one figure of each kind."""
+    assert page.html.startswith("<!doctype html>")
+    blocks = [block for view in page.views.values() for block in everything(view())]
+    plots = {block.name: block for block in blocks if isinstance(block, Plot)}
+    return {name: plot.figure() for name, plot in plots.items()}
+
+
+def test_the_overview_draws_the_optima_table(filaments):
+    rows = filaments.optima.query("series == 'random' and leakage == 0.1")
+    for quantity in ("mu", "f", "fixed_share"):
+        figure = figures.optima(filaments, quantity)
+        trace = line(figure, "random", "x2")
+        assert trace.x == pytest.approx([0, 10, 60])
+        assert trace.y == pytest.approx(list(rows[quantity]))
+        assert trace.customdata == tuple(rows.condition)
+        band = figure.data[figure.data.index(trace) - 1]
+        assert band.y == pytest.approx([*rows[f"{quantity}_high"], *rows[f"{quantity}_low"][::-1]])
+    hollow = sum(len(t.x) for t in figures.optima(filaments).data if t.mode == "markers+text")
+    assert hollow == (~filaments.optima.verdict.isin(["located", "fixed"])).sum() > 0
+
+
+def test_differences_and_ties_are_those_of_the_comparison_table(filaments):
+    rows = filaments.comparison.query("series_a == 'random' and series_b == 'local' and leakage == 0.01")
+    assert line(figures.difference(filaments, "random", "local"), "random − local").y == pytest.approx(
+        list(rows.difference)
+    )
+    tiles = {trace.name: sorted(trace.x) for trace in figures.winners(filaments).data}
+    assert tiles == {"local": [0, 0, 1, 1], "tie": [2, 2]}
+
+
+def test_a_strategy_looks_the_same_in_every_figure_and_run(filaments, made_up_paper):
+    drawn = [figures.optima(filaments), figures.spacings(filaments), figures.paper(made_up_paper, 4)]
+    traces = [trace for figure in drawn for trace in figure.data if (trace.name or "").startswith("local")]
+    assert len(traces) > 8
+    assert len({(trace.line.color, trace.marker.symbol) for trace in traces}) == 1
+
+
+def test_the_picture_is_a_typical_stretch(filaments):
+    figure = figures.filament(filaments, at={"leakage": "10%", "efn": "10 uM"})
+    cells = {trace.name: len(trace.x) for trace in figure.data if trace.type == "bar" and trace.xaxis == "x"}
+    row = filaments.optima.query("series == 'random' and leakage == 0.1").iloc[1]
+    assert cells["heterocyst"] / sum(cells.values()) == pytest.approx(row.f_measured, abs=0.02)
+    starving = cells["starving cell"] / (cells["starving cell"] + cells["fed cell"])
+    assert starving == pytest.approx(row.starving_share, abs=0.08)
+
+
+def test_simulated_spacings_are_counted_as_the_laboratory_counted(filaments):
+    key = filaments.optima.condition[0]
+    measured = {"name": "lab", "spacing": [1, 2, 3], "share": [0.2, 0.3, 0.5], "ranking": [key]}
+    page = dashboard(filaments, measured=[measured | {"open_from": 3, "no_adjacent": True}])
+    lab, simulated = check_whole(page)["closest"].data
+    counts = dict(filaments.outcomes[key].histogram)
+    assert counts.pop(0) > 0
+    one, two = (counts[spacing] / sum(counts.values()) for spacing in (1, 2))
+    assert (lab.x, lab.y) == ((1, 2, 3), (0.2, 0.3, 0.5))
+    assert simulated.y == pytest.approx([one, two, 1 - one - two], abs=1e-4)
+
+
+def test_a_run_with_nothing_finished_still_shows_its_trials(filaments):
+    started = copy.copy(optistudy.load(filaments.path))
+    started.outcomes = {}
+    page = dashboard(started)
+    assert set(check_whole(page)) == {"response", "replicates"}
+    assert page.data["status"].startswith("0 of 24 conditions finished")
+    assert "has finished yet" in sentences(page)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "search", "said"),
+    [
+        ({}, "x", r"The best setting is x = 0\.[34]"),
+        ({}, "xy", r"x = 0\.\d+ .* and y = 0\.\d+"),
+        ({"size": 2}, "", r"cost is 0\.[12]"),
+        ({"size": 13}, "x", "No condition here has a result"),
+        (
+            {"size": [3, 1], "on": [True, False], "list": [[1, 2], [3]], "text": ["1", "a"]},
+            "",
+            "lowest cost .* size = 1",
+        ),
+        ({"x": [0, 0.2, 0.4, 0.6, 0.8]}, "x", r"lowest cost .* x = 0\.4"),
+        (
+            [{"label": "a", "size": 1}, {"label": "b", "size": 1}, {"other": 2}],
+            "",
+            "lowest cost .* other = 2",
+        ),
+    ],
+)
+def test_any_shape_of_study_gets_a_page_and_a_finding(own_run, conditions, search, said):
+    page = dashboard(own_run(conditions, search))
+    check_whole(page)
+    assert re.search(said, sentences(page))
+
+
+def test_one_replicate_names_no_winner(own_run):
+    page = dashboard(own_run([{"x": 0.4}, {"x": 0.9}], replicates=1))
+    assert check_whole(page)["winners"].data[0].name == "tie"
+    assert "No winner can be named" in sentences(page)
+
+
+def test_users_rules_and_a_logarithmic_search(here):
+    (here / "rules.py").write_text(RULES)
+    blocks = [{"strategy": "rules.py:regular"}, {"strategy": "anticipate", "tau": 8}]
+    study = {
+        "max_replicates": 20,
+        "replicates": 3,
+        "conditions": [b | {"cells": 20, "leakage": "1%"} for b in blocks],
+    }
+    drawn = check_whole(dashboard(optistudy.run(study, backend="inline", quiet=True)))
+    assert drawn["threshold"].layout.yaxis.type == drawn["response"].layout.xaxis.type == "log"
+    assert (
+        len(
+            {
+                line(drawn["mu"], name).marker.color
+                for name in ("anticipate, τ = 8 h", "rules.py:regular, every = 10")
+            }
+        )
+        == 2
+    )
+
+
+def test_runs_are_compared_across_the_parameter_that_tells_them_apart(own_run, command):
+    small, large, twin = (
+        own_run({"size": size, "mode": ["a", "b"]}, search="", name=name)
+        for name, size in [("small", 1), ("large", 3), ("twin", 1)]
+    )
+    gaps = figures.difference([small, large], "model · large", "model · small").data[0].y
+    assert gaps == pytest.approx(list(large.optima.cost - small.optima.cost))
+    assert "Against small, large wins 0, loses 2" in sentences(dashboard(small, large))
+    assert "not independent" not in sentences(dashboard(small, large), "compare")
+    assert "not independent" in sentences(dashboard(small, twin), "compare")
+    assert command("dashboard", small.path, large.path).out == "Dashboard: comparison.html\n"
+
+
+def test_with_many_series_python_still_has_every_pair(own_run):
+    results = own_run([{"label": f"s{n}", "x": n / 20} for n in range(14)], replicates=2)
+    assert "first 3" in sentences(dashboard(results), "compare")
+    gap = figures.difference(results, "s13", "s12").data[0].y[0]
+    assert gap == pytest.approx(results.optima.cost[13] - results.optima.cost[12])
+
+
+def test_mistakes_are_named(filaments, own_run, command):
+    for mistake, message in [
+        (
+            lambda: figures.difference(filaments, "local", "locale"),
+            "'locale' is not in these results.*'random'",
+        ),
+        (lambda: figures.filament(filaments, at={"leakage": "3%"}), "use one of '0.01', '0.1'"),
+        (lambda: figures.optima(filaments, at={"efn": 0}), "efn cannot be chosen"),
+        (lambda: figures.paper(filaments, 2), "nothing for the figure"),
+        (lambda: dashboard(filaments.path), "optistudy.load"),
+        (lambda: dashboard(filaments, measured=[{"name": "lab"}]), "a measured series is"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            mistake()
+    for words, message in [
+        (["nowhere"], "not there"),
+        ([filaments.path, filaments.path], "given twice"),
+        ([filaments.path, own_run({"size": 1}, search="").path], "cannot share axes"),
+        ([filaments.path, "--out", filaments.path / "results.sqlite"], "part of a run"),
+        ([filaments.path, "--port", 8000], "goes with --serve"),
+    ]:
+        done = command("dashboard", *words)
+        assert (done.status, message in done.err) == (2, True), done.err
+
+
+def test_the_page_is_made_without_the_simulator_or_the_search(filaments):
+    code = "import optistudy, sys; optistudy.load(sys.argv[1]).dashboard().html; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code, filaments.path], text=True).split()
+    assert "optistudy.dashboard" in loaded
+    assert not {"numba", "optuna", "ray", "plotly"} & set(loaded)
