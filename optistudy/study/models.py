@@ -9,7 +9,7 @@ from optistudy.model import Model, Values
 from optistudy.study.definition import Condition, Study
 from optistudy.study.units import significant
 
-PICTURE_CELLS = 160
+PICTURE_CELLS = 110
 PICTURE_SECONDS = 0.25
 """The driver simulates the picture itself, so a slower filament goes without one."""
 
@@ -47,11 +47,18 @@ def step_error(study: Study, values: Values) -> float | None:
 
 
 def picture(model: Any, values: Values, seed: int) -> dict[str, Any] | None:
-    """The first cells of one filament at its end: H a heterocyst, S starving, V fed; µm; atoms."""
+    """A typical stretch of one filament at its end: H a heterocyst, S starving, V fed; µm; atoms."""
     if not hasattr(model, "snapshot") or parameters.estimated_seconds(values) > PICTURE_SECONDS:
         return None
     ring = model.snapshot(values, seed)
-    cells = range(min(PICTURE_CELLS, len(ring.length)))
+    size = min(PICTURE_CELLS, len(ring.length))
+    # Starving cells come in long runs, so most stretches have none, and would belie the measured share.
+    misfit: Any = 0
+    for kind in (ring.heterocyst, ring.starving):
+        counts = kind.cumsum()
+        misfit += abs(counts[size - 1 :] - (counts - kind)[: len(kind) - size + 1] - size * kind.mean())
+    start = int(misfit.argmin())
+    cells = range(start, start + size)
     return {
         "seed": seed,
         "kinds": "".join("H" if ring.heterocyst[i] else "S" if ring.starving[i] else "V" for i in cells),
