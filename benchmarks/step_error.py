@@ -1,4 +1,4 @@
-"""The implicit engine's error in μ against its step, far beyond the reference points; and μ's smoothness in τ.
+"""The implicit engine's error in μ against its step, far beyond the reference points; μ's smoothness in τ.
 
     python benchmarks/step_error.py    # about 3 min
 

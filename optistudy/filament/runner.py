@@ -82,11 +82,14 @@ class Runner:
             # Arrays that start at the same place in a page would evict each other from the CPU's cache.
             places[name] = size + _PAGE + 3 * _CACHE_LINE * index
             size += (ctypes.sizeof(kind) * (capacity + MARGIN) // _PAGE + 4) * _PAGE
-        block = np.zeros(size + _CACHE_LINE, np.uint8)
+        block = np.empty(size + _CACHE_LINE, np.uint8)  # clearing it all would cost a tenth of a replicate
         self._block = block[-block.ctypes.data % _CACHE_LINE :]
         base = self._block.ctypes.data
-        for name, kind in ARRAYS.items():
-            setattr(state, name, ctypes.cast(base + places[name], ctypes.POINTER(kind)))
+        first = getattr(State, next(iter(ARRAYS))).offset
+        pointers = (ctypes.c_void_p * len(ARRAYS)).from_buffer(state, first)
+        pointers[:] = [base + place for place in places.values()]
+        for name in ("growth", "spacings"):  # the only ones that are read before they are written
+            self.array(name, capacity + MARGIN)[:] = 0
         for name, values in kept.items():
             self.array(name, len(values))[:] = values
         state.capacity = capacity

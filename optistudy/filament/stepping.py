@@ -39,12 +39,15 @@ def own_step(point: Values, delay: float = math.inf) -> float:
     step = min(step, max(delay * HOUR, step / 30))
     if point.get("strategy") in WITHOUT_CLOCKS:
         return step
-    if point["leak_rate"] * IMPLICIT_STEP < 1:
-        # Stores of nitrogen outlast a step, and when they run out is harder to place within it.
+    if _stores_outlast_a_step(point):  # when they run out is then harder to place within the step
         step = min(step, IMPLICIT_STEP * pace * pace / 2)
     if 0 < point["hold"] * HOUR < 2 * _relief_time(point):
         step = min(step, max(point["hold"] * HOUR / 2, 0.1))
     return step
+
+
+def _stores_outlast_a_step(point: Values) -> bool:
+    return point["leak_rate"] * IMPLICIT_STEP < 1
 
 
 def _relief_time(point: Values) -> float:
@@ -75,5 +78,14 @@ def cell_steps(point: Values) -> float:
 
 
 def step_error(point: Values) -> float:
-    """h⁻¹."""
-    return 5e-5 * time_step(point) / 1800
+    """h⁻¹. An envelope of what benchmarks/step_error.py measures, which grows about as the step does."""
+    pace = point["doubling_time"] / 20
+    steps = time_step(point) / (IMPLICIT_STEP * pace * min(pace, 1.0))
+    error = (4e-5 if point["leak_rate"] > 0.003 else 5e-5) * steps * (10 + steps) / 11
+    if point["engine"] == "euler":
+        return error
+    if point.get("strategy") not in WITHOUT_CLOCKS:
+        # After a long delay cells convert in waves, and the last day's growth depends on their timing.
+        delay = point.get("tau", 0.0) / point["doubling_time"]
+        error *= 2 * max(1.0, 2 * delay) if _stores_outlast_a_step(point) else max(1.0, delay)
+    return max(error, 1e-5)  # the benchmarks cannot vouch for less

@@ -125,6 +125,15 @@ def test_outgrowing_the_arrays_changes_nothing():
     assert cramped.histogram() == roomy.histogram()
 
 
+@pytest.mark.parametrize("engine", [{"efn": 1e22}, EULER], ids=["implicit", "euler"])
+@pytest.mark.parametrize("rule", [{"strategy": "local", "tau": 2}, {"strategy": "random", "f": 0.1}], ids=str)
+@pytest.mark.parametrize("byte", [0x3F, 0xFF])
+def test_whatever_was_in_memory_changes_nothing(engine, rule, byte, monkeypatch):
+    clean = MODEL.simulate({**rule, **engine}, [1])
+    monkeypatch.setattr(np, "empty", lambda size, dtype: np.frombuffer(bytearray([byte]) * size, dtype))
+    assert same(clean, MODEL.simulate({**rule, **engine}, [1]))
+
+
 def test_the_histogram_pools_the_spacings_behind_the_metrics():
     values = {"strategy": "random", "f": 0.1, "days": 3}
     first, second, both = (MODEL.simulate(values, seeds) for seeds in ([1], [2], [1, 2]))
