@@ -62,9 +62,7 @@ def build(name: str, results: Results, out: Path) -> float:
     start = time.process_time()
     results.dashboard(out)
     seconds, count = time.process_time() - start, len(results.study.conditions)
-    print(
-        f"{name:<9}{count:>6,} conditions {out.stat().st_size / 1e6:>6.1f} MB, built in {seconds:5.2f} s of CPU"
-    )
+    print(f"{name:<9}{count:>6,} conditions {out.stat().st_size / 1e6:>6.1f} MB, {seconds:5.2f} s to build")
     return seconds / count
 
 

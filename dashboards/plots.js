@@ -3,11 +3,31 @@
 const NARROWEST_PANEL = 250;
 const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset+autosize" };
 
+function textWidth(text, weight = "normal") {
+  const ruler = (textWidth.ruler ??= document.createElement("canvas").getContext("2d"));
+  ruler.font = `${weight} 12px ${store.data.template.layout.font.family}`;
+  return ruler.measureText(text).width;
+}
+
+// Plotly never wraps a panel's title. Returns the height of the tallest.
+function wrapTitles(annotations, width) {
+  let most = 0;
+  for (const annotation of annotations) {
+    const lines = [];
+    for (const part of annotation.text.split(/(?<=[,:·]) /)) {
+      const joined = `${lines.at(-1)} ${part}`;
+      if (lines.length && textWidth(joined.replace(/<\/?b>/g, ""), "bold") <= width) lines[lines.length - 1] = joined;
+      else lines.push(part);
+    }
+    annotation.text = lines.join("<br>");
+    most = Math.max(most, lines.length);
+  }
+  return most ? 6 + 16 * most : 4;
+}
+
 // Plotly wraps a legend by itself, but takes the room from the panels unless the margin allows for it.
 function legendHeight(block, width) {
-  const ruler = (legendHeight.ruler ??= document.createElement("canvas").getContext("2d"));
-  ruler.font = `12px ${store.data.template.layout.font.family}`;
-  const sizes = block.data.filter((trace) => trace.showlegend).map((t) => ruler.measureText(t.name).width + 45);
+  const sizes = block.data.filter((trace) => trace.showlegend).map((trace) => textWidth(trace.name) + 45);
   if (!sizes.length) return 0;
   if (sizes.reduce((sum, size) => sum + size) <= width - 10) return 29;
   const across = Math.max(1, Math.floor((width - 10) / Math.max(...sizes)));
@@ -26,7 +46,7 @@ function fitted(block, width) {
   let columns = Math.max(1, Math.min(layout.grid.columns, Math.floor((width - 20) / (NARROWEST_PANEL + 50))));
   if (block.panels === 4 && columns === 3) columns = 2;
   const rows = Math.ceil(block.panels / columns);
-  const titles = layout.annotations.length ? 22 : 4;
+  const titles = wrapTitles(layout.annotations, (width - 20) / columns - 65);
   const below = layout.xaxis.ticktext?.[0]?.includes("<br>") ? 62 : 46;
   const stacked = columns === 1 && block.same_x && block.wide;
   const [gapX, gapY] = [block.same_y ? 58 : 84, (stacked ? 24 : below) + titles + 12];
@@ -84,8 +104,11 @@ class PlotCard {
     const layout = { ...fitted(this.block, width), uirevision: revision };
     // On a touch screen, a drag must scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
+    const shrinks = !first && layout.margin.t < this.plot.layout.margin.t;
     await Plotly.react(this.plot, structuredClone(this.block.data), layout, PLOT_CONFIG);
-    if (!first) return;
+    // Plotly places a legend that has lost rows by the margin that it needed before.
+    if (shrinks && this.plot.data) await Plotly.redraw(this.plot);
+    if (!first || !this.plot.data) return;
     const target = (event) => event.points[0]?.customdata;
     this.plot.on("plotly_click", (event) => target(event) && (location.hash = route.toCondition(target(event))));
     this.plot.on("plotly_hover", (event) => this.plot.classList.toggle("pointing", Boolean(target(event))));

@@ -33,10 +33,13 @@ def share_seeds(a: Entry, b: Entry) -> bool:
 
 def standing(catalog: Catalog, members: list[Member]) -> Standing | None:
     rivals = list({member.entry.id: member for member in reversed(members) if member.entry.done}.values())
-    if len(rivals) < 2:
+    if not rivals:
         return None
     rivals.sort(key=lambda member: member.entry.found.value.mean or 0.0, reverse=catalog.maximize)
-    leader, *others = rivals
+    # Two blocks with one label are one series, which cannot beat itself.
+    leader, *others = (group[0] for group in grouped(rivals, lambda member: member.line).values())
+    if not others:
+        return None
     duels = [duel(catalog, leader.entry, other.entry) for other in others]
     tied = [other for other, found in zip(others, duels, strict=True) if found.winner is None]
     return Standing(leader, others[0], duels[0], tied)

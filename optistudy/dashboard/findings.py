@@ -25,7 +25,7 @@ def finding(catalog: Catalog, members: list[Member], rivals: bool = True) -> tup
     if len(catalog.runs) > 1 and (between := _between_runs(catalog, done)):
         return between
     if rivals and (found := standings(catalog, done)):
-        return ranking(catalog, found)
+        return _ranking(catalog, found)
     return _extremes(catalog, done)
 
 
@@ -46,7 +46,7 @@ def _at(entry: Entry) -> str:
     return f" at {entry.where}" if entry.where else ""
 
 
-def ranking(catalog: Catalog, found: list[Standing]) -> tuple[str, str]:
+def _ranking(catalog: Catalog, found: list[Standing]) -> tuple[str, str]:
     decided = [standing for standing in found if not standing.tied]
     if not decided:
         where = f" in any of the {len(found):,} settings" if len(found) > 1 else ""
@@ -128,7 +128,8 @@ def _extremes(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
         if not best.entry.found.point:
             return f"{symbol} is {_amount(catalog, best.entry, catalog.objective)}{_at(best.entry)}.", ""
         value = _amount(catalog, best.entry, catalog.objective)
-        return f"The best setting is {_optimum(catalog, best.entry)}.", f"There {symbol} is {value}."
+        whose = f" for {best.entry.label}" if len(catalog.entries) > 1 else ""
+        return f"The best setting{whose} is {_optimum(catalog, best.entry)}.", f"There {symbol} is {value}."
 
     def place(member: Member) -> str:
         return (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from importlib import resources
 from pathlib import Path
+from string import Template
 from typing import Any
 
 from optistudy.dashboard.blocks import Block
@@ -61,18 +62,15 @@ class Dashboard:
 
     def render(self, version: str | None = None) -> str:
         """With a `version`, the page asks its server for newer data."""
-        import jinja2
-
         folder = resources.files("optistudy.dashboards")
 
         def read(name: str) -> str:
             return (folder / name).read_text(encoding="utf-8")
 
-        template = jinja2.Environment(autoescape=True).from_string(read("page.html"))
-        return template.render(
-            title=self.data["title"],
-            finding=" ".join(finding(self.catalog, self.catalog.lines or self.catalog.members)),
-            live=version is not None,
+        return Template(read("page.html")).substitute(
+            title=html.escape(self.data["title"]),
+            finding=html.escape(" ".join(finding(self.catalog, self.catalog.lines or self.catalog.members))),
+            connect="'none'" if version is None else "'self'",
             optistudy=VERSION,
             style=read("style.css"),
             plotly=_plotly_script(),
@@ -99,8 +97,9 @@ class Dashboard:
         return " · ".join(items)
 
     def _repr_html_(self) -> str:
+        source = self.html.replace("&", "&amp;").replace('"', "&quot;")
         style = "width:100%;height:860px;border:0"
-        return f'<iframe title="Dashboard" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        return f'<iframe title="Dashboard" style="{style}" srcdoc="{source}"></iframe>'
 
     def __repr__(self) -> str:
         return f"<Dashboard of {', '.join(self.catalog.run_names)}: {self._status()}>"

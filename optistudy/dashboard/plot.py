@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 Trace = dict[str, Any]
 Layout = dict[str, Any]
+LOG = {"type": "log", "tickformat": ".3~g", "nticks": 5}
 
 
 @dataclass

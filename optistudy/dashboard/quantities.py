@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.dashboard.marks import Mark, error_bars, estimates, verdict_keys
-from optistudy.dashboard.plot import Layout, Panel, Trace, axis
+from optistudy.dashboard.plot import LOG, Layout, Panel, Trace, axis
 from optistudy.dashboard.scales import Scale, factor
 from optistudy.dashboard.slices import Slice
 from optistudy.dashboard.style import INK
@@ -104,5 +104,5 @@ def y_axis(part: Slice, name: str) -> Layout:
     layout = axis(part.catalog.words.title(name, best=bool(dimensions)))
     own = [d for d in dimensions if d.name == name]
     if own and all(d.log for d in own):
-        return layout | {"type": "log"}
+        return layout | LOG
     return layout | ({"rangemode": "tozero"} if part.catalog.filament and name in ("f", "tau") else {})

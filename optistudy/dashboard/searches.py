@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
 from optistudy.dashboard.marks import band, curve, error_bars, key
-from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis, level, short, stripe
+from optistudy.dashboard.plot import LOG, Layout, Panel, Plot, Trace, axis, level, short, stripe
 from optistudy.dashboard.quantities import quantity
 from optistudy.dashboard.scales import factor
 from optistudy.dashboard.style import INK, MUTED, faded
@@ -107,7 +107,7 @@ def _star(catalog: Catalog, entry: Entry, place: float) -> Trace:
 
 
 def _along(catalog: Catalog, dimension: Dimension) -> Layout:
-    return axis(catalog.words.title(dimension.name), **({"type": "log"} if dimension.log else {}))
+    return axis(catalog.words.title(dimension.name), **(LOG if dimension.log else {}))
 
 
 def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:

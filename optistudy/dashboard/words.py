@@ -76,14 +76,18 @@ def rounded(value: float, uncertainty: float | None = None) -> str:
     if isinstance(value, int):
         return str(value)
     if not uncertainty or not math.isfinite(uncertainty):
-        return f"{value:.5g}".replace("-", "−")
+        return _plain(f"{value:.5g}")
     places = -math.floor(math.log10(uncertainty / 3))
     if -4 <= places <= 7:
         text = f"{round(value, places) + 0.0:.{max(places, 0)}f}"
     else:
         digits = places + 1 + math.floor(math.log10(abs(value))) if value else 1
         text = f"{value:.{min(max(digits, 1), 12)}g}"
-    return text.replace("-", "−")
+    return _plain(text)
+
+
+def _plain(number: str) -> str:
+    return number.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
 
 
 def parts(value: float, low: float | None, high: float | None) -> tuple[str, str]:

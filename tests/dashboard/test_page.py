@@ -21,12 +21,13 @@ OVERLAPS = """() => [...document.querySelectorAll(".plot")].flatMap((plot) => {
 
 
 def test_every_view_draws_and_fits_a_laptop_and_a_phone(read, filaments):
-    reader = read(filaments.path / "dashboard.html")
+    reader = read(filaments.path / "dashboard.html", "#no-such-view")
     assert reader.views == ["overview", "compare", "condition", "spacing", "filament", "table"]
     assert "local grows fastest in 4 of 6 settings; 2 are ties." in reader.text
     for view in reader.views:
         reader.visit(view)
-        for width in (375, 1366):
+        # Each view starts at the width at which the last one ended.
+        for width in (1366, 375) if reader.views.index(view) % 2 == 0 else (375, 1366):
             reader.page.set_viewport_size({"width": width, "height": 900})
             reader.settled()
             drawn = "tbody tr" if view == "table" else ".plot .point"
@@ -64,11 +65,12 @@ def test_a_point_leads_to_its_condition_by_mouse_and_by_keyboard(read, filaments
 
 
 def test_a_link_restores_the_view_and_python_draws_the_same(read, filaments):
-    reader = read(filaments.path / "dashboard.html", "#no-such-view?x=nothing")
-    reader.visit("compare").choose("x", "leakage").choose("a", "local, τ = 8 h").choose("b", "random")
+    reader = read(filaments.path / "dashboard.html", "#compare?x=no-such-axis")
+    reader.choose("x", "leakage").choose("a", "local, τ = 8 h").choose("b", "random")
     link = reader.page.url
-    reader.page.reload()
-    assert reader.settled().page.input_value("select[name=a]") == "local, τ = 8 h"
+    assert (
+        reader.go("#table").go(link.partition("#")[2]).page.input_value("select[name=a]") == "local, τ = 8 h"
+    )
     drawn = figures.linked(filaments, link)
     assert list(drawn) == ["winners", "difference"]
     for name, figure in drawn.items():

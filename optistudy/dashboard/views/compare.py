@@ -6,7 +6,7 @@ from functools import partial
 from optistudy.dashboard.blocks import Block, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Member, grouped
 from optistudy.dashboard.contests import Standing, duel, pairs, standing, standings, threshold
-from optistudy.dashboard.findings import dependence, margin, ranking
+from optistudy.dashboard.findings import dependence, finding, margin
 from optistudy.dashboard.marks import Mark, estimates, key
 from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, stripe
 from optistudy.dashboard.scales import Scale
@@ -31,15 +31,13 @@ def view(catalog: Catalog, every_pair: bool = False) -> list[Block]:
 def _scene(every_pair: bool, part: Slice) -> list[Block]:
     catalog, found = part.catalog, standings(part.catalog, part.members)
     lines = grouped(part.members, lambda member: member.line)
-    blocks: list[Block] = []
+    blocks: list[Block] = [Text(finding(catalog, part.members)[0], "finding")]
     if found:
         note = "Each tile has the winner's lead over the runner-up."
         if catalog.filament and len(lines) > len(
             {(m.entry.run, m.entry.values["strategy"]) for m in part.members}
         ):
             note += " A strategy at a fixed value competes only where it beats its own optimum."
-        if len(catalog.runs) == 1:
-            blocks.append(Text(ranking(catalog, found)[0], "finding"))
         blocks.append(_map(part, found, "winners", "The winner in each setting", note))
     references = set(lines if every_pair or len(lines) <= ALL_PAIRS else list(lines)[:REFERENCES])
     first, second = _opening_pair(catalog, found, lines)

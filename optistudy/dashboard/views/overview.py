@@ -4,12 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
-from optistudy.dashboard.catalog import Catalog, Member, grouped
+from optistudy.dashboard.catalog import FEW, Catalog, Member, grouped
 from optistudy.dashboard.findings import finding, unsettled
 from optistudy.dashboard.marks import estimates
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.quantities import marks_of, panels_of, quantity, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
+from optistudy.dashboard.style import Style, shade
 from optistudy.dashboard.words import count
 
 _MOST_FAILURES = 10
@@ -88,13 +89,16 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
     for title, members in part.panels():
         traces: list[Trace] = []
         lines = grouped(members, lambda member: _curve_name(catalog, member, x))
-        seen: dict[str, int] = {}
-        for name, group in lines.items():
-            look = group[-1].style
-            seen[look.colour] = seen.get(look.colour, -1) + 1
-            unique = list({member.entry.id: member for member in group}.values())
-            marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
-            traces += estimates(name, replace(look, variant=seen[look.colour]), marks, scale.continuous)
+        for alike in grouped(
+            lines, {name: group[-1].style.colour for name, group in lines.items()}.get
+        ).values():
+            for index, name in enumerate(alike):
+                look = replace(lines[name][-1].style, variant=index)
+                if len(alike) > FEW:
+                    look = Style(shade(look.colour, index, len(alike)), look.marker)
+                unique = {member.entry.id: member for member in lines[name]}.values()
+                marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
+                traces += estimates(name, look, marks, scale.continuous)
         for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
             if x in member.entry.found.point:
                 traces.append(star(catalog, member, x))

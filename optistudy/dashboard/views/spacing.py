@@ -7,7 +7,7 @@ from optistudy.dashboard import histograms
 from optistudy.dashboard.blocks import Block, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Member, grouped
 from optistudy.dashboard.measured import Measured
-from optistudy.dashboard.plot import Plot, axis
+from optistudy.dashboard.plot import LOG, Plot, axis
 from optistudy.dashboard.quantities import panels_of
 from optistudy.dashboard.slices import Slice, by_value, cascade, evenly_chosen, shared_axes
 
@@ -48,9 +48,10 @@ def _simulated(catalog: Catalog, measured: Measured | None) -> list[Block]:
     if measured and closest:
         near = closest[0].entry
         panels = [
-            histograms.panel(f"{rank}. {m.entry.where or m.line}", [m], measured)
-            for rank, m in enumerate(closest, 1)
+            histograms.panel(f"{rank}. {m.entry.label}", [m], measured) for rank, m in enumerate(closest, 1)
         ]
+        for panel in panels:
+            panel.traces[-1]["showlegend"] = False
         blocks += [
             Text(f"The closest to {measured.name} is {near.label}.", "finding"),
             Plot("closest", "The closest conditions, in order", panels, measured.caption, height=190),
@@ -100,7 +101,7 @@ def _scene(part: Slice, measured: Measured | None, headline: bool) -> list[Block
     spaced = Slice(catalog, members, part.x, None)
     for name in ("spacing_mean", "spacing_sd"):
         means = [m.entry.found.metrics[name].mean or 1.0 for m in members]
-        scale = {"type": "log"} if max(means) > 20 * min(means) else {"rangemode": "tozero"}
+        scale = LOG if max(means) > 20 * min(means) else {"rangemode": "tozero"}
         if found := panels_of(spaced, name, axis(catalog.words.title(name), **scale)):
             blocks.append(Plot(name, catalog.words.name(name), found, part.caption()))
     return blocks
