@@ -54,7 +54,7 @@ def test_nitrogen_is_conserved_and_never_negative(values, seed):
     cells = MODEL.snapshot(values, seed)
     ledger = cells.ledger
     taken_in = ledger.fixed + ledger.imported
-    precision = 1e-9 if values.get("engine") == "euler" else 1e-4
+    precision = 1e-9 if values.get("engine") == "euler" else 2e-5
     assert abs(taken_in - ledger.leaked - ledger.built_in - ledger.free) <= precision * taken_in + 1
     assert (cells.nitrogen >= 0).all()
     assert (np.abs(cells.length / values["min_length"] - 1.5) < 0.55).all()
@@ -66,7 +66,7 @@ def test_implicit_conserves_nitrogen_at_any_transport(scale, cells):
     ledger = MODEL.snapshot(
         {"strategy": "local", "tau": 4, "transport_scale": scale, "cells": cells}, 1
     ).ledger
-    assert ledger.built_in + ledger.free == pytest.approx(ledger.fixed, rel=2e-4)
+    assert ledger.built_in + ledger.free == pytest.approx(ledger.fixed, rel=2e-5)
 
 
 @quick

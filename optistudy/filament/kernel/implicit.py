@@ -5,6 +5,7 @@ The solver counts nitrogen in µm of growth, which keeps its numbers near 1 for 
 
 import math
 
+from optistudy.filament.kernel.cells import total
 from optistudy.filament.kernel.drift import extrapolate
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import (
@@ -26,6 +27,8 @@ WEAKEST_LINK = 1e-9
 """Stands in for no transport at all, at which the solver would divide 0 by 0."""
 MEAN_LENGTH = 1.44
 """In birth lengths."""
+LARGEST_REPAIR = 1e-5
+"""Of the free nitrogen, in a step: enough for rounding, and too little to hide a fault."""
 TINY = 1e-30
 ROUNDING = 2.0**-22
 """Growth below this share of the full growth is the solver's rounding, in a cell that got nothing."""
@@ -44,6 +47,20 @@ def _link(state: State, transport: float) -> Lanes:
 
 
 @inlined
+def _rounding_repair(state: State) -> float:
+    """The factor on all free nitrogen that gives back what the solver's rounding has lost so far.
+
+    The rounding repeats from step to step, so in a store that lasts for thousands of steps it would add up.
+    """
+    if state.leak_rate * state.step >= 1:
+        return 1.0
+    free = total(state.nitrogen, state.cells)
+    built_in = (total(state.length, state.cells) - state.starting_length) * state.atoms_per_micron
+    lost = state.fixed + state.imported - state.leaked - built_in - free
+    return 1 + min(max(lost / free, -LARGEST_REPAIR), LARGEST_REPAIR) if free > 0 else 1.0
+
+
+@inlined
 def _pose(state: State) -> None:
     """Write each cell's balance over the step, supposing that it grows at its full rate.
 
@@ -54,14 +71,14 @@ def _pose(state: State) -> None:
     storage, surplus, link, guess = state.ring_storage, state.ring_surplus, state.ring_link, state.ring_value
     per_atom = 1 / state.atoms_per_micron
     uptake, fixation = dt * state.uptake * per_atom, dt * state.fixation_rate * per_atom
-    leak = dt * state.leak_rate
+    leak, per_free_atom = dt * state.leak_rate, per_atom * _rounding_repair(state)
     open_link, narrow_link = (
         _link(state, state.vegetative_transport),
         _link(state, state.heterocyst_transport),
     )
     rate[cells] = rate[0]
     for at in range(0, cells, WIDTH):
-        own_rate, start, free = load(rate, at), load(length, at), load(nitrogen, at) * per_atom
+        own_rate, start, free = load(rate, at), load(length, at), load(nitrogen, at) * per_free_atom
         full = own_rate * dt
         middle = start + 0.5 * full
         store(storage, at, singles(start + full + leak * middle))
