@@ -117,6 +117,7 @@ FURTHER = {
     "level at a bound": Shape(lambda x: -2 * x**2, 0.05, [(0, 0)]),
     "little noise": Shape(lambda x: 0.2 * (6 * x - np.expm1(6 * x)), 1e-4, settings={"tolerance": 1e-3}),
     "no noise": Shape(lambda x: min(5 * x, -x), 0.0),
+    "counts": Shape(lambda x: 20 * bump(x, 0.1), lambda x: np.sqrt(20 * bump(x, 0.1))),
     "heavy tails": Shape(lambda x: bump(x, 0.2), 0.2, noise=heavy),
     "lopsided noise": Shape(lambda x: bump(x, 0.2), lambda x: 0.3 * bump(x, 0.2), noise=lopsided),
     "budget of 40": Shape(lambda x: 0.2 * (6 * x - np.expm1(6 * x)), 0.1, [(0.6, 0.8)], budget=40),

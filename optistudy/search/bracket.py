@@ -29,6 +29,8 @@ class Bracket:
         self.flat = len(tied) == len(x)
         self.level = float(x[tied[-1]] - x[tied[0]]) if len(tied) > 2 and np.ptp(tied) < len(tied) else 0.0
         """The length of the unbroken stretch on which the objective has its best value."""
+        self.rivals = bool((np.diff(np.flatnonzero(live)) > 1).any())
+        """Separate peaks may be equally high."""
         self.exhausted = not len(self._gaps)
         """No value is left to try."""
         if self.level and not self.flat:

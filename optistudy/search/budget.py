@@ -32,12 +32,15 @@ def scan(problem: Problem) -> tuple[int, int]:
     return min(max(budget // 6, min(budget // 3, 10 * size)), 20 * size), 2
 
 
-def next_round(problem: Problem, used: int, estimate: Estimate, noiseless: bool) -> tuple[int, int]:
-    """A later round's points, and its replicates in all: about what the tolerance needs, within limits."""
+def next_round(problem: Problem, used: int, estimate: Estimate, singly: bool) -> tuple[int, int]:
+    """A later round's points, and its replicates in all: about what the tolerance needs, within limits.
+
+    `singly` asks for one replicate a point, which is all that an objective without noise needs.
+    """
     size = len(problem.dimensions)
     left = problem.max_replicates - reserve(problem) - used
     points = 10 if size == 1 else 8 * size
-    if noiseless and (estimate.looseness < math.inf or used < 40 * points):
+    if singly:
         return min(points, left), min(points, left)
     # Early estimates are rough, so the total never much more than doubles before the next look.
     growth = min(max(1.1 * min(estimate.looseness, 10) ** 2 - 1, 0.5), 1.0 if size == 1 else 0.7)

@@ -77,7 +77,7 @@ class Corners:
             before = logs[:, pick]
 
     def draw(self, amplitude: Array, rng: np.random.Generator) -> tuple[Array, Callable[[Array], Array]]:
-        """For each index of an amplitude, a noise factor; and the corners as a function of (sites, parameters)."""
+        """A noise factor for each index of an amplitude, and the corners as a function of sites."""
         count, size = len(amplitude), len(self._knots)
         picks = [(odds[amplitude, :-1] < rng.random((count, 1))).sum(axis=1) for odds in self._odds]
         white = np.stack(

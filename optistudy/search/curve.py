@@ -17,6 +17,8 @@ TAIL = 0.025
 FLAT = 0.1
 """Prior weight of a constant, beside 1 for the smooth curves."""
 FEWEST_POINTS = 7
+STEEP = 3.0
+"""In standard deviations of one replicate."""
 NARROWEST_PLATEAU = 0.08
 """As a share of the range."""
 _COARSE_KNOTS = np.arange(21) / 20
@@ -69,6 +71,7 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
     gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
     shift = rng.random(DRAWS) - 0.5
     low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None], TAIL)
+    low, high = _to_steep_neighbours(weighted, low, high, space)
     mean = heights.mean(axis=0)
     mode = grid[[np.argmax(mean >= mean.max() - 1e-9 * np.ptp(mean))]]
     return Posterior(
@@ -85,6 +88,20 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
         noise=weighted.noise,
         misfit=weighted.misfit,
     )
+
+
+def _to_steep_neighbours(data: Weighted, low: Array, high: Array, space: Space) -> tuple[Array, Array]:
+    """Stretch each end of the interval to the next point, if that is so far down that the flank is unseen."""
+    x, axis = data.x[:, 0], space.axes[0]
+    error = 2 / data.weight
+    steep = data.y + error < (data.y - error).max() - STEEP * np.sqrt(data.noise)
+    ends = []
+    for end, beyond in ((low, np.flatnonzero(x < low)[::-1]), (high, np.flatnonzero(x > high))):
+        unseen = len(beyond) and steep[beyond[0]] and not steep[(x >= low) & (x <= high)].any()
+        if unseen and axis.step is not None:
+            unseen = abs(axis.unrounded(x[beyond[0]]) - axis.unrounded(axis.snap(end))[0]) > 1.5 * axis.step
+        ends.append(x[beyond[:1]] if unseen else end)
+    return ends[0], ends[1]
 
 
 def _average(
@@ -110,9 +127,8 @@ def _average(
     flat_log = float(data.log_evidence(np.zeros(1), np.array([data.total]))[0])
     family = allot(np.array([smooth_log, cornered_log, flat_log + math.log(FLAT)]), DRAWS)
     counts = np.bincount(family, minlength=3)
-    parts = [
-        model.draw(count, rng) for model, count in zip((smooth, cornered), counts, strict=False) if count
-    ]
+    parts = [smooth.draw(counts[0], rng)] if counts[0] else []
+    parts += [cornered.draw(counts[1], rng)] if counts[1] else []
     levels = rng.standard_normal((counts[2], 1)) / np.sqrt((data.weight**2).sum())
 
     def curves(positions: Array) -> Array:

@@ -53,9 +53,23 @@ def refine(
         covariance -= covariance[:, pick, None] * column
         # A second visit is worth less than the models think, since all of them may be wrong about that spot.
         error[pick] *= 2
-    ordered = best[np.argsort(best[:, 0], kind="stable")]
-    likely = ordered[((np.arange(at_top) + shift[0]) / max(at_top, 1) * len(best)).astype(int)]
+    likely = best[rng.integers(len(best), size=at_top)]
+    if size == 1:
+        likely = _in_widest_gaps(posterior, space, at_top)
     return np.vstack([sites[picks], likely])
+
+
+def _in_widest_gaps(posterior: Posterior, space: Space, count: int) -> Array:
+    """Positions that halve the longest untried stretches of the interval."""
+    x, low, high = posterior.x[:, 0], posterior.low[0], posterior.high[0]
+    edges = [low, *x[(x > low) & (x < high)], high]
+    picks = []
+    for _ in range(count):
+        gaps = np.diff(edges)
+        widest = int(np.argmax(gaps >= gaps.max() * (1 - 1e-6)))
+        picks.append(edges[widest] + gaps[widest] / 2)
+        edges.insert(widest + 1, picks[-1])
+    return space.snap(np.array(picks).reshape(-1, 1))
 
 
 def _targets(best: Array) -> Array:

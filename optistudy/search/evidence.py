@@ -9,7 +9,7 @@ from optistudy.search.space import Array
 
 DEPTH = 10.0
 """Points within this many standard deviations of the top are fitted at their full weight."""
-MISFIT = 0.1
+MISFIT = 0.05
 """Below that depth a model need only match a point to this share of its further drop."""
 MOST_FREEDOM = 40.0
 """The repeats never fix the noise level more firmly than this, so a poor fit widens the intervals."""
@@ -44,6 +44,9 @@ class Weighted:
 
     def noise_factors(self, squares: Array, rng: np.random.Generator) -> Array:
         """A posterior draw of that factor, as a ratio of standard deviations, for each sum of squares."""
+        if self.freedom >= 4:
+            # A close fit is no ground to believe in less noise than the repeats showed.
+            squares = np.maximum(squares, len(self.y) - 1)
         return np.sqrt(self._scatter(squares) / rng.chisquare(self.freedom + len(self.y) - 1, len(squares)))
 
     def _scatter(self, squares: Array) -> Array:
@@ -64,14 +67,17 @@ def weigh(data: Observations, keep: int, whole: bool = False) -> Weighted:
     With `whole` the aim is a picture of the whole range, so nothing is squashed and little is forgiven.
     """
     noise = noise_variance(data)
-    noise = np.maximum(noise, 0.02 * np.median(noise))
     top, depth = top_level(data, noise)
+    # Almost exact points, such as the zeros in the tails of a count, would bend the whole fit to themselves.
+    noise = np.maximum(noise, np.maximum(0.02 * np.median(noise), 0.2 * (depth.min() / DEPTH) ** 2))
     drop = np.maximum(top - data.y, 0)
-    usual = float(np.sort(drop)[min(keep, len(drop)) - 1]) or float(drop.max())
+    usual = float(np.sort(drop)[min(keep, len(drop)) - 1])
+    if not usual and not depth.any() and drop.any():
+        usual = float(drop[drop > 0].min())
     y = data.y
     if not whole and (knee := 3 * max(float(depth.max()), usual)) > 0:
         # An increasing transform moves no optimum, and keeps a cliff or a penalty from swamping the fit.
-        drop = np.where(drop > knee, knee * (1 + np.log(np.maximum(drop / knee, 1))), drop)
+        drop = np.where(drop > knee, knee * (3 - 2 * np.sqrt(knee / np.maximum(drop, knee))), drop)
         y = np.where(drop > knee, top - drop, y)
     misfit = ((0.01 if whole else MISFIT) * np.maximum(drop - depth, 0)) ** 2 + (2e-3 * usual) ** 2
     weight = 1 / np.sqrt(np.maximum(noise / data.count + misfit, 1e-28))

@@ -1,4 +1,4 @@
-"""Gaussian processes on the cube from -1 to 1: a quadratic, and departures from it of various sizes and kinds."""
+"""Gaussian processes on the cube from -1 to 1: a quadratic, and various departures from it."""
 
 import math
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from optistudy.search.space import Array
 @dataclass(frozen=True)
 class Kernel:
     kind: str
-    """"smooth" (squared exponential), "rough" (Matérn 3/2), or "additive" (a Matérn 3/2 for each parameter)."""
+    """One of smooth (squared exponential), rough (Matérn 3/2) and additive (a Matérn 3/2 a parameter)."""
     length: float
     departure: float
     """Standard deviation of the departure from the quadratic, in units of the quadratic's."""
@@ -23,7 +23,7 @@ class Kernel:
     active: Array
     """(parameters,) whether the surface depends on each."""
     bends: tuple[tuple[int, float, int], ...] = ()
-    """Parameters, each with a knot and the side of it (-1 or 1) on which the surface changes twice as fast."""
+    """Each a parameter, a knot, and the side (-1 or 1) on which the surface changes twice as fast."""
 
     def __call__(self, a: Array, b: Array) -> Array:
         a, b = self._moved(a), self._moved(b)

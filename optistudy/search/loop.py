@@ -15,6 +15,10 @@ from optistudy.search.space import Space
 from optistudy.search.verdicts import Estimate, judge
 
 CONFIRM = "confirm"
+EARLY = 0.75
+"""To stop at the first chance, when the shape is least known, an interval must beat its tolerance by this."""
+EXACT_ROUNDS = 14
+"""Without noise, this many small rounds settle what can be; then the budget is spent in large ones."""
 
 
 class Search:
@@ -59,7 +63,7 @@ class Search:
         return Answer(dict(point), intervals, estimate.verdict, estimate.note, (len(self._trials()) - 1,))
 
     def response(self) -> dict[str, Any]:
-        """Plain data for drawing: the fitted `curves` through the optimum, and the `progress` of each round."""
+        """Plain data to draw: the fitted `curves` through the optimum, and each round's `progress`."""
         answer = self.answer()
         progress = []
         for rounds in range(1, len(self._rounds) + 1):
@@ -87,7 +91,9 @@ class Search:
             count = budget.confirmation(self.problem, used, estimate)
             return [Proposal(dict(estimate.point), count, CONFIRM, CONFIRM, self._used(rounds, CONFIRM))]
         return self._propose(
-            belief, *budget.next_round(self.problem, used, estimate, data.noiseless), "refine"
+            belief,
+            *budget.next_round(self.problem, used, estimate, data.noiseless and rounds < EXACT_ROUNDS),
+            "refine",
         )
 
     def _propose(self, belief: Belief | None, count: int, total: int, phase: str) -> list[Proposal]:
@@ -105,8 +111,13 @@ class Search:
         return self._used(rounds) + budget.reserve(self.problem) >= self.problem.max_replicates
 
     def _stops(self, rounds: int) -> bool:
+        if self._spent(rounds):
+            return True
         # The scan alone never settles it: a fit must first survive points that it chose itself.
-        return self._spent(rounds) or (rounds > 1 and self._estimate(rounds).settled)
+        if rounds < 2:
+            return False
+        estimate = self._estimate(rounds)
+        return estimate.settled and (rounds > 2 or estimate.looseness <= EARLY)
 
     def _estimate(self, rounds: int) -> Estimate:
         if rounds not in self._estimates:

@@ -1,13 +1,13 @@
 """Replicates pooled by point, and how noisy they are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optistudy.search.space import Array, squared_distances
 
-POOLS = (np.inf, 80.0, 32.0, 12.0, 5.0)
+POOLS = (np.inf, 100.0, 45.0, 20.0, 9.0)
 """Degrees of freedom over which a point's variance may be averaged with its neighbours'."""
 MOST_SOURCES = 300
 
@@ -35,14 +35,22 @@ class Observations:
     """Sum of squared deviations of a point's replicates from their mean."""
     offset: float
     scale: float
+    noiseless: bool
+    """There have been repeats, and none differed."""
 
     @classmethod
     def pool(cls, x: Array, means: Array, counts: Array, sds: Array, maximize: bool) -> "Observations":
         offset = float(means.max() if maximize else means.min())
-        scale = float(max(np.ptp(means), sds.max()) or 1.0) * (1 if maximize else -1)
-        y, squares = (means - offset) / scale, (counts - 1) * (sds / scale) ** 2
+        # The unit comes from the better points, since a model may return a vast penalty elsewhere.
+        gaps = np.unique(np.abs(means - offset))
+        scale = float(max(gaps[-(-(len(gaps) - 1) // 4)], np.median(sds)) or sds.max() or 1.0)
+        with np.errstate(over="ignore"):
+            y = -np.minimum(np.abs(means - offset) / scale, 1e60)
+            squares = (counts - 1) * np.minimum(sds / scale, 1e60) ** 2
+        scale *= 1 if maximize else -1
         distinct, group = np.unique(x, axis=0, return_inverse=True)
-        return cls(x, y, counts, squares, offset, scale).merged(group.ravel(), distinct)
+        data = cls(x, y, counts, squares, offset, scale, False).merged(group.ravel(), distinct)
+        return replace(data, noiseless=data.freedom >= 2 and not data.squares.any())
 
     def merged(self, group: Array, x: Array) -> "Observations":
         """One point, at the given `x`, for each group."""
@@ -52,11 +60,11 @@ class Observations:
         # Measured from a member, so that equal values leave no rounding error to pass for noise.
         y = member + np.bincount(group, self.count * (self.y - member[group])) / count
         squares = np.bincount(group, self.squares + self.count * (self.y - y[group]) ** 2)
-        return Observations(x, y, count, squares, self.offset, self.scale)
+        return replace(self, x=x, y=y, count=count, squares=squares)
 
     def __getitem__(self, which: Array | slice) -> "Observations":
-        return Observations(
-            self.x[which], self.y[which], self.count[which], self.squares[which], self.offset, self.scale
+        return replace(
+            self, x=self.x[which], y=self.y[which], count=self.count[which], squares=self.squares[which]
         )
 
     def __len__(self) -> int:
@@ -67,35 +75,34 @@ class Observations:
         """Degrees of freedom in the repeats."""
         return float((self.count - 1).sum())
 
-    @property
-    def noiseless(self) -> bool:
-        return self.freedom >= 2 and not self.squares.any()
-
 
 def noise_variance(data: Observations) -> Array:
     """The variance of one replicate at each point, averaged over as many neighbours as predict it best."""
     x, freedom, variance = _variance_readings(data)
-    if not variance.any():
+    if data.noiseless or not variance.any():
         return np.zeros(len(data))
     order = np.argsort(squared_distances(x, x), axis=1, kind="stable")[:, 1:]
     # No one point may decide alone: with heavy tails, its variance is far less sure than its count says.
     say = np.minimum(freedom, 8)
     overall = float((freedom * variance).sum() / freedom.sum())
+    # Without this, tails where the noise dies away would force a ragged estimate on the rest.
+    slight = 0.05 * overall
     scores = [
-        -(say * (np.log(guess) + variance / guess)).sum() / 2 - 2.0 * rank
+        -(say * (np.log(guess) + (variance + slight) / guess)).sum() / 2 - 2.0 * rank
         for rank, others in enumerate(_averages(order, freedom, variance, POOLS))
-        for guess in [others + 1e-3 * others.mean() + 1e-12 * overall]
+        for guess in [others + slight]
     ]
     pool = POOLS[int(np.argmax(np.round(scores, 6)))] if len(x) > 3 else np.inf
     if pool == np.inf:
         return np.full(len(data), overall)
     order = np.argsort(squared_distances(data.x, x), axis=1, kind="stable")
     (local,) = _averages(order, freedom, variance, (pool,))
-    return np.maximum(local, 1e-10 * overall)
+    # A variance from few repeats is often too small, and a point that is trusted too much does the most harm.
+    return np.maximum(local * (1 + 2 / pool), 1e-10 * overall)
 
 
 def _averages(order: Array, freedom: Array, variance: Array, pools: Sequence[float]) -> list[Array]:
-    """For each row of neighbours, nearest first, their mean variance with weights that fade over each pool."""
+    """For each row of neighbours, nearest first, their mean variance with weights fading over a pool."""
     weight, values = freedom[order], variance[order]
     say = np.minimum(weight, 8)
     passed = np.cumsum(say, axis=1) - say

@@ -8,8 +8,10 @@ import numpy as np
 from optistudy.search.evidence import Weighted, allot
 from optistudy.search.space import Array
 
-KINK, CLIFF, SPLIT, SHELF, MESA = 0.15, 0.02, 0.5, 0.08, 0.03
+KINK, CLIFF, SPLIT, SHELF, MESA = 0.15, 0.02, 0.8, 0.08, 0.03
 """Prior weights beside 1 for the smooth curves. A shelf is level up to an end; a mesa has two flanks."""
+UNLIKE = 4.0
+"""A split joins two parabolas at their tops. It has its full weight from this ratio of curvatures up."""
 
 # A flank is a series in e, which runs from 0 at its knot to 1 at the window's end. Rows: shifted Chebyshev
 # polynomials less their value at the knot. Columns: a jump at the knot, then e to e**4.
@@ -37,7 +39,8 @@ def _powers(t: Array, knots: Array) -> Array:
 class Pieces:
     """The whole family, fitted to points at positions `t` in [0, 1].
 
-    `knots` are sorted, from 0 to 1; mesas use only those marked `coarse`. A level stretch is at least `narrowest`.
+    `knots` are sorted, from 0 to 1; mesas use only those marked `coarse`.
+    A level stretch is at least `narrowest` long.
     """
 
     def __init__(self, t: Array, data: Weighted, knots: Array, coarse: Array, narrowest: float) -> None:
@@ -66,6 +69,19 @@ class Pieces:
         )
         self.logs = data.log_evidence(determinant, self._squares) + (prior - math.log(len(power)))[:, None]
         """(pairs of flanks, amplitudes) log of prior times evidence."""
+        self._favour_unequal_splits()
+
+    def _favour_unequal_splits(self) -> None:
+        """Take prior weight from splits with like flanks, which the smooth curves already hold."""
+        count = len(self._knots)
+        pairs = slice(3 * count, 4 * count)
+        curvatures = []
+        for flank, length in ((self._left[pairs], self._knots), (self._right[pairs], 1 - self._knots)):
+            pull = self._data_pull[flank, None] - self._level[pairs, :, None] * self._level_pull[flank, None]
+            drop = (self._variance[flank] * pull * self._vectors[flank, None, 0]).sum(axis=2)
+            curvatures.append(np.abs(drop) / np.maximum(length, 0.1)[:, None] ** 2 + 1e-300)
+        unlike = np.minimum((np.log(curvatures[0]) - np.log(curvatures[1])) ** 2 / math.log(UNLIKE) ** 2, 1)
+        self.logs[pairs] += np.log(0.05 + unlike**2)
 
     def sharpest(self) -> tuple[int, float]:
         """The likeliest knot for a kink or cliff, and the log of its prior times evidence."""
@@ -101,7 +117,7 @@ class Pieces:
 
 
 def _pairs(knots: Array, coarse: Array, narrowest: float) -> tuple[Array, Array, Array]:
-    """Each model's left flank, right flank and log prior. The kinks and both kinds of cliff come first."""
+    """Each model's left flank, right flank and log prior. Kinks, both cliffs and splits come first."""
     count = len(knots)
     each = np.arange(count)
     width = np.gradient(knots)

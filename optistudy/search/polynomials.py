@@ -2,47 +2,69 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from optistudy.search.evidence import Weighted, allot
 from optistudy.search.space import Array
 
-STRETCHES = (0.0, 2.5, -2.5, 12.0, -12.0)
-"""A logarithmic axis makes a skewed peak nearly a parabola. Negative values stretch the upper end."""
+BELL = 0.01
+"""Prior weight of each bell. It is low because the data have already chosen the bell's centre and width."""
+
+
+def _spectra(terms: int, *models: tuple[str, float, float]) -> tuple[Array, Array]:
+    """Prior standard deviations, (models, terms), and log priors. Terms beyond the square fade at a rate."""
+    k = np.maximum(np.arange(1.0, terms + 1), 2)
+    sds = np.array([rate ** (k - 2) if law == "geometric" else (k / 2) ** -rate for law, rate, _ in models])
+    sds = np.where(sds > 1e-5, sds, 0) / np.sqrt((sds**2).sum(axis=1, keepdims=True) / 2)
+    return sds, np.log([prior for *_, prior in models])
+
+
 TERMS = 40
-STRETCHED_TERMS = 10
+_STRAIGHT = _spectra(
+    TERMS,
+    ("geometric", 0.06, 0.2),
+    ("geometric", 0.25, 0.17),
+    ("geometric", 0.5, 0.12),
+    ("geometric", 0.72, 0.04),
+    ("geometric", 0.9, 0.02),
+    ("power", 3.0, 0.03),
+    ("power", 1.75, 0.02),
+)
+_STRETCHED = _spectra(10, ("geometric", 0.1, 0.05), ("geometric", 0.3, 0.05))
+_BELL = _spectra(12, ("geometric", 0.3, BELL), ("geometric", 0.55, BELL))
+
+Warp = Callable[[Array], Array]
+"""A monotonic map of [0, 1] onto itself."""
 
 
-def chebyshev(t: Array, terms: int, stretch: float = 0.0) -> Array:
-    """(len(t), terms): T_1 to T_terms for t in [0, 1]."""
-    if stretch:
-        t = np.log1p(abs(stretch) * (t if stretch > 0 else 1 - t)) / math.log1p(abs(stretch))
+def _logarithmic(stretch: float) -> Warp:
+    """Makes a skewed peak nearly a parabola. A negative stretch magnifies the upper end."""
+    return lambda t: np.log1p(abs(stretch) * (t if stretch > 0 else 1 - t)) / math.log1p(abs(stretch))
+
+
+def _sigmoid(centre: float, width: float) -> Warp:
+    """Makes a bell with long tails nearly a parabola."""
+    low, high = math.tanh(-centre / width), math.tanh((1 - centre) / width)
+    return lambda t: (np.tanh((t - centre) / width) - low) / (high - low)
+
+
+def _axes(t: Array, data: Weighted) -> list[tuple[Warp, tuple[Array, Array]]]:
+    axes: list[tuple[Warp, tuple[Array, Array]]] = [(lambda t: t, _STRAIGHT)]
+    axes += [(_logarithmic(stretch), _STRETCHED) for stretch in (2.5, -2.5, 12.0, -12.0)]
+    heights = np.interp(np.linspace(0, 1, 101), t, data.y)
+    upper = np.maximum(heights - ((data.y - 1 / data.weight).max() + heights.min()) / 2, 0)
+    if 0 < (share := float(np.mean(upper > 0))) < 0.55:
+        centre = round(float(upper @ np.linspace(0, 1, 101) / upper.sum()), 6)
+        axes += [(_sigmoid(centre, factor * share), _BELL) for factor in (0.6, 0.9)]
+    return axes
+
+
+def chebyshev(t: Array, terms: int) -> Array:
+    """(len(t), terms): T_1 to T_terms, shifted to [0, 1]."""
     u = np.clip(2 * t - 1, -1, 1)
     turn = u + 1j * np.sqrt(1 - u * u)
     return np.cumprod(np.broadcast_to(turn[:, None], (len(t), terms)), axis=1).real
-
-
-@cache
-def _spectra(stretched: bool) -> tuple[Array, Array]:
-    """Prior standard deviations, (models, terms), and the log prior of each model."""
-    k = np.arange(1.0, (STRETCHED_TERMS if stretched else TERMS) + 1)
-    beyond = np.maximum(k - 2, 0)
-    if stretched:
-        models = [(0.1**beyond, 0.05), (0.3**beyond, 0.05)]
-    else:
-        models = [
-            (0.1**beyond, 0.12),
-            (0.3**beyond, 0.12),
-            (0.55**beyond, 0.1),
-            (0.75**beyond, 0.06),
-            (0.9**beyond, 0.04),
-            (np.maximum(k / 2, 1) ** -3.0, 0.1),
-            (np.maximum(k / 2, 1) ** -1.75, 0.06),
-        ]
-    sds = np.array([np.where(sd > 1e-5, sd, 0) / np.sqrt((sd**2).sum() / 2) for sd, _ in models])
-    return sds, np.log([prior for _, prior in models])
 
 
 class Polynomials:
@@ -54,9 +76,9 @@ class Polynomials:
         self._models = []
         logs, squares = [], []
         power = data.amplitudes[:, None] ** 2
-        for axis, stretch in enumerate(STRETCHES):
-            sds, priors = _spectra(bool(stretch))
-            basis = chebyshev(t, sds.shape[1], stretch)
+        self._axes = _axes(t, data)
+        for axis, (warp, (sds, priors)) in enumerate(self._axes):
+            basis = chebyshev(warp(t), sds.shape[1])
             self._means.append(data.weight**2 @ basis / (data.weight**2).sum())
             basis = (basis - self._means[-1]) * data.weight[:, None]
             gram, pull = basis.T @ basis, basis.T @ (data.y * data.weight)
@@ -95,7 +117,7 @@ class Polynomials:
         def evaluate(t: Array) -> Array:
             curves = np.empty((count, len(t)))
             for axis, (a, b, terms) in rows.items():
-                basis = chebyshev(t, terms, STRETCHES[axis]) - self._means[axis][:terms]
+                basis = chebyshev(self._axes[axis][0](t), terms) - self._means[axis][:terms]
                 curves[a:b] = coefficients[a:b, :terms] @ basis.T
             curves += level[:, None]
             return curves

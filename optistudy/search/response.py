@@ -15,7 +15,7 @@ POINTS = 49
 def slices(
     data: Observations, space: Space, point: dict[str, float], rng: np.random.Generator
 ) -> dict[str, dict[str, list[float]]]:
-    """For each parameter, the mean and a pointwise 95% band over its whole range, the others held at `point`."""
+    """The mean and a pointwise 95% band over each parameter's range, the others held at `point`."""
     through = space.positions([point])[0]
     exact = data.noiseless and len(space) == 1
     posterior = (

@@ -36,8 +36,8 @@ class PeakSampler(BaseSampler):
     """Locates the optimum of a noisy objective of one to four numeric parameters.
 
     It scans the ranges, then samples where the location of the optimum is best revealed, which is mostly on
-    the flanks. So `study.best_trial` is not the answer: call `estimate_optimum(study)`. Points are repeated on
-    purpose, and each call of the objective must use fresh random numbers.
+    the flanks. So `study.best_trial` is not the answer: call `estimate_optimum(study)`. Points are repeated
+    on purpose, and each call of the objective must use fresh random numbers.
     """
 
     def __init__(self, seed: int | None = None) -> None:
@@ -88,7 +88,7 @@ class PeakSampler(BaseSampler):
         """Until a trial has finished the ranges are unknown; these draws are uniform."""
         if dimension_of(param_name, param_distribution) is None:
             raise InputError(
-                f"PeakSampler searches numbers, and {param_name} is categorical: run one study for each choice"
+                f"PeakSampler searches numbers, and {param_name} is categorical: run a study for each choice"
             )
         rng = np.random.default_rng([self._seed % 2**64, trial.number, *param_name.encode()])
         uniform = RandomSampler(int(rng.integers(2**32)))
@@ -117,8 +117,8 @@ def estimate_optimum(
 ) -> Estimate:
     """The optimum of a study's mean objective, with a 95% interval for each parameter, whatever its sampler.
 
-    `tolerance` is the wanted half-width by parameter (2% of the range by default); it affects only the verdict.
-    Failed, pruned and infinite trials are left out.
+    `tolerance` is the wanted half-width by parameter (2% of the range by default), and affects only the
+    verdict. Failed, pruned and infinite trials are left out.
     """
     trials = _finished(study)
     dimensions = _dimensions(_shared_ranges(trials))

@@ -50,7 +50,7 @@ class Axis:
         return self.position(self.low + steps * self.step)
 
     def value(self, position: float, resolution: float, side: int = 0) -> float:
-        """A short decimal within `resolution` of the position: the nearest, or one below (-1) or above (+1)."""
+        """A short decimal within `resolution` of the position: the nearest, or below (-1) or above (+1)."""
         value = float(self.unrounded(position))
         if self.step is not None:
             value = self.low + round(round((value - self.low) / self.step, 9)) * self.step

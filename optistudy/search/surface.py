@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optistudy.search.evidence import DEPTH, allot, log_sum, top_level, weigh
-from optistudy.search.kernels import Process, candidates
+from optistudy.search.kernels import candidates
 from optistudy.search.observations import Observations, noise_variance
 from optistudy.search.posterior import Posterior, central, centre, safest
 from optistudy.search.space import Array, Space, spread_evenly, squared_distances
@@ -15,7 +15,7 @@ DRAWS = 400
 MOST_POINTS = 220
 """Beyond this, neighbours are merged: the cost of a fit is cubic in the points."""
 MOST_KERNELS = 8
-TAIL = 0.015
+TAIL = 0.02
 """Posterior mass left out at each end: under 2.5%, as few kernels must stand for very many shapes."""
 
 
@@ -47,16 +47,16 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
     first, last = np.where(ignored, 0, best), np.where(ignored, 1, best)
     best = space.snap(first + rng.random(best.shape) * (last - first))
     low, high = central(best, blur, TAIL)
-    leaders = np.argsort(-weighted.y, kind="stable")[: 3 * size + 1]
-    if np.ptp(weighted.y[leaders]) > DEPTH * np.sqrt(weighted.noise[leaders].max()):
-        # The points are too sparse for so little noise: between the best of them, a fit is only a guess.
-        cloud = weighted.x[np.argsort(-weighted.y, kind="stable")[:keep]]
-        continuous = np.array([axis.step is None for axis in space.axes])
-        low = np.where(continuous, np.minimum(low, cloud.min(axis=0)), low)
-        high = np.where(continuous, np.maximum(high, cloud.max(axis=0)), high)
     # An interval that reaches the side of the box says nothing of how far beyond it the optimum may lie.
     low = np.where(low <= window[0], np.maximum(window[0] - 2 * half, 0), low)
     high = np.where(high >= window[1], np.minimum(window[1] + 2 * half, 1), high)
+    leaders = np.argsort(-weighted.y, kind="stable")[: 3 * size + 1]
+    if np.ptp(weighted.y[leaders]) > DEPTH * np.sqrt(weighted.noise[leaders].max()):
+        # The points are too sparse for so little noise: between the best of them, a fit is only a guess.
+        cloud = data.x[np.argsort(-data.y, kind="stable")[:keep]]
+        continuous, margin = np.array([axis.step is None for axis in space.axes]), np.ptp(cloud, axis=0) / 2
+        low = np.where(continuous, np.minimum(low, np.maximum(cloud.min(axis=0) - margin, 0)), low)
+        high = np.where(continuous, np.maximum(high, np.minimum(cloud.max(axis=0) + margin, 1)), high)
     return Posterior(
         point=safest(space.snap(centre(best)[None])[0], mode, tops, evaluate),
         best=best,

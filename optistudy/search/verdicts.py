@@ -1,7 +1,7 @@
 """From a belief to what is reported: the estimate, its intervals, a verdict and a note."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from optistudy.search.problem import VERDICTS
 from optistudy.search.space import Axis, Space, squared_distances
 
 VARIES = math.log(8)
-"""A constant reaches this Bayes factor against itself less than one time in 8, however long it is watched."""
+"""A constant reaches this Bayes factor against itself under one time in 8, however long it is watched."""
 WIDE, LEVEL = 0.15, 0.06
 """A top with no corners is a plateau if its interval spans this share of the range, and over it the objective
-varies by less than the relevant difference or, if none is known, by less than this share of its whole rise."""
+"""A constant passes this Bayes factor against itself under one time in 8, however long it is watched."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Finding:
     looseness: float
     within: float = 0.0
     """For `flat` and `plateau`: the objective varies by less than this over the interval."""
+    rivals: bool = False
+    """The interval spans separate peaks."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Estimate:
     settled: bool
     """Every parameter has met its tolerance, or is known not to matter."""
     looseness: float
-    """The largest ratio of an unsettled interval's half-width to its tolerance."""
+    """The largest ratio of an interval's half-width to its tolerance, settled plateaus aside."""
     noise: float
     """Standard deviation of one replicate near the optimum."""
 
@@ -74,14 +76,14 @@ def judge(belief: Belief, data: Observations, space: Space, relevant: float | No
         verdict=max((finding.verdict for finding in findings), key=VERDICTS.index),
         note="; ".join(notes),
         settled=all(finding.settled for finding in findings),
-        looseness=max((finding.looseness for finding in findings if not finding.settled), default=0.0),
+        looseness=max(0.0 if f.settled and f.looseness > 1 else f.looseness for f in findings),
         noise=float(f"{noise:.3g}"),
     )
 
 
 def _rounded(axis: Axis, point: float, low: float, high: float) -> tuple[float, float, float]:
     """The estimate and its interval in the parameter's units, without digits that mean nothing."""
-    resolution = max(high - low, 1e-11) / 100
+    resolution = max(high - low, 1e-11) / 300
     value = axis.value(point, resolution)
     return value, min(axis.value(low, resolution, -1), value), max(axis.value(high, resolution, 1), value)
 
@@ -106,7 +108,42 @@ def _from_bracket(bracket: Bracket, axis: Axis, points: int) -> Finding:
     if finding.verdict == "unresolved" and (bracket.level or bracket.exhausted):
         settled = (bracket.exhausted or spare < 0.02) and not axis.exhaustive
         return Finding(axis, value, low, high, "plateau", settled, math.inf)
-    return finding
+    return replace(finding, rivals=bracket.rivals)
+
+
+class _Slice:
+    """The posterior's functions along one parameter through the estimate, in the objective's units."""
+
+    def __init__(self, posterior: Posterior, j: int, axis: Axis, data: Observations, noise: float) -> None:
+        self.grid = np.unique(axis.snap(np.linspace(posterior.window[0, j], posterior.window[1, j], 81)))
+        sites = np.tile(posterior.point, (len(self.grid), 1))
+        sites[:, j] = self.grid
+        self.heights = posterior.evaluate(sites) * abs(data.scale)
+        self._x, self._count, self._noise, self._stepped = (
+            data.x[:, j],
+            data.count,
+            noise,
+            axis.step is not None,
+        )
+
+    def variation(self, start: float, end: float) -> float:
+        """A 95% bound on the range of the objective over a stretch."""
+        part = self.heights[:, (self.grid >= start) & (self.grid <= end)]
+        count = self._count[(self._x >= start) & (self._x <= end)].sum()
+        if part.shape[1] < 2 or not count:
+            return math.inf
+        # Exactly level models would claim more than comparing the two halves of the stretch can show.
+        bound = max(float(np.quantile(np.ptp(part, axis=1), 0.95)), 4 * self._noise / math.sqrt(count))
+        return float(f"{bound:.2g}")
+
+    def as_good(self, low: float, high: float, within: float) -> tuple[float, float]:
+        """The stretch round an interval that may be as good as the best, to `within`."""
+        shortfall = np.quantile(self.heights.max(axis=1)[:, None] - self.heights, 0.1, axis=0)
+        worse = np.flatnonzero(shortfall > within / 2)
+        inward = int(self._stepped)
+        first = worse[self.grid[worse] < low].max(initial=-inward) + inward
+        last = worse[self.grid[worse] > high].min(initial=len(self.grid) - 1 + inward) - inward
+        return min(low, float(self.grid[first])), max(high, float(self.grid[last]))
 
 
 def _from_posterior(
@@ -117,63 +154,41 @@ def _from_posterior(
     pinned = max(np.mean(best == 0), np.mean(best == 1)) >= 0.975 or (axis.step is not None and low == high)
     by_width = _by_width(axis, *_rounded(axis, point, low, high), bool(pinned))
     varies = posterior.variation[j] > VARIES
-    if varies and (by_width.verdict != "unresolved" or high - low < NARROWEST_PLATEAU / 2):
+    if varies and (by_width.verdict != "unresolved" or high - low < NARROWEST_PLATEAU):
         return by_width
 
     def level(verdict: str, start: float, end: float, within: float) -> Finding:
-        settled = not axis.exhaustive and (
-            data.noiseless or (relevant is not None and within <= relevant / 2)
-        )
-        return Finding(axis, *_rounded(axis, point, start, end), verdict, settled, math.inf, within)
+        settled = data.noiseless or (relevant is not None and within <= relevant / 2)
+        within = 0.0 if data.noiseless and verdict == "flat" else within
+        rounded = _rounded(axis, point, start, end)
+        return Finding(axis, *rounded, verdict, settled and not axis.exhaustive, math.inf, within)
 
-    start, end = posterior.window[:, j]
-    grid = np.unique(axis.snap(np.linspace(start, end, 81)))
-    sites = np.tile(posterior.point, (len(grid), 1))
-    sites[:, j] = grid
-    heights = posterior.evaluate(sites) * abs(data.scale)
-
-    def variation(start: float, end: float) -> float:
-        """A 95% bound on the range of the objective over a stretch."""
-        part = heights[:, (grid >= start) & (grid <= end)]
-        count = data.count[(data.x[:, j] >= start) & (data.x[:, j] <= end)].sum()
-        if part.shape[1] < 2 or not count:
-            return math.inf
-        # Exactly level models would claim more than comparing the two halves of the stretch can show.
-        bound = max(float(np.quantile(np.ptp(part, axis=1), 0.95)), 4 * noise / math.sqrt(count))
-        return float(f"{bound:.2g}")
-
+    along = _Slice(posterior, j, axis, data, noise)
     if not varies:
-        within = variation(0, 1)
+        within = along.variation(0, 1)
         if data.noiseless or within <= (relevant or 2 * noise):
             return level("flat", 0, 1, within)
         return _by_width(axis, *_rounded(axis, point, 0, 1), False)
+
     first, last = posterior.first[:, j], posterior.last[:, j]
-    tied = last > first
-    if (tied.mean() >= 0.35 and high - low >= WIDE) or (
-        tied.mean() >= 0.8 and high - low >= NARROWEST_PLATEAU
-    ):
-        within = variation(*np.quantile([first[tied], last[tied]], 0.5, axis=1))
-        enough = relevant or math.inf
-    elif high - low >= WIDE:
-        within = variation(low, high)
-        rise = -float(np.min(data.y + 2 * noise / abs(data.scale) / np.sqrt(data.count))) * abs(data.scale)
-        enough = relevant or min(LEVEL * rise, noise)
+    tied, wide = last > first, high - low >= WIDE
+    if tied.mean() >= (0.35 if wide else 0.8):
+        within = along.variation(*np.quantile([first[tied], last[tied]], 0.5, axis=1))
+        enough = relevant or 2 * noise
     else:
-        return by_width
-    if within > enough or within == math.inf:
-        return by_width
-    # The plateau is all that may be as good as the best, which is more than where the best may be.
-    shortfall = np.quantile(heights.max(axis=1)[:, None] - heights, 0.25, axis=0)
-    worse = grid[
-        shortfall > max(within, shortfall[(grid >= low) & (grid <= high)].max(initial=0) * (1 + 1e-6))
-    ]
-    low, high = worse[worse < low].max(initial=start), worse[worse > high].min(initial=end)
-    return level(
-        "flat" if relevant and variation(0, 1) <= relevant and high - low == 1 else "plateau",
-        low,
-        high,
-        within,
-    )
+        within = along.variation(low, high) if wide else math.inf
+        rise = float(np.ptp(along.heights.mean(axis=0)))
+        enough = relevant or (1e-3 * rise if data.noiseless else min(LEVEL * rise, 0.6 * noise))
+    if within <= enough:
+        if (
+            relevant
+            and np.ptp(posterior.window[:, j]) == 1
+            and (overall := along.variation(0, 1)) <= relevant
+        ):
+            return level("flat", 0, 1, overall)
+        return level("plateau", *along.as_good(low, high, within), within)
+    inside = np.sort(best[(best >= low) & (best <= high)])
+    return replace(by_width, rivals=axis.step is None and np.diff(inside).max(initial=0) > 0.4 * (high - low))
 
 
 def _note(finding: Finding, replicates: int) -> str:
@@ -194,11 +209,11 @@ def _note(finding: Finding, replicates: int) -> str:
     if finding.verdict == "located":
         return ""
     half = f"{name} is known to ±{(finding.high - finding.low) / 2:.2g}"
+    if finding.rivals:
+        return f"separate peaks in {name}, from {span}, are about equally good; search each in its own range"
     if axis.exhaustive:
         return f"{half}; a tolerance of 0 spends the whole budget"
     # Noise falls as the root of the count, but the flanks that can be trusted draw in as it does.
     needed = float(f"{1.2 * replicates * min(finding.looseness, 1e4) ** 2.5 + 50:.2g}")
-    return (
-        f"{half}, {finding.looseness:.3g} times the tolerance; "
-        f"raise max_replicates to roughly {needed:,.0f}, or loosen the tolerance"
-    )
+    more = f"to roughly {needed:,.0f}" if needed < 100 * replicates else "a hundredfold or more"
+    return f"{half}, {finding.looseness:.3g} times the tolerance; loosen that, or raise max_replicates {more}"
