@@ -16,8 +16,8 @@ from optistudy.search.space import Axis, Space, squared_distances
 VARIES = math.log(8)
 """A constant reaches this Bayes factor against itself under one time in 8, however long it is watched."""
 WIDE, LEVEL = 0.15, 0.06
-"""A top with no corners is a plateau if its interval spans this share of the range, and over it the objective
-"""A constant passes this Bayes factor against itself under one time in 8, however long it is watched."""
+"""A top with no corners is a plateau if its interval spans the first share of the range, and over it the
+objective varies by less than the relevant difference or, failing one, the second share of its whole rise."""
 
 
 @dataclass(frozen=True)
