@@ -19,8 +19,8 @@ _PAGE = """<!doctype html>
 body {{ font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff; max-width: 72rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }}
 h1 {{ font-size: 1.5rem; margin-bottom: 0; }} h2 {{ font-size: 1.1rem; margin: 1.2rem 0 0; }}
-.figures {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr));
-  gap: 0 2rem; }}
+.figures {{ display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 0 2rem; }}
+@media (max-width: 56rem) {{ .figures {{ grid-template-columns: minmax(0, 1fr); }} }}
 .poor, .doubtful {{ border-left: 4px solid #d55e00; background: #fdf1e8; padding: .6rem 1rem; }}
 .aside {{ color: #57606a; margin-top: .2rem; }}
 </style><script>{library}</script></head>

@@ -93,22 +93,21 @@ def find_region(
     limit = float(chdtri(len(axes), 1 - LEVEL))
     sizes = _POINTS[len(axes)]
 
-    def look(lines: Sequence[Array]) -> tuple[Array, Array, Array, Array]:
-        shares, error = surface.predict(_mesh(lines))
-        # The simulations' error counts as though fewer intervals had been measured.
-        worth = 1 / (1 / n + error)
+    def look(lines: tuple[Array, ...]) -> tuple[Array, Goodness, Region]:
+        mesh = _mesh(lines)
+        shares, error = surface.predict(mesh)
         misfit = np.round(divergence(measured, shares), 10)
-        return shares, worth, misfit, (2 * worth * (misfit - misfit.min()) / limit).reshape(sizes)
+        best = int(misfit.argmin())
+        # The simulations' error, and any misfit beyond sampling, count as though n were smaller.
+        variance = 1 / n + error
+        goodness = _goodness(shares, misfit, max(round(1 / variance[best]), 1), seed)
+        variance += (goodness.dispersion - 1) * variance[best]
+        excess = 2 * (misfit - misfit[best]) / variance / limit
+        return mesh[best], goodness, Region(axes, lines, excess.reshape(sizes))
 
-    lines = tuple(np.linspace(0, 1, size) for size in sizes)
-    shares, worth, misfit, excess = look(lines)
-    rough = _goodness(shares, worth, misfit, seed)
-    finer = _around(lines, excess <= _NEARBY * rough.dispersion)
-    if any(new[-1] - new[0] < 1 for new in finer):
-        lines = finer
-        shares, worth, misfit, excess = look(lines)
-    goodness = _goodness(shares, worth, misfit, seed)
-    return _mesh(lines)[misfit.argmin()], goodness, Region(axes, lines, excess / goodness.dispersion)
+    best, goodness, rough = look(tuple(np.linspace(0, 1, size) for size in sizes))
+    finer = _around(rough.lines, rough.excess <= _NEARBY)
+    return look(finer) if any(line[-1] - line[0] < 1 for line in finer) else (best, goodness, rough)
 
 
 def _around(lines: Sequence[Array], near: Array) -> tuple[Array, ...]:
@@ -119,10 +118,10 @@ def _around(lines: Sequence[Array], near: Array) -> tuple[Array, ...]:
     return tuple(finer)
 
 
-def _goodness(shares: Array, worth: Array, misfit: Array, seed: int) -> Goodness:
-    """Draws data from the best fit, and fits them in turn."""
+def _goodness(shares: Array, misfit: Array, size: int, seed: int) -> Goodness:
+    """Draws samples of `size` intervals from the best fit, and fits each in turn."""
     best = int(misfit.argmin())
-    size, truth = max(round(worth[best]), 1), np.round(shares[best], 9)
+    truth = np.round(shares[best], 9)
     drawn = np.random.default_rng(seed).multinomial(size, truth / truth.sum(), RESAMPLES) / size
     apart = 2 * size * divergence(shares[best], shares)
     close = np.flatnonzero(apart <= 20)

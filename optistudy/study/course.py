@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from optistudy.errors import InputError
 from optistudy.execution.dispatch import Failure, join
 from optistudy.execution.jobs import Points
-from optistudy.model import Batch, Model
+from optistudy.model import Batch, Model, Values
 from optistudy.search.problem import Answer, Proposal, Trial
 from optistudy.study import models
 from optistudy.study.definition import Condition, Study
@@ -15,6 +15,7 @@ from optistudy.study.naming import replay_command
 from optistudy.study.records import Outcome, Round, StoredTrial
 from optistudy.study.seeds import Seeds
 from optistudy.study.statistics import Estimate, estimate
+from optistudy.study.transients import transient_note
 
 if TYPE_CHECKING:
     from optistudy.search.loop import Search
@@ -85,7 +86,7 @@ class Course:
         seed = trials[answer.confirmation[0]].seeds[0]
         values = models.point_values(self.study, self.condition, answer.point)
         metrics = {name: estimate(column) for name, column in fresh.metrics.items()}
-        notes = [answer.note, self._drift_note(metrics), self._undefined_note(fresh, metrics)]
+        notes = [answer.note, self._transient_note(metrics, values), self._undefined_note(fresh, metrics)]
         return Outcome(
             goal=self.study.goal(self.condition),
             verdict=answer.verdict,
@@ -120,25 +121,11 @@ class Course:
             trials.append(Trial(trial.proposal, tuple(trial.batch.metrics[name])))
         return trials
 
-    def _drift_note(self, metrics: dict[str, Estimate]) -> str:
+    def _transient_note(self, metrics: dict[str, Estimate], values: Values) -> str:
         threshold = self.study.threshold(self.condition)
         if self.study.model is not None or self.study.objective != "mu" or threshold is None:
             return ""
-        drift = metrics["mu_drift"]
-        low, high = drift.interval()
-        if (
-            drift.mean is None
-            or low is None
-            or high is None
-            or low <= 0 <= high
-            or abs(drift.mean) <= threshold
-        ):
-            return ""
-        return (
-            f"Not a steady state: μ drifts by {drift.mean:+.1e} h⁻¹ from the day before, so this result "
-            "rests "
-            "on a transient. Raise days to see where it settles."
-        )
+        return transient_note(metrics, self.study.defaults | values, threshold)
 
     def _undefined_note(self, fresh: Batch, metrics: dict[str, Estimate]) -> str:
         size = len(next(iter(fresh.metrics.values())))
