@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from optistudy.dashboard.catalog import grouped
 from optistudy.dashboard.plot import Trace, short
 from optistudy.dashboard.style import INK, MUTED, Style, faded
 from optistudy.dashboard.words import literal
 
 _HOLLOW = {"at-bound": "", "plateau": "-dot", "flat": "-dot", "unresolved": ""}
 _CROWDED = 40
-"""A line with more points than this gets small markers."""
+"""A line with more points than this shows only some of its markers, but every hollow one."""
 
 
 class Mark(NamedTuple):
@@ -34,7 +35,8 @@ def estimates(
     label, x, y = literal(name), [mark.x for mark in marks], [short(mark.y) for mark in marks]
     low = [short(mark.y if mark.low is None else mark.low) for mark in marks]
     high = [short(mark.y if mark.high is None else mark.high) for mark in marks]
-    size = 4 if len(marks) > _CROWDED else 6 if style.variant or len(marks) > 15 else 8
+    crowded = joined and len(marks) > _CROWDED
+    size = 6 if style.variant or len(marks) > 15 else 8
     marker: dict[str, Any] = {"color": style.colour, "symbol": style.marker, "size": size}
     line: Trace = {
         "type": "scatter",
@@ -43,12 +45,12 @@ def estimates(
         "x": x,
         "y": y,
         "line": {"color": style.colour, "dash": style.dash, "width": 1.5 if style.variant else 2},
-        "marker": marker | ({} if joined else {"size": 10}),
+        "marker": marker | ({"maxdisplayed": 10} if crowded else {} if joined else {"size": 10}),
         "hoverinfo": "text",
         "hovertext": [mark.hover for mark in marks],
         "customdata": [mark.condition for mark in marks],
     }
-    traces = [line, *_verdicts(label, style, marks, size if joined else 10)]
+    traces = [line, *_verdicts(label, style, marks, 3 if crowded else size if joined else 10)]
     if joined and len(marks) > 1:
         return [band(x, low, high, style.colour, label), *traces]
     line["error_y"] = error_bars(y, low, high, style.colour)
@@ -57,30 +59,23 @@ def estimates(
 
 def _verdicts(label: str, style: Style, marks: Sequence[Mark], size: int) -> list[Trace]:
     """Hollow markers over the line's own, which the legend goes on showing as they are."""
-    hollow = [mark for mark in marks if mark.verdict in _HOLLOW]
-    if not hollow:
-        return []
-    # Not every symbol has a form with a dot.
-    dotted = style.marker != "cross" and style.marker != "x"
-    return [
-        {
+    traces = []
+    for verdict, hollow in grouped((m for m in marks if m.verdict in _HOLLOW), lambda m: m.verdict).items():
+        # Not every symbol has a form with a dot.
+        symbol = style.marker + (_HOLLOW[verdict] if style.marker not in ("cross", "x") else "")
+        outline = {"color": style.colour, "width": 1.5 if size > 4 else 1}
+        trace = {
             "type": "scatter",
             "legendgroup": label,
-            "mode": "markers+text",
+            "mode": "markers",
             "x": [mark.x for mark in hollow],
             "y": [short(mark.y) for mark in hollow],
-            "text": ["<b>?</b>" if mark.verdict == "unresolved" else "" for mark in hollow],
-            "textposition": "top center",
-            "cliponaxis": False,
-            "marker": {
-                "color": "white",
-                "size": size + 1,
-                "symbol": [style.marker + _HOLLOW[mark.verdict] * dotted for mark in hollow],
-                "line": {"color": style.colour, "width": 1.5},
-            },
+            "marker": {"color": "white", "size": size + 1, "symbol": symbol, "line": outline},
             "hoverinfo": "skip",
         }
-    ]
+        doubt = {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top center"}
+        traces.append(trace | doubt if verdict == "unresolved" else trace)
+    return traces
 
 
 def verdict_keys(verdicts: set[str]) -> list[Trace]:

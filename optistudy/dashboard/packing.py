@@ -36,7 +36,7 @@ class Packer:
         return self._chunks
 
     def _close(self) -> None:
-        self._chunks.append(base64.b64encode(zlib.compress("\n".join(self._open).encode(), 4)).decode())
+        self._chunks.append(base64.b64encode(zlib.compress("\n".join(self._open).encode(), 3)).decode())
         self._open, self._size = [], 0
 
     def _plain(self, block: Block) -> dict[str, Any]:

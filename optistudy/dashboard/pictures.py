@@ -40,8 +40,9 @@ def _title(member: Member) -> str:
 
 def _stretch(picture: dict[str, Any]) -> dict[str, Any]:
     length = picture["length"]
+    ends = itertools.accumulate(length)
     return picture | {
-        "x": [round(end - own / 2, 2) for end, own in zip(itertools.accumulate(length), length, strict=True)],
+        "x": [round(100 * end - 50 * own) / 100 for end, own in zip(ends, length, strict=True)],
         "density": [
             round(max(atoms, 0) / own) for atoms, own in zip(picture["nitrogen"], length, strict=True)
         ],

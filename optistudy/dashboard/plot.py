@@ -106,4 +106,4 @@ def stripe(low: float, high: float, colour: str, along: str = "x") -> Layout:
 
 def short(value: float, digits: int = 8) -> float:
     """Digits that no plot can show would double the page's size."""
-    return float(f"{value:.{digits}g}")
+    return float(f"{value:.{digits}g}") if value else 0

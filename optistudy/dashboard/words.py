@@ -79,7 +79,7 @@ def rounded(value: float, uncertainty: float | None = None) -> str:
         return _plain(f"{value:.5g}")
     places = -math.floor(math.log10(uncertainty / 3))
     if -4 <= places <= 7:
-        text = f"{round(value, places) + 0.0:.{max(places, 0)}f}"
+        text = f"{value:z.{places}f}" if places >= 0 else f"{round(value, places):z.0f}"
     else:
         digits = places + 1 + math.floor(math.log10(abs(value))) if value else 1
         text = f"{value:.{min(max(digits, 1), 12)}g}"
@@ -87,7 +87,9 @@ def rounded(value: float, uncertainty: float | None = None) -> str:
 
 
 def _plain(number: str) -> str:
-    return number.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
+    if "e" in number:
+        number = number.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+    return number.replace("-", "−")
 
 
 def parts(value: float, low: float | None, high: float | None) -> tuple[str, str]:

@@ -56,7 +56,7 @@ def made_up_paper(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tab():
-    """One for all tests: a new tab takes several times as long to load its first page."""
+    """One for all tests. Loading is what takes the time, and a page that is open is not loaded again."""
     path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     if path is None:
         reason = "the page's tests need Chromium on the PATH (on Debian: apt-get install chromium)"
@@ -124,7 +124,7 @@ def read(tab):
         "request": lambda request: request.url.startswith(tuple(allowed)) or faults.append(request.url),
     }
 
-    def open_page(where, fragment="", wait=True):
+    def open_page(where, fragment="#overview", wait=True):
         allowed.append(where if isinstance(where, str) else where.as_uri())
         tab.goto(allowed[-1] + fragment)
         return Reader(tab).settled() if wait else Reader(tab)
@@ -135,8 +135,8 @@ def read(tab):
     yield open_page
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
-    # Any file but a dashboard: about:blank would give up the tab's warm process.
-    tab.goto(Path(__file__).parents[2].joinpath("dashboards", "style.css").as_uri())
+    if not tab.url.startswith("file:"):
+        tab.goto("about:blank")  # Or it would go on asking a server that has stopped.
     assert faults == []
 
 

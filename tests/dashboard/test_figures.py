@@ -59,7 +59,7 @@ def test_the_overview_draws_the_optima_table(filaments):
         assert trace.customdata == tuple(rows.condition)
         band = figure.data[figure.data.index(trace) - 1]
         assert band.y == pytest.approx([*rows[f"{quantity}_high"], *rows[f"{quantity}_low"][::-1]])
-    hollow = sum(len(t.x) for t in figures.optima(filaments).data if t.mode == "markers+text")
+    hollow = sum(len(t.x) for t in figures.optima(filaments).data if t.marker.color == "white" and not t.name)
     assert hollow == (~filaments.optima.verdict.isin(["located", "fixed"])).sum() > 0
 
 

@@ -33,7 +33,7 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
     lines = grouped(part.members, lambda member: member.line)
     blocks: list[Block] = [Text(finding(catalog, part.members)[0], "finding")]
     if found:
-        note = "Each tile has the winner's lead over the runner-up."
+        note = "A number is the winner's lead over the runner-up."
         if catalog.filament and len(lines) > len(
             {(m.entry.run, m.entry.values["strategy"]) for m in part.members}
         ):

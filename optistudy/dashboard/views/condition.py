@@ -23,15 +23,17 @@ VERDICTS = {
 
 def view(catalog: Catalog) -> list[Block]:
     groups = grouped(catalog.entries, lambda entry: entry.members[0].curve + entry.members[0].suffix)
+    # The Filament view has the pictures of these, and pictures are a quarter of a page's data.
+    pictured = {member.entry for member in catalog.lines}
     options = [
-        Option(entry.id, entry.label, partial(_scene, catalog, entry), name)
+        Option(entry.id, entry.label, partial(_scene, catalog, entry, entry in pictured), name)
         for name, entries in groups.items()
         for entry in entries
     ]
     return choice("id", "Condition", options)
 
 
-def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
+def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
     outcome, history = entry.outcome, entry.results.history(entry.condition.id)
     verdict = outcome.verdict if outcome else "pending"
     blocks: list[Block] = [
@@ -43,7 +45,7 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
     if outcome and outcome.histogram:
         panel = histograms.panel("", entry.members[:1], bars=True)
         blocks.append(Plot("spacing", "Heterocyst spacing", [panel], histograms.counted(entry), height=200))
-    if outcome and outcome.picture:
+    if outcome and outcome.picture and not pictured:
         blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
     if outcome and outcome.replay:
         own_files = entry.results.study.sources
