@@ -9,6 +9,7 @@ from plotly.offline import get_plotlyjs
 from optistudy.lab.fit_result import Fit
 from optistudy.lab.plan import Axis
 from optistudy.study.naming import SYMBOLS
+from optistudy.study.units import MICROMOLAR
 
 _BLUE, _PALE, _GREY, _INK = "#0072b2", "#b3d5e8", "#b8bec6", "#1b1f24"
 _PAGE = """<!doctype html>
@@ -74,8 +75,9 @@ def _drawn(figure: go.Figure, name: str) -> str:
 def _scale(fit: Fit, axis: Axis) -> dict[str, object]:
     """Figures are drawn in positions, since leakage's scale is logarithmic and yet starts at 0."""
     if axis.knee is None:
-        rough = (axis.high - axis.low) / 7
-        size = min(s for s in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10]) if s >= rough)
+        unit = MICROMOLAR if axis.name == "efn" else 1.0
+        rough = (axis.high - axis.low) / 7 / unit
+        size = unit * min(s for s in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10]) if s >= rough)
         values = size * np.arange(np.ceil(axis.low / size), np.floor(axis.high / size) + 1)
     else:
         values = np.array([digit * 10.0**power for power in range(-12, 30) for digit in (1, 3)])

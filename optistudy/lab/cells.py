@@ -58,10 +58,12 @@ def open_from(text: str) -> int | None:
     return int(match[1]) + 1 if (match := _ABOVE.fullmatch(text)) else None
 
 
+@lru_cache(maxsize=65536)
 def is_value(text: str) -> bool:
     return number(text) is not None or open_from(text) is not None
 
 
+@lru_cache(maxsize=65536)
 def is_whole(text: str) -> bool:
     value = number(text)
     return open_from(text) is not None if value is None else value.is_integer() and "%" not in text
@@ -71,5 +73,6 @@ def is_missing(text: str) -> bool:
     return key(text) in _MISSING
 
 
+@lru_cache(maxsize=65536)
 def is_text(text: str) -> bool:
     return not is_value(text) and not is_missing(text)

@@ -31,8 +31,10 @@ class Measured:
     @staticmethod
     def of(spacings: Iterable[int] | Mapping[int, float], name: str = "spacing") -> "Measured":
         """From intervals, or from counts or shares by spacing."""
+        # A pandas column is a list of intervals, unless value_counts() made it.
+        if getattr(spacings, "name", None) in ("count", "proportion") and hasattr(spacings, "to_dict"):
+            spacings = spacings.to_dict()
         try:
-            # A pandas column is a list of intervals, though it has items too.
             given: Mapping[Any, Any] = spacings if isinstance(spacings, Mapping) else Counter(list(spacings))
             weights = {float(spacing): float(weight) for spacing, weight in given.items()}
         except (TypeError, ValueError):

@@ -1,8 +1,17 @@
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401
+from threadpoolctl import threadpool_limits
 
 MEASURED = Path(__file__).parents[3] / "shared" / "data" / "measured"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _one_thread():
+    """As in a fit. Threads only slow these small matrices down."""
+    with threadpool_limits(1):
+        yield
 
 
 def _published(name):

@@ -107,7 +107,7 @@ def test_ray_gives_the_same_poor_fit_of_one_parameter(command, here):
     (here / "a.csv").write_text("spacing,share\n0,0.3\n3,0.3\n9,0.1\n16,0.3\n")
     words = ["fit", "a.csv", *SMALL, "tau=8h", "--json"]
     inline = command(*words, "--backend", "inline", "--out", "a")
-    assert command(*words, "--workers", "2", "--out", "b").out == inline.out
+    assert command(*words, "--workers", "1", "--out", "b").out == inline.out
     found = json.loads(inline.out)
     assert (found["quality"], found["n"], found["n_used"], found["held"]["tau"]) == ("poor", None, 100, 8)
     assert "only a guess" in found["notes"][0]

@@ -2,6 +2,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import wasserstein_distance
 
@@ -38,6 +39,13 @@ def test_summary():
     assert (found["adjacent_share"], found["even_share"]) == (0.2, 0.8)
     assert found["sd"] == pytest.approx(math.sqrt(36 / 5))
     assert found["mean_high"] == pytest.approx(3 + 2.776 * 3 / math.sqrt(5), abs=1e-3)
+
+
+def test_pandas_columns_and_their_value_counts():
+    column = pd.Series([3, 4, 4, 9])
+    assert (
+        optistudy.spacing(column) == optistudy.spacing(column.value_counts()) == optistudy.spacing([*column])
+    )
 
 
 def test_an_open_bin_is_neither_the_mode_nor_even(command, here):
