@@ -125,7 +125,7 @@ class Course:
         threshold = self.study.threshold(self.condition)
         if self.study.model is not None or self.study.objective != "mu" or threshold is None:
             return ""
-        return transient_note(metrics, self.study.defaults | values, threshold)
+        return transient_note(metrics, {**self.study.defaults, **values}, threshold)
 
     def _undefined_note(self, fresh: Batch, metrics: dict[str, Estimate]) -> str:
         size = len(next(iter(fresh.metrics.values())))
