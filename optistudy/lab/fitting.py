@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -122,7 +122,11 @@ def fit_series(
         seed=seed,
         region=region,
         goodness=goodness,
-        simulated=Measured.of(dict(enumerate(fitted)), "best fit"),
+        simulated=replace(
+            Measured.of(dict(enumerate(fitted)), "best fit"),
+            open_from=data.open_from,
+            no_adjacent=data.no_adjacent,
+        ),
         distance=round(earth_movers(counted, fitted), 10),
         growth=growth.growth_lost(grown, pairs),
         replicates=simulated.replicates,

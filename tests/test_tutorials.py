@@ -1,0 +1,60 @@
+"""Follows each tutorial as a reader would: saves its files, and runs its commands and its Python."""
+
+import csv
+import io
+import re
+import shlex
+from pathlib import Path
+
+import optistudy
+
+DOCS = Path(__file__).parents[1] / "docs"
+BLOCK = re.compile(r"((?:.+\n)+)\n```(\w+)\n((?s:.*?))```\n")
+
+
+def follow(page, command, here, extra=()):
+    """What each command printed, and the names that the Python left. `extra` goes to runs and fits."""
+    text, printed, names = (DOCS / page).read_text(encoding="utf-8"), [], {}
+    blocks = BLOCK.findall(text.replace("```\n\n```", "```\n\nThen:\n\n```"))
+    assert 2 * len(blocks) == text.count("```")
+    for before, language, body in blocks:
+        if saved := re.search(r"[Ss]ave this[^`]*`(.+?)`", before):
+            (here / saved[1]).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(body, names)
+        else:
+            for program, *words in map(shlex.split, body.splitlines()):
+                done = command(*words, *(extra if words[0] in ("run", "fit") else ()))
+                assert (program, done.status) == ("optistudy", 0), done.err
+                printed.append(done.out)
+    for path in re.findall(r"`(runs/\S+)`", text):
+        assert (here / path).is_file()
+    return printed, names
+
+
+def test_your_own_data(command, here):
+    (summary, _, ranking, fit), names = follow("your-own-data.md", command, here, ["--backend", "inline"])
+    assert re.search(r"wild type +200 .*\nleaky +150 ", summary)
+    assert re.search(r"Closest to wild type:\n.*\nlocal", ranking)
+    assert "The fit is adequate" in fit
+    assert names["wild_type"]["closest"] == "local, τ = 8 h"
+    assert names["fit"].contains(tau=8, leakage=0.01)
+    assert not names["fit"].contains(tau=8, leakage=0.03)
+
+
+def test_your_own_strategy(command, here):
+    (point, _, comparison), _ = follow("your-own-strategy.md", command, here)
+    assert "spacing_mean" in point
+    (row,) = csv.DictReader(io.StringIO(comparison))
+    assert row["winner"].startswith("rules.py:quorum")
+    assert float(row["difference_low"]) > 0
+    results = optistudy.load("runs/quorum")
+    assert 1 <= results.optima["short"][0] < 8
+    assert any("quorum" in member.line for member in results.dashboard().catalog.members)
+
+    rule = here / "rules.py"
+    rule.write_text(rule.read_text().replace("ring.convert(", "ring.convrt("))
+    broken = command("run", "quorum.toml", "--out", "broken")
+    assert broken.status == 2
+    assert "rules.py, line 14" in broken.err
+    assert len(broken.err.splitlines()) <= 3
