@@ -128,7 +128,11 @@ def fewer_heterocysts(evidence: Evidence) -> Reading:
         texts.append(
             f"At {percent(leakage)}: f = {rows[0][0].mean('f_measured'):.3f} against "
             f"{rows[0][1].mean('f'):.3f} (no-mch) and {start:.3f} (random) without efN; local has "
-            + (f"more than both from {medium(turned[0])}." if turned else "more than both nowhere.")
+            + (
+                f"clearly more than both from {medium(turned[0])}."
+                if turned
+                else "nowhere clearly more than both."
+            )
         )
     return reading(checks, " ".join(texts))
 

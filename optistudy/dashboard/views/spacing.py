@@ -34,15 +34,17 @@ def view(catalog: Catalog, measured: Sequence[Measured] = ()) -> list[Block]:
     return choice("measured", "Measured series", options)
 
 
+def _closest(catalog: Catalog, ranking: Sequence[str]) -> list[Member]:
+    """A condition that several runs have is taken from the first."""
+    spaced = [entry for entry in catalog.entries if entry.outcome and entry.outcome.histogram]
+    by_id = {entry.condition.id: entry.members[0] for entry in reversed(spaced)}
+    return [by_id[key] for key in ranking if key in by_id][:_MOST_PANELS]
+
+
 def _simulated(catalog: Catalog, measured: Measured | None) -> list[Block]:
     members = catalog.lines or catalog.members
     x = next(iter(shared_axes(catalog, members)), None)
-    first_of = {
-        e.condition.id: e.members[0] for e in reversed(catalog.entries) if e.outcome and e.outcome.histogram
-    }
-    closest = [first_of[key] for key in (measured.ranking if measured else ()) if key in first_of][
-        :_MOST_PANELS
-    ]
+    closest = _closest(catalog, measured.ranking if measured else ())
     blocks: list[Block] = []
     near = next((m.entry for m in members if m.entry.values.get("leakage")), None)
     if measured and closest:
