@@ -14,6 +14,8 @@ _HOMES = {
     "spacing": "optistudy.lab.report",
     "fit": "optistudy.lab.fitting",
     "Results": "optistudy.study.results",
+    "PeakSampler": "optistudy.search.sampler",
+    "estimate_optimum": "optistudy.search.sampler",
     "ReplicateError": "optistudy.model",
 }
 
