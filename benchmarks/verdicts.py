@@ -17,7 +17,7 @@ def says(verdict: str) -> Callable[[Outcome], bool]:
 
 
 def on_the_peak(outcome: Outcome) -> bool:
-    return abs(outcome.answer.point["x"] - outcome.optimum[0]) < 0.05
+    return bool(abs(outcome.answer.point["x"] - outcome.optimum[0]) < 0.05)
 
 
 CASES = {
@@ -34,11 +34,13 @@ CASES = {
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--repeats", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1_000_000)
     arguments = parser.parse_args()
     failed = False
-    for name, (shape, right, floor) in CASES.items():
+    for name in arguments.cases:
+        shape, right, floor = CASES[name]
         outcomes = [solve(shape, arguments.seed + repeat) for repeat in range(arguments.repeats)]
         share = sum(map(right, outcomes)) / len(outcomes)
         failed |= share < floor

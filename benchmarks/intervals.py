@@ -1,7 +1,7 @@
 """How often the search's intervals hold the truth, how wide they are, and whether μ* is biased.
 
-    python benchmarks/coverage.py                                # the seven main shapes, 1,000 repeats each
-    python benchmarks/coverage.py --further --repeats 200        # harder shapes, noises and budgets
+    python benchmarks/intervals.py                                # the seven main shapes, 1,000 repeats each
+    python benchmarks/intervals.py --further --repeats 200        # harder shapes, noises and budgets
 
 A main shape fails if an interval covers less than 92% of the time, if the bias of the value reaches a
 quarter of its standard error, or, for a smooth one, if the median half-width is over 3 times the RMS error.
