@@ -1,6 +1,6 @@
 """Does `beyond` find the gain of `anticipate` over `local`, and flag the optima that do not last?
 
-    python -P benchmarks/beyond.py [--out runs/beyond] [--backend inline]
+    python benchmarks/beyond.py [--out runs/beyond] [--backend inline]
 
 Each optimum of `anticipate` is simulated again for 7 and 9 days. Exits with 1 unless the gain at 1% leakage
 and no efN agrees with the 0.0006 h⁻¹ of an independent Euler integration, and every optimum whose μ differs

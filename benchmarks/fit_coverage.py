@@ -1,6 +1,6 @@
 """Does the 95% region of `fit` hold the τ and leakage at which spacings were simulated?
 
-    python -P benchmarks/fit_coverage.py [--cases 20] [--seed 0]
+    python benchmarks/fit_coverage.py [--cases 20] [--seed 0]
 
 Each case is a whole fit with default settings, from a file. Exits with 1 unless the regions hold the truth
 in 85% of the cases (17 of 20), and each leaves out more than half of the range.

@@ -37,10 +37,10 @@ def handle(arguments: argparse.Namespace) -> int:
         print(f"Dashboard: {out}")
     if arguments.serve:
         from optistudy.dashboard.server import Server
+        from optistudy.study.signals import stop_signals
 
-        with Server(
-            [Path(folder).expanduser() for folder in arguments.directories], arguments.port or 0
-        ) as server:
+        folders = [Path(folder).expanduser() for folder in arguments.directories]
+        with stop_signals(), Server(folders, arguments.port or 0) as server:
             print(f"Dashboard: {server.url}", flush=True)
             print("It follows the run as it goes. Ctrl-C stops serving.", file=sys.stderr)
             server.serve_forever()
