@@ -8,7 +8,8 @@ demo: .venv/installed
 	$(BIN)/optistudy run quick
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q optistudy
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check

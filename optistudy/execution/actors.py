@@ -28,6 +28,8 @@ ROLL_CALL_SECONDS = 2.0
 @dataclass(eq=False)
 class _Actor:
     handle: Any
+    placed: Any
+    """Resolves once the actor has a CPU. It may then take long to be ready, if it must compile."""
     node: str = ""
     """Empty until the actor is ready."""
     jobs: deque[tuple[Any, Job]] = field(default_factory=deque)
@@ -218,12 +220,17 @@ class ActorBackend:
             wanted = min(wanted, cpus + max(4, cpus // 2))
         for _ in range(wanted - len(self._ready) - len(self._starting)):
             handle = self._class.remote()
-            self._starting[handle.start.remote(*self._start)] = _Actor(handle)
+            actor = _Actor(handle, placed=handle.__ray_ready__.remote())
+            self._starting[handle.start.remote(*self._start)] = actor
 
     def _mind_the_wait(self, waited: float) -> None:
         if waited < min(self._next_notice, self._patience):
             return
         self._next_notice = waited + 30
+        if self._starting and ray.wait([actor.placed for actor in self._starting.values()], timeout=0)[0]:
+            self._say("Waiting for a worker to load the model; a new node must first compile it.")
+            self._patience = max(self._patience, waited + RECOVERY_SECONDS)
+            return
         total, free = (
             int(resources.get("CPU", 0)) for resources in (ray.cluster_resources(), ray.available_resources())
         )

@@ -34,7 +34,9 @@ class Nodes:
         self.folder, self.cluster = folder, Cluster()
 
     def add(self, cpus=1, variables=None, **options):
-        with no_metadata_probes(self.folder), environment(variables or {}):
+        # Nodes start with another home folder, and would compile the simulator again.
+        cache = {"XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))}
+        with no_metadata_probes(self.folder), environment(cache | (variables or {})):
             return self.cluster.add_node(num_cpus=cpus, num_gpus=0, resources={"TPU": 0}, **options)
 
     def kill(self, node):

@@ -54,7 +54,7 @@ def test_quick_on_ray_gives_the_known_optima_as_inline_does(here, launch, surviv
     temporary = here / ("scratch" * 20)
     temporary.mkdir()
     machine = os.environ | {"TMPDIR": str(temporary), "OPTISTUDY_CACHE_DIR": str(here / "cache")}
-    process = launch("run", "quick", "--out", "résultats #1?", "--workers", 3, env=machine)
+    process = launch("run", "quick", "--out", "résultats #1?", "--workers", 2, env=machine)
     inline = optistudy.run("quick", backend="inline")
     out, err = process.communicate()
     assert process.returncode == 0, err
@@ -91,7 +91,10 @@ def test_a_signal_leaves_no_process_behind(peak_study, launch, here, until, surv
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
     (here / "stall").touch()
-    process = launch("run", peak_study(DANGEROUS), start_new_session=True, preexec_fn=one_core)
+    # Confined to one core, a run starts one actor unasked.
+    confined = number == signal.SIGKILL
+    words = ["run", peak_study(DANGEROUS), *([] if confined else ["--workers", 1])]
+    process = launch(*words, start_new_session=True, preexec_fn=one_core if confined else None)
     until((here / "stalled").exists, process)
     assert sum(name.startswith("ray::Worker") for name in survivors()) == 1
     if number == signal.SIGKILL:

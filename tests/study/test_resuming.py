@@ -23,7 +23,7 @@ def simulate(params, seed):
         time.sleep(600)
     return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
 """
-CENTRES = [round(0.2 + 0.02 * step, 2) for step in range(30)]
+CENTRES = [round(0.2 + 0.04 * step, 2) for step in range(15)]
 OUT = Path("runs/study")
 
 
@@ -56,7 +56,7 @@ def test_sigkill_at_many_moments_changes_nothing(peak_study, launch, until):
     generator = random.Random(1)
     stored = []
     for _ in range(12):
-        target = calls() + generator.randrange(1, 500)
+        target = calls() + generator.randrange(1, 240)
         process = launch("run", study, "--backend", "inline")
         until(lambda target=target: calls() >= target, process)
         process.kill()

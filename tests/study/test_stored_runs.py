@@ -26,8 +26,11 @@ def test_a_stored_run_gives_the_tables_that_it_gave(here, command, run):
         then, now = pd.DataFrame(rows), getattr(results, name)
         assert len(now) == len(then)
         for column in then:
-            expected = [None if pd.isna(value) else pytest.approx(value, rel=1e-7) for value in then[column]]
-            assert [None if pd.isna(value) else value for value in now[column]] == expected, (name, column)
+            for old, new in zip(then[column], now[column], strict=True):
+                if pd.isna(old):
+                    assert pd.isna(new), (name, column)
+                else:
+                    assert new == (pytest.approx(old, rel=1e-7) if isinstance(old, float) else old), column
     assert command("dashboard", "run", "--out", "page.html").status == 0
 
 
