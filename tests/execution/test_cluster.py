@@ -116,6 +116,20 @@ def test_nodes_come_and_go_without_changing_the_result(nodes, peak_study, launch
     assert Path("runs/study/optima.csv").read_bytes() == (inline.path / "optima.csv").read_bytes()
 
 
+def test_a_worker_that_is_slow_to_load_is_not_taken_for_a_full_cluster(nodes, peak_study, launch, here):
+    model = (
+        "import os, sys, time\n"
+        f"while 'ray' in sys.modules and not os.path.exists({str(here / 'loaded')!r}):\n"
+        "    time.sleep(0.01)\n"
+        "simulate = lambda params, seed: 1\n"
+    )
+    nodes.add()
+    process = launch("run", peak_study(model, [0.3]), "--address", nodes.cluster.address)
+    assert any("to load the model" in line for line in process.stderr)
+    (here / "loaded").touch()
+    assert process.wait() == 0
+
+
 def test_losing_nodes_never_counts_against_an_input(nodes, here, launch, until):
     (here / "wait.py").write_text(
         "import os, ray, time\n"
