@@ -65,7 +65,7 @@ def fed_growth_rate(point: Values) -> float:
     """h⁻¹, of a filament with no heterocysts and no hunger: the root of 2 E[exp(−μT)] = 1."""
     mean, spread = point["doubling_time"], point["doubling_spread"]
     rate = math.log(2) / mean
-    for _ in range(8 if spread else 0):
+    for _ in range(8 if spread > 1e-9 * mean else 0):
         rate = math.log(2 * math.sinh(rate * spread) / (rate * spread)) / mean
     return rate
 
