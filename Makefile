@@ -7,9 +7,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/optistudy run quick
 
+# Three workers even on two cores, since many tests wait for Ray or the browser.
 test: .venv/installed-test
 	$(BIN)/python -m compileall -q optistudy
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check
