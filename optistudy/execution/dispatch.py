@@ -160,7 +160,7 @@ class Dispatcher:
 
     def _send(self, round_: _Round, start: int, stop: int, brief: bool) -> None:
         points = [(values, seeds) for _, values, seeds in round_.cut(start, stop)]
-        job = Job(round_.key, start, stop, points, brief)
+        job = Job(start, stop, points, brief)
         round_.out.add(start)
         self._running[job] = round_
         self._backend.submit(job)

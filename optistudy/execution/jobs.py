@@ -14,7 +14,6 @@ Points = list[tuple[Values, list[int]]]
 class Job:
     """One message to a worker: replicates `start` to `stop` of a round."""
 
-    key: str
     start: int
     stop: int
     points: Points

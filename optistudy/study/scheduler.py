@@ -28,7 +28,6 @@ class Tally:
     conditions: int
     finished: int = 0
     failed: int = 0
-    trials: int = 0
     replicates: int = 0
     workers: int = 0
     share: float = 0.0
@@ -109,7 +108,6 @@ class Scheduler:
             self._metrics |= dict.fromkeys(new)
             check_columns(*self._names, self._metrics)
         self._rounds.append((course.condition.id, len(course.rounds), course.tell(result)))
-        self._tally.trials += len(result)
         self._tally.replicates += sum(len(trial.seeds) for trial in course.rounds[-1].trials)
         self._advance(course, dispatcher)
 
