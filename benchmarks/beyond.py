@@ -11,7 +11,7 @@ import argparse
 import sys
 
 import optistudy
-from optistudy.study.units import MICROMOLAR
+from optistudy.units import MICROMOLAR
 
 EULER_GAIN, EULER_ROUNDING = 0.0006, 0.0001
 THRESHOLD = 0.0003

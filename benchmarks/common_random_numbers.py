@@ -11,7 +11,7 @@ import sys
 
 import numpy as np
 
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 SEEDS = range(300)
 PAIRS = [
@@ -26,7 +26,7 @@ PAIRS = [
 
 
 def main() -> int:
-    model, for_f = FilamentModel(), []
+    model, for_f = Simulator(), []
     for condition, name, *values in PAIRS:
         a, b = (np.array(model.simulate({**condition, name: value}, SEEDS).metrics["mu"]) for value in values)
         ratio = np.var(a - b) / (np.var(a) + np.var(b))

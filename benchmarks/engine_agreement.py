@@ -14,7 +14,7 @@ from reference_points import Reference, describe, mean_and_error, shares_of_allo
 
 from optistudy.filament import stepping
 from optistudy.filament.parameters import resolve
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 WORK = 6e9
 """Cell-steps of Euler a point."""
@@ -40,7 +40,7 @@ POINTS: list[dict[str, Any]] = [
 
 
 def main() -> int:
-    model, misses = FilamentModel(), 0
+    model, misses = Simulator(), 0
     print("Euler's replicates, its μ, implicit's gap in μ (1e-5 per h) and f, largest share of an allowance")
     for values in POINTS:
         plain = {**values, "engine": "euler"}

@@ -73,9 +73,9 @@ def _smooth(x: np.ndarray, y: np.ndarray, variance: np.ndarray) -> BSpline:
 
 
 def tabulate() -> None:
-    from optistudy.filament.simulator import FilamentModel
+    from optistudy.filament.simulator import Simulator
 
-    model, seeds = FilamentModel(), iter(range(10**8))
+    model, seeds = Simulator(), iter(range(10**8))
 
     def measure(condition: tuple[str, float, float], f: float, count: int) -> tuple[float, int, float, float]:
         values = dict(zip(("strategy", "leakage", "efn"), condition, strict=True), f=f)

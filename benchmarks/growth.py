@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 from reference_points import describe
 
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 TIME_LIMIT, MEMORY_LIMIT = 1.3, 12.0
 POINTS: list[dict[str, Any]] = [
@@ -29,7 +29,7 @@ POINTS: list[dict[str, Any]] = [
 
 def nanoseconds(values: dict[str, Any], cells: int) -> float:
     """For a cell and step."""
-    runner, cell_steps = FilamentModel().runner({**values, "cells": cells}), 0
+    runner, cell_steps = Simulator().runner({**values, "cells": cells}), 0
     start = time.process_time()
     for seed in range(10_000 // cells):
         runner.run(seed)
@@ -39,7 +39,7 @@ def nanoseconds(values: dict[str, Any], cells: int) -> float:
 
 def memory(cells: int) -> tuple[int, int]:
     """Resident bytes that one filament adds to a process, and its final cells."""
-    model, process = FilamentModel(), psutil.Process()
+    model, process = Simulator(), psutil.Process()
     model.simulate({**POINTS[2], "cells": 3}, [0])
     before = process.memory_info().rss
     runner = model.runner({**POINTS[2], "cells": cells})
@@ -48,7 +48,7 @@ def memory(cells: int) -> tuple[int, int]:
 
 
 def main() -> int:
-    FilamentModel().prepare(POINTS)
+    Simulator().prepare(POINTS)
     print(f"{'ns a cell and step':42}{'100':>8}{'1,000':>8}{'ratio':>8}")
     ratios = []
     for values in POINTS:

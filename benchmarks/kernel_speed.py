@@ -17,7 +17,7 @@ from reference_points import references, shares_of_allowance
 
 from optistudy.filament import stepping
 from optistudy.filament.parameters import resolve
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 FLOOR, GOAL = 5_000, 20_000
 C_LOOP = 0.75e-9
@@ -26,7 +26,7 @@ YARDSTICK = {"strategy": "random", "f": 0.1, "leakage": 0.01}
 REPLICATES, BATCH = 200, 10
 
 
-def euler(model: FilamentModel, values: dict[str, Any], step: float) -> tuple[float, float]:
+def euler(model: Simulator, values: dict[str, Any], step: float) -> tuple[float, float]:
     """CPU seconds for one filament, and its cells summed over the steps."""
     start = time.process_time()
     runner = model.runner({**values, "engine": "euler", "time_step": step})
@@ -35,7 +35,7 @@ def euler(model: FilamentModel, values: dict[str, Any], step: float) -> tuple[fl
 
 
 def main() -> int:
-    model = FilamentModel()
+    model = Simulator()
     model.prepare([YARDSTICK])
     seconds, cell_steps = euler(model, YARDSTICK, stepping.PAPER_STEP)
     ours = seconds / cell_steps

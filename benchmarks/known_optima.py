@@ -13,7 +13,7 @@ import numpy as np
 from shapes import run_search
 from threadpoolctl import threadpool_limits
 
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 from optistudy.search.problem import Dimension, Problem
 
 KNOWN = [
@@ -28,7 +28,7 @@ F = Dimension("f", 0, 0.4, tolerance=0.003, relative_tolerance=0.05)
 
 
 def agrees(strategy: str, leakage: float, f: float, f_error: float, mu: float) -> bool:
-    model, seeds = FilamentModel(), itertools.count(1_000_000)
+    model, seeds = Simulator(), itertools.count(1_000_000)
 
     def simulate(point: dict, count: int) -> list[float]:
         values = {"strategy": strategy, "leakage": leakage, **point}

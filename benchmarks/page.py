@@ -19,10 +19,10 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import optistudy
-from optistudy.study import store
-from optistudy.study.records import Round
-from optistudy.study.resolve import resolve
-from optistudy.study.results import Results
+from optistudy.results.run import Results
+from optistudy.storage import store
+from optistudy.storage.records import Round
+from optistudy.study.reading import resolve
 
 MOST_BYTES = 10e6
 MOST_OPENING = 3.0

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 from optistudy.model import Batch
 
 TABLE = Path(__file__).parents[1] / "tests" / "filament" / "reference-points.csv"
@@ -88,7 +88,7 @@ def main() -> int:
     settings, replicates = ({"engine": "euler", "time_step": 0.5}, 40) if engine == "euler" else ({}, 400)
     replicates = arguments.replicates or replicates
 
-    model, misses = FilamentModel(), 0
+    model, misses = Simulator(), 0
     print(f"{engine}, {replicates} replicates a point")
     print(f"{'point':42}{'μ':>9}{'gap, 1e-5':>11}{'f':>8}{'gap':>8}  largest share of an allowance")
     for reference in references():

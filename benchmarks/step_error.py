@@ -14,7 +14,7 @@ import numpy as np
 from reference_points import describe, mean_and_error
 
 from optistudy.filament.parameters import step_error
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 FINE = 180.0
 STEPS = (None, 3600.0, 7200.0)
@@ -46,7 +46,7 @@ POINTS: list[dict[str, Any]] = [
 ]
 
 
-def gaps(model: FilamentModel) -> int:
+def gaps(model: Simulator) -> int:
     """Print the table, and return how many gaps exceed their bound."""
     print(f"Gap in μ (1e-5 per h) ± standard error, and in f, against {FINE:g} s")
     print(f"{'point':58}{'bound':>6}", *(f"{f'{step:g} s' if step else 'own step':>20}" for step in STEPS))
@@ -69,7 +69,7 @@ def gaps(model: FilamentModel) -> int:
     return misses
 
 
-def has_stairs(model: FilamentModel) -> bool:
+def has_stairs(model: Simulator) -> bool:
     """Whether μ(τ) leaves a straight line over two steps, where it is steep and stairs would be tallest."""
     taus = np.linspace(15, 16, 9)
     batches = (model.simulate(local(tau, 0.1), range(k * 500, (k + 1) * 500)) for k, tau in enumerate(taus))
@@ -84,7 +84,7 @@ def has_stairs(model: FilamentModel) -> bool:
 
 
 def main() -> int:
-    model = FilamentModel()
+    model = Simulator()
     misses, stairs = gaps(model), has_stairs(model)
     print(f"{misses} gaps exceed their bound; μ(τ) {'has stairs' if stairs else 'is smooth'}.")
     return 1 if misses or stairs else 0

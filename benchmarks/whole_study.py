@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 from kernel_speed import C_LOOP, YARDSTICK, euler
 
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 from optistudy.filament.stepping import PAPER_STEP
 
 STUDY = """\
@@ -41,7 +41,7 @@ def actors_peak(driver: psutil.Process) -> float:
 
 
 def main() -> int:
-    model = FilamentModel()
+    model = Simulator()
     model.prepare([YARDSTICK])
     seconds, cell_steps = euler(model, YARDSTICK, PAPER_STEP)
     yardstick = min(seconds, C_LOOP * cell_steps)

@@ -13,7 +13,7 @@ _HOMES = {
     "read_spacings": "optistudy.lab.reading",
     "spacing": "optistudy.lab.report",
     "fit": "optistudy.lab.fitting",
-    "Results": "optistudy.study.results",
+    "Results": "optistudy.results.run",
     "PeakSampler": "optistudy.search.sampler",
     "estimate_optimum": "optistudy.search.sampler",
     "ReplicateError": "optistudy.model",

@@ -8,8 +8,8 @@ from optistudy.errors import InputError
 from optistudy.study.source import StudyLike
 
 if TYPE_CHECKING:
-    from optistudy.study.point import Simulation
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
+    from optistudy.running.point import Simulation
 
 
 def run(
@@ -29,9 +29,9 @@ def run(
     has the verdict "failed"; bad input raises `InputError`, and a run that has to stop, `RunError`.
     """
     from optistudy.execution.backends import Placement
-    from optistudy.study.progress import Reporter
-    from optistudy.study.resolve import resolve
-    from optistudy.study.runner import run_study
+    from optistudy.running.progress import Reporter
+    from optistudy.running.runner import run_study
+    from optistudy.study.reading import resolve
 
     if out is not None and not os.fspath(out):
         raise InputError("out is empty: give a folder for the results")
@@ -45,7 +45,7 @@ def run(
 
 def load(path: str | os.PathLike[str]) -> "Results":
     """Open a run directory. It may still be running."""
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
     return Results(path)
 
@@ -57,6 +57,6 @@ def simulate(*, replicates: int = 1, seed: int = 0, **keys: Any) -> "Simulation"
     """
     import warnings
 
-    from optistudy.study.point import simulate_point
+    from optistudy.running.point import simulate_point
 
     return simulate_point(keys, replicates, seed, lambda message: warnings.warn(message, stacklevel=4))

@@ -25,7 +25,7 @@ def add(commands: Any) -> None:
 
 def handle(arguments: argparse.Namespace) -> int:
     from optistudy.study import models
-    from optistudy.study.resolve import resolve
+    from optistudy.study.reading import resolve
 
     study = resolve(arguments.study, lambda message: print(f"Warning: {message}", file=sys.stderr))
     if study.model is not None or study.sources:
@@ -102,8 +102,8 @@ def _range_text(dimension: "Dimension", study: "Study") -> str:
 
 def _print_cost(study: "Study") -> None:
     from optistudy.execution.local_ray import usable_cores
+    from optistudy.running.progress import duration
     from optistudy.study import models
-    from optistudy.study.progress import duration
 
     searched = sum(bool(condition.dimensions) for condition in study.conditions)
     most, seconds = 0, 0.0

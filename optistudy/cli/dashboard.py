@@ -24,7 +24,7 @@ def handle(arguments: argparse.Namespace) -> int:
 
     from optistudy.api import load
     from optistudy.dashboard import dashboard
-    from optistudy.study.directory import DASHBOARD
+    from optistudy.storage.directory import DASHBOARD
 
     if arguments.port is not None and not (arguments.serve and 0 <= arguments.port <= 65535):
         raise InputError("--port goes with --serve, and takes a number from 0 to 65535")
@@ -37,7 +37,7 @@ def handle(arguments: argparse.Namespace) -> int:
         print(f"Dashboard: {out}")
     if arguments.serve:
         from optistudy.dashboard.server import Server
-        from optistudy.study.signals import stop_signals
+        from optistudy.running.signals import stop_signals
 
         folders = [Path(folder).expanduser() for folder in arguments.directories]
         with stop_signals(), Server(folders, arguments.port or 0) as server:

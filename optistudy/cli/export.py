@@ -24,8 +24,8 @@ def handle(arguments: argparse.Namespace) -> int:
     from pathlib import Path
 
     from optistudy.api import load
-    from optistudy.study.directory import write_export
-    from optistudy.study.export import WRITERS
+    from optistudy.results.export import WRITERS
+    from optistudy.storage.directory import write_export
 
     out = Path(arguments.out) if arguments.out else None
     ending = out.suffix[1:].lower() if out else ""

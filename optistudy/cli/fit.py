@@ -115,7 +115,7 @@ def _print_region(found: "Fit") -> None:
 def _write_page(found: "Fit", stream: TextIO) -> None:
     from optistudy.dashboard.fit_page import fit_page
     from optistudy.lab.fit_result import TABLE
-    from optistudy.study.directory import write_whole
+    from optistudy.storage.directory import write_whole
 
     write_whole(found.path / PAGE, fit_page(found))
     print(f"\nRegion:  {found.path / TABLE}\nPicture: {found.path / PAGE}", file=stream)

@@ -35,7 +35,7 @@ def add_run_options(parser: argparse.ArgumentParser, default_out: str) -> None:
 def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """As `optistudy.run` takes them."""
     from optistudy.study.keys import within
-    from optistudy.study.units import quantity
+    from optistudy.units import quantity
 
     with within(f"--wait {arguments.wait}"):
         if (wait := quantity(arguments.wait, "seconds")) <= 0:

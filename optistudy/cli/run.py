@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from optistudy.cli.options import add_run_options, run_options
 
 if TYPE_CHECKING:
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
 MOST_ROWS = 120
 MOST_NOTES = 12

@@ -32,7 +32,7 @@ def handle(arguments: argparse.Namespace) -> int:
 
     from optistudy.cli.printing import print_table, rounded
     from optistudy.model import ReplicateError
-    from optistudy.study.point import simulate_point
+    from optistudy.running.point import simulate_point
 
     def warn(message: str) -> None:
         print(f"Warning: {message}", file=sys.stderr)

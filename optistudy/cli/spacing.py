@@ -10,7 +10,7 @@ from optistudy.errors import InputError
 
 if TYPE_CHECKING:
     from optistudy.lab.measured import Measured
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
 PAGE = "spacing.html"
 MOST_ROWS = 20
@@ -137,7 +137,7 @@ def _write_page(
 
     from optistudy.dashboard import dashboard
     from optistudy.lab.report import overlay
-    from optistudy.study.directory import write_export
+    from optistudy.storage.directory import write_export
 
     overlays = [overlay(series, row["against"]) for series, row in zip(measured, found, strict=True)]
     page = Path(arguments.out).expanduser() if arguments.out else results.path / PAGE

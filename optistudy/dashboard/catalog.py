@@ -10,10 +10,10 @@ from optistudy.dashboard import style
 from optistudy.dashboard.style import Style
 from optistudy.dashboard.words import Words
 from optistudy.errors import InputError
+from optistudy.results.run import Results
+from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.naming import read_argument, values_text
-from optistudy.study.records import Outcome
-from optistudy.study.results import Results
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)

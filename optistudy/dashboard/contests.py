@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
-from optistudy.study.comparison import Contest, contest
+from optistudy.results.comparison import Contest, contest
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from optistudy.dashboard.plot import Plot
 from optistudy.dashboard.views import compare
 from optistudy.errors import InputError
 from optistudy.filament.parameters import PARAMETERS
+from optistudy.results.run import Results
 from optistudy.study.filament_conditions import read_value
-from optistudy.study.results import Results
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -6,7 +6,7 @@ from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.dashboard.contests import Standing, duel, pairs, share_seeds, standings, threshold
 from optistudy.dashboard.quantities import quantity
 from optistudy.dashboard.words import count, listed, parts, rounded
-from optistudy.study.comparison import Contest
+from optistudy.results.comparison import Contest
 
 _UNSETTLED = {
     "at-bound": "at an end of the range searched",

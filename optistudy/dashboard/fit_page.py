@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 from optistudy.lab.fit_result import Fit
 from optistudy.lab.plan import Axis
 from optistudy.study.naming import SYMBOLS
-from optistudy.study.units import MICROMOLAR
+from optistudy.units import MICROMOLAR
 
 _BLUE, _PALE, _GREY, _INK = "#0072b2", "#b3d5e8", "#b8bec6", "#1b1f24"
 _PAGE = """<!doctype html>

@@ -19,8 +19,8 @@ from optistudy.dashboard.packing import Packer
 from optistudy.dashboard.style import TEMPLATE
 from optistudy.dashboard.views import compare, condition, filament, overview, paper, spacing, table
 from optistudy.dashboard.words import count
-from optistudy.study.directory import write_export
-from optistudy.study.results import Results
+from optistudy.results.run import Results
+from optistudy.storage.directory import write_export
 from optistudy.version import VERSION
 
 _SCRIPTS = ("dom.js", "store.js", "route.js", "plots.js", "table.js", "blocks.js", "app.js")

@@ -18,7 +18,7 @@ from optistudy.paper.evidence import LEAKAGES, TAU, Evidence, Missing, Point
 from optistudy.paper.judging import medium, percent
 from optistudy.paper.optima import CURVES, kept_fraction
 from optistudy.paper.spacings import MEDIA
-from optistudy.study.units import MICROMOLAR
+from optistudy.units import MICROMOLAR
 
 _RANDOM, _NO_MCH, _LOCAL = (Style(*STRATEGIES[name]) for name in ("random", "no-mch", "local"))
 _BARE = Style(*NO_HETEROCYSTS, 1)

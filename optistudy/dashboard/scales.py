@@ -7,7 +7,7 @@ from typing import Any
 from optistudy.dashboard.plot import Layout, axis, short
 from optistudy.dashboard.style import MUTED
 from optistudy.dashboard.words import Words, literal
-from optistudy.study.units import MICROMOLAR
+from optistudy.units import MICROMOLAR
 
 _FACTORS = {"efn": 1 / MICROMOLAR, "leakage": 100.0}
 _MOST_TICKS = 20

@@ -11,8 +11,8 @@ from optistudy.dashboard.scales import factor
 from optistudy.dashboard.style import INK, MUTED, faded
 from optistudy.filament import theory
 from optistudy.search.problem import Dimension
-from optistudy.study.records import StoredTrial
-from optistudy.study.statistics import estimate
+from optistudy.statistics import estimate
+from optistudy.storage.records import StoredTrial
 
 _MOST_REPLICATES = 300
 

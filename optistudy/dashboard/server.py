@@ -15,8 +15,8 @@ from urllib.parse import parse_qs
 
 from optistudy.dashboard.page import Dashboard
 from optistudy.errors import InputError
-from optistudy.study.directory import STORE
-from optistudy.study.results import Results
+from optistudy.results.run import Results
+from optistudy.storage.directory import STORE
 
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
 _REST = 4

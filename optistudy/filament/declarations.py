@@ -1,78 +1,14 @@
-"""How a parameter and a placement rule are declared, for built-in rules and users' rules alike."""
+"""How a placement rule is declared, for built-in rules and users' rules alike."""
 
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from optistudy.errors import InputError
 from optistudy.filament.ring import Ring
-
-UNITS = {
-    "concentration": "m⁻³",
-    "fraction": "",
-    "hours": "h",
-    "days": "days",
-    "seconds": "s",
-    "rate": "s⁻¹",
-    "speed": "µm/s",
-    "diffusivity": "µm²/s",
-    "length": "µm",
-    "number": "",
-    "integer": "",
-    "choice": "",
-}
-"""The base unit of each kind of parameter."""
+from optistudy.parameter import Parameter
 
 MAX_RULE_PARAMETERS = 16
-
-
-@dataclass(frozen=True)
-class SearchRange:
-    """Where a parameter is searched unless a study says otherwise, in its base unit."""
-
-    low: float
-    high: float
-    log: bool = False
-    tolerance: float | None = None
-    """The wanted half-width of the 95% interval; None for 2% of the range."""
-    relative_tolerance: float = 0.0
-    """The wanted half-width as a share of the optimum, where that is wider than `tolerance`."""
-
-    def __post_init__(self) -> None:
-        if not (math.isfinite(self.low) and math.isfinite(self.high) and self.low < self.high):
-            raise InputError(f"a search range needs finite low < high, not {self.low} and {self.high}")
-        if self.log and self.low <= 0:
-            raise InputError(f"a logarithmic search range must start above 0, not at {self.low}")
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One setting of the model or of a rule. Numbers are in the base unit of its `kind`."""
-
-    name: str
-    default: float | str | None = None
-    kind: str = "number"
-    description: str = ""
-    unit: str = ""
-    """Display text; the base unit of `kind` unless given."""
-    low: float = 0.0
-    high: float = math.inf
-    """Inclusive bounds. A fraction is never above 1."""
-    least_nonzero: float = 0.0
-    """A value between 0 and this is surely in the wrong unit."""
-    choices: tuple[str, ...] = ()
-    hint: str = ""
-    """Added to the message when a value is refused."""
-    search: SearchRange | None = None
-
-    def __post_init__(self) -> None:
-        if self.kind not in UNITS:
-            raise InputError(f"{self.name}: unknown kind {self.kind!r}; use one of {', '.join(UNITS)}")
-        if not self.unit:
-            object.__setattr__(self, "unit", UNITS[self.kind])
-        if self.kind == "fraction":
-            object.__setattr__(self, "high", min(self.high, 1.0))
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """The parameters that every strategy shares, their checks, and the metrics of a replicate."""
 
 import math
-from numbers import Real
 from typing import Any
 
 from optistudy.errors import InputError
 from optistudy.filament import stepping
-from optistudy.filament.declarations import Parameter, SearchRange
 from optistudy.model import Values
+from optistudy.parameter import Parameter, SearchRange, check_value
 
 __all__ = [
     "METRICS",
@@ -119,45 +118,10 @@ def resolve(values: Values) -> dict[str, Any]:
     return point
 
 
-def check_value(parameter: Parameter, value: object) -> None:
-    """Raise `InputError` unless `value`, in the base unit, is one that the parameter can take."""
-    name = parameter.name
-    if value is None and parameter.default is None and name in PARAMETERS:
-        return
-    if parameter.kind == "choice":
-        if value not in parameter.choices:
-            raise InputError(f"{name} = {value!r} is unknown; use {' or '.join(parameter.choices)}.")
-        return
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number, not {value!r}.")
-    try:
-        number = float(value)
-    except OverflowError:
-        number = math.inf
-    if not math.isfinite(number):
-        raise InputError(f"{name} must be a finite number, not {number}.")
-
-    def show(amount: float) -> str:
-        return f"{amount:g} {parameter.unit}".strip()
-
-    if number < parameter.low:
-        fault = "cannot be negative" if parameter.low == 0 else f"must be at least {show(parameter.low)}"
-    elif number > parameter.high:
-        fault = f"must be at most {show(parameter.high)}"
-    elif 0 < number < parameter.least_nonzero:
-        fault = f"is surely in the wrong unit: it must be 0 or at least {show(parameter.least_nonzero)}"
-    elif parameter.kind == "integer" and not number.is_integer():
-        fault = "must be a whole number"
-    else:
-        return
-    hint = parameter.hint if number >= 0 else ""
-    raise InputError(f"{name} = {show(number)} {fault}. {hint}".strip())
-
-
 def check_point(values: Values) -> None:
     """Raise `InputError` unless the common parameters of this point make sense together."""
     for name, parameter in PARAMETERS.items():
-        if name in values:
+        if name in values and (values[name] is not None or parameter.default is not None):
             check_value(parameter, values[name])
     if values.get("leakage") and values.get("leak_rate") is not None:
         raise InputError("leakage and leak_rate set the same loss in two ways; give only one of them.")

@@ -11,13 +11,14 @@ from functools import lru_cache
 from types import ModuleType
 
 from optistudy.errors import InputError
-from optistudy.filament.declarations import Parameter, Rule, SearchRange, rule
+from optistudy.filament.declarations import Rule, rule
 from optistudy.filament.parameters import METRICS, PARAMETERS, check_value
 from optistudy.filament.ring import Ring
 from optistudy.filament.strategies.anticipate import anticipate
 from optistudy.filament.strategies.local import local
 from optistudy.filament.strategies.no_mch import no_mch
 from optistudy.filament.strategies.random import random
+from optistudy.parameter import Parameter, SearchRange
 
 __all__ = ["BUILT_IN", "Parameter", "Ring", "Rule", "SearchRange", "load_rule", "rule"]
 

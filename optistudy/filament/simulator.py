@@ -40,7 +40,7 @@ class Snapshot:
     ledger: Ledger
 
 
-class FilamentModel:
+class Simulator:
     """`sources` maps the name of each file of users' rules to its text."""
 
     def __init__(self, sources: Mapping[str, str] | None = None) -> None:

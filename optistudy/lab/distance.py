@@ -11,7 +11,7 @@ from optistudy.lab.measured import Measured
 from optistudy.study.naming import values_text
 
 if TYPE_CHECKING:
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
 Array = NDArray[Any]
 RESAMPLES = 2000

@@ -9,7 +9,7 @@ from typing import Any
 
 from optistudy.lab.measured import Measured
 from optistudy.lab.region import LEVEL, Goodness, Region
-from optistudy.study.directory import write_whole
+from optistudy.storage.directory import write_whole
 from optistudy.study.naming import SYMBOLS, value_text, values_text
 
 POOR_BELOW = 0.01

@@ -21,16 +21,16 @@ from optistudy.lab.plan import FEWEST_REPLICATES, Plan, make_plan
 from optistudy.lab.reading import OPTIONS, Data, Reading, read, warn
 from optistudy.lab.region import find_region
 from optistudy.lab.surface import Surface
+from optistudy.running.progress import Reporter
+from optistudy.running.runner import run_study
 from optistudy.study.definition import digest
 from optistudy.study.keys import whole
 from optistudy.study.models import build_model
-from optistudy.study.progress import Reporter
-from optistudy.study.resolve import MOST_REPLICATES
-from optistudy.study.runner import run_study
+from optistudy.study.reading import MOST_REPLICATES
 from optistudy.study.source import plain
 
 if TYPE_CHECKING:
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
 ASSUMED_N = 100
 FEWEST_INTERVALS = 10

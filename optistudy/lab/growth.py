@@ -10,12 +10,12 @@ import numpy as np
 from optistudy.filament.rules import load_rule
 from optistudy.lab.distance import Array
 from optistudy.lab.plan import Plan
-from optistudy.study.comparison import contest
+from optistudy.results.comparison import contest
 from optistudy.study.definition import Condition, Series, Study
 from optistudy.study.filament_conditions import FilamentConditions
 
 if TYPE_CHECKING:
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
 REPLICATES = 40
 SEARCH_REPLICATES = 300

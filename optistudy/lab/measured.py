@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from optistudy.errors import InputError
-from optistudy.study.statistics import t_quantile
+from optistudy.statistics import t_quantile
 
 LONGEST_SPACING = 2000
 

@@ -18,9 +18,9 @@ from optistudy.search.problem import Dimension
 from optistudy.study.definition import Condition, Series, Study, canonical, digest
 from optistudy.study.filament_conditions import FilamentConditions
 from optistudy.study.keys import SETTINGS
-from optistudy.study.resolve import with_model
+from optistudy.study.reading import with_model
 from optistudy.study.source import plain
-from optistudy.study.units import significant
+from optistudy.units import significant
 
 LEAKAGE_RANGE = {"low": 0.0, "high": 0.3}
 FEWEST_REPLICATES = 200

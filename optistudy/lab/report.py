@@ -7,7 +7,7 @@ from optistudy.lab.measured import Measured
 from optistudy.lab.reading import Data, Reading, read, warn
 
 if TYPE_CHECKING:
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
 
 def spacing(
@@ -15,7 +15,7 @@ def spacing(
 ) -> list[dict[str, Any]]:
     """What `optistudy spacing --json` prints: a dict for each series. `options` are the command's."""
     if isinstance(against, str | os.PathLike):
-        from optistudy.study.results import Results
+        from optistudy.results.run import Results
 
         against = Results(against)
     return [describe(series, against) for series in read(data, Reading(**options), warn)]

@@ -7,7 +7,7 @@ from typing import Any
 from optistudy.paper import optima, spacings, strategies
 from optistudy.paper.evidence import Evidence, Missing
 from optistudy.paper.judging import Reading
-from optistudy.study.results import Results
+from optistudy.results.run import Results
 
 
 @dataclass(frozen=True)

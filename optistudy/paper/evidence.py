@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from optistudy.study.comparison import Contest, contest
+from optistudy.results.comparison import Contest, contest
+from optistudy.results.run import Results
+from optistudy.storage.records import Outcome
 from optistudy.study.definition import SELECTION_THRESHOLD, Condition
 from optistudy.study.filament_conditions import DEFAULTS
 from optistudy.study.naming import values_text
-from optistudy.study.records import Outcome
-from optistudy.study.results import Results
 
 RELEVANT = SELECTION_THRESHOLD / DEFAULTS["doubling_time"]
 """h⁻¹: the difference in μ that the paper holds to matter."""

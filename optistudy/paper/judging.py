@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from optistudy.paper.evidence import Point
-from optistudy.study.units import MICROMOLAR
+from optistudy.units import MICROMOLAR
 
 Check = bool | None
 Interval = tuple[float, float, float]

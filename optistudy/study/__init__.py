@@ -1,1 +1,1 @@
-"""Study files, the scheduler, the run directory and its tables."""
+"""What is asked: from a study file to its conditions."""

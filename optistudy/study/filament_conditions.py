@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError
-from optistudy.execution.user_code import read_source
 from optistudy.filament.parameters import PARAMETERS, Parameter, check_point, check_value, warnings
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
+from optistudy.own_model.code import read_source
 from optistudy.search.problem import Dimension
 from optistudy.study.definition import Condition, Series, condition_id
 from optistudy.study.keys import nearest, refuse_misplaced, refuse_unknown, text, within
 from optistudy.study.naming import values_text
 from optistudy.study.ranges import combinations, dimension, sweep
-from optistudy.study.units import quantity
+from optistudy.units import quantity
 
 DEFAULTS: dict[str, Any] = {name: parameter.default for name, parameter in PARAMETERS.items()}
 

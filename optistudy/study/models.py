@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from optistudy.execution.user_code import UserCode
-from optistudy.execution.user_model import UserModel
 from optistudy.filament import parameters
 from optistudy.model import Model, Values
+from optistudy.own_model.code import UserCode
+from optistudy.own_model.model import UserModel
 from optistudy.study.definition import Condition, Study
-from optistudy.study.units import significant
+from optistudy.units import significant
 
 PICTURE_CELLS = 110
 PICTURE_SECONDS = 0.25
@@ -17,9 +17,9 @@ PICTURE_SECONDS = 0.25
 def build_model(study: Study) -> Model:
     if study.model is not None:
         return UserModel(UserCode(study.model, study.sources, study.folder), study.objective)
-    from optistudy.filament.simulator import FilamentModel
+    from optistudy.filament.simulator import Simulator
 
-    return FilamentModel(study.sources)
+    return Simulator(study.sources)
 
 
 def point_values(study: Study, condition: Condition, point: Values) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from optistudy.study.definition import Study
-from optistudy.study.units import MICROMOLAR
+from optistudy.units import MICROMOLAR
 
 SYMBOLS = {"tau": "τ"}
 

@@ -9,7 +9,7 @@ from typing import Any
 from optistudy.errors import InputError
 from optistudy.search.problem import Dimension, check_dimension
 from optistudy.study.keys import flag, refuse_unknown, shown, table, whole, within
-from optistudy.study.units import significant
+from optistudy.units import significant
 
 MOST_CONDITIONS = 100_000
 SWEEP_KEYS = ("from", "to", "points", "step", "log")

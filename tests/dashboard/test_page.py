@@ -6,7 +6,7 @@ import json
 import xml.etree.ElementTree as ET
 
 from optistudy.dashboard import dashboard, figures
-from optistudy.study.export import to_csv
+from optistudy.results.export import to_csv
 
 HOSTILE = """=1+1</script><img src="x" onerror="throw 1"><b>&amp; %{x} $a$"""
 OVERLAPS = """() => [...document.querySelectorAll(".plot")].flatMap((plot) => {

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from optistudy.filament import theory
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "reference_points.py"))
 REFERENCES = BENCHMARK["references"]()
 mean_and_error, shares_of_allowance = BENCHMARK["mean_and_error"], BENCHMARK["shares_of_allowance"]
-MODEL = FilamentModel()
+MODEL = Simulator()
 
 
 def mean(values, metric="mu", replicates=20):

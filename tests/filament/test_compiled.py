@@ -12,7 +12,7 @@ import pytest
 
 import optistudy
 from optistudy.filament import compiled
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 RULE = """
 from optistudy.filament.rules import rule
@@ -30,8 +30,8 @@ POINTS = [
 ]
 SCRIPT = """
 import json, sys
-from optistudy.filament.simulator import FilamentModel
-model = FilamentModel({"rules.py": sys.argv[2]})
+from optistudy.filament.simulator import Simulator
+model = Simulator({"rules.py": sys.argv[2]})
 print(repr([model.simulate(values, [1, 2]) for values in json.loads(sys.argv[1])]))
 """
 
@@ -51,7 +51,7 @@ def finish(process):
 
 
 def here(points):
-    return repr([FilamentModel({"rules.py": RULE}).simulate(values, [1, 2]) for values in points])
+    return repr([Simulator({"rules.py": RULE}).simulate(values, [1, 2]) for values in points])
 
 
 def test_a_warm_start_compiles_nothing():
@@ -69,7 +69,7 @@ def test_an_older_cpu_gives_the_same_digits():
 @pytest.fixture
 def folder(tmp_path):
     """A private cache with what is compiled so far, so that only the small rule is left to compile."""
-    FilamentModel().prepare(POINTS)
+    Simulator().prepare(POINTS)
     shutil.copy(compiled.cache_folder() / f"{compiled.entry_name('core')}.kernel", tmp_path)
     return tmp_path
 

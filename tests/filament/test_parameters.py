@@ -15,7 +15,7 @@ from optistudy.filament.parameters import (
     step_error,
     warnings,
 )
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
 LOCAL = {"strategy": "local", "tau": 8}
 
@@ -61,7 +61,7 @@ def test_the_defaults_are_valid_and_raise_no_warning():
 )
 def test_bad_input_is_refused_with_its_cause(values, message):
     with pytest.raises(InputError, match=message):
-        FilamentModel().simulate({**LOCAL, **values}, [0])
+        Simulator().simulate({**LOCAL, **values}, [0])
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_leakage_and_leak_rate_are_one_loss():
     rate = resolve({"leakage": 0.01})["leak_rate"]
     assert rate == pytest.approx(0.00923, rel=1e-3)
     first, second = (
-        FilamentModel().simulate({**LOCAL, **loss}, [0]) for loss in ({"leakage": 0.01}, {"leak_rate": rate})
+        Simulator().simulate({**LOCAL, **loss}, [0]) for loss in ({"leakage": 0.01}, {"leak_rate": rate})
     )
     assert first == second
 

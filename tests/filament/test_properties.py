@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from optistudy.filament import portable
 from optistudy.filament.parameters import METRICS
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 
-MODEL = FilamentModel()
+MODEL = Simulator()
 EULER = {"engine": "euler", "time_step": 5, "transport_scale": 0.1, "days": 2, "cells": 20}
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 both_engines = pytest.mark.parametrize("engine", [{"days": 2, "cells": 20}, EULER], ids=["implicit", "euler"])

@@ -8,7 +8,7 @@ import pytest
 
 from optistudy.errors import InputError
 from optistudy.filament.rules import BUILT_IN, load_rule
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 from optistudy.model import ReplicateError
 
 ROOT = Path(__file__).parents[2]
@@ -18,7 +18,7 @@ EULER = {"engine": "euler", "time_step": 5, "transport_scale": 0.1}
 
 
 def model(body):
-    return FilamentModel({"rules.py": HEAD + body})
+    return Simulator({"rules.py": HEAD + body})
 
 
 def test_names_are_forgiving():
@@ -36,7 +36,7 @@ def test_a_rule_declares_its_parameters():
 
 @pytest.mark.parametrize("engine", [{}, EULER], ids=["implicit", "euler"])
 def test_the_example_rules_do_what_they_say(engine):
-    examples, values = FilamentModel(EXAMPLES), {**engine, "days": 3, "cells": 30}
+    examples, values = Simulator(EXAMPLES), {**engine, "days": 3, "cells": 30}
     midway = examples.simulate({**values, "strategy": "rules.py:midway", "gap": 12}, [1]).histogram
     assert min(midway) >= 6
     assert max(midway) <= 12
@@ -46,7 +46,7 @@ def test_the_example_rules_do_what_they_say(engine):
 
 def test_a_users_copy_of_local_gives_the_same_numbers():
     source = (ROOT / "optistudy" / "filament" / "strategies" / "local.py").read_text(encoding="utf-8")
-    both, values = FilamentModel({"mine.py": source}), {"tau": 6, "leakage": 0.01}
+    both, values = Simulator({"mine.py": source}), {"tau": 6, "leakage": 0.01}
     mine, theirs = (
         both.simulate({**values, "strategy": name}, [1, 2]) for name in ("mine.py:local", "local")
     )
@@ -59,7 +59,7 @@ def test_the_rules_in_the_manual_run():
     names = re.findall(r"^\)?(?:@rule.*)?\ndef (\w+)\(ring", source, re.MULTILINE)
     assert len(names) >= 2
     for name in names:
-        batch = FilamentModel({"rules.py": source}).simulate({"strategy": f"rules.py:{name}"}, [0])
+        batch = Simulator({"rules.py": source}).simulate({"strategy": f"rules.py:{name}"}, [0])
         assert batch.metrics["mu"][0] > 0.02
 
 

@@ -5,10 +5,10 @@ from contextlib import closing
 
 import optistudy
 from optistudy.filament import theory
-from optistudy.study import store
-from optistudy.study.records import Outcome
-from optistudy.study.resolve import resolve
-from optistudy.study.statistics import Estimate
+from optistudy.statistics import Estimate
+from optistudy.storage import store
+from optistudy.storage.records import Outcome
+from optistudy.study.reading import resolve
 
 
 def histogram(strategy, mean):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.special import stdtrit
 
-from optistudy.filament.simulator import FilamentModel
+from optistudy.filament.simulator import Simulator
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Problem, Trial
 
@@ -99,7 +99,7 @@ def test_the_error_on_the_filaments_curves_is_small(solve):
 
 def test_a_known_optimum_of_the_real_simulator():
     f = Dimension("f", 0, 0.4, tolerance=0.003, relative_tolerance=0.05)
-    search, model = Search(Problem((f,), True, 1000, relevant_difference=3e-4)), FilamentModel()
+    search, model = Search(Problem((f,), True, 1000, relevant_difference=3e-4)), Simulator()
     while proposals := search.ask():
         trials = []
         for proposal in proposals:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import optistudy
-from optistudy.study.store import FORMAT
+from optistudy.storage.store import FORMAT
 
 STORED = Path(__file__).parent / "stored"
 RUNS = sorted(path.parent.relative_to(STORED) for path in STORED.glob("*/*/results.sqlite"))

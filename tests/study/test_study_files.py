@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from optistudy.study.definition import Study
-from optistudy.study.resolve import resolve
+from optistudy.study.reading import resolve
 from optistudy.study.seeds import STREAMS, Seeds
 from optistudy.study.source import bundled_names
 

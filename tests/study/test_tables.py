@@ -10,9 +10,9 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 from scipy import stats
 
 import optistudy
-from optistudy.study.comparison import contest
-from optistudy.study.records import Outcome
-from optistudy.study.statistics import Estimate
+from optistudy.results.comparison import contest
+from optistudy.statistics import Estimate
+from optistudy.storage.records import Outcome
 
 STUDY = {
     "seed": 3,

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optistudy import InputError
-from optistudy.study.units import quantity
+from optistudy.units import quantity
 
 
 @pytest.mark.parametrize(

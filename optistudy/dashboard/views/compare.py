@@ -13,7 +13,7 @@ from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, by_value, evenly_chosen
 from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
 from optistudy.dashboard.words import count, listed, literal, with_interval
-from optistudy.study.comparison import Contest
+from optistudy.results.comparison import Contest
 
 ALL_PAIRS = 12
 """With more series than this, the page's pairs would grow with the square of the study."""

@@ -11,7 +11,7 @@ from optistudy.dashboard.catalog import Catalog, Entry
 from optistudy.dashboard.quantities import quantity
 from optistudy.dashboard.scales import is_number
 from optistudy.dashboard.words import parts
-from optistudy.study.export import to_csv
+from optistudy.results.export import to_csv
 
 
 def view(catalog: Catalog) -> list[Block]:

@@ -1,6 +1,7 @@
-from optistudy.filament.declarations import Parameter, SearchRange, rule
+from optistudy.filament.declarations import rule
 from optistudy.filament.ring import Ring
 from optistudy.filament.strategies.local import TAU, local
+from optistudy.parameter import Parameter, SearchRange
 
 THRESHOLD = Parameter(
     "threshold",

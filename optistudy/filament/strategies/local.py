@@ -1,5 +1,6 @@
-from optistudy.filament.declarations import Parameter, SearchRange, rule
+from optistudy.filament.declarations import rule
 from optistudy.filament.ring import Ring
+from optistudy.parameter import Parameter, SearchRange
 
 TAU = Parameter(
     "tau",

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from optistudy.results.tables import Outcomes, cell, finished, frame
+from optistudy.statistics import difference
+from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study, canonical
-from optistudy.study.records import Outcome
-from optistudy.study.statistics import difference
-from optistudy.study.tables import Outcomes, cell, finished, frame
 
 
 class Contest(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from optistudy.model import Values
-from optistudy.study.statistics import Estimate
+from optistudy.statistics import Estimate
 
 LEAST_INCOME = 0.85
 """A steady filament's `nitrogen_income` is 1 or more, but reads up to a tenth low among many heterocysts."""

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError
+from optistudy.storage.store import Contents
 from optistudy.study.definition import Condition, Study, digest
-from optistudy.study.store import Contents
 
 
 def basis(study: Study, condition: Condition, digests: dict[str, str]) -> dict[str, str]:

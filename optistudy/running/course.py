@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 from optistudy.errors import InputError
 from optistudy.execution.dispatch import Failure, join
 from optistudy.execution.jobs import Points
+from optistudy.filament.transients import transient_note
 from optistudy.model import Batch, Model, Values
 from optistudy.search.problem import Answer, Proposal, Trial
+from optistudy.statistics import Estimate, estimate
+from optistudy.storage.records import Outcome, Round, StoredTrial
 from optistudy.study import models
 from optistudy.study.definition import Condition, Study
 from optistudy.study.naming import replay_command
-from optistudy.study.records import Outcome, Round, StoredTrial
 from optistudy.study.seeds import Seeds
-from optistudy.study.statistics import Estimate, estimate
-from optistudy.study.transients import transient_note
 
 if TYPE_CHECKING:
     from optistudy.search.loop import Search

@@ -7,14 +7,14 @@ from typing import Any
 
 from optistudy.errors import InputError
 from optistudy.execution.dispatch import join
+from optistudy.statistics import estimate
 from optistudy.study.definition import Study
 from optistudy.study.filament_conditions import FilamentConditions
 from optistudy.study.keys import whole, within
 from optistudy.study.models import build_model
-from optistudy.study.resolve import MOST_REPLICATES, Warn, with_model
+from optistudy.study.reading import MOST_REPLICATES, Warn, with_model
 from optistudy.study.seeds import seeds_from
 from optistudy.study.source import plain
-from optistudy.study.statistics import estimate
 from optistudy.study.user_conditions import user_value
 
 MODEL_KEYS = ("model", "maximize", "minimize")

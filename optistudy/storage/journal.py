@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import RunError
+from optistudy.statistics import estimate
+from optistudy.storage.directory import write_whole
+from optistudy.storage.records import Outcome, Round
+from optistudy.storage.store import cannot_write
 from optistudy.study.definition import Condition, Study
-from optistudy.study.directory import write_whole
 from optistudy.study.naming import values_text
-from optistudy.study.records import Outcome, Round
-from optistudy.study.statistics import estimate
-from optistudy.study.store import cannot_write
 
 _CREATE_STUDY, _SET_STUDY_USER_ATTR, _CREATE_TRIAL = 0, 2, 4
 _COMPLETE, _MINIMIZE, _MAXIMIZE = 1, 1, 2

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.study.course import as_shown
+from optistudy.running.course import as_shown
+from optistudy.statistics import estimate
+from optistudy.storage.records import Outcome, Round, StoredTrial
 from optistudy.study.definition import Condition, Study
-from optistudy.study.records import Outcome, Round, StoredTrial
-from optistudy.study.statistics import estimate
 
 Outcomes = Mapping[str, Outcome]
 Rounds = Mapping[str, list[bytes]]

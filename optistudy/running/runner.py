@@ -9,17 +9,18 @@ from optistudy.errors import RunError
 from optistudy.execution.backends import Placement, open_backend
 from optistudy.execution.dispatch import Dispatcher
 from optistudy.model import Model
-from optistudy.study import directory, models, store
-from optistudy.study.compatibility import checked_bases
+from optistudy.running.progress import Reporter
+from optistudy.running.scheduler import Scheduler, Tally
+from optistudy.running.signals import stop_signals
+from optistudy.storage import directory, store
+from optistudy.storage.compatibility import checked_bases
+from optistudy.storage.journal import Journal
+from optistudy.storage.records import Round
+from optistudy.study import models
 from optistudy.study.definition import Condition, Study
-from optistudy.study.journal import Journal
-from optistudy.study.progress import Reporter
-from optistudy.study.records import Round
-from optistudy.study.scheduler import Scheduler, Tally
-from optistudy.study.signals import stop_signals
 
 if TYPE_CHECKING:
-    from optistudy.study.results import Results
+    from optistudy.results.run import Results
 
 
 class Interrupted(KeyboardInterrupt):
@@ -113,8 +114,8 @@ def _opening(study: Study, left: int, folder: Path) -> str:
 
 def _write_outputs(folder: Path, tally: Tally) -> "Results":
     with tally.timing("tables"):
-        from optistudy.study.export import to_csv
-        from optistudy.study.results import Results
+        from optistudy.results.export import to_csv
+        from optistudy.results.run import Results
 
         results = Results(folder)
         directory.write_whole(folder / directory.OPTIMA, to_csv(results.optima))

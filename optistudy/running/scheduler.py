@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 from optistudy.execution.dispatch import Dispatcher, Failure
 from optistudy.model import Batch, Model
+from optistudy.running.course import Course
+from optistudy.storage.journal import Journal
+from optistudy.storage.records import Outcome, Round
+from optistudy.storage.store import Store
 from optistudy.study import models
 from optistudy.study.columns import check_columns
-from optistudy.study.course import Course
 from optistudy.study.definition import Condition, Study
-from optistudy.study.journal import Journal
-from optistudy.study.records import Outcome, Round
-from optistudy.study.store import Store
 
 COMMIT_SHARE = 0.04
 LONGEST_UNSAVED_SECONDS = 0.5

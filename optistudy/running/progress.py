@@ -4,7 +4,7 @@ import shutil
 import sys
 import time
 
-from optistudy.study.scheduler import Tally
+from optistudy.running.scheduler import Tally
 
 TERMINAL_SECONDS = 0.2
 LOG_SECONDS = 10.0

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError
-from optistudy.execution.user_code import find_code
 from optistudy.filament.parameters import METRICS, RESULTS_VERSION
+from optistudy.own_model.code import find_code
 from optistudy.search.problem import SAMPLERS, check_problem
 from optistudy.study.columns import check_columns
 from optistudy.study.definition import Condition, Study
@@ -15,8 +15,8 @@ from optistudy.study.filament_conditions import DEFAULTS, FilamentConditions
 from optistudy.study.keys import SETTINGS, nearest, refuse_unknown, shown, table, text, whole, within
 from optistudy.study.ranges import MOST_CONDITIONS
 from optistudy.study.source import Source, StudyLike, read_source
-from optistudy.study.units import quantity
 from optistudy.study.user_conditions import UserConditions
+from optistudy.units import quantity
 
 MOST_REPLICATES = 1_000_000
 Warn = Callable[[str], None]

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.study import comparison, tables
-from optistudy.study.course import as_shown
+from optistudy.results import comparison, tables
+from optistudy.running.course import as_shown
+from optistudy.storage.directory import open_stored
+from optistudy.storage.records import Round, StoredTrial
 from optistudy.study.definition import Condition
-from optistudy.study.directory import open_stored
-from optistudy.study.records import Round, StoredTrial
 
 
 class Results:

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError, RunError
+from optistudy.storage.records import Outcome, Round
 from optistudy.study.definition import Study
-from optistudy.study.records import Outcome, Round
 
 FORMAT = 1
 """Of the whole run directory. A change needs a migration, and a stored run under tests/study/stored."""

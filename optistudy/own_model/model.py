@@ -9,8 +9,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from optistudy.execution.user_code import UserCode, describe
 from optistudy.model import Batch, ReplicateError, Values
+from optistudy.own_model.code import UserCode, describe
 
 BARE_METRIC = "value"
 

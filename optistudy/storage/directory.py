@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from optistudy.errors import InputError, RunError
-from optistudy.study import store
+from optistudy.storage import store
 from optistudy.study.definition import Study
 from optistudy.version import VERSION
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from optistudy.model import Batch
 from optistudy.search.problem import Proposal
-from optistudy.study.statistics import Estimate
+from optistudy.statistics import Estimate
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Tables and comparisons, all derived from what is stored."""

@@ -1,0 +1,1 @@
+"""The run directory: its records, their migrations, and the journal."""
