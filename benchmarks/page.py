@@ -19,10 +19,10 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import optistudy
-from optistudy.results.run import Results
+from optistudy.api import Results
 from optistudy.storage import store
 from optistudy.storage.records import Round
-from optistudy.study.reading import resolve
+from optistudy.study.reading import read_study
 
 MOST_BYTES = 10e6
 MOST_OPENING = 3.0
@@ -39,7 +39,7 @@ DRAWN = """() => new Promise((done) => {
 def repeated(quick: Results, media: int, folder: Path) -> Results:
     """Three strategies and three leakages in each of `media`, filled with `quick`'s searches."""
     sweep = {"efn": {"from": 0, "to": "40 uM", "points": media}, "leakage": ["0%", "1%", "10%"]}
-    study = resolve({"conditions": {"strategy": ["random", "no-mch", "local"]} | sweep}, print)
+    study = read_study({"conditions": {"strategy": ["random", "no-mch", "local"]} | sweep}, print)
     stored = store.read(quick.path / "results.sqlite")
     unpacked = {key: list(map(Round.unpack, packed)) for key, packed in stored.rounds.items()}
     rounds, outcomes = [], []

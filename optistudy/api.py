@@ -1,15 +1,41 @@
-"""The functions that `import optistudy` offers."""
+"""The functions that `import optistudy` offers. They alone put the steps together."""
 
 import os
+import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from optistudy.errors import InputError
+from optistudy.checks import out_folder
+from optistudy.execution.backends import Placement
+from optistudy.results.run import Run
+from optistudy.running.point import Simulation, simulate_point
+from optistudy.running.progress import Reporter
+from optistudy.running.runner import run_study
+from optistudy.running.scheduler import Tally
+from optistudy.storage import directory
+from optistudy.study.definition import Study
+from optistudy.study.reading import read_study
 from optistudy.study.source import StudyLike
 
 if TYPE_CHECKING:
-    from optistudy.results.run import Results
-    from optistudy.running.point import Simulation
+    from optistudy.dashboard import Dashboard
+    from optistudy.lab.fit_result import Fit
+    from optistudy.lab.measured import Measured
+    from optistudy.lab.reading import Data
+
+
+class Results(Run):
+    """The tables of one run directory. An unfinished condition has trials, but no row in `optima`."""
+
+    seconds: dict[str, float] = {}  # noqa: RUF012
+    """Where the driver's time went, if these results come straight from `run`."""
+
+    def dashboard(self, out: str | os.PathLike[str] | None = None) -> "Dashboard":
+        """The dashboard, which shows itself in a notebook. With `out`, it is also written to that file."""
+        from optistudy.dashboard import dashboard
+
+        return dashboard(self, out=out)
 
 
 def run(
@@ -21,42 +47,90 @@ def run(
     backend: str = "ray",
     wait: float = 30.0,
     quiet: bool = False,
-) -> "Results":
+    dashboard: bool = True,
+) -> Results:
     """Run a study, or resume it, and return its results.
 
     `study` is a path, the name of a bundled study, or a dict with a study file's keys. `out` defaults to
     runs/<study>. `wait` is how many seconds a cluster may take to offer its first CPU. A condition that fails
     has the verdict "failed"; bad input raises `InputError`, and a run that has to stop, `RunError`.
     """
-    from optistudy.execution.backends import Placement
-    from optistudy.running.progress import Reporter
-    from optistudy.running.runner import run_study
-    from optistudy.study.reading import resolve
-
-    if out is not None and not os.fspath(out):
-        raise InputError("out is empty: give a folder for the results")
-    reporter = Reporter(quiet)
-    placement = Placement(backend, workers, address, wait)
-    resolved = resolve(study, lambda message: reporter.warn(f"Warning: {message}"))
-    return run_study(
-        resolved, Path("runs", resolved.name) if out is None else Path(out).expanduser(), placement, reporter
-    )
+    folder = None if out is None else out_folder(out)
+    placement, reporter = Placement(backend, workers, address, wait), Reporter(quiet)
+    found = read_study(study, lambda message: reporter.warn(f"Warning: {message}"))
+    return _run(found, folder or Path("runs", found.name), placement, reporter, dashboard)
 
 
-def load(path: str | os.PathLike[str]) -> "Results":
+def _run(study: Study, folder: Path, placement: Placement, reporter: Reporter, dashboard: bool) -> Results:
+    def write_outputs(tally: Tally) -> Results:
+        with tally.timing("tables"):
+            from optistudy.results.export import to_csv
+
+            results = Results(folder)
+            directory.write_whole(folder / directory.OPTIMA, to_csv(results.optima))
+        if dashboard:
+            with tally.timing("page"):
+                directory.write_whole(folder / directory.DASHBOARD, results.dashboard().html)
+        elif tally.conditions:
+            (folder / directory.DASHBOARD).unlink(missing_ok=True)  # It would show older results.
+        results.seconds = tally.seconds
+        return results
+
+    return run_study(study, folder, placement, reporter, write_outputs)
+
+
+def load(path: str | os.PathLike[str]) -> Results:
     """Open a run directory. It may still be running."""
-    from optistudy.results.run import Results
-
     return Results(path)
 
 
-def simulate(*, replicates: int = 1, seed: int = 0, **keys: Any) -> "Simulation":
+def simulate(*, replicates: int = 1, seed: int = 0, **keys: Any) -> Simulation:
     """Simulate one point in this process. The first replicate uses `seed` itself, which allows replays.
 
     `keys` are the model's parameters, with or without units; `model="file.py:function"` names a user's own.
     """
-    import warnings
-
-    from optistudy.running.point import simulate_point
-
     return simulate_point(keys, replicates, seed, lambda message: warnings.warn(message, stacklevel=4))
+
+
+def fit(
+    data: "Data",
+    *,
+    seed: int = 0,
+    max_replicates: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    backend: str = "ray",
+    wait: float = 30.0,
+    quiet: bool = False,
+    **keys: Any,
+) -> "Fit":
+    """Fit τ and leakage to one series: a file, a list of intervals, or counts by spacing.
+
+    `keys` are the options of `optistudy.spacing`, and the model's parameters. A value holds a parameter
+    fixed, and a pair is its range: `efn="5 uM", tau=("2 h", "12 h")`. The rest is as for `optistudy.run`.
+    """
+    from optistudy.lab.fitting import only_series
+    from optistudy.lab.reading import OPTIONS, Reading, read, warn
+
+    how = Reading(**{name: keys.pop(name) for name in OPTIONS if name in keys})
+    placement = Placement(backend, workers, address, wait)
+    return fit_measured(only_series(read(data, how, warn)), keys, seed, max_replicates, out, placement, quiet)
+
+
+def fit_measured(
+    data: "Measured",
+    keys: dict[str, Any],
+    seed: int,
+    budget: int | None,
+    out: str | os.PathLike[str] | None,
+    placement: Placement,
+    quiet: bool,
+) -> "Fit":
+    from optistudy.lab.fitting import fit_series
+
+    reporter = Reporter(quiet)
+    run = partial(_run, placement=placement, reporter=reporter, dashboard=True)
+    return fit_series(
+        data, keys, seed, budget, out, run, lambda message: reporter.warn(f"Warning: {message}")
+    )

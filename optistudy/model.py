@@ -1,11 +1,24 @@
-"""The small interface through which the search and the actors see a model."""
+"""The interface through which a model describes itself and is simulated.
 
-from collections.abc import Iterable, Mapping, Sequence
+Generic code asks the model, and never asks which model it is. The answers given here are those of a model
+about which nothing is known.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from optistudy.notes import Note
+from optistudy.parameter import Parameter
+from optistudy.statistics import Estimate
+from optistudy.words import Words
 
 Values = Mapping[str, Any]
-"""Parameter values by name: a condition's own, and the searched ones."""
+"""Parameter values by name, in base units: a condition's own, and the searched ones."""
 
 
 @dataclass(frozen=True)
@@ -16,6 +29,20 @@ class Batch:
     """One value a seed for each metric; NaN where a metric is undefined for that replicate."""
     histogram: dict[int, int] = field(default_factory=dict)
     """Counts by spacing, summed over the seeds; empty for a model without one."""
+
+
+def join(batches: list[Batch]) -> Batch:
+    """The batches end to end. A metric that one of them lacks is NaN there."""
+    if len(batches) == 1:
+        return batches[0]
+    metrics: dict[str, list[float]] = {name: [] for batch in batches for name in batch.metrics}
+    histogram: Counter[int] = Counter()
+    for batch in batches:
+        size = len(next(iter(batch.metrics.values())))
+        for name, column in metrics.items():
+            column.extend(batch.metrics.get(name, [math.nan] * size))
+        histogram.update(batch.histogram)
+    return Batch(metrics, dict(histogram))
 
 
 class ReplicateError(Exception):
@@ -30,13 +57,132 @@ class ReplicateError(Exception):
         return f"seed {self.seed}: {self.cause}"
 
 
-class Model(Protocol):
-    """A replicate is a pure function of the values and its seed, whatever else shares its batch."""
+@dataclass(frozen=True)
+class Variant:
+    """One form of a model, such as the filament under one strategy."""
 
+    name: str
+    parameters: dict[str, Parameter]
+    """All that it takes, in the order in which they are searched."""
+    own: tuple[str, ...] = ()
+    """Those that other variants need not have."""
+
+
+@dataclass
+class Model(ABC):
+    """The fields are stored with a run. `sources` and `units` grow as a study's blocks name variants."""
+
+    reference: str | None = None
+    """The study's `model`."""
+    objective: str | None = None
+    """None for the only metric of a model that has one."""
+    sources: dict[str, str] = field(default_factory=dict)
+    """The text of the user's code, by file name."""
+    defaults: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """Base units, as text, by parameter."""
+    results_version: int | None = None
+    """Identifies a built-in model's numbers."""
+    folder: Path | None = field(default=None, compare=False)
+    """Where the user's files are found. It is not stored."""
+
+    selector: ClassVar[str | None] = None
+    """The key by which a block chooses among variants."""
+    metrics: ClassVar[tuple[str, ...]] = ()
+    """Empty where only a replicate can tell."""
+    output_names: ClassVar[tuple[str, ...]] = ()
+    """What a result may have that is not one number: "histogram", and the keys of `outputs`."""
+    has_step_error: ClassVar[bool] = False
+    difference_kind: ClassVar[str] = "number"
+    """The kind of quantity that `relevant_difference` is written in."""
+    first_line: ClassVar[str] = "the model's parameters; or give ranges under [search]"
+    """What a block needs at least, for the message about a study without one."""
+
+    # Reading a study. Bad input raises `InputError`.
+
+    @classmethod
+    @abstractmethod
+    def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
+        """For a study in `folder`, whose blocks have yet to be read."""
+
+    def known(self) -> dict[str, Parameter]:
+        """Every key that a block may have; empty for a model that takes any."""
+        return {}
+
+    @abstractmethod
+    def variants(self, block: Values, searched: Collection[str]) -> list[Variant]:
+        """Those that a block, as written, stands for. `searched` are the keys of [search]."""
+
+    @abstractmethod
+    def parameter(self, name: str) -> Parameter:
+        """Of any variant that has been named."""
+
+    @abstractmethod
+    def read(self, parameter: Parameter, given: object) -> Any:
+        """A value as written, checked and in its base unit."""
+
+    def read_size(self, parameter: Parameter, given: object) -> Any:
+        """A step or a tolerance, which need not be a value that the parameter can take."""
+        return self.read(parameter, given)
+
+    def check(self, values: Values) -> list[str]:
+        """Refuse values that make no sense together. Returns warnings."""
+        return []
+
+    # Describing a condition and its result.
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """As a message calls it."""
+
+    @property
+    def words(self) -> Words:
+        return Words(self.units)
+
+    def command_keys(self, maximize: bool) -> dict[str, str]:
+        """What `optistudy simulate` must be given to choose this model."""
+        return {}
+
+    def code_files(self, values: Values) -> list[str]:
+        """The `sources` that these values' results depend on."""
+        return list(self.sources)
+
+    def filled(self, values: Values, searched: Collection[str]) -> dict[str, Any]:
+        """`values` with the defaults that apply to them, and nothing that is searched."""
+        given = self.defaults | dict(values)
+        return {name: value for name, value in given.items() if name not in searched and value is not None}
+
+    def replayable(self, point: Values) -> Values:
+        """A searched point, such that `read` gives it back exactly."""
+        return point
+
+    def relevant_difference(self, values: Values) -> float | None:
+        """The smallest difference in the objective that matters."""
+        return None
+
+    def seconds(self, values: Values) -> float | None:
+        """The rough cost of one replicate on one core."""
+        return None
+
+    def step_error(self, values: Values) -> float | None:
+        """A bound on the numerical error in the objective."""
+        return None
+
+    def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
+        """What a reader of this result should know. `words.notes` has their wording."""
+        return []
+
+    def outputs(self, values: Values, seed: int) -> dict[str, Any]:
+        """Plain data to keep about a reported point, by name. `seed` is its first replicate's."""
+        return {}
+
+    # Simulating. A replicate is a pure function of the values and its seed, whatever shares its batch.
+
+    @abstractmethod
     def prepare(self, points: Iterable[Values]) -> None:
         """Import or compile what points like these need, or raise `InputError`."""
-        ...
 
+    @abstractmethod
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
         """Run a replicate for each seed (below 2**32); raise `ReplicateError` for the first that fails."""
-        ...

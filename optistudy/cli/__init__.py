@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from optistudy.cli import check, dashboard, export, fit, new, run, simulate, spacing, verify
+from optistudy.cli import check, dashboard, export, fit, new, run, schema, simulate, spacing, verify
 from optistudy.errors import InputError, RunError
 from optistudy.version import VERSION
 
-COMMANDS = (run, simulate, check, new, dashboard, export, verify, spacing, fit)
+COMMANDS = (run, simulate, check, new, schema, dashboard, export, verify, spacing, fit)
 """Modules with `add(commands)`, which adds a parser whose `handle` default returns the exit status."""
 
 

@@ -24,12 +24,11 @@ def add(commands: Any) -> None:
 
 
 def handle(arguments: argparse.Namespace) -> int:
-    from optistudy.study import models
-    from optistudy.study.reading import resolve
+    from optistudy.study.reading import read_study
 
-    study = resolve(arguments.study, lambda message: print(f"Warning: {message}", file=sys.stderr))
-    if study.model is not None or study.sources:
-        models.build_model(study).prepare(models.samples(study, list(study.conditions)))
+    study = read_study(arguments.study, lambda message: print(f"Warning: {message}", file=sys.stderr))
+    if study.model.sources:
+        study.model.prepare(study.samples(study.conditions))
     _print_conditions(study, None if arguments.all else MOST_ROWS)
     _print_settings(study)
     _print_cost(study)
@@ -38,13 +37,12 @@ def handle(arguments: argparse.Namespace) -> int:
 
 def _print_conditions(study: "Study", most: int | None) -> None:
     from optistudy.cli.printing import print_table
-    from optistudy.study.naming import value_text
 
-    names = [name for name in study.parameters() if study.model or name != "strategy"]
+    names = [name for name in study.parameters() if name != study.model.selector]
     rows = []
     for condition in study.conditions[:most]:
         values = study.filled(condition)
-        cells = [value_text(name, values[name], study.units) if name in values else "" for name in names]
+        cells = [study.model.words.value(name, values[name]) if name in values else "" for name in names]
         rows.append(
             [condition.id, condition.series[0].name, *cells, ", ".join(d.name for d in condition.dimensions)]
         )
@@ -58,7 +56,6 @@ def _print_settings(study: "Study") -> None:
     import textwrap
 
     from optistudy.cli.printing import printable
-    from optistudy.study.naming import value_text
 
     for dimension in dict.fromkeys(d for condition in study.conditions for d in condition.dimensions):
         print(printable(_range_text(dimension, study)))
@@ -69,7 +66,7 @@ def _print_settings(study: "Study") -> None:
     if inherited:
         # No-break spaces keep each setting on one line.
         settings = (
-            f"{name} = {value_text(name, value, study.units)}".replace(" ", "\xa0")
+            f"{name} = {study.model.words.value(name, value)}".replace(" ", "\xa0")
             for name, value in inherited.items()
         )
         print(
@@ -77,18 +74,16 @@ def _print_settings(study: "Study") -> None:
                 "\xa0", " "
             )
         )
-    goal = f"{'maximize' if study.maximize else 'minimize'} {study.objective or 'value'}"
     print(
-        printable(f"Settings: {goal}, seed = {study.seed}, sampler = {study.sampler}, ")
+        printable(f"Settings: {study.aim}, seed = {study.seed}, sampler = {study.sampler}, ")
         + f"max_replicates = {study.max_replicates}, replicates = {study.replicates}"
     )
 
 
 def _range_text(dimension: "Dimension", study: "Study") -> str:
-    from optistudy.study.naming import value_text
 
     def show(value: float) -> str:
-        return value_text(dimension.name, value, study.units)
+        return study.model.words.value(dimension.name, value)
 
     tolerance = "2% of the range" if dimension.tolerance is None else show(dimension.tolerance)
     if dimension.relative_tolerance:
@@ -103,7 +98,6 @@ def _range_text(dimension: "Dimension", study: "Study") -> str:
 def _print_cost(study: "Study") -> None:
     from optistudy.execution.local_ray import usable_cores
     from optistudy.running.progress import duration
-    from optistudy.study import models
 
     searched = sum(bool(condition.dimensions) for condition in study.conditions)
     most, seconds = 0, 0.0
@@ -111,7 +105,7 @@ def _print_cost(study: "Study") -> None:
         count = study.max_replicates if condition.dimensions else study.replicates
         middle = {d.name: (d.low + d.high) / 2 for d in condition.dimensions}
         most += count
-        seconds += count * (models.expected_seconds(study, condition.values | middle) or 0.0)
+        seconds += count * (study.model.seconds(condition.values | middle) or 0.0)
     total = len(study.conditions)
     print(
         f"\n{total:,} condition{'s' if total > 1 else ''}: {searched:,} searched, {total - searched:,} fixed."

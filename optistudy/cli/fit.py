@@ -47,14 +47,15 @@ def add(commands: Any) -> None:
 def handle(arguments: argparse.Namespace) -> int:
     import json
 
+    from optistudy.api import fit_measured
     from optistudy.execution.backends import Placement
-    from optistudy.lab.fitting import fit_series, only_series
+    from optistudy.lab.fitting import only_series
     from optistudy.lab.reading import read
 
     options, keys = run_options(arguments), key_values(arguments.keys)
     placement = Placement(*(options[name] for name in ("backend", "workers", "address", "wait")))
     data = only_series(read(arguments.file, reading(arguments), note))
-    found = fit_series(
+    found = fit_measured(
         data, keys, arguments.seed, arguments.max_replicates, options["out"], placement, options["quiet"]
     )
     if arguments.json:
@@ -98,8 +99,6 @@ def _print_fit(found: "Fit") -> None:
 
 
 def _print_region(found: "Fit") -> None:
-    from optistudy.study.naming import SYMBOLS
-
     *first, last = (axis.name for axis in found.region.axes)
     _say(f"The 95% region covers {found.region.share_of_range:.1%} of the range:")
     stretches: dict[float, list[str]] = {}
@@ -109,7 +108,7 @@ def _print_region(found: "Fit") -> None:
     values = list(stretches)
     shown = dict.fromkeys(values[round(i * (len(values) - 1) / (SLICES - 1))] for i in range(SLICES))
     rows = [[found.text(first[0], value) if first else "", ", ".join(stretches[value])] for value in shown]
-    print_table([SYMBOLS.get(name, name) for name in (first or [""])] + [SYMBOLS.get(last, last)], rows)
+    print_table([found.words.symbol(name) for name in (*(first or [""]), last)], rows)
 
 
 def _write_page(found: "Fit", stream: TextIO) -> None:

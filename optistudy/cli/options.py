@@ -34,7 +34,7 @@ def add_run_options(parser: argparse.ArgumentParser, default_out: str) -> None:
 
 def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """As `optistudy.run` takes them."""
-    from optistudy.study.keys import within
+    from optistudy.checks import within
     from optistudy.units import quantity
 
     with within(f"--wait {arguments.wait}"):
@@ -46,7 +46,7 @@ def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def key_values(words: Iterable[str]) -> dict[str, Any]:
-    from optistudy.study.naming import read_argument
+    from optistudy.study.replay import read_argument
 
     keys = {}
     for word in words:

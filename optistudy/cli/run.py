@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from optistudy.cli.options import add_run_options, run_options
 
 if TYPE_CHECKING:
-    from optistudy.results.run import Results
+    from optistudy.api import Results
 
 MOST_ROWS = 120
 MOST_NOTES = 12
@@ -24,6 +24,7 @@ def add(commands: Any) -> None:
         "study", metavar="STUDY", help="a study file, or a bundled study such as quick or paper"
     )
     add_run_options(parser, "runs/<study>")
+    parser.add_argument("--no-dashboard", action="store_true", help="write no dashboard.html")
     parser.add_argument("--timings", action="store_true", help="say where the time went")
     parser.set_defaults(handle=handle)
 
@@ -31,9 +32,11 @@ def add(commands: Any) -> None:
 def handle(arguments: argparse.Namespace) -> int:
     from optistudy.api import run
 
-    results = run(arguments.study, **run_options(arguments))
+    results = run(arguments.study, dashboard=not arguments.no_dashboard, **run_options(arguments))
     _print_optima(results)
-    print(f"\nTable:     {results.path / 'optima.csv'}\nDashboard: {results.path / 'dashboard.html'}")
+    print(f"\nTable:     {results.path / 'optima.csv'}")
+    if not arguments.no_dashboard:
+        print(f"Dashboard: {results.path / 'dashboard.html'}")
     if arguments.timings:
         spent = "; ".join(f"{activity} {seconds:.1f} s" for activity, seconds in results.seconds.items())
         print(f"Time: {spent}", file=sys.stderr)
@@ -42,17 +45,17 @@ def handle(arguments: argparse.Namespace) -> int:
 
 def _print_optima(results: "Results") -> None:
     from optistudy.cli.printing import print_table, printable, with_interval
-    from optistudy.study.naming import SYMBOLS, value_text
+    from optistudy.words import Words
 
     study = results.study
-    symbols = SYMBOLS | {"mu": "μ"} if study.model is None else {}
-    units = study.units | ({"mu": "h⁻¹"} if study.model is None else {})
+    words = study.model.words
+    units = study.model.units | {name: words.label(name).unit for name in study.model.metrics}
     searched = study.searched()
     conditions = study.conditions
     if len(conditions) > MOST_ROWS:
         conditions = tuple(sorted(conditions, key=lambda condition: not condition.dimensions))[:MOST_ROWS]
     parameters = [
-        name for name in study.parameters() if name not in searched and (study.model or name != "strategy")
+        name for name in study.parameters() if name not in searched and name != study.model.selector
     ]
     objectives = [name for name in (outcome.objective for outcome in results.outcomes.values()) if name]
     metrics = (
@@ -64,21 +67,21 @@ def _print_optima(results: "Results") -> None:
     for condition in conditions:
         outcome, values = results.outcomes[condition.id], study.filled(condition)
         row = [condition.series[0].name]
-        row += [value_text(name, values[name], study.units) if name in values else "" for name in parameters]
+        row += [words.value(name, values[name]) if name in values else "" for name in parameters]
         for name in searched:
             low, high = outcome.intervals.get(name, (None, None))
             given = values.get(name)
             row.append(
                 with_interval(outcome.point.get(name), low, high)
                 if given is None
-                else value_text(name, given, {})
+                else Words({}).value(name, given)
             )
         row += [
             with_interval(found.mean, *found.interval()) if (found := outcome.metrics.get(name)) else ""
             for name in metrics
         ]
-        noted = outcome.note and outcome.verdict != "failed"
-        number = notes.setdefault(outcome.note, len(notes) + 1) if noted else 0
+        note = results.note(condition) if outcome.verdict != "failed" else ""
+        number = notes.setdefault(note, len(notes) + 1) if note else 0
         rows.append(
             [
                 *row,
@@ -86,7 +89,7 @@ def _print_optima(results: "Results") -> None:
             ]
         )
     measured = [
-        f"{symbols.get(name, name)}{f' ({units[name]})' if units.get(name) else ''} [95%]"
+        f"{words.symbol(name)}{f' ({units[name]})' if units.get(name) else ''} [95%]"
         for name in (*searched, *metrics)
     ]
     print_table(["series", *parameters, *measured, "verdict"], rows)
@@ -102,7 +105,6 @@ def _print_optima(results: "Results") -> None:
 
 def _report_failures(results: "Results") -> int:
     from optistudy.cli.printing import printable
-    from optistudy.study.naming import values_text
 
     failed = results.failed
     if failed:
@@ -112,8 +114,8 @@ def _report_failures(results: "Results") -> int:
             "tries them again."
         ]
         for condition in failed[:5]:
-            name = values_text(condition.values, results.study.units) or condition.series[0].name
-            lines.append(printable(f"  {name}: {results.outcomes[condition.id].note}"))
+            name = results.study.model.words.keys(condition.values) or condition.series[0].name
+            lines.append(printable(f"  {name}: {results.note(condition)}"))
         print(
             "\n".join(lines + (["  The others are in optima.csv."] if len(failed) > 5 else [])),
             file=sys.stderr,

@@ -9,8 +9,8 @@ from optistudy.cli.printing import print_table, printable
 from optistudy.errors import InputError
 
 if TYPE_CHECKING:
+    from optistudy.api import Results
     from optistudy.lab.measured import Measured
-    from optistudy.results.run import Results
 
 PAGE = "spacing.html"
 MOST_ROWS = 20

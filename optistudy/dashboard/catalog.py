@@ -3,17 +3,16 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from optistudy.dashboard import style
 from optistudy.dashboard.style import Style
-from optistudy.dashboard.words import Words
 from optistudy.errors import InputError
-from optistudy.results.run import Results
+from optistudy.results.run import Run
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Series, canonical
-from optistudy.study.naming import read_argument, values_text
+from optistudy.study.replay import read_argument
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -28,7 +27,7 @@ class Entry:
     id: str
     """The condition's, with ".2" after it in the second run, and so on."""
     run: int
-    results: Results
+    results: Run
     condition: Condition
     outcome: Outcome | None
     values: dict[str, Any]
@@ -50,6 +49,10 @@ class Entry:
         """The outcome of a condition that has one."""
         assert self.outcome is not None
         return self.outcome
+
+    @property
+    def note(self) -> str:
+        return self.results.note(self.condition) if self.outcome else ""
 
     @property
     def label(self) -> str:
@@ -94,13 +97,15 @@ def key_of(value: Any) -> str:
 
 
 class Catalog:
-    def __init__(self, runs: Sequence[Results]) -> None:
+    def __init__(self, runs: Sequence[Run]) -> None:
         _check(runs)
         self.runs, self.run_names = list(runs), _run_names(runs)
         study = runs[0].study
-        self.filament, self.maximize = study.model is None, study.maximize
-        self.defaults = study.defaults
-        self.words = Words(self.filament, {k: v for run in runs for k, v in run.study.units.items()})
+        self.filament, self.maximize = study.model.reference is None, study.maximize
+        self.defaults = study.model.defaults
+        self.words = replace(
+            study.model.words, units={k: v for run in runs for k, v in run.study.model.units.items()}
+        )
         self.entries = [
             self._entry(run, c) for run, results in enumerate(runs) for c in results.study.conditions
         ]
@@ -132,7 +137,7 @@ class Catalog:
         own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
         if self.filament:
             del own["strategy"]
-        fixed = values_text(own, self.words.units, 6 if self.filament else 12)
+        fixed = self.words.keys(own, self.words.series_digits)
         if series.name.endswith(f", {fixed}"):
             held = self.words.values({name: value for name, value in own.items() if name not in series.swept})
             return series.name, ", ".join(filter(None, [series.name.removesuffix(f", {fixed}"), held]))
@@ -186,13 +191,13 @@ class Catalog:
             member.style = Style(*look, seen.setdefault(member.line, len(seen)) if is_line else 0)
 
 
-def _check(runs: Sequence[Results]) -> None:
-    if not runs or not all(isinstance(run, Results) for run in runs):
+def _check(runs: Sequence[Run]) -> None:
+    if not runs or not all(isinstance(run, Run) for run in runs):
         raise InputError("a dashboard needs the results of one or more runs, as from optistudy.load(DIR)")
 
-    def aim(run: Results) -> str:
+    def aim(run: Run) -> str:
         study = run.study
-        model = "the filament" if study.model is None else "a user's model"
+        model = "the filament" if study.model.reference is None else "a user's model"
         return f"{'maximises' if study.maximize else 'minimises'} {study.objective or 'value'} of {model}"
 
     for run in runs[1:]:
@@ -206,7 +211,7 @@ def _check(runs: Sequence[Results]) -> None:
             raise InputError(f"{folder} is given twice: name each run once")
 
 
-def _run_names(runs: Sequence[Results]) -> list[str]:
+def _run_names(runs: Sequence[Run]) -> list[str]:
     """The shortest ends of the runs' paths that tell them apart."""
     paths = [run.path.resolve().parts for run in runs]
     depth = next(n for n in range(1, max(map(len, paths)) + 1) if len({p[-n:] for p in paths}) == len(paths))

@@ -14,14 +14,12 @@ from optistudy.dashboard.page import Dashboard
 from optistudy.dashboard.plot import Plot
 from optistudy.dashboard.views import compare
 from optistudy.errors import InputError
-from optistudy.filament.parameters import PARAMETERS
-from optistudy.results.run import Results
-from optistudy.study.filament_conditions import read_value
+from optistudy.results.run import Run
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-Runs = Results | Sequence[Results]
+Runs = Run | Sequence[Run]
 At = Mapping[str, Any] | None
 
 
@@ -85,10 +83,11 @@ def _view(page: Dashboard, view: str) -> list[Block]:
 
 def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> "Figure":
     catalog = page.catalog
+    model = catalog.runs[0].study.model
     wanted = {key: value for key, value in given.items() if value is not None}
     for parameter, value in (at or {}).items():
-        if catalog.filament and parameter in PARAMETERS:
-            value = read_value(PARAMETERS[parameter], value)
+        if (known := model.known().get(parameter)) and parameter != model.selector:
+            value = model.read(known, value)
         wanted[f"at.{parameter}"] = key_of(value)
     blocks = list(_follow(_view(page, view), wanted, strict=True))
     plots = {block.name: block for block in blocks if isinstance(block, Plot)}

@@ -8,7 +8,6 @@ from plotly.offline import get_plotlyjs
 
 from optistudy.lab.fit_result import Fit
 from optistudy.lab.plan import Axis
-from optistudy.study.naming import SYMBOLS
 from optistudy.units import MICROMOLAR
 
 _BLUE, _PALE, _GREY, _INK = "#0072b2", "#b3d5e8", "#b8bec6", "#1b1f24"
@@ -87,7 +86,7 @@ def _scale(fit: Fit, axis: Axis) -> dict[str, object]:
             ticks.append(float(value))
     ticks.append(axis.high)
     return {
-        "title": escape(SYMBOLS.get(axis.name, axis.name)),
+        "title": escape(fit.words.symbol(axis.name)),
         "range": [-0.01, 1.01],
         "tickvals": axis.position(ticks).tolist(),
         "ticktext": [escape(fit.text(axis.name, tick)) for tick in ticks],

@@ -19,7 +19,7 @@ from optistudy.dashboard.packing import Packer
 from optistudy.dashboard.style import TEMPLATE
 from optistudy.dashboard.views import compare, condition, filament, overview, paper, spacing, table
 from optistudy.dashboard.words import count
-from optistudy.results.run import Results
+from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
 from optistudy.version import VERSION
 
@@ -29,7 +29,7 @@ _SCRIPTS = ("dom.js", "store.js", "route.js", "plots.js", "table.js", "blocks.js
 class Dashboard:
     """`html` is the whole page. In a notebook, the object shows itself."""
 
-    def __init__(self, runs: Sequence[Results], measured: Iterable[Mapping[str, Any]] = ()) -> None:
+    def __init__(self, runs: Sequence[Run], measured: Iterable[Mapping[str, Any]] = ()) -> None:
         self.catalog = catalog = Catalog(runs)
         self.measured = [Measured.of(series) for series in measured]
         self.views: dict[str, Callable[[], list[Block]]] = {
@@ -106,7 +106,7 @@ class Dashboard:
 
 
 def dashboard(
-    *runs: Results,
+    *runs: Run,
     out: str | os.PathLike[str] | None = None,
     measured: Iterable[Mapping[str, Any]] | None = None,
 ) -> Dashboard:

@@ -6,10 +6,9 @@ from typing import Any
 
 from optistudy.dashboard.plot import Layout, axis, short
 from optistudy.dashboard.style import MUTED
-from optistudy.dashboard.words import Words, literal
-from optistudy.units import MICROMOLAR
+from optistudy.dashboard.words import literal
+from optistudy.words import Words
 
-_FACTORS = {"efn": 1 / MICROMOLAR, "leakage": 100.0}
 _MOST_TICKS = 20
 
 
@@ -19,7 +18,7 @@ def is_number(value: Any) -> bool:
 
 def factor(words: Words, name: str) -> float:
     """From the base unit to that of `Words.unit`."""
-    return _FACTORS.get(name, 1) if words.filament else 1
+    return words.label(name).factor
 
 
 class Scale:
@@ -33,7 +32,7 @@ class Scale:
         self.continuous = numbers and not evenly and len(self._values) > 1
         self._places = {self._key(value): place for place, value in enumerate(self._values)}
         self._factor = factor(words, name)
-        self._both_units = words.filament and name == "efn" and numbers
+        self._both_units = words.label(name).factor != 1 and name == "efn" and numbers
 
     @staticmethod
     def _key(value: Any) -> Any:

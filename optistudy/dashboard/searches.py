@@ -10,7 +10,7 @@ from optistudy.dashboard.quantities import quantity
 from optistudy.dashboard.scales import factor
 from optistudy.dashboard.style import INK, MUTED, faded
 from optistudy.filament import theory
-from optistudy.search.problem import Dimension
+from optistudy.search.problem import Dimension, Progress
 from optistudy.statistics import estimate
 from optistudy.storage.records import StoredTrial
 
@@ -41,7 +41,7 @@ def plots(catalog: Catalog, entry: Entry, history: list[StoredTrial]) -> list[Pl
     dimensions = entry.condition.dimensions
     made = [_response(catalog, entry, tried) if dimensions else _replicates(catalog, entry, history[0])]
     if entry.outcome and entry.outcome.response:
-        made.append(_convergence(catalog, entry, entry.outcome.response["progress"]))
+        made.append(_convergence(catalog, entry, entry.outcome.response.progress))
     if _has_limits(catalog, entry) and all(dimension.name != "f" for dimension in dimensions):
         made.append(_against_limits(catalog, entry, tried))
     return made
@@ -113,16 +113,16 @@ def _along(catalog: Catalog, dimension: Dimension) -> Layout:
 def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:
     colour, dimensions = entry.members[0].style.colour, entry.condition.dimensions
     y, panels = axis(catalog.words.title(catalog.objective)), []
-    curves = entry.outcome.response["curves"] if entry.outcome and entry.outcome.response else {}
+    curves = entry.outcome.response.curves if entry.outcome and entry.outcome.response else {}
     for dimension in dimensions:
         name, times = dimension.name, factor(catalog.words, dimension.name)
         panel = Panel(
             "", _along(catalog, dimension), y, _trials(entry, tried, [t.point[name] * times for t in tried])
         )
         if fitted := curves.get(name):
-            x = [place * times for place in fitted["x"]]
-            panel.traces[:0] = [band(x, fitted["low"], fitted["high"], colour, "estimated response")]
-            panel.traces.append(curve("estimated response", x, fitted["mean"], colour, width=2))
+            x = [place * times for place in fitted.x]
+            panel.traces[:0] = [band(x, fitted.low, fitted.high, colour, "estimated response")]
+            panel.traces.append(curve("estimated response", x, fitted.mean, colour, width=2))
         if name == "f" and _has_limits(catalog, entry):
             panel.traces += limits(entry.values | entry.found.point, dimension.high)
         if found := quantity(catalog, entry, name):
@@ -160,11 +160,10 @@ def _near(catalog: Catalog, entry: Entry, whole: Panel, tried: list[Tried]) -> P
     )
     pad = max(1.5 * (high - low), 0.08 * (last - first))
     low, high = max(low - pad, first - pad / 10), min(high + pad, last + pad / 10)
-    fitted = (entry.found.response or {})["curves"][name]
+    assert entry.found.response is not None
+    fitted = entry.found.response.curves[name]
     heights = [t.mean for t in tried if low <= forth(t.point[name] * times) <= high]
-    heights += [
-        y for x, y in zip(fitted["x"], fitted["mean"], strict=True) if low <= forth(x * times) <= high
-    ]
+    heights += [y for x, y in zip(fitted.x, fitted.mean, strict=True) if low <= forth(x * times) <= high]
     heights += [end for end in entry.found.value.interval() if end is not None]
     if high - low > 0.7 * (last - first) or not (spread := max(heights) - min(heights)):
         return None
@@ -172,17 +171,17 @@ def _near(catalog: Catalog, entry: Entry, whole: Panel, tried: list[Tried]) -> P
     return Panel("Near the optimum", whole.x | {"range": [low, high]}, y, whole.traces, whole.shapes)
 
 
-def _convergence(catalog: Catalog, entry: Entry, progress: list[dict[str, Any]]) -> Plot:
+def _convergence(catalog: Catalog, entry: Entry, progress: list[Progress]) -> Plot:
     style, panels = entry.members[0].style, []
-    x = [step["replicates"] for step in progress]
+    x: list[float] = [step.replicates for step in progress]
     for dimension in entry.condition.dimensions:
         name, times = dimension.name, factor(catalog.words, dimension.name)
-        low, high = ([short(step["intervals"][name][end] * times) for step in progress] for end in (0, 1))
+        low, high = ([short(step.intervals[name][end] * times) for step in progress] for end in (0, 1))
         best = {
             "type": "scatter",
             "mode": "lines+markers",
             "x": x,
-            "y": [short(step["point"][name] * times) for step in progress],
+            "y": [short(step.point[name] * times) for step in progress],
             "line": {"color": style.colour},
             "marker": {"symbol": style.marker, "size": 7},
             "hovertemplate": "after %{x} replicates: %{y:.5~g}<extra></extra>",

@@ -15,7 +15,7 @@ from urllib.parse import parse_qs
 
 from optistudy.dashboard.page import Dashboard
 from optistudy.errors import InputError
-from optistudy.results.run import Results
+from optistudy.results.run import Run
 from optistudy.storage.directory import STORE
 
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
@@ -48,7 +48,7 @@ class Follower:
 
     def _rebuild(self, stamp: list[object]) -> None:
         start = time.monotonic()
-        page = Dashboard([Results(folder) for folder in self._folders])
+        page = Dashboard([Run(folder) for folder in self._folders])
         page.data  # noqa: B018  (built here, under the lock)
         self._latest, self._seen = (secrets.token_hex(8), page), stamp
         self._due = start + (1 + _REST) * (time.monotonic() - start)

@@ -121,7 +121,7 @@ class ActorBackend:
             self._started(self._starting.pop(reference), reply)
         elif reference in self._probes:
             node_lost = isinstance(reply, ray.exceptions.RayError)
-            self._ended.append((self._probes.pop(reference), Lost("" if node_lost else CRASHED)))
+            self._ended.append((self._probes.pop(reference), Lost(None if node_lost else CRASHED)))
         elif reference in self._running:
             self._returned(self._running[reference], reference, reply)
 

@@ -9,7 +9,8 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from optistudy.execution.jobs import Backend, Done, End, Failed, Job, Points
-from optistudy.model import Batch, Values
+from optistudy.model import Batch, Values, join
+from optistudy.notes import Note
 
 JOB_SECONDS = 0.2
 """Long enough to hide a message's cost, short enough to share the last rounds among the workers."""
@@ -21,7 +22,7 @@ TRIES = 3
 class Failure:
     values: Values
     seed: int
-    cause: str
+    cause: Note
 
 
 @dataclass(eq=False)
@@ -37,7 +38,7 @@ class _Round:
     """Starts of the jobs that are running or waiting to run again."""
     done: dict[int, list[tuple[int, Batch]]] = field(default_factory=dict)
     strikes: Counter[int] = field(default_factory=Counter)
-    failure: tuple[int, str] | None = None
+    failure: tuple[int, Note] | None = None
 
     def cut(self, start: int, stop: int) -> list[tuple[int, Values, list[int]]]:
         """The points, by index, that hold replicates `start` to `stop`, each with those seeds."""
@@ -67,20 +68,6 @@ class _Round:
             for index, batch in self.done[start]:
                 parts[index].append(batch)
         return [join(batches) for batches in parts]
-
-
-def join(batches: list[Batch]) -> Batch:
-    """The batches end to end. A metric that one of them lacks is NaN there."""
-    if len(batches) == 1:
-        return batches[0]
-    metrics: dict[str, list[float]] = {name: [] for batch in batches for name in batch.metrics}
-    histogram: Counter[int] = Counter()
-    for batch in batches:
-        size = len(next(iter(batch.metrics.values())))
-        for name, column in metrics.items():
-            column.extend(batch.metrics.get(name, [math.nan] * size))
-        histogram.update(batch.histogram)
-    return Batch(metrics, dict(histogram))
 
 
 class Dispatcher:
@@ -174,7 +161,7 @@ class Dispatcher:
             round_.seconds = self._seconds = max(end.seconds / (job.stop - job.start), 1e-7)
         elif isinstance(end, Failed):
             self._fail(round_, job.start + end.offset, end.cause)
-        elif not end.cause:
+        elif end.cause is None:
             self._retry(round_, [(job.start, job.stop)])
         elif job.stop - job.start > 1:
             # Any of them may be the one that kills its worker.
@@ -193,6 +180,6 @@ class Dispatcher:
         self._again = deque(sorted(self._again, key=lambda retry: retry[1]))
 
     @staticmethod
-    def _fail(round_: _Round, index: int, cause: str) -> None:
+    def _fail(round_: _Round, index: int, cause: Note) -> None:
         if index < round_.needed:
             round_.failure = (index, cause)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from optistudy.model import Batch, Model, ReplicateError, Values
+from optistudy.notes import Note
 
 Points = list[tuple[Values, list[int]]]
 """Points to simulate, each with the seeds of its replicates."""
@@ -32,23 +33,23 @@ class Failed:
     """The replicate at `offset` in the job failed, and would again."""
 
     offset: int
-    cause: str
+    cause: Note
 
 
 @dataclass(frozen=True)
 class Lost:
-    """The job did not come back. `cause` is empty when the job is not to blame, as when its node was lost."""
+    """The job did not come back. `cause` is None when the job is not to blame, as when its node was lost."""
 
-    cause: str = ""
+    cause: Note | None = None
 
 
 End = Done | Failed | Lost
 
-CRASHED = "the worker died every time it ran this replicate (a crash, or too little memory)"
+CRASHED = Note("worker-died")
 
 
-def too_slow(time_limit: float) -> str:
-    return f"exceeded the time limit of {time_limit:g} s"
+def too_slow(time_limit: float) -> Note:
+    return Note("too-slow", {"seconds": time_limit})
 
 
 def run_points(model: Model, points: Points) -> Done | Failed:
@@ -59,7 +60,7 @@ def run_points(model: Model, points: Points) -> Done | Failed:
         try:
             batches.append(model.simulate(values, seeds))
         except ReplicateError as error:
-            return Failed(offset + seeds.index(error.seed), error.cause)
+            return Failed(offset + seeds.index(error.seed), Note("replicate-failed", {"cause": error.cause}))
         offset += len(seeds)
     return Done(batches, time.perf_counter() - started)
 

@@ -4,28 +4,26 @@ import math
 from collections.abc import Mapping
 
 from optistudy.model import Values
+from optistudy.notes import Note
 from optistudy.statistics import Estimate
 
+CODES = ("drifting", "living-off-stores")
 LEAST_INCOME = 0.85
 """A steady filament's `nitrogen_income` is 1 or more, but reads up to a tenth low among many heterocysts."""
 MOST_LEAKED = 0.5
 """A filament that leaks more of its intake keeps no stores, and its income reads lower still."""
-_REMEDY = "so this result rests on a transient. Raise days to see where it settles."
 
 
-def transient_note(metrics: Mapping[str, Estimate], values: Values, threshold: float) -> str:
-    """`values` has every parameter, and `threshold` is the smallest change in μ that matters."""
+def transient_notes(metrics: Mapping[str, Estimate], values: Values, relevant: float) -> list[Note]:
+    """`values` has every parameter, and `relevant` is the smallest change in μ that matters."""
     drift = metrics["mu_drift"]
     low, high = drift.interval()
-    if low is not None and high is not None and not low <= 0 <= high and abs(drift.mean or 0) > threshold:
-        return f"Not a steady state: μ drifts by {drift.mean:+.1e} h⁻¹ from the day before, {_REMEDY}"
+    if low is not None and high is not None and not low <= 0 <= high and abs(drift.mean or 0) > relevant:
+        return [Note("drifting", {"drift": drift.mean})]
     # Without leakage an early burst of heterocysts can feed full growth for days, with no drift at all.
     if (income := nitrogen_income(metrics, values)) is not None and income < LEAST_INCOME:
-        return (
-            f"Not a steady state: the filament takes in only about {income:.0%} of the nitrogen that its "
-            f"growth uses, and lives off its stores, {_REMEDY}"
-        )
-    return ""
+        return [Note("living-off-stores", {"income": income})]
+    return []
 
 
 def nitrogen_income(metrics: Mapping[str, Estimate], values: Values) -> float | None:

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from optistudy.errors import InputError
 from optistudy.lab.measured import Measured
-from optistudy.study.naming import values_text
 
 if TYPE_CHECKING:
-    from optistudy.results.run import Results
+    from optistudy.results.run import Run
 
 Array = NDArray[Any]
 RESAMPLES = 2000
@@ -37,12 +36,16 @@ def earth_movers(a: Array, b: Array) -> float:
     return float(np.abs(np.cumsum(a / a.sum() - b / b.sum())).sum())
 
 
-def rank(data: Measured, results: "Results") -> list[dict[str, Any]]:
+def rank(data: Measured, results: "Run") -> list[dict[str, Any]]:
     """The run's conditions, closest first. One without spacings comes last, with no distance."""
     study = results.study
     finished = [(c, results.outcomes[c.id]) for c in study.conditions if c.id in results.outcomes]
     if not any(outcome.histogram for _, outcome in finished):
-        why = "its model is not the filament" if study.model else "no finished condition has heterocysts"
+        why = (
+            "no finished condition has heterocysts"
+            if "histogram" in study.model.output_names
+            else "its model is not the filament"
+        )
         raise InputError(f"--against {results.path}: this run has no spacings, since {why}")
     # The data are resampled once, so that each resample has one closest condition.
     drawn = (
@@ -54,7 +57,7 @@ def rank(data: Measured, results: "Results") -> list[dict[str, Any]]:
         row: dict[str, Any] = {
             "condition": condition.id,
             "series": condition.series[0].name,
-            "setting": values_text(values, study.units, 3),
+            "setting": study.model.words.keys(values, 3),
             "parameters": condition.values | outcome.point,
         } | dict.fromkeys(["mean", "sd", "distance", "distance_low", "distance_high", "closest_share"])
         rows.append(row)

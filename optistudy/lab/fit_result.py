@@ -10,7 +10,7 @@ from typing import Any
 from optistudy.lab.measured import Measured
 from optistudy.lab.region import LEVEL, Goodness, Region
 from optistudy.storage.directory import write_whole
-from optistudy.study.naming import SYMBOLS, value_text, values_text
+from optistudy.words import Words
 
 POOR_BELOW = 0.01
 DOUBTFUL_BELOW = 0.05
@@ -25,7 +25,7 @@ class Fit:
     point: dict[str, float]
     """The best fit, in base units."""
     held: dict[str, Any]
-    units: dict[str, str]
+    words: Words
     seed: int
     region: Region
     goodness: Goodness
@@ -52,14 +52,14 @@ class Fit:
         return self.region.contains(point)
 
     def text(self, name: str, value: float) -> str:
-        return value_text(name, value, self.units, 3)
+        return self.words.value(name, value, 3)
 
     def headline(self) -> str:
-        return f"Best fit to {self.data.name}: {values_text(self.point, self.units, 3)}"
+        return f"Best fit to {self.data.name}: {self.words.keys(self.point, 3)}"
 
     def held_text(self) -> str:
         usual = {} if "efn" in self.point or "efn" in self.held else {"efn": 0.0}
-        return values_text(self.held | usual, self.units, 3)
+        return self.words.keys(self.held | usual, 3)
 
     def quality_sentence(self) -> str:
         p = self.goodness.p_value
@@ -77,7 +77,7 @@ class Fit:
         growth = self.growth
         share = f", or {growth['loss_share']:.1%}" if growth["loss_share"] is not None else ""
         bound = ", at or near the end of its range" if growth["optimum_verdict"] == "at-bound" else ""
-        optimum = f" ({values_text(growth['optimum'], self.units, 3)}{bound})" if growth["optimum"] else ""
+        optimum = f" ({self.words.keys(growth['optimum'], 3)}{bound})" if growth["optimum"] else ""
         return [
             f"The fitted filament grows at μ = {growth['mu']:.4f} h⁻¹. Under the same conditions the "
             f"optimum{optimum} grows at {growth['mu_optimum']:.4f} h⁻¹.",
@@ -96,7 +96,7 @@ class Fit:
                 f"n is unknown, so the region and p are for {self.n} intervals, {why}. Give --n COUNT."
             )
         for axis, (low, high) in zip(self.region.axes, self.intervals.values(), strict=True):
-            name = SYMBOLS.get(axis.name, axis.name)
+            name = self.words.symbol(axis.name)
             ends = [end for end, reached in [(axis.low, low), (axis.high, high)] if end == reached and end]
             if low == axis.low and high == axis.high:
                 notes.append(f"These data do not settle {name}: the region spans its whole range.")
@@ -110,7 +110,7 @@ class Fit:
                 f"{self.data.shares[0]:.1%} of the intervals are between adjacent heterocysts, against "
                 f"{self.simulated.shares.get(0, 0):.1%} in the model. --no-adjacent leaves them out."
             )
-        if "transient" in self.growth["optimum_note"]:
+        if self.growth["optimum_is_transient"]:
             notes.append(f"Of the optimum: {self.growth['optimum_note']}")
         return notes
 
@@ -147,4 +147,4 @@ class Fit:
         write_whole(self.path / JSON, json.dumps(found, indent=1, ensure_ascii=False) + "\n")
 
     def __repr__(self) -> str:
-        return f"<Fit of {self.data.name!r}: {values_text(self.point, self.units, 3)}, {self.quality}>"
+        return f"<Fit of {self.data.name!r}: {self.words.keys(self.point, 3)}, {self.quality}>"

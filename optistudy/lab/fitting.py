@@ -1,8 +1,8 @@
-"""`optistudy.fit`: the parameters that best explain one measured series, and the region that does."""
+"""The parameters that best explain one measured series, and the region that does."""
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,55 +10,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from optistudy.checks import MOST_REPLICATES, Warn, out_folder, whole
 from optistudy.errors import InputError, RunError
-from optistudy.execution.backends import Placement
 from optistudy.lab import growth
 from optistudy.lab.distance import Array, as_counted, earth_movers
 from optistudy.lab.fit_result import Fit
 from optistudy.lab.measured import Measured
-from optistudy.lab.misfit import MisfitModel, shares_of
+from optistudy.lab.misfit import shares_of
 from optistudy.lab.plan import FEWEST_REPLICATES, Plan, make_plan
-from optistudy.lab.reading import OPTIONS, Data, Reading, read, warn
 from optistudy.lab.region import find_region
 from optistudy.lab.surface import Surface
-from optistudy.running.progress import Reporter
-from optistudy.running.runner import run_study
-from optistudy.study.definition import digest
-from optistudy.study.keys import whole
-from optistudy.study.models import build_model
-from optistudy.study.reading import MOST_REPLICATES
-from optistudy.study.source import plain
+from optistudy.study.definition import Study, digest
 
 if TYPE_CHECKING:
-    from optistudy.results.run import Results
+    from optistudy.results.run import Run
 
 ASSUMED_N = 100
 FEWEST_INTERVALS = 10
 SEARCH, GROWTH = "search", "growth"
 """The two run directories in a fit's folder."""
-
-
-def fit(
-    data: Data,
-    *,
-    seed: int = 0,
-    max_replicates: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    workers: int | None = None,
-    address: str | None = None,
-    backend: str = "ray",
-    wait: float = 30.0,
-    quiet: bool = False,
-    **keys: Any,
-) -> Fit:
-    """Fit τ and leakage to one series: a file, a list of intervals, or counts by spacing.
-
-    `keys` are the options of `optistudy.spacing`, and the model's parameters. A value holds a parameter
-    fixed, and a pair is its range: `efn="5 uM", tau=("2 h", "12 h")`. The rest is as for `optistudy.run`.
-    """
-    how = Reading(**{name: keys.pop(name) for name in OPTIONS if name in keys})
-    placement = Placement(backend, workers, address, wait)
-    return fit_series(only_series(read(data, how, warn)), keys, seed, max_replicates, out, placement, quiet)
 
 
 def only_series(found: list[Measured]) -> Measured:
@@ -77,12 +47,12 @@ def fit_series(
     seed: int,
     budget: int | None,
     out: str | os.PathLike[str] | None,
-    placement: Placement,
-    quiet: bool,
+    run: Callable[[Study, Path], "Run"],
+    warn: Warn,
 ) -> Fit:
-    reporter = Reporter(quiet)
-    seed = whole("--seed", plain(seed), 0, 2**63 - 1)
-    plan = make_plan(keys, seed, lambda message: reporter.warn(f"Warning: {message}"))
+    """`run` runs a study into a folder."""
+    seed = whole("--seed", seed, 0, 2**63 - 1)
+    plan = make_plan(keys, seed, warn)
     n = data.n or data.implied_n or ASSUMED_N
     if n < FEWEST_INTERVALS:
         raise InputError(f"{data.name} has {n} intervals, and a fit needs at least {FEWEST_INTERVALS}")
@@ -91,11 +61,9 @@ def fit_series(
     if budget is None:
         # More data narrow the region until the simulations' own error would show in it.
         budget = 1500 if n <= 2000 else 3000
-    budget = whole("--max-replicates", plain(budget), FEWEST_REPLICATES, MOST_REPLICATES)
+    budget = whole("--max-replicates", budget, FEWEST_REPLICATES, MOST_REPLICATES)
     folder = _folder(out, data, plan)
-    study = plan.study(data, budget)
-    model = MisfitModel(build_model(study), data)
-    simulated = _pooled(_whole(run_study(study, folder / SEARCH, placement, reporter, model)), plan, data)
+    simulated = _pooled(_whole(run(plan.study(data, budget), folder / SEARCH)), plan, data)
     measured, _ = shares_of(data.weights.items(), data)
     with threadpool_limits(1):
         surface = Surface(simulated.positions, simulated.shares, simulated.counts)
@@ -107,7 +75,7 @@ def fit_series(
         for position in (best, *ends)
     ]
     study, pairs = growth.growth_study(plan, points)
-    grown = _whole(run_study(study, folder / GROWTH, placement, reporter))
+    grown = _whole(run(study, folder / GROWTH))
     histogram = grown.outcomes[pairs[0][0]].histogram
     top = max([*data.weights, *(spacing for spacing, _ in histogram)])
     counted, fitted = (as_counted(h, data, top) for h in (data.weights.items(), histogram))
@@ -118,7 +86,7 @@ def fit_series(
         n=n,
         point=points[0],
         held=plan.held,
-        units=plan.blank.units,
+        words=plan.blank.model.words,
         seed=seed,
         region=region,
         goodness=goodness,
@@ -139,21 +107,17 @@ def fit_series(
 def _folder(out: str | os.PathLike[str] | None, data: Measured, plan: Plan) -> Path:
     if out is None:
         name = re.sub(r"[^A-Za-z0-9]+", "-", data.name).strip("-")[:40]
-        mark = digest([plan.key(data), plan.blank.seed, plan.blank.results_version])[:6]
+        mark = digest([plan.key(data), plan.blank.seed, plan.blank.model.results_version])[:6]
         return Path("runs", "-".join(filter(None, ["fit", name, mark])))
-    if not os.fspath(out):
-        raise InputError("out is empty: give a folder for the results")
-    folder = Path(out).expanduser()
+    folder = out_folder(out)
     if folder.is_file():
         raise InputError(f"{folder} is a file: choose a folder for --out")
     return folder
 
 
-def _whole(results: "Results") -> "Results":
+def _whole(results: "Run") -> "Run":
     if results.failed:
-        raise RunError(
-            f"a simulation failed, so there is no fit. {results.outcomes[results.failed[0].id].note}"
-        )
+        raise RunError(f"a simulation failed, so there is no fit. {results.note(results.failed[0])}")
     return results
 
 
@@ -173,7 +137,7 @@ class _Simulated:
     replicates: int
 
 
-def _pooled(results: "Results", plan: Plan, data: Measured) -> _Simulated:
+def _pooled(results: "Run", plan: Plan, data: Measured) -> _Simulated:
     histograms: dict[tuple[float, ...], list[tuple[int, int]]] = {}
     mu: dict[tuple[float, ...], list[float]] = {}
     grid = set()

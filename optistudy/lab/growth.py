@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optistudy.filament.rules import load_rule
+from optistudy.filament.transients import CODES
 from optistudy.lab.distance import Array
 from optistudy.lab.plan import Plan
 from optistudy.results.comparison import contest
+from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Series, Study
-from optistudy.study.filament_conditions import FilamentConditions
 
 if TYPE_CHECKING:
-    from optistudy.results.run import Results
+    from optistudy.results.run import Run
 
 REPLICATES = 40
 SEARCH_REPLICATES = 300
@@ -27,7 +27,7 @@ def extremes(plan: Plan, region: Array, grid: Array, mu: Array) -> list[Array]:
 
     smooth = RBFInterpolator(grid, mu)
     loss = -smooth(region)
-    own = load_rule(plan.held["strategy"], plan.blank.sources).parameters
+    own = load_rule(plan.held["strategy"], plan.blank.model.sources).parameters
     free = [index for index, axis in enumerate(plan.axes) if axis.name in own]
     if len(free) == 1 and len(plan.axes) == 2:
         others, which = np.unique(region[:, 1 - free[0]], return_inverse=True)
@@ -44,7 +44,7 @@ def growth_study(plan: Plan, points: Sequence[dict[str, float]]) -> tuple[Study,
     A filament cannot choose its leakage or its medium, so only the strategy's own parameters are searched:
     over their usual ranges, widened to take in the fitted values.
     """
-    own = load_rule(plan.held["strategy"], plan.blank.sources).parameters
+    own = load_rule(plan.held["strategy"], plan.blank.model.sources).parameters
     fitted = [plan.held | point for point in points]
     ranges = {
         name: {
@@ -56,12 +56,12 @@ def growth_study(plan: Plan, points: Sequence[dict[str, float]]) -> tuple[Study,
         for name, parameter in own.items()
         if parameter.search and (any(values[name] for values in fitted) or not parameter.search.log)
     }
-    reader = FilamentConditions(Path.cwd(), ranges)
+    reader = Conditions(plan.blank.model, ranges)
     conditions: dict[str, Condition] = {}
     pairs = []
     for values in fitted:
-        (fixed,) = reader.block(values, None)
-        (best,) = reader.block({name: v for name, v in values.items() if name not in ranges}, None)
+        (fixed,) = reader.block(values)
+        (best,) = reader.block({name: v for name, v in values.items() if name not in ranges})
         for condition, name in [(fixed, "fitted"), (best, "optimum")]:
             conditions.setdefault(condition.id, replace(condition, series=(Series(name),)))
         pairs.append((fixed.id, best.id))
@@ -75,18 +75,19 @@ def growth_study(plan: Plan, points: Sequence[dict[str, float]]) -> tuple[Study,
     return study, pairs
 
 
-def growth_lost(results: "Results", pairs: list[tuple[str, str]]) -> dict[str, Any]:
+def growth_lost(results: "Run", pairs: list[tuple[str, str]]) -> dict[str, Any]:
     """In h⁻¹. The first pair is at the best fit, and the others are at the region's extremes."""
     losses = [contest(results.outcomes[b], results.outcomes[a], True, None) for a, b in pairs]
     fitted, optimum = (results.outcomes[key] for key in pairs[0])
-    condition = next(c for c in results.study.conditions if c.id == pairs[0][0])
+    condition, searched = (next(c for c in results.study.conditions if c.id == key) for key in pairs[0])
     loss, ends = losses[0], [max(found.difference or 0.0, 0.0) for found in losses]
     return {
         "mu": fitted.value.mean,
         "mu_optimum": optimum.value.mean,
         "optimum": optimum.point,
         "optimum_verdict": optimum.verdict,
-        "optimum_note": optimum.note,
+        "optimum_note": results.note(searched),
+        "optimum_is_transient": any(note.code in CODES for note in optimum.notes),
         "loss": loss.difference,
         "loss_low": loss.low,
         "loss_high": loss.high,

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from optistudy.execution.dispatch import join
+from optistudy.filament.model import FilamentModel
 from optistudy.lab.distance import Array, as_counted
 from optistudy.lab.measured import Measured
-from optistudy.model import Batch, Model, Values
+from optistudy.model import Batch, Values, join
 
 METRIC = "misfit"
 BLUR = 0.03
@@ -43,21 +44,18 @@ def divergence(measured: Array, simulated: Array) -> Array:
     return np.sum(data * np.log(data), -1, keepdims=True) - data @ np.log(blurred(simulated)).T
 
 
-class MisfitModel:
+@dataclass
+class MisfitModel(FilamentModel):
     """The filament, with each replicate's divergence from the data among its metrics."""
 
-    def __init__(self, filament: Model, data: Measured) -> None:
-        self._filament, self._data = filament, data
-
-    def prepare(self, points: Iterable[Values]) -> None:
-        self._filament.prepare(points)
+    data: Measured = field(kw_only=True)
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        measured, _ = shares_of(self._data.weights.items(), self._data)
+        measured, _ = shares_of(self.data.weights.items(), self.data)
         batches = []
         for seed in seeds:
-            batch = self._filament.simulate(values, [seed])
-            simulated, _ = shares_of(batch.histogram.items(), self._data)
+            batch = super().simulate(values, [seed])
+            simulated, _ = shares_of(batch.histogram.items(), self.data)
             # A logarithm's last digits differ between CPUs.
             misfit = round(float(divergence(measured, simulated[None])[0]), 8)
             batches.append(Batch(batch.metrics | {METRIC: [misfit]}, batch.histogram))

@@ -3,23 +3,22 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from optistudy.checks import SETTINGS, Warn, plain
 from optistudy.errors import InputError
+from optistudy.filament.model import FilamentModel
 from optistudy.lab import misfit
 from optistudy.lab.distance import Array
 from optistudy.lab.measured import Measured
 from optistudy.search.problem import Dimension
+from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Series, Study, canonical, digest
-from optistudy.study.filament_conditions import FilamentConditions
-from optistudy.study.keys import SETTINGS
-from optistudy.study.reading import with_model
-from optistudy.study.source import plain
 from optistudy.units import significant
 
 LEAKAGE_RANGE = {"low": 0.0, "high": 0.3}
@@ -73,7 +72,9 @@ class Plan:
     def key(self, data: Measured) -> str:
         """The same for fits whose simulations are the same."""
         counted = [canonical([*map(list, data.shares.items())]), data.open_from, data.no_adjacent]
-        return digest([counted, self.searched.id, [vars(axis) for axis in self.axes], self.blank.sources])
+        return digest(
+            [counted, self.searched.id, [vars(axis) for axis in self.axes], self.blank.model.sources]
+        )
 
     def study(self, data: Measured, budget: int) -> Study:
         """Half the budget goes to a grid, which shows what does not fit, and half to the search."""
@@ -97,10 +98,14 @@ class Plan:
             series=(Series("search"),),
         )
         each = max(budget // 2 // len(grid), 1)
+        same = {
+            name: getattr(self.blank.model, name)
+            for name in ("sources", "defaults", "units", "results_version")
+        }
         return replace(
             self.blank,
+            model=misfit.MisfitModel(objective=misfit.METRIC, data=data, **same),
             conditions=(search, *grid),
-            objective=misfit.METRIC,
             maximize=False,
             replicates=each,
             max_replicates=max(budget - each * len(grid), 40),
@@ -113,7 +118,7 @@ def _dimension(axis: Axis, given: Dimension) -> Dimension:
     return replace(given, low=low, log=axis.knee is not None, tolerance=0.0, relative_tolerance=0.0)
 
 
-def make_plan(given: Mapping[str, Any], seed: int, warn: Callable[[str], None]) -> Plan:
+def make_plan(given: Mapping[str, Any], seed: int, warn: Warn) -> Plan:
     """`given` has a value for what is held, and a range for what is fitted."""
     held: dict[str, Any] = {"strategy": "local"}
     ranges = {}
@@ -135,10 +140,11 @@ def make_plan(given: Mapping[str, Any], seed: int, warn: Callable[[str], None]) 
             held[name] = value
     if not given.keys() & _KNEES.keys():
         ranges["leakage"] = LEAKAGE_RANGE
-    reader = FilamentConditions(Path.cwd(), ranges)
+    model = FilamentModel.new(None, None, Path.cwd())
+    reader = Conditions(model, ranges)
     try:
-        (searched,) = reader.block(held, None)
-        reader.check_search_keys()
+        (searched,) = reader.block(held)
+        reader.check_search()
     except InputError as error:
         raise InputError(str(error).removeprefix("[search]: ")) from None
     names = [dimension.name for dimension in searched.dimensions]
@@ -156,8 +162,7 @@ def make_plan(given: Mapping[str, Any], seed: int, warn: Callable[[str], None]) 
     axes = tuple(
         Axis(d.name, d.low, d.high, 0.0 if d.log else _KNEES.get(d.name)) for d in searched.dimensions
     )
-    blank = Study("fit", (), seed=seed, sources=reader.sources, units=reader.units)
-    return Plan(axes, searched, with_model(blank, {}, Path.cwd()))
+    return Plan(axes, searched, Study("fit", model, (), seed=seed))
 
 
 def _ends(name: str, value: Any) -> dict[str, Any] | None:

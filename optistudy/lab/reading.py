@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from optistudy.checks import whole, within
 from optistudy.errors import InputError
 from optistudy.lab.cells import Say, is_text, is_value, key
 from optistudy.lab.measured import LONGEST_SPACING, Measured
@@ -16,7 +17,6 @@ from optistudy.lab.shape import Shape, find_shape
 from optistudy.lab.sheet import Row, read_rows
 from optistudy.lab.table import Column, Table, find_table, is_footnote, rows_text
 from optistudy.lab.tally import from_histogram, from_intervals, read_bins
-from optistudy.study.keys import whole, within
 from optistudy.study.source import plain
 
 SHAPES = ("intervals", "histogram", "list")

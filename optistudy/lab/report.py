@@ -7,21 +7,21 @@ from optistudy.lab.measured import Measured
 from optistudy.lab.reading import Data, Reading, read, warn
 
 if TYPE_CHECKING:
-    from optistudy.results.run import Results
+    from optistudy.results.run import Run
 
 
 def spacing(
-    data: Data, against: "str | os.PathLike[str] | Results | None" = None, **options: Any
+    data: Data, against: "str | os.PathLike[str] | Run | None" = None, **options: Any
 ) -> list[dict[str, Any]]:
     """What `optistudy spacing --json` prints: a dict for each series. `options` are the command's."""
     if isinstance(against, str | os.PathLike):
-        from optistudy.results.run import Results
+        from optistudy.results.run import Run
 
-        against = Results(against)
+        against = Run(against)
     return [describe(series, against) for series in read(data, Reading(**options), warn)]
 
 
-def describe(series: Measured, results: "Results | None") -> dict[str, Any]:
+def describe(series: Measured, results: "Run | None") -> dict[str, Any]:
     if results is None:
         return series.summary()
     from optistudy.lab.distance import rank

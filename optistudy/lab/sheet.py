@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from optistudy.errors import InputError
+from optistudy.files import read_limited
 from optistudy.lab.cells import MOST_CELLS, Say, clean, is_value
 from optistudy.lab.workbook import read_workbook
 
@@ -31,13 +32,7 @@ class Row(NamedTuple):
 
 def read_rows(path: Path, sheet: str | None, encoding: str | None, say: Say) -> list[Row]:
     """The rows that hold anything, all of one width."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from error
-    if len(content) > LARGEST_FILE:
-        raise _too_large(f"{LARGEST_FILE // 10**6} MB")
+    content = read_limited(path, LARGEST_FILE, "spacings: split it, or save a histogram of its counts", "it")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         rows = [Row(*row) for row in enumerate(read_workbook(content, sheet, say), 1)]
     elif sheet is not None:

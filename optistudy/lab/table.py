@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from optistudy.checks import nearest
 from optistudy.errors import InputError
 from optistudy.lab.cells import Say, is_missing, is_text, is_value, is_whole, key, number, open_from
 from optistudy.lab.names import Role, is_summary, is_unit, role
 from optistudy.lab.sheet import Row
-from optistudy.study.keys import nearest
 
 _HEADER_WITHIN = 40
 

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError
+from optistudy.files import read_code
 
-LARGEST_SOURCE = 5_000_000
 _loaded_helpers: dict[str, tuple[Path, str]] = {}
 
 
@@ -28,13 +28,13 @@ class UserCode:
     """As the user wrote it: "peak.py:simulate" or "package.module:function"."""
     sources: dict[str, str]
     """Text by path below `folder`. The function's own file comes first."""
-    folder: str | None
+    folder: Path | None
     """Where the driver found them; None for an installed module, which every node must have."""
 
     def load(self) -> tuple[Callable[..., Any], Path | None]:
         """The function, and the folder that it was loaded from."""
         where, _, name = self.reference.rpartition(":")
-        folder = None if self.folder is None else self._unpack(Path(self.folder))
+        folder = None if self.folder is None else self._unpack(self.folder)
         try:
             with redirect_stdout(sys.stderr):
                 module = self._import(where, folder)
@@ -58,7 +58,7 @@ class UserCode:
     def _unpack(self, original: Path) -> Path:
         """The original folder if this machine has it unchanged, so that its data files are found."""
         try:
-            if all(read_source(original / path) == text for path, text in self.sources.items()):
+            if all(read_code(original / path) == text for path, text in self.sources.items()):
                 return original
         except InputError:
             pass
@@ -101,11 +101,11 @@ def find_code(reference: str, folder: Path) -> UserCode:
         )
     if where.endswith(".py"):
         path = (folder / where).absolute()
-        return UserCode(reference, _with_helpers(path.parent, [path.name]), str(path.parent))
+        return UserCode(reference, _with_helpers(path.parent, [path.name]), path.parent)
     if not all(part.isidentifier() for part in where.split(".")):
         raise InputError(f"{where!r} is neither a .py file nor a module's name")
     if paths := _module_files(folder, where):
-        return UserCode(reference, _with_helpers(folder, paths[::-1]), str(folder.absolute()))
+        return UserCode(reference, _with_helpers(folder, paths[::-1]), folder.absolute())
     try:
         spec = importlib.util.find_spec(where)
     except Exception as error:
@@ -114,19 +114,8 @@ def find_code(reference: str, folder: Path) -> UserCode:
         raise InputError(
             f'there is no module {where!r}: install it, or name a file such as "{where}.py:{name}"'
         )
-    source = read_source(Path(spec.origin)) if spec.origin and spec.origin.endswith(".py") else ""
+    source = read_code(Path(spec.origin)) if spec.origin and spec.origin.endswith(".py") else ""
     return UserCode(reference, {where: source}, None)
-
-
-def read_source(path: Path) -> str:
-    try:
-        if path.stat().st_size > LARGEST_SOURCE:
-            raise InputError(f"{path} is over the limit of {LARGEST_SOURCE // 10**6} MB for code")
-        return importlib.util.decode_source(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (SyntaxError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not UTF-8 text: save it as UTF-8") from error
 
 
 def _module_files(folder: Path, module: str) -> list[str]:
@@ -142,7 +131,7 @@ def _with_helpers(folder: Path, paths: list[str]) -> dict[str, str]:
         path = paths.pop(0)
         if path in sources:
             continue
-        sources[path] = read_source(folder / path)
+        sources[path] = read_code(folder / path)
         try:
             tree = ast.parse(sources[path])
         except (SyntaxError, ValueError):
@@ -165,6 +154,7 @@ def _with_helpers(folder: Path, paths: list[str]) -> dict[str, str]:
 def describe(error: BaseException, folder: Path | None) -> str:
     """An exception in a line, with its place in the user's code and nothing that depends on the machine."""
     text = " ".join(f"{type(error).__name__}: {error}".removesuffix(": ").split())
+    text = text.encode(errors="backslashreplace").decode()
     if folder is None:
         return text[:500]
     text = text.replace(f"{folder}/", "")[:500]

@@ -4,32 +4,73 @@ import copy
 import math
 import numbers
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import redirect_stdout
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, Self
 
-from optistudy.model import Batch, ReplicateError, Values
-from optistudy.own_model.code import UserCode, describe
+from optistudy.checks import shown, within
+from optistudy.errors import InputError
+from optistudy.model import Batch, Model, ReplicateError, Values, Variant
+from optistudy.own_model.code import UserCode, describe, find_code
+from optistudy.parameter import Parameter
 
 BARE_METRIC = "value"
 
 
-class UserModel:
-    def __init__(self, code: UserCode, objective: str | None) -> None:
-        """The `objective` must come back finite. Another metric may be NaN or None where it is undefined."""
-        self._code, self._objective = code, objective
-        self._loaded: tuple[Callable[..., Any], Path | None] | None = None
+class OwnModel(Model):
+    """Values reach the function as written. The objective must be finite; another metric may be undefined."""
 
-    def __reduce__(self) -> tuple[type, tuple[UserCode, str | None]]:
-        return UserModel, (self._code, self._objective)
+    _loaded: tuple[Callable[..., Any], Path | None] | None = None
+
+    @classmethod
+    def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
+        with within(f"model = {shown(reference)}"):
+            code = find_code(str(reference), folder)
+        return cls(reference, objective, code.sources, folder=code.folder)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_loaded": None}
+
+    def variants(self, block: Values, searched: Collection[str]) -> list[Variant]:
+        where, _, function = self.name.rpartition(":")
+        module = PurePath(where).stem if where.endswith(".py") else where.rpartition(".")[2]
+        parameters = {name: self.parameter(name) for name in (*searched, *block)}
+        return [Variant(module if function == "simulate" else function, parameters)]
+
+    def parameter(self, name: str) -> Parameter:
+        if not name or "=" in name or name.startswith("-"):
+            raise InputError(
+                f"{name!r} cannot name a parameter, since `simulate KEY=VALUE` could not replay it"
+            )
+        return Parameter(name, low=-math.inf)
+
+    def read(self, parameter: Parameter, given: object) -> Any:
+        if isinstance(given, list | dict):
+            for item in given.values() if isinstance(given, dict) else given:
+                self.read(parameter, item)
+        elif not isinstance(given, str | int | float):
+            raise InputError(
+                "a value must be a number, true or false, text in quotes, or a list or table of these"
+            )
+        elif not isinstance(given, str) and not (abs(given) < 1e308 and math.isfinite(given)):
+            raise InputError("the value must be a finite number")
+        return given
+
+    @property
+    def name(self) -> str:
+        return str(self.reference)
+
+    def command_keys(self, maximize: bool) -> dict[str, str]:
+        aim = {"maximize" if maximize else "minimize": self.objective} if self.objective else {}
+        return {"model": self.name} | aim
 
     def prepare(self, points: Iterable[Values]) -> None:
         self._load()
 
     def _load(self) -> tuple[Callable[..., Any], Path | None]:
         if self._loaded is None:
-            self._loaded = self._code.load()
+            self._loaded = UserCode(self.name, self.sources, self.folder).load()
         return self._loaded
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
@@ -49,17 +90,17 @@ class UserModel:
 
     def _metrics(self, returned: object, seed: int) -> dict[str, float]:
         if not isinstance(returned, Mapping):
-            name = self._objective or BARE_METRIC
+            name = self.objective or BARE_METRIC
             return {name: _number(returned, seed, "", required=True)}
         if not returned or not all(isinstance(name, str) and name for name in returned):
             raise ReplicateError(seed, "the model returned a dict that is empty, or whose keys are not names")
-        if self._objective is not None and self._objective not in returned:
+        if self.objective is not None and self.objective not in returned:
             raise ReplicateError(
-                seed, f"the model returned no {self._objective!r}, only {', '.join(returned)}"
+                seed, f"the model returned no {self.objective!r}, only {', '.join(returned)}"
             )
         return {
             name: _number(
-                value, seed, f" for {name!r}", required=name == self._objective or len(returned) == 1
+                value, seed, f" for {name!r}", required=name == self.objective or len(returned) == 1
             )
             for name, value in returned.items()
         }

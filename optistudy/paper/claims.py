@@ -7,7 +7,7 @@ from typing import Any
 from optistudy.paper import optima, spacings, strategies
 from optistudy.paper.evidence import Evidence, Missing
 from optistudy.paper.judging import Reading
-from optistudy.results.run import Results
+from optistudy.results.run import Run
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Verified:
         return vars(self) | {"literal": self.literal and self.literal._asdict()}
 
 
-def verify(results: Results) -> list[Verified]:
+def verify(results: Run) -> list[Verified]:
     """Every claim, in order. One for which the run lacks the conditions is inconclusive, and says why."""
     evidence = Evidence(results)
 

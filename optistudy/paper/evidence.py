@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+from optistudy.filament.model import DEFAULTS, SELECTION_THRESHOLD, FilamentModel
+from optistudy.filament.words import FilamentWords
 from optistudy.results.comparison import Contest, contest
-from optistudy.results.run import Results
+from optistudy.results.run import Run
 from optistudy.storage.records import Outcome
-from optistudy.study.definition import SELECTION_THRESHOLD, Condition
-from optistudy.study.filament_conditions import DEFAULTS
-from optistudy.study.naming import values_text
+from optistudy.study.definition import Condition
 
 RELEVANT = SELECTION_THRESHOLD / DEFAULTS["doubling_time"]
 """h⁻¹: the difference in μ that the paper holds to matter."""
@@ -72,10 +72,10 @@ class Point:
 class Evidence:
     """Left out, `f` and `tau` are searched, and `efn` and `leakage` are 0. `hold=0` is the literal rule."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Run) -> None:
         study = results.study
         self._unfit = ""
-        if study.model is not None or study.objective != "mu" or not study.maximize:
+        if not isinstance(study.model, FilamentModel) or study.objective != "mu" or not study.maximize:
             self._unfit = "the run does not maximise the filament's μ"
         self._all: list[tuple[dict[str, Any], Point | None]] = []
         for condition in () if self._unfit else study.conditions:
@@ -138,4 +138,4 @@ class Evidence:
 
 
 def _describe(values: dict[str, Any]) -> str:
-    return values_text(values, _UNITS)
+    return FilamentWords(_UNITS).keys(values)

@@ -3,19 +3,18 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from optistudy.results import comparison, tables
-from optistudy.running.course import as_shown
 from optistudy.storage.directory import open_stored
-from optistudy.storage.records import Round, StoredTrial
+from optistudy.storage.records import Round, StoredTrial, as_shown
+from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition
 
 
-class Results:
-    """The tables of one run directory. An unfinished condition has trials, but no row in `optima`."""
+class Run:
+    """The tables of one run directory. `optistudy.Results` adds its dashboard."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.path = Path(folder).expanduser()
@@ -27,8 +26,6 @@ class Results:
             if outcome.goal == self.study.goal(condition)
         }
         self._rounds = contents.rounds
-        self.seconds: dict[str, float] = {}
-        """Where the driver's time went, if these results come straight from `run`."""
 
     @property
     def pending(self) -> list[Condition]:
@@ -38,6 +35,9 @@ class Results:
     @property
     def failed(self) -> list[Condition]:
         return [c for c, outcome in tables.finished(self.study, self.outcomes) if outcome.verdict == "failed"]
+
+    def note(self, condition: Condition) -> str:
+        return note_text(self.study, condition, self.outcomes[condition.id])
 
     def history(self, condition: str) -> list[StoredTrial]:
         """One condition's trials with their replicates, without building the whole tables."""
@@ -62,12 +62,6 @@ class Results:
     @cached_property
     def comparison(self) -> pd.DataFrame:
         return comparison.comparison(self.study, self.outcomes)
-
-    def dashboard(self, out: str | os.PathLike[str] | None = None) -> Any:
-        """The dashboard, which shows itself in a notebook. With `out`, it is also written to that file."""
-        from optistudy.dashboard import dashboard
-
-        return dashboard(self, out=out)
 
     def __repr__(self) -> str:
         count = f"{len(self.outcomes)} of {len(self.study.conditions)} conditions"

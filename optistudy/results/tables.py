@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.running.course import as_shown
 from optistudy.statistics import estimate
-from optistudy.storage.records import Outcome, Round, StoredTrial
+from optistudy.storage.records import Outcome, Round, StoredTrial, as_shown
+from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Study
 
 Outcomes = Mapping[str, Outcome]
@@ -62,12 +62,16 @@ def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
         for name, found in outcome.metrics.items():
             metrics[name] = None
             row |= dict(zip(_suffixed([name], "_low", "_high"), (found.mean, *found.interval()), strict=True))
-        row |= {
-            name: getattr(outcome, name) for name in ("verdict", "note", "trials", "replicates", "step_error")
-        }
-        rows.append(row)
+        row |= {name: getattr(outcome, name) for name in ("verdict", "trials", "replicates", "step_error")}
+        rows.append(row | {"note": note_text(study, condition, outcome)})
     columns = ["condition", "series", *parameters, *_suffixed([*searched, *metrics], "_low", "_high")]
-    columns += ["verdict", "note", "trials", "replicates", *(["step_error"] if study.model is None else [])]
+    columns += [
+        "verdict",
+        "note",
+        "trials",
+        "replicates",
+        *(["step_error"] if study.model.has_step_error else []),
+    ]
     return frame(rows, columns)
 
 

@@ -5,16 +5,14 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from optistudy.errors import InputError
-from optistudy.execution.dispatch import Failure, join
+from optistudy.execution.dispatch import Failure
 from optistudy.execution.jobs import Points
-from optistudy.filament.transients import transient_note
-from optistudy.model import Batch, Model, Values
+from optistudy.model import Batch, join
+from optistudy.notes import Note
 from optistudy.search.problem import Answer, Proposal, Trial
-from optistudy.statistics import Estimate, estimate
-from optistudy.storage.records import Outcome, Round, StoredTrial
-from optistudy.study import models
+from optistudy.statistics import estimate
+from optistudy.storage.records import Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
-from optistudy.study.naming import replay_command
 from optistudy.study.seeds import Seeds
 
 if TYPE_CHECKING:
@@ -49,7 +47,7 @@ class Course:
             wanted = min(self.study.replicates - self.replicates, LARGEST_FIXED_ROUND)
             proposals = [Proposal({}, wanted, "fixed", "fixed", self.replicates)] if wanted > 0 else []
         self._asked = [(p, self._seeds.take(p.stream, p.first, p.replicates)) for p in proposals]
-        return [(models.point_values(self.study, self.condition, p.point), seeds) for p, seeds in self._asked]
+        return [(self.study.point_values(self.condition, p.point), seeds) for p, seeds in self._asked]
 
     def tell(self, batches: list[Batch]) -> Round:
         trials = [
@@ -67,41 +65,47 @@ class Course:
             if (name := self._objective(batch)) is not None:
                 for seed, value in zip(seeds, batch.metrics[name], strict=True):
                     if value != value:
-                        values = models.point_values(self.study, self.condition, proposal.point)
-                        return Failure(values, seed, f"{name} is undefined")
+                        values = self.study.point_values(self.condition, proposal.point)
+                        return Failure(values, seed, Note("objective-undefined", {"metric": name}))
         return None
 
     def failed(self, failure: Failure) -> Outcome:
-        replay = replay_command(self.study, failure.values, failure.seed)
-        note = f"At seed {failure.seed} {failure.cause.rstrip('.')}. Replay it with: {replay}"
-        trials = len(as_shown(self.rounds))
+        point = {d.name: failure.values[d.name] for d in self.condition.dimensions}
         return Outcome(
-            self.study.goal(self.condition), "failed", note, trials, self.replicates, replay=replay
+            goal=self.study.goal(self.condition),
+            verdict="failed",
+            trials=len(as_shown(self.rounds)),
+            replicates=self.replicates,
+            notes=(failure.cause,),
+            replay=Replicate(point=point, seed=failure.seed),
         )
 
-    def outcome(self, model: Model) -> Outcome:
-        trials = as_shown(self.rounds)
-        answer = self._search.answer() if self._search is not None else Answer({}, {}, "fixed", "", (0,))
+    def outcome(self) -> Outcome:
+        model, trials = self.study.model, as_shown(self.rounds)
+        answer = self._search.answer() if self._search is not None else Answer({}, {}, "fixed", (), (0,))
         fresh = join([trials[index].batch for index in answer.confirmation])
-        seed = trials[answer.confirmation[0]].seeds[0]
-        values = models.point_values(self.study, self.condition, answer.point)
+        seeds = [seed for index in answer.confirmation for seed in trials[index].seeds]
+        values = self.study.point_values(self.condition, answer.point)
         metrics = {name: estimate(column) for name, column in fresh.metrics.items()}
-        notes = [answer.note, self._transient_note(metrics, values), self._undefined_note(fresh, metrics)]
+        notes = model.notes(values, metrics, self.study.threshold(self.condition))
+        if defined := {name: found.n for name, found in metrics.items() if 0 < found.n < len(seeds)}:
+            notes.append(Note("partly-defined", {"defined": defined, "size": len(seeds)}))
         return Outcome(
             goal=self.study.goal(self.condition),
             verdict=answer.verdict,
-            note=" ".join(map(_sentence, filter(None, notes))),
             trials=len(trials),
             replicates=self.replicates,
             objective=self._objective(fresh),
             point=answer.point,
-            intervals={name: list(ends) for name, ends in answer.intervals.items()},
+            intervals=answer.intervals,
             metrics=metrics,
-            histogram=[[int(spacing), int(count)] for spacing, count in sorted(fresh.histogram.items())],
-            step_error=models.step_error(self.study, values),
-            replay=replay_command(self.study, values, seed),
+            histogram=sorted(fresh.histogram.items()),
+            step_error=model.step_error(values),
+            search_notes=answer.notes,
+            notes=tuple(notes),
+            replay=Replicate(point=answer.point, seed=seeds[0]),
             response=self._search.response() if self._search is not None else None,
-            picture=models.picture(model, values, seed),
+            outputs=model.outputs(values, seeds[0]),
         )
 
     def _objective(self, batch: Batch) -> str | None:
@@ -120,31 +124,3 @@ class Course:
                 )
             trials.append(Trial(trial.proposal, tuple(trial.batch.metrics[name])))
         return trials
-
-    def _transient_note(self, metrics: dict[str, Estimate], values: Values) -> str:
-        threshold = self.study.threshold(self.condition)
-        if self.study.model is not None or self.study.objective != "mu" or threshold is None:
-            return ""
-        return transient_note(metrics, {**self.study.defaults, **values}, threshold)
-
-    def _undefined_note(self, fresh: Batch, metrics: dict[str, Estimate]) -> str:
-        size = len(next(iter(fresh.metrics.values())))
-        partial = [f"{name} ({found.n} of {size})" for name, found in metrics.items() if 0 < found.n < size]
-        return f"Only some replicates define {', '.join(partial)}." if partial else ""
-
-
-def _sentence(note: str) -> str:
-    """Only a known first word is capitalised, since a note may start with a user's name for something."""
-    if note.startswith(("the ", "a ", "an ", "no ")):
-        note = note[0].upper() + note[1:]
-    return note.removesuffix(".") + "."
-
-
-def as_shown(rounds: Iterable[Round]) -> list[StoredTrial]:
-    """A condition's trials. One with nothing to search has a single trial, however many rounds it took."""
-    trials = [trial for round_ in rounds for trial in round_.trials]
-    if len(trials) < 2 or trials[0].proposal.stream != "fixed":
-        return trials
-    seeds = [seed for trial in trials for seed in trial.seeds]
-    proposal = Proposal({}, len(seeds), "fixed", "fixed", 0)
-    return [StoredTrial(proposal, seeds, join([trial.batch for trial in trials]))]

@@ -1,23 +1,15 @@
 """One point, simulated in this process: `optistudy simulate`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from optistudy.checks import MOST_REPLICATES, Warn, plain, refuse_misplaced, shown, whole, within
 from optistudy.errors import InputError
-from optistudy.execution.dispatch import join
+from optistudy.model import Model, join
+from optistudy.models import MODEL_KEYS, choose_model
 from optistudy.statistics import estimate
-from optistudy.study.definition import Study
-from optistudy.study.filament_conditions import FilamentConditions
-from optistudy.study.keys import whole, within
-from optistudy.study.models import build_model
-from optistudy.study.reading import MOST_REPLICATES, Warn, with_model
 from optistudy.study.seeds import seeds_from
-from optistudy.study.source import plain
-from optistudy.study.user_conditions import user_value
-
-MODEL_KEYS = ("model", "maximize", "minimize")
 
 
 class Simulation(dict[str, Any]):
@@ -37,27 +29,15 @@ class Simulation(dict[str, Any]):
 
 
 def simulate_point(given: Mapping[str, Any], replicates: int, seed: int, warn: Warn) -> Simulation:
-    seeds = seeds_from(
-        whole("seed", plain(seed), 0, 2**32 - 1), whole("replicates", plain(replicates), 1, MOST_REPLICATES)
-    )
+    seeds = seeds_from(whole("seed", seed, 0, 2**32 - 1), whole("replicates", replicates, 1, MOST_REPLICATES))
     keys = plain(given)
     for name in ("seed", "replicates"):
         if name in keys:
             raise InputError(f"{name} is an option: write --{name} {keys[name]}")
-    study = with_model(
-        Study("point", ()), {name: keys.pop(name) for name in MODEL_KEYS if name in keys}, Path.cwd()
-    )
-    if study.model is None:
-        reader = FilamentConditions(Path.cwd(), {})
-        keys = reader.point(keys)
-        study = replace(study, sources=reader.sources)
-        for message in reader.warnings:
-            warn(message)
-    else:
-        for name, value in keys.items():
-            with within(name):
-                user_value(value)
-    model = build_model(study)
+    model = choose_model({name: keys.pop(name) for name in MODEL_KEYS if name in keys}, Path.cwd())
+    keys = read_point(model, keys)
+    for message in model.check(keys):
+        warn(message)
     model.prepare([keys])
     # In slices, since Ctrl-C cannot stop compiled code.
     batch = join([model.simulate(keys, seeds[start : start + 8]) for start in range(0, len(seeds), 8)])
@@ -66,9 +46,27 @@ def simulate_point(given: Mapping[str, Any], replicates: int, seed: int, warn: W
         if name in simulation or f"{name}_se" in simulation:
             raise InputError(f"the metric {name!r} would collide with another name in the result: rename it")
         simulation[name], simulation[f"{name}_se"], _ = estimate(column)
-    simulation.seeds, simulation.metrics, simulation.spacings = (
-        seeds,
-        batch.metrics,
-        dict(sorted(batch.histogram.items())),
-    )
+    simulation.seeds, simulation.metrics = seeds, batch.metrics
+    simulation.spacings = dict(sorted(batch.histogram.items()))
     return simulation
+
+
+def read_point(model: Model, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """One point in base units, with nothing swept or searched."""
+    for name, given in keys.items():
+        if isinstance(given, list | dict) and model.known():  # A model that takes any key takes any value.
+            raise InputError(f"{name} must be one value here; a study file can sweep it")
+    if model.known():
+        refuse_misplaced(keys)
+    (variant,) = model.variants(keys, ())
+    values: dict[str, Any] = {model.selector: variant.name} if model.selector else {}
+    for name, parameter in variant.parameters.items():
+        given = keys.get(name, parameter.default)
+        if given is None and name in variant.own:
+            raise InputError(
+                f"{variant.name} needs a value for {name}; `optistudy run` searches for the best"
+            )
+        if name in keys or name in variant.own:
+            with within(f"{name} = {shown(given)}"):
+                values[name] = model.read(parameter, given)
+    return values

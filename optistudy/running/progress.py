@@ -1,10 +1,13 @@
-"""Messages and progress, on standard error: a live line on a terminal, an occasional one in a log."""
+"""Messages and progress, on standard error: a live bar on a terminal, an occasional line in a log."""
 
-import shutil
 import sys
 import time
+from typing import TYPE_CHECKING
 
 from optistudy.running.scheduler import Tally
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 TERMINAL_SECONDS = 0.2
 LOG_SECONDS = 10.0
@@ -22,7 +25,7 @@ class Reporter:
         """`quiet` leaves out progress, but never a warning."""
         self._quiet = quiet
         self._live = sys.stderr.isatty()
-        self._showing = False
+        self._bar: Progress | None = None
         self._started: float | None = None
         self._next = 0.0
 
@@ -35,9 +38,9 @@ class Reporter:
             self.warn(message)
 
     def clear(self) -> None:
-        if self._showing:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self._showing = False
+        bar, self._bar = self._bar, None
+        if bar is not None:
+            bar.stop()
 
     def progress(self, tally: Tally) -> None:
         now = time.monotonic()
@@ -54,12 +57,29 @@ class Reporter:
         parts += [f"{tally.workers} worker{'s' if tally.workers != 1 else ''}"]
         if tally.share > 0 and now - self._started > 1:
             parts.append(f"about {duration((now - self._started) * (1 / tally.share - 1))} left")
-        line = ", ".join(parts)
-        if not self._live:
+        if self._live:
+            self._next, self._bar = now + TERMINAL_SECONDS, self._bar or _new_bar()
+            self._bar.update(self._bar.task_ids[0], completed=tally.share, description=", ".join(parts))
+            self._bar.refresh()
+        else:
             self._next = now + max(LOG_SECONDS, min((now - self._started) / 10, 300))
-            self.say(line)
-            return
-        self._next, self._showing = now + TERMINAL_SECONDS, True
-        filled = round(20 * tally.share)
-        line = f"{'━' * filled}{'─' * (20 - filled)} {line}"[: shutil.get_terminal_size().columns - 1]
-        print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
+            self.say(", ".join(parts))
+
+
+def _new_bar() -> "Progress":
+    """It has no thread and leaves the streams alone, since a user's model may run in this process."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress
+
+    bar = Progress(
+        BarColumn(20),
+        "{task.description}",
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task("", total=1)
+    bar.start()
+    return bar

@@ -1,14 +1,13 @@
-"""One run, from a resolved study to a complete run directory."""
+"""One run, from a study to its stored results."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 from optistudy.errors import RunError
 from optistudy.execution.backends import Placement, open_backend
 from optistudy.execution.dispatch import Dispatcher
-from optistudy.model import Model
 from optistudy.running.progress import Reporter
 from optistudy.running.scheduler import Scheduler, Tally
 from optistudy.running.signals import stop_signals
@@ -16,11 +15,9 @@ from optistudy.storage import directory, store
 from optistudy.storage.compatibility import checked_bases
 from optistudy.storage.journal import Journal
 from optistudy.storage.records import Round
-from optistudy.study import models
 from optistudy.study.definition import Condition, Study
 
-if TYPE_CHECKING:
-    from optistudy.results.run import Results
+T = TypeVar("T")
 
 
 class Interrupted(KeyboardInterrupt):
@@ -28,14 +25,14 @@ class Interrupted(KeyboardInterrupt):
 
 
 def run_study(
-    study: Study, folder: Path, placement: Placement, reporter: Reporter, model: Model | None = None
-) -> "Results":
-    """`model` stands in for the study's own, as when a fit adds its misfit to the filament's metrics."""
-    model = model or models.build_model(study)
+    study: Study, folder: Path, placement: Placement, reporter: Reporter, finish: Callable[[Tally], T]
+) -> T:
+    """`finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C."""
+    model = study.model
     with stop_signals() as check_signals, ExitStack() as stack:
         tally = Tally(0)
-        if study.model is not None or study.sources:
-            model.prepare(models.samples(study, list(study.conditions)))  # A user's code may be bad input.
+        if model.sources:
+            model.prepare(study.samples(study.conditions))  # A user's code may be bad input.
         stored = stack.enter_context(directory.claimed(folder))
         with tally.timing("storage"):
             todo, writer, journal = _begin(study, folder, stored)
@@ -49,7 +46,7 @@ def run_study(
 
         try:
             if todo:
-                samples = models.samples(study, todo)
+                samples = study.samples(todo)
                 with tally.timing("loading the model"):
                     model.prepare(samples)  # Compiles once, here, so that no actor has to.
                 with tally.timing("starting Ray"):
@@ -58,26 +55,26 @@ def run_study(
                     )
                 dispatcher = Dispatcher(backend, one_at_a_time=study.time_limit is not None)
                 with _one_blas_thread():
-                    Scheduler(study, model, writer, journal, tally).run(
+                    Scheduler(study, writer, journal, tally).run(
                         todo, stored.rounds if stored else {}, dispatcher, report
                     )
-            results = _write_outputs(folder, tally)
+            results = finish(tally)
         except KeyboardInterrupt:
             reporter.warn("Interrupted; writing the partial tables.")
-            results = _write_outputs(folder, tally)
+            finish(tally)
+            done = len(study.conditions) - len(todo) + tally.finished
             raise Interrupted(
-                f"{len(results.outcomes):,} of {len(study.conditions):,} conditions are finished in "
+                f"{done:,} of {len(study.conditions):,} conditions are finished in "
                 f"{folder}. The same command resumes."
             ) from None
         except RunError:
             with suppress(RunError):
-                _write_outputs(folder, tally)
+                finish(tally)
             raise
         finally:
             reporter.clear()
         with tally.timing("stopping Ray"):
             stack.close()
-        results.seconds = dict(tally.seconds)
         return results
 
 
@@ -98,7 +95,7 @@ def _begin(
         else:
             kept.append((condition, map(Round.unpack, rounds[condition.id]), outcome))
     writer = store.Store(path)
-    writer.begin(study, bases, [condition.id for condition in todo])
+    writer.begin(study, bases, [condition.id for condition in todo], stored)
     directory.write_run_file(folder, study)
     return todo, writer, Journal(folder / directory.JOURNAL, study, kept)
 
@@ -110,18 +107,6 @@ def _opening(study: Study, left: int, folder: Path) -> str:
     if left == 0:
         return f"Every condition is already finished in {folder}."
     return f"Resuming in {folder}: {left:,} of {total:,} conditions are left."
-
-
-def _write_outputs(folder: Path, tally: Tally) -> "Results":
-    with tally.timing("tables"):
-        from optistudy.results.export import to_csv
-        from optistudy.results.run import Results
-
-        results = Results(folder)
-        directory.write_whole(folder / directory.OPTIMA, to_csv(results.optima))
-    with tally.timing("page"):
-        directory.write_whole(folder / directory.DASHBOARD, results.dashboard().html)
-    return results
 
 
 @contextmanager

@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from optistudy.execution.dispatch import Dispatcher, Failure
-from optistudy.model import Batch, Model
+from optistudy.model import Batch
 from optistudy.running.course import Course
 from optistudy.storage.journal import Journal
 from optistudy.storage.records import Outcome, Round
 from optistudy.storage.store import Store
-from optistudy.study import models
 from optistudy.study.columns import check_columns
 from optistudy.study.definition import Condition, Study
 
@@ -44,14 +43,8 @@ class Tally:
 
 
 class Scheduler:
-    def __init__(self, study: Study, model: Model, store: Store, journal: Journal, tally: Tally) -> None:
-        self._study, self._model, self._store, self._journal, self._tally = (
-            study,
-            model,
-            store,
-            journal,
-            tally,
-        )
+    def __init__(self, study: Study, store: Store, journal: Journal, tally: Tally) -> None:
+        self._study, self._store, self._journal, self._tally = study, store, journal, tally
         self._active: dict[str, Course] = {}
         self._rounds: list[tuple[str, int, Round]] = []
         self._outcomes: list[tuple[Course, Outcome]] = []
@@ -114,9 +107,9 @@ class Scheduler:
     def _advance(self, course: Course, dispatcher: Dispatcher) -> None:
         if points := course.ask():
             self._active[course.condition.id] = course
-            dispatcher.add(course.condition.id, points, models.expected_seconds(self._study, points[0][0]))
+            dispatcher.add(course.condition.id, points, self._study.model.seconds(points[0][0]))
         else:
-            self._finish(course, course.outcome(self._model))
+            self._finish(course, course.outcome())
 
     def _finish(self, course: Course, outcome: Outcome) -> None:
         self._outcomes.append((course, outcome))

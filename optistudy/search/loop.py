@@ -1,7 +1,6 @@
 """One search, in rounds, for any sampler: scan, refine until the tolerance or the budget is met, confirm."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from optistudy.search import budget
 from optistudy.search.belief import FIT, PICTURE, Belief, believe, generator
 from optistudy.search.chooser import Chooser
 from optistudy.search.observations import Observations, summarise
-from optistudy.search.problem import Answer, Problem, Proposal, Trial, check_problem
-from optistudy.search.response import slices
+from optistudy.search.problem import Answer, Problem, Progress, Proposal, Response, Trial, check_problem
+from optistudy.search.response import profiles
 from optistudy.search.space import Space
 from optistudy.search.verdicts import Estimate, judge
 
@@ -60,21 +59,17 @@ class Search:
             name: (min(low, point[name]), max(high, point[name]))
             for name, (low, high) in estimate.intervals.items()
         }
-        return Answer(dict(point), intervals, estimate.verdict, estimate.note, (len(self._trials()) - 1,))
+        return Answer(dict(point), intervals, estimate.verdict, estimate.notes, (len(self._trials()) - 1,))
 
-    def response(self) -> dict[str, Any]:
-        """Plain data to draw: the fitted `curves` through the optimum, and each round's `progress`."""
+    def response(self) -> Response:
         answer = self.answer()
         progress = []
         for rounds in range(1, len(self._rounds) + 1):
             found = answer if rounds == len(self._rounds) else self._estimate(rounds)
-            intervals = {name: list(interval) for name, interval in found.intervals.items()}
-            progress.append(
-                {"replicates": self._used(rounds), "point": dict(found.point), "intervals": intervals}
-            )
+            progress.append(Progress(self._used(rounds), dict(found.point), dict(found.intervals)))
         rng = generator(self.problem.seed, len(self._trials()), PICTURE)
-        curves = slices(self._observations(len(self._rounds)), self._space, answer.point, rng)
-        return {"curves": curves, "progress": progress}
+        curves = profiles(self._observations(len(self._rounds)), self._space, answer.point, rng)
+        return Response(curves, progress)
 
     def _next_round(self) -> list[Proposal]:
         rounds, used = len(self._rounds), self._used(len(self._rounds))

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 from optistudy.errors import InputError
+from optistudy.notes import Note
 
 SAMPLERS = ("default", "tpe", "random", "qmc", "gp")
 VERDICTS = ("located", "at-bound", "plateau", "flat", "unresolved")
@@ -18,17 +19,17 @@ class Dimension:
 
     The wanted half-width of its interval is max(tolerance, relative_tolerance * |optimum|), in the
     parameter's unit. A tolerance of None is 2% of the range (of the log range if `log`); 0, with no
-    relative tolerance, spends the whole budget.
+    relative tolerance, spends the whole budget. An int stays one when stored, since digests tell.
     """
 
     name: str
-    low: float
-    high: float
+    low: int | float
+    high: int | float
     log: bool = False
-    step: float | None = None
+    step: int | float | None = None
     """Only low + k * step is tried. With a whole `low` and `step` the values are Python ints."""
-    tolerance: float | None = None
-    relative_tolerance: float = 0.0
+    tolerance: int | float | None = None
+    relative_tolerance: int | float = 0.0
     limits: tuple[float, float] = (-math.inf, math.inf)
     """Beyond these the parameter has no meaning, so a range that ends there cannot be widened."""
 
@@ -53,7 +54,7 @@ class Problem:
 class Proposal:
     """A point to simulate, on the seeds numbered first, ..., first + replicates - 1 of `stream`."""
 
-    point: dict[str, float]
+    point: dict[str, int | float]
     replicates: int
     phase: str
     stream: str
@@ -74,9 +75,37 @@ class Answer:
     intervals: dict[str, tuple[float, float]]
     """95% intervals on the location of the optimum."""
     verdict: str
-    note: str
+    notes: tuple[Note, ...]
+    """One for each parameter."""
     confirmation: tuple[int, ...]
     """Indices, in the flattened history, of the trials at `point` on seeds that the search never saw."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The fitted objective along one parameter, with a pointwise 95% band."""
+
+    x: list[int | float]
+    mean: list[float]
+    low: list[float]
+    high: list[float]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The estimate after a round."""
+
+    replicates: int
+    point: dict[str, int | float]
+    intervals: dict[str, tuple[int | float, int | float]]
+
+
+@dataclass(frozen=True)
+class Response:
+    """A finished search, to be drawn."""
+
+    curves: dict[str, Profile]
+    progress: list[Progress]
 
 
 def smallest_budget(dimensions: int) -> int:

@@ -6,15 +6,16 @@ import numpy as np
 
 from optistudy.search.curve import fit_curve
 from optistudy.search.observations import Observations
+from optistudy.search.problem import Profile
 from optistudy.search.space import Array, Space
 from optistudy.search.surface import fit_surface
 
 POINTS = 49
 
 
-def slices(
+def profiles(
     data: Observations, space: Space, point: dict[str, float], rng: np.random.Generator
-) -> dict[str, dict[str, list[float]]]:
+) -> dict[str, Profile]:
     """The mean and a pointwise 95% band over each parameter's range, the others held at `point`."""
     through = space.positions([point])[0]
     exact = data.noiseless and len(space) == 1
@@ -38,8 +39,8 @@ def slices(
             heights = posterior.evaluate(sites)
         heights = np.sort(data.offset + data.scale * heights, axis=0)
         cut = len(heights) // 40
-        bands = {"mean": heights.mean(axis=0), "low": heights[cut], "high": heights[-1 - cut]}
-        curves[axis.name] = {"x": x} | {name: _short(band, data.scale) for name, band in bands.items()}
+        bands = heights.mean(axis=0), heights[cut], heights[-1 - cut]
+        curves[axis.name] = Profile(x, *(_short(band, data.scale) for band in bands))
     return curves
 
 

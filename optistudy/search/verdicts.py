@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from optistudy.notes import Note
 from optistudy.search.belief import Belief
 from optistudy.search.bracket import Bracket
 from optistudy.search.curve import NARROWEST_PLATEAU
+from optistudy.search.notes import worded
 from optistudy.search.observations import Observations
 from optistudy.search.posterior import Posterior
 from optistudy.search.problem import VERDICTS
@@ -45,13 +47,17 @@ class Estimate:
     point: dict[str, float]
     intervals: dict[str, tuple[float, float]]
     verdict: str
-    note: str
+    notes: tuple[Note, ...]
     settled: bool
     """Every parameter has met its tolerance, or is known not to matter."""
     looseness: float
     """The largest ratio of an interval's half-width to its tolerance, settled plateaus aside."""
     noise: float
     """Standard deviation of one replicate near the optimum."""
+
+    @property
+    def note(self) -> str:
+        return worded(self.notes)
 
 
 def judge(belief: Belief, data: Observations, space: Space, relevant: float | None) -> Estimate:
@@ -64,17 +70,11 @@ def judge(belief: Belief, data: Observations, space: Space, relevant: float | No
         findings = [
             _from_posterior(belief, j, axis, data, noise, relevant) for j, axis in enumerate(space.axes)
         ]
-    notes = [_note(finding, int(data.count.sum())) for finding in findings]
-    if len(findings) > 1:
-        notes = [
-            f"{finding.axis.name}: {finding.verdict}" + (f" ({note})" if note else "")
-            for finding, note in zip(findings, notes, strict=True)
-        ]
     return Estimate(
         point={finding.axis.name: finding.value for finding in findings},
         intervals={finding.axis.name: (finding.low, finding.high) for finding in findings},
         verdict=max((finding.verdict for finding in findings), key=VERDICTS.index),
-        note="; ".join(notes),
+        notes=tuple(_note(finding, int(data.count.sum())) for finding in findings),
         settled=all(finding.settled for finding in findings),
         looseness=max(0.0 if f.settled and f.looseness > 1 else f.looseness for f in findings),
         noise=float(f"{noise:.3g}"),
@@ -191,29 +191,30 @@ def _from_posterior(
     return replace(by_width, rivals=axis.step is None and np.diff(inside).max(initial=0) > 0.4 * (high - low))
 
 
-def _note(finding: Finding, replicates: int) -> str:
-    axis, name = finding.axis, finding.axis.name
-    span = f"{finding.low:.6g} to {finding.high:.6g}"
-    within = f"to within {finding.within:g}" if finding.within else "in every replicate"
-    if finding.verdict == "flat":
-        return f"the objective is the same for every {name} from {span}, {within}"
-    if finding.verdict == "plateau":
-        return f"the objective is level at its best over {name} from about {span}, {within}"
-    if finding.verdict == "at-bound":
-        lower = finding.low <= axis.low and (finding.high < axis.high or finding.value < axis.high)
+def _note(finding: Finding, replicates: int) -> Note:
+    axis, verdict, low, high = finding.axis, finding.verdict, finding.low, finding.high
+
+    def note(code: str, **values: object) -> Note:
+        return Note(code, {"name": axis.name, "verdict": verdict} | values)
+
+    if verdict in ("flat", "plateau"):
+        return note(
+            verdict if finding.within else f"exactly-{verdict}", low=low, high=high, within=finding.within
+        )
+    if verdict == "at-bound":
+        lower = low <= axis.low and (high < axis.high or finding.value < axis.high)
         end, side = (axis.low, "lower") if lower else (axis.high, "upper")
-        where = f"the best {name} is at {'' if finding.value == end else 'or near '}the {side} end, {end:g}"
-        if end <= axis.dimension.limits[0] if lower else end >= axis.dimension.limits[1]:
-            return f"{where}; {name} cannot go beyond it, so a wider range would not help"
-        return f"{where}; widen the range if values beyond it make sense"
-    if finding.verdict == "located":
-        return ""
-    half = f"{name} is known to ±{(finding.high - finding.low) / 2:.2g}"
+        at_limit = end <= axis.dimension.limits[0] if lower else end >= axis.dimension.limits[1]
+        return note(
+            f"{'at' if finding.value == end else 'near'}-{'limit' if at_limit else 'end'}", side=side, end=end
+        )
+    if verdict == "located":
+        return note("located")
     if finding.rivals:
-        return f"separate peaks in {name}, from {span}, are about equally good; search each in its own range"
+        return note("rival-peaks", low=low, high=high)
     if axis.exhaustive:
-        return f"{half}; a tolerance of 0 spends the whole budget"
+        return note("no-tolerance", half=(high - low) / 2)
     # Noise falls as the root of the count, but the flanks that can be trusted draw in as it does.
     needed = float(f"{1.2 * replicates * min(finding.looseness, 1e4) ** 2.5 + 50:.2g}")
-    more = f"to roughly {needed:,.0f}" if needed < 100 * replicates else "a hundredfold or more"
-    return f"{half}, {finding.looseness:.3g} times the tolerance; loosen that, or raise max_replicates {more}"
+    code = "loose" if needed < 100 * replicates else "very-loose"
+    return note(code, half=(high - low) / 2, looseness=float(finding.looseness), needed=needed)

@@ -1,60 +1,75 @@
 """Refuses a change to a study that would mix its new results with incompatible stored ones."""
 
+from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from optistudy.errors import InputError
+from optistudy.model import Values
+from optistudy.storage.records import Bases, Basis, Span
 from optistudy.storage.store import Contents
 from optistudy.study.definition import Condition, Study, digest
+from optistudy.units import significant
 
 
-def basis(study: Study, condition: Condition, digests: dict[str, str]) -> dict[str, str]:
-    """What this condition's rounds depend on besides its values, by the name that a message would use."""
-    found: dict[str, str] = {}
-    for d in condition.dimensions:
-        shape = (", log" if d.log else "") + (f", step {d.step:.12g}" if d.step else "")
-        found |= {
-            f"the range of {d.name}": f"{d.low:.12g} to {d.high:.12g}{shape}",
-            "the sampler": study.sampler,
-        }
-    if study.model is None and (file := condition.values["strategy"].rpartition(":")[0]):
-        found[f"the code in {file}"] = digests[file]
-    return found
-
-
-def _shared_basis(study: Study) -> dict[str, Any]:
-    code = _digests(study) if study.model is not None else {}
-    return {
-        "the model": study.model or "the filament",
-        "the seed": study.seed,
-        "the objective": f"{'maximize' if study.maximize else 'minimize'} {study.objective or 'value'}",
-        "the built-in model's results version": study.results_version,
-    } | {f"the code in {file}": checksum for file, checksum in code.items()}
-
-
-def _digests(study: Study) -> dict[str, str]:
-    return {file: f"checksum {digest(source)[:12]}" for file, source in study.sources.items()}
-
-
-def checked_bases(study: Study, stored: Contents | None, folder: Path) -> dict[str, Any]:
+def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
     """The bases to store for `study`, if it can share the directory with what has been computed there."""
-    digests = _digests(study)
-    bases = {condition.id: basis(study, condition, digests) for condition in study.conditions}
+    bases = {condition.id: _basis(study, condition) for condition in study.conditions}
     if stored is None or not stored.rounds:
-        return bases
-    pairs = [(_shared_basis(stored.study), _shared_basis(study))]
-    pairs += [(stored.bases[key], new) for key, new in bases.items() if key in stored.rounds]
-    changes = {
-        f"{name} was {old[name]} and is now {new[name]}"
-        if "code in" not in name
-        else f"{name} has changed": None
-        for old, new in pairs
-        for name in old
-        if name in new and old[name] != new[name]
-    }
+        return Bases(by_condition=bases)
+    kept = {key: old for key, old in stored.bases.by_condition.items() if key in stored.rounds}
+    changes = dict.fromkeys(_changes_to_all(stored.study, study))
+    for key in (key for key in bases if key in kept):
+        changes |= dict.fromkeys(_changes(kept[key], bases[key]))
     if changes:
         raise InputError(
             f"{folder} holds results that cannot be mixed with this study's: {'; '.join(changes)}. "
             "Undo the change to resume, or run into a new --out. Nothing was changed."
         )
-    return {key: old for key, old in stored.bases.items() if key in stored.rounds} | bases
+    return Bases(by_condition=kept | bases)
+
+
+def _basis(study: Study, condition: Condition) -> Basis:
+    spans = {
+        d.name: Span(significant(d.low), significant(d.high), d.log, d.step and significant(d.step))
+        for d in condition.dimensions
+    }
+    sampler = study.sampler if spans else None
+    return Basis(spans=spans, sampler=sampler, checksums=_checksums(study, condition.values))
+
+
+def _checksums(study: Study, values: Values) -> dict[str, str]:
+    return {file: _checksum(study.model.sources[file]) for file in study.model.code_files(values)}
+
+
+@lru_cache(maxsize=256)
+def _checksum(source: str) -> str:
+    return digest(source)[:12]
+
+
+def _changes_to_all(old: Study, new: Study) -> Iterator[str]:
+    for name, was, now in [
+        ("the model", old.model.name, new.model.name),
+        ("the seed", old.seed, new.seed),
+        ("the objective", old.aim, new.aim),
+        ("the built-in model's results version", old.model.results_version, new.model.results_version),
+    ]:
+        if was != now:
+            yield f"{name} was {was} and is now {now}"
+    yield from _changes(Basis(checksums=_checksums(old, {})), Basis(checksums=_checksums(new, {})))
+
+
+def _changes(old: Basis, new: Basis) -> Iterator[str]:
+    for name, span in old.spans.items():
+        if new.spans.get(name, span) != span:
+            yield f"the range of {name} was {_span_text(span)} and is now {_span_text(new.spans[name])}"
+    if old.sampler != new.sampler:
+        yield f"the sampler was {old.sampler} and is now {new.sampler}"
+    for file, checksum in old.checksums.items():
+        if new.checksums.get(file, checksum) != checksum:
+            yield f"the code in {file} has changed"
+
+
+def _span_text(span: Span) -> str:
+    shape = (", log" if span.log else "") + (f", step {span.step:.12g}" if span.step else "")
+    return f"{span.low:.12g} to {span.high:.12g}{shape}"

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from optistudy.errors import InputError, RunError
 from optistudy.storage import store
+from optistudy.storage.records import StoredStudy
 from optistudy.study.definition import Study
 from optistudy.version import VERSION
 
@@ -108,7 +109,11 @@ def write_run_file(folder: Path, study: Study) -> None:
     for name in _PACKAGES:
         with suppress(importlib.metadata.PackageNotFoundError):
             versions[name] = importlib.metadata.version(name)
-    described = {"format_version": store.FORMAT, "versions": versions, "study": study.to_json()}
+    described = {
+        "format_version": store.FORMAT,
+        "versions": versions,
+        "study": StoredStudy.of(study).model_dump(),
+    }
     write_whole(folder / RUN, json.dumps(described, indent=1, ensure_ascii=False) + "\n")
 
 

@@ -16,8 +16,8 @@ from optistudy.statistics import estimate
 from optistudy.storage.directory import write_whole
 from optistudy.storage.records import Outcome, Round
 from optistudy.storage.store import cannot_write
+from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Study
-from optistudy.study.naming import values_text
 
 _CREATE_STUDY, _SET_STUDY_USER_ATTR, _CREATE_TRIAL = 0, 2, 4
 _COMPLETE, _MINIMIZE, _MAXIMIZE = 1, 1, 2
@@ -48,8 +48,8 @@ class Journal:
 
         study, number = self._study, self._studies
         self._studies += 1
-        setting = values_text(
-            {k: v for k, v in condition.values.items() if k not in condition.own}, study.units
+        setting = study.model.words.keys(
+            {k: v for k, v in condition.values.items() if k not in condition.own}
         )
         name = f"{', '.join(filter(None, [condition.series[0].name, setting]))} ({condition.id})"
         attributes = {
@@ -57,7 +57,7 @@ class Journal:
             "series": condition.series[0].name,
             "values": condition.values,
             "verdict": outcome.verdict,
-            "note": outcome.note,
+            "note": note_text(study, condition, outcome),
             "optimum": outcome.point,
             "intervals": outcome.intervals,
         }

@@ -1,14 +1,110 @@
-"""What a run keeps: finished rounds, and the outcome of each finished condition."""
+"""What a run keeps. Field names are the stored keys: renaming one needs a new format and a migration."""
 
-import json
+import math
 import zlib
 from array import array
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
-from optistudy.model import Batch
-from optistudy.search.problem import Proposal
+from pydantic import BaseModel, ConfigDict, field_serializer, field_validator
+
+from optistudy.model import Batch, join
+from optistudy.models import model_class
+from optistudy.notes import Note
+from optistudy.search.problem import Proposal, Response
 from optistudy.statistics import Estimate
+from optistudy.study.definition import Condition, Study
+
+Number = int | float
+"""A whole number stays one, since the tables show the difference."""
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="constants", defer_build=True)
+
+    def pack(self) -> bytes:
+        return zlib.compress(self.model_dump_json().encode(), 1)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        return cls.model_validate_json(zlib.decompress(packed))
+
+
+class StoredStudy(Record):
+    """A `Study`, with its model's fields beside its own. run.json shows it."""
+
+    name: str
+    seed: int
+    max_replicates: int
+    replicates: int
+    sampler: str
+    relevant_difference: float | None
+    time_limit: float | None
+    model: str | None
+    objective: str | None
+    maximize: bool
+    sources: dict[str, str]
+    defaults: dict[str, Any]
+    units: dict[str, str]
+    results_version: int | None
+    conditions: tuple[Condition, ...]
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        fields = {
+            name: getattr(study.model if name in _OF_MODEL else study, name) for name in cls.model_fields
+        }
+        return cls.model_validate(fields | {"model": study.model.reference})
+
+    def study(self) -> Study:
+        model = model_class(self.model)(self.model, **{name: getattr(self, name) for name in _OF_MODEL})
+        return Study(
+            model=model, **{name: value for name, value in self if name not in ("model", *_OF_MODEL)}
+        )
+
+    @field_serializer("conditions", mode="wrap")
+    def _without_infinity(self, conditions: tuple[Condition, ...], plain: Any) -> Any:
+        """JSON has none, and other programs read run.json."""
+        stored = plain(conditions)
+        for dimension in (d for condition in stored for d in condition["dimensions"]):
+            dimension["limits"] = [
+                end if end is not None and math.isfinite(end) else None for end in dimension["limits"]
+            ]
+        return stored
+
+    @field_validator("conditions", mode="before")
+    @classmethod
+    def _with_infinity(cls, stored: Any) -> Any:
+        for dimension in (d for c in stored if isinstance(c, dict) for d in c["dimensions"]):
+            low, high = dimension["limits"]
+            dimension["limits"] = (-math.inf if low is None else low, math.inf if high is None else high)
+        return stored
+
+
+_OF_MODEL = ("objective", "sources", "defaults", "units", "results_version")
+
+
+class Span(NamedTuple):
+    """A searched range, to 12 digits."""
+
+    low: float
+    high: float
+    log: bool
+    step: float | None
+
+
+class Basis(Record):
+    """What a condition's rounds depend on, besides its values and the study's seed, model and objective."""
+
+    spans: dict[str, Span] = {}
+    sampler: str | None = None
+    checksums: dict[str, str] = {}
+    """Of the user's code, by file."""
+
+
+class Bases(Record):
+    by_condition: dict[str, Basis] = {}
 
 
 @dataclass(frozen=True)
@@ -16,6 +112,17 @@ class StoredTrial:
     proposal: Proposal
     seeds: list[int]
     batch: Batch
+
+
+class _TrialHead(NamedTuple):
+    proposal: Proposal
+    metrics: list[str]
+    histogram: list[tuple[int, int]]
+
+
+class _RoundHead(Record):
+    finished: float
+    trials: list[_TrialHead]
 
 
 @dataclass(frozen=True)
@@ -32,61 +139,69 @@ class Round:
             numbers.extend(trial.seeds)
             for column in trial.batch.metrics.values():
                 numbers.extend(column)
-            histogram = sorted(trial.batch.histogram.items())
-            heads.append([vars(trial.proposal), list(trial.batch.metrics), histogram])
-        head = json.dumps({"finished": self.finished, "trials": heads}, separators=(",", ":"))
-        return head.encode() + b"\n" + numbers.tobytes()
+            heads.append(
+                _TrialHead(trial.proposal, list(trial.batch.metrics), sorted(trial.batch.histogram.items()))
+            )
+        head = _RoundHead(finished=self.finished, trials=heads)
+        return head.model_dump_json().encode() + b"\n" + numbers.tobytes()
 
     @staticmethod
     def unpack(packed: bytes) -> "Round":
         line, _, rest = packed.partition(b"\n")
-        head, numbers = json.loads(line), array("d", rest)
+        head, numbers = _RoundHead.model_validate_json(line), array("d", rest)
         trials, start = [], 0
-        for given, names, histogram in head["trials"]:
-            proposal = Proposal(**given)
+        for proposal, names, histogram in head.trials:
             columns = []
             for _name in range(len(names) + 1):
                 columns.append(numbers[start : start + proposal.replicates].tolist())
                 start += proposal.replicates
             batch = Batch(dict(zip(names, columns[1:], strict=True)), dict(histogram))
             trials.append(StoredTrial(proposal, [int(seed) for seed in columns[0]], batch))
-        return Round(trials, head["finished"])
+        return Round(trials, head.finished)
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Replicate(Record):
+    point: dict[str, Number]
+    """The searched values."""
+    seed: int
+
+
+class Outcome(Record):
     """The answer for one condition."""
 
     goal: str
     """`Study.goal` when it was reached."""
     verdict: str
-    note: str
     trials: int
     replicates: int
     objective: str | None = None
-    point: dict[str, float] = field(default_factory=dict)
-    intervals: dict[str, list[float]] = field(default_factory=dict)
-    metrics: dict[str, Estimate] = field(default_factory=dict)
+    point: dict[str, Number] = {}
+    intervals: dict[str, tuple[Number, Number]] = {}
+    metrics: dict[str, Estimate] = {}
     """At `point`, from seeds that the search never saw."""
-    histogram: list[list[int]] = field(default_factory=list)
-    """[spacing, count] at `point`."""
+    histogram: list[tuple[int, int]] = []
+    """Spacings and their counts at `point`."""
     step_error: float | None = None
-    replay: str = ""
-    """A command that repeats the first replicate at `point`, or the one that failed."""
-    response: dict[str, Any] | None = None
-    """`Search.response`: the estimated curve, and how the search converged."""
-    picture: dict[str, Any] | None = None
-    """`models.picture`."""
+    search_notes: tuple[Note, ...] = ()
+    """`Answer.notes`."""
+    notes: tuple[Note, ...] = ()
+    replay: Replicate | None = None
+    """The first replicate at `point`, or the one that failed."""
+    response: Response | None = None
+    outputs: dict[str, Any] = {}
+    """`Model.outputs`."""
 
     @property
     def value(self) -> Estimate:
         """The objective at `point`."""
         return self.metrics.get(self.objective or "", Estimate(None, None, 0))
 
-    def pack(self) -> bytes:
-        return zlib.compress(json.dumps(vars(self), separators=(",", ":")).encode(), 1)
 
-    @staticmethod
-    def unpack(packed: bytes) -> "Outcome":
-        stored = json.loads(zlib.decompress(packed))
-        return Outcome(**{**stored, "metrics": {name: Estimate(*e) for name, e in stored["metrics"].items()}})
+def as_shown(rounds: Iterable[Round]) -> list[StoredTrial]:
+    """A condition's trials. One with nothing to search has a single trial, however many rounds it took."""
+    trials = [trial for round_ in rounds for trial in round_.trials]
+    if len(trials) < 2 or trials[0].proposal.stream != "fixed":
+        return trials
+    seeds = [seed for trial in trials for seed in trial.seeds]
+    proposal = Proposal({}, len(seeds), "fixed", "fixed", 0)
+    return [StoredTrial(proposal, seeds, join([trial.batch for trial in trials]))]

@@ -3,21 +3,20 @@
 It uses SQLite's rollback journal, since write-ahead logging does not work on network file systems.
 """
 
-import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from optistudy.errors import InputError, RunError
-from optistudy.storage.records import Outcome, Round
+from optistudy.storage import migrations
+from optistudy.storage.records import Bases, Outcome, Round, StoredStudy
 from optistudy.study.definition import Study
 
-FORMAT = 1
+FORMAT = 2
 """Of the whole run directory. A change needs a migration, and a stored run under tests/study/stored."""
 APPLICATION = 0x6F707469  # "opti"
 BUSY_SECONDS = 600
@@ -38,10 +37,10 @@ class Contents:
     """A store at one moment. It may hold conditions that the study no longer names."""
 
     study: Study
-    bases: dict[str, Any]
-    """By condition, what its rounds were computed under: see `compatibility.basis`."""
+    bases: Bases
     rounds: dict[str, list[bytes]]
     outcomes: dict[str, Outcome]
+    format: int
 
 
 def refuse_newer(found: int, where: Path) -> None:
@@ -59,7 +58,7 @@ def read(path: Path) -> Contents:
         connection.execute("BEGIN")
         if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION:
             raise sqlite3.DatabaseError("it is empty, or not an optistudy store")
-        refuse_newer(connection.execute("PRAGMA user_version").fetchone()[0], path)
+        refuse_newer(found := connection.execute("PRAGMA user_version").fetchone()[0], path)
         if (finding := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(" ".join(finding.split()))
         documents, outcomes, rows = (
@@ -70,7 +69,7 @@ def read(path: Path) -> Contents:
         for *key, body, checksum in (*documents, *outcomes, *rows):
             if not isinstance(body, bytes) or checksum != _checksum(key, body):
                 raise sqlite3.DatabaseError("a record does not match its checksum")
-        named = {name: json.loads(body) for name, body, _ in documents}
+        named = {name: body for name, body, _ in documents}
         if named.keys() < {"study", "bases"}:
             raise sqlite3.DatabaseError("its study is missing")
         rounds: dict[str, list[bytes]] = {}
@@ -78,8 +77,15 @@ def read(path: Path) -> Contents:
             if number != len(rounds.setdefault(condition, [])):
                 raise sqlite3.DatabaseError("a round is missing")
             rounds[condition].append(body)
-    unpacked = {condition: Outcome.unpack(body) for condition, body, _ in outcomes}
-    return Contents(Study.from_json(named["study"]), named["bases"], rounds, unpacked)
+        read_study, read_bases, read_outcome = (
+            (migrations.study, migrations.bases, migrations.outcome)
+            if found == 1
+            else (StoredStudy.unpack, Bases.unpack, Outcome.unpack)
+        )
+        unpacked = {condition: read_outcome(body) for condition, body, _ in outcomes}
+        return Contents(
+            read_study(named["study"]).study(), read_bases(named["bases"]), rounds, unpacked, found
+        )
 
 
 def create(path: Path, draft: Path, study: Study) -> None:
@@ -89,7 +95,7 @@ def create(path: Path, draft: Path, study: Study) -> None:
     with _explained(path, writing=True), closing(sqlite3.connect(draft)) as connection:
         connection.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
     with closing(Store(draft)) as store:
-        store.begin(study, {}, ())
+        store.begin(study, Bases(), (), None)
     os.replace(draft, path)
 
 
@@ -99,15 +105,19 @@ class Store:
         with _explained(path, writing=True):
             self._connection = _connect(path)
 
-    def begin(self, study: Study, bases: Mapping[str, Any], reopened: Iterable[str]) -> None:
-        """Make `study` the directory's, and forget the outcomes of the conditions that are taken up again."""
-        documents = [
-            _row(name, body=json.dumps(data).encode())
-            for name, data in [("study", study.to_json()), ("bases", bases)]
-        ]
+    def begin(self, study: Study, bases: Bases, reopened: Iterable[str], stored: Contents | None) -> None:
+        """Make `study` the directory's, and forget the outcomes of the conditions that are taken up again.
+
+        An older format becomes today's in the same transaction.
+        """
+        documents = [_row("study", body=StoredStudy.of(study).pack()), _row("bases", body=bases.pack())]
+        migrated = stored.outcomes if stored and stored.format < FORMAT else {}
+        outcomes = [_row(key, body=outcome.pack()) for key, outcome in migrated.items()]
         with _explained(self._path, writing=True), self._connection as connection:
             connection.executemany("INSERT OR REPLACE INTO documents VALUES (?, ?, ?)", documents)
+            connection.executemany("INSERT OR REPLACE INTO outcomes VALUES (?, ?, ?)", outcomes)
             connection.executemany("DELETE FROM outcomes WHERE condition = ?", [(key,) for key in reopened])
+            connection.execute(f"PRAGMA user_version = {FORMAT}")
 
     def commit(
         self, rounds: Iterable[tuple[str, int, Round]], outcomes: Iterable[tuple[str, Outcome]]
@@ -141,7 +151,9 @@ def _checksum(key: Iterable[object], body: bytes) -> int:
 def _explained(path: Path, writing: bool = False) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.Error, UnicodeDecodeError) as error:
+    except InputError:
+        raise
+    except (sqlite3.Error, ValueError) as error:
         code = getattr(error, "sqlite_errorname", "")
         if writing:
             raise RunError(cannot_write(path, str(error))) from error

@@ -1,16 +1,13 @@
-"""A study once it is resolved: strict, immutable and in base units."""
+"""A study once it is read: strict, immutable and in base units."""
 
 import hashlib
 import json
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass
 from typing import Any
 
+from optistudy.model import Model, Values
 from optistudy.search.problem import Dimension, Problem
-
-SELECTION_THRESHOLD = 0.006
-"""Divided by the doubling time in hours: the gain in μ that the paper says a selective sweep needs."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,7 @@ class Series:
 class Condition:
     id: str
     values: dict[str, Any]
-    """What the study gives; the model's defaults are in `Study.defaults`."""
+    """What the study gives; the model's defaults are not among them."""
     dimensions: tuple[Dimension, ...]
     """What is searched; empty for a fixed condition."""
     own: tuple[str, ...]
@@ -38,6 +35,7 @@ class Condition:
 @dataclass(frozen=True)
 class Study:
     name: str
+    model: Model
     conditions: tuple[Condition, ...]
     seed: int = 0
     max_replicates: int = 1000
@@ -46,28 +44,28 @@ class Study:
     relevant_difference: float | None = None
     time_limit: float | None = None
     """Seconds for one replicate."""
-    model: str | None = None
-    """A user's function; None for the filament."""
-    objective: str | None = None
-    """None for a user's function that returns one number."""
     maximize: bool = True
-    sources: dict[str, str] = field(default_factory=dict)
-    """The text of the user's model or rules, by file name."""
-    defaults: dict[str, Any] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
-    """Base units, as text, by parameter."""
-    results_version: int | None = None
-    """Identifies the built-in model's numbers."""
-    folder: str | None = field(default=None, compare=False)
-    """Where the user's model was found. It is not stored."""
+
+    @property
+    def objective(self) -> str | None:
+        return self.model.objective
+
+    @property
+    def aim(self) -> str:
+        return f"{'maximize' if self.maximize else 'minimize'} {self.objective or 'value'}"
 
     def filled(self, condition: Condition) -> dict[str, Any]:
         """The condition's values with the defaults that it inherits, and nothing that is searched."""
-        values = self.defaults | condition.values
-        unset = {dimension.name for dimension in condition.dimensions}
-        if self.model is None and (values.get("leak_rate") is not None or "leak_rate" in unset):
-            unset.add("leakage")
-        return {name: value for name, value in values.items() if name not in unset and value is not None}
+        return self.model.filled(condition.values, [dimension.name for dimension in condition.dimensions])
+
+    def point_values(self, condition: Condition, point: Values) -> dict[str, Any]:
+        """What the model is given at a point of the condition's search."""
+        return condition.values | dict(self.model.replayable(point))
+
+    def samples(self, conditions: Iterable[Condition]) -> list[Values]:
+        """One point for each variant: all that there is to prepare."""
+        variants = {condition.values.get(self.model.selector or ""): condition for condition in conditions}
+        return [c.values | {d.name: d.low for d in c.dimensions} for c in variants.values()]
 
     def setting(self, condition: Condition) -> dict[str, Any]:
         """What must agree for two series to be compared."""
@@ -82,10 +80,8 @@ class Study:
 
     def threshold(self, condition: Condition) -> float | None:
         """The smallest difference in the objective that matters for this condition."""
-        if self.relevant_difference is not None or self.model is not None or self.objective != "mu":
-            return self.relevant_difference
-        hours = condition.values.get("doubling_time", self.defaults["doubling_time"])
-        return float(f"{SELECTION_THRESHOLD / hours:.12g}")
+        given = self.relevant_difference
+        return self.model.relevant_difference(condition.values) if given is None else given
 
     def problem(self, condition: Condition) -> Problem:
         seed = int(digest([self.seed, condition.id, "sampler"])[:16], 16)
@@ -104,46 +100,6 @@ class Study:
             return digest([self.replicates, self.threshold(condition)])[:16]
         tolerances = [[d.name, d.tolerance, d.relative_tolerance] for d in condition.dimensions]
         return digest([self.max_replicates, self.threshold(condition), tolerances])[:16]
-
-    def to_json(self) -> dict[str, Any]:
-        stored = {
-            f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("folder", "conditions")
-        }
-        return stored | {"conditions": [_condition_to_json(condition) for condition in self.conditions]}
-
-    @staticmethod
-    def from_json(stored: Mapping[str, Any]) -> "Study":
-        conditions = tuple(_condition_from_json(condition) for condition in stored["conditions"])
-        return Study(**{**stored, "conditions": conditions})
-
-
-def _condition_to_json(condition: Condition) -> dict[str, Any]:
-    return {
-        "id": condition.id,
-        "values": condition.values,
-        # JSON has no infinity.
-        "dimensions": [
-            vars(d) | {"limits": [end if math.isfinite(end) else None for end in d.limits]}
-            for d in condition.dimensions
-        ],
-        "own": condition.own,
-        "series": [asdict(series) for series in condition.series],
-    }
-
-
-def _condition_from_json(stored: Mapping[str, Any]) -> Condition:
-    def dimension(given: dict[str, Any]) -> Dimension:
-        low, high = given["limits"]
-        limits = (-math.inf if low is None else low, math.inf if high is None else high)
-        return Dimension(**{**given, "limits": limits})
-
-    return Condition(
-        stored["id"],
-        stored["values"],
-        tuple(map(dimension, stored["dimensions"])),
-        tuple(stored["own"]),
-        tuple(Series(series["name"], tuple(series["swept"])) for series in stored["series"]),
-    )
 
 
 def digest(data: object) -> str:

@@ -6,57 +6,46 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from optistudy.checks import each, shown, table, whole, within
 from optistudy.errors import InputError
 from optistudy.search.problem import Dimension, check_dimension
-from optistudy.study.keys import flag, refuse_unknown, shown, table, whole, within
+from optistudy.study.file import MOST_CONDITIONS, Range, Sweep
 from optistudy.units import significant
 
-MOST_CONDITIONS = 100_000
-SWEEP_KEYS = ("from", "to", "points", "step", "log")
 Reader = Callable[[Any], Any]
 """Checks one value as written and converts it to its base unit."""
 
 
 def sweep(name: str, given: object, read: Reader, size: Reader) -> list[Any]:
     """The distinct values of a block's key. `size` reads a step, which need not be a legal value."""
-    if isinstance(given, dict) and given.keys() & {*SWEEP_KEYS[:3], "low", "high"}:
+    if isinstance(given, dict) and given.keys() & {"from", "to", "points", "low", "high"}:
         with within(name):
             given = _spread(given, read, size)
-    elif not isinstance(given, list):
-        given = [given]
-    if not given:
-        raise InputError(f"{name} is an empty list: give it a value")
-    values = {}
-    for item in given:
-        with within(f"{name} = {shown(item)}"):
-            value = read(item)
-        values[repr(value)] = value
-    return list(values.values())
+    return each(name, given, read)
 
 
-def _spread(given: Mapping[str, Any], read: Reader, size: Reader) -> list[float]:
+def _spread(given: dict[str, Any], read: Reader, size: Reader) -> list[float]:
     if given.keys() & {"low", "high"}:
         raise InputError("a sweep is { from, to, points }; a range with low and high belongs under [search]")
-    refuse_unknown(given, SWEEP_KEYS)
-    if not {"from", "to"} <= given.keys() or ("points" in given) == ("step" in given):
+    found = Sweep.read({"from": None, "to": None} | given)
+    if None in (found.first, found.last) or ("points" in given) == ("step" in given):
         raise InputError(
             "a sweep needs from, to and either points or step, as in { from = 0, to = 1, points = 5 }"
         )
-    first, last = (_number(key, given[key], read) for key in ("from", "to"))
-    log = flag("log", given.get("log", False))
-    if first >= last and not (first == last and given.get("points") == 1):
+    first, last, log = _number("from", found.first, read), _number("to", found.last, read), found.log
+    if first >= last and not (first == last and found.points == 1):
         raise InputError(f"the sweep is {'empty' if first == last else 'reversed'}: from must be below to")
     if log and (first <= 0 or "step" in given):
         raise InputError("a log sweep takes points, and must start above 0")
     if "step" in given:
-        step = _number("step", given["step"], size)
+        step = _number("step", found.step, size)
         if step <= 0 or (last - first) / step >= MOST_CONDITIONS:
             raise InputError(f"step must be above 0, and give at most {MOST_CONDITIONS:,} points")
         steps = range(math.floor((last - first) / step + 1e-9) + 1)
         if isinstance(first, int) and isinstance(step, int):
             return [first + step * index for index in steps]
         return [_tidy(first + step * index, step) for index in steps]
-    points = whole("points", given["points"], 1 if first == last else 2, MOST_CONDITIONS)
+    points = whole("points", found.points, 1 if first == last else 2, MOST_CONDITIONS)
     shares = [index / max(points - 1, 1) for index in range(points)]
     if log:
         values = [significant(first * (last / first) ** share) for share in shares]
@@ -94,23 +83,17 @@ def dimension(
         given = table(given, "{ low = 0, high = 1 }")
         if given.keys() & {"from", "to", "points"}:
             raise InputError("a range to search is { low, high }; a sweep belongs under [[conditions]]")
-        refuse_unknown(given, ("low", "high", "tolerance", "log", "step"))
-        changes: dict[str, Any] = {
-            key: _number(key, given[key], read) for key in ("low", "high") if key in given
+        entry = Range.read(dict(given))
+        changes: dict[str, Any] = entry.given("log") | {
+            key: _number(key, value, read if key in ("low", "high") else size)
+            for key, value in entry.given("low", "high", "tolerance", "step").items()
         }
         if default is None:
-            if len(changes) < 2:
+            if not {"low", "high"} <= changes.keys():
                 raise InputError("a range to search needs both low and high")
             default = Dimension(name, **changes)
-        if "tolerance" in given:
-            changes |= {
-                "tolerance": _number("tolerance", given["tolerance"], size),
-                "relative_tolerance": 0.0,
-            }
-        if "step" in given:
-            changes["step"] = _number("step", given["step"], size)
-        if "log" in given:
-            changes["log"] = flag("log", given["log"])
+        if "tolerance" in changes:
+            changes["relative_tolerance"] = 0.0
         found = replace(default, **changes)
         if found.low >= found.high:
             state = "empty" if found.low == found.high else "reversed"

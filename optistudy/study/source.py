@@ -11,7 +11,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from optistudy.checks import plain
 from optistudy.errors import InputError
+from optistudy.files import read_limited
 
 LARGEST_FILE = 10_000_000
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -42,13 +44,7 @@ def read_source(study: StudyLike) -> Source:
         raise InputError(f"a study is a path, a bundled name or a dict, not a {type(study).__name__}")
     path = _locate(os.fspath(study))
     shown = os.fspath(study)
-    try:
-        with path.open("rb") as file:
-            content = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {shown}: {error.strerror}") from error
-    if len(content) > LARGEST_FILE:
-        raise InputError(f"{shown} is over the limit of {LARGEST_FILE // 10**6} MB for a study file")
+    content = read_limited(path, LARGEST_FILE, "a study file", shown)
     return Source(path.stem, shown, path.absolute().parent, _parse(_decode(content, shown), shown))
 
 
@@ -104,14 +100,3 @@ def _parse(text: str, shown: str) -> dict[str, Any]:
         elif re.search(r"=\s*\[?\s*([\d.]+\s*[^\d\s.,e\]#]|[A-Za-z])", line):
             message += '\nWords and values with a unit need quotes, as in tau = "8 h".'
         raise InputError(message) from error
-
-
-def plain(value: Any) -> Any:
-    """Python's and numpy's containers and numbers, as TOML would give them."""
-    if isinstance(value, Mapping):
-        return {str(name): plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return plain(value.tolist()) if hasattr(value, "tolist") else value

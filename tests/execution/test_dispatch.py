@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from optistudy.execution.dispatch import Dispatcher, Failure
 from optistudy.execution.jobs import CRASHED, Done, Lost, run_points
 from optistudy.model import Batch, ReplicateError
+from optistudy.notes import Note
 
 
 class Echo:
@@ -62,7 +63,9 @@ def test_what_comes_back_does_not_depend_on_timing_or_losses(sizes, raising, kil
         points = [({"x": x}, [next(counter) for _ in range(size)]) for x, size in enumerate(round_)]
         dispatcher.add(str(key), points)
         failures = [
-            Failure(values, seed, CRASHED if seed in killing else "raised")
+            Failure(
+                values, seed, CRASHED if seed in killing else Note("replicate-failed", {"cause": "raised"})
+            )
             for values, seeds in points
             for seed in seeds
             if seed in raising | killing

@@ -8,7 +8,7 @@ from optistudy.filament import theory
 from optistudy.statistics import Estimate
 from optistudy.storage import store
 from optistudy.storage.records import Outcome
-from optistudy.study.reading import resolve
+from optistudy.study.reading import read_study
 
 
 def histogram(strategy, mean):
@@ -57,9 +57,8 @@ def outcomes(study, change=lambda values, made: None):
         made |= change(values, made) or {}
         best, counts, se = made.pop("best"), made.pop("histogram"), made.pop("se", 1e-5)
         found[condition.id] = Outcome(
-            study.goal(condition),
-            "located" if condition.dimensions else "fixed",
-            "",
+            goal=study.goal(condition),
+            verdict="located" if condition.dimensions else "fixed",
             trials=1,
             replicates=20,
             objective="mu",
@@ -72,7 +71,7 @@ def outcomes(study, change=lambda values, made: None):
 
 
 def write(folder):
-    study = resolve("paper", print)
+    study = read_study("paper", print)
     store.create(folder / "results.sqlite", folder / "draft", study)
     with closing(store.Store(folder / "results.sqlite")) as writer:
         writer.commit([], outcomes(study).items())

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from optistudy.study.definition import Study
-from optistudy.study.reading import resolve
+from optistudy.storage.records import StoredStudy
+from optistudy.study.reading import read_study
 from optistudy.study.seeds import STREAMS, Seeds
 from optistudy.study.source import bundled_names
 
@@ -11,7 +11,7 @@ LOCAL = '[conditions]\nstrategy = "local"\n'
 
 
 def read(study):
-    return resolve(study, warn=lambda message: None)
+    return read_study(study, warn=lambda message: None)
 
 
 def conditions(*blocks, **settings):
@@ -136,15 +136,15 @@ def test_sweeps_and_numpy_values():
 
 def test_moving_the_import_rate_at_a_fixed_leakage_warns():
     said = []
-    resolve({"conditions": {"strategy": "local", "leakage": "1%", "import_rate": [1, 2]}}, said.append)
+    read_study({"conditions": {"strategy": "local", "leakage": "1%", "import_rate": [1, 2]}}, said.append)
     assert len(said) == 1
     assert "leak_rate" in said[0]
 
 
 @pytest.mark.parametrize("name", bundled_names())
 def test_a_bundled_study_resolves_without_warnings_and_survives_storage(here, name):
-    study = resolve(name, pytest.fail)
-    assert Study.from_json(study.to_json()) == study
+    study = read_study(name, pytest.fail)
+    assert StoredStudy.unpack(StoredStudy.of(study).pack()).study() == study
 
 
 def test_no_two_replicates_of_a_condition_share_a_seed():

@@ -13,6 +13,7 @@ import optistudy
 from optistudy.results.comparison import contest
 from optistudy.statistics import Estimate
 from optistudy.storage.records import Outcome
+from optistudy.storage.wording import replay_text
 
 STUDY = {
     "seed": 3,
@@ -58,8 +59,8 @@ def test_a_stored_replicate_replays_exactly(results, command):
     stored = results.replicates.query("condition == @trial.condition and trial == 3").iloc[-1]
     again = optistudy.simulate(strategy="random", f=trial.f, leakage="1%", seed=stored.seed)
     assert again["mu"] == stored.mu
-    outcome = results.outcomes[results.optima.condition[1]]
-    words = shlex.split(outcome.replay)
+    condition = results.study.conditions[1]
+    words = shlex.split(replay_text(results.study, condition, results.outcomes[condition.id]))
     replayed = json.loads(command(*words[1:], "--json").out)
     assert [replayed["mu"]] == list(results.replicates.mu[results.replicates.seed == int(words[-1])])
 
@@ -100,7 +101,15 @@ def test_comparison_pairs_series_under_one_setting_and_leaves_curves_out(results
 )
 def test_no_winner_within_the_interval_or_the_step_error(gap, se, step_error, maximize, expected):
     a, b = (
-        Outcome("", "fixed", "", 1, 20, "y", metrics={"y": Estimate(mean, se, 20)}, step_error=step_error)
+        Outcome(
+            goal="",
+            verdict="fixed",
+            trials=1,
+            replicates=20,
+            objective="y",
+            metrics={"y": Estimate(mean, se, 20)},
+            step_error=step_error,
+        )
         for mean in (gap, 0)
     )
     assert contest(a, b, maximize, threshold=3)[3:] == expected

@@ -101,7 +101,7 @@ def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
 def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names: tuple[str, str]) -> Plot:
     catalog, words = part.catalog, part.catalog.words
     scale = part.scale() if part.x else Scale(words, "", [" − ".join(names)])
-    unit, symbol = words.unit(catalog.objective), words.symbol(catalog.objective)
+    unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
     y = axis(f"Difference in {symbol}" + (f" ({unit})" if unit else ""), rangemode="tozero")
     look = part.members[0].style
     panels, shown = [], evenly_chosen(part.panels(), MOST_PANELS)
@@ -182,7 +182,7 @@ def _map(part: Slice, found: list[Standing], name: str, title: str, note: str, b
             }
             traces.append(_tiles(catalog, tiles, labelled=len(columns or "1") <= 24) | places)
         panels.append(Panel(catalog.run_names[run] if by_run and len(catalog.runs) > 1 else "", x, y, traces))
-    unit = words.unit(catalog.objective)
+    unit = words.label(catalog.objective).unit
     caption = part.caption(note, f"Leads are in {unit}." if unit and note else "")
     height = min(max(52 * len(rows or "1"), 64), 420)
     return Plot(name, title, panels, caption, columns=1, height=height, wide=True)

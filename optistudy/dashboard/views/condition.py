@@ -8,6 +8,7 @@ from optistudy.dashboard.catalog import Catalog, Entry, grouped
 from optistudy.dashboard.plot import Plot
 from optistudy.dashboard.quantities import quantity
 from optistudy.dashboard.words import count, parts
+from optistudy.storage.wording import replay_text
 
 VERDICTS = {
     "located": "The optimum lies inside the range, and is known to the tolerance asked for.",
@@ -38,23 +39,23 @@ def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
     verdict = outcome.verdict if outcome else "pending"
     blocks: list[Block] = [
         Text(entry.label, "finding"),
-        Text(f"{VERDICTS[verdict]} {outcome.note if outcome else ''}".strip(), "detail"),
+        Text(f"{VERDICTS[verdict]} {entry.note}".strip(), "detail"),
         _facts(catalog, entry, verdict, len(history), sum(len(trial.seeds) for trial in history)),
         *searches.plots(catalog, entry, history),
     ]
     if outcome and outcome.histogram:
         panel = histograms.panel("", entry.members[:1], bars=True)
         blocks.append(Plot("spacing", "Heterocyst spacing", [panel], histograms.counted(entry), height=200))
-    if outcome and outcome.picture and not pictured:
+    if outcome and "picture" in outcome.outputs and not pictured:
         blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
     if outcome and outcome.replay:
-        own_files = entry.results.study.sources
+        own_files = entry.results.study.model.sources
         blocks.append(Text("Replay", "heading"))
         which = "the replicate that failed" if verdict == "failed" else "the first replicate of this result"
         blocks.append(
             Text(f"This repeats {which}{', run from the folder of the study' if own_files else ''}.")
         )
-        blocks.append(Text(outcome.replay, "command"))
+        blocks.append(Text(replay_text(entry.results.study, entry.condition, outcome), "command"))
     if outcome and len(outcome.metrics) > 1:
         rows = [
             [catalog.words.title(name), *parts(found.mean, *found.interval())]

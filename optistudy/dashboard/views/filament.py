@@ -23,7 +23,9 @@ def view(catalog: Catalog) -> list[Block]:
 
 
 def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
-    drawn = list({m.entry.id: m for m in members if m.entry.outcome and m.entry.outcome.picture}.values())
+    drawn = list(
+        {m.entry.id: m for m in members if m.entry.outcome and "picture" in m.entry.outcome.outputs}.values()
+    )
     if not drawn:
         if any(member.entry.done for member in members):
             return [

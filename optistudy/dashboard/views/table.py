@@ -40,7 +40,7 @@ def view(catalog: Catalog) -> list[Block]:
         {"title": "Verdict", "text": [entry.found.verdict for entry in entries], "badge": True},
         {"title": "Replicates", "text": [f"{number:,}" for number in replicates], "keys": replicates},
         *rare,
-        {"title": "Note", "text": [entry.found.note for entry in entries], "extra": True, "long": True},
+        {"title": "Note", "text": [entry.note for entry in entries], "extra": True, "long": True},
     ]
     return [Table("optima", columns, [entry.id for entry in entries], _csv(catalog))]
 

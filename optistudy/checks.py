@@ -1,9 +1,11 @@
-"""Checks that every part of a study file needs, and the wording of their messages."""
+"""Checks on what a user wrote, and the wording of their messages."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError
@@ -19,6 +21,8 @@ SETTINGS = (
     "maximize",
     "minimize",
 )
+MOST_REPLICATES = 1_000_000
+Warn = Callable[[str], None]
 
 
 @contextmanager
@@ -49,9 +53,9 @@ def refuse_unknown(given: Iterable[str], known: Iterable[str]) -> None:
             raise InputError(f"unknown key {key!r}. {nearest(key, known)}")
 
 
-def refuse_misplaced(given: Iterable[str], allowed: Iterable[str] = ()) -> None:
+def refuse_misplaced(given: Iterable[str]) -> None:
     for key in given:
-        if key in SETTINGS and key not in allowed:
+        if key in SETTINGS:
             raise InputError(f"{key} is a setting of the whole study: move it above the first [table]")
 
 
@@ -62,6 +66,7 @@ def table(value: object, example: str) -> Mapping[str, Any]:
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
+    value = plain(value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, int) or not low <= value <= high:
@@ -69,13 +74,36 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     return value
 
 
-def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} must be true or false, not {shown(value)}")
-    return value
-
-
 def text(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{name} must be text in quotes, not {shown(value)}")
     return value
+
+
+def each(name: str, given: object, read: Callable[[Any], Any]) -> list[Any]:
+    """The distinct values of a key that has one, or a list of them."""
+    if given == []:
+        raise InputError(f"{name} is an empty list: give it a value")
+    values = {}
+    for item in given if isinstance(given, list) else [given]:
+        with within(f"{name} = {shown(item)}"):
+            value = read(item)
+        values[repr(value)] = value
+    return list(values.values())
+
+
+def out_folder(out: str | os.PathLike[str]) -> Path:
+    if not os.fspath(out):
+        raise InputError("out is empty: give a folder for the results")
+    return Path(out).expanduser()
+
+
+def plain(value: Any) -> Any:
+    """Python's and numpy's containers and numbers, as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return plain(value.tolist()) if hasattr(value, "tolist") else value

@@ -1,0 +1,169 @@
+"""The filament behind the model interface. It loads numpy and numba only to simulate."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from optistudy.checks import each, nearest, refuse_unknown, text
+from optistudy.errors import InputError
+from optistudy.filament import parameters
+from optistudy.filament.parameters import METRICS, PARAMETERS, RESULTS_VERSION
+from optistudy.filament.picture import picture
+from optistudy.filament.rules import BUILT_IN, Rule, load_rule
+from optistudy.filament.transients import transient_notes
+from optistudy.filament.words import FilamentWords
+from optistudy.files import read_code
+from optistudy.model import Batch, Model, Values, Variant
+from optistudy.notes import Note
+from optistudy.parameter import Parameter, check_value
+from optistudy.statistics import Estimate
+from optistudy.units import quantity, significant
+
+if TYPE_CHECKING:
+    from optistudy.filament.simulator import Simulator
+
+DEFAULTS: dict[str, Any] = {name: parameter.default for name, parameter in PARAMETERS.items()}
+SELECTION_THRESHOLD = 0.006
+"""Divided by the doubling time in hours: the gain in μ that the paper says a selective sweep needs."""
+PICTURE_SECONDS = 0.25
+"""A picture costs one more replicate, so a slower filament goes without one."""
+_STRATEGY = Parameter(
+    "strategy", None, "choice", 'A built-in placement rule, or "rules.py:name"', choices=tuple(BUILT_IN)
+)
+
+
+class FilamentModel(Model):
+    selector = "strategy"
+    metrics = METRICS
+    output_names = ("histogram", "picture")
+    has_step_error = True
+    difference_kind = "per_hour"
+    first_line = 'strategy = "local"'
+
+    _users_rules: tuple[str, ...] = ()
+    """Those that the study's blocks have named so far."""
+
+    @classmethod
+    def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
+        if objective not in (None, *cls.metrics):
+            raise InputError(f"the filament has no metric {objective!r}. {nearest(str(objective), METRICS)}")
+        model = cls(None, objective or "mu", {}, DEFAULTS, {}, RESULTS_VERSION, folder)
+        model.units = {name: parameter.unit for name, parameter in model.known().items()}
+        return model
+
+    def _rules(self) -> list[Rule]:
+        return [*BUILT_IN.values(), *(load_rule(name, self.sources) for name in self._users_rules)]
+
+    def _rule(self, values: Values) -> Rule:
+        return load_rule(values["strategy"], self.sources)
+
+    def known(self) -> dict[str, Parameter]:
+        own = {name: parameter for rule in self._rules() for name, parameter in rule.parameters.items()}
+        return {"strategy": _STRATEGY} | PARAMETERS | own
+
+    def variants(self, block: Values, searched: Collection[str]) -> list[Variant]:
+        names = each("strategy", block["strategy"], self._strategy) if "strategy" in block else []
+        refuse_unknown(block, [*self.known(), "label"])
+        if not names:
+            raise InputError(
+                f'strategy is missing: use {", ".join(BUILT_IN)}, or "rules.py:name" for your own'
+            )
+        rules = [load_rule(name, self.sources) for name in names]
+        used = {"strategy", *PARAMETERS, *(name for rule in rules for name in rule.parameters)}
+        if key := next((key for key in block if key not in used), None):
+            users = [rule.name for rule in self._rules() if key in rule.parameters]
+            owner = f"belongs to {' and '.join(users)}" if users else "is not a parameter"
+            raise InputError(
+                f"{key} {owner}, so {' or '.join(names)} would not use it: remove it, or change the strategy"
+            )
+        if {"leakage", "leak_rate"} <= {*block, *searched}:
+            raise InputError("leakage and leak_rate set the same loss in two ways: give only one of them")
+        return [Variant(rule.name, rule.parameters | PARAMETERS, tuple(rule.parameters)) for rule in rules]
+
+    def _strategy(self, given: object) -> str:
+        name = text("strategy", given).strip()
+        if file := name.rpartition(":")[0]:
+            if file not in self.sources:
+                self.sources[file] = read_code((self.folder or Path()) / file)
+            self.units |= {key: own.unit for key, own in load_rule(name, self.sources).parameters.items()}
+            self._users_rules = tuple(dict.fromkeys([*self._users_rules, name]))
+            return name
+        name = name.lower().replace("_", "-").replace(" ", "-").replace("nomch", "no-mch")
+        if name not in BUILT_IN:
+            raise InputError(
+                f'unknown strategy. {nearest(name, BUILT_IN)} Your own is named "rules.py:name".'
+            )
+        return name
+
+    def parameter(self, name: str) -> Parameter:
+        refuse_unknown([name], known := self.known())
+        return known[name]
+
+    def read(self, parameter: Parameter, given: object) -> Any:
+        if parameter.kind == "choice":
+            value: Any = given.strip().lower() if isinstance(given, str) else given
+        else:
+            value = quantity(given, parameter.kind)
+        try:
+            check_value(parameter, value)
+        except InputError as error:
+            # The caller names the key and the value as the user wrote it.
+            raise InputError(str(error).replace(f"{parameter.name} = ", "", 1)) from None
+        return value
+
+    def read_size(self, parameter: Parameter, given: object) -> float:
+        return quantity(given, parameter.kind)
+
+    def check(self, values: Values) -> list[str]:
+        parameters.check_point(values)
+        return parameters.warnings(values)
+
+    @property
+    def name(self) -> str:
+        return "the filament"
+
+    @property
+    def words(self) -> FilamentWords:
+        return FilamentWords(self.units)
+
+    def code_files(self, values: Values) -> list[str]:
+        file = values.get("strategy", "").rpartition(":")[0]
+        return [file] if file else []
+
+    def filled(self, values: Values, searched: Collection[str]) -> dict[str, Any]:
+        by_rate = values.get("leak_rate") is not None or "leak_rate" in searched
+        return super().filled(values, [*searched, "leakage"] if by_rate else searched)
+
+    def replayable(self, point: Values) -> Values:
+        return {name: significant(v) if isinstance(v, float) else v for name, v in point.items()}
+
+    def relevant_difference(self, values: Values) -> float | None:
+        hours = values.get("doubling_time", self.defaults["doubling_time"])
+        return significant(SELECTION_THRESHOLD / hours) if self.objective == "mu" else None
+
+    def seconds(self, values: Values) -> float:
+        return parameters.estimated_seconds(values)
+
+    def step_error(self, values: Values) -> float | None:
+        return parameters.step_error(values) if self.objective == "mu" else None
+
+    def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
+        if self.objective != "mu" or relevant is None:
+            return []
+        return transient_notes(metrics, {**self.defaults, **values}, relevant)
+
+    def outputs(self, values: Values, seed: int) -> dict[str, Any]:
+        if self.seconds(values) > PICTURE_SECONDS:
+            return {}
+        return {"picture": picture(self._simulator().snapshot(values, seed), seed)}
+
+    def prepare(self, points: Iterable[Values]) -> None:
+        self._simulator().prepare(points)
+
+    def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
+        return self._simulator().simulate(values, seeds)
+
+    def _simulator(self) -> "Simulator":
+        from optistudy.filament.simulator import Simulator
+
+        return Simulator(self.sources)

@@ -1,0 +1,49 @@
+"""The filament's names, units and notes as people read them."""
+
+from typing import Any
+
+from optistudy.units import MICROMOLAR
+from optistudy.words import Label, Words
+
+_LABELS = {
+    "efn": Label("efN", "External nitrogen efN", "µM", 1 / MICROMOLAR),
+    "leakage": Label("leakage", "Leakage", "%", 100.0),
+    "tau": Label("τ", "Delay τ", "h", starred=True),
+    "f": Label("f", "Heterocyst fraction f", starred=True),
+    "mu": Label("μ", "Growth rate μ", "h⁻¹", starred=True),
+} | {
+    metric: Label(metric, name, unit)
+    for metric, name, unit in [
+        ("f_measured", "Measured fraction f", ""),
+        ("fixed_share", "Fixed share of intake", ""),
+        ("spacing_mean", "Mean spacing", "cells"),
+        ("spacing_sd", "SD of spacing", "cells"),
+        ("adjacent_share", "Adjacent share", ""),
+        ("even_share", "Even share", ""),
+        ("mu_drift", "Drift in μ", "h⁻¹"),
+        ("fixation_per_cell", "Fixation per cell", "atoms/s"),
+        ("leaked_share", "Leaked share of intake", ""),
+        ("starving_share", "Starving share", ""),
+        ("final_cells", "Final cells", ""),
+    ]
+}
+_TRANSIENT = "so this result rests on a transient. Raise days to see where it settles"
+_NOTES = {
+    "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the day before, " + _TRANSIENT,
+    "living-off-stores": "Not a steady state: the filament takes in only about {income:.0%} of the nitrogen "
+    "that its growth uses, and lives off its stores, " + _TRANSIENT,
+}
+
+
+class FilamentWords(Words):
+    labels = _LABELS
+    key_symbols = {"tau": "τ"}  # noqa: RUF012
+    series_digits = 6
+    notes = _NOTES
+
+    def value(self, name: str, value: Any, digits: int = 6) -> str:
+        if name == "leakage" and value is not None:
+            return f"{100 * value:.{digits}g}%"
+        if name == "efn" and value is not None:
+            return f"{value / MICROMOLAR:.{min(digits, 4)}g} µM"
+        return super().value(name, value, digits)

@@ -1,0 +1,38 @@
+"""The wording of what a search notes about each parameter. Every note has its `name` and `verdict`."""
+
+from collections.abc import Sequence
+
+from optistudy.notes import Note
+
+_FLAT = "the objective is the same for every {name} from {low:.6g} to {high:.6g}"
+_PLATEAU = "the objective is level at its best over {name} from about {low:.6g} to {high:.6g}"
+_AT, _NEAR = (f"the best {{name}} is at {near}the {{side}} end, {{end:g}}; " for near in ("", "or near "))
+_LIMIT = "{name} cannot go beyond it, so a wider range would not help"
+_WIDEN = "widen the range if values beyond it make sense"
+_LOOSE = "{name} is known to ±{half:.2g}, {looseness:.3g} times the tolerance; loosen that, or raise "
+_WORDING = {
+    "located": "",
+    "flat": _FLAT + ", to within {within:g}",
+    "exactly-flat": _FLAT + ", in every replicate",
+    "plateau": _PLATEAU + ", to within {within:g}",
+    "exactly-plateau": _PLATEAU + ", in every replicate",
+    "at-limit": _AT + _LIMIT,
+    "near-limit": _NEAR + _LIMIT,
+    "at-end": _AT + _WIDEN,
+    "near-end": _NEAR + _WIDEN,
+    "rival-peaks": "separate peaks in {name}, from {low:.6g} to {high:.6g}, are about equally good; "
+    "search each in its own range",
+    "no-tolerance": "{name} is known to ±{half:.2g}; a tolerance of 0 spends the whole budget",
+    "loose": _LOOSE + "max_replicates to roughly {needed:,.0f}",
+    "very-loose": _LOOSE + "max_replicates a hundredfold or more",
+}
+
+
+def worded(notes: Sequence[Note]) -> str:
+    texts = [note.worded(_WORDING) for note in notes]
+    if len(notes) == 1:
+        return texts[0]
+    return "; ".join(
+        f"{note.values['name']}: {note.values['verdict']}" + (f" ({text})" if text else "")
+        for note, text in zip(notes, texts, strict=True)
+    )

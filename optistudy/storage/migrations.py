@@ -1,0 +1,48 @@
+"""Records of format 1, as today's. Its study and rounds need no change but their packing.
+
+The phrases below are format 1's keys, and are never reworded.
+"""
+
+import json
+import re
+import shlex
+import zlib
+
+from optistudy.notes import Note
+from optistudy.storage.records import Bases, Basis, Outcome, Replicate, Span, StoredStudy
+
+_SPAN = re.compile(r"(\S+) to ([^\s,]+)(, log)?(?:, step (\S+))?")
+
+
+def study(body: bytes) -> StoredStudy:
+    return StoredStudy.model_validate(json.loads(body))
+
+
+def bases(body: bytes) -> Bases:
+    return Bases(by_condition={key: _basis(phrases) for key, phrases in json.loads(body).items()})
+
+
+def _basis(phrases: dict[str, str]) -> Basis:
+    spans, checksums = {}, {}
+    for key, text in phrases.items():
+        if key.startswith("the range of ") and (found := _SPAN.fullmatch(text)):
+            step = float(found[4]) if found[4] else None
+            span = Span(float(found[1]), float(found[2]), bool(found[3]), step)
+            spans[key.removeprefix("the range of ")] = span
+        elif key.startswith("the code in "):
+            checksums[key.removeprefix("the code in ")] = text.removeprefix("checksum ")
+        elif key != "the sampler":
+            raise ValueError(f"its record of {key} cannot be read")
+    return Basis(spans=spans, sampler=phrases.get("the sampler"), checksums=checksums)
+
+
+def outcome(body: bytes) -> Outcome:
+    """A note stays the text that it was."""
+    old = json.loads(zlib.decompress(body))
+    text, picture, command = old.pop("note"), old.pop("picture"), old.pop("replay")
+    notes = [Note("text", {"text": text})] if text else []
+    if "Not a steady state: " in text:
+        notes.append(Note("drifting" if "μ drifts by" in text else "living-off-stores"))
+    # A failure's point is only in its command. Its note quotes that.
+    replay = Replicate(point=old["point"], seed=int(shlex.split(command)[-1])) if old["metrics"] else None
+    return Outcome(**old, notes=tuple(notes), replay=replay, outputs={"picture": picture} if picture else {})

@@ -1,0 +1,44 @@
+"""An outcome's notes in words, and the command that replays it."""
+
+from optistudy.search.notes import worded
+from optistudy.storage.records import Outcome
+from optistudy.study.definition import Condition, Study
+from optistudy.study.replay import replay_command
+
+_WORDING = {
+    "partly-defined": "Only some replicates define {metrics}",
+    "replicate-failed": "{cause}",
+    "objective-undefined": "{metric} is undefined",
+    "worker-died": "the worker died every time it ran this replicate (a crash, or too little memory)",
+    "too-slow": "exceeded the time limit of {seconds:g} s",
+}
+
+
+def replay_text(study: Study, condition: Condition, outcome: Outcome) -> str:
+    if outcome.replay is None:
+        return ""
+    return replay_command(study, study.point_values(condition, outcome.replay.point), outcome.replay.seed)
+
+
+def note_text(study: Study, condition: Condition, outcome: Outcome) -> str:
+    texts = []
+    for note in outcome.notes:
+        if note.code == "text":
+            return str(note.values["text"])  # Format 1 stored the whole of it in words.
+        values = note.values
+        if note.code == "partly-defined":
+            counts = [f"{name} ({n} of {values['size']})" for name, n in values["defined"].items()]
+            texts.append(_WORDING[note.code].format(metrics=", ".join(counts)))
+        else:
+            texts.append(note.worded({**_WORDING, **study.model.words.notes}))
+    if outcome.verdict == "failed" and outcome.replay:
+        replay = replay_text(study, condition, outcome)
+        return f"At seed {outcome.replay.seed} {texts[0].rstrip('.')}. Replay it with: {replay}"
+    return " ".join(map(_sentence, filter(None, [worded(outcome.search_notes), *texts])))
+
+
+def _sentence(note: str) -> str:
+    """Only a known first word is capitalised, since a note may start with a user's name for something."""
+    if note.startswith(("the ", "a ", "an ", "no ")):
+        note = note[0].upper() + note[1:]
+    return note + "."

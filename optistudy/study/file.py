@@ -1,0 +1,153 @@
+"""The shape of a study file. One declaration validates it, and gives editors its JSON Schema.
+
+A parameter's value is checked later, by the model that knows its unit.
+"""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+)
+
+from optistudy.checks import MOST_REPLICATES, SETTINGS, nearest, refuse_unknown, shown, text, whole
+from optistudy.errors import InputError
+from optistudy.models import choose_model
+from optistudy.search.problem import SAMPLERS
+
+MOST_CONDITIONS = 100_000
+_BUILT_IN = choose_model({}, Path()).known()
+
+Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string"]})]
+"""A number in the base unit, or text with a unit."""
+Name = Annotated[Any, WithJsonSchema({"type": "string"})]
+
+
+def _whole(low: int, high: int) -> Any:
+    def check(value: object, info: ValidationInfo) -> int:
+        return whole(str(info.field_name), value, low, high)
+
+    return Annotated[int, Field(ge=low, le=high), BeforeValidator(check)]
+
+
+Seed: Any = _whole(0, 2**63 - 1)
+Replicates: Any = _whole(1, MOST_REPLICATES)
+Points: Any = _whole(1, MOST_CONDITIONS)
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
+
+    @classmethod
+    def read(cls, given: dict[str, Any]) -> Self:
+        """Raises `InputError` for the first fault, in the user's terms."""
+        refuse_unknown(given, [field.alias or name for name, field in cls.model_fields.items()])
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            if isinstance(own := fault.get("ctx", {}).get("error"), InputError):
+                raise own from None
+            key, found = fault["loc"][0], shown(fault["input"])
+            wanted = "true or false" if fault["type"] == "bool_type" else f"a table, such as [{key}]"
+            raise InputError(f"{key} must be {wanted}, not {found}") from None
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of these keys that the file has."""
+        return {name: getattr(self, name) for name in names if name in self.model_fields_set}
+
+
+class Sweep(_Table):
+    """Evenly spaced values, ends included. It takes either `points` or `step`."""
+
+    first: Quantity = Field(alias="from")
+    last: Quantity = Field(alias="to")
+    points: Points = None
+    step: Quantity = None
+    log: StrictBool = False
+    """Equal ratios between neighbours."""
+
+
+class Range(_Table):
+    """Where to search a parameter. What is left out keeps its default."""
+
+    low: Quantity = None
+    high: Quantity = None
+    tolerance: Quantity = None
+    """The wanted half-width of the 95% interval on the optimum."""
+    log: StrictBool = False
+    step: Quantity = None
+    """Only low + k × step is tried."""
+
+
+class StudyFile(_Table):
+    """An optistudy study."""
+
+    seed: Seed = 0
+    """Every replicate's seed derives from it."""
+    max_replicates: Replicates = 1000
+    """The most simulations for a searched condition, confirmation included."""
+    replicates: Replicates = 20
+    """The simulations for a condition with nothing to search."""
+    relevant_difference: Quantity = None
+    """The smallest difference in the objective that matters."""
+    sampler: Literal[SAMPLERS] = "default"  # type: ignore[valid-type]
+    time_limit: Quantity = None
+    """For one replicate, such as "2 min"."""
+    model: Name = None
+    """Your own function, as "file.py:function". Without it, the model is the filament."""
+    maximize: Name = None
+    """The metric to maximise."""
+    minimize: Name = None
+    conditions: Any = None
+    """Blocks, each of which stands for every combination of its values."""
+    search: dict[str, Any] = Field(default_factory=dict)
+    """Ranges to search, by parameter."""
+
+    @classmethod
+    def read(cls, given: dict[str, Any]) -> Self:
+        for key in given:
+            if key in _BUILT_IN or key == "label":
+                raise InputError(f"{key} belongs in a block: put a line [[conditions]] above it")
+        return super().read(given)
+
+    @field_validator("sampler", mode="before")
+    @classmethod
+    def _known_sampler(cls, given: object) -> str:
+        if (name := text("sampler", given).strip().lower()) not in SAMPLERS:
+            raise InputError(f"unknown sampler {given!r}. {nearest(name, SAMPLERS)}")
+        return name
+
+
+def json_schema() -> dict[str, Any]:
+    """Blocks are open, since a user's model or rule has keys of its own."""
+    sweep = {"$ref": "#/$defs/Sweep"}
+    one = {"type": ["number", "string"]}
+    values = {"anyOf": [one, {"type": "array", "items": one, "minItems": 1}, sweep]}
+    keys = {
+        name: values | {"description": parameter.description, "examples": list(parameter.choices)}
+        for name, parameter in _BUILT_IN.items()
+    }
+
+    def conditions(properties: dict[str, Any]) -> dict[str, Any]:
+        label = {"label": {"type": "string", "description": "The name of the block's series"}}
+        block = {"type": "object", "properties": label | properties | dict.fromkeys(SETTINGS, False)}
+        return {"properties": {"conditions": {"anyOf": [block, {"type": "array", "items": block}]}}}
+
+    schema = StudyFile.model_json_schema()
+    schema["properties"]["search"]["additionalProperties"] = {"$ref": "#/$defs/Range"}
+    schema["$defs"] = {table.__name__: table.model_json_schema() for table in (Sweep, Range)}
+    for part in (schema, *schema["$defs"].values()):
+        for key in part["properties"].values():
+            if key.get("default") is None:
+                key.pop("default", None)  # TOML has no null.
+    own_model = {"if": {"required": ["model"]}, "then": conditions({}), "else": conditions(keys)}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema | own_model
