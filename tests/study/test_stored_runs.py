@@ -11,7 +11,7 @@ import optistudy
 from optistudy.study.store import FORMAT
 
 STORED = Path(__file__).parent / "stored"
-RUNS = sorted(path.parent.relative_to(STORED) for path in STORED.glob("*/*/results.sqlite"))
+RUNS = sorted(path.parent.relative_to(STORED) for path in STORED.glob("*/**/results.sqlite"))
 
 
 def test_each_format_has_a_stored_run():
@@ -43,3 +43,144 @@ def test_a_stored_run_can_be_extended(here):
     assert list(after.optima.centre) == [0.3, -1, 0.6]
     assert after.replicates[: len(before.replicates)].equals(before.replicates)
     assert after.optima.x[0] == before.optima.x[0]
+
+
+@pytest.fixture
+def old(here):
+    """The runs of format 1, each beside the files of its study."""
+    shutil.copytree(STORED / "format-1", here, dirs_exist_ok=True)
+    return here
+
+
+def resume(name):
+    return optistudy.run(f"{name}.toml", out=name, backend="inline", quiet=True)
+
+
+def files(folder):
+    """Without the lock, which any attempt to run creates."""
+    found = (path for path in Path(folder).rglob("*") if path.is_file() and path.suffix != ".lock")
+    return {path: path.read_bytes() for path in found}
+
+
+def edit(file, old, new):
+    text = Path(file).read_text("utf-8")
+    assert old in text
+    Path(file).write_text(text.replace(old, new), "utf-8")
+
+
+@pytest.mark.parametrize("name", ["filament", "own-rule", "notes"])
+def test_a_finished_run_resumes_to_what_it_was(old, name):
+    before, table = optistudy.load(name).replicates, pd.read_csv(old / name / "optima.csv")
+    after = resume(name)
+    pd.testing.assert_frame_equal(after.replicates, before)
+    # A failed condition is tried again, and another search may meet another seed first.
+    now, kept = pd.read_csv(old / name / "optima.csv"), table.verdict != "failed"
+    assert list(now.verdict) == list(table.verdict)
+    pd.testing.assert_frame_equal(now[kept][table.columns], table[kept], rtol=1e-7, atol=0)
+
+
+def test_an_interrupted_search_is_finished_with_the_replicates_that_it_had(old):
+    before = optistudy.load("interrupted")
+    had, (fixed,) = before.replicates, before.optima.itertuples()
+    assert (had.condition != fixed.condition).sum() > 10
+    after = resume("interrupted")
+    local, random = after.optima.itertuples()
+    assert (local.condition, local.mu) == (fixed.condition, fixed.mu)
+    assert random.verdict != "failed"
+    assert 0.1 < random.f < 0.22
+    assert random.f_low <= random.f <= random.f_high
+    assert 0.027 < random.mu < 0.03
+    assert len(had) < len(after.replicates) <= 103
+    keys = ["condition", "trial", "seed"]
+    pd.testing.assert_frame_equal(had[keys].merge(after.replicates, on=keys), had)
+    keys = ["condition", "trial", "f"]
+    assert len(before.trials[keys].merge(after.trials, on=keys)) == len(before.trials)
+
+
+FIT = ["fit", "counts.csv", "cells=30", "tau=4h..12h", "leakage=0.3%..3%", "--max-replicates", "200"]
+FIT += ["--out", "fit", "--backend", "inline", "--json"]
+
+
+def assert_holds(now, then, where="fit"):
+    """`now` may have more keys."""
+    if isinstance(then, dict):
+        for key in then:
+            assert_holds(now[key], then[key], f"{where}.{key}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for new, old in zip(now, then, strict=True):
+            assert_holds(new, old, where)
+    else:
+        assert now == (pytest.approx(then, rel=1e-6) if isinstance(then, float) else then), where
+
+
+def test_a_fit_resumes_to_the_same_numbers_with_no_new_replicate(old, command):
+    then, region = json.loads((old / "fit/fit.json").read_text("utf-8")), pd.read_csv("fit/region.csv")
+    before = {part: optistudy.load(part).replicates for part in ("fit/search", "fit/growth")}
+    ran = command(*FIT)
+    assert ran.status == 0, ran.err
+    for part, replicates in before.items():
+        pd.testing.assert_frame_equal(optistudy.load(part).replicates, replicates)
+    del then["notes"]
+    assert_holds(json.loads(ran.out), then)
+    assert_holds(json.loads((old / "fit/fit.json").read_text("utf-8")), then)
+    pd.testing.assert_frame_equal(pd.read_csv("fit/region.csv")[region.columns], region)
+    assert (old / "fit/fit.html").stat().st_size
+
+
+def test_a_stored_fit_refuses_another_seed(old, command):
+    before = files("fit")
+    ran = command(*FIT, "--seed", 1)
+    assert (ran.status, "seed" in ran.err) == (2, True), ran.err
+    assert files("fit") == before
+
+
+SETTING = "max_replicates"
+CHANGES = [
+    *(
+        (run, f"{run}.toml", SETTING, f'sampler = "tpe"\n{SETTING}', "sampler")
+        for run in ("filament", "own-model", "own-rule", "notes", "interrupted")
+    ),
+    ("filament", "filament.toml", SETTING, f"seed = 1\n{SETTING}", "seed"),
+    ("filament", "filament.toml", SETTING, f'minimize = "mu"\n{SETTING}', "objective"),
+    ("filament", "filament.toml", '"1%"', '"1%"\n[search]\nf = { high = 0.3 }', "range of f"),
+    ("own-model", "own-model.toml", SETTING, f"seed = 1\n{SETTING}", "seed"),
+    ("own-model", "own-model.toml", SETTING, f'minimize = "value"\n{SETTING}', "objective"),
+    ("own-model", "own-model.toml", "high = 1", "high = 2", "range of x"),
+    ("own-model", "own-model.toml", "high = 1", "high = 1, step = 1", "range of x"),
+    ("own-model", "peak.py", "0.01", "0.02", "peak.py"),
+    ("own-rule", "own-rule.toml", "seed = 3", "seed = 4", "seed"),
+    ("own-rule", "own-rule.toml", SETTING, f'maximize = "spacing_mean"\n{SETTING}', "objective"),
+    *(
+        ("own-rule", "own-rule.toml", '"100 uM"\ncells = 30', f'"100 uM"\ncells = 30\n[search]\n{new}', named)
+        for new, named in [
+            ("maturation = { high = 13 }", "range of maturation"),
+            ("maturation = { log = true }", "range of maturation"),
+            ("maturation = { step = 2 }", "range of maturation"),
+        ]
+    ),
+    ("own-rule", "rules.py", "int(window) + 1", "int(window) + 2", "rules.py"),
+    ("notes", "notes.toml", "seed = 2", "seed = 3", "seed"),
+    ("notes", "notes.toml", "minimize", "maximize", "objective"),
+    ("notes", "notes.toml", '"cost"', '"rare"', "objective"),
+    ("notes", "notes.toml", "low = 0.01", "low = 0.02", "range of dose"),
+    ("notes", "notes.toml", ", log = true", "", "range of dose"),
+    ("notes", "notes.toml", "high = 9", "high = 11", "range of count"),
+    ("notes", "notes.toml", "step = 2", "step = 4", "range of count"),
+    ("notes", "notes.toml", ", step = 2", "", "range of count"),
+    ("notes", "shapes.py", "0.002", "0.003", "shapes.py"),
+    ("interrupted", "interrupted.toml", "seed = 4", "seed = 5", "seed"),
+    ("interrupted", "interrupted.toml", SETTING, f'minimize = "mu"\n{SETTING}', "objective"),
+    ("interrupted", "interrupted.toml", "high = 0.4", "high = 0.3", "range of f"),
+    ("interrupted", "interrupted.toml", "high = 0.4", "high = 0.4, log = true", "range of f"),
+]
+
+
+@pytest.mark.parametrize(("run", "file", "was", "now", "named"), CHANGES)
+def test_a_stored_run_refuses_a_change_by_name_and_stays_as_it_was(old, run, file, was, now, named):
+    before = files(run)
+    edit(file, was, now)
+    with pytest.raises(optistudy.InputError, match=named) as refusal:
+        resume(run)
+    assert "--out" in str(refusal.value)
+    assert files(run) == before
