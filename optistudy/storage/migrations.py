@@ -10,6 +10,7 @@ import zlib
 
 from optistudy.notes import Note
 from optistudy.storage.records import Bases, Basis, Outcome, Replicate, Span, StoredStudy
+from optistudy.study.replay import read_argument
 
 _SPAN = re.compile(r"(\S+) to ([^\s,]+)(, log)?(?:, step (\S+))?")
 
@@ -43,6 +44,9 @@ def outcome(body: bytes) -> Outcome:
     notes = [Note("text", {"text": text})] if text else []
     if "Not a steady state: " in text:
         notes.append(Note("drifting" if "μ drifts by" in text else "living-off-stores"))
-    # A failure's point is only in its command. Its note quotes that.
-    replay = Replicate(point=old["point"], seed=int(shlex.split(command)[-1])) if old["metrics"] else None
+    # A failure's point is only in its command, among the condition's own numbers.
+    *words, seed = shlex.split(command)
+    given = {key: read_argument(value) for key, _, value in (word.partition("=") for word in words)}
+    point = {key: value for key, value in given.items() if type(value) in (int, float)}
+    replay = Replicate(point=old["point"] or point, seed=int(seed))
     return Outcome(**old, notes=tuple(notes), replay=replay, outputs={"picture": picture} if picture else {})

@@ -129,18 +129,14 @@ class StudyFile(_Table):
 
 def json_schema() -> dict[str, Any]:
     """Blocks are open, since a user's model or rule has keys of its own."""
-    sweep = {"$ref": "#/$defs/Sweep"}
     one = {"type": ["number", "string"]}
-    values = {"anyOf": [one, {"type": "array", "items": one, "minItems": 1}, sweep]}
-    keys = {
-        name: values | {"description": parameter.description, "examples": list(parameter.choices)}
-        for name, parameter in _BUILT_IN.items()
-    }
+    values = {"anyOf": [one, {"type": "array", "items": one, "minItems": 1}, {"$ref": "#/$defs/Sweep"}]}
+    keys = {name: {"$ref": "#/$defs/Values", "description": p.description} for name, p in _BUILT_IN.items()}
 
     def conditions(properties: dict[str, Any]) -> dict[str, Any]:
         label = {"label": {"type": "string", "description": "The name of the block's series"}}
         block = {"type": "object", "properties": label | properties | dict.fromkeys(SETTINGS, False)}
-        return {"properties": {"conditions": {"anyOf": [block, {"type": "array", "items": block}]}}}
+        return {"properties": {"conditions": block | {"type": ["object", "array"], "items": block}}}
 
     schema = StudyFile.model_json_schema()
     schema["properties"]["search"]["additionalProperties"] = {"$ref": "#/$defs/Range"}
@@ -149,5 +145,6 @@ def json_schema() -> dict[str, Any]:
         for key in part["properties"].values():
             if key.get("default") is None:
                 key.pop("default", None)  # TOML has no null.
+    schema["$defs"]["Values"] = values
     own_model = {"if": {"required": ["model"]}, "then": conditions({}), "else": conditions(keys)}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema | own_model

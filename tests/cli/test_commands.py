@@ -1,6 +1,9 @@
 import json
+import os
+import pty
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -12,7 +15,9 @@ def test_help_imports_nothing_heavy():
     modules = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
-    assert not {"numpy", "numba", "pandas", "optuna", "ray", "plotly"} & set(modules.split())
+    assert not {"numpy", "numba", "pandas", "optuna", "ray", "plotly", "pint", "pydantic", "rich"} & set(
+        modules.split()
+    )
 
 
 def test_new_writes_a_study_that_check_accepts_and_never_overwrites(command, here):
@@ -78,3 +83,32 @@ def test_results_go_to_standard_output_and_messages_to_standard_error(command, p
     again = command("run", "study.toml")
     assert "already finished" in again.err
     assert again.out == ran.out
+
+
+def test_no_dashboard_writes_no_page_and_leaves_no_outdated_one(command, peak_study, here):
+    page = here / "runs/study/dashboard.html"
+    ran = command("run", peak_study(), "--backend", "inline", "--no-dashboard")
+    assert (ran.status, page.exists(), "dashboard" in ran.out.lower()) == (0, False, False)
+    assert command("run", "study.toml").status == 0
+    assert page.exists()
+    optistudy.run(peak_study(centres=[0.5]), backend="inline", dashboard=False)
+    assert not page.exists()
+    assert list(optistudy.load(page.parent).optima.centre) == [0.5]
+
+
+def test_a_terminal_gets_a_bar_that_is_gone_at_the_end(peak_study):
+    model = "import time\ndef simulate(params, seed):\n    time.sleep(0.005)\n    return params['x']\n"
+    ours, theirs = pty.openpty()
+    words = [sys.executable, "-m", "optistudy", "run", peak_study(model), "--backend", "inline"]
+    terminal = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=theirs, env=terminal):
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+    os.close(ours)
+    assert "━" in shown.decode()
+    assert b"of 2 conditions" in shown
+    assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")  # The cursor is back.
+    assert shown.endswith(b"\x1b[2K")

@@ -3,6 +3,7 @@ import shlex
 import pytest
 
 import optistudy
+from optistudy.storage.wording import replay_text
 
 FAULTY = """\
 import random, sys, time
@@ -93,7 +94,8 @@ def test_values_arrive_as_written_and_replay_as_written(here, command):
     results = run({"model": "echo.py:same", "conditions": given | {"d": [given["d"]]}})
     assert list(results.optima.verdict) == ["fixed"]
     assert list(results.replicates.value) == list(results.replicates.seed)
-    replayed = command(*shlex.split(next(iter(results.outcomes.values())).replay)[1:], "--json")
+    replay = replay_text(results.study, results.study.conditions[0], *results.outcomes.values())
+    replayed = command(*shlex.split(replay)[1:], "--json")
     assert (replayed.status, "chatter" in replayed.out) == (0, False)
 
 
