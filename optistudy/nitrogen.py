@@ -45,7 +45,7 @@ def content(substance: str, weighed: bool) -> tuple[int, float]:
     salt = _SALT.fullmatch(_NAMES.get(substance.lower().replace("sulph", "sulf"), substance))
     if salt and not _SLIP.search(salt[1]) and not re.search(r"\d\d[-+]$", substance):
         with suppress(molmass.FormulaError):
-            formula = molmass.Formula(salt[1], parse_groups=False, parse_oligos=False, allow_empty=False)
+            formula = molmass.Formula(salt[1], parse_groups=False, parse_oligos=False)
             if formula.formula == "N2":
                 raise InputError("N2 is not fixed nitrogen, so it does not count: for growth on N2, write 0")
             if "N" not in formula.composition():

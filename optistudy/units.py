@@ -60,12 +60,12 @@ def quantity(given: object, kind: str) -> float:
     return int(float(value)) if kind == "integer" else significant(value)
 
 
+@lru_cache(maxsize=4096)
 def _read(text: str, kind: str) -> float:
-    match = _QUANTITY.fullmatch(nitrogen.amount_first(text) if kind == "concentration" else text)
-    if match is None:
+    if not (match := _QUANTITY.fullmatch(nitrogen.amount_first(text) if kind == "concentration" else text)):
         raise InputError(f"this is not a finite number; write {_KINDS[kind][1]}")
     number, written = float(match[1]), match[2].strip()
-    if re.match(r",\d", written):
+    if written[:1] == "," and written[1:2].isdigit():
         raise InputError("a comma is ambiguous here: use a decimal point, and no thousands separator")
     unit = unicodedata.normalize("NFKC", _CHARGE.sub("", written))
     if not (unit := re.sub(r"[\s^*·]+", " ", unit).replace("μ", "u").replace("−", "-").strip()):
@@ -84,7 +84,7 @@ def _factor(text: str, kind: str) -> float | None:
     if kind == "concentration":
         unit, substance = nitrogen.split(text)
         if size := _size(unit, "M"):
-            return size * MOLAR * nitrogen.content(substance or "N", weighed=False)[0]
+            return size * MOLAR * (nitrogen.content(substance, weighed=False)[0] if substance else 1)
         if substance and (size := _size(unit, "g/L")):
             atoms, grams = nitrogen.content(substance, weighed=True)
             return size * MOLAR * atoms / grams
@@ -110,8 +110,7 @@ def _registry() -> tuple[Any, set[str]]:
     """Small, so it loads fast and "1 mh" is no time; in fractions, so that a factor is rounded once."""
     import pint
 
-    prefixed = [f"m{u} = {u} / 1e3; u{u} = {u} / 1e6; n{u} = {u} / 1e9" for u in ("m", "g", "mol", "M")]
-    registry: Any = pint.UnitRegistry(
-        re.split("; |\n", "; ".join(prefixed) + _DEFINITIONS), non_int_type=Fraction
-    )
+    prefixed = (f"m{u} = {u} / 1e3; u{u} = {u} / 1e6; n{u} = {u} / 1e9" for u in ("m", "g", "mol", "M"))
+    lines = "; ".join([_DEFINITIONS, *prefixed]).replace("; ", "\n").splitlines()
+    registry: Any = pint.UnitRegistry(lines, non_int_type=Fraction)
     return registry, {"1", *registry}
