@@ -46,10 +46,9 @@ def content(substance: str, weighed: bool) -> tuple[int, float]:
     if salt and not _SLIP.search(salt[1]) and not re.search(r"\d\d[-+]$", substance):
         with suppress(molmass.FormulaError):
             formula = molmass.Formula(salt[1], parse_groups=False, parse_oligos=False)
-            if formula.formula == "N2":
-                raise InputError("N2 is not fixed nitrogen, so it does not count: for growth on N2, write 0")
-            if "N" not in formula.composition():
-                raise InputError(f"{substance} holds no nitrogen")
+            if "N" not in (atoms := formula.composition()) or formula.formula == "N2":
+                why = "is not fixed nitrogen: to grow on it, write 0" if "N" in atoms else "has no nitrogen"
+                raise InputError(f"{substance} {why}")
             water = float(salt[2] or 1) * molmass.Formula("H2O").mass if salt[3] else 0
-            return formula.composition()["N"].count, _GRAMS.get(salt[1], formula.mass) + water
+            return atoms["N"].count, _GRAMS.get(salt[1], formula.mass) + water
     raise InputError(f'{substance!r} is not a known name or a clear formula; write as in "1.5 g/L NaNO3"')
