@@ -10,17 +10,9 @@ from typing import Any
 
 from optistudy.errors import InputError
 
-SETTINGS = (
-    "seed",
-    "max_replicates",
-    "replicates",
-    "relevant_difference",
-    "sampler",
-    "time_limit",
-    "model",
-    "maximize",
-    "minimize",
-)
+MODEL_KEYS = ("model", "maximize", "minimize")
+_RUN_KEYS = ("seed", "max_replicates", "replicates", "relevant_difference", "sampler", "time_limit")
+SETTINGS = (*_RUN_KEYS, *MODEL_KEYS)
 MOST_REPLICATES = 1_000_000
 Warn = Callable[[str], None]
 

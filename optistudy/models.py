@@ -10,15 +10,13 @@ from optistudy.filament.model import FilamentModel
 from optistudy.model import Model
 from optistudy.own_model.model import OwnModel
 
-MODEL_KEYS = ("model", "maximize", "minimize")
-
 
 def model_class(reference: str | None) -> type[Model]:
     return FilamentModel if reference is None else OwnModel
 
 
 def choose_model(keys: Mapping[str, Any], folder: Path) -> Model:
-    """From those of `MODEL_KEYS` that are given. The user's files are looked for in `folder`."""
+    """From the keys model, and maximize or minimize. The user's files are looked for in `folder`."""
     if "maximize" in keys and "minimize" in keys:
         raise InputError("give either maximize or minimize, not both")
     direction = "minimize" if "minimize" in keys else "maximize"

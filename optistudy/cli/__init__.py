@@ -1,6 +1,8 @@
 """The command line: parse, call, print. A command imports what it needs only when it runs."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -33,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Not every terminal has μ and τ.
+    atexit.register(gc.freeze)  # Collecting numba's objects at exit would take a tenth of a second.
     parser = build_parser()
     arguments, rest = parser.parse_known_args(argv)
     # argparse takes no KEY=VALUE after an option.

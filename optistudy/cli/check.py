@@ -1,8 +1,10 @@
 """`optistudy check`."""
 
 import argparse
-import sys
+import textwrap
 from typing import TYPE_CHECKING, Any
+
+from optistudy.cli.printing import print_table, printable, warn
 
 if TYPE_CHECKING:
     from optistudy.search.problem import Dimension
@@ -26,7 +28,7 @@ def add(commands: Any) -> None:
 def handle(arguments: argparse.Namespace) -> int:
     from optistudy.study.reading import read_study
 
-    study = read_study(arguments.study, lambda message: print(f"Warning: {message}", file=sys.stderr))
+    study = read_study(arguments.study, warn)
     if study.model.sources:
         study.model.prepare(study.samples(study.conditions))
     _print_conditions(study, None if arguments.all else MOST_ROWS)
@@ -36,8 +38,6 @@ def handle(arguments: argparse.Namespace) -> int:
 
 
 def _print_conditions(study: "Study", most: int | None) -> None:
-    from optistudy.cli.printing import print_table
-
     names = [name for name in study.parameters() if name != study.model.selector]
     rows = []
     for condition in study.conditions[:most]:
@@ -53,10 +53,6 @@ def _print_conditions(study: "Study", most: int | None) -> None:
 
 
 def _print_settings(study: "Study") -> None:
-    import textwrap
-
-    from optistudy.cli.printing import printable
-
     for dimension in dict.fromkeys(d for condition in study.conditions for d in condition.dimensions):
         print(printable(_range_text(dimension, study)))
     named = {*study.parameters(), *study.searched()}
@@ -69,11 +65,8 @@ def _print_settings(study: "Study") -> None:
             f"{name} = {study.model.words.value(name, value)}".replace(" ", "\xa0")
             for name, value in inherited.items()
         )
-        print(
-            textwrap.fill(f"Defaults: {', '.join(settings)}", 100, subsequent_indent="  ").replace(
-                "\xa0", " "
-            )
-        )
+        wrapped = textwrap.fill(f"Defaults: {', '.join(settings)}", 100, subsequent_indent="  ")
+        print(wrapped.replace("\xa0", " "))
     print(
         printable(f"Settings: {study.aim}, seed = {study.seed}, sampler = {study.sampler}, ")
         + f"max_replicates = {study.max_replicates}, replicates = {study.replicates}"
@@ -107,19 +100,12 @@ def _print_cost(study: "Study") -> None:
         most += count
         seconds += count * (study.model.seconds(condition.values | middle) or 0.0)
     total = len(study.conditions)
-    print(
-        f"\n{total:,} condition{'s' if total > 1 else ''}: {searched:,} searched, {total - searched:,} fixed."
-    )
+    print(f"\n{total:,} condition{'s' * (total > 1)}: {searched:,} searched, {total - searched:,} fixed.")
     cores = usable_cores()
-    if seconds:
-        cost = (
-            f"roughly {duration(seconds)} of CPU, or {duration(seconds / cores)} on the {cores} usable here"
-        )
-    else:
+    cost = f"roughly {duration(seconds)} of CPU, or {duration(seconds / cores)} on the {cores} usable here"
+    if not seconds:
         cost = (
             f"{duration(most / cores)} on the {cores} usable cores here for each second that the model takes"
         )
-    print(
-        f"Cost: at most {most:,} simulations; {cost}."
-        + (" A search stops early at its tolerance." if searched else "")
-    )
+    early = " A search stops early at its tolerance." if searched else ""
+    print(f"Cost: at most {most:,} simulations; {cost}.{early}")

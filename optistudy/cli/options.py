@@ -26,7 +26,7 @@ def add_run_options(parser: argparse.ArgumentParser, default_out: str) -> None:
     parser.add_argument(
         "--wait",
         metavar="TIME",
-        default="30s",
+        default=30,
         help="how long to wait for a cluster's first free CPU (default: 30s)",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
@@ -40,9 +40,8 @@ def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     with within(f"--wait {arguments.wait}"):
         if (wait := quantity(arguments.wait, "seconds")) <= 0:
             raise InputError("the wait must be above 0")
-    return {name: getattr(arguments, name) for name in ("out", "workers", "address", "backend", "quiet")} | {
-        "wait": wait
-    }
+    names = ("out", "workers", "address", "backend", "quiet")
+    return {name: getattr(arguments, name) for name in names} | {"wait": wait}
 
 
 def key_values(words: Iterable[str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Plain tables for the terminal. They are never wrapped or cut, so they survive a pipe."""
 
 import math
+import sys
 import unicodedata
 from collections.abc import Sequence
 
@@ -8,6 +9,10 @@ from collections.abc import Sequence
 def printable(text: str) -> str:
     """A user's text must not move the cursor or change the terminal's colours."""
     return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -82,12 +82,8 @@ def _print_optima(results: "Results") -> None:
         ]
         note = results.note(condition) if outcome.verdict != "failed" else ""
         number = notes.setdefault(note, len(notes) + 1) if note else 0
-        rows.append(
-            [
-                *row,
-                outcome.verdict + (f" ({number})" if 0 < number <= MOST_NOTES else " (*)" if number else ""),
-            ]
-        )
+        mark = f" ({number})" if 0 < number <= MOST_NOTES else " (*)" if number else ""
+        rows.append([*row, outcome.verdict + mark])
     measured = [
         f"{words.symbol(name)}{f' ({units[name]})' if units.get(name) else ''} [95%]"
         for name in (*searched, *metrics)
@@ -106,18 +102,15 @@ def _print_optima(results: "Results") -> None:
 def _report_failures(results: "Results") -> int:
     from optistudy.cli.printing import printable
 
-    failed = results.failed
-    if failed:
-        sys.stdout.flush()
-        lines = [
-            f"\n{len(failed):,} of {len(results.study.conditions):,} conditions failed; the same command "
-            "tries them again."
-        ]
-        for condition in failed[:5]:
-            name = results.study.model.words.keys(condition.values) or condition.series[0].name
-            lines.append(printable(f"  {name}: {results.note(condition)}"))
-        print(
-            "\n".join(lines + (["  The others are in optima.csv."] if len(failed) > 5 else [])),
-            file=sys.stderr,
-        )
-    return 1 if failed else 0
+    failed, study = results.failed, results.study
+    if not failed:
+        return 0
+    sys.stdout.flush()
+    count = f"{len(failed):,} of {len(study.conditions):,}"
+    print(f"\n{count} conditions failed; the same command tries them again.", file=sys.stderr)
+    for condition in failed[:5]:
+        name = study.model.words.keys(condition.values) or condition.series[0].name
+        print(printable(f"  {name}: {results.note(condition)}"), file=sys.stderr)
+    if len(failed) > 5:
+        print("  The others are in optima.csv.", file=sys.stderr)
+    return 1

@@ -30,12 +30,9 @@ def add(commands: Any) -> None:
 def handle(arguments: argparse.Namespace) -> int:
     import json
 
-    from optistudy.cli.printing import print_table, rounded
+    from optistudy.cli.printing import print_table, rounded, warn
     from optistudy.model import ReplicateError
     from optistudy.running.point import simulate_point
-
-    def warn(message: str) -> None:
-        print(f"Warning: {message}", file=sys.stderr)
 
     try:
         found = simulate_point(key_values(arguments.keys), arguments.replicates, arguments.seed, warn)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from optistudy.units import MICROMOLAR
+from optistudy.units import MICROMOLAR, concentration_text
 from optistudy.words import Label, Words
 
 _LABELS = {
@@ -45,5 +45,5 @@ class FilamentWords(Words):
         if name == "leakage" and value is not None:
             return f"{100 * value:.{digits}g}%"
         if name == "efn" and value is not None:
-            return f"{value / MICROMOLAR:.{min(digits, 4)}g} µM"
+            return concentration_text(value, min(digits, 4))
         return super().value(name, value, digits)

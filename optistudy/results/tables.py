@@ -85,12 +85,8 @@ def trials(study: Study, rounds: Rounds) -> pd.DataFrame:
     metrics = dict.fromkeys(_known_metrics(study))
     rows = []
     for key, number, trial in _trials(study, rounds):
-        row = {
-            "condition": key,
-            "trial": number,
-            "phase": trial.proposal.phase,
-            "replicates": len(trial.seeds),
-        }
+        row: dict[str, Any] = {"condition": key, "trial": number, "phase": trial.proposal.phase}
+        row["replicates"] = len(trial.seeds)
         for name, column in trial.batch.metrics.items():
             metrics[name] = None
             row[name], row[f"{name}_se"], _ = estimate(column)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from optistudy.checks import MOST_REPLICATES, Warn, plain, refuse_misplaced, shown, whole, within
+from optistudy.checks import MODEL_KEYS, MOST_REPLICATES, Warn, plain, refuse_misplaced, shown, whole, within
 from optistudy.errors import InputError
 from optistudy.model import Model, join
-from optistudy.models import MODEL_KEYS, choose_model
+from optistudy.models import choose_model
 from optistudy.statistics import estimate
 from optistudy.study.seeds import seeds_from
 

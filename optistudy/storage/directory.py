@@ -14,13 +14,8 @@ from optistudy.storage.records import StoredStudy
 from optistudy.study.definition import Study
 from optistudy.version import VERSION
 
-STORE, RUN, OPTIMA, DASHBOARD, JOURNAL = (
-    "results.sqlite",
-    "run.json",
-    "optima.csv",
-    "dashboard.html",
-    "studies.journal",
-)
+STORE, RUN, JOURNAL = "results.sqlite", "run.json", "studies.journal"
+OPTIMA, DASHBOARD = "optima.csv", "dashboard.html"
 _OURS = ".optistudy"
 """Starts the name of the lock, and of files that are still being written."""
 _CLUTTER = (".DS_Store", "Thumbs.db", "lost+found", ".nfs")
@@ -112,7 +107,7 @@ def write_run_file(folder: Path, study: Study) -> None:
     described = {
         "format_version": store.FORMAT,
         "versions": versions,
-        "study": StoredStudy.of(study).model_dump(),
+        "study": json.loads(StoredStudy.of(study).model_dump_json()),
     }
     write_whole(folder / RUN, json.dumps(described, indent=1, ensure_ascii=False) + "\n")
 

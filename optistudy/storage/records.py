@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, field_serializer, field_validator
+from pydantic import BaseModel, ConfigDict, field_validator
 
 from optistudy.model import Batch, join
 from optistudy.models import model_class
@@ -33,6 +33,8 @@ class Record(BaseModel):
 
 class StoredStudy(Record):
     """A `Study`, with its model's fields beside its own. run.json shows it."""
+
+    model_config = ConfigDict(ser_json_inf_nan="null")
 
     name: str
     seed: int
@@ -63,19 +65,10 @@ class StoredStudy(Record):
             model=model, **{name: value for name, value in self if name not in ("model", *_OF_MODEL)}
         )
 
-    @field_serializer("conditions", mode="wrap")
-    def _without_infinity(self, conditions: tuple[Condition, ...], plain: Any) -> Any:
-        """JSON has none, and other programs read run.json."""
-        stored = plain(conditions)
-        for dimension in (d for condition in stored for d in condition["dimensions"]):
-            dimension["limits"] = [
-                end if end is not None and math.isfinite(end) else None for end in dimension["limits"]
-            ]
-        return stored
-
     @field_validator("conditions", mode="before")
     @classmethod
     def _with_infinity(cls, stored: Any) -> Any:
+        """JSON has no infinity, so an open limit is stored as null."""
         for dimension in (d for c in stored if isinstance(c, dict) for d in c["dimensions"]):
             low, high = dimension["limits"]
             dimension["limits"] = (-math.inf if low is None else low, math.inf if high is None else high)

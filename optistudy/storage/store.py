@@ -47,8 +47,7 @@ def refuse_newer(found: int, where: Path) -> None:
     if found > FORMAT:
         raise InputError(
             f"{where} was written in format {found} by a newer optistudy; this one reads up to format "
-            f"{FORMAT}. "
-            "Upgrade optistudy to open it."
+            f"{FORMAT}. Upgrade optistudy to open it."
         )
 
 

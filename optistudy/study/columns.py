@@ -4,23 +4,10 @@ from collections.abc import Collection, Iterable
 
 from optistudy.errors import InputError
 
-RESERVED = frozenset(
-    [
-        *(
-            "condition",
-            "series",
-            "verdict",
-            "note",
-            "trials",
-            "replicates",
-            "trial",
-            "phase",
-            "seed",
-            "step_error",
-        ),
-        *("series_a", "series_b", "condition_a", "condition_b", "winner", "relevant"),
-        *("difference", "difference_low", "difference_high"),
-    ]
+RESERVED = (
+    *("condition", "series", "verdict", "note", "trials", "replicates", "trial", "phase", "seed"),
+    *("step_error", "series_a", "series_b", "condition_a", "condition_b", "winner", "relevant"),
+    *("difference", "difference_low", "difference_high"),
 )
 
 

@@ -85,14 +85,8 @@ class Study:
 
     def problem(self, condition: Condition) -> Problem:
         seed = int(digest([self.seed, condition.id, "sampler"])[:16], 16)
-        return Problem(
-            condition.dimensions,
-            self.maximize,
-            self.max_replicates,
-            self.sampler,
-            seed,
-            self.threshold(condition),
-        )
+        relevant = self.threshold(condition)
+        return Problem(condition.dimensions, self.maximize, self.max_replicates, self.sampler, seed, relevant)
 
     def goal(self, condition: Condition) -> str:
         """Changes when a finished condition must be taken up again."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from optistudy.checks import Warn, shown, table, text, within
+from optistudy.checks import MODEL_KEYS, Warn, shown, table, text, within
 from optistudy.errors import InputError
-from optistudy.models import MODEL_KEYS, choose_model
+from optistudy.models import choose_model
 from optistudy.search.problem import check_problem
 from optistudy.study.columns import check_columns
 from optistudy.study.conditions import Conditions

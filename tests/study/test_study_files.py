@@ -153,3 +153,17 @@ def test_no_two_replicates_of_a_condition_share_a_seed():
     assert 0 <= min(seeds) <= max(seeds) < 2**32
     assert Seeds(1, "a").take("search", 5, 3) == seeds[5:8]
     assert not {*Seeds(2, "a").take("search", 0, 99), *Seeds(1, "b").take("search", 0, 99)} & {*seeds[:99]}
+
+
+@pytest.mark.parametrize("written", ["0.0003", "0.0003 ", "0.0003 h⁻¹", "0.0003 /h", "0.0072 /d"])
+def test_the_relevant_difference_is_per_hour(written):
+    assert (
+        read({"relevant_difference": written, "conditions": {"strategy": "local"}}).relevant_difference
+        == 3e-4
+    )
+
+
+def test_a_medium_is_shown_in_the_unit_that_suits_it(here, command):
+    (here / "media.toml").write_text(LOCAL + 'efn = ["BG-11_0", "8 uM", "BG-11"]')
+    shown = command("check", "media.toml").out
+    assert all(f" {text} " in shown for text in ("0 µM", "8 µM", "17.65 mM"))
