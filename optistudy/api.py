@@ -111,11 +111,11 @@ def fit(
     fixed, and a pair is its range: `efn="5 uM", tau=("2 h", "12 h")`. The rest is as for `optistudy.run`.
     """
     from optistudy.lab.fitting import only_series
-    from optistudy.lab.reading import OPTIONS, Reading, read, warn
+    from optistudy.lab.reading import OPTIONS, read_spacings
 
-    how = Reading(**{name: keys.pop(name) for name in OPTIONS if name in keys})
+    series = only_series(read_spacings(data, **{name: keys.pop(name) for name in OPTIONS if name in keys}))
     placement = Placement(backend, workers, address, wait)
-    return fit_measured(only_series(read(data, how, warn)), keys, seed, max_replicates, out, placement, quiet)
+    return fit_measured(series, keys, seed, max_replicates, out, placement, quiet)
 
 
 def fit_measured(

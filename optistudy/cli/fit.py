@@ -1,11 +1,12 @@
 """`optistudy fit`."""
 
 import argparse
+import json
 import sys
 import textwrap
 from typing import TYPE_CHECKING, Any, TextIO
 
-from optistudy.cli.measured_options import add_file_options, note, reading
+from optistudy.cli.measured_options import add_file_options, cell, read_measured
 from optistudy.cli.options import add_run_options, key_values, run_options
 from optistudy.cli.printing import print_table, printable
 
@@ -45,16 +46,13 @@ def add(commands: Any) -> None:
 
 
 def handle(arguments: argparse.Namespace) -> int:
-    import json
-
     from optistudy.api import fit_measured
     from optistudy.execution.backends import Placement
     from optistudy.lab.fitting import only_series
-    from optistudy.lab.reading import read
 
     options, keys = run_options(arguments), key_values(arguments.keys)
     placement = Placement(*(options[name] for name in ("backend", "workers", "address", "wait")))
-    data = only_series(read(arguments.file, reading(arguments), note))
+    data = only_series(read_measured(arguments))
     found = fit_measured(
         data, keys, arguments.seed, arguments.max_replicates, options["out"], placement, options["quiet"]
     )
@@ -77,16 +75,8 @@ def _print_fit(found: "Fit") -> None:
     rows = []
     for name, series in [("measured", found.data), ("best fit", found.simulated)]:
         summary = series.summary()
-        adjacent = summary["adjacent_share"]
-        rows.append(
-            [
-                name,
-                f"{series.n:,}" if series.n else "unknown",
-                f"{summary['mean']:.2f}",
-                f"{summary['sd']:.2f}",
-                "" if adjacent is None else f"{adjacent:.1%}",
-            ]
-        )
+        numbers = f"{summary['mean']:.2f}", f"{summary['sd']:.2f}", cell(summary["adjacent_share"], ".1%")
+        rows.append([name, cell(series.n, ",") or "unknown", *numbers])
     print_table(["", "n", "mean", "SD", "adjacent"], rows)
     _say(found.quality_sentence())
     print()

@@ -8,7 +8,7 @@ from optistudy.cli.printing import printable
 from optistudy.errors import InputError
 
 if TYPE_CHECKING:
-    from optistudy.lab.reading import Reading
+    from optistudy.lab.measured import Measured
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -43,8 +43,8 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="of a text file that is neither Unicode nor Windows-1252")
 
 
-def reading(arguments: argparse.Namespace) -> "Reading":
-    from optistudy.lab.reading import OPTIONS, Reading
+def read_measured(arguments: argparse.Namespace) -> list["Measured"]:
+    from optistudy.lab.reading import OPTIONS, ReadOptions, read_series
 
     where: dict[str, list[str]] = {}
     for word in arguments.where:
@@ -53,7 +53,11 @@ def reading(arguments: argparse.Namespace) -> "Reading":
             raise InputError(f'--where {word!r} is not NAME=VALUE, as in --where "strain=wild type"')
         where.setdefault(name.strip().casefold(), []).append(value)
     given = {name: getattr(arguments, name) for name in OPTIONS if name != "where"}
-    return Reading(where=where, **given)
+    return read_series(arguments.file, ReadOptions(where=where, **given), note)
+
+
+def cell(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)
 
 
 def note(message: str) -> None:

@@ -1,10 +1,12 @@
 """`optistudy spacing`."""
 
 import argparse
+import json
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from optistudy.cli.measured_options import add_file_options, note, reading
+from optistudy.cli.measured_options import add_file_options, cell, note, read_measured
 from optistudy.cli.printing import print_table, printable
 from optistudy.errors import InputError
 
@@ -35,16 +37,13 @@ def add(commands: Any) -> None:
 
 
 def handle(arguments: argparse.Namespace) -> int:
-    import json
-
-    from optistudy.lab.reading import read
-    from optistudy.lab.report import describe
+    from optistudy.lab.report import series_report
 
     if arguments.out and arguments.against is None:
         raise InputError("--out names the page that --against DIR writes: give that too")
     if arguments.out and not arguments.out.lower().endswith((".html", ".htm")):
         raise InputError(f"--out {arguments.out}: the page's name must end in .html")
-    measured = read(arguments.file, reading(arguments), note)
+    measured = read_measured(arguments)
     results = None
     if arguments.against is not None:
         from optistudy.api import load
@@ -52,7 +51,7 @@ def handle(arguments: argparse.Namespace) -> int:
         results = load(arguments.against)
         if results.pending:
             note(f"{len(results.pending):,} of the run's conditions are not finished, and are left out.")
-    found = [describe(series, results) for series in measured]
+    found = [series_report(series, results) for series in measured]
     if results is not None:
         _advise(measured)
     if arguments.json:
@@ -80,10 +79,6 @@ def _advise(measured: list["Measured"]) -> None:
         note(f"{names(none)}: no spacing is 0. If adjacent heterocysts were not counted, give --no-adjacent.")
 
 
-def _number(value: float | None, form: str) -> str:
-    return "" if value is None else format(value, form)
-
-
 def _interval(low: float | None, high: float | None) -> str:
     return "" if low is None else f"[{low:.2f}, {high:.2f}]"
 
@@ -92,13 +87,13 @@ def _print_summaries(found: list[dict[str, Any]]) -> None:
     rows = [
         [
             series["series"],
-            _number(series["n"], ",") or "unknown",
+            cell(series["n"], ",") or "unknown",
             f"{'≥' if series['open_share'] else ''}{series['mean']:.2f}",
             _interval(series["mean_low"], series["mean_high"]),
             f"{'≥' if series['open_share'] else ''}{series['sd']:.2f}",
-            _number(series["mode"], "d"),
-            _number(series["adjacent_share"], ".1%"),
-            _number(series["even_share"], ".1%"),
+            cell(series["mode"], "d"),
+            cell(series["adjacent_share"], ".1%"),
+            cell(series["even_share"], ".1%"),
             f"{series['open_share']:.1%} at {series['open_from']} or more" if series["open_from"] else "",
         ]
         for series in found
@@ -113,11 +108,11 @@ def _print_ranking(series: dict[str, Any], most: int) -> None:
         [
             row["series"],
             row["setting"],
-            _number(row["mean"], ".2f"),
-            _number(row["sd"], ".2f"),
-            _number(row["distance"], ".2f") or "no spacings",
+            cell(row["mean"], ".2f"),
+            cell(row["sd"], ".2f"),
+            cell(row["distance"], ".2f") or "no spacings",
             _interval(row["distance_low"], row["distance_high"]),
-            _number(row["closest_share"], ".0%"),
+            cell(row["closest_share"], ".0%"),
         ]
         for row in ranking[:most]
     ]
@@ -133,8 +128,6 @@ def _print_ranking(series: dict[str, Any], most: int) -> None:
 def _write_page(
     arguments: argparse.Namespace, results: "Results", measured: list["Measured"], found: list[dict[str, Any]]
 ) -> None:
-    from pathlib import Path
-
     from optistudy.dashboard import dashboard
     from optistudy.lab.report import overlay
     from optistudy.storage.directory import write_export

@@ -39,18 +39,13 @@ def handle(arguments: argparse.Namespace) -> int:
         tally = Counter(claim.outcome for claim in claims)
         print(", ".join(f"{name}: {tally[name]}" for name in ("agrees", "differs", "inconclusive")))
     if any(claim.measured.startswith("Not measured") for claim in claims):
-        remedy = (
-            "Resume the run to finish it"
-            if results.pending
-            else "`optistudy run paper` has all that they need"
-        )
+        remedy = "`optistudy run paper` has all that they need"
+        if results.pending:
+            remedy = "Resume the run to finish it"
         print(f"Some claims could not be measured. {remedy}.", file=sys.stderr)
     return 0
 
 
 def _paragraph(margin: str, text: str) -> None:
-    print(
-        textwrap.fill(
-            printable(text), 100, initial_indent=margin.ljust(_INDENT), subsequent_indent=" " * _INDENT
-        )
-    )
+    first, later = margin.ljust(_INDENT), " " * _INDENT
+    print(textwrap.fill(printable(text), 100, initial_indent=first, subsequent_indent=later))

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from optistudy.lab.fit_result import Fit
-from optistudy.lab.plan import Axis
+from optistudy.lab.plan import FittedRange
 from optistudy.units import MICROMOLAR
 
 _BLUE, _PALE, _GREY, _INK = "#0072b2", "#b3d5e8", "#b8bec6", "#1b1f24"
@@ -71,7 +71,7 @@ def _drawn(figure: go.Figure, name: str) -> str:
     return str(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name, config=config))
 
 
-def _scale(fit: Fit, axis: Axis) -> dict[str, object]:
+def _scale(fit: Fit, axis: FittedRange) -> dict[str, object]:
     """Figures are drawn in positions, since leakage's scale is logarithmic and yet starts at 0."""
     if axis.knee is None:
         unit = MICROMOLAR if axis.name == "efn" else 1.0

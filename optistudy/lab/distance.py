@@ -48,9 +48,8 @@ def rank(data: Measured, results: "Run") -> list[dict[str, Any]]:
         )
         raise InputError(f"--against {results.path}: this run has no spacings, since {why}")
     # The data are resampled once, so that each resample has one closest condition.
-    drawn = (
-        _resampled(as_counted(data.weights.items(), data, max(data.weights)), data.n, 0) if data.n else None
-    )
+    measured = as_counted(data.weights.items(), data, max(data.weights))
+    drawn = _resampled(measured, data.n, 0) if data.n else None
     rows, resampled = [], []
     for condition, outcome in finished:
         values = {k: v for k, v in condition.values.items() if k not in condition.own} | outcome.point
@@ -86,9 +85,8 @@ def rank(data: Measured, results: "Run") -> list[dict[str, Any]]:
 def _resampled(counts: Array, size: int, seed: int) -> Array:
     """(RESAMPLES, bins) cumulative shares."""
     shares = np.round(counts / counts.sum(), 12)
-    return (
-        np.cumsum(np.random.default_rng(seed).multinomial(size, shares / shares.sum(), RESAMPLES), 1) / size
-    )
+    drawn = np.random.default_rng(seed).multinomial(size, shares / shares.sum(), RESAMPLES)
+    return np.cumsum(drawn, 1) / size
 
 
 def _uncertainty(counted: Array, drawn: Array, simulated: Array, seed: int) -> tuple[float, Array]:

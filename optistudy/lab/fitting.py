@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,15 +20,14 @@ from optistudy.lab.misfit import shares_of
 from optistudy.lab.plan import FEWEST_REPLICATES, Plan, make_plan
 from optistudy.lab.region import find_region
 from optistudy.lab.surface import Surface
+from optistudy.results.run import Run
 from optistudy.study.definition import Study, digest
-
-if TYPE_CHECKING:
-    from optistudy.results.run import Run
 
 ASSUMED_N = 100
 FEWEST_INTERVALS = 10
 SEARCH, GROWTH = "search", "growth"
 """The two run directories in a fit's folder."""
+_NO_SPACINGS = "the model makes no heterocysts here, so it has no spacings to fit: lower efn or tau"
 
 
 def only_series(found: list[Measured]) -> Measured:
@@ -47,7 +46,7 @@ def fit_series(
     seed: int,
     budget: int | None,
     out: str | os.PathLike[str] | None,
-    run: Callable[[Study, Path], "Run"],
+    run: Callable[[Study, Path], Run],
     warn: Warn,
 ) -> Fit:
     """`run` runs a study into a folder."""
@@ -63,24 +62,22 @@ def fit_series(
         budget = 1500 if n <= 2000 else 3000
     budget = whole("--max-replicates", budget, FEWEST_REPLICATES, MOST_REPLICATES)
     folder = _folder(out, data, plan)
-    simulated = _pooled(_whole(run(plan.study(data, budget), folder / SEARCH)), plan, data)
+    simulated = _pooled(_without_failures(run(plan.study(data, budget), folder / SEARCH)), plan, data)
     measured, _ = shares_of(data.weights.items(), data)
     with threadpool_limits(1):
         surface = Surface(simulated.positions, simulated.shares, simulated.counts)
         best, goodness, region = find_region(surface, plan.axes, measured, n, seed)
         grid = simulated.on_grid
         ends = growth.extremes(plan, region.points(), simulated.positions[grid], simulated.mu[grid])
-    points = [
-        {axis.name: axis.value(float(at)) for axis, at in zip(plan.axes, position, strict=True)}
-        for position in (best, *ends)
-    ]
+    points = [plan.point(position) for position in (best, *ends)]
     study, pairs = growth.growth_study(plan, points)
-    grown = _whole(run(study, folder / GROWTH))
+    grown = _without_failures(run(study, folder / GROWTH))
     histogram = grown.outcomes[pairs[0][0]].histogram
     top = max([*data.weights, *(spacing for spacing, _ in histogram)])
     counted, fitted = (as_counted(h, data, top) for h in (data.weights.items(), histogram))
     if not fitted.any():
-        raise _no_spacings()
+        raise InputError(_NO_SPACINGS)
+    best_fit = Measured.of(dict(enumerate(fitted)), "best fit")
     found = Fit(
         data=data,
         n=n,
@@ -90,11 +87,7 @@ def fit_series(
         seed=seed,
         region=region,
         goodness=goodness,
-        simulated=replace(
-            Measured.of(dict(enumerate(fitted)), "best fit"),
-            open_from=data.open_from,
-            no_adjacent=data.no_adjacent,
-        ),
+        simulated=replace(best_fit, open_from=data.open_from, no_adjacent=data.no_adjacent),
         distance=round(earth_movers(counted, fitted), 10),
         growth=growth.growth_lost(grown, pairs),
         replicates=simulated.replicates,
@@ -115,14 +108,10 @@ def _folder(out: str | os.PathLike[str] | None, data: Measured, plan: Plan) -> P
     return folder
 
 
-def _whole(results: "Run") -> "Run":
+def _without_failures(results: Run) -> Run:
     if results.failed:
         raise RunError(f"a simulation failed, so there is no fit. {results.note(results.failed[0])}")
     return results
-
-
-def _no_spacings() -> InputError:
-    return InputError("the model makes no heterocysts here, so it has no spacings to fit: lower efn or tau")
 
 
 @dataclass(frozen=True)
@@ -137,7 +126,7 @@ class _Simulated:
     replicates: int
 
 
-def _pooled(results: "Run", plan: Plan, data: Measured) -> _Simulated:
+def _pooled(results: Run, plan: Plan, data: Measured) -> _Simulated:
     histograms: dict[tuple[float, ...], list[tuple[int, int]]] = {}
     mu: dict[tuple[float, ...], list[float]] = {}
     grid = set()
@@ -151,7 +140,7 @@ def _pooled(results: "Run", plan: Plan, data: Measured) -> _Simulated:
                 grid.add(position)
     shares, counts = zip(*(shares_of(histogram, data) for histogram in histograms.values()), strict=True)
     if not any(counts):
-        raise _no_spacings()
+        raise InputError(_NO_SPACINGS)
     return _Simulated(
         np.array(list(histograms)),
         np.array(shares),

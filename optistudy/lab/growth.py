@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from scipy.interpolate import RBFInterpolator
 
-from optistudy.filament.rules import load_rule
 from optistudy.filament.transients import CODES
 from optistudy.lab.distance import Array
 from optistudy.lab.plan import Plan
 from optistudy.results.comparison import contest
+from optistudy.results.run import Run
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Series, Study
-
-if TYPE_CHECKING:
-    from optistudy.results.run import Run
 
 REPLICATES = 40
 SEARCH_REPLICATES = 300
@@ -23,12 +21,9 @@ SEARCH_REPLICATES = 300
 
 def extremes(plan: Plan, region: Array, grid: Array, mu: Array) -> list[Array]:
     """The region's positions that should lose least and most, judged by μ on the grid's positions."""
-    from scipy.interpolate import RBFInterpolator
-
     smooth = RBFInterpolator(grid, mu)
     loss = -smooth(region)
-    own = load_rule(plan.held["strategy"], plan.blank.model.sources).parameters
-    free = [index for index, axis in enumerate(plan.axes) if axis.name in own]
+    free = [index for index, axis in enumerate(plan.axes) if axis.name in plan.own]
     if len(free) == 1 and len(plan.axes) == 2:
         others, which = np.unique(region[:, 1 - free[0]], return_inverse=True)
         rivals = np.stack(np.meshgrid(np.linspace(0, 1, 20), others, indexing="ij"), -1)
@@ -44,18 +39,13 @@ def growth_study(plan: Plan, points: Sequence[dict[str, float]]) -> tuple[Study,
     A filament cannot choose its leakage or its medium, so only the strategy's own parameters are searched:
     over their usual ranges, widened to take in the fitted values.
     """
-    own = load_rule(plan.held["strategy"], plan.blank.model.sources).parameters
     fitted = [plan.held | point for point in points]
-    ranges = {
-        name: {
-            "low": min(
-                parameter.search.low, *(v[name] for v in fitted if v[name] or not parameter.search.log)
-            ),
-            "high": max(parameter.search.high, *(values[name] for values in fitted)),
-        }
-        for name, parameter in own.items()
-        if parameter.search and (any(values[name] for values in fitted) or not parameter.search.log)
-    }
+    ranges = {}
+    for name, parameter in plan.own.items():
+        # A log range cannot take in 0.
+        usual = parameter.search
+        if usual and (inside := [values[name] for values in fitted if values[name] or not usual.log]):
+            ranges[name] = {"low": min(usual.low, *inside), "high": max(usual.high, *inside)}
     reader = Conditions(plan.blank.model, ranges)
     conditions: dict[str, Condition] = {}
     pairs = []
@@ -75,7 +65,7 @@ def growth_study(plan: Plan, points: Sequence[dict[str, float]]) -> tuple[Study,
     return study, pairs
 
 
-def growth_lost(results: "Run", pairs: list[tuple[str, str]]) -> dict[str, Any]:
+def growth_lost(results: Run, pairs: list[tuple[str, str]]) -> dict[str, Any]:
     """In h⁻¹. The first pair is at the best fit, and the others are at the region's extremes."""
     losses = [contest(results.outcomes[b], results.outcomes[a], True, None) for a, b in pairs]
     fitted, optimum = (results.outcomes[key] for key in pairs[0])

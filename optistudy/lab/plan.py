@@ -13,9 +13,11 @@ import numpy as np
 from optistudy.checks import SETTINGS, Warn, plain
 from optistudy.errors import InputError
 from optistudy.filament.model import FilamentModel
+from optistudy.filament.rules import load_rule
 from optistudy.lab import misfit
 from optistudy.lab.distance import Array
 from optistudy.lab.measured import Measured
+from optistudy.parameter import Parameter
 from optistudy.search.problem import Dimension
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Series, Study, canonical, digest
@@ -23,6 +25,7 @@ from optistudy.units import significant
 
 LEAKAGE_RANGE = {"low": 0.0, "high": 0.3}
 FEWEST_REPLICATES = 200
+_OPTIONS = {"seed": "--seed", "max_replicates": "--max-replicates", "replicates": "--max-replicates"}
 _KNEES = {"leakage": 3e-4, "leak_rate": 3e-4}
 """Spacing changes with the logarithm of the loss above this, and in proportion to it below."""
 _GRID_POINTS = (7, 13)
@@ -30,7 +33,7 @@ _GRID_POINTS = (7, 13)
 
 
 @dataclass(frozen=True)
-class Axis:
+class FittedRange:
     """A fitted parameter's values against positions from 0 to 1."""
 
     name: str
@@ -58,7 +61,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Plan:
-    axes: tuple[Axis, ...]
+    axes: tuple[FittedRange, ...]
     """One or two."""
     searched: Condition
     """The held values, and the ranges as they were given."""
@@ -69,12 +72,19 @@ class Plan:
     def held(self) -> dict[str, Any]:
         return self.searched.values
 
+    @property
+    def own(self) -> Mapping[str, Parameter]:
+        """The strategy's own parameters."""
+        return load_rule(self.held["strategy"], self.blank.model.sources).parameters
+
+    def point(self, position: Array) -> dict[str, float]:
+        return {axis.name: axis.value(float(at)) for axis, at in zip(self.axes, position, strict=True)}
+
     def key(self, data: Measured) -> str:
         """The same for fits whose simulations are the same."""
         counted = [canonical([*map(list, data.shares.items())]), data.open_from, data.no_adjacent]
-        return digest(
-            [counted, self.searched.id, [vars(axis) for axis in self.axes], self.blank.model.sources]
-        )
+        axes = [{"name": a.name, "low": a.low, "high": a.high, "knee": a.knee} for a in self.axes]
+        return digest([counted, self.searched.id, axes, self.blank.model.sources])
 
     def study(self, data: Measured, budget: int) -> Study:
         """Half the budget goes to a grid, which shows what does not fit, and half to the search."""
@@ -98,10 +108,8 @@ class Plan:
             series=(Series("search"),),
         )
         each = max(budget // 2 // len(grid), 1)
-        same = {
-            name: getattr(self.blank.model, name)
-            for name in ("sources", "defaults", "units", "results_version")
-        }
+        names = ("sources", "defaults", "units", "results_version")
+        same = {name: getattr(self.blank.model, name) for name in names}
         return replace(
             self.blank,
             model=misfit.MisfitModel(objective=misfit.METRIC, data=data, **same),
@@ -112,7 +120,7 @@ class Plan:
         )
 
 
-def _dimension(axis: Axis, given: Dimension) -> Dimension:
+def _dimension(axis: FittedRange, given: Dimension) -> Dimension:
     """The search spends its whole budget. Its log range cannot start at 0, which the grid covers."""
     low = axis.low if not axis.knee else max(axis.low, significant(min(axis.knee / 10, axis.high / 100)))
     return replace(given, low=low, log=axis.knee is not None, tolerance=0.0, relative_tolerance=0.0)
@@ -124,14 +132,8 @@ def make_plan(given: Mapping[str, Any], seed: int, warn: Warn) -> Plan:
     ranges = {}
     for name, value in plain(given).items():
         if name in SETTINGS:
-            option = {
-                "seed": "--seed",
-                "max_replicates": "--max-replicates",
-                "replicates": "--max-replicates",
-            }
-            raise InputError(
-                f"{name} is no parameter of a fit" + (f": use {option[name]}" * (name in option))
-            )
+            advice = f": use {_OPTIONS[name]}" if name in _OPTIONS else ""
+            raise InputError(f"{name} is no parameter of a fit{advice}")
         if name != "strategy" and (ends := _ends(name, value)) is not None:
             ranges[name] = ends
         elif isinstance(value, list | dict):
@@ -160,7 +162,7 @@ def make_plan(given: Mapping[str, Any], seed: int, warn: Warn) -> Plan:
     for message in reader.warnings:
         warn(message)
     axes = tuple(
-        Axis(d.name, d.low, d.high, 0.0 if d.log else _KNEES.get(d.name)) for d in searched.dimensions
+        FittedRange(d.name, d.low, d.high, 0.0 if d.log else _KNEES.get(d.name)) for d in searched.dimensions
     )
     return Plan(axes, searched, Study("fit", model, (), seed=seed))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from optistudy.checks import whole, within
+from optistudy.checks import plain, whole, within
 from optistudy.errors import InputError
 from optistudy.lab.cells import Say, is_text, is_value, key
 from optistudy.lab.measured import LONGEST_SPACING, Measured
@@ -17,7 +17,6 @@ from optistudy.lab.shape import Shape, find_shape
 from optistudy.lab.sheet import Row, read_rows
 from optistudy.lab.table import Column, Table, find_table, is_footnote, rows_text
 from optistudy.lab.tally import from_histogram, from_intervals, read_bins
-from optistudy.study.source import plain
 
 SHAPES = ("intervals", "histogram", "list")
 MOST_SERIES = 1000
@@ -25,7 +24,7 @@ Data = str | os.PathLike[str] | Measured | Iterable[int] | Mapping[int, float]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """How to read a file. Each field is the command line's option of that name."""
 
     column: str | Sequence[str] = ()
@@ -50,11 +49,7 @@ class Reading:
             raise InputError('where takes a dict, as in where={"strain": "WT"}')
 
 
-OPTIONS = tuple(field.name for field in fields(Reading))
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+OPTIONS = tuple(field.name for field in fields(ReadOptions))
 
 
 def read_spacings(data: Data, **options: Any) -> list[Measured]:
@@ -62,21 +57,21 @@ def read_spacings(data: Data, **options: Any) -> list[Measured]:
 
     What was skipped or assumed in reading is reported as warnings.
     """
-    return read(data, Reading(**options), warn)
+    return read_series(data, ReadOptions(**options), warnings.warn)
 
 
-def read(data: Data, how: Reading, say: Say) -> list[Measured]:
+def read_series(data: Data, how: ReadOptions, say: Say) -> list[Measured]:
     if isinstance(data, str | os.PathLike):
         with within(os.fspath(data)):
             found = _read_file(Path(os.path.expanduser(data)), how, say)
-    elif how != Reading(n=how.n, no_adjacent=how.no_adjacent, open_from=how.open_from):
+    elif how != ReadOptions(n=how.n, no_adjacent=how.no_adjacent, open_from=how.open_from):
         raise InputError("only n, no_adjacent and open_from apply to spacings that are not in a file")
     else:
         found = [data if isinstance(data, Measured) else Measured.of(data)]
     return [_adjusted(series, how, say) for series in found]
 
 
-def _adjusted(series: Measured, how: Reading, say: Say) -> Measured:
+def _adjusted(series: Measured, how: ReadOptions, say: Say) -> Measured:
     if how.n is not None:
         if series.n not in (None, how.n):
             say(f"{series.name} has {series.n:,} intervals, but counts as {how.n:,}, as --n says.")
@@ -91,7 +86,7 @@ def _listed(given: Any) -> list[str]:
     return [] if given is None else [str(item) for item in (given if isinstance(given, list) else [given])]
 
 
-def _read_file(path: Path, how: Reading, say: Say) -> list[Measured]:
+def _read_file(path: Path, how: ReadOptions, say: Say) -> list[Measured]:
     rows = read_rows(path, how.sheet, how.encoding, say)
     valued = [row for row in rows if any(map(is_value, row.cells))]
     one_line = len(valued) == 1 and sum(map(is_value, valued[0].cells)) > 2 and how.shape is None
@@ -124,7 +119,7 @@ def _read_file(path: Path, how: Reading, say: Say) -> list[Measured]:
     return _named_apart(found)
 
 
-def _read_list(rows: list[Row], how: Reading, say: Say) -> Measured:
+def _read_list(rows: list[Row], how: ReadOptions, say: Say) -> Measured:
     if how.column or how.by or how.where:
         raise InputError("a list has no columns, so --shape list takes no --column, --by or --where")
     while len(rows) > 1 and is_footnote(rows[-1], rows[-2], []):

@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from optistudy.lab.distance import Array
 from optistudy.lab.misfit import divergence
-from optistudy.lab.plan import Axis
+from optistudy.lab.plan import FittedRange
 from optistudy.lab.surface import Surface
 
 LEVEL = 0.95
@@ -30,7 +30,7 @@ class Goodness(NamedTuple):
 
 @dataclass(frozen=True)
 class Region:
-    axes: tuple[Axis, ...]
+    axes: tuple[FittedRange, ...]
     lines: tuple[Array, ...]
     """The positions of the mesh along each axis."""
     excess: Array
@@ -51,8 +51,8 @@ class Region:
 
     def interval(self, index: int) -> tuple[float, float]:
         """The region's whole extent along one axis."""
-        hit = np.flatnonzero(np.moveaxis(self.inside, index, 0).reshape(len(self.lines[index]), -1).any(1))
-        return self._span(index, hit[0], hit[-1])
+        hit = np.nonzero(self.inside)[index]
+        return self._span(index, hit.min(), hit.max())
 
     def slices(self) -> list[dict[str, float]]:
         """For each value of the first parameter, each stretch of the last that fits."""
@@ -87,7 +87,7 @@ def _mesh(lines: Sequence[Array]) -> Array:
 
 
 def find_region(
-    surface: Surface, axes: tuple[Axis, ...], measured: Array, n: int, seed: int
+    surface: Surface, axes: tuple[FittedRange, ...], measured: Array, n: int, seed: int
 ) -> tuple[Array, Goodness, Region]:
     """The best fit's position, its goodness, and the region, for shares `measured` from `n` intervals."""
     limit = float(chdtri(len(axes), 1 - LEVEL))
@@ -111,11 +111,10 @@ def find_region(
 
 
 def _around(lines: Sequence[Array], near: Array) -> tuple[Array, ...]:
-    finer = []
-    for index, line in enumerate(lines):
-        hit = np.flatnonzero(np.moveaxis(near, index, 0).reshape(len(line), -1).any(1))
-        finer.append(np.linspace(line[max(hit[0] - 3, 0)], line[min(hit[-1] + 3, len(line) - 1)], len(line)))
-    return tuple(finer)
+    return tuple(
+        np.linspace(line[max(hit.min() - 3, 0)], line[min(hit.max() + 3, len(line) - 1)], len(line))
+        for line, hit in zip(lines, np.nonzero(near), strict=True)
+    )
 
 
 def _goodness(shares: Array, misfit: Array, size: int, seed: int) -> Goodness:

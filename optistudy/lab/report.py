@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from optistudy.lab.measured import Measured
-from optistudy.lab.reading import Data, Reading, read, warn
+from optistudy.lab.reading import Data, read_spacings
 
 if TYPE_CHECKING:
     from optistudy.results.run import Run
@@ -18,10 +18,10 @@ def spacing(
         from optistudy.results.run import Run
 
         against = Run(against)
-    return [describe(series, against) for series in read(data, Reading(**options), warn)]
+    return [series_report(series, against) for series in read_spacings(data, **options)]
 
 
-def describe(series: Measured, results: "Run | None") -> dict[str, Any]:
+def series_report(series: Measured, results: "Run | None") -> dict[str, Any]:
     if results is None:
         return series.summary()
     from optistudy.lab.distance import rank

@@ -36,9 +36,7 @@ def find_shape(
         return Shape(_weights(table, bins, numeric, chosen, say), bins)
     if told == "histogram":
         raise InputError("a histogram needs a column of spacings, and one of counts or shares beside it")
-    for column in chosen:
-        if column.role is Role.LENGTH:
-            raise InputError(f"{column.name} holds lengths, but a spacing is a number of vegetative cells")
+    _refuse_lengths(chosen)
     return Shape(chosen or _intervals(table, numeric, told == "intervals"))
 
 
@@ -165,7 +163,10 @@ def _intervals(table: Table, numeric: list[Column], told: bool) -> list[Column]:
     if len(candidates) > 1:
         candidates = [c for c in candidates if len(c.values) < 3 or not _numbers_rows(c)] or candidates
     if len(candidates) == 1 and candidates[0].role is Role.COUNT and len(table.columns) > 1 and not told:
-        _refuse_lone_counts(candidates[0])
+        raise InputError(
+            f"{candidates[0].name} could count cells in an interval, or intervals in a bin: give --shape "
+            'intervals for the first; for the second, name the column of bins "spacing"'
+        )
     if len(candidates) == 1:
         if not told:
             _refuse_bins_alone(table, candidates[0])
@@ -173,9 +174,7 @@ def _intervals(table: Table, numeric: list[Column], told: bool) -> list[Column]:
     if not candidates:
         if len(numeric) == 1 and len(table.columns) == 1:
             return numeric  # Its first bad cell says more than we could here.
-        lengths = [column.name for column in table.columns if column.role is Role.LENGTH]
-        if lengths:
-            raise InputError(f"{lengths[0]} holds lengths, but a spacing is a number of vegetative cells")
+        _refuse_lengths(table.columns)
         raise InputError(
             f"no column looks like spacings, which are whole numbers of cells: name it with --column "
             f"({_names(table.columns)})"
@@ -204,11 +203,9 @@ def _refuse_bins_alone(table: Table, spacing: Column) -> None:
         )
 
 
-def _refuse_lone_counts(counts: Column) -> None:
-    raise InputError(
-        f"{counts.name} could count cells in an interval, or intervals in a bin: give --shape intervals for "
-        'the first; for the second, name the column of bins "spacing"'
-    )
+def _refuse_lengths(columns: list[Column]) -> None:
+    if lengths := [column.name for column in columns if column.role is Role.LENGTH]:
+        raise InputError(f"{lengths[0]} holds lengths, but a spacing is a number of vegetative cells")
 
 
 def _refuse_wide_bins(table: Table) -> None:

@@ -16,7 +16,7 @@ _SIZES = (0.1, 0.2, 0.4)
 _AT_ONCE = 4096
 
 
-def _matern(a: Array, b: Array, lengths: Array) -> Array:
+def _matern52(a: Array, b: Array, lengths: Array) -> Array:
     scaled = math.sqrt(5) * cdist(a / lengths, b / lengths)
     return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
 
@@ -35,15 +35,15 @@ class Surface:
         self._mean = roots.mean(0)
         centred = roots - self._mean
         # Bins that are nearly always empty would make the surface look smoother than it is.
-        busy = centred[:, roots.std(0) >= roots.std(0).max() / 2]
+        varying = centred[:, roots.std(0) >= roots.std(0).max() / 2]
         choices = itertools.product(_SIZES, itertools.product(_LENGTHS, repeat=positions.shape[1]))
-        size, lengths = max(choices, key=lambda choice: self._evidence(busy, *choice))
+        size, lengths = max(choices, key=lambda choice: self._evidence(varying, *choice))
         self._size, self._lengths = size, np.array(lengths)
         self._factor = self._factorised(size, lengths)
         self._weights = cho_solve(self._factor, centred)
 
     def _factorised(self, size: float, lengths: tuple[float, ...]) -> tuple[Array, bool]:
-        kernel = size**2 * _matern(self._positions, self._positions, np.array(lengths))
+        kernel = size**2 * _matern52(self._positions, self._positions, np.array(lengths))
         return cho_factor(kernel + self._noise, lower=True)
 
     def _evidence(self, centred: Array, size: float, lengths: tuple[float, ...]) -> float:
@@ -60,12 +60,12 @@ class Surface:
         return np.concatenate([shares for shares, _ in parts]), np.concatenate([error for _, error in parts])
 
     def _predict(self, positions: Array) -> tuple[Array, Array]:
-        kernel = self._size**2 * _matern(positions, self._positions, self._lengths)
+        kernel = self._size**2 * _matern52(positions, self._positions, self._lengths)
         shares = np.maximum(self._mean + kernel @ self._weights, 1e-9) ** 2
         shares /= shares.sum(1, keepdims=True)
         explained = solve_triangular(self._factor[0], kernel.T, lower=True, check_finite=False)
         error = 4 * np.maximum(self._size**2 - np.sum(explained**2, 0), 0)
         if not self._seen.all():
-            barren = ~self._seen[cdist(positions, self._all).argmin(1)]
-            shares[barren], error[barren] = 0, 0
+            empty = ~self._seen[cdist(positions, self._all).argmin(1)]
+            shares[empty], error[empty] = 0, 0
         return shares, error

@@ -1,12 +1,12 @@
 """The claims in our words, the test that each must pass, and their verification."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from optistudy.paper import optima, spacings, strategies
 from optistudy.paper.evidence import Evidence, Missing
-from optistudy.paper.judging import Reading
+from optistudy.paper.judging import Judgement
 from optistudy.results.run import Run
 
 
@@ -14,7 +14,7 @@ from optistudy.results.run import Run
 class Claim:
     statement: str
     test: str
-    measure: Callable[..., Reading]
+    measure: Callable[..., Judgement]
     ties: bool = False
     """Whether the tie rule could decide it. Then `measure` also takes `hold=0`."""
 
@@ -23,7 +23,7 @@ CLAIMS = (
     Claim(
         "Without leakage, μ follows the starved limit at low f and the excess limit at high f.",
         "Within 5% below half the f at which the limits cross, and above three times that f.",
-        optima.limits,
+        optima.follows_limits,
     ),
     Claim(
         "f* is larger than the f at which the two limits cross.",
@@ -85,7 +85,7 @@ CLAIMS = (
         "Local's spacing widens with efN, its SD keeps pace, and the scaled distributions coincide.",
         "The mean rises at each step, SD/mean varies by under 25%, and the scaled cumulative distributions "
         "stay within 0.1.",
-        spacings.collapse,
+        spacings.widening,
         ties=True,
     ),
     Claim(
@@ -128,26 +128,26 @@ class Verified:
     outcome: str
     """"agrees", "differs" or "inconclusive", with the default tie rule."""
     measured: str
-    literal: Reading | None
+    literal: Judgement | None
     """The same with `hold = 0`, for a claim that the tie rule could decide."""
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"literal": self.literal and self.literal._asdict()}
+        return asdict(self) | {"literal": self.literal and self.literal._asdict()}
 
 
 def verify(results: Run) -> list[Verified]:
     """Every claim, in order. One for which the run lacks the conditions is inconclusive, and says why."""
     evidence = Evidence(results)
 
-    def read(claim: Claim, **rule: float) -> Reading:
+    def judge(claim: Claim, **rule: float) -> Judgement:
         try:
             return claim.measure(evidence, **rule)
         except Missing as missing:
-            return Reading("inconclusive", f"Not measured: {missing}.")
+            return Judgement("inconclusive", f"Not measured: {missing}.")
 
     return [
         Verified(
-            number, claim.statement, claim.test, *read(claim), read(claim, hold=0) if claim.ties else None
+            number, claim.statement, claim.test, *judge(claim), judge(claim, hold=0) if claim.ties else None
         )
         for number, claim in enumerate(CLAIMS, 1)
     ]

@@ -27,7 +27,12 @@ _USUAL = {
     "f": None,
     "tau": None,
 }
-_UNITS = {"efn": "", "leakage": "", "tau": "h", "hold": "h"}
+_describe = FilamentWords({"efn": "", "leakage": "", "tau": "h", "hold": "h"}).keys
+
+Check = bool | None
+"""None where the uncertainty leaves it open."""
+Interval = tuple[float, float, float]
+"""A value and the ends of its 95% interval."""
 
 
 class Missing(Exception):
@@ -36,6 +41,8 @@ class Missing(Exception):
 
 @dataclass(frozen=True)
 class Point:
+    """A finished condition at its reported point."""
+
     condition: Condition
     values: dict[str, Any]
     outcome: Outcome
@@ -47,7 +54,7 @@ class Point:
     def mean(self, metric: str) -> float:
         return self.interval(metric)[0]
 
-    def interval(self, metric: str) -> tuple[float, float, float]:
+    def interval(self, metric: str) -> Interval:
         """A searched value or a metric, with the ends of its 95% interval."""
         if metric in self.outcome.point:
             low, high = self.outcome.intervals[metric]
@@ -61,12 +68,24 @@ class Point:
     def against(self, other: "Point") -> Contest:
         return contest(self.outcome, other.outcome, True, RELEVANT)
 
-    def gain(self, other: "Point") -> tuple[float, float, float]:
+    def gain(self, other: "Point") -> Interval:
         """μ minus the other's, with the ends of its interval."""
         gap, low, high, _, _ = self.against(other)
         if gap is None or low is None or high is None:
             raise Missing("μ has no interval")
         return gap, low, high
+
+    def faster(self, other: "Point") -> Check:
+        return {"a": True, "b": False, None: None}[self.against(other).winner]
+
+    def clearly_faster(self, other: "Point") -> bool:
+        """By twice the half-width: among hundreds of pairs, some would pass a 95% test by chance."""
+        gap, low, _ = self.gain(other)
+        return self.faster(other) is True and gap > 2 * (gap - low)
+
+
+_Row = tuple[dict[str, Any], Point | None]
+"""A condition's values, and its point if that is finished and has an interval."""
 
 
 class Evidence:
@@ -77,7 +96,7 @@ class Evidence:
         self._unfit = ""
         if not isinstance(study.model, FilamentModel) or study.objective != "mu" or not study.maximize:
             self._unfit = "the run does not maximise the filament's μ"
-        self._all: list[tuple[dict[str, Any], Point | None]] = []
+        self._all: list[_Row] = []
         for condition in () if self._unfit else study.conditions:
             values = study.filled(condition)
             same_strain = all(
@@ -107,9 +126,7 @@ class Evidence:
         found = [(v, p) for v, p in self._all if v["hold"] == hold and v["transport_scale"] == 1]
         return self._finished(found, _describe({"hold": hold}))
 
-    def _matching(
-        self, strategy: str, free: str | None, wanted: dict[str, Any]
-    ) -> list[tuple[dict[str, Any], Point | None]]:
+    def _matching(self, strategy: str, free: str | None, wanted: dict[str, Any]) -> list[_Row]:
         wanted = {name: value for name, value in (_USUAL | wanted).items() if name != free}
         found = [row for row in self._all if row[0]["strategy"] == strategy and (not free or free in row[0])]
         # Studies hold their values to 12 digits, so the same value is the same float.
@@ -127,7 +144,7 @@ class Evidence:
             what += " at its searched optimum"
         return self._finished(found if len({v.get(free or "") for v, _ in found}) >= least else [], what)
 
-    def _finished(self, found: list[tuple[dict[str, Any], Point | None]], what: str) -> list[Point]:
+    def _finished(self, found: list[_Row], what: str) -> list[Point]:
         if self._unfit or not found:
             raise Missing(self._unfit or f"the run has no conditions with {what}")
         points = [point for _, point in found if point is not None]
@@ -135,7 +152,3 @@ class Evidence:
         if len(points) < len(found):
             raise Missing(f"conditions with {what} are unfinished, failed, or have only one replicate")
         return points
-
-
-def _describe(values: dict[str, Any]) -> str:
-    return FilamentWords(_UNITS).keys(values)

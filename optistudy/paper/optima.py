@@ -4,8 +4,8 @@ import itertools
 import math
 
 from optistudy.filament import theory
-from optistudy.paper.evidence import LEAKAGES, RELEVANT, UNIT, Evidence, Missing, Point
-from optistudy.paper.judging import Check, Reading, above, between, clearly_faster, faster, medium, reading
+from optistudy.paper.evidence import LEAKAGES, RELEVANT, UNIT, Check, Evidence, Interval, Missing, Point
+from optistudy.paper.judging import Judgement, above, between, judged, medium
 
 CURVES = (0.0, 0.5 * UNIT, UNIT)
 """The efN of Figure 2a."""
@@ -13,7 +13,7 @@ NO_HETEROCYSTS = 0.003
 """An f* below the search's default tolerance counts as 0."""
 
 
-def limits(evidence: Evidence) -> Reading:
+def follows_limits(evidence: Evidence) -> Judgement:
     starved, excess = [], []
     for efn in CURVES:
         for point in evidence.along("f", "random", 8, efn=efn):
@@ -26,20 +26,20 @@ def limits(evidence: Evidence) -> Reading:
     if not starved or not excess:
         raise Missing("the sweeps of f do not reach far enough to each side of the optimum")
     worst = [max(side, key=abs) for side in (starved, excess)]
-    return reading(
+    return judged(
         (abs(gap) <= 0.05 for gap in worst),
         f"μ is at most {worst[0]:+.1%} off the starved line ({len(starved)} points), and {worst[1]:+.1%} off "
         f"the excess line ({len(excess)} points).",
     )
 
 
-def above_crossing(evidence: Evidence) -> Reading:
+def above_crossing(evidence: Evidence) -> Judgement:
     points = [point for point in evidence.along("efn", "random", 1) if theory.crossing(point.values) > 0.01]
     if not points:
         raise Missing("the run has no optimum of random without leakage in a poor medium")
     checks = [between(point.interval("f"), theory.crossing(point.values)) for point in points]
     f, low, high = points[0].interval("f")
-    return reading(
+    return judged(
         checks,
         f"At {medium(points[0])} f* = {f:.3f} ({low:.3f} to {high:.3f}), and the lines cross at "
         f"{theory.crossing(points[0].values):.3f}. f* is above the crossing at {checks.count(True)} of "
@@ -47,23 +47,23 @@ def above_crossing(evidence: Evidence) -> Reading:
     )
 
 
-def deficit(point: Point) -> tuple[float, float, float]:
+def deficit(point: Point) -> Interval:
     """How far μ is below the crossing of the two limits."""
     ideal = theory.mu_excess(point.values, theory.crossing(point.values))
     mu, low, high = point.interval("mu")
     return ideal - mu, ideal - high, ideal - low
 
 
-def fast_transport(evidence: Evidence) -> Reading:
+def fast_transport(evidence: Evidence) -> Judgement:
     usual, points = evidence.one("random"), evidence.along("transport_scale", "random")
     if points[-1].values["transport_scale"] < 1000:
         raise Missing("the sweep of transport_scale stops below 1000")
     gaps = ", ".join(f"{deficit(point)[0]:.5f} at ×{point.values['transport_scale']:g}" for point in points)
     checks = [between(deficit(usual), RELEVANT), between(deficit(points[-1]), -math.inf, RELEVANT)]
-    return reading(checks, f"μ* lies below the crossing by (h⁻¹) {gaps}.")
+    return judged(checks, f"μ* lies below the crossing by (h⁻¹) {gaps}.")
 
 
-def trends(evidence: Evidence) -> Reading:
+def trends(evidence: Evidence) -> Judgement:
     checks: list[Check] = []
     zeros = []
     for strategy in ("random", "no-mch"):
@@ -78,11 +78,11 @@ def trends(evidence: Evidence) -> Reading:
             zeros.append(medium(none) if none else f"beyond {medium(curve[-1])}")
         starts = [evidence.one(strategy, leakage=leakage) for leakage in LEAKAGES]
         for tighter, leakier in itertools.pairwise(starts):
-            checks += [above(leakier.interval("f"), tighter.interval("f")), faster(tighter, leakier)]
+            checks += [above(leakier.interval("f"), tighter.interval("f")), tighter.faster(leakier)]
     starts = [evidence.one("random", leakage=leakage) for leakage in LEAKAGES]
     best_f = ", ".join(f"{point.mean('f'):.3f}" for point in starts)
     best_mu = ", ".join(f"{point.mu:.4f}" for point in starts)
-    return reading(
+    return judged(
         checks,
         f"For random at 0%, 1% and 10% leakage: f*(0) = {best_f}; μ*(0) = {best_mu} h⁻¹; f* is 0 from "
         f"{', '.join(zeros[:3])}.",
@@ -98,7 +98,7 @@ def kept_fraction(evidence: Evidence) -> float:
     return max(given, key=lambda f: len(evidence.planned("efn", "random", f=f)))
 
 
-def plasticity(evidence: Evidence) -> Reading:
+def plasticity(evidence: Evidence) -> Judgement:
     optima = {point.values["efn"]: point for point in evidence.along("efn", "random", 5)}
     checks: list[Check] = []
     texts = []
@@ -110,11 +110,11 @@ def plasticity(evidence: Evidence) -> Reading:
         ]
         if len(pairs) < 5:
             raise Missing(f"the optima and f = {f:g} share fewer than 5 values of efn")
-        wins = sum(faster(best, fixed) is True for best, fixed in pairs)
-        losses = sum(clearly_faster(fixed, best) for best, fixed in pairs)
+        wins = sum(best.faster(fixed) is True for best, fixed in pairs)
+        losses = sum(fixed.clearly_faster(best) for best, fixed in pairs)
         checks += [losses == 0, any(best.against(fixed).relevant for best, fixed in pairs) or None]
         texts.append(
             f"Against f = {f:g} the optimum wins at {wins} of {len(pairs)} efN values, by up to "
             f"{max(best.mu - fixed.mu for best, fixed in pairs):.4f} h⁻¹, and clearly loses at {losses}."
         )
-    return reading(checks, " ".join(texts))
+    return judged(checks, " ".join(texts))

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from optistudy.paper.evidence import TAU, UNIT, Evidence, Missing, Point
-from optistudy.paper.judging import Check, Reading, above, between, medium, reading
+from optistudy.paper.evidence import TAU, UNIT, Check, Evidence, Missing, Point
+from optistudy.paper.judging import Judgement, above, between, judged, medium
 
 MEDIA = (0.0, 0.5 * UNIT, UNIT, 1.5 * UNIT)
 """The efN of Figure 6."""
@@ -36,7 +36,7 @@ def peaks_at(point: Point, first: int, last: int) -> Check:
     return False if 0.9 * highest - stated > 2 * math.sqrt(4 * (stated + highest) / total) else None
 
 
-def peaks(evidence: Evidence, **rule: float) -> Reading:
+def peaks(evidence: Evidence, **rule: float) -> Judgement:
     points = [evidence.one(strategy, f=0.1, leakage=0.01) for strategy in ("random", "no-mch")]
     points.append(evidence.one("local", tau=TAU, leakage=0.01, **rule))
     random, spaced, local = (int(shares(point).argmax()) for point in points)
@@ -44,7 +44,7 @@ def peaks(evidence: Evidence, **rule: float) -> Reading:
     rival = f" (4 is {shares(points[1])[4] / shares(points[1]).max():.0%} as high)" if spaced != 4 else ""
     short = shares(points[2])[:6].sum()
     even = [between(point.interval("even_share"), 0.5) for point in points[:2]]
-    return reading(
+    return judged(
         [*stated, bool(short < 0.05), *even],
         f"The peaks are at {random}, {spaced}{rival} and {local}. Local has f = "
         f"{points[2].mean('f_measured'):.3f}, and {short:.1%} of its spacings below 6. Even spacings make up "
@@ -58,14 +58,14 @@ def _scaled_distribution(found: Shares, scaled: Shares) -> Shares:
     return np.interp(scaled * mean, np.arange(len(found) + 1) - 0.5, np.append(0, found.cumsum()))
 
 
-def collapse(evidence: Evidence, **rule: float) -> Reading:
+def widening(evidence: Evidence, **rule: float) -> Judgement:
     points = _local(evidence, **rule)
     means = [point.interval("spacing_mean") for point in points]
     ratios = [point.mean("spacing_sd") / point.mean("spacing_mean") for point in points]
     curves = [_scaled_distribution(shares(point), np.linspace(0, 3, 301)) for point in points]
     distance = float(np.ptp(curves, axis=0).max())
     growing = [above(later, earlier) for earlier, later in itertools.pairwise(means)]
-    return reading(
+    return judged(
         [*growing, max(ratios) <= 1.25 * min(ratios), distance <= 0.1],
         f"The mean goes from {means[0][0]:.1f} to {means[-1][0]:.1f} cells, with SD/mean from "
         f"{min(ratios):.2f} to {max(ratios):.2f}. The scaled cumulative distributions differ by at most "
@@ -88,7 +88,7 @@ def second_peak_of(found: Shares) -> tuple[int, float] | None:
     return int(found[: valley + 1].argmax()), share
 
 
-def second_peak(evidence: Evidence, **rule: float) -> Reading:
+def second_peak(evidence: Evidence, **rule: float) -> Judgement:
     points = _local(evidence, **rule)[1:]
     found = [second_peak_of(shares(point)) for point in points]
     texts = []
@@ -98,4 +98,4 @@ def second_peak(evidence: Evidence, **rule: float) -> Reading:
         texts.append(
             f"At {medium(point)}: " + (f"at {peak[0]}, with {peak[1]:.1%} of spacings" if peak else none)
         )
-    return reading((peak is not None for peak in found), ". ".join(texts) + ".")
+    return judged((peak is not None for peak in found), ". ".join(texts) + ".")

@@ -3,24 +3,13 @@
 import itertools
 import math
 
-from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Evidence, Missing, Point
-from optistudy.paper.judging import (
-    Check,
-    Reading,
-    above,
-    between,
-    clearly_faster,
-    faster,
-    medium,
-    percent,
-    reading,
-    signed,
-)
+from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Check, Evidence, Missing, Point
+from optistudy.paper.judging import Judgement, above, between, judged, medium, percent, signed
 
 LEAKY = LEAKAGES[1:]
 
 
-def without_leakage(evidence: Evidence, **rule: float) -> Reading:
+def without_leakage(evidence: Evidence, **rule: float) -> Judgement:
     random, spaced = evidence.one("random"), evidence.one("no-mch")
     quick, slow = (evidence.one("local", tau=tau, **rule) for tau in (1, 13))
     near = [p for p in evidence.along("f", "no-mch") if 0.75 <= p.values["f"] / random.mean("f") <= 1.5]
@@ -30,10 +19,10 @@ def without_leakage(evidence: Evidence, **rule: float) -> Reading:
     alike = gap, gap - half, gap + half
     checks = [
         between(alike, -RELEVANT, RELEVANT),
-        faster(quick, random),
+        quick.faster(random),
         between(slow.gain(random), -math.inf, -RELEVANT),
     ]
-    return reading(
+    return judged(
         checks,
         f"Over random's {random.mu:.4f} h⁻¹: no-mch {signed(alike)}, local at 1 h "
         f"{signed(quick.gain(random))}, local at 13 h {signed(slow.gain(random))}.",
@@ -50,14 +39,14 @@ def _side_by_side(evidence: Evidence, leakage: float) -> list[tuple[Point, Point
     return rows
 
 
-def order(evidence: Evidence) -> Reading:
+def order(evidence: Evidence) -> Judgement:
     checks: list[Check] = []
     texts = []
     for leakage in LEAKY:
         rows = _side_by_side(evidence, leakage)
         (local, spaced, random), last = rows[0], rows[-1]
-        upsets = [row for row in rows if any(clearly_faster(b, a) for a, b in itertools.pairwise(row))]
-        checks += [faster(local, spaced), faster(spaced, random), not upsets]
+        upsets = [row for row in rows if any(b.clearly_faster(a) for a, b in itertools.pairwise(row))]
+        checks += [local.faster(spaced), spaced.faster(random), not upsets]
         checks.append(above(local.gain(random), last[0].gain(last[2])))
         losses = [f"{medium(row[0])} (local {row[0].mu - row[2].mu:+.5f} against random)" for row in upsets]
         upset = f"holds except at {' and '.join(losses)}" if upsets else "is never upset"
@@ -65,7 +54,7 @@ def order(evidence: Evidence) -> Reading:
             f"At {percent(leakage)}: {local.mu:.4f}, {spaced.mu:.4f} and {random.mu:.4f} h⁻¹ without efN; "
             f"local's lead over random falls to {abs(last[0].mu - last[2].mu):.5f}; the order {upset}."
         )
-    return reading(checks, " ".join(texts))
+    return judged(checks, " ".join(texts))
 
 
 def _reaches(x: list[float], y: list[float], level: float) -> float | None:
@@ -76,7 +65,7 @@ def _reaches(x: list[float], y: list[float], level: float) -> float | None:
     return None
 
 
-def longest_delay(evidence: Evidence) -> Reading:
+def longest_delay(evidence: Evidence) -> Judgement:
     checks, texts = [], []
     for leakage, stated in zip(LEAKY, (13, 17), strict=True):
         rival = max(
@@ -91,23 +80,23 @@ def longest_delay(evidence: Evidence) -> Reading:
             )
         checks.append(between((middle, low, high), stated - 1, stated + 1))
         texts.append(f"{middle:.1f} h ({low:.1f} to {high:.1f}) at {percent(leakage)}")
-    return reading(checks, f"Local falls behind the better of the two at τ = {' and '.join(texts)}.")
+    return judged(checks, f"Local falls behind the better of the two at τ = {' and '.join(texts)}.")
 
 
-def size_of_gain(evidence: Evidence) -> Reading:
+def size_of_gain(evidence: Evidence) -> Judgement:
     stated = 0.0025
     slight, heavy = (
         evidence.one("local", tau=TAU, leakage=leakage).gain(evidence.one("random", leakage=leakage))
         for leakage in LEAKY
     )
     spaced = evidence.one("local", tau=TAU, leakage=0.1).mu - evidence.one("no-mch", leakage=0.1).mu
-    return reading(
+    return judged(
         [between(slight, 0.8 * stated, 1.2 * stated), between(heavy, stated / 1.5, 1.5 * stated)],
         f"{signed(slight)} h⁻¹ at 1%, and {signed(heavy)} at 10% (there {spaced:+.4f} over no-mch).",
     )
 
 
-def fewer_heterocysts(evidence: Evidence) -> Reading:
+def fewer_heterocysts(evidence: Evidence) -> Judgement:
     checks: list[Check] = []
     texts = []
     for leakage in LEAKY:
@@ -134,10 +123,10 @@ def fewer_heterocysts(evidence: Evidence) -> Reading:
                 else "nowhere clearly more than both."
             )
         )
-    return reading(checks, " ".join(texts))
+    return judged(checks, " ".join(texts))
 
 
-def shorter_is_faster(evidence: Evidence, **rule: float) -> Reading:
+def shorter_is_faster(evidence: Evidence, **rule: float) -> Judgement:
     evidence.along("tau", "local", 3, **rule)
     curves = [
         evidence.along("tau", "local", leakage=leakage, efn=efn, **rule)
@@ -148,7 +137,7 @@ def shorter_is_faster(evidence: Evidence, **rule: float) -> Reading:
     if not curves:
         raise Missing(f"no sweep of τ includes {TAU:g} h")
     upsets = [
-        [(a, b) for a, b in itertools.combinations(curve, 2) if clearly_faster(b, a)] for curve in curves
+        [(a, b) for a, b in itertools.combinations(curve, 2) if b.clearly_faster(a)] for curve in curves
     ]
     text = f"A longer τ is clearly faster in {sum(map(bool, upsets))} of {len(curves)} sweeps"
     if any(upsets):
@@ -161,25 +150,23 @@ def shorter_is_faster(evidence: Evidence, **rule: float) -> Reading:
     inside = [point for point in searched if point.interval("tau")[1] > point.condition.dimensions[0].low]
     if searched:
         text += f". Searched for, τ* is clear of its lower end in {len(inside)} of {len(searched)} conditions"
-    return reading(
-        [not any(upsets), any(faster(curve[0], curve[-1]) for curve in curves) or None], text + "."
-    )
+    return judged([not any(upsets), any(curve[0].faster(curve[-1]) for curve in curves) or None], text + ".")
 
 
-def steady_state(evidence: Evidence, **rule: float) -> Reading:
+def steady_state(evidence: Evidence, **rule: float) -> Judgement:
     evidence.along("tau", "local", 3, **rule)
     points = evidence.every(**rule)
     drifting = [p for p in points if between(p.interval("mu_drift"), -RELEVANT, RELEVANT) is False]
     worst = max(drifting or points, key=lambda point: abs(point.mean("mu_drift")))
     where = f"{worst.condition.series[-1].name}, {percent(worst.values['leakage'])} leakage, {medium(worst)}"
-    return reading(
+    return judged(
         [not drifting],
         f"μ changes from day four by clearly more than {RELEVANT:g} h⁻¹ in {len(drifting)} of {len(points)} "
         f"conditions. The largest change is {signed(worst.interval('mu_drift'))} h⁻¹ ({where}).",
     )
 
 
-def constant_growth(evidence: Evidence) -> Reading:
+def constant_growth(evidence: Evidence) -> Judgement:
     rises = []
     for leakage in LEAKY:
         start = evidence.one("local", tau=TAU, leakage=leakage)
@@ -188,13 +175,13 @@ def constant_growth(evidence: Evidence) -> Reading:
         if (mu := _reaches([point.mu for point in curve], fixation, fixation[0] / 2)) is None:
             raise Missing(f"at {percent(leakage)} leakage, fixation does not halve within the sweep of efn")
         rises.append(mu / start.mu - 1)
-    return reading(
+    return judged(
         (abs(rise) < 0.5 / 3 for rise in rises),
         f"While fixation halves, μ changes by {rises[0]:+.1%} at 1% leakage and {rises[1]:+.1%} at 10%.",
     )
 
 
-def curvature(evidence: Evidence) -> Reading:
+def curvature(evidence: Evidence) -> Judgement:
     bends = []
     for leakage in LEAKY:
         start = evidence.one("local", tau=TAU, leakage=leakage).mean("f_measured")
@@ -208,7 +195,7 @@ def curvature(evidence: Evidence) -> Reading:
         bends.append(
             max(((f - start - (last_f - start) * efn / last_efn) / start for efn, f in falling), key=abs)
         )
-    return reading(
+    return judged(
         [abs(bends[1]) >= 0.1],
         f"f departs from a straight line by up to {bends[1]:+.0%} of f(0) at 10% leakage, and "
         f"{bends[0]:+.0%} at 1%.",

@@ -28,14 +28,14 @@ _COARSE_GRID = np.arange(61) / 60
 def contenders(data: Observations, noise: Array, top: float) -> Array:
     """Which points may be the optimum, or stand next to a peak that reaches `top` between the points."""
     x, y, error = data.x[:, 0], data.y, np.sqrt(noise / data.count)
-    hope = y + 3.5 * error
+    upper_bound = y + 3.5 * error
     if len(x) > 2:
         gap, rise = np.diff(x), np.diff(y)
         sure = np.maximum(np.abs(rise) - 2 * np.hypot(error[1:], error[:-1]), 0)
         ratio = np.clip(gap[1:] / gap[:-1], 0.25, 4)
         summit = (rise[:-1] >= 0) & (rise[1:] <= 0)
-        hope[1:-1] += summit * np.maximum(sure[:-1] * ratio, sure[1:] / ratio)
-    return hope >= top
+        upper_bound[1:-1] += summit * np.maximum(sure[:-1] * ratio, sure[1:] / ratio)
+    return upper_bound >= top
 
 
 def _window(data: Observations) -> slice:
@@ -84,9 +84,7 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
         window=np.array([[start], [end]]),
         variation=np.array([variation if width == 1 else math.inf]),
         evaluate=evaluate,
-        x=weighted.x,
-        noise=weighted.noise,
-        misfit=weighted.misfit,
+        fitted=weighted,
     )
 
 

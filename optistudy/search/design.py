@@ -35,8 +35,8 @@ def refine(
     around = around + spread * rng.standard_normal(around.shape) * 2 ** rng.uniform(-2, 2, (len(around), 1))
     across = start + (end - start) * (1.1 * spread_evenly(32 * size, size, shift) - 0.05)
     sites = space.snap(np.clip(np.vstack([across, around]), start, end))
-    nearest = squared_distances(sites / (end - start), posterior.x / (end - start)).argmin(axis=1)
-    error = posterior.noise[nearest] / replicates + posterior.misfit[nearest]
+    nearest = squared_distances(sites / (end - start), posterior.fitted.x / (end - start)).argmin(axis=1)
+    error = posterior.fitted.noise[nearest] / replicates + posterior.fitted.misfit[nearest]
 
     heights = posterior.evaluate(sites)
     heights -= heights.mean(axis=0)
@@ -61,7 +61,7 @@ def refine(
 
 def _in_widest_gaps(posterior: Posterior, space: Space, count: int) -> Array:
     """Positions that halve the longest untried stretches of the interval."""
-    x, low, high = posterior.x[:, 0], posterior.low[0], posterior.high[0]
+    x, low, high = posterior.fitted.x[:, 0], posterior.low[0], posterior.high[0]
     edges = [low, *x[(x > low) & (x < high)], high]
     picks = []
     for _ in range(count):

@@ -30,10 +30,10 @@ class Kernel:
         dot = a @ b.T / math.sqrt(a.shape[1])
         a, b = a @ self.frame / self.length, b @ self.frame / self.length
         if self.kind == "additive":
-            near = sum(_matern(np.abs(a[:, None, j] - b[:, j])) for j in range(a.shape[1])) / a.shape[1]
+            near = sum(_matern32(np.abs(a[:, None, j] - b[:, j])) for j in range(a.shape[1])) / a.shape[1]
         else:
             squared = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
-            near = np.exp(-squared / 2) if self.kind == "smooth" else _matern(np.sqrt(np.abs(squared)))
+            near = np.exp(-squared / 2) if self.kind == "smooth" else _matern32(np.sqrt(np.abs(squared)))
         return dot * (1 + dot) + self.departure**2 * near
 
     def _moved(self, z: Array) -> Array:
@@ -43,7 +43,7 @@ class Kernel:
         return z
 
 
-def _matern(distance: Array) -> Array:
+def _matern32(distance: Array) -> Array:
     scaled = math.sqrt(3) * distance
     return (1 + scaled) * np.exp(-scaled)
 

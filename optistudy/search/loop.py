@@ -11,7 +11,7 @@ from optistudy.search.observations import Observations, summarise
 from optistudy.search.problem import Answer, Problem, Progress, Proposal, Response, Trial, check_problem
 from optistudy.search.response import profiles
 from optistudy.search.space import Space
-from optistudy.search.verdicts import Estimate, judge
+from optistudy.search.verdicts import Optimum, judge
 
 CONFIRM = "confirm"
 EARLY = 0.75
@@ -28,7 +28,7 @@ class Search:
         self.problem = problem
         self._space = Space(problem.dimensions)
         self._rounds = [tuple(trials) for trials in history]
-        self._estimates: dict[int, Estimate] = {}
+        self._optima: dict[int, Optimum] = {}
         self._chooser: Chooser | None = None
         self._asked: list[Proposal] | None = None
 
@@ -53,19 +53,19 @@ class Search:
     def answer(self) -> Answer:
         if self.ask():
             raise ValueError("the search has rounds left to run")
-        estimate = self._estimate(len(self._rounds) - 1)
+        optimum = self._optimum(len(self._rounds) - 1)
         point = self._rounds[-1][0].proposal.point
         intervals = {
             name: (min(low, point[name]), max(high, point[name]))
-            for name, (low, high) in estimate.intervals.items()
+            for name, (low, high) in optimum.intervals.items()
         }
-        return Answer(dict(point), intervals, estimate.verdict, estimate.notes, (len(self._trials()) - 1,))
+        return Answer(dict(point), intervals, optimum.verdict, optimum.notes, (len(self._trials()) - 1,))
 
     def response(self) -> Response:
         answer = self.answer()
         progress = []
         for rounds in range(1, len(self._rounds) + 1):
-            found = answer if rounds == len(self._rounds) else self._estimate(rounds)
+            found = answer if rounds == len(self._rounds) else self._optimum(rounds)
             progress.append(Progress(self._used(rounds), dict(found.point), dict(found.intervals)))
         rng = generator(self.problem.seed, len(self._trials()), PICTURE)
         curves = profiles(self._observations(len(self._rounds)), self._space, answer.point, rng)
@@ -74,22 +74,19 @@ class Search:
     def _next_round(self) -> list[Proposal]:
         rounds, used = len(self._rounds), self._used(len(self._rounds))
         if not rounds:
-            points, each = budget.scan(self.problem)
+            points, each = budget.first_round(self.problem)
             return self._propose(None, points, points * each, "scan")
         confirmed = self._rounds[-1][0].proposal.stream == CONFIRM
         if confirmed and (self._spent(rounds) or self._stops(rounds - 1)):
             return []
         belief, data = self._fit(rounds)
-        estimate = self._estimates[rounds]
+        optimum = self._optima[rounds]
         if self._stops(rounds):
             self._chooser = None
-            count = budget.confirmation(self.problem, used, estimate)
-            return [Proposal(dict(estimate.point), count, CONFIRM, CONFIRM, self._used(rounds, CONFIRM))]
-        return self._propose(
-            belief,
-            *budget.next_round(self.problem, used, estimate, data.noiseless and rounds < EXACT_ROUNDS),
-            "refine",
-        )
+            count = budget.confirmation(self.problem, used, optimum)
+            return [Proposal(dict(optimum.point), count, CONFIRM, CONFIRM, self._used(rounds, CONFIRM))]
+        singly = data.noiseless and rounds < EXACT_ROUNDS
+        return self._propose(belief, *budget.next_round(self.problem, used, optimum, singly), "refine")
 
     def _propose(self, belief: Belief | None, count: int, total: int, phase: str) -> list[Proposal]:
         if self._chooser is None:
@@ -111,19 +108,19 @@ class Search:
         # The scan alone never settles it: a fit must first survive points that it chose itself.
         if rounds < 2:
             return False
-        estimate = self._estimate(rounds)
-        return estimate.settled and (rounds > 2 or estimate.looseness <= EARLY)
+        optimum = self._optimum(rounds)
+        return optimum.settled and (rounds > 2 or optimum.looseness <= EARLY)
 
-    def _estimate(self, rounds: int) -> Estimate:
-        if rounds not in self._estimates:
+    def _optimum(self, rounds: int) -> Optimum:
+        if rounds not in self._optima:
             self._fit(rounds)
-        return self._estimates[rounds]
+        return self._optima[rounds]
 
     def _fit(self, rounds: int) -> tuple[Belief, Observations]:
-        """Only the estimate is kept: thousands of searches may be open at once, and a belief is large."""
+        """Only the optimum is kept: thousands of searches may be open at once, and a belief is large."""
         data = self._observations(rounds)
         belief = believe(data, self._space, generator(self.problem.seed, len(self._trials(rounds)), FIT))
-        self._estimates[rounds] = judge(belief, data, self._space, self.problem.relevant_difference)
+        self._optima[rounds] = judge(belief, data, self._space, self.problem.relevant_difference)
         return belief, data
 
     def _trials(self, rounds: int | None = None) -> list[Trial]:

@@ -78,19 +78,19 @@ class Observations:
 
 def noise_variance(data: Observations) -> Array:
     """The variance of one replicate at each point, averaged over as many neighbours as predict it best."""
-    x, freedom, variance = _variance_readings(data)
+    x, freedom, variance = _seen_variances(data)
     if data.noiseless or not variance.any():
         return np.zeros(len(data))
     order = np.argsort(squared_distances(x, x), axis=1, kind="stable")[:, 1:]
     # No one point may decide alone: with heavy tails, its variance is far less sure than its count says.
-    say = np.minimum(freedom, 8)
+    influence = np.minimum(freedom, 8)
     overall = float((freedom * variance).sum() / freedom.sum())
     # Without this, tails where the noise dies away would force a ragged estimate on the rest.
-    slight = 0.05 * overall
+    floor = 0.05 * overall
     scores = [
-        -(say * (np.log(guess) + (variance + slight) / guess)).sum() / 2 - 2.0 * rank
+        -(influence * (np.log(guess) + (variance + floor) / guess)).sum() / 2 - 2.0 * rank
         for rank, others in enumerate(_averages(order, freedom, variance, POOLS))
-        for guess in [others + slight]
+        for guess in [others + floor]
     ]
     pool = POOLS[int(np.argmax(np.round(scores, 6)))] if len(x) > 3 else np.inf
     if pool == np.inf:
@@ -104,8 +104,8 @@ def noise_variance(data: Observations) -> Array:
 def _averages(order: Array, freedom: Array, variance: Array, pools: Sequence[float]) -> list[Array]:
     """For each row of neighbours, nearest first, their mean variance with weights fading over a pool."""
     weight, values = freedom[order], variance[order]
-    say = np.minimum(weight, 8)
-    passed = np.cumsum(say, axis=1) - say
+    influence = np.minimum(weight, 8)
+    passed = np.cumsum(influence, axis=1) - influence
     averages = []
     for pool in pools:
         faded = weight * np.maximum(1 - passed / (2 * pool), 0) ** 2
@@ -113,7 +113,7 @@ def _averages(order: Array, freedom: Array, variance: Array, pools: Sequence[flo
     return averages
 
 
-def _variance_readings(data: Observations) -> tuple[Array, Array, Array]:
+def _seen_variances(data: Observations) -> tuple[Array, Array, Array]:
     """Where the variance has been seen, on how many degrees of freedom, and its value there."""
     repeated = data.count > 1
     if data.freedom >= max(2, len(data) / 8) or (len(data) < 3 and repeated.any()):

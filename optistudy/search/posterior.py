@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optistudy.search.evidence import Weighted
 from optistudy.search.space import Array
 
 
@@ -28,10 +29,8 @@ class Posterior:
     """(parameters,) log Bayes factor for the objective depending on the parameter at all."""
     evaluate: Callable[[Array], Array]
     """From (sites, parameters) in the window to (draws, sites)."""
-    x: Array
-    noise: Array
-    misfit: Array
-    """The fitted points, with their variances as in `Weighted`."""
+    fitted: Weighted
+    """The points in the window."""
 
 
 def central(best: Array, blur: Array, tail: float) -> tuple[Array, Array]:

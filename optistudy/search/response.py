@@ -19,9 +19,8 @@ def profiles(
     """The mean and a pointwise 95% band over each parameter's range, the others held at `point`."""
     through = space.positions([point])[0]
     exact = data.noiseless and len(space) == 1
-    posterior = (
-        None if exact else (fit_curve if len(space) == 1 else fit_surface)(data, space, rng, whole=True)
-    )
+    fit = fit_curve if len(space) == 1 else fit_surface
+    posterior = None if exact else fit(data, space, rng, whole=True)
     curves = {}
     for j, axis in enumerate(space.axes):
         if posterior is None:

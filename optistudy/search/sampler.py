@@ -25,10 +25,11 @@ from optistudy.search.distributions import dimension_of
 from optistudy.search.observations import Observations
 from optistudy.search.problem import MAX_DIMENSIONS, Dimension, check_dimension
 from optistudy.search.space import Space
-from optistudy.search.verdicts import Estimate, judge
+from optistudy.search.verdicts import Optimum, judge
 
 REPLICATES, SD = "replicates", "sd"
 """User attributes by which a trial says that its value is the mean of several replicates."""
+Estimate = Optimum  # Users' programs import it under this name too.
 _LOCK = threading.RLock()
 
 
@@ -114,7 +115,7 @@ class PeakSampler(BaseSampler):
 
 def estimate_optimum(
     study: Study, tolerance: Mapping[str, float] | None = None, relevant_difference: float | None = None
-) -> Estimate:
+) -> Optimum:
     """The optimum of a study's mean objective, with a 95% interval for each parameter, whatever its sampler.
 
     `tolerance` is the wanted half-width by parameter (2% of the range by default), and affects only the

@@ -19,13 +19,9 @@ TAIL = 0.02
 """Posterior mass left out at each end: under 2.5%, as few kernels must stand for very many shapes."""
 
 
-def quadratic_terms(dimensions: int) -> int:
-    return (dimensions + 1) * (dimensions + 2) // 2
-
-
 def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whole: bool = False) -> Posterior:
     size = len(space)
-    keep = 2 * quadratic_terms(size)
+    keep = 2 * math.comb(size + 2, 2)  # Twice the terms of a quadratic.
     window = np.array([np.zeros(size), np.ones(size)]) if whole else _window(data, keep)
     inside = data[((data.x >= window[0]) & (data.x <= window[1])).all(axis=1)]
     weighted = weigh(_thinned(inside, window), keep, whole)
@@ -67,9 +63,7 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
         window=window,
         variation=variation,
         evaluate=evaluate,
-        x=weighted.x,
-        noise=weighted.noise,
-        misfit=weighted.misfit,
+        fitted=weighted,
     )
 
 

@@ -41,7 +41,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Optimum:
     """Where the optimum is. `intervals` are 95% intervals on its location."""
 
     point: dict[str, float]
@@ -60,17 +60,17 @@ class Estimate:
         return worded(self.notes)
 
 
-def judge(belief: Belief, data: Observations, space: Space, relevant: float | None) -> Estimate:
+def judge(belief: Belief, data: Observations, space: Space, relevant: float | None) -> Optimum:
     if isinstance(belief, Bracket):
         noise = 0.0
         findings = [_from_bracket(belief, space.axes[0], len(data))]
     else:
-        nearest = squared_distances(belief.point[None], belief.x).argmin()
-        noise = math.sqrt(belief.noise[nearest]) * abs(data.scale)
+        nearest = squared_distances(belief.point[None], belief.fitted.x).argmin()
+        noise = math.sqrt(belief.fitted.noise[nearest]) * abs(data.scale)
         findings = [
             _from_posterior(belief, j, axis, data, noise, relevant) for j, axis in enumerate(space.axes)
         ]
-    return Estimate(
+    return Optimum(
         point={finding.axis.name: finding.value for finding in findings},
         intervals={finding.axis.name: (finding.low, finding.high) for finding in findings},
         verdict=max((finding.verdict for finding in findings), key=VERDICTS.index),
@@ -119,12 +119,8 @@ class _Slice:
         sites = np.tile(posterior.point, (len(self.grid), 1))
         sites[:, j] = self.grid
         self.heights = posterior.evaluate(sites) * abs(data.scale)
-        self._x, self._count, self._noise, self._stepped = (
-            data.x[:, j],
-            data.count,
-            noise,
-            axis.step is not None,
-        )
+        self._x, self._count, self._noise = data.x[:, j], data.count, noise
+        self._stepped = axis.step is not None
 
     def variation(self, start: float, end: float) -> float:
         """A 95% bound on the range of the objective over a stretch."""

@@ -7,12 +7,12 @@ import pytest
 import optistudy
 from optistudy.lab.measured import Measured
 from optistudy.lab.misfit import shares_of
-from optistudy.lab.plan import Axis, make_plan
+from optistudy.lab.plan import FittedRange, make_plan
 from optistudy.lab.region import find_region
 from optistudy.lab.surface import Surface
 
 SMALL = ["days=3", "doubling_time=16h", "cells=30", "--max-replicates", "200"]
-AXIS = Axis("x", 0.0, 1.0, None)
+AXIS = FittedRange("x", 0.0, 1.0, None)
 BINS = np.arange(30)
 
 

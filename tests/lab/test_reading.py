@@ -11,7 +11,7 @@ import pytest
 
 from optistudy.errors import InputError
 from optistudy.lab import sheet
-from optistudy.lab.reading import Reading, read
+from optistudy.lab.reading import ReadOptions, read_series
 
 WT, MUTANT = [12, 9, 10, 14, 12, 0, 8, 11], [4, 1, 0, 6, 4]
 COUNTS = {0: 1, 1: 0, 2: 5, 3: 20, 4: 10, 5: 4}
@@ -104,7 +104,7 @@ def load(tmp_path):
         path = tmp_path / "data"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         run.notes = []
-        return read(path, Reading(**options), run.notes.append)
+        return read_series(path, ReadOptions(**options), run.notes.append)
 
     return run
 
@@ -309,12 +309,12 @@ def test_damage_never_crashes(load):
 
 
 def test_published_histograms(histograms):
-    found = {series.name: series.summary() for series in read(histograms, Reading(), print)}
+    found = {series.name: series.summary() for series in read_series(histograms, ReadOptions(), print)}
     assert len(found) == 19
     yoon = found["WT96hYoon"]
     assert (round(yoon["mean"], 2), round(yoon["sd"], 2), yoon["mode"], yoon["n"]) == (11.72, 3.01, 12, None)
 
 
 def test_published_workbook(workbook):
-    (series,) = read(workbook, Reading(where={"organism": "a. cylindrica"}), print)
+    (series,) = read_series(workbook, ReadOptions(where={"organism": "a. cylindrica"}), print)
     assert (series.name, series.n, round(series.summary()["mean"], 2)) == ("A. cylindrica", 5515, 12.07)
