@@ -36,7 +36,7 @@ def agrees(strategy: str, leakage: float, f: float, f_error: float, mu: float) -
 
     answer, trials = run_search(Problem((F,), True, 1000, relevant_difference=3e-4), simulate)
     low, high = answer.intervals["f"]
-    confirmed = np.concatenate([trials[index].values for index in answer.confirmation])
+    confirmed = np.array(trials[-1].values)
     mu_error = confirmed.std(ddof=1) / math.sqrt(len(confirmed))
     good = (
         abs(answer.point["f"] - f) <= 3 * math.hypot((high - low) / 3.92, f_error)

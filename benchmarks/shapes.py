@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from optistudy.search.loop import Search
-from optistudy.search.problem import Answer, Dimension, Problem, Trial
+from optistudy.search.problem import Dimension, Optimum, Problem, Trial
 
 Noise = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -40,7 +40,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Outcome:
-    answer: Answer
+    answer: Optimum
     optimum: np.ndarray
     confirmation: np.ndarray
     true_value: float
@@ -51,7 +51,7 @@ class Outcome:
 
 def run_search(
     problem: Problem, simulate: Callable[[dict, int], Sequence[float]]
-) -> tuple[Answer, list[Trial]]:
+) -> tuple[Optimum, list[Trial]]:
     search, trials = Search(problem), []
     while proposals := search.ask():
         results = [Trial(p, tuple(map(float, simulate(p.point, p.replicates)))) for p in proposals]
@@ -76,7 +76,7 @@ def solve(shape: Shape, seed: int, sampler: str = "default") -> Outcome:
     return Outcome(
         answer,
         optimum,
-        np.concatenate([trials[index].values for index in answer.confirmation]),
+        np.array(trials[-1].values),
         shape.mean(*offsets(answer.point)),
         sum(len(trial.values) for trial in trials),
         len(trials),

@@ -2,12 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from functools import lru_cache
 
 MOST_CELLS = 5_000_000
-Say = Callable[[str], None]
-"""Tells the user what was skipped or assumed."""
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _FULL_WIDTH | dict.fromkeys([0, 0x200B, 0xFEFF]) | {0x2212: ord("-")}

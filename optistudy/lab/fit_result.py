@@ -45,7 +45,7 @@ class Fit:
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """The region's extent in each parameter. Most of the box that they span is outside it."""
-        return {axis.name: self.region.interval(index) for index, axis in enumerate(self.region.axes)}
+        return self.region.intervals()
 
     def contains(self, **point: float) -> bool:
         """Whether a point, in base units, is in the 95% region."""

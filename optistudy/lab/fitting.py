@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 from optistudy.checks import MOST_REPLICATES, Warn, out_folder, whole
 from optistudy.errors import InputError, RunError
 from optistudy.lab import growth
-from optistudy.lab.distance import Array, as_counted, earth_movers
+from optistudy.lab.distance import as_counted, earth_movers
 from optistudy.lab.fit_result import Fit
 from optistudy.lab.measured import Measured
 from optistudy.lab.misfit import shares_of
-from optistudy.lab.plan import FEWEST_REPLICATES, Plan, make_plan
+from optistudy.lab.plan import FEWEST_REPLICATES, Plan, Position, make_plan
 from optistudy.lab.region import find_region
 from optistudy.lab.surface import Surface
 from optistudy.results.run import Run
@@ -62,13 +62,12 @@ def fit_series(
         budget = 1500 if n <= 2000 else 3000
     budget = whole("--max-replicates", budget, FEWEST_REPLICATES, MOST_REPLICATES)
     folder = _folder(out, data, plan)
-    simulated = _pooled(_without_failures(run(plan.study(data, budget), folder / SEARCH)), plan, data)
+    searched = _without_failures(run(plan.study(data, budget), folder / SEARCH))
     measured, _ = shares_of(data.weights.items(), data)
     with threadpool_limits(1):
-        surface = Surface(simulated.positions, simulated.shares, simulated.counts)
+        surface, grid_mu, replicates = _pooled(searched, plan, data)
         best, goodness, region = find_region(surface, plan.axes, measured, n, seed)
-        grid = simulated.on_grid
-        ends = growth.extremes(plan, region.points(), simulated.positions[grid], simulated.mu[grid])
+        ends = growth.extremes(plan, region.points(), grid_mu)
     points = [plan.point(position) for position in (best, *ends)]
     study, pairs = growth.growth_study(plan, points)
     grown = _without_failures(run(study, folder / GROWTH))
@@ -90,7 +89,7 @@ def fit_series(
         simulated=replace(best_fit, open_from=data.open_from, no_adjacent=data.no_adjacent),
         distance=round(earth_movers(counted, fitted), 10),
         growth=growth.growth_lost(grown, pairs),
-        replicates=simulated.replicates,
+        replicates=replicates,
         path=folder,
     )
     found.save()
@@ -114,21 +113,10 @@ def _without_failures(results: Run) -> Run:
     return results
 
 
-@dataclass(frozen=True)
-class _Simulated:
-    """One entry for each distinct point."""
-
-    positions: Array
-    shares: Array
-    counts: Array
-    mu: Array
-    on_grid: Array
-    replicates: int
-
-
-def _pooled(results: Run, plan: Plan, data: Measured) -> _Simulated:
-    histograms: dict[tuple[float, ...], list[tuple[int, int]]] = {}
-    mu: dict[tuple[float, ...], list[float]] = {}
+def _pooled(results: Run, plan: Plan, data: Measured) -> tuple[Surface, dict[Position, float], int]:
+    """The surface through all that was simulated, μ on the grid, and the number of replicates."""
+    histograms: dict[Position, list[tuple[int, int]]] = {}
+    mu: dict[Position, list[float]] = {}
     grid = set()
     for condition in results.study.conditions:
         for trial in results.history(condition.id):
@@ -141,11 +129,6 @@ def _pooled(results: Run, plan: Plan, data: Measured) -> _Simulated:
     shares, counts = zip(*(shares_of(histogram, data) for histogram in histograms.values()), strict=True)
     if not any(counts):
         raise InputError(_NO_SPACINGS)
-    return _Simulated(
-        np.array(list(histograms)),
-        np.array(shares),
-        np.array(counts),
-        np.array([np.mean(values) for values in mu.values()]),
-        np.array([position in grid for position in histograms]),
-        sum(map(len, mu.values())),
-    )
+    surface = Surface(np.array(list(histograms)), np.array(shares), np.array(counts))
+    grid_mu = {position: float(np.mean(values)) for position, values in mu.items() if position in grid}
+    return surface, grid_mu, sum(map(len, mu.values()))

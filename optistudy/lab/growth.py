@@ -9,7 +9,7 @@ from scipy.interpolate import RBFInterpolator
 
 from optistudy.filament.transients import CODES
 from optistudy.lab.distance import Array
-from optistudy.lab.plan import Plan
+from optistudy.lab.plan import Plan, Position
 from optistudy.results.comparison import contest
 from optistudy.results.run import Run
 from optistudy.study.conditions import Conditions
@@ -19,9 +19,9 @@ REPLICATES = 40
 SEARCH_REPLICATES = 300
 
 
-def extremes(plan: Plan, region: Array, grid: Array, mu: Array) -> list[Array]:
+def extremes(plan: Plan, region: Array, grid_mu: dict[Position, float]) -> list[Array]:
     """The region's positions that should lose least and most, judged by μ on the grid's positions."""
-    smooth = RBFInterpolator(grid, mu)
+    smooth = RBFInterpolator(list(grid_mu), list(grid_mu.values()))
     loss = -smooth(region)
     free = [index for index, axis in enumerate(plan.axes) if axis.name in plan.own]
     if len(free) == 1 and len(plan.axes) == 2:

@@ -1,6 +1,5 @@
 """How badly a simulated histogram explains a measured one, and the filament with that as a metric."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -20,14 +19,10 @@ the data too keeps the best fit unbiased.
 """
 
 
-def last_bin(data: Measured) -> int:
-    """It takes every longer spacing, too."""
-    return min(max(data.weights) + 1, data.open_from or math.inf)  # type: ignore[return-value]
-
-
 def shares_of(histogram: Iterable[Sequence[float]], data: Measured) -> tuple[Array, float]:
     """The shares in the data's bins, and the count. Without spacings, both are 0."""
-    counts = as_counted(histogram, data, last_bin(data))
+    beyond = max(data.weights) + 1  # The last bin takes every longer spacing, too.
+    counts = as_counted(histogram, data, min(beyond, data.open_from or beyond))
     return counts / (counts.sum() or 1), float(counts.sum())
 
 

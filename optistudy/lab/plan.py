@@ -30,6 +30,8 @@ _KNEES = {"leakage": 3e-4, "leak_rate": 3e-4}
 """Spacing changes with the logarithm of the loss above this, and in proportion to it below."""
 _GRID_POINTS = (7, 13)
 """Along an even axis, and along one that spans decades."""
+Position = tuple[float, ...]
+"""From 0 to 1 along each fitted range."""
 
 
 @dataclass(frozen=True)

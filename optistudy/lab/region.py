@@ -49,10 +49,10 @@ class Region:
         """(points, parameters) positions of the mesh that are inside."""
         return _mesh(self.lines)[self.inside.ravel()]
 
-    def interval(self, index: int) -> tuple[float, float]:
-        """The region's whole extent along one axis."""
-        hit = np.nonzero(self.inside)[index]
-        return self._span(index, hit.min(), hit.max())
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The region's whole extent along each axis."""
+        hits = enumerate(np.nonzero(self.inside))
+        return {self.axes[index].name: self._span(index, hit.min(), hit.max()) for index, hit in hits}
 
     def slices(self) -> list[dict[str, float]]:
         """For each value of the first parameter, each stretch of the last that fits."""

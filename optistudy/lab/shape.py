@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.cells import Say, is_value, number, open_from
+from optistudy.lab.cells import is_value, number, open_from
 from optistudy.lab.names import Role
-from optistudy.lab.table import Column, Table
+from optistudy.lab.table import Column, DataTable
 
 _WEIGHTS = (Role.COUNT, Role.SHARE)
 _NO_SERIES = (Role.LABEL, Role.DERIVED, Role.LENGTH)
@@ -21,7 +22,7 @@ class Shape:
 
 
 def find_shape(
-    table: Table, chosen: list[Column], grouping: list[Column], told: str | None, say: Say
+    table: DataTable, chosen: list[Column], grouping: list[Column], told: str | None, warn: Warn
 ) -> Shape:
     """`chosen` are the columns of --column, `grouping` those of --by and --where, and `told` is --shape."""
     if told != "intervals" and not any(column.role is Role.SPACING for column in chosen):
@@ -33,7 +34,7 @@ def find_shape(
     ]
     bins = None if told == "intervals" else _bins(table, numeric, chosen, told == "histogram")
     if bins is not None:
-        return Shape(_weights(table, bins, numeric, chosen, say), bins)
+        return Shape(_weights(table, bins, numeric, chosen, warn), bins)
     if told == "histogram":
         raise InputError("a histogram needs a column of spacings, and one of counts or shares beside it")
     _refuse_lengths(chosen)
@@ -60,7 +61,7 @@ def _numbers_rows(column: Column) -> bool:
     return counts and not any(map(open_from, column.values))
 
 
-def _bins(table: Table, numeric: list[Column], chosen: list[Column], told: bool) -> Column | None:
+def _bins(table: DataTable, numeric: list[Column], chosen: list[Column], told: bool) -> Column | None:
     if len(numeric) < 2:
         return None
     named = [column for column in numeric if column.role is Role.SPACING]
@@ -117,7 +118,7 @@ def _tapers(bins: Column, others: list[Column]) -> bool:
     return _positions(bins)[0] == 0 and len(bins.values) < 12 and not any(c.header for c in others)
 
 
-def _refuse_shuffled_bins(table: Table, spacing: Column, numeric: list[Column]) -> None:
+def _refuse_shuffled_bins(table: DataTable, spacing: Column, numeric: list[Column]) -> None:
     """A histogram that is sorted by its counts, or as text, has each spacing once."""
     values = _positions(spacing)
     dense = len(values) > 4 and max(values) - min(values) < 1.3 * len(values)
@@ -130,7 +131,7 @@ def _refuse_shuffled_bins(table: Table, spacing: Column, numeric: list[Column]) 
 
 
 def _weights(
-    table: Table, bins: Column, numeric: list[Column], chosen: list[Column], say: Say
+    table: DataTable, bins: Column, numeric: list[Column], chosen: list[Column], warn: Warn
 ) -> list[Column]:
     if series := [column for column in chosen if column is not bins]:
         return series
@@ -152,11 +153,11 @@ def _weights(
         and len(set(bins.values)) == len(bins.values)
     ]
     if unread:
-        say(f"Not read as series: {', '.join(unread)}. --column NAME reads one.")
+        warn(f"Not read as series: {', '.join(unread)}. --column NAME reads one.")
     return series
 
 
-def _intervals(table: Table, numeric: list[Column], told: bool) -> list[Column]:
+def _intervals(table: DataTable, numeric: list[Column], told: bool) -> list[Column]:
     candidates = [column for column in numeric if column.role is Role.SPACING] or [
         column for column in numeric if column.whole and column.role is not Role.SHARE
     ]
@@ -192,7 +193,7 @@ def _intervals(table: Table, numeric: list[Column], told: bool) -> list[Column]:
     )
 
 
-def _refuse_bins_alone(table: Table, spacing: Column) -> None:
+def _refuse_bins_alone(table: DataTable, spacing: Column) -> None:
     """As when a histogram's only series has a name such as "total" or "culture"."""
     steps = {b - a for a, b in pairwise(_positions(spacing))}
     others = [c for c in table.columns if c is not spacing and c.values and not _numbers_rows(c)]
@@ -208,7 +209,7 @@ def _refuse_lengths(columns: list[Column]) -> None:
         raise InputError(f"{lengths[0]} holds lengths, but a spacing is a number of vegetative cells")
 
 
-def _refuse_wide_bins(table: Table) -> None:
+def _refuse_wide_bins(table: DataTable) -> None:
     named = [column for column in table.columns if column.role is Role.SPACING]
     for column in named or [column for column in table.columns[:1] if column.role is Role.UNKNOWN]:
         wide = [cell for cell in column.cells if re.fullmatch(r"\d+ ?(-|–|—|to|\.\.) ?\d+", cell)]

@@ -7,9 +7,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from optistudy.checks import Warn
 from optistudy.errors import InputError
 from optistudy.files import read_limited
-from optistudy.lab.cells import MOST_CELLS, Say, clean, is_value
+from optistudy.lab.cells import MOST_CELLS, clean, is_value
 from optistudy.lab.workbook import read_workbook
 
 LARGEST_FILE = 20_000_000
@@ -30,15 +31,15 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_rows(path: Path, sheet: str | None, encoding: str | None, say: Say) -> list[Row]:
+def read_rows(path: Path, sheet: str | None, encoding: str | None, warn: Warn) -> list[Row]:
     """The rows that hold anything, all of one width."""
     content = read_limited(path, LARGEST_FILE, "spacings: split it, or save a histogram of its counts", "it")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        rows = [Row(*row) for row in enumerate(read_workbook(content, sheet, say), 1)]
+        rows = [Row(*row) for row in enumerate(read_workbook(content, sheet, warn), 1)]
     elif sheet is not None:
         raise InputError("this is a text file, which has no sheets: leave out --sheet")
     else:
-        rows = _text_rows(_decode(content, encoding, say))
+        rows = _text_rows(_decode(content, encoding, warn))
     rows = [row for row in rows if any(row.cells)]
     if not rows:
         raise InputError("the file is empty")
@@ -55,7 +56,7 @@ def _too_large(limit: str) -> InputError:
     return InputError(f"this is over the limit of {limit}: split the file, or save a histogram of its counts")
 
 
-def _decode(content: bytes, encoding: str | None, say: Say) -> str:
+def _decode(content: bytes, encoding: str | None, warn: Warn) -> str:
     name = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if name is None and content.count(0) > len(content) / 4:
         name = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
@@ -68,7 +69,7 @@ def _decode(content: bytes, encoding: str | None, say: Say) -> str:
             raise InputError(f"this is not {name} text: save it as UTF-8, or give its --encoding") from None
         # Digits and separators are the same in every code page, so a wrong guess can only garble names.
         text = content.decode("cp1252", errors="replace")
-        say("This is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding.")
+        warn("This is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding.")
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4000])) > 2 + len(text[:4000]) / 20:
         raise InputError("this is neither text nor a workbook: save it as CSV, TSV or xlsx")
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from optistudy.checks import nearest
+from optistudy.checks import Warn, nearest
 from optistudy.errors import InputError
-from optistudy.lab.cells import Say, is_missing, is_text, is_value, is_whole, key, number, open_from
+from optistudy.lab.cells import is_missing, is_text, is_value, is_whole, key, number, open_from
 from optistudy.lab.names import Role, is_summary, is_unit, role
 from optistudy.lab.sheet import Row
 
@@ -49,7 +49,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     columns: list[Column]
     rows: list[int]
     """The number of each row of the body."""
@@ -78,12 +78,12 @@ def rows_text(numbers: Sequence[int]) -> str:
     return f"row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"
 
 
-def find_table(rows: list[Row], header_row: int | None, say: Say) -> Table:
+def find_table(rows: list[Row], header_row: int | None, warn: Warn) -> DataTable:
     """`header_row` is the header's number if the user gave it, and 0 for none."""
     if not any(is_value(cell) for row in rows for cell in row.cells):
         raise InputError("there are no numbers in it: expected intervals, or a histogram of them")
     if header_row is None:
-        rows = _upright(rows, say)
+        rows = _upright(rows, warn)
     numeric = _numeric_positions(rows)
     if header_row is None:
         start = _body_start(rows, numeric)
@@ -95,8 +95,8 @@ def find_table(rows: list[Row], header_row: int | None, say: Say) -> Table:
             raise InputError(f"--header-row {header_row}: that row is empty")
     above = [row for row in rows[:start] if row is not header and row is not units]
     if above:
-        say(f"Took {rows_text([row.number for row in above])} for a title: {_shown(above[0])}.")
-    body, summaries = _trim(rows[start:], header, numeric, say)
+        warn(f"Took {rows_text([row.number for row in above])} for a title: {_shown(above[0])}.")
+    body, summaries = _trim(rows[start:], header, numeric, warn)
     if not body:
         raise InputError("there are no rows of data below the header")
     blank = [""] * len(rows[0].cells)
@@ -109,7 +109,7 @@ def find_table(rows: list[Row], header_row: int | None, say: Say) -> Table:
     if header is not None:
         _refuse_overhang(columns, body)
     title = " ".join(cell for row in above for cell in row.cells if cell)
-    return Table(columns, [row.number for row in body], title, summaries)
+    return DataTable(columns, [row.number for row in body], title, summaries)
 
 
 def _shown(row: Row) -> str:
@@ -117,7 +117,7 @@ def _shown(row: Row) -> str:
     return repr(text if len(text) < 50 else text[:47] + "...")
 
 
-def _upright(rows: list[Row], say: Say) -> list[Row]:
+def _upright(rows: list[Row], warn: Warn) -> list[Row]:
     """A histogram whose bins run along a row is turned, so that they run down a column."""
     start = next(i for i, row in enumerate(rows) if any(map(is_value, row.cells)))
     left = min(next(j for j, cell in enumerate(row.cells) if cell) for row in rows[start:])
@@ -133,9 +133,9 @@ def _upright(rows: list[Row], say: Say) -> list[Row]:
             f"row {rows[start].number} numbers the columns, so each row seems to be a series: turn the table "
             "so that each is a column"
         )
-    say(f"The spacings run along row {rows[start].number}, so a row in any note below is a column.")
+    warn(f"The spacings run along row {rows[start].number}, so a row in any note below is a column.")
     if skipped := [row.number for row in rows if not any(map(is_value, row.cells))]:
-        say(f"Took {rows_text(skipped)} for a title or a footnote.")
+        warn(f"Took {rows_text(skipped)} for a title or a footnote.")
     turned = [Row(j, list(cells)) for j, cells in enumerate(zip(first, *below, strict=True), left + 1)]
     if labelled:
         turned[0].cells[0] = "spacing"
@@ -231,20 +231,20 @@ def _distinct(header: Row, above: list[Row]) -> list[str]:
     return names
 
 
-def _trim(rows: list[Row], header: Row | None, numeric: list[int], say: Say) -> tuple[list[Row], list[Row]]:
+def _trim(rows: list[Row], header: Row | None, numeric: list[int], warn: Warn) -> tuple[list[Row], list[Row]]:
     """The body without repeats of the header, and without the totals and footnotes at its end."""
     names = [key(cell) for cell in header.cells] if header else None
     repeats = [
         r.number for r in rows if names and key(r.cells[0]) == names[0] and [*map(key, r.cells)] == names
     ]
     if repeats:
-        say(f"The header is repeated in {rows_text(repeats)}; the rows below it were read as one table.")
+        warn(f"The header is repeated in {rows_text(repeats)}; the rows below it were read as one table.")
         rows = [row for row in rows if row.number not in repeats]
     end = len(rows)
     while end > 1 and (_is_summary(rows, end - 1) or is_footnote(rows[end - 1], rows[end - 2], numeric)):
         end -= 1
     for row in rows[end:]:
-        say(f"Row {row.number} is a total or a footnote, not data: {_shown(row)}.")
+        warn(f"Row {row.number} is a total or a footnote, not data: {_shown(row)}.")
     for index, row in enumerate(rows[:end]):
         label = next((cell for cell in row.cells if is_text(cell)), "")
         if key(label).removeprefix("sub") in ("total", "sum", "mean", "average"):

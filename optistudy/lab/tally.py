@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
+from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.cells import MAYBE_THOUSANDS, Say, is_missing, is_value, key, number, open_from
+from optistudy.lab.cells import MAYBE_THOUSANDS, is_missing, is_value, key, number, open_from
 from optistudy.lab.measured import LONGEST_SPACING, Measured
 from optistudy.lab.names import Role, is_sample_size
-from optistudy.lab.table import Column, Table, rows_text
+from optistudy.lab.table import Column, DataTable, rows_text
 
 Cells = Sequence[tuple[int, str]]
 """Each with the number of its row."""
@@ -37,9 +38,9 @@ def spacing_in(cell: str, row: int, where: str) -> tuple[int, bool]:
     raise InputError(f"row {row}, {where}: {cell[:40]!r} {fault}")
 
 
-def from_intervals(name: str, cells: Cells, where: str, say: Say) -> Measured | None:
+def from_intervals(name: str, cells: Cells, where: str, warn: Warn) -> Measured | None:
     if gaps := [row for row, cell in cells if is_missing(cell)]:
-        say(f"{name} has no value in {rows_text(gaps)}, which n does not count.")
+        warn(f"{name} has no value in {rows_text(gaps)}, which n does not count.")
     read = [spacing_in(cell, row, where) for row, cell in cells if not is_missing(cell)]
     if not read:
         return None
@@ -50,11 +51,11 @@ def from_intervals(name: str, cells: Cells, where: str, say: Say) -> Measured | 
     found = Measured.of(Counter(spacing for spacing, _ in read), name)
     starts = [spacing for spacing, is_open in read if is_open]
     if starts and max(found.weights) > min(starts):
-        say(f"{name} has intervals known only to be {min(starts)} or more, so all that long share one bin.")
+        warn(f"{name} has intervals known only to be {min(starts)} or more, so all that long share one bin.")
     return found.opened(min(starts)) if starts else found
 
 
-def read_bins(cells: Cells, where: str, told: bool, say: Say) -> tuple[list[int], int | None]:
+def read_bins(cells: Cells, where: str, told: bool, warn: Warn) -> tuple[list[int], int | None]:
     """Each row's spacing, and the start of the open bin if there is one."""
     spacings: list[int] = []
     rows: dict[int, int] = {}
@@ -89,12 +90,12 @@ def read_bins(cells: Cells, where: str, told: bool, say: Say) -> tuple[list[int]
             "read. If the spacings between them were never seen, give --shape histogram"
         )
     if start is not None and steps == {1} and start == closed[-1] + 2:
-        say(f"There is no bin for {start - 1}. If the last bin includes it, give --open-from {start - 1}.")
+        warn(f"There is no bin for {start - 1}. If the last bin includes it, give --open-from {start - 1}.")
     return spacings, start
 
 
 def from_histogram(
-    name: str, bins: tuple[list[int], int | None], cells: Cells, column: Column, table: Table, say: Say
+    name: str, bins: tuple[list[int], int | None], cells: Cells, column: Column, table: DataTable, warn: Warn
 ) -> Measured | None:
     spacings, start = bins
     texts = ["0" if cell in _NONE_SEEN else cell for _, cell in cells]
@@ -104,13 +105,13 @@ def from_histogram(
                 f"row {row}, {column.name}: {cell[:40]!r} is not a count or share. Write 0 where none was "
                 "seen, or choose other series with --column NAME"
             )
-    values = _numbers(texts, name, say)
+    values = _numbers(texts, name, warn)
     total = math.fsum(values)
     if not total:
         return None
     filled = [index for index, (_, cell) in enumerate(cells) if cell]
     if gaps := [row for row, cell in cells[: filled[-1]] if not cell]:
-        say(f"{name} is empty in {rows_text(gaps)}, which was read as 0.")
+        warn(f"{name} is empty in {rows_text(gaps)}, which was read as 0.")
     marked = [text.endswith("%") for text, value in zip(texts, values, strict=True) if value]
     if any(marked) and not all(marked):
         raise InputError(f"{column.name} mixes numbers with and without %: write them all one way")
@@ -119,16 +120,16 @@ def from_histogram(
     percent = any(marked) or (about_100 and bool(re.search("%|percent", key(table.title))))
     counted = whole and not (percent and column.role is not Role.COUNT) and column.role is not Role.SHARE
     if counted and about_100 and column.role is not Role.COUNT:
-        say(f"{name} sums to {total:g}, and was read as counts. If these are percentages, give --n COUNT.")
+        warn(f"{name} sums to {total:g}, and was read as counts. If these are percentages, give --n COUNT.")
     if not counted and not about_100 and abs(total - 1) > 0.03:
-        say(f"{name} sums to {total:.4g}, not to 1 or 100. It was rescaled: check that no bin is missing.")
-    stated = _stated_n(name, column, table, total, counted, say) if len(cells) == len(table.rows) else None
+        warn(f"{name} sums to {total:.4g}, not to 1 or 100. It was rescaled: check that no bin is missing.")
+    stated = _stated_n(name, column, table, total, counted, warn) if len(cells) == len(table.rows) else None
     n = stated or (round(total) if counted else None)
     weights = {spacing: value for spacing, value in sorted(zip(spacings, values, strict=True)) if value}
     return Measured(name, weights, n, start, implied_n=None if n else _implied_n(values))
 
 
-def _numbers(texts: list[str], name: str, say: Say) -> list[float]:
+def _numbers(texts: list[str], name: str, warn: Warn) -> list[float]:
     """1,234 or 1.234 among whole numbers is a count, unless decimals make the column sum to 100."""
     values = [number(text) or 0.0 for text in texts]
     doubtful = [bool(MAYBE_THOUSANDS.fullmatch(text)) for text in texts]
@@ -143,11 +144,13 @@ def _numbers(texts: list[str], name: str, say: Say) -> list[float]:
             f"{name}: {example} could be a decimal or thousands. Remove the separator, or add a "
             "fourth decimal"
         )
-    say(f"{name}: {example} was read as {re.sub('[.,]', '', example)}, since the rest are whole numbers.")
+    warn(f"{name}: {example} was read as {re.sub('[.,]', '', example)}, since the rest are whole numbers.")
     return [round(1000 * v, 0) if doubt else v for v, doubt in zip(values, doubtful, strict=True)]
 
 
-def _stated_n(name: str, column: Column, table: Table, total: float, counted: bool, say: Say) -> int | None:
+def _stated_n(
+    name: str, column: Column, table: DataTable, total: float, counted: bool, warn: Warn
+) -> int | None:
     """From a row "n" below the histogram. A row "Total" is only checked."""
     for row in table.summaries:
         label = next(cell for cell in row.cells if cell and not is_value(cell))
@@ -155,10 +158,10 @@ def _stated_n(name: str, column: Column, table: Table, total: float, counted: bo
         if value is None:
             continue
         if is_sample_size(label) and value >= 1 and value.is_integer():
-            say(f"{name}: n = {value:g}, from row {row.number}.")
+            warn(f"{name}: n = {value:g}, from row {row.number}.")
             return int(value)
         if counted and key(label).startswith(("total", "sum")) and total not in (value, round(1000 * value)):
-            say(f"{name} sums to {total:g}, but row {row.number} says {value:g}: check the counts.")
+            warn(f"{name} sums to {total:g}, but row {row.number} says {value:g}: check the counts.")
     return None
 
 

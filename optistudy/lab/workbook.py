@@ -6,20 +6,21 @@ import zipfile
 import zlib
 from typing import Any
 
+from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.cells import MOST_CELLS, Say, clean, is_value, key
+from optistudy.lab.cells import MOST_CELLS, clean, is_value, key
 
 LARGEST_UNPACKED = 200_000_000
 _USED = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]*><(?!/)')
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
-def read_workbook(content: bytes, wanted: str | None, say: Say) -> list[list[str]]:
+def read_workbook(content: bytes, wanted: str | None, warn: Warn) -> list[list[str]]:
     """The sheet `wanted`, or the only one with numbers, from its first row and column."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        checked = _checked(content, say) if content.startswith(b"PK") else content
+        checked = _checked(content, warn) if content.startswith(b"PK") else content
         book = CalamineWorkbook.from_filelike(io.BytesIO(checked))
         names = [name for name in book.sheet_names if wanted is None or key(name) == key(wanted)]
         if not names:
@@ -34,11 +35,11 @@ def read_workbook(content: bytes, wanted: str | None, say: Say) -> list[list[str
     if len(tables) > 1:
         raise InputError(f"several sheets hold numbers ({', '.join(tables)}): choose one with --sheet NAME")
     if tables and len(filled) > 1:
-        say(f"Read the sheet {tables[0]!r}; the others hold no numbers.")
+        warn(f"Read the sheet {tables[0]!r}; the others hold no numbers.")
     return sheets[(tables or filled or names)[0]]
 
 
-def _checked(content: bytes, say: Say) -> bytes:
+def _checked(content: bytes, warn: Warn) -> bytes:
     """The workbook with errors such as #REF! as text, which the reader would pass off as empty cells."""
     copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(copy, "w") as changed:
@@ -49,7 +50,7 @@ def _checked(content: bytes, say: Say) -> bytes:
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 _check_extent(part)
                 if formula := _UNCALCULATED.search(part):
-                    say(
+                    warn(
                         f"Formulas such as that in {formula[1].decode()} were never calculated, and count as "
                         "empty. Open the workbook in a spreadsheet, and save it."
                     )

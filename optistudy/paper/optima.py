@@ -103,11 +103,8 @@ def plasticity(evidence: Evidence) -> Judgement:
     checks: list[Check] = []
     texts = []
     for f in (0.0, kept_fraction(evidence)):
-        pairs = [
-            (optima[p.values["efn"]], p)
-            for p in evidence.along("efn", "random", 5, f=f)
-            if p.values["efn"] in optima
-        ]
+        held = evidence.along("efn", "random", 5, f=f)
+        pairs = [(optima[point.values["efn"]], point) for point in held if point.values["efn"] in optima]
         if len(pairs) < 5:
             raise Missing(f"the optima and f = {f:g} share fewer than 5 values of efn")
         wins = sum(best.faster(fixed) is True for best, fixed in pairs)

@@ -95,7 +95,6 @@ def second_peak(evidence: Evidence, **rule: float) -> Judgement:
     for point, peak in zip(points, found, strict=True):
         short = shares(point)[: int(point.mean("spacing_mean") / 3) + 1].sum()
         none = f"none ({short:.1%} of spacings are under a third of the mean)"
-        texts.append(
-            f"At {medium(point)}: " + (f"at {peak[0]}, with {peak[1]:.1%} of spacings" if peak else none)
-        )
+        where = f"at {peak[0]}, with {peak[1]:.1%} of spacings" if peak else none
+        texts.append(f"At {medium(point)}: {where}")
     return judged((peak is not None for peak in found), ". ".join(texts) + ".")

@@ -7,6 +7,7 @@ from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Check, Evidence, M
 from optistudy.paper.judging import Judgement, above, between, judged, medium, percent, signed
 
 LEAKY = LEAKAGES[1:]
+RIVALS = ("no-mch", "random")
 
 
 def without_leakage(evidence: Evidence, **rule: float) -> Judgement:
@@ -17,26 +18,26 @@ def without_leakage(evidence: Evidence, **rule: float) -> Judgement:
     gap = sum(value for value, _, _ in gaps) / len(gaps)
     half = math.hypot(*(high - value for value, _, high in gaps)) / len(gaps)
     alike = gap, gap - half, gap + half
-    checks = [
-        between(alike, -RELEVANT, RELEVANT),
-        quick.faster(random),
-        between(slow.gain(random), -math.inf, -RELEVANT),
-    ]
+    ahead, behind = quick.gain(random), slow.gain(random)
     return judged(
-        checks,
-        f"Over random's {random.mu:.4f} h⁻¹: no-mch {signed(alike)}, local at 1 h "
-        f"{signed(quick.gain(random))}, local at 13 h {signed(slow.gain(random))}.",
+        [between(alike, -RELEVANT, RELEVANT), quick.faster(random), between(behind, -math.inf, -RELEVANT)],
+        f"Over random's {random.mu:.4f} h⁻¹: no-mch {signed(alike)}, local at 1 h {signed(ahead)}, "
+        f"local at 13 h {signed(behind)}.",
     )
 
 
-def _side_by_side(evidence: Evidence, leakage: float) -> list[tuple[Point, Point, Point]]:
-    """Local, no-mch and random at each efN of the local curve, starting from none."""
+def _local_curve(evidence: Evidence, leakage: float) -> list[Point]:
+    """Along efN, starting from none."""
     evidence.one("local", tau=TAU, leakage=leakage)
-    rows = []
-    for local in evidence.along("efn", "local", 5, tau=TAU, leakage=leakage):
-        setting = {"leakage": leakage, "efn": local.values["efn"]}
-        rows.append((local, evidence.one("no-mch", **setting), evidence.one("random", **setting)))
-    return rows
+    return evidence.along("efn", "local", 5, tau=TAU, leakage=leakage)
+
+
+def _side_by_side(evidence: Evidence, leakage: float) -> list[tuple[Point, ...]]:
+    """Local, no-mch and random at each efN of the local curve."""
+    return [
+        (local, *(evidence.one(name, leakage=leakage, efn=local.values["efn"]) for name in RIVALS))
+        for local in _local_curve(evidence, leakage)
+    ]
 
 
 def order(evidence: Evidence) -> Judgement:
@@ -68,9 +69,7 @@ def _reaches(x: list[float], y: list[float], level: float) -> float | None:
 def longest_delay(evidence: Evidence) -> Judgement:
     checks, texts = [], []
     for leakage, stated in zip(LEAKY, (13, 17), strict=True):
-        rival = max(
-            (evidence.one(name, leakage=leakage) for name in ("random", "no-mch")), key=lambda p: p.mu
-        )
+        rival = max((evidence.one(name, leakage=leakage) for name in reversed(RIVALS)), key=lambda p: p.mu)
         curve = evidence.along("tau", "local", 10, leakage=leakage)
         taus, gains = [point.values["tau"] for point in curve], [point.gain(rival) for point in curve]
         middle, low, high = (_reaches(taus, [gain[end] for gain in gains], 0) for end in range(3))
@@ -101,27 +100,20 @@ def fewer_heterocysts(evidence: Evidence) -> Judgement:
     texts = []
     for leakage in LEAKY:
         rows = _side_by_side(evidence, leakage)
-        fewer = [
-            [above(rival.interval("f"), row[0].interval("f_measured")) for rival in row[1:]] for row in rows
-        ]
-        start = rows[0][2].mean("f")
-        plenty = [
-            check
-            for row, pair in zip(rows, fewer, strict=True)
-            if row[2].mean("f") > start / 2
-            for check in pair
-        ]
-        turned = [row[0] for row, pair in zip(rows, fewer, strict=True) if pair == [False, False]]
+        first, spaced, start = rows[0][0].mean("f_measured"), rows[0][1].mean("f"), rows[0][2].mean("f")
+        turned = []
+        for local, *rivals in rows:
+            fewer = [above(rival.interval("f"), local.interval("f_measured")) for rival in rivals]
+            if rivals[-1].mean("f") > start / 2:
+                checks += fewer
+            if fewer == [False, False]:
+                turned.append(medium(local))
         # The turn may fall between two values of efN, so not seeing it refutes nothing.
-        checks += [*plenty, bool(turned) or None]
+        checks.append(bool(turned) or None)
+        more = f"clearly more than both from {turned[0]}" if turned else "nowhere clearly more than both"
         texts.append(
-            f"At {percent(leakage)}: f = {rows[0][0].mean('f_measured'):.3f} against "
-            f"{rows[0][1].mean('f'):.3f} (no-mch) and {start:.3f} (random) without efN; local has "
-            + (
-                f"clearly more than both from {medium(turned[0])}."
-                if turned
-                else "nowhere clearly more than both."
-            )
+            f"At {percent(leakage)}: f = {first:.3f} against {spaced:.3f} (no-mch) and {start:.3f} (random) "
+            f"without efN; local has {more}."
         )
     return judged(checks, " ".join(texts))
 
@@ -136,9 +128,8 @@ def shorter_is_faster(evidence: Evidence, **rule: float) -> Judgement:
     ]
     if not curves:
         raise Missing(f"no sweep of τ includes {TAU:g} h")
-    upsets = [
-        [(a, b) for a, b in itertools.combinations(curve, 2) if b.clearly_faster(a)] for curve in curves
-    ]
+    pairs = [itertools.combinations(curve, 2) for curve in curves]
+    upsets = [[(short, long) for short, long in sweep if long.clearly_faster(short)] for sweep in pairs]
     text = f"A longer τ is clearly faster in {sum(map(bool, upsets))} of {len(curves)} sweeps"
     if any(upsets):
         short, long = max(itertools.chain(*upsets), key=lambda pair: pair[1].mu - pair[0].mu)
@@ -169,12 +160,11 @@ def steady_state(evidence: Evidence, **rule: float) -> Judgement:
 def constant_growth(evidence: Evidence) -> Judgement:
     rises = []
     for leakage in LEAKY:
-        start = evidence.one("local", tau=TAU, leakage=leakage)
-        curve = evidence.along("efn", "local", 5, tau=TAU, leakage=leakage)
+        curve = _local_curve(evidence, leakage)
         fixation = [point.mean("fixation_per_cell") for point in curve]
         if (mu := _reaches([point.mu for point in curve], fixation, fixation[0] / 2)) is None:
             raise Missing(f"at {percent(leakage)} leakage, fixation does not halve within the sweep of efn")
-        rises.append(mu / start.mu - 1)
+        rises.append(mu / curve[0].mu - 1)
     return judged(
         (abs(rise) < 0.5 / 3 for rise in rises),
         f"While fixation halves, μ changes by {rises[0]:+.1%} at 1% leakage and {rises[1]:+.1%} at 10%.",
@@ -184,17 +174,14 @@ def constant_growth(evidence: Evidence) -> Judgement:
 def curvature(evidence: Evidence) -> Judgement:
     bends = []
     for leakage in LEAKY:
-        start = evidence.one("local", tau=TAU, leakage=leakage).mean("f_measured")
-        curve = evidence.along("efn", "local", 5, tau=TAU, leakage=leakage)
-        falling = [
-            (p.values["efn"], p.mean("f_measured")) for p in curve if p.mean("f_measured") > start / 20
-        ]
+        curve = {point.values["efn"]: point.mean("f_measured") for point in _local_curve(evidence, leakage)}
+        start = curve[0]
+        falling = [(efn, f) for efn, f in curve.items() if f > start / 20]
         if len(falling) < 5:
             raise Missing("local has heterocysts at fewer than 5 values of efn")
         last_efn, last_f = falling[-1]
-        bends.append(
-            max(((f - start - (last_f - start) * efn / last_efn) / start for efn, f in falling), key=abs)
-        )
+        departures = [(f - start - (last_f - start) * efn / last_efn) / start for efn, f in falling]
+        bends.append(max(departures, key=abs))
     return judged(
         [abs(bends[1]) >= 0.1],
         f"f departs from a straight line by up to {bends[1]:+.0%} of f(0) at 10% leakage, and "

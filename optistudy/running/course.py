@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from optistudy.errors import InputError
 from optistudy.execution.dispatch import Failure
 from optistudy.execution.jobs import Points
-from optistudy.model import Batch, join
+from optistudy.model import Batch
 from optistudy.notes import Note
-from optistudy.search.problem import Answer, Proposal, Trial
+from optistudy.search.problem import Optimum, Proposal, Trial
 from optistudy.statistics import estimate
 from optistudy.storage.records import Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
@@ -82,9 +82,8 @@ class Course:
 
     def outcome(self) -> Outcome:
         model, trials = self.study.model, as_shown(self.rounds)
-        answer = self._search.answer() if self._search is not None else Answer({}, {}, "fixed", (), (0,))
-        fresh = join([trials[index].batch for index in answer.confirmation])
-        seeds = [seed for index in answer.confirmation for seed in trials[index].seeds]
+        answer = self._search.answer() if self._search is not None else Optimum({}, {}, "fixed")
+        fresh, seeds = trials[-1].batch, trials[-1].seeds
         values = self.study.point_values(self.condition, answer.point)
         metrics = {name: estimate(column) for name, column in fresh.metrics.items()}
         notes = model.notes(values, metrics, self.study.threshold(self.condition))

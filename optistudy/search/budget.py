@@ -2,8 +2,7 @@
 
 import math
 
-from optistudy.search.problem import Problem
-from optistudy.search.verdicts import Optimum
+from optistudy.search.problem import Optimum, Problem
 
 
 def reserve(problem: Problem) -> int:

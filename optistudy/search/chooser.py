@@ -35,9 +35,12 @@ class Chooser:
         self._peak = PeakSampler(problem.seed)
         self._asked: list[optuna.Trial] = []
         self._told = 0
-        direction = "maximize" if problem.maximize else "minimize"
         with _quiet():
-            self._study = optuna.create_study(study_name="search", sampler=self._peak, direction=direction)
+            self._study = optuna.create_study(
+                study_name="search",
+                sampler=self._peak,
+                direction="maximize" if problem.maximize else "minimize",
+            )
         self.tell(history)
 
     def ask(self, belief: Belief | None, count: int, replicates: int) -> list[dict[str, float]]:

@@ -1,6 +1,7 @@
 """One search, in rounds, for any sampler: scan, refine until the tolerance or the budget is met, confirm."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from optistudy.search import budget
 from optistudy.search.belief import FIT, PICTURE, Belief, believe, generator
 from optistudy.search.chooser import Chooser
 from optistudy.search.observations import Observations, summarise
-from optistudy.search.problem import Answer, Problem, Progress, Proposal, Response, Trial, check_problem
+from optistudy.search.problem import Optimum, Problem, Progress, Proposal, Response, Trial, check_problem
 from optistudy.search.response import profiles
 from optistudy.search.space import Space
-from optistudy.search.verdicts import Optimum, judge
+from optistudy.search.verdicts import judge
 
 CONFIRM = "confirm"
 EARLY = 0.75
@@ -50,7 +51,8 @@ class Search:
         if self._chooser is not None:
             self._chooser.tell(trials)
 
-    def answer(self) -> Answer:
+    def answer(self) -> Optimum:
+        """The last trial is at its point, on seeds that the search never saw."""
         if self.ask():
             raise ValueError("the search has rounds left to run")
         optimum = self._optimum(len(self._rounds) - 1)
@@ -59,7 +61,7 @@ class Search:
             name: (min(low, point[name]), max(high, point[name]))
             for name, (low, high) in optimum.intervals.items()
         }
-        return Answer(dict(point), intervals, optimum.verdict, optimum.notes, (len(self._trials()) - 1,))
+        return replace(optimum, point=dict(point), intervals=intervals)
 
     def response(self) -> Response:
         answer = self.answer()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from optistudy.errors import InputError
 from optistudy.notes import Note
+from optistudy.search.notes import worded
 
 SAMPLERS = ("default", "tpe", "random", "qmc", "gp")
 VERDICTS = ("located", "at-bound", "plateau", "flat", "unresolved")
@@ -70,15 +71,24 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Optimum:
+    """Where the optimum is. `intervals` are 95% intervals on its location."""
+
     point: dict[str, float]
     intervals: dict[str, tuple[float, float]]
-    """95% intervals on the location of the optimum."""
     verdict: str
-    notes: tuple[Note, ...]
+    notes: tuple[Note, ...] = ()
     """One for each parameter."""
-    confirmation: tuple[int, ...]
-    """Indices, in the flattened history, of the trials at `point` on seeds that the search never saw."""
+    settled: bool = True
+    """Every parameter has met its tolerance, or is known not to matter."""
+    looseness: float = 0.0
+    """The largest ratio of an interval's half-width to its tolerance, settled plateaus aside."""
+    noise: float = 0.0
+    """Standard deviation of one replicate near the optimum."""
+
+    @property
+    def note(self) -> str:
+        return worded(self.notes)
 
 
 @dataclass(frozen=True)
@@ -93,7 +103,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Progress:
-    """The estimate after a round."""
+    """The optimum after a round."""
 
     replicates: int
     point: dict[str, int | float]

@@ -23,9 +23,9 @@ from optistudy.search.belief import DESIGN, FIT, Belief, believe, generator
 from optistudy.search.bracket import Bracket
 from optistudy.search.distributions import dimension_of
 from optistudy.search.observations import Observations
-from optistudy.search.problem import MAX_DIMENSIONS, Dimension, check_dimension
+from optistudy.search.problem import MAX_DIMENSIONS, Dimension, Optimum, check_dimension
 from optistudy.search.space import Space
-from optistudy.search.verdicts import Optimum, judge
+from optistudy.search.verdicts import judge
 
 REPLICATES, SD = "replicates", "sd"
 """User attributes by which a trial says that its value is the mean of several replicates."""

@@ -1,4 +1,4 @@
-"""From a belief to what is reported: the estimate, its intervals, a verdict and a note."""
+"""From a belief to what is reported: the optimum, its intervals, a verdict and a note."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,10 +9,9 @@ from optistudy.notes import Note
 from optistudy.search.belief import Belief
 from optistudy.search.bracket import Bracket
 from optistudy.search.curve import NARROWEST_PLATEAU
-from optistudy.search.notes import worded
 from optistudy.search.observations import Observations
 from optistudy.search.posterior import Posterior
-from optistudy.search.problem import VERDICTS
+from optistudy.search.problem import VERDICTS, Optimum
 from optistudy.search.space import Axis, Space, squared_distances
 
 VARIES = math.log(8)
@@ -38,26 +37,6 @@ class Finding:
     """For `flat` and `plateau`: the objective varies by less than this over the interval."""
     rivals: bool = False
     """The interval spans separate peaks."""
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """Where the optimum is. `intervals` are 95% intervals on its location."""
-
-    point: dict[str, float]
-    intervals: dict[str, tuple[float, float]]
-    verdict: str
-    notes: tuple[Note, ...]
-    settled: bool
-    """Every parameter has met its tolerance, or is known not to matter."""
-    looseness: float
-    """The largest ratio of an interval's half-width to its tolerance, settled plateaus aside."""
-    noise: float
-    """Standard deviation of one replicate near the optimum."""
-
-    @property
-    def note(self) -> str:
-        return worded(self.notes)
 
 
 def judge(belief: Belief, data: Observations, space: Space, relevant: float | None) -> Optimum:

@@ -176,7 +176,7 @@ class Outcome(Record):
     """Spacings and their counts at `point`."""
     step_error: float | None = None
     search_notes: tuple[Note, ...] = ()
-    """`Answer.notes`."""
+    """`Optimum.notes`."""
     notes: tuple[Note, ...] = ()
     replay: Replicate | None = None
     """The first replicate at `point`, or the one that failed."""

@@ -71,6 +71,10 @@ def test_ranges(given):
     assert (tau.low, tau.high, leakage.low, leakage.high) == (1, 20, 5e-4, 0.1)
 
 
+def test_the_key_that_names_a_fit_and_its_conditions_is_the_released_one():
+    assert make_plan({"efn": "2 uM"}, 0, print).key(Measured.of([3, 8, 8, 12])).startswith("39dcd02eb5fe")
+
+
 def write(here, size, **point):
     found = optistudy.simulate(strategy="local", replicates=30, seed=7, **point)
     intervals = np.random.default_rng(0).permutation(list(Counter(found.spacings).elements()))[:size]

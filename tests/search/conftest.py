@@ -5,14 +5,14 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from optistudy.search.loop import Search
-from optistudy.search.problem import Answer, Dimension, Problem, Trial
+from optistudy.search.problem import Dimension, Optimum, Problem, Trial
 
 
 @dataclass
 class Run:
     search: Search
     rounds: list[list[Trial]]
-    answer: Answer
+    answer: Optimum
 
     @property
     def trials(self):
@@ -24,7 +24,7 @@ class Run:
 
     @property
     def confirmed(self):
-        return np.concatenate([self.trials[index].values for index in self.answer.confirmation])
+        return np.array(self.trials[-1].values)
 
     def covers(self, *optimum):
         return all(a <= x <= b for x, (a, b) in zip(optimum, self.answer.intervals.values(), strict=True))

@@ -57,7 +57,7 @@ for names in ("x", "x", "xy"):
         for extra in ({}, old)
     ]
     assert outputs[0] == outputs[1]
-    assert outputs[0].count(b"Answer") == 3
+    assert outputs[0].count(b"Optimum") == 3
 
 
 def test_a_larger_budget_continues_and_never_reuses_a_seed(solve):
@@ -69,7 +69,7 @@ def test_a_larger_budget_continues_and_never_reuses_a_seed(solve):
     asked = [trial.proposal for trial in more.trials]
     seeds = [(p.stream, p.first + index) for p in asked for index in range(p.replicates)]
     assert len(set(seeds)) == len(seeds) <= 3000
-    (confirmation,) = (asked[index] for index in more.answer.confirmation)
+    confirmation = asked[-1]
     assert (confirmation.stream, confirmation.point) == ("confirm", more.answer.point)
     assert confirmation.first > 0
 
