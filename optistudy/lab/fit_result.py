@@ -34,6 +34,9 @@ class Fit:
     distance: float
     """Earth mover's, in cells, between them and the data."""
     growth: dict[str, Any]
+    """As `--json` prints it."""
+    transient: bool
+    """The optimum that `growth` compares with may not have reached a steady state."""
     replicates: int
     path: Path
 
@@ -110,7 +113,7 @@ class Fit:
                 f"{self.data.shares[0]:.1%} of the intervals are between adjacent heterocysts, against "
                 f"{self.simulated.shares.get(0, 0):.1%} in the model. --no-adjacent leaves them out."
             )
-        if self.growth["optimum_is_transient"]:
+        if self.transient:
             notes.append(f"Of the optimum: {self.growth['optimum_note']}")
         return notes
 

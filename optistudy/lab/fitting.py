@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from optistudy.checks import MOST_REPLICATES, Warn, out_folder, whole
 from optistudy.errors import InputError, RunError
+from optistudy.filament.transients import CODES
 from optistudy.lab import growth
 from optistudy.lab.distance import as_counted, earth_movers
 from optistudy.lab.fit_result import Fit
@@ -89,6 +90,7 @@ def fit_series(
         simulated=replace(best_fit, open_from=data.open_from, no_adjacent=data.no_adjacent),
         distance=round(earth_movers(counted, fitted), 10),
         growth=growth.growth_lost(grown, pairs),
+        transient=any(note.code in CODES for note in grown.outcomes[pairs[0][1]].notes),
         replicates=replicates,
         path=folder,
     )

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from optistudy.filament.transients import CODES
 from optistudy.lab.distance import Array
 from optistudy.lab.plan import Plan, Position
 from optistudy.results.comparison import contest
@@ -77,7 +76,6 @@ def growth_lost(results: Run, pairs: list[tuple[str, str]]) -> dict[str, Any]:
         "optimum": optimum.point,
         "optimum_verdict": optimum.verdict,
         "optimum_note": results.note(searched),
-        "optimum_is_transient": any(note.code in CODES for note in optimum.notes),
         "loss": loss.difference,
         "loss_low": loss.low,
         "loss_high": loss.high,
