@@ -120,7 +120,7 @@ def test_mistakes(command, here, peak_study):
     (here / "a.csv").write_text("9\n8\n")
     command("run", peak_study(centres=[0.3], budget=20), "--backend", "inline", "--out", "peak")
     for words, message in [
-        (["missing.csv"], "missing.csv: cannot be read"),
+        (["missing.csv"], "missing.csv: cannot read it"),
         (["a.csv", "--where", "WT"], "NAME=VALUE"),
         (["a.csv", "--against", "nowhere"], "not there"),
         (["a.csv", "--against", "peak"], "has no spacings"),

@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -171,7 +172,7 @@ def test_a_difference_too_small_to_matter_ends_the_search(solve):
 
 def test_the_response_follows_the_objective_when_minimising(solve):
     run = solve(lambda x: 5 - parabola(x), 0.05, maximize=False)
-    response = json.loads(json.dumps(run.search.response(), allow_nan=False))
+    response = json.loads(json.dumps(asdict(run.search.response()), allow_nan=False))
     curve = {name: np.array(values) for name, values in response["curves"]["x"].items()}
     assert curve["x"][[0, -1]].tolist() == [0, 1]
     assert curve["mean"] == pytest.approx(5 - parabola(curve["x"]), abs=0.1)
