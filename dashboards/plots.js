@@ -43,8 +43,7 @@ function thinTicks(axis, width) {
 
 function fitted(block, width) {
   const layout = structuredClone(block.layout);
-  let columns = Math.max(1, Math.min(layout.grid.columns, Math.floor((width - 20) / (NARROWEST_PANEL + 50))));
-  if (block.panels === 4 && columns === 3) columns = 2;
+  const columns = Math.max(1, Math.min(layout.grid.columns, Math.floor((width - 20) / (NARROWEST_PANEL + 50))));
   const rows = Math.ceil(block.panels / columns);
   const titles = wrapTitles(layout.annotations, (width - 20) / columns - 65);
   const below = layout.xaxis.ticktext?.[0]?.includes("<br>") ? 62 : 46;

@@ -1,7 +1,8 @@
 """A model's names and values as people read them."""
 
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -17,6 +18,14 @@ class Label:
     """From the base unit to `unit`."""
     starred: bool = False
     """At the optimum it is written with a star."""
+    from_zero: bool = False
+    """Its axis includes 0."""
+    stand_in: str = ""
+    """The metric that is shown for a parameter wherever that is not searched."""
+    second_unit: tuple[str, float] | None = None
+    """Also on an x axis: its name, and its size in base units."""
+    extremes: tuple[str, str] | None = None
+    """What a series does that has the lowest, and the highest, of this metric."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,27 @@ class Words:
     series_digits: ClassVar[int] = 12
     notes: ClassVar[Mapping[str, str]] = {}
     """The wording of `Model.notes`, by code."""
+
+    # Hints for the dashboard.
+    subject: ClassVar[str] = "a user's model"
+    """Runs share a page only if they share this."""
+    axis: ClassVar[str | None] = None
+    panel: ClassVar[str | None] = None
+    """The parameters preferred along x and across panels. Captions name them even at their defaults."""
+    beside: ClassVar[tuple[str, ...]] = ()
+    """Always shown beside the objective."""
+    next_metric: ClassVar[str | None] = None
+    """The first of the others to be shown."""
+    percentages: ClassVar[bool] = False
+    """Whether the metrics have a true zero, so that a lead can be a percentage."""
+    variants: ClassVar[tuple[str, ...]] = ()
+    """These take the palette's first colours, in every run."""
+    baseline: ClassVar[str] = ""
+    """What to call the conditions of `is_baseline`."""
+    own_views: ClassVar[tuple[str, ...]] = ()
+
+    def is_baseline(self, values: Mapping[str, Any]) -> bool:
+        return False
 
     def label(self, name: str) -> Label:
         return self.labels.get(name) or Label(name, name, self.units.get(name, ""))
@@ -70,3 +100,26 @@ class Words:
             f"{self.key_symbols.get(name, name)} = {self.value(name, value, digits)}"
             for name, value in values.items()
         )
+
+
+def rounded(value: float, uncertainty: float | None = None, finer: int = 1, digits: int = 6) -> str:
+    """To `finer` places past the uncertainty's first digit, or to `digits` without one."""
+    if isinstance(value, int):
+        return str(value)
+    if not uncertainty or not math.isfinite(uncertainty):
+        return f"{value:.{digits}g}"
+    size = math.floor(math.log10(uncertainty))
+    places = finer - size
+    if -7 <= size <= 4:
+        return f"{round(value, places):z.{max(places, 0)}f}"
+    digits = places + 1 + math.floor(math.log10(abs(value))) if value else 1
+    return f"{value:.{min(max(digits, 1), 12)}g}"
+
+
+def with_interval(
+    value: float, low: float | None, high: float | None, form: str, show: Callable[..., str] = rounded
+) -> str:
+    """`form` has a place for each of the three. Without an interval, the value stands alone."""
+    if low is None or high is None or low == high:
+        return show(value)
+    return form.format(*(show(number, (high - low) / 2) for number in (value, low, high)))

@@ -30,9 +30,10 @@ def add(commands: Any) -> None:
 def handle(arguments: argparse.Namespace) -> int:
     import json
 
-    from optistudy.cli.printing import print_table, rounded, warn
+    from optistudy.cli.printing import print_table, warn
     from optistudy.model import ReplicateError
     from optistudy.running.point import simulate_point
+    from optistudy.words import rounded
 
     try:
         found = simulate_point(key_values(arguments.keys), arguments.replicates, arguments.seed, warn)

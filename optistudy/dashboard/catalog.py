@@ -4,10 +4,10 @@ import json
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import cycle
 from typing import Any, TypeVar
 
-from optistudy.dashboard import style
-from optistudy.dashboard.style import Style
+from optistudy.dashboard.style import BASELINE, PALETTE, Style
 from optistudy.errors import InputError
 from optistudy.results.run import Run
 from optistudy.storage.records import Outcome
@@ -51,6 +51,14 @@ class Entry:
         return self.outcome
 
     @property
+    def mean(self) -> float:
+        """Of the objective, where `done`."""
+        return self.found.value.mean or 0.0
+
+    def metric(self, name: str) -> float:
+        return self.found.metrics[name].mean or 0.0
+
+    @property
     def note(self) -> str:
         return self.results.note(self.condition) if self.outcome else ""
 
@@ -71,7 +79,7 @@ class Member:
     swept: tuple[str, ...]
     suffix: str
     """Names the run, if there are several."""
-    style: Style = field(init=False)
+    style: Style = field(default_factory=lambda: Style(*BASELINE))
 
     @property
     def line(self) -> str:
@@ -101,23 +109,20 @@ class Catalog:
         _check(runs)
         self.runs, self.run_names = list(runs), _run_names(runs)
         study = runs[0].study
-        self.filament, self.maximize = study.model.reference is None, study.maximize
-        self.defaults = study.model.defaults
-        self.words = replace(
-            study.model.words, units={k: v for run in runs for k, v in run.study.model.units.items()}
-        )
-        self.entries = [
-            self._entry(run, c) for run, results in enumerate(runs) for c in results.study.conditions
-        ]
+        self.model, self.maximize = study.model, study.maximize
+        units = {name: unit for run in runs for name, unit in run.study.model.units.items()}
+        self.words = replace(study.model.words, units=units)
+        self.entries = [self._entry(run, c) for run, one in enumerate(runs) for c in one.study.conditions]
         self.members = [member for entry in self.entries for member in entry.members]
         found = (entry.outcome.objective for entry in self.entries if entry.outcome)
         self.objective: str = study.objective or next(filter(None, found), "value")
         self.searched = list(dict.fromkeys(name for run in runs for name in run.study.searched()))
+        self.main = list(dict.fromkeys([self.objective, *self.words.beside, *self.searched]))
+        """The quantities that are always shown."""
         self._find_settings()
-        sizes = Counter(
-            curve for curve, _ in {((m.curve, m.suffix), m.series) for m in self.members if m.swept}
-        )
-        lines = [m for m in self.members if not m.swept or sizes[m.curve, m.suffix] <= FEW]
+        sweeps = grouped((m for m in self.members if m.swept), lambda m: (m.curve, m.suffix))
+        few = {curve for curve, points in sweeps.items() if len({m.series for m in points}) <= FEW}
+        lines = [m for m in self.members if not m.swept or (m.curve, m.suffix) in few]
         self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
         """The members that are drawn against the parameters which series share."""
         self._assign_styles()
@@ -135,8 +140,7 @@ class Catalog:
         if not series.swept:
             return series.name, series.name
         own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
-        if self.filament:
-            del own["strategy"]
+        own.pop(self.model.selector or "", None)
         fixed = self.words.keys(own, self.words.series_digits)
         if series.name.endswith(f", {fixed}"):
             held = self.words.values({name: value for name, value in own.items() if name not in series.swept})
@@ -145,15 +149,10 @@ class Catalog:
         return f"{series.name}, {swept}", series.name
 
     def _find_settings(self) -> None:
-        named = dict.fromkeys(
-            name for e in self.entries for name in e.condition.values if name not in e.condition.own
-        )
+        conditions, runs = [entry.condition for entry in self.entries], [entry.run for entry in self.entries]
+        named = dict.fromkeys(name for c in conditions for name in c.values if name not in c.own)
         keys = {name: [key_of(entry.values.get(name)) for entry in self.entries] for name in named}
-        self.varying = [
-            name
-            for name in named
-            if len({(e.run, key) for e, key in zip(self.entries, keys[name], strict=True)}) > len(self.runs)
-        ]
+        self.varying = [n for n in named if len(set(zip(runs, keys[n], strict=True))) > len(self.runs)]
         """The shared parameters that take several values within a run."""
         self.between = [name for name in named if name not in self.varying and len(set(keys[name])) > 1]
         """Those that only tell the runs apart, such as a strain's. They do not stop a comparison."""
@@ -163,32 +162,28 @@ class Catalog:
             entry.where = self.describe(entry, self.varying)
 
     def describe(self, entry: Entry, names: Iterable[str]) -> str:
-        """Leaves out the filament's defaults, but not the two parameters that every reader looks for."""
-        return self.words.values(
-            {
-                name: entry.values[name]
-                for name in names
-                if name in entry.values
-                and (entry.values[name] != self.defaults.get(name) or name in ("efn", "leakage"))
-            }
-        )
+        """Leaves out the model's defaults, but not the two parameters that every reader looks for."""
+        defaults, always = self.model.defaults, (self.words.axis, self.words.panel)
+        given = {name: entry.values[name] for name in names if name in entry.values}
+        return self.words.values({n: v for n, v in given.items() if v != defaults.get(n) or n in always})
 
     def _assign_styles(self) -> None:
-        looks = dict(style.STRATEGIES) | {"": style.NO_HETEROCYSTS} if self.filament else {}
-        spare, known = style.OTHERS if self.filament else style.OWN_MODEL, len(looks)
-        variants: dict[str, dict[str, int]] = {}
+        reserved, selector = len(self.words.variants), self.model.selector
+        looks: dict[str | None, tuple[str, str]] = dict(zip(self.words.variants, PALETTE, strict=False))
+        looks[None], spare = BASELINE, cycle(PALETTE[reserved:])
+        # The baseline is no strategy, so it never gets a solid line.
+        variants: dict[str | None, dict[str, int]] = {None: {"": 0}}
         drawn = {(member.entry.id, member.series) for member in self.lines}
         # Searched lines come first, to get the solid line of their strategy.
         for member in sorted(self.members, key=lambda member: not member.entry.condition.dimensions):
             values, is_line = member.entry.values, (member.entry.id, member.series) in drawn
-            family = member.series if is_line else member.curve
-            if self.filament:
-                bare = values["strategy"] in ("random", "no-mch") and values.get("f") == 0
-                family = "" if bare and not member.swept else values["strategy"]
-            look = looks.setdefault(family, spare[(len(looks) - known) % len(spare)])
-            # Having no heterocysts is a baseline and no strategy, so it never gets a solid line.
-            seen = variants.setdefault(family, {"": 0} if self.filament and not family else {})
-            member.style = Style(*look, seen.setdefault(member.line, len(seen)) if is_line else 0)
+            family = values[selector] if selector else member.series if is_line else member.curve
+            if self.words.is_baseline(values) and not member.swept:
+                family = None
+            if family not in looks:
+                looks[family] = next(spare)
+            seen = variants.setdefault(family, {})
+            member.style = Style(*looks[family], seen.setdefault(member.line, len(seen)) if is_line else 0)
 
 
 def _check(runs: Sequence[Run]) -> None:
@@ -196,9 +191,8 @@ def _check(runs: Sequence[Run]) -> None:
         raise InputError("a dashboard needs the results of one or more runs, as from optistudy.load(DIR)")
 
     def aim(run: Run) -> str:
-        study = run.study
-        model = "the filament" if study.model.reference is None else "a user's model"
-        return f"{'maximises' if study.maximize else 'minimises'} {study.objective or 'value'} of {model}"
+        verb = "maximises" if run.study.maximize else "minimises"
+        return f"{verb} {run.study.objective or 'value'} of {run.study.model.words.subject}"
 
     for run in runs[1:]:
         if aim(run) != aim(runs[0]):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.results.comparison import Contest, contest
 
+Duel = tuple[Member, Member, Contest]
+
 
 @dataclass(frozen=True)
 class Standing:
@@ -26,16 +28,11 @@ def duel(catalog: Catalog, a: Entry, b: Entry) -> Contest:
     return contest(a.found, b.found, catalog.maximize, threshold(a, b))
 
 
-def share_seeds(a: Entry, b: Entry) -> bool:
-    """A condition draws the same random numbers in every run with the same seed."""
-    return a.condition.id == b.condition.id and a.results.study.seed == b.results.study.seed
-
-
 def standing(catalog: Catalog, members: list[Member]) -> Standing | None:
     rivals = list({member.entry.id: member for member in reversed(members) if member.entry.done}.values())
     if not rivals:
         return None
-    rivals.sort(key=lambda member: member.entry.found.value.mean or 0.0, reverse=catalog.maximize)
+    rivals.sort(key=lambda member: member.entry.mean, reverse=catalog.maximize)
     # Two blocks with one label are one series, which cannot beat itself.
     leader, *others = (group[0] for group in grouped(rivals, lambda member: member.line).values())
     if not others:
@@ -53,26 +50,21 @@ def standings(catalog: Catalog, members: list[Member]) -> list[Standing]:
 
 def _contenders(catalog: Catalog, members: list[Member]) -> list[Member]:
     """A strategy at a fixed value would only tie with its own optimum, and hide that the strategy wins."""
-    if not catalog.filament:
+    if not (selector := catalog.model.selector):
         return members
-    best = {m.entry.values["strategy"]: m.entry for m in members if m.entry.condition.dimensions}
+    best = {m.entry.values[selector]: m.entry for m in members if m.entry.condition.dimensions}
     kept = [
         member
         for member in members
         if member.entry.condition.dimensions
-        or (optimum := best.get(member.entry.values["strategy"])) is None
+        or (optimum := best.get(member.entry.values[selector])) is None
         or duel(catalog, member.entry, optimum).winner == "a"
     ]
     return kept if len(kept) > 1 else members
 
 
-def pairs(a: list[Member], b: list[Member]) -> list[tuple[Member, Member]]:
-    """The settings that two lines have both finished."""
+def pairs(catalog: Catalog, a: list[Member], b: list[Member]) -> list[Duel]:
+    """In the settings that two lines have both finished."""
     others = {member.entry.setting: member for member in b if member.entry.done}
-    return [
-        (member, other)
-        for member in a
-        if member.entry.done
-        and (other := others.get(member.entry.setting))
-        and other.entry is not member.entry
-    ]
+    both = [(one, others[one.entry.setting]) for one in a if one.entry.done and one.entry.setting in others]
+    return [(x, y, duel(catalog, x.entry, y.entry)) for x, y in both if x.entry is not y.entry]

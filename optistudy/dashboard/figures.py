@@ -26,9 +26,8 @@ At = Mapping[str, Any] | None
 def optima(results: Runs, quantity: str | None = None, *, x: str | None = None, at: At = None) -> "Figure":
     """A metric or a searched parameter along `x`; by default, the objective."""
     page = _page(results)
-    catalog = page.catalog
-    main = quantity in (None, catalog.objective, *catalog.searched) or (catalog.filament and quantity == "f")
-    return _one(page, "overview", quantity or catalog.objective, at, x=x, metric=None if main else quantity)
+    name = quantity or page.catalog.objective
+    return _one(page, "overview", name, at, x=x, metric=None if name in page.catalog.main else name)
 
 
 def winners(results: Runs, *, x: str | None = None, at: At = None) -> "Figure":
@@ -82,8 +81,7 @@ def _view(page: Dashboard, view: str) -> list[Block]:
 
 
 def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> "Figure":
-    catalog = page.catalog
-    model = catalog.runs[0].study.model
+    catalog, model = page.catalog, page.catalog.model
     wanted = {key: value for key, value in given.items() if value is not None}
     for parameter, value in (at or {}).items():
         if (known := model.known().get(parameter)) and parameter != model.selector:

@@ -3,9 +3,9 @@
 from collections import Counter
 
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
-from optistudy.dashboard.contests import Standing, duel, pairs, share_seeds, standings, threshold
+from optistudy.dashboard.contests import Duel, Standing, duel, pairs, standings, threshold
 from optistudy.dashboard.quantities import quantity
-from optistudy.dashboard.words import count, listed, parts, rounded
+from optistudy.dashboard.words import count, listed, parts, rounded, sentences
 from optistudy.results.comparison import Contest
 
 _UNSETTLED = {
@@ -30,8 +30,8 @@ def finding(catalog: Catalog, members: list[Member], rivals: bool = True) -> tup
 
 
 def _wins(catalog: Catalog) -> str:
-    if catalog.filament and catalog.objective == "mu":
-        return "grows fastest" if catalog.maximize else "grows slowest"
+    if extremes := catalog.words.label(catalog.objective).extremes:
+        return extremes[catalog.maximize]
     end = "highest" if catalog.maximize else "lowest"
     return f"gives the {end} {catalog.words.symbol(catalog.objective)}"
 
@@ -73,8 +73,8 @@ def margin(catalog: Catalog, a: Entry, b: Entry, found: Contest) -> str:
     gap, half = abs(found.difference or 0.0), ((found.high or 0.0) - (found.low or 0.0)) / 2
     number = f"{rounded(gap, half)} ± {rounded(half, half)}" if half else rounded(gap)
     text = catalog.words.amount(catalog.objective, number)
-    if catalog.filament and (base := b.found.value.mean or 0.0) > gap:
-        text += f", or {100 * gap / base:.2g}%"
+    if catalog.words.percentages and b.mean > gap:
+        text += f", or {100 * gap / b.mean:.2g}%"
     if relevant := threshold(a, b):
         times = f"{gap / relevant:.1f} times" if found.relevant else "less than"
         text += f", which is {times} the relevant difference"
@@ -85,31 +85,35 @@ def _between_runs(catalog: Catalog, members: list[Member]) -> tuple[str, str] | 
     lines = grouped(members, lambda member: (member.entry.run, member.series))
     headlines, everything = [], []
     for run, name in enumerate(catalog.run_names[1:], 1):
-        matched = [
-            p for (r, s), line in lines.items() if r == run for p in pairs(line, lines.get((0, s), []))
-        ]
-        duels = [(a, b, duel(catalog, a.entry, b.entry)) for a, b in matched]
-        tally = Counter(found.winner for _, _, found in duels)
+        own = [(line, lines.get((0, series), [])) for (r, series), line in lines.items() if r == run]
+        duels = [one for line, first in own for one in pairs(catalog, line, first)]
         if duels:
             everything += duels
-            headlines.append(
-                f"Against {catalog.run_names[0]}, {name} wins {tally['a']:,}, loses {tally['b']:,} and ties "
-                f"{tally[None]:,} of {count(len(duels), 'condition')}."
-            )
+            headlines.append(f"Against {catalog.run_names[0]}, {name} {score(duels, 'condition')}.")
     if not headlines:
         return None
-    decided = [item for item in everything if item[2].winner]
     detail = ""
-    if decided:
-        a, b, found = max(decided, key=lambda item: abs(item[2].difference or 0))
+    if gap := widest_gap(everything):
+        a, b, found = gap
         detail = f"The widest gap is for {a.line}{_at(a.entry)}: {margin(catalog, a.entry, b.entry, found)}."
-    return " ".join(headlines), " ".join(
-        filter(None, [detail, dependence([(a, b) for a, b, _ in everything])])
+    return sentences(*headlines), sentences(detail, dependence(everything))
+
+
+def score(duels: list[Duel], noun: str) -> str:
+    tally = Counter(found.winner for _, _, found in duels)
+    return f"wins {tally['a']:,}, loses {tally['b']:,} and ties {tally[None]:,} of {count(len(duels), noun)}"
+
+
+def widest_gap(duels: list[Duel]) -> Duel | None:
+    return max(
+        (one for one in duels if one[2].winner), key=lambda one: abs(one[2].difference or 0), default=None
     )
 
 
-def dependence(matched: list[tuple[Member, Member]]) -> str:
-    if shared := sum(share_seeds(a.entry, b.entry) for a, b in matched):
+def dependence(duels: list[Duel]) -> str:
+    """A condition draws the same random numbers in every run with the same seed."""
+    draws = [{(m.entry.condition.id, m.entry.results.study.seed) for m in (a, b)} for a, b, _ in duels]
+    if shared := sum(len(both) == 1 for both in draws):
         return (
             f"In {count(shared, 'condition')} the runs share their random numbers, so they are not "
             "independent: a tie there confirms nothing, and the interval is only a guide. "
@@ -119,9 +123,7 @@ def dependence(matched: list[tuple[Member, Member]]) -> str:
 
 
 def _extremes(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
-    ranked = sorted(
-        members, key=lambda member: member.entry.found.value.mean or 0.0, reverse=catalog.maximize
-    )
+    ranked = sorted(members, key=lambda member: member.entry.mean, reverse=catalog.maximize)
     best, worst = ranked[0], ranked[-1]
     symbol = catalog.words.symbol(catalog.objective)
     if best.entry is worst.entry:

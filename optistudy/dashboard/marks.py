@@ -1,11 +1,11 @@
 """The traces that the figures share: estimates with their intervals, and entries for the legend."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from optistudy.dashboard.catalog import grouped
 from optistudy.dashboard.plot import Trace, short
-from optistudy.dashboard.style import INK, MUTED, Style, faded
+from optistudy.dashboard.style import MUTED, Style, faded
 from optistudy.dashboard.words import literal
 
 _HOLLOW = {"at-bound": "", "plateau": "-dot", "flat": "-dot", "unresolved": ""}
@@ -25,6 +25,25 @@ class Mark(NamedTuple):
     verdict: str = ""
 
 
+def scatter(x: Iterable[Any], y: Iterable[Any], mode: str, hover: str = "", **more: Any) -> Trace:
+    """`hover` is a plotly template. Without one, the pointer passes over the trace."""
+    pointed = {"hovertemplate": hover + "<extra></extra>"} if hover else {"hoverinfo": "skip"}
+    return {"type": "scatter", "x": list(x), "y": list(y), "mode": mode} | pointed | more
+
+
+def pen(colour: str, width: float, **more: Any) -> dict[str, Any]:
+    return {"color": colour, "width": width} | more
+
+
+def dot(symbol: str, size: int, colour: str, **more: Any) -> dict[str, Any]:
+    return {"symbol": symbol, "size": size, "color": colour} | more
+
+
+def linked(hovers: list[str], conditions: list[str]) -> Trace:
+    """Gives a trace's points a text each, and a condition that a click opens."""
+    return {"hoverinfo": "text", "hovertext": hovers, "customdata": conditions}
+
+
 def estimates(
     name: str, style: Style, marks: Sequence[Mark], joined: bool = True, ordered: bool = False
 ) -> list[Trace]:
@@ -37,19 +56,12 @@ def estimates(
     high = [short(mark.y if mark.high is None else mark.high) for mark in marks]
     crowded = joined and len(marks) > _CROWDED
     size = 6 if style.variant or len(marks) > 15 else 8
-    marker: dict[str, Any] = {"color": style.colour, "symbol": style.marker, "size": size}
-    line: Trace = {
-        "type": "scatter",
-        "name": label,
-        "mode": "lines+markers" if joined else "markers",
-        "x": x,
-        "y": y,
-        "line": {"color": style.colour, "dash": style.dash, "width": 1.5 if style.variant else 2},
-        "marker": marker | ({"maxdisplayed": 10} if crowded else {} if joined else {"size": 10}),
-        "hoverinfo": "text",
-        "hovertext": [mark.hover for mark in marks],
-        "customdata": [mark.condition for mark in marks],
-    }
+    marker = dot(style.marker, size if joined else 10, style.colour) | (
+        {"maxdisplayed": 10} if crowded else {}
+    )
+    stroke = pen(style.colour, 1.5 if style.variant else 2, dash=style.dash)
+    line = scatter(x, y, "lines+markers" if joined else "markers", name=label, line=stroke, marker=marker)
+    line |= linked([mark.hover for mark in marks], [mark.condition for mark in marks])
     traces = [line, *_verdicts(label, style, marks, 3 if crowded else size if joined else 10)]
     if joined and len(marks) > 1:
         return [band(x, low, high, style.colour, label), *traces]
@@ -63,76 +75,47 @@ def _verdicts(label: str, style: Style, marks: Sequence[Mark], size: int) -> lis
     for verdict, hollow in grouped((m for m in marks if m.verdict in _HOLLOW), lambda m: m.verdict).items():
         # Not every symbol has a form with a dot.
         symbol = style.marker + (_HOLLOW[verdict] if style.marker not in ("cross", "x") else "")
-        outline = {"color": style.colour, "width": 1.5 if size > 4 else 1}
-        trace = {
-            "type": "scatter",
-            "legendgroup": label,
-            "mode": "markers",
-            "x": [mark.x for mark in hollow],
-            "y": [short(mark.y) for mark in hollow],
-            "marker": {"color": "white", "size": size + 1, "symbol": symbol, "line": outline},
-            "hoverinfo": "skip",
-        }
+        marker = dot(symbol, size + 1, "white", line=pen(style.colour, 1.5 if size > 4 else 1))
+        x, y = [mark.x for mark in hollow], [short(mark.y) for mark in hollow]
+        trace = scatter(x, y, "markers", legendgroup=label, marker=marker)
         doubt = {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top center"}
         traces.append(trace | doubt if verdict == "unresolved" else trace)
     return traces
 
 
 def verdict_keys(verdicts: set[str]) -> list[Trace]:
-    ring = {"color": "white", "size": 8, "line": {"color": MUTED, "width": 1.5}}
     keys = [
         ({"at-bound"}, "at a bound", "circle"),
         ({"plateau", "flat"}, "plateau or flat", "circle-dot"),
         ({"unresolved"}, "? unresolved", "circle"),
     ]
-    return [key(text, marker=ring | {"symbol": symbol}) for some, text, symbol in keys if some & verdicts]
+    return [ring_key(text, symbol, MUTED) for some, text, symbol in keys if some & verdicts]
+
+
+def ring_key(name: str, symbol: str, colour: str) -> Trace:
+    return key(name, marker=dot(symbol, 8, "white", line=pen(colour, 1.5)))
+
+
+def area_key(name: str, colour: str) -> Trace:
+    return key(name, marker=dot("square", 13, colour))
 
 
 def key(name: str, **look: Any) -> Trace:
     """An entry in the legend, with nothing in the plot."""
     mode = "markers" if "marker" in look else "lines"
-    trace = {"type": "scatter", "name": literal(name), "x": [None], "y": [None], "mode": mode}
-    return trace | {"hoverinfo": "skip", "legendrank": 2000} | look
+    return scatter([None], [None], mode, name=literal(name), legendrank=2000, **look)
 
 
 def band(x: list[float], low: list[float], high: list[float], colour: str, group: str = "") -> Trace:
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "x": x + x[::-1],
-        "y": high + low[::-1],
-        "fill": "toself",
-        "fillcolor": faded(colour, 0.18),
-        "line": {"width": 0},
-        "hoverinfo": "skip",
-        "legendgroup": group,
-    }
+    fill: Trace = {"fill": "toself", "fillcolor": faded(colour, 0.18), "line": {"width": 0}}
+    return scatter(x + x[::-1], high + low[::-1], "lines", legendgroup=group, **fill)
 
 
 def error_bars(middle: list[float], low: list[float], high: list[float], colour: str) -> dict[str, Any]:
-    return {
-        "array": [short(end - value, 4) for value, end in zip(middle, high, strict=True)],
-        "arrayminus": [short(value - end, 4) for value, end in zip(middle, low, strict=True)],
-        "color": colour,
-        "thickness": 1.5,
-        "width": 4,
-    }
+    above = [short(end - value, 4) for value, end in zip(middle, high, strict=True)]
+    below = [short(value - end, 4) for value, end in zip(middle, low, strict=True)]
+    return pen(colour, 4, thickness=1.5, array=above, arrayminus=below)
 
 
-def curve(
-    name: str,
-    x: Sequence[float],
-    y: Sequence[float],
-    colour: str = INK,
-    dash: str = "solid",
-    width: float = 1.2,
-) -> Trace:
-    return {
-        "type": "scatter",
-        "name": literal(name),
-        "mode": "lines",
-        "x": list(x),
-        "y": list(y),
-        "line": {"color": colour, "dash": dash, "width": width},
-        "hoverinfo": "skip",
-    }
+def curve(name: str, x: list[float], y: list[float], colour: str, width: float, dash: str = "solid") -> Trace:
+    return scatter(x, y, "lines", name=literal(name), line=pen(colour, width, dash=dash))

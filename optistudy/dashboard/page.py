@@ -1,22 +1,19 @@
 """The dashboard of one or more runs: its views, and the one file that holds them."""
 
 import html
-import importlib.util
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from importlib import resources
 from pathlib import Path
 from string import Template
 from typing import Any
 
-from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog
 from optistudy.dashboard.findings import finding
-from optistudy.dashboard.measured import Measured
-from optistudy.dashboard.packing import Packer
-from optistudy.dashboard.style import TEMPLATE
+from optistudy.dashboard.overlay import Overlay
+from optistudy.dashboard.packing import Views, pack
 from optistudy.dashboard.views import compare, condition, filament, overview, paper, spacing, table
 from optistudy.dashboard.words import count
 from optistudy.results.run import Run
@@ -31,8 +28,8 @@ class Dashboard:
 
     def __init__(self, runs: Sequence[Run], measured: Iterable[Mapping[str, Any]] = ()) -> None:
         self.catalog = catalog = Catalog(runs)
-        self.measured = [Measured.of(series) for series in measured]
-        self.views: dict[str, Callable[[], list[Block]]] = {
+        self.measured = [Overlay.of(series) for series in measured]
+        self.views: Views = {
             "overview": partial(overview.view, catalog),
             "compare": partial(compare.view, catalog),
             "condition": partial(condition.view, catalog),
@@ -45,16 +42,9 @@ class Dashboard:
     @cached_property
     def data(self) -> dict[str, Any]:
         """All that the page's script is given."""
-        packer, catalog = Packer(), self.catalog
-        views = {name: packer.add(blocks) for name, build in self.views.items() if (blocks := build())}
-        return {
-            "title": " and ".join(catalog.run_names) if len(catalog.runs) > 1 else catalog.runs[0].study.name,
-            "status": self._status(),
-            "views": views,
-            "first": "spacing" if self.measured and "spacing" in views else "overview",
-            "template": TEMPLATE,
-            "chunks": packer.chunks(),
-        }
+        catalog = self.catalog
+        title = " and ".join(catalog.run_names) if len(catalog.runs) > 1 else catalog.runs[0].study.name
+        return pack(title, self._status(), self.views, "spacing" if self.measured else "overview")
 
     @cached_property
     def html(self) -> str:
@@ -62,22 +52,8 @@ class Dashboard:
 
     def render(self, version: str | None = None) -> str:
         """With a `version`, the page asks its server for newer data."""
-        folder = resources.files("optistudy.dashboards")
-
-        def read(name: str) -> str:
-            return (folder / name).read_text(encoding="utf-8")
-
-        return Template(read("page.html")).substitute(
-            title=html.escape(self.data["title"]),
-            finding=html.escape(" ".join(finding(self.catalog, self.catalog.lines or self.catalog.members))),
-            connect="'none'" if version is None else "'self'",
-            optistudy=VERSION,
-            style=read("style.css"),
-            plotly=_plotly_script(),
-            script="\n".join(map(read, _SCRIPTS)),
-            # No "<", so that no name can end the element that holds the data.
-            data=json.dumps(self.data | {"version": version}, separators=(",", ":")).replace("<", "\\u003c"),
-        )
+        headline = finding(self.catalog, self.catalog.lines or self.catalog.members)
+        return shell(self.data, " ".join(headline), version)
 
     def write(self, out: str | os.PathLike[str]) -> None:
         write_export(Path(out).expanduser(), self.html)
@@ -113,7 +89,7 @@ def dashboard(
     """The dashboard of these runs, side by side. With `out`, it is also written to that file.
 
     `measured` holds spacing histograms to lay over the simulated ones, each a dict with the fields of
-    `measured.Measured`.
+    `overlay.Overlay`.
     """
     page = Dashboard(runs, measured or ())
     if out is not None:
@@ -121,9 +97,21 @@ def dashboard(
     return page
 
 
-def _plotly_script() -> str:
-    """Read from the package's folder, since importing plotly takes longer than building a small page."""
-    found = importlib.util.find_spec("plotly")
-    if found is None or found.origin is None:
-        raise ModuleNotFoundError("No module named 'plotly'", name="plotly")
-    return (Path(found.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+def shell(data: dict[str, Any], summary: str, version: str | None = None) -> str:
+    """The one file that shows `data`. Without JavaScript, it shows only the `summary`."""
+    from plotly.offline import get_plotlyjs
+
+    def read(name: str) -> str:
+        return (resources.files("optistudy.dashboards") / name).read_text(encoding="utf-8")
+
+    return Template(read("page.html")).substitute(
+        title=html.escape(data["title"]),
+        finding=html.escape(summary),
+        connect="'none'" if version is None else "'self'",
+        optistudy=VERSION,
+        style=read("style.css"),
+        plotly=get_plotlyjs(),
+        script="\n".join(map(read, _SCRIPTS)),
+        # No "<", so that no name can end the element that holds the data.
+        data=json.dumps(data | {"version": version}, separators=(",", ":")).replace("<", "\\u003c"),
+    )

@@ -3,25 +3,28 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from optistudy.dashboard import histograms
+from optistudy.dashboard import histograms, limits
 from optistudy.dashboard.catalog import Catalog, Member
 from optistudy.dashboard.marks import curve, estimates, verdict_keys
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.quantities import marks_of, star
 from optistudy.dashboard.scales import Scale
-from optistudy.dashboard.searches import limits
-from optistudy.dashboard.style import INK, NO_HETEROCYSTS, STRATEGIES, Style, shade
+from optistudy.dashboard.style import BASELINE, INK, PALETTE, Style, shade
 from optistudy.filament import theory
+from optistudy.filament.words import FilamentWords
 from optistudy.paper.evidence import LEAKAGES, TAU, Evidence, Missing, Point
 from optistudy.paper.judging import medium, percent
 from optistudy.paper.optima import CURVES, kept_fraction
 from optistudy.paper.spacings import MEDIA
 from optistudy.units import MICROMOLAR
 
-_RANDOM, _NO_MCH, _LOCAL = (Style(*STRATEGIES[name]) for name in ("random", "no-mch", "local"))
-_BARE = Style(*NO_HETEROCYSTS, 1)
+_RANDOM, _NO_MCH, _LOCAL = (
+    Style(*PALETTE[FilamentWords.variants.index(name)]) for name in ("random", "no-mch", "local")
+)
+_BARE = Style(*BASELINE, 1)
 _LOCAL_NAME = f"local, τ = {TAU:g} h"
 
 
@@ -36,15 +39,11 @@ class PaperFigures:
         return {"2": self._two, "3": self._three, "4": self._four, "5": self._five, "6": self._six}
 
     def _member(self, point: Point, name: str, style: Style) -> Member:
-        member = Member(self._entries[point.condition.id], name, name, (), "")
-        member.style = style
-        return member
+        return Member(self._entries[point.condition.id], name, name, (), "", style)
 
     def _line(self, name: str, style: Style, points: Iterable[Point], y: str, x: str) -> list[Trace]:
         def place(member: Member) -> float:
-            if x == "efn":
-                return member.entry.values[x] / MICROMOLAR
-            return member.entry.found.metrics["f_measured"].mean or 0.0
+            return member.entry.values[x] / MICROMOLAR if x == "efn" else member.entry.metric("f_measured")
 
         marks = marks_of(self._catalog, (self._member(point, name, style) for point in points), y, place)
         # With τ as the parameter, f need not rise along the line.
@@ -62,7 +61,7 @@ class PaperFigures:
         for index, efn in enumerate(CURVES):
             points, best = evidence.along("f", "random", efn=efn), evidence.one("random", efn=efn)
             style = replace(_RANDOM, colour=shade(_RANDOM.colour, index, len(CURVES)))
-            curves += limits(best.values, points[-1].values["f"])
+            curves += limits.lines(best.values, points[-1].values["f"])
             curves += self._line(f"efN = {medium(best)}", style, points, "mu", "f")
             curves.append(star(self._catalog, self._member(best, "random", style), "f"))
         optima, kept = evidence.along("efn", "random"), kept_fraction(evidence)
@@ -72,7 +71,7 @@ class PaperFigures:
         media = [optima[-1].values["efn"] * step / 100 for step in range(101)]
         crossings = [round(theory.crossing({"efn": efn}), 5) for efn in media]
         fractions = [
-            curve("crossing of the limits", [efn / MICROMOLAR for efn in media], crossings, INK),
+            curve("crossing of the limits", [efn / MICROMOLAR for efn in media], crossings, INK, 1.2),
             *self._line("random at f*", _RANDOM, optima, "f", "efn"),
         ]
         fixed = evidence.along("efn", "random", f=kept)
@@ -87,7 +86,7 @@ class PaperFigures:
             Panel("(c) The best f", rich, self._axis("f", best=True), fractions),
             Panel("(d) Adjusting f, or keeping it", rich, self._axis("mu", range=[0.026, 0.036]), rates),
         ]
-        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, same_y=False, columns=2)
+        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, same_y=False)
 
     def _three(self) -> Plot:
         panels = []
@@ -124,17 +123,15 @@ class PaperFigures:
                     layout["range"] = [min(rates) - 0.001, max(rates) + 0.001]
                 title = f"({next(letters)}) leakage = {percent(leakage)}"
                 panels.append(Panel(title, self._efn_axis(bare), layout, traces))
-        return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, same_y=False, columns=2)
+        return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, same_y=False)
 
     def _local(self, efn: float) -> list[Member]:
         """With the tie rule, and without it if the run has that."""
-        members = [
-            self._member(self._evidence.one("local", tau=TAU, leakage=0.01, efn=efn), _LOCAL_NAME, _LOCAL)
-        ]
+        one = partial(self._evidence.one, "local", tau=TAU, leakage=0.01, efn=efn)
+        members = [self._member(one(), _LOCAL_NAME, _LOCAL)]
         with suppress(Missing):
-            literal = self._evidence.one("local", tau=TAU, leakage=0.01, efn=efn, hold=0)
             style = Style(shade(_LOCAL.colour, 0, 2), _LOCAL.marker, 2)
-            members.append(self._member(literal, "the literal rule, hold = 0", style))
+            members.append(self._member(one(hold=0), "the literal rule, hold = 0", style))
         return members
 
     def _five(self) -> Plot:
@@ -157,7 +154,7 @@ class PaperFigures:
             histograms.panel(f"({letter}) {title}", members, bars=True)
             for letter, (title, members) in zip("abc", groups[1:], strict=True)
         ]
-        panels.append(histograms.collapse("(d) Scaled by the mean", groups, tinted_keys=True))
+        panels.append(histograms.collapse("(d) Scaled by the mean", groups))
         points = [self._evidence.one("local", tau=TAU, leakage=0.01, efn=efn) for efn in MEDIA]
         means = self._line(_LOCAL_NAME, _LOCAL, points, "spacing_mean", "efn")
         y = self._axis("spacing_mean", rangemode="tozero")

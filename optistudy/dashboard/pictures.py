@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.marks import pen, scatter
 from optistudy.dashboard.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.style import faded
 
@@ -34,52 +35,35 @@ def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
 
 
 def _title(member: Member) -> str:
-    metrics = {name: found.mean or 0.0 for name, found in member.entry.found.metrics.items()}
-    return f"{member.line}: μ = {metrics['mu']:.4f} h⁻¹, f = {metrics['f_measured']:.3f}"
+    mu, f = map(member.entry.metric, ("mu", "f_measured"))
+    return f"{member.line}: μ = {mu:.4f} h⁻¹, f = {f:.3f}"
 
 
 def _stretch(picture: dict[str, Any]) -> dict[str, Any]:
-    length = picture["length"]
+    length, nitrogen = picture["length"], picture["nitrogen"]
     ends = itertools.accumulate(length)
     return picture | {
         "x": [round(100 * end - 50 * own) / 100 for end, own in zip(ends, length, strict=True)],
-        "density": [
-            round(max(atoms, 0) / own) for atoms, own in zip(picture["nitrogen"], length, strict=True)
-        ],
+        "density": [round(max(atoms, 0) / own) for atoms, own in zip(nitrogen, length, strict=True)],
     }
 
 
 def _traces(member: Member, stretch: dict[str, Any], top: float) -> list[Trace]:
     colour = member.style.colour
-    traces: list[Trace] = [
-        {
-            "type": "scatter",
-            "mode": "lines",
-            "x": stretch["x"],
-            "y": stretch["density"],
-            "fill": "tozeroy",
-            "fillcolor": faded(colour, 0.18),
-            "line": {"color": colour, "width": 1.5},
-            "hovertemplate": "%{y:.3~s} atoms/µm<extra></extra>",
-        }
-    ]
+    profile = scatter(stretch["x"], stretch["density"], "lines", "%{y:.3~s} atoms/µm", line=pen(colour, 1.5))
+    traces = [profile | {"fill": "tozeroy", "fillcolor": faded(colour, 0.18)}]
     for kind, (name, fill, outline, thickness) in _KINDS.items():
         if cells := [index for index, found in enumerate(stretch["kinds"]) if found == kind]:
-            traces.append(
-                {
-                    "type": "bar",
-                    "name": name,
-                    "legendrank": "HSV".index(kind),
-                    "x": [stretch["x"][index] for index in cells],
-                    "width": [stretch["length"][index] for index in cells],
-                    "y": [short(thickness * top, 3)] * len(cells),
-                    "base": short((-0.19 - thickness / 2) * top, 3),
-                    "marker": {
-                        "color": fill,
-                        "line": {"color": outline, "width": 0.7},
-                        "cornerradius": "40%",
-                    },
-                    "hovertemplate": name + ", %{width} µm<extra></extra>",
-                }
-            )
+            bars = {
+                "type": "bar",
+                "name": name,
+                "legendrank": "HSV".index(kind),
+                "x": [stretch["x"][index] for index in cells],
+                "width": [stretch["length"][index] for index in cells],
+                "y": [short(thickness * top, 3)] * len(cells),
+                "base": short((-0.19 - thickness / 2) * top, 3),
+                "marker": {"color": fill, "line": pen(outline, 0.7), "cornerradius": "40%"},
+                "hovertemplate": name + ", %{width} µm<extra></extra>",
+            }
+            traces.append(bars)
     return traces

@@ -35,7 +35,7 @@ class Plot:
     same_y: bool = True
     same_x: bool = False
     columns: int = 3
-    """On a wide screen."""
+    """At most, on a wide screen. Four panels stand two by two."""
     height: int = 250
     """Of one panel, in pixels."""
     wide: bool = False
@@ -43,7 +43,7 @@ class Plot:
 
     def spec(self) -> dict[str, Any]:
         """`data` and `layout`, without the template and the sizes."""
-        columns = min(self.columns, len(self.panels))
+        columns = min(self.columns, 2 if len(self.panels) == 4 else len(self.panels))
         rows = math.ceil(len(self.panels) / columns)
         layout: Layout = {
             "grid": {"rows": rows, "columns": columns, "pattern": "independent"},
@@ -63,9 +63,7 @@ class Plot:
                 shown = name is not None and name not in named and trace.get("showlegend", True)
                 if shown:
                     named.add(name)
-                data.append(
-                    {"legendgroup": name or ""} | trace | {"xaxis": x, "yaxis": y, "showlegend": shown}
-                )
+                data.append({"legendgroup": name or "", **trace, "xaxis": x, "yaxis": y, "showlegend": shown})
             for shape in panel.shapes:
                 layout["shapes"].append(shape | {"xref": x + shape["xref"], "yref": y + shape["yref"]})
             if panel.title:

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
-from optistudy.dashboard.marks import Mark, error_bars, estimates, verdict_keys
+from optistudy.dashboard.marks import Mark, dot, error_bars, estimates, linked, pen, scatter, verdict_keys
 from optistudy.dashboard.plot import LOG, Layout, Panel, Trace, axis
-from optistudy.dashboard.scales import Scale, factor
+from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import Slice
 from optistudy.dashboard.style import INK
 from optistudy.dashboard.words import literal, with_interval
@@ -14,15 +14,15 @@ Interval = tuple[float, float | None, float | None]
 
 
 def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
-    """In the unit of `Words.unit`. The filament's `f` is the measured one wherever it is not searched."""
+    """In the unit of its label. A parameter that is not searched gives way to its stand-in."""
     outcome = entry.outcome
     if outcome is None:
         return None
     if name in outcome.point:
-        times = factor(catalog.words, name)
+        times = catalog.words.label(name).factor
         low, high = outcome.intervals[name]
         return outcome.point[name] * times, low * times, high * times
-    found = outcome.metrics.get("f_measured" if catalog.filament and name == "f" else name)
+    found = outcome.metrics.get(catalog.words.label(name).stand_in or name)
     return None if found is None or found.mean is None else (found.mean, *found.interval())
 
 
@@ -50,16 +50,11 @@ def lines_of(catalog: Catalog, members: list[Member], name: str, scale: Scale, x
     verdicts = set()
     for index, (line, group) in enumerate(lines.items()):
         shift = 0.0 if scale.continuous or x is None else 0.5 * ((index + 0.5) / len(lines) - 0.5)
-
-        def place(member: Member, shift: float = shift) -> float:
-            return scale.place(member.line if x is None else member.entry.values.get(x)) + shift
-
-        marks = marks_of(catalog, group, name, place)
+        places = {m: scale.place(line if x is None else m.entry.values.get(x)) + shift for m in group}
+        marks = marks_of(catalog, group, name, places.__getitem__)
         verdicts |= {mark.verdict for mark in marks}
-        drawn = [
-            trace | {"legendrank": index}
-            for trace in estimates(line, group[0].style, marks, scale.continuous)
-        ]
+        drawn = estimates(line, group[0].style, marks, scale.continuous)
+        drawn = [trace | {"legendrank": index} for trace in drawn]
         # Optima lie on top of the fixed lines, which would hide their verdicts.
         traces = drawn + traces if group[0].style.variant else traces + drawn
     return traces + verdict_keys(verdicts)
@@ -80,23 +75,10 @@ def star(catalog: Catalog, member: Member, x: str) -> Trace:
     """A searched optimum on a plot of the objective against `x`, with the interval of its place."""
     place, low, high = quantity(catalog, member.entry, x) or (0.0, None, None)
     (mark,) = marks_of(catalog, [member], catalog.objective, lambda _: place)
-    return {
-        "type": "scatter",
-        "name": literal(f"optimum of {member.line}"),
-        "mode": "markers",
-        "x": [place],
-        "y": [mark.y],
-        "error_x": error_bars([place], [low or 0.0], [high or 0.0], INK),
-        "marker": {
-            "symbol": "star",
-            "size": 14,
-            "color": member.style.colour,
-            "line": {"color": INK, "width": 1},
-        },
-        "hoverinfo": "text",
-        "hovertext": [mark.hover],
-        "customdata": [mark.condition],
-    }
+    marker = dot("star", 14, member.style.colour, line=pen(INK, 1))
+    name, bars = literal(f"optimum of {member.line}"), error_bars([place], [low or 0.0], [high or 0.0], INK)
+    trace = scatter([place], [mark.y], "markers", name=name, marker=marker, error_x=bars)
+    return trace | linked([mark.hover], [mark.condition])
 
 
 def y_axis(part: Slice, name: str) -> Layout:
@@ -105,4 +87,4 @@ def y_axis(part: Slice, name: str) -> Layout:
     own = [d for d in dimensions if d.name == name]
     if own and all(d.log for d in own):
         return layout | LOG
-    return layout | ({"rangemode": "tozero"} if part.catalog.filament and name in ("f", "tau") else {})
+    return layout | ({"rangemode": "tozero"} if part.catalog.words.label(name).from_zero else {})

@@ -7,6 +7,7 @@ from functools import partial
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
 from optistudy.dashboard.scales import Scale, is_number
+from optistudy.dashboard.words import sentences
 
 MOST_AXES = 6
 """The page holds every condition once for each axis that it offers."""
@@ -33,14 +34,11 @@ class Slice:
             for members in by_value(self.members, self.across).values()
         ]
 
-    @property
-    def held(self) -> str:
-        """The parameters that are the same throughout, in words."""
+    def caption(self, *more: str) -> str:
+        """It starts with the parameters that are the same throughout."""
         names = [n for n in (*self.catalog.varying, *self.catalog.constant) if n not in (self.x, self.across)]
-        return self.catalog.describe(self.members[0].entry, names)
-
-    def caption(self, *sentences: str) -> str:
-        return " ".join(filter(None, [f"At {self.held}." if self.held else "", *sentences]))
+        held = self.catalog.describe(self.members[0].entry, names)
+        return sentences(f"At {held}." if held else "", *more)
 
 
 def by_value(members: Sequence[Member], name: str) -> dict[str, list[Member]]:
@@ -78,10 +76,8 @@ def cascade(
 def shared_axes(catalog: Catalog, members: list[Member]) -> list[str]:
     """The shared parameters that can be the x axis, the most natural first."""
     sizes = {name: len(by_value(members, name)) for name in catalog.varying}
-    names = sorted(
-        (name for name in sizes if sizes[name] > 1),
-        key=lambda name: (not (catalog.filament and name == "efn"), -sizes[name]),
-    )
+    names = [name for name in sizes if sizes[name] > 1]
+    names.sort(key=lambda name: (name != catalog.words.axis, -sizes[name]))
     return ([name for name in names if _along(catalog, members, name)] or names[:1])[:MOST_AXES]
 
 
@@ -93,13 +89,11 @@ def _along(catalog: Catalog, members: list[Member], name: str) -> list[Member]:
     return [member for member in members if member in kept]
 
 
-def across(catalog: Catalog, members: list[Member], x: str | None, most: int = MOST_PANELS) -> str | None:
-    """The parameter that gets a panel for each value: leakage, or one that the study sweeps throughout."""
-    for name in sorted(catalog.varying, key=lambda name: not (catalog.filament and name == "leakage")):
+def across(catalog: Catalog, members: list[Member], x: str | None, most: int) -> str | None:
+    """The parameter that gets a panel for each value: `Words.panel`, or one that is swept throughout."""
+    for name in sorted(catalog.varying, key=lambda name: name != catalog.words.panel):
         sizes = sorted(map(len, by_value(members, name).values())) if name != x else []
-        if 1 < len(sizes) <= most and (
-            2 * sizes[-2] >= sizes[-1] or (catalog.filament and name == "leakage")
-        ):
+        if 1 < len(sizes) <= most and (2 * sizes[-2] >= sizes[-1] or name == catalog.words.panel):
             return name
     return None
 
@@ -120,16 +114,15 @@ def axis_options(
     catalog: Catalog, members: list[Member], scene: Callable[[Slice], list[Block]], most: int = MOST_PANELS
 ) -> list[Option]:
     """The first axis shows every member; the others, only what was swept along them."""
-
-    def content(name: str, first: bool) -> list[Block]:
-        return sliced(catalog, members if first else _along(catalog, members, name), name, scene, most)
-
     axes = shared_axes(catalog, members)
+
+    def content(name: str) -> list[Block]:
+        shown = members if name == axes[0] else _along(catalog, members, name)
+        return sliced(catalog, shown, name, scene, most)
+
     if members and not axes:
         return [Option("series", "series", partial(sliced, catalog, members, None, scene, most))]
-    return [
-        Option(name, catalog.words.symbol(name), partial(content, name, name == axes[0])) for name in axes
-    ]
+    return [Option(name, catalog.words.symbol(name), partial(content, name)) for name in axes]
 
 
 def evenly_chosen(items: list[T], most: int) -> list[T]:

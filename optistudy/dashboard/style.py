@@ -3,25 +3,22 @@
 from dataclasses import dataclass
 from typing import Any
 
-INK, MUTED, GRID, TIE, ALARM = "#1c2430", "#5c6675", "#e9ecf0", "#d5d9df", "#b3261e"
+INK, MUTED, GRID, TIE = "#1c2430", "#5c6675", "#e9ecf0", "#d5d9df"
 FONT = "Inter, 'Helvetica Neue', Helvetica, Arial, sans-serif"
 
 # The first six colours are Okabe and Ito's, the rest Paul Tol's: both sets are made for colour-blind readers.
-STRATEGIES = {
-    "random": ("#D55E00", "circle"),
-    "no-mch": ("#0072B2", "square"),
-    "local": ("#009E73", "diamond"),
-    "anticipate": ("#CC79A7", "triangle-up"),
-}
-OTHERS = (
+PALETTE = (
+    ("#0072B2", "square"),
+    ("#D55E00", "circle"),
+    ("#009E73", "diamond"),
+    ("#CC79A7", "triangle-up"),
     ("#E69F00", "triangle-down"),
     ("#56B4E9", "pentagon"),
     ("#332288", "hexagon"),
     ("#882255", "cross"),
     ("#999933", "triangle-left"),
 )
-OWN_MODEL = (*(STRATEGIES[name] for name in ("no-mch", "random", "local", "anticipate")), *OTHERS)
-NO_HETEROCYSTS = ("#6b7280", "x")
+BASELINE = ("#6b7280", "x")
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _HATCHES = ("", "/", ".", "x", "\\", "-")
 

@@ -1,16 +1,17 @@
 """The filament's names, units and notes as people read them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from optistudy.units import MICROMOLAR, concentration_text
 from optistudy.words import Label, Words
 
 _LABELS = {
-    "efn": Label("efN", "External nitrogen efN", "µM", 1 / MICROMOLAR),
+    "efn": Label("efN", "External nitrogen efN", "µM", 1 / MICROMOLAR, second_unit=("10²² m⁻³", 1e22)),
     "leakage": Label("leakage", "Leakage", "%", 100.0),
-    "tau": Label("τ", "Delay τ", "h", starred=True),
-    "f": Label("f", "Heterocyst fraction f", starred=True),
-    "mu": Label("μ", "Growth rate μ", "h⁻¹", starred=True),
+    "tau": Label("τ", "Delay τ", "h", starred=True, from_zero=True),
+    "f": Label("f", "Heterocyst fraction f", starred=True, from_zero=True, stand_in="f_measured"),
+    "mu": Label("μ", "Growth rate μ", "h⁻¹", starred=True, extremes=("grows slowest", "grows fastest")),
 } | {
     metric: Label(metric, name, unit)
     for metric, name, unit in [
@@ -40,6 +41,17 @@ class FilamentWords(Words):
     key_symbols = {"tau": "τ"}  # noqa: RUF012
     series_digits = 6
     notes = _NOTES
+    subject = "the filament"
+    axis, panel = "efn", "leakage"
+    beside = ("f",)
+    next_metric = "starving_share"
+    percentages = True
+    variants = ("no-mch", "random", "local", "anticipate")
+    baseline = "the line without heterocysts"
+    own_views = ("limits", "paper")
+
+    def is_baseline(self, values: Mapping[str, Any]) -> bool:
+        return values["strategy"] in ("random", "no-mch") and values.get("f") == 0
 
     def value(self, name: str, value: Any, digits: int = 6) -> str:
         if name == "leakage" and value is not None:

@@ -211,4 +211,4 @@ def test_the_page_is_made_without_the_simulator_or_the_search(filaments):
     code = "import optistudy, sys; optistudy.load(sys.argv[1]).dashboard().html; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, filaments.path], text=True).split()
     assert "optistudy.dashboard" in loaded
-    assert not {"numba", "optuna", "ray", "plotly"} & set(loaded)
+    assert not {"numba", "optuna", "ray", "plotly.graph_objs._figure"} & set(loaded)

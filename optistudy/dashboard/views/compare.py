@@ -1,18 +1,19 @@
 """Who wins where, and the difference between any two series."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Member, grouped
-from optistudy.dashboard.contests import Standing, duel, pairs, standing, standings, threshold
-from optistudy.dashboard.findings import dependence, finding, margin
-from optistudy.dashboard.marks import Mark, estimates, key
+from optistudy.dashboard.contests import Standing, pairs, standing, standings, threshold
+from optistudy.dashboard.findings import dependence, finding, margin, score, widest_gap
+from optistudy.dashboard.marks import Mark, area_key, estimates, linked, ring_key, scatter
 from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, stripe
 from optistudy.dashboard.scales import Scale
-from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, by_value, evenly_chosen
+from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
 from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
-from optistudy.dashboard.words import count, listed, literal, with_interval
+from optistudy.dashboard.words import listed, literal, with_interval
 from optistudy.results.comparison import Contest
 
 ALL_PAIRS = 12
@@ -34,10 +35,9 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
     blocks: list[Block] = [Text(finding(catalog, part.members)[0], "finding")]
     if found:
         note = "A number is the winner's lead over the runner-up."
-        if catalog.filament and len(lines) > len(
-            {(m.entry.run, m.entry.values["strategy"]) for m in part.members}
-        ):
-            note += " A strategy at a fixed value competes only where it beats its own optimum."
+        selector = catalog.model.selector
+        if selector and len(lines) > len({(m.entry.run, m.entry.values[selector]) for m in part.members}):
+            note += f" A {selector} at a fixed value competes only where it beats its own optimum."
         blocks.append(_map(part, found, "winners", "The winner in each setting", note))
     references = set(lines if every_pair or len(lines) <= ALL_PAIRS else list(lines)[:REFERENCES])
     first, second = _opening_pair(catalog, found, lines)
@@ -50,12 +50,11 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
     blocks.append(Text("Two series", "heading"))
     blocks += choice("a", "Series", [Option(a, a, partial(against, a)) for a in lines], first)
     if len(references) < len(lines):
-        blocks.append(
-            Text(
-                f"With more than {ALL_PAIRS} series, the page holds the pairs that include one of the first "
-                f"{REFERENCES}. The comparison table and figures.difference in Python have every pair."
-            )
+        note = (
+            f"With more than {ALL_PAIRS} series, the page holds the pairs that include one of the first "
+            f"{REFERENCES}. The comparison table and figures.difference in Python have every pair."
         )
+        blocks.append(Text(note))
     return blocks
 
 
@@ -73,27 +72,22 @@ def _opening_pair(catalog: Catalog, found: list[Standing], lines: dict[str, list
 
 
 def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
-    catalog, matched = part.catalog, pairs(a, b)
+    catalog, duels = part.catalog, pairs(part.catalog, a, b)
     names = a[0].line, b[0].line
-    if not matched:
+    if not duels:
         return [Text(f"{names[0]} and {names[1]} have no finished setting in common here.")]
-    duels = {one: (other, duel(catalog, one.entry, other.entry)) for one, other in matched}
-    tally = Counter(found.winner for _, found in duels.values())
-    sentence = (
-        f"{names[0]} wins {tally['a']:,}, loses {tally['b']:,} and ties {tally[None]:,} "
-        f"of {count(len(duels), 'setting')}."
-    )
-    one = max(duels, key=lambda member: abs(duels[member][1].difference or 0) * bool(duels[member][1].winner))
-    other, widest = duels[one]
-    if widest.winner:
+    sentence = f"{names[0]} {score(duels, 'setting')}."
+    if gap := widest_gap(duels):
+        one, other, widest = gap
         at = f", at {one.entry.where}," if one.entry.where else ""
         sentence += f" The widest gap{at} is {margin(catalog, one.entry, other.entry, widest)}."
     blocks: list[Block] = [Text(sentence, "detail")]
-    if warning := dependence(matched):
+    if warning := dependence(duels):
         blocks.append(Text(warning, "warning"))
-    blocks.append(_difference(Slice(catalog, list(duels), part.x, part.across), duels, names))
+    rivals = {one: (other, found) for one, other, found in duels}
+    blocks.append(_difference(Slice(catalog, list(rivals), part.x, part.across), rivals, names))
     if a[0].entry.run != b[0].entry.run and part.x:
-        found = [s for pair in matched if (s := standing(catalog, list(pair)))]
+        found = [s for one, other, _ in duels if (s := standing(catalog, [one, other]))]
         blocks.append(_map(part, found, "pair", "The better of the two", "", by_run=False))
     return blocks
 
@@ -121,51 +115,33 @@ def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names:
                 limits[place] = relevant
         traces = estimates(" − ".join(names), Style(look.colour, look.marker), marks, scale.continuous)
         if any(mark.verdict for mark in marks):
-            ring = {
-                "color": "white",
-                "size": 8,
-                "symbol": look.marker,
-                "line": {"color": look.colour, "width": 1.5},
-            }
-            traces.append(key("a tie", marker=ring))
-        panel = Panel(title, scale.layout(), y, traces, [level(0, INK)])
-        _add_relevance(panel, limits)
-        panels.append(panel)
-    some = (
-        f"{len(shown)} of the panels are shown; the map has all." if len(shown) < len(part.panels()) else ""
-    )
-    caption = part.caption(
-        "With 95% intervals. A difference within the time step's error is a tie too.", some
-    )
-    if not catalog.filament:
-        caption = part.caption("With 95% intervals.", some)
+            traces.append(ring_key("a tie", look.marker, look.colour))
+        panels.append(Panel(title, scale.layout(), y, traces, [level(0, INK)]))
+        if limits:
+            _add_relevance(panels[-1], limits)
+    cut = len(shown) < len(part.panels())
+    some = f"{len(shown)} of the panels are shown; the map has all." if cut else ""
+    step = "A difference within the time step's error is a tie too." if catalog.model.has_step_error else ""
+    caption = part.caption("With 95% intervals.", step, some)
     return Plot("difference", f"{names[0]} minus {names[1]}", panels, caption, same_x=True, height=240)
 
 
 def _add_relevance(panel: Panel, limits: dict[float, float]) -> None:
-    if not limits:
-        return
-    name, places = "within the relevant difference", sorted(limits)
+    places = sorted(limits)
     sizes = [limits[place] for place in places]
-    outline = {"x": places + places[::-1], "y": sizes + [-size for size in sizes[::-1]]}
     # The outline is there even when a stripe is drawn, since the axis takes its range from traces.
-    trace = {"type": "scatter", "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"} | outline
+    trace = scatter(places + places[::-1], sizes + [-s for s in sizes[::-1]], "lines", line={"width": 0})
     if len(set(sizes)) == 1:
         panel.shapes.append(stripe(-sizes[0], sizes[0], _BAND, "y"))
     else:
         trace |= {"fill": "toself", "fillcolor": _BAND}
-    panel.traces = [trace, *panel.traces, key(name, marker={"symbol": "square", "size": 13, "color": _BAND})]
+    panel.traces = [trace, *panel.traces, area_key("within the relevant difference", _BAND)]
 
 
 def _map(part: Slice, found: list[Standing], name: str, title: str, note: str, by_run: bool = True) -> Plot:
     catalog, words = part.catalog, part.catalog.words
     columns = part.scale(evenly=True) if part.x else None
-    rows = None
-    if part.across:
-        values = [
-            group[0].entry.values.get(part.across) for group in by_value(part.members, part.across).values()
-        ]
-        rows = Scale(words, part.across, values, evenly=True)
+    rows = replace(part, x=part.across).scale(evenly=True) if part.across else None
     bare = {"showline": False, "ticks": "", "showgrid": False, "fixedrange": True}
     hidden = {"visible": False, "range": [-0.5, 0.5]}
     x = (columns.layout() if columns else hidden) | bare
@@ -194,39 +170,29 @@ def _tiles(catalog: Catalog, tiles: list[Standing], labelled: bool) -> Trace:
     look, slight = first.leader.style, first.lead.relevant is False
     name = "tie" if first.tied else first.leader.line + (", by less than is relevant" if slight else "")
     colour = TIE if first.tied else faded(look.colour, 0.35) if slight else look.colour
-    hatch = {
-        "shape": "" if first.tied else look.hatch,
-        "fillmode": "overlay",
-        "fgcolor": "white",
-        "fgopacity": 0.3,
-    }
-    hovers = []
-    for tile in tiles:
-        if tile.tied:
-            tied = [member.line for member in (tile.leader, *tile.tied)]
-            head, size = (
-                "Tie: " + listed(tied if len(tied) <= 4 else [*tied[:3], f"{len(tied) - 3} more"]),
-                "",
-            )
-        else:
-            head = f"{tile.leader.line} beats {tile.second.line}"
-            size = "by " + margin(catalog, tile.leader.entry, tile.second.entry, tile.lead).replace(
-                ", wh", "\nwh"
-            )
-        lines = map(literal, filter(None, [tile.leader.entry.where, *size.split("\n")]))
-        hovers.append("<br>".join([f"<b>{literal(head)}</b>", *lines]))
+    hatch = "" if first.tied else look.hatch
+    pattern = {"shape": hatch, "fillmode": "overlay", "fgcolor": "white", "fgopacity": 0.3}
     texts = ["tie" if tile.tied else f"{abs(tile.lead.difference or 0):.2g}" for tile in tiles]
     return {
         "type": "bar",
         "name": literal(name),
         "y": [0.94] * len(tiles),
         "width": 0.96,
-        "marker": {"color": colour, "pattern": hatch, "line": {"width": 0}},
+        "marker": {"color": colour, "pattern": pattern, "line": {"width": 0}},
         "text": texts if labelled else None,
         "textposition": "inside",
         "insidetextanchor": "middle",
         "textfont": {"color": INK if first.tied or slight else "white", "size": 13},
-        "hoverinfo": "text",
-        "hovertext": hovers,
-        "customdata": [tile.leader.entry.id for tile in tiles],
-    }
+    } | linked([_hover(catalog, tile) for tile in tiles], [tile.leader.entry.id for tile in tiles])
+
+
+def _hover(catalog: Catalog, tile: Standing) -> str:
+    lines = [tile.leader.entry.where]
+    if tile.tied:
+        tied = [member.line for member in (tile.leader, *tile.tied)]
+        head = "Tie: " + listed(tied if len(tied) <= 4 else [*tied[:3], f"{len(tied) - 3} more"])
+    else:
+        head = f"{tile.leader.line} beats {tile.second.line}"
+        size = margin(catalog, tile.leader.entry, tile.second.entry, tile.lead)
+        lines += f"by {size}".replace(", wh", "\nwh").split("\n")
+    return "<br>".join([f"<b>{literal(head)}</b>", *map(literal, filter(None, lines))])

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from optistudy.dashboard import histograms, pictures, searches
+from optistudy.dashboard import histograms, limits, pictures, searches
 from optistudy.dashboard.blocks import Block, Facts, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
 from optistudy.dashboard.plot import Plot
@@ -37,24 +37,27 @@ def view(catalog: Catalog) -> list[Block]:
 def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
     outcome, history = entry.outcome, entry.results.history(entry.condition.id)
     verdict = outcome.verdict if outcome else "pending"
+    tried = searches.measure(catalog, history)
+    plots = searches.plots(catalog, entry, tried)
+    if "limits" in catalog.words.own_views:
+        limits.add(catalog, entry, tried, plots)
     blocks: list[Block] = [
         Text(entry.label, "finding"),
         Text(f"{VERDICTS[verdict]} {entry.note}".strip(), "detail"),
         _facts(catalog, entry, verdict, len(history), sum(len(trial.seeds) for trial in history)),
-        *searches.plots(catalog, entry, history),
+        *plots,
     ]
     if outcome and outcome.histogram:
         panel = histograms.panel("", entry.members[:1], bars=True)
-        blocks.append(Plot("spacing", "Heterocyst spacing", [panel], histograms.counted(entry), height=200))
+        total = histograms.total(entry)
+        note = f"Of {total:,} spacings, sampled four times on the last day of each replicate."
+        blocks.append(Plot("spacing", "Heterocyst spacing", [panel], note, height=200))
     if outcome and "picture" in outcome.outputs and not pictured:
         blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
     if outcome and outcome.replay:
-        own_files = entry.results.study.model.sources
-        blocks.append(Text("Replay", "heading"))
         which = "the replicate that failed" if verdict == "failed" else "the first replicate of this result"
-        blocks.append(
-            Text(f"This repeats {which}{', run from the folder of the study' if own_files else ''}.")
-        )
+        where = ", run from the folder of the study" if entry.results.study.model.sources else ""
+        blocks += [Text("Replay", "heading"), Text(f"This repeats {which}{where}.")]
         blocks.append(Text(replay_text(entry.results.study, entry.condition, outcome), "command"))
     if outcome and len(outcome.metrics) > 1:
         rows = [
@@ -70,7 +73,7 @@ def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
 def _facts(catalog: Catalog, entry: Entry, verdict: str, trials: int, replicates: int) -> Facts:
     items = [("Verdict", verdict, "")]
     searched = [dimension.name for dimension in entry.condition.dimensions]
-    for name in dict.fromkeys([*searched, catalog.objective, *(["f"] if catalog.filament else [])]):
+    for name in dict.fromkeys([*searched, catalog.objective, *catalog.words.beside]):
         if found := quantity(catalog, entry, name):
             value, interval = parts(*found)
             label = catalog.words.title(name, best=bool(searched))

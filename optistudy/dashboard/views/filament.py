@@ -12,28 +12,23 @@ _MOST = 8
 
 
 def view(catalog: Catalog) -> list[Block]:
-    if not catalog.filament:
+    if "picture" not in catalog.model.output_names:
         return []
     members = catalog.lines or catalog.members
     # Strategies differ most where nitrogen is scarce and leaks, so the view opens there.
-    telling = max(
-        members, key=lambda m: (m.entry.values.get("leakage", 0) > 0, -m.entry.values.get("efn", 0))
-    )
-    return cascade(catalog, members, catalog.varying, partial(_scene, catalog), telling.entry)
+    entries = [member.entry for member in members]
+    telling = max(entries, key=lambda e: (e.values.get("leakage", 0) > 0, -e.values.get("efn", 0)))
+    return cascade(catalog, members, catalog.varying, partial(_scene, catalog), telling)
 
 
 def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
-    drawn = list(
-        {m.entry.id: m for m in members if m.entry.outcome and "picture" in m.entry.outcome.outputs}.values()
-    )
-    if not drawn:
-        if any(member.entry.done for member in members):
-            return [
-                Text("These filaments are too slow to simulate once more for a picture, so none is stored.")
-            ]
+    unique = {member.entry.id: member for member in members if member.entry.done}.values()
+    if not unique:
         return [Text("No condition here has finished yet.")]
+    if not (drawn := [member for member in unique if "picture" in member.entry.found.outputs]):
+        return [Text("These filaments are too slow to simulate once more for a picture, so none is stored.")]
     # A filament without heterocysts shows nothing of placement.
-    drawn = [member for member in drawn if member.entry.found.metrics["f_measured"].mean] or drawn
+    drawn = [member for member in drawn if member.entry.metric("f_measured")] or drawn
     plot = pictures.plot(catalog, evenly_chosen(drawn, _MOST))
     plot.caption = Slice(catalog, members, None, None).caption(plot.caption)
     return [*_reading(drawn), plot]
@@ -41,9 +36,9 @@ def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
 
 def _reading(members: list[Member]) -> list[Block]:
     def percent(member: Member, metric: str) -> float:
-        return 100 * (member.entry.found.metrics[metric].mean or 0.0)
+        return 100 * member.entry.metric(metric)
 
-    ranked = sorted(members, key=lambda member: member.entry.found.metrics["mu"].mean or 0.0)
+    ranked = sorted(members, key=lambda member: member.entry.metric("mu"))
     ends = list(dict.fromkeys([ranked[-1], ranked[0]]))
     starving = listed([f"{percent(m, 'starving_share'):.1f}% under {m.line}" for m in ends])
     heterocysts = listed([f"{percent(m, 'f_measured'):.1f}%" for m in ends])

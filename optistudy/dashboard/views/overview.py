@@ -11,7 +11,7 @@ from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.quantities import marks_of, panels_of, quantity, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.dashboard.style import Style, shade
-from optistudy.dashboard.words import count
+from optistudy.dashboard.words import count, sentences
 
 _MOST_FAILURES = 10
 
@@ -19,9 +19,8 @@ _MOST_FAILURES = 10
 def view(catalog: Catalog) -> list[Block]:
     options = axis_options(catalog, catalog.lines, _optima)
     swept = list(dict.fromkeys(name for member in catalog.members for name in member.swept))
-    searched = grouped(
-        (m for m in catalog.lines if m.entry.done and m.entry.found.point), lambda m: m.entry.setting
-    )
+    optima = [member for member in catalog.lines if member.entry.done and member.entry.found.point]
+    searched = grouped(optima, lambda member: member.entry.setting)
     for name in swept[:MOST_AXES]:
         members = [member for member in catalog.members if name in member.swept]
         content = partial(sliced, catalog, members, name, partial(_curves, searched))
@@ -33,19 +32,18 @@ def view(catalog: Catalog) -> list[Block]:
 
 def _summary(part: Slice, rivals: bool = True) -> list[Block]:
     headline, detail = finding(part.catalog, part.members, rivals)
-    more = " ".join(filter(None, [detail, unsettled(part.members)]))
+    more = sentences(detail, unsettled(part.members))
     return [Text(headline, "finding"), *([Text(more, "detail")] if more else [])]
 
 
 def _optima(part: Slice) -> list[Block]:
     catalog = part.catalog
-    main = dict.fromkeys([catalog.objective, *(["f"] if catalog.filament else []), *catalog.searched])
-    blocks = _summary(part)
-    for name in main:
-        blocks += plot(part, name)
+    blocks = _summary(part) + [block for name in catalog.main for block in plot(part, name)]
     metrics = dict.fromkeys(name for m in part.members if m.entry.outcome for name in m.entry.outcome.metrics)
-    more = [Option(n, catalog.words.name(n), partial(plot, part, n)) for n in metrics if n not in main]
-    return blocks + choice("metric", "Another metric", more, "starving_share" if catalog.filament else None)
+    more = [
+        Option(n, catalog.words.name(n), partial(plot, part, n)) for n in metrics if n not in catalog.main
+    ]
+    return blocks + choice("metric", "Another metric", more, catalog.words.next_metric)
 
 
 def plot(part: Slice, name: str) -> list[Block]:
@@ -54,26 +52,26 @@ def plot(part: Slice, name: str) -> list[Block]:
     close = _range_without_baseline(part, name)
     if not (panels := panels_of(part, name, y | close)):
         return []
-    notes = (
-        ["Bands and bars are 95% intervals. Click a point to open it."] if name == catalog.objective else []
-    )
-    if catalog.filament and name == "f":
-        notes = ["Where f is not searched, it is the measured share."]
-    notes += ["Double-click for all of the line without heterocysts."] if close else []
-    title = catalog.words.name(name)
-    if name in catalog.searched and not (catalog.filament and name == "f"):
-        title = f"Best {title[0].lower() + title[1:] if catalog.filament else title}"
+    label, notes = catalog.words.label(name), []
+    if label.stand_in:
+        notes.append(f"Where {label.symbol} is not searched, it is the measured share.")
+    elif name == catalog.objective:
+        notes.append("Bands and bars are 95% intervals. Click a point to open it.")
+    notes += [f"Double-click for all of {catalog.words.baseline}."] if close else []
+    title = label.name
+    if name in catalog.searched and not label.stand_in:
+        title = f"Best {name if title == name else title[0].lower() + title[1:]}"
     return [Plot(name, title, panels, part.caption(*notes), same_x=True, height=230)]
 
 
 def _range_without_baseline(part: Slice, name: str) -> Layout:
-    """Without heterocysts μ falls to 0, and on that scale the strategies would be one line."""
-    if not part.catalog.filament or name == "f":
+    """The baseline can lie so far off that on its scale the other series would be one line."""
+    if part.catalog.words.label(name).stand_in:
         return {}
     ends: dict[bool, list[float]] = {True: [], False: []}
     for member in part.members:
         found = quantity(part.catalog, member.entry, name) or ()
-        ends[member.entry.values.get("f") == 0] += [end for end in found if end is not None]
+        ends[part.catalog.words.is_baseline(member.entry.values)] += [end for end in found if end is not None]
     if not ends[True] or not ends[False]:
         return {}
     low, high = min(ends[False]), max(ends[False])
@@ -89,9 +87,8 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
     for title, members in part.panels():
         traces: list[Trace] = []
         lines = grouped(members, lambda member: _curve_name(catalog, member, x))
-        for alike in grouped(
-            lines, {name: group[-1].style.colour for name, group in lines.items()}.get
-        ).values():
+        colours = {name: group[-1].style.colour for name, group in lines.items()}
+        for alike in grouped(lines, colours.get).values():
             for index, name in enumerate(alike):
                 look = replace(lines[name][-1].style, variant=index)
                 if len(alike) > FEW:
@@ -103,14 +100,12 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
             if x in member.entry.found.point:
                 traces.append(star(catalog, member, x))
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
-    if not any(panel.traces for panel in panels):
-        return _summary(part, rivals=False)
-    caption = part.caption("Bands are 95% intervals. Click a point to open it.")
-    title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
-    return [
-        *_summary(part, rivals=False),
-        Plot(catalog.objective, title, panels, caption, same_x=True, height=340),
-    ]
+    blocks = _summary(part, rivals=False)
+    if any(panel.traces for panel in panels):
+        caption = part.caption("Bands are 95% intervals. Click a point to open it.")
+        title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
+        blocks.append(Plot(catalog.objective, title, panels, caption, same_x=True, height=340))
+    return blocks
 
 
 def _curve_name(catalog: Catalog, member: Member, x: str) -> str:

@@ -14,7 +14,7 @@ from optistudy.paper.evidence import TAU, Evidence, Missing
 
 def view(catalog: Catalog) -> list[Block]:
     """For the first run that is made like the `paper` study, whatever its name."""
-    for run, results in enumerate(catalog.runs if catalog.filament else ()):
+    for run, results in enumerate(catalog.runs if "paper" in catalog.words.own_views else ()):
         evidence = Evidence(results)
         sweeps = [
             evidence.planned("f", "random"),
@@ -38,28 +38,21 @@ def _paper(catalog: Catalog, run: int, figures: PaperFigures) -> list[Block]:
             rows.append(["", again, {"text": claim.literal.outcome}, claim.literal.measured])
     listing = Listing("The claims", ["No.", "Claim", "Outcome", "Measured"], rows)
     drawn = {key: cache(partial(_drawn, key, make)) for key, make in figures.by_number().items()}
+    every: list[Callable[[], list[Block]]] = [*drawn.values(), lambda: [listing]]
     options = [
-        Option(
-            "all", "Figures and claims", lambda: [*(b for draw in drawn.values() for b in draw()), listing]
-        ),
+        Option("all", "Figures and claims", lambda: [block for draw in every for block in draw()]),
         Option("claims", "The claims", lambda: [listing]),
         *(Option(key, f"Figure {key}", draw) for key, draw in drawn.items()),
     ]
     which = f"The run {catalog.run_names[run]}" if len(catalog.runs) > 1 else "This run"
     undecided = f", and leaves {tally['inconclusive']} open" if tally["inconclusive"] else ""
-    return [
-        Text(
-            f"{which} agrees with {tally['agrees']} of the paper's {len(claims)} claims, differs on "
-            f"{tally['differs']}{undecided}.",
-            "finding",
-        ),
-        Text(
-            "Brown and Rutenberg (2012), redrawn from these simulations alone. Local has τ = 8 h unless said "
-            "otherwise. The verify command also prints the test that each claim must pass.",
-            "detail",
-        ),
-        *choice("show", "Show", options),
-    ]
+    agrees = f"agrees with {tally['agrees']} of the paper's {len(claims)} claims"
+    headline = Text(f"{which} {agrees}, differs on {tally['differs']}{undecided}.", "finding")
+    source = (
+        "Brown and Rutenberg (2012), redrawn from these simulations alone. Local has τ = 8 h unless said "
+        "otherwise. The verify command also prints the test that each claim must pass."
+    )
+    return [headline, Text(source, "detail"), *choice("show", "Show", options)]
 
 
 def _drawn(number: str, make: Callable[[], Plot]) -> list[Block]:

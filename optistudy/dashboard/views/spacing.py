@@ -6,7 +6,7 @@ from functools import partial
 from optistudy.dashboard import histograms
 from optistudy.dashboard.blocks import Block, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Member, grouped
-from optistudy.dashboard.measured import Measured
+from optistudy.dashboard.overlay import Overlay
 from optistudy.dashboard.plot import LOG, Plot, axis
 from optistudy.dashboard.quantities import panels_of
 from optistudy.dashboard.slices import Slice, by_value, cascade, evenly_chosen, shared_axes
@@ -17,20 +17,16 @@ _ENOUGH = 200
 """Fewer spacings than this make no histogram worth a panel, if others have more."""
 
 
-def view(catalog: Catalog, measured: Sequence[Measured] = ()) -> list[Block]:
-    if not catalog.filament:
+def view(catalog: Catalog, measured: Sequence[Overlay] = ()) -> list[Block]:
+    if "histogram" not in catalog.model.output_names:
         return []
     if not measured:
         return _simulated(catalog, None)
     names = [series.name for series in measured]
-    options = [
-        Option(
-            series.name if names.count(series.name) == 1 else f"{series.name} ({number})",
-            series.name,
-            partial(_simulated, catalog, series),
-        )
-        for number, series in enumerate(measured, 1)
-    ]
+    options = []
+    for number, series in enumerate(measured, 1):
+        key = series.name if names.count(series.name) == 1 else f"{series.name} ({number})"
+        options.append(Option(key, series.name, partial(_simulated, catalog, series)))
     return choice("measured", "Measured series", options)
 
 
@@ -41,7 +37,7 @@ def _closest(catalog: Catalog, ranking: Sequence[str]) -> list[Member]:
     return [by_id[key] for key in ranking if key in by_id][:_MOST_PANELS]
 
 
-def _simulated(catalog: Catalog, measured: Measured | None) -> list[Block]:
+def _simulated(catalog: Catalog, measured: Overlay | None) -> list[Block]:
     members = catalog.lines or catalog.members
     x = next(iter(shared_axes(catalog, members)), None)
     closest = _closest(catalog, measured.ranking if measured else ())
@@ -60,16 +56,11 @@ def _simulated(catalog: Catalog, measured: Measured | None) -> list[Block]:
             Text("Every condition", "heading"),
         ]
     rest = [name for name in catalog.varying if name != x]
-    return blocks + cascade(
-        catalog,
-        members,
-        rest,
-        lambda group: _scene(Slice(catalog, group, x, None), measured, not closest),
-        near,
-    )
+    scene = partial(_scene, measured=measured, headline=not closest)
+    return blocks + cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, None)), near)
 
 
-def _scene(part: Slice, measured: Measured | None, headline: bool) -> list[Block]:
+def _scene(part: Slice, measured: Overlay | None, headline: bool) -> list[Block]:
     catalog = part.catalog
     members = [member for member in part.members if member.entry.outcome and member.entry.outcome.histogram]
     members = [m for m in members if histograms.total(m.entry) >= _ENOUGH] or members
@@ -82,24 +73,16 @@ def _scene(part: Slice, measured: Measured | None, headline: bool) -> list[Block
     titles = [catalog.words.values({part.x: g[0].entry.values.get(part.x)}) if part.x else "" for g in groups]
     panels = [histograms.panel(title, group, measured) for title, group in zip(titles, groups, strict=True)]
     some = "The Condition view has the histogram of every condition." if len(groups) < len(every) else ""
-    caption = part.caption("A spacing is the number of vegetative cells between two heterocysts.", some)
-    caption += f" {measured.caption}" if measured else ""
+    meaning = "A spacing is the number of vegetative cells between two heterocysts."
+    caption = part.caption(meaning, some, measured.caption if measured else "")
     blocks: list[Block] = [Text(_regularity(lines), "finding")] if headline else []
-    columns = 2 if len(panels) == 4 else 3
-    blocks.append(
-        Plot("histograms", "Spacing histograms", panels, caption, False, columns=columns, height=190)
-    )
+    blocks.append(Plot("histograms", "Spacing histograms", panels, caption, False, height=190))
     if len(groups) > 1:
-        collapse = [
-            histograms.collapse(
-                line, [(t, [m for m in g if m.line == line]) for t, g in zip(titles, groups, strict=True)]
-            )
-            for line in lines
-        ]
+        titled = list(zip(titles, groups, strict=True))
+        collapse = [histograms.collapse(line, titled, line) for line in lines]
         note = "Curves that fall together have one shape, whatever their mean."
-        columns = 2 if len(collapse) == 4 else 3
         title = "Spacings scaled by their mean"
-        blocks.append(Plot("collapse", title, collapse, part.caption(note), columns=columns, height=200))
+        blocks.append(Plot("collapse", title, collapse, part.caption(note), height=200))
     spaced = Slice(catalog, members, part.x, None)
     for name in ("spacing_mean", "spacing_sd"):
         means = [m.entry.found.metrics[name].mean or 1.0 for m in members]
@@ -112,9 +95,8 @@ def _scene(part: Slice, measured: Measured | None, headline: bool) -> list[Block
 def _regularity(lines: dict[str, list[Member]]) -> str:
     ratios = {}
     for line, members in lines.items():
-        pairs = [
-            [m.entry.found.metrics[name].mean for name in ("spacing_sd", "spacing_mean")] for m in members
-        ]
+        spaced = [member.entry.found.metrics for member in members]
+        pairs = [(metrics["spacing_sd"].mean, metrics["spacing_mean"].mean) for metrics in spaced]
         if found := sorted(sd / mean for sd, mean in pairs if mean and sd is not None):
             ratios[line] = found[len(found) // 2]
     if not ratios:

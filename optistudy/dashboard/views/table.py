@@ -30,11 +30,11 @@ def view(catalog: Catalog) -> list[Block]:
         }
         numbers = all(value is None or is_number(value) for value in values)
         # A parameter that only a few conditions change must not push the results off the screen.
-        usual = catalog.filament and values.count(catalog.defaults.get(name)) > 0.9 * len(values)
+        usual = values.count(catalog.model.defaults.get(name)) > 0.9 * len(values)
         (rare if usual else columns).append(column | ({"keys": values} if numbers else {}))
-    main = dict.fromkeys([catalog.objective, *(["f"] if catalog.filament else []), *catalog.searched])
-    for name in main | dict.fromkeys(name for entry in entries for name in entry.found.metrics):
-        columns.append(_estimates(catalog, entries, name) | {"extra": name not in main})
+    metrics = [name for entry in entries for name in entry.found.metrics]
+    for name in dict.fromkeys([*catalog.main, *metrics]):
+        columns.append(_estimates(catalog, entries, name) | {"extra": name not in catalog.main})
     replicates = [entry.found.replicates for entry in entries]
     columns += [
         {"title": "Verdict", "text": [entry.found.verdict for entry in entries], "badge": True},

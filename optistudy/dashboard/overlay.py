@@ -8,7 +8,7 @@ from optistudy.errors import InputError
 
 
 @dataclass(frozen=True)
-class Measured:
+class Overlay:
     name: str
     spacing: Sequence[int]
     share: Sequence[float]
@@ -21,7 +21,7 @@ class Measured:
     """Condition ids, the closest first."""
 
     @staticmethod
-    def of(given: Mapping[str, Any]) -> "Measured":
+    def of(given: Mapping[str, Any]) -> "Overlay":
         try:
             spacing, share = list(map(int, given["spacing"])), list(map(float, given["share"]))
             name = str(given["name"])
@@ -32,7 +32,7 @@ class Measured:
         if not spacing or len(spacing) != len(share) or not all(0 <= value <= 1 for value in share):
             raise InputError(f"the measured series {name!r} needs one share, from 0 to 1, for each spacing")
         n, last = (None if given.get(key) is None else int(given[key]) for key in ("n", "open_from"))
-        return Measured(
+        return Overlay(
             name, spacing, share, n, last, bool(given.get("no_adjacent")), given.get("ranking") or ()
         )
 
