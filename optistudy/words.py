@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+Show = Callable[..., str]
+_BRACKETS = "{} [{}, {}]"
+
 
 @dataclass(frozen=True)
 class Label:
@@ -117,9 +120,9 @@ def rounded(value: float, uncertainty: float | None = None, finer: int = 1, digi
 
 
 def with_interval(
-    value: float, low: float | None, high: float | None, form: str, show: Callable[..., str] = rounded
+    value: float | None, low: float | None, high: float | None, form: str = _BRACKETS, show: Show = rounded
 ) -> str:
     """`form` has a place for each of the three. Without an interval, the value stands alone."""
-    if low is None or high is None or low == high:
-        return show(value)
+    if value is None or low is None or high is None or low == high:
+        return "" if value is None else show(value)
     return form.format(*(show(number, (high - low) / 2) for number in (value, low, high)))

@@ -4,8 +4,6 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
-from optistudy import words
-
 
 def printable(text: str) -> str:
     """A user's text must not move the cursor or change the terminal's colours."""
@@ -23,7 +21,3 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     widths = {index: max(len(line[index]) for line in lines) for index in kept}
     for line in lines:
         print("  ".join(line[index].ljust(widths[index]) for index in kept).rstrip())
-
-
-def with_interval(value: float | None, low: float | None, high: float | None) -> str:
-    return "" if value is None else words.with_interval(value, low, high, "{} [{}, {}]")

@@ -44,8 +44,8 @@ def handle(arguments: argparse.Namespace) -> int:
 
 
 def _print_optima(results: "Results") -> None:
-    from optistudy.cli.printing import print_table, printable, with_interval
-    from optistudy.words import Words
+    from optistudy.cli.printing import print_table, printable
+    from optistudy.words import Words, with_interval
 
     study = results.study
     words = study.model.words

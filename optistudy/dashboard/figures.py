@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qsl
 
-from optistudy.dashboard.blocks import Block, Choice, Option
+from optistudy.dashboard.blocks import Block, Choice
 from optistudy.dashboard.catalog import key_of
 from optistudy.dashboard.page import Dashboard
 from optistudy.dashboard.plot import Plot
@@ -105,14 +105,9 @@ def _follow(blocks: list[Block], wanted: Mapping[str, str], strict: bool) -> Ite
     for block in blocks:
         yield block
         if isinstance(block, Choice):
-            yield from _follow(_chosen(block, wanted.get(block.name), strict).content(), wanted, strict)
-
-
-def _chosen(block: Choice, key: str | None, strict: bool) -> Option:
-    options = {option.key: option for option in block.options}
-    if strict and key is not None and key not in options:
-        some = ", ".join(map(repr, list(options)[:12])) + (", …" if len(options) > 12 else "")
-        raise InputError(
-            f"{block.name.removeprefix('at.')} = {key!r} is not in these results: use one of {some}"
-        )
-    return options.get(key or "", options[block.default])
+            options, key = {option.key: option for option in block.options}, wanted.get(block.name)
+            if strict and key is not None and key not in options:
+                some = ", ".join(map(repr, list(options)[:12])) + (", …" if len(options) > 12 else "")
+                name = block.name.removeprefix("at.")
+                raise InputError(f"{name} = {key!r} is not in these results: use one of {some}")
+            yield from _follow(options.get(key or "", options[block.default]).content(), wanted, strict)

@@ -29,19 +29,6 @@ def finding(catalog: Catalog, members: list[Member], rivals: bool = True) -> tup
     return _extremes(catalog, done)
 
 
-def _wins(catalog: Catalog) -> str:
-    if extremes := catalog.words.label(catalog.objective).extremes:
-        return extremes[catalog.maximize]
-    end = "highest" if catalog.maximize else "lowest"
-    return f"gives the {end} {catalog.words.symbol(catalog.objective)}"
-
-
-def _share(part: int, whole: int) -> str:
-    if whole == 1:
-        return ""
-    return f" in {part:,} of {whole:,} settings" if part < whole else f" in all {whole:,} settings"
-
-
 def _at(entry: Entry) -> str:
     return f" at {entry.where}" if entry.where else ""
 
@@ -54,7 +41,11 @@ def _ranking(catalog: Catalog, found: list[Standing]) -> tuple[str, str]:
             return f"No winner can be named{where}.", "One replicate gives no interval: raise replicates."
         return f"No series wins{where}.", "The best are tied: they differ by no more than the uncertainty."
     (name, wins), *others = Counter(standing.leader.line for standing in decided).most_common()
-    headline = f"{name} {_wins(catalog)}{_share(wins, len(found))}"
+    label = catalog.words.label(catalog.objective)
+    phrases = label.extremes or (f"gives the lowest {label.symbol}", f"gives the highest {label.symbol}")
+    headline = f"{name} {phrases[catalog.maximize]}"
+    if (total := len(found)) > 1:
+        headline += f" in {wins:,} of {total:,} settings" if wins < total else f" in all {total:,} settings"
     if len(others) > 2:
         headline += f", other series in {sum(times for _, times in others):,}"
     elif others:
@@ -105,9 +96,8 @@ def score(duels: list[Duel], noun: str) -> str:
 
 
 def widest_gap(duels: list[Duel]) -> Duel | None:
-    return max(
-        (one for one in duels if one[2].winner), key=lambda one: abs(one[2].difference or 0), default=None
-    )
+    decided = [one for one in duels if one[2].winner]
+    return max(decided, key=lambda one: abs(one[2].difference or 0), default=None)
 
 
 def dependence(duels: list[Duel]) -> str:
@@ -127,9 +117,9 @@ def _extremes(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
     best, worst = ranked[0], ranked[-1]
     symbol = catalog.words.symbol(catalog.objective)
     if best.entry is worst.entry:
-        if not best.entry.found.point:
-            return f"{symbol} is {_amount(catalog, best.entry, catalog.objective)}{_at(best.entry)}.", ""
         value = _amount(catalog, best.entry, catalog.objective)
+        if not best.entry.found.point:
+            return f"{symbol} is {value}{_at(best.entry)}.", ""
         whose = f" for {best.entry.label}" if len(catalog.entries) > 1 else ""
         return f"The best setting{whose} is {_optimum(catalog, best.entry)}.", f"There {symbol} is {value}."
 

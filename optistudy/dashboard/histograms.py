@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import Any
 
 from optistudy.dashboard.catalog import Entry, Member
@@ -34,11 +35,8 @@ def shares(entry: Entry, measured: Overlay | None = None) -> dict[int, float]:
 
 
 def _reach(found: dict[int, float]) -> int:
-    covered = 0.0
-    for spacing, share in found.items():
-        if (covered := covered + share) >= _SHOWN:
-            return spacing
-    return 0
+    covered = zip(found, accumulate(found.values()), strict=True)
+    return next((spacing for spacing, share in covered if share >= _SHOWN), 0)
 
 
 def _binned(

@@ -30,7 +30,7 @@ def add(catalog: Catalog, entry: Entry, tried: list[Tried], plots: list[Plot]) -
         plots[0].panels[dimensions.index(f)].traces[-2:-2] = lines(values, f.high)
         plots[0].caption += " The analytic limits ignore leakage." if entry.values.get("leakage") else ""
         return
-    fractions = [fmean(trial.metrics["f_measured"]) for trial in tried]
+    fractions = [fmean(trial.stored.batch.metrics["f_measured"]) for trial in tried]
     last = min(1.0, 1.3 * max(0.05, theory.crossing(values), *fractions))
     traces = [*trials(entry, tried, fractions), *lines(values, last)]
     if entry.found.point:

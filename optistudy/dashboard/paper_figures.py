@@ -1,12 +1,13 @@
 """Figures 2 to 6 of the paper, panel by panel, in the dashboard's colours."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from optistudy.dashboard import histograms, limits
+from optistudy.dashboard.blocks import Block, Text
 from optistudy.dashboard.catalog import Catalog, Member
 from optistudy.dashboard.marks import curve, estimates, verdict_keys
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
@@ -21,22 +22,24 @@ from optistudy.paper.optima import CURVES, kept_fraction
 from optistudy.paper.spacings import MEDIA
 from optistudy.units import MICROMOLAR
 
-_RANDOM, _NO_MCH, _LOCAL = (
-    Style(*PALETTE[FilamentWords.variants.index(name)]) for name in ("random", "no-mch", "local")
-)
+_LOOKS = {name: Style(*look) for name, look in zip(FilamentWords.variants, PALETTE, strict=False)}
+_RANDOM, _LOCAL = _LOOKS["random"], _LOOKS["local"]
 _BARE = Style(*BASELINE, 1)
 _LOCAL_NAME = f"local, τ = {TAU:g} h"
 
 
 class PaperFigures:
-    """Each figure raises `Missing` if the run lacks its conditions."""
-
     def __init__(self, catalog: Catalog, run: int, evidence: Evidence) -> None:
         self._catalog, self._evidence, self._words = catalog, evidence, catalog.words
         self._entries = {entry.condition.id: entry for entry in catalog.entries if entry.run == run}
+        self._delayed = partial(evidence.one, "local", tau=TAU, leakage=0.01)
 
-    def by_number(self) -> dict[str, Callable[[], Plot]]:
-        return {"2": self._two, "3": self._three, "4": self._four, "5": self._five, "6": self._six}
+    def draw(self, number: str) -> list[Block]:
+        makers = {"2": self._two, "3": self._three, "4": self._four, "5": self._five, "6": self._six}
+        try:
+            return [makers[number]()]
+        except Missing as missing:
+            return [Text(f"Figure {number} cannot be drawn: {missing}.")]
 
     def _member(self, point: Point, name: str, style: Style) -> Member:
         return Member(self._entries[point.condition.id], name, name, (), "", style)
@@ -91,10 +94,10 @@ class PaperFigures:
     def _three(self) -> Plot:
         panels = []
         for leakage in LEAKAGES:
-            traces = []
-            for name, style in (("random", _RANDOM), ("no-mch", _NO_MCH)):
-                traces += self._line(name, style, self._evidence.along("f", name, leakage=leakage), "mu", "f")
-            delays = self._evidence.along("tau", "local", leakage=leakage)
+            traces, along = [], partial(self._evidence.along, leakage=leakage)
+            for name in ("random", "no-mch"):
+                traces += self._line(name, _LOOKS[name], along("f", name), "mu", "f")
+            delays = along("tau", "local")
             span = " to ".join(f"{point.values['tau']:g}" for point in (delays[0], delays[-1]))
             traces += self._line(f"local, τ from {span} h", _LOCAL, delays, "mu", "tau")
             y = self._axis("mu", range=[0.012, 0.034])
@@ -108,12 +111,10 @@ class PaperFigures:
     def _four(self) -> Plot:
         panels, letters = [], iter("abcd")
         for leakage in LEAKAGES[1:]:
-            lines = [
-                ("random", _RANDOM, self._evidence.along("efn", "random", leakage=leakage)),
-                ("no-mch", _NO_MCH, self._evidence.along("efn", "no-mch", leakage=leakage)),
-                (_LOCAL_NAME, _LOCAL, self._evidence.along("efn", "local", leakage=leakage, tau=TAU)),
-            ]
-            bare = self._evidence.along("efn", "random", leakage=leakage, f=0)
+            along = partial(self._evidence.along, "efn", leakage=leakage)
+            lines = [(name, _LOOKS[name], along(name)) for name in ("random", "no-mch")]
+            lines.append((_LOCAL_NAME, _LOCAL, along("local", tau=TAU)))
+            bare = along("random", f=0)
             rates = [point.mu for _, _, points in lines for point in points]
             for y in ("mu", "f"):
                 traces = [trace for line in lines for trace in self._line(*line, y, "efn")]
@@ -127,26 +128,24 @@ class PaperFigures:
 
     def _local(self, efn: float) -> list[Member]:
         """With the tie rule, and without it if the run has that."""
-        one = partial(self._evidence.one, "local", tau=TAU, leakage=0.01, efn=efn)
-        members = [self._member(one(), _LOCAL_NAME, _LOCAL)]
+        members = [self._member(self._delayed(efn=efn), _LOCAL_NAME, _LOCAL)]
         with suppress(Missing):
             style = Style(shade(_LOCAL.colour, 0, 2), _LOCAL.marker, 2)
-            members.append(self._member(one(hold=0), "the literal rule, hold = 0", style))
+            members.append(self._member(self._delayed(efn=efn, hold=0), "the literal rule, hold = 0", style))
         return members
 
     def _five(self) -> Plot:
         panels = []
-        for letter, name, style in (("a", "random", _RANDOM), ("b", "no-mch", _NO_MCH)):
-            member = self._member(self._evidence.one(name, f=0.1, leakage=0.01), name, style)
+        for letter, name in (("a", "random"), ("b", "no-mch")):
+            member = self._member(self._evidence.one(name, f=0.1, leakage=0.01), name, _LOOKS[name])
             panels.append(histograms.panel(f"({letter}) {name}, f = 0.1", [member], bars=True))
         panels.append(histograms.panel(f"(c) {_LOCAL_NAME}", self._local(0), bars=True))
         caption = (
             "At 1% leakage, without efN. The paper's panel (d) is a measurement; to lay yours over these, "
             "use optistudy spacing FILE --against DIR."
         )
-        return Plot(
-            "figure-5", "Figure 5. Spacing under each strategy", panels, caption, same_y=False, height=220
-        )
+        title = "Figure 5. Spacing under each strategy"
+        return Plot("figure-5", title, panels, caption, same_y=False, height=220)
 
     def _six(self) -> Plot:
         groups = [(self._words.values({"efn": efn}), self._local(efn)) for efn in MEDIA]
@@ -155,7 +154,7 @@ class PaperFigures:
             for letter, (title, members) in zip("abc", groups[1:], strict=True)
         ]
         panels.append(histograms.collapse("(d) Scaled by the mean", groups))
-        points = [self._evidence.one("local", tau=TAU, leakage=0.01, efn=efn) for efn in MEDIA]
+        points = [self._delayed(efn=efn) for efn in MEDIA]
         means = self._line(_LOCAL_NAME, _LOCAL, points, "spacing_mean", "efn")
         y = self._axis("spacing_mean", rangemode="tozero")
         panels.append(Panel("(d, inset) The mean", self._efn_axis(points), y, means))

@@ -15,8 +15,7 @@ Interval = tuple[float, float | None, float | None]
 
 def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
     """In the unit of its label. A parameter that is not searched gives way to its stand-in."""
-    outcome = entry.outcome
-    if outcome is None:
+    if (outcome := entry.outcome) is None:
         return None
     if name in outcome.point:
         times = catalog.words.label(name).factor

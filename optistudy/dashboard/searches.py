@@ -16,35 +16,27 @@ _MOST_REPLICATES = 300
 
 
 class Tried(NamedTuple):
-    point: dict[str, float]
-    phase: str
+    stored: StoredTrial
     mean: float
     se: float
     n: int
-    seeds: list[int]
-    metrics: dict[str, list[float]]
 
 
 def measure(catalog: Catalog, history: list[StoredTrial]) -> list[Tried]:
     """The trials that have a value."""
-    tried = []
-    for trial in history:
-        given, metrics = trial.proposal, trial.batch.metrics
-        mean, se, n = estimate(_objective(catalog, metrics))
-        if mean is not None:
-            tried.append(Tried(given.point, given.phase, mean, se or 0.0, n, list(trial.seeds), metrics))
-    return tried
+    found = ((trial, estimate(_objective(catalog, trial))) for trial in history)
+    return [Tried(trial, mean, se or 0.0, n) for trial, (mean, se, n) in found if mean is not None]
 
 
-def _objective(catalog: Catalog, metrics: dict[str, list[float]]) -> list[float]:
-    return metrics.get(catalog.objective) or next(iter(metrics.values()))
+def _objective(catalog: Catalog, trial: StoredTrial) -> list[float]:
+    return trial.batch.metrics.get(catalog.objective) or next(iter(trial.batch.metrics.values()))
 
 
 def plots(catalog: Catalog, entry: Entry, tried: list[Tried]) -> list[Plot]:
     if not tried:
         return []
     if not entry.condition.dimensions:
-        return [_replicates(catalog, entry, tried[0])]
+        return [_replicates(catalog, entry, tried[0].stored)]
     made = [_response(catalog, entry, tried)]
     if entry.outcome and entry.outcome.response:
         made.append(_convergence(catalog, entry, entry.outcome.response.progress))
@@ -53,7 +45,8 @@ def plots(catalog: Catalog, entry: Entry, tried: list[Tried]) -> list[Plot]:
 
 def trials(entry: Entry, tried: list[Tried], places: list[float]) -> list[Trace]:
     style, traces = entry.members[0].style, []
-    for phase, group in grouped(zip(tried, places, strict=True), lambda pair: pair[0].phase).items():
+    phases = grouped(zip(tried, places, strict=True), lambda pair: pair[0].stored.proposal.phase)
+    for phase, group in phases.items():
         if phase == "confirm" and entry.done:
             continue
         colour = faded(MUTED, 0.6) if phase == "scan" else faded(style.colour, 0.75)
@@ -86,7 +79,7 @@ def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:
     curves = entry.outcome.response.curves if entry.outcome and entry.outcome.response else {}
     for dimension in dimensions:
         name, times = dimension.name, catalog.words.label(dimension.name).factor
-        places = [trial.point[name] * times for trial in tried]
+        places = [trial.stored.proposal.point[name] * times for trial in tried]
         panel = Panel("", _along(catalog, dimension), y, trials(entry, tried, places))
         if fitted := curves.get(name):
             x = [place * times for place in fitted.x]
@@ -121,7 +114,7 @@ def _near(catalog: Catalog, entry: Entry, whole: Panel, tried: list[Tried]) -> P
     low, high = max(low - pad, first - pad / 10), min(high + pad, last + pad / 10)
     assert entry.found.response is not None
     fitted = entry.found.response.curves[name]
-    heights = [t.mean for t in tried if low <= forth(t.point[name] * times) <= high]
+    heights = [t.mean for t in tried if low <= forth(t.stored.proposal.point[name] * times) <= high]
     heights += [y for x, y in zip(fitted.x, fitted.mean, strict=True) if low <= forth(x * times) <= high]
     heights += [end for end in entry.found.value.interval() if end is not None]
     if high - low > 0.7 * (last - first) or not (spread := max(heights) - min(heights)):
@@ -145,8 +138,8 @@ def _convergence(catalog: Catalog, entry: Entry, progress: list[Progress]) -> Pl
     return Plot("convergence", "How the search converged", panels, caption, False, height=200)
 
 
-def _replicates(catalog: Catalog, entry: Entry, trial: Tried) -> Plot:
-    style, values = entry.members[0].style, _objective(catalog, trial.metrics)[:_MOST_REPLICATES]
+def _replicates(catalog: Catalog, entry: Entry, trial: StoredTrial) -> Plot:
+    style, values = entry.members[0].style, _objective(catalog, trial)[:_MOST_REPLICATES]
     y = [short(value) if value == value else None for value in values]
     trace = scatter(range(1, len(y) + 1), y, "markers", "seed %{text}: %{y:.6~g}")
     trace |= {"text": trial.seeds[: len(y)], "marker": dot(style.marker, 6, style.colour)}

@@ -41,6 +41,9 @@ class Slice:
         return sentences(f"At {held}." if held else "", *more)
 
 
+Scene = Callable[[Slice], list[Block]]
+
+
 def by_value(members: Sequence[Member], name: str) -> dict[str, list[Member]]:
     """Numbers in rising order, anything else in the study's."""
     groups = grouped(members, lambda member: key_of(member.entry.values.get(name)))
@@ -59,14 +62,11 @@ def cascade(
     """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is."""
     for index, name in enumerate(names):
         if len(groups := by_value(members, name)) > 1:
-            options = [
-                Option(
-                    key,
-                    catalog.words.value(name, group[0].entry.values.get(name)),
-                    partial(cascade, catalog, group, names[index + 1 :], leaf, near),
-                )
-                for key, group in groups.items()
-            ]
+            options = []
+            for key, group in groups.items():
+                text = catalog.words.value(name, group[0].entry.values.get(name))
+                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, near)
+                options.append(Option(key, text, rest))
             wanted = key_of(near.values.get(name)) if near else None
             default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
             return choice(f"at.{name}", catalog.words.symbol(name), options, default)
@@ -89,29 +89,22 @@ def _along(catalog: Catalog, members: list[Member], name: str) -> list[Member]:
     return [member for member in members if member in kept]
 
 
-def across(catalog: Catalog, members: list[Member], x: str | None, most: int) -> str | None:
-    """The parameter that gets a panel for each value: `Words.panel`, or one that is swept throughout."""
+def sliced(
+    catalog: Catalog, members: list[Member], x: str | None, scene: Scene, most: int = MOST_PANELS
+) -> list[Block]:
+    """Panels go to `Words.panel`, or to a parameter that the study sweeps throughout."""
+    panels = None
     for name in sorted(catalog.varying, key=lambda name: name != catalog.words.panel):
         sizes = sorted(map(len, by_value(members, name).values())) if name != x else []
         if 1 < len(sizes) <= most and (2 * sizes[-2] >= sizes[-1] or name == catalog.words.panel):
-            return name
-    return None
-
-
-def sliced(
-    catalog: Catalog,
-    members: list[Member],
-    x: str | None,
-    scene: Callable[[Slice], list[Block]],
-    most: int = MOST_PANELS,
-) -> list[Block]:
-    panels = across(catalog, members, x, most)
+            panels = name
+            break
     rest = [name for name in catalog.varying if name not in (x, panels)]
     return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, panels)))
 
 
 def axis_options(
-    catalog: Catalog, members: list[Member], scene: Callable[[Slice], list[Block]], most: int = MOST_PANELS
+    catalog: Catalog, members: list[Member], scene: Scene, most: int = MOST_PANELS
 ) -> list[Option]:
     """The first axis shows every member; the others, only what was swept along them."""
     axes = shared_axes(catalog, members)

@@ -5,7 +5,9 @@ import io
 import json
 import xml.etree.ElementTree as ET
 
+import optistudy
 from optistudy.dashboard import dashboard, figures
+from optistudy.dashboard.fit_page import fit_page
 from optistudy.results.export import to_csv
 
 HOSTILE = """=1+1</script><img src="x" onerror="throw 1"><b>&amp; %{x} $a$"""
@@ -161,3 +163,16 @@ def test_the_page_follows_a_run_and_keeps_the_readers_selection(serve, read, own
     ]
     assert reader.page.evaluate(hidden)
     assert reader.page.text_content("#live") == "Live"
+
+
+@pytest.mark.slow
+def test_a_fit_is_drawn_in_the_same_shell(read, tmp_path):
+    small = {"days": 3, "doubling_time": "16h", "cells": 30, "max_replicates": 200}
+    counts = {8: 20, 10: 40, 12: 30, 14: 10}
+    fit = optistudy.fit(counts, out=tmp_path / "fit", backend="inline", quiet=True, **small)
+    (tmp_path / "page.html").write_text(fit_page(fit))
+    reader = read(tmp_path / "page.html", "")
+    assert fit.headline() in reader.text
+    assert fit.quality_sentence() in reader.text
+    assert [trace["name"] for trace in reader.traces("region")] == ["95% region", "best fit"]
+    assert reader.traces("spacings")[0]["y"][10] == 0.4

@@ -151,12 +151,10 @@ def _map(part: Slice, found: list[Standing], name: str, title: str, note: str, b
         traces = []
         kinds = grouped(group, lambda s: "tie" if s.tied else (s.leader.line, s.lead.relevant is False))
         for tiles in kinds.values():
-            values_of = [tile.leader.entry.values for tile in tiles]
-            places = {
-                "x": [columns.place(v.get(part.x or "")) if columns else 0 for v in values_of],
-                "base": [(rows.place(v.get(part.across or "")) if rows else 0) - 0.47 for v in values_of],
-            }
-            traces.append(_tiles(catalog, tiles, labelled=len(columns or "1") <= 24) | places)
+            values = [tile.leader.entry.values for tile in tiles]
+            along = [columns.place(v.get(part.x or "")) if columns else 0 for v in values]
+            base = [(rows.place(v.get(part.across or "")) if rows else 0) - 0.47 for v in values]
+            traces.append(_tiles(catalog, tiles, len(columns or "1") <= 24) | {"x": along, "base": base})
         panels.append(Panel(catalog.run_names[run] if by_run and len(catalog.runs) > 1 else "", x, y, traces))
     unit = words.label(catalog.objective).unit
     caption = part.caption(note, f"Leads are in {unit}." if unit and note else "")

@@ -35,16 +35,13 @@ def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
 
 
 def _reading(members: list[Member]) -> list[Block]:
-    def percent(member: Member, metric: str) -> float:
-        return 100 * member.entry.metric(metric)
-
     ranked = sorted(members, key=lambda member: member.entry.metric("mu"))
     ends = list(dict.fromkeys([ranked[-1], ranked[0]]))
-    starving = listed([f"{percent(m, 'starving_share'):.1f}% under {m.line}" for m in ends])
-    heterocysts = listed([f"{percent(m, 'f_measured'):.1f}%" for m in ends])
-    leaked = listed([f"{percent(m, 'leaked_share'):.0f}%" for m in ends])
+    starving = listed([f"{m.entry.metric('starving_share'):.1%} under {m.line}" for m in ends])
+    heterocysts = listed([f"{m.entry.metric('f_measured'):.1%}" for m in ends])
+    leaked = listed([f"{m.entry.metric('leaked_share'):.0%}" for m in ends])
     detail = f"Heterocysts, which do not grow, make up {heterocysts} of the cells"
-    if any(percent(member, "leaked_share") for member in ends):
+    if any(member.entry.metric("leaked_share") for member in ends):
         detail += f", and {leaked} of the nitrogen taken in leaks away"
     which = " These are the fastest and the slowest filament here." if len(ranked) > 2 else ""
     return [

@@ -115,8 +115,7 @@ def _curve_name(catalog: Catalog, member: Member, x: str) -> str:
 
 def _failures(catalog: Catalog) -> list[Block]:
     failed = [entry for entry in catalog.entries if entry.outcome and entry.outcome.verdict == "failed"]
-    if not failed:
-        return []
     rows = [[{"text": e.label, "condition": e.id}, e.note] for e in failed[:_MOST_FAILURES]]
     more = f"; the first {_MOST_FAILURES} are here, and all in the table" if len(rows) < len(failed) else ""
-    return [Listing(f"{count(len(failed), 'condition')} failed{more}", ["Condition", "Cause"], rows)]
+    title = f"{count(len(failed), 'condition')} failed{more}"
+    return [Listing(title, ["Condition", "Cause"], rows)] if failed else []

@@ -1,15 +1,13 @@
 """The paper's claims, and its Figures 2 to 6 redrawn from this run."""
 
 from collections import Counter
-from collections.abc import Callable
 from functools import cache, partial
 
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog
 from optistudy.dashboard.paper_figures import PaperFigures
-from optistudy.dashboard.plot import Plot
 from optistudy.paper import verify
-from optistudy.paper.evidence import TAU, Evidence, Missing
+from optistudy.paper.evidence import TAU, Evidence
 
 
 def view(catalog: Catalog) -> list[Block]:
@@ -37,12 +35,11 @@ def _paper(catalog: Catalog, run: int, figures: PaperFigures) -> list[Block]:
             again = "The same, with the literal rule (hold = 0)."
             rows.append(["", again, {"text": claim.literal.outcome}, claim.literal.measured])
     listing = Listing("The claims", ["No.", "Claim", "Outcome", "Measured"], rows)
-    drawn = {key: cache(partial(_drawn, key, make)) for key, make in figures.by_number().items()}
-    every: list[Callable[[], list[Block]]] = [*drawn.values(), lambda: [listing]]
+    draw, numbers = cache(figures.draw), "23456"
     options = [
-        Option("all", "Figures and claims", lambda: [block for draw in every for block in draw()]),
+        Option("all", "Figures and claims", lambda: [*(b for n in numbers for b in draw(n)), listing]),
         Option("claims", "The claims", lambda: [listing]),
-        *(Option(key, f"Figure {key}", draw) for key, draw in drawn.items()),
+        *(Option(number, f"Figure {number}", partial(draw, number)) for number in numbers),
     ]
     which = f"The run {catalog.run_names[run]}" if len(catalog.runs) > 1 else "This run"
     undecided = f", and leaves {tally['inconclusive']} open" if tally["inconclusive"] else ""
@@ -53,10 +50,3 @@ def _paper(catalog: Catalog, run: int, figures: PaperFigures) -> list[Block]:
         "otherwise. The verify command also prints the test that each claim must pass."
     )
     return [headline, Text(source, "detail"), *choice("show", "Show", options)]
-
-
-def _drawn(number: str, make: Callable[[], Plot]) -> list[Block]:
-    try:
-        return [make()]
-    except Missing as missing:
-        return [Text(f"Figure {number} cannot be drawn: {missing}.")]

@@ -9,7 +9,7 @@ from optistudy.dashboard.catalog import Catalog, Member, grouped
 from optistudy.dashboard.overlay import Overlay
 from optistudy.dashboard.plot import LOG, Plot, axis
 from optistudy.dashboard.quantities import panels_of
-from optistudy.dashboard.slices import Slice, by_value, cascade, evenly_chosen, shared_axes
+from optistudy.dashboard.slices import Slice, cascade, evenly_chosen, shared_axes
 
 _MOST_PANELS = 6
 _MOST_LINES = 6
@@ -30,26 +30,19 @@ def view(catalog: Catalog, measured: Sequence[Overlay] = ()) -> list[Block]:
     return choice("measured", "Measured series", options)
 
 
-def _closest(catalog: Catalog, ranking: Sequence[str]) -> list[Member]:
-    """A condition that several runs have is taken from the first."""
-    spaced = [entry for entry in catalog.entries if entry.outcome and entry.outcome.histogram]
-    by_id = {entry.condition.id: entry.members[0] for entry in reversed(spaced)}
-    return [by_id[key] for key in ranking if key in by_id][:_MOST_PANELS]
-
-
 def _simulated(catalog: Catalog, measured: Overlay | None) -> list[Block]:
     members = catalog.lines or catalog.members
     x = next(iter(shared_axes(catalog, members)), None)
-    closest = _closest(catalog, measured.ranking if measured else ())
+    # A condition that several runs have is taken from the first.
+    spaced = {e.condition.id: e for e in reversed(catalog.entries) if e.outcome and e.outcome.histogram}
+    closest = [spaced[key] for key in (measured.ranking if measured else ()) if key in spaced][:_MOST_PANELS]
     blocks: list[Block] = []
     near = next((m.entry for m in members if m.entry.values.get("leakage")), None)
     if measured and closest:
-        near = closest[0].entry
-        panels = [
-            histograms.panel(f"{rank}. {m.entry.label}", [m], measured) for rank, m in enumerate(closest, 1)
-        ]
-        for panel in panels:
-            panel.traces[-1]["showlegend"] = False
+        near, panels = closest[0], []
+        for rank, entry in enumerate(closest, 1):
+            panels.append(histograms.panel(f"{rank}. {entry.label}", entry.members[:1], measured))
+            panels[-1].traces[-1]["showlegend"] = False
         blocks += [
             Text(f"The closest to {measured.name} is {near.label}.", "finding"),
             Plot("closest", "The closest conditions, in order", panels, measured.caption, height=190),
@@ -68,18 +61,16 @@ def _scene(part: Slice, measured: Overlay | None, headline: bool) -> list[Block]
         return [Text("No finished condition here has two heterocysts, so there are no spacings.")]
     lines = dict(evenly_chosen(list(grouped(members, lambda member: member.line).items()), _MOST_LINES))
     members = [member for member in members if member.line in lines]
-    every = list(by_value(members, part.x).values()) if part.x else [members]
+    every = Slice(catalog, members, None, part.x).panels()
     groups = evenly_chosen(every, _MOST_PANELS)
-    titles = [catalog.words.values({part.x: g[0].entry.values.get(part.x)}) if part.x else "" for g in groups]
-    panels = [histograms.panel(title, group, measured) for title, group in zip(titles, groups, strict=True)]
+    panels = [histograms.panel(title, group, measured) for title, group in groups]
     some = "The Condition view has the histogram of every condition." if len(groups) < len(every) else ""
     meaning = "A spacing is the number of vegetative cells between two heterocysts."
     caption = part.caption(meaning, some, measured.caption if measured else "")
     blocks: list[Block] = [Text(_regularity(lines), "finding")] if headline else []
     blocks.append(Plot("histograms", "Spacing histograms", panels, caption, False, height=190))
     if len(groups) > 1:
-        titled = list(zip(titles, groups, strict=True))
-        collapse = [histograms.collapse(line, titled, line) for line in lines]
+        collapse = [histograms.collapse(line, groups, line) for line in lines]
         note = "Curves that fall together have one shape, whatever their mean."
         title = "Spacings scaled by their mean"
         blocks.append(Plot("collapse", title, collapse, part.caption(note), height=200))
