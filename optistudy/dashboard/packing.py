@@ -28,20 +28,18 @@ class _Packer:
     def __init__(self) -> None:
         self.chunks: list[str] = []
         self._open: list[str] = []
-        self._size = 0
 
     def add(self, blocks: list[Block]) -> tuple[int, int]:
         """Store these blocks and every branch under them. Returns their chunk, and their line in it."""
         line = json.dumps(list(map(self._plain, blocks)), separators=(",", ":"), check_circular=False)
-        if self._size > _CHUNK:
+        if sum(map(len, self._open)) > _CHUNK:
             self.close()
         self._open.append(line)
-        self._size += len(line)
         return len(self.chunks), len(self._open) - 1
 
     def close(self) -> None:
         self.chunks.append(base64.b64encode(zlib.compress("\n".join(self._open).encode(), 3)).decode())
-        self._open, self._size = [], 0
+        self._open = []
 
     def _plain(self, block: Block) -> dict[str, Any]:
         fields = {"kind": type(block).__name__.lower()} | vars(block)

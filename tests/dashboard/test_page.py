@@ -5,10 +5,13 @@ import io
 import json
 import xml.etree.ElementTree as ET
 
+import pytest
+
 import optistudy
 from optistudy.dashboard import dashboard, figures
 from optistudy.dashboard.fit_page import fit_page
 from optistudy.results.export import to_csv
+from optistudy.storage.wording import replay_text
 
 HOSTILE = """=1+1</script><img src="x" onerror="throw 1"><b>&amp; %{x} $a$"""
 OVERLAPS = """() => [...document.querySelectorAll(".plot")].flatMap((plot) => {
@@ -50,7 +53,10 @@ def test_a_point_leads_to_its_condition_by_mouse_and_by_keyboard(read, filaments
     point.click(force=True)
     page.wait_for_selector("main[data-view=condition]")
     assert page.url.endswith(f"#condition?id={row.condition}")
-    assert filaments.outcomes[row.condition].replay in reader.settled().text
+    (condition,) = (c for c in filaments.study.conditions if c.id == row.condition)
+    replay = replay_text(filaments.study, condition, filaments.outcomes[row.condition])
+    assert replay.startswith("optistudy simulate")
+    assert replay in reader.settled().text
     names = {trace.get("name") for trace in reader.traces("response")}
     assert {"trials: scan", "estimated response", "limit when starved", "optimum, on fresh seeds"} <= names
 
