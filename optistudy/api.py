@@ -57,7 +57,7 @@ def run(
     """
     folder = None if out is None else out_folder(out)
     placement, reporter = Placement(backend, workers, address, wait), Reporter(quiet)
-    found = read_study(study, lambda message: reporter.warn(f"Warning: {message}"))
+    found = read_study(study, reporter.caution)
     return _run(found, folder or Path("runs", found.name), placement, reporter, dashboard)
 
 
@@ -114,23 +114,15 @@ def fit(
     from optistudy.lab.reading import OPTIONS, read_spacings
 
     series = only_series(read_spacings(data, **{name: keys.pop(name) for name in OPTIONS if name in keys}))
-    placement = Placement(backend, workers, address, wait)
-    return fit_measured(series, keys, seed, max_replicates, out, placement, quiet)
+    placement = {"backend": backend, "workers": workers, "address": address, "wait": wait}
+    return fit_measured(series, keys, seed, max_replicates, out, quiet, **placement)
 
 
 def fit_measured(
-    data: "Measured",
-    keys: dict[str, Any],
-    seed: int,
-    budget: int | None,
-    out: str | os.PathLike[str] | None,
-    placement: Placement,
-    quiet: bool,
+    data: "Measured", keys: dict[str, Any], seed: int, budget: int | None, out: Any, quiet: bool, **where: Any
 ) -> "Fit":
     from optistudy.lab.fitting import fit_series
 
     reporter = Reporter(quiet)
-    run = partial(_run, placement=placement, reporter=reporter, dashboard=True)
-    return fit_series(
-        data, keys, seed, budget, out, run, lambda message: reporter.warn(f"Warning: {message}")
-    )
+    run = partial(_run, placement=Placement(**where), reporter=reporter, dashboard=True)
+    return fit_series(data, keys, seed, budget, out, run, reporter.caution)

@@ -1,34 +1,14 @@
-"""The command line: parse, call, print. A command imports what it needs only when it runs."""
+"""The command line: parse, call, print."""
 
-import argparse
 import atexit
 import gc
+import importlib
 import os
 import sys
 from collections.abc import Sequence
 
-from optistudy.cli import check, dashboard, export, fit, new, run, schema, simulate, spacing, verify
+from optistudy.cli.parser import build_parser
 from optistudy.errors import InputError, RunError
-from optistudy.version import VERSION
-
-COMMANDS = (run, simulate, check, new, schema, dashboard, export, verify, spacing, fit)
-"""Modules with `add(commands)`, which adds a parser whose `handle` default returns the exit status."""
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="optistudy",
-        description="Find the fastest-growing heterocyst placement in cyanobacterial filaments, "
-        "or the optimum of your own noisy model, with honest intervals.",
-        epilog="To begin: optistudy run quick. Exit status: 0 done, 1 a condition failed or the run had to "
-        "stop, "
-        "2 bad input, 130 interrupted.",
-    )
-    parser.add_argument("--version", action="version", version=f"optistudy {VERSION}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in COMMANDS:
-        command.add(commands)
-    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,11 +23,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.keys += rest
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    if not hasattr(arguments, "handle"):
+    if arguments.command is None:
         parser.print_help(sys.stderr)
         return 2
     try:
-        status: int = arguments.handle(arguments)
+        status: int = importlib.import_module(f"optistudy.cli.{arguments.command}").handle(arguments)
         sys.stdout.flush()
         return status
     except (InputError, RunError) as error:

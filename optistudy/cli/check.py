@@ -2,32 +2,18 @@
 
 import argparse
 import textwrap
-from typing import TYPE_CHECKING, Any
 
 from optistudy.cli.printing import print_table, printable, warn
-
-if TYPE_CHECKING:
-    from optistudy.search.problem import Dimension
-    from optistudy.study.definition import Study
+from optistudy.execution.local_ray import usable_cores
+from optistudy.running.progress import duration
+from optistudy.search.problem import Dimension
+from optistudy.study.definition import Study
+from optistudy.study.reading import read_study
 
 MOST_ROWS = 200
 
 
-def add(commands: Any) -> None:
-    summary = "validate a study, list its conditions and estimate its cost"
-    parser = commands.add_parser(
-        "check", help=summary, description=f"{summary.capitalize()}. Runs no search."
-    )
-    parser.add_argument("study", metavar="STUDY", help="a study file, or a bundled study")
-    parser.add_argument(
-        "--all", action="store_true", help=f"list every condition, not only the first {MOST_ROWS}"
-    )
-    parser.set_defaults(handle=handle)
-
-
 def handle(arguments: argparse.Namespace) -> int:
-    from optistudy.study.reading import read_study
-
     study = read_study(arguments.study, warn)
     if study.model.sources:
         study.model.prepare(study.samples(study.conditions))
@@ -37,7 +23,7 @@ def handle(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _print_conditions(study: "Study", most: int | None) -> None:
+def _print_conditions(study: Study, most: int | None) -> None:
     names = [name for name in study.parameters() if name != study.model.selector]
     rows = []
     for condition in study.conditions[:most]:
@@ -52,7 +38,7 @@ def _print_conditions(study: "Study", most: int | None) -> None:
     print()
 
 
-def _print_settings(study: "Study") -> None:
+def _print_settings(study: Study) -> None:
     for dimension in dict.fromkeys(d for condition in study.conditions for d in condition.dimensions):
         print(printable(_range_text(dimension, study)))
     named = {*study.parameters(), *study.searched()}
@@ -73,7 +59,7 @@ def _print_settings(study: "Study") -> None:
     )
 
 
-def _range_text(dimension: "Dimension", study: "Study") -> str:
+def _range_text(dimension: Dimension, study: Study) -> str:
 
     def show(value: float) -> str:
         return study.model.words.value(dimension.name, value)
@@ -88,10 +74,7 @@ def _range_text(dimension: "Dimension", study: "Study") -> str:
     return f"Search: {dimension.name} {ends}{shape}, tolerance {tolerance}"
 
 
-def _print_cost(study: "Study") -> None:
-    from optistudy.execution.local_ray import usable_cores
-    from optistudy.running.progress import duration
-
+def _print_cost(study: Study) -> None:
     searched = sum(bool(condition.dimensions) for condition in study.conditions)
     most, seconds = 0, 0.0
     for condition in study.conditions:

@@ -4,58 +4,26 @@ import argparse
 import json
 import sys
 import textwrap
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TextIO
 
-from optistudy.cli.measured_options import add_file_options, cell, read_measured
-from optistudy.cli.options import add_run_options, key_values, run_options
+from optistudy.api import fit_measured
+from optistudy.cli.measured_options import cell, read_measured
+from optistudy.cli.options import key_values, run_options
 from optistudy.cli.printing import print_table, printable
-
-if TYPE_CHECKING:
-    from optistudy.lab.fit_result import Fit
+from optistudy.dashboard.fit_page import fit_page
+from optistudy.lab.fit_result import TABLE, Fit
+from optistudy.lab.fitting import only_series
+from optistudy.storage.directory import write_whole
 
 PAGE = "fit.html"
 SLICES = 9
 WIDTH = 100
 
 
-def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "fit",
-        help="find the τ and leakage that explain measured spacings",
-        description="Find the τ and leakage that best explain one measured series, and the 95% region that "
-        "fits. Run again, it resumes. Example: optistudy fit counts.csv --where strain=WT efn=2uM",
-    )
-    add_file_options(parser)
-    parser.add_argument(
-        "keys",
-        nargs="*",
-        metavar="KEY=VALUE",
-        help="a value holds a parameter fixed (efn=5uM, doubling_time=22h, tau=8h), and LOW..HIGH fits it "
-        "(default: tau=1h..20h leakage=0..30%%)",
-    )
-    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
-    parser.add_argument(
-        "--max-replicates",
-        type=int,
-        metavar="N",
-        help="filaments to simulate for the region (default: 1500, or 3000 for over 2000 intervals)",
-    )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    add_run_options(parser, "runs/fit-<series>-<mark>")
-    parser.set_defaults(handle=handle)
-
-
 def handle(arguments: argparse.Namespace) -> int:
-    from optistudy.api import fit_measured
-    from optistudy.execution.backends import Placement
-    from optistudy.lab.fitting import only_series
-
     options, keys = run_options(arguments), key_values(arguments.keys)
-    placement = Placement(*(options[name] for name in ("backend", "workers", "address", "wait")))
     data = only_series(read_measured(arguments))
-    found = fit_measured(
-        data, keys, arguments.seed, arguments.max_replicates, options["out"], placement, options["quiet"]
-    )
+    found = fit_measured(data, keys, arguments.seed, arguments.max_replicates, **options)
     if arguments.json:
         print(json.dumps(found.to_json()))
     else:
@@ -69,7 +37,7 @@ def _say(*sentences: str) -> None:
         print(textwrap.fill(printable(sentence), WIDTH, break_on_hyphens=False))
 
 
-def _print_fit(found: "Fit") -> None:
+def _print_fit(found: Fit) -> None:
     _say(found.headline(), f"Held fixed: {found.held_text()}.")
     print()
     rows = []
@@ -88,7 +56,7 @@ def _print_fit(found: "Fit") -> None:
         _say(*found.notes)
 
 
-def _print_region(found: "Fit") -> None:
+def _print_region(found: Fit) -> None:
     *first, last = (axis.name for axis in found.region.axes)
     _say(f"The 95% region covers {found.region.share_of_range:.1%} of the range:")
     stretches: dict[float, list[str]] = {}
@@ -101,10 +69,6 @@ def _print_region(found: "Fit") -> None:
     print_table([found.words.symbol(name) for name in (*(first or [""]), last)], rows)
 
 
-def _write_page(found: "Fit", stream: TextIO) -> None:
-    from optistudy.dashboard.fit_page import fit_page
-    from optistudy.lab.fit_result import TABLE
-    from optistudy.storage.directory import write_whole
-
+def _write_page(found: Fit, stream: TextIO) -> None:
     write_whole(found.path / PAGE, fit_page(found))
     print(f"\nRegion:  {found.path / TABLE}\nPicture: {found.path / PAGE}", file=stream)

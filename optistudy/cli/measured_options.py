@@ -2,50 +2,14 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING
 
 from optistudy.cli.printing import printable
 from optistudy.errors import InputError
-
-if TYPE_CHECKING:
-    from optistudy.lab.measured import Measured
-
-
-def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="intervals or a histogram, as CSV, TSV or xlsx, to 20 MB"
-    )
-    add = parser.add_argument_group(
-        "choosing the data (--column, --by and --where may be repeated)"
-    ).add_argument
-    add(
-        "--column",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="the column of intervals, or a histogram's series; a name or a position",
-    )
-    add("--by", action="append", default=[], metavar="NAME", help="one series for each value in this column")
-    add("--where", action="append", default=[], metavar="NAME=VALUE", help="keep only these rows")
-    add(
-        "--n", type=int, metavar="COUNT", help="how many intervals were counted, for fractions or percentages"
-    )
-    add("--no-adjacent", action="store_true", help="leave out spacings of 0, in the data and in simulations")
-    add("--open-from", type=int, metavar="K", help='the bin K means "K or more"')
-    add = parser.add_argument_group("when the file is ambiguous").add_argument
-    add(
-        "--shape",
-        choices=["intervals", "histogram", "list"],
-        help="columns of intervals, bins with their counts, or every number an interval",
-    )
-    add("--sheet", metavar="NAME", help="the workbook's sheet")
-    add("--header-row", type=int, metavar="N", help="the row with the names; 0 if there is none")
-    add("--encoding", metavar="NAME", help="of a text file that is neither Unicode nor Windows-1252")
+from optistudy.lab.measured import Measured
+from optistudy.lab.reading import OPTIONS, ReadOptions, read_series
 
 
-def read_measured(arguments: argparse.Namespace) -> list["Measured"]:
-    from optistudy.lab.reading import OPTIONS, ReadOptions, read_series
-
+def read_measured(arguments: argparse.Namespace) -> list[Measured]:
     where: dict[str, list[str]] = {}
     for word in arguments.where:
         name, equals, value = word.partition("=")

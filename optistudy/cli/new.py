@@ -1,7 +1,7 @@
 """`optistudy new`."""
 
 import argparse
-from typing import Any
+import shlex
 
 from optistudy.errors import InputError
 
@@ -37,18 +37,7 @@ tau = { low = "1 h", high = "20 h", tolerance = "1 h" }
 """
 
 
-def add(commands: Any) -> None:
-    summary = "write a commented study file to start from"
-    parser = commands.add_parser("new", help=summary, description=f"{summary.capitalize()}.")
-    parser.add_argument(
-        "name", nargs="?", default="study", metavar="NAME", help="writes NAME.toml (default: study)"
-    )
-    parser.set_defaults(handle=handle)
-
-
 def handle(arguments: argparse.Namespace) -> int:
-    import shlex
-
     path = arguments.name.removesuffix(".toml") + ".toml"
     try:
         with open(path, "x", encoding="utf-8") as file:

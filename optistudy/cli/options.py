@@ -4,39 +4,14 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
+from optistudy.checks import within
 from optistudy.errors import InputError
-
-
-def add_run_options(parser: argparse.ArgumentParser, default_out: str) -> None:
-    parser.add_argument("--out", metavar="DIR", help=f"the run directory (default: {default_out})")
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="the most Ray actors (default: one a usable core)"
-    )
-    parser.add_argument(
-        "--address",
-        metavar="ADDR",
-        help="join this Ray cluster, HOST:PORT or auto (default: RAY_ADDRESS, or a private Ray)",
-    )
-    parser.add_argument(
-        "--backend",
-        choices=["ray", "inline"],
-        default="ray",
-        help="inline gives the same numbers without Ray",
-    )
-    parser.add_argument(
-        "--wait",
-        metavar="TIME",
-        default=30,
-        help="how long to wait for a cluster's first free CPU (default: 30s)",
-    )
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+from optistudy.study.replay import read_argument
+from optistudy.units import quantity
 
 
 def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """As `optistudy.run` takes them."""
-    from optistudy.checks import within
-    from optistudy.units import quantity
-
     with within(f"--wait {arguments.wait}"):
         if (wait := quantity(arguments.wait, "seconds")) <= 0:
             raise InputError("the wait must be above 0")
@@ -45,8 +20,6 @@ def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def key_values(words: Iterable[str]) -> dict[str, Any]:
-    from optistudy.study.replay import read_argument
-
     keys = {}
     for word in words:
         key, equals, value = word.partition("=")

@@ -2,36 +2,17 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING, Any
 
-from optistudy.cli.options import add_run_options, run_options
-
-if TYPE_CHECKING:
-    from optistudy.api import Results
+from optistudy.api import Results, run
+from optistudy.cli.options import run_options
+from optistudy.cli.printing import print_table, printable
+from optistudy.words import Words, with_interval
 
 MOST_ROWS = 120
 MOST_NOTES = 12
 
 
-def add(commands: Any) -> None:
-    summary = "run a study, or resume it"
-    parser = commands.add_parser(
-        "run",
-        help=summary,
-        description="Find the optimum in every condition of a study. Run again, it resumes.",
-    )
-    parser.add_argument(
-        "study", metavar="STUDY", help="a study file, or a bundled study such as quick or paper"
-    )
-    add_run_options(parser, "runs/<study>")
-    parser.add_argument("--no-dashboard", action="store_true", help="write no dashboard.html")
-    parser.add_argument("--timings", action="store_true", help="say where the time went")
-    parser.set_defaults(handle=handle)
-
-
 def handle(arguments: argparse.Namespace) -> int:
-    from optistudy.api import run
-
     results = run(arguments.study, dashboard=not arguments.no_dashboard, **run_options(arguments))
     _print_optima(results)
     print(f"\nTable:     {results.path / 'optima.csv'}")
@@ -43,10 +24,7 @@ def handle(arguments: argparse.Namespace) -> int:
     return _report_failures(results)
 
 
-def _print_optima(results: "Results") -> None:
-    from optistudy.cli.printing import print_table, printable
-    from optistudy.words import Words, with_interval
-
+def _print_optima(results: Results) -> None:
     study = results.study
     words = study.model.words
     units = study.model.units | {name: words.label(name).unit for name in study.model.metrics}
@@ -99,9 +77,7 @@ def _print_optima(results: "Results") -> None:
         print("(*) See the note in optima.csv.")
 
 
-def _report_failures(results: "Results") -> int:
-    from optistudy.cli.printing import printable
-
+def _report_failures(results: Results) -> int:
     failed, study = results.failed, results.study
     if not failed:
         return 0

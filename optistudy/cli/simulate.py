@@ -1,40 +1,17 @@
 """`optistudy simulate`."""
 
 import argparse
+import json
 import sys
-from typing import Any
 
 from optistudy.cli.options import key_values
-
-
-def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "simulate",
-        help="simulate one point, or replay a stored replicate",
-        description="Simulate one point on one core. Example: optistudy simulate strategy=local tau=8h "
-        "leakage=1%",
-    )
-    parser.add_argument(
-        "keys", nargs="*", metavar="KEY=VALUE", help="a parameter, engine=euler, or model=FILE.py:FUNCTION"
-    )
-    parser.add_argument(
-        "--replicates", type=int, default=1, metavar="N", help="how many simulations (default: 1)"
-    )
-    parser.add_argument(
-        "--seed", type=int, default=0, metavar="S", help="the first replicate's seed (default: 0)"
-    )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.set_defaults(handle=handle)
+from optistudy.cli.printing import print_table, warn
+from optistudy.model import ReplicateError
+from optistudy.running.point import simulate_point
+from optistudy.words import rounded
 
 
 def handle(arguments: argparse.Namespace) -> int:
-    import json
-
-    from optistudy.cli.printing import print_table, warn
-    from optistudy.model import ReplicateError
-    from optistudy.running.point import simulate_point
-    from optistudy.words import rounded
-
     try:
         found = simulate_point(key_values(arguments.keys), arguments.replicates, arguments.seed, warn)
     except ReplicateError as error:

@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from optistudy.cli.measured_options import add_file_options, cell, note, read_measured
+from optistudy.cli.measured_options import cell, note, read_measured
 from optistudy.cli.printing import print_table, printable
 from optistudy.errors import InputError
+from optistudy.lab.measured import Measured
+from optistudy.lab.report import overlay, series_report
 
 if TYPE_CHECKING:
     from optistudy.api import Results
-    from optistudy.lab.measured import Measured
 
 PAGE = "spacing.html"
 MOST_ROWS = 20
@@ -20,25 +21,7 @@ MOST_ROWS = 20
 FEW_ROWS = 3
 
 
-def add(commands: Any) -> None:
-    parser = commands.add_parser(
-        "spacing",
-        help="summarise measured spacings, and compare them with a run",
-        description="Summarise measured heterocyst spacings, and rank a run's conditions by their distance "
-        "to them. Example: optistudy spacing counts.xlsx --by strain --against runs/quick",
-    )
-    add_file_options(parser)
-    parser.add_argument("--against", metavar="DIR", help="a run directory")
-    parser.add_argument("--out", metavar="FILE", help=f"the page that --against writes (default: DIR/{PAGE})")
-    parser.add_argument(
-        "--json", action="store_true", help="print a JSON list with an object for each series"
-    )
-    parser.set_defaults(handle=handle)
-
-
 def handle(arguments: argparse.Namespace) -> int:
-    from optistudy.lab.report import series_report
-
     if arguments.out and arguments.against is None:
         raise InputError("--out names the page that --against DIR writes: give that too")
     if arguments.out and not arguments.out.lower().endswith((".html", ".htm")):
@@ -67,8 +50,8 @@ def handle(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _advise(measured: list["Measured"]) -> None:
-    def names(series: list["Measured"]) -> str:
+def _advise(measured: list[Measured]) -> None:
+    def names(series: list[Measured]) -> str:
         return series[0].name + (f" and {len(series) - 1} more" if len(series) > 1 else "")
 
     if unknown := [series for series in measured if series.n is None]:
@@ -126,10 +109,9 @@ def _print_ranking(series: dict[str, Any], most: int) -> None:
 
 
 def _write_page(
-    arguments: argparse.Namespace, results: "Results", measured: list["Measured"], found: list[dict[str, Any]]
+    arguments: argparse.Namespace, results: "Results", measured: list[Measured], found: list[dict[str, Any]]
 ) -> None:
     from optistudy.dashboard import dashboard
-    from optistudy.lab.report import overlay
     from optistudy.storage.directory import write_export
 
     overlays = [overlay(series, row["against"]) for series, row in zip(measured, found, strict=True)]

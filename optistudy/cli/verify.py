@@ -5,25 +5,15 @@ import json
 import sys
 import textwrap
 from collections import Counter
-from typing import Any
 
+from optistudy.api import load
 from optistudy.cli.printing import printable
+from optistudy.paper import verify
 
 _INDENT = 18
 
 
-def add(commands: Any) -> None:
-    summary = "check the paper's claims against a run of the paper study"
-    parser = commands.add_parser("verify", help=summary, description=f"{summary.capitalize()}.")
-    parser.add_argument("directory", metavar="DIR", help="a run directory, as from: optistudy run paper")
-    parser.add_argument("--json", action="store_true", help="print a list of objects, one a claim")
-    parser.set_defaults(handle=handle)
-
-
 def handle(arguments: argparse.Namespace) -> int:
-    from optistudy.api import load
-    from optistudy.paper import verify
-
     results = load(arguments.directory)
     claims = verify(results)
     if arguments.json:

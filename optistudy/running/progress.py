@@ -33,6 +33,9 @@ class Reporter:
         self.clear()
         print(message, file=sys.stderr, flush=True)
 
+    def caution(self, message: str) -> None:
+        self.warn(f"Warning: {message}")
+
     def say(self, message: str) -> None:
         if not self._quiet:
             self.warn(message)

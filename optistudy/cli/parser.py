@@ -1,0 +1,143 @@
+"""Every command's arguments. A command's own module is imported only to run it, so `--help` is instant."""
+
+from argparse import ArgumentParser
+from typing import Any
+
+from optistudy.version import VERSION
+
+TABLES = ("optima", "trials", "replicates", "spacings", "comparison")
+FORMATS = ("csv", "parquet", "json")
+
+
+def build_parser() -> ArgumentParser:
+    """`command` names the module of `optistudy.cli` whose `handle(arguments)` returns the exit status."""
+    parser = ArgumentParser(
+        prog="optistudy",
+        description="Find the fastest-growing heterocyst placement in cyanobacterial filaments, "
+        "or the optimum of your own noisy model, with honest intervals.",
+        epilog="To begin: optistudy run quick. Exit status: 0 done, 1 a condition failed or the run had to "
+        "stop, 2 bad input, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"optistudy {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+    for add_commands in (_to_run_studies, _to_read_results, _for_measurements):
+        add_commands(commands)
+    return parser
+
+
+def _command(commands: Any, name: str, summary: str, more: str = "") -> Any:
+    description = f"{summary[0].upper()}{summary[1:]}. {more}"
+    return commands.add_parser(name, help=summary.replace("%", "%%"), description=description)
+
+
+def _to_run_studies(commands: Any) -> None:
+    run = _command(commands, "run", "run a study, or resume it", "It finds the optimum in every condition.")
+    run.add_argument("study", metavar="STUDY", help="a study file, or a bundled study such as quick or paper")
+    _add_run_options(run, "runs/<study>")
+    run.add_argument("--no-dashboard", action="store_true", help="write no dashboard.html")
+    run.add_argument("--timings", action="store_true", help="say where the time went")
+
+    summary = "simulate one point, or replay a stored replicate"
+    example = "It uses one core. Example: optistudy simulate strategy=local tau=8h leakage=1%"
+    add = _command(commands, "simulate", summary, example).add_argument
+    add("keys", nargs="*", metavar="KEY=VALUE", help="a parameter, engine=euler, or model=FILE.py:FUNCTION")
+    add("--replicates", type=int, default=1, metavar="N", help="how many simulations (default: 1)")
+    add("--seed", type=int, default=0, metavar="S", help="the first replicate's seed (default: 0)")
+    add("--json", action="store_true", help="print one JSON object")
+
+    summary = "validate a study, list its conditions and estimate its cost"
+    add = _command(commands, "check", summary, "Runs no search.").add_argument
+    add("study", metavar="STUDY", help="a study file, or a bundled study")
+    add("--all", action="store_true", help="list every condition, however many")
+
+    add = _command(commands, "new", "write a commented study file to start from").add_argument
+    add("name", nargs="?", default="study", metavar="NAME", help="writes NAME.toml (default: study)")
+
+    _command(commands, "schema", "print the JSON Schema of study files, for an editor")
+
+
+def _to_read_results(commands: Any) -> None:
+    summary = "make the dashboard of one run, or of several side by side"
+    add = _command(commands, "dashboard", summary).add_argument
+    add("directories", metavar="DIR", nargs="+", help="run directories")
+    add("--out", metavar="FILE", help="default: DIR/dashboard.html, or ./comparison.html for several runs")
+    add("--serve", action="store_true", help="follow running studies live, on 127.0.0.1")
+    add("--port", type=int, metavar="N", help="for --serve (default: any free one)")
+
+    add = _command(commands, "export", "write one of a run's tables").add_argument
+    add("directory", metavar="DIR", help="a run directory")
+    add("--table", choices=TABLES, default="optima", help="default: optima")
+    add("--format", choices=FORMATS, help="default: by the ending of --out, or csv")
+    add("--out", metavar="FILE", help="default: standard output")
+
+    add = _command(
+        commands, "verify", "check the paper's claims against a run of the paper study"
+    ).add_argument
+    add("directory", metavar="DIR", help="a run directory, as from: optistudy run paper")
+    add("--json", action="store_true", help="print a list of objects, one a claim")
+
+
+def _for_measurements(commands: Any) -> None:
+    summary = "summarise measured spacings, and rank a run's conditions by their distance to them"
+    example = "Example: optistudy spacing counts.xlsx --by strain --against runs/quick"
+    add = _add_file_options(_command(commands, "spacing", summary, example)).add_argument
+    add("--against", metavar="DIR", help="a run directory")
+    add("--out", metavar="FILE", help="the page that --against writes (default: DIR/spacing.html)")
+    add("--json", action="store_true", help="print a JSON list with an object for each series")
+
+    summary = "find the τ and leakage that explain measured spacings, and the 95% region that fits"
+    example = "Run again, it resumes. Example: optistudy fit counts.csv --where strain=WT efn=2uM"
+    fit = _add_file_options(_command(commands, "fit", summary, example))
+    keys = (
+        "a value holds a parameter fixed (efn=5uM, doubling_time=22h, tau=8h), and LOW..HIGH fits it "
+        "(default: tau=1h..20h leakage=0..30%%)"
+    )
+    budget = "filaments to simulate for the region (default: 1500, or 3000 for over 2000 intervals)"
+    fit.add_argument("keys", nargs="*", metavar="KEY=VALUE", help=keys)
+    fit.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    fit.add_argument("--max-replicates", type=int, metavar="N", help=budget)
+    fit.add_argument("--json", action="store_true", help="print one JSON object")
+    _add_run_options(fit, "runs/fit-<series>-<mark>")
+
+
+def _add_run_options(parser: ArgumentParser, default_out: str) -> None:
+    add = parser.add_argument
+    add("--out", metavar="DIR", help=f"the run directory (default: {default_out})")
+    add("--workers", type=int, metavar="N", help="the most Ray actors (default: one a usable core)")
+    cluster = "join this Ray cluster, HOST:PORT or auto (default: RAY_ADDRESS, or a private Ray)"
+    add("--address", metavar="ADDR", help=cluster)
+    add(
+        "--backend",
+        choices=["ray", "inline"],
+        default="ray",
+        help="inline gives the same numbers without Ray",
+    )
+    add(
+        "--wait", metavar="TIME", default=30, help="how long to wait for a cluster's first CPU (default: 30s)"
+    )
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def _add_file_options(parser: ArgumentParser) -> ArgumentParser:
+    parser.add_argument(
+        "file", metavar="FILE", help="intervals or a histogram, as CSV, TSV or xlsx, to 20 MB"
+    )
+    add = parser.add_argument_group(
+        "choosing the data (--column, --by and --where may be repeated)"
+    ).add_argument
+    column = "the column of intervals, or a histogram's series; a name or a position"
+    add("--column", action="append", default=[], metavar="NAME", help=column)
+    add("--by", action="append", default=[], metavar="NAME", help="one series for each value in this column")
+    add("--where", action="append", default=[], metavar="NAME=VALUE", help="keep only these rows")
+    add(
+        "--n", type=int, metavar="COUNT", help="how many intervals were counted, for fractions or percentages"
+    )
+    add("--no-adjacent", action="store_true", help="leave out spacings of 0, in the data and in simulations")
+    add("--open-from", type=int, metavar="K", help='the bin K means "K or more"')
+    add = parser.add_argument_group("when the file is ambiguous").add_argument
+    shape = "columns of intervals, bins with their counts, or every number an interval"
+    add("--shape", choices=["intervals", "histogram", "list"], help=shape)
+    add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add("--header-row", type=int, metavar="N", help="the row with the names; 0 if there is none")
+    add("--encoding", metavar="NAME", help="of a text file that is neither Unicode nor Windows-1252")
+    return parser
