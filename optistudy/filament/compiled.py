@@ -13,13 +13,13 @@ import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from optistudy.filament.declarations import Rule
-from optistudy.filament.rules import BUILT_IN
 from optistudy.filament.state import State
+from optistudy.filament.strategies import BUILT_IN
 
 _Code = dict[str, tuple[str, Any]]
 """By function: its symbol, and its library as numba serialises it."""
@@ -35,8 +35,8 @@ def engine() -> Callable[[State], int]:
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(State))(_core()["engine"])
 
 
-def rule_address(rule: Rule, source: str) -> int:
-    """Of the compiled rule. `source` is the text of a user's file."""
+def rule_address(rule: Rule, sources: Mapping[str, str]) -> int:
+    """Of the compiled rule. `sources` maps the name of a user's file to its text."""
     if rule.name in BUILT_IN:
         return _core()[rule.name]
 
@@ -46,6 +46,7 @@ def rule_address(rule: Rule, source: str) -> int:
         return {"rule": build.users_rule(rule)}
 
     _start_runtime()
+    source = sources[rule.name.rpartition(":")[0]]
     return _addresses(f"{rule.name}\n{source}", f"the rule {rule.name}", compile_rule)["rule"]
 
 
@@ -54,7 +55,7 @@ def _core() -> dict[str, int]:
         from optistudy.filament.kernel import build
 
         rules = {name: build.built_in_rule(rule) for name, rule in BUILT_IN.items()}
-        return {"engine": build.engines(), **rules}
+        return {"engine": build.engine(), **rules}
 
     return _addresses("core", "the simulator (once on this machine; about 15 s)", compile_core)
 
@@ -79,11 +80,8 @@ def _load_or_compile(name: str, title: str, compile_all: Callable[[], dict[str, 
             return _link(code)
         print(f"Compiling {title}...", file=sys.stderr, flush=True)
         functions = compile_all()
-        _write(
-            folder,
-            name,
-            {key: (f.native_name, f._library.serialize_using_object_code()) for key, f in functions.items()},
-        )
+        code = {k: (f.native_name, f._library.serialize_using_object_code()) for k, f in functions.items()}
+        _write(folder, name, code)
     _libraries.extend(functions.values())
     return {key: function.address for key, function in functions.items()}
 

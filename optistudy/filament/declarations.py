@@ -9,6 +9,8 @@ from optistudy.filament.ring import Ring
 from optistudy.parameter import Parameter
 
 MAX_RULE_PARAMETERS = 16
+HOURS_IN = {"seconds": 1 / 3600, "hours": 1.0, "days": 24.0}
+"""The kinds of parameter that are times."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Rule:
     """The parameter at or below which a cell's free nitrogen counts as low; None for 0, which is starving."""
     clocks: bool = True
     """False for a rule that never asks which cells are low, which spares the engine their clocks."""
+    delays: tuple[str, ...] | None = None
+    """The parameters that say how long a cell waits to convert; None if the rule does not declare them."""
 
     def __call__(self, ring: Ring, *parameters: float) -> None:
         """One rule may build on another."""
@@ -34,7 +38,10 @@ class Rule:
 
 
 def rule(
-    *parameters: Parameter, level: str | None = None, clocks: bool = True
+    *parameters: Parameter,
+    level: str | None = None,
+    clocks: bool = True,
+    delay: str | tuple[str, ...] | None = None,
 ) -> Callable[[Callable[..., None]], Rule]:
     """Declare a function of a ring and these parameters to be a placement rule. See docs/rules.md."""
     if not all(isinstance(parameter, Parameter) for parameter in parameters):
@@ -44,6 +51,10 @@ def rule(
     declared = {parameter.name: parameter for parameter in parameters}
     if level is not None and level not in declared:
         raise InputError(f"level={level!r} must name one of the rule's parameters")
+    delays = None if delay is None else tuple(delay) if isinstance(delay, tuple | list) else (delay,)
+    times = [parameter.name for parameter in parameters if parameter.kind in HOURS_IN]
+    if not all(name in times for name in delays or ()):
+        raise InputError(f"delay={delay!r} must name a parameter of the kind seconds, hours or days")
 
     def declare(place: Callable[..., None]) -> Rule:
         place = getattr(place, "py_func", place)  # already under @njit
@@ -54,6 +65,6 @@ def rule(
                 f"def {place.__name__}({', '.join(['ring', *declared])})"
             )
         own = {name: declared[name] for name in arguments[1:]}
-        return Rule(place.__name__.replace("_", "-"), own, place, level, clocks)
+        return Rule(place.__name__.replace("_", "-"), own, place, level, clocks, delays)
 
     return declare

@@ -3,10 +3,10 @@
 import math
 
 from optistudy.filament import portable
-from optistudy.filament.state import FIRST_SAMPLED_STAGE, STAGES, State
+from optistudy.filament.state import FIRST_SAMPLE, STAGES, State
+from optistudy.filament.stepping import HOUR
 
-_SAMPLES = range(FIRST_SAMPLED_STAGE, STAGES)
-_DAY = 86400.0
+_SAMPLES = range(FIRST_SAMPLE, STAGES)
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -20,7 +20,7 @@ def metrics(state: State) -> dict[str, float]:
     fixed = state.fixed - state.stage_fixed[1]
     taken_in = fixed + (state.imported - state.stage_imported[1])
     mu = portable.log(today / yesterday) / 24
-    has_day_before = state.stage_end[1] >= _DAY
+    has_day_before = state.stage_end[1] >= 24 * HOUR
     fraction = sum(heterocysts[k] / cells[k] for k in _SAMPLES) / len(_SAMPLES)
     count, total = state.spacing_count, state.spacing_sum
     return {

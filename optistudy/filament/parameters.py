@@ -5,8 +5,11 @@ from typing import Any
 
 from optistudy.errors import InputError
 from optistudy.filament import stepping
+from optistudy.filament.declarations import Rule
+from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
-from optistudy.parameter import Parameter, SearchRange, check_value
+from optistudy.parameter import Parameter, SearchRange
+from optistudy.parameter import check_value as _check_given
 
 __all__ = [
     "METRICS",
@@ -108,6 +111,12 @@ METRIC_DESCRIPTIONS = {
 METRICS: tuple[str, ...] = tuple(METRIC_DESCRIPTIONS)
 
 
+def check_value(parameter: Parameter, value: object) -> None:
+    """Raise `InputError` unless the parameter can take it. A common one with no default may be None."""
+    if not (value is None and parameter.default is None and parameter.name in PARAMETERS):
+        _check_given(parameter, value)
+
+
 def resolve(values: Values) -> dict[str, Any]:
     """`values` with every missing common parameter at its default, and `leak_rate` worked out in s⁻¹."""
     point: dict[str, Any] = {**_DEFAULTS, **{k: v for k, v in values.items() if v is not None}}
@@ -118,14 +127,21 @@ def resolve(values: Values) -> dict[str, Any]:
     return point
 
 
-def check_point(values: Values) -> None:
+def _with_rule(values: Values, rule: Rule | None) -> tuple[dict[str, Any], Rule]:
+    """The resolved point with its rule's defaults. No rule means the built-in one that it names, if any."""
+    rule = rule or BUILT_IN.get(values.get("strategy", "")) or Rule("undeclared", {}, lambda ring: None)
+    defaults = {name: own.default for name, own in rule.parameters.items() if own.default is not None}
+    return defaults | resolve(values), rule
+
+
+def check_point(values: Values, rule: Rule | None = None) -> None:
     """Raise `InputError` unless the common parameters of this point make sense together."""
     for name, parameter in PARAMETERS.items():
-        if name in values and (values[name] is not None or parameter.default is not None):
+        if name in values:
             check_value(parameter, values[name])
     if values.get("leakage") and values.get("leak_rate") is not None:
         raise InputError("leakage and leak_rate set the same loss in two ways; give only one of them.")
-    point = resolve(values)
+    point, rule = _with_rule(values, rule)
     if point["doubling_spread"] >= point["doubling_time"]:
         raise InputError(
             f"doubling_spread = {point['doubling_spread']:g} h must be less than doubling_time = "
@@ -137,12 +153,12 @@ def check_point(values: Values) -> None:
             f"transport_scale = {point['transport_scale']:g} makes transport faster than 2e6 µm/s. "
             "Lower it: a filament is well mixed long before that."
         )
-    _check_engine(point)
-    _check_size(point)
+    _check_engine(point, rule)
+    _check_size(point, rule)
 
 
-def _check_engine(point: Values) -> None:
-    step = stepping.time_step(point)
+def _check_engine(point: Values, rule: Rule) -> None:
+    step = stepping.time_step(point, rule)
     if point["engine"] == "euler":
         limit = stepping.largest_euler_step(point)
         if step > limit:
@@ -165,7 +181,7 @@ def _check_engine(point: Values) -> None:
         )
 
 
-def _check_size(point: Values) -> None:
+def _check_size(point: Values, rule: Rule) -> None:
     rate = stepping.fed_growth_rate(point)
     most_days = math.log(MAX_CELLS / point["cells"]) / (24 * rate)
     if point["days"] > most_days:
@@ -175,11 +191,11 @@ def _check_size(point: Values) -> None:
             f"{point['doubling_time']:g} h can pass the limit of {MAX_CELLS:,} cells within days = "
             f"{point['days']:g}. {remedy} fewer cells."
         )
-    work, limit = stepping.cell_steps(point), MAX_CELL_STEPS[point["engine"]]
+    work, limit = stepping.cell_steps(point, rule), MAX_CELL_STEPS[point["engine"]]
     if work > limit:
         raise InputError(
-            f"One filament would take {work:.1e} cell-steps at time_step = {stepping.time_step(point):g} s; "
-            f"the limit for {point['engine']} is {limit:.0e}. "
+            f"One filament would take {work:.1e} cell-steps at time_step = "
+            f"{stepping.time_step(point, rule):g} s; the limit for {point['engine']} is {limit:.0e}. "
             "Use a longer time_step, fewer days or fewer cells."
         )
 
@@ -190,9 +206,9 @@ def _rounded_down(number: float) -> float:
     return math.floor(number / scale) * scale
 
 
-def warnings(values: Values) -> list[str]:
+def warnings(values: Values, rule: Rule | None = None) -> list[str]:
     """What a user may not expect of this valid point."""
-    point = resolve(values)
+    point, rule = _with_rule(values, rule)
     notes = []
     moved = [name for name in ("import_rate", "radius") if point[name] != _DEFAULTS[name]]
     if moved and point["leakage"] and values.get("leak_rate") is None:
@@ -205,17 +221,17 @@ def warnings(values: Values) -> list[str]:
             "The run is shorter than four doubling times, so its last day may be no steady state. "
             "Look at mu_drift, or raise days."
         )
-    if point["engine"] == "implicit" and stepping.time_step(point) > stepping.own_step(point):
+    if point["engine"] == "implicit" and stepping.time_step(point, rule) > stepping.own_step(point, rule):
         notes.append("time_step is longer than the engine's own, which raises the step error in μ.")
     return notes
 
 
-def step_error(values: Values) -> float:
+def step_error(values: Values, rule: Rule | None = None) -> float:
     """A bound on the error in μ (h⁻¹) that comes from the time step; see benchmarks/step_error.py."""
-    return stepping.step_error(resolve(values))
+    return stepping.step_error(*_with_rule(values, rule))
 
 
-def estimated_seconds(values: Values) -> float:
+def estimated_seconds(values: Values, rule: Rule | None = None) -> float:
     """The rough cost of one replicate on one core."""
-    point = resolve(values)
-    return stepping.cell_steps(point) * (1.5e-9 if point["engine"] == "euler" else 9e-9)
+    point, rule = _with_rule(values, rule)
+    return stepping.cell_steps(point, rule) * (1.5e-9 if point["engine"] == "euler" else 9e-9)

@@ -12,17 +12,12 @@ from types import ModuleType
 
 from optistudy.errors import InputError
 from optistudy.filament.declarations import Rule, rule
-from optistudy.filament.parameters import METRICS, PARAMETERS, check_value
+from optistudy.filament.parameters import METRICS, PARAMETERS
 from optistudy.filament.ring import Ring
-from optistudy.filament.strategies.anticipate import anticipate
-from optistudy.filament.strategies.local import local
-from optistudy.filament.strategies.no_mch import no_mch
-from optistudy.filament.strategies.random import random
-from optistudy.parameter import Parameter, SearchRange
+from optistudy.filament.strategies import BUILT_IN
+from optistudy.parameter import Parameter, SearchRange, check_value
 
 __all__ = ["BUILT_IN", "Parameter", "Ring", "Rule", "SearchRange", "load_rule", "rule"]
-
-BUILT_IN: dict[str, Rule] = {known.name: known for known in (random, no_mch, local, anticipate)}
 
 
 def load_rule(strategy: str, sources: Mapping[str, str]) -> Rule:
@@ -62,7 +57,8 @@ def _users_rule(file: str, name: str, source: str) -> Rule:
             _check_declaration(parameter)
         except InputError as error:
             raise InputError(f"{file}, line {found.place.__code__.co_firstlineno}: {error}") from None
-    return replace(found, name=f"{file}:{name}")
+    # A built-in rule under a user's name keeps the step of a rule that declares nothing, and so its numbers.
+    return replace(found, name=f"{file}:{name}", delays=None if found in BUILT_IN.values() else found.delays)
 
 
 def _execute(file: str, source: str) -> dict[str, object]:

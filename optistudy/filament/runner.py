@@ -9,21 +9,12 @@ from numpy.typing import NDArray
 
 from optistudy.filament import compiled, stepping
 from optistudy.filament.declarations import Rule
-from optistudy.filament.state import (
-    ARRAYS,
-    CELL_ARRAYS,
-    DONE,
-    MARGIN,
-    OUT_OF_ROOM,
-    RULE_FAILED,
-    STAGE_ENDS,
-    State,
-)
+from optistudy.filament.state import ARRAYS, CELL_ARRAYS, MARGIN, MAX_SWEEPS, STAGE_ENDS, State, Status
 from optistudy.filament.stepping import HOUR
 from optistudy.filament.theory import CUBIC_MICRONS
 from optistudy.model import ReplicateError, Values
 
-EULER_ROUND = 0.1
+EULER_TICK = 0.1
 """Seconds. Euler looks for divisions and conversions this often, or after each step if steps are longer."""
 _CACHE_LINE = 64
 _PAGE = 4096
@@ -36,28 +27,34 @@ class Runner:
         self.state = state = State()
         self._rule_name = rule.name
         self._advance = compiled.engine()
-        self._block = np.empty(0, np.uint8)
         _set_model(state, point)
         _set_timetable(state, point, rule)
         state.rule = rule_address
         state.rule_parameters[: len(rule.parameters)] = [point[name] for name in rule.parameters]
         state.level = point[rule.level] if rule.level else 0.0
-        # Room that is never touched costs no memory, so be generous. Every cell may divide in one round.
+        # Room that is never touched costs no memory, so be generous. Every cell may divide in one tick.
         fed_cells = point["cells"] * math.exp(stepping.fed_growth_rate(point) * 24 * point["days"])
         self.allocate(int(2.2 * fed_cells))
 
     def run(self, seed: int) -> None:
         """Leave the finished replicate in `state`."""
         state = self.state
-        state.seed, state.cells = seed, 0
-        while (status := self._advance(state)) != DONE:
-            if status == OUT_OF_ROOM:
+        ctypes.memset(ctypes.byref(state, State.cells.offset), 0, ctypes.sizeof(State) - State.cells.offset)
+        state.seed = seed
+        while (status := self._advance(state)) != Status.DONE:
+            if status == Status.OUT_OF_ROOM:
                 self.allocate(2 * state.capacity)
-            elif status == RULE_FAILED:
+            elif status == Status.RULE_FAILED:
                 raise ReplicateError(
                     seed,
                     f"the rule {self._rule_name} raised an exception at {state.time / HOUR:.1f} h. "
                     "Compiled code cannot say which: look for a division by zero or an index out of range.",
+                )
+            elif status == Status.NOT_CONVERGED:
+                raise ReplicateError(
+                    seed,
+                    f"the implicit solver did not converge at {state.time / HOUR:.1f} h (residual "
+                    f"{state.residual:.0e}). Use slower transport, fewer cells or a shorter time_step.",
                 )
 
     def array(self, name: str, count: int) -> NDArray[Any]:
@@ -83,11 +80,12 @@ class Runner:
             places[name] = size + _PAGE + 3 * _CACHE_LINE * index
             size += (ctypes.sizeof(kind) * (capacity + MARGIN) // _PAGE + 4) * _PAGE
         block = np.empty(size + _CACHE_LINE, np.uint8)  # clearing it all would cost a tenth of a replicate
-        self._block = block[-block.ctypes.data % _CACHE_LINE :]
+        self._block: NDArray[np.uint8] = block[-block.ctypes.data % _CACHE_LINE :]
         base = self._block.ctypes.data
         first = getattr(State, next(iter(ARRAYS))).offset
         pointers = (ctypes.c_void_p * len(ARRAYS)).from_buffer(state, first)
         pointers[:] = [base + place for place in places.values()]
+        state.arrays = ctypes.cast(ctypes.addressof(pointers), type(state.arrays))
         for name in ("growth", "spacings"):  # the only ones that are read before they are written
             self.array(name, capacity + MARGIN)[:] = 0
         for name, values in kept.items():
@@ -110,10 +108,9 @@ def _set_model(state: State, point: Values) -> None:
 
 
 def _set_timetable(state: State, point: Values, rule: Rule) -> None:
-    delays = [point[name] for name, parameter in rule.parameters.items() if parameter.kind == "hours"]
-    step = stepping.time_step(point, min(delays, default=math.inf))
-    state.uses_clocks = rule.clocks
+    step = stepping.time_step(point, rule)
+    state.uses_clocks, state.max_sweeps = rule.clocks, MAX_SWEEPS
     state.is_euler = point["engine"] == "euler"
-    state.steps_per_round = max(1, int(EULER_ROUND / step + 1e-9)) if state.is_euler else 1
-    state.longest_round = step * state.steps_per_round
+    state.steps_per_tick = max(1, int(EULER_TICK / step + 1e-9)) if state.is_euler else 1
+    state.longest_tick = step * state.steps_per_tick
     state.stage_end[:] = [max(0.0, 24 * point["days"] - before_end) * HOUR for before_end in STAGE_ENDS]

@@ -2,12 +2,12 @@
 
 import math
 
+from optistudy.filament.declarations import HOURS_IN, Rule
 from optistudy.model import Values
 
 HOUR = 3600.0
 PAPER_STEP = 0.01
 IMPLICIT_STEP = 1800.0
-WITHOUT_CLOCKS = ("random", "no-mch")
 
 
 def fastest_transport(point: Values) -> float:
@@ -26,18 +26,39 @@ def largest_implicit_step(point: Values) -> float:
     return point["doubling_time"] * HOUR / 8
 
 
-def own_step(point: Values, delay: float = math.inf) -> float:
-    """The engine's default step in seconds, for a rule whose shortest delay is `delay` hours."""
+def _delays(point: Values, rule: Rule) -> tuple[float, float]:
+    """Hours: the delay that limits the step, and the one that sets its error."""
+    times = {
+        name: point[name] * HOURS_IN[parameter.kind]
+        for name, parameter in rule.parameters.items()
+        if parameter.kind in HOURS_IN and name in point and (rule.delays is None or name in rule.delays)
+    }
+    if rule.delays is not None:
+        return min(times.values(), default=math.inf), max(times.values(), default=0.0)
+    # Any time may then be a delay, as may a `tau` of any kind. Which of them limit the step is fixed: a
+    # change would alter the rule's numbers for a seed.
+    limits = [point[name] for name in times if rule.parameters[name].kind == "hours"]
+    longest = max(({"tau": point.get("tau", 0.0)} | times).values())
+    return min([point.get("tau", math.inf), *limits]), longest
+
+
+def _is_timed(rule: Rule) -> bool:
+    """Whether it may matter to the rule when, within a step, something happens."""
+    return rule.clocks or rule.delays != ()
+
+
+def own_step(point: Values, rule: Rule) -> float:
+    """The engine's default step, in seconds."""
     if point["engine"] == "euler":
         return PAPER_STEP
     # The error in μ goes as μ² × step, so this keeps it level for strains faster than the paper's.
     pace = min(point["doubling_time"] / 20, 1.0)
     step = IMPLICIT_STEP * pace * pace
-    # A conversion cannot come sooner than the step after the hunger, nor a cell divide twice in a step.
+    # A conversion cannot come sooner than the step after starvation begins, nor a cell divide twice in one.
     shortest_cycle = point["doubling_time"] - point["doubling_spread"]
-    delay = min(delay, point.get("tau", math.inf), shortest_cycle / 8)
+    delay = min(_delays(point, rule)[0], shortest_cycle / 8)
     step = min(step, max(delay * HOUR, step / 30))
-    if point.get("strategy") in WITHOUT_CLOCKS:
+    if not _is_timed(rule):
         return step
     if _stores_outlast_a_step(point):  # when they run out is then harder to place within the step
         step = min(step, IMPLICIT_STEP * pace * pace / 2)
@@ -56,9 +77,9 @@ def _relief_time(point: Values) -> float:
     return point["min_length"] / slowest if slowest else math.inf
 
 
-def time_step(point: Values, delay: float = math.inf) -> float:
+def time_step(point: Values, rule: Rule) -> float:
     """The longest step that a run of this point takes, in seconds."""
-    return point["time_step"] or own_step(point, delay)
+    return point["time_step"] or own_step(point, rule)
 
 
 def fed_growth_rate(point: Values) -> float:
@@ -70,22 +91,22 @@ def fed_growth_rate(point: Values) -> float:
     return rate
 
 
-def cell_steps(point: Values) -> float:
+def cell_steps(point: Values, rule: Rule) -> float:
     """Cells summed over the steps of one run, if they never starve."""
     rate = fed_growth_rate(point)
     cell_hours = point["cells"] * math.expm1(min(rate * 24 * point["days"], 100)) / rate
-    return cell_hours * HOUR / time_step(point)
+    return cell_hours * HOUR / time_step(point, rule)
 
 
-def step_error(point: Values) -> float:
+def step_error(point: Values, rule: Rule) -> float:
     """h⁻¹. An envelope of what benchmarks/step_error.py measures, which grows about as the step does."""
     pace = point["doubling_time"] / 20
-    steps = time_step(point) / (IMPLICIT_STEP * pace * min(pace, 1.0))
+    steps = time_step(point, rule) / (IMPLICIT_STEP * pace * min(pace, 1.0))
     error = (4e-5 if point["leak_rate"] > 0.003 else 5e-5) * steps * (10 + steps) / 11
     if point["engine"] == "euler":
         return error
-    if point.get("strategy") not in WITHOUT_CLOCKS:
+    if _is_timed(rule):
         # After a long delay cells convert in waves, and the last day's growth depends on their timing.
-        delay = point.get("tau", 0.0) / point["doubling_time"]
+        delay = _delays(point, rule)[1] / point["doubling_time"]
         error *= 2 * max(1.0, 2 * delay) if _stores_outlast_a_step(point) else max(1.0, delay)
     return max(error, 1e-5)  # the benchmarks cannot vouch for less

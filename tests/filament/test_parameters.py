@@ -1,3 +1,4 @@
+import inspect
 import math
 import re
 import subprocess
@@ -6,6 +7,7 @@ import sys
 import pytest
 
 from optistudy.errors import InputError
+from optistudy.filament import stepping
 from optistudy.filament.parameters import (
     PARAMETERS,
     check_point,
@@ -15,6 +17,7 @@ from optistudy.filament.parameters import (
     step_error,
     warnings,
 )
+from optistudy.filament.rules import Parameter, load_rule, rule
 from optistudy.filament.simulator import Simulator
 
 LOCAL = {"strategy": "local", "tau": 8}
@@ -52,11 +55,10 @@ def test_the_defaults_are_valid_and_raise_no_warning():
         ({"days": 1000, "doubling_time": 0.5, "doubling_spread": 0.4}, "exponentially"),
         ({"time_step": 0.001}, "cell-steps"),
         ({"tau": -1}, "cannot be negative"),
-        ({"tau": None}, "needs a value for tau"),
+        ({"tau": None}, "tau must be a number"),
         ({"f": 0.1}, "f is no parameter"),
-        ({"leakge": 0.1}, "Did you mean leakage"),
+        ({"leakge": 0.1}, "leakge is no parameter"),
         ({"strategy": "locl"}, "Did you mean 'local'"),
-        ({"strategy": None}, "Name a strategy"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(values, message):
@@ -102,3 +104,67 @@ def test_checking_a_point_does_not_import_numba():
         "rules.load_rule('local', {}); parameters.check_point({}); sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def users(*parameters, **options):
+    def place(*_):
+        pass
+
+    names = ["ring", *(parameter.name for parameter in parameters)]
+    place.__signature__ = inspect.Signature(
+        [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in names]
+    )
+    return rule(*parameters, **options)(place)
+
+
+WAIT = Parameter("wait", kind="hours")
+
+
+@pytest.mark.parametrize("leakage", [0, 0.01])
+@pytest.mark.parametrize("delay", [None, "wait"], ids=["undeclared", "declared"])
+@pytest.mark.parametrize(("kind", "wait"), [("hours", 40), ("days", 40 / 24), ("seconds", 40 * 3600)])
+def test_a_delay_by_any_name_gets_the_bound_of_tau(kind, wait, delay, leakage):
+    expected = step_error({"strategy": "local", "tau": 40, "leakage": leakage})
+    assert expected > 1.9 * step_error({**LOCAL, "leakage": leakage})
+    given, by_default = (users(Parameter("wait", value, kind), delay=delay) for value in (None, wait))
+    assert step_error({"wait": wait, "leakage": leakage}, given) == pytest.approx(expected)
+    assert step_error({"leakage": leakage}, by_default) == pytest.approx(expected)
+
+
+def test_a_short_delay_by_any_name_sets_the_cost_and_the_warning():
+    values, waiting = {"wait": 0.05}, users(WAIT)
+    assert estimated_seconds(values, waiting) == estimated_seconds({**LOCAL, "tau": 0.05})
+    assert "longer than the engine's own" in warnings({**values, "time_step": 600}, waiting)[0]
+
+
+def test_a_time_that_is_declared_no_delay_leaves_the_bound_alone():
+    declared = users(WAIT, Parameter("tau", 100, "hours"), delay="wait")
+    assert step_error({"wait": 8}, declared) == step_error(LOCAL)
+
+
+def test_a_users_point_without_its_rule_is_bounded_by_tau():
+    assert step_error({"strategy": "rules.py:mine", "tau": 40}) == step_error({**LOCAL, "tau": 40})
+
+
+@pytest.mark.parametrize(
+    ("own", "values", "seconds"),
+    [
+        (users(clocks=False), {}, 900),
+        (users(clocks=False, delay=()), {}, 1800),
+        (
+            load_rule("r.py:random", {"r.py": "from optistudy.filament.strategies.random import random"}),
+            {},
+            900,
+        ),
+        (users(WAIT), {"wait": 0.1}, 360),
+        (users(WAIT, clocks=False, delay="wait"), {"wait": 8}, 900),
+        (users(Parameter("tau")), {"tau": 0.1}, 360),
+        (users(Parameter("tau", kind="days")), {"tau": 0.1}, 360),
+        (users(Parameter("tau", kind="days"), delay="tau"), {"tau": 0.1}, 900),
+        (users(Parameter("wait", kind="seconds")), {"wait": 120}, 900),
+        (users(Parameter("wait", kind="seconds"), delay="wait"), {"wait": 120}, 120),
+    ],
+)
+def test_the_step_of_a_rule(own, values, seconds):
+    """The steps of rules that declare nothing are those of the first release, as their numbers must be."""
+    assert stepping.own_step(resolve(values), own) == pytest.approx(seconds)

@@ -111,6 +111,8 @@ def test_a_rule_that_raises_fails_its_replicate():
         ("@rule(Parameter('a', search=SearchRange(2, 1)))\ndef mine(ring, a):\n    pass\n", "low < high"),
         ("@rule(Parameter('a', -1))\ndef mine(ring, a):\n    pass\n", "cannot be negative"),
         ("@rule(level='a')\ndef mine(ring):\n    pass\n", "must name one"),
+        ("@rule(delay='a')\ndef mine(ring):\n    pass\n", "line 3: delay='a' must name"),
+        ("@rule(Parameter('a'), delay='a')\ndef mine(ring, a):\n    pass\n", "seconds, hours or days"),
         ("@rule()\ndef mine(ring):\n    x = 1\n    ring.transform(x)\n", r"line 6: .*'transform'.*convert"),
         ("@rule()\ndef mine(ring):\n    x = 1\n    ring.convert(typo)\n", "line 6: .*typo"),
         ("@rule()\ndef mine(ring):\n    x = 1\n    ring.convert(x / 2)\n", "line 6: .*whole number"),

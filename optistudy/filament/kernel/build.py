@@ -10,16 +10,15 @@ from numba.np.unsafe import ndarray
 
 from optistudy.filament.declarations import Rule
 from optistudy.filament.kernel import diagnosis, run
-from optistudy.filament.kernel.jit import OPTIONS, STATE
+from optistudy.filament.kernel.jit import NO_WRAPPERS, OPTIONS, STATE
 from optistudy.filament.kernel.view import RING, state_of
 
 # A user's rule may allocate arrays, and its slips raise as they would in Python.
 _USERS_OPTIONS: dict[str, Any] = {"error_model": "python", "_nrt": True, "boundscheck": True}
-_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 to_fixed_tuple: Any = ndarray.to_fixed_tuple
 
 
-def engines() -> Any:
+def engine() -> Any:
     return numba.cfunc(types.int64(STATE), **OPTIONS)(run.advance)
 
 
@@ -65,7 +64,7 @@ def _jit(function: Any, options: dict[str, Any], done: dict[Any, Any]) -> Any:
         copy = FunctionType(
             function.__code__, names, function.__name__, function.__defaults__, function.__closure__
         )
-        done[function] = numba.njit(**_NO_WRAPPERS, **options)(copy)
+        done[function] = numba.njit(**NO_WRAPPERS, **options)(copy)
         for name in _names(function.__code__) & names.keys():
             helper = names[name].place if isinstance(names[name], Rule) else names[name]
             helper = getattr(helper, "py_func", helper)  # already under @njit

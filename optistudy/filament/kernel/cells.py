@@ -6,14 +6,17 @@ from typing import Any
 from numba import int64, uint64
 from numba.cpython.unsafe import numbers
 
-from optistudy.filament import portable
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
-from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, load_row, store
-from optistudy.filament.portable import LN_2
-from optistudy.filament.state import LANES, WIDTH, State
+from optistudy.filament.kernel.lanes import Lanes, add_up, bits, doubles, load, load_row, store
+from optistudy.filament.portable import LN_2, log
+from optistudy.filament.state import CELL_ARRAYS, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
 
-_log = kernel(portable.log)
+_log = kernel(log)
 trailing_zeros: Any = numbers.trailing_zeros
+
+_EMPTY_CELL, _COUNT = tuple(CELL_ARRAYS.values()), len(CELL_ARRAYS)
+_BITS = {name: 1 << index for index, name in enumerate(CELL_ARRAYS)}
+_LOW_SINCE, _HELD_UNTIL, _MEMORY = _BITS["low_since"], _BITS["held_until"], _BITS["memory"]
 
 
 @inlined
@@ -40,33 +43,36 @@ def populate(state: State) -> None:
     """Vegetative cells with no free nitrogen, at the ages of a steadily growing population."""
     state.random_state = _scramble(state.seed)
     state.cells = state.starting_cells
+    _clear(state, 0, state.cells)
     for cell in range(state.cells):
+        state.kind[cell] = VEGETATIVE
         state.length[cell] = state.min_length * (1 - _log(1 - uniform(state) / 2) / LN_2)
         state.rate[cell] = _fresh_rate(state)
         state.low_since[cell] = 0.0 if state.uses_clocks else math.inf
-        state.nitrogen[cell] = state.growth[cell] = 0.0
-        state.held_until[cell] = state.memory[cell] = 0.0
-    seal(state)
 
 
 @inlined
-def seal(state: State) -> None:
-    """Follow the last cell with empty ones, so that loops may run in whole vectors."""
-    end, nothing = state.cells, doubles(0.0)
-    store(state.length, end, nothing)
-    store(state.nitrogen, end, nothing)
-    store(state.rate, end, nothing)
-    store(state.growth, end, nothing)
-    store(state.low_since, end, doubles(math.inf))
+def _clear(state: State, first: int, last: int) -> None:
+    """Make these places empty cells, and a whole vector of places after them."""
+    for at in range(first, last + WIDTH, WIDTH):
+        store(state.growth, at, doubles(0.0))
+        for index in range(_COUNT):
+            store(state.arrays[index], at, doubles(_EMPTY_CELL[index]))
 
 
 @inlined
 def total(values: Pointer, cells: int) -> float:
-    """The sum over a sealed array."""
+    """The sum over the cells, and the empty ones that fill their last vector."""
     running = doubles(0.0)
     for first in range(0, cells, WIDTH):
         running += load(values, first)
     return add_up(running)
+
+
+@inlined
+def touches_heterocyst(kind: Pointer, first: int) -> Lanes:
+    """Of the links from these cells to the next, the narrow ones."""
+    return (load(kind, first) == HETEROCYST) | (load(kind, first + 1) == HETEROCYST)
 
 
 @inlined
@@ -94,48 +100,30 @@ def _find_mothers(state: State) -> int:
 
 
 @inlined
-def _copy_with_gaps(state: State, count: int, sources: Pointer, targets: Pointer) -> None:
-    """Copy some arrays, each mother twice. A run's last vector overshoots; the next overwrites that."""
-    mothers, start = state.chosen, 0
-    mothers[count] = state.cells - 1
-    for shift in range(count + 1):
-        for at in range(start, mothers[shift] + 1, LANES):
-            for k in range(len(sources)):
-                store(targets[k], at + shift, load_row(sources[k], at))
-        start = mothers[shift]
-
-
-@kernel
-def _with_gaps(state: State, count: int, values: Pointer) -> Pointer:
-    """The copy of one array. The original becomes the spare."""
-    copy, state.spare = state.spare, values
-    _copy_with_gaps(state, count, (values,), (copy,))
-    return copy
+def _arrays_in_use(state: State) -> int:
+    """A bit for each cell array, but for those in which all cells are as good as empty ones."""
+    no_clocks, no_holds = not state.uses_clocks, state.last_hold_ends <= state.time
+    return ~(no_clocks * _LOW_SINCE | no_holds * _HELD_UNTIL | (not state.uses_memory) * _MEMORY)
 
 
 @inlined
 def _make_room(state: State, count: int) -> None:
-    """Put a copy of each mother beside her."""
-    originals = state.length, state.nitrogen, state.rate
-    copies = state.spare, state.second_spare, state.third_spare
-    _copy_with_gaps(state, count, originals, copies)
-    state.length, state.nitrogen, state.rate = copies
-    state.spare, state.second_spare, state.third_spare = originals
-    if state.uses_clocks:
-        state.low_since = _with_gaps(state, count, state.low_since)
-    if state.last_hold_ends > state.time:
-        state.held_until = _with_gaps(state, count, state.held_until)
-    if state.uses_memory:
-        state.memory = _with_gaps(state, count, state.memory)
-    # In an array that was not copied all cells are alike, so only the new places at its end need filling.
-    for cell in range(state.cells, state.cells + count):
-        if not state.uses_clocks:
-            state.low_since[cell] = math.inf
-        if state.last_hold_ends <= state.time:
-            state.held_until[cell] = 0.0
-        if not state.uses_memory:
-            state.memory[cell] = 0.0
+    """Put a copy of each mother beside her. A run's last vector overshoots; the next overwrites that."""
+    arrays, mothers, in_use, start = state.arrays, state.chosen, _arrays_in_use(state), 0
+    mothers[count] = state.cells - 1
+    _clear(state, state.cells, state.cells + count)
+    # One pass for all arrays: the end of each run is a branch that the CPU cannot foresee.
+    for shift in range(count + 1):
+        for at in range(start, mothers[shift] + 1, LANES):
+            for index in range(_COUNT):
+                if in_use >> index & 1:
+                    store(arrays[_COUNT + index], at + shift, load_row(arrays[index], at))
+        start = mothers[shift]
+    for index in range(_COUNT):
+        if in_use >> index & 1:
+            arrays[index], arrays[_COUNT + index] = arrays[_COUNT + index], arrays[index]
     state.cells += count
+    _clear(state, state.cells, state.cells)
 
 
 @kernel
@@ -151,4 +139,3 @@ def divide(state: State) -> None:
             state.length[daughter] *= 0.5
             state.nitrogen[daughter] *= 0.5
             state.rate[daughter] = _fresh_rate(state)
-    seal(state)

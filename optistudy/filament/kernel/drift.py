@@ -1,6 +1,6 @@
 """Carry a step's solution from the cells' lengths at mid-step to those at its end, to first order.
 
-A longer cell imports more, so in a rich medium growth ends a hunger, and the next division nearby brings it
+A longer cell imports more, so in a rich medium growth ends starvation, and the next division nearby brings it
 back. Such a break resets a clock, however short it is. Divisions happen at the ends of steps, so that is
 where to look for it: judged at mid-step, breaks go unseen and up to a sixth too many cells convert.
 """

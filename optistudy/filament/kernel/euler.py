@@ -1,45 +1,45 @@
-"""The paper's method: forward Euler steps, written as its equations. The reference for the fast engine."""
+"""The paper's method: forward Euler steps, written as its equations."""
 
 import math
 
+from optistudy.filament.kernel.cells import touches_heterocyst
 from optistudy.filament.kernel.jit import inlined, kernel
 from optistudy.filament.kernel.lanes import add_up, doubles, load, smaller, store, where
-from optistudy.filament.state import WIDTH, State
+from optistudy.filament.state import EMPTY, HETEROCYST, VEGETATIVE, WIDTH, State
 
 
 @inlined
 def _find_fluxes(state: State) -> None:
     """Fick's law: flux[i] is the atoms a second that pass from cell i + 1 into cell i."""
-    cells, length, nitrogen, rate = state.cells, state.length, state.nitrogen, state.rate
+    cells, length, nitrogen, kind = state.cells, state.length, state.nitrogen, state.kind
     vegetative, heterocyst = doubles(state.vegetative_transport), doubles(state.heterocyst_transport)
-    density, flux = state.spare, state.flux
+    density, flux = state.density, state.flux
     for i in range(0, cells, WIDTH):
         store(density, i, load(nitrogen, i) / load(length, i))
-    density[cells], rate[cells] = density[0], rate[0]  # a copy past the end closes the ring
+    density[cells], kind[cells] = density[0], kind[0]  # a copy past the end closes the ring
     for i in range(0, cells, WIDTH):
-        transport = where(smaller(load(rate, i), load(rate, i + 1)) > 0.0, vegetative, heterocyst)
+        transport = where(touches_heterocyst(kind, i), heterocyst, vegetative)
         store(flux, i, transport * (load(density, i + 1) - load(density, i)))
-    rate[cells], flux[-1] = 0.0, flux[cells - 1]
+    kind[cells], flux[-1] = EMPTY, flux[cells - 1]
     store(flux, cells, doubles(flux[-1]))  # the empty cells past the end gain nothing
 
 
 @inlined
 def _feed_and_grow(state: State) -> None:
     dt, length, nitrogen, rate, flux = state.step, state.length, state.nitrogen, state.rate, state.flux
-    uptake, leak_rate, fixation_rate = state.uptake, state.leak_rate, state.fixation_rate
+    kind, uptake, leak_rate, fixation_rate = state.kind, state.uptake, state.leak_rate, state.fixation_rate
     full_step, microns_per_atom = dt * state.atoms_per_micron, 1 / state.atoms_per_micron
     imported, leaked = doubles(0.0), doubles(0.0)
     for i in range(0, state.cells, WIDTH):
         size, free, full_rate = load(length, i), load(nitrogen, i), load(rate, i)
         imports, leaks = uptake * size, leak_rate * free
-        fixes = where(full_rate > 0.0, 0.0, doubles(fixation_rate))
+        fixes = where(load(kind, i) == HETEROCYST, doubles(fixation_rate), 0.0)
         available = free + dt * (load(flux, i) - load(flux, i - 1) + imports - leaks + fixes)
         built_in = smaller(available, full_step * full_rate)  # a starving cell builds in only what arrives
         store(nitrogen, i, available - built_in)
         store(length, i, size + built_in * microns_per_atom)
         imported += imports
         leaked += leaks
-    store(nitrogen, state.cells, doubles(0.0))  # the empty cells looked like heterocysts
     state.fixed += dt * fixation_rate * state.heterocysts
     state.imported += dt * add_up(imported)
     state.leaked += dt * add_up(leaked)
@@ -47,10 +47,10 @@ def _feed_and_grow(state: State) -> None:
 
 @inlined
 def _run_clocks(state: State) -> None:
-    nitrogen, rate, low_since = state.nitrogen, state.rate, state.low_since
+    nitrogen, kind, low_since = state.nitrogen, state.kind, state.low_since
     level, now = state.level, state.time + state.step
     for i in range(0, state.cells, WIDTH):
-        running = where(load(rate, i) > 0.0, smaller(load(low_since, i), now), math.inf)
+        running = where(load(kind, i) == VEGETATIVE, smaller(load(low_since, i), now), math.inf)
         store(low_since, i, where(load(nitrogen, i) <= level, running, math.inf))
 
 

@@ -5,11 +5,10 @@ The solver counts nitrogen in µm of growth, which keeps its numbers near 1 for 
 
 import math
 
-from optistudy.filament.kernel.cells import total
+from optistudy.filament.kernel.cells import total, touches_heterocyst
 from optistudy.filament.kernel.drift import extrapolate
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import (
-    Lanes,
     add_up,
     doubles,
     larger,
@@ -21,7 +20,7 @@ from optistudy.filament.kernel.lanes import (
     where,
 )
 from optistudy.filament.kernel.solver import solve
-from optistudy.filament.state import LANES, WIDTH, State
+from optistudy.filament.state import EMPTY, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
 
 WEAKEST_LINK = 1e-9
 """Stands in for no transport at all, at which the solver would divide 0 by 0."""
@@ -35,7 +34,7 @@ ROUNDING = 2.0**-22
 
 
 @inlined
-def _link(state: State, transport: float) -> Lanes:
+def _link(state: State, transport: float) -> float:
     """A link's conductance over the step, µm.
 
     It stops where the whole ring mixes in a thousandth of a step. More would change nothing, except that the
@@ -43,7 +42,7 @@ def _link(state: State, transport: float) -> Lanes:
     """
     size = float(state.cells + LANES)
     well_mixed = 30 * size * size * state.min_length * (1 + state.step * state.leak_rate)
-    return singles(min(max(state.step * transport, WEAKEST_LINK), well_mixed))
+    return min(max(state.step * transport, WEAKEST_LINK), well_mixed)
 
 
 @inlined
@@ -66,26 +65,23 @@ def _pose(state: State) -> None:
 
     Import and leakage act on the length at mid-step. The length at the start would slow growth by μ² dt / 2.
     """
-    cells, dt = state.cells, state.step
+    cells, dt, kind = state.cells, state.step, state.kind
     length, nitrogen, rate = state.length, state.nitrogen, state.rate
     storage, surplus, link, guess = state.ring_storage, state.ring_surplus, state.ring_link, state.ring_value
     per_atom = 1 / state.atoms_per_micron
     uptake, fixation = dt * state.uptake * per_atom, dt * state.fixation_rate * per_atom
     leak, per_free_atom = dt * state.leak_rate, per_atom * _rounding_repair(state)
-    open_link, narrow_link = (
-        _link(state, state.vegetative_transport),
-        _link(state, state.heterocyst_transport),
-    )
-    rate[cells] = rate[0]
+    open_link = singles(_link(state, state.vegetative_transport))
+    narrow_link = singles(_link(state, state.heterocyst_transport))
+    kind[cells] = kind[0]
     for at in range(0, cells, WIDTH):
-        own_rate, start, free = load(rate, at), load(length, at), load(nitrogen, at) * per_free_atom
-        full = own_rate * dt
-        middle = start + 0.5 * full
+        full, start, free = load(rate, at) * dt, load(length, at), load(nitrogen, at) * per_free_atom
+        middle, source = start + 0.5 * full, where(load(kind, at) == HETEROCYST, fixation, 0.0 - full)
         store(storage, at, singles(start + full + leak * middle))
-        store(surplus, at, singles(free + uptake * middle + where(own_rate > 0.0, 0.0 - full, fixation)))
-        store(link, at, where(singles(smaller(own_rate, load(rate, at + 1))) > 0.0, open_link, narrow_link))
+        store(surplus, at, singles(free + uptake * middle + source))
+        store(link, at, where(touches_heterocyst(kind, at), narrow_link, open_link))
         store(guess, at, singles(free) / singles(start))
-    rate[cells] = 0.0
+    kind[cells] = EMPTY
 
 
 @inlined
@@ -127,19 +123,20 @@ def _run_clocks(state: State, final: Pointer) -> None:
     """
     dt, start_time, atoms_per_micron = state.step, state.time, state.atoms_per_micron
     length, nitrogen, rate, low_since = state.length, state.nitrogen, state.rate, state.low_since
-    solution, level = state.ring_value, state.level
+    solution, level, kind = state.ring_value, state.level, state.kind
     # A cell draws on the stores of those round it, as far as it reaches or up to the next heterocysts.
     pool = 1 + min(2 * state.reach, state.cells / (state.heterocysts + 1))
     # Leakage and the heterocysts' links settle the pool early in the step, and then the fall was the faster.
-    haste = 1 + dt * (state.leak_rate + state.heterocyst_transport / (pool * MEAN_LENGTH * state.min_length))
+    settling_rate = state.leak_rate + state.heterocyst_transport / (pool * MEAN_LENGTH * state.min_length)
+    speedup = 1 + dt * settling_rate
     for at in range(0, state.cells, WIDTH):
         value, start, full = load(solution, at), singles(load(length, at)), singles(load(rate, at)) * dt
         after = larger(value, 0.0) * (start + 0.5 * full) * atoms_per_micron
         at_most = larger(after, load(final, at) * (start + full) * atoms_per_micron)
         store_before = larger(singles(load(nitrogen, at)) - level, 0.0)
-        overdrawn = (level - after) * haste - smaller(value, 0.0) * (atoms_per_micron / pool)
-        share = store_before / larger(store_before + overdrawn, TINY)
-        share = where(at_most <= level, where(full > 0.0, share, math.inf), math.inf)
+        deficit = (level - after) * speedup - smaller(value, 0.0) * (atoms_per_micron / pool)
+        share = store_before / larger(store_before + deficit, TINY)
+        share = where(at_most <= level, where(load(kind, at) == VEGETATIVE, share, math.inf), math.inf)
         onset = start_time + dt * doubles(share)
         store(low_since, at, where(onset < math.inf, smaller(load(low_since, at), onset), math.inf))
 

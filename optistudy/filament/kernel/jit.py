@@ -5,20 +5,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-import numba.extending
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import models, register_model
+from numba import extending, types
 
 from optistudy.filament.state import State
 
 # No fastmath: reordered or fused arithmetic would round differently from one CPU to the next.
 # No runtime (_nrt): the kernels allocate nothing, and reference counts would cost more than a small step.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "boundscheck": False}
-_INNER: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-intrinsic: Callable[[Callable[..., Any]], Any] = numba.extending.intrinsic
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 """Retyped, since callers do not pass the typing context that is an intrinsic's first argument."""
 
 Pointer = Any
@@ -27,28 +25,20 @@ Pointer = Any
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(**_INNER)(function)
+    return numba.njit(**OPTIONS, **NO_WRAPPERS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A kernel that is always merged into its caller, which keeps its vectors in registers."""
-    return numba.njit(forceinline=True, **_INNER)(function)
-
-
-_SCALARS = {
-    ctypes.c_double: types.float64,
-    ctypes.c_float: types.float32,
-    ctypes.c_int64: types.int64,
-    ctypes.c_uint64: types.uint64,
-}
+    return numba.njit(forceinline=True, **OPTIONS, **NO_WRAPPERS)(function)
 
 
 def _numba_type(kind: Any) -> Any:
-    if kind in _SCALARS:
-        return _SCALARS[kind]
     if issubclass(kind, ctypes.Array):
         return types.NestedArray(_numba_type(kind._type_), (kind._length_,))
-    return types.CPointer(_numba_type(kind._type_))
+    if hasattr(kind, "contents"):
+        return types.CPointer(_numba_type(kind._type_))
+    return numba.from_dtype(np.dtype(kind))
 
 
 class _StateType(types.Record):
@@ -59,7 +49,7 @@ class _StateType(types.Record):
         return np.dtype((np.void, self.size))
 
 
-register_model(_StateType)(models.RecordModel)
+extending.register_model(_StateType)(extending.models.RecordModel)
 STATE = _StateType(
     [
         (name, {"type": _numba_type(kind), "offset": getattr(State, name).offset})

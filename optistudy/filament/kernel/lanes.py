@@ -87,14 +87,11 @@ _define((operator.add, operator.iadd), ir.IRBuilder.fadd)
 _define((operator.sub,), ir.IRBuilder.fsub)
 _define((operator.mul,), ir.IRBuilder.fmul)
 _define((operator.truediv,), ir.IRBuilder.fdiv)
-_define((operator.and_,), ir.IRBuilder.and_)
 _define((operator.or_,), ir.IRBuilder.or_)
 _define((larger,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define((smaller,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define(
-        (getattr(operator, _name),), lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), True
-    )
+    _define((getattr(operator, _name),), lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), True)
 
 
 @intrinsic
@@ -201,7 +198,7 @@ def rotate(_: Any, lanes: Any, places: Any) -> Any:
 
 
 def _transpose_fours(builder: Any, rows: list[Any]) -> list[Any]:
-    """Transpose each of the four 4×4 blocks that four vectors hold side by side: two rounds of unpacking."""
+    """Transpose each of the four 4×4 blocks that four vectors hold side by side: two passes of unpacking."""
 
     def weave(first: Any, second: Any, pattern: tuple[int, ...]) -> Any:
         return _shuffle(builder, first, second, (k + block for block in range(0, LANES, 4) for k in pattern))

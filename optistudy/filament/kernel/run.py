@@ -5,29 +5,18 @@ import math
 from optistudy.filament.kernel import euler, implicit
 from optistudy.filament.kernel.cells import divide, populate, total, uniform
 from optistudy.filament.kernel.jit import call_rule, inlined, kernel
-from optistudy.filament.state import (
-    DONE,
-    FIRST_SAMPLED_STAGE,
-    OUT_OF_ROOM,
-    PAUSED,
-    RULE_FAILED,
-    STAGES,
-    State,
-)
+from optistudy.filament.state import FIRST_SAMPLE, HETEROCYST, MAX_RESIDUAL, STAGES, VEGETATIVE, State, Status
 
-GOLDEN = 0.6180339887498949
-MOST_PIECES = 60
+DITHER_STEP = 0.6180339887498949
+"""The golden ratio, whose multiples cover [0, 1) most evenly."""
+MAX_BURST_TICKS = 60
+"""In the time of one ordinary tick."""
 WORK_BETWEEN_PAUSES = 50_000_000
 """Cell-steps. Python can notice Ctrl-C only in a pause."""
 
 
 @kernel
 def _start(state: State) -> None:
-    state.heterocysts = state.stage = state.uses_memory = state.rule_failed = 0
-    state.spacing_count = state.spacing_sum = state.spacing_squares = state.adjacent = state.even = 0
-    state.time = state.rule_time = state.last_hold_ends = state.fixed = state.imported = state.leaked = 0.0
-    state.step = state.reach = state.burst_ends = state.converted_since = 0.0
-    state.cells_held = state.cell_steps = state.sweeps = 0
     populate(state)
     state.dither = uniform(state)
     state.starting_length = total(state.length, state.cells)
@@ -44,7 +33,7 @@ def _place(state: State) -> None:
     """
     state.cells_held, ahead = 0, 0.0
     if not state.is_euler:
-        state.dither += GOLDEN - (state.dither + GOLDEN >= 1)
+        state.dither += DITHER_STEP - (state.dither + DITHER_STEP >= 1)
         ahead = state.dither * state.step
     state.rule_time = max(state.rule_time, state.time + ahead)
     call_rule(state.rule, state)
@@ -53,13 +42,13 @@ def _place(state: State) -> None:
 @inlined
 def _count_spacings(state: State) -> None:
     """Add the gaps between consecutive heterocysts round the ring to the tallies."""
-    rate, cells = state.rate, state.cells
+    kind, cells = state.kind, state.cells
     previous = cells - 1
-    while rate[previous] > 0:
+    while kind[previous] != HETEROCYST:
         previous -= 1
     previous -= cells
     for cell in range(cells):
-        if rate[cell] == 0:
+        if kind[cell] == HETEROCYST:
             spacing, previous = cell - previous - 1, cell
             state.spacings[spacing] += 1
             state.widest_spacing = max(state.widest_spacing, spacing)
@@ -73,9 +62,9 @@ def _count_spacings(state: State) -> None:
 @kernel
 def _measure(state: State) -> None:
     stage, cells, starving = state.stage, state.cells, 0
-    nitrogen, rate = state.nitrogen, state.rate
+    nitrogen, kind = state.nitrogen, state.kind
     for cell in range(cells):
-        starving += (nitrogen[cell] <= 0) & (rate[cell] > 0)
+        starving += (nitrogen[cell] <= 0) & (kind[cell] == VEGETATIVE)
     state.stage_length[stage] = total(state.length, cells)
     state.stage_cells[stage] = cells
     state.stage_heterocysts[stage] = state.heterocysts
@@ -83,32 +72,32 @@ def _measure(state: State) -> None:
     state.stage_fixed[stage] = state.fixed
     state.stage_imported[stage] = state.imported
     state.stage_leaked[stage] = state.leaked
-    if stage >= FIRST_SAMPLED_STAGE and state.heterocysts:
+    if stage >= FIRST_SAMPLE and state.heterocysts:
         _count_spacings(state)
 
 
 @inlined
 def _next_stop(state: State, stage_ends: float) -> float:
-    """When the next round ends. Rounds are shortened evenly so that one ends with the stage.
+    """When the next tick ends. Ticks are shortened evenly so that one ends with the stage.
 
     When much of the ring is held at once, as in the first burst, conversions follow each other a hold apart,
-    and their number depends on that pace. Then for a while the rounds keep it too: the ring is still small.
+    and their number depends on that pace. Then for a while the ticks keep it too: the ring is still small.
     """
-    left, longest = stage_ends - state.time, state.longest_round
+    left, longest = stage_ends - state.time, state.longest_tick
     if 4 * state.cells_held > state.cells:
         state.burst_ends = state.time + max(longest, 4 * state.hold)
     if state.time < state.burst_ends and state.hold < longest and not state.is_euler:
-        longest = max(state.hold, longest / MOST_PIECES)
+        longest = max(state.hold, longest / MAX_BURST_TICKS)
         if left > 2 * longest:
             return state.time + longest
-    rounds = math.ceil(left / longest - 1e-6)
-    return state.time + left / rounds if rounds > 1 else stage_ends
+    ticks = math.ceil(left / longest - 1e-6)
+    return state.time + left / ticks if ticks > 1 else stage_ends
 
 
 @inlined
-def _round(state: State, ends: float) -> None:
+def _tick(state: State, ends: float) -> None:
     """Step to the time `ends`, then divide and place."""
-    begins, steps = state.time, state.steps_per_round
+    begins, steps = state.time, state.steps_per_tick
     state.step = (ends - begins) / steps
     for step in range(steps):
         state.time = begins + step * state.step
@@ -131,13 +120,15 @@ def advance(state: State) -> int:
         stage_ends = state.stage_end[state.stage]
         while state.time < stage_ends:
             if state.rule_failed:
-                return RULE_FAILED
+                return Status.RULE_FAILED
             if 2 * state.cells > state.capacity:
-                return OUT_OF_ROOM
+                return Status.OUT_OF_ROOM
             if work > WORK_BETWEEN_PAUSES:
-                return PAUSED
-            _round(state, _next_stop(state, stage_ends))
-            work += (state.cells + 100) * state.steps_per_round
+                return Status.PAUSED
+            _tick(state, _next_stop(state, stage_ends))
+            if state.residual > MAX_RESIDUAL:
+                return Status.NOT_CONVERGED
+            work += (state.cells + 100) * state.steps_per_tick
         _measure(state)
         state.stage += 1
-    return RULE_FAILED if state.rule_failed else DONE
+    return Status.RULE_FAILED if state.rule_failed else Status.DONE

@@ -16,6 +16,8 @@ Single precision doubles the speed, and suffices because drains are sums and rat
 no digits cancel, however fast transport is.
 """
 
+import math
+
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import (
     TILE,
@@ -36,8 +38,6 @@ TOLERANCE = 4e-6
 """How closely an arc's entry must match what the arc before it passes on."""
 FADED = 1e-7
 """An entry's reach is cut to 0 here, before it sinks to denormal numbers, which are very slow."""
-MAX_SWEEPS = 40
-"""Six are usual. Only rounding can go on longer, flipping a cell whose pin then makes no difference."""
 
 Response = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 """Of each arc: the supply and drain at its exit; its reach, the share of an extra inflow at the entry that
@@ -76,7 +76,7 @@ def _sweep(state: State, rows: int, direction: int, supply: Lanes, drain: Lanes)
         store(drains, at, drain)
         own, onward = load_row(surplus, at), load_row(link, at + link_offset)
         # A neighbour's density cannot be negative, so neither is a true supply. Without these floors one
-        # hungry cell would drag its neighbours into pins that later sweeps must undo.
+        # starving cell would drag its neighbours into pins that later sweeps must undo.
         pinned = own + larger(load_row(ahead, at), 0.0) + larger(supply, 0.0) < 0.0
         changed |= bits(pinned) ^ pins[row]
         pins[row] = bits(pinned)
@@ -102,7 +102,7 @@ def _differs(gap: Lanes, size: Lanes) -> Lanes:
 
 @inlined
 def _join_arcs(
-    direction: int, supply: Lanes, drain: Lanes, response: Response, trifle: float
+    direction: int, supply: Lanes, drain: Lanes, response: Response, supply_floor: float
 ) -> tuple[bool, Lanes, Lanes]:
     """Whether the sweep's entries were right, and the entries that are right for its pins.
 
@@ -112,7 +112,8 @@ def _join_arcs(
     exit_supply, exit_drain, reach, density, rise = response
     more_supply = rotate(exit_supply, direction) - supply
     more_drain = rotate(exit_drain, direction) - drain
-    if not bits(_differs(more_supply, larger(supply, 0.0 - supply) + trifle) | _differs(more_drain, drain)):
+    supply_scale = larger(supply, 0.0 - supply) + supply_floor
+    if not bits(_differs(more_supply, supply_scale) | _differs(more_drain, drain)):
         return True, supply, drain
     reach, density, rise = rotate(reach, direction), rotate(density, direction), rotate(rise, direction)
     span = direction
@@ -157,10 +158,31 @@ def _guess(state: State, rows: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @kernel
+def _residual(state: State, count: int, supply_floor: float) -> float:
+    """The largest imbalance in a cell's equation, or in their sum, as a share of the terms in it.
+
+    Fast transport dwarfs a cell's other terms, but cancels in the sum.
+    """
+    value, largest, ring_imbalance, ring_size = state.ring_value, 0.0, 0.0, 0.0
+    for cell in range(count):
+        density, shortfall, surplus = max(value[cell], 0.0), max(-value[cell], 0.0), state.ring_surplus[cell]
+        kept = state.ring_storage[cell] * density
+        imbalance, size = kept - surplus - shortfall, kept + abs(surplus) + shortfall + supply_floor
+        ring_imbalance, ring_size = ring_imbalance + imbalance, ring_size + size
+        for link, neighbour in ((cell - 1, cell - 1), (cell, cell + 1)):
+            conductance, other = state.ring_link[link % count], max(value[neighbour % count], 0.0)
+            imbalance += conductance * (density - other)
+            size += conductance * (density + other)
+        largest = max(largest, abs(imbalance) / size)
+    return max(largest, abs(ring_imbalance) / ring_size)
+
+
+@kernel
 def solve(state: State, rows: int) -> None:
     """From the `ring_` arrays of 16 × rows cells, set `ring_value` to the density, or to minus the shortfall.
 
     On entry `ring_value` is the density before the step. Link i joins cells i and i + 1.
+    If the sweeps run out, `residual` tells how far from a solution they ended.
     """
     deal(state.ring_storage, state.storage, rows)
     deal(state.ring_surplus, state.surplus, rows)
@@ -169,16 +191,20 @@ def solve(state: State, rows: int) -> None:
     store(state.link, -LANES, rotate(load_row(state.link, (rows - 1) * LANES), 1))
 
     # Supplies far below one cell's growth in a step need not be right to the same relative precision.
-    trifle = state.min_length * state.step / (state.shortest_cycle + state.cycle_range)
+    supply_floor = state.min_length * state.step / (state.shortest_cycle + state.cycle_range)
     supply, drain, other_supply, other_drain = _guess(state, rows)
-    direction, other_was_right = 1, False
-    for _ in range(MAX_SWEEPS):
-        state.sweeps += 1
+    direction, other_was_right, settled = 1, False, False
+    for _ in range(state.max_sweeps):
         changed, response = _sweep(state, rows, direction, supply, drain)
-        was_right, supply, drain = _join_arcs(direction, supply, drain, response, trifle)
-        if was_right and other_was_right and not changed:
+        was_right, supply, drain = _join_arcs(direction, supply, drain, response, supply_floor)
+        if settled := was_right and other_was_right and not changed:
             break
         supply, drain, other_supply, other_drain = other_supply, other_drain, supply, drain
         direction, other_was_right = -direction, was_right
     _combine(state, rows)
     collect(state.ring_value, state.value, rows)
+    # An overflow in joining the arcs passes every test above, and leaves whole arcs without a number.
+    if bits(load_row(state.value, 0) * 0.0 == 0.0) != 2**LANES - 1:
+        state.residual = math.inf
+    elif not settled:
+        state.residual = max(state.residual, _residual(state, rows * LANES, supply_floor))

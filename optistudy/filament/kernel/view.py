@@ -2,23 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from numba import types
 from numba.core.typing.templates import AttributeTemplate, bound_function, infer_getattr
-from numba.extending import (
-    lower_builtin,
-    models,
-    overload_attribute,
-    overload_method,
-    register_model,
-)
+from numba.extending import lower_builtin, models, overload_attribute, overload_method, register_model
 from numba.np.arrayobj import make_array, populate_array
 
 from optistudy.filament.kernel.cells import append_lanes, uniform
 from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined, intrinsic
 from optistudy.filament.kernel.lanes import bits, load
-from optistudy.filament.state import WIDTH
+from optistudy.filament.state import HETEROCYST, VEGETATIVE, WIDTH
 from optistudy.filament.stepping import HOUR
 
 
@@ -39,25 +34,17 @@ def state_of(_: Any, ring: Any) -> Any:
     return STATE(ring), generate
 
 
-def _offer(register: Callable[..., Any]) -> Callable[[Callable[..., Any]], None]:
-    def decorate(function: Callable[..., Any]) -> None:
-        options = {**OPTIONS, "forceinline": True}
-        register(RingType, function.__name__, jit_options=options, strict=False)(_always(function))
-
-    return decorate
-
-
-def _always(function: Callable[..., Any]) -> Callable[..., Any]:
+def _offer(register: Callable[..., Any], function: Callable[..., Any]) -> None:
     """numba asks which implementation suits some argument types. There is only one."""
 
     def choose(*_: Any, **__: Any) -> Callable[..., Any]:
         return function
 
     choose.__wrapped__ = function  # type: ignore[attr-defined]
-    return choose
+    register(RingType, function.__name__, jit_options={**OPTIONS, "forceinline": True}, strict=False)(choose)
 
 
-attribute, method = _offer(overload_attribute), _offer(overload_method)
+attribute, method = partial(_offer, overload_attribute), partial(_offer, overload_method)
 
 
 @inlined
@@ -99,7 +86,7 @@ def nitrogen(ring: Any, cell: int) -> float:
 
 @method
 def is_heterocyst(ring: Any, cell: int) -> bool:
-    return state_of(ring).rate[_wrap(ring, cell)] == 0
+    return state_of(ring).kind[_wrap(ring, cell)] == HETEROCYST
 
 
 @method
@@ -173,7 +160,7 @@ def _low_for(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @method
 def is_held(ring: Any, cell: int) -> bool:
     state = state_of(ring)
-    # A hold ends at the nearest step, but never within the round that began it.
+    # A hold ends at the nearest step, but never within the tick that began it.
     return state.held_until[_wrap(ring, cell)] > state.time + 0.5 * min(state.step, state.hold)
 
 
@@ -205,7 +192,7 @@ def _defer_within_reach(ring: Any, cell: int, direction: int) -> None:
     until = state.time + 0.75 * min(state.step, state.hold)
     for distance in range(1, min(int(4 * state.reach) + 1, state.cells)):
         other = _wrap(ring, cell + direction * distance)
-        if state.rate[other] == 0:
+        if state.kind[other] == HETEROCYST:
             break
         since, lag = state.low_since[other], state.low_since[other] - state.converted_since
         too_soon = 0 < lag * 4 * state.vegetative_transport < distance * distance * state.min_length
@@ -238,7 +225,7 @@ def random_cell(ring: Any) -> int:
 @method
 def convert(ring: Any, cell: int) -> None:
     state, place = state_of(ring), _wrap(ring, cell)
-    if state.rate[place] > 0:
-        state.rate[place] = 0.0
+    if state.kind[place] == VEGETATIVE:
+        state.kind[place], state.rate[place] = HETEROCYST, 0.0
         state.converted_since, state.low_since[place] = state.low_since[place], math.inf
         state.heterocysts += 1

@@ -13,7 +13,7 @@ THRESHOLD = Parameter(
 )
 
 
-@rule(TAU, THRESHOLD, level="threshold")
+@rule(TAU, THRESHOLD, level="threshold", delay="tau")
 def anticipate(ring: Ring, tau: float, threshold: float) -> None:
     """As local, but the clock starts at a threshold, so a cell commits before it starves."""
     local(ring, tau)

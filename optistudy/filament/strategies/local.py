@@ -13,7 +13,7 @@ TAU = Parameter(
 FIRST_DAY = 24.0
 
 
-@rule(TAU)
+@rule(TAU, delay="tau")
 def local(ring: Ring, tau: float) -> None:
     """A cell that has starved for τ without a break converts."""
     for cell in ring.low_for(tau):

@@ -23,7 +23,7 @@ def draw_eligible(ring: Ring) -> int:
     return chosen
 
 
-@rule(F, clocks=False)
+@rule(F, clocks=False, delay=())
 def no_mch(ring: Ring, f: float) -> None:
     """As random, but never beside a heterocyst."""
     while has_room(ring, f):

@@ -17,7 +17,7 @@ def has_room(ring: Ring, f: float) -> bool:
     return (ring.heterocysts + 1) / ring.cells <= f
 
 
-@rule(F, clocks=False)
+@rule(F, clocks=False, delay=())
 def random(ring: Ring, f: float) -> None:
     """Vegetative cells chosen at random keep the share of heterocysts at f."""
     while has_room(ring, f):
