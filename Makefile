@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: .venv/installed
 	$(BIN)/optistudy run quick
@@ -10,7 +10,10 @@ demo: .venv/installed
 # Three workers even on two cores, since many tests wait for Ray or the browser.
 test: .venv/installed-test
 	$(BIN)/python -m compileall -q optistudy
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest -n 2 -m slow
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check

@@ -42,7 +42,6 @@ class ActorBackend:
         self,
         model: Model,
         samples: list[Values],
-        *,
         limit: int | None,
         home: str | None,
         shared: bool,
@@ -238,7 +237,6 @@ class ActorBackend:
         if waited >= self._patience:
             raise InputError(
                 f"no worker started in {waited:.0f} s: {state}. Free or add a CPU and run the same command "
-                "again. "
-                "A cluster that must first start nodes needs longer, such as --wait 20min."
+                "again. A cluster that must first start nodes needs longer, such as --wait 20min."
             )
         self._say(f"Waiting for a worker, for up to {self._patience - waited:.0f} s more: {state}.")

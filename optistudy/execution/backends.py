@@ -70,16 +70,7 @@ def open_backend(
                 stack.enter_context(local_ray(limit))
         from optistudy.execution.actors import ActorBackend
 
-        backend = ActorBackend(
-            model,
-            samples,
-            limit=limit,
-            home=home,
-            shared=shared,
-            time_limit=time_limit,
-            patience=placement.wait,
-            say=say,
-        )
+        backend = ActorBackend(model, samples, limit, home, shared, time_limit, placement.wait, say)
         if shared:
             stack.callback(backend.close)
         yield backend

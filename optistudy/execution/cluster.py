@@ -46,8 +46,7 @@ def _reach(address: str) -> bool:
     if "://" in address or not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(
             f"{address!r} is not the address of a Ray head. Give HOST:PORT (the port is usually 6379) or "
-            "auto, "
-            "and run optistudy on one of the cluster's nodes."
+            "auto, and run optistudy on one of the cluster's nodes."
         )
     try:
         with socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS) as connection:

@@ -88,12 +88,7 @@ class FilamentModel(Model):
             self.units |= {key: own.unit for key, own in load_rule(name, self.sources).parameters.items()}
             self._users_rules = tuple(dict.fromkeys([*self._users_rules, name]))
             return name
-        name = name.lower().replace("_", "-").replace(" ", "-").replace("nomch", "no-mch")
-        if name not in BUILT_IN:
-            raise InputError(
-                f'unknown strategy. {nearest(name, BUILT_IN)} Your own is named "rules.py:name".'
-            )
-        return name
+        return load_rule(name, self.sources).name
 
     def parameter(self, name: str) -> Parameter:
         refuse_unknown([name], known := self.known())
@@ -115,8 +110,8 @@ class FilamentModel(Model):
         return quantity(given, parameter.kind)
 
     def check(self, values: Values) -> list[str]:
-        parameters.check_point(values)
-        return parameters.warnings(values)
+        parameters.check_point(values, self._rule(values))
+        return parameters.warnings(values, self._rule(values))
 
     @property
     def name(self) -> str:
@@ -142,10 +137,10 @@ class FilamentModel(Model):
         return significant(SELECTION_THRESHOLD / hours) if self.objective == "mu" else None
 
     def seconds(self, values: Values) -> float:
-        return parameters.estimated_seconds(values)
+        return parameters.estimated_seconds(values, self._rule(values))
 
     def step_error(self, values: Values) -> float | None:
-        return parameters.step_error(values) if self.objective == "mu" else None
+        return parameters.step_error(values, self._rule(values)) if self.objective == "mu" else None
 
     def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
         if self.objective != "mu" or relevant is None:

@@ -10,6 +10,7 @@ from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
 from optistudy.parameter import Parameter, SearchRange
 from optistudy.parameter import check_value as _check_given
+from optistudy.words import Label
 
 __all__ = [
     "METRICS",
@@ -94,21 +95,22 @@ _COMMON = (
 PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in _COMMON}
 _DEFAULTS = {parameter.name: parameter.default for parameter in _COMMON}
 
-METRIC_DESCRIPTIONS = {
-    "mu": "Growth rate of the total length over the last day, h⁻¹",
-    "f_measured": "Share of the cells that are heterocysts",
-    "fixed_share": "Of the nitrogen taken in on the last day, the share that was fixed",
-    "spacing_mean": "Mean number of vegetative cells between consecutive heterocysts",
-    "spacing_sd": "Standard deviation of those spacings",
-    "adjacent_share": "Share of the spacings that are 0",
-    "even_share": "Share of the spacings that are even, 0 included",
-    "mu_drift": "The last day's μ minus that of the day before, h⁻¹",
-    "fixation_per_cell": "Atoms fixed each second, per cell of the filament",
-    "leaked_share": "Nitrogen that leaked on the last day, as a share of that taken in",
-    "starving_share": "Share of the vegetative cells that have no free nitrogen",
-    "final_cells": "Cells at the end",
+METRIC_LABELS = {
+    "mu": Label("μ", "Growth rate μ", "h⁻¹", starred=True, extremes=("grows slowest", "grows fastest")),
+    "f_measured": Label("f_measured", "Measured fraction f"),
+    "fixed_share": Label("fixed_share", "Fixed share of intake"),
+    "spacing_mean": Label("spacing_mean", "Mean spacing", "cells"),
+    "spacing_sd": Label("spacing_sd", "SD of spacing", "cells"),
+    "adjacent_share": Label("adjacent_share", "Adjacent share"),
+    "even_share": Label("even_share", "Even share"),
+    "mu_drift": Label("mu_drift", "Drift in μ", "h⁻¹"),
+    "fixation_per_cell": Label("fixation_per_cell", "Fixation per cell", "atoms/s"),
+    "leaked_share": Label("leaked_share", "Leaked share of intake"),
+    "starving_share": Label("starving_share", "Starving share"),
+    "final_cells": Label("final_cells", "Final cells"),
 }
-METRICS: tuple[str, ...] = tuple(METRIC_DESCRIPTIONS)
+"""docs/model.md defines them."""
+METRICS: tuple[str, ...] = tuple(METRIC_LABELS)
 
 
 def check_value(parameter: Parameter, value: object) -> None:

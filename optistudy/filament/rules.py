@@ -1,6 +1,5 @@
 """Find a placement rule by name: a built-in one, or one in a user's file. A rule file imports from here."""
 
-import difflib
 import hashlib
 import linecache
 import sys
@@ -10,6 +9,7 @@ from dataclasses import replace
 from functools import lru_cache
 from types import ModuleType
 
+from optistudy.checks import nearest
 from optistudy.errors import InputError
 from optistudy.filament.declarations import Rule, rule
 from optistudy.filament.parameters import METRICS, PARAMETERS
@@ -31,15 +31,10 @@ def load_rule(strategy: str, sources: Mapping[str, str]) -> Rule:
 
 
 def _built_in(strategy: str) -> Rule:
-    name = strategy.strip().lower().replace("_", "-")
-    if name in BUILT_IN:
-        return BUILT_IN[name]
-    nearest = difflib.get_close_matches(name, BUILT_IN, n=1)
-    raise InputError(
-        f"Unknown strategy {strategy!r}."
-        + (f" Did you mean {nearest[0]!r}?" if nearest else "")
-        + f' Use one of {", ".join(BUILT_IN)}, or "rules.py:name" for your own.'
-    )
+    name = strategy.strip().lower().replace("_", "-").replace(" ", "-").replace("nomch", "no-mch")
+    if name not in BUILT_IN:
+        raise InputError(f'unknown strategy. {nearest(name, BUILT_IN)} Your own is named "rules.py:name".')
+    return BUILT_IN[name]
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from optistudy.filament.parameters import METRIC_LABELS
 from optistudy.units import MICROMOLAR, concentration_text
 from optistudy.words import Label, Words
 
@@ -11,23 +12,7 @@ _LABELS = {
     "leakage": Label("leakage", "Leakage", "%", 100.0),
     "tau": Label("τ", "Delay τ", "h", starred=True, from_zero=True),
     "f": Label("f", "Heterocyst fraction f", starred=True, from_zero=True, stand_in="f_measured"),
-    "mu": Label("μ", "Growth rate μ", "h⁻¹", starred=True, extremes=("grows slowest", "grows fastest")),
-} | {
-    metric: Label(metric, name, unit)
-    for metric, name, unit in [
-        ("f_measured", "Measured fraction f", ""),
-        ("fixed_share", "Fixed share of intake", ""),
-        ("spacing_mean", "Mean spacing", "cells"),
-        ("spacing_sd", "SD of spacing", "cells"),
-        ("adjacent_share", "Adjacent share", ""),
-        ("even_share", "Even share", ""),
-        ("mu_drift", "Drift in μ", "h⁻¹"),
-        ("fixation_per_cell", "Fixation per cell", "atoms/s"),
-        ("leaked_share", "Leaked share of intake", ""),
-        ("starving_share", "Starving share", ""),
-        ("final_cells", "Final cells", ""),
-    ]
-}
+} | METRIC_LABELS
 _TRANSIENT = "so this result rests on a transient. Raise days to see where it settles"
 _NOTES = {
     "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the day before, " + _TRANSIENT,

@@ -35,17 +35,13 @@ def contest(a: Outcome, b: Outcome, maximize: bool, threshold: float | None) -> 
     )
 
 
-def setting_key(study: Study, condition: Condition) -> str:
-    """Equal for conditions that can be compared."""
-    return json.dumps(canonical(study.setting(condition)), sort_keys=True)
-
-
 def comparison(study: Study, outcomes: Outcomes) -> pd.DataFrame:
     settings: dict[str, list[tuple[str, Condition, Outcome]]] = {}
     for condition, outcome in finished(study, outcomes):
         if outcome.value.mean is not None:
             entries = [(series.name, condition, outcome) for series in condition.series if not series.swept]
-            settings.setdefault(setting_key(study, condition), []).extend(entries)
+            key = json.dumps(canonical(study.setting(condition)), sort_keys=True)
+            settings.setdefault(key, []).extend(entries)
     rows: list[dict[str, Any]] = []
     for entries in settings.values():
         for (name_a, a, outcome_a), (name_b, b, outcome_b) in itertools.combinations(entries, 2):

@@ -1,4 +1,7 @@
-"""The `optima`, `trials`, `replicates` and `spacings` tables, derived from what is stored."""
+"""The `optima`, `trials`, `replicates` and `spacings` tables, derived from what is stored.
+
+Even a table without rows has the objective's columns.
+"""
 
 import json
 import math
@@ -40,11 +43,6 @@ def _suffixed(names: Iterable[str], *suffixes: str) -> list[str]:
     return [name + suffix for name in names for suffix in ("", *suffixes)]
 
 
-def _known_metrics(study: Study) -> list[str]:
-    """So that a table without rows still has the objective's columns."""
-    return [study.objective] if study.objective else []
-
-
 def finished(study: Study, outcomes: Outcomes) -> Iterator[tuple[Condition, Outcome]]:
     return ((condition, outcomes[condition.id]) for condition in study.conditions if condition.id in outcomes)
 
@@ -52,7 +50,7 @@ def finished(study: Study, outcomes: Outcomes) -> Iterator[tuple[Condition, Outc
 def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
     searched = study.searched()
     parameters = [name for name in study.parameters() if name not in searched]
-    metrics = dict.fromkeys(_known_metrics(study))
+    metrics = dict.fromkeys(filter(None, [study.objective]))
     rows = []
     for condition, outcome in finished(study, outcomes):
         row = {name: cell(value) for name, value in study.filled(condition).items()}
@@ -82,7 +80,7 @@ def _trials(study: Study, rounds: Rounds) -> Iterator[tuple[str, int, StoredTria
 
 
 def trials(study: Study, rounds: Rounds) -> pd.DataFrame:
-    metrics = dict.fromkeys(_known_metrics(study))
+    metrics = dict.fromkeys(filter(None, [study.objective]))
     rows = []
     for key, number, trial in _trials(study, rounds):
         row: dict[str, Any] = {"condition": key, "trial": number, "phase": trial.proposal.phase}
@@ -100,7 +98,7 @@ def replicates(study: Study, rounds: Rounds) -> pd.DataFrame:
     keys: list[str] = []
     numbers: list[int] = []
     seeds: list[int] = []
-    metrics: dict[str, list[float]] = {name: [] for name in _known_metrics(study)}
+    metrics: dict[str, list[float]] = {name: [] for name in filter(None, [study.objective])}
     for key, number, trial in _trials(study, rounds):
         for name in trial.batch.metrics:
             if name not in metrics:

@@ -20,10 +20,6 @@ from optistudy.study.definition import Condition, Study
 T = TypeVar("T")
 
 
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped the run, and the partial tables have been written."""
-
-
 def run_study(
     study: Study, folder: Path, placement: Placement, reporter: Reporter, finish: Callable[[Tally], T]
 ) -> T:
@@ -63,7 +59,7 @@ def run_study(
             reporter.warn("Interrupted; writing the partial tables.")
             finish(tally)
             done = len(study.conditions) - len(todo) + tally.finished
-            raise Interrupted(
+            raise KeyboardInterrupt(
                 f"{done:,} of {len(study.conditions):,} conditions are finished in "
                 f"{folder}. The same command resumes."
             ) from None

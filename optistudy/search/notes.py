@@ -29,7 +29,7 @@ _WORDING = {
 
 
 def worded(notes: Sequence[Note]) -> str:
-    texts = [note.worded(_WORDING) for note in notes]
+    texts = [_WORDING[note.code].format_map(note.values) for note in notes]
     if len(notes) == 1:
         return texts[0]
     return "; ".join(

@@ -61,20 +61,11 @@ class Journal:
             "optimum": outcome.point,
             "intervals": outcome.intervals,
         }
-        records: list[dict[str, Any]] = [
-            {
-                "op_code": _CREATE_STUDY,
-                "study_name": name,
-                "directions": [_MAXIMIZE if study.maximize else _MINIMIZE],
-            },
-            *(
-                {"op_code": _SET_STUDY_USER_ATTR, "study_id": number, "user_attr": {k: v}}
-                for k, v in attributes.items()
-            ),
-        ]
-        ranges = {
-            key: distribution_to_json(value) for key, value in distributions(condition.dimensions).items()
-        }
+        direction = _MAXIMIZE if study.maximize else _MINIMIZE
+        records: list[Any] = [{"op_code": _CREATE_STUDY, "study_name": name, "directions": [direction]}]
+        for key, fact in attributes.items():
+            records.append({"op_code": _SET_STUDY_USER_ATTR, "study_id": number, "user_attr": {key: fact}})
+        ranges = {key: distribution_to_json(d) for key, d in distributions(condition.dimensions).items()}
         for round_ in rounds:
             finished = datetime.fromtimestamp(round_.finished, UTC).isoformat(timespec="microseconds")
             for trial in round_.trials:

@@ -156,9 +156,7 @@ def _explained(path: Path, writing: bool = False) -> Iterator[None]:
         code = getattr(error, "sqlite_errorname", "")
         if writing:
             raise RunError(cannot_write(path, str(error))) from error
-        if code.startswith(
-            ("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_BUSY", "SQLITE_IOERR", "SQLITE_FULL")
-        ):
+        if code.removeprefix("SQLITE_").startswith(("CANTOPEN", "READONLY", "BUSY", "IOERR", "FULL")):
             raise InputError(f"cannot read {path}: {error}. Check its permissions and the disk.") from error
         raise InputError(
             f"{path} is damaged ({error}). Nothing was changed. Restore it from a copy, or run into a new "

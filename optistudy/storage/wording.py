@@ -6,7 +6,7 @@ from optistudy.study.definition import Condition, Study
 from optistudy.study.replay import replay_command
 
 _WORDING = {
-    "partly-defined": "Only some replicates define {metrics}",
+    "partly-defined": "Only some replicates define {counts}",
     "replicate-failed": "{cause}",
     "objective-undefined": "{metric} is undefined",
     "worker-died": "the worker died every time it ran this replicate (a crash, or too little memory)",
@@ -25,12 +25,11 @@ def note_text(study: Study, condition: Condition, outcome: Outcome) -> str:
     for note in outcome.notes:
         if note.code == "text":
             return str(note.values["text"])  # Format 1 stored the whole of it in words.
-        values = note.values
-        if note.code == "partly-defined":
-            counts = [f"{name} ({n} of {values['size']})" for name, n in values["defined"].items()]
-            texts.append(_WORDING[note.code].format(metrics=", ".join(counts)))
-        else:
-            texts.append(note.worded({**_WORDING, **study.model.words.notes}))
+        counts = (
+            f"{name} ({n} of {note.values['size']})" for name, n in note.values.get("defined", {}).items()
+        )
+        wording = _WORDING.get(note.code) or study.model.words.notes[note.code]
+        texts.append(wording.format(counts=", ".join(counts), **note.values))
     if outcome.verdict == "failed" and outcome.replay:
         replay = replay_text(study, condition, outcome)
         return f"At seed {outcome.replay.seed} {texts[0].rstrip('.')}. Replay it with: {replay}"
