@@ -67,16 +67,20 @@ def _run(study: Study, folder: Path, placement: Placement, reporter: Reporter, d
             from optistudy.results.export import to_csv
 
             results = Results(folder)
-            directory.write_whole(folder / directory.OPTIMA, to_csv(results.optima))
-        if dashboard:
-            with tally.timing("page"):
-                directory.write_whole(folder / directory.DASHBOARD, results.dashboard().html)
-        elif tally.conditions:
-            (folder / directory.DASHBOARD).unlink(missing_ok=True)  # It would show older results.
+            table = to_csv(results.optima)
+        try:
+            directory.write_whole(folder / directory.OPTIMA, table)
+        finally:  # The table may be open in a spreadsheet.
+            if dashboard:
+                with tally.timing("page"):
+                    directory.write_whole(folder / directory.DASHBOARD, results.dashboard().html)
+            elif tally.conditions:
+                (folder / directory.DASHBOARD).unlink(missing_ok=True)  # It would show older results.
         results.seconds = tally.seconds
         return results
 
-    return run_study(study, folder, placement, reporter, write_outputs)
+    imports = ["scipy.special", "optistudy.results.export", *(["optistudy.dashboard"] if dashboard else [])]
+    return run_study(study, folder, placement, reporter, write_outputs, imports=imports)
 
 
 def load(path: str | os.PathLike[str]) -> Results:

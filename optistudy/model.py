@@ -92,6 +92,8 @@ class Model(ABC):
     """Empty where only a replicate can tell."""
     output_names: ClassVar[tuple[str, ...]] = ()
     """What a result may have that is not one number: "histogram", and the keys of `outputs`."""
+    imports: ClassVar[tuple[str, ...]] = ()
+    """Slow modules that `prepare` will import, so that they can load while Ray starts."""
     has_step_error: ClassVar[bool] = False
     difference_kind: ClassVar[str] = "number"
     """The kind of quantity that `relevant_difference` is written in."""

@@ -4,13 +4,14 @@ import json
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import cycle
 from typing import Any, TypeVar
 
 from optistudy.dashboard.style import BASELINE, PALETTE, Style
 from optistudy.errors import InputError
 from optistudy.results.run import Run
-from optistudy.storage.records import Outcome
+from optistudy.storage.records import Detail, Outcome
 from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.replay import read_argument
 
@@ -57,6 +58,10 @@ class Entry:
 
     def metric(self, name: str) -> float:
         return self.found.metrics[name].mean or 0.0
+
+    @cached_property
+    def detail(self) -> Detail:
+        return self.results.detail(self.condition.id)
 
     @property
     def note(self) -> str:

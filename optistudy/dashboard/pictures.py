@@ -17,7 +17,7 @@ _KINDS = {
 
 
 def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
-    stretches = [_stretch(member.entry.found.outputs["picture"]) for member in members]
+    stretches = [_stretch(member.entry.detail.outputs["picture"]) for member in members]
     top = max(max(stretch["density"]) for stretch in stretches) or 1.0
     end = min(stretch["x"][-1] + stretch["length"][-1] / 2 for stretch in stretches)
     x = axis("Position along the filament (µm)", range=[-1, end + 1])

@@ -38,8 +38,8 @@ def plots(catalog: Catalog, entry: Entry, tried: list[Tried]) -> list[Plot]:
     if not entry.condition.dimensions:
         return [_replicates(catalog, entry, tried[0].stored)]
     made = [_response(catalog, entry, tried)]
-    if entry.outcome and entry.outcome.response:
-        made.append(_convergence(catalog, entry, entry.outcome.response.progress))
+    if entry.detail.response:
+        made.append(_convergence(catalog, entry, entry.detail.response.progress))
     return made
 
 
@@ -76,7 +76,7 @@ def _along(catalog: Catalog, dimension: Dimension) -> Layout:
 def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:
     colour, dimensions = entry.members[0].style.colour, entry.condition.dimensions
     y, panels = axis(catalog.words.title(catalog.objective)), []
-    curves = entry.outcome.response.curves if entry.outcome and entry.outcome.response else {}
+    curves = entry.detail.response.curves if entry.detail.response else {}
     for dimension in dimensions:
         name, times = dimension.name, catalog.words.label(dimension.name).factor
         places = [trial.stored.proposal.point[name] * times for trial in tried]
@@ -112,8 +112,8 @@ def _near(catalog: Catalog, entry: Entry, whole: Panel, tried: list[Tried]) -> P
     )
     pad = max(1.5 * (high - low), 0.08 * (last - first))
     low, high = max(low - pad, first - pad / 10), min(high + pad, last + pad / 10)
-    assert entry.found.response is not None
-    fitted = entry.found.response.curves[name]
+    assert entry.detail.response is not None
+    fitted = entry.detail.response.curves[name]
     heights = [t.mean for t in tried if low <= forth(t.stored.proposal.point[name] * times) <= high]
     heights += [y for x, y in zip(fitted.x, fitted.mean, strict=True) if low <= forth(x * times) <= high]
     heights += [end for end in entry.found.value.interval() if end is not None]

@@ -11,9 +11,9 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from optistudy.errors import InputError, RunError
-from optistudy.execution.jobs import CRASHED, End, Job, Lost, too_slow
+from optistudy.execution.jobs import CRASHED, End, Job, Lost, Workplace, too_slow
+from optistudy.execution.last_words import last_words, some_worker_lives
 from optistudy.execution.worker import installation, worker_class
-from optistudy.model import Model, Values
 
 POLL_SECONDS = 0.1
 IDLE_SECONDS = 30.0
@@ -38,22 +38,22 @@ class _Actor:
 
 
 class ActorBackend:
+    blocks = False
+
     def __init__(
         self,
-        model: Model,
-        samples: list[Values],
+        workplace: Workplace,
         limit: int | None,
         home: str | None,
         shared: bool,
-        time_limit: float | None,
         patience: float,
         say: Callable[[str], None],
     ) -> None:
         """At most `limit` actors. A `shared` cluster is not ours: it may be full, or have other versions."""
         self._class: Any = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(worker_class())
-        self._start = (pickle.dumps((model, samples)), home, installation() if shared else None)
+        self._start = (ray.put(pickle.dumps(workplace)), home, installation() if shared else None)
         self._limit, self._shared = limit, shared
-        self._time_limit, self._patience, self._say = time_limit, patience, say
+        self._patience, self._say = patience, say
         self._starting: dict[Any, _Actor] = {}
         self._ready: set[_Actor] = set()
         self._idle: dict[_Actor, None] = {}
@@ -65,21 +65,20 @@ class ActorBackend:
         self._next_review = 0.0
         self._next_roll_call = 0.0
         self._nodes: set[str] = set()
-        self._last_had_actor = time.monotonic()
+        self._last_had_actor: float | None = None
         self._next_notice = FIRST_NOTICE_SECONDS
 
     def workers(self) -> int:
         return len(self._ready)
 
-    def accepts(self, brief: bool) -> bool:
-        # A second brief job waits at the actor, which so stays busy while the driver searches and stores.
-        return bool(self._idle or (brief and self._half_full))
+    def accepts(self, queues: bool) -> bool:
+        return bool(self._idle or (queues and self._half_full))
 
     def submit(self, job: Job) -> None:
         actor = next(iter(self._idle or self._half_full))
         if not actor.jobs:
             actor.since = time.monotonic()
-        reference = actor.handle.run.remote(job.points)
+        reference = actor.handle.run.remote(job.task)
         actor.jobs.append((reference, job))
         self._running[reference] = actor
         self._file(actor)
@@ -108,7 +107,7 @@ class ActorBackend:
             return
         if not actor.jobs:
             self._idle[actor] = None
-        elif len(actor.jobs) == 1 and actor.jobs[0][1].brief:
+        elif len(actor.jobs) == 1 and actor.jobs[0][1].queues:
             self._half_full[actor] = None
 
     def _receive(self, reference: Any) -> None:
@@ -129,7 +128,7 @@ class ActorBackend:
             ray.kill(actor.handle)
             self._failed_starts += 1
             if self._failed_starts >= FAILED_STARTS + len(self._starting) and not self._ready:
-                raise RunError(f"Ray's workers keep dying as they start: {' '.join(str(reply).split())}")
+                raise RunError(f"Ray's workers keep dying as they load the model. {last_words()}")
         elif "problem" in reply:
             ray.kill(actor.handle)
             raise InputError(
@@ -185,18 +184,18 @@ class ActorBackend:
             if not actor.jobs:
                 if self._shared and now - actor.since > IDLE_SECONDS:
                     self._release(actor)
-            elif self._time_limit is not None and now - actor.since > self._time_limit:
+            elif (limit := actor.jobs[0][1].time_limit) is not None and now - actor.since > limit:
                 # The driver may have been busy while the reply waited.
                 _, overdue = ray.wait([actor.jobs[0][0]], timeout=0)
                 if overdue:
-                    self._ended.append((self._drop(actor), Lost(too_slow(self._time_limit))))
+                    self._ended.append((self._drop(actor), Lost(too_slow(limit))))
         if now >= self._next_roll_call:
             self._next_roll_call = now + ROLL_CALL_SECONDS
             self._roll_call()
         self._grow(backlog)
-        if self._ready:
+        if self._ready or self._last_had_actor is None:
             self._last_had_actor, self._next_notice = now, FIRST_NOTICE_SECONDS
-        elif self._shared:
+        else:
             self._mind_the_wait(now - self._last_had_actor)
 
     def _roll_call(self) -> None:
@@ -227,16 +226,27 @@ class ActorBackend:
             return
         self._next_notice = waited + 30
         if self._starting and ray.wait([actor.placed for actor in self._starting.values()], timeout=0)[0]:
-            self._say("Waiting for a worker to load the model; a new node must first compile it.")
+            if self._shared:
+                self._say("Waiting for a worker to load the model; a new node must first compile it.")
             self._patience = max(self._patience, waited + RECOVERY_SECONDS)
             return
         total, free = (
             int(resources.get("CPU", 0)) for resources in (ray.cluster_resources(), ray.available_resources())
         )
         state = f"the Ray cluster has {free or 'no'} free CPU{'s' if free > 1 else ''} of {total}"
-        if waited >= self._patience:
+        if waited < self._patience:
+            if self._shared:
+                self._say(f"Waiting for a worker, for up to {self._patience - waited:.0f} s more: {state}.")
+        elif not self._shared and some_worker_lives():
+            self._patience = waited + FIRST_NOTICE_SECONDS  # This machine is only slow.
+        elif not self._shared:
+            raise RunError(
+                f"Ray's workers die as they start: none has lived in {waited:.0f} s. {last_words()}\n"
+                "--backend inline gives the same numbers without Ray."
+            )
+        else:
             raise InputError(
                 f"no worker started in {waited:.0f} s: {state}. Free or add a CPU and run the same command "
                 "again. A cluster that must first start nodes needs longer, such as --wait 20min."
+                + (f" Its workers may also be dying as they start. {last_words()}" if total else "")
             )
-        self._say(f"Waiting for a worker, for up to {self._patience - waited:.0f} s more: {state}.")

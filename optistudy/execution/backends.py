@@ -1,18 +1,18 @@
 """Chooses and opens the backend that the user asked for."""
 
+import importlib
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 from optistudy.errors import InputError
 from optistudy.execution.cluster import already_initialised, cluster_address, joined_cluster
 from optistudy.execution.inline import InlineBackend
-from optistudy.execution.jobs import Backend
+from optistudy.execution.jobs import Backend, Workplace
 from optistudy.execution.local_ray import local_ray, usable_cores
-from optistudy.model import Model, Values
 
 BACKENDS = ("ray", "inline")
 MOST_ACTORS_PER_CORE = 16
@@ -45,15 +45,11 @@ class Placement:
 
 @contextmanager
 def open_backend(
-    model: Model,
-    samples: list[Values],
-    placement: Placement,
-    time_limit: float | None,
-    say: Callable[[str], None],
+    workplace: Workplace, placement: Placement, say: Callable[[str], None], imports: Iterable[str] = ()
 ) -> Iterator[Backend]:
-    """Each worker prepares the model for `samples` before it takes a job."""
+    """`imports` are modules that the caller will need. They load while a private Ray starts."""
     if placement.backend == "inline":
-        yield InlineBackend(model, time_limit)
+        yield InlineBackend(workplace)
         return
     limit, home = placement.workers, None
     address = cluster_address(placement.address)
@@ -67,13 +63,32 @@ def open_backend(
                 stack.enter_context(joined_cluster(address))
             else:
                 limit, home = limit or usable_cores(), os.path.expanduser("~")
-                stack.enter_context(local_ray(limit))
+                with _importing(imports):
+                    stack.enter_context(local_ray(limit))
         from optistudy.execution.actors import ActorBackend
 
-        backend = ActorBackend(model, samples, limit, home, shared, time_limit, placement.wait, say)
+        backend = ActorBackend(workplace, limit, home, shared, placement.wait, say)
         if shared:
             stack.callback(backend.close)
         yield backend
+
+
+@contextmanager
+def _importing(modules: Iterable[str]) -> Iterator[None]:
+    """Only imports are safe meanwhile: while Ray starts, the environment and the home folder are not ours."""
+
+    def import_all() -> None:
+        with suppress(Exception):  # The caller meets it again.
+            for module in modules:
+                importlib.import_module(module)
+
+    importlib.import_module("numpy")  # Two threads must not both be the first to import it.
+    thread = threading.Thread(target=import_all, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 @contextmanager

@@ -5,8 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from optistudy.execution.jobs import Done, End, Job, Lost, run_points, too_slow
-from optistudy.model import Model
+from optistudy.execution.jobs import End, Job, Lost, Workplace, perform, too_slow
 
 
 class _Expired(BaseException):
@@ -14,15 +13,17 @@ class _Expired(BaseException):
 
 
 class InlineBackend:
-    def __init__(self, model: Model, time_limit: float | None = None) -> None:
-        self._model = model
-        self._time_limit = time_limit
+    blocks = True
+
+    def __init__(self, workplace: Workplace) -> None:
+        workplace.prepare()
+        self._workplace = workplace
         self._job: Job | None = None
 
     def workers(self) -> int:
         return 1
 
-    def accepts(self, brief: bool) -> bool:
+    def accepts(self, queues: bool) -> bool:
         return self._job is None
 
     def submit(self, job: Job) -> None:
@@ -33,16 +34,16 @@ class InlineBackend:
         return [] if job is None else [(job, self._run(job))]
 
     def _run(self, job: Job) -> End:
-        if self._time_limit is None:
-            return run_points(self._model, job.points)
+        if job.time_limit is None:
+            return perform(self._workplace, job.task)
         try:
-            with _alarm(self._time_limit):
-                end = run_points(self._model, job.points)
+            with _alarm(job.time_limit):
+                end = perform(self._workplace, job.task)
         except _Expired:
-            return Lost(too_slow(self._time_limit))
+            return Lost(too_slow(job.time_limit))
         # An alarm cannot stop compiled code or reach another thread, so the clock has the last word.
-        if isinstance(end, Done) and end.seconds > self._time_limit:
-            return Lost(too_slow(self._time_limit))
+        if end.seconds > job.time_limit:
+            return Lost(too_slow(job.time_limit))
         return end
 
 

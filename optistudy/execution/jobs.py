@@ -1,39 +1,38 @@
 """A job, its possible ends, and the interface that the inline and Ray backends share."""
 
+import pickle
 import time
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
-from optistudy.model import Batch, Model, ReplicateError, Values
 from optistudy.notes import Note
 
-Points = list[tuple[Values, list[int]]]
-"""Points to simulate, each with the seeds of its replicates."""
+T = TypeVar("T")
+
+
+class Workplace(Protocol):
+    """What every worker is given once. It holds nothing that a result depends on but its own fields."""
+
+    def prepare(self) -> None:
+        """Import or compile what its tasks need."""
+
+    def run(self, task: Any) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One message to a worker: replicates `start` to `stop` of a round."""
+    """One message to a worker."""
 
-    start: int
-    stop: int
-    points: Points
-    brief: bool
-    """Known to be quick and harmless, so it may share a worker's queue with another such job."""
+    task: Any
+    queues: bool = False
+    """It may share a worker's queue with another such job, so that the worker never waits for the driver."""
+    time_limit: float | None = None
 
 
 @dataclass(frozen=True)
 class Done:
-    batches: list[Batch]
+    result: Any
     seconds: float
-
-
-@dataclass(frozen=True)
-class Failed:
-    """The replicate at `offset` in the job failed, and would again."""
-
-    offset: int
-    cause: Note
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Lost:
     cause: Note | None = None
 
 
-End = Done | Failed | Lost
+End = Done | Lost
 
 CRASHED = Note("worker-died")
 
@@ -52,25 +51,33 @@ def too_slow(time_limit: float) -> Note:
     return Note("too-slow", {"seconds": time_limit})
 
 
-def run_points(model: Model, points: Points) -> Done | Failed:
+def perform(workplace: Workplace, task: Any) -> Done:
     started = time.perf_counter()
-    batches = []
-    offset = 0
-    for values, seeds in points:
-        try:
-            batches.append(model.simulate(values, seeds))
-        except ReplicateError as error:
-            return Failed(offset + seeds.index(error.seed), Note("replicate-failed", {"cause": error.cause}))
-        offset += len(seeds)
-    return Done(batches, time.perf_counter() - started)
+    return Done(workplace.run(task), time.perf_counter() - started)
+
+
+class Sealed(Generic[T]):
+    """Goes from one worker to the next. In between, the driver holds it as bytes and never unpickles it."""
+
+    def __init__(self, content: T | bytes) -> None:
+        self._content = content
+
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        return Sealed, (self._content if isinstance(self._content, bytes) else pickle.dumps(self._content),)
+
+    def open(self) -> T:
+        return pickle.loads(self._content) if isinstance(self._content, bytes) else self._content
 
 
 class Backend(Protocol):
+    blocks: bool
+    """Whether `wait` returns only when a job has ended, however long that takes."""
+
     def workers(self) -> int:
         """How many workers are ready."""
         ...
 
-    def accepts(self, brief: bool) -> bool:
+    def accepts(self, queues: bool) -> bool:
         """Whether a job of this kind can be submitted now."""
         ...
 
@@ -79,6 +86,6 @@ class Backend(Protocol):
     def wait(self, backlog: int) -> list[tuple[Job, End]]:
         """The jobs that have ended, after a short wait for the first.
 
-        `backlog` is the number of replicates not yet submitted: how many more workers could be used.
+        `backlog` is how many more workers could be used.
         """
         ...

@@ -7,26 +7,28 @@ from typing import Any
 
 from optistudy.version import VERSION
 
+_PACKAGES = ("numba", "numpy", "optuna", "pydantic", "scipy")
+_NOT_CODE = ("dashboards", "studies")
+"""In a checkout these lie outside the package."""
+
 
 def installation() -> dict[str, str]:
-    """What must be the same on a worker as in the driver for a replicate to give the same numbers."""
+    """What must be the same on a worker as in the driver for a job to give the same bytes."""
     package = Path(__file__).parent.parent
     code = hashlib.sha256()
-    for path in sorted(
-        [package / "model.py", *package.glob("execution/*.py"), *package.glob("filament/**/*.py")]
-    ):
-        code.update(path.read_bytes())
-    return {"optistudy": f"{VERSION} (code {code.hexdigest()[:8]})"} | {
-        name: importlib.metadata.version(name) for name in ("numba", "numpy")
-    }
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in _NOT_CODE:
+            code.update(path.read_bytes())
+    versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {"optistudy": f"{VERSION} (code {code.hexdigest()[:8]})"} | versions
 
 
 def worker_class() -> type:
     """The actor's class. Being local it travels by value, so a node without optistudy can still say so."""
 
     class Worker:
-        def start(self, model: bytes, home: str | None, expected: dict[str, str] | None) -> dict[str, str]:
-            """Load the pickled model. Returns the node's id and name, and the problem if there is one."""
+        def start(self, pickled: bytes, home: str | None, expected: dict[str, str] | None) -> dict[str, str]:
+            """Prepare the workplace. Returns the node's id and name, and the problem if there is one."""
             import os
             import pickle
             import socket
@@ -46,18 +48,18 @@ def worker_class() -> type:
                 if found.get(name) != version:
                     return report | {"problem": f"has {name} {found.get(name)}, but the driver has {version}"}
             try:
-                self.model, samples = pickle.loads(model)
-                self.model.prepare(samples)
+                self.workplace = pickle.loads(pickled)
+                self.workplace.prepare()
             except Exception as error:
                 return report | {"problem": f"cannot load the model ({error})"}
             return report
 
-        def run(self, points: Any) -> Any:
+        def run(self, task: Any) -> Any:
             from optistudy.errors import InputError
-            from optistudy.execution.jobs import run_points
+            from optistudy.execution.jobs import perform
 
             try:
-                return run_points(self.model, points)
+                return perform(self.workplace, task)
             except InputError as error:
                 return error
 

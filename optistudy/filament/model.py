@@ -36,6 +36,7 @@ class FilamentModel(Model):
     selector = "strategy"
     metrics = METRICS
     output_names = ("histogram", "picture")
+    imports = ("numba.core.registry",)
     has_step_error = True
     difference_kind = "per_hour"
     first_line = 'strategy = "local"'

@@ -8,7 +8,7 @@ import pandas as pd
 
 from optistudy.results import comparison, tables
 from optistudy.storage.directory import open_stored
-from optistudy.storage.records import Round, StoredTrial, as_shown
+from optistudy.storage.records import Detail, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition
 
@@ -25,7 +25,7 @@ class Run:
             for condition, outcome in tables.finished(self.study, contents.outcomes)
             if outcome.goal == self.study.goal(condition)
         }
-        self._rounds = contents.rounds
+        self._stored = contents
 
     @property
     def pending(self) -> list[Condition]:
@@ -39,9 +39,12 @@ class Run:
     def note(self, condition: Condition) -> str:
         return note_text(self.study, condition, self.outcomes[condition.id])
 
+    def detail(self, condition: str) -> Detail:
+        return self._stored.detail(condition) if condition in self.outcomes else Detail()
+
     def history(self, condition: str) -> list[StoredTrial]:
         """One condition's trials with their replicates, without building the whole tables."""
-        return as_shown(map(Round.unpack, self._rounds.get(condition, ())))
+        return as_shown(map(Round.unpack, self._stored.rounds(condition)))
 
     @cached_property
     def optima(self) -> pd.DataFrame:
@@ -49,11 +52,11 @@ class Run:
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        return tables.trials(self.study, self._rounds)
+        return tables.trials(self.study, self._stored.rounds)
 
     @cached_property
     def replicates(self) -> pd.DataFrame:
-        return tables.replicates(self.study, self._rounds)
+        return tables.replicates(self.study, self._stored.rounds)
 
     @cached_property
     def spacings(self) -> pd.DataFrame:

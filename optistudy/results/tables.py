@@ -5,7 +5,7 @@ Even a table without rows has the objective's columns.
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -16,7 +16,7 @@ from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Study
 
 Outcomes = Mapping[str, Outcome]
-Rounds = Mapping[str, list[bytes]]
+Rounds = Callable[[str], list[bytes]]
 
 
 def cell(value: Any) -> Any:
@@ -75,7 +75,7 @@ def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
 
 def _trials(study: Study, rounds: Rounds) -> Iterator[tuple[str, int, StoredTrial]]:
     for condition in study.conditions:
-        for number, trial in enumerate(as_shown(map(Round.unpack, rounds.get(condition.id, ())))):
+        for number, trial in enumerate(as_shown(map(Round.unpack, rounds(condition.id)))):
             yield condition.id, number, trial
 
 

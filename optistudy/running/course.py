@@ -2,16 +2,15 @@
 
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from optistudy.errors import InputError
-from optistudy.execution.dispatch import Failure
-from optistudy.execution.jobs import Points
-from optistudy.model import Batch
+from optistudy.model import Batch, Values
 from optistudy.notes import Note
 from optistudy.search.problem import Optimum, Proposal, Trial
 from optistudy.statistics import estimate
-from optistudy.storage.records import Outcome, Replicate, Round, StoredTrial, as_shown
+from optistudy.storage.records import Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
 from optistudy.study.seeds import Seeds
 
@@ -20,6 +19,17 @@ if TYPE_CHECKING:
 
 LARGEST_FIXED_ROUND = 256
 """So that an interruption loses little of a condition with many replicates."""
+Points = list[tuple[Values, list[int]]]
+"""Points to simulate, each with the seeds of its replicates."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A replicate that gave no result, and would give none again."""
+
+    values: Values
+    seed: int
+    cause: Note
 
 
 class Course:
@@ -34,6 +44,10 @@ class Course:
             self._search = loop.Search(
                 study.problem(condition), [self._told(round_) for round_ in self.rounds]
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Every worker has the study already."""
+        return vars(self) | {"study": None}
 
     @property
     def replicates(self) -> int:
@@ -80,7 +94,7 @@ class Course:
             replay=Replicate(point=point, seed=failure.seed),
         )
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> tuple[Outcome, Detail]:
         model, trials = self.study.model, as_shown(self.rounds)
         answer = self._search.answer() if self._search is not None else Optimum({}, {}, "fixed")
         fresh, seeds = trials[-1].batch, trials[-1].seeds
@@ -89,7 +103,7 @@ class Course:
         notes = model.notes(values, metrics, self.study.threshold(self.condition))
         if defined := {name: found.n for name, found in metrics.items() if 0 < found.n < len(seeds)}:
             notes.append(Note("partly-defined", {"defined": defined, "size": len(seeds)}))
-        return Outcome(
+        outcome = Outcome(
             goal=self.study.goal(self.condition),
             verdict=answer.verdict,
             trials=len(trials),
@@ -103,9 +117,9 @@ class Course:
             search_notes=answer.notes,
             notes=tuple(notes),
             replay=Replicate(point=answer.point, seed=seeds[0]),
-            response=self._search.response() if self._search is not None else None,
-            outputs=model.outputs(values, seeds[0]),
         )
+        response = self._search.response() if self._search is not None else None
+        return outcome, Detail(response=response, outputs=model.outputs(values, seeds[0]))
 
     def _objective(self, batch: Batch) -> str | None:
         if self.study.objective is None and len(batch.metrics) == 1:

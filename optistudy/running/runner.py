@@ -1,29 +1,40 @@
 """One run, from a study to its stored results."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from optistudy.errors import RunError
 from optistudy.execution.backends import Placement, open_backend
-from optistudy.execution.dispatch import Dispatcher
+from optistudy.running.dispatch import Dispatcher
 from optistudy.running.progress import Reporter
 from optistudy.running.scheduler import Scheduler, Tally
 from optistudy.running.signals import stop_signals
+from optistudy.running.tasks import Share, StudyWorkplace
 from optistudy.storage import directory, store
 from optistudy.storage.compatibility import checked_bases
-from optistudy.storage.journal import Journal
-from optistudy.storage.records import Round
+from optistudy.storage.journal import Journal, stored_lines
+from optistudy.storage.reading import Contents
 from optistudy.study.definition import Condition, Study
 
 T = TypeVar("T")
 
 
 def run_study(
-    study: Study, folder: Path, placement: Placement, reporter: Reporter, finish: Callable[[Tally], T]
+    study: Study,
+    folder: Path,
+    placement: Placement,
+    reporter: Reporter,
+    finish: Callable[[Tally], T],
+    share: Share | None = None,
+    imports: Iterable[str] = (),
 ) -> T:
-    """`finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C."""
+    """`finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C.
+
+    `imports` are modules that it will need, which load while Ray starts.
+    """
     model = study.model
     with stop_signals() as check_signals, ExitStack() as stack:
         tally = Tally(0)
@@ -42,18 +53,15 @@ def run_study(
 
         try:
             if todo:
-                samples = study.samples(todo)
+                samples, searches = study.samples(todo), any(condition.dimensions for condition in todo)
+                workplace = StudyWorkplace(replace(study, conditions=()), samples, searches, share)
+                with tally.timing("starting Ray"):
+                    opened = open_backend(workplace, placement, reporter.warn, [*model.imports, *imports])
+                    backend = stack.enter_context(opened)
                 with tally.timing("loading the model"):
                     model.prepare(samples)  # Compiles once, here, so that no actor has to.
-                with tally.timing("starting Ray"):
-                    backend = stack.enter_context(
-                        open_backend(model, samples, placement, study.time_limit, reporter.warn)
-                    )
-                dispatcher = Dispatcher(backend, one_at_a_time=study.time_limit is not None)
-                with _one_blas_thread():
-                    Scheduler(study, writer, journal, tally).run(
-                        todo, stored.rounds if stored else {}, dispatcher, report
-                    )
+                scheduler = Scheduler(study, writer, journal, Dispatcher(backend, study.time_limit), tally)
+                scheduler.run(todo, stored.rounds if stored else lambda key: [], report)
             results = finish(tally)
         except KeyboardInterrupt:
             reporter.warn("Interrupted; writing the partial tables.")
@@ -75,25 +83,27 @@ def run_study(
 
 
 def _begin(
-    study: Study, folder: Path, stored: store.Contents | None
+    study: Study, folder: Path, stored: Contents | None
 ) -> tuple[list[Condition], store.Store, Journal]:
     """Make the directory this study's. Returns the conditions that are left to do."""
     bases = checked_bases(study, stored, folder)
     path = folder / directory.STORE
     if stored is None:
         store.create(path, directory.draft_of(path), study)
-    outcomes, rounds = (stored.outcomes, stored.rounds) if stored else ({}, {})
-    todo, kept = [], []
+    outcomes = stored.outcomes if stored else {}
+    todo, kept = [], {}
     for condition in study.conditions:
         outcome = outcomes.get(condition.id)
         if outcome is None or outcome.verdict == "failed" or outcome.goal != study.goal(condition):
             todo.append(condition)
         else:
-            kept.append((condition, map(Round.unpack, rounds[condition.id]), outcome))
+            kept[condition.id] = condition
     writer = store.Store(path)
-    writer.begin(study, bases, [condition.id for condition in todo], stored)
+    writer.begin(study, bases, [condition.id for condition in todo], stored.migrated if stored else {})
     directory.write_run_file(folder, study)
-    return todo, writer, Journal(folder / directory.JOURNAL, study, kept)
+    # In the order in which they finished, so that an open optuna-dashboard finds its place again.
+    lines = (stored_lines(study, kept[key], stored) for key in outcomes if key in kept and stored)
+    return todo, writer, Journal(folder / directory.JOURNAL, lines)
 
 
 def _opening(study: Study, left: int, folder: Path) -> str:
@@ -103,13 +113,3 @@ def _opening(study: Study, left: int, folder: Path) -> str:
     if left == 0:
         return f"Every condition is already finished in {folder}."
     return f"Resuming in {folder}: {left:,} of {total:,} conditions are left."
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Threads would change the last digits of the search's fits. Only libraries loaded by now are limited."""
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
-        yield

@@ -1,28 +1,38 @@
-"""Advances many conditions at once, each in its own rounds, and stores each round as it ends."""
+"""Hands conditions to the workers, and stores the bytes that come back.
+
+With many cheap conditions a worker takes whole searches. With few or slow ones, each round is spread over
+the workers. Timing decides which, and changes no result.
+"""
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from optistudy.execution.dispatch import Dispatcher, Failure
+from optistudy.errors import RunError
+from optistudy.execution.jobs import Lost, Sealed
 from optistudy.model import Batch
-from optistudy.running.course import Course
+from optistudy.running.course import Course, Failure
+from optistudy.running.dispatch import SHORTEST_JOB_SECONDS, TRIES, Dispatcher, Simulated
+from optistudy.running.tasks import Advance, Advanced, fits
 from optistudy.storage.journal import Journal
-from optistudy.storage.records import Outcome, Round
+from optistudy.storage.records import Finished
 from optistudy.storage.store import Store
 from optistudy.study.columns import check_columns
 from optistudy.study.definition import Condition, Study
 
-COMMIT_SHARE = 0.04
-LONGEST_UNSAVED_SECONDS = 0.5
-"""A transaction waits for the disk, so quick rounds share one: storing takes about that share of the time."""
+WORKER_SECONDS = 2.0
+"""How long a worker may keep a condition before it reports. An interruption loses up to this much."""
+INLINE_SECONDS = 0.25
+"""The same in the driver, which shows no progress meanwhile."""
+COMMIT_SECONDS = 1.0
+"""A transaction waits for the disk, so what ends within this time shares one."""
 
 
 @dataclass
 class Tally:
-    """How far a run has come, and where the driver's time has gone."""
+    """How far a run has come, and where the time has gone."""
 
     conditions: int
     finished: int = 0
@@ -32,6 +42,8 @@ class Tally:
     share: float = 0.0
     """A guess at the part of the work that is done."""
     seconds: dict[str, float] = field(default_factory=dict)
+    page_shares: dict[str, bytes] = field(default_factory=dict)
+    """By condition, of those that this run finished."""
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:
@@ -42,102 +54,151 @@ class Tally:
             self.seconds[activity] = self.seconds.get(activity, 0.0) + time.perf_counter() - started
 
 
+@dataclass
+class _Open:
+    """A condition that has begun."""
+
+    condition: Condition
+    course: Sealed[Course] | list[bytes]
+    rounds: int
+    replicates: int = 0
+    replicate_seconds: float | None = None
+    result: list[Batch] | Failure | None = None
+    """Of a spread round, until a worker has taken it in."""
+    crashes: int = 0
+    """After one, its rounds are always spread, which finds the replicate at fault."""
+
+
 class Scheduler:
-    def __init__(self, study: Study, store: Store, journal: Journal, tally: Tally) -> None:
-        self._study, self._store, self._journal, self._tally = study, store, journal, tally
-        self._active: dict[str, Course] = {}
-        self._rounds: list[tuple[str, int, Round]] = []
-        self._outcomes: list[tuple[Course, Outcome]] = []
+    def __init__(
+        self, study: Study, store: Store, journal: Journal, dispatcher: Dispatcher, tally: Tally
+    ) -> None:
+        self._study, self._store, self._journal = study, store, journal
+        self._dispatcher, self._tally = dispatcher, tally
+        self._waiting: deque[Condition] = deque()
+        self._open: dict[str, _Open] = {}
+        self._rounds: list[tuple[str, int, bytes]] = []
+        self._finished: list[tuple[str, Finished]] = []
+        self._next_commit = 0.0
         self._names = (study.parameters(), study.searched())
         self._metrics: dict[str, None] = {}
-        self._searches_left = 0
-        self._searches_done = 0
-        self._spent_on_searches = 0
+        self._searches_left = self._searches_done = self._spent_on_searches = 0
 
     def run(
-        self,
-        conditions: list[Condition],
-        history: Mapping[str, list[bytes]],
-        dispatcher: Dispatcher,
-        report: Callable[[], None],
+        self, conditions: list[Condition], history: Callable[[str], list[bytes]], report: Callable[[], None]
     ) -> None:
+        """`history` gives a condition's stored rounds."""
         # Searches take several rounds, so they start first and the single rounds fill the gaps at the end.
-        waiting = deque(sorted(conditions, key=lambda condition: not condition.dimensions))
+        self._waiting.extend(sorted(conditions, key=lambda condition: not condition.dimensions))
         self._searches_left = sum(bool(condition.dimensions) for condition in conditions)
-        next_commit = 0.0
+        dispatcher, next_report = self._dispatcher, 0.0
         try:
-            while waiting or self._active:
-                while waiting and dispatcher.hungry():
-                    condition = waiting.popleft()
-                    with self._tally.timing("search"):
-                        course = Course(
-                            self._study, condition, map(Round.unpack, history.get(condition.id, ()))
-                        )
-                        self._advance(course, dispatcher)
-                if self._active:
-                    with self._tally.timing("dispatch and waiting"):
-                        ended = dispatcher.step(more=len(waiting))
-                    for key, result in ended:
-                        with self._tally.timing("search"):
-                            self._receive(self._active.pop(key), result, dispatcher)
-                if dispatcher.may_block() or time.monotonic() >= next_commit:
-                    began = time.monotonic()
+            while self._waiting or self._open:
+                while self._waiting and dispatcher.hungry():
+                    condition = self._waiting.popleft()
+                    rounds = history(condition.id)
+                    self._open[condition.id] = _Open(condition, rounds, len(rounds))
+                    self._advance(self._open[condition.id])
+                with self._tally.timing("dispatch and waiting"):
+                    ended = dispatcher.step(more=len(self._waiting))
+                for key, result in ended:
+                    self._receive(self._open[key], result)
+                if time.monotonic() >= self._next_commit:
                     self._commit()
-                    now = time.monotonic()
-                    next_commit = now + min((now - began) / COMMIT_SHARE, LONGEST_UNSAVED_SECONDS)
-                    self._count(dispatcher)
+                if time.monotonic() >= next_report:
+                    next_report = time.monotonic() + 0.1
+                    self._count()
                     report()
         finally:
             self._tally.seconds["simulation (all workers)"] = dispatcher.simulated_seconds
+            self._tally.seconds["search (all workers)"] = (
+                dispatcher.busy_seconds - dispatcher.simulated_seconds
+            )
             self._commit()
 
-    def _receive(self, course: Course, result: list[Batch] | Failure, dispatcher: Dispatcher) -> None:
-        if not isinstance(result, Failure):
-            result = course.undefined(result) or result
-        if isinstance(result, Failure):
-            self._finish(course, course.failed(result))
+    def _allowance(self, open_: _Open) -> float:
+        """How long a worker may simulate this condition alone."""
+        if open_.crashes or self._study.time_limit is not None:
+            return 0.0
+        if self._dispatcher.backend.blocks:
+            return INLINE_SECONDS
+        workers_have_other_work = len(self._waiting) + len(self._open) > self._dispatcher.workers()
+        return WORKER_SECONDS if workers_have_other_work else SHORTEST_JOB_SECONDS
+
+    def _advance(self, open_: _Open) -> None:
+        condition = open_.condition
+        # A model that states no cost is taken to cost what it did elsewhere.
+        stated = open_.replicate_seconds or self._study.model.seconds(self._study.samples([condition])[0])
+        seconds = stated or self._dispatcher.replicate_seconds
+        task = Advance(condition, open_.course, open_.result, seconds, self._allowance(open_))
+        self._dispatcher.call(condition.id, task, queues=len(self._waiting) > self._dispatcher.workers())
+
+    def _receive(self, open_: _Open, result: Advanced | Simulated | Lost) -> None:
+        if isinstance(result, Advanced):
+            self._take(open_, result)
             return
-        if new := [name for batch in result for name in batch.metrics if name not in self._metrics]:
-            self._metrics |= dict.fromkeys(new)
+        if isinstance(result, Simulated):
+            open_.result, open_.replicate_seconds = result
+        elif result.cause is not None:
+            open_.crashes += 1
+            if open_.crashes > TRIES:
+                raise RunError(
+                    f"workers keep dying in the search of {open_.condition.id}, perhaps for lack of memory. "
+                    "The same command resumes."
+                )
+        self._advance(open_)
+
+    def _take(self, open_: _Open, advanced: Advanced) -> None:
+        key = open_.condition.id
+        if advanced.metrics.keys() - self._metrics.keys():
+            self._metrics |= advanced.metrics
             check_columns(*self._names, self._metrics)
-        self._rounds.append((course.condition.id, len(course.rounds), course.tell(result)))
-        self._tally.replicates += sum(len(trial.seeds) for trial in course.rounds[-1].trials)
-        self._advance(course, dispatcher)
-
-    def _advance(self, course: Course, dispatcher: Dispatcher) -> None:
-        if points := course.ask():
-            self._active[course.condition.id] = course
-            dispatcher.add(course.condition.id, points, self._study.model.seconds(points[0][0]))
+        self._rounds += [(key, number, packed) for number, packed in enumerate(advanced.rounds, open_.rounds)]
+        open_.rounds += len(advanced.rounds)
+        open_.replicates += advanced.replicates
+        self._tally.replicates += advanced.replicates
+        if open_.result is not None and self._dispatcher.backend.blocks:
+            self._next_commit = 0.0  # A spread round may have taken long, and so may the next job.
+        if advanced.course is None:
+            self._finish(open_, advanced)
+            return
+        open_.course, open_.result, open_.crashes = advanced.course, None, min(open_.crashes, 1)
+        open_.replicate_seconds = advanced.replicate_seconds
+        if fits(advanced.points, open_.replicate_seconds, self._allowance(open_)):
+            self._advance(open_)
         else:
-            self._finish(course, course.outcome())
+            self._dispatcher.spread(key, advanced.points, open_.replicate_seconds)
 
-    def _finish(self, course: Course, outcome: Outcome) -> None:
-        self._outcomes.append((course, outcome))
+    def _finish(self, open_: _Open, advanced: Advanced) -> None:
+        key = open_.condition.id
+        assert advanced.finished is not None
+        del self._open[key]
+        self._finished.append((key, advanced.finished))
+        if advanced.share is not None:
+            self._tally.page_shares[key] = advanced.share
         self._tally.finished += 1
-        self._tally.failed += outcome.verdict == "failed"
-        if course.condition.dimensions:
+        self._tally.failed += advanced.failed
+        if open_.condition.dimensions:
             self._searches_left -= 1
             self._searches_done += 1
-            self._spent_on_searches += course.replicates
+            self._spent_on_searches += open_.replicates
 
     def _commit(self) -> None:
-        rounds, outcomes = self._rounds, self._outcomes
-        if not rounds and not outcomes:
+        rounds, finished = self._rounds, self._finished
+        if not rounds and not finished:
             return
-        self._rounds, self._outcomes = [], []
+        self._rounds, self._finished = [], []
         with self._tally.timing("storage"):
-            self._store.commit(rounds, [(course.condition.id, outcome) for course, outcome in outcomes])
-            for course, outcome in outcomes:
-                self._journal.add(course.condition, course.rounds, outcome)
+            self._store.commit(rounds, finished)
+            self._journal.add(result.journal for _, result in finished)
+        self._next_commit = time.monotonic() + COMMIT_SECONDS
 
-    def _count(self, dispatcher: Dispatcher) -> None:
+    def _count(self) -> None:
         """Expect each open search to cost what the finished ones did, or half its budget before any has."""
         tally, study = self._tally, self._study
         usual = (self._spent_on_searches + study.max_replicates / 2) / (self._searches_done + 1)
-        under_way = sum(
-            min(c.replicates, 0.9 * usual) for c in self._active.values() if c.condition.dimensions
-        )
+        under_way = sum(min(o.replicates, 0.9 * usual) for o in self._open.values() if o.condition.dimensions)
         fixed_left = tally.conditions - tally.finished - self._searches_left
         left = self._searches_left * usual - under_way + fixed_left * study.replicates
         tally.share = tally.replicates / max(tally.replicates + left, 1)
-        tally.workers = dispatcher.workers()
+        tally.workers = self._dispatcher.workers()

@@ -33,6 +33,10 @@ class Search:
         self._chooser: Chooser | None = None
         self._asked: list[Proposal] | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        """Optuna's study is large, and is rebuilt from the rounds when it is next needed."""
+        return vars(self) | {"_chooser": None}
+
     def ask(self) -> list[Proposal]:
         """The next round; empty when the search is done. Asking again gives the same round."""
         if self._asked is None:

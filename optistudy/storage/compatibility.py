@@ -6,8 +6,8 @@ from pathlib import Path
 
 from optistudy.errors import InputError
 from optistudy.model import Values
+from optistudy.storage.reading import Contents
 from optistudy.storage.records import Bases, Basis, Span
-from optistudy.storage.store import Contents
 from optistudy.study.definition import Condition, Study, digest
 from optistudy.units import significant
 
@@ -15,9 +15,9 @@ from optistudy.units import significant
 def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
     """The bases to store for `study`, if it can share the directory with what has been computed there."""
     bases = {condition.id: _basis(study, condition) for condition in study.conditions}
-    if stored is None or not stored.rounds:
+    if stored is None or not stored.begun:
         return Bases(by_condition=bases)
-    kept = {key: old for key, old in stored.bases.by_condition.items() if key in stored.rounds}
+    kept = {key: old for key, old in stored.bases.by_condition.items() if key in stored.begun}
     changes = dict.fromkeys(_changes_to_all(stored.study, study))
     for key in (key for key in bases if key in kept):
         changes |= dict.fromkeys(_changes(kept[key], bases[key]))

@@ -1,15 +1,18 @@
 """A run directory: its files, its lock, and writing into it without ever leaving half a file."""
 
+import filecmp
 import importlib.metadata
 import json
 import os
 import platform
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from optistudy.errors import InputError, RunError
 from optistudy.storage import store
+from optistudy.storage.reading import Contents
 from optistudy.storage.records import StoredStudy
 from optistudy.study.definition import Study
 from optistudy.version import VERSION
@@ -22,22 +25,22 @@ _CLUTTER = (".DS_Store", "Thumbs.db", "lost+found", ".nfs")
 _PACKAGES = ("numba", "numpy", "optuna", "pandas", "plotly", "ray", "scipy")
 
 
-def open_stored(folder: Path) -> store.Contents:
+def open_stored(folder: Path) -> Contents:
     if not folder.is_dir():
         raise InputError(
             f"{folder} is {'not a folder' if folder.exists() else 'not there'}: give a run's directory"
         )
-    contents = _stored(folder)
+    contents = _stored(folder, thorough=False)
     if contents is None:
         raise InputError(f"{folder} is not a run directory: it has no {STORE}")
     return contents
 
 
-def _stored(folder: Path) -> store.Contents | None:
+def _stored(folder: Path, thorough: bool) -> Contents | None:
     found = _format(folder)
     store.refuse_newer(found or 0, folder)
     if (folder / STORE).exists():
-        return store.read(folder / STORE)
+        return Contents(folder / STORE, thorough)
     if found is not None:
         raise InputError(
             f"{folder} has lost its {STORE}, which holds the results. Nothing was changed. "
@@ -54,7 +57,7 @@ def _format(folder: Path) -> int | None:
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[store.Contents | None]:
+def claimed(folder: Path) -> Iterator[Contents | None]:
     """Hold the directory for one run, and yield what it has stored. The lock dies with its process."""
     from filelock import FileLock, Timeout
 
@@ -77,7 +80,7 @@ def claimed(folder: Path) -> Iterator[store.Contents | None]:
     except OSError as error:
         raise InputError(f"cannot use {folder} for the results: {error.strerror}") from error
     try:
-        yield _stored(folder)
+        yield _stored(folder, thorough=True)
     finally:
         lock.release()
 
@@ -86,17 +89,34 @@ def draft_of(path: Path) -> Path:
     return path.with_name(f"{_OURS}-{path.name}")
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
+def write_whole(path: Path, content: str | bytes | Iterable[bytes]) -> None:
     """A reader sees the old file or the new one."""
     draft = draft_of(path)
+    content = content.encode() if isinstance(content, str) else content
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        os.replace(draft, path)
+        with draft.open("wb") as file:
+            file.writelines([content] if isinstance(content, bytes) else content)
+        _replace(draft, path)
     except OSError as error:
         raise RunError(store.cannot_write(path, error.strerror or str(error))) from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """On Windows, a file that another program has open cannot be replaced."""
+    for pause in (0.05, 0.2, 0.5, None):  # A virus scanner or an indexer lets go in a moment.
+        try:
+            return os.replace(draft, path)
+        except PermissionError as error:
+            if pause is not None:
+                time.sleep(pause)
+            elif not filecmp.cmp(draft, path, shallow=False):
+                raise RunError(
+                    f"{path} is out of date, and cannot be replaced while another program, such as Excel, "
+                    "has it open. The results are safe: close it, and the same command writes it again."
+                ) from error
 
 
 def write_run_file(folder: Path, study: Study) -> None:

@@ -9,7 +9,7 @@ import shlex
 import zlib
 
 from optistudy.notes import Note
-from optistudy.storage.records import Bases, Basis, Outcome, Replicate, Span, StoredStudy
+from optistudy.storage.records import Bases, Basis, Detail, Outcome, Replicate, Span, StoredStudy
 from optistudy.study.replay import read_argument
 
 _SPAN = re.compile(r"(\S+) to ([^\s,]+)(, log)?(?:, step (\S+))?")
@@ -37,10 +37,11 @@ def _basis(phrases: dict[str, str]) -> Basis:
     return Basis(spans=spans, sampler=phrases.get("the sampler"), checksums=checksums)
 
 
-def outcome(body: bytes) -> Outcome:
+def outcome(body: bytes) -> tuple[Outcome, Detail]:
     """A note stays the text that it was."""
     old = json.loads(zlib.decompress(body))
     text, picture, command = old.pop("note"), old.pop("picture"), old.pop("replay")
+    detail = Detail(response=old.pop("response"), outputs={"picture": picture} if picture else {})
     notes = [Note("text", {"text": text})] if text else []
     if "Not a steady state: " in text:
         notes.append(Note("drifting" if "μ drifts by" in text else "living-off-stores"))
@@ -49,4 +50,4 @@ def outcome(body: bytes) -> Outcome:
     given = {key: read_argument(value) for key, _, value in (word.partition("=") for word in words)}
     point = {key: value for key, value in given.items() if type(value) in (int, float)}
     replay = Replicate(point=old["point"] or point, seed=int(seed))
-    return Outcome(**old, notes=tuple(notes), replay=replay, outputs={"picture": picture} if picture else {})
+    return Outcome(**old, notes=tuple(notes), replay=replay), detail

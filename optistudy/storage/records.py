@@ -180,14 +180,31 @@ class Outcome(Record):
     notes: tuple[Note, ...] = ()
     replay: Replicate | None = None
     """The first replicate at `point`, or the one that failed."""
-    response: Response | None = None
-    outputs: dict[str, Any] = {}
-    """`Model.outputs`."""
 
     @property
     def value(self) -> Estimate:
         """The objective at `point`."""
         return self.metrics.get(self.objective or "", Estimate(None, None, 0))
+
+
+class Detail(Record):
+    """What only a view of this one condition needs. It is several times the size of the outcome."""
+
+    response: Response | None = None
+    outputs: dict[str, Any] = {}
+    """`Model.outputs`."""
+
+
+class Finished(NamedTuple):
+    """All that is stored of a finished condition besides its rounds, packed. The fields name their tables."""
+
+    outcomes: bytes
+    details: bytes
+    journal: bytes
+
+    @classmethod
+    def of(cls, outcome: Outcome, detail: Detail, journal_lines: bytes = b"") -> "Finished":
+        return cls(outcome.pack(), detail.pack(), zlib.compress(journal_lines, 1))
 
 
 def as_shown(rounds: Iterable[Round]) -> list[StoredTrial]:

@@ -58,7 +58,7 @@ def test_the_defaults_are_valid_and_raise_no_warning():
         ({"tau": None}, "tau must be a number"),
         ({"f": 0.1}, "f is no parameter"),
         ({"leakge": 0.1}, "leakge is no parameter"),
-        ({"strategy": "locl"}, "Did you mean 'local'"),
+        ({"strategy": "locl"}, "Did you mean local"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(values, message):

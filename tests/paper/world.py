@@ -7,7 +7,7 @@ import optistudy
 from optistudy.filament import theory
 from optistudy.statistics import Estimate
 from optistudy.storage import store
-from optistudy.storage.records import Outcome
+from optistudy.storage.records import Detail, Finished, Outcome
 from optistudy.study.reading import read_study
 
 
@@ -74,5 +74,5 @@ def write(folder):
     study = read_study("paper", print)
     store.create(folder / "results.sqlite", folder / "draft", study)
     with closing(store.Store(folder / "results.sqlite")) as writer:
-        writer.commit([], outcomes(study).items())
+        writer.commit([], [(key, Finished.of(found, Detail())) for key, found in outcomes(study).items()])
     return optistudy.load(folder)

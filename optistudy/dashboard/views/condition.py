@@ -52,7 +52,7 @@ def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
         total = histograms.total(entry)
         note = f"Of {total:,} spacings, sampled four times on the last day of each replicate."
         blocks.append(Plot("spacing", "Heterocyst spacing", [panel], note, height=200))
-    if outcome and "picture" in outcome.outputs and not pictured:
+    if outcome and "picture" in entry.detail.outputs and not pictured:
         blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
     if outcome and outcome.replay:
         which = "the replicate that failed" if verdict == "failed" else "the first replicate of this result"

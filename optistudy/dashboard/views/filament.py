@@ -25,7 +25,7 @@ def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
     unique = {member.entry.id: member for member in members if member.entry.done}.values()
     if not unique:
         return [Text("No condition here has finished yet.")]
-    if not (drawn := [member for member in unique if "picture" in member.entry.found.outputs]):
+    if not (drawn := [member for member in unique if "picture" in member.entry.detail.outputs]):
         return [Text("These filaments are too slow to simulate once more for a picture, so none is stored.")]
     # A filament without heterocysts shows nothing of placement.
     drawn = [member for member in drawn if member.entry.metric("f_measured")] or drawn

@@ -3,10 +3,12 @@ import random
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optistudy.execution.dispatch import Dispatcher, Failure
-from optistudy.execution.jobs import CRASHED, Done, Lost, run_points
+from optistudy.execution.jobs import CRASHED, Done, Lost
 from optistudy.model import Batch, ReplicateError
 from optistudy.notes import Note
+from optistudy.running.course import Failure
+from optistudy.running.dispatch import Dispatcher
+from optistudy.running.tasks import simulate
 
 
 class Echo:
@@ -30,7 +32,7 @@ class Unreliable:
     def workers(self):
         return self.slots
 
-    def accepts(self, brief):
+    def accepts(self, queues):
         return len(self.jobs) < self.slots
 
     def submit(self, job):
@@ -40,12 +42,9 @@ class Unreliable:
         job = self.jobs.pop(self.generator.randrange(len(self.jobs)))
         if self.generator.random() < 0.3:
             return [(job, Lost())]
-        if any(seed in self.killing for _, seeds in job.points for seed in seeds):
+        if any(seed in self.killing for _, seeds in job.task.points for seed in seeds):
             return [(job, Lost(CRASHED))]
-        end = run_points(self.model, job.points)
-        return [
-            (job, Done(end.batches, 10 ** self.generator.uniform(-3, 0)) if isinstance(end, Done) else end)
-        ]
+        return [(job, Done(simulate(self.model, job.task.points), 10 ** self.generator.uniform(-3, 0)))]
 
 
 @settings(derandomize=True, max_examples=300, database=None, deadline=None)
@@ -61,7 +60,7 @@ def test_what_comes_back_does_not_depend_on_timing_or_losses(sizes, raising, kil
     expected = {}
     for key, round_ in enumerate(sizes):
         points = [({"x": x}, [next(counter) for _ in range(size)]) for x, size in enumerate(round_)]
-        dispatcher.add(str(key), points)
+        dispatcher.spread(str(key), points)
         failures = [
             Failure(
                 values, seed, CRASHED if seed in killing else Note("replicate-failed", {"cause": "raised"})
@@ -74,4 +73,4 @@ def test_what_comes_back_does_not_depend_on_timing_or_losses(sizes, raising, kil
     ended = []
     while len(ended) < len(expected):
         ended += dispatcher.step()
-    assert dict(ended) == expected
+    assert {key: simulated.result for key, simulated in ended} == expected

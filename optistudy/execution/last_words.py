@@ -1,0 +1,45 @@
+"""Whether workers on this machine live, and what they wrote before they died."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import ray
+
+MOST_LINES = 12
+_TAIL_BYTES = 4000
+
+
+def some_worker_lives(seconds: float = 5.0) -> bool:
+    """Whether a worker of this process's own Ray has lasted so long. Ray silently replaces dead ones."""
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            words = process.cmdline()[:3]
+            is_worker = any(word.startswith("ray::") or word.endswith("_worker.py") for word in words)
+            if is_worker and "Agent" not in words[0] and time.time() - process.create_time() > seconds:
+                return True
+    return False
+
+
+def last_words() -> str:
+    """A sentence or more for an error's end. A private Ray's logs are about to be deleted."""
+    folders = {Path(node["RayletSocketName"]).parent.parent / "logs" for node in ray.nodes()}
+    logs = []
+    for folder in folders:
+        with suppress(OSError):
+            # Until a worker has registered, it writes to its raylet's log.
+            found = [*folder.glob("worker-*.err"), *folder.glob("raylet*.err")]
+            logs += [(log.stat().st_mtime, lines) for log in found if (lines := _tail(log))]
+    if not logs:
+        return "They wrote nothing that can be read from this machine."
+    return "Their last words were:\n" + "\n".join(f"    {line}" for line in max(logs)[1])
+
+
+def _tail(log: Path) -> list[str]:
+    with log.open("rb") as file:
+        file.seek(max(log.stat().st_size - _TAIL_BYTES, 0))
+        lines = file.read().decode(errors="replace").splitlines()
+    # Ray marks its own bookkeeping with a colon or a time in brackets. Dying workers repeat themselves.
+    own = dict.fromkeys(line.rstrip() for line in lines if line.strip() and not line.startswith((":", "[20")))
+    return list(own)[-MOST_LINES:]

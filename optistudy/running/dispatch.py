@@ -1,0 +1,208 @@
+"""Keeps the workers fed. It cuts a round into jobs, runs lost ones again, and puts it back together.
+
+How a round is cut depends on timing. What comes back does not: replicates return in their order, and a
+round that fails reports its first failing replicate.
+"""
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from optistudy.execution.jobs import Backend, Done, End, Job, Lost
+from optistudy.model import Batch, Values, join
+from optistudy.notes import Note
+from optistudy.running.course import Failure, Points
+from optistudy.running.tasks import Advance, Advanced, Simulate, size_of
+
+JOB_SECONDS = 1.0
+"""Long enough to hide a message's cost. Jobs get shorter as the work runs out, so that all end together."""
+SHORTEST_JOB_SECONDS = 0.02
+TRIES = 3
+
+
+class Simulated(NamedTuple):
+    """A spread round that has ended."""
+
+    result: list[Batch] | Failure
+    replicate_seconds: float | None
+
+
+@dataclass(eq=False)
+class _Round:
+    key: str
+    points: Points
+    size: int
+    seconds: float | None
+    """The cost of one replicate, as far as it is known."""
+    queued: int = 0
+    """Replicates from here on have never been submitted."""
+    out: set[int] = field(default_factory=set)
+    """Starts of the jobs that are running or waiting to run again."""
+    done: dict[int, list[tuple[int, Batch]]] = field(default_factory=dict)
+    strikes: Counter[int] = field(default_factory=Counter)
+    failure: tuple[int, Note] | None = None
+
+    def cut(self, start: int, stop: int) -> list[tuple[int, Values, list[int]]]:
+        """The points, by index, that hold replicates `start` to `stop`, each with those seeds."""
+        pieces, offset = [], 0
+        for index, (values, seeds) in enumerate(self.points):
+            if part := seeds[max(start - offset, 0) : max(stop - offset, 0)]:
+                pieces.append((index, values, part))
+            offset += len(seeds)
+        return pieces
+
+    @property
+    def needed(self) -> int:
+        """Replicates after a failure no longer matter; those before it may fail first."""
+        return self.size if self.failure is None else self.failure[0]
+
+    @property
+    def settled(self) -> bool:
+        return self.queued >= self.needed and all(start >= self.needed for start in self.out)
+
+    def result(self) -> list[Batch] | Failure:
+        if self.failure is not None:
+            index, cause = self.failure
+            _, values, seeds = self.cut(index, index + 1)[0]
+            return Failure(values, seeds[0], cause)
+        parts: list[list[Batch]] = [[] for _ in self.points]
+        for start in sorted(self.done):
+            for index, batch in self.done[start]:
+                parts[index].append(batch)
+        return [join(batches) for batches in parts]
+
+
+class Dispatcher:
+    def __init__(self, backend: Backend, time_limit: float | None = None) -> None:
+        """With a `time_limit`, every replicate is a job of its own."""
+        self.backend, self._time_limit = backend, time_limit
+        self._calls: deque[tuple[str, Job]] = deque()
+        self._queue: deque[_Round] = deque()
+        self._again: deque[tuple[_Round, int, int]] = deque()
+        self._calling: dict[Job, str] = {}
+        self._pieces: dict[Job, tuple[_Round, int, int]] = {}
+        self._backlog = 0
+        self.replicate_seconds: float | None = None
+        """The latest that was measured."""
+        self.busy_seconds = self.simulated_seconds = 0.0
+
+    def call(self, key: str, task: Advance, queues: bool) -> None:
+        """Queue a task for one worker. If it is lost, the caller decides what follows."""
+        self._calls.append((key, Job(task, queues)))
+
+    def spread(self, key: str, points: Points, seconds: float | None = None) -> None:
+        """Queue a round for many workers. `seconds` is the expected cost of one replicate."""
+        self._queue.append(_Round(key, points, size_of(points), seconds))
+        self._backlog += size_of(points)
+
+    def workers(self) -> int:
+        return self.backend.workers()
+
+    def hungry(self) -> bool:
+        """Whether the workers could soon run out of queued work."""
+        return len(self._calls) + len(self._queue) < max(self.workers(), 1)
+
+    def step(self, more: int = 0) -> list[tuple[str, Advanced | Simulated | Lost]]:
+        """Keep the workers busy for a moment, and return the calls and rounds that have ended.
+
+        `more` counts conditions that are still to come, so that a cluster can grow in time for them.
+        """
+        self._submit()
+        ended: list[tuple[str, Advanced | Simulated | Lost]] = []
+        for job, end in self.backend.wait(self._backlog + len(self._again) + len(self._calls) + more):
+            if job in self._calling:
+                ended.append((self._calling.pop(job), end if isinstance(end, Lost) else self._advanced(end)))
+                continue
+            round_, start, stop = self._pieces.pop(job)
+            if not round_.settled:
+                self._record(round_, start, stop, end)
+                if round_.settled:
+                    ended.append((round_.key, Simulated(round_.result(), round_.seconds)))
+        return ended
+
+    def _advanced(self, end: Done) -> Advanced:
+        advanced: Advanced = end.result
+        self.busy_seconds += end.seconds
+        self.simulated_seconds += advanced.simulated_seconds
+        if advanced.simulated_seconds:
+            self.replicate_seconds = advanced.replicate_seconds
+        return advanced
+
+    def _submit(self) -> None:
+        while self._again:
+            round_, start, stop = self._again[0]
+            if start < round_.needed:
+                if not self.backend.accepts(queues=False):
+                    return
+                self._send(round_, start, stop, queues=False)
+            self._again.popleft()
+        while self._calls:
+            key, job = self._calls[0]
+            if not self.backend.accepts(job.queues):
+                return
+            self._calls.popleft()
+            self._calling[job] = key
+            self.backend.submit(job)
+        while self._queue:
+            round_ = self._queue[0]
+            if round_.queued >= round_.needed:
+                self._backlog -= round_.size - round_.queued
+                self._queue.popleft()
+                continue
+            size, queues = self._next_piece(round_.seconds or self.replicate_seconds)
+            if not self.backend.accepts(queues):
+                return
+            start = round_.queued
+            round_.queued = min(start + size, round_.size)
+            self._backlog -= round_.queued - start
+            self._send(round_, start, round_.queued, queues)
+
+    def _next_piece(self, seconds: float | None) -> tuple[int, bool]:
+        """Its replicates, and whether it may queue. The last pieces go to whoever is idle first."""
+        if seconds is None or self._time_limit is not None:
+            return 1, False
+        fair_share = math.ceil(self._backlog / max(self.workers(), 1))
+        size = max(1, int(min(JOB_SECONDS / seconds, max(fair_share, SHORTEST_JOB_SECONDS / seconds))))
+        return size, seconds <= JOB_SECONDS and fair_share > 2 * size
+
+    def _send(self, round_: _Round, start: int, stop: int, queues: bool) -> None:
+        points = [(values, seeds) for _, values, seeds in round_.cut(start, stop)]
+        job = Job(Simulate(points), queues, self._time_limit)
+        round_.out.add(start)
+        self._pieces[job] = round_, start, stop
+        self.backend.submit(job)
+
+    def _record(self, round_: _Round, start: int, stop: int, end: End) -> None:
+        round_.out.discard(start)
+        if isinstance(end, Done) and isinstance(end.result, Failure):
+            seeds = [seed for _, _, some in round_.cut(start, stop) for seed in some]
+            self._fail(round_, start + seeds.index(end.result.seed), end.result.cause)
+        elif isinstance(end, Done):
+            indices = [index for index, _, _ in round_.cut(start, stop)]
+            round_.done[start] = list(zip(indices, end.result, strict=True))
+            self.busy_seconds += end.seconds
+            self.simulated_seconds += end.seconds
+            round_.seconds = self.replicate_seconds = max(end.seconds / (stop - start), 1e-7)
+        elif end.cause is None:
+            self._retry(round_, [(start, stop)])
+        elif stop - start > 1:
+            # Any of them may be the one that kills its worker.
+            self._retry(round_, [(index, index + 1) for index in range(start, stop)])
+        else:
+            round_.strikes[start] += 1
+            if round_.strikes[start] < TRIES:
+                self._retry(round_, [(start, stop)])
+            else:
+                self._fail(round_, start, end.cause)
+
+    def _retry(self, round_: _Round, spans: list[tuple[int, int]]) -> None:
+        # Earliest first: once the first bad replicate is known, the later ones need not kill more workers.
+        round_.out.update(start for start, _ in spans)
+        self._again.extend((round_, start, stop) for start, stop in spans)
+        self._again = deque(sorted(self._again, key=lambda retry: retry[1]))
+
+    @staticmethod
+    def _fail(round_: _Round, index: int, cause: Note) -> None:
+        if index < round_.needed:
+            round_.failure = (index, cause)

@@ -1,0 +1,104 @@
+"""Reads a store as it stands at one moment. That is safe while a run is writing."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from optistudy.errors import InputError
+from optistudy.storage import migrations
+from optistudy.storage.records import Bases, Detail, Finished, Outcome, StoredStudy
+from optistudy.storage.store import APPLICATION, checksum, connect, explained, refuse_newer
+
+HELD_BYTES = 10_000_000
+"""A store up to this size is checked and read whole. The bulk of a larger one is read on demand."""
+_BULK = ("rounds", "details", "journal")
+
+
+class Contents:
+    """It may hold conditions that the study no longer names."""
+
+    def __init__(self, path: Path, thorough: bool = False) -> None:
+        """`thorough` checks even a large store whole, as is due before writing to it."""
+        self._path = path.absolute()
+        self._held: dict[str, dict[str, list[bytes]]] = {}
+        self.migrated: dict[str, Finished] = {}
+        """The outcomes of an older format, as today's would store them."""
+        with explained(path), closing(connect(path)) as connection:
+            connection.execute("BEGIN")
+            if _one(connection, "PRAGMA application_id") != APPLICATION:
+                raise sqlite3.DatabaseError("it is empty, or not an optistudy store")
+            refuse_newer(found := _one(connection, "PRAGMA user_version"), path)
+            status = path.stat()
+            self._file, is_small = status.st_ino, status.st_size <= HELD_BYTES
+            if thorough or is_small:
+                self._check(connection, ("rounds",) if found == 1 else _BULK, hold=is_small)
+            # Rounds are only ever added, so this marks the moment.
+            self._last_round = _one(connection, "SELECT max(rowid) FROM rounds") or 0
+            self.begun = {key for (key,) in connection.execute("SELECT DISTINCT condition FROM rounds")}
+            """The conditions that have rounds."""
+            documents, outcomes = (dict(_records(connection, table)) for table in ("documents", "outcomes"))
+            connection.rollback()
+            if not documents.keys() >= {"study", "bases"}:
+                raise sqlite3.DatabaseError("its study is missing")
+            if found == 1:
+                study, self.bases = migrations.study(documents["study"]), migrations.bases(documents["bases"])
+                self.migrated = {
+                    key: Finished.of(*migrations.outcome(body)) for key, body in outcomes.items()
+                }
+                outcomes = {key: parts.outcomes for key, parts in self.migrated.items()}
+                for table in ("details", "journal"):
+                    self._held[table] = {key: [getattr(parts, table)] for key, parts in self.migrated.items()}
+            else:
+                study, self.bases = StoredStudy.unpack(documents["study"]), Bases.unpack(documents["bases"])
+            self.study = study.study()
+            self.outcomes = {key: Outcome.unpack(body) for key, body in outcomes.items()}
+            """In the order in which they finished."""
+
+    def rounds(self, condition: str) -> list[bytes]:
+        """Packed, in their order."""
+        return self._bodies("rounds", condition) if condition in self.begun else []
+
+    def detail(self, condition: str) -> Detail:
+        return next(map(Detail.unpack, self._bodies("details", condition)), Detail())
+
+    def journal(self, condition: str) -> bytes:
+        """Packed."""
+        return next(iter(self._bodies("journal", condition)), zlib.compress(b""))
+
+    def _check(self, connection: sqlite3.Connection, tables: tuple[str, ...], hold: bool) -> None:
+        if (finding := _one(connection, "PRAGMA integrity_check(1)")) != "ok":
+            raise sqlite3.DatabaseError(" ".join(finding.split()))
+        gaps = "SELECT count(*) FROM rounds GROUP BY condition HAVING count(*) != max(number) + 1"
+        if connection.execute(gaps).fetchone():
+            raise sqlite3.DatabaseError("a round is missing")
+        for table in tables:
+            held = self._held.setdefault(table, {}) if hold else None
+            for key, body in _records(connection, table):
+                if held is not None:
+                    held.setdefault(key, []).append(body)
+
+    def _bodies(self, table: str, condition: str) -> list[bytes]:
+        if table in self._held:
+            return self._held[table].get(condition, [])
+        if not self._path.exists() or self._path.stat().st_ino != self._file:
+            raise InputError(f"{self._path} was removed or replaced after it was opened: load the run again")
+        where = "WHERE condition = ?" + (f" AND +rowid <= {self._last_round}" if table == "rounds" else "")
+        with explained(self._path), closing(connect(self._path)) as connection:
+            return [body for _, body in _records(connection, table, where, condition)]
+
+
+def _one(connection: sqlite3.Connection, query: str) -> Any:
+    return connection.execute(query).fetchone()[0]
+
+
+def _records(
+    connection: sqlite3.Connection, table: str, where: str = "", *given: str
+) -> Iterator[tuple[str, bytes]]:
+    """Each record's first key and its body, in the order in which they were written."""
+    for *key, body, stored in connection.execute(f"SELECT * FROM {table} {where} ORDER BY rowid", given):
+        if not isinstance(body, bytes) or stored != checksum(key, body):
+            raise sqlite3.DatabaseError("a record does not match its checksum")
+        yield key[0], body
