@@ -1,80 +1,132 @@
-"""How a run scales: with actors, with conditions, and how many trials a second the driver sustains.
+"""How a run scales: the driver's share of the work, how busy it keeps many actors, and its memory.
 
-Needs two idle cores. Exits with 1 if a floor is missed.
+    python benchmarks/scaling.py [driver] [busy] [memory]    # about 3, 3 and 8 min on two cores
+
+`busy` needs an idle machine. Exits with status 1 if a floor is missed.
 """
 
 import json
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
-MODELS = """\
-import random, time
+import psutil
+
+import optistudy
+
+ACTORS = 32
+MODELS = f"""\
+import os, random, sys, time
 
 def trivial(params, seed):
     return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
 
-def costly(params, seed):
-    began, spent = time.time(), time.process_time()
-    while time.process_time() - spent < 0.5:
-        pass
-    return {"value": trivial(params, seed), "began": began, "ended": time.time()}
+def sleeps(params, seed):
+    began = time.time()
+    time.sleep(params["sleep"])
+    return {{"value": trivial(params, seed), "began": began, "ended": time.time()}}
+
+if os.path.isdir("gate") and "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    # Start-up aside: no actor begins until all have loaded.
+    import optistudy.search.loop
+    open(f"gate/{{os.getpid()}}", "w").close()
+    while len(os.listdir("gate")) < {ACTORS}:
+        time.sleep(0.2)
 """
-# Each run has a process of its own, so that its peak memory is its own.
+# Each run has a process of its own, so that its CPU time and its peak memory are its own.
 RUN = """\
-import json, resource, sys, time
-began = time.perf_counter()
+import json, resource, sys
 import optistudy
 results = optistudy.run(json.loads(sys.argv[1]), out=sys.argv[2], workers=int(sys.argv[3]), quiet=True)
-report = {"wall": time.perf_counter() - began, "seconds": results.seconds}
-report["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-report |= {name: int(results.optima[name].sum()) for name in ("trials", "replicates")}
-if "began" in results.optima:
-    report["busy"] = results.replicates.ended.max() - results.replicates.began.min()
-assert not results.failed
-print(json.dumps(report))
+assert not results.failed and not results.pending
+used = resource.getrusage(resource.RUSAGE_SELF)
+own = {"cpu": used.ru_utime + used.ru_stime, "megabytes": used.ru_maxrss / 1024}
+print(json.dumps(own | results.seconds))
 """
 
 
-def run(folder: Path, model: str, conditions: int, budget: int, workers: int) -> dict:
+def run(folder: Path, name: str, study: dict, workers: int = 2) -> dict:
+    """What the driver reports, and the CPU seconds of its `actors`."""
+    command = [sys.executable, "-c", RUN, json.dumps(study), name, str(workers)]
+    actors = {}
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as driver:
+        while driver.poll() is None:
+            with suppress(psutil.Error):
+                for child in psutil.Process(driver.pid).children(recursive=True) if workers == 2 else ():
+                    if child.name().startswith("ray::Worker"):
+                        actors[child.pid] = sum(child.cpu_times()[:2])
+            with suppress(subprocess.TimeoutExpired):
+                driver.wait(0.5)
+        return json.loads(driver.stdout.read()) | {"actors": sum(actors.values())}
+
+
+def driver_share(folder: Path) -> bool:
+    def study(media: int) -> dict:
+        block = {"strategy": ["random", "no-mch", "local"], "leakage": ["0%", "1%", "10%"]}
+        return {"conditions": block | {"efn": {"from": 0, "to": 2.5e22, "points": media}}}
+
+    optistudy.simulate(strategy="random", f=0.1)  # Neither run is to compile.
+    few, many = run(folder, "few", study(3)), run(folder, "many", study(36))
+    added = {name: many[name] - few[name] for name in ("cpu", "actors", "storage", "tables", "page")}
+    each = ", ".join(f"{name} {1e3 * seconds / 297:.1f}" for name, seconds in added.items())
+    ratio = added["actors"] / added["cpu"]
+    print(
+        f"From 27 conditions to 324, the actors add {ratio:.0f} times the driver's CPU (floor 60, goal 300)"
+    )
+    print(f"  ms a condition (the last three by the clock): {each}")
+    return ratio >= 60
+
+
+def busy(folder: Path) -> bool:
+    own = {"model": "models.py:sleeps", "maximize": "value"}
+    search = {"x": {"low": 0, "high": 1, "tolerance": 0}}
+    centres = {"from": 0.2, "to": 0.8, "points": 128}
+    studies = {
+        "128 searches": own | {"max_replicates": 60, "conditions": {"centre": centres, "sleep": 0.1}},
+        "one search": own | {"max_replicates": 1500, "conditions": {"centre": 0.4, "sleep": 0.5}},
+    }
+    shares = []
+    for name, study in studies.items():
+        place = folder / name
+        (place / "gate").mkdir(parents=True)
+        (place / "models.py").write_text(MODELS)
+        run(place, "run", study | {"search": search}, ACTORS)
+        replicates = optistudy.load(place / "run").replicates.sort_values("began")
+        stretches = [replicates]
+        if len(set(replicates.condition)) == 1:
+            # A round begins when nothing is running.
+            rounds = (replicates.began > replicates.ended.cummax().shift()).cumsum()
+            stretches = [group for _, group in replicates.groupby(rounds) if len(group) >= 64]
+            name += f", in its rounds of {', '.join(str(len(group)) for group in stretches)} replicates"
+        slept = sum((group.ended - group.began).sum() for group in stretches)
+        shares.append(slept / ACTORS / sum(group.ended.max() - group.began.min() for group in stretches))
+        print(f"{name}: {ACTORS} actors are {shares[-1]:.1%} busy (floor 85%)")
+    return min(shares) >= 0.85
+
+
+def memory(folder: Path) -> bool:
+    (folder / "models.py").write_text(MODELS)
     study = {
-        "model": f"models.py:{model}",
-        "maximize": "value",
-        "max_replicates": budget,
-        "conditions": {"centre": {"from": 0.2, "to": 0.8, "points": conditions}},
+        "model": "models.py:trivial",
+        "max_replicates": 20,
+        "conditions": {"centre": {"from": 0.2, "to": 0.8, "points": 20_000}},
         "search": {"x": {"low": 0, "high": 1}},
     }
-    command = [sys.executable, "-c", RUN, json.dumps(study), f"{model}-{conditions}-{workers}", str(workers)]
-    return json.loads(subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE).stdout)
+    report = run(folder, "trivial", study)
+    print(
+        f"20,000 searches: {report['megabytes']:.0f} MB in the driver (at most 1,000), and "
+        f"{report['cpu']:.0f} s of its CPU against the actors' {report['actors']:.0f}"
+    )
+    return report["megabytes"] < 1000
 
 
 def main() -> int:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "models.py").write_text(MODELS)
-        one, two = (run(folder, "costly", 2, 30, workers) for workers in (1, 2))
-        few, many = (run(folder, "trivial", conditions, 60, 2) for conditions in (500, 5000))
-    gain = one["busy"] / two["busy"]
-    print(
-        f"0.5 s a simulation: {one['busy']:.1f} s on one actor, {two['busy']:.1f} s on two: {gain:.2f} times"
-    )
-    for count, report in [(500, few), (5000, many)]:
-        split = ", ".join(f"{name} {seconds:.1f}" for name, seconds in report["seconds"].items())
-        print(f"{count} searched conditions: {report['wall']:.1f} s, {report['megabytes']:.0f} MB ({split})")
-    time, memory = many["wall"] / few["wall"], many["megabytes"] / few["megabytes"]
-    print(f"Ten times the conditions: {time:.1f} times the time, {memory:.1f} times the memory")
-    rate = many["trials"] / many["wall"]
-    print(f"The driver: {rate:,.0f} trials and {5000 / many['wall']:.0f} conditions a second, start to end")
-    floors = {
-        "two actors": gain >= 1.8,
-        "time": time <= 12,
-        "memory": memory <= 12,
-        "trials a second": rate >= 200,
-    }
-    missed = [name for name, met in floors.items() if not met]
-    print(f"Missed: {', '.join(missed)}" if missed else "Every floor is met.")
-    return bool(missed)
+    parts = {"driver": driver_share, "busy": busy, "memory": memory}
+    with tempfile.TemporaryDirectory() as folder:
+        met = [parts[name](Path(folder)) for name in sys.argv[1:] or parts]
+    return not all(met)
 
 
 if __name__ == "__main__":

@@ -12,10 +12,12 @@ from optistudy.errors import InputError
 from optistudy.execution.cluster import already_initialised, cluster_address, joined_cluster
 from optistudy.execution.inline import InlineBackend
 from optistudy.execution.jobs import Backend, Workplace
-from optistudy.execution.local_ray import local_ray, usable_cores
+from optistudy.execution.local_ray import environment, local_ray, usable_cores
 
 BACKENDS = ("ray", "inline")
 MOST_ACTORS_PER_CORE = 16
+NO_PRESTART = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
+"""Otherwise `ray.init` waits for a node's first workers, for ever if they die as they start."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def open_backend(
                 stack.enter_context(joined_cluster(address))
             else:
                 limit, home = limit or usable_cores(), os.path.expanduser("~")
-                with _importing(imports):
+                with _importing(imports), environment(NO_PRESTART):
                     stack.enter_context(local_ray(limit))
         from optistudy.execution.actors import ActorBackend
 

@@ -19,6 +19,8 @@ JOB_SECONDS = 1.0
 """Long enough to hide a message's cost. Jobs get shorter as the work runs out, so that all end together."""
 SHORTEST_JOB_SECONDS = 0.02
 TRIES = 3
+USUAL_ROUND = 32
+"""Until a worker has planned a round, this many are started for each condition."""
 
 
 class Simulated(NamedTuple):
@@ -110,7 +112,8 @@ class Dispatcher:
         """
         self._submit()
         ended: list[tuple[str, Advanced | Simulated | Lost]] = []
-        for job, end in self.backend.wait(self._backlog + len(self._again) + len(self._calls) + more):
+        conditions = (len(self._calls) + more) * (1 if self.workers() else USUAL_ROUND)
+        for job, end in self.backend.wait(self._backlog + len(self._again) + conditions):
             if job in self._calling:
                 ended.append((self._calling.pop(job), end if isinstance(end, Lost) else self._advanced(end)))
                 continue

@@ -112,3 +112,11 @@ def test_a_terminal_gets_a_bar_that_is_gone_at_the_end(peak_study):
     assert b"of 2 conditions" in shown
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")  # The cursor is back.
     assert shown.endswith(b"\x1b[2K")
+
+
+def test_a_large_run_is_summarised_by_series(command, here):
+    (here / "m.py").write_text("def f(params, seed):\n    return params['a']\n")
+    (here / "s.toml").write_text('model = "m.py:f"\n[conditions]\na = { from = 1, to = 200, step = 1 }')
+    lines = command("run", "s.toml", "--backend", "inline", "--no-dashboard").out.splitlines()
+    assert lines[1].split() == ["f", "200", "1", "to", "200", "200", "fixed"]
+    assert len(lines) < 10

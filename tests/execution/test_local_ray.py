@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -106,3 +108,28 @@ def test_a_signal_leaves_no_process_behind(peak_study, launch, here, until, surv
     assert (process.returncode, survivors()) == (130, []), err
     assert "Traceback" not in err
     assert (here / "runs/study/dashboard.html").exists()
+
+
+@pytest.mark.parametrize("when", ["starting", "loading"])
+def test_workers_that_die_before_any_work_leave_their_last_words(peak_study, launch, here, when):
+    dies = "os.write(2, b'libfoo.so is missing\\n'); os._exit(1)"
+    script = f"import os, sys\nif any(w.endswith('default_worker.py') for w in sys.orig_argv): {dies}\n"
+    (here / "site").mkdir()
+    (here / "site" / "sitecustomize.py").write_text(script if when == "starting" else "")
+    study = peak_study(script + "simulate = lambda params, seed: 1\n")
+    machine = os.environ | {"PYTHONPATH": str(here / "site")}
+    process = launch("run", study, "--workers", 1, "--wait", "3s", env=machine)
+    _, err = process.communicate()
+    assert (process.returncode, "libfoo.so is missing" in err, "Traceback" in err) == (1, True, False), err
+
+
+def test_the_driver_neither_searches_nor_unpacks_a_search(peak_study):
+    program = (
+        "import sys, optistudy\n"
+        "assert not optistudy.run('study.toml', workers=1).failed\n"
+        "assert not {'optuna', 'optistudy.search.loop'} & set(sys.modules)\n"
+    )
+    peak_study(centres=[0.3, 0.4, 0.5, 0.6])
+    subprocess.run([sys.executable, "-c", program], check=True)
+    inline = optistudy.run("study.toml", out="inline", backend="inline")
+    assert table("runs/study") == table(inline.path)
