@@ -10,6 +10,7 @@ from optistudy.filament.kernel.drift import extrapolate
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import (
     add_up,
+    bits,
     doubles,
     larger,
     load,
@@ -133,12 +134,13 @@ def _run_clocks(state: State, final: Pointer) -> None:
         value, start, full = load(solution, at), singles(load(length, at)), singles(load(rate, at)) * dt
         after = larger(value, 0.0) * (start + 0.5 * full) * atoms_per_micron
         at_most = larger(after, load(final, at) * (start + full) * atoms_per_micron)
-        store_before = larger(singles(load(nitrogen, at)) - level, 0.0)
-        deficit = (level - after) * speedup - smaller(value, 0.0) * (atoms_per_micron / pool)
-        share = store_before / larger(store_before + deficit, TINY)
-        share = where(at_most <= level, where(load(kind, at) == VEGETATIVE, share, math.inf), math.inf)
-        onset = start_time + dt * doubles(share)
-        store(low_since, at, where(onset < math.inf, smaller(load(low_since, at), onset), math.inf))
+        is_low, since = (at_most <= level) & (load(kind, at) == VEGETATIVE), load(low_since, at)
+        if bits(is_low & (since > start_time)):  # few cells turn low in any one step
+            store_before = larger(singles(load(nitrogen, at)) - level, 0.0)
+            deficit = (level - after) * speedup - smaller(value, 0.0) * (atoms_per_micron / pool)
+            share = store_before / larger(store_before + deficit, TINY)
+            since = smaller(since, start_time + dt * doubles(share))
+        store(low_since, at, where(is_low, since, math.inf))
 
 
 @inlined

@@ -88,6 +88,7 @@ _define((operator.sub,), ir.IRBuilder.fsub)
 _define((operator.mul,), ir.IRBuilder.fmul)
 _define((operator.truediv,), ir.IRBuilder.fdiv)
 _define((operator.or_,), ir.IRBuilder.or_)
+_define((operator.and_,), ir.IRBuilder.and_)
 _define((larger,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define((smaller,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():

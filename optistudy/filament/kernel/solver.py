@@ -39,10 +39,8 @@ TOLERANCE = 4e-6
 FADED = 1e-7
 """An entry's reach is cut to 0 here, before it sinks to denormal numbers, which are very slow."""
 
-Response = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
-"""Of each arc: the supply and drain at its exit; its reach, the share of an extra inflow at the entry that
-arrives at the exit; and, with a density of 0 past the exit, its first cell's density and the rise in that
-per extra inflow."""
+Inflow = tuple[Lanes, Lanes]
+"""A supply and a drain for each arc."""
 
 
 @kernel
@@ -59,16 +57,19 @@ def collect(ring: Pointer, table: Pointer, rows: int) -> None:
 
 
 @inlined
-def _sweep(state: State, rows: int, direction: int, supply: Lanes, drain: Lanes) -> tuple[int, Response]:
-    """Sweep every arc from its entry. Return whether any pin changed, and how each arc responds."""
-    storage, surplus, link, pins = state.storage, state.surplus, state.link, state.pins
+def _sweep(state: State, rows: int, direction: int, supply: Lanes, drain: Lanes) -> tuple[int, Lanes, Lanes]:
+    """Sweep every arc from its entry. Return whether any pin changed, and the supply and drain at the exits.
+
+    It leaves each cell's inverse pivot in `value`, for `_respond`.
+    """
+    storage, surplus, link, pins, inverses = state.storage, state.surplus, state.link, state.pins, state.value
     if direction > 0:
         supplies, drains, ahead = state.left_supply, state.left_drain, state.right_supply
         row, link_offset = 0, 0
     else:
         supplies, drains, ahead = state.right_supply, state.right_drain, state.left_supply
         row, link_offset = rows - 1, -LANES
-    reach, density, rise = row_of(1.0), row_of(0.0), row_of(0.0)
+    zero = row_of(0.0 * state.step)  # LLVM makes two instructions of a maximum with a 0 that it can see
     changed = 0
     for _ in range(rows):
         at = row * LANES
@@ -77,22 +78,47 @@ def _sweep(state: State, rows: int, direction: int, supply: Lanes, drain: Lanes)
         own, onward = load_row(surplus, at), load_row(link, at + link_offset)
         # A neighbour's density cannot be negative, so neither is a true supply. Without these floors one
         # starving cell would drag its neighbours into pins that later sweeps must undo.
-        pinned = own + larger(load_row(ahead, at), 0.0) + larger(supply, 0.0) < 0.0
+        pinned = own + larger(load_row(ahead, at), zero) + larger(supply, zero) < zero
         changed |= bits(pinned) ^ pins[row]
         pins[row] = bits(pinned)
 
-        kept, gathered = load_row(storage, at) + drain, own + supply
+        kept = load_row(storage, at) + drain
         inverse = where(pinned, 0.0, 1.0 / (kept + onward))
-        passed = onward * inverse
-        supply = passed * gathered
+        store(inverses, at, inverse)
+        supply = onward * inverse * (own + supply)
         drain = where(pinned, onward, onward * kept * inverse)
-
-        weight = reach * inverse
-        density += weight * gathered
-        rise += weight * reach
-        reach = where(reach > FADED, reach * passed, 0.0)
         row += direction
-    return changed, (supply, drain, reach, density, rise)
+    return changed, supply, drain
+
+
+@inlined
+def _respond(state: State, rows: int, direction: int) -> tuple[Lanes, Lanes, Lanes]:
+    """How each arc of the last sweep responds to an extra inflow at its entry.
+
+    Its reach is the share of that inflow which arrives at the exit. The other two are its first cell's
+    density, with a density of 0 past the exit, and the rise in that per extra inflow.
+    """
+    surplus, link, inverses = state.surplus, state.link, state.value
+    if direction > 0:
+        supplies, at, link_offset = state.left_supply, 0, 0
+    else:
+        supplies, at, link_offset = state.right_supply, (rows - 1) * LANES, -LANES
+    reach, density, rise = row_of(1.0), row_of(0.0), row_of(0.0)
+    for row in range(rows):
+        inverse = load_row(inverses, at)
+        weight = reach * inverse
+        density += weight * (load_row(surplus, at) + load_row(supplies, at))
+        rise += weight * reach
+        reach = where(reach > FADED, reach * (load_row(link, at + link_offset) * inverse), 0.0)
+        if row % 8 == 7 and not bits(reach > 0.0):
+            break
+        at += direction * LANES
+    return reach, density, rise
+
+
+@inlined
+def _are_finite(numbers: Lanes) -> bool:
+    return bits(numbers * 0.0 == 0.0) == 2**LANES - 1
 
 
 @inlined
@@ -102,19 +128,23 @@ def _differs(gap: Lanes, size: Lanes) -> Lanes:
 
 @inlined
 def _join_arcs(
-    direction: int, supply: Lanes, drain: Lanes, response: Response, supply_floor: float
+    state: State, rows: int, direction: int, entries: Inflow, exits: Inflow, supply_floor: float
 ) -> tuple[bool, Lanes, Lanes]:
     """Whether the sweep's entries were right, and the entries that are right for its pins.
 
     Where an arc has a pin, its exit is the next arc's entry and that is all. Otherwise a wrong entry
     reaches the exit. Then arcs are joined in twos, fours, eights… round the ring, until the reach has faded.
     """
-    exit_supply, exit_drain, reach, density, rise = response
+    (supply, drain), (exit_supply, exit_drain) = entries, exits
     more_supply = rotate(exit_supply, direction) - supply
     more_drain = rotate(exit_drain, direction) - drain
+    if not _are_finite(more_supply):
+        # In very fast transport, lowering a drain can cancel every digit and overflow. From 0 it only rises.
+        return False, row_of(0.0), row_of(0.0)
     supply_scale = larger(supply, 0.0 - supply) + supply_floor
     if not bits(_differs(more_supply, supply_scale) | _differs(more_drain, drain)):
         return True, supply, drain
+    reach, density, rise = _respond(state, rows, direction)
     reach, density, rise = rotate(reach, direction), rotate(density, direction), rotate(rise, direction)
     span = direction
     for _ in range(30):
@@ -195,16 +225,16 @@ def solve(state: State, rows: int) -> None:
     supply, drain, other_supply, other_drain = _guess(state, rows)
     direction, other_was_right, settled = 1, False, False
     for _ in range(state.max_sweeps):
-        changed, response = _sweep(state, rows, direction, supply, drain)
-        was_right, supply, drain = _join_arcs(direction, supply, drain, response, supply_floor)
+        changed, exit_supply, exit_drain = _sweep(state, rows, direction, supply, drain)
+        entries, exits = (supply, drain), (exit_supply, exit_drain)
+        was_right, supply, drain = _join_arcs(state, rows, direction, entries, exits, supply_floor)
         if settled := was_right and other_was_right and not changed:
             break
         supply, drain, other_supply, other_drain = other_supply, other_drain, supply, drain
         direction, other_was_right = -direction, was_right
     _combine(state, rows)
     collect(state.ring_value, state.value, rows)
-    # An overflow in joining the arcs passes every test above, and leaves whole arcs without a number.
-    if bits(load_row(state.value, 0) * 0.0 == 0.0) != 2**LANES - 1:
+    if not _are_finite(load_row(state.value, 0)):  # the sweeps ran out on an overflow
         state.residual = math.inf
     elif not settled:
         state.residual = max(state.residual, _residual(state, rows * LANES, supply_floor))
