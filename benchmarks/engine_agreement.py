@@ -34,6 +34,7 @@ POINTS: list[dict[str, Any]] = [
     {**LOCAL, "hold": 3, "days": 2},
     {**LOCAL, "leakage": 0, "tau": 3, "days": 2},
     {"strategy": "anticipate", "tau": 8, "threshold": 3e7, "leakage": 0.01, "cells": 40},
+    {"strategy": "anticipate", "tau": 2, "threshold": 1e8, "leakage": 3e-4, "days": 3, "cells": 60},
     {"strategy": "no-mch", "f": 0.45, "leakage": 0.3, "fixation_rate": 1e6},
     {"strategy": "random", "f": 0.2, "leakage": 0.02, "transport_scale": 0.2, "import_rate": 6, "efn": 3e21},
 ]

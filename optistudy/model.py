@@ -150,6 +150,10 @@ class Model(ABC):
         """The `sources` that these values' results depend on."""
         return list(self.sources)
 
+    def revision(self, values: Values) -> int:
+        """Rises when a release corrects the numbers at this point, and leaves `results_version` as it was."""
+        return 0
+
     def filled(self, values: Values, searched: Collection[str]) -> dict[str, Any]:
         """`values` with the defaults that apply to them, and nothing that is searched."""
         given = self.defaults | dict(values)

@@ -10,6 +10,8 @@ from optistudy.dashboard.searches import Tried, optimum, trials
 from optistudy.dashboard.style import INK
 from optistudy.filament import theory
 
+NO_BOUNDS = "The analytic limits are approximations, which μ can exceed a little. They ignore leakage."
+
 
 def lines(values: dict[str, Any], last: float) -> list[Trace]:
     """From f = 0 to `last`; the starved one only a little past their crossing."""
@@ -28,7 +30,7 @@ def add(catalog: Catalog, entry: Entry, tried: list[Tried], plots: list[Plot]) -
     if f := next((dimension for dimension in dimensions if dimension.name == "f"), None):
         # Under the optimum and its key, which come last. A close-up shares its panel's list of traces.
         plots[0].panels[dimensions.index(f)].traces[-2:-2] = lines(values, f.high)
-        plots[0].caption += " The analytic limits ignore leakage." if entry.values.get("leakage") else ""
+        plots[0].caption += f" {NO_BOUNDS}"
         return
     fractions = [fmean(trial.stored.batch.metrics["f_measured"]) for trial in tried]
     last = min(1.0, 1.3 * max(0.05, theory.crossing(values), *fractions))
@@ -36,6 +38,4 @@ def add(catalog: Catalog, entry: Entry, tried: list[Tried], plots: list[Plot]) -
     if entry.found.point:
         traces.append(optimum(catalog, entry, entry.metric("f_measured")))
     panel = Panel("", axis(catalog.words.title("f_measured")), axis(catalog.words.title("mu")), traces)
-    plots.append(
-        Plot("limits", "Against the analytic limits", [panel], "The limits ignore leakage.", height=200)
-    )
+    plots.append(Plot("limits", "Against the analytic limits", [panel], NO_BOUNDS, height=200))

@@ -126,6 +126,9 @@ class FilamentModel(Model):
         file = values.get("strategy", "").rpartition(":")[0]
         return [file] if file else []
 
+    def revision(self, values: Values) -> int:
+        return parameters.revision(values, self._rule(values))
+
     def filled(self, values: Values, searched: Collection[str]) -> dict[str, Any]:
         by_rate = values.get("leak_rate") is not None or "leak_rate" in searched
         return super().filled(values, [*searched, "leakage"] if by_rate else searched)

@@ -22,12 +22,13 @@ __all__ = [
     "check_value",
     "estimated_seconds",
     "resolve",
+    "revision",
     "step_error",
     "warnings",
 ]
 
 RESULTS_VERSION = 1
-"""Raise this with any change that alters the numbers for a seed."""
+"""Raise this with a change that alters the numbers for a seed, or `stepping.revision` for a few points."""
 
 MAX_CELLS = 5_000_000
 MAX_CELL_STEPS = {"implicit": 1e11, "euler": 1e13}
@@ -231,6 +232,11 @@ def warnings(values: Values, rule: Rule | None = None) -> list[str]:
 def step_error(values: Values, rule: Rule | None = None) -> float:
     """A bound on the error in μ (h⁻¹) that comes from the time step; see benchmarks/step_error.py."""
     return stepping.step_error(*_with_rule(values, rule))
+
+
+def revision(values: Values, rule: Rule) -> int:
+    """See `Model.revision`."""
+    return stepping.revision(*_with_rule(values, rule)) if rule.level else 0
 
 
 def estimated_seconds(values: Values, rule: Rule | None = None) -> float:

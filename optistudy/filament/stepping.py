@@ -51,6 +51,17 @@ def own_step(point: Values, rule: Rule) -> float:
     """The engine's default step, in seconds."""
     if point["engine"] == "euler":
         return PAPER_STEP
+    step = _usual_step(point, rule)
+    return min(step, max(point["hold"] * HOUR / 3, 0.1)) if _fills_slowly(point, rule) else step
+
+
+def revision(point: Values, rule: Rule) -> int:
+    """1 where runs of format 1 took the usual step, and it was too long."""
+    is_own = point["engine"] == "implicit" and point["time_step"] is None
+    return int(is_own and own_step(point, rule) < _usual_step(point, rule))
+
+
+def _usual_step(point: Values, rule: Rule) -> float:
     # The error in μ goes as μ² × step, so this keeps it level for strains faster than the paper's.
     pace = min(point["doubling_time"] / 20, 1.0)
     step = IMPLICIT_STEP * pace * pace
@@ -65,6 +76,19 @@ def own_step(point: Values, rule: Rule) -> float:
     if 0 < point["hold"] * HOUR < 2 * _relief_time(point):
         step = min(step, max(point["hold"] * HOUR / 2, 0.1))
     return step
+
+
+def _fills_slowly(point: Values, rule: Rule) -> bool:
+    """Whether the cells round a new heterocyst may still be below the rule's level when their hold ends.
+
+    They then convert too, which a step longer than the hold would miss. A heterocyst fills the cells that it
+    feeds in about the time in which one of them uses up that level. Leakage keeps the nitrogen close by,
+    where it fills fewer cells sooner. The two numbers mark where the engines were measured to part.
+    """
+    hold = point["hold"] * HOUR
+    filling = point.get(rule.level or "", 0.0) / point["nitrogen_per_cell"] * point["doubling_time"] * HOUR
+    confinement = 1 + 5 * point["leak_rate"] * hold
+    return 0 < hold / 12 * confinement * confinement * confinement < filling
 
 
 def _stores_outlast_a_step(point: Values) -> bool:

@@ -1,4 +1,4 @@
-"""The paper's two analytic limits of the growth rate. Both ignore leakage."""
+"""The paper's two analytic limits of the growth rate. Both ignore leakage, and neither is a bound."""
 
 import math
 

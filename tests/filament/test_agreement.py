@@ -52,6 +52,21 @@ def test_the_engines_agree(values):
         assert abs(fast - plain) <= margin + 3 * math.hypot(fast_error, plain_error), metric
 
 
+def test_cells_that_are_still_below_the_threshold_convert_when_their_hold_ends():
+    """`euler` at 0.65 s gives these. Steps of 15 min, longer than the hold, give 0.03 and 6.2."""
+    values = {"strategy": "anticipate", "tau": 2, "threshold": 1e8, "leakage": 3e-4, "days": 3, "cells": 60}
+    metrics = MODEL.simulate(values, range(40)).metrics
+    assert np.mean(metrics["adjacent_share"]) == pytest.approx(0.08, abs=0.03)
+    assert np.mean(metrics["spacing_sd"]) == pytest.approx(7.2, rel=0.1)
+
+
+def test_the_excess_limit_is_no_bound():
+    """Cells with short cycles leave more descendants."""
+    values = {"strategy": "random", "f": 0, "efn": 1e23}
+    assert mean(values) == pytest.approx(0.03486, abs=5e-5)
+    assert theory.mu_excess(values, 0) == pytest.approx(0.03466, abs=5e-6)
+
+
 @pytest.mark.parametrize("efn", [0, 0.5e22])
 def test_growth_follows_the_two_analytic_limits(efn):
     values = {"strategy": "random", "efn": efn}

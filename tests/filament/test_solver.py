@@ -70,8 +70,17 @@ def test_running_out_of_sweeps_at_a_solution_is_no_failure():
     assert 0 < runner.state.residual < MAX_RESIDUAL
 
 
-def test_a_solve_that_overflows_fails_its_replicate():
-    """Left alone, it would wipe out the ring's free nitrogen, and let every cell grow for nothing."""
+@pytest.mark.parametrize(("scale", "seed"), [(3e5, 4), (3e5, 10), (1e6, 2)])
+def test_a_solve_recovers_from_an_overflow(scale, seed):
+    """These seeds overflow. The ring is well mixed at a hundredth of the speed too, where none does."""
+    values = {"strategy": "random", "f": 0.06}
+    fast, slower = (MODEL.simulate({**values, "transport_scale": s}, [seed]) for s in (scale, scale / 100))
+    assert fast.metrics["mu"] == pytest.approx(slower.metrics["mu"], abs=2e-4)
+    ledger = MODEL.snapshot({**values, "transport_scale": scale}, seed).ledger
+    assert ledger.built_in + ledger.free == pytest.approx(ledger.fixed, rel=2e-5)
+
+
+def test_a_solve_that_rounding_defeats_fails_its_replicate():
     values = {"strategy": "no-mch", "f": 0.2, "transport_scale": 1e6, "cells": 11000, "min_length": 0.14}
-    with pytest.raises(ReplicateError, match=r"did not converge.*residual inf.*slower transport"):
-        MODEL.simulate({**values, "days": 1}, [1])
+    with pytest.raises(ReplicateError, match=r"did not converge.*slower transport"):
+        MODEL.simulate({**values, "days": 1}, range(10))
