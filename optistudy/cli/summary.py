@@ -45,7 +45,9 @@ def _print_conditions(results: Run, metrics: list[str]) -> None:
             found = with_interval(outcome.point.get(name), *outcome.intervals.get(name, (None, None)))
             row.append(Words({}).value(name, values[name]) if name in values else found)
         row += [
-            with_interval(metric.mean, *metric.interval()) if (metric := outcome.metrics.get(name)) else ""
+            with_interval(metric.mean, *outcome.interval(name))
+            if (metric := outcome.metrics.get(name))
+            else ""
             for name in metrics
         ]
         note = results.note(condition) if outcome.verdict != "failed" else ""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
-from optistudy.results.comparison import Contest, contest
+from optistudy.results.comparison import Contest, contest, stricter
 
 Duel = tuple[Member, Member, Contest]
 
@@ -19,9 +19,7 @@ class Standing:
 
 
 def threshold(a: Entry, b: Entry) -> float | None:
-    """Two runs may disagree on what is relevant; then the stricter counts."""
-    given = [entry.results.study.threshold(entry.condition) for entry in (a, b)]
-    return max((value for value in given if value is not None), default=None)
+    return stricter(*(entry.results.study.threshold(entry.condition, entry.found.point) for entry in (a, b)))
 
 
 def duel(catalog: Catalog, a: Entry, b: Entry) -> Contest:

@@ -21,8 +21,8 @@ def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
         times = catalog.words.label(name).factor
         low, high = outcome.intervals[name]
         return outcome.point[name] * times, low * times, high * times
-    found = outcome.metrics.get(catalog.words.label(name).stand_in or name)
-    return None if found is None or found.mean is None else (found.mean, *found.interval())
+    found = outcome.metrics.get(metric := catalog.words.label(name).stand_in or name)
+    return None if found is None or found.mean is None else (found.mean, *outcome.interval(metric))
 
 
 def marks_of(

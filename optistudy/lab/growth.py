@@ -82,5 +82,5 @@ def growth_lost(results: Run, pairs: list[tuple[str, str]]) -> dict[str, Any]:
         "loss_share": (loss.difference or 0.0) / optimum.value.mean if optimum.value.mean else None,
         "region_loss_low": min(ends),
         "region_loss_high": max(ends),
-        "selection_threshold": results.study.threshold(condition),
+        "selection_threshold": results.study.threshold(condition, fitted.point),
     }

@@ -60,7 +60,7 @@ class Point:
             low, high = self.outcome.intervals[metric]
             return self.outcome.point[metric], low, high
         found = self.outcome.metrics[metric]
-        start, end = found.interval()
+        start, end = self.outcome.interval(metric)
         if found.mean is None or start is None or end is None:
             raise Missing(f"{metric} is undefined for {_describe(self.condition.values)}")
         return found.mean, start, end

@@ -35,6 +35,11 @@ def contest(a: Outcome, b: Outcome, maximize: bool, threshold: float | None) -> 
     )
 
 
+def stricter(*thresholds: float | None) -> float | None:
+    """Two runs, or two reported points, may disagree on what is relevant; then the larger counts."""
+    return max((value for value in thresholds if value is not None), default=None)
+
+
 def comparison(study: Study, outcomes: Outcomes) -> pd.DataFrame:
     settings: dict[str, list[tuple[str, Condition, Outcome]]] = {}
     for condition, outcome in finished(study, outcomes):
@@ -47,7 +52,8 @@ def comparison(study: Study, outcomes: Outcomes) -> pd.DataFrame:
         for (name_a, a, outcome_a), (name_b, b, outcome_b) in itertools.combinations(entries, 2):
             if name_a == name_b or a is b:
                 continue
-            found = contest(outcome_a, outcome_b, study.maximize, study.threshold(a))
+            threshold = stricter(study.threshold(a, outcome_a.point), study.threshold(b, outcome_b.point))
+            found = contest(outcome_a, outcome_b, study.maximize, threshold)
             rows.append(
                 {name: cell(value) for name, value in study.setting(a).items()}
                 | {"series_a": name_a, "series_b": name_b, "condition_a": a.id, "condition_b": b.id}

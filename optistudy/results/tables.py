@@ -59,7 +59,9 @@ def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
             row |= {f"{name}_low": low, f"{name}_high": high}
         for name, found in outcome.metrics.items():
             metrics[name] = None
-            row |= dict(zip(_suffixed([name], "_low", "_high"), (found.mean, *found.interval()), strict=True))
+            row |= dict(
+                zip(_suffixed([name], "_low", "_high"), (found.mean, *outcome.interval(name)), strict=True)
+            )
         row |= {name: getattr(outcome, name) for name in ("verdict", "trials", "replicates", "step_error")}
         rows.append(row | {"note": note_text(study, condition, outcome)})
     columns = ["condition", "series", *parameters, *_suffixed([*searched, *metrics], "_low", "_high")]

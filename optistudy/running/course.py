@@ -9,7 +9,7 @@ from optistudy.errors import InputError
 from optistudy.model import Batch, Values
 from optistudy.notes import Note
 from optistudy.search.problem import Optimum, Proposal, Trial
-from optistudy.statistics import estimate
+from optistudy.statistics import Estimate, estimate
 from optistudy.storage.records import Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
 from optistudy.study.seeds import Seeds
@@ -100,7 +100,7 @@ class Course:
         fresh, seeds = trials[-1].batch, trials[-1].seeds
         values = self.study.point_values(self.condition, answer.point)
         metrics = {name: estimate(column) for name, column in fresh.metrics.items()}
-        notes = model.notes(values, metrics, self.study.threshold(self.condition))
+        notes = model.notes(values, metrics, self.study.threshold(self.condition, answer.point))
         if defined := {name: found.n for name, found in metrics.items() if 0 < found.n < len(seeds)}:
             notes.append(Note("partly-defined", {"defined": defined, "size": len(seeds)}))
         outcome = Outcome(
@@ -112,6 +112,7 @@ class Course:
             point=answer.point,
             intervals=answer.intervals,
             metrics=metrics,
+            metric_intervals=self._metric_intervals(answer, trials, metrics),
             histogram=sorted(fresh.histogram.items()),
             step_error=model.step_error(values),
             search_notes=answer.notes,
@@ -120,6 +121,16 @@ class Course:
         )
         response = self._search.response() if self._search is not None else None
         return outcome, Detail(response=response, outputs=model.outputs(values, seeds[0]))
+
+    def _metric_intervals(
+        self, answer: Optimum, trials: list[StoredTrial], metrics: dict[str, Estimate]
+    ) -> dict[str, tuple[float, float]]:
+        if not answer.point:
+            return {}
+        from optistudy.running.secondary import intervals_at_optimum
+
+        others = {name: found for name, found in metrics.items() if name != self._objective(trials[-1].batch)}
+        return intervals_at_optimum(self.condition.dimensions, answer, trials, others)
 
     def _objective(self, batch: Batch) -> str | None:
         if self.study.objective is None and len(batch.metrics) == 1:

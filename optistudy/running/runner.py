@@ -94,7 +94,7 @@ def _begin(
     todo, kept = [], {}
     for condition in study.conditions:
         outcome = outcomes.get(condition.id)
-        if outcome is None or outcome.verdict == "failed" or outcome.goal != study.goal(condition):
+        if outcome is None or not outcome.meets(study.goal(condition)):
             todo.append(condition)
         else:
             kept[condition.id] = condition

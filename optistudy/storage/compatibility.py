@@ -19,12 +19,27 @@ def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
         return Bases(by_condition=bases)
     kept = {key: old for key, old in stored.bases.by_condition.items() if key in stored.begun}
     changes = dict.fromkeys(_changes_to_all(stored.study, study))
-    for key in (key for key in bases if key in kept):
+    corrected = []
+    for condition in (condition for condition in study.conditions if condition.id in kept):
+        key, outcome = condition.id, stored.outcomes.get(condition.id)
         changes |= dict.fromkeys(_changes(kept[key], bases[key]))
+        if kept[key].revision != bases[key].revision:
+            if outcome is not None and outcome.meets(study.goal(condition)):
+                bases[key] = kept[key]  # It gets no new rounds, so nothing is mixed.
+            else:
+                corrected.append(condition)
     if changes:
         raise InputError(
             f"{folder} holds results that cannot be mixed with this study's: {'; '.join(changes)}. "
             "Undo the change to resume, or run into a new --out. Nothing was changed."
+        )
+    if corrected:
+        first = study.model.words.keys(corrected[0].values)
+        more = f" and {len(corrected) - 1} more" if len(corrected) > 1 else ""
+        raise InputError(
+            f"{folder} holds results that cannot be extended, as the model's numbers were corrected "
+            f"for the condition ({first}){more}. Run into a new --out, or take what was corrected out of the "
+            "study. Nothing was changed."
         )
     return Bases(by_condition=kept | bases)
 
@@ -35,7 +50,10 @@ def _basis(study: Study, condition: Condition) -> Basis:
         for d in condition.dimensions
     }
     sampler = study.sampler if spans else None
-    return Basis(spans=spans, sampler=sampler, checksums=_checksums(study, condition.values))
+    revision = max(map(study.model.revision, condition.corners()))
+    return Basis(
+        spans=spans, sampler=sampler, checksums=_checksums(study, condition.values), revision=revision
+    )
 
 
 def _checksums(study: Study, values: Values) -> dict[str, str]:

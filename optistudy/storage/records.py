@@ -94,6 +94,8 @@ class Basis(Record):
     sampler: str | None = None
     checksums: dict[str, str] = {}
     """Of the user's code, by file."""
+    revision: int = 0
+    """The highest `Model.revision` at a corner of the ranges."""
 
 
 class Bases(Record):
@@ -172,6 +174,8 @@ class Outcome(Record):
     intervals: dict[str, tuple[Number, Number]] = {}
     metrics: dict[str, Estimate] = {}
     """At `point`, from seeds that the search never saw."""
+    metric_intervals: dict[str, tuple[float, float]] = {}
+    """On the values at the true optimum, for all but the objective. Format 1 has none."""
     histogram: list[tuple[int, int]] = []
     """Spacings and their counts at `point`."""
     step_error: float | None = None
@@ -185,6 +189,22 @@ class Outcome(Record):
     def value(self) -> Estimate:
         """The objective at `point`."""
         return self.metrics.get(self.objective or "", Estimate(None, None, 0))
+
+    def interval(self, metric: str) -> tuple[float | None, float | None]:
+        """The 95% interval that is reported."""
+        return self.metric_intervals.get(metric) or self.metrics[metric].interval()
+
+    @property
+    def leaves_out_location(self) -> bool:
+        """Whether its other metrics' intervals hold only at `point`, as those of a search in format 1 do."""
+        others = (found for name, found in self.metrics.items() if name != self.objective)
+        return (
+            bool(self.point) and not self.metric_intervals and any(found.se is not None for found in others)
+        )
+
+    def meets(self, goal: str) -> bool:
+        """Whether a run with this `Study.goal` has nothing more to compute for the condition."""
+        return self.verdict != "failed" and self.goal == goal
 
 
 class Detail(Record):

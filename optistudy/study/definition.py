@@ -1,6 +1,7 @@
 """A study once it is read: strict, immutable and in base units."""
 
 import hashlib
+import itertools
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -30,6 +31,11 @@ class Condition:
     """The parameters that tell series apart: the strategy, its own, and any that is searched."""
     series: tuple[Series, ...]
     """More than one where several blocks hold this condition. The first is shown in the tables."""
+
+    def corners(self) -> list[Values]:
+        """Its values at each combination of the ranges' ends."""
+        ends = ([(d.name, d.low), (d.name, d.high)] for d in self.dimensions)
+        return [self.values | dict(corner) for corner in itertools.product(*ends)]
 
 
 @dataclass(frozen=True)
@@ -78,22 +84,27 @@ class Study:
     def searched(self) -> list[str]:
         return list(dict.fromkeys(d.name for condition in self.conditions for d in condition.dimensions))
 
-    def threshold(self, condition: Condition) -> float | None:
-        """The smallest difference in the objective that matters for this condition."""
+    def threshold(self, condition: Condition, point: Values) -> float | None:
+        """The smallest difference in the objective that matters at a point of the condition's search."""
         given = self.relevant_difference
-        return self.model.relevant_difference(condition.values) if given is None else given
+        return self.model.relevant_difference({**condition.values, **point}) if given is None else given
 
     def problem(self, condition: Condition) -> Problem:
         seed = int(digest([self.seed, condition.id, "sampler"])[:16], 16)
-        relevant = self.threshold(condition)
+        # The search must not dismiss a difference that matters anywhere in its ranges.
+        thresholds = (self.threshold(condition, corner) for corner in condition.corners())
+        relevant = min((found for found in thresholds if found is not None), default=None)
         return Problem(condition.dimensions, self.maximize, self.max_replicates, self.sampler, seed, relevant)
 
     def goal(self, condition: Condition) -> str:
         """Changes when a finished condition must be taken up again."""
+        threshold = self.threshold(
+            condition, {}
+        )  # Stored digests have it at the searched parameters' defaults.
         if not condition.dimensions:
-            return digest([self.replicates, self.threshold(condition)])[:16]
+            return digest([self.replicates, threshold])[:16]
         tolerances = [[d.name, d.tolerance, d.relative_tolerance] for d in condition.dimensions]
-        return digest([self.max_replicates, self.threshold(condition), tolerances])[:16]
+        return digest([self.max_replicates, threshold, tolerances])[:16]
 
 
 def digest(data: object) -> str:

@@ -79,6 +79,24 @@ def test_a_finished_run_resumes_to_what_it_was(old, name):
     pd.testing.assert_frame_equal(now[kept][table.columns], table[kept], rtol=1e-7, atol=0)
 
 
+def test_a_condition_whose_numbers_were_corrected_is_not_extended(old):
+    """Its `anticipate` took too long a step. Resuming converts the run, and must not forget that."""
+    resume("own-rule")
+    before = files("own-rule")
+    edit("own-rule.toml", "replicates = 6", "replicates = 7")
+    with pytest.raises(optistudy.InputError, match=r"corrected for the condition \(.*anticipate.*--out"):
+        resume("own-rule")
+    assert files("own-rule") == before
+    edit("own-rule.toml", "threshold = 1e8", "threshold = 1e6")
+    assert resume("own-rule").optima.replicates[1] == 7
+
+
+def test_the_page_says_what_the_intervals_of_format_1_leave_out(old):
+    assert "leave out the optimum's uncertainty" in repr(optistudy.dashboard(optistudy.load("filament")))
+    new = optistudy.run("filament.toml", out="new", backend="inline", quiet=True)
+    assert "leave out" not in repr(optistudy.dashboard(new))
+
+
 def test_an_interrupted_search_is_finished_with_the_replicates_that_it_had(old):
     before = optistudy.load("interrupted")
     had, (fixed,) = before.replicates, before.optima.itertuples()

@@ -31,6 +31,29 @@ def results(tmp_path_factory):
     return optistudy.run(STUDY, out=tmp_path_factory.mktemp("tables"), backend="inline")
 
 
+def test_other_metrics_carry_the_uncertainty_of_the_optimum(results):
+    """`random` keeps f_measured just under f, so their intervals must be nearly the same."""
+    for row in results.optima[:2].itertuples():
+        assert row.f_measured_low == pytest.approx(row.f_low, abs=0.003)
+        assert row.f_measured_high == pytest.approx(row.f_high, abs=0.003)
+        assert row.spacing_mean_low == pytest.approx(1 / row.f_high - 1, rel=0.05)
+        assert row.spacing_mean_high == pytest.approx(1 / row.f_low - 1, rel=0.05)
+
+
+def test_a_searched_doubling_time_sets_the_difference_that_matters(tmp_path):
+    """At 60 h it is 0.0001 h⁻¹. These differ by about 0.0002 h⁻¹, which would not matter at 20 h."""
+    blocks = [{"strategy": "random", "f": f, "efn": "100 uM", "cells": 400} for f in (0, 0.018)]
+    search = {"doubling_time": {"low": 60, "high": 90}}
+    given = {"max_replicates": 60, "conditions": blocks, "search": search}
+    results = optistudy.run(given, out=tmp_path, backend="inline")
+    (row,) = results.comparison.itertuples()
+    assert 1e-4 < row.difference < 3e-4
+    assert row.relevant
+    study = results.study
+    assert study.problem(study.conditions[0]).relevant_difference == pytest.approx(0.006 / 90)
+    assert study.goal(study.conditions[0]) == "0f132e9f4dddde62"  # as format 1 stored it
+
+
 def test_optima_has_a_row_for_each_condition_in_order(results):
     optima = results.optima
     assert list(optima.series[:5]) == ["random", "random", "local, τ = 8 h", "local, τ = 8 h", "=1+1"]

@@ -20,6 +20,15 @@ VERDICTS = {
     "failed": "The model gave no result.",
     "pending": "This condition has not finished. Any trials so far are below.",
 }
+AT_OPTIMUM = (
+    "The means are at the reported point. Except for the objective's, each interval is on the value at the "
+    "true optimum: it includes how much the metric changes over the interval of the optimum's place."
+)
+AT_POINT_ONLY = (
+    "An older release computed these intervals. They hold at the reported point only, and leave out the "
+    "uncertainty of the optimum's place. As values at the optimum, all but the objective's can be far too "
+    "narrow. Run the study into a new --out for intervals that include it."
+)
 
 
 def view(catalog: Catalog) -> list[Block]:
@@ -61,11 +70,13 @@ def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
         blocks.append(Text(replay_text(entry.results.study, entry.condition, outcome), "command"))
     if outcome and len(outcome.metrics) > 1:
         rows = [
-            [catalog.words.title(name), *parts(found.mean, *found.interval())]
+            [catalog.words.title(name), *parts(found.mean, *outcome.interval(name))]
             for name, found in outcome.metrics.items()
             if found.mean is not None
         ]
         blocks.append(Listing("Every metric", ["Metric", "Mean", "95% interval"], rows))
+        if outcome.point:
+            blocks.append(Text(AT_POINT_ONLY if outcome.leaves_out_location else AT_OPTIMUM, "detail"))
     given = [[name, catalog.words.value(name, value)] for name, value in entry.values.items()]
     return [*blocks, Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *given])]
 
