@@ -92,9 +92,9 @@ def test_a_condition_whose_numbers_were_corrected_is_not_extended(old):
 
 
 def test_the_page_says_what_the_intervals_of_format_1_leave_out(old):
-    assert "leave out the optimum's uncertainty" in repr(optistudy.dashboard(optistudy.load("filament")))
+    assert "leave out the optimum's uncertainty" in repr(optistudy.load("filament").dashboard())
     new = optistudy.run("filament.toml", out="new", backend="inline", quiet=True)
-    assert "leave out" not in repr(optistudy.dashboard(new))
+    assert "leave out" not in repr(new.dashboard())
 
 
 def test_an_interrupted_search_is_finished_with_the_replicates_that_it_had(old):
