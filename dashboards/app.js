@@ -45,7 +45,7 @@ async function show() {
   const mine = ++turn;
   const [view, { choices }] = [currentView(), route.read()];
   main.ariaBusy = "true";
-  const blocks = await store.resolve(store.data.views[view], choices);
+  const blocks = await store.resolve(view, store.data.views[view], choices);
   if (mine !== turn) return;
   lastChoices.set(view, choices);
   showHeader(view);

@@ -21,6 +21,12 @@ const STATIC = {
     return element("div", { class: "command" }, code, element("button", { type: "button", onclick: copy }, "Copy"));
   },
 
+  omitted() {
+    const { text, command } = store.data.omitted;
+    return element("section", { class: "omitted" },
+      STATIC.text({ text, role: "detail" }), STATIC.text({ text: command, role: "command" }));
+  },
+
   facts({ items }) {
     return element("dl", { class: "facts" }, items.map(([label, value, remark]) =>
       element("div", {}, element("dt", {}, label), element("dd", {}, value, element("small", {}, remark)))));

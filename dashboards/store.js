@@ -4,6 +4,7 @@ class Store {
   constructor(data) {
     this.data = data;
     this.unpacked = new Map();
+    this.served = new Map();
   }
 
   async blocks([chunk, line]) {
@@ -18,16 +19,32 @@ class Store {
   }
 
   // The blocks that the reader's choices lead to. Each choice learns which of its options is `chosen`.
-  async resolve(place, choices) {
+  // `path` has the choices that led to `place`.
+  async resolve(view, place, choices, path = []) {
+    const blocks = await this.blocks(place);
+    const branch = blocks.some((block) => block.kind === "omitted") && (await this.fetch(view, path));
+    if (branch) return branch.resolve(view, branch.data.place, choices, path);
     const shown = [];
-    for (const block of await this.blocks(place)) {
+    for (const block of blocks) {
       shown.push(block);
       if (block.kind !== "choice") continue;
       const find = (wanted) => block.options.find(([key]) => key === wanted);
       const option = find(choices.get(block.name)) ?? find(block.default);
       block.chosen = option[0];
-      shown.push(...(await this.resolve(option[3], choices)));
+      shown.push(...(await this.resolve(view, option[3], choices, [...path, [block.name, block.chosen]])));
     }
     return shown;
+  }
+
+  // A branch that a large page leaves out, as a store of its own. Null without a server that has it.
+  async fetch(view, path) {
+    if (this.data.version === null) return null;
+    const address = `branch/${view}?${new URLSearchParams(path)}`;
+    if (!this.served.has(address)) {
+      const data = await fetch(address).then((answer) => (answer.ok ? answer.json() : null)).catch(() => null);
+      if (!data) return null;
+      this.served.set(address, new Store({ ...data, version: this.data.version }));
+    }
+    return this.served.get(address);
   }
 }

@@ -89,8 +89,9 @@ class TableCard {
   }
 
   download() {
-    const quoted = (cell) => (/[",\r\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
-    const lines = [0, ...this.rows.map((row) => row + 1)].map((line) => this.block.csv[line].map(quoted).join(","));
+    // A record ends at the first line break outside quotes.
+    const [header, ...records] = this.block.csv.match(/(?:"[^"]*"|[^"\n])+/g);
+    const lines = [header, ...this.rows.map((row) => records[row])];
     save(`${store.data.title}-${this.block.name}.csv`, lines.join("\n") + "\n", "text/csv;charset=utf-8");
   }
 }

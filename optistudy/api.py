@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optistudy.checks import out_folder
+from optistudy.dashboard.shares import share_maker, splice
 from optistudy.execution.backends import Placement
 from optistudy.results.run import Run
 from optistudy.running.point import Simulation, simulate_point
@@ -64,23 +65,28 @@ def run(
 def _run(study: Study, folder: Path, placement: Placement, reporter: Reporter, dashboard: bool) -> Results:
     def write_outputs(tally: Tally) -> Results:
         with tally.timing("tables"):
-            from optistudy.results.export import to_csv
-
             results = Results(folder)
-            table = to_csv(results.optima)
+            table = results.optima_csv
         try:
             directory.write_whole(folder / directory.OPTIMA, table)
         finally:  # The table may be open in a spreadsheet.
             if dashboard:
                 with tally.timing("page"):
-                    directory.write_whole(folder / directory.DASHBOARD, results.dashboard().html)
+                    directory.write_whole(folder / directory.DASHBOARD, _page(results, tally.page_shares))
             elif tally.conditions:
                 (folder / directory.DASHBOARD).unlink(missing_ok=True)  # It would show older results.
         results.seconds = tally.seconds
         return results
 
-    imports = ["scipy.special", "optistudy.results.export", *(["optistudy.dashboard"] if dashboard else [])]
-    return run_study(study, folder, placement, reporter, write_outputs, imports=imports)
+    imports = ["scipy.special", *(["optistudy.dashboard.page"] if dashboard else [])]
+    share = share_maker(study) if dashboard else None
+    return run_study(study, folder, placement, reporter, write_outputs, share, imports)
+
+
+def _page(results: Results, shares: dict[str, bytes]) -> str:
+    page = results.dashboard()
+    splice(page.catalog, shares)
+    return page.html
 
 
 def load(path: str | os.PathLike[str]) -> Results:

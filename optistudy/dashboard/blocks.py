@@ -37,8 +37,13 @@ class Table:
     columns: list[dict[str, Any]]
     """Each has a `title`, its cells' `text`, optionally `remarks` and sort `keys`, and may be `extra`."""
     conditions: list[str]
-    csv: list[list[str]]
-    """The header and then each row, as `optistudy export` writes them."""
+    csv: str
+    """As `optistudy export` writes it: the header, and a record for each of `conditions`."""
+
+
+@dataclass(frozen=True)
+class Omitted:
+    """Marks a branch that a large page does not hold. A page that came from the server asks it for that."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,10 @@ class Option:
     text: str
     content: Callable[[], list["Block"]] = field(repr=False)
     group: str = ""
+    instead: Callable[[], list["Block"]] | None = field(default=None, repr=False)
+    """What the page holds in place of `content`, with an `Omitted` among it."""
+    packed: Callable[[], str] | None = field(default=None, repr=False)
+    """`packing.pack_leaf` of `content`, for a branch that a worker may have packed already."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Choice:
     default: str
 
 
-Block = Text | Facts | Listing | Table | Choice | Plot
+Block = Text | Facts | Listing | Table | Omitted | Choice | Plot
 
 
 def choice(name: str, label: str, options: list[Option], default: str | None = None) -> list[Block]:

@@ -1,24 +1,27 @@
 """The conditions of one or more runs, and the lines that they belong to."""
 
 import json
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import cycle
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from optistudy.dashboard.style import BASELINE, PALETTE, Style
-from optistudy.errors import InputError
-from optistudy.results.run import Run
+from optistudy.dashboard.words import literal
 from optistudy.storage.records import Detail, Outcome
 from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.replay import read_argument
+
+if TYPE_CHECKING:
+    from optistudy.results.run import Run
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 FEW = 4
 """A sweep over a strategy's own parameter is also drawn as separate lines if it has no more values."""
+WHOLE = 1000
+"""A page of more conditions than this is `large`, and leaves detail to the server."""
 
 
 @dataclass(eq=False)
@@ -28,7 +31,7 @@ class Entry:
     id: str
     """The condition's, with ".2" after it in the second run, and so on."""
     run: int
-    results: Run
+    results: "Run"
     condition: Condition
     outcome: Outcome | None
     values: dict[str, Any]
@@ -38,8 +41,13 @@ class Entry:
     """Equal for conditions that can be compared, within a run or between runs."""
     where: str = ""
     """The setting in words."""
-    hovers: dict[str, str] = field(default_factory=dict)
-    """By quantity. A condition is drawn once for each axis, and wording it costs more than drawing it."""
+    # A worker's share fills these. Otherwise they are worked out when they are needed.
+    texts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """`quantities.worded`, by quantity."""
+    stretch: dict[str, Any] | None = None
+    """`pictures.stretch`."""
+    scene: str | None = None
+    """`views.condition.packed_scene`."""
 
     @property
     def done(self) -> bool:
@@ -86,9 +94,15 @@ class Member:
     """Names the run, if there are several."""
     style: Style = field(default_factory=lambda: Style(*BASELINE))
 
-    @property
+    @cached_property
     def line(self) -> str:
         return self.series + self.suffix
+
+    @cached_property
+    def heading(self) -> str:
+        """The first lines of its hover text in every plot."""
+        where = f"{literal(self.entry.where)}<br>" if self.entry.where else ""
+        return f"<b>{literal(self.line)}</b><br>{where}"
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -110,14 +124,14 @@ def key_of(value: Any) -> str:
 
 
 class Catalog:
-    def __init__(self, runs: Sequence[Run]) -> None:
-        _check(runs)
+    def __init__(self, runs: Sequence["Run"]) -> None:
         self.runs, self.run_names = list(runs), _run_names(runs)
         study = runs[0].study
         self.model, self.maximize = study.model, study.maximize
         units = {name: unit for run in runs for name, unit in run.study.model.units.items()}
         self.words = replace(study.model.words, units=units)
         self.entries = [self._entry(run, c) for run, one in enumerate(runs) for c in one.study.conditions]
+        self.large = len(self.entries) > WHOLE
         self.members = [member for entry in self.entries for member in entry.members]
         found = (entry.outcome.objective for entry in self.entries if entry.outcome)
         self.objective: str = study.objective or next(filter(None, found), "value")
@@ -130,6 +144,7 @@ class Catalog:
         lines = [m for m in self.members if not m.swept or (m.curve, m.suffix) in few]
         self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
         """The members that are drawn against the parameters which series share."""
+        self.on_lines = {member.entry.id for member in self.lines}
         self._assign_styles()
 
     def _entry(self, run: int, condition: Condition) -> Entry:
@@ -191,26 +206,7 @@ class Catalog:
             member.style = Style(*looks[family], seen.setdefault(member.line, len(seen)) if is_line else 0)
 
 
-def _check(runs: Sequence[Run]) -> None:
-    if not runs or not all(isinstance(run, Run) for run in runs):
-        raise InputError("a dashboard needs the results of one or more runs, as from optistudy.load(DIR)")
-
-    def aim(run: Run) -> str:
-        verb = "maximises" if run.study.maximize else "minimises"
-        return f"{verb} {run.study.objective or 'value'} of {run.study.model.words.subject}"
-
-    for run in runs[1:]:
-        if aim(run) != aim(runs[0]):
-            raise InputError(
-                f"{runs[0].path} {aim(runs[0])}, but {run.path} {aim(run)}: they cannot share axes. "
-                "Make a dashboard for each."
-            )
-    for folder, times in Counter(run.path.resolve() for run in runs).items():
-        if times > 1:
-            raise InputError(f"{folder} is given twice: name each run once")
-
-
-def _run_names(runs: Sequence[Run]) -> list[str]:
+def _run_names(runs: Sequence["Run"]) -> list[str]:
     """The shortest ends of the runs' paths that tell them apart."""
     paths = [run.path.resolve().parts for run in runs]
     depth = next(n for n in range(1, max(map(len, paths)) + 1) if len({p[-n:] for p in paths}) == len(paths))

@@ -6,45 +6,88 @@ import zlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from optistudy.dashboard.blocks import Block, Choice
+from pydantic_core import PydanticSerializationError, to_json
+
+from optistudy.dashboard.blocks import Block, Choice, Option
 from optistudy.dashboard.plot import Plot
 from optistudy.dashboard.style import TEMPLATE
 
 _CHUNK = 256 * 1024
-"""Characters. Branches compress best together, but the browser must unpack a whole chunk at once."""
+"""Bytes. Branches compress best together, but the browser must unpack a whole chunk at once."""
 Views = Mapping[str, Callable[[], list[Block]]]
+Place = tuple[int, int]
+"""A chunk, and a line in it."""
 
 
 def pack(title: str, status: str, views: Views, first: str) -> dict[str, Any]:
     """Empty views are left out. The page opens on `first`, if that is among the rest."""
     packer = _Packer()
     places = {name: packer.add(blocks) for name, build in views.items() if (blocks := build())}
-    packer.close()
     opening = {"title": title, "status": status, "first": first if first in places else next(iter(places))}
-    return opening | {"views": places, "template": TEMPLATE, "chunks": packer.chunks}
+    return opening | {"views": places, "template": TEMPLATE, "chunks": packer.finish()}
+
+
+def pack_branch(blocks: list[Block]) -> dict[str, Any]:
+    """A branch that the page left out, as the server sends it."""
+    packer = _Packer()
+    return {"place": packer.add(blocks), "chunks": packer.finish()}
+
+
+def pack_leaf(blocks: list[Block]) -> str:
+    """Blocks without a choice among them, as a chunk that fits into any page: see `Option.packed`."""
+    return _compressed([_line(list(map(_plain, blocks)))], level=6)
 
 
 class _Packer:
     def __init__(self) -> None:
-        self.chunks: list[str] = []
-        self._open: list[str] = []
+        self._chunks: list[str] = []
+        self._lines: list[bytes] = []
+        self._size = self._open = 0
+        """Of `_lines`, and the number of the chunk that they will be."""
 
-    def add(self, blocks: list[Block]) -> tuple[int, int]:
-        """Store these blocks and every branch under them. Returns their chunk, and their line in it."""
-        line = json.dumps(list(map(self._plain, blocks)), separators=(",", ":"), check_circular=False)
-        if sum(map(len, self._open)) > _CHUNK:
-            self.close()
-        self._open.append(line)
-        return len(self.chunks), len(self._open) - 1
+    def add(self, blocks: list[Block]) -> Place:
+        """Store these blocks and every branch under them."""
+        line = _line([self._choice(b) if isinstance(b, Choice) else _plain(b) for b in blocks])
+        if self._size > _CHUNK:
+            self._close()
+        if not self._lines:
+            self._open = len(self._chunks)
+            self._chunks.append("")
+        self._lines.append(line)
+        self._size += len(line)
+        return self._open, len(self._lines) - 1
 
-    def close(self) -> None:
-        self.chunks.append(base64.b64encode(zlib.compress("\n".join(self._open).encode(), 3)).decode())
-        self._open = []
+    def finish(self) -> list[str]:
+        self._close()
+        return self._chunks
 
-    def _plain(self, block: Block) -> dict[str, Any]:
-        fields = {"kind": type(block).__name__.lower()} | vars(block)
-        if isinstance(block, Choice):
-            fields["options"] = [[o.key, o.text, o.group, self.add(o.content())] for o in block.options]
-        elif isinstance(block, Plot):
-            fields |= block.spec() | {"panels": len(block.panels)}
-        return fields
+    def _close(self) -> None:
+        self._chunks[self._open] = _compressed(self._lines, level=3)
+        self._lines, self._size = [], 0
+
+    def _choice(self, block: Choice) -> dict[str, Any]:
+        return _plain(block) | {"options": [[o.key, o.text, o.group, self._option(o)] for o in block.options]}
+
+    def _option(self, option: Option) -> Place:
+        if option.packed is None:
+            return self.add((option.instead or option.content)())
+        self._chunks.append(option.packed())
+        return len(self._chunks) - 1, 0
+
+
+def _plain(block: Block) -> dict[str, Any]:
+    fields = {"kind": type(block).__name__.lower()} | vars(block)
+    if isinstance(block, Plot):
+        fields |= block.spec() | {"panels": len(block.panels)}
+    return fields
+
+
+def _line(blocks: list[dict[str, Any]]) -> bytes:
+    try:
+        return to_json(blocks, inf_nan_mode="null")  # Several times as fast as `json`.
+    except PydanticSerializationError:  # A folder's name need not be valid Unicode.
+        return json.dumps(blocks).encode()
+
+
+def _compressed(lines: list[bytes], level: int) -> str:
+    return base64.b64encode(zlib.compress(b"\n".join(lines), level)).decode()

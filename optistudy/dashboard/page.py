@@ -3,19 +3,23 @@
 import html
 import json
 import os
+import shlex
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from importlib import resources
 from pathlib import Path
 from string import Template
 from typing import Any
 
-from optistudy.dashboard.catalog import Catalog
+from optistudy.dashboard.blocks import Block, Choice
+from optistudy.dashboard.catalog import WHOLE, Catalog
 from optistudy.dashboard.findings import finding
 from optistudy.dashboard.overlay import Overlay
-from optistudy.dashboard.packing import Views, pack
+from optistudy.dashboard.packing import Views, pack, pack_branch
 from optistudy.dashboard.views import compare, condition, filament, overview, paper, spacing, table
 from optistudy.dashboard.words import count
+from optistudy.errors import InputError
 from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
 from optistudy.version import VERSION
@@ -23,10 +27,15 @@ from optistudy.version import VERSION
 _SCRIPTS = ("dom.js", "store.js", "route.js", "plots.js", "table.js", "blocks.js", "app.js")
 
 
+class NoSuchBranch(Exception):
+    pass
+
+
 class Dashboard:
     """`html` is the whole page. In a notebook, the object shows itself."""
 
     def __init__(self, runs: Sequence[Run], measured: Iterable[Mapping[str, Any]] = ()) -> None:
+        _check(runs)
         self.catalog = catalog = Catalog(runs)
         self.measured = [Overlay.of(series) for series in measured]
         self.views: Views = {
@@ -38,13 +47,40 @@ class Dashboard:
             "paper": partial(paper.view, catalog),
             "table": partial(table.view, catalog),
         }
+        self._blocks = lru_cache(maxsize=32)(self._blocks_at)
 
     @cached_property
     def data(self) -> dict[str, Any]:
         """All that the page's script is given."""
         catalog = self.catalog
         title = " and ".join(catalog.run_names) if len(catalog.runs) > 1 else catalog.runs[0].study.name
-        return pack(title, self._status(), self.views, "spacing" if self.measured else "overview")
+        data = pack(title, self._status(), self.views, "spacing" if self.measured else "overview")
+        return data | {"omitted": self._how_to_serve()}
+
+    def branch(self, view: str, path: Sequence[tuple[str, str]]) -> dict[str, Any]:
+        """What these choices lead to, each a name and a key. Raises `NoSuchBranch`."""
+        return pack_branch(self._blocks(view, tuple(path)))
+
+    def _blocks_at(self, view: str, path: tuple[tuple[str, str], ...]) -> list[Block]:
+        if not path and view in self.views:
+            return self.views[view]()
+        for block in self._blocks(view, path[:-1]) if path else ():
+            if isinstance(block, Choice) and block.name == path[-1][0]:
+                for option in block.options:
+                    if option.key == path[-1][1]:
+                        return option.content()
+        raise NoSuchBranch
+
+    def _how_to_serve(self) -> dict[str, str]:
+        """What the page says at an `Omitted`. One run's page does not depend on where its folder is."""
+        runs = self.catalog.runs
+        folders = [str(run.path.resolve()) for run in runs] if len(runs) > 1 else ["."]
+        text = (
+            f"With more than {WHOLE:,} conditions, this file leaves out the plots that belong here. To see "
+            f"them, run this command{'' if len(runs) > 1 else ' in the folder of the results'}, and open the "
+            "address that it prints."
+        )
+        return {"text": text, "command": shlex.join(["optistudy", "dashboard", *folders, "--serve"])}
 
     @cached_property
     def html(self) -> str:
@@ -95,6 +131,25 @@ def dashboard(
     if out is not None:
         page.write(out)
     return page
+
+
+def _check(runs: Sequence[Run]) -> None:
+    if not runs or not all(isinstance(run, Run) for run in runs):
+        raise InputError("a dashboard needs the results of one or more runs, as from optistudy.load(DIR)")
+
+    def aim(run: Run) -> str:
+        verb = "maximises" if run.study.maximize else "minimises"
+        return f"{verb} {run.study.objective or 'value'} of {run.study.model.words.subject}"
+
+    for run in runs[1:]:
+        if aim(run) != aim(runs[0]):
+            raise InputError(
+                f"{runs[0].path} {aim(runs[0])}, but {run.path} {aim(run)}: they cannot share axes. "
+                "Make a dashboard for each."
+            )
+    for folder, times in Counter(run.path.resolve() for run in runs).items():
+        if times > 1:
+            raise InputError(f"{folder} is given twice: name each run once")
 
 
 def shell(data: dict[str, Any], summary: str, version: str | None = None) -> str:

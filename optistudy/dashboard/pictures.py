@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.catalog import Catalog, Entry, Member
 from optistudy.dashboard.marks import pen, scatter
 from optistudy.dashboard.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.style import faded
@@ -17,9 +17,10 @@ _KINDS = {
 
 
 def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
-    stretches = [_stretch(member.entry.detail.outputs["picture"]) for member in members]
-    top = max(max(stretch["density"]) for stretch in stretches) or 1.0
-    end = min(stretch["x"][-1] + stretch["length"][-1] / 2 for stretch in stretches)
+    """Each member must have a `stretch`."""
+    stretches = [stretch(member.entry) or {} for member in members]
+    top = max(max(cells["density"]) for cells in stretches) or 1.0
+    end = min(cells["x"][-1] + cells["length"][-1] / 2 for cells in stretches)
     x = axis("Position along the filament (µm)", range=[-1, end + 1])
     ticks = [0, short(0.45 * top, 1), 2 * short(0.45 * top, 1)]
     y = axis(
@@ -27,8 +28,8 @@ def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
     )
     y["title"]["font"] = {"size": 11}
     panels = [
-        Panel(_title(member) if titled else "", x, y, _traces(member, stretch, top))
-        for member, stretch in zip(members, stretches, strict=True)
+        Panel(_title(member) if titled else "", x, y, _traces(member, cells, top))
+        for member, cells in zip(members, stretches, strict=True)
     ]
     caption = "One replicate at its end, where its shares of heterocysts and starving cells are most typical."
     return Plot("filament", "A stretch of filament", panels, caption, True, True, 1, 125, wide=True)
@@ -39,10 +40,19 @@ def _title(member: Member) -> str:
     return f"{member.line}: μ = {mu:.4f} h⁻¹, f = {f:.3f}"
 
 
-def _stretch(picture: dict[str, Any]) -> dict[str, Any]:
+def stretch(entry: Entry) -> dict[str, Any] | None:
+    """Each cell's kind, length, middle `x` and `density` of free nitrogen. None without a picture."""
+    if entry.stretch is None and "picture" in entry.detail.outputs:
+        entry.stretch = _measured(entry.detail.outputs["picture"])
+    return entry.stretch
+
+
+def _measured(picture: dict[str, Any]) -> dict[str, Any]:
     length, nitrogen = picture["length"], picture["nitrogen"]
     ends = itertools.accumulate(length)
-    return picture | {
+    return {
+        "kinds": picture["kinds"],
+        "length": length,
         "x": [round(100 * end - 50 * own) / 100 for end, own in zip(ends, length, strict=True)],
         "density": [round(max(atoms, 0) / own) for atoms, own in zip(nitrogen, length, strict=True)],
     }

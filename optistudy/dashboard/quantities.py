@@ -8,7 +8,7 @@ from optistudy.dashboard.plot import LOG, Layout, Panel, Trace, axis
 from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import Slice
 from optistudy.dashboard.style import INK
-from optistudy.dashboard.words import literal, with_interval
+from optistudy.dashboard.words import literal, parts
 
 Interval = tuple[float, float | None, float | None]
 
@@ -25,19 +25,26 @@ def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
     return None if found is None or found.mean is None else (found.mean, *found.interval())
 
 
+def worded(catalog: Catalog, entry: Entry, name: str) -> tuple[str, str]:
+    """The `quantity`'s value, and its interval as "low to high". Either may be empty."""
+    if name not in entry.texts:
+        found = quantity(catalog, entry, name)
+        entry.texts[name] = parts(*found) if found else ("", "")
+    return entry.texts[name]
+
+
 def marks_of(
     catalog: Catalog, members: Iterable[Member], name: str, place: Callable[[Member], float]
 ) -> list[Mark]:
-    marks, words = [], catalog.words
+    marks, label = [], catalog.words.label(name)
+    symbol, unit = literal(label.symbol), literal(f" {label.unit}".rstrip())
     for member in members:
         entry = member.entry
         if (found := quantity(catalog, entry, name)) is not None:
             verdict = entry.found.verdict
-            if name not in entry.hovers:
-                value = f"{words.symbol(name)} = {words.amount(name, with_interval(*found))}"
-                lines = [entry.where, value, "" if verdict == "fixed" else verdict]
-                entry.hovers[name] = "<br>".join(map(literal, filter(None, lines)))
-            hover = f"<b>{literal(member.line)}</b><br>{entry.hovers[name]}"
+            value, interval = worded(catalog, entry, name)
+            amount = f"{value} ({interval}){unit}" if interval else value + unit
+            hover = f"{member.heading}{symbol} = {amount}" + ("" if verdict == "fixed" else f"<br>{verdict}")
             marks.append(Mark(place(member), *found, hover, entry.id, verdict))
     return marks
 

@@ -11,14 +11,15 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, parse_qsl
 
-from optistudy.dashboard.page import Dashboard
+from optistudy.dashboard.page import Dashboard, NoSuchBranch
 from optistudy.errors import InputError
 from optistudy.results.run import Run
 from optistudy.storage.directory import STORE
 
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
+_MOST_CHOICES = 200
 _REST = 4
 """After a rebuild, the server waits this many times as long before the next: the study needs the cores."""
 
@@ -35,6 +36,11 @@ class Follower:
             if time.monotonic() >= self._due and (stamp := self._stamp()) != self._seen:
                 self._rebuild(stamp)
             return self._latest
+
+    @property
+    def page(self) -> Dashboard:
+        """As it was last built. It does not wait for a rebuild."""
+        return self._latest[1]
 
     def _stamp(self) -> list[object]:
         stamps: list[object] = []
@@ -85,6 +91,8 @@ class _Handler(BaseHTTPRequestHandler):
         if (name if port.isdecimal() else host) not in _LOCAL_NAMES:
             return self._answer(HTTPStatus.FORBIDDEN, "Open the dashboard at 127.0.0.1 or localhost.")
         path, _, query = self.path.partition("?")
+        if path.startswith("/branch/"):
+            return self._branch(path.removeprefix("/branch/"), query)
         if path not in ("/", "/data"):
             return self._answer(HTTPStatus.NOT_FOUND, "There is only the dashboard, at /.")
         try:
@@ -96,6 +104,20 @@ class _Handler(BaseHTTPRequestHandler):
         if parse_qs(query).get("known") == [version]:
             return self._answer(HTTPStatus.NO_CONTENT, "")
         return self._answer(HTTPStatus.OK, json.dumps(page.data | {"version": version}), "application/json")
+
+    def _branch(self, view: str, query: str) -> None:
+        """What a large page leaves out. The query has the choices that lead there, in their order."""
+        try:
+            path = parse_qsl(query, keep_blank_values=True, max_num_fields=_MOST_CHOICES)
+        except ValueError:
+            return self._answer(HTTPStatus.BAD_REQUEST, "No view has so many choices.")
+        try:
+            branch = self.server.follower.page.branch(view, path)
+        except NoSuchBranch:
+            return self._answer(HTTPStatus.NOT_FOUND, "These results have no such view.")
+        except InputError as error:
+            return self._answer(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
+        return self._answer(HTTPStatus.OK, json.dumps(branch), "application/json")
 
     def _answer(self, status: HTTPStatus, text: str, kind: str = "text/plain") -> None:
         body = text.encode(errors="replace")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from optistudy.dashboard.blocks import Block, Option, choice
+from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
 from optistudy.dashboard.scales import Scale, is_number
 from optistudy.dashboard.words import sentences
@@ -12,6 +12,10 @@ from optistudy.dashboard.words import sentences
 MOST_AXES = 6
 """The page holds every condition once for each axis that it offers."""
 MOST_PANELS = 6
+MOST_SCENES = 100
+"""Of the combinations of its drop-down lists, a large page holds this many along a view's first axis."""
+SOME_SCENES = 12
+"""And this many along each other axis, which shows the same numbers again, or of pictures and histograms."""
 
 
 @dataclass(frozen=True)
@@ -57,20 +61,39 @@ def cascade(
     members: list[Member],
     names: Sequence[str],
     leaf: Callable[[list[Member]], list[Block]],
+    room: int,
     near: Entry | None = None,
 ) -> list[Block]:
-    """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is."""
+    """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is.
+
+    A large page holds at most `room` leaves.
+    """
     for index, name in enumerate(names):
         if len(groups := by_value(members, name)) > 1:
+            wanted = key_of(near.values.get(name)) if near else None
+            default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
+            held = _held(list(groups), default, room) if catalog.large else set(groups)
             options = []
             for key, group in groups.items():
                 text = catalog.words.value(name, group[0].entry.values.get(name))
-                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, near)
-                options.append(Option(key, text, rest))
-            wanted = key_of(near.values.get(name)) if near else None
-            default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
+                its_room = room // len(held) if catalog.large and room < len(members) else room
+                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, its_room, near)
+                options.append(Option(key, text, rest, instead=None if key in held else _omitted))
             return choice(f"at.{name}", catalog.words.symbol(name), options, default)
     return leaf(members)
+
+
+def _held(keys: list[str], default: str, room: int) -> set[str]:
+    if room < 2:
+        return {default}
+    held = evenly_chosen(keys, room)
+    if default not in held:
+        held[len(held) // 2] = default
+    return set(held)
+
+
+def _omitted() -> list[Block]:
+    return [Omitted()]
 
 
 def shared_axes(catalog: Catalog, members: list[Member]) -> list[str]:
@@ -90,7 +113,12 @@ def _along(catalog: Catalog, members: list[Member], name: str) -> list[Member]:
 
 
 def sliced(
-    catalog: Catalog, members: list[Member], x: str | None, scene: Scene, most: int = MOST_PANELS
+    catalog: Catalog,
+    members: list[Member],
+    x: str | None,
+    scene: Scene,
+    most: int = MOST_PANELS,
+    room: int = MOST_SCENES,
 ) -> list[Block]:
     """Panels go to `Words.panel`, or to a parameter that the study sweeps throughout."""
     panels = None
@@ -100,7 +128,7 @@ def sliced(
             panels = name
             break
     rest = [name for name in catalog.varying if name not in (x, panels)]
-    return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, panels)))
+    return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, panels)), room)
 
 
 def axis_options(
@@ -110,8 +138,9 @@ def axis_options(
     axes = shared_axes(catalog, members)
 
     def content(name: str) -> list[Block]:
-        shown = members if name == axes[0] else _along(catalog, members, name)
-        return sliced(catalog, shown, name, scene, most)
+        if name == axes[0]:
+            return sliced(catalog, members, name, scene, most)
+        return sliced(catalog, _along(catalog, members, name), name, scene, most, SOME_SCENES)
 
     if members and not axes:
         return [Option("series", "series", partial(sliced, catalog, members, None, scene, most))]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from optistudy.results import comparison, tables
+from optistudy.results import comparison, export, tables
 from optistudy.storage.directory import open_stored
 from optistudy.storage.records import Detail, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
@@ -49,6 +49,11 @@ class Run:
     @cached_property
     def optima(self) -> pd.DataFrame:
         return tables.optima(self.study, self.outcomes)
+
+    @cached_property
+    def optima_csv(self) -> bytes:
+        """`optima.csv`, which the page holds too."""
+        return export.to_csv(self.optima)
 
     @cached_property
     def trials(self) -> pd.DataFrame:

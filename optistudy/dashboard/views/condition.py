@@ -3,10 +3,11 @@
 from functools import partial
 
 from optistudy.dashboard import histograms, limits, pictures, searches
-from optistudy.dashboard.blocks import Block, Facts, Listing, Option, Text, choice
+from optistudy.dashboard.blocks import Block, Facts, Listing, Omitted, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
+from optistudy.dashboard.packing import pack_leaf
 from optistudy.dashboard.plot import Plot
-from optistudy.dashboard.quantities import quantity
+from optistudy.dashboard.quantities import worded
 from optistudy.dashboard.words import count, parts
 from optistudy.storage.wording import replay_text
 
@@ -24,38 +25,46 @@ VERDICTS = {
 
 def view(catalog: Catalog) -> list[Block]:
     groups = grouped(catalog.entries, lambda entry: entry.members[0].curve + entry.members[0].suffix)
-    # The Filament view has the pictures of these, and pictures are a quarter of a page's data.
-    pictured = {member.entry for member in catalog.lines}
-    options = [
-        Option(entry.id, entry.label, partial(_scene, catalog, entry, entry in pictured), name)
-        for name, entries in groups.items()
-        for entry in entries
-    ]
+    options = [_option(catalog, entry, name) for name, entries in groups.items() for entry in entries]
     return choice("id", "Condition", options)
 
 
-def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
+def _option(catalog: Catalog, entry: Entry, group: str) -> Option:
+    scene = partial(_scene, catalog, entry)
+    if catalog.large:
+        return Option(entry.id, entry.label, scene, group, instead=partial(_summary, catalog, entry))
+    return Option(entry.id, entry.label, scene, group, packed=partial(packed_scene, catalog, entry))
+
+
+def packed_scene(catalog: Catalog, entry: Entry) -> str:
+    return entry.scene or pack_leaf(_scene(catalog, entry))
+
+
+def _summary(catalog: Catalog, entry: Entry) -> list[Block]:
+    """What can be said without reading the condition's trials."""
+    effort = (entry.outcome.trials, entry.outcome.replicates) if entry.outcome else None
+    return [*_verdict(catalog, entry, effort), Omitted()]
+
+
+def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
+    """A worker draws this too, so it may not depend on any other condition's results."""
     outcome, history = entry.outcome, entry.results.history(entry.condition.id)
-    verdict = outcome.verdict if outcome else "pending"
     tried = searches.measure(catalog, history)
     plots = searches.plots(catalog, entry, tried)
     if "limits" in catalog.words.own_views:
         limits.add(catalog, entry, tried, plots)
-    blocks: list[Block] = [
-        Text(entry.label, "finding"),
-        Text(f"{VERDICTS[verdict]} {entry.note}".strip(), "detail"),
-        _facts(catalog, entry, verdict, len(history), sum(len(trial.seeds) for trial in history)),
-        *plots,
-    ]
+    blocks = [*_verdict(catalog, entry, (len(history), sum(len(trial.seeds) for trial in history))), *plots]
     if outcome and outcome.histogram:
         panel = histograms.panel("", entry.members[:1], bars=True)
         total = histograms.total(entry)
         note = f"Of {total:,} spacings, sampled four times on the last day of each replicate."
         blocks.append(Plot("spacing", "Heterocyst spacing", [panel], note, height=200))
-    if outcome and "picture" in entry.detail.outputs and not pictured:
+    # The Filament view has the pictures of those on lines, and pictures are a quarter of a page's data.
+    if outcome and entry.id not in catalog.on_lines and pictures.stretch(entry):
         blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
     if outcome and outcome.replay:
-        which = "the replicate that failed" if verdict == "failed" else "the first replicate of this result"
+        failed = outcome.verdict == "failed"
+        which = "the replicate that failed" if failed else "the first replicate of this result"
         where = ", run from the folder of the study" if entry.results.study.model.sources else ""
         blocks += [Text("Replay", "heading"), Text(f"This repeats {which}{where}.")]
         blocks.append(Text(replay_text(entry.results.study, entry.condition, outcome), "command"))
@@ -70,15 +79,21 @@ def _scene(catalog: Catalog, entry: Entry, pictured: bool) -> list[Block]:
     return [*blocks, Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *given])]
 
 
-def _facts(catalog: Catalog, entry: Entry, verdict: str, trials: int, replicates: int) -> Facts:
+def _verdict(catalog: Catalog, entry: Entry, effort: tuple[int, int] | None) -> list[Block]:
+    """`effort` is the number of trials, and of replicates."""
+    verdict = entry.outcome.verdict if entry.outcome else "pending"
     items = [("Verdict", verdict, "")]
     searched = [dimension.name for dimension in entry.condition.dimensions]
     for name in dict.fromkeys([*searched, catalog.objective, *catalog.words.beside]):
-        if found := quantity(catalog, entry, name):
-            value, interval = parts(*found)
+        value, interval = worded(catalog, entry, name)
+        if value:
             label = catalog.words.title(name, best=bool(searched))
             items.append((label, value, f"95%: {interval}" if interval else ""))
-    effort = count(trials, "trial") if searched else ""
-    if searched and entry.done:
-        effort = f"in {effort}; {entry.found.value.n:,} confirm the result"
-    return Facts([*items, ("Replicates", f"{replicates:,}", effort)])
+    if effort:
+        trials, replicates = effort
+        remark = count(trials, "trial") if searched else ""
+        if searched and entry.done:
+            remark = f"in {remark}; {entry.found.value.n:,} confirm the result"
+        items.append(("Replicates", f"{replicates:,}", remark))
+    meaning = f"{VERDICTS[verdict]} {entry.note}".strip()
+    return [Text(entry.label, "finding"), Text(meaning, "detail"), Facts(items)]

@@ -5,7 +5,7 @@ from functools import partial
 from optistudy.dashboard import pictures
 from optistudy.dashboard.blocks import Block, Text
 from optistudy.dashboard.catalog import Catalog, Member
-from optistudy.dashboard.slices import Slice, cascade, evenly_chosen
+from optistudy.dashboard.slices import SOME_SCENES, Slice, cascade, evenly_chosen
 from optistudy.dashboard.words import listed
 
 _MOST = 8
@@ -18,14 +18,14 @@ def view(catalog: Catalog) -> list[Block]:
     # Strategies differ most where nitrogen is scarce and leaks, so the view opens there.
     entries = [member.entry for member in members]
     telling = max(entries, key=lambda e: (e.values.get("leakage", 0) > 0, -e.values.get("efn", 0)))
-    return cascade(catalog, members, catalog.varying, partial(_scene, catalog), telling)
+    return cascade(catalog, members, catalog.varying, partial(_scene, catalog), SOME_SCENES, telling)
 
 
 def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
     unique = {member.entry.id: member for member in members if member.entry.done}.values()
     if not unique:
         return [Text("No condition here has finished yet.")]
-    if not (drawn := [member for member in unique if "picture" in member.entry.detail.outputs]):
+    if not (drawn := [member for member in unique if pictures.stretch(member.entry)]):
         return [Text("These filaments are too slow to simulate once more for a picture, so none is stored.")]
     # A filament without heterocysts shows nothing of placement.
     drawn = [member for member in drawn if member.entry.metric("f_measured")] or drawn

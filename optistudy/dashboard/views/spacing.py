@@ -9,7 +9,7 @@ from optistudy.dashboard.catalog import Catalog, Member, grouped
 from optistudy.dashboard.overlay import Overlay
 from optistudy.dashboard.plot import LOG, Plot, axis
 from optistudy.dashboard.quantities import panels_of
-from optistudy.dashboard.slices import Slice, cascade, evenly_chosen, shared_axes
+from optistudy.dashboard.slices import SOME_SCENES, Slice, cascade, evenly_chosen, shared_axes
 
 _MOST_PANELS = 6
 _MOST_LINES = 6
@@ -50,7 +50,13 @@ def _simulated(catalog: Catalog, measured: Overlay | None) -> list[Block]:
         ]
     rest = [name for name in catalog.varying if name != x]
     scene = partial(_scene, measured=measured, headline=not closest)
-    return blocks + cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, None)), near)
+    # The server knows nothing of a measured series, so it could not supply what was left out.
+    room = len(members) if measured else SOME_SCENES
+
+    def leaf(group: list[Member]) -> list[Block]:
+        return scene(Slice(catalog, group, x, None))
+
+    return blocks + cascade(catalog, members, rest, leaf, room, near)
 
 
 def _scene(part: Slice, measured: Overlay | None, headline: bool) -> list[Block]:

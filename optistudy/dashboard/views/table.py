@@ -1,16 +1,13 @@
 """The `optima` table, worded for reading and whole for download."""
 
-import csv
-import io
 from typing import Any
 
 import pandas as pd
 
 from optistudy.dashboard.blocks import Block, Table, Text
 from optistudy.dashboard.catalog import Catalog, Entry
-from optistudy.dashboard.quantities import quantity
+from optistudy.dashboard.quantities import quantity, worded
 from optistudy.dashboard.scales import is_number
-from optistudy.dashboard.words import parts
 from optistudy.results.export import to_csv
 
 
@@ -47,25 +44,25 @@ def view(catalog: Catalog) -> list[Block]:
 
 def _estimates(catalog: Catalog, entries: list[Entry], name: str) -> dict[str, Any]:
     found = [quantity(catalog, entry, name) for entry in entries]
-    texts = [parts(*estimate) if estimate else ("", "") for estimate in found]
+    ranks = {value: rank for rank, value in enumerate(sorted({one[0] for one in found if one}))}
+    texts = [worded(catalog, entry, name) for entry in entries]
     return {
         "title": catalog.words.title(name),
         "text": [text for text, _ in texts],
         "remarks": [interval for _, interval in texts],
-        "keys": [estimate[0] if estimate else None for estimate in found],
+        "keys": [ranks[one[0]] if one else None for one in found],  # Far shorter than the values.
     }
 
 
-def _csv(catalog: Catalog) -> list[list[str]]:
+def _csv(catalog: Catalog) -> str:
+    if len(catalog.runs) == 1:
+        return catalog.runs[0].optima_csv.decode()
     tables = [run.optima for run in catalog.runs]
-    table = tables[0]
-    if len(tables) > 1:
-        table = pd.concat(tables, ignore_index=True)
-        names = [name for name, rows in zip(catalog.run_names, tables, strict=True) for _ in range(len(rows))]
-        column = "run"
-        while column in table:
-            column += "_"
-        table.insert(0, column, pd.Series(names, dtype="str"))
-        # Joining text with numbers or with nothing gives columns that `to_csv` would not guard.
-        table = table.astype({name: "str" for name in table if table[name].dtype == object})
-    return list(csv.reader(io.StringIO(to_csv(table).decode(), newline="")))
+    table = pd.concat(tables, ignore_index=True)
+    names = [name for name, rows in zip(catalog.run_names, tables, strict=True) for _ in range(len(rows))]
+    column = "run"
+    while column in table:
+        column += "_"
+    table.insert(0, column, pd.Series(names, dtype="str"))
+    # Joining text with numbers or with nothing gives columns that `to_csv` would not guard.
+    return to_csv(table.astype({name: "str" for name in table if table[name].dtype == object})).decode()
