@@ -1,34 +1,35 @@
-"""The dashboard's size, and how its building and its opening grow with the study.
+"""The dashboard's size, and how its building and its opening grow with the study, against the release.
 
-    python benchmarks/page.py [PAPER_RUN]    # about 2 min, once the paper study has run
+    python benchmarks/page.py [PAPER_RUN]    # about 3 min, once the paper study has run
 
-PAPER_RUN defaults to runs/paper, and is run or resumed there if it is not finished. The large studies are
-`quick`'s stored searches, repeated over more media: a page's cost depends on how much is stored, not on the
-values. "Usable" is from the start of navigation until every plot of the overview is drawn, in Chromium.
+PAPER_RUN defaults to runs/paper, and is run there if it is not finished. The large studies repeat a small
+one's searches: see repeated_runs.py. Each page is built in a process of its own, and timed by its CPU.
+"Usable" is from the start of navigation until every plot of the overview is drawn, in Chromium.
 Exits with status 1 if a floor is missed.
 """
 
+import json
 import shutil
 import statistics
+import subprocess
 import sys
 import tempfile
-import time
-from contextlib import closing
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
+from release import release_environment
 
 import optistudy
-from optistudy.api import Results
-from optistudy.storage import store
-from optistudy.storage.records import Round
-from optistudy.study.reading import read_study
 
-MOST_BYTES = 10e6
-MOST_OPENING = 3.0
-MOST_GROWTH = 1.5
-"""Of the time to build a condition's share of the page, from 1,000 conditions to 5,000."""
-OPENINGS = 7
+HERE = Path(__file__).resolve().parent
+MODEL = """\
+import random
+
+def simulate(params, seed):
+    return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
+"""
+TURNS = 3
+OPENINGS = 3
 DRAWN = """() => new Promise((done) => {
   const main = document.getElementById("view");
   const look = () => (main.ariaBusy === "false" ? done(performance.now()) : requestAnimationFrame(look));
@@ -36,34 +37,39 @@ DRAWN = """() => new Promise((done) => {
 })"""
 
 
-def repeated(quick: Results, media: int, folder: Path) -> Results:
-    """Three strategies and three leakages in each of `media`, filled with `quick`'s searches."""
+def filaments(media: int) -> dict:
+    """Three strategies and three leakages in each of `media`."""
     sweep = {"efn": {"from": 0, "to": "40 uM", "points": media}, "leakage": ["0%", "1%", "10%"]}
-    study = read_study({"conditions": {"strategy": ["random", "no-mch", "local"]} | sweep}, print)
-    stored = store.read(quick.path / "results.sqlite")
-    unpacked = {key: list(map(Round.unpack, packed)) for key, packed in stored.rounds.items()}
-    rounds, outcomes = [], []
-    for index, condition in enumerate(study.conditions):
-        alike = [c.id for c in quick.study.conditions if c.values["strategy"] == condition.values["strategy"]]
-        source = alike[index % len(alike)]
-        rounds += [(condition.id, number, round_) for number, round_ in enumerate(unpacked[source])]
-        outcomes.append((condition.id, stored.outcomes[source]))
-    folder.mkdir()
-    store.create(folder / "results.sqlite", folder / "draft", study)
-    with closing(store.Store(folder / "results.sqlite")) as writer:
-        writer.commit(rounds, outcomes)
-    results = optistudy.load(folder)
-    assert not results.pending
-    return results
+    return {"conditions": {"strategy": ["random", "no-mch", "local"]} | sweep}
 
 
-def build(name: str, results: Results, out: Path) -> float:
-    """CPU seconds for each condition."""
-    start = time.process_time()
-    results.dashboard(out)
-    seconds, count = time.process_time() - start, len(results.study.conditions)
-    print(f"{name:<9}{count:>6,} conditions {out.stat().st_size / 1e6:>6.1f} MB, {seconds:5.2f} s to build")
-    return seconds / count
+def searches(folder: Path, count: int) -> dict:
+    return {
+        "model": f"{folder}/model.py:simulate",
+        "max_replicates": 60,
+        "conditions": {"centre": {"from": 0.2, "to": 0.8, "points": count}},
+        "search": {"x": {"low": 0, "high": 1}},
+    }
+
+
+def python(folder: Path, *words: object, env: dict[str, str] | None = None) -> bytes:
+    command = [sys.executable, *map(str, words)]
+    return subprocess.run(command, cwd=folder, env=env, check=True, stdout=subprocess.PIPE).stdout
+
+
+def repeat(source: Path, name: str, study: dict, env: dict[str, str] | None = None) -> Path:
+    python(source.parent, HERE / "repeated_runs.py", source, name, json.dumps(study), env=env)
+    return source.parent / name
+
+
+def build(name: str, run: Path, *flags: str, env: dict[str, str] | None = None) -> dict[str, float]:
+    found = json.loads(python(run.parent, HERE / "repeated_runs.py", run, *flags, env=env))
+    print(
+        f"{name:<13}{found['conditions']:>7,} conditions {found['page']:>5.1f} MB, "
+        f"{found['seconds']:5.2f} s to build, {found['memory']:4.0f} MB of memory",
+        flush=True,
+    )
+    return found
 
 
 def openings(pages: list[Path]) -> list[float]:
@@ -86,25 +92,42 @@ def openings(pages: list[Path]) -> list[float]:
 def main() -> int:
     if shutil.which("chromium") is None:
         sys.exit("This benchmark needs Chromium on the PATH.")
-    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "runs/paper")
-    if not folder.exists() or (paper := optistudy.load(folder)).pending:
-        paper = optistudy.run("paper", folder, backend="inline")
+    paper = Path(sys.argv[1] if len(sys.argv) > 1 else "runs/paper")
+    if not paper.exists() or optistudy.load(paper).pending:
+        optistudy.run("paper", paper, backend="inline")
     with tempfile.TemporaryDirectory() as scratch:
-        pages = Path(scratch)
-        quick = optistudy.run("quick", pages / "quick", backend="inline", quiet=True)
-        build("quick", quick, pages / "quick.html")
-        build("paper", paper, pages / "paper.html")
-        size = (pages / "paper.html").stat().st_size
-        _, thousand, most = (
-            build("repeated", repeated(quick, media, pages / str(media)), pages / f"{media}.html")
-            for media in (11, 112, 556)
-        )
-        small, large = openings([pages / "quick.html", pages / "112.html"])
-    print(f"\nusable after {small:.2f} s for quick, and {large:.2f} s for 1,008 conditions")
+        folder = Path(scratch)
+        release, quick, own = release_environment(folder), folder / "quick", folder / "own"
+        # The release runs it, since both can read what the release has stored.
+        python(folder, "-m", "optistudy", "run", "quick", "--out", quick, "--backend", "inline", env=release)
+        (folder / "model.py").write_text(MODEL)
+        optistudy.run(searches(folder, 50), own, backend="inline", quiet=True)
+
+        build("quick", quick)
+        whole = build("paper", shutil.copytree(paper, folder / "paper"))
+        few, many = (repeat(quick, f"{media}-media", filaments(media)) for media in (3, 36))
+        added = []
+        for _ in range(TURNS):
+            less, more = (build("with shares", run, "--shares")["seconds"] for run in (few, many))
+            added.append(1000 * (more - less) / (324 - 27))
+        ours = repeat(quick, "ours", filaments(556))
+        before = build("filaments", ours)
+        old = build("the release", repeat(quick, "theirs", filaments(556), release), env=release)
+        after = build("filaments", ours)
+        huge = build("own model", repeat(own, "huge", searches(folder, 20_000)))
+        usable = openings([run / "dashboard.html" for run in (quick, ours, folder / "huge")])
+    print("\nUsable after {:.2f} s for quick, {:.2f} s for 5,004 and {:.2f} s for 20,000".format(*usable))
+    seconds, released = (before["seconds"] + after["seconds"]) / 2, 1000 * old["seconds"] / old["conditions"]
+    print(
+        f"A condition adds {statistics.median(added):.2f} ms to the driver; the release's, {released:.1f} ms"
+    )
     figures = [
-        ("the paper's page, MB", size / 1e6, MOST_BYTES / 1e6),
-        ("opening 1,008 conditions over opening quick", large / small, MOST_OPENING),
-        ("building, for each condition, 5,004 over 1,008", most / thousand, MOST_GROWTH),
+        ("the paper's page, MB", whole["page"], 10),
+        ("a condition's cost to the driver, over the release's", statistics.median(added) / released, 0.2),
+        ("the page of 5,004 conditions, MB", after["page"], 15),
+        ("its time, over the release's", seconds / old["seconds"], 0.2),
+        ("its opening, over quick's", usable[1] / usable[0], 3),
+        ("memory for the page of 20,000 searches, MB", huge["memory"], 500),
     ]
     for name, found, limit in figures:
         print(f"{name}: {found:.2f} (at most {limit:g}){'' if found <= limit else '  MISSED'}")

@@ -1,7 +1,7 @@
 """Large runs, made from a small one's stored searches: a page's cost depends on how much is stored.
 
     python benchmarks/repeated_runs.py SOURCE FOLDER STUDY_JSON    # fills FOLDER from the run in SOURCE
-    python benchmarks/repeated_runs.py FOLDER                      # times its page, and prints JSON
+    python benchmarks/repeated_runs.py FOLDER [--shares]           # times its page, and prints JSON
 
 It runs under the release too, whose store has another interface.
 """

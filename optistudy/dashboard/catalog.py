@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from optistudy.dashboard.style import BASELINE, PALETTE, Style
 from optistudy.dashboard.words import literal
@@ -14,6 +14,7 @@ from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
+    from optistudy.results.comparison import Contest
     from optistudy.results.run import Run
 
 T = TypeVar("T")
@@ -22,6 +23,20 @@ FEW = 4
 """A sweep over a strategy's own parameter is also drawn as separate lines if it has no more values."""
 WHOLE = 1000
 """A page of more conditions than this is `large`, and leaves detail to the server."""
+
+
+class Shown(NamedTuple):
+    """A metric or a searched value, in the unit of its label."""
+
+    exact: float
+    y: float
+    low: float | None
+    high: float | None
+    """These three have only the digits that a plot can show."""
+    text: str
+    interval: str
+    """"low to high", or nothing."""
+    hover: str
 
 
 @dataclass(eq=False)
@@ -42,27 +57,41 @@ class Entry:
     where: str = ""
     """The setting in words."""
     # A worker's share fills these. Otherwise they are worked out when they are needed.
-    texts: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """`quantities.worded`, by quantity."""
+    shown: dict[str, Shown | None] = field(default_factory=dict)
+    """`quantities.shown`, by quantity."""
     stretch: dict[str, Any] | None = None
     """`pictures.stretch`."""
     scene: str | None = None
     """`views.condition.packed_scene`."""
 
-    @property
-    def done(self) -> bool:
-        return self.outcome is not None and self.outcome.value.mean is not None
+    def __post_init__(self) -> None:
+        mean = self.outcome.value.mean if self.outcome else None
+        self.done = mean is not None
+        self.mean = mean or 0.0
+        """Of the objective, where `done`."""
+        self.verdict = self.outcome.verdict if self.outcome else "pending"
+        self._keys: dict[str, str] = {}
+
+    def key(self, name: str) -> str:
+        """`key_of` a parameter's value."""
+        if name not in self._keys:
+            self._keys[name] = key_of(self.values.get(name))
+        return self._keys[name]
+
+    @cached_property
+    def where_line(self) -> str:
+        """`where`, as a line of a hover text."""
+        return f"{literal(self.where)}<br>" if self.where else ""
+
+    @cached_property
+    def threshold(self) -> float | None:
+        return self.results.study.threshold(self.condition)
 
     @property
     def found(self) -> Outcome:
         """The outcome of a condition that has one."""
         assert self.outcome is not None
         return self.outcome
-
-    @property
-    def mean(self) -> float:
-        """Of the objective, where `done`."""
-        return self.found.value.mean or 0.0
 
     def metric(self, name: str) -> float:
         return self.found.metrics[name].mean or 0.0
@@ -93,6 +122,7 @@ class Member:
     suffix: str
     """Names the run, if there are several."""
     style: Style = field(default_factory=lambda: Style(*BASELINE))
+    is_baseline: bool = False
 
     @cached_property
     def line(self) -> str:
@@ -101,8 +131,7 @@ class Member:
     @cached_property
     def heading(self) -> str:
         """The first lines of its hover text in every plot."""
-        where = f"{literal(self.entry.where)}<br>" if self.entry.where else ""
-        return f"<b>{literal(self.line)}</b><br>{where}"
+        return f"<b>{literal(self.line)}</b><br>{self.entry.where_line}"
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -145,6 +174,8 @@ class Catalog:
         self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
         """The members that are drawn against the parameters which series share."""
         self.on_lines = {member.entry.id for member in self.lines}
+        self.duels: dict[tuple[Entry, Entry], Contest] = {}
+        """`contests.duel`, which several views ask for."""
         self._assign_styles()
 
     def _entry(self, run: int, condition: Condition) -> Entry:
@@ -171,7 +202,7 @@ class Catalog:
     def _find_settings(self) -> None:
         conditions, runs = [entry.condition for entry in self.entries], [entry.run for entry in self.entries]
         named = dict.fromkeys(name for c in conditions for name in c.values if name not in c.own)
-        keys = {name: [key_of(entry.values.get(name)) for entry in self.entries] for name in named}
+        keys = {name: [entry.key(name) for entry in self.entries] for name in named}
         self.varying = [n for n in named if len(set(zip(runs, keys[n], strict=True))) > len(self.runs)]
         """The shared parameters that take several values within a run."""
         self.between = [name for name in named if name not in self.varying and len(set(keys[name])) > 1]
@@ -198,7 +229,8 @@ class Catalog:
         for member in sorted(self.members, key=lambda member: not member.entry.condition.dimensions):
             values, is_line = member.entry.values, (member.entry.id, member.series) in drawn
             family = values[selector] if selector else member.series if is_line else member.curve
-            if self.words.is_baseline(values) and not member.swept:
+            member.is_baseline = self.words.is_baseline(values)
+            if member.is_baseline and not member.swept:
                 family = None
             if family not in looks:
                 looks[family] = next(spare)

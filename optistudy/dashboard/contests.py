@@ -18,14 +18,28 @@ class Standing:
     """Those that the leader does not beat. If there are any, there is no winner."""
 
 
+@dataclass(frozen=True)
+class Unjudged:
+    """A setting in which no winner can be named, since a series that might win has no result."""
+
+    missing: list[Member]
+
+    @property
+    def pending(self) -> bool:
+        """Otherwise all that are missing have failed."""
+        return any(member.entry.outcome is None for member in self.missing)
+
+
 def threshold(a: Entry, b: Entry) -> float | None:
     """Two runs may disagree on what is relevant; then the stricter counts."""
-    given = [entry.results.study.threshold(entry.condition) for entry in (a, b)]
-    return max((value for value in given if value is not None), default=None)
+    given = [value for value in (a.threshold, b.threshold) if value is not None]
+    return max(given, default=None)
 
 
 def duel(catalog: Catalog, a: Entry, b: Entry) -> Contest:
-    return contest(a.found, b.found, catalog.maximize, threshold(a, b))
+    if (a, b) not in catalog.duels:
+        catalog.duels[a, b] = contest(a.found, b.found, catalog.maximize, threshold(a, b))
+    return catalog.duels[a, b]
 
 
 def standing(catalog: Catalog, members: list[Member]) -> Standing | None:
@@ -43,9 +57,23 @@ def standing(catalog: Catalog, members: list[Member]) -> Standing | None:
 
 
 def standings(catalog: Catalog, members: list[Member]) -> list[Standing]:
-    """One for each setting of each run in which two series are finished."""
-    groups = grouped((m for m in members if m.entry.done), lambda m: (m.entry.run, m.entry.setting))
-    return [found for group in groups.values() if (found := standing(catalog, _contenders(catalog, group)))]
+    """One for each setting of each run that has several series, all with a result."""
+    whole = (group for group in _settings(members) if all(member.entry.done for member in group))
+    return [found for group in whole if (found := standing(catalog, _contenders(catalog, group)))]
+
+
+def unjudged(members: list[Member]) -> list[Unjudged]:
+    """The other settings that have several series."""
+    gaps = (([member for member in group if not member.entry.done], group) for group in _settings(members))
+    return [Unjudged(missing) for missing, group in gaps if missing and _has_rivals(group)]
+
+
+def _settings(members: list[Member]) -> list[list[Member]]:
+    return list(grouped(members, lambda member: (member.entry.run, member.entry.setting)).values())
+
+
+def _has_rivals(members: list[Member]) -> bool:
+    return len({member.line for member in members}) > 1 and len({member.entry for member in members}) > 1
 
 
 def _contenders(catalog: Catalog, members: list[Member]) -> list[Member]:

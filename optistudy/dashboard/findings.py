@@ -2,12 +2,14 @@
 
 from collections import Counter
 
+from optistudy.dashboard.blocks import Block, Text
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
-from optistudy.dashboard.contests import Duel, Standing, duel, pairs, standings, threshold
+from optistudy.dashboard.contests import Duel, Standing, Unjudged, duel, pairs, standings, threshold, unjudged
 from optistudy.dashboard.quantities import quantity
 from optistudy.dashboard.words import count, listed, parts, rounded, sentences
 from optistudy.results.comparison import Contest
 
+_MOST_NAMED = 3
 _UNSETTLED = {
     "at-bound": "at an end of the range searched",
     "plateau": "on a plateau",
@@ -24,27 +26,60 @@ def finding(catalog: Catalog, members: list[Member], rivals: bool = True) -> tup
         return ("No condition here has a result." if failed else "No condition here has finished yet."), ""
     if len(catalog.runs) > 1 and (between := _between_runs(catalog, done)):
         return between
-    if rivals and (found := standings(catalog, done)):
-        return _ranking(catalog, found)
-    return _extremes(catalog, done)
+    found, left = (standings(catalog, members), unjudged(members)) if rivals else ([], [])
+    if found:
+        return _ranking(catalog, found, left)
+    if left:
+        yet = " yet" if any(setting.pending for setting in left) else ""
+        return f"No winner can be named{yet}.", _missing(left)
+    headline, detail = _extremes(catalog, done)
+    if len(done) < len(members):
+        headline = f"With results for {len(done):,} of {count(len(members), 'condition')}: {headline}"
+    return headline, detail
+
+
+def progress(catalog: Catalog) -> list[Block]:
+    """A warning, while conditions are pending."""
+    total, finished = len(catalog.entries), sum(entry.outcome is not None for entry in catalog.entries)
+    text = (
+        f"Unfinished: {finished:,} of {count(total, 'condition')} ({100 * finished // total}%) "
+        f"{'is' if finished == 1 else 'are'} done. A setting has no winner until all its series have a result."
+    )
+    return [Text(text, "warning")] if finished < total else []
+
+
+def _missing(left: list[Unjudged]) -> str:
+    """Such as "local has not finished in 4 settings and random has failed in 1 setting."."""
+    states = ({(m.line, m.entry.outcome is None): None for m in setting.missing} for setting in left)
+    tally = Counter(state for some in states for state in some).most_common()
+    phrases = [
+        f"{line} has {'not finished' if pending else 'failed'} in {count(times, 'setting')}"
+        for (line, pending), times in tally[:_MOST_NAMED]
+    ]
+    return listed(phrases + (["others lack results too"] if len(tally) > _MOST_NAMED else [])) + "."
 
 
 def _at(entry: Entry) -> str:
     return f" at {entry.where}" if entry.where else ""
 
 
-def _ranking(catalog: Catalog, found: list[Standing]) -> tuple[str, str]:
+def _ranking(catalog: Catalog, found: list[Standing], left: list[Unjudged]) -> tuple[str, str]:
     decided = [standing for standing in found if not standing.tied]
+    total, missing = len(found) + len(left), _missing(left) if left else ""
     if not decided:
         where = f" in any of the {len(found):,} settings" if len(found) > 1 else ""
+        if left:
+            where = f" in the {len(found):,} of {total:,} settings that can be judged"
         if all(standing.lead.low is None for standing in found):
-            return f"No winner can be named{where}.", "One replicate gives no interval: raise replicates."
-        return f"No series wins{where}.", "The best are tied: they differ by no more than the uncertainty."
+            why = "One replicate gives no interval: raise replicates."
+            return f"No winner can be named{where}.", sentences(why, missing)
+        why = "The best are tied: they differ by no more than the uncertainty."
+        return f"No series wins{where}.", sentences(why, missing)
     (name, wins), *others = Counter(standing.leader.line for standing in decided).most_common()
     label = catalog.words.label(catalog.objective)
     phrases = label.extremes or (f"gives the lowest {label.symbol}", f"gives the highest {label.symbol}")
     headline = f"{name} {phrases[catalog.maximize]}"
-    if (total := len(found)) > 1:
+    if total > 1:
         headline += f" in {wins:,} of {total:,} settings" if wins < total else f" in all {total:,} settings"
     if len(others) > 2:
         headline += f", other series in {sum(times for _, times in others):,}"
@@ -52,11 +87,15 @@ def _ranking(catalog: Catalog, found: list[Standing]) -> tuple[str, str]:
         headline += ", " + listed([f"{other} in {times:,}" for other, times in others])
     if ties := len(found) - len(decided):
         headline += f"; {ties:,} {'is a tie' if ties == 1 else 'are ties'}"
+    if left:
+        yet = " yet" if all(setting.pending for setting in left) else ""
+        headline += f"; {len(left):,} cannot be judged{yet}"
     widest = max((s for s in decided if s.leader.line == name), key=lambda s: abs(s.lead.difference or 0))
     size = margin(catalog, widest.leader.entry, widest.second.entry, widest.lead)
-    if len(found) == 1:
+    if total == 1:
         return headline + ".", f"It leads {widest.second.line} by {size}."
-    return headline + ".", f"Its widest lead is over {widest.second.line}{_at(widest.leader.entry)}: {size}."
+    lead = f"Its widest lead is over {widest.second.line}{_at(widest.leader.entry)}: {size}."
+    return headline + ".", sentences(lead, missing)
 
 
 def margin(catalog: Catalog, a: Entry, b: Entry, found: Contest) -> str:

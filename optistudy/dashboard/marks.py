@@ -14,7 +14,7 @@ _CROWDED = 40
 
 
 class Mark(NamedTuple):
-    """One estimate. A click on it opens `condition`."""
+    """One estimate. A click on it opens `condition`. Its numbers are stored as given: see `plot.short`."""
 
     x: float
     y: float
@@ -51,9 +51,9 @@ def estimates(
     if not marks:
         return []
     marks = marks if ordered else sorted(marks, key=lambda mark: mark.x)
-    label, x, y = literal(name), [mark.x for mark in marks], [short(mark.y) for mark in marks]
-    low = [short(mark.y if mark.low is None else mark.low) for mark in marks]
-    high = [short(mark.y if mark.high is None else mark.high) for mark in marks]
+    label, x, y = literal(name), [mark.x for mark in marks], [mark.y for mark in marks]
+    low = [mark.y if mark.low is None else mark.low for mark in marks]
+    high = [mark.y if mark.high is None else mark.high for mark in marks]
     crowded = joined and len(marks) > _CROWDED
     size = 6 if style.variant or len(marks) > 15 else 8
     marker = dot(style.marker, size if joined else 10, style.colour) | (
@@ -76,7 +76,7 @@ def _verdicts(label: str, style: Style, marks: Sequence[Mark], size: int) -> lis
         # Not every symbol has a form with a dot.
         symbol = style.marker + (_HOLLOW[verdict] if style.marker not in ("cross", "x") else "")
         marker = dot(symbol, size + 1, "white", line=pen(style.colour, 1.5 if size > 4 else 1))
-        x, y = [mark.x for mark in hollow], [short(mark.y) for mark in hollow]
+        x, y = [mark.x for mark in hollow], [mark.y for mark in hollow]
         trace = scatter(x, y, "markers", legendgroup=label, marker=marker)
         doubt = {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top center"}
         traces.append(trace | doubt if verdict == "unresolved" else trace)

@@ -1,9 +1,11 @@
 """Views to the page's data. Each branch is stored compressed, and the browser unpacks only what it shows."""
 
 import base64
+import gc
 import json
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
@@ -22,7 +24,8 @@ Place = tuple[int, int]
 def pack(title: str, status: str, views: Views, first: str) -> dict[str, Any]:
     """Empty views are left out. The page opens on `first`, if that is among the rest."""
     packer = _Packer()
-    places = {name: packer.add(blocks) for name, build in views.items() if (blocks := build())}
+    with _without_collection():
+        places = {name: packer.add(blocks) for name, build in views.items() if (blocks := build())}
     opening = {"title": title, "status": status, "first": first if first in places else next(iter(places))}
     return opening | {"views": places, "template": TEMPLATE, "chunks": packer.finish()}
 
@@ -36,6 +39,18 @@ def pack_branch(blocks: list[Block]) -> dict[str, Any]:
 def pack_leaf(blocks: list[Block]) -> str:
     """Blocks without a choice among them, as a chunk that fits into any page: see `Option.packed`."""
     return _compressed([_line(list(map(_plain, blocks)))], level=6)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Plots hold no cycles, and the collector would walk all the results again and again to find that out."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Packer:

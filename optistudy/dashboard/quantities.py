@@ -1,12 +1,12 @@
 """A metric or a searched value of a condition, as an estimate that can be drawn."""
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
-from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.dashboard.catalog import Catalog, Entry, Member, Shown
 from optistudy.dashboard.marks import Mark, dot, error_bars, estimates, linked, pen, scatter, verdict_keys
-from optistudy.dashboard.plot import LOG, Layout, Panel, Trace, axis
-from optistudy.dashboard.scales import Scale
-from optistudy.dashboard.slices import Slice
+from optistudy.dashboard.plot import LOG, Layout, Panel, Trace, axis, short
+from optistudy.dashboard.slices import Places, Slice
 from optistudy.dashboard.style import INK
 from optistudy.dashboard.words import literal, parts
 
@@ -25,55 +25,60 @@ def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
     return None if found is None or found.mean is None else (found.mean, *found.interval())
 
 
-def worded(catalog: Catalog, entry: Entry, name: str) -> tuple[str, str]:
-    """The `quantity`'s value, and its interval as "low to high". Either may be empty."""
-    if name not in entry.texts:
+def shown(catalog: Catalog, entry: Entry, name: str) -> Shown | None:
+    """The `quantity` as the page has it. Many plots show it, and wording it costs more than drawing it."""
+    if name not in entry.shown:
         found = quantity(catalog, entry, name)
-        entry.texts[name] = parts(*found) if found else ("", "")
-    return entry.texts[name]
+        entry.shown[name] = found and _worded(catalog, entry.found.verdict, name, found)
+    return entry.shown[name]
+
+
+def _worded(catalog: Catalog, verdict: str, name: str, found: Interval) -> Shown:
+    (value, low, high), label = found, catalog.words.label(name)
+    text, interval = parts(value, low, high)
+    before, after = _around(label.symbol, label.unit, verdict)
+    hover = f"{before}{text} ({interval}){after}" if interval else before + text + after
+    return Shown(value, short(value), low and short(low), high and short(high), text, interval, hover)
+
+
+@lru_cache(maxsize=1024)
+def _around(symbol: str, unit: str, verdict: str) -> tuple[str, str]:
+    """What stands before a number in a hover text, and after it."""
+    remark = "" if verdict == "fixed" else f"<br>{verdict}"
+    return f"{literal(symbol)} = ", literal(f" {unit}".rstrip()) + remark
 
 
 def marks_of(
     catalog: Catalog, members: Iterable[Member], name: str, place: Callable[[Member], float]
 ) -> list[Mark]:
-    marks, label = [], catalog.words.label(name)
-    symbol, unit = literal(label.symbol), literal(f" {label.unit}".rstrip())
+    marks = []
     for member in members:
         entry = member.entry
-        if (found := quantity(catalog, entry, name)) is not None:
-            verdict = entry.found.verdict
-            value, interval = worded(catalog, entry, name)
-            amount = f"{value} ({interval}){unit}" if interval else value + unit
-            hover = f"{member.heading}{symbol} = {amount}" + ("" if verdict == "fixed" else f"<br>{verdict}")
-            marks.append(Mark(place(member), *found, hover, entry.id, verdict))
+        if found := shown(catalog, entry, name):
+            hover = member.heading + found.hover
+            marks.append(Mark(place(member), found.y, found.low, found.high, hover, entry.id, entry.verdict))
     return marks
 
 
-def lines_of(catalog: Catalog, members: list[Member], name: str, scale: Scale, x: str | None) -> list[Trace]:
-    """One line a series. On an axis without order, they stand side by side."""
-    lines = grouped(members, lambda member: member.line)
+def lines_of(catalog: Catalog, lines: dict[str, Places], name: str, joined: bool) -> list[Trace]:
     traces: list[Trace] = []
     verdicts = set()
-    for index, (line, group) in enumerate(lines.items()):
-        shift = 0.0 if scale.continuous or x is None else 0.5 * ((index + 0.5) / len(lines) - 0.5)
-        places = {m: scale.place(line if x is None else m.entry.values.get(x)) + shift for m in group}
-        marks = marks_of(catalog, group, name, places.__getitem__)
+    for index, (line, places) in enumerate(lines.items()):
+        style = next(iter(places)).style
+        marks = marks_of(catalog, places, name, places.__getitem__)
         verdicts |= {mark.verdict for mark in marks}
-        drawn = estimates(line, group[0].style, marks, scale.continuous)
-        drawn = [trace | {"legendrank": index} for trace in drawn]
+        drawn = estimates(line, style, marks, joined)
+        for trace in drawn:
+            trace["legendrank"] = index
         # Optima lie on top of the fixed lines, which would hide their verdicts.
-        traces = drawn + traces if group[0].style.variant else traces + drawn
+        traces = drawn + traces if style.variant else traces + drawn
     return traces + verdict_keys(verdicts)
 
 
 def panels_of(part: Slice, name: str, y: Layout) -> list[Panel]:
     """`name` along the slice's x axis. Empty if no condition has a value for it."""
-    catalog = part.catalog
-    scale = part.scale() if part.x else Scale(catalog.words, "", (member.line for member in part.members))
-    panels = [
-        Panel(title, scale.layout(), y, lines_of(catalog, members, name, scale, part.x))
-        for title, members in part.panels()
-    ]
+    x, joined, placed = part.placed
+    panels = [Panel(title, x, y, lines_of(part.catalog, lines, name, joined)) for title, lines in placed]
     return panels if any(panel.traces for panel in panels) else []
 
 
@@ -88,7 +93,7 @@ def star(catalog: Catalog, member: Member, x: str) -> Trace:
 
 
 def y_axis(part: Slice, name: str) -> Layout:
-    dimensions = [d for member in part.members for d in member.entry.condition.dimensions]
+    dimensions = part.dimensions
     layout = axis(part.catalog.words.title(name, best=bool(dimensions)))
     own = [d for d in dimensions if d.name == name]
     if own and all(d.log for d in own):

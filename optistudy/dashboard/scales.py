@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from optistudy.dashboard.catalog import key_of
@@ -15,6 +16,11 @@ _MOST_TICKS = 20
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _place(value: float) -> float:
+    return short(value, 12)
 
 
 class Scale:
@@ -34,7 +40,7 @@ class Scale:
         return len(self._values)
 
     def place(self, value: Any) -> float:
-        return short(value * self._factor, 12) if self.continuous else self._places[key_of(value)]
+        return _place(value * self._factor) if self.continuous else self._places[key_of(value)]
 
     def layout(self, horizontal: bool = True) -> Layout:
         layout, label = axis(self._words.title(self._name)), self._words.label(self._name)

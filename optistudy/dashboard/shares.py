@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 from pydantic_core import from_json, to_json
 
 from optistudy.dashboard import pictures
-from optistudy.dashboard.catalog import WHOLE, Catalog, Entry
-from optistudy.dashboard.quantities import worded
+from optistudy.dashboard.catalog import WHOLE, Catalog, Entry, Shown
+from optistudy.dashboard.quantities import shown
 from optistudy.dashboard.views.condition import packed_scene
 from optistudy.storage.records import Detail, Outcome, Round, StoredStudy, StoredTrial
 from optistudy.storage.wording import note_text
@@ -28,7 +28,7 @@ class _Share(NamedTuple):
     objective: str
     """A study that names none learns it from its first result, which this worker may not have seen."""
     scene: str
-    texts: dict[str, tuple[str, str]]
+    shown: dict[str, Shown]
     stretch: dict[str, Any] | None
 
 
@@ -43,7 +43,8 @@ def splice(catalog: Catalog, shares: Mapping[str, bytes]) -> None:
         if entry.outcome and entry.id in shares:
             share = _Share(*from_json(shares[entry.id]))
             if share.objective == catalog.objective:
-                entry.scene, entry.texts, entry.stretch = share.scene, share.texts, share.stretch
+                entry.scene, entry.stretch = share.scene, share.stretch
+                entry.shown = {name: Shown(*fields) for name, fields in share.shown.items()}
 
 
 @dataclass
@@ -64,10 +65,12 @@ class ShareMaker:
         catalog.objective = study.objective or outcome.objective or catalog.objective
         planned = self._entries[condition.id]
         results = cast("Run", _UnstoredRun(study, {condition.id: outcome}, detail, trials))
-        entry = replace(planned, results=results, outcome=outcome, texts={})
+        entry = replace(planned, results=results, outcome=outcome, shown={})
         entry.members = [replace(member, entry=entry) for member in planned.members]
-        texts = {name: worded(catalog, entry, name) for name in (*outcome.point, *outcome.metrics)}
-        return to_json(_Share(catalog.objective, packed_scene(catalog, entry), texts, pictures.stretch(entry)))
+        names = dict.fromkeys([*outcome.point, *outcome.metrics, *catalog.words.beside])
+        numbers = {name: found for name in names if (found := shown(catalog, entry, name))}
+        scene = packed_scene(catalog, entry)
+        return to_json(_Share(catalog.objective, scene, numbers, pictures.stretch(entry)))
 
     @cached_property
     def _catalog(self) -> Catalog:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
+from optistudy.dashboard.plot import Layout
 from optistudy.dashboard.scales import Scale, is_number
 from optistudy.dashboard.words import sentences
+from optistudy.search.problem import Dimension
 
 MOST_AXES = 6
 """The page holds every condition once for each axis that it offers."""
@@ -16,6 +18,8 @@ MOST_SCENES = 100
 """Of the combinations of its drop-down lists, a large page holds this many along a view's first axis."""
 SOME_SCENES = 12
 """And this many along each other axis, which shows the same numbers again, or of pictures and histograms."""
+Places = dict[Member, float]
+"""The points of one line, and where each lies along x."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,36 @@ class Slice:
             for members in by_value(self.members, self.across).values()
         ]
 
+    @cached_property
+    def placed(self) -> tuple[Layout, bool, list[tuple[str, dict[str, Places]]]]:
+        """What the plots of all quantities share: the x axis, whether it has order, and each panel's lines."""
+        scale = self.scale() if self.x else Scale(self.catalog.words, "", (m.line for m in self.members))
+        panels = [(title, self._lines(members, scale)) for title, members in self.panels()]
+        return scale.layout(), scale.continuous, panels
+
+    def _lines(self, members: list[Member], scale: Scale) -> dict[str, Places]:
+        """One line a series. On an axis without order, they stand side by side."""
+        lines, x, placed = grouped(members, lambda member: member.line), self.x, {}
+        for index, (line, group) in enumerate(lines.items()):
+            shift = 0.0 if scale.continuous or x is None else 0.5 * ((index + 0.5) / len(lines) - 0.5)
+            placed[line] = {
+                m: scale.place(line if x is None else m.entry.values.get(x)) + shift for m in group
+            }
+        return placed
+
+    @cached_property
+    def dimensions(self) -> list[Dimension]:
+        """All that are searched here."""
+        return list({d for member in self.members for d in member.entry.condition.dimensions})
+
     def caption(self, *more: str) -> str:
         """It starts with the parameters that are the same throughout."""
+        return sentences(f"At {self._held}." if self._held else "", *more)
+
+    @cached_property
+    def _held(self) -> str:
         names = [n for n in (*self.catalog.varying, *self.catalog.constant) if n not in (self.x, self.across)]
-        held = self.catalog.describe(self.members[0].entry, names)
-        return sentences(f"At {held}." if held else "", *more)
+        return self.catalog.describe(self.members[0].entry, names)
 
 
 Scene = Callable[[Slice], list[Block]]
@@ -50,7 +79,7 @@ Scene = Callable[[Slice], list[Block]]
 
 def by_value(members: Sequence[Member], name: str) -> dict[str, list[Member]]:
     """Numbers in rising order, anything else in the study's."""
-    groups = grouped(members, lambda member: key_of(member.entry.values.get(name)))
+    groups = grouped(members, lambda member: member.entry.key(name))
     if all(is_number(group[0].entry.values.get(name)) for group in groups.values()):
         return dict(sorted(groups.items(), key=lambda item: item[1][0].entry.values[name]))
     return groups

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, Text, choice
-from optistudy.dashboard.catalog import Catalog, Member, grouped
-from optistudy.dashboard.contests import Standing, pairs, standing, standings, threshold
-from optistudy.dashboard.findings import dependence, finding, margin, score, widest_gap
+from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.dashboard.contests import Standing, Unjudged, pairs, standing, standings, threshold, unjudged
+from optistudy.dashboard.findings import dependence, finding, margin, progress, score, widest_gap
 from optistudy.dashboard.marks import Mark, area_key, estimates, linked, ring_key, scatter
-from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, stripe
+from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, short, stripe
 from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
 from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
@@ -21,24 +21,27 @@ ALL_PAIRS = 12
 REFERENCES = 3
 _MOST_ROWS = 200
 _BAND = faded(MUTED, 0.14)
+Tile = Standing | Unjudged
 
 
 def view(catalog: Catalog, every_pair: bool = False) -> list[Block]:
     sizes = Counter(member.entry.setting for member in catalog.lines)
     members = [member for member in catalog.lines if sizes[member.entry.setting] > 1]
-    return choice("x", "x axis", axis_options(catalog, members, partial(_scene, every_pair), _MOST_ROWS))
+    blocks = choice("x", "x axis", axis_options(catalog, members, partial(_scene, every_pair), _MOST_ROWS))
+    return progress(catalog) + blocks if blocks else []
 
 
 def _scene(every_pair: bool, part: Slice) -> list[Block]:
     catalog, found = part.catalog, standings(part.catalog, part.members)
     lines = grouped(part.members, lambda member: member.line)
     blocks: list[Block] = [Text(finding(catalog, part.members)[0], "finding")]
-    if found:
+    left = unjudged(part.members)
+    if found or (left and any(member.entry.done for member in part.members)):
         note = "A number is the winner's lead over the runner-up."
         selector = catalog.model.selector
         if selector and len(lines) > len({(m.entry.run, m.entry.values[selector]) for m in part.members}):
             note += f" A {selector} at a fixed value competes only where it beats its own optimum."
-        blocks.append(_map(part, found, "winners", "The winner in each setting", note))
+        blocks.append(_map(part, [*found, *left], "winners", "The winner in each setting", note))
     references = set(lines if every_pair or len(lines) <= ALL_PAIRS else list(lines)[:REFERENCES])
     first, second = _opening_pair(catalog, found, lines)
 
@@ -87,7 +90,7 @@ def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
     rivals = {one: (other, found) for one, other, found in duels}
     blocks.append(_difference(Slice(catalog, list(rivals), part.x, part.across), rivals, names))
     if a[0].entry.run != b[0].entry.run and part.x:
-        found = [s for one, other, _ in duels if (s := standing(catalog, [one, other]))]
+        found: list[Tile] = [s for one, other, _ in duels if (s := standing(catalog, [one, other]))]
         blocks.append(_map(part, found, "pair", "The better of the two", "", by_run=False))
     return blocks
 
@@ -98,19 +101,22 @@ def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names:
     unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
     y = axis(f"Difference in {symbol}" + (f" ({unit})" if unit else ""), rangemode="tozero")
     look = part.members[0].style
-    panels, shown = [], evenly_chosen(part.panels(), MOST_PANELS)
+    every = part.panels()
+    panels, shown = [], evenly_chosen(every, MOST_PANELS)
+    verdicts = {"a": literal(f"{names[0]} wins"), "b": literal(f"{names[1]} wins"), None: "a tie"}
+    after = literal(f" {unit}".rstrip())
     for title, members in shown:
         marks, limits = [], {}
         for member in members:
             other, found = duels[member]
             place = scale.place(member.entry.values.get(part.x)) if part.x else 0
-            verdict = {"a": f"{names[0]} wins", "b": f"{names[1]} wins", None: "a tie"}[found.winner]
             gap = found.difference or 0.0
-            size = words.amount(catalog.objective, with_interval(gap, found.low, found.high))
-            hover = "<br>".join(map(literal, filter(None, [verdict, member.entry.where, size])))
+            size = with_interval(gap, found.low, found.high) + after
+            hover = f"{verdicts[found.winner]}<br>{member.entry.where_line}{size}"
             # A tie is drawn hollow, as an optimum at a bound is.
             hollow = "" if found.winner else "at-bound"
-            marks.append(Mark(place, gap, found.low, found.high, hover, member.entry.id, hollow))
+            low, high = (end and short(end) for end in (found.low, found.high))
+            marks.append(Mark(place, short(gap), low, high, hover, member.entry.id, hollow))
             if relevant := threshold(member.entry, other.entry):
                 limits[place] = relevant
         traces = estimates(" − ".join(names), Style(look.colour, look.marker), marks, scale.continuous)
@@ -119,7 +125,7 @@ def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names:
         panels.append(Panel(title, scale.layout(), y, traces, [level(0, INK)]))
         if limits:
             _add_relevance(panels[-1], limits)
-    cut = len(shown) < len(part.panels())
+    cut = len(shown) < len(every)
     some = f"{len(shown)} of the panels are shown; the map has all." if cut else ""
     step = "A difference within the time step's error is a tie too." if catalog.model.has_step_error else ""
     caption = part.caption("With 95% intervals.", step, some)
@@ -138,7 +144,7 @@ def _add_relevance(panel: Panel, limits: dict[float, float]) -> None:
     panel.traces = [trace, *panel.traces, area_key("within the relevant difference", _BAND)]
 
 
-def _map(part: Slice, found: list[Standing], name: str, title: str, note: str, by_run: bool = True) -> Plot:
+def _map(part: Slice, found: list[Tile], name: str, title: str, note: str, by_run: bool = True) -> Plot:
     catalog, words = part.catalog, part.catalog.words
     columns = part.scale(evenly=True) if part.x else None
     rows = replace(part, x=part.across).scale(evenly=True) if part.across else None
@@ -147,14 +153,19 @@ def _map(part: Slice, found: list[Standing], name: str, title: str, note: str, b
     x = (columns.layout() if columns else hidden) | bare
     y = (rows.layout(horizontal=False) if rows else hidden) | bare
     panels = []
-    for run, group in grouped(found, lambda s: s.leader.entry.run if by_run else 0).items():
+    for run, group in grouped(found, lambda tile: _entry(tile).run if by_run else 0).items():
         traces = []
-        kinds = grouped(group, lambda s: "tie" if s.tied else (s.leader.line, s.lead.relevant is False))
-        for tiles in kinds.values():
-            values = [tile.leader.entry.values for tile in tiles]
+        for tiles in grouped(group, _kind).values():
+            values = [_entry(tile).values for tile in tiles]
             along = [columns.place(v.get(part.x or "")) if columns else 0 for v in values]
             base = [(rows.place(v.get(part.across or "")) if rows else 0) - 0.47 for v in values]
-            traces.append(_tiles(catalog, tiles, len(columns or "1") <= 24) | {"x": along, "base": base})
+            judged, labelled = [t for t in tiles if isinstance(t, Standing)], len(columns or "1") <= 24
+            look = (
+                _tiles(catalog, judged) if judged else _blanks([t for t in tiles if isinstance(t, Unjudged)])
+            )
+            bars = {"type": "bar", "x": along, "base": base, "y": [0.94] * len(tiles), "width": 0.96}
+            inside = {"textposition": "inside", "insidetextanchor": "middle"}
+            traces.append(bars | inside | look | ({} if labelled else {"text": None}))
         panels.append(Panel(catalog.run_names[run] if by_run and len(catalog.runs) > 1 else "", x, y, traces))
     unit = words.label(catalog.objective).unit
     caption = part.caption(note, f"Leads are in {unit}." if unit and note else "")
@@ -162,7 +173,35 @@ def _map(part: Slice, found: list[Standing], name: str, title: str, note: str, b
     return Plot(name, title, panels, caption, columns=1, height=height, wide=True)
 
 
-def _tiles(catalog: Catalog, tiles: list[Standing], labelled: bool) -> Trace:
+def _entry(tile: Tile) -> Entry:
+    """The condition that a click on it opens."""
+    return tile.leader.entry if isinstance(tile, Standing) else tile.missing[0].entry
+
+
+def _kind(tile: Tile) -> object:
+    """Equal for tiles that look alike."""
+    if isinstance(tile, Unjudged):
+        return tile.pending
+    return "tie" if tile.tied else (tile.leader.line, tile.lead.relevant is False)
+
+
+def _blanks(tiles: list[Unjudged]) -> Trace:
+    name, text = ("not finished", "…") if tiles[0].pending else ("a series failed", "failed")
+    hovers = []
+    for tile in tiles:
+        states = [f"{m.line} has {'failed' if m.entry.outcome else 'not finished'}" for m in tile.missing[:4]]
+        lines = filter(None, [_entry(tile).where, *states])
+        hovers.append("<br>".join(["<b>No winner</b>", *map(literal, lines)]))
+    pattern = {"shape": "" if tiles[0].pending else "x", "fillmode": "overlay", "fgcolor": TIE}
+    return {
+        "name": name,
+        "marker": {"color": "white", "pattern": pattern, "line": {"width": 1, "color": TIE}},
+        "text": [text] * len(tiles),
+        "textfont": {"color": MUTED, "size": 13},
+    } | linked(hovers, [_entry(tile).id for tile in tiles])
+
+
+def _tiles(catalog: Catalog, tiles: list[Standing]) -> Trace:
     """Tiles of one kind: ties, or the wins of one series that are or are not relevant."""
     first = tiles[0]
     look, slight = first.leader.style, first.lead.relevant is False
@@ -172,14 +211,9 @@ def _tiles(catalog: Catalog, tiles: list[Standing], labelled: bool) -> Trace:
     pattern = {"shape": hatch, "fillmode": "overlay", "fgcolor": "white", "fgopacity": 0.3}
     texts = ["tie" if tile.tied else f"{abs(tile.lead.difference or 0):.2g}" for tile in tiles]
     return {
-        "type": "bar",
         "name": literal(name),
-        "y": [0.94] * len(tiles),
-        "width": 0.96,
         "marker": {"color": colour, "pattern": pattern, "line": {"width": 0}},
-        "text": texts if labelled else None,
-        "textposition": "inside",
-        "insidetextanchor": "middle",
+        "text": texts,
         "textfont": {"color": INK if first.tied or slight else "white", "size": 13},
     } | linked([_hover(catalog, tile) for tile in tiles], [tile.leader.entry.id for tile in tiles])
 

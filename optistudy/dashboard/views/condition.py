@@ -7,7 +7,7 @@ from optistudy.dashboard.blocks import Block, Facts, Listing, Omitted, Option, T
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
 from optistudy.dashboard.packing import pack_leaf
 from optistudy.dashboard.plot import Plot
-from optistudy.dashboard.quantities import worded
+from optistudy.dashboard.quantities import shown
 from optistudy.dashboard.words import count, parts
 from optistudy.storage.wording import replay_text
 
@@ -19,7 +19,7 @@ VERDICTS = {
     "unresolved": "The budget ran out first. The interval holds, but is wider than was asked for.",
     "fixed": "Nothing was searched: every parameter is given.",
     "failed": "The model gave no result.",
-    "pending": "This condition has not finished. Any trials so far are below.",
+    "pending": "This condition has not finished. Any trials so far are in its plots.",
 }
 
 
@@ -81,19 +81,17 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
 
 def _verdict(catalog: Catalog, entry: Entry, effort: tuple[int, int] | None) -> list[Block]:
     """`effort` is the number of trials, and of replicates."""
-    verdict = entry.outcome.verdict if entry.outcome else "pending"
-    items = [("Verdict", verdict, "")]
+    items = [("Verdict", entry.verdict, "")]
     searched = [dimension.name for dimension in entry.condition.dimensions]
     for name in dict.fromkeys([*searched, catalog.objective, *catalog.words.beside]):
-        value, interval = worded(catalog, entry, name)
-        if value:
+        if found := shown(catalog, entry, name):
             label = catalog.words.title(name, best=bool(searched))
-            items.append((label, value, f"95%: {interval}" if interval else ""))
+            items.append((label, found.text, f"95%: {found.interval}" if found.interval else ""))
     if effort:
         trials, replicates = effort
         remark = count(trials, "trial") if searched else ""
         if searched and entry.done:
             remark = f"in {remark}; {entry.found.value.n:,} confirm the result"
         items.append(("Replicates", f"{replicates:,}", remark))
-    meaning = f"{VERDICTS[verdict]} {entry.note}".strip()
+    meaning = f"{VERDICTS[entry.verdict]} {entry.note}".strip()
     return [Text(entry.label, "finding"), Text(meaning, "detail"), Facts(items)]

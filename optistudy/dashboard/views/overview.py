@@ -5,10 +5,10 @@ from functools import partial
 
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import FEW, Catalog, Member, grouped
-from optistudy.dashboard.findings import finding, unsettled
+from optistudy.dashboard.findings import finding, progress, unsettled
 from optistudy.dashboard.marks import estimates
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
-from optistudy.dashboard.quantities import marks_of, panels_of, quantity, star, y_axis
+from optistudy.dashboard.quantities import marks_of, panels_of, shown, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.dashboard.style import Style, shade
 from optistudy.dashboard.words import count, sentences
@@ -27,7 +27,7 @@ def view(catalog: Catalog) -> list[Block]:
         options.append(Option(name, catalog.words.symbol(name), content))
     if len(options) > 1 and options[0].key == "series" and all(member.swept for member in catalog.lines):
         del options[0]
-    return choice("x", "x axis", options) + _failures(catalog)
+    return progress(catalog) + choice("x", "x axis", options) + _failures(catalog)
 
 
 def _summary(part: Slice, rivals: bool = True) -> list[Block]:
@@ -66,12 +66,12 @@ def plot(part: Slice, name: str) -> list[Block]:
 
 def _range_without_baseline(part: Slice, name: str) -> Layout:
     """The baseline can lie so far off that on its scale the other series would be one line."""
-    if part.catalog.words.label(name).stand_in:
+    if part.catalog.words.label(name).stand_in or not any(m.is_baseline for m in part.members):
         return {}
     ends: dict[bool, list[float]] = {True: [], False: []}
     for member in part.members:
-        found = quantity(part.catalog, member.entry, name) or ()
-        ends[part.catalog.words.is_baseline(member.entry.values)] += [end for end in found if end is not None]
+        if found := shown(part.catalog, member.entry, name):
+            ends[member.is_baseline] += [end for end in (found.y, found.low, found.high) if end is not None]
     if not ends[True] or not ends[False]:
         return {}
     low, high = min(ends[False]), max(ends[False])

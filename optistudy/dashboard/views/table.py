@@ -6,7 +6,7 @@ import pandas as pd
 
 from optistudy.dashboard.blocks import Block, Table, Text
 from optistudy.dashboard.catalog import Catalog, Entry
-from optistudy.dashboard.quantities import quantity, worded
+from optistudy.dashboard.quantities import shown
 from optistudy.dashboard.scales import is_number
 from optistudy.results.export import to_csv
 
@@ -43,14 +43,13 @@ def view(catalog: Catalog) -> list[Block]:
 
 
 def _estimates(catalog: Catalog, entries: list[Entry], name: str) -> dict[str, Any]:
-    found = [quantity(catalog, entry, name) for entry in entries]
-    ranks = {value: rank for rank, value in enumerate(sorted({one[0] for one in found if one}))}
-    texts = [worded(catalog, entry, name) for entry in entries]
+    found = [shown(catalog, entry, name) for entry in entries]
+    ranks = {value: rank for rank, value in enumerate(sorted({one.exact for one in found if one}))}
     return {
         "title": catalog.words.title(name),
-        "text": [text for text, _ in texts],
-        "remarks": [interval for _, interval in texts],
-        "keys": [ranks[one[0]] if one else None for one in found],  # Far shorter than the values.
+        "text": [one.text if one else "" for one in found],
+        "remarks": [one.interval if one else "" for one in found],
+        "keys": [ranks[one.exact] if one else None for one in found],  # Far shorter than the values.
     }
 
 
