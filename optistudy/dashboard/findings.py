@@ -43,7 +43,7 @@ def progress(catalog: Catalog) -> list[Block]:
     total, finished = len(catalog.entries), sum(entry.outcome is not None for entry in catalog.entries)
     text = (
         f"Unfinished: {finished:,} of {count(total, 'condition')} ({100 * finished // total}%) "
-        f"{'is' if finished == 1 else 'are'} done. A setting has no winner until all its series have a result."
+        f"{'is' if finished == 1 else 'are'} done. A setting has no winner until each series has a result."
     )
     return [Text(text, "warning")] if finished < total else []
 

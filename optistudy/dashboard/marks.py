@@ -10,7 +10,12 @@ from optistudy.dashboard.words import literal
 
 _HOLLOW = {"at-bound": "", "plateau": "-dot", "flat": "-dot", "unresolved": ""}
 _CROWDED = 40
-"""A line with more points than this shows only some of its markers, but every hollow one."""
+"""A line with more points than this shows only some of its markers, but the hollow ones."""
+_STRETCHES = 100
+"""A line of over `_DENSE` points is cut into this many, each with one hollow marker for each verdict."""
+_DENSE = 300
+_BAND_POINTS = 1000
+"""A band with more points is drawn as their envelope, or a browser would take long to paint it."""
 
 
 class Mark(NamedTuple):
@@ -62,11 +67,30 @@ def estimates(
     stroke = pen(style.colour, 1.5 if style.variant else 2, dash=style.dash)
     line = scatter(x, y, "lines+markers" if joined else "markers", name=label, line=stroke, marker=marker)
     line |= linked([mark.hover for mark in marks], [mark.condition for mark in marks])
-    traces = [line, *_verdicts(label, style, marks, 3 if crowded else size if joined else 10)]
+    hollow = _thinned(marks) if joined and len(marks) > _DENSE else marks
+    traces = [line, *_verdicts(label, style, hollow, 3 if crowded else size if joined else 10)]
     if joined and len(marks) > 1:
-        return [band(x, low, high, style.colour, label), *traces]
+        return [band(*_envelope(x, low, high), style.colour, label), *traces]
     line["error_y"] = error_bars(y, low, high, style.colour)
     return traces
+
+
+def _thinned(marks: Sequence[Mark]) -> list[Mark]:
+    """Thousands of markers are slow to draw, and hide each other. A verdict that is rare stays in sight."""
+    kept = {(index * _STRETCHES // len(marks), mark.verdict): mark for index, mark in enumerate(marks)}
+    return list(kept.values())
+
+
+def _envelope(
+    x: list[float], low: list[float], high: list[float]
+) -> tuple[list[float], list[float], list[float]]:
+    """It holds every interval: a step takes in its neighbours' ends, so that no edge cuts a corner."""
+    if len(x) <= _BAND_POINTS:
+        return x, low, high
+    step = len(x) // (_BAND_POINTS // 2)
+    places = [*range(0, len(x) - 1, step), len(x) - 1]
+    around = [slice(max(place - step, 0), place + step + 1) for place in places]
+    return [x[place] for place in places], [min(low[a]) for a in around], [max(high[a]) for a in around]
 
 
 def _verdicts(label: str, style: Style, marks: Sequence[Mark], size: int) -> list[Trace]:

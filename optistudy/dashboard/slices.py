@@ -44,7 +44,7 @@ class Slice:
 
     @cached_property
     def placed(self) -> tuple[Layout, bool, list[tuple[str, dict[str, Places]]]]:
-        """What the plots of all quantities share: the x axis, whether it has order, and each panel's lines."""
+        """What all quantities' plots share: the x axis, whether it has order, and each panel's lines."""
         scale = self.scale() if self.x else Scale(self.catalog.words, "", (m.line for m in self.members))
         panels = [(title, self._lines(members, scale)) for title, members in self.panels()]
         return scale.layout(), scale.continuous, panels
@@ -105,7 +105,7 @@ def cascade(
             options = []
             for key, group in groups.items():
                 text = catalog.words.value(name, group[0].entry.values.get(name))
-                its_room = room // len(held) if catalog.large and room < len(members) else room
+                its_room = room // len(held) if room < len(members) else room
                 rest = partial(cascade, catalog, group, names[index + 1 :], leaf, its_room, near)
                 options.append(Option(key, text, rest, instead=None if key in held else _omitted))
             return choice(f"at.{name}", catalog.words.symbol(name), options, default)

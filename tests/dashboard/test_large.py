@@ -8,12 +8,17 @@ import sys
 import urllib.error
 import urllib.request
 
+import numpy as np
 import pytest
 
 import optistudy
 from optistudy import words
-from optistudy.dashboard import catalog, dashboard, figures, slices
+from optistudy.dashboard import catalog, dashboard, figures
+from optistudy.dashboard.blocks import Choice, Omitted
+from optistudy.dashboard.marks import Mark, estimates
 from optistudy.dashboard.shares import share_maker
+from optistudy.dashboard.slices import SOME_SCENES
+from optistudy.dashboard.style import Style
 from optistudy.dashboard.views import condition
 from optistudy.dashboard.words import parts, rounded
 
@@ -22,8 +27,8 @@ from optistudy.dashboard.words import parts, rounded
 def large(filaments, monkeypatch):
     """The same run, as if it were past the size."""
     monkeypatch.setattr(catalog, "WHOLE", 10)
-    monkeypatch.setattr(slices, "SOME_SCENES", 1)
-    monkeypatch.setattr("optistudy.dashboard.views.filament.SOME_SCENES", 1)
+    for view in ("filament", "spacing"):
+        monkeypatch.setattr(f"optistudy.dashboard.views.{view}.SOME_SCENES", 1)
     return optistudy.load(filaments.path)
 
 
@@ -68,11 +73,39 @@ def test_the_quick_wording_of_an_estimate_is_the_general_one():
         assert "|".join(parts(value, *ends)) == words.with_interval(value, *ends, "{}|{} to {}", rounded)
 
 
-def test_python_has_every_figure_of_a_large_run(large, filaments):
+def test_a_dense_line_keeps_every_point_every_interval_and_a_rare_verdict():
+    noise, verdicts = random.Random(2), {1234: "unresolved"}
+    heights = [noise.random() for _ in range(5000)]
+    marks = [Mark(x, y, y - 1, y + 1, "", "", verdicts.get(x, "flat")) for x, y in enumerate(heights)]
+    band, line, flat, unresolved = estimates("line", Style("#000000", "circle"), marks)
+    assert (line["y"], len(flat["x"]), unresolved["x"]) == (heights, 100, [1234])
+    half = len(band["x"]) // 2
+    assert half < 1000
+    assert all(np.interp(range(5000), band["x"][:half], band["y"][:half]) >= np.add(heights, 1))
+    assert all(np.interp(range(5000), band["x"][:half], band["y"][half:][::-1]) <= np.add(heights, -1))
+
+
+def test_python_has_every_figure_of_a_large_run(large):
     assert dashboard(large).catalog.large
     assert figures.response(large, large.optima.condition[0]).data
     assert figures.filament(large, at={"leakage": "10%", "efn": "60 uM"}).data
-    assert figures.optima(large, x="leakage", at={"efn": "60 uM"}).data
+    assert figures.spacings(large, at={"leakage": "10%"}).data
+
+
+def test_a_large_page_holds_a_bounded_number_of_scenes(own_run, monkeypatch):
+    def scenes(blocks):
+        """For each combination of the parameters' lists, whether the page holds it."""
+        lists = [b for b in blocks if isinstance(b, Choice) and b.name.startswith("at.")]
+        if not lists:
+            return [blocks != [Omitted()]]
+        return [held for o in lists[0].options for held in scenes((o.instead or o.content)())]
+
+    monkeypatch.setattr(catalog, "WHOLE", 10)
+    sweep = {"size": list(range(14, 22)), "b": list(range(7)), "c": list(range(7))}
+    (axes,) = dashboard(own_run(sweep, search="", replicates=2)).views["overview"]()
+    first, *others = (scenes(option.content()) for option in axes.options)
+    assert first == [True] * 49
+    assert [1 < sum(held) <= SOME_SCENES < len(held) for held in others] == [True, True]
 
 
 def test_the_server_names_a_branch_that_is_not_there(large, serve):
@@ -92,9 +125,7 @@ def test_a_large_file_says_what_it_leaves_out_and_the_server_has_it(large, read,
     links = {
         f"#condition?id={key}": "response",
         "#filament?at.leakage=0.1": "filament",
-        f"#overview?x=leakage&at.efn={catalog.key_of(large.optima.efn.max().item())}&metric=fixed_share": (
-            "fixed_share"
-        ),
+        "#spacing?at.leakage=0.1": "histograms",
     }
     dashboard(large, out=tmp_path / "large.html")
     reader = read(tmp_path / "large.html")
