@@ -11,14 +11,22 @@ import random
 import resource
 import sys
 import time
+from collections import Counter
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import optistudy
-from optistudy.storage import records, store
-from optistudy.study.reading import read_study
 
-IS_RELEASE = not hasattr(records, "Finished")
+# An editable install would supply today's modules to the release too, so the folder is asked.
+IS_RELEASE = not Path(optistudy.__file__).with_name("storage").is_dir()
+if IS_RELEASE:
+    from optistudy.study import records, store
+    from optistudy.study.export import to_csv
+    from optistudy.study.resolve import resolve as read_study
+else:
+    from optistudy.storage import records, store
+    from optistudy.study.reading import read_study
 
 
 def jittered(outcome, noise: random.Random):
@@ -30,7 +38,8 @@ def jittered(outcome, noise: random.Random):
     metrics = {name: e._replace(mean=near(e.mean), se=near(e.se)) for name, e in outcome.metrics.items()}
     point = {name: near(value) for name, value in outcome.point.items()}
     intervals = {name: tuple(sorted(map(near, ends))) for name, ends in outcome.intervals.items()}
-    return outcome.model_copy(update={"metrics": metrics, "point": point, "intervals": intervals})
+    changes = {"metrics": metrics, "point": point, "intervals": intervals}
+    return replace(outcome, **changes) if IS_RELEASE else outcome.model_copy(update=changes)
 
 
 def fill(source: Path, folder: Path, given: dict) -> None:
@@ -42,10 +51,12 @@ def fill(source: Path, folder: Path, given: dict) -> None:
         stored = {key: small._stored.rounds(key) for key in small.outcomes}
         details = {key: small.detail(key).pack() for key in small.outcomes}
     rounds, outcomes = [], []
-    for index, condition in enumerate(study.conditions):
+    sizes, seen = Counter(c.values.get("strategy") for c in study.conditions), Counter()
+    for condition in study.conditions:
         strategy = condition.values.get("strategy")
         alike = [c.id for c in small.study.conditions if c.values.get("strategy") == strategy]
-        key = alike[index * len(alike) // len(study.conditions) if strategy is None else index % len(alike)]
+        key = alike[seen[strategy] * len(alike) // sizes[strategy]]  # In order, so that the lines are lines.
+        seen[strategy] += 1
         rounds += [(condition.id, number, round_) for number, round_ in enumerate(stored[key])]
         outcome = jittered(small.outcomes[key], noise)
         if not IS_RELEASE:
@@ -60,7 +71,6 @@ def fill(source: Path, folder: Path, given: dict) -> None:
 def time_page(folder: Path, with_shares: bool) -> dict[str, float]:
     """As in a run: the modules are loaded, and `optima.csv` is made, before the page is."""
     from optistudy.dashboard import dashboard
-    from optistudy.results.export import to_csv
 
     results, shares = optistudy.load(folder), {}
     assert not results.pending
