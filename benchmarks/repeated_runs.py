@@ -21,9 +21,10 @@ import optistudy
 # An editable install would supply today's modules to the release too, so the folder is asked.
 IS_RELEASE = not Path(optistudy.__file__).with_name("storage").is_dir()
 if IS_RELEASE:
-    from optistudy.study import records, store
     from optistudy.study.export import to_csv
     from optistudy.study.resolve import resolve as read_study
+
+    from optistudy.study import records, store
 else:
     from optistudy.storage import records, store
     from optistudy.study.reading import read_study
