@@ -1,24 +1,42 @@
 """The conditions of one or more runs, and the lines that they belong to."""
 
 import json
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import cycle
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from optistudy.dashboard.style import BASELINE, PALETTE, Style
-from optistudy.errors import InputError
-from optistudy.results.run import Run
+from optistudy.dashboard.words import literal
 from optistudy.storage.records import Detail, Outcome
 from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.replay import read_argument
+
+if TYPE_CHECKING:
+    from optistudy.results.comparison import Contest
+    from optistudy.results.run import Run
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 FEW = 4
 """A sweep over a strategy's own parameter is also drawn as separate lines if it has no more values."""
+WHOLE = 1000
+"""A page of more conditions than this is `large`, and leaves detail to the server."""
+
+
+class Shown(NamedTuple):
+    """A metric or a searched value, in the unit of its label."""
+
+    exact: float
+    y: float
+    low: float | None
+    high: float | None
+    """These three have only the digits that a plot can show."""
+    text: str
+    interval: str
+    """"low to high", or nothing."""
+    hover: str
 
 
 @dataclass(eq=False)
@@ -28,7 +46,7 @@ class Entry:
     id: str
     """The condition's, with ".2" after it in the second run, and so on."""
     run: int
-    results: Run
+    results: "Run"
     condition: Condition
     outcome: Outcome | None
     values: dict[str, Any]
@@ -38,23 +56,42 @@ class Entry:
     """Equal for conditions that can be compared, within a run or between runs."""
     where: str = ""
     """The setting in words."""
-    hovers: dict[str, str] = field(default_factory=dict)
-    """By quantity. A condition is drawn once for each axis, and wording it costs more than drawing it."""
+    # A worker's share fills these. Otherwise they are worked out when they are needed.
+    shown: dict[str, Shown | None] = field(default_factory=dict)
+    """`quantities.shown`, by quantity."""
+    stretch: dict[str, Any] | None = None
+    """`pictures.stretch`."""
+    scene: str | None = None
+    """`views.condition.packed_scene`."""
 
-    @property
-    def done(self) -> bool:
-        return self.outcome is not None and self.outcome.value.mean is not None
+    def __post_init__(self) -> None:
+        mean = self.outcome.value.mean if self.outcome else None
+        self.done = mean is not None
+        self.mean = mean or 0.0
+        """Of the objective, where `done`."""
+        self.verdict = self.outcome.verdict if self.outcome else "pending"
+        self._keys: dict[str, str] = {}
+
+    def key(self, name: str) -> str:
+        """`key_of` a parameter's value."""
+        if name not in self._keys:
+            self._keys[name] = key_of(self.values.get(name))
+        return self._keys[name]
+
+    @cached_property
+    def where_line(self) -> str:
+        """`where`, as a line of a hover text."""
+        return f"{literal(self.where)}<br>" if self.where else ""
+
+    @cached_property
+    def threshold(self) -> float | None:
+        return self.results.study.threshold(self.condition, self.outcome.point if self.outcome else {})
 
     @property
     def found(self) -> Outcome:
         """The outcome of a condition that has one."""
         assert self.outcome is not None
         return self.outcome
-
-    @property
-    def mean(self) -> float:
-        """Of the objective, where `done`."""
-        return self.found.value.mean or 0.0
 
     def metric(self, name: str) -> float:
         return self.found.metrics[name].mean or 0.0
@@ -85,10 +122,16 @@ class Member:
     suffix: str
     """Names the run, if there are several."""
     style: Style = field(default_factory=lambda: Style(*BASELINE))
+    is_baseline: bool = False
 
-    @property
+    @cached_property
     def line(self) -> str:
         return self.series + self.suffix
+
+    @cached_property
+    def heading(self) -> str:
+        """The first lines of its hover text in every plot."""
+        return f"<b>{literal(self.line)}</b><br>{self.entry.where_line}"
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
@@ -110,14 +153,14 @@ def key_of(value: Any) -> str:
 
 
 class Catalog:
-    def __init__(self, runs: Sequence[Run]) -> None:
-        _check(runs)
+    def __init__(self, runs: Sequence["Run"]) -> None:
         self.runs, self.run_names = list(runs), _run_names(runs)
         study = runs[0].study
         self.model, self.maximize = study.model, study.maximize
         units = {name: unit for run in runs for name, unit in run.study.model.units.items()}
         self.words = replace(study.model.words, units=units)
         self.entries = [self._entry(run, c) for run, one in enumerate(runs) for c in one.study.conditions]
+        self.large = len(self.entries) > WHOLE
         self.members = [member for entry in self.entries for member in entry.members]
         found = (entry.outcome.objective for entry in self.entries if entry.outcome)
         self.objective: str = study.objective or next(filter(None, found), "value")
@@ -130,6 +173,9 @@ class Catalog:
         lines = [m for m in self.members if not m.swept or (m.curve, m.suffix) in few]
         self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
         """The members that are drawn against the parameters which series share."""
+        self.on_lines = {member.entry.id for member in self.lines}
+        self.duels: dict[tuple[Entry, Entry], Contest] = {}
+        """`contests.duel`, which several views ask for."""
         self._assign_styles()
 
     def _entry(self, run: int, condition: Condition) -> Entry:
@@ -156,7 +202,7 @@ class Catalog:
     def _find_settings(self) -> None:
         conditions, runs = [entry.condition for entry in self.entries], [entry.run for entry in self.entries]
         named = dict.fromkeys(name for c in conditions for name in c.values if name not in c.own)
-        keys = {name: [key_of(entry.values.get(name)) for entry in self.entries] for name in named}
+        keys = {name: [entry.key(name) for entry in self.entries] for name in named}
         self.varying = [n for n in named if len(set(zip(runs, keys[n], strict=True))) > len(self.runs)]
         """The shared parameters that take several values within a run."""
         self.between = [name for name in named if name not in self.varying and len(set(keys[name])) > 1]
@@ -183,7 +229,8 @@ class Catalog:
         for member in sorted(self.members, key=lambda member: not member.entry.condition.dimensions):
             values, is_line = member.entry.values, (member.entry.id, member.series) in drawn
             family = values[selector] if selector else member.series if is_line else member.curve
-            if self.words.is_baseline(values) and not member.swept:
+            member.is_baseline = self.words.is_baseline(values)
+            if member.is_baseline and not member.swept:
                 family = None
             if family not in looks:
                 looks[family] = next(spare)
@@ -191,26 +238,7 @@ class Catalog:
             member.style = Style(*looks[family], seen.setdefault(member.line, len(seen)) if is_line else 0)
 
 
-def _check(runs: Sequence[Run]) -> None:
-    if not runs or not all(isinstance(run, Run) for run in runs):
-        raise InputError("a dashboard needs the results of one or more runs, as from optistudy.load(DIR)")
-
-    def aim(run: Run) -> str:
-        verb = "maximises" if run.study.maximize else "minimises"
-        return f"{verb} {run.study.objective or 'value'} of {run.study.model.words.subject}"
-
-    for run in runs[1:]:
-        if aim(run) != aim(runs[0]):
-            raise InputError(
-                f"{runs[0].path} {aim(runs[0])}, but {run.path} {aim(run)}: they cannot share axes. "
-                "Make a dashboard for each."
-            )
-    for folder, times in Counter(run.path.resolve() for run in runs).items():
-        if times > 1:
-            raise InputError(f"{folder} is given twice: name each run once")
-
-
-def _run_names(runs: Sequence[Run]) -> list[str]:
+def _run_names(runs: Sequence["Run"]) -> list[str]:
     """The shortest ends of the runs' paths that tell them apart."""
     paths = [run.path.resolve().parts for run in runs]
     depth = next(n for n in range(1, max(map(len, paths)) + 1) if len({p[-n:] for p in paths}) == len(paths))

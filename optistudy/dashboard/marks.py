@@ -10,11 +10,16 @@ from optistudy.dashboard.words import literal
 
 _HOLLOW = {"at-bound": "", "plateau": "-dot", "flat": "-dot", "unresolved": ""}
 _CROWDED = 40
-"""A line with more points than this shows only some of its markers, but every hollow one."""
+"""A line with more points than this shows only some of its markers, but the hollow ones."""
+_STRETCHES = 100
+"""A line of over `_DENSE` points is cut into this many, each with one hollow marker for each verdict."""
+_DENSE = 300
+_BAND_POINTS = 1000
+"""A band with more points is drawn as their envelope, or a browser would take long to paint it."""
 
 
 class Mark(NamedTuple):
-    """One estimate. A click on it opens `condition`."""
+    """One estimate. A click on it opens `condition`. Its numbers are stored as given: see `plot.short`."""
 
     x: float
     y: float
@@ -51,9 +56,9 @@ def estimates(
     if not marks:
         return []
     marks = marks if ordered else sorted(marks, key=lambda mark: mark.x)
-    label, x, y = literal(name), [mark.x for mark in marks], [short(mark.y) for mark in marks]
-    low = [short(mark.y if mark.low is None else mark.low) for mark in marks]
-    high = [short(mark.y if mark.high is None else mark.high) for mark in marks]
+    label, x, y = literal(name), [mark.x for mark in marks], [mark.y for mark in marks]
+    low = [mark.y if mark.low is None else mark.low for mark in marks]
+    high = [mark.y if mark.high is None else mark.high for mark in marks]
     crowded = joined and len(marks) > _CROWDED
     size = 6 if style.variant or len(marks) > 15 else 8
     marker = dot(style.marker, size if joined else 10, style.colour) | (
@@ -62,11 +67,30 @@ def estimates(
     stroke = pen(style.colour, 1.5 if style.variant else 2, dash=style.dash)
     line = scatter(x, y, "lines+markers" if joined else "markers", name=label, line=stroke, marker=marker)
     line |= linked([mark.hover for mark in marks], [mark.condition for mark in marks])
-    traces = [line, *_verdicts(label, style, marks, 3 if crowded else size if joined else 10)]
+    hollow = _thinned(marks) if joined and len(marks) > _DENSE else marks
+    traces = [line, *_verdicts(label, style, hollow, 3 if crowded else size if joined else 10)]
     if joined and len(marks) > 1:
-        return [band(x, low, high, style.colour, label), *traces]
+        return [band(*_envelope(x, low, high), style.colour, label), *traces]
     line["error_y"] = error_bars(y, low, high, style.colour)
     return traces
+
+
+def _thinned(marks: Sequence[Mark]) -> list[Mark]:
+    """Thousands of markers are slow to draw, and hide each other. A verdict that is rare stays in sight."""
+    kept = {(index * _STRETCHES // len(marks), mark.verdict): mark for index, mark in enumerate(marks)}
+    return list(kept.values())
+
+
+def _envelope(
+    x: list[float], low: list[float], high: list[float]
+) -> tuple[list[float], list[float], list[float]]:
+    """It holds every interval: a step takes in its neighbours' ends, so that no edge cuts a corner."""
+    if len(x) <= _BAND_POINTS:
+        return x, low, high
+    step = len(x) // (_BAND_POINTS // 2)
+    places = [*range(0, len(x) - 1, step), len(x) - 1]
+    around = [slice(max(place - step, 0), place + step + 1) for place in places]
+    return [x[place] for place in places], [min(low[a]) for a in around], [max(high[a]) for a in around]
 
 
 def _verdicts(label: str, style: Style, marks: Sequence[Mark], size: int) -> list[Trace]:
@@ -76,7 +100,7 @@ def _verdicts(label: str, style: Style, marks: Sequence[Mark], size: int) -> lis
         # Not every symbol has a form with a dot.
         symbol = style.marker + (_HOLLOW[verdict] if style.marker not in ("cross", "x") else "")
         marker = dot(symbol, size + 1, "white", line=pen(style.colour, 1.5 if size > 4 else 1))
-        x, y = [mark.x for mark in hollow], [short(mark.y) for mark in hollow]
+        x, y = [mark.x for mark in hollow], [mark.y for mark in hollow]
         trace = scatter(x, y, "markers", legendgroup=label, marker=marker)
         doubt = {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top center"}
         traces.append(trace | doubt if verdict == "unresolved" else trace)

@@ -2,16 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
-from optistudy.dashboard.blocks import Block, Option, choice
+from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
+from optistudy.dashboard.plot import Layout
 from optistudy.dashboard.scales import Scale, is_number
 from optistudy.dashboard.words import sentences
+from optistudy.search.problem import Dimension
 
 MOST_AXES = 6
 """The page holds every condition once for each axis that it offers."""
 MOST_PANELS = 6
+MOST_SCENES = 100
+"""Of the combinations of its drop-down lists, a large page holds this many along a view's first axis."""
+SOME_SCENES = 12
+"""And this many along each other axis, which shows the same numbers again, or of pictures and histograms."""
+Places = dict[Member, float]
+"""The points of one line, and where each lies along x."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +42,36 @@ class Slice:
             for members in by_value(self.members, self.across).values()
         ]
 
+    @cached_property
+    def placed(self) -> tuple[Layout, bool, list[tuple[str, dict[str, Places]]]]:
+        """What all quantities' plots share: the x axis, whether it has order, and each panel's lines."""
+        scale = self.scale() if self.x else Scale(self.catalog.words, "", (m.line for m in self.members))
+        panels = [(title, self._lines(members, scale)) for title, members in self.panels()]
+        return scale.layout(), scale.continuous, panels
+
+    def _lines(self, members: list[Member], scale: Scale) -> dict[str, Places]:
+        """One line a series. On an axis without order, they stand side by side."""
+        lines, x, placed = grouped(members, lambda member: member.line), self.x, {}
+        for index, (line, group) in enumerate(lines.items()):
+            shift = 0.0 if scale.continuous or x is None else 0.5 * ((index + 0.5) / len(lines) - 0.5)
+            placed[line] = {
+                m: scale.place(line if x is None else m.entry.values.get(x)) + shift for m in group
+            }
+        return placed
+
+    @cached_property
+    def dimensions(self) -> list[Dimension]:
+        """All that are searched here."""
+        return list({d for member in self.members for d in member.entry.condition.dimensions})
+
     def caption(self, *more: str) -> str:
         """It starts with the parameters that are the same throughout."""
+        return sentences(f"At {self._held}." if self._held else "", *more)
+
+    @cached_property
+    def _held(self) -> str:
         names = [n for n in (*self.catalog.varying, *self.catalog.constant) if n not in (self.x, self.across)]
-        held = self.catalog.describe(self.members[0].entry, names)
-        return sentences(f"At {held}." if held else "", *more)
+        return self.catalog.describe(self.members[0].entry, names)
 
 
 Scene = Callable[[Slice], list[Block]]
@@ -46,7 +79,7 @@ Scene = Callable[[Slice], list[Block]]
 
 def by_value(members: Sequence[Member], name: str) -> dict[str, list[Member]]:
     """Numbers in rising order, anything else in the study's."""
-    groups = grouped(members, lambda member: key_of(member.entry.values.get(name)))
+    groups = grouped(members, lambda member: member.entry.key(name))
     if all(is_number(group[0].entry.values.get(name)) for group in groups.values()):
         return dict(sorted(groups.items(), key=lambda item: item[1][0].entry.values[name]))
     return groups
@@ -57,20 +90,39 @@ def cascade(
     members: list[Member],
     names: Sequence[str],
     leaf: Callable[[list[Member]], list[Block]],
+    room: int,
     near: Entry | None = None,
 ) -> list[Block]:
-    """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is."""
+    """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is.
+
+    A large page holds at most `room` leaves.
+    """
     for index, name in enumerate(names):
         if len(groups := by_value(members, name)) > 1:
+            wanted = key_of(near.values.get(name)) if near else None
+            default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
+            held = _held(list(groups), default, room) if catalog.large else set(groups)
             options = []
             for key, group in groups.items():
                 text = catalog.words.value(name, group[0].entry.values.get(name))
-                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, near)
-                options.append(Option(key, text, rest))
-            wanted = key_of(near.values.get(name)) if near else None
-            default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
+                its_room = room // len(held) if room < len(members) else room
+                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, its_room, near)
+                options.append(Option(key, text, rest, instead=None if key in held else _omitted))
             return choice(f"at.{name}", catalog.words.symbol(name), options, default)
     return leaf(members)
+
+
+def _held(keys: list[str], default: str, room: int) -> set[str]:
+    if room < 2:
+        return {default}
+    held = evenly_chosen(keys, room)
+    if default not in held:
+        held[len(held) // 2] = default
+    return set(held)
+
+
+def _omitted() -> list[Block]:
+    return [Omitted()]
 
 
 def shared_axes(catalog: Catalog, members: list[Member]) -> list[str]:
@@ -90,7 +142,12 @@ def _along(catalog: Catalog, members: list[Member], name: str) -> list[Member]:
 
 
 def sliced(
-    catalog: Catalog, members: list[Member], x: str | None, scene: Scene, most: int = MOST_PANELS
+    catalog: Catalog,
+    members: list[Member],
+    x: str | None,
+    scene: Scene,
+    most: int = MOST_PANELS,
+    room: int = MOST_SCENES,
 ) -> list[Block]:
     """Panels go to `Words.panel`, or to a parameter that the study sweeps throughout."""
     panels = None
@@ -100,7 +157,7 @@ def sliced(
             panels = name
             break
     rest = [name for name in catalog.varying if name not in (x, panels)]
-    return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, panels)))
+    return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, panels)), room)
 
 
 def axis_options(
@@ -110,8 +167,9 @@ def axis_options(
     axes = shared_axes(catalog, members)
 
     def content(name: str) -> list[Block]:
-        shown = members if name == axes[0] else _along(catalog, members, name)
-        return sliced(catalog, shown, name, scene, most)
+        if name == axes[0]:
+            return sliced(catalog, members, name, scene, most)
+        return sliced(catalog, _along(catalog, members, name), name, scene, most, SOME_SCENES)
 
     if members and not axes:
         return [Option("series", "series", partial(sliced, catalog, members, None, scene, most))]
