@@ -87,7 +87,7 @@ def collapse(title: str, curves: list[tuple[str, list[Member]]], line: str | Non
     for index, (name, members) in enumerate(curves):
         for member in [member for member in members if line in (None, member.line)][:1]:
             found = shares(member.entry)
-            if not (mean := sum(spacing * share for spacing, share in found.items())):
+            if not (mean := math.fsum(spacing * share for spacing, share in found.items())):
                 continue
             width = 2 * max(1, round(mean / 16))
             x, y = _binned(found.items(), 0, math.ceil(3 * mean), width)

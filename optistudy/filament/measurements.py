@@ -21,7 +21,7 @@ def metrics(state: State) -> dict[str, float]:
     taken_in = fixed + (state.imported - state.stage_imported[1])
     mu = portable.log(today / yesterday) / 24
     has_day_before = state.stage_end[1] >= 24 * HOUR
-    fraction = sum(heterocysts[k] / cells[k] for k in _SAMPLES) / len(_SAMPLES)
+    fraction = math.fsum(heterocysts[k] / cells[k] for k in _SAMPLES) / len(_SAMPLES)
     count, total = state.spacing_count, state.spacing_sum
     return {
         "mu": mu,

@@ -15,7 +15,7 @@ def without_leakage(evidence: Evidence, **rule: float) -> Judgement:
     quick, slow = (evidence.one("local", tau=tau, **rule) for tau in (1, 13))
     near = [p for p in evidence.along("f", "no-mch") if 0.75 <= p.values["f"] / random.mean("f") <= 1.5]
     gaps = [spaced.gain(random), *(p.gain(evidence.one("random", f=p.values["f"])) for p in near)]
-    gap = sum(value for value, _, _ in gaps) / len(gaps)
+    gap = math.fsum(value for value, _, _ in gaps) / len(gaps)
     half = math.hypot(*(high - value for value, _, high in gaps)) / len(gaps)
     alike = gap, gap - half, gap + half
     ahead, behind = quick.gain(random), slow.gain(random)
