@@ -17,7 +17,9 @@ def read_measured(arguments: argparse.Namespace) -> list[Measured]:
             raise InputError(f'--where {word!r} is not NAME=VALUE, as in --where "strain=wild type"')
         where.setdefault(name.strip().casefold(), []).append(value)
     given = {name: getattr(arguments, name) for name in OPTIONS if name != "where"}
-    return read_series(arguments.file, ReadOptions(where=where, **given), note)
+    found = read_series(arguments.file, ReadOptions(where=where, **given), note)
+    print(printable(found[0].read_as), file=sys.stderr)
+    return found
 
 
 def cell(value: float | None, form: str) -> str:

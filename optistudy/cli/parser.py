@@ -139,5 +139,6 @@ def _add_file_options(parser: ArgumentParser) -> ArgumentParser:
     add("--shape", choices=["intervals", "histogram", "list"], help=shape)
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--header-row", type=int, metavar="N", help="the row with the names; 0 if there is none")
+    add("--data-rows", metavar="ROWS", help="exactly these rows are data, as in 2-5,8-11")
     add("--encoding", metavar="NAME", help="of a text file that is neither Unicode nor Windows-1252")
     return parser

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optistudy.errors import InputError
@@ -27,6 +27,8 @@ class Measured:
     """Adjacent heterocysts are left out, and so they must be from whatever this is compared with."""
     implied_n: int | None = None
     """Where n is unknown: the fewest intervals that give exactly these fractions, if they betray it."""
+    read_as: str = field(default="", compare=False)
+    """How its file was read, in one line."""
 
     @staticmethod
     def of(spacings: Iterable[int] | Mapping[int, float], name: str = "spacing") -> "Measured":
@@ -45,7 +47,7 @@ class Measured:
             raise InputError("counts must be finite and not negative, and some above 0")
         counted = all(weight.is_integer() for weight in weights.values())
         kept = {int(spacing): weight for spacing, weight in sorted(weights.items()) if weight}
-        return Measured(name, kept, round(sum(kept.values())) if counted else None)
+        return Measured(name, kept, round(math.fsum(kept.values())) if counted else None)
 
     @property
     def shares(self) -> dict[int, float]:
@@ -93,3 +95,19 @@ class Measured:
         return {
             name: round(value, 10) if isinstance(value, float) else value for name, value in found.items()
         }
+
+
+def implied_n(values: list[float]) -> int | None:
+    """The least n of which every share is a whole count, to the digits given, if that is no accident."""
+    total = math.fsum(values)
+    scale = 100 if abs(total - 100) <= 3 else 1
+    places = next((p for p in range(7) if all(abs(round(v, p) - v) < 1e-12 for v in values)), 7)
+    slack = 0.51 * 10.0**-places / scale
+    shares = {value / scale for value in values if value}
+    for n in range(2, 5001):
+        if n * (2 * slack * n) ** len(shares) > 1e-3:
+            break
+        whole = all(abs(share * n - round(share * n)) <= slack * n for share in shares)
+        if whole and sum(round(value / scale * n) for value in values) == n:
+            return n
+    return None

@@ -10,7 +10,6 @@ import openpyxl
 import pytest
 
 from optistudy.errors import InputError
-from optistudy.lab import sheet
 from optistudy.lab.reading import ReadOptions, read_series
 
 WT, MUTANT = [12, 9, 10, 14, 12, 0, 8, 11], [4, 1, 0, 6, 4]
@@ -185,7 +184,7 @@ def test_open_bins(load, label):
 def test_untidy_files_are_read_rightly_and_say_what_was_assumed(load, content, options, weights, n, said):
     (series,) = load(content, **options)
     assert (series.weights, series.n) == (weights, n)
-    assert said in " ".join(load.notes)
+    assert said in " ".join([*load.notes, series.read_as])
 
 
 @pytest.mark.parametrize(
@@ -281,7 +280,7 @@ def test_size_limits(load, monkeypatch):
     book.save(out)
     with pytest.raises(InputError, match="XFD1048576"):
         load(out.getvalue())
-    monkeypatch.setattr(sheet, "LARGEST_FILE", 10**6)
+    monkeypatch.setattr("optistudy.lab.files.rows.LARGEST_FILE", 10**6)
     with pytest.raises(InputError, match="limit of 1 MB"):
         load("12\n" * 400_000)
 

@@ -8,17 +8,19 @@ from itertools import pairwise
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.cells import MAYBE_THOUSANDS, is_missing, is_value, key, number, open_from
-from optistudy.lab.measured import LONGEST_SPACING, Measured
-from optistudy.lab.names import Role, is_sample_size
-from optistudy.lab.table import Column, DataTable, rows_text
+from optistudy.lab.files.cells import MAYBE_THOUSANDS, Continued, is_missing, key, number, open_from
+from optistudy.lab.files.columns import Column
+from optistudy.lab.files.names import Role
+from optistudy.lab.files.rows import rows_text
+from optistudy.lab.files.table import DataTable
+from optistudy.lab.measured import LONGEST_SPACING, Measured, implied_n
 
 Cells = Sequence[tuple[int, str]]
 """Each with the number of its row."""
 _NONE_SEEN = ("", "-", "–", "—")
 
 
-def spacing_in(cell: str, row: int, where: str) -> tuple[int, bool]:
+def _spacing_in(cell: str, row: int, where: str) -> tuple[int, bool]:
     """The spacing, and whether it means "this or more"."""
     start, value = open_from(cell), number(cell)
     if start is not None and 0 < start <= LONGEST_SPACING:
@@ -38,16 +40,17 @@ def spacing_in(cell: str, row: int, where: str) -> tuple[int, bool]:
     raise InputError(f"row {row}, {where}: {cell[:40]!r} {fault}")
 
 
-def from_intervals(name: str, cells: Cells, where: str, warn: Warn) -> Measured | None:
+def from_intervals(name: str, cells: Cells, where: str, told: bool, warn: Warn) -> Measured | None:
+    cells = [(row, cell) for row, cell in cells if not isinstance(cell, Continued)]
     if gaps := [row for row, cell in cells if is_missing(cell)]:
         warn(f"{name} has no value in {rows_text(gaps)}, which n does not count.")
-    read = [spacing_in(cell, row, where) for row, cell in cells if not is_missing(cell)]
+    read = [_spacing_in(cell, row, where) for row, cell in cells if not is_missing(cell)]
     if not read:
         return None
-    *others, last = (spacing for spacing, _ in read)
-    if len(others) > 3 and last == sum(others) > 2 * max(others):
-        row = next(row for row, cell in reversed(cells) if not is_missing(cell))
-        raise InputError(f"row {row}, {where}: {last} is the sum of the rows above it. Delete this total")
+    if not told:
+        _refuse_bare_summary(
+            [row for row, cell in cells if not is_missing(cell)], [k for k, _ in read], where
+        )
     found = Measured.of(Counter(spacing for spacing, _ in read), name)
     starts = [spacing for spacing, is_open in read if is_open]
     if starts and max(found.weights) > min(starts):
@@ -55,7 +58,22 @@ def from_intervals(name: str, cells: Cells, where: str, warn: Warn) -> Measured 
     return found.opened(min(starts)) if starts else found
 
 
-def read_bins(cells: Cells, where: str, told: bool, warn: Warn) -> tuple[list[int], int | None]:
+def _refuse_bare_summary(rows: list[int], spacings: list[int], where: str) -> None:
+    *others, last = spacings
+    if len(others) < 4:
+        return
+    is_sum = last == sum(others) > 2 * max(others)
+    is_apart = rows[-1] > rows[-2] + 1 and rows[-2] - rows[0] == len(others) - 1
+    if is_sum or (is_apart and last in (round(sum(others) / len(others)), len(others))):
+        raise InputError(
+            f"row {rows[-1]}, {where}: {last} is the {'sum' if is_sum else 'mean or number'} of the rows "
+            f"above it. Delete it, or list the rows of data, as in --data-rows {rows[0]}-{rows[-2]}"
+        )
+
+
+def read_bins(
+    cells: Cells, counts: Cells, where: str, told: bool, warn: Warn
+) -> tuple[list[int], int | None]:
     """Each row's spacing, and the start of the open bin if there is one."""
     spacings: list[int] = []
     rows: dict[int, int] = {}
@@ -68,7 +86,7 @@ def read_bins(cells: Cells, where: str, told: bool, warn: Warn) -> tuple[list[in
             )
         # Excel's histogram tool ends with "More".
         more = key(cell) == "more" and bool(spacings)
-        spacing, is_open = (max(spacings) + 1, True) if more else spacing_in(cell, row, where)
+        spacing, is_open = (max(spacings) + 1, True) if more else _spacing_in(cell, row, where)
         if spacing in rows:
             raise InputError(
                 f"rows {rows[spacing]} and {row} both hold the spacing {spacing}. If they belong to "
@@ -83,15 +101,26 @@ def read_bins(cells: Cells, where: str, told: bool, warn: Warn) -> tuple[list[in
             "spacing: only the last bin may be open"
         )
     closed = sorted(spacing for spacing in spacings if spacing != start)
-    steps = {b - a for a, b in pairwise(closed)}
-    if len(closed) > 3 and len(steps) == 1 and steps != {1} and not told:
+    steps = {after - before for before, after in pairwise(closed)}
+    # Excel's histogram tool labels each bin with its upper edge.
+    is_excels = key(cells[-1][1]) == "more" and max(steps, default=1) > 1
+    is_regular = (len(spacings) > 2 or key(where) == "bin") and len(steps) == 1 and steps != {1}
+    if is_excels or (not told and (is_regular or _is_gappy(closed, spacings, counts))):
         raise InputError(
-            f"{where} goes in steps of {min(steps)}, so each bin may span several spacings, which cannot be "
-            "read. If the spacings between them were never seen, give --shape histogram"
+            f"{where} goes in steps of {max(steps)}, so each bin may span several spacings, which cannot be "
+            "read. If the spacings between them were never seen, add them as 0"
+            + ("" if is_excels else " or give --shape histogram")
         )
     if start is not None and steps == {1} and start == closed[-1] + 2:
         warn(f"There is no bin for {start - 1}. If the last bin includes it, give --open-from {start - 1}.")
     return spacings, start
+
+
+def _is_gappy(closed: list[int], spacings: list[int], counts: Cells) -> bool:
+    """Whether most well-filled bins have no neighbour, which chance would not bring about."""
+    filled = {k for k, (_, cell) in zip(spacings, counts, strict=True) if number(cell) not in (None, 0, 1, 2)}
+    gaps = sum(after > before + 1 and {before, after} <= filled for before, after in pairwise(closed))
+    return gaps >= max(2, len(closed) / 2 - 1)
 
 
 def from_histogram(
@@ -100,10 +129,10 @@ def from_histogram(
     spacings, start = bins
     texts = ["0" if cell in _NONE_SEEN else cell for _, cell in cells]
     for (row, cell), text in zip(cells, texts, strict=True):
-        if (value := number(text)) is None or not 0 <= value < 1e15:
+        if (value := number(text)) is None or not 0 <= value < 1e15 or isinstance(cell, Continued):
             raise InputError(
-                f"row {row}, {column.name}: {cell[:40]!r} is not a count or share. Write 0 where none was "
-                "seen, or choose other series with --column NAME"
+                f"row {row}, {column.name}: {cell[:40]!r} is not a count or share of its own. Write 0 "
+                "where none was seen, or choose other series with --column NAME"
             )
     values = _numbers(texts, name, warn)
     total = math.fsum(values)
@@ -123,10 +152,11 @@ def from_histogram(
         warn(f"{name} sums to {total:g}, and was read as counts. If these are percentages, give --n COUNT.")
     if not counted and not about_100 and abs(total - 1) > 0.03:
         warn(f"{name} sums to {total:.4g}, not to 1 or 100. It was rescaled: check that no bin is missing.")
-    stated = _stated_n(name, column, table, total, counted, warn) if len(cells) == len(table.rows) else None
+    is_whole_table = len(cells) >= len(column.values)
+    stated = _stated_n(name, column, table, total, counted, warn) if is_whole_table else None
     n = stated or (round(total) if counted else None)
     weights = {spacing: value for spacing, value in sorted(zip(spacings, values, strict=True)) if value}
-    return Measured(name, weights, n, start, implied_n=None if n else _implied_n(values))
+    return Measured(name, weights, n, start, implied_n=None if n else implied_n(values))
 
 
 def _numbers(texts: list[str], name: str, warn: Warn) -> list[float]:
@@ -152,30 +182,14 @@ def _stated_n(
     name: str, column: Column, table: DataTable, total: float, counted: bool, warn: Warn
 ) -> int | None:
     """From a row "n" below the histogram. A row "Total" is only checked."""
-    for row in table.summaries:
-        label = next(cell for cell in row.cells if cell and not is_value(cell))
+    for row in table.below:
+        label = key(next(filter(None, row.cells))).rstrip(" :=")
         value = number(row.cells[column.position - 1])
         if value is None:
             continue
-        if is_sample_size(label) and value >= 1 and value.is_integer():
+        if label in ("n", "count", "sample size") and value >= 1 and value.is_integer():
             warn(f"{name}: n = {value:g}, from row {row.number}.")
             return int(value)
-        if counted and key(label).startswith(("total", "sum")) and total not in (value, round(1000 * value)):
+        if counted and label.startswith(("total", "sum")) and total not in (value, round(1000 * value)):
             warn(f"{name} sums to {total:g}, but row {row.number} says {value:g}: check the counts.")
-    return None
-
-
-def _implied_n(values: list[float]) -> int | None:
-    """The least n of which every share is a whole count, to the digits given, if that is no accident."""
-    total = math.fsum(values)
-    scale = 100 if abs(total - 100) <= 3 else 1
-    places = next((p for p in range(7) if all(abs(round(v, p) - v) < 1e-12 for v in values)), 7)
-    slack = 0.51 * 10.0**-places / scale
-    shares = {value / scale for value in values if value}
-    for n in range(2, 5001):
-        if n * (2 * slack * n) ** len(shares) > 1e-3:
-            break
-        whole = all(abs(share * n - round(share * n)) <= slack * n for share in shares)
-        if whole and sum(round(value / scale * n) for value in values) == n:
-            return n
     return None

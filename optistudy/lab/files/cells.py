@@ -1,10 +1,8 @@
-"""What one cell says: a number, an open bin, a gap, or a name."""
+"""What one cell says: a number, a lower bound such as ">25", a gap, or a name."""
 
 import re
 import unicodedata
 from functools import lru_cache
-
-MOST_CELLS = 5_000_000
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _FULL_WIDTH | dict.fromkeys([0, 0x200B, 0xFEFF]) | {0x2212: ord("-")}
@@ -17,6 +15,10 @@ _AT_LEAST = re.compile(
 )
 _ABOVE = re.compile(r"(?:>|over|above|more than) ?(\d{1,9})")
 _MISSING = {"", "na", "n/a", "n.a", "#n/a", "nan", "nd", "n.d", "null", "none", "-", "–", "—", "?"}
+
+
+class Continued(str):
+    """The text of a merged cell, in the rows below its first. A label holds there; a measurement does not."""
 
 
 def clean(text: str) -> str:
@@ -48,7 +50,7 @@ def number(text: str) -> float | None:
 
 @lru_cache(maxsize=65536)
 def open_from(text: str) -> int | None:
-    """The smallest spacing in an open bin: 26 for ">25", and 20 for "≥20" or "20+"."""
+    """The least whole number that a bound allows: 26 for ">25", and 20 for "≥20" or "20+"."""
     text = re.sub(r"( cells?|[.,]0+)$", "", text.lower())
     if match := _AT_LEAST.fullmatch(text):
         return int(match[1] or match[2])
@@ -58,12 +60,6 @@ def open_from(text: str) -> int | None:
 @lru_cache(maxsize=65536)
 def is_value(text: str) -> bool:
     return number(text) is not None or open_from(text) is not None
-
-
-@lru_cache(maxsize=65536)
-def is_whole(text: str) -> bool:
-    value = number(text)
-    return open_from(text) is not None if value is None else value.is_integer() and "%" not in text
 
 
 def is_missing(text: str) -> bool:

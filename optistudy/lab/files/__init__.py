@@ -1,0 +1,1 @@
+"""Reads laboratories' files. `rows`, `text`, `workbook` and `cells` know nothing of spacings."""

@@ -1,0 +1,231 @@
+"""A file of spacings, as series: rows, then a table, then each column's part, then the cells."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from optistudy.checks import Warn, plain
+from optistudy.errors import InputError
+from optistudy.lab.files import typed
+from optistudy.lab.files.cells import is_text, is_value, key
+from optistudy.lab.files.columns import Column
+from optistudy.lab.files.layout import Layout, find_layout, names_of
+from optistudy.lab.files.names import Role, could_be_name
+from optistudy.lab.files.options import ReadOptions
+from optistudy.lab.files.rows import read_rows, rows_text
+from optistudy.lab.files.table import DataTable, find_table, upright
+from optistudy.lab.files.tally import from_histogram, from_intervals, read_bins
+from optistudy.lab.measured import Measured
+
+MOST_SERIES = 1000
+
+
+def read_file(path: Path, how: ReadOptions, warn: Warn) -> list[Measured]:
+    rows = read_rows(path, how.sheet, how.encoding, warn)
+    if is_typed := typed.has_filaments(rows):
+        rows = typed.as_intervals(rows)
+        header_row = 0 if is_value(rows[0].cells[-1]) else rows[0].number
+        how = replace(how, data_rows=how.data_rows or f"1-{rows[-1].number}", header_row=header_row)
+        how = replace(how, column=str(len(rows[0].cells)), shape="intervals")
+    valued = [index for index, row in enumerate(rows) if any(map(is_value, row.cells))]
+    if not valued:
+        raise InputError("there are no numbers in it: expected intervals, a histogram, or a row of V and H")
+    is_headed = any(sum(map(bool, row.cells)) > 2 for row in rows[: valued[0]])
+    is_one_line = len(valued) == 1 and sum(map(is_value, rows[valued[0]].cells)) > 2 and not is_headed
+    if is_one_line and not (how.shape or how.column or how.by or how.where):
+        how = replace(how, shape="list")
+    # A series has at most its bins and its errors beside it.
+    if how.shape != "list" and not how.column and sum(map(bool, rows[valued[0]].cells)) > 3 * MOST_SERIES:
+        raise InputError(f"this makes more than the limit of {MOST_SERIES:,} series: choose with --column")
+    if how.header_row is None and how.shape != "list":
+        rows = upright(rows, warn)
+    table = find_table(rows, how.header_row, how.is_data_row if how.data_rows else None, warn)
+    found, read_as = _read_list(table, how, warn) if how.shape == "list" else _read_table(table, how, warn)
+    if not found:
+        raise InputError("no spacings were counted: every series is empty or 0")
+    read_as = "filaments of V and H, without the cells at their ends" if is_typed else read_as
+    read_as = f"Read rows {table.rows[0].number} to {table.rows[-1].number} as {read_as}."
+    return [replace(series, read_as=read_as) for series in _named_apart(found)]
+
+
+def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
+    if how.column or how.by or how.where:
+        raise InputError("a list has no columns, so --shape list takes no --column, --by or --where")
+    first, *others = table.columns
+    are_names = all(is_text(cell) and could_be_name(cell) for cell in first.cells if cell)
+    is_label = bool(others) and (first.role is Role.LABEL or first is table.index or are_names)
+    columns = others if is_label else table.columns
+    cells = [(row.number, row.cells[column.position - 1]) for row in table.rows for column in columns]
+    name = first.cells[0] if is_label and len(table.rows) == 1 else "spacing"
+    found = from_intervals(name, [cell for cell in cells if cell[1]], "the list", True, warn)
+    return [found] if found else [], "one list of intervals" + (
+        f", leaving out {first.name}" if is_label else ""
+    )
+
+
+def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
+    chosen = [table.column(name, "--column") for name in dict.fromkeys(_listed(how.column))]
+    by = [table.column(name, "--by") for name in _split_names(_listed(how.by), table)]
+    filters = {table.column(name, "--where"): _listed(kept) for name, kept in (how.where or {}).items()}
+    # A filter on the spacings themselves does not make them a grouping.
+    grouping = [column for column in (*by, *filters) if column.role is not Role.SPACING]
+    layout = find_layout(table, chosen, grouping, how.shape)
+    used = {*layout.series, *layout.bins.values()}
+    others = [column for column in table.columns if column not in used]
+    kept = _filtered(table, filters, warn)
+    by = by or _implied_groups(table, layout, others, kept, how.shape is not None, warn)
+    groups = _groups(table, by, kept, warn)
+    if len(groups) * len(layout.series) > MOST_SERIES:
+        raise InputError(f"this makes more than the limit of {MOST_SERIES:,} series: narrow it with --where")
+    selection = ", ".join(
+        " or ".join(_label(column, same[0]) for same in _spellings(column, kept).values())
+        for column in filters
+    )
+    found = []
+    for label, indices in groups:
+        for column in layout.series:
+            name = ", ".join(filter(None, [column.name if layout.series[1:] else "", label or selection]))
+            name = name or column.header or "spacing"
+            if series := _series(name, table, layout, column, indices, how, warn):
+                found.append(series)
+            else:
+                warn(f"{name} is left out: nothing was counted in it.")
+    unread = [column for column in others if column not in by and column not in filters]
+    if (
+        layout.bins
+        and not chosen
+        and (beside := [c for c in unread if c.header and c.role is not Role.LABEL])
+    ):
+        warn(f"Not read as series: {names_of(beside)}. --column NAME reads one.")
+    read_as = f"one interval a cell in {names_of(layout.series)}"
+    if bins := list(dict.fromkeys(layout.bins.values())):
+        read_as = f"a histogram, with spacings in {names_of(bins)} and how often in {names_of(layout.series)}"
+    if not how.shape and len(table.columns) > 1 and (bins or layout.series)[0].role is not Role.SPACING:
+        warn(f"No column is named as spacings, so this was read as {read_as}. If not, give --shape.")
+    read_as += f", by {names_of(by)}" if by else ""
+    return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
+
+
+def _series(
+    name: str,
+    table: DataTable,
+    layout: Layout,
+    column: Column,
+    indices: list[int],
+    how: ReadOptions,
+    warn: Warn,
+) -> Measured | None:
+    def cells(column: Column) -> list[tuple[int, str]]:
+        return [(table.rows[index].number, column.cells[index]) for index in indices]
+
+    if bins := layout.bins.get(column):
+        indices = [index for index in indices if bins.cells[index] or column.cells[index]]
+        if not indices:
+            return None
+        spacings = read_bins(cells(bins), cells(column), bins.name, how.shape == "histogram", warn)
+        return from_histogram(name, spacings, cells(column), column, table, warn)
+    own = cells(column)
+    is_beside_others = layout.series[1:] or all(
+        c.is_numeric and c.role is not Role.LABEL for c in table.columns
+    )
+    while is_beside_others and own and not own[-1][1]:
+        own.pop()  # Series side by side need not be equally long.
+    return from_intervals(name, own, column.name, bool(how.data_rows), warn)
+
+
+def _implied_groups(
+    table: DataTable, layout: Layout, others: list[Column], kept: list[int], told: bool, warn: Warn
+) -> list[Column]:
+    """Stacked histograms must be told apart. Intervals are pooled, but the user hears of it."""
+    kinds = {column: len({key(column.cells[index]) for index in kept}) for column in others}
+    varied = [column for column in others if 1 < kinds[column] < len(kept)]
+    if not layout.bins:
+        if pooled := [f"{column.name} ({kinds[column]})" for column in varied if kinds[column] <= 50]:
+            warn(
+                f"Pooled over {', '.join(pooled[:12])}. --by NAME gives a series for each; --where picks one."
+            )
+        return []
+    bins = layout.bins[layout.series[0]]
+    spacings = [key(bins.cells[index]) for index in kept if bins.cells[index]]
+    if len(set(spacings)) < len(spacings):
+        return [column for column in varied if column.role not in (Role.COUNT, Role.SHARE, Role.DERIVED)]
+    changing = varied if bins.runs_as_bins else [column for column in others if kinds[column] > 1]
+    labels = [column for column in changing if column.role is Role.LABEL]
+    if labels and not told:
+        raise table.doubt(
+            f"{labels[0].name} changes within what would be one histogram: give --shape intervals, --shape "
+            f"histogram for one of all, or --by {labels[0].position} for one of each"
+        )
+    return []
+
+
+def _listed(given: Any) -> list[str]:
+    given = plain(given)
+    return [] if given is None else [str(item) for item in (given if isinstance(given, list) else [given])]
+
+
+def _split_names(names: list[str], table: DataTable) -> list[str]:
+    known = {key(column.name) for column in table.columns}
+    return [part for name in names for part in ([name] if key(name) in known else name.split(","))]
+
+
+def _filtered(table: DataTable, filters: Mapping[Column, list[str]], warn: Warn) -> list[int]:
+    kept = list(range(len(table.rows)))
+    for column, values in filters.items():
+        present = {key(column.cells[index]): column.cells[index] for index in reversed(kept)}
+        for value in values:
+            if key(value) not in present:
+                offer = ", ".join(sorted(filter(None, present.values()))[:20])
+                raise InputError(f"--where: no row is left with {column.name} = {value!r}. There is: {offer}")
+        wanted = set(map(key, values))
+        if "" not in wanted and (blank := [table.rows[i].number for i in kept if not column.cells[i]]):
+            warn(f"{column.name} is empty in {rows_text(blank)}, which --where leaves out.")
+        kept = [index for index in kept if key(column.cells[index]) in wanted]
+    return kept
+
+
+def _groups(table: DataTable, by: list[Column], kept: list[int], warn: Warn) -> list[tuple[str, list[int]]]:
+    """Each group's name and rows, in order of appearance."""
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for index in kept:
+        groups.setdefault(tuple(key(column.cells[index]) for column in by), []).append(index)
+    spelled = {column: _spellings(column, kept) for column in by}
+    for column in by:
+        if blank := [table.rows[index].number for index in kept if not column.cells[index]]:
+            warn(f"{column.name} is empty in {rows_text(blank)}, which make a series of their own.")
+        for same in spelled[column].values():
+            if len(same) > 1 and not column.is_numeric:
+                warn(f"{' and '.join(map(repr, same))} were taken for the same {column.name}.")
+    return [
+        (", ".join(_label(c, spelled[c][value][0]) for c, value in zip(by, values, strict=True)), indices)
+        for values, indices in groups.items()
+    ]
+
+
+def _spellings(column: Column, indices: list[int]) -> dict[str, list[str]]:
+    """The ways in which each value is written, the commonest first."""
+    found: dict[str, list[str]] = {}
+    counts = Counter(column.cells[index] for index in indices)
+    for cell in sorted(counts, key=lambda cell: (-counts[cell], len(cell))):
+        found.setdefault(key(cell), []).append(cell)
+    return found
+
+
+def _label(column: Column, value: str) -> str:
+    if not value:
+        return f"no {column.name}"
+    if column.is_numeric and is_value(value):
+        return f"{column.name} = {key(value).removesuffix('.0')}"
+    return value
+
+
+def _named_apart(found: list[Measured]) -> list[Measured]:
+    counts, seen = Counter(series.name for series in found), Counter[str]()
+    named = []
+    for series in found:
+        seen[series.name] += 1
+        repeated = counts[series.name] > 1
+        named.append(replace(series, name=f"{series.name} ({seen[series.name]})") if repeated else series)
+    return named

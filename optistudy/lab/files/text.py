@@ -1,0 +1,115 @@
+"""A text file, as lines of cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from optistudy.checks import Warn
+from optistudy.errors import InputError
+from optistudy.lab.files.cells import clean, is_value
+
+Line = tuple[int, list[str]]
+_SEPARATORS, _SPACES = "\t;|,", " "
+_SAMPLED_LINES = 300
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
+_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_MARKDOWN_RULE = re.compile(r"(?m)^(```\w*|\|[-:| ]+\|) *$")
+_R_ROW_NAMES = re.compile(r'("[^"\n]*"(?:[ \t,;]"[^"\n]*")*)\n"\d+"[ \t,;]')
+
+
+def decode(content: bytes, encoding: str | None, warn: Warn) -> str:
+    name = encoding or next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if name is None and content.count(0) > len(content) / 4:
+        name = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(name or "utf-8")
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is unknown: try utf-8, cp1252 or shift_jis") from None
+    except UnicodeError:
+        if name is not None:
+            raise InputError(f"this is not {name} text: save it as UTF-8, or give its --encoding") from None
+        # Digits and separators are the same in every code page, so a wrong guess can only garble names.
+        text = content.decode("cp1252", errors="replace")
+        warn("This is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding.")
+    if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4000])) > 2 + len(text[:4000]) / 20:
+        raise InputError("this is neither text nor a workbook: save it as CSV, TSV or xlsx")
+    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def split_lines(text: str) -> Iterable[Line]:
+    text = _MARKDOWN_RULE.sub("", text)  # Emptied, not removed, so that the rows keep their numbers.
+    if told := re.match(r'(?i)"?sep=(.)"?\n', text):
+        return _split(text[told.end() - 1 :], told[1])
+    filled = [line for line in text.split("\n") if line.strip(_SEPARATORS + ' "')]
+    numbered = [line for line in filled if re.search(r"\d", line)]
+    held = (mark for mark in _SEPARATORS if all(mark in line for line in filled[-2:]))
+    separator = _separator(numbered[-_SAMPLED_LINES:]) or next(held, "\t")
+    if names := _R_ROW_NAMES.match(text):
+        (_, header), (_, first) = _split(f"{names[1]}\n{filled[1]}", separator)
+        if len(first) == len(header) + 1:  # write.table has no name at all above its row names.
+            text = f'""{separator}{text}'
+    return _split_at_spaces(text) if separator == _SPACES else _split(text, separator)
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that sets numbers free in most of the lines, if any does."""
+
+    def cells(line: str, separator: str) -> list[str]:
+        parts = _words(line) if separator == _SPACES else line.split(separator)
+        return [clean(part.strip(' "')) for part in parts]
+
+    def rows_with_values(separator: str) -> int:
+        split = (cells(line, separator) for line in lines)
+        return sum(len(row) > 1 and any(map(is_value, row)) for row in split)
+
+    found = {separator: rows_with_values(separator) for separator in _SEPARATORS + _SPACES}
+    spaced = [words for line in lines if "\t" not in line and len(words := _words(line)) > 1]
+    if sum(all(is_value(w) and w.strip(",") == w for w in words) for words in spaced) > len(lines) / 2:
+        return _SPACES  # Any commas are decimal ones.
+    common = [separator for separator, count in found.items() if count and count >= len(lines) / 2]
+    rare = [separator for separator, count in found.items() if count and separator != _SPACES]
+    return (common or rare or [""])[0]
+
+
+def _words(line: str) -> list[str]:
+    line = re.sub(r"([>≥=]) +(?=\d)|(?<=\d) +(?=[%+](?: |$))", lambda match: match[1] or "", line)
+    return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', line)]
+
+
+def _split_at_spaces(text: str) -> list[Line]:
+    lines = {number: line.strip() for number, line in enumerate(text.split("\n"), 1) if line.strip()}
+    rows = {number: [clean(word) for word in _words(line)] for number, line in lines.items()}
+    width = next(len(cells) for cells in reversed(rows.values()) if any(map(is_value, cells)))
+    for number, cells in rows.items():
+        if cells[0] == "#" and len(cells) == width + 1:
+            del cells[0]
+        elif len(cells) != width and not all(map(is_value, cells)):  # A title, or names with spaces in them.
+            cells[:] = [clean(part) for part in re.split(r"\s{2,}", lines[number])]
+    widths = [(n, len(cells)) for n, cells in rows.items() if sum(map(is_value, cells)) > len(cells) / 2]
+    named = any(len(cells) > 1 and not all(map(is_value, cells)) for cells in rows.values())
+    for number, size in widths if named else ():
+        if size != widths[0][1]:
+            raise InputError(
+                f"row {number} has {size} values and row {widths[0][0]} has {widths[0][1]}, and spaces do "
+                "not show which is missing: save it as CSV or TSV"
+            )
+    return list(rows.items())
+
+
+def _split(text: str, separator: str) -> Iterator[Line]:
+    mark = re.escape(separator)
+    text = re.sub(rf'(?m)" +(?={mark}|$)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    swallowed_row = re.compile(rf"\n.*(\d{mark}|{mark}\d)|\n\d+\n")
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(map(swallowed_row.search, cells)):
+                raise csv.Error
+            if any(cells):
+                yield number, [clean(cell) for cell in cells]
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f'row {number} has a quotation mark (") that is not closed: remove it') from None
