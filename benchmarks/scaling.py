@@ -1,6 +1,6 @@
 """How a run scales: the driver's share of the work, how busy it keeps many actors, and its memory.
 
-    python benchmarks/scaling.py [driver] [busy] [memory]    # about 3, 3 and 8 min on two cores
+    python benchmarks/scaling.py [driver] [busy] [memory]    # about 3 min each on two cores
 
 `busy` needs an idle machine. Exits with status 1 if a floor is missed.
 """
@@ -21,12 +21,13 @@ MODELS = f"""\
 import os, random, sys, time
 
 def trivial(params, seed):
-    return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
+    return -((params["x"] - params["centre"]) ** 2)
 
 def sleeps(params, seed):
     began = time.time()
     time.sleep(params["sleep"])
-    return {{"value": trivial(params, seed), "began": began, "ended": time.time()}}
+    value = trivial(params, seed) + random.Random(seed).gauss(0, 0.01)
+    return {{"value": value, "began": began, "ended": time.time()}}
 
 if os.path.isdir("gate") and "ray" in sys.modules and sys.modules["ray"].is_initialized():
     # Start-up aside: no actor begins until all have loaded.
