@@ -17,7 +17,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # Not every terminal has μ and τ.
     atexit.register(gc.freeze)  # Collecting numba's objects at exit would take a tenth of a second.
     parser = build_parser()
-    arguments, rest = parser.parse_known_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    # argparse cannot tell what follows -- from a command's own arguments.
+    ours = words.index("--") if words[:1] == ["slurm"] and "--" in words else len(words)
+    arguments, rest = parser.parse_known_args(words[:ours])
+    arguments.passed_on = words[ours + 1 :]
     # argparse takes no KEY=VALUE after an option.
     if hasattr(arguments, "keys") and not any(word.startswith("-") for word in rest):
         arguments.keys += rest

@@ -37,6 +37,8 @@ def _to_run_studies(commands: Any) -> None:
     run.add_argument("--no-dashboard", action="store_true", help="write no dashboard.html")
     run.add_argument("--timings", action="store_true", help="say where the time went")
 
+    _add_slurm(commands)
+
     summary = "simulate one point, or replay a stored replicate"
     example = "It uses one core. Example: optistudy simulate strategy=local tau=8h leakage=1%"
     add = _command(commands, "simulate", summary, example).add_argument
@@ -54,6 +56,26 @@ def _to_run_studies(commands: Any) -> None:
     add("name", nargs="?", default="study", metavar="NAME", help="writes NAME.toml (default: study)")
 
     _command(commands, "schema", "print the JSON Schema of study files, for an editor")
+
+
+def _add_slurm(commands: Any) -> None:
+    more = (
+        "The same command resumes. What follows -- goes to sbatch. "
+        "Example: optistudy slurm paper --nodes 4 --cpus 32 --time 2h -- --partition=short"
+    )
+    slurm = _command(commands, "slurm", "submit a study to Slurm, on one node or many", more)
+    slurm.usage = (
+        "%(prog)s STUDY --nodes N --cpus N --time T [--out DIR] [--wait-for-job] [--print] "
+        "[-- SBATCH OPTIONS]"
+    )
+    add = slurm.add_argument
+    add("study", metavar="STUDY", help="a study file, or a bundled study")
+    add("--nodes", type=int, required=True, metavar="N", help="how many nodes")
+    add("--cpus", type=int, required=True, metavar="N", help="CPUs on each node")
+    add("--time", required=True, metavar="T", help="the time limit: 2h or 90min, or as for sbatch, 2:00:00")
+    add("--out", metavar="DIR", help="the run directory (default: runs/<study>)")
+    add("--wait-for-job", action="store_true", help="show the job's log, and exit with its status")
+    add("--print", action="store_true", help="print the script; write and submit nothing")
 
 
 def _to_read_results(commands: Any) -> None:

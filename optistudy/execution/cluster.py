@@ -1,4 +1,4 @@
-"""Joins a Ray cluster that someone else started, and leaves it running."""
+"""Joins a Ray cluster that someone else started, and leaves it running. It uses only Ray's public API."""
 
 import ipaddress
 import logging
@@ -6,10 +6,10 @@ import os
 import socket
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 
 from optistudy.errors import InputError
-from optistudy.execution.local_ray import ray_settings
+from optistudy.execution.local_ray import LOOPBACK_ONLY, NO_REPORTS, environment, loopback_ray
 
 CONNECT_SECONDS = 5
 
@@ -27,7 +27,8 @@ def cluster_address(given: str | None) -> str | None:
 
 @contextmanager
 def joined_cluster(address: str) -> Iterator[None]:
-    with ray_settings(loopback=address != "auto" and _reach(address)):
+    # Ray reports each dead worker or node on standard output, where the results go.
+    with _settings(loopback=address != "auto" and _reach(address)), redirect_stdout(sys.stderr):
         import ray
 
         try:
@@ -38,6 +39,13 @@ def joined_cluster(address: str) -> Iterator[None]:
             yield
         finally:
             ray.shutdown()
+
+
+def _settings(loopback: bool) -> AbstractContextManager[None]:
+    """Ray swaps a loopback address for the machine's outer one, unless it is told not to as it is imported."""
+    if loopback and "ray" in sys.modules:
+        return loopback_ray()
+    return environment(NO_REPORTS | (LOOPBACK_ONLY if loopback else {}))
 
 
 def _reach(address: str) -> bool:

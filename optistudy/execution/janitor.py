@@ -9,9 +9,18 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import psutil
+
+
+def children_using(folder: PurePath) -> Iterator[psutil.Process]:
+    """The processes that Ray has started from this one. Their arguments name its session in `folder`."""
+    session = f"{folder.as_posix()}/session"
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if any(session in word.replace("\\", "/") for word in child.cmdline()):
+                yield child
 
 
 def with_descendants(processes: Iterable[psutil.Process]) -> set[psutil.Process]:
@@ -33,11 +42,15 @@ def kill(processes: Iterable[psutil.Process]) -> None:
 def janitor(folder: Path) -> Iterator[Callable[[Iterable[psutil.Process]], None]]:
     """Yields a function that hands processes over. An orderly end of the block touches nothing."""
     command = [sys.executable, "-P", __file__, str(folder)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True) as watcher:
+    # Out of Ctrl-C's reach: Windows has a flag where the others have sessions.
+    flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True, creationflags=flags
+    ) as watcher:
 
         def hand_over(processes: Iterable[psutil.Process]) -> None:
             assert watcher.stdin is not None
-            with suppress(BrokenPipeError):
+            with suppress(OSError):
                 watcher.stdin.write("".join(f"{process.pid}\n" for process in processes).encode())
 
         try:

@@ -1,25 +1,28 @@
 """Starts a private Ray that listens on loopback only and contacts nothing.
 
 Ray's defaults bind every interface and probe cloud metadata addresses. Several of the switches below are
-internals of the pinned Ray version; `tests/execution/test_quiet.py` traces the system calls to hold them.
+internals of the supported Ray versions; `tests/execution/test_quiet.py` traces the system calls to hold them.
 """
 
 import importlib
+import json
 import logging
 import os
 import re
 import secrets
 import shutil
 import site
+import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
 from optistudy.errors import RunError
-from optistudy.execution.janitor import janitor, kill, with_descendants
+from optistudy.execution.janitor import children_using, janitor, kill, with_descendants
 
 NO_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -28,6 +31,11 @@ NO_REPORTS = {
     # Otherwise `uv run` uploads the working folder and rebuilds an environment for each worker.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
+LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+OBJECT_STORE_BYTES = 100 * 2**20
+HOME_VARIABLES = ("HOME", "USERPROFILE")
+"""Windows reads only the second."""
+REAL_HOME = "OPTISTUDY_REAL_HOME"
 LONGEST_TEMPORARY_PATH = 20
 """Ray's sockets lie up to 83 bytes below it, and a socket's path may have 103."""
 
@@ -39,17 +47,21 @@ def environment(changes: Mapping[str, str]) -> Iterator[None]:
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        _restore(before)
+
+
+def _restore(variables: Mapping[str, str | None]) -> None:
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
 
 
 @contextmanager
-def ray_settings(loopback: bool) -> Iterator[None]:
-    """Import Ray with reports off and, if asked, bound to loopback. Afterwards it is as the user had it."""
-    changes = NO_REPORTS | ({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} if loopback else {})
+def loopback_ray() -> Iterator[None]:
+    """Import Ray with reports off and bound to loopback. Afterwards it is as the user had it."""
+    changes = NO_REPORTS | LOOPBACK_ONLY
     with environment(changes):
         from ray._private import ray_constants as constants
         from ray._private import worker
@@ -71,33 +83,55 @@ def ray_settings(loopback: bool) -> Iterator[None]:
         read_environment()
 
 
+def fresh_token() -> dict[str, str]:
+    return {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
+@contextmanager
+def private_folder() -> Iterator[Path]:
+    """For a node's sockets and logs, so its path is short."""
+    folder = Path(tempfile.mkdtemp(prefix="optistudy", dir=_short_temporary_folder()))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @contextmanager
 def private_ray() -> Iterator[Path]:
     """The settings under which nodes may be started and joined. Yields a short private folder for them."""
-    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    folder = Path(tempfile.mkdtemp(prefix="optistudy", dir=_short_temporary_folder()))
-    try:
-        with environment(token), ray_settings(loopback=True):
-            native = importlib.import_module("ray._raylet")
-
-            # Ray caches the mode and the token at their first use.
-            native.Config.initialize("")
-            native.AuthenticationTokenLoader.instance().reset_cache()
-            try:
+    with private_folder() as folder, loopback_ray():
+        try:
+            with environment(fresh_token()):
+                _read_authentication_again()
                 yield folder
-            finally:
-                native.AuthenticationTokenLoader.instance().reset_cache()
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        finally:
+            _read_authentication_again()
+
+
+def _read_authentication_again() -> None:
+    """Ray caches the mode and the token at their first use."""
+    native = importlib.import_module("ray._raylet")
+    native.Config.initialize("")
+    native.AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextmanager
 def no_metadata_probes(folder: Path) -> Iterator[None]:
     """Start nodes inside this. A launcher's file in the home folder is Ray's only switch for its probes."""
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    # Packages installed with `pip install --user` are found through the home folder.
-    with environment({"PYTHONUSERBASE": site.getuserbase(), "HOME": str(folder)}):
+    kept = {
+        REAL_HOME: json.dumps({name: os.environ.get(name) for name in HOME_VARIABLES}),
+        # Packages installed with `pip install --user` are found through the home folder.
+        "PYTHONUSERBASE": site.getuserbase(),
+    }
+    with environment(kept | dict.fromkeys(HOME_VARIABLES, str(folder))):
         yield
+
+
+def give_home_back() -> None:
+    """For a worker, which inherits the home folder of `no_metadata_probes` from its node."""
+    _restore(json.loads(os.environ.pop(REAL_HOME, "{}")))
 
 
 @contextmanager
@@ -108,15 +142,21 @@ def local_ray(cpus: int) -> Iterator[None]:
 
         started: set[psutil.Process] = set()
         stack.callback(_stop, started)
+
+        def note_processes() -> None:
+            found = with_descendants(children_using(folder))
+            hand_over(found - started)
+            started.update(found)
+
         try:
-            with no_metadata_probes(folder):
+            with no_metadata_probes(folder), _without_reaper(note_processes):
                 ray.init(
                     address="local",
                     include_dashboard=False,
                     num_cpus=cpus,
                     num_gpus=0,
                     resources={"TPU": 0},
-                    object_store_memory=100 * 2**20,
+                    object_store_memory=OBJECT_STORE_BYTES,
                     log_to_driver=False,
                     logging_level=logging.ERROR,
                     _temp_dir=str(folder),
@@ -124,16 +164,34 @@ def local_ray(cpus: int) -> Iterator[None]:
         except Exception as error:
             raise RunError(f"Ray did not start: {error}\n--backend inline gives the same numbers.") from error
         finally:
-            started.update(with_descendants(_children_using(folder)))
-            hand_over(started)
+            note_processes()
         yield
 
 
-def _children_using(folder: Path) -> Iterator[psutil.Process]:
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if any(f"{folder}/session" in word for word in child.cmdline()):
-                yield child
+@contextmanager
+def _without_reaper(note_processes: Callable[[], None]) -> Iterator[None]:
+    """On macOS, Ray moves the driver to a process group of its own, for a reaper to kill when it dies.
+
+    Under `make` or a script, Ctrl-C would then miss the driver. The janitor does the reaper's job instead,
+    and so must hear of each process while Ray is still starting.
+    """
+    from ray._private import services
+
+    started = threading.Event()
+
+    def keep_noting() -> None:
+        while not started.wait(0.1):
+            note_processes()
+
+    noting = threading.Thread(target=keep_noting, daemon=True)
+    start_reaper, services.start_reaper = services.start_reaper, lambda *_, **__: noting.start()
+    try:
+        yield
+    finally:
+        services.start_reaper = start_reaper
+        started.set()
+        if noting.is_alive():
+            noting.join()
 
 
 def _stop(started: set[psutil.Process]) -> None:
@@ -155,6 +213,8 @@ def _stop(started: set[psutil.Process]) -> None:
 
 
 def _short_temporary_folder() -> str:
+    if sys.platform == "win32":  # There Ray's sockets are not files.
+        return tempfile.gettempdir()
     for folder in (tempfile.gettempdir(), "/tmp", "/var/tmp", "/dev/shm"):
         plain = re.fullmatch(rf"[\w/.-]{{1,{LONGEST_TEMPORARY_PATH}}}", folder, re.ASCII)
         if plain and os.access(folder, os.W_OK | os.X_OK):

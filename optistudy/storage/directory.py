@@ -19,6 +19,7 @@ from optistudy.version import VERSION
 
 STORE, RUN, JOURNAL = "results.sqlite", "run.json", "studies.journal"
 OPTIMA, DASHBOARD = "optima.csv", "dashboard.html"
+SLURM_SCRIPT, SLURM_LOG = "optistudy-slurm.sh", "optistudy-slurm.log"
 _OURS = ".optistudy"
 """Starts the name of the lock, and of files that are still being written."""
 _CLUTTER = (".DS_Store", "Thumbs.db", "lost+found", ".nfs")
@@ -56,6 +57,16 @@ def _format(folder: Path) -> int | None:
         return None  # A torn run.json is rebuilt; the store has the format too.
 
 
+def refuse_foreign(folder: Path) -> None:
+    harmless = (_OURS, SLURM_SCRIPT, SLURM_LOG, *_CLUTTER)
+    names = sorted(path.name for path in folder.iterdir() if not path.name.startswith(harmless))
+    if names and STORE not in names and _format(folder) is None:
+        raise InputError(
+            f"{folder} holds files that are no run of optistudy ({', '.join(names[:3])}"
+            f"{', ...' if len(names) > 3 else ''}): choose a new or empty folder for --out"
+        )
+
+
 @contextmanager
 def claimed(folder: Path) -> Iterator[Contents | None]:
     """Hold the directory for one run, and yield what it has stored. The lock dies with its process."""
@@ -63,12 +74,7 @@ def claimed(folder: Path) -> Iterator[Contents | None]:
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        names = sorted(path.name for path in folder.iterdir() if not path.name.startswith((_OURS, *_CLUTTER)))
-        if names and STORE not in names and _format(folder) is None:
-            raise InputError(
-                f"{folder} holds files that are no run of optistudy ({', '.join(names[:3])}"
-                f"{', ...' if len(names) > 3 else ''}): choose a new or empty folder for --out"
-            )
+        refuse_foreign(folder)
         lock = FileLock(folder / f"{_OURS}.lock", timeout=0)
         lock.acquire()
     except Timeout:

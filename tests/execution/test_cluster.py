@@ -11,7 +11,7 @@ import yaml
 from packaging.requirements import Requirement
 
 import optistudy
-from optistudy.execution.local_ray import environment, no_metadata_probes, private_ray, ray_settings
+from optistudy.execution.local_ray import environment, loopback_ray, no_metadata_probes, private_ray
 
 ROOT = Path(__file__).parents[2]
 # Notes its node, and is slow until told otherwise, so that the test decides when the study ends.
@@ -189,7 +189,7 @@ def test_a_node_with_a_missing_or_different_optistudy_is_named(
 
 
 def test_the_launcher_file_passes_rays_validator_and_is_safe():
-    with ray_settings(loopback=True):
+    with loopback_ray():
         from ray.autoscaler._private.util import prepare_config, validate_config
 
         config = prepare_config(yaml.safe_load((ROOT / "cluster.yaml").read_text()))

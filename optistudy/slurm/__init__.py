@@ -1,0 +1,1 @@
+"""Runs a study as a Slurm job: its script, its submission, and what happens on its nodes."""

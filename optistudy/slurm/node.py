@@ -1,0 +1,142 @@
+"""Keeps one Ray node of a job, until its standard input closes or Slurm ends it.
+
+It tells the job how the node fares in lines of `Report` on standard output, which srun carries there.
+"""
+
+import argparse
+import ctypes
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import threading
+import time
+from contextlib import nullcontext, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import psutil
+
+from optistudy.errors import InputError
+from optistudy.execution.janitor import kill
+from optistudy.execution.local_ray import OBJECT_STORE_BYTES, no_metadata_probes, private_folder
+
+PR_SET_CHILD_SUBREAPER = 36
+LAST_LINES = 5
+
+
+@dataclass(frozen=True)
+class Report:
+    node: str
+    address: str = ""
+    """The head's, once this node has joined it."""
+    problem: str = ""
+
+    def send(self) -> None:
+        with suppress(BrokenPipeError):
+            print(json.dumps(asdict(self)), flush=True)
+
+
+def node_command(cpus: int, address: str | None) -> list[str]:
+    """Without an address, the node is the head."""
+    joining = [f"--address={address}"] if address else []
+    return [sys.executable, "-P", "-m", "optistudy.slurm.node", f"--cpus={cpus}", *joining]
+
+
+def ray_command() -> str:
+    """This Python's own, whether or not its environment is activated."""
+    found = shutil.which("ray", path=sysconfig.get_path("scripts")) or shutil.which("ray")
+    if found is None:
+        raise InputError("cannot find the `ray` command that came with optistudy: add its folder to PATH")
+    return found
+
+
+def _ray_start(cpus: int, address: str | None, folder: Path) -> list[str]:
+    head = ["--head", "--port=0", "--include-dashboard=false", "--ray-client-server-port=0"]
+    return [
+        *(ray_command(), "start"),
+        "--block",  # Otherwise Ray detaches, and may outlive the job.
+        *([f"--address={address}"] if address else head),
+        *(f"--num-cpus={cpus}", "--num-gpus=0", '--resources={"TPU": 0}'),
+        f"--object-store-memory={OBJECT_STORE_BYTES}",
+        f"--temp-dir={folder}",
+        # Any free ports, since other jobs may have a Ray on this machine.
+        *("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"),
+    ]
+
+
+def _keep(name: str, cpus: int, address: str | None, folder: Path, stop: threading.Event) -> None:
+    output = folder / "output"
+    with output.open("wb") as file, nullcontext() if address else no_metadata_probes(folder):
+        ray = subprocess.Popen(
+            _ray_start(cpus, address, folder), stdin=subprocess.DEVNULL, stdout=file, stderr=file
+        )
+    joined = ""
+    while not stop.wait(1 if joined else 0.1):
+        if ray.poll() is not None:
+            lines = [line.strip() for line in output.read_text(errors="replace").splitlines() if line.strip()]
+            problem = "\n    ".join([f"`ray start` ended with status {ray.returncode}", *lines[-LAST_LINES:]])
+            Report(name, problem=problem).send()
+            return
+        if not joined and (joined := _head_address(folder)):
+            Report(name, address=joined).send()
+
+
+def _head_address(folder: Path) -> str:
+    """`ray start` writes it once the node is up."""
+    try:
+        return (folder / "ray_current_cluster").read_text()
+    except FileNotFoundError:
+        return ""
+
+
+def _adopt_orphans() -> None:
+    """Ray's agents and workers outlive their parents. Adopted, they can still be found, by Slurm too."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+
+
+def _end_descendants() -> None:
+    deadline = time.monotonic() + 10
+    while (left := psutil.Process().children(recursive=True)) and time.monotonic() < deadline:
+        kill(left)
+        psutil.wait_procs(left, timeout=0.2)
+
+
+def _stop_requests() -> threading.Event:
+    stop = threading.Event()
+
+    def await_end_of_input() -> None:
+        while os.read(sys.stdin.fileno(), 1024):
+            pass
+        stop.set()
+
+    threading.Thread(target=await_end_of_input, daemon=True).start()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        # Set in the handler itself, the event could wait for a lock that the interrupted code holds.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    return stop
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--cpus", type=int, required=True)
+    parser.add_argument("--address")
+    arguments = parser.parse_args()
+    name, stop = os.environ["SLURMD_NODENAME"], _stop_requests()
+    _adopt_orphans()
+    try:
+        with private_folder() as folder:
+            try:
+                _keep(name, arguments.cpus, arguments.address, folder, stop)
+            finally:
+                _end_descendants()
+    except (OSError, InputError) as error:
+        Report(name, problem=str(error)).send()
+
+
+if __name__ == "__main__":
+    main()
