@@ -1,5 +1,6 @@
 # An autoscaling Ray cluster on AWS, with spot workers. See docs/cluster.md.
-# Run `ray up cluster.yaml` from this folder. This file passes Ray's validator, but has not been launched.
+# Run `ray up cluster.yaml` from this folder, with the image's version of Ray.
+# This file passes Ray's validator, but has not been launched.
 cluster_name: optistudy
 auth_mode: token
 max_workers: 8
@@ -14,6 +15,14 @@ provider:
 
 auth:
   ssh_user: ubuntu
+
+# Everything runs in this container. The launcher's own machine image is Ubuntu 18.04, too old for the wheels
+# of our dependencies. The tag also fixes Ray and Python, which must be the same on every node.
+docker:
+  image: rayproject/ray:2.61.0-py311-cpu
+  container_name: optistudy
+  pull_before_run: true
+  run_options: ["--ulimit nofile=65536:65536"]
 
 head_node_type: head
 available_node_types:
@@ -38,15 +47,11 @@ file_mounts:
 rsync_exclude: ["**/.git", "**/.git/**"]
 rsync_filter: [".gitignore"]
 
-# A worker may join days after the head, so everything that must match is pinned: Ray exactly, Python to the
-# patch level, and the two packages that decide the simulator's last digits.
+# A worker may join days after the head, so the packages that decide a result's last digits are pinned.
 setup_commands:
-  - test -d ~/uv || (python3 -m pip install --target ~/uv uv)
-  - test -d ~/venv || ~/uv/bin/uv venv --python 3.11.7 ~/venv
   - >-
-    ~/uv/bin/uv pip install --python ~/venv --compile-bytecode --reinstall-package optistudy
-    ~/optistudy "ray[default]==2.61.0" numba==0.68.1 numpy==2.4.6 boto3
-  - grep -q venv/bin ~/.bashrc || echo 'export PATH="$HOME/venv/bin:$PATH"' >> ~/.bashrc
+    pip install ~/optistudy "ray[default]==2.61.0" boto3
+    numba==0.68.1 numpy==2.4.6 optuna==5.1.0 pydantic==2.14.4 scipy==1.17.1
 head_setup_commands: []
 worker_setup_commands: []
 

@@ -48,6 +48,9 @@ def worker_class() -> type:
                 if found.get(name) != version:
                     return report | {"problem": f"has {name} {found.get(name)}, but the driver has {version}"}
             try:
+                from optistudy.execution.local_ray import give_home_back
+
+                give_home_back()
                 self.workplace = pickle.loads(pickled)
                 self.workplace.prepare()
             except Exception as error:

@@ -5,6 +5,7 @@ It tells the job how the node fares in lines of `Report` on standard output, whi
 
 import argparse
 import ctypes
+import importlib.util
 import json
 import os
 import shutil
@@ -55,7 +56,9 @@ def ray_command() -> str:
 
 
 def _ray_start(cpus: int, address: str | None, folder: Path) -> list[str]:
-    head = ["--head", "--port=0", "--include-dashboard=false", "--ray-client-server-port=0"]
+    head = ["--head", "--port=0", "--include-dashboard=false"]
+    if importlib.util.find_spec("grpc"):  # Ray would then serve remote clients, on a fixed port.
+        head.append("--ray-client-server-port=0")
     return [
         *(ray_command(), "start"),
         "--block",  # Otherwise Ray detaches, and may outlive the job.

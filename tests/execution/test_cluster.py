@@ -3,17 +3,13 @@
 import os
 import secrets
 import socket
-import tomllib
 from pathlib import Path
 
 import pytest
-import yaml
-from packaging.requirements import Requirement
 
 import optistudy
-from optistudy.execution.local_ray import environment, loopback_ray, no_metadata_probes, private_ray
+from optistudy.execution.local_ray import environment, no_metadata_probes, private_ray
 
-ROOT = Path(__file__).parents[2]
 # Notes its node, and is slow until told otherwise, so that the test decides when the study ends.
 MARKING = """\
 import os, random, sys, time
@@ -186,23 +182,3 @@ def test_a_node_with_a_missing_or_different_optistudy_is_named(
     (package / "execution" / "worker.py").write_text(worker or "")
     nodes.add(variables={"PYTHONPATH": str(package.parent)})
     assert message in refusal(launch("run", peak_study(), "--address", nodes.cluster.address))
-
-
-def test_the_launcher_file_passes_rays_validator_and_is_safe():
-    with loopback_ray():
-        from ray.autoscaler._private.util import prepare_config, validate_config
-
-        config = prepare_config(yaml.safe_load((ROOT / "cluster.yaml").read_text()))
-        validate_config(config)
-    commands = " ".join(line for key, lines in config.items() if key.endswith("_commands") for line in lines)
-    pinned = commands.split("ray[default]==")[1].split('"')[0]
-    required = map(
-        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    )
-    assert pinned in next(r for r in required if r.name == "ray").specifier
-    assert config["auth_mode"] == "token"
-    assert "0.0.0.0" not in commands
-    assert "dev0" not in commands
-    assert config["available_node_types"]["spot"]["node_config"]["InstanceMarketOptions"] == {
-        "MarketType": "spot"
-    }

@@ -70,6 +70,11 @@ class Slurm:
         assert ran.returncode == 0, ran.stderr
         return re.search(r"Submitted job (\d+)", ran.stdout)[1]
 
+    def until(self, condition):
+        while not condition():
+            assert self.run("squeue", "--noheader").stdout, [p.read_text() for p in Path().rglob("*.log")]
+            time.sleep(1)
+
     def finish(self):
         """Waits for every job, and checks that nothing is left of them."""
         deadline = time.monotonic() + 300
@@ -100,8 +105,6 @@ def slurm():
                 assert machine.stdout.readline() == b"ready\n", (folder / "daemons.log").read_text()
                 [first_process] = psutil.Process(machine.pid).children()
                 yield Slurm(first_process, folder)
-                first_process.kill()
-                machine.wait()
             finally:
                 machine.kill()
 
@@ -125,10 +128,10 @@ def log_of(out):
     return Path(out, "optistudy-slurm.log").read_text()
 
 
-def test_it_works_on_every_node_and_gives_the_inline_bytes(slurm, study, here, until):
+def test_it_works_on_every_node_and_gives_the_inline_bytes(slurm, study, here):
     (here / "slow").touch()
-    slurm.submit(study, "--nodes", 3, "--cpus", 2, "--time", "10min", "--out", AWKWARD, "--", "--export=ALL")
-    until(lambda: nodes_used(here) == NODES)
+    slurm.submit(study, "--nodes", 3, "--cpus", 2, "--time", "10min", "--out", AWKWARD)
+    slurm.until(lambda: nodes_used(here) == NODES)
     (here / "slow").unlink()
     slurm.finish()
     assert "Ray is up on 3 of 3 nodes" in log_of(AWKWARD)
@@ -136,11 +139,11 @@ def test_it_works_on_every_node_and_gives_the_inline_bytes(slurm, study, here, u
     assert is_inline_result(study, AWKWARD)
 
 
-def test_cancelled_and_resubmitted_it_gives_the_inline_bytes(slurm, study, here, until):
+def test_cancelled_and_resubmitted_it_gives_the_inline_bytes(slurm, study, here):
     (here / "slow").touch()
     words = (study, "--nodes", 3, "--cpus", 1, "--time", "0:10:00")
     job = slurm.submit(*words)
-    until(lambda: nodes_used(here) == NODES and "1 of 7 conditions" in log_of("runs/study"))
+    slurm.until(lambda: nodes_used(here) == NODES and "1 of 7 conditions" in log_of("runs/study"))
     slurm.run("scancel", job)
     slurm.finish()
     assert len(Path("runs/study/optima.csv").read_text().splitlines()) == 2
@@ -169,7 +172,7 @@ def test_partial_tables_are_written_before_the_time_limit(slurm, study, here):
 
 
 def test_nodes_that_fail_to_join_are_named(slurm, study, here):
-    words = (study, "--nodes", 3, "--cpus", 1, "--time", "2min", "--wait-for-job", "--", "--export=ALL")
+    words = (study, "--nodes", 3, "--cpus", 1, "--time", "2min", "--wait-for-job")
     ran = slurm.optistudy(*words, BROKEN_NODE="birch", STUCK_NODE="cedar")
     assert ran.returncode == 0, ran.stdout + ran.stderr
     warning = "Warning: 2 of 3 nodes failed to join: birch, cedar."
