@@ -12,6 +12,8 @@ from optistudy.errors import InputError
 from optistudy.execution.local_ray import LOOPBACK_ONLY, NO_REPORTS, environment, loopback_ray
 
 CONNECT_SECONDS = 5
+GIVE_TOKEN = "set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH to the cluster's"
+GO_WITHOUT = "set RAY_AUTH_MODE=disabled to join it"
 
 
 def already_initialised() -> bool:
@@ -69,10 +71,16 @@ def _reach(address: str) -> bool:
 def _explain(address: str, error: Exception) -> str:
     import ray
 
+    # Before 2.61, the head's refusal is only the cause of a ConnectionError.
+    if "InvalidAuthToken" in f"{error} {error.__cause__}":
+        return f"the Ray cluster at {address} needs its own token, and got none or another: {GIVE_TOKEN}."
     if isinstance(error, ray.exceptions.AuthenticationError):
+        if str(error).startswith("RPC error") and "authentication disabled" in str(error):
+            return f"the Ray cluster at {address} runs without authentication: {GO_WITHOUT}."
+        # Without a token, Ray does not ask the cluster whether it wants one.
         return (
-            f"the Ray cluster at {address} needs its own authentication token, and this process has none or "
-            "another. Set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the cluster's."
+            f"this process has no token for the Ray cluster at {address}. If the cluster runs without "
+            f"authentication, {GO_WITHOUT}. Otherwise {GIVE_TOKEN}."
         )
     reason = " ".join(str(error).split())
     if "Version mismatch" in reason:
