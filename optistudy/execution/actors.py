@@ -44,14 +44,13 @@ class ActorBackend:
         self,
         workplace: Workplace,
         limit: int | None,
-        home: str | None,
         shared: bool,
         patience: float,
         say: Callable[[str], None],
     ) -> None:
         """At most `limit` actors. A `shared` cluster is not ours: it may be full, or have other versions."""
         self._class: Any = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(worker_class())
-        self._start = (ray.put(pickle.dumps(workplace)), home, installation() if shared else None)
+        self._start = (ray.put(pickle.dumps(workplace)), installation() if shared else None)
         self._limit, self._shared = limit, shared
         self._patience, self._say = patience, say
         self._starting: dict[Any, _Actor] = {}

@@ -1,7 +1,6 @@
 """Chooses and opens the backend that the user asked for."""
 
 import importlib
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -53,7 +52,7 @@ def open_backend(
     if placement.backend == "inline":
         yield InlineBackend(workplace)
         return
-    limit, home = placement.workers, None
+    limit = placement.workers
     address = cluster_address(placement.address)
     shared = already_initialised() or address is not None
     with ExitStack() as stack:
@@ -64,12 +63,12 @@ def open_backend(
             elif address is not None:
                 stack.enter_context(joined_cluster(address))
             else:
-                limit, home = limit or usable_cores(), os.path.expanduser("~")
+                limit = limit or usable_cores()
                 with _importing(imports), environment(NO_PRESTART):
                     stack.enter_context(local_ray(limit))
         from optistudy.execution.actors import ActorBackend
 
-        backend = ActorBackend(workplace, limit, home, shared, placement.wait, say)
+        backend = ActorBackend(workplace, limit, shared, placement.wait, say)
         if shared:
             stack.callback(backend.close)
         yield backend

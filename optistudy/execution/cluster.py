@@ -44,7 +44,7 @@ def joined_cluster(address: str) -> Iterator[None]:
 
 
 def _settings(loopback: bool) -> AbstractContextManager[None]:
-    """Ray swaps a loopback address for the machine's outer one, unless it is told not to as it is imported."""
+    """Ray swaps a loopback address for the machine's outer one, unless told not to before its import."""
     if loopback and "ray" in sys.modules:
         return loopback_ray()
     return environment(NO_REPORTS | (LOOPBACK_ONLY if loopback else {}))

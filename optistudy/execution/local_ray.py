@@ -18,6 +18,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -135,8 +136,8 @@ def give_home_back() -> None:
 
 
 @contextmanager
-def local_ray(cpus: int) -> Iterator[None]:
-    """A one-node Ray, of which no process is left afterwards."""
+def local_ray(cpus: int) -> Iterator[Path]:
+    """A one-node Ray, of which no process is left afterwards. Yields the folder that holds its logs."""
     with private_ray() as folder, janitor(folder) as hand_over, ExitStack() as stack:
         import ray
 
@@ -150,7 +151,7 @@ def local_ray(cpus: int) -> Iterator[None]:
 
         try:
             with no_metadata_probes(folder), _without_reaper(note_processes):
-                ray.init(
+                context: Any = ray.init(
                     address="local",
                     include_dashboard=False,
                     num_cpus=cpus,
@@ -165,7 +166,7 @@ def local_ray(cpus: int) -> Iterator[None]:
             raise RunError(f"Ray did not start: {error}\n--backend inline gives the same numbers.") from error
         finally:
             note_processes()
-        yield
+        yield Path(context.address_info["session_dir"], "logs")
 
 
 @contextmanager

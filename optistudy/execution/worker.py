@@ -27,16 +27,13 @@ def worker_class() -> type:
     """The actor's class. Being local it travels by value, so a node without optistudy can still say so."""
 
     class Worker:
-        def start(self, pickled: bytes, home: str | None, expected: dict[str, str] | None) -> dict[str, str]:
+        def start(self, pickled: bytes, expected: dict[str, str] | None) -> dict[str, str]:
             """Prepare the workplace. Returns the node's id and name, and the problem if there is one."""
-            import os
             import pickle
             import socket
 
             import ray
 
-            if home is not None:
-                os.environ["HOME"] = home
             report = {"node": ray.get_runtime_context().get_node_id(), "host": socket.gethostname()}
             try:
                 from optistudy.execution import worker

@@ -166,7 +166,9 @@ def _run(words: list[str], clock: Clock) -> int:
         run.terminate()  # It writes its partial tables.
     status = run.wait()
     if status < 0 and not clock.stopped():
-        raise RunError(f"the run was killed by signal {-status}, perhaps for lack of memory: try -- --mem=...")
+        raise RunError(
+            f"the run was killed by signal {-status}, perhaps for lack of memory: try -- --mem=..."
+        )
     return INTERRUPTED if status < 0 else status
 
 

@@ -51,7 +51,9 @@ class Request:
             elif options and options[-1] == [_name(options[-1])]:
                 options[-1].append(word)
             else:
-                raise InputError(f"{word!r} is no option of sbatch: after --, write such as --partition=short")
+                raise InputError(
+                    f"{word!r} is no option of sbatch: after --, write such as --partition=short"
+                )
         return options
 
     def names_a_log(self) -> bool:

@@ -10,6 +10,8 @@ def ask_about(job: str, field: str) -> str:
     # A user's SQUEUE_* variables could hide the job.
     variables = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     try:
-        return subprocess.run(command, capture_output=True, text=True, timeout=5, env=variables).stdout.strip()
+        return subprocess.run(
+            command, capture_output=True, text=True, timeout=5, env=variables
+        ).stdout.strip()
     except (OSError, subprocess.TimeoutExpired):
         return ""

@@ -28,7 +28,9 @@ def test_a_cluster_without_authentication_gets_advice_that_works(peak_study, lau
         return process.communicate()[1], process.returncode
 
     study, pipe = peak_study(centres=[0.3]), subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-c", OPEN_CLUSTER], stdin=pipe, stdout=pipe, text=True) as cluster:
+    with subprocess.Popen(
+        [sys.executable, "-c", OPEN_CLUSTER], stdin=pipe, stdout=pipe, text=True
+    ) as cluster:
         address = cluster.stdout.readline().strip()
         assert address
 

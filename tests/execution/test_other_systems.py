@@ -113,6 +113,8 @@ def test_a_worker_gets_its_home_back_on_any_system(tmp_path, monkeypatch):
 def test_on_windows_rays_processes_are_found_by_their_folder():
     folder = PureWindowsPath(r"C:\Users\ada\Temp\optistudy1")
     arguments = [rf"--log_dir={folder}\session_2\logs", rf"--log_dir={folder}0\session_2\logs"]
-    ours, other = (subprocess.Popen(["sh", "-c", "read x", word], stdin=subprocess.PIPE) for word in arguments)
+    ours, other = (
+        subprocess.Popen(["sh", "-c", "read x", word], stdin=subprocess.PIPE) for word in arguments
+    )
     with ours, other:
         assert [child.pid for child in children_using(folder)] == [ours.pid]

@@ -52,7 +52,9 @@ def wait_for(condition):
 
 
 def idle_nodes():
-    listed = subprocess.run(["sinfo", "--Node", "--states=idle", "-h", "-o%N"], capture_output=True, text=True)
+    listed = subprocess.run(
+        ["sinfo", "--Node", "--states=idle", "-h", "-o%N"], capture_output=True, text=True
+    )
     return set(listed.stdout.split())
 
 

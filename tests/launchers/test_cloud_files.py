@@ -79,5 +79,9 @@ def test_the_kuberay_job_runs_a_study_of_the_image_into_the_volume():
 
 def test_the_dockerfile_copies_all_that_the_package_is_built_from():
     copies = [line.split()[2:-1] for line in DOCKERFILE.splitlines() if line.startswith("COPY")]
-    needed = {"pyproject.toml", PROJECT["project"]["readme"], *PROJECT["tool"]["setuptools"]["package-dir"].values()}
+    needed = {
+        "pyproject.toml",
+        PROJECT["project"]["readme"],
+        *PROJECT["tool"]["setuptools"]["package-dir"].values(),
+    }
     assert {name for names in copies for name in names} == needed | {"${STUDY}"}

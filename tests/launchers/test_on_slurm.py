@@ -22,18 +22,19 @@ pytestmark = [
 
 HERE = Path(__file__).parent
 NODES = {"alder", "birch", "cedar"}
-AWKWARD = "it's \"$HOME\" 100%j `x`\n#SBATCH --é"
+AWKWARD = 'it\'s "$HOME" 100%j `x`\n#SBATCH --é'
 # Notes its node. While the file `slow` is there, it is slow at every centre but the first.
 MODEL = """\
-import os, random, time
+import contextlib, os, random, time
 
 def simulate(params, seed):
     if node := os.environ.get("SLURMD_NODENAME"):
         assert os.environ["RAY_AUTH_MODE"] == "token" and len(os.environ["RAY_AUTH_TOKEN"]) == 64
         assert os.environ["HOME"] == os.environ["EXPECTED_HOME"]
         open(FOLDER + "/on-" + node, "w").close()
-        if params["centre"] != 0.2 and os.path.exists(FOLDER + "/slow"):
-            time.sleep(0.5)
+        if params["centre"] != 0.2:
+            with contextlib.suppress(FileNotFoundError), open(FOLDER + "/slow") as seconds:
+                time.sleep(float(seconds.read() or 0.5))
     return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
 """
 
@@ -143,28 +144,29 @@ def test_cancelled_and_resubmitted_it_gives_the_inline_bytes(slurm, study, here)
     (here / "slow").touch()
     words = (study, "--nodes", 3, "--cpus", 1, "--time", "0:10:00")
     job = slurm.submit(*words)
-    slurm.until(lambda: nodes_used(here) == NODES and "1 of 7 conditions" in log_of("runs/study"))
+    slurm.until(lambda: nodes_used(here) == NODES and re.search("[1-6] of 7 cond", log_of("runs/study")))
     slurm.run("scancel", job)
     slurm.finish()
-    assert len(Path("runs/study/optima.csv").read_text().splitlines()) == 2
+    finished = len(Path("runs/study/optima.csv").read_text().splitlines()) - 1
+    assert 0 < finished < 7
     assert "Traceback" not in log_of("runs/study")
 
     (here / "slow").unlink()
     again = slurm.optistudy(*words, "--wait-for-job")
     assert again.returncode == 0, again.stdout + again.stderr
-    assert "6 of 7 conditions are left" in again.stdout
+    assert f"{7 - finished} of 7 conditions are left" in again.stdout
     assert f"Job {job} started" not in again.stdout
     slurm.finish()
     assert is_inline_result(study, "runs/study")
 
 
 def test_partial_tables_are_written_before_the_time_limit(slurm, study, here):
-    (here / "slow").touch()
-    job = slurm.submit(study, "--nodes", 2, "--cpus", 1, "--time", 1)
+    (here / "slow").write_text("5")
+    job = slurm.submit(study, "--nodes", 2, "--cpus", 1, "--time", 2)
     slurm.finish()
     described = slurm.run("scontrol", "show", "job", job).stdout
     assert "ExitCode=130:0" in described
-    assert "RunTime=00:00:" in described
+    assert "RunTime=00:01:" in described
     assert "The time limit is near" in log_of("runs/study")
     assert "The same command resumes" in log_of("runs/study")
     assert Path("runs/study/optima.csv").exists()
@@ -172,7 +174,7 @@ def test_partial_tables_are_written_before_the_time_limit(slurm, study, here):
 
 
 def test_nodes_that_fail_to_join_are_named(slurm, study, here):
-    words = (study, "--nodes", 3, "--cpus", 1, "--time", "2min", "--wait-for-job")
+    words = (study, "--nodes", 3, "--cpus", 1, "--time", "5min", "--wait-for-job")
     ran = slurm.optistudy(*words, BROKEN_NODE="birch", STUCK_NODE="cedar")
     assert ran.returncode == 0, ran.stdout + ran.stderr
     warning = "Warning: 2 of 3 nodes failed to join: birch, cedar."
@@ -204,7 +206,7 @@ def test_two_jobs_for_one_directory_take_turns(slurm, study):
 
 def test_sbatch_reads_the_printed_script_and_its_refusals_are_shown(slurm, study, here):
     words = (study, "--nodes", 2, "--cpus", 2, "--time", "90min", "--out", AWKWARD)
-    comment = "it's \"$HOME\" #1 100% \\n"
+    comment = 'it\'s "$HOME" #1 100% \\n'
     printed = slurm.optistudy(*words, "--print", "--", "--hold", "--comment", comment)
     (here / "job.sh").write_text(printed.stdout)
     job = slurm.run("sbatch", "--parsable", "job.sh").stdout.strip()

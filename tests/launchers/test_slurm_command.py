@@ -22,7 +22,9 @@ def _no_sbatch(monkeypatch, tmp_path):
 def sbatch(tmp_path):
     """A stand-in that accepts any job. Returns the file in which it notes its arguments."""
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin/sbatch").write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" > "{tmp_path}/sent"\necho "7;site"\n')
+    (tmp_path / "bin/sbatch").write_text(
+        f'#!/bin/sh\nprintf "%s\\n" "$@" > "{tmp_path}/sent"\necho "7;site"\n'
+    )
     (tmp_path / "bin/sbatch").chmod(0o755)
     return tmp_path / "sent"
 
