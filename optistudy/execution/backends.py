@@ -1,7 +1,6 @@
 """Chooses and opens the backend that the user asked for."""
 
 import importlib
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -12,12 +11,10 @@ from optistudy.errors import InputError
 from optistudy.execution.cluster import already_initialised, cluster_address, joined_cluster
 from optistudy.execution.inline import InlineBackend
 from optistudy.execution.jobs import Backend, Workplace
-from optistudy.execution.local_ray import environment, local_ray, usable_cores
+from optistudy.execution.local_ray import local_ray, usable_cores
 
 BACKENDS = ("ray", "inline")
 MOST_ACTORS_PER_CORE = 16
-NO_PRESTART = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
-"""Otherwise `ray.init` waits for a node's first workers, for ever if they die as they start."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ def open_backend(
     if placement.backend == "inline":
         yield InlineBackend(workplace)
         return
-    limit, home = placement.workers, None
+    limit = placement.workers
     address = cluster_address(placement.address)
     shared = already_initialised() or address is not None
     with ExitStack() as stack:
@@ -64,12 +61,12 @@ def open_backend(
             elif address is not None:
                 stack.enter_context(joined_cluster(address))
             else:
-                limit, home = limit or usable_cores(), os.path.expanduser("~")
-                with _importing(imports), environment(NO_PRESTART):
+                limit = limit or usable_cores()
+                with _importing(imports):
                     stack.enter_context(local_ray(limit))
         from optistudy.execution.actors import ActorBackend
 
-        backend = ActorBackend(workplace, limit, home, shared, placement.wait, say)
+        backend = ActorBackend(workplace, limit, shared, placement.wait, say)
         if shared:
             stack.callback(backend.close)
         yield backend
