@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from optistudy.errors import RunError
-from optistudy.execution.local_ray import NO_REPORTS, fresh_token
+from optistudy.execution.local_ray import NO_PRESTART, NO_REPORTS, fresh_token
 from optistudy.slurm.limits import seconds_for_tables, slurm_seconds
 from optistudy.slurm.node import Report, node_command
 from optistudy.slurm.squeue import ask_about
@@ -179,7 +179,7 @@ def run_job(study: str, out: str, cpus: int, minutes: int) -> int:
     with ExitStack() as stack:
         where = ["--address=local", f"--workers={cpus}"]
         if names:
-            os.environ.update(NO_REPORTS | fresh_token())
+            os.environ.update(NO_REPORTS | NO_PRESTART | fresh_token())
             address = _start_head(cpus, clock, stack)
             _join(names, cpus, address, clock, stack)
             where = [f"--address={address}", "--wait=5min"]
