@@ -27,6 +27,8 @@ def within(place: str) -> Iterator[None]:
 
 
 def shown(value: object) -> str:
+    if callable(value):
+        return str(getattr(getattr(value, "place", value), "__name__", type(value).__name__))
     text = repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
     return text if len(text) <= 80 else text[:77] + "..."
 

@@ -29,6 +29,8 @@ class Batch:
     """One value a seed for each metric; NaN where a metric is undefined for that replicate."""
     histogram: dict[int, int] = field(default_factory=dict)
     """Counts by spacing, summed over the seeds; empty for a model without one."""
+    late_sources: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    """Like `Model.sources`, for the user's files that came to light only as replicates ran."""
 
 
 def join(batches: list[Batch]) -> Batch:
@@ -42,7 +44,8 @@ def join(batches: list[Batch]) -> Batch:
         for name, column in metrics.items():
             column.extend(batch.metrics.get(name, [math.nan] * size))
         histogram.update(batch.histogram)
-    return Batch(metrics, dict(histogram))
+    late = {name: text for batch in batches for name, text in batch.late_sources.items()}
+    return Batch(metrics, dict(histogram), late)
 
 
 class ReplicateError(Exception):
@@ -77,7 +80,7 @@ class Model(ABC):
     objective: str | None = None
     """None for the only metric of a model that has one."""
     sources: dict[str, str] = field(default_factory=dict)
-    """The text of the user's code, by file name."""
+    """The text of the user's code, by file name. Data and passed functions have a digest instead."""
     defaults: dict[str, Any] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     """Base units, as text, by parameter."""
@@ -106,6 +109,9 @@ class Model(ABC):
     @abstractmethod
     def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
         """For a study in `folder`, whose blocks have yet to be read."""
+
+    def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:  # noqa: B027
+        """Take the files that the study in `folder` lists, before any of the user's code runs."""
 
     def known(self) -> dict[str, Parameter]:
         """Every key that a block may have; empty for a model that takes any."""
@@ -153,6 +159,14 @@ class Model(ABC):
     def revision(self, values: Values) -> int:
         """Rises when a release corrects the numbers at this point, and leaves `results_version` as it was."""
         return 0
+
+    def source_now(self, file: str) -> str | None:
+        """What `sources` would hold for this file as it is on disk; None if it is not there."""
+        return None
+
+    def culprit(self, values: Values) -> str | None:
+        """Which of the user's code runs at this point, where that needs saying: "the rule rules.py:mine"."""
+        return None
 
     def filled(self, values: Values, searched: Collection[str]) -> dict[str, Any]:
         """`values` with the defaults that apply to them, and nothing that is searched."""

@@ -24,5 +24,8 @@ def choose_model(keys: Mapping[str, Any], folder: Path) -> Model:
         raise InputError(
             f'{direction} names a metric: write {direction} = "value" for a model that returns one number'
         )
-    reference, objective = (text(key, keys[key]) if key in keys else None for key in ("model", direction))
+    objective = text(direction, keys[direction]) if direction in keys else None
+    if callable(keys.get("model")):
+        return OwnModel.of_function(keys["model"], objective, folder)
+    reference = text("model", keys["model"]) if "model" in keys else None
     return model_class(reference).new(reference, objective, folder)

@@ -45,6 +45,7 @@ def _to_run_studies(commands: Any) -> None:
     add("keys", nargs="*", metavar="KEY=VALUE", help="a parameter, engine=euler, or model=FILE.py:FUNCTION")
     add("--replicates", type=int, default=1, metavar="N", help="how many simulations (default: 1)")
     add("--seed", type=int, default=0, metavar="S", help="the first replicate's seed (default: 0)")
+    add("--time-limit", metavar="T", help="stop a replicate that takes longer, such as 2min")
     add("--json", action="store_true", help="print one JSON object")
 
     summary = "validate a study, list its conditions and estimate its cost"

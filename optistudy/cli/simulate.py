@@ -2,18 +2,38 @@
 
 import argparse
 import json
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from optistudy.cli.options import key_values
 from optistudy.cli.printing import print_table, warn
 from optistudy.model import ReplicateError
 from optistudy.running.point import simulate_point
+from optistudy.running.signals import stop_signals
 from optistudy.words import rounded
 
 
-def handle(arguments: argparse.Namespace) -> int:
+@contextmanager
+def _output_to_standard_error() -> Iterator[None]:
+    """What a model's child processes or C code print would otherwise spoil the JSON."""
+    sys.stdout.flush()
+    kept = os.dup(1)
     try:
-        found = simulate_point(key_values(arguments.keys), arguments.replicates, arguments.seed, warn)
+        os.dup2(2, 1)
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def handle(arguments: argparse.Namespace) -> int:
+    keys = key_values(arguments.keys)
+    try:
+        with stop_signals(), _output_to_standard_error():
+            found = simulate_point(keys, arguments.replicates, arguments.seed, warn, arguments.time_limit)
     except ReplicateError as error:
         print(f"optistudy: at seed {error.seed} {error.cause}", file=sys.stderr)
         return 1

@@ -1,15 +1,7 @@
 """Runs jobs in this process, one at a time."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from optistudy.execution.jobs import End, Job, Lost, Workplace, perform, too_slow
-
-
-class _Expired(BaseException):
-    """Not an `Exception`, so that a model's own `except Exception` lets it through."""
+from optistudy.interruptions import Expired, time_limit
 
 
 class InlineBackend:
@@ -37,29 +29,11 @@ class InlineBackend:
         if job.time_limit is None:
             return perform(self._workplace, job.task)
         try:
-            with _alarm(job.time_limit):
+            with time_limit(job.time_limit):
                 end = perform(self._workplace, job.task)
-        except _Expired:
+        except Expired:
             return Lost(too_slow(job.time_limit))
-        # An alarm cannot stop compiled code or reach another thread, so the clock has the last word.
+        # Nothing can stop a model within compiled code, so the clock has the last word.
         if end.seconds > job.time_limit:
             return Lost(too_slow(job.time_limit))
         return end
-
-
-@contextmanager
-def _alarm(seconds: float) -> Iterator[None]:
-    if not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def expire(*_: object) -> None:
-        raise _Expired
-
-    previous = signal.signal(signal.SIGALRM, expire)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)

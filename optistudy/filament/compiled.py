@@ -13,16 +13,34 @@ import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from optistudy import interruptions
+from optistudy.filament import watch
 from optistudy.filament.declarations import Rule
 from optistudy.filament.state import State
 from optistudy.filament.strategies import BUILT_IN
 
 _Code = dict[str, tuple[str, Any]]
 """By function: its symbol, and its library as numba serialises it."""
+
+
+class _Entry(NamedTuple):
+    code: _Code
+    """Empty if it would work only in the process that compiled it."""
+    symbols: tuple[str, ...]
+    """What it needs from outside."""
+
+    def can_link(self) -> bool:
+        """LLVM aborts the process on a symbol that it cannot find."""
+        from llvmlite.binding import address_of_symbol
+
+        if not all(map(address_of_symbol, self.symbols)):
+            _context().refresh()  # Parts of numba publish theirs when they are first used.
+        return bool(self.code) and all(map(address_of_symbol, self.symbols))
+
 
 _loaded: dict[str, dict[str, int]] = {}
 _libraries: list[Any] = []  # the addresses are valid only while these live
@@ -35,8 +53,8 @@ def engine() -> Callable[[State], int]:
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(State))(_core()["engine"])
 
 
-def rule_address(rule: Rule, sources: Mapping[str, str]) -> int:
-    """Of the compiled rule. `sources` maps the name of a user's file to its text."""
+def rule_address(rule: Rule) -> int:
+    """Of the compiled rule."""
     if rule.name in BUILT_IN:
         return _core()[rule.name]
 
@@ -46,8 +64,7 @@ def rule_address(rule: Rule, sources: Mapping[str, str]) -> int:
         return {"rule": build.users_rule(rule)}
 
     _start_runtime()
-    source = sources[rule.name.rpartition(":")[0]]
-    return _addresses(f"{rule.name}\n{source}", f"the rule {rule.name}", compile_rule)["rule"]
+    return _addresses(rule.digest, f"the rule {rule.name}", compile_rule)["rule"]
 
 
 def _core() -> dict[str, int]:
@@ -67,23 +84,71 @@ def entry_name(key: str) -> str:
 def _addresses(key: str, title: str, compile_all: Callable[[], dict[str, Any]]) -> dict[str, int]:
     with _thread_lock:
         if key not in _loaded:
-            _loaded[key] = _load_or_compile(entry_name(key), title, compile_all)
+            with interruptions.held() as hold:
+                _loaded[key] = _load_or_compile(entry_name(key), title, compile_all, hold)
         return _loaded[key]
 
 
-def _load_or_compile(name: str, title: str, compile_all: Callable[[], dict[str, Any]]) -> dict[str, int]:
+def _load_or_compile(
+    name: str, title: str, compile_all: Callable[[], dict[str, Any]], hold: interruptions.Hold
+) -> dict[str, int]:
     folder = cache_folder()
-    if code := _read(folder, name):
-        return _link(code)
-    with _exclusive(folder, name):
-        if code := _read(folder, name):  # another process compiled it while we waited
-            return _link(code)
-        print(f"Compiling {title}...", file=sys.stderr, flush=True)
+    if (entry := _read(folder, name)) is None:
+        with _exclusive(folder, name, hold):
+            if (entry := _read(folder, name)) is None:  # or another process compiled it while we waited
+                functions = _compile(title, compile_all, hold)
+                _write(folder, name, _entry(functions))
+                return {key: function.address for key, function in functions.items()}
+    if entry.can_link():
+        return _link(entry.code)
+    return {key: function.address for key, function in _compile(title, compile_all, hold).items()}
+
+
+def _compile(
+    title: str, compile_all: Callable[[], dict[str, Any]], hold: interruptions.Hold
+) -> dict[str, Any]:
+    from numba.core import event
+
+    class BetweenPasses(event.Listener):
+        """The only moments at which the compiler can be left safely."""
+
+        def on_start(self, _: object) -> None:
+            hold.release()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    print(f"Compiling {title}...", file=sys.stderr, flush=True)
+    with event.install_listener("numba:run_pass", BetweenPasses()):
         functions = compile_all()
-        code = {k: (f.native_name, f._library.serialize_using_object_code()) for k, f in functions.items()}
-        _write(folder, name, code)
     _libraries.extend(functions.values())
-    return {key: function.address for key, function in functions.items()}
+    return functions
+
+
+def _entry(functions: dict[str, Any]) -> _Entry:
+    """An entry without code spares other processes the wait for a lock, since each must compile its own."""
+    symbols: set[str] = set()
+    for function in functions.values():
+        module = function._library._get_module_for_linking()
+        symbols |= {v.name for v in (*module.functions, *module.global_variables) if v.is_declaration}
+        # Printing and object mode use Python objects of this process, and a large array is held by address.
+        if function._library.has_dynamic_globals or "numba_gil_ensure" in _called_within(function):
+            return _Entry({}, ())
+    code = {key: (f.native_name, f._library.serialize_using_object_code()) for key, f in functions.items()}
+    return _Entry(code, tuple(name for name in symbols if not name.startswith("llvm.")))
+
+
+def _called_within(function: Any) -> set[str]:
+    """By anything but its C wrapper, which always calls Python to report an exception."""
+    return {
+        operand.name
+        for part in function._library._final_module.functions
+        if not part.name.startswith("cfunc.")
+        for block in part.blocks
+        for instruction in block.instructions
+        if instruction.opcode == "call"
+        for operand in instruction.operands
+    }
 
 
 def _context() -> Any:
@@ -95,9 +160,11 @@ def _context() -> Any:
 @functools.cache
 def _start_runtime() -> None:
     """A user's rule may allocate arrays. The built-in code does not, and starts sooner without this."""
-    from numba.core.runtime import rtsys
+    with interruptions.held():
+        from numba.core.runtime import rtsys
 
-    rtsys.initialize(_context())
+        rtsys.initialize(_context())
+        watch.publish_symbols()
 
 
 @functools.cache
@@ -152,18 +219,24 @@ def _candidates() -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _exclusive(folder: Path | None, name: str) -> Iterator[None]:
+def _exclusive(folder: Path | None, name: str, hold: interruptions.Hold) -> Iterator[None]:
     """The lock dies with its process. Where locks do not work, racing wastes time but harms nothing."""
-    from filelock import FileLock
+    from filelock import FileLock, Timeout
 
     with contextlib.ExitStack() as stack:
-        if folder is not None:
-            with contextlib.suppress(OSError, NotImplementedError):
-                stack.enter_context(FileLock(folder / f"{name}.lock"))
+        while folder is not None:
+            try:
+                stack.enter_context(FileLock(folder / f"{name}.lock", timeout=0.1))
+            except Timeout:
+                hold.release()
+                continue
+            except (OSError, NotImplementedError):
+                pass
+            break
         yield
 
 
-def _read(folder: Path | None, name: str) -> _Code | None:
+def _read(folder: Path | None, name: str) -> _Entry | None:
     """None if the entry is missing or damaged: damaged machine code would crash the process."""
     if folder is None:
         return None
@@ -175,11 +248,11 @@ def _read(folder: Path | None, name: str) -> _Code | None:
     return pickle.loads(payload) if hashlib.sha256(payload).digest() == checksum else None
 
 
-def _write(folder: Path | None, name: str, code: _Code) -> None:
+def _write(folder: Path | None, name: str, entry: _Entry) -> None:
     """A full disk costs the next process a compile, and no more."""
     if folder is None:
         return
-    payload, draft = pickle.dumps(code), folder / f"{name}.{os.getpid()}.draft"
+    payload, draft = pickle.dumps(entry), folder / f"{name}.{os.getpid()}.draft"
     try:
         draft.write_bytes(hashlib.sha256(payload).digest() + payload)
         draft.replace(folder / f"{name}.kernel")

@@ -27,6 +27,8 @@ class Rule:
     """False for a rule that never asks which cells are low, which spares the engine their clocks."""
     delays: tuple[str, ...] | None = None
     """The parameters that say how long a cell waits to convert; None if the rule does not declare them."""
+    digest: str = ""
+    """Of all that shapes the machine code of a user's rule, once it is loaded."""
 
     def __call__(self, ring: Ring, *parameters: float) -> None:
         """One rule may build on another."""
@@ -58,6 +60,8 @@ def rule(
 
     def declare(place: Callable[..., None]) -> Rule:
         place = getattr(place, "py_func", place)  # already under @njit
+        if not inspect.isfunction(place):
+            raise InputError(f"a rule is compiled, so it must be a function, not a {type(place).__name__}")
         arguments = list(inspect.signature(place).parameters)
         if not arguments or sorted(arguments[1:]) != sorted(parameter.name for parameter in parameters):
             raise InputError(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from optistudy.checks import each, nearest, refuse_unknown, text
 from optistudy.errors import InputError
 from optistudy.filament import parameters
+from optistudy.filament.own_rules import OwnRule, as_rule
 from optistudy.filament.parameters import METRICS, PARAMETERS, RESULTS_VERSION
 from optistudy.filament.picture import picture
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
@@ -18,6 +19,8 @@ from optistudy.notes import Note
 from optistudy.parameter import Parameter, check_value
 from optistudy.statistics import Estimate
 from optistudy.units import quantity, significant
+from optistudy.user_code.functions import PREFIX, PassedFunction, name_of
+from optistudy.user_code.workspace import DIGEST, Workspace
 
 if TYPE_CHECKING:
     from optistudy.filament.simulator import Simulator
@@ -41,8 +44,9 @@ class FilamentModel(Model):
     difference_kind = "per_hour"
     first_line = 'strategy = "local"'
 
-    _users_rules: tuple[str, ...] = ()
+    _own_rules: Mapping[str, OwnRule] = {}
     """Those that the study's blocks have named so far."""
+    _data: Mapping[Path, bytes] = {}
 
     @classmethod
     def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
@@ -52,11 +56,17 @@ class FilamentModel(Model):
         model.units = {name: parameter.unit for name, parameter in model.known().items()}
         return model
 
+    def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:
+        self._data = contents
+
+    def rule(self, name: str) -> Rule:
+        return self._own_rules[name].rule if name in self._own_rules else load_rule(name, self.sources)
+
     def _rules(self) -> list[Rule]:
-        return [*BUILT_IN.values(), *(load_rule(name, self.sources) for name in self._users_rules)]
+        return [*BUILT_IN.values(), *map(self.rule, self._own_rules)]
 
     def _rule(self, values: Values) -> Rule:
-        return load_rule(values["strategy"], self.sources)
+        return self.rule(values["strategy"])
 
     def known(self) -> dict[str, Parameter]:
         own = {name: parameter for rule in self._rules() for name, parameter in rule.parameters.items()}
@@ -69,7 +79,7 @@ class FilamentModel(Model):
             raise InputError(
                 f'strategy is missing: use {", ".join(BUILT_IN)}, or "rules.py:name" for your own'
             )
-        rules = [load_rule(name, self.sources) for name in names]
+        rules = [self.rule(name) for name in names]
         used = {"strategy", *PARAMETERS, *(name for rule in rules for name in rule.parameters)}
         if key := next((key for key in block if key not in used), None):
             users = [rule.name for rule in self._rules() if key in rule.parameters]
@@ -81,15 +91,39 @@ class FilamentModel(Model):
             raise InputError("leakage and leak_rate set the same loss in two ways: give only one of them")
         return [Variant(rule.name, rule.parameters | PARAMETERS, tuple(rule.parameters)) for rule in rules]
 
+    @property
+    def _folder(self) -> Path:
+        return (self.folder or Path()).resolve()
+
     def _strategy(self, given: object) -> str:
+        if callable(given):
+            return self._passed_rule(as_rule(given))
         name = text("strategy", given).strip()
-        if file := name.rpartition(":")[0]:
+        if not (file := name.rpartition(":")[0]):
+            return load_rule(name, {}).name
+        if name not in self._own_rules:
             if file not in self.sources:
                 self.sources[file] = read_code((self.folder or Path()) / file)
-            self.units |= {key: own.unit for key, own in load_rule(name, self.sources).parameters.items()}
-            self._users_rules = tuple(dict.fromkeys([*self._users_rules, name]))
-            return name
-        return load_rule(name, self.sources).name
+            self._adopt(OwnRule.in_file(name, self.sources[file], self._folder))
+        return name
+
+    def _passed_rule(self, rule: Rule) -> str:
+        if rule in BUILT_IN.values():
+            return rule.name
+        passed = PassedFunction.of(rule)
+        # Rules from one factory share a name, and are numbered from the second.
+        name, count, source = PREFIX + name_of(rule), 1, DIGEST + passed.digest
+        while self.sources.setdefault(name, source) != source:
+            name = f"{PREFIX}{name_of(rule)}-{(count := count + 1)}"
+        if name not in self._own_rules:
+            self._adopt(OwnRule(name, Workspace(self._folder), passed))
+        return name
+
+    def _adopt(self, own: OwnRule) -> None:
+        own.workspace.add_data(dict(self._data), self._folder)
+        self.units |= {name: parameter.unit for name, parameter in own.rule.parameters.items()}
+        self.sources |= own.other_sources
+        self._own_rules = {**self._own_rules, own.name: own}
 
     def parameter(self, name: str) -> Parameter:
         refuse_unknown([name], known := self.known())
@@ -123,8 +157,17 @@ class FilamentModel(Model):
         return FilamentWords(self.units)
 
     def code_files(self, values: Values) -> list[str]:
-        file = values.get("strategy", "").rpartition(":")[0]
-        return [file] if file else []
+        name = values.get("strategy", "")
+        if not (file := name.rpartition(":")[0]):
+            return []
+        others = self._own_rules[name].other_sources if name in self._own_rules else {}
+        return [name if name.startswith(PREFIX) else file, *others]
+
+    def source_now(self, file: str) -> str | None:
+        return Workspace(self._folder).source_now(file)
+
+    def culprit(self, values: Values) -> str | None:
+        return f"the rule {values['strategy']}" if ":" in values.get("strategy", "") else None
 
     def revision(self, values: Values) -> int:
         return parameters.revision(values, self._rule(values))
@@ -165,4 +208,4 @@ class FilamentModel(Model):
     def _simulator(self) -> "Simulator":
         from optistudy.filament.simulator import Simulator
 
-        return Simulator(self.sources)
+        return Simulator(find=self.rule)

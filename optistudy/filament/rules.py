@@ -16,18 +16,19 @@ from optistudy.filament.parameters import METRICS, PARAMETERS
 from optistudy.filament.ring import Ring
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.parameter import Parameter, SearchRange, check_value
+from optistudy.user_code.fingerprint import Fingerprint
 
 __all__ = ["BUILT_IN", "Parameter", "Ring", "Rule", "SearchRange", "load_rule", "rule"]
 
 
 def load_rule(strategy: str, sources: Mapping[str, str]) -> Rule:
     """The rule named "local" or "rules.py:name". `sources` maps a file's name to its text."""
-    file, _, name = strategy.rpartition(":")
+    file = strategy.rpartition(":")[0]
     if not file:
         return _built_in(strategy)
     if file not in sources:
         raise InputError(f"strategy {strategy!r}: the file {file} was not found.")
-    return _users_rule(file, name, sources[file])
+    return _from_text(strategy, sources[file])
 
 
 def _built_in(strategy: str) -> Rule:
@@ -38,8 +39,14 @@ def _built_in(strategy: str) -> Rule:
 
 
 @lru_cache(maxsize=64)
-def _users_rule(file: str, name: str, source: str) -> Rule:
-    names = _execute(file, source.removeprefix("\ufeff"))
+def _from_text(strategy: str, source: str) -> Rule:
+    return run_file(strategy, source, strategy.rpartition(":")[0])
+
+
+def run_file(strategy: str, source: str, path: str) -> Rule:
+    """Run the text of the file at `path`, and return its rule."""
+    file, _, name = strategy.rpartition(":")
+    names = _execute(file, source.removeprefix("\ufeff"), path)
     found = names.get(name)
     if not isinstance(found, Rule):
         if callable(found):
@@ -47,18 +54,27 @@ def _users_rule(file: str, name: str, source: str) -> Rule:
         rules = [key for key, value in names.items() if isinstance(value, Rule)]
         offer = f"It has {', '.join(rules)}." if rules else "Declare one with @rule(...)."
         raise InputError(f"{file} has no rule named {name!r}. {offer}")
+    return adopted(found, strategy, source)
+
+
+def adopted(found: Rule, name: str, source: str = "") -> Rule:
+    """A user's rule, checked, under the name that a study knows it by."""
+    code = found.place.__code__
     for parameter in found.parameters.values():
         try:
             _check_declaration(parameter)
         except InputError as error:
-            raise InputError(f"{file}, line {found.place.__code__.co_firstlineno}: {error}") from None
+            raise InputError(f"{code.co_filename}, line {code.co_firstlineno}: {error}") from None
     # A built-in rule under a user's name keeps the step of a rule that declares nothing, and so its numbers.
-    return replace(found, name=f"{file}:{name}", delays=None if found in BUILT_IN.values() else found.delays)
+    delays = None if found in BUILT_IN.values() else found.delays
+    # Its text is not all: a constant may come from another file, from data or from the environment.
+    return replace(found, name=name, delays=delays, digest=Fingerprint((found.place, source)).digest)
 
 
-def _execute(file: str, source: str) -> dict[str, object]:
+def _execute(file: str, source: str, path: str) -> dict[str, object]:
     """Run a rule file as a module of its own and return its names."""
     module = ModuleType(f"_optistudy_rules_{hashlib.sha256(source.encode()).hexdigest()[:16]}")
+    module.__file__ = path
     # The file may not exist on this machine, and messages quote its lines.
     linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
     sys.modules[module.__name__] = module

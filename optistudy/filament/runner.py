@@ -11,7 +11,9 @@ from optistudy.filament import compiled, stepping
 from optistudy.filament.declarations import Rule
 from optistudy.filament.state import ARRAYS, CELL_ARRAYS, MARGIN, MAX_SWEEPS, STAGE_ENDS, State, Status
 from optistudy.filament.stepping import HOUR
+from optistudy.filament.strategies import BUILT_IN
 from optistudy.filament.theory import CUBIC_MICRONS
+from optistudy.filament.watch import watched
 from optistudy.model import ReplicateError, Values
 
 EULER_TICK = 0.1
@@ -25,7 +27,7 @@ class Runner:
 
     def __init__(self, point: Values, rule: Rule, rule_address: int) -> None:
         self.state = state = State()
-        self._rule_name = rule.name
+        self._rule_name, self._is_users = rule.name, rule.name not in BUILT_IN
         self._advance = compiled.engine()
         _set_model(state, point)
         _set_timetable(state, point, rule)
@@ -41,7 +43,7 @@ class Runner:
         state = self.state
         ctypes.memset(ctypes.byref(state, State.cells.offset), 0, ctypes.sizeof(State) - State.cells.offset)
         state.seed = seed
-        while (status := self._advance(state)) != Status.DONE:
+        while (status := self._proceed()) != Status.DONE:
             if status == Status.OUT_OF_ROOM:
                 self.allocate(2 * state.capacity)
             elif status == Status.RULE_FAILED:
@@ -56,6 +58,12 @@ class Runner:
                     f"the implicit solver did not converge at {state.time / HOUR:.1f} h (residual "
                     f"{state.residual:.0e}). Use slower transport, fewer cells or a shorter time_step.",
                 )
+
+    def _proceed(self) -> int:
+        if not self._is_users:
+            return self._advance(self.state)
+        with watched(self._rule_name):
+            return self._advance(self.state)
 
     def array(self, name: str, count: int) -> NDArray[Any]:
         """A view of the first entries of one of the state's arrays."""

@@ -1,7 +1,8 @@
 """The filament as a model that the search and the actors can run."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from optistudy.errors import InputError
 from optistudy.filament import compiled, measurements
 from optistudy.filament.parameters import METRICS, PARAMETERS, check_point, check_value, resolve
-from optistudy.filament.rules import load_rule
+from optistudy.filament.rules import Rule, load_rule
 from optistudy.filament.runner import Runner
 from optistudy.filament.state import HETEROCYST, VEGETATIVE
 from optistudy.model import Batch, Values
@@ -40,15 +41,17 @@ class Snapshot:
 
 
 class Simulator:
-    """`sources` maps the name of each file of users' rules to its text."""
+    """`sources` maps each file of users' rules to its text; or else `find` gives a rule by name."""
 
-    def __init__(self, sources: Mapping[str, str] | None = None) -> None:
-        self.sources = dict(sources or {})
+    def __init__(
+        self, sources: Mapping[str, str] | None = None, find: Callable[[str], Rule] | None = None
+    ) -> None:
+        self._find = find or partial(load_rule, sources=dict(sources or {}))
 
     def prepare(self, points: Iterable[Values]) -> None:
         """Compile or load what these points need. Raises `InputError` for a rule that does not compile."""
         for strategy in dict.fromkeys(point["strategy"] for point in points):
-            compiled.rule_address(load_rule(strategy, self.sources), self.sources)
+            compiled.rule_address(self._find(strategy))
             compiled.engine()
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
@@ -73,7 +76,7 @@ class Simulator:
 
     def runner(self, values: Values) -> Runner:
         """Checked and ready to run seeds, for those who want the raw state."""
-        rule = load_rule(values["strategy"], self.sources)
+        rule = self._find(values["strategy"])
         # A study's keys are checked when it is read. Here a slip in a program must not pass silently.
         for name in values.keys() - {"strategy", *rule.parameters, *PARAMETERS}:
             if values[name] is not None:
@@ -82,4 +85,4 @@ class Simulator:
         for name, parameter in rule.parameters.items():
             check_value(parameter, values[name])
         check_point(values, rule)
-        return Runner(resolve(values), rule, compiled.rule_address(rule, self.sources))
+        return Runner(resolve(values), rule, compiled.rule_address(rule))

@@ -13,7 +13,6 @@ import numpy as np
 from optistudy.checks import SETTINGS, Warn, plain
 from optistudy.errors import InputError
 from optistudy.filament.model import FilamentModel
-from optistudy.filament.rules import load_rule
 from optistudy.lab import misfit
 from optistudy.lab.distance import Array
 from optistudy.lab.measured import Measured
@@ -77,7 +76,8 @@ class Plan:
     @property
     def own(self) -> Mapping[str, Parameter]:
         """The strategy's own parameters."""
-        return load_rule(self.held["strategy"], self.blank.model.sources).parameters
+        (variant,) = self.blank.model.variants({"strategy": self.held["strategy"]}, ())
+        return {name: variant.parameters[name] for name in variant.own}
 
     def point(self, position: Array) -> dict[str, float]:
         return {axis.name: axis.value(float(at)) for axis, at in zip(self.axes, position, strict=True)}

@@ -2,35 +2,49 @@
 
 import copy
 import math
-import numbers
-import sys
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import redirect_stdout
+import os
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path, PurePath
 from typing import Any, Self
 
 from optistudy.checks import shown, within
 from optistudy.errors import InputError
 from optistudy.model import Batch, Model, ReplicateError, Values, Variant
-from optistudy.own_model.code import UserCode, describe, find_code
+from optistudy.own_model.code import find_code, load_named, load_passed
+from optistudy.own_model.returned import metrics_of
 from optistudy.parameter import Parameter
-
-BARE_METRIC = "value"
+from optistudy.user_code.functions import PREFIX, PassedFunction, name_of
+from optistudy.user_code.ownership import describe
+from optistudy.user_code.workspace import DIGEST, Workspace
 
 
 class OwnModel(Model):
-    """Values reach the function as written. The objective must be finite; another metric may be undefined."""
+    """Values reach the function as written. Read from a store, it describes itself but cannot run."""
 
-    _loaded: tuple[Callable[..., Any], Path | None] | None = None
+    _workspace: Workspace
+    _passed: PassedFunction | None = None
+    _function: Callable[..., Any] | None = None
 
     @classmethod
     def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
         with within(f"model = {shown(reference)}"):
-            code = find_code(str(reference), folder)
-        return cls(reference, objective, code.sources, folder=code.folder)
+            workspace, sources = find_code(str(reference), folder)
+        model = cls(reference, objective, sources, folder=workspace.folder)
+        model._workspace = workspace
+        return model
+
+    @classmethod
+    def of_function(cls, function: Callable[..., Any], objective: str | None, folder: Path) -> Self:
+        reference, passed = PREFIX + name_of(function), PassedFunction.of(function)
+        model = cls(reference, objective, {reference: DIGEST + passed.digest}, folder=folder.resolve())
+        model._workspace, model._passed = Workspace(folder.resolve()), passed
+        return model
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_loaded": None}
+        return vars(self) | {"_function": None}
+
+    def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:
+        self._workspace.add_data(contents, folder)
 
     def variants(self, block: Values, searched: Collection[str]) -> list[Variant]:
         where, _, function = self.name.rpartition(":")
@@ -65,62 +79,36 @@ class OwnModel(Model):
         aim = {"maximize" if maximize else "minimize": self.objective} if self.objective else {}
         return {"model": self.name} | aim
 
+    def source_now(self, file: str) -> str | None:
+        return self._workspace.source_now(file)
+
     def prepare(self, points: Iterable[Values]) -> None:
         self._load()
 
-    def _load(self) -> tuple[Callable[..., Any], Path | None]:
-        if self._loaded is None:
-            self._loaded = UserCode(self.name, self.sources, self.folder).load()
-        return self._loaded
+    def _load(self) -> Callable[..., Any]:
+        """Only now do `sources` gain what the function imports."""
+        if self._function is None:
+            if self._passed is None:
+                self._function = load_named(self.name, self._workspace, self.sources)
+            else:
+                self._function = load_passed(self._passed, self._workspace)
+            self.sources |= self._workspace.sources
+        return self._function
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        function, folder = self._load()
+        function, here = self._load(), self._workspace.here
         # Each replicate gets its own copy, so that one which changes its parameters cannot affect the next.
         nested = any(isinstance(value, list | dict) for value in values.values())
-        rows = []
-        with redirect_stdout(sys.stderr):
+        rows: list[dict[str, float]] = []
+        with self._workspace.running():
             for seed in seeds:
+                if rows:
+                    os.chdir(here.directory)  # The last replicate may have left it.
                 try:
                     returned = function(copy.deepcopy(values) if nested else dict(values), seed)
                 except (Exception, SystemExit) as error:
-                    raise ReplicateError(seed, f"the model raised {describe(error, folder)}") from error
-                rows.append(self._metrics(returned, seed))
+                    raise ReplicateError(seed, f"the model raised {describe(error, here.folder)}") from error
+                rows.append(metrics_of(returned, self.objective, seed))
         names = dict.fromkeys(name for row in rows for name in row)
-        return Batch({name: [row.get(name, math.nan) for row in rows] for name in names})
-
-    def _metrics(self, returned: object, seed: int) -> dict[str, float]:
-        if not isinstance(returned, Mapping):
-            name = self.objective or BARE_METRIC
-            return {name: _number(returned, seed, "", required=True)}
-        if not returned or not all(isinstance(name, str) and name for name in returned):
-            raise ReplicateError(seed, "the model returned a dict that is empty, or whose keys are not names")
-        if self.objective is not None and self.objective not in returned:
-            raise ReplicateError(
-                seed, f"the model returned no {self.objective!r}, only {', '.join(returned)}"
-            )
-        return {
-            name: _number(
-                value, seed, f" for {name!r}", required=name == self.objective or len(returned) == 1
-            )
-            for name, value in returned.items()
-        }
-
-
-def _number(value: Any, seed: int, where: str, required: bool) -> float:
-    if type(value) is not float:
-        if value is None and not required:
-            return math.nan
-        if getattr(value, "shape", None) == ():
-            value = value.item()
-        if not isinstance(value, numbers.Real):
-            kind = "None" if value is None else f"a {type(value).__name__}"
-            raise ReplicateError(seed, f"the model returned {kind}{where}, not a number")
-        try:
-            value = float(value)
-        except OverflowError:
-            value = math.inf
-    if math.isinf(value) or (required and math.isnan(value)):
-        raise ReplicateError(
-            seed, f"the model returned {'NaN' if math.isnan(value) else value}{where}, not a finite number"
-        )
-    return float(value)
+        metrics = {name: [row.get(name, math.nan) for row in rows] for name in names}
+        return Batch(metrics, late_sources=dict(self._workspace.late))

@@ -6,10 +6,12 @@ from typing import Any
 
 from optistudy.checks import MODEL_KEYS, MOST_REPLICATES, Warn, plain, refuse_misplaced, shown, whole, within
 from optistudy.errors import InputError
-from optistudy.model import Model, join
+from optistudy.interruptions import Expired, time_limit
+from optistudy.model import Batch, Model, ReplicateError, Values, join
 from optistudy.models import choose_model
 from optistudy.statistics import estimate
 from optistudy.study.seeds import seeds_from
+from optistudy.study.time_limit import read_time_limit
 
 
 class Simulation(dict[str, Any]):
@@ -28,19 +30,27 @@ class Simulation(dict[str, Any]):
             raise AttributeError(name) from None
 
 
-def simulate_point(given: Mapping[str, Any], replicates: int, seed: int, warn: Warn) -> Simulation:
+def simulate_point(
+    given: Mapping[str, Any], replicates: int, seed: int, warn: Warn, limit: object = None
+) -> Simulation:
+    """`limit` is the `time_limit`. For a model whose parameters we know, that may be one of the keys too."""
     seeds = seeds_from(whole("seed", seed, 0, 2**32 - 1), whole("replicates", replicates, 1, MOST_REPLICATES))
     keys = plain(given)
     for name in ("seed", "replicates"):
         if name in keys:
             raise InputError(f"{name} is an option: write --{name} {keys[name]}")
     model = choose_model({name: keys.pop(name) for name in MODEL_KEYS if name in keys}, Path.cwd())
+    if model.known() and "time_limit" in keys:
+        limit = keys.pop("time_limit")
+    seconds = read_time_limit(limit)
     keys = read_point(model, keys)
     for message in model.check(keys):
         warn(message)
     model.prepare([keys])
-    # In slices, since Ctrl-C cannot stop compiled code.
-    batch = join([model.simulate(keys, seeds[start : start + 8]) for start in range(0, len(seeds), 8)])
+    if seconds is None:
+        batch = model.simulate(keys, seeds)
+    else:
+        batch = join([_within_limit(model, keys, one, seconds) for one in seeds])
     simulation = Simulation(replicates=len(seeds))
     for name, column in batch.metrics.items():
         if name in simulation or f"{name}_se" in simulation:
@@ -49,6 +59,15 @@ def simulate_point(given: Mapping[str, Any], replicates: int, seed: int, warn: W
     simulation.seeds, simulation.metrics = seeds, batch.metrics
     simulation.spacings = dict(sorted(batch.histogram.items()))
     return simulation
+
+
+def _within_limit(model: Model, values: Values, seed: int, seconds: float) -> Batch:
+    try:
+        with time_limit(seconds):
+            return model.simulate(values, [seed])
+    except Expired:
+        culprit = model.culprit(values) or "the model"
+        raise ReplicateError(seed, f"{culprit} exceeded the time limit of {seconds:g} s") from None
 
 
 def read_point(model: Model, keys: Mapping[str, Any]) -> dict[str, Any]:

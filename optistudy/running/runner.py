@@ -51,6 +51,7 @@ def run_study(
             check_signals()
             reporter.progress(tally)
 
+        scheduler = None
         try:
             if todo:
                 samples, searches = study.samples(todo), any(condition.dimensions for condition in todo)
@@ -64,7 +65,9 @@ def run_study(
                 scheduler.run(todo, stored.rounds if stored else lambda key: [], report)
             results = finish(tally)
         except KeyboardInterrupt:
-            reporter.warn("Interrupted; writing the partial tables.")
+            culprits = " and ".join(scheduler.culprits()[:3]) if scheduler else ""
+            where = f" while running {culprits}" if culprits else ""
+            reporter.warn(f"Interrupted{where}; writing the partial tables.")
             finish(tally)
             done = len(study.conditions) - len(todo) + tally.finished
             raise KeyboardInterrupt(

@@ -16,6 +16,7 @@ from optistudy.model import Batch
 from optistudy.running.course import Course, Failure
 from optistudy.running.dispatch import SHORTEST_JOB_SECONDS, TRIES, Dispatcher, Simulated
 from optistudy.running.tasks import Advance, Advanced, fits
+from optistudy.storage.compatibility import with_late_sources
 from optistudy.storage.journal import Journal
 from optistudy.storage.records import Finished
 from optistudy.storage.store import Store
@@ -116,6 +117,11 @@ class Scheduler:
             )
             self._commit()
 
+    def culprits(self) -> list[str]:
+        """The user's code in the conditions that are under way."""
+        names = (self._study.model.culprit(open_.condition.values) for open_ in self._open.values())
+        return list(dict.fromkeys(filter(None, names)))
+
     def _allowance(self, open_: _Open) -> float:
         """How long a worker may simulate this condition alone."""
         if open_.crashes or self._study.time_limit is not None:
@@ -153,6 +159,8 @@ class Scheduler:
         if advanced.metrics.keys() - self._metrics.keys():
             self._metrics |= advanced.metrics
             check_columns(*self._names, self._metrics)
+        if advanced.late_sources:
+            self._store.replace_bases(with_late_sources(self._store.bases, advanced.late_sources))
         self._rounds += [(key, number, packed) for number, packed in enumerate(advanced.rounds, open_.rounds)]
         open_.rounds += len(advanced.rounds)
         open_.replicates += advanced.replicates

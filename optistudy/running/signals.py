@@ -24,7 +24,7 @@ def stop_signals() -> Iterator[Callable[[], None]]:
         deadline = min(deadline, time.monotonic() + LONGEST_DELAY_SECONDS)
         if not raised and _imports_under_way(frame) > outer_imports and time.monotonic() < deadline:
             # A half-imported numpy or pandas cannot be imported again, so come back in a moment.
-            threading.Timer(0.05, signal.pthread_kill, (threading.get_ident(), number)).start()
+            threading.Timer(0.05, _send_again, (threading.get_ident(), number)).start()
             return
         raised += 1
         # Batch systems and wrappers often deliver a signal twice; that must not cut the writing short.
@@ -40,6 +40,13 @@ def stop_signals() -> Iterator[Callable[[], None]]:
             for number in (signal.SIGINT, signal.SIGTERM):
                 stack.callback(signal.signal, number, signal.signal(number, stop) or signal.SIG_DFL)
         yield check
+
+
+def _send_again(thread: int, number: int) -> None:
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(thread, number)
+    else:
+        signal.raise_signal(number)  # On Windows this wakes the main thread, whichever raises it.
 
 
 def _imports_under_way(frame: FrameType | None) -> int:

@@ -71,6 +71,7 @@ class Advanced:
     replicates: int = 0
     """In those rounds."""
     metrics: dict[str, None] = field(default_factory=dict)
+    late_sources: dict[str, str] = field(default_factory=dict)
     simulated_seconds: float = 0.0
     replicate_seconds: float | None = None
     """The cost of one replicate, as far as it is known."""
@@ -138,6 +139,7 @@ def _add_round(advanced: Advanced, round_: Round) -> None:
     for trial in round_.trials:
         advanced.replicates += len(trial.seeds)
         advanced.metrics |= dict.fromkeys(trial.batch.metrics)
+        advanced.late_sources |= trial.batch.late_sources
 
 
 def _finish(

@@ -1,8 +1,8 @@
 """Refuses a change to a study that would mix its new results with incompatible stored ones."""
 
-from collections.abc import Iterator
-from functools import lru_cache
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, lru_cache
+from pathlib import Path, PurePath
 
 from optistudy.errors import InputError
 from optistudy.model import Values
@@ -10,6 +10,7 @@ from optistudy.storage.reading import Contents
 from optistudy.storage.records import Bases, Basis, Span
 from optistudy.study.definition import Condition, Study, digest
 from optistudy.units import significant
+from optistudy.user_code.functions import PREFIX
 
 
 def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
@@ -18,16 +19,29 @@ def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
     if stored is None or not stored.begun:
         return Bases(by_condition=bases)
     kept = {key: old for key, old in stored.bases.by_condition.items() if key in stored.begun}
+
+    @cache
+    def checksum_now(file: str) -> str | None:
+        source = study.model.source_now(file)
+        return None if source is None else _checksum(source)
+
     changes = dict.fromkeys(_changes_to_all(stored.study, study))
     corrected = []
     for condition in (condition for condition in study.conditions if condition.id in kept):
         key, outcome = condition.id, stored.outcomes.get(condition.id)
         changes |= dict.fromkeys(_changes(kept[key], bases[key]))
+        files = kept[key].checksums, bases[key].checksums
+        if files[0] != files[1]:
+            changes |= dict.fromkeys(_changed_files(*files, checksum_now))
+            bases[key] = bases[key].model_copy(update={"checksums": files[0] | files[1]})
         if kept[key].revision != bases[key].revision:
             if outcome is not None and outcome.meets(study.goal(condition)):
                 bases[key] = kept[key]  # It gets no new rounds, so nothing is mixed.
             else:
                 corrected.append(condition)
+    old_files, new_files = _checksums(stored.study, {}) | stored.bases.late_checksums, _checksums(study, {})
+    if stored.study.model.name == study.model.name:
+        changes |= dict.fromkeys(_changed_files(old_files, new_files, checksum_now))
     if changes:
         raise InputError(
             f"{folder} holds results that cannot be mixed with this study's: {'; '.join(changes)}. "
@@ -41,7 +55,20 @@ def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
             f"for the condition ({first}){more}. Run into a new --out, or take what was corrected out of the "
             "study. Nothing was changed."
         )
-    return Bases(by_condition=kept | bases)
+    return Bases(by_condition=kept | bases, late_checksums=stored.bases.late_checksums)
+
+
+def with_late_sources(bases: Bases, sources: Mapping[str, str]) -> Bases:
+    """`bases` itself if it has them all."""
+    checksums = {file: _checksum(source) for file, source in sources.items()}
+    for file, checksum in checksums.items():
+        if bases.late_checksums.get(file, checksum) != checksum:
+            raise InputError(
+                f"{_changed(file)} since the run began. Undo the change to resume, or run into a new --out."
+            )
+    if checksums.keys() <= bases.late_checksums.keys():
+        return bases
+    return bases.model_copy(update={"late_checksums": bases.late_checksums | checksums})
 
 
 def _basis(study: Study, condition: Condition) -> Basis:
@@ -74,7 +101,6 @@ def _changes_to_all(old: Study, new: Study) -> Iterator[str]:
     ]:
         if was != now:
             yield f"{name} was {was} and is now {now}"
-    yield from _changes(Basis(checksums=_checksums(old, {})), Basis(checksums=_checksums(new, {})))
 
 
 def _changes(old: Basis, new: Basis) -> Iterator[str]:
@@ -83,9 +109,26 @@ def _changes(old: Basis, new: Basis) -> Iterator[str]:
             yield f"the range of {name} was {_span_text(span)} and is now {_span_text(new.spans[name])}"
     if old.sampler != new.sampler:
         yield f"the sampler was {old.sampler} and is now {new.sampler}"
-    for file, checksum in old.checksums.items():
-        if new.checksums.get(file, checksum) != checksum:
-            yield f"the code in {file} has changed"
+
+
+def _changed_files(
+    old: dict[str, str], new: dict[str, str], checksum_now: Callable[[str], str | None]
+) -> Iterator[str]:
+    for file, checksum in old.items():
+        # Another folder on the import path may now supply a module of the same name.
+        namesakes = [
+            other for other in new.keys() - old.keys() if PurePath(other).name == PurePath(file).name
+        ]
+        now: list[str | None] = [new[name] for name in ([file] if file in new else namesakes)]
+        # One that is gone was not needed to load the code.
+        if not {checksum, None} & set(now or [checksum_now(file)]):
+            yield _changed(file)
+
+
+def _changed(file: str) -> str:
+    if file.startswith(PREFIX):
+        return f"the function {file.removeprefix(PREFIX)}, or a value that it uses, has changed"
+    return f"the code in {file} has changed" if file.endswith(".py") else f"{file} has changed"
 
 
 def _span_text(span: Span) -> str:

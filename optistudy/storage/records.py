@@ -100,6 +100,8 @@ class Basis(Record):
 
 class Bases(Record):
     by_condition: dict[str, Basis] = {}
+    late_checksums: dict[str, str] = {}
+    """Of the user's files that came to light only as replicates ran."""
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def create(path: Path, draft: Path, study: Study) -> None:
 
 class Store:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self.bases = path, Bases()
         with explained(path, writing=True):
             self._connection = connect(path)
 
@@ -60,7 +60,7 @@ class Store:
         An older format becomes today's in the same transaction.
         """
         documents = [_row("study", body=StoredStudy.of(study).pack()), _row("bases", body=bases.pack())]
-        keys = [(key,) for key in reopened]
+        keys, self.bases = [(key,) for key in reopened], bases
         with explained(self._path, writing=True), self._connection as connection:
             connection.execute("BEGIN")
             connection.execute(f"PRAGMA application_id = {APPLICATION}")
@@ -71,6 +71,14 @@ class Store:
             self._insert(list(migrated.items()))
             for table in Finished._fields:
                 connection.executemany(f"DELETE FROM {table} WHERE condition = ?", keys)
+
+    def replace_bases(self, bases: Bases) -> None:
+        if bases is not self.bases:
+            with explained(self._path, writing=True), self._connection as connection:
+                connection.execute(
+                    "REPLACE INTO documents VALUES (?, ?, ?)", _row("bases", body=bases.pack())
+                )
+            self.bases = bases
 
     def commit(self, rounds: Iterable[tuple[str, int, bytes]], finished: list[tuple[str, Finished]]) -> None:
         rows = [_row(key, number, body=packed) for key, number, packed in rounds]

@@ -17,7 +17,12 @@ _WORDING = {
 def replay_text(study: Study, condition: Condition, outcome: Outcome) -> str:
     if outcome.replay is None:
         return ""
-    return replay_command(study, study.point_values(condition, outcome.replay.point), outcome.replay.seed)
+    values = study.point_values(condition, outcome.replay.point)
+    return replay_command(study, values, outcome.replay.seed, _is_too_slow(outcome))
+
+
+def _is_too_slow(outcome: Outcome) -> bool:
+    return any(note.code == "too-slow" for note in outcome.notes)
 
 
 def note_text(study: Study, condition: Condition, outcome: Outcome) -> str:
@@ -32,6 +37,8 @@ def note_text(study: Study, condition: Condition, outcome: Outcome) -> str:
         texts.append(wording.format(counts=", ".join(counts), **note.values))
     if outcome.verdict == "failed" and outcome.replay:
         replay = replay_text(study, condition, outcome)
+        if _is_too_slow(outcome) and (culprit := study.model.culprit(condition.values)):
+            texts[0] = f"{culprit} {texts[0]}"
         return f"At seed {outcome.replay.seed} {texts[0].rstrip('.')}. Replay it with: {replay}"
     return " ".join(map(_sentence, filter(None, [worded(outcome.search_notes), *texts])))
 

@@ -29,6 +29,7 @@ _BUILT_IN = choose_model({}, Path()).known()
 Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string"]})]
 """A number in the base unit, or text with a unit."""
 Name = Annotated[Any, WithJsonSchema({"type": "string"})]
+Names = Annotated[Any, WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}})]
 
 
 def _whole(low: int, high: int) -> Any:
@@ -104,6 +105,8 @@ class StudyFile(_Table):
     """For one replicate, such as "2 min"."""
     model: Name = None
     """Your own function, as "file.py:function". Without it, the model is the filament."""
+    data_files: Names = None
+    """Files, folders or patterns that your model or rule reads. They travel, and are watched."""
     maximize: Name = None
     """The metric to maximise."""
     minimize: Name = None

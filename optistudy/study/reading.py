@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
-from optistudy.checks import MODEL_KEYS, Warn, shown, table, text, within
+from optistudy.checks import MODEL_KEYS, Warn, each, shown, table, text, within
 from optistudy.errors import InputError
 from optistudy.models import choose_model
 from optistudy.search.problem import check_problem
@@ -12,7 +13,9 @@ from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Study
 from optistudy.study.file import MOST_CONDITIONS, StudyFile
 from optistudy.study.source import Source, StudyLike, read_source
+from optistudy.study.time_limit import read_time_limit
 from optistudy.units import quantity
+from optistudy.user_code.data import read_data
 
 
 def read_study(study: StudyLike, warn: Warn) -> Study:
@@ -24,6 +27,10 @@ def read_study(study: StudyLike, warn: Warn) -> Study:
 def _study(source: Source, warn: Warn) -> Study:
     file = StudyFile.read(source.data)
     model = choose_model(file.given(*MODEL_KEYS), source.folder)
+    if file.data_files is not None:
+        patterns = each("data_files", file.data_files, partial(text, "a file's name"))
+        with within("data_files"):
+            model.add_data(read_data(patterns, source.folder.resolve()), source.folder.resolve())
     if file.conditions is None and not file.search:
         raise InputError(
             f"there are no conditions: add a line [[conditions]], and below it {model.first_line}"
@@ -34,7 +41,7 @@ def _study(source: Source, warn: Warn) -> Study:
         model=model,
         maximize=file.minimize is None,
         relevant_difference=_relevant_difference(file.relevant_difference, model.difference_kind),
-        time_limit=_time_limit(file.time_limit),
+        time_limit=read_time_limit(file.time_limit),
         conditions=_merge(_blocks({} if file.conditions is None else file.conditions, reader)),
         **file.model_dump(include={"seed", "max_replicates", "replicates", "sampler"}),
     )
@@ -56,14 +63,6 @@ def _relevant_difference(given: object, kind: str) -> float | None:
         if value is not None and value < 0:
             raise InputError("the value cannot be negative")
     return value
-
-
-def _time_limit(given: object) -> float | None:
-    with within(f"time_limit = {shown(given)}"):
-        seconds = None if given is None else quantity(given, "seconds")
-        if seconds is not None and not 0 < seconds < 1e8:
-            raise InputError("the limit for one replicate must be above 0, and under three years")
-    return seconds
 
 
 def _blocks(given: object, reader: Conditions) -> Iterator[tuple[Condition, bool]]:

@@ -1,12 +1,14 @@
 """Values as the command line takes them, and the command that repeats a replicate."""
 
 import json
+import keyword
 import shlex
 import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 from optistudy.study.definition import Study
+from optistudy.user_code.functions import PREFIX
 
 
 def read_argument(text: str) -> Any:
@@ -27,10 +29,25 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def replay_command(study: Study, values: Mapping[str, Any], seed: int) -> str:
+def replay_command(study: Study, values: Mapping[str, Any], seed: int, is_too_slow: bool = False) -> str:
     """Repeats one replicate exactly, when run in the study file's folder."""
+    keys = study.model.command_keys(study.maximize) | dict(values)
+    code = study.model.selector or "model"
+    if str(keys.get(code)).startswith(PREFIX):
+        return _python_call(keys, code, seed)
     words = [
         f"{name}={value if isinstance(value, str) and read_argument(value) == value else _toml(value)}"
-        for name, value in (study.model.command_keys(study.maximize) | dict(values)).items()
+        for name, value in keys.items()
     ]
-    return shlex.join(["optistudy", "simulate", *words, "--seed", str(seed)])
+    limit = ["--time-limit", f"{study.time_limit:g}s"] if is_too_slow and study.time_limit else []
+    return shlex.join(["optistudy", "simulate", *words, "--seed", str(seed), *limit])
+
+
+def _python_call(keys: dict[str, Any], code: str, seed: int) -> str:
+    """A function that was passed directly has no name that the command line could find."""
+    function = keys.pop(code).removeprefix(PREFIX)
+    if not function.isidentifier() or keyword.iskeyword(function):
+        function = "your_function"
+    is_plain = all(name.isidentifier() and not keyword.iskeyword(name) for name in keys)
+    others = [f"{name}={value!r}" for name, value in keys.items()] if is_plain else [f"**{keys!r}"]
+    return f"optistudy.simulate({', '.join([f'{code}={function}', *others, f'seed={seed}'])})"

@@ -1,20 +1,25 @@
 """Compile the engines and rules into C functions."""
 
-from collections.abc import Callable
-from types import CodeType, FunctionType
+import builtins
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 from numba import types
+from numba.core.codegen import RuntimeLinker
 from numba.np.unsafe import ndarray
 
 from optistudy.filament.declarations import Rule
 from optistudy.filament.kernel import diagnosis, run
 from optistudy.filament.kernel.jit import NO_WRAPPERS, OPTIONS, STATE
+from optistudy.filament.kernel.stopping import StoppableCompiler, make_stoppable
 from optistudy.filament.kernel.view import RING, state_of
+from optistudy.user_code.fingerprint import enclosed_by, globals_of, instructions, is_jitted
+from optistudy.user_code.ownership import file_of, is_users
 
 # A user's rule may allocate arrays, and its slips raise as they would in Python.
 _USERS_OPTIONS: dict[str, Any] = {"error_model": "python", "_nrt": True, "boundscheck": True}
+_LOOK_UPS = ("LOAD_ATTR", "LOAD_METHOD")
 to_fixed_tuple: Any = ndarray.to_fixed_tuple
 
 
@@ -23,18 +28,19 @@ def engine() -> Any:
 
 
 def built_in_rule(rule: Rule) -> Any:
-    place, count = _jit(rule.place, OPTIONS, {}), len(rule.parameters)
+    place, count = _Jitter(rule.name, OPTIONS).jit(rule.place), len(rule.parameters)
 
     def call(ring: Any) -> None:
         place(ring, *to_fixed_tuple(state_of(ring).rule_parameters, count))
 
-    return numba.cfunc(types.none(RING), **OPTIONS)(_named_for(rule, call))
+    call.__qualname__ = f"call.{rule.place.__qualname__}"
+    return numba.cfunc(types.none(RING), **OPTIONS)(call)
 
 
 def users_rule(rule: Rule) -> Any:
     """Raises `InputError`, with the line at fault, if the rule does not compile."""
-    jitted: dict[Any, Any] = {}
-    place, count = _jit(rule.place, _USERS_OPTIONS, jitted), len(rule.parameters)
+    jitter = _Jitter(rule.digest[:16], _USERS_OPTIONS | {"pipeline_class": StoppableCompiler})
+    place, count = jitter.jit(rule.place), len(rule.parameters)
 
     def call(ring: Any) -> None:
         arguments = (ring, *to_fixed_tuple(state_of(ring).rule_parameters, count))
@@ -43,43 +49,75 @@ def users_rule(rule: Rule) -> Any:
         except Exception:
             state_of(ring).rule_failed = 1
 
+    call.__qualname__ = f"call.{jitter.label}"
     try:
         place.compile((RING, *[types.float64] * count))
-        return numba.cfunc(types.none(RING), **_USERS_OPTIONS)(_named_for(rule, call))
+        compiled: Any = numba.cfunc(types.none(RING), **_USERS_OPTIONS)(call)
     except Exception as error:  # numba raises many kinds besides its own
-        raise diagnosis.explain(list(jitted), str(error)) from None
+        raise diagnosis.explain(list(jitter.done), str(error)) from None
+    if any(v.name.startswith(RuntimeLinker.PREFIX) for v in compiled._library._final_module.global_variables):
+        raise diagnosis.recursion(rule.place, None)
+    return compiled
 
 
-def _named_for(rule: Rule, call: Callable[..., None]) -> Callable[..., None]:
-    """Symbols are made from names, and rules compiled by different processes may be loaded into one."""
-    call.__qualname__ = f"call.{rule.place.__module__}.{rule.place.__qualname__}"
-    return call
+class _Jitter:
+    """Jits a copy of a function, in which the plain functions and rules that it names are jitted too."""
 
+    def __init__(self, label: str, options: dict[str, Any]) -> None:
+        """`label` goes into the symbols, since one process may load rules that others compiled."""
+        self.label, self._options = label, options
+        self.done: dict[FunctionType, Any] = {}
+        self._callers: list[FunctionType] = []
 
-def _jit(function: Any, options: dict[str, Any], done: dict[Any, Any]) -> Any:
-    """Jit a copy of a function, in which the plain functions and rules that it names are jitted too."""
-    if function not in done:
-        diagnosis.refuse_other_chance(function)
-        names = dict(function.__globals__)
-        copy = FunctionType(
-            function.__code__, names, function.__name__, function.__defaults__, function.__closure__
+    def jit(self, function: Any) -> Any:
+        if function not in self.done:
+            diagnosis.refuse_other_chance(function)
+            self.done[function] = None
+            self._callers.append(function)
+            self.done[function] = numba.njit(**NO_WRAPPERS, **self._options)(self._copy(function))
+            self._callers.pop()
+        return self.done[function]
+
+    def _copy(self, function: FunctionType) -> FunctionType:
+        code, enclosed = function.__code__, enclosed_by(function)
+        names = {name: self._reached(name, value) for name, value in globals_of(function).items()}
+        cells = tuple(
+            CellType(self._reached(name, enclosed[name])) if name in enclosed else CellType()
+            for name in code.co_freevars
         )
-        done[function] = numba.njit(**NO_WRAPPERS, **options)(copy)
-        for name in _names(function.__code__) & names.keys():
-            helper = names[name].place if isinstance(names[name], Rule) else names[name]
-            helper = getattr(helper, "py_func", helper)  # already under @njit
-            if _is_helper(helper, function):
-                names[name] = _jit(helper, options, done)
-    return done[function]
+        # numba imports a function's module by name, and the user's may have none.
+        names |= {"__name__": __name__, "__builtins__": builtins}
+        copy = FunctionType(code, names, function.__name__, function.__defaults__, cells)
+        copy.__qualname__ = f"{self.label}.{function.__qualname__}"
+        return copy
+
+    def _reached(self, name: str, value: Any, modules: tuple[ModuleType, ...] = ()) -> Any:
+        """What the latest caller gets in place of a value that it names."""
+        caller = self._callers[-1]
+        if isinstance(value, ModuleType) and is_users(file_of(value) or "<>") and value not in modules:
+            stand_in = ModuleType(value.__name__)
+            steps = instructions(caller.__code__)
+            for key in sorted({s.argval for s in steps if s.opname in _LOOK_UPS} & vars(value).keys()):
+                setattr(stand_in, key, self._reached(key, vars(value)[key], (*modules, value)))
+            return stand_in
+        if isinstance(value, type) and hasattr(value, "class_type"):  # under @jitclass
+            for method in value.class_type.jit_methods.values():
+                make_stoppable(method)
+        helper: Any = value.place if isinstance(value, Rule) else value
+        helper = helper.py_func if is_jitted(helper) else helper
+        if not _is_helper(helper, caller):
+            return value
+        if helper in self._callers:
+            if modules:
+                return value  # It may only share its name with some attribute; if not, numba refuses it.
+            raise diagnosis.recursion(caller, name)
+        return self.jit(helper)
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
-
-
-def _is_helper(candidate: object, caller: Callable[..., Any]) -> bool:
+def _is_helper(candidate: object, caller: FunctionType) -> bool:
     """Functions from libraries are left to numba, which has its own versions of those that it supports."""
-    return isinstance(candidate, FunctionType) and (
-        candidate.__module__ == caller.__module__ or str(candidate.__module__).startswith("optistudy.")
-    )
+    if not isinstance(candidate, FunctionType):
+        return False
+    module = str(candidate.__module__)
+    is_beside = module in (caller.__module__, "__main__") or module.startswith("optistudy.")
+    return is_beside or is_users(candidate.__code__.co_filename)

@@ -4,27 +4,40 @@ import difflib
 import dis
 import inspect
 import linecache
+import os
 import re
 from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
 from optistudy.errors import InputError
 from optistudy.filament.ring import Ring
+from optistudy.user_code.fingerprint import enclosed_by, instructions
+from optistudy.user_code.ownership import is_users
 
 _MEMBERS = [name for name in vars(Ring) if not name.startswith("_")]
 
 
 def explain(functions: list[FunctionType], report: str) -> InputError:
-    """The cause, and the innermost line of the user's file that numba names. The rule comes first."""
+    """The cause, and the innermost line of the user's files that numba names. The rule comes first."""
     report = re.sub(r"\x1b\[[0-9;]*m", "", report)
     file, line = functions[0].__code__.co_filename, functions[0].__code__.co_firstlineno
-    name = re.escape(file)
     if culprit := re.search(r"name '(\w+)' is not defined|lowering Ring\.(\w+) =", report):
         # numba gives no line for these two.
         sought = ("LOAD_GLOBAL", culprit[1]) if culprit[1] else ("STORE_ATTR", culprit[2])
-        steps = (step for function in functions for step in dis.get_instructions(function))
-        line = next((_line(step) for step in steps if (step.opname, step.argval) == sought), None) or line
-    elif found := re.search(rf'{name}", line (\d+)|{name} \((\d+)\)', report):
-        line = int(found[1] or found[2])
+        places = (
+            (function.__code__.co_filename, _line(step) or line)
+            for function in functions
+            for step in instructions(function.__code__)
+            if (step.opname, step.argval) == sought
+        )
+        file, line = next(places, (file, line))
+    else:
+        # numba may give a path from the working directory.
+        paths = (function.__code__.co_filename for function in functions[::-1])
+        files = {os.path.basename(path): path for path in paths if is_users(path) or path == file}
+        names = "|".join(map(re.escape, files))
+        if found := re.search(rf'(?<![\w-])({names})(?:", line | \()(\d+)', report):
+            file, line = files[found[1]], int(found[2])
     return _refusal(file, line, f"the rule does not compile: {_cause(report)}")
 
 
@@ -46,9 +59,20 @@ def _cause(report: str) -> str:
     return cause[:250]
 
 
+def recursion(caller: Any, callee: str | None) -> InputError:
+    """Without an end it would overflow the stack, which nothing can catch."""
+    code = caller.__code__
+    uses = (step for step in instructions(code) if step.opname.startswith("LOAD") and step.argval == callee)
+    line = next(map(_line, uses), None) if callee else None
+    cause = "a function of a rule cannot call itself, directly or through another: use a loop."
+    return _refusal(code.co_filename, line or code.co_firstlineno, cause)
+
+
 def refuse_other_chance(function: FunctionType) -> None:
     """numba would compile `np.random` and `random` silently, and no result could then be repeated."""
-    if (line := _line_with_chance(function.__code__, function.__globals__)) is not None:
+    if (
+        line := _line_with_chance(function.__code__, function.__globals__ | enclosed_by(function))
+    ) is not None:
         raise _refusal(
             function.__code__.co_filename,
             line,
@@ -61,7 +85,7 @@ def _line_with_chance(code: CodeType, names: dict[str, object]) -> int | None:
     for step in dis.get_instructions(code):
         if isinstance(step.argval, CodeType) and (line := _line_with_chance(step.argval, names)):
             return line
-        if step.opname == "LOAD_GLOBAL":
+        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
             named = names.get(step.argval)
         elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(named, ModuleType):
             named = getattr(named, step.argval, None)

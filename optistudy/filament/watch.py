@@ -1,0 +1,60 @@
+"""Lets Ctrl-C, SIGTERM and a time limit reach a user's rule, which may never return by itself.
+
+Python handles a signal only while it runs. So a thread raises a flag now and then, and the rule's next turn
+of any loop calls back into Python, and leaves if an interruption is waiting. No number depends on when.
+"""
+
+import ctypes
+import functools
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from types import FrameType
+
+from optistudy import interruptions
+from optistudy.user_code.ownership import is_users
+
+FLAG, MUST_STOP = "optistudy_look_up", "optistudy_must_stop"
+"""The symbols that compiled rules use."""
+SECONDS_BETWEEN_LOOKS = 0.05
+_flag = ctypes.c_int32(0)
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int32)
+def _must_stop() -> int:
+    _flag.value = is_stopped = interruptions.is_pending()  # Left up, it ends the outer loops too.
+    return is_stopped
+
+
+@functools.cache
+def publish_symbols() -> None:
+    from llvmlite import binding
+
+    binding.add_symbol(FLAG, ctypes.addressof(_flag))
+    binding.add_symbol(MUST_STOP, ctypes.cast(_must_stop, ctypes.c_void_p).value)
+
+
+def _is_in_object_mode(frame: FrameType) -> bool:
+    """Whether the rule has called back into the user's Python, where no loop looks at the flag."""
+    return is_users(frame.f_code.co_filename)
+
+
+@contextmanager
+def watched(rule_name: str) -> Iterator[None]:
+    """Run a user's rule in this block. What it prints goes to standard error."""
+    finished = threading.Event()
+
+    def raise_flag() -> None:
+        while not finished.wait(SECONDS_BETWEEN_LOOKS):
+            _flag.value = 1
+
+    try:
+        with interruptions.held(_is_in_object_mode), redirect_stdout(sys.stderr):
+            threading.Thread(target=raise_flag, daemon=True).start()
+            try:
+                yield
+            finally:
+                finished.set()
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"Interrupted while running the rule {rule_name}.") from None
