@@ -63,7 +63,10 @@ class Runner:
         if not self._is_users:
             return self._advance(self.state)
         with watched(self._rule_name):
-            return self._advance(self.state)
+            try:
+                return self._advance(self.state)
+            except SystemError:  # The rule raised in object mode.
+                return Status.RULE_FAILED
 
     def array(self, name: str, count: int) -> NDArray[Any]:
         """A view of the first entries of one of the state's arrays."""

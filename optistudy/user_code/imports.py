@@ -19,7 +19,7 @@ _written: set[str] = set()
 """What the code generates as it runs is its result, not its source."""
 BY_NAME = ("import_module", "__import__")
 ANY = "*"
-"""Stands for a name that is computed. Nothing shows that a module is imported again, so all loaded ones count."""
+"""Stands for a computed name. Nothing shows that a module is imported again, so all loaded ones count."""
 
 
 @contextmanager

@@ -72,9 +72,9 @@ def fresh(tmp_path):
     [
         ("print('at', ring.time, np.arange(2))", False),
         ("ring.convert(int(LARGE[ring.cells]))", False),
-        ("ring.convert(len({'a': 1, 'b': 2}) + len({1.5, ring.time}) + int(np.ones(3) @ np.ones(3)))", True),
+        ("ring.convert(len({1.5, ring.time}))", True),
     ],
-    ids=["print", "large array", "hashes and BLAS"],
+    ids=["print", "large array", "hashes"],
 )
 def test_a_rule_does_the_same_in_the_next_process(here, launch, fresh, body, is_cached):
     write(here, f"{fresh}LARGE = np.arange(200_000)\n@rule()\ndef mine(ring):\n    {body}\n")

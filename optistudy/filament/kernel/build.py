@@ -1,6 +1,7 @@
 """Compile the engines and rules into C functions."""
 
 import builtins
+import sys
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -85,11 +86,12 @@ class _Jitter:
             CellType(self._reached(name, enclosed[name])) if name in enclosed else CellType()
             for name in code.co_freevars
         )
-        # numba imports a function's module by name, and the user's may have none.
-        names |= {"__name__": __name__, "__builtins__": builtins}
-        copy = FunctionType(code, names, function.__name__, function.__defaults__, cells)
-        copy.__qualname__ = f"{self.label}.{function.__qualname__}"
-        return copy
+        # numba imports a function's module by name, to run object mode in it. The user's may have none.
+        home = ModuleType(f"_optistudy_jit_{self.label}_{len(sys.modules)}")
+        vars(home).update(globals_of(function))
+        sys.modules[home.__name__] = home
+        names |= {"__name__": home.__name__, "__builtins__": builtins}
+        return FunctionType(code, names, function.__name__, function.__defaults__, cells)
 
     def _reached(self, name: str, value: Any, modules: tuple[ModuleType, ...] = ()) -> Any:
         """What the latest caller gets in place of a value that it names."""
