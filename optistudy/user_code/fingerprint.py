@@ -4,6 +4,7 @@ It is the same in any process with this Python, wherever the function was writte
 line numbers, the names of a notebook's cells, and sets in the order of their hashes.
 """
 
+import bisect
 import copyreg
 import dis
 import functools
@@ -20,6 +21,7 @@ from optistudy.user_code.ownership import file_of, is_compiled, is_users
 
 CACHED_FUNCTION = type(functools.cache(print))
 _ATOMS = (type(None), bool, int, float, complex, str, bytes)
+_PADDING = ("NOP", "PUSH_NULL", "EXTENDED_ARG")
 _BOOKKEEPING = {
     *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__", "__warningregistry__"),
     *("__dict__", "__weakref__", "__module__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"),
@@ -115,8 +117,9 @@ class Fingerprint:
         if isinstance(thing, set | frozenset):
             return sorted(map(self._of, thing))
         if isinstance(thing, CodeType):
-            shape = (thing.co_argcount, thing.co_kwonlyargcount, thing.co_varnames, thing.co_freevars)
-            return thing.co_code, thing.co_exceptiontable, thing.co_consts, thing.co_names, shape
+            takes_more = thing.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
+            shape = (thing.co_argcount, thing.co_kwonlyargcount, takes_more, thing.co_varnames)
+            return _steps(thing), thing.co_consts, thing.co_freevars, shape
         if isinstance(thing, ModuleType):
             return (thing.__name__, _members(thing) if self._is_own(thing.__name__) else None)
         if isinstance(thing, FunctionType):
@@ -163,6 +166,21 @@ class Fingerprint:
                 self.imports.add(f"{module}.{step.argval}")
             elif step.opname.startswith("LOAD") and isinstance(step.argval, str) and step.argval in BY_NAME:
                 self.imports.add(ANY)
+
+
+def _steps(code: CodeType) -> str:
+    """Its bytecode, less what depends on line breaks, or on the imports in the same cell."""
+    steps = [step for step in dis.get_instructions(code) if step.opname not in _PADDING]
+    position = functools.partial(bisect.bisect_left, [step.offset for step in steps])
+
+    def argument(step: dis.Instruction) -> object:
+        if step.opcode in dis.hasjrel:
+            return position(step.argval)
+        return step.argval if step.opcode in dis.hasname else step.arg
+
+    entries = vars(dis.Bytecode(code))["exception_entries"]
+    handlers = [(position(entry.start), position(entry.end), position(entry.target)) for entry in entries]
+    return repr(([(step.opname.replace("_METHOD", "_ATTR"), argument(step)) for step in steps], handlers))
 
 
 def _is_constant(value: object) -> bool:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -131,6 +132,12 @@ def test_a_function_is_known_by_what_it_does_and_not_by_where_it_stands(text):
     assert digest(one) == digest(one, "unused = 5\n# moved down\n") != digest(two)
 
 
+def test_a_cell_and_a_script_agree_although_their_bytecode_does_not():
+    body = "def f(p, s):\n    for x in p:\n        if x:\n            s = math.sqrt(x)\n    return s\n"
+    in_script, in_cell = digest("import math\n" + body), digest("math = __import__('math')\n" + body)
+    assert in_script == in_cell != digest("import math\n" + body.replace("if x", "if not x"))
+
+
 def test_the_users_variables_and_classes_are_left_alone(here):
     names = {"__name__": "__main__"}
     exec(
@@ -250,7 +257,7 @@ def test_a_notebook_runs_its_functions_resumes_them_and_shows_the_dashboard(here
     assert "<iframe" in page["text/html"]
     *_, counts, refusal, value, typo = notebook(
         "unrelated = 1",
-        *definitions.split("\n\n"),
+        *re.split(r"\n\n(?=\S)", definitions),
         "[len(results.replicates) for results in both(3, 'inline', 'a')]",
         "GAIN = 2; both(3, 'inline', 'a')",
         "round(optistudy.simulate(model=model, x=1.3).value)",
