@@ -2,11 +2,13 @@
 
 import functools
 import io
+import marshal
 import pickle
 import pkgutil
 import sys
 from contextlib import ExitStack
 from dataclasses import dataclass
+from types import CodeType
 from typing import Any, Self
 
 from optistudy.errors import InputError
@@ -78,6 +80,8 @@ def pack(thing: object, same_classes: bool = False) -> bytes:
                 return _cached, (part.__wrapped__, part.cache_parameters())
             if isinstance(part, functools.cached_property):
                 return functools.cached_property, (part.func,), {"attrname": part.attrname}
+            if isinstance(part, CodeType):  # cloudpickle would drop the file's name, which messages need.
+                return marshal.loads, (marshal.dumps(part),)
             if names := library_method(part):
                 return pkgutil.resolve_name, (":".join(names),)
             reduced = super().reducer_override(part)

@@ -160,7 +160,7 @@ def test_a_failure_is_replayed_in_python(here):
         return 1 / (params["x"] - 2)
 
     note = run(careless).optima.note[0]
-    with pytest.raises(optistudy.ReplicateError, match="ZeroDivisionError"):
+    with pytest.raises(optistudy.ReplicateError, match=r"ZeroDivisionError.*test_passed_functions\.py, line"):
         eval(note.partition("Replay it with: ")[2])
 
 
