@@ -43,10 +43,18 @@ def users_rule(rule: Rule) -> Any:
     jitter = _Jitter(rule.digest[:16], _USERS_OPTIONS | {"pipeline_class": StoppableCompiler})
     place, count = jitter.jit(rule.place), len(rule.parameters)
 
+    def attempt(ring: Any) -> None:
+        """Failed until it returns, since `except` does not see what object mode raises."""
+        state_of(ring).rule_failed += 1
+        place(ring, *to_fixed_tuple(state_of(ring).rule_parameters, count))
+        state_of(ring).rule_failed -= 1
+
+    attempt.__qualname__ = f"attempt.{jitter.label}"
+    jitted_attempt = numba.njit(**NO_WRAPPERS, **_USERS_OPTIONS)(attempt)
+
     def call(ring: Any) -> None:
-        arguments = (ring, *to_fixed_tuple(state_of(ring).rule_parameters, count))
         try:
-            place(*arguments)
+            jitted_attempt(ring)
         except Exception:
             state_of(ring).rule_failed = 1
 
