@@ -8,6 +8,7 @@ from optistudy.execution.local_ray import usable_cores
 from optistudy.running.progress import duration
 from optistudy.search.problem import Dimension
 from optistudy.study.definition import Study
+from optistudy.study.draws import fewest_draws
 from optistudy.study.reading import read_study
 
 MOST_ROWS = 200
@@ -19,6 +20,7 @@ def handle(arguments: argparse.Namespace) -> int:
         study.model.prepare(study.samples(study.conditions))
     _print_conditions(study, None if arguments.all else MOST_ROWS)
     _print_settings(study)
+    _print_constants(study)
     _print_cost(study)
     return 0
 
@@ -59,6 +61,22 @@ def _print_settings(study: Study) -> None:
     )
 
 
+def _print_constants(study: Study) -> None:
+    if (uncertain := study.uncertain) is None:
+        return
+    for constant in uncertain.constants:
+        if constant.factor is None:
+            low, high = (study.model.words.value(constant.name, end) for end in constant.ends(None))
+            spread = f"from {low} to {high}" + (", log" if constant.log else "")
+        else:
+            spread = f"within a factor of {constant.factor:g}"
+        print(printable(f"Uncertain: {constant.name} {spread}" + (", whole" if constant.whole else "")))
+    mean = ", and as the mean over them all" if uncertain.optimize == "mean" else ""
+    print(f"Draws: each condition is computed at {uncertain.draws:,} draws{mean}.")
+    if uncertain.draws < (fewest := fewest_draws(len(uncertain.constants))):
+        print(f"Sobol indices need at least {fewest} draws.")
+
+
 def _range_text(dimension: Dimension, study: Study) -> str:
 
     def show(value: float) -> str:
@@ -75,15 +93,17 @@ def _range_text(dimension: Dimension, study: Study) -> str:
 
 
 def _print_cost(study: Study) -> None:
-    searched = sum(bool(condition.dimensions) for condition in study.conditions)
+    searched = sum(bool(condition.dimensions) for condition in study.all_conditions)
     most, seconds = 0, 0.0
-    for condition in study.conditions:
+    for condition in study.all_conditions:
         count = study.max_replicates if condition.dimensions else study.replicates
         middle = {d.name: (d.low + d.high) / 2 for d in condition.dimensions}
-        most += count
-        seconds += count * (study.model.seconds(condition.values | middle) or 0.0)
-    total = len(study.conditions)
-    print(f"\n{total:,} condition{'s' * (total > 1)}: {searched:,} searched, {total - searched:,} fixed.")
+        for drawn in study.drawn_values(condition) if condition.averaged else [{}]:
+            most += count
+            seconds += count * (study.model.seconds(condition.values | middle | drawn) or 0.0)
+    total = len(study.all_conditions)
+    conditions = f"{total:,} condition{'s' * (total > 1)}" + (" with the draws" if study.uncertain else "")
+    print(f"\n{conditions}: {searched:,} searched, {total - searched:,} fixed.")
     cores = usable_cores()
     cost = f"roughly {duration(seconds)} of CPU, or {duration(seconds / cores)} on the {cores} usable here"
     if not seconds:

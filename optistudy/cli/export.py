@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 
 from optistudy.api import load
-from optistudy.cli.parser import FORMATS
+from optistudy.cli.parser import DRAW_TABLES, FORMATS
 from optistudy.cli.printing import warn
+from optistudy.cli.uncertain import warn_of_gaps
 from optistudy.errors import InputError
 from optistudy.results.export import WRITERS
 from optistudy.storage.directory import write_export
@@ -21,6 +22,8 @@ def handle(arguments: argparse.Namespace) -> int:
     results = load(arguments.directory)
     if results.pending:
         warn(f"{len(results.pending):,} conditions are not finished.")
+    if arguments.table in DRAW_TABLES:
+        warn_of_gaps(results.at_draws)
     content = WRITERS[form](getattr(results, arguments.table))
     if out is None:
         sys.stdout.buffer.write(content)

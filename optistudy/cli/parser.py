@@ -6,6 +6,7 @@ from typing import Any
 from optistudy.version import VERSION
 
 TABLES = ("optima", "trials", "replicates", "spacings", "comparison")
+DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FORMATS = ("csv", "parquet", "json")
 
 
@@ -89,7 +90,7 @@ def _to_read_results(commands: Any) -> None:
 
     add = _command(commands, "export", "write one of a run's tables").add_argument
     add("directory", metavar="DIR", help="a run directory")
-    add("--table", choices=TABLES, default="optima", help="default: optima")
+    add("--table", choices=TABLES + DRAW_TABLES, default="optima", help="default: optima")
     add("--format", choices=FORMATS, help="default: by the ending of --out, or csv")
     add("--out", metavar="FILE", help="default: standard output")
 

@@ -7,18 +7,20 @@ from optistudy.api import Results, run
 from optistudy.cli.options import run_options
 from optistudy.cli.printing import printable
 from optistudy.cli.summary import print_optima
+from optistudy.cli.uncertain import print_draws, report_failed_draws
 
 
 def handle(arguments: argparse.Namespace) -> int:
     results = run(arguments.study, dashboard=not arguments.no_dashboard, **run_options(arguments))
     print_optima(results)
+    print_draws(results.at_draws)
     print(f"\nTable:     {results.path / 'optima.csv'}")
     if not arguments.no_dashboard:
         print(f"Dashboard: {results.path / 'dashboard.html'}")
     if arguments.timings:
         spent = "; ".join(f"{activity} {seconds:.1f} s" for activity, seconds in results.seconds.items())
         print(f"Time: {spent}", file=sys.stderr)
-    return _report_failures(results)
+    return max(_report_failures(results), report_failed_draws(results.at_draws))
 
 
 def _report_failures(results: Results) -> int:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from optistudy.results import comparison, export, tables
+from optistudy.results import comparison, draw_tables, export, tables
+from optistudy.results.draws import Draws
 from optistudy.storage.directory import open_stored
 from optistudy.storage.records import Detail, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
@@ -70,6 +71,27 @@ class Run:
     @cached_property
     def comparison(self) -> pd.DataFrame:
         return comparison.comparison(self.study, self.outcomes)
+
+    @cached_property
+    def at_draws(self) -> Draws:
+        """What the next four tables are made from."""
+        return Draws(self.study, self._stored.outcomes)
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        return draw_tables.draws(self.at_draws)
+
+    @cached_property
+    def uncertainty(self) -> pd.DataFrame:
+        return draw_tables.uncertainty(self.at_draws)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        return draw_tables.sensitivity(self.at_draws)
+
+    @cached_property
+    def losses(self) -> pd.DataFrame:
+        return draw_tables.losses(self.at_draws)
 
     def __repr__(self) -> str:
         count = f"{len(self.outcomes)} of {len(self.study.conditions)} conditions"

@@ -13,7 +13,9 @@ import pandas as pd
 from optistudy.statistics import estimate
 from optistudy.storage.records import Outcome, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
+from optistudy.study.columns import draw_column
 from optistudy.study.definition import Condition, Study
+from optistudy.study.seeds import seeds_from
 
 Outcomes = Mapping[str, Outcome]
 Rounds = Callable[[str], list[bytes]]
@@ -86,7 +88,7 @@ def trials(study: Study, rounds: Rounds) -> pd.DataFrame:
     rows = []
     for key, number, trial in _trials(study, rounds):
         row: dict[str, Any] = {"condition": key, "trial": number, "phase": trial.proposal.phase}
-        row["replicates"] = len(trial.seeds)
+        row["replicates"] = trial.simulations
         for name, column in trial.batch.metrics.items():
             metrics[name] = None
             row[name], row[f"{name}_se"], _ = estimate(column)
@@ -100,23 +102,28 @@ def replicates(study: Study, rounds: Rounds) -> pd.DataFrame:
     keys: list[str] = []
     numbers: list[int] = []
     seeds: list[int] = []
+    draws: list[int | None] = []
     metrics: dict[str, list[float]] = {name: [] for name in filter(None, [study.objective])}
     for key, number, trial in _trials(study, rounds):
         for name in trial.batch.metrics:
             if name not in metrics:
                 metrics[name] = [math.nan] * len(seeds)
-        size = len(trial.seeds)
+        size, simulated, count = trial.simulations, trial.at_draws or trial.batch.metrics, trial.draws
         for name, column in metrics.items():
-            column.extend(trial.batch.metrics.get(name) or [math.nan] * size)
+            column.extend(simulated.get(name) or [math.nan] * size)
         keys += [key] * size
         numbers += [number] * size
-        seeds += trial.seeds
+        seeds += [one for seed in trial.seeds for one in seeds_from(seed, count)] if count else trial.seeds
+        draws += list(range(count)) * len(trial.seeds) or [None] * size
+    averaged = any(condition.averaged for condition in study.conditions)
+    draw = draw_column([*study.parameters(), *study.searched(), *metrics])
     return pd.DataFrame(
         {
             "condition": pd.Series(keys, dtype="str"),
             "trial": pd.Series(numbers, dtype="int64"),
             "seed": pd.Series(seeds, dtype="int64"),
         }
+        | ({draw: pd.Series(draws, dtype="Int64")} if averaged else {})
         | {name: pd.Series(column, dtype="float64") for name, column in metrics.items()}
     )
 

@@ -69,9 +69,9 @@ def run_study(
             where = f" while running {culprits}" if culprits else ""
             reporter.warn(f"Interrupted{where}; writing the partial tables.")
             finish(tally)
-            done = len(study.conditions) - len(todo) + tally.finished
+            done = len(study.all_conditions) - len(todo) + tally.finished
             raise KeyboardInterrupt(
-                f"{done:,} of {len(study.conditions):,} conditions are finished in "
+                f"{done:,} of {len(study.all_conditions):,} conditions are finished in "
                 f"{folder}. The same command resumes."
             ) from None
         except RunError:
@@ -95,7 +95,7 @@ def _begin(
         store.create(path, directory.draft_of(path), study)
     outcomes = stored.outcomes if stored else {}
     todo, kept = [], {}
-    for condition in study.conditions:
+    for condition in study.all_conditions:
         outcome = outcomes.get(condition.id)
         if outcome is None or not outcome.meets(study.goal(condition)):
             todo.append(condition)
@@ -110,7 +110,7 @@ def _begin(
 
 
 def _opening(study: Study, left: int, folder: Path) -> str:
-    total = len(study.conditions)
+    total = len(study.all_conditions)
     if left == total:
         return f"Running {total:,} condition{'s' if total > 1 else ''} into {folder}."
     if left == 0:

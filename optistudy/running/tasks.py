@@ -10,6 +10,7 @@ from typing import Any
 from optistudy.execution.jobs import Sealed
 from optistudy.model import Batch, Model, ReplicateError, Values
 from optistudy.notes import Note
+from optistudy.running.averaging import AveragedCourse
 from optistudy.running.course import Course, Failure, Points
 from optistudy.storage.journal import journal_lines
 from optistudy.storage.records import Detail, Finished, Outcome, Round, StoredTrial, as_shown
@@ -103,7 +104,8 @@ class Advance:
             course = self.course.open()
             course.study = study
         else:
-            course = Course(study, self.condition, map(Round.unpack, self.course))
+            kind = AveragedCourse if self.condition.averaged else Course
+            course = kind(study, self.condition, map(Round.unpack, self.course))
         advanced = Advanced(replicate_seconds=self.replicate_seconds)
         result, spent = self.result, 0.0
         while True:
@@ -137,7 +139,7 @@ def fits(points: Points, replicate_seconds: float | None, allowance: float) -> b
 def _add_round(advanced: Advanced, round_: Round) -> None:
     advanced.rounds.append(round_.pack())
     for trial in round_.trials:
-        advanced.replicates += len(trial.seeds)
+        advanced.replicates += trial.simulations
         advanced.metrics |= dict.fromkeys(trial.batch.metrics)
         advanced.late_sources |= trial.batch.late_sources
 
@@ -147,7 +149,7 @@ def _finish(
 ) -> Advanced:
     lines = journal_lines(course.study, course.condition, course.rounds, outcome)
     advanced.finished, advanced.failed = Finished.of(outcome, detail, lines), outcome.verdict == "failed"
-    if share is not None:
+    if share is not None and course.condition.draw is None:
         # A fault in drawing must not cost a result. The driver meets it again, once all is stored.
         with suppress(Exception):
             advanced.share = share(course.condition, outcome, detail, as_shown(course.rounds))

@@ -15,7 +15,7 @@ from optistudy.user_code.functions import PREFIX
 
 def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
     """The bases to store for `study`, if it can share the directory with what has been computed there."""
-    bases = {condition.id: _basis(study, condition) for condition in study.conditions}
+    bases = {condition.id: _basis(study, condition) for condition in study.all_conditions}
     if stored is None or not stored.begun:
         return Bases(by_condition=bases)
     kept = {key: old for key, old in stored.bases.by_condition.items() if key in stored.begun}

@@ -4,7 +4,7 @@ import math
 import zlib
 from array import array
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, field_validator
@@ -15,6 +15,7 @@ from optistudy.notes import Note
 from optistudy.search.problem import Proposal, Response
 from optistudy.statistics import Estimate
 from optistudy.study.definition import Condition, Study
+from optistudy.study.draws import Uncertain
 
 Number = int | float
 """A whole number stays one, since the tables show the difference."""
@@ -51,6 +52,7 @@ class StoredStudy(Record):
     units: dict[str, str]
     results_version: int | None
     conditions: tuple[Condition, ...]
+    uncertain: Uncertain | None = None
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -109,12 +111,24 @@ class StoredTrial:
     proposal: Proposal
     seeds: list[int]
     batch: Batch
+    at_draws: dict[str, list[float]] = field(default_factory=dict)
+    """Where `batch` holds means over draws, their terms by metric: every draw of one seed, then the next."""
+
+    @property
+    def draws(self) -> int:
+        """0 unless it is averaged."""
+        return len(next(iter(self.at_draws.values()), ())) // len(self.seeds)
+
+    @property
+    def simulations(self) -> int:
+        return len(self.seeds) * (self.draws or 1)
 
 
 class _TrialHead(NamedTuple):
     proposal: Proposal
     metrics: list[str]
     histogram: list[tuple[int, int]]
+    draws: int = 0
 
 
 class _RoundHead(Record):
@@ -134,11 +148,10 @@ class Round:
         heads = []
         for trial in self.trials:
             numbers.extend(trial.seeds)
-            for column in trial.batch.metrics.values():
+            for column in (*trial.batch.metrics.values(), *trial.at_draws.values()):
                 numbers.extend(column)
-            heads.append(
-                _TrialHead(trial.proposal, list(trial.batch.metrics), sorted(trial.batch.histogram.items()))
-            )
+            histogram = sorted(trial.batch.histogram.items())
+            heads.append(_TrialHead(trial.proposal, list(trial.batch.metrics), histogram, trial.draws))
         head = _RoundHead(finished=self.finished, trials=heads)
         return head.model_dump_json().encode() + b"\n" + numbers.tobytes()
 
@@ -147,19 +160,23 @@ class Round:
         line, _, rest = packed.partition(b"\n")
         head, numbers = _RoundHead.model_validate_json(line), array("d", rest)
         trials, start = [], 0
-        for proposal, names, histogram in head.trials:
+        for proposal, names, histogram, draws in head.trials:
             columns = []
             for _name in range(len(names) + 1):
                 columns.append(numbers[start : start + proposal.replicates].tolist())
                 start += proposal.replicates
             batch = Batch(dict(zip(names, columns[1:], strict=True)), dict(histogram))
-            trials.append(StoredTrial(proposal, [int(seed) for seed in columns[0]], batch))
+            at_draws = {}
+            for name in names if draws else ():
+                at_draws[name] = numbers[start : start + draws * proposal.replicates].tolist()
+                start += draws * proposal.replicates
+            trials.append(StoredTrial(proposal, [int(seed) for seed in columns[0]], batch, at_draws))
         return Round(trials, head.finished)
 
 
 class Replicate(Record):
     point: dict[str, Number]
-    """The searched values."""
+    """The searched values, and the drawn ones of an averaged condition."""
     seed: int
 
 
@@ -236,4 +253,5 @@ def as_shown(rounds: Iterable[Round]) -> list[StoredTrial]:
         return trials
     seeds = [seed for trial in trials for seed in trial.seeds]
     proposal = Proposal({}, len(seeds), "fixed", "fixed", 0)
-    return [StoredTrial(proposal, seeds, join([trial.batch for trial in trials]))]
+    at_draws = join([Batch(trial.at_draws) for trial in trials]).metrics if trials[0].draws else {}
+    return [StoredTrial(proposal, seeds, join([trial.batch for trial in trials]), at_draws)]

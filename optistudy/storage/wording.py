@@ -9,6 +9,8 @@ _WORDING = {
     "partly-defined": "Only some replicates define {counts}",
     "replicate-failed": "{cause}",
     "objective-undefined": "{metric} is undefined",
+    "averaged": "Averaged over {draws:,} draws of {names}; the intervals hold for these draws",
+    "noted-draws": "The model has a note on {count:,} of them at this point",
     "worker-died": "the worker died every time it ran this replicate (a crash, or too little memory)",
     "too-slow": "exceeded the time limit of {seconds:g} s",
 }

@@ -11,6 +11,14 @@ RESERVED = (
 )
 
 
+def draw_column(taken: Collection[str]) -> str:
+    """The column of a draw's number. It gives way to a user's parameter or metric of the same name."""
+    name = "draw"
+    while name in taken:
+        name += "_"
+    return name
+
+
 def check_columns(parameters: Collection[str], searched: Collection[str], metrics: Iterable[str]) -> None:
     taken = dict.fromkeys(RESERVED, "a column of the result tables")
     owners = [

@@ -4,11 +4,13 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from optistudy.model import Model, Values
 from optistudy.search.problem import Dimension, Problem
+from optistudy.study.draws import Uncertain
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Condition:
     """The parameters that tell series apart: the strategy, its own, and any that is searched."""
     series: tuple[Series, ...]
     """More than one where several blocks hold this condition. The first is shown in the tables."""
+    draw: int | None = None
+    """Its number, if this is one of the study's own conditions at a draw of the uncertain constants."""
+    averaged: bool = False
+    """Whether its metrics are means over all the draws."""
 
     def corners(self) -> list[Values]:
         """Its values at each combination of the ranges' ends."""
@@ -51,6 +57,7 @@ class Study:
     time_limit: float | None = None
     """Seconds for one replicate."""
     maximize: bool = True
+    uncertain: Uncertain | None = None
 
     @property
     def objective(self) -> str | None:
@@ -63,6 +70,32 @@ class Study:
     def filled(self, condition: Condition) -> dict[str, Any]:
         """The condition's values with the defaults that it inherits, and nothing that is searched."""
         return self.model.filled(condition.values, [dimension.name for dimension in condition.dimensions])
+
+    def drawn_values(self, condition: Condition) -> list[dict[str, int | float]]:
+        """The uncertain constants that one of the study's own conditions has, at each draw."""
+        return self.uncertain.values(self.model.defaults | condition.values) if self.uncertain else []
+
+    @cached_property
+    def drawn(self) -> dict[str, list[Condition]]:
+        """Each of the study's own conditions at every draw, by its id. Ids repeat where values do."""
+
+        def at(condition: Condition, draw: int, values: dict[str, Any]) -> Condition:
+            key = condition_id(values, self.model.defaults, [d.name for d in condition.dimensions])
+            return replace(condition, id=key, values=values, draw=draw, averaged=False)
+
+        return {
+            c.id: [at(c, draw, c.values | values) for draw, values in enumerate(self.drawn_values(c))]
+            for c in (self.conditions if self.uncertain else ())
+        }
+
+    @cached_property
+    def all_conditions(self) -> tuple[Condition, ...]:
+        """All that a run computes, each once: the study's own, then every series' first draw, and so on."""
+        distinct = {condition.id: condition for condition in self.conditions}
+        for at_one_draw in zip(*self.drawn.values(), strict=True):
+            for condition in at_one_draw:
+                distinct.setdefault(condition.id, condition)
+        return tuple(distinct.values())
 
     def point_values(self, condition: Condition, point: Values) -> dict[str, Any]:
         """What the model is given at a point of the condition's search."""

@@ -42,6 +42,7 @@ def _whole(low: int, high: int) -> Any:
 Seed: Any = _whole(0, 2**63 - 1)
 Replicates: Any = _whole(1, MOST_REPLICATES)
 Points: Any = _whole(1, MOST_CONDITIONS)
+Draws: Any = _whole(2, MOST_CONDITIONS)
 
 
 class _Table(BaseModel):
@@ -89,6 +90,33 @@ class Range(_Table):
     """Only low + k × step is tried."""
 
 
+class Spread(_Table):
+    """How uncertain a constant is. It takes either `low` and `high`, or `factor`."""
+
+    low: Quantity = None
+    high: Quantity = None
+    log: StrictBool = False
+    """Equal ratios are equally likely."""
+    factor: Annotated[Any, WithJsonSchema({"type": "number", "exclusiveMinimum": 1})] = None
+    """From the condition's value divided by this to the value times this, on a log scale."""
+    whole: StrictBool = False
+    """Only whole numbers are drawn."""
+
+
+class UncertainSettings(_Table):
+    draws: Draws = 64
+    """How many sets of values are drawn. Powers of two cover the ranges most evenly."""
+    optimize: Literal["each", "mean"] = "each"
+    """Search again at each draw, or also find the one optimum of the mean over the draws."""
+
+    @field_validator("optimize", mode="before")
+    @classmethod
+    def _known_aim(cls, given: object) -> object:
+        if given not in ("each", "mean"):
+            raise InputError(f'optimize must be "each" or "mean", not {shown(given)}')
+        return given
+
+
 class StudyFile(_Table):
     """An optistudy study."""
 
@@ -114,6 +142,8 @@ class StudyFile(_Table):
     """Blocks, each of which stands for every combination of its values."""
     search: dict[str, Any] = Field(default_factory=dict)
     """Ranges to search, by parameter."""
+    uncertain: dict[str, Any] = Field(default_factory=dict)
+    """Constants that are only known roughly. Each condition is also computed at draws of them."""
 
     @classmethod
     def read(cls, given: dict[str, Any]) -> Self:
@@ -143,7 +173,10 @@ def json_schema() -> dict[str, Any]:
 
     schema = StudyFile.model_json_schema()
     schema["properties"]["search"]["additionalProperties"] = {"$ref": "#/$defs/Range"}
-    schema["$defs"] = {table.__name__: table.model_json_schema() for table in (Sweep, Range)}
+    schema["$defs"] = {table.__name__: table.model_json_schema() for table in (Sweep, Range, Spread)}
+    spread, settings = {"$ref": "#/$defs/Spread"}, UncertainSettings.model_json_schema()["properties"]
+    either = {name: {"anyOf": [setting, spread]} for name, setting in settings.items()}
+    schema["properties"]["uncertain"] |= {"properties": either, "additionalProperties": spread}
     for part in (schema, *schema["$defs"].values()):
         for key in part["properties"].values():
             if key.get("default") is None:

@@ -14,6 +14,7 @@ from optistudy.study.definition import Condition, Study
 from optistudy.study.file import MOST_CONDITIONS, StudyFile
 from optistudy.study.source import Source, StudyLike, read_source
 from optistudy.study.time_limit import read_time_limit
+from optistudy.study.uncertain import with_uncertain
 from optistudy.units import quantity
 from optistudy.user_code.data import read_data
 
@@ -31,7 +32,7 @@ def _study(source: Source, warn: Warn) -> Study:
         patterns = each("data_files", file.data_files, partial(text, "a file's name"))
         with within("data_files"):
             model.add_data(read_data(patterns, source.folder.resolve()), source.folder.resolve())
-    if file.conditions is None and not file.search:
+    if file.conditions is None and not (file.search or file.uncertain):
         raise InputError(
             f"there are no conditions: add a line [[conditions]], and below it {model.first_line}"
         )
@@ -46,6 +47,8 @@ def _study(source: Source, warn: Warn) -> Study:
         **file.model_dump(include={"seed", "max_replicates", "replicates", "sampler"}),
     )
     reader.check_search()
+    if file.given("uncertain"):
+        study = with_uncertain(study, file.uncertain, warn)
     check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))
     for message in reader.warnings:
         warn(message)

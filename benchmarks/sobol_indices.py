@@ -1,0 +1,128 @@
+"""Are the Sobol indices right, and do their intervals cover?
+
+    python benchmarks/sobol_indices.py [--studies N] [--repeats N] [--first-seed S]
+
+First, whole studies of a noisy model whose optimum follows the Ishigami function, at 512 draws. Fails unless
+every index is within 0.05 of its analytic value. Then the surrogate alone, on functions with known indices,
+with noise of the stated share of the variance. Fails if a function's intervals cover less than 92%.
+"""
+
+import argparse
+import math
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import optistudy
+from optistudy.results.draws import POOR_FIT
+from optistudy.results.sobol import Surrogate
+from optistudy.study.draws import sobol_positions
+
+MODEL = """\
+import math, random
+
+def simulate(params, seed):
+    a, b, c = params["a"], params["b"], params["c"]
+    best = math.sin(a) + 7 * math.sin(b) ** 2 + 0.1 * c**4 * math.sin(a)
+    return -((params["x"] - best) ** 2) + random.Random(seed).gauss(0, 20)
+"""
+
+
+def ishigami_indices():
+    alone = np.array([(1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0])
+    joint = 0.01 * math.pi**8 * (1 / 18 - 1 / 50)
+    variance = alone.sum() + joint
+    return alone / variance, (alone + joint * np.array([1, 0, 1])) / variance
+
+
+def ishigami(u):
+    a, b, c = (2 * math.pi * (u - 0.5)).T
+    return np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
+
+
+def product(factors):
+    """A product of functions of one constant each, whose indices follow from their means and variances."""
+    grid = (np.arange(200_000) + 0.5) / 200_000
+    ratios = np.array([factor(grid).var() / factor(grid).mean() ** 2 for factor in factors])
+    variance = np.prod(1 + ratios) - 1
+    indices = ratios / variance, ratios * np.prod(1 + ratios) / (1 + ratios) / variance
+    return (lambda u: np.prod([factor(x) for factor, x in zip(factors, u.T, strict=True)], axis=0)), indices
+
+
+FUNCTIONS = {
+    "Ishigami": (ishigami, ishigami_indices()),
+    "power law, 7 constants": product([lambda u, p=p: 4 ** (p * u) for p in (1, -1, 0.5, 0.3, 0.1, 0, 0)]),
+    "kinks (Sobol's g), 6": product([lambda u, a=a: abs(4 * u - 2) + a for a in (0, 1, 4.5, 9, 99, 99)]),
+    "jump, 4": product([lambda u: 1.0 + (u > 0.37), lambda u: 1 + u, lambda u: 3 + u, lambda u: 1 + 0 * u]),
+}
+
+
+def whole_study(seed):
+    """The largest error of an index, how many of the six intervals cover, and the share of noise."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "model.py").write_text(MODEL)
+        study = {
+            "model": f"{folder}/model.py:simulate",
+            "seed": seed,
+            "max_replicates": 60,
+            "conditions": dict.fromkeys("abc", 0),
+            "search": {"x": {"low": -15, "high": 22, "tolerance": 3}},
+            "uncertain": {"draws": 512} | {name: {"low": -math.pi, "high": math.pi} for name in "abc"},
+        }
+        results = optistudy.run(study, Path(folder, "run"), backend="inline", quiet=True, dashboard=False)
+        rows, drawn = results.sensitivity.query("quantity == 'x'"), results.draws
+    found, low, high = (rows[[f"first{end}", f"total{end}"]].to_numpy().T for end in ("", "_low", "_high"))
+    true = np.array(ishigami_indices())
+    errors = drawn["x"] - ishigami(drawn[["a", "b", "c"]].to_numpy() / (2 * math.pi) + 0.5)
+    return (
+        np.abs(found - true).max(),
+        int(covered(low, true, high).sum()),
+        np.mean(errors**2) / drawn["x"].var(),
+    )
+
+
+def covered(low, true, high):
+    return (low - 1e-4 <= true) & (true <= high + 1e-4)  # The indices have four decimals.
+
+
+def surrogate_alone(function, indices, draws, noise_share, seeds):
+    """Coverage, the median of the largest error, the mean width, and the share of fits that are warned of."""
+    true, hits, errors, widths, warned = np.array(indices), [], [], [], 0
+    for seed in seeds:
+        positions = np.array(sobol_positions(draws, true.shape[1], seed))
+        values = function(positions)
+        noise = np.full(draws, values.std() * math.sqrt(noise_share / (1 - noise_share)))
+        found = Surrogate(positions).indices(np.random.default_rng(seed).normal(values, noise), noise)
+        warned += not found.first or found.explained < POOR_FIT
+        if found.first:
+            value, low, high = np.array([found.first, found.total]).transpose(2, 0, 1)
+            hits.append(covered(low, true, high).mean())
+            errors.append(np.abs(value - true).max())
+            widths.append(np.mean(high - low))
+    return np.mean(hits), np.median(errors), np.mean(widths), warned / len(seeds)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--studies", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=40)
+    parser.add_argument("--first-seed", type=int, default=1000)
+    given, missed = parser.parse_args(), False
+    for seed in range(given.first_seed, given.first_seed + given.studies):
+        error, hits, noise = whole_study(seed)
+        print(f"Ishigami, seed {seed}: largest error {error:.3f}; {hits} of 6 covered; noise {noise:.1%}")
+        missed |= error > 0.05
+    seeds = range(given.first_seed, given.first_seed + given.repeats)
+    print(f"{'function':24}draws  noise  covered  largest error  width  warned")
+    for name, (function, indices) in FUNCTIONS.items() if seeds else ():
+        for draws, noise in [(64, 0.02), (128, 0.02), (128, 0.3), (512, 0.02), (512, 0.3)]:
+            cover, error, width, warned = surrogate_alone(function, indices, draws, noise, seeds)
+            print(f"{name:24}{draws:5}{noise:7.0%}{cover:9.1%}{error:15.3f}{width:7.2f}{warned:8.0%}")
+            missed |= cover < 0.92
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

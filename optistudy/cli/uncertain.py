@@ -1,0 +1,104 @@
+"""What a run found at the draws of its uncertain constants, on the terminal."""
+
+import sys
+
+from optistudy.cli.printing import print_table, printable, warn
+from optistudy.results.draws import Draws, Sensitivity
+from optistudy.storage.wording import note_text
+from optistudy.study.definition import Condition, Study
+from optistudy.words import rounded, with_interval
+
+MOST_CONDITIONS = 12
+MOST_CONSTANTS = 3
+LEAST_SHARE = 0.05
+
+
+def print_draws(draws: Draws) -> None:
+    study = draws.study
+    if study.uncertain is None:
+        return
+    shown = study.conditions[:MOST_CONDITIONS]
+    print(f"\nOver {study.uncertain.draws:,} draws of the uncertain constants:")
+    rows, notes = [], dict[str, int]()
+    for condition in shown:
+        searched = [dimension.name for dimension in condition.dimensions]
+        for quantity in filter(None, [*searched, draws.objective]):
+            fitted = draws.sensitivity(condition, quantity)
+            note = " ".join(filter(None, [fitted and fitted.warning, draws.gaps(condition, quantity)]))
+            mark = f"({notes.setdefault(note, len(notes) + 1)})" if note else ""
+            spread = draws.spread(condition, quantity)
+            chance = _chance(draws, condition) if quantity == draws.objective else ""
+            cells = [_title(study, quantity), with_interval(*spread[:3]) if spread else "", chance]
+            rows.append([*_names(study, condition), *cells, f"{_constants(fitted)} {mark}".strip()])
+    header = ["quantity", "median [95% of draws]", "best at", "total share of the variance"]
+    print_table(["series", "setting", *header], rows)
+    if len(shown) < len(study.conditions):
+        print(f"... and {len(study.conditions) - len(shown):,} more conditions")
+    for note, number in notes.items():
+        print(f"({number}) {printable(note)}")
+    _print_losses(draws, shown)
+    print("The tables draws, uncertainty and sensitivity have the rest, with intervals.")
+
+
+def _print_losses(draws: Draws, shown: tuple[Condition, ...]) -> None:
+    rows = []
+    for condition in shown:
+        if condition.averaged and condition.dimensions and (loss := draws.loss(condition)):
+            half = None if loss.high is None else loss.high - loss.loss
+            means = [rounded(mean, half) for mean in (loss.single, loss.adapted)]
+            rows.append([*_names(draws.study, condition), *means, with_interval(*loss[2:])])
+    if rows:
+        print(f"\nMean of {printable(_title(draws.study, draws.objective or 'value'))} over the draws:")
+        print_table(["series", "setting", "one optimum", "adapted to each", "loss [95%]"], rows)
+        print()
+
+
+def report_failed_draws(draws: Draws) -> int:
+    if not draws.failed:
+        return 0
+    sys.stdout.flush()
+    count = f"{len(draws.failed):,} of {len(draws.conditions):,}"
+    print(f"\n{count} draws failed; the same command tries them again.", file=sys.stderr)
+    for drawn in draws.failed[:3]:
+        note = note_text(draws.study, drawn, draws.outcomes[drawn.id])
+        print(printable(f"  {drawn.series[0].name}, draw {drawn.draw}: {note}"), file=sys.stderr)
+    if len(draws.failed) > 3:
+        print("  The others are in the draws table.", file=sys.stderr)
+    return 1
+
+
+def warn_of_gaps(draws: Draws) -> None:
+    if draws.study.uncertain is None:
+        warn("the study has no [uncertain], so this table has no rows.")
+    for lacking, why in [(draws.pending, "are not finished"), (draws.failed, "failed")]:
+        if lacking:
+            warn(f"{len(lacking):,} of {len(draws.conditions):,} draws {why}.")
+
+
+def _names(study: Study, condition: Condition) -> list[str]:
+    """Its series, and the values that tell it from the other conditions."""
+    setting = study.setting(condition)
+    differs = (
+        n
+        for n, v in setting.items()
+        if n in condition.values and any(c.values.get(n) != v for c in study.conditions)
+    )
+    return [condition.series[0].name, study.model.words.keys({name: setting[name] for name in differs})]
+
+
+def _title(study: Study, quantity: str) -> str:
+    words = study.model.words
+    unit = study.model.units.get(quantity, words.label(quantity).unit)
+    return words.symbol(quantity) + (f" ({unit})" if unit else "")
+
+
+def _chance(draws: Draws, condition: Condition) -> str:
+    chance = draws.chances.get(condition.id)
+    return f"{100 * chance.best:.4g}% ({100 * chance.clear:.4g}% clearly)" if chance else ""
+
+
+def _constants(fitted: Sensitivity | None) -> str:
+    if fitted is None or fitted.indices is None:
+        return ""
+    ranked = sorted(zip(fitted.indices.total, fitted.constants, strict=False), reverse=True)[:MOST_CONSTANTS]
+    return ", ".join(f"{name} {share.value:.0%}" for share, name in ranked if share.value >= LEAST_SHARE)

@@ -1,0 +1,182 @@
+"""Sobol indices of a noisy quantity, from a sparse polynomial surrogate.
+
+The terms are products of Legendre polynomials. They are orthonormal over the draws' distribution, so a term's
+squared coefficient is its part of the variance. Noise is no function of the constants, and stays in the
+residuals. docs/uncertain-constants.md has the method.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+HIGHEST_DEGREE = 14
+MOST_CANDIDATES = 1000
+MOST_TERMS = 100
+PATIENCE = 6
+"""Terms that are tried after the last that paid, since several together may pay where none does alone."""
+FOLDS = 8
+RESAMPLES = 1000
+EXACT = 1e-8
+"""A residual with no more than this share of the variance is rounding."""
+DECIMALS = 4
+"""BLAS rounds differently on each CPU, far below this."""
+
+
+class Share(NamedTuple):
+    """Of the variance, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Indices:
+    first: list[Share]
+    total: list[Share]
+    """One a constant. Both are empty if the surrogate predicts no better than the mean."""
+    explained: float
+    """The share of the variance, noise aside, that the surrogate predicts at draws that it has not seen."""
+    noise: float
+    """The share of the variance over the draws that is noise."""
+
+
+class Surrogate:
+    """For any number of quantities at these `positions`: a row a draw, a column a constant, from 0 to 1."""
+
+    def __init__(self, positions: Array) -> None:
+        draws, constants = positions.shape
+        self._degrees = _candidates(constants, min(MOST_CANDIDATES, 8 * draws))
+        legendre = np.polynomial.legendre.legvander(2 * positions - 1, HIGHEST_DEGREE)
+        legendre *= np.sqrt(2 * np.arange(HIGHEST_DEGREE + 1) + 1)
+        self._terms = np.ones((draws, len(self._degrees)))
+        for constant in range(constants):
+            self._terms *= legendre[:, constant, self._degrees[:, constant]]
+        # Every constant has terms whatever the data say, so that an effect too small to find has an interval.
+        kept_degree = 2 if draws >= 8 * constants else 1
+        alone = (self._degrees > 0).sum(axis=1) <= 1
+        self._kept = np.flatnonzero(alone & (self._degrees.sum(axis=1) <= kept_degree)).tolist()
+        # A term must beat chance among all that are as simple as it is.
+        complexity = np.prod(self._degrees + 1, axis=1)
+        self._price = 2 * np.log(np.searchsorted(complexity, complexity, side="right")) + 1
+        # Every eighth point of a Sobol' sequence lies in one slab, so folds are runs, which spread evenly.
+        self._folds = np.arange(draws) * FOLDS // draws
+
+    def indices(self, values: Array, noise: Array) -> Indices:
+        """`values` must vary. `noise` is the standard deviation of each about its true value."""
+        largest = np.abs(values).max()  # Scaled twice, so that no square overflows.
+        centred = values / largest - np.mean(values / largest)
+        values, noise = centred / centred.std(), noise / largest / centred.std()
+        errors = self._unseen_errors(values)
+        stated = float(np.mean(noise**2))
+        noise_variance = min(stated, float(np.mean(errors**2)))
+        misfit = float(np.mean(errors**2)) - noise_variance
+        explained = max(1 - misfit / (1 - noise_variance), 0.0) if noise_variance < 1 else 0.0
+        gains = values**2 - errors**2
+        if gains.mean() < 2 * gains.std() / math.sqrt(len(values)):
+            return Indices([], [], _round(explained), _round(min(stated, 1.0)))
+        first, total = self._shares(values, errors, noise * math.sqrt(noise_variance / max(stated, EXACT)))
+        return Indices(first, total, _round(explained), _round(noise_variance))
+
+    def _unseen_errors(self, values: Array) -> Array:
+        """By cross-validation. Terms are chosen afresh in each fold, or the choice would have seen it."""
+        errors = np.empty(len(values))
+        for fold in range(FOLDS):
+            unseen = self._folds == fold
+            terms, seen = self._terms[~unseen], values[~unseen]
+            chosen = _select(terms, seen, self._kept, self._price)
+            coefficients = np.linalg.lstsq(terms[:, chosen], seen, rcond=None)[0]
+            errors[unseen] = values[unseen] - self._terms[unseen][:, chosen] @ coefficients
+        return errors
+
+    def _shares(self, values: Array, errors: Array, noise: Array) -> tuple[list[Share], list[Share]]:
+        chosen = _select(self._terms, values, self._kept, self._price)
+        solver = np.linalg.pinv(self._terms[:, chosen])[1:]  # The first term is the mean.
+        coefficients, influence = solver @ values, solver * errors
+        # A wild bootstrap. Error inflates a square by its variance: once in the fit, and again in a resample.
+        inflation = np.sum(influence**2, axis=1)
+        signs = np.random.default_rng(0).integers(2, size=(len(values), RESAMPLES)) * 2.0 - 1
+        parts = coefficients**2 - inflation
+        resampled = (coefficients[:, None] + influence @ signs) ** 2 - 2 * inflation[:, None]
+        # The error that is neither noise nor the coefficients' answer to it is variance that no term holds.
+        excess = errors**2 - noise**2 * (1 + len(chosen) / len(values))
+        misfit = np.maximum(excess.mean() + (excess - excess.mean()) @ signs / len(values), 0)
+
+        def share(members: NDArray[np.bool_]) -> Share:
+            inside, outside = (max(float(parts[some].sum()), 0.0) for some in (members, ~members))
+            value = inside / max(inside + outside, EXACT)
+            ours, others = (np.maximum(resampled[some].sum(axis=0), 0) for some in (members, ~members))
+            # What the surrogate misses may belong to any index.
+            whole = np.maximum(ours + others + misfit, EXACT)
+            low, high = np.quantile(ours / whole, 0.025), np.quantile((ours + misfit) / whole, 0.975)
+            return Share(_round(value), _round(min(low, value)), _round(max(high, value)))
+
+        involved = self._degrees[chosen[1:]] > 0
+        alone = involved.sum(axis=1) == 1
+        return [share(column & alone) for column in involved.T], [share(column) for column in involved.T]
+
+
+def _round(share: float) -> float:
+    return round(float(share), DECIMALS)
+
+
+def _select(terms: Array, values: Array, kept: list[int], price: Array) -> list[int]:
+    """Orthogonal least squares: `kept`, then one term after another for as long as they repay their price."""
+    draws = len(values)
+    most = min(max(draws // 3, len(kept)), MOST_TERMS, terms.shape[1])
+    basis, residual = np.empty((most, draws)), values.copy()
+    # Of the part of each term that the chosen ones do not span:
+    squares, overlaps = np.sum(terms**2, axis=0), values @ terms
+    chosen: list[int] = []
+    profit, best_profit, best_size = 0.0, 0.0, len(kept)
+    while len(chosen) < min(most, best_size + PATIENCE):
+        size, left = len(chosen), float(residual @ residual)
+        usable = squares > 1e-6 * draws
+        if size < len(kept):
+            term = kept[size]
+        elif left <= EXACT * draws or not usable.any():
+            break
+        else:
+            removed = np.minimum(overlaps**2 / np.where(usable, squares, np.inf) / left, 1 - EXACT)
+            profits = np.where(usable, -(draws - size) * np.log1p(-removed) - price, -np.inf)
+            term = int(np.argmax(profits))
+            if (profit := profit + profits[term]) > best_profit:
+                best_profit, best_size = profit, size + 1
+        direction = terms[:, term] - (basis[:size] @ terms[:, term]) @ basis[:size]
+        basis[size] = direction / max(math.sqrt(direction @ direction), EXACT)
+        along, step = basis[size] @ terms, basis[size] @ residual
+        squares, overlaps, residual = (
+            squares - along**2,
+            overlaps - step * along,
+            residual - step * basis[size],
+        )
+        chosen.append(term)
+    return chosen[:best_size]
+
+
+@lru_cache(maxsize=16)
+def _candidates(constants: int, most: int) -> NDArray[np.int64]:
+    """A row of degrees for each term, simplest first: as large a hyperbolic cross as `most` allows."""
+    degrees = list(_cross(constants, 3))
+    for limit in range(4, 100):
+        if len(larger := list(_cross(constants, limit))) > most:
+            break
+        degrees = larger
+    return np.array(sorted(degrees, key=lambda row: math.prod(degree + 1 for degree in row)))
+
+
+def _cross(constants: int, limit: int) -> Iterator[tuple[int, ...]]:
+    """All degrees for which the product of (degree + 1) is at most `limit`."""
+    if constants == 0:
+        yield ()
+        return
+    for degree in range(min(limit, HIGHEST_DEGREE + 1)):
+        for rest in _cross(constants - 1, limit // (degree + 1)):
+            yield (degree, *rest)

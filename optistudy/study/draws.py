@@ -1,0 +1,83 @@
+"""Uncertain constants, and the values that they take at each draw."""
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Literal
+
+from optistudy.model import Values
+
+DIGITS = 6
+"""A drawn value resolves this many digits of its range. Rounding hides the last bits of `pow`, which vary."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    """It has either `low` and `high`, in its base unit, or a `factor` about each condition's own value."""
+
+    name: str
+    low: float | None = None
+    high: float | None = None
+    factor: float | None = None
+    log: bool = False
+    whole: bool = False
+
+    def ends(self, own: float | None) -> tuple[float, float]:
+        if self.factor is not None:
+            assert own is not None
+            return own / self.factor, own * self.factor
+        assert self.low is not None
+        assert self.high is not None
+        return self.low, self.high
+
+    def value(self, position: float, own: float | None = None) -> int | float:
+        """At a `position` from 0 to 1."""
+        first, last = self.ends(own)
+        if self.whole and self.factor is None:
+            first, last = first - 0.5, last + 0.5  # Or the two ends would be drawn half as often as is due.
+        value = first * (last / first) ** position if self.log else first + (last - first) * position
+        if self.whole:
+            return round(value)
+        narrowness = max(abs(first), abs(last)) / max(abs(last - first), sys.float_info.min)
+        digits = DIGITS + len(str(math.floor(narrowness))) - 1
+        return float(f"{value:.{min(digits, 12)}g}")
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    constants: tuple[Constant, ...]
+    """In the order of their names, so that their order in the file changes no draw."""
+    positions: tuple[tuple[float, ...], ...]
+    """A row a draw and a column a constant, from 0 to 1. Stored, so that no later scipy can move them."""
+    optimize: Literal["each", "mean"] = "each"
+
+    @property
+    def draws(self) -> int:
+        return len(self.positions)
+
+    @property
+    def names(self) -> list[str]:
+        return [constant.name for constant in self.constants]
+
+    def columns(self, given: Values) -> list[int]:
+        """The constants that a condition has, by their place. `given` includes the model's defaults."""
+        return [column for column, constant in enumerate(self.constants) if constant.name in given]
+
+    def values(self, given: Values) -> list[dict[str, int | float]]:
+        """Of those constants, at each draw."""
+        had = [(column, self.constants[column]) for column in self.columns(given)]
+        return [{c.name: c.value(row[column], given[c.name]) for column, c in had} for row in self.positions]
+
+
+def fewest_draws(constants: int) -> int:
+    """For Sobol indices."""
+    return max(16, 4 * (constants + 1))
+
+
+def sobol_positions(draws: int, constants: int, seed: int) -> tuple[tuple[float, ...], ...]:
+    """The start of one scrambled Sobol' sequence, so more draws extend fewer. None lies on an end."""
+    from scipy.stats import qmc
+
+    bits = 30
+    points = qmc.Sobol(constants, bits=bits, seed=seed).random_base2((draws - 1).bit_length())
+    return tuple(map(tuple, (points[:draws] + 0.5 ** (bits + 1)).tolist()))
