@@ -24,7 +24,7 @@ def print_draws(draws: Draws) -> None:
         searched = [dimension.name for dimension in condition.dimensions]
         for quantity in filter(None, [*searched, draws.objective]):
             fitted = draws.sensitivity(condition, quantity)
-            note = " ".join(filter(None, [fitted and fitted.warning, draws.gaps(condition, quantity)]))
+            note = " ".join(filter(None, [fitted.warning if fitted else "", draws.gaps(condition, quantity)]))
             mark = f"({notes.setdefault(note, len(notes) + 1)})" if note else ""
             spread = draws.spread(condition, quantity)
             chance = _chance(draws, condition) if quantity == draws.objective else ""
@@ -93,8 +93,10 @@ def _title(study: Study, quantity: str) -> str:
 
 
 def _chance(draws: Draws, condition: Condition) -> str:
-    chance = draws.chances.get(condition.id)
-    return f"{100 * chance.best:.4g}% ({100 * chance.clear:.4g}% clearly)" if chance else ""
+    if (chance := draws.chances.get(condition.id)) is None:
+        return ""
+    best, clear = (round(share * chance.draws) for share in (chance.best, chance.clear))
+    return f"{best:,} of {chance.draws:,}" + (f" ({clear:,} clearly)" if clear < best else "")
 
 
 def _constants(fitted: Sensitivity | None) -> str:

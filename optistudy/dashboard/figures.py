@@ -13,6 +13,7 @@ from optistudy.dashboard.catalog import key_of
 from optistudy.dashboard.page import Dashboard
 from optistudy.dashboard.plot import Plot
 from optistudy.dashboard.views import compare
+from optistudy.dashboard.views import sensitivity as sensitivity_view
 from optistudy.errors import InputError
 from optistudy.results.run import Run
 
@@ -49,6 +50,12 @@ def convergence(results: Runs, condition: str) -> "Figure":
     return _one(_page(results), "condition", "convergence", None, id=condition)
 
 
+def sensitivity(results: Runs, quantity: str | None = None, *, condition: str | None = None) -> "Figure":
+    """The Sobol indices of the objective, or of a searched parameter. `condition` is its setting's first."""
+    page = _page(results)
+    return _one(page, "sensitivity", f"indices-{quantity or page.catalog.objective}", None, setting=condition)
+
+
 def spacings(results: Runs, *, scaled: bool = False, at: At = None) -> "Figure":
     """The histograms, or with `scaled` their collapse."""
     return _one(_page(results), "spacing", "collapse" if scaled else "histograms", at)
@@ -77,6 +84,8 @@ def _page(results: Runs) -> Dashboard:
 def _view(page: Dashboard, view: str) -> list[Block]:
     if view not in page.views:
         raise InputError(f"there is no view {view!r}: use one of {', '.join(page.views)}")
+    if view == "sensitivity":
+        return sensitivity_view.view(page.catalog, every_setting=True)
     return compare.view(page.catalog, every_pair=True) if view == "compare" else page.views[view]()
 
 

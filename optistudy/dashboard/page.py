@@ -17,7 +17,16 @@ from optistudy.dashboard.catalog import WHOLE, Catalog
 from optistudy.dashboard.findings import finding
 from optistudy.dashboard.overlay import Overlay
 from optistudy.dashboard.packing import Views, pack, pack_branch
-from optistudy.dashboard.views import compare, condition, filament, overview, paper, spacing, table
+from optistudy.dashboard.views import (
+    compare,
+    condition,
+    filament,
+    overview,
+    paper,
+    sensitivity,
+    spacing,
+    table,
+)
 from optistudy.dashboard.words import count
 from optistudy.errors import InputError
 from optistudy.results.run import Run
@@ -41,6 +50,7 @@ class Dashboard:
         self.views: Views = {
             "overview": partial(overview.view, catalog),
             "compare": partial(compare.view, catalog),
+            "sensitivity": partial(sensitivity.view, catalog),
             "condition": partial(condition.view, catalog),
             "spacing": partial(spacing.view, catalog, self.measured),
             "filament": partial(filament.view, catalog),
@@ -101,7 +111,13 @@ class Dashboard:
         conditions = count(total, "condition")
         items = [f"{total - pending:,} of {conditions} finished" if pending else conditions]
         items += [f"{failed:,} failed"] if failed else []
-        items.append(count(sum(e.outcome.replicates for e in catalog.entries if e.outcome), "simulation"))
+        simulations = sum(e.outcome.replicates for e in catalog.entries if e.outcome)
+        for draws in (run.at_draws for run in catalog.runs if run.study.uncertain):
+            lacking = {"failed": len(draws.failed), "to come": len(draws.pending)}
+            gaps = "".join(f", {number:,} {why}" for why, number in lacking.items() if number)
+            items.append(f"{len(draws.conditions):,} more at draws{gaps}")
+            simulations += draws.simulations
+        items.append(count(simulations, "simulation"))
         for name in catalog.between:
             firsts = {entry.run: entry.values.get(name) for entry in catalog.entries}
             values = " against ".join(catalog.words.value(name, value) for value in firsts.values())

@@ -28,6 +28,7 @@ MOST_MISSING = 0.1
 """With more of the finished draws lacking a value, the surrogate would be guessing over their region."""
 MOST_FITTED = 4096
 """The surrogate uses no more draws than this. Beyond it, its terms limit it, not its data."""
+_LOOSE = ("plateau", "flat", "unresolved")
 
 
 class Sample(NamedTuple):
@@ -98,6 +99,12 @@ class Draws:
         self._sensitivities: dict[tuple[str, str], Sensitivity | None] = {}
         self._surrogate: tuple[object, Surrogate] | None = None
 
+    @property
+    def simulations(self) -> int:
+        """Besides those of the study's own conditions."""
+        own = {condition.id for condition in self.study.conditions}
+        return sum(outcome.replicates for key, outcome in self.outcomes.items() if key not in own)
+
     @cached_property
     def objective(self) -> str | None:
         found = (outcome.objective for outcome in self.outcomes.values())
@@ -134,23 +141,24 @@ class Draws:
         )
 
     def gaps(self, condition: Condition, quantity: str) -> str:
-        """Words for the draws that have no value for the quantity, or only a loose one."""
-        finished, total = self.finished(condition), len(self.study.drawn[condition.id])
+        """Words for the draws that have no value for the quantity, or a doubtful one."""
+        outcomes, total = self.finished(condition).values(), len(self.study.drawn[condition.id])
         failed, counted = self.failures(condition), len(self.sample(condition, quantity).draws)
         lacking = {
             "failed": failed,
-            "are not finished": total - len(finished),
-            f"leave {quantity} undefined": len(finished) - failed - counted,
+            "are not finished": total - len(outcomes),
+            f"leave {quantity} undefined": len(outcomes) - failed - counted,
         }
-        texts = [f"{n:,} of {total:,} draws {why}, and are left out." for why, n in lacking.items() if n]
-        searched = next((d for d in condition.dimensions if d.name == quantity), None)
-        if searched:
-            verdicts = [_verdict(outcome, quantity) for outcome in finished.values()]
-            if loose := sum(verdict in ("plateau", "flat", "unresolved") for verdict in verdicts):
-                texts.append(f"At {loose:,} draws {quantity} is on a plateau, flat or unresolved.")
-            if bounded := verdicts.count("at-bound"):
-                texts.append(f"At {bounded:,} draws {quantity} is at an end of its range.")
-        return " ".join(texts)
+        verdicts = [_verdict(outcome, quantity) for outcome in outcomes if quantity in outcome.point]
+        of_model = self.study.model.words.notes
+        noted = [outcome for outcome in outcomes if any(note.code in of_model for note in outcome.notes)]
+        doubts = {
+            f"{quantity} is on a plateau, flat or unresolved": sum(v in _LOOSE for v in verdicts),
+            f"{quantity} is at an end of its range": verdicts.count("at-bound"),
+            "the model doubts its result: see the notes in the draws table": len(noted),
+        }
+        texts = [f"Left out: {n:,} of {total:,} draws {why}." for why, n in lacking.items() if n]
+        return " ".join(texts + [f"At {n:,} of {total:,} draws {what}." for what, n in doubts.items() if n])
 
     @cached_property
     def settings(self) -> list[list[Condition]]:

@@ -95,4 +95,7 @@ class Run:
 
     def __repr__(self) -> str:
         count = f"{len(self.outcomes)} of {len(self.study.conditions)} conditions"
+        if self.study.uncertain:
+            draws = self.at_draws
+            count += f"; of their draws, {len(draws.failed)} failed and {len(draws.pending)} are to come"
         return f"<Results of {self.study.name!r} in {self.path}: {count}>"

@@ -29,7 +29,9 @@ class AveragedCourse(Course):
         self._points = []
         for values, seeds in super().ask():
             by_draw = zip(*(seeds_from(seed, len(self._draws)) for seed in seeds), strict=True)
-            self._points += [(values | d, list(some)) for d, some in zip(self._draws, by_draw, strict=True)]
+            self._points += [
+                ({**values, **d}, list(some)) for d, some in zip(self._draws, by_draw, strict=True)
+            ]
         return self._points
 
     def tell(self, batches: list[Batch]) -> Round:

@@ -10,7 +10,7 @@ _WORDING = {
     "replicate-failed": "{cause}",
     "objective-undefined": "{metric} is undefined",
     "averaged": "Averaged over {draws:,} draws of {names}; the intervals hold for these draws",
-    "noted-draws": "The model has a note on {count:,} of them at this point",
+    "noted-draws": "At {count:,} of them the model doubts its result: see the notes in the draws table",
     "worker-died": "the worker died every time it ran this replicate (a crash, or too little memory)",
     "too-slow": "exceeded the time limit of {seconds:g} s",
 }

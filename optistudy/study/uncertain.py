@@ -25,7 +25,7 @@ def with_uncertain(study: Study, given: Mapping[str, Any], warn: Warn) -> Study:
         for constant in uncertain.constants:
             study = _with_a_value(study, constant, warn)
         study = replace(study, uncertain=uncertain)
-        _check_constants(study, uncertain)
+        _check_constants(study, uncertain, warn)
         _check_draws(study, uncertain, warn)
     if uncertain.optimize == "mean":
         study = replace(study, conditions=tuple(_averaged(study, c) for c in study.conditions))
@@ -138,14 +138,17 @@ def _parameters(model: Model, condition: Condition, drawn: list[str]) -> dict[st
     return variant.parameters
 
 
-def _check_constants(study: Study, uncertain: Uncertain) -> None:
+def _check_constants(study: Study, uncertain: Uncertain, warn: Warn) -> None:
     model = study.model
     own_values: dict[str, dict[str, Any]] = {name: {} for name in uncertain.names}
+    left_out: set[str] = set()
     for condition in study.conditions:
-        _parameters(model, condition, uncertain.names)
-        given = model.defaults | condition.values
+        taken, given = _parameters(model, condition, uncertain.names), model.defaults | condition.values
+        left_out |= (own_values.keys() & taken) - given.keys()
         for name in own_values.keys() & given:
             own_values[name][repr(canonical(given[name]))] = given[name]
+    for name in sorted(left_out):
+        warn(f"{name} is drawn only in the conditions that give it a value, and some do not")
     for constant in uncertain.constants:
         name, values = constant.name, list(own_values[constant.name].values())
         if constant.factor is not None:

@@ -15,6 +15,7 @@ import pytest
 import optistudy
 from optistudy.results.export import to_csv
 from optistudy.results.sobol import Surrogate
+from optistudy.storage.wording import replay_text
 from optistudy.study.draws import Constant, sobol_positions
 from optistudy.study.reading import read_study
 
@@ -121,6 +122,23 @@ def test_one_optimum_for_the_mean(run, command):
     assert optistudy.simulate(model="model.py:simulate", seed=one["seed"], **keys)["value"] == one["value"]
 
 
+@pytest.mark.filterwarnings("ignore:The run is shorter")
+def test_a_filaments_mean_is_replayed_and_its_transients_are_said(here, command):
+    block = {"strategy": "local", "tau": 20, "cells": 20, "days": 3}
+    uncertain = {"draws": 2, "optimize": "mean", "fixation_rate": {"factor": 2}}
+    study = {"replicates": 300, "conditions": block, "uncertain": uncertain}  # More than one round holds.
+    results = optistudy.run(study, "run", backend="inline", quiet=True, dashboard=False)
+    replicates, (condition,) = results.replicates, results.study.conditions
+    assert replicates["mu"].mean() == pytest.approx(results.optima["mu"][0], rel=1e-12)
+    rate, last = results.draws["fixation_rate"][1], replicates.iloc[-1]
+    assert optistudy.simulate(**block, fixation_rate=rate, seed=last["seed"])["mu"] == last["mu"]
+    _, *words = shlex.split(replay_text(results.study, condition, results.outcomes[condition.id]))
+    assert json.loads(command(*words, "--json").out)["mu"] == replicates["mu"][0]
+    assert list(results.draws["note"].str.contains("Not a steady state")).count(True) == 1
+    assert "At 1 of them the model doubts its result" in results.optima["note"][0]
+    assert "At 1 of 2 draws the model doubts its result" in results.uncertainty["note"][0]
+
+
 def test_failed_draws_are_counted_and_replayed(here, command):
     (here / "model.py").write_text(PEAK)
     (here / "study.toml").write_text(
@@ -211,6 +229,8 @@ def test_check_states_the_cost(here, command):
     (here / "mean.toml").write_text(text + 'hold = { factor = 2 }\noptimize = "mean"')
     assert "at most 10,100 simulations" in command("check", "each.toml").out
     assert "at most 18,180 simulations" in command("check", "mean.toml").out
+    referee = command("check", "referee")
+    assert (referee.status, referee.err) == (0, "")
 
 
 def test_the_indices_of_an_optimum_that_follows_the_ishigami_function(run):

@@ -1,0 +1,137 @@
+"""How far the answers move with the uncertain constants, and which of the constants move them."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from optistudy.dashboard import draw_plots
+from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
+from optistudy.dashboard.catalog import Catalog, Entry
+from optistudy.dashboard.slices import evenly_chosen
+from optistudy.dashboard.words import count, listed, rounded, sentences, with_interval
+from optistudy.results.draws import MOSTLY_NOISE, Draws
+
+MOST_SETTINGS = 12
+"""Each costs the page a surrogate for every series and quantity."""
+MOST_SERIES = 8
+
+
+@dataclass(frozen=True)
+class _Setting:
+    catalog: Catalog
+    draws: Draws
+    entries: list[Entry]
+    """The conditions that can be compared, those most often best first if there are too many to draw."""
+
+    @property
+    def quantities(self) -> list[str]:
+        searched = (dimension.name for entry in self.entries for dimension in entry.condition.dimensions)
+        return list(dict.fromkeys([self.catalog.objective, *searched]))
+
+
+def view(catalog: Catalog, every_setting: bool = False) -> list[Block]:
+    options = []
+    for run, results in enumerate(catalog.runs):
+        entries = {entry.condition.id: entry for entry in catalog.entries if entry.run == run}
+        for rivals in results.at_draws.settings:
+            some = [entries[condition.id] for condition in rivals]
+            where = some[0].label if len(some) == 1 else some[0].where + some[0].members[0].suffix
+            scene = partial(_scene, catalog, results.at_draws, some)
+            options.append(Option(some[0].id, where.removeprefix(" · ") or "all series", scene))
+    shown = options if every_setting else evenly_chosen(options, MOST_SETTINGS)
+    blocks = choice("setting", "Setting", shown)
+    if len(shown) < len(options):
+        note = f"The page holds {len(shown)} of {len(options):,} settings. The tables have them all."
+        blocks.append(Text(note))
+    return blocks
+
+
+def _scene(catalog: Catalog, draws: Draws, entries: list[Entry]) -> list[Block]:
+    if not any(draws.sample(entry.condition, catalog.objective).draws for entry in entries):
+        gaps = draws.gaps(entries[0].condition, catalog.objective)
+        return [Text("No draw has a result yet.", "finding"), Text(gaps, "warning")]
+    ranked = sorted(entries, key=lambda entry: -draws.chances.get(entry.condition.id, [0.0])[0])
+    setting = _Setting(catalog, draws, [entry for entry in entries if entry in ranked[:MOST_SERIES]])
+    leader, quantities = ranked[0], setting.quantities
+    blocks: list[Block] = [Text(_finding(setting, leader), "finding")]
+    if detail := sentences(*(_driver(setting, name, ranked[:MOST_SERIES]) for name in quantities)):
+        blocks.append(Text(detail, "detail"))
+    blocks += [Text(warning, "warning") for warning in _warnings(setting)]
+    if len(entries) > MOST_SERIES:
+        blocks.append(
+            Text(f"The {MOST_SERIES} series that are most often best are drawn, of {len(entries)}.")
+        )
+    if leader.condition.id in draws.chances:
+        blocks.append(draw_plots.chances(draws, setting.entries))
+    for name in quantities:
+        blocks += draw_plots.spread(catalog, draws, setting.entries, name)
+    blocks += _losses(setting)
+    if indices := [
+        p for name in quantities for p in draw_plots.indices(catalog, draws, setting.entries, name)
+    ]:
+        blocks += [Text("Which constants matter", "heading"), *indices]
+    against = [
+        Option(
+            name,
+            catalog.words.title(name),
+            partial(draw_plots.against, catalog, draws, setting.entries, name),
+        )
+        for name in quantities
+    ]
+    return blocks + choice("quantity", "Against each constant", against)
+
+
+def _finding(setting: _Setting, leader: Entry) -> str:
+    draws, words, objective = setting.draws, setting.catalog.words, setting.catalog.objective
+    line, chance = leader.members[0].line, draws.chances.get(leader.condition.id)
+    if chance is None:
+        entry = next(e for e in (leader, *setting.entries) if draws.spread(e.condition, objective))
+        _, low, high, _ = draws.spread(entry.condition, objective) or (0, 0.0, 0.0, 0)
+        ends = words.amount(objective, " to ".join(rounded(end, (high - low) / 4) for end in (low, high)))
+        return f"At 95% of the draws, {words.symbol(objective)} of {entry.members[0].line} is from {ends}."
+    clear, total = round(chance.clear * chance.draws), count(chance.draws, "draw")
+    if chance.clear < chance.best / 2:
+        return f"At many of the {total}, the best series cannot be told from the next."
+    unclear = round(chance.best * chance.draws) - clear
+    more = f", and ahead within the error at {unclear:,} more" if unclear > 0 else ""
+    return f"{line} is best at {clear:,} of {total}{more}."
+
+
+def _driver(setting: _Setting, name: str, ranked: list[Entry]) -> str:
+    """The constants whose intervals reach that of the foremost, for the best series that has the quantity."""
+    for entry in ranked:
+        fitted = setting.draws.sensitivity(entry.condition, name)
+        if fitted and fitted.indices and not fitted.warning and len(fitted.constants) > 1:
+            shares = sorted(zip(fitted.indices.total, fitted.constants, strict=True), reverse=True)
+            most = [f"{c} ({share.value:.0%})" for share, c in shares if share.high >= shares[0][0].low]
+            symbol, line = setting.catalog.words.symbol(name), entry.members[0].line
+            return f"For {line}, {symbol} depends most on {listed(most)}." if len(most) <= 4 else ""
+    return ""
+
+
+def _warnings(setting: _Setting) -> list[str]:
+    draws, lines = setting.draws, dict[str, dict[str, None]]()
+    for entry in setting.entries:
+        searched = [dimension.name for dimension in entry.condition.dimensions]
+        for name in (setting.catalog.objective, *searched):
+            fitted, spread = draws.sensitivity(entry.condition, name), draws.spread(entry.condition, name)
+            texts = [draws.gaps(entry.condition, name), fitted.warning if fitted else ""]
+            if spread and spread.noise > MOSTLY_NOISE:
+                texts.append(f"Noise makes up much of the spread of {name}.")
+            for text in filter(None, texts):
+                lines.setdefault(text, {})[entry.members[0].line] = None
+    return [f"{listed(list(series))}: {text}" for text, series in lines.items()]
+
+
+def _losses(setting: _Setting) -> list[Block]:
+    rows, words = [], setting.catalog.words
+    for entry in setting.entries:
+        condition = entry.condition
+        if condition.averaged and condition.dimensions and (loss := setting.draws.loss(condition)):
+            half = None if loss.high is None else loss.high - loss.loss
+            link = {"text": entry.members[0].line, "condition": entry.id}
+            point = words.values({name: float(f"{value:.4g}") for name, value in entry.found.point.items()})
+            means = [rounded(mean, half) for mean in (loss.single, loss.adapted)]
+            rows.append([link, point, *means, with_interval(*loss[2:])])
+    header = ["Series", "One optimum", "Mean there", "Mean if adapted to each draw", "Loss (95% interval)"]
+    title = f"What one optimum for all draws loses in {words.title(setting.catalog.objective)}"
+    return [Listing(title, header, rows)] if rows else []

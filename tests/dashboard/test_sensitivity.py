@@ -1,0 +1,38 @@
+import pytest
+
+from optistudy.dashboard import figures
+
+
+@pytest.fixture(scope="module")
+def drawn(own_run):
+    """The cost rises with `size`, falls as `y` nears 0.4, and ignores `idle`."""
+    given = {"size": 1, "y": 0.4, "idle": 1}
+    blocks = [{"label": "<b>best</b>"} | given, {"label": "usual", "x": 0.9} | given]
+    uncertain = {"size": {"low": 0, "high": 4}, "y": {"low": 0, "high": 0.8}, "idle": {"factor": 2}}
+    return own_run(blocks, uncertain=uncertain | {"draws": 24, "optimize": "mean"})
+
+
+def test_the_view_shows_the_tables_numbers(drawn, read):
+    reader = read(drawn.path / "dashboard.html", "#sensitivity")
+    assert "<b>best</b> is best at 24 of 24 draws." in reader.text
+    assert "cost depends most on size" in reader.text
+    assert "What one optimum for all draws loses" in reader.text
+    assert "x varies little more than its own noise" in reader.text
+    rows = drawn.sensitivity.query("quantity == 'cost' and series == 'usual'")
+    (solid,) = (trace for trace in reader.traces("indices-cost") if trace.get("name") == "usual")
+    assert solid["x"] == list(rows["first"])
+    assert reader.choose("quantity", "x").traces("against")[0]["y"] == pytest.approx([0.4] * 24, abs=0.1)
+
+
+def test_the_other_views_keep_to_the_studys_own_conditions(drawn, own_run):
+    assert len(drawn.dashboard().catalog.entries) == 2
+    assert any(trace.name == "usual" for trace in figures.sensitivity(drawn).data)
+    assert "sensitivity" not in own_run({"size": 1}).dashboard().data["views"]
+
+
+def test_failed_draws_are_said(own_run, read):
+    uncertain = {"draws": 16, "size": {"low": 10, "high": 13, "whole": True}}
+    results = own_run({"size": 10}, search="", uncertain=uncertain)
+    reader = read(results.path / "dashboard.html", "#sensitivity")
+    assert "4 of 16 draws failed" in reader.text
+    assert "4 failed" in reader.page.text_content("#status")
