@@ -77,13 +77,12 @@ def warn_of_gaps(draws: Draws) -> None:
 
 def _names(study: Study, condition: Condition) -> list[str]:
     """Its series, and the values that tell it from the other conditions."""
-    setting = study.setting(condition)
-    differs = (
-        n
-        for n, v in setting.items()
-        if n in condition.values and any(c.values.get(n) != v for c in study.conditions)
-    )
-    return [condition.series[0].name, study.model.words.keys({name: setting[name] for name in differs})]
+    telling = {
+        name: value
+        for name, value in condition.values.items()
+        if name not in condition.own and any(other.values.get(name) != value for other in study.conditions)
+    }
+    return [condition.series[0].name, study.model.words.keys(telling)]
 
 
 def _title(study: Study, quantity: str) -> str:

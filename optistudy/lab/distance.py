@@ -39,6 +39,8 @@ def earth_movers(a: Array, b: Array) -> float:
 def rank(data: Measured, results: "Run") -> list[dict[str, Any]]:
     """The run's conditions, closest first. One without spacings comes last, with no distance."""
     study = results.study
+    if any(condition.averaged for condition in study.conditions):
+        raise InputError(f'--against {results.path}: optimize = "mean" pools the spacings of unlike strains')
     finished = [(c, results.outcomes[c.id]) for c in study.conditions if c.id in results.outcomes]
     if not any(outcome.histogram for _, outcome in finished):
         why = (

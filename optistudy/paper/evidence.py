@@ -96,6 +96,8 @@ class Evidence:
         self._unfit = ""
         if not isinstance(study.model, FilamentModel) or study.objective != "mu" or not study.maximize:
             self._unfit = "the run does not maximise the filament's μ"
+        elif any(condition.averaged for condition in study.conditions):
+            self._unfit = "the run's results are means over uncertain constants"
         self._all: list[_Row] = []
         for condition in () if self._unfit else study.conditions:
             values = study.filled(condition)

@@ -268,7 +268,10 @@ def _measured(outcome: Outcome, quantity: str) -> tuple[float, float] | None:
         low, high = outcome.intervals[quantity]
         return outcome.point[quantity], (high - low) / 2 / LOCATION_ERRORS
     found = outcome.metrics.get(quantity, Estimate(None, None, 0))
-    return None if found.mean is None else (found.mean, found.se or 0.0)
+    if found.mean is None:
+        return None
+    low, high = outcome.metric_intervals.get(quantity, (0.0, 0.0))  # It errs with the optimum's place too.
+    return found.mean, max(found.se or 0.0, (high - low) / 2 / LOCATION_ERRORS)
 
 
 def _verdict(outcome: Outcome, name: str) -> str:

@@ -75,7 +75,7 @@ class AveragedCourse(Course):
         noted = 0
         for number, draw in enumerate(self._draws):
             metrics = {name: estimate(column[number::size]) for name, column in fresh.at_draws.items()}
-            relevant = self.study.threshold(replace(self.condition, values=self.condition.values | draw))
+            relevant = self.study.threshold(self.condition, outcome.point | draw)
             noted += bool(self.study.model.notes(point | draw, metrics, relevant))
         return noted
 

@@ -27,7 +27,7 @@ def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
 
     changes = dict.fromkeys(_changes_to_all(stored.study, study))
     corrected = []
-    for condition in (condition for condition in study.conditions if condition.id in kept):
+    for condition in (condition for condition in study.all_conditions if condition.id in kept):
         key, outcome = condition.id, stored.outcomes.get(condition.id)
         changes |= dict.fromkeys(_changes(kept[key], bases[key]))
         files = kept[key].checksums, bases[key].checksums
@@ -77,7 +77,10 @@ def _basis(study: Study, condition: Condition) -> Basis:
         for d in condition.dimensions
     }
     sampler = study.sampler if spans else None
-    revision = max(map(study.model.revision, condition.corners()))
+    draws = study.drawn_values(condition) if condition.averaged else [{}]
+    revision = max(
+        study.model.revision({**corner, **drawn}) for corner in condition.corners() for drawn in draws
+    )
     return Basis(
         spans=spans, sampler=sampler, checksums=_checksums(study, condition.values), revision=revision
     )

@@ -137,6 +137,8 @@ def test_a_filaments_mean_is_replayed_and_its_transients_are_said(here, command)
     assert list(results.draws["note"].str.contains("Not a steady state")).count(True) == 1
     assert "At 1 of them the model doubts its result" in results.optima["note"][0]
     assert "At 1 of 2 draws the model doubts its result" in results.uncertainty["note"][0]
+    (here / "counts.csv").write_text("interval\n" + "9\n12\n" * 20)
+    assert "unlike strains" in command("spacing", "counts.csv", "--against", "run").err
 
 
 def test_failed_draws_are_counted_and_replayed(here, command):
