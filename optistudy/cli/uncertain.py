@@ -10,6 +10,7 @@ from optistudy.words import rounded, with_interval
 
 MOST_CONDITIONS = 12
 MOST_CONSTANTS = 3
+MOST_METRICS = 4
 LEAST_SHARE = 0.05
 
 
@@ -22,7 +23,8 @@ def print_draws(draws: Draws) -> None:
     rows, notes = [], dict[str, int]()
     for condition in shown:
         searched = [dimension.name for dimension in condition.dimensions]
-        for quantity in filter(None, [*searched, draws.objective]):
+        metrics = [draws.objective] if draws.objective else draws.quantities(condition)[:MOST_METRICS]
+        for quantity in dict.fromkeys([*searched, *metrics]):
             fitted = draws.sensitivity(condition, quantity)
             note = " ".join(filter(None, [fitted.warning if fitted else "", draws.gaps(condition, quantity)]))
             mark = f"({notes.setdefault(note, len(notes) + 1)})" if note else ""

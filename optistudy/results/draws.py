@@ -238,7 +238,7 @@ class Draws:
             return Sensitivity(names, None, len(draws), "Too many draws have no value to give indices.")
         if len(draws) < (fewest := fewest_draws(len(names))):
             return Sensitivity(names, None, len(draws), f"Indices need at least {fewest} draws.")
-        if min(values) == max(values):
+        if math.isclose(min(values), max(values), rel_tol=1e-12):
             return Sensitivity(names, None, len(draws), f"{quantity} is the same at every draw.")
         with threadpool_limits(1):
             if self._surrogate is None or self._surrogate[0] != (draws, columns):

@@ -161,6 +161,28 @@ def test_failed_draws_are_counted_and_replayed(here, command):
     assert "Too many draws have no value" in row["note"]
 
 
+def test_an_interrupted_mean_resumes_to_the_same_bytes(run, here, monkeypatch):
+    """The model's code may not change, so a file tells it when to interrupt."""
+    model = PEAK.replace("    height =", "    count()\n    height =") + (
+        "\nimport os\ncalls = []\ndef count():\n    calls.append(1)\n"
+        "    if len(calls) > 130 and os.path.exists('stop'):\n        raise KeyboardInterrupt\n"
+    )
+    uncertain = {"draws": 4, "optimize": "mean"} | CENTRE
+    monkeypatch.setattr("optistudy.running.scheduler.INLINE_SECONDS", 0)  # Every round is stored at once.
+    (here / "stop").touch()
+    with pytest.raises(KeyboardInterrupt):
+        run(uncertain, model=model)
+    partial = optistudy.load("run")
+    assert (len(partial.optima), len(partial.replicates) > 0) == (0, True)
+    assert "No draw has a result yet" in str(
+        partial.dashboard().views["sensitivity"]()[0].options[0].content()
+    )
+    (here / "stop").unlink()
+    resumed, fresh = run(uncertain, model=model), run(uncertain, model=model, out="fresh")
+    for table in ("optima", "replicates", *TABLES):
+        assert to_csv(getattr(resumed, table)) == to_csv(getattr(fresh, table))
+
+
 def test_a_users_names_win(run):
     model = "def simulate(p, seed):\n    return p['draw'] + p['draws'] + p['optimize'] + p['uncertain']"
     block = dict.fromkeys(["draw", "draws", "optimize", "uncertain"], 1)

@@ -46,6 +46,8 @@ def view(catalog: Catalog, every_setting: bool = False) -> list[Block]:
 
 
 def _scene(catalog: Catalog, draws: Draws, entries: list[Entry]) -> list[Block]:
+    if draws.objective is None and any(outcome.metrics for outcome in draws.outcomes.values()):
+        return [Text("This view needs maximize or minimize in the study. The tables have every metric.")]
     if not any(draws.sample(entry.condition, catalog.objective).draws for entry in entries):
         gaps = draws.gaps(entries[0].condition, catalog.objective)
         return [Text("No draw has a result yet.", "finding"), Text(gaps, "warning")]
