@@ -62,7 +62,7 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
     plots = searches.plots(catalog, entry, tried)
     if "limits" in catalog.words.own_views:
         limits.add(catalog, entry, tried, plots)
-    blocks = [*_verdict(catalog, entry, (len(history), sum(len(trial.seeds) for trial in history))), *plots]
+    blocks = [*_verdict(catalog, entry, (len(history), sum(trial.simulations for trial in history))), *plots]
     if outcome and outcome.histogram:
         panel = histograms.panel("", entry.members[:1], bars=True)
         total = histograms.total(entry)
