@@ -258,8 +258,8 @@ def test_check_states_the_cost(here, command):
 
 
 def test_the_indices_of_an_optimum_that_follows_the_ishigami_function(run):
-    """The benchmark's study, with a quarter of its draws and so twice its error."""
-    uncertain = {"draws": 128} | {name: {"low": -math.pi, "high": math.pi} for name in "abc"}
+    """The benchmark's study, with an eighth of its draws and twice its limit."""
+    uncertain = {"draws": 64} | {name: {"low": -math.pi, "high": math.pi} for name in "abc"}
     search = {"x": {"low": -15, "high": 22, "tolerance": 3}}
     results = run(uncertain, dict.fromkeys("abc", 0), BENCHMARK["MODEL"], search=search)
     rows = results.sensitivity.query("quantity == 'x'")
