@@ -94,7 +94,7 @@ def _means(batch: Batch, draws: int) -> Batch:
         name: [math.fsum(value / draws for value in column[start::replicates]) for start in range(replicates)]
         for name, column in batch.metrics.items()
     }
-    return Batch(metrics, batch.histogram)
+    return replace(batch, metrics=metrics)
 
 
 def _by_replicate(batch: Batch, draws: int) -> dict[str, list[float]]:
