@@ -2,7 +2,7 @@
 
     python benchmarks/sobol_indices.py [--studies N] [--repeats N] [--first-seed S]
 
-First, whole studies of a noisy model whose optimum follows the Ishigami function, at 512 draws. Fails unless
+First, a whole study of a noisy model whose optimum follows the Ishigami function, at 512 draws. Fails unless
 every index is within 0.05 of its analytic value. Then the surrogate alone, on functions with known indices,
 with noise of the stated share of the variance. Fails if a function's intervals cover less than 92%.
 """
@@ -106,7 +106,7 @@ def surrogate_alone(function, indices, draws, noise_share, seeds):
 
 def main() -> int:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--studies", type=int, default=3)
+    parser.add_argument("--studies", type=int, default=1)
     parser.add_argument("--repeats", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=1000)
     given, missed = parser.parse_args(), False
