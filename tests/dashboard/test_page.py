@@ -125,6 +125,7 @@ def test_an_own_model_has_no_biology_and_its_text_stays_text(read, own_run):
     assert next(csv.DictReader(io.StringIO(reader.download("text=Download CSV"))))["series"] == "'" + HOSTILE
 
 
+@pytest.mark.slow
 def test_the_paper_view_has_the_figures_and_the_claims(read, made_up_paper, tmp_path):
     dashboard(made_up_paper, out=tmp_path / "paper.html")
     reader = read(tmp_path / "paper.html", "#paper")

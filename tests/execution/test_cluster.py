@@ -112,6 +112,7 @@ def test_nodes_come_and_go_without_changing_the_result(nodes, peak_study, launch
     assert Path("runs/study/optima.csv").read_bytes() == (inline.path / "optima.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_slow_to_load_is_not_taken_for_a_full_cluster(nodes, peak_study, launch, here):
     model = (
         "import os, sys, time\n"
@@ -126,6 +127,7 @@ def test_a_worker_that_is_slow_to_load_is_not_taken_for_a_full_cluster(nodes, pe
     assert process.wait() == 0
 
 
+@pytest.mark.slow
 def test_losing_nodes_never_counts_against_an_input(nodes, here, launch, until):
     (here / "wait.py").write_text(
         "import os, ray, time\n"
@@ -164,6 +166,7 @@ def test_the_callers_ray_is_used_and_left_running(nodes, here):
     assert on_cluster.optima.equals(optistudy.run(study, out="inline", backend="inline").optima)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("worker", "message"),
     [

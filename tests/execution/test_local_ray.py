@@ -51,6 +51,7 @@ def table(out):
     return Path(out, "optima.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_quick_on_ray_gives_the_known_optima_as_inline_does(here, launch, survivors):
     """On a shared machine: a cold cache, a long TMPDIR, an awkward path, and another run at the same time."""
     temporary = here / ("scratch" * 20)
@@ -110,6 +111,7 @@ def test_a_signal_leaves_no_process_behind(peak_study, launch, here, until, surv
     assert (here / "runs/study/dashboard.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["starting", "loading"])
 def test_workers_that_die_before_any_work_leave_their_last_words(peak_study, launch, here, when):
     dies = "os.write(2, b'libfoo.so is missing\\n'); os._exit(1)"

@@ -52,6 +52,7 @@ def gone(processes):
     return all(map(is_gone, processes))
 
 
+@pytest.mark.slow
 def test_on_macos_ctrl_c_under_make_reaches_the_driver(under_make, until):
     make = under_make(
         "try:\n"
@@ -68,6 +69,7 @@ def test_on_macos_ctrl_c_under_make_reaches_the_driver(under_make, until):
     until(lambda: gone(processes))
 
 
+@pytest.mark.slow
 def test_on_macos_a_driver_killed_while_ray_starts_leaves_nothing(under_make, until):
     make = under_make(
         "def stall(*_, **__):\n"

@@ -26,6 +26,7 @@ def test_implicit_meets_the_reference_points(reference):
     assert max(shares.values()) <= 1, shares
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", [REFERENCES[6], REFERENCES[8], REFERENCES[14]], ids=str)
 def test_euler_meets_some_reference_points(reference):
     batch = MODEL.simulate({**reference.values, "engine": "euler", "time_step": 0.5}, range(2))

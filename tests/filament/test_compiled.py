@@ -59,6 +59,7 @@ def test_a_warm_start_compiles_nothing():
     assert finish(start(POINTS)) == (expected, "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="the CPU named is an x86 one")
 def test_an_older_cpu_gives_the_same_digits():
     """Nehalem has registers of half the width and no fused multiply-add."""

@@ -112,6 +112,7 @@ def test_ray_gives_the_same_poor_fit_of_one_parameter(command, here):
     words = ["fit", "a.csv", *SMALL, "tau=8h", "--json"]
     inline = command(*words, "--backend", "inline", "--out", "a")
     assert command(*words, "--workers", "1", "--out", "b").out == inline.out
+    assert inline.status == 0, inline.err
     found = json.loads(inline.out)
     assert (found["quality"], found["n"], found["n_used"], found["held"]["tau"]) == ("poor", None, 100, 8)
     assert "only a guess" in found["notes"][0]

@@ -51,6 +51,7 @@ def assert_same_as_undisturbed(study):
     assert journal_trials(OUT) == journal_trials(whole.path)
 
 
+@pytest.mark.slow
 def test_sigkill_at_many_moments_changes_nothing(peak_study, launch, until):
     study = peak_study(COUNTING, CENTRES, x="{ low = 0, high = 1, tolerance = 0 }", budget=200)
     generator = random.Random(1)

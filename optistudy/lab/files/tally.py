@@ -105,12 +105,15 @@ def read_bins(
     # Excel's histogram tool labels each bin with its upper edge.
     is_excels = key(cells[-1][1]) == "more" and max(steps, default=1) > 1
     is_regular = (len(spacings) > 2 or key(where) == "bin") and len(steps) == 1 and steps != {1}
-    if is_excels or (not told and (is_regular or _is_gappy(closed, spacings, counts))):
+    is_gappy = not told and _is_gappy(closed, spacings, counts)
+    if is_excels or (not told and is_regular) or (is_gappy and key(where) not in ("spacing", "interval")):
         raise InputError(
             f"{where} goes in steps of {max(steps)}, so each bin may span several spacings, which cannot be "
             "read. If the spacings between them were never seen, add them as 0"
             + ("" if is_excels else " or give --shape histogram")
         )
+    if is_gappy:
+        warn(f"{where} has gaps. Each row was read as that one spacing, not as a bin that reaches the next.")
     if start is not None and steps == {1} and start == closed[-1] + 2:
         warn(f"There is no bin for {start - 1}. If the last bin includes it, give --open-from {start - 1}.")
     return spacings, start
