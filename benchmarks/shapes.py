@@ -36,6 +36,10 @@ class Shape:
     smooth: bool = False
     settings: dict = field(default_factory=dict)
     """Further fields of each `Dimension`."""
+    draw: Callable[[np.random.Generator, float, int], np.ndarray] | None = None
+    """Replicates with a given mean, in place of `sd` and `noise`."""
+    twins: Sequence[Sequence[float]] = ()
+    """Offsets of other optima that are exactly as good."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Outcome:
     true_value: float
     """The true mean at the reported point."""
     replicates: int
-    trials: int
+    trials: list[Trial]
 
 
 def run_search(
@@ -69,6 +73,8 @@ def solve(shape: Shape, seed: int, sampler: str = "default") -> Outcome:
         return np.array(list(point.values())) - optimum
 
     def simulate(point: dict, count: int) -> np.ndarray:
+        if shape.draw:
+            return shape.draw(rng, shape.mean(*offsets(point)), count)
         sd = shape.sd(*offsets(point)) if callable(shape.sd) else shape.sd
         return shape.mean(*offsets(point)) + sd * shape.noise(rng, count)
 
@@ -79,7 +85,7 @@ def solve(shape: Shape, seed: int, sampler: str = "default") -> Outcome:
         np.array(trials[-1].values),
         shape.mean(*offsets(answer.point)),
         sum(len(trial.values) for trial in trials),
-        len(trials),
+        trials,
     )
 
 
@@ -91,6 +97,50 @@ def ridge(x: float, y: float) -> float:
     return -8 * (x - y) ** 2 - (x + y) ** 2
 
 
+def coin(rng: np.random.Generator, mean: float, count: int) -> np.ndarray:
+    return rng.random(count) < mean
+
+
+def poisson(rng: np.random.Generator, mean: float, count: int) -> np.ndarray:
+    return rng.poisson(mean, count)
+
+
+def public(loss: Callable[..., float], sd: float, box: list, *optima: tuple[float, ...]) -> Shape:
+    """A published problem, to be minimised over its usual box."""
+    low, high = np.array(box, dtype=float).T
+    first, *others = (np.array(optima) - low) / (high - low)
+    return Shape(
+        lambda *offsets: -loss(*(low + (first + offsets) * (high - low))),
+        sd,
+        [(at, at) for at in first],
+        twins=[other - first for other in others],
+    )
+
+
+def branin(x: float, y: float) -> float:
+    return (y - 5.1 * x * x / (4 * np.pi**2) + 5 * x / np.pi - 6) ** 2 + BRANIN_WAVE * np.cos(x) + 10
+
+
+def branin_floor(x: float) -> tuple[float, float]:
+    return x, 5.1 * x * x / (4 * np.pi**2) - 5 * x / np.pi + 6
+
+
+def rosenbrock(x: float, y: float) -> float:
+    return 100 * (y - x * x) ** 2 + (1 - x) ** 2
+
+
+def camel(x: float, y: float) -> float:
+    return (4 - 2.1 * x * x + x**4 / 3) * x * x + x * y + (4 * y * y - 4) * y * y
+
+
+def hartmann(*point: float) -> float:
+    rates = np.array([[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]])
+    centres = np.array([[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]]) / 1e4
+    return -np.array([1, 1.2, 3, 3.2]) @ np.exp(-(rates * (point - centres) ** 2).sum(axis=1))
+
+
+BRANIN_WAVE = 10 * (1 - 1 / (8 * np.pi))
+BRANIN_BOX = [(-5, 10), (0, 15)]
 INSIDE = (0.3, 0.7)
 
 REQUIRED = {
@@ -100,14 +150,28 @@ REQUIRED = {
     "near a bound": Shape(lambda x: bump(x, 0.15), 0.05, [(0.02, 0.07)], smooth=True),
     "at a bound": Shape(lambda x: -x - x**2, 0.1, [(0, 0)]),
     "noise that varies": Shape(lambda x: -4 * x**2, lambda x: 0.1 * np.exp(4 * x), smooth=True),
-    "tilted ridge": Shape(ridge, 0.1, [INSIDE] * 2, smooth=True),
+    "unequal parabolas": Shape(lambda x: -(16 if x < 0 else 2) * x**2, 0.05),
+    "unequal bells": Shape(lambda x: bump(x, 0.1 if x < 0 else 0.25), 0.05, [(0.2, 0.5)]),
+    "0 or 1, at best 10%": Shape(lambda x: 0.1 * bump(x, 0.14), 0, draw=coin),
+    "0 or 1, at best 50%": Shape(lambda x: 0.5 * bump(x, 0.14), 0, draw=coin),
+    "counts, at best 2": Shape(lambda x: 2 * bump(x, 0.12), 0, draw=poisson),
+    "2: tilted ridge": Shape(ridge, 0.1, [INSIDE] * 2, smooth=True),
+    "2: Branin": public(branin, 0.1, BRANIN_BOX, *(branin_floor(k * np.pi) for k in (-1, 1, 3))),
+    "2: Branin, tilted": public(
+        lambda x, y: branin(x, y) + 0.05 * x, 0.1, BRANIN_BOX, branin_floor(-np.pi - np.arcsin(0.05 / BRANIN_WAVE))
+    ),
+    "2: Rosenbrock, sd 1": public(rosenbrock, 1, [(-2, 2)] * 2, (1, 1)),
+    "2: Rosenbrock, sd 0.1": public(rosenbrock, 0.1, [(-2, 2)] * 2, (1, 1)),
+    "2: six-hump camel": public(camel, 0.1, [(-3, 3), (-2, 2)], (0.08984, -0.71266), (-0.08984, 0.71266)),
+    "3: Hartmann": public(hartmann, 0.05, [(0, 1)] * 3, (0.11461, 0.55565, 0.85255)),
 }
 
 FURTHER = {
     "narrow bump": Shape(lambda x: bump(x, 0.04), 0.15),
     "faint bump": Shape(lambda x: bump(x, 0.2), 1.0),
-    "unequal parabolas": Shape(lambda x: -(16 if x < 0 else 2) * x**2, 0.05),
-    "unequal bells": Shape(lambda x: bump(x, 0.1 if x < 0 else 0.25), 0.05, [(0.2, 0.5)]),
+    "0 or 1, at best 95%": Shape(lambda x: 0.95 * bump(x, 0.2), 0, draw=coin),
+    "rare faults": Shape(lambda x: -0.02 - 2 * x**2, 0, draw=lambda rng, mean, n: -poisson(rng, -mean, n)),
+    "two equal peaks": Shape(lambda x: np.cos(4 * np.pi * x), 0.2, [(0.15, 0.35)], twins=[(0.5,)]),
     "gamma": Shape(lambda x: (1 + x / 0.2) * np.exp(-x / 0.2), 0.05, [(0.15, 0.2)]),
     "rounded kink": Shape(lambda x: -x - 0.12 * (np.logaddexp(0, -50 * x - np.log(5))), 0.05, [(0.15, 0.5)]),
     "flat top": Shape(lambda x: -30 * x**4, 0.05),
@@ -132,6 +196,18 @@ FURTHER = {
     "2: at a bound": Shape(lambda x, y: -x - 3 * (y - 0.3 * x) ** 2, 0.05, [(0, 0), INSIDE]),
     "2: no noise": Shape(lambda x, y: np.exp(ridge(x, y)) + x**3, 0.0, [INSIDE] * 2),
     "2: kinked, no noise": Shape(lambda x, y: min(3 * x, -x) + min(y, -4 * y), 0.0, [INSIDE] * 2),
+    "2: 0 or 1": Shape(lambda x, y: 0.4 * bump(np.hypot(x, y), 0.2), 0, [INSIDE] * 2, draw=coin),
+    "2: two wells": Shape(
+        lambda x, y: max(bump(np.hypot(x, y), 0.1), 0.9 * bump(np.hypot(x - 0.45, y - 0.4), 0.18)),
+        0.02,
+        [(0.2, 0.35)] * 2,
+    ),
+    "2: Beale": public(
+        lambda x, y: sum((c - x + x * y**k) ** 2 for k, c in enumerate((1.5, 2.25, 2.625), 1)),
+        0.1,
+        [(-4.5, 4.5)] * 2,
+        (3, 0.5),
+    ),
     "3: skewed": Shape(lambda x, y, z: ridge(x, y) + 0.3 * (4 * z - np.expm1(4 * z)), 0.05, [INSIDE] * 3),
     "4: bowl": Shape(lambda x, y, z, w: ridge(x, y) - 3 * z**2 - 2 * w**2, 0.1, [INSIDE] * 4),
     "4: bump": Shape(lambda *v: bump(np.linalg.norm(v), 0.3), 0.05, [INSIDE] * 4),

@@ -17,7 +17,7 @@ class Bracket:
         x = data.x[:, 0]
         top = data.y.max() - ROUNDING * abs(data.offset / data.scale)
         tied = np.flatnonzero(data.y >= top)
-        live = contenders(data, np.zeros(len(data)), top)
+        live = contenders(data, top)
         edges = np.concatenate([[0.0], x, [1.0]])
         beside = np.concatenate([[False], live]) | np.concatenate([live, [False]])
         self._gaps = np.column_stack([edges[:-1], edges[1:]])[beside]
@@ -29,8 +29,9 @@ class Bracket:
         self.flat = len(tied) == len(x)
         self.level = float(x[tied[-1]] - x[tied[0]]) if len(tied) > 2 and np.ptp(tied) < len(tied) else 0.0
         """The length of the unbroken stretch on which the objective has its best value."""
-        self.rivals = bool((np.diff(np.flatnonzero(live)) > 1).any())
-        """Separate peaks may be equally high."""
+        hills = np.split(np.flatnonzero(live), np.flatnonzero(np.diff(np.flatnonzero(live)) > 1) + 1)
+        self.ties = [float(x[hill[np.argmax(data.y[hill])]]) for hill in hills if len(hills) > 1]
+        """Separate peaks that may be equally high."""
         self.exhausted = not len(self._gaps)
         """No value is left to try."""
         if self.level and not self.flat:

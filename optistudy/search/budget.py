@@ -3,32 +3,35 @@
 import math
 
 from optistudy.search.problem import Optimum, Problem
+from optistudy.search.tuning import TUNING
 
 
 def reserve(problem: Problem) -> int:
     """Replicates held back for the confirmation."""
-    return min(max(problem.max_replicates // 8, 5), 60)
+    return min(max(problem.max_replicates // 8, 5), TUNING.confirmation[2])
 
 
 def confirmation(problem: Problem, used: int, optimum: Optimum) -> int:
-    most = reserve(problem)
+    most, (exact, fewest, _) = reserve(problem), TUNING.confirmation
     if not optimum.settled:
         return max(most, problem.max_replicates - used)
     if not optimum.noise:
-        return min(most, 10)
+        return min(most, exact)
     if problem.relevant_difference:
         # Enough for a half-width of a quarter of the difference that matters.
-        return min(most, max(20, math.ceil(min(8 * optimum.noise / problem.relevant_difference, 1e3) ** 2)))
+        return min(most, max(fewest, math.ceil(min(8 * optimum.noise / problem.relevant_difference, 1e3) ** 2)))
     return most
 
 
 def first_round(problem: Problem) -> tuple[int, int]:
-    """The scan's points, and the replicates of each."""
+    """The scan's points, and its replicates in all."""
     size = len(problem.dimensions)
     budget = problem.max_replicates - reserve(problem)
     if size == 1:
-        return min(max(budget // 12, min(budget // 3, 11)), 25), 2
-    return min(max(budget // 6, min(budget // 3, 10 * size)), 20 * size), 2
+        points = min(max(budget // 12, min(budget // 3, 11)), TUNING.scan_points)
+        return points, round(TUNING.scan_replicates * points)
+    points = min(max(budget // 6, min(budget // 3, 10 * size)), TUNING.scan_points_each * size)
+    return points, 2 * points
 
 
 def next_round(problem: Problem, used: int, optimum: Optimum, singly: bool) -> tuple[int, int]:
@@ -38,11 +41,11 @@ def next_round(problem: Problem, used: int, optimum: Optimum, singly: bool) -> t
     """
     size = len(problem.dimensions)
     left = problem.max_replicates - reserve(problem) - used
-    points = 10 if size == 1 else 8 * size
+    points = TUNING.round_points if size == 1 else TUNING.round_points_each * size
     if singly:
         return min(points, left), min(points, left)
-    # Early estimates are rough, so the total never much more than doubles before the next look.
-    growth = min(max(1.1 * min(optimum.looseness, 10) ** 2 - 1, 0.5), 1.0 if size == 1 else 0.7)
+    least, most = TUNING.growth
+    growth = min(max(1.1 * min(optimum.looseness, 10) ** 2 - 1, least), most)
     total = max(round(growth * used), 2 * points)
     if total > 0.7 * left:
         total = left

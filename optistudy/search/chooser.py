@@ -1,4 +1,4 @@
-"""An in-memory Optuna study that is asked for each round's points and told their results."""
+"""Each round's points are asked of an in-memory Optuna study that holds the trials so far."""
 
 import logging
 import warnings
@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import optuna
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 
-from optistudy.search.belief import DESIGN, Belief, generator
+from optistudy.search.belief import DESIGN, generator
 from optistudy.search.distributions import distributions
 from optistudy.search.observations import summarise
 from optistudy.search.problem import Problem, Trial
-from optistudy.search.sampler import PeakSampler
+from optistudy.search.sampler import REPLICATES, ROUND, SD, PeakSampler
 
 
 @contextmanager
@@ -28,50 +29,36 @@ def _quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
-class Chooser:
-    def __init__(self, problem: Problem, history: Sequence[Trial]) -> None:
-        self._problem = problem
-        self._ranges = distributions(problem.dimensions)
-        self._peak = PeakSampler(problem.seed)
-        self._asked: list[optuna.Trial] = []
-        self._told = 0
-        with _quiet():
-            self._study = optuna.create_study(
-                study_name="search",
-                sampler=self._peak,
-                direction="maximize" if problem.maximize else "minimize",
-            )
-        self.tell(history)
-
-    def ask(self, belief: Belief | None, count: int, replicates: int) -> list[dict[str, float]]:
-        with _quiet():
-            if self._problem.sampler == "default":
-                self._peak.plan(self._ranges, belief, self._told, count, replicates)
-            else:
-                self._study.sampler = self._optuna_sampler()
-            self._asked = [self._study.ask(self._ranges) for _ in range(count)]
-        return [trial.params for trial in self._asked]
-
-    def tell(self, trials: Sequence[Trial]) -> None:
-        """Results for the points just asked, in their order; or, if none were asked, for any points."""
-        for index, trial in enumerate(trials):
-            mean, point = summarise(trial.values)[0], trial.proposal.point
-            if self._asked:
-                self._study.tell(self._asked[index], mean)
-            else:
-                self._study.add_trial(
-                    optuna.create_trial(params=point, distributions=self._ranges, value=mean)
+def choose(problem: Problem, trials: Sequence[Trial], count: int, replicates: int) -> list[dict[str, float]]:
+    """The next `count` points, each of which will get about so many replicates."""
+    ranges = distributions(problem.dimensions)
+    with _quiet():
+        study = optuna.create_study(
+            study_name="search",
+            sampler=_sampler(problem, ranges, len(trials)),
+            direction="maximize" if problem.maximize else "minimize",
+        )
+        for trial in trials:
+            mean, sd = summarise(trial.values)
+            attributes = {REPLICATES: len(trial.values), SD: sd}
+            study.add_trial(
+                optuna.create_trial(
+                    params=trial.proposal.point, distributions=ranges, value=mean, user_attrs=attributes
                 )
-        self._asked = []
-        self._told += len(trials)
+            )
+        study.set_user_attr(ROUND, (len(trials), count, replicates))
+        return [study.ask(ranges).params for _ in range(count)]
 
-    def _optuna_sampler(self) -> BaseSampler:
-        """A new one each round: a sampler's state cannot be stored, but its seed can be derived again."""
-        seed = int(generator(self._problem.seed, self._told, DESIGN).integers(2**32))
-        if self._problem.sampler == "tpe":
-            return optuna.samplers.TPESampler(seed=seed, constant_liar=True)
-        if self._problem.sampler == "qmc":
-            return optuna.samplers.QMCSampler(seed=seed, scramble=True, warn_independent_sampling=False)
-        if self._problem.sampler == "gp":
-            return optuna.samplers.GPSampler(seed=seed)
-        return optuna.samplers.RandomSampler(seed=seed)
+
+def _sampler(problem: Problem, ranges: dict[str, BaseDistribution], trials: int) -> BaseSampler:
+    if problem.sampler == "default":
+        return PeakSampler(problem.seed, ranges)
+    # These keep a state, which cannot be stored. A seed for the round can be derived again.
+    seed = int(generator(problem.seed, trials, DESIGN).integers(2**32))
+    if problem.sampler == "tpe":
+        return optuna.samplers.TPESampler(seed=seed, constant_liar=True)
+    if problem.sampler == "qmc":
+        return optuna.samplers.QMCSampler(seed=seed, scramble=True, warn_independent_sampling=False)
+    if problem.sampler == "gp":
+        return optuna.samplers.GPSampler(seed=seed)
+    return optuna.samplers.RandomSampler(seed=seed)

@@ -9,9 +9,8 @@ import numpy as np
 
 from optistudy.search.evidence import Weighted
 from optistudy.search.space import Array
+from optistudy.search.tuning import TUNING
 
-KINK, SPLIT = 0.1, 0.35
-"""Prior probabilities, for each parameter."""
 _NEAR = 0.1 * np.sinh(np.linspace(-2, 2, 41))
 
 
@@ -34,6 +33,7 @@ class Corners:
         self._data = data
         self._knots = []
         priors = []
+        kink, split = TUNING.corner
         for centre in peak:
             # Corners tend to be what makes a peak, so they are expected, and finely placed, near it.
             close = np.clip(centre + _NEAR, -0.98, 0.98)
@@ -41,7 +41,7 @@ class Corners:
             width = np.gradient(knots) * (0.05 + np.exp(-0.5 * ((knots - centre) / 0.15) ** 2))
             width /= width.sum()
             self._knots.append(knots)
-            priors.append(np.log(np.concatenate([KINK * width, SPLIT * width, [1 - KINK - SPLIT]])))
+            priors.append(np.log(np.concatenate([kink * width, split * width, [1 - kink - split]])))
         self._white = [
             whiten(_features(column, knots)) * data.amplitudes[:, None, None]
             for column, knots in zip(z.T, self._knots, strict=True)

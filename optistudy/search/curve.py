@@ -6,29 +6,21 @@ from collections.abc import Callable
 import numpy as np
 
 from optistudy.search.evidence import Weighted, allot, log_sum, top_level, weigh
-from optistudy.search.observations import Observations, noise_variance
+from optistudy.search.observations import Observations
 from optistudy.search.pieces import Pieces
 from optistudy.search.polynomials import Polynomials
 from optistudy.search.posterior import Posterior, central, centre, safest
 from optistudy.search.space import Array, Space
+from optistudy.search.tuning import TUNING
 
-DRAWS = 600
-TAIL = 0.025
-FLAT = 0.1
-"""Prior weight of a constant, beside 1 for the smooth curves."""
-FEWEST_POINTS = 7
-STEEP = 3.0
-"""In standard deviations of one replicate."""
-NARROWEST_PLATEAU = 0.08
-"""As a share of the range."""
 _COARSE_KNOTS = np.arange(21) / 20
 _COARSE_GRID = np.arange(61) / 60
 
 
-def contenders(data: Observations, noise: Array, top: float) -> Array:
+def contenders(data: Observations, top: float) -> Array:
     """Which points may be the optimum, or stand next to a peak that reaches `top` between the points."""
-    x, y, error = data.x[:, 0], data.y, np.sqrt(noise / data.count)
-    upper_bound = y + 3.5 * error
+    x, y, error = data.x[:, 0], data.y, np.sqrt(data.noise / data.count)
+    upper_bound = y + TUNING.contender * error
     if len(x) > 2:
         gap, rise = np.diff(x), np.diff(y)
         sure = np.maximum(np.abs(rise) - 2 * np.hypot(error[1:], error[:-1]), 0)
@@ -40,13 +32,12 @@ def contenders(data: Observations, noise: Array, top: float) -> Array:
 
 def _window(data: Observations) -> slice:
     """The stretches near the top that hold a contender, and enough neighbours to show them falling away."""
-    noise = noise_variance(data)
-    top, depth = top_level(data, noise)
-    live = contenders(data, noise, top)
+    top, depth = top_level(data)
+    live = contenders(data, top)
     far = np.flatnonzero(~live & (data.y < top - depth))
     first, last = np.flatnonzero(live)[[0, -1]]
     start, end = int(far[far < first].max(initial=0)), int(far[far > last].min(initial=len(data) - 1))
-    while end - start + 1 < min(FEWEST_POINTS, len(data)):
+    while end - start + 1 < min(TUNING.fewest_points, len(data)):
         start, end = max(start - 1, 0), min(end + 1, len(data) - 1)
     return slice(start, end + 1)
 
@@ -56,8 +47,9 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
     start = float(data.x[part.start, 0]) if part.start else 0.0
     end = float(data.x[part.stop - 1, 0]) if part.stop < len(data) else 1.0
     width = end - start
-    weighted = weigh(data[part], FEWEST_POINTS - 2, whole)
-    narrowest = max(NARROWEST_PLATEAU / width, 0.2)
+    misfit, spared = (TUNING.close_misfit, math.inf) if whole else (TUNING.misfit, 0.0)
+    weighted = weigh(data[part], TUNING.fewest_points - 2, misfit, spared)
+    narrowest = max(TUNING.narrowest_plateau / width, 0.2)
     curves, fine, variation = _average((weighted.x[:, 0] - start) / width, weighted, narrowest, rng)
 
     def evaluate(sites: Array) -> Array:
@@ -66,17 +58,18 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
     grid = np.unique(space.axes[0].snap(np.round(start + width * np.append(_COARSE_GRID, fine), 13)))
     heights = curves(np.clip((grid - start) / width, 0, 1))
     first, last = heights.argmax(axis=1), len(grid) - 1 - heights[:, ::-1].argmax(axis=1)
-    tops = heights[np.arange(DRAWS), first] + weighted.level
-    best = space.snap((grid[first] + rng.random(DRAWS) * (grid[last] - grid[first]))[:, None])
+    tops = heights[np.arange(len(first)), first] + weighted.level
+    best = space.snap((grid[first] + rng.random(len(first)) * (grid[last] - grid[first]))[:, None])
     gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
-    shift = rng.random(DRAWS) - 0.5
-    low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None], TAIL)
+    shift = rng.random(len(first)) - 0.5
+    low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None], TUNING.tails[0])
     low, high = _to_steep_neighbours(weighted, low, high, space)
     mean = heights.mean(axis=0)
     mode = grid[[np.argmax(mean >= mean.max() - 1e-9 * np.ptp(mean))]]
     return Posterior(
-        point=safest(space.snap(centre(best)[None])[0], mode, tops, evaluate),
+        point=safest(space.snap(np.array([centre(best), mode])), tops, evaluate),
         best=best,
+        tops=tops,
         first=grid[first, None],
         last=grid[last, None],
         low=low,
@@ -92,7 +85,7 @@ def _to_steep_neighbours(data: Weighted, low: Array, high: Array, space: Space) 
     """Stretch each end of the interval to the next point, if that is so far down that the flank is unseen."""
     x, axis = data.x[:, 0], space.axes[0]
     error = 2 / data.weight
-    steep = data.y + error < (data.y - error).max() - STEEP * np.sqrt(data.noise)
+    steep = data.y + error < (data.y - error).max() - TUNING.steep * np.sqrt(data.noise)
     ends = []
     for end, beyond in ((low, np.flatnonzero(x < low)[::-1]), (high, np.flatnonzero(x > high))):
         unseen = len(beyond) and steep[beyond[0]] and not steep[(x >= low) & (x <= high)].any()
@@ -117,13 +110,13 @@ def _average(
         cornered = Pieces(t, data, knots, np.isin(knots, _COARSE_KNOTS), narrowest)
         cornered_log = log_sum(cornered.logs)
         knot, mass = cornered.sharpest()
-        if mass < np.logaddexp(smooth_log, cornered_log) + math.log(0.3):
+        if mass < np.logaddexp(smooth_log, cornered_log) + math.log(TUNING.sharp_knot):
             break
         # One knot holds so much that the corner is known better than the knots are spaced.
         closer = np.linspace(knots[max(knot - 2, 0)], knots[min(knot + 2, len(knots) - 1)], 17)
         extra = np.append(extra, closer)
     flat_log = float(data.log_evidence(np.zeros(1), np.array([data.total]))[0])
-    family = allot(np.array([smooth_log, cornered_log, flat_log + math.log(FLAT)]), DRAWS)
+    family = allot(np.array([smooth_log, cornered_log, flat_log + math.log(TUNING.constant)]), TUNING.draws[0])
     counts = np.bincount(family, minlength=3)
     parts = [smooth.draw(counts[0], rng)] if counts[0] else []
     parts += [cornered.draw(counts[1], rng)] if counts[1] else []

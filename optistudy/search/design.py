@@ -4,9 +4,7 @@ import numpy as np
 
 from optistudy.search.posterior import Posterior
 from optistudy.search.space import Array, Space, spread_evenly, squared_distances
-
-AT_THE_TOP = 0.2
-"""Share of a round spent at likely optima, where a model that is wrong about the flanks is found out."""
+from optistudy.search.tuning import TUNING
 
 
 def scan(space: Space, count: int, rng: np.random.Generator) -> Array:
@@ -14,7 +12,9 @@ def scan(space: Space, count: int, rng: np.random.Generator) -> Array:
     if len(space) == 1:
         # Jitter keeps a periodic objective from hiding between the points.
         jitter = np.pad(rng.uniform(-0.15, 0.15, count - 2), 1)
-        return space.snap(((np.arange(count) + jitter) / (count - 1))[:, None])
+        positions = (np.arange(count) + jitter) / (count - 1)
+        # The first points get the spare replicates, so they too must cover the range.
+        return space.snap(np.concatenate([positions[1::3], positions[::3], positions[2::3]])[:, None])
     return space.snap(1.1 * spread_evenly(count, len(space), rng.random(len(space))) - 0.05)
 
 
@@ -28,7 +28,8 @@ def refine(
     """
     best, (start, end) = posterior.best, posterior.window
     size = len(space)
-    at_top = round(AT_THE_TOP * count)
+    wide, share = TUNING.lost
+    at_top = round((share if (posterior.high - posterior.low).min() > wide else TUNING.at_the_top) * count)
     spread = np.maximum(posterior.high - posterior.low, 0.01 * (end - start))
     shift = rng.random(size)
     around = best[rng.integers(len(best), size=16 * size**2)]
@@ -51,12 +52,12 @@ def refine(
         column = covariance[pick] / total[pick]
         link -= link[:, pick, None] * column
         covariance -= covariance[:, pick, None] * column
-        # A second visit is worth less than the models think, since all of them may be wrong about that spot.
-        error[pick] *= 2
+        error[pick] *= TUNING.revisit
     likely = best[rng.integers(len(best), size=at_top)]
     if size == 1:
         likely = _in_widest_gaps(posterior, space, at_top)
-    return np.vstack([sites[picks], likely])
+    doubts = space.snap(rng.permutation(posterior.doubts)[:at_top])
+    return np.vstack([sites[picks], doubts, likely[len(doubts) :]])
 
 
 def _in_widest_gaps(posterior: Posterior, space: Space, count: int) -> Array:

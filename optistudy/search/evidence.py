@@ -1,18 +1,13 @@
 """What the families of models share: the weighted data near the top, and the evidence for a model of them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from optistudy.search.observations import Observations, noise_variance
+from optistudy.search.observations import Observations
 from optistudy.search.space import Array
-
-DEPTH = 10.0
-"""Points within this many standard deviations of the top are fitted at their full weight."""
-MISFIT = 0.05
-"""Below that depth a model need only match a point to this share of its further drop."""
-MOST_FREEDOM = 40.0
-"""The repeats never fix the noise level more firmly than this, so a poor fit widens the intervals."""
+from optistudy.search.tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -31,6 +26,8 @@ class Weighted:
     freedom: float
     amplitudes: Array
     """The sizes of signal to average over."""
+    log_scale: float
+    """What the weights and the compression add to the log evidence, so that weighings can be compared."""
 
     @property
     def total(self) -> float:
@@ -40,7 +37,7 @@ class Weighted:
     def log_evidence(self, log_determinant: Array, squares: Array) -> Array:
         """Of a Gaussian model, with its level and a common factor on all variances integrated out."""
         power = (self.freedom + len(self.y) - 1) / 2
-        return -log_determinant / 2 - power * np.log(self._scatter(squares))
+        return self.log_scale - log_determinant / 2 - power * np.log(self._scatter(squares))
 
     def noise_factors(self, squares: Array, rng: np.random.Generator) -> Array:
         """A posterior draw of that factor, as a ratio of standard deviations, for each sum of squares."""
@@ -53,42 +50,40 @@ class Weighted:
         return self.freedom + np.maximum(squares, 0)
 
 
-def top_level(data: Observations, noise: Array) -> tuple[float, Array]:
+def top_level(data: Observations) -> tuple[float, Array]:
     """A level that the optimum surely reaches, and how far below it each point still counts as near."""
     own = data.squares / np.maximum(data.count - 1, 1)
-    assured = data.y - 2 * np.sqrt(np.maximum(noise, own) / data.count)
+    assured = data.y - 2 * np.sqrt(np.maximum(data.noise, own) / data.count)
     best = int(np.argmax(np.round(assured, 14)))
-    return float(assured[best]), DEPTH * np.sqrt((noise + noise[best]) / 2)
+    return float(assured[best]), TUNING.depth * np.sqrt((data.noise + data.noise[best]) / 2)
 
 
-def weigh(data: Observations, keep: int, whole: bool = False) -> Weighted:
-    """Weights that let the top decide the fit. The `keep` best points are never squashed.
-
-    With `whole` the aim is a picture of the whole range, so nothing is squashed and little is forgiven.
-    """
-    noise = noise_variance(data)
-    top, depth = top_level(data, noise)
-    # Almost exact points, such as the zeros in the tails of a count, would bend the whole fit to themselves.
-    noise = np.maximum(noise, np.maximum(0.02 * np.median(noise), 0.2 * (depth.min() / DEPTH) ** 2))
+def weigh(data: Observations, keep: int, misfit_share: float, spared: float = 0.0) -> Weighted:
+    """Weights that let the top decide. Neither the `keep` best points nor a drop of `spared` is compressed."""
+    top, depth = top_level(data)
+    of_median, of_top = TUNING.quietest
+    least = max(of_median * np.median(data.noise), of_top * (depth.min() / TUNING.depth) ** 2)
+    noise = np.maximum(data.noise, least)
     drop = np.maximum(top - data.y, 0)
     usual = float(np.sort(drop)[min(keep, len(drop)) - 1])
     if not usual and not depth.any() and drop.any():
         usual = float(drop[drop > 0].min())
-    y = data.y
-    if not whole and (knee := 3 * max(float(depth.max()), usual)) > 0:
-        # An increasing transform moves no optimum, and keeps a cliff or a penalty from swamping the fit.
-        drop = np.where(drop > knee, knee * (3 - 2 * np.sqrt(knee / np.maximum(drop, knee))), drop)
-        y = np.where(drop > knee, top - drop, y)
-    misfit = ((0.01 if whole else MISFIT) * np.maximum(drop - depth, 0)) ** 2 + (2e-3 * usual) ** 2
+    y, log_slope = data.y, 0.0
+    if 0 < (knee := TUNING.knee * max(float(depth.max()), usual, spared)) < math.inf:
+        # An increasing transform moves no optimum.
+        root = np.sqrt(knee / np.maximum(drop, knee))
+        drop = np.where(drop > knee, knee * (3 - 2 * root), drop)
+        y, log_slope = np.where(drop > knee, top - drop, y), 3 * float(np.log(root).sum())
+    misfit = (misfit_share * np.maximum(drop - depth, 0)) ** 2 + (TUNING.least_misfit * usual) ** 2
     weight = 1 / np.sqrt(np.maximum(noise / data.count + misfit, 1e-28))
     level = float((y * weight**2).sum() / (weight**2).sum())
     size = max(float(np.std(y)), float(np.median(1 / weight)))
-    repeats = data.freedom if data.squares.any() else MOST_FREEDOM * data.noiseless
+    repeats = data.freedom if data.squares.any() else TUNING.most_freedom * data.noiseless
     # Without repeats the noise may be far below its first guess, and the signal that much larger beside it.
     amplitudes = size * 2.0 ** np.arange(-2, 5 if repeats >= 4 else 9)
-    return Weighted(
-        data.x, y - level, level, weight, noise, misfit, min(max(repeats, 1.0), MOST_FREEDOM), amplitudes
-    )
+    freedom = min(max(repeats, 1.0), TUNING.most_freedom)
+    log_scale = log_slope + float(np.log(weight).sum() - np.log((weight**2).sum()) / 2)
+    return Weighted(data.x, y - level, level, weight, noise, misfit, freedom, amplitudes, log_scale)
 
 
 def log_sum(logs: Array) -> float:

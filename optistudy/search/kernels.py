@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from optistudy.search.corners import Corners
 from optistudy.search.evidence import Weighted, allot, log_sum
 from optistudy.search.space import Array
+from optistudy.search.tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Process:
 
     def __init__(self, kernel: Kernel, z: Array, data: Weighted, log_prior: float) -> None:
         self.kernel, self.log_prior, self._z, self._data = kernel, log_prior, z, data
+        self.active = kernel.active
         self._share = data.weight**2 / (data.weight**2).sum()
         covariance = kernel(z, z)
         # Centring both ways integrates out the unknown level.
@@ -114,72 +117,59 @@ class Process:
             ((miss * data.weight) @ self._vectors / self._growth[picks]) @ self._vectors.T * data.weight
         )
         coefficients[:, :points] += amplitude**2 * correction
-        level = (target - coefficients @ covariance[:, :points]) @ self._share
+        level = data.level + (target - coefficients @ covariance[:, :points]) @ self._share
         return lambda z: coefficients @ self.kernel(nodes, z) + level[:, None] + corners(z * active)
 
 
-_MENU = (
-    ("smooth", 1.2, 0.1, 0.25),
-    ("smooth", 1.2, 1.0, 0.2),
-    ("smooth", 0.6, 0.4, 0.1),
-    ("smooth", 0.3, 2.0, 0.05),
-    ("rough", 1.5, 1.0, 0.15),
-    ("additive", 1.5, 1.0, 0.15),
-)
-"""Kind, length, departure and prior weight."""
-_BENT = 0.4
-"""Prior odds of each bend that is tried."""
-_IGNORED = 0.1
-"""Prior odds that a parameter does not matter."""
-
-
-def candidates(z: Array, data: Weighted, whole: Array) -> tuple[list[Process], Array]:
+def candidates(z: Array, data: Weighted, whole: Array, thorough: bool) -> tuple[list[Process], Array]:
     """The fitted kernels, and for each parameter the log Bayes factor for its mattering.
 
-    Only a parameter whose `whole` range is in the cube can be found not to matter.
+    After the listed kernels, the best so far is varied along each parameter in turn. Only a parameter whose
+    `whole` range is in the cube can be found not to matter.
     """
     size = z.shape[1]
     plain, every = np.eye(size), np.ones(size, dtype=bool)
+    menus = [(plain, TUNING.kernels), (_frame(z, data), TUNING.tilted)][: 2 if thorough else 1]
     fits = [
-        Process(Kernel(kind, length, departure, plain, every), z, data, math.log(prior))
-        for kind, length, departure, prior in _MENU
-    ]
-    frame = _frame(z, data)
-    fits += [
-        Process(Kernel(kind, length, 2.0, frame, every), z, data, math.log(0.04))
-        for kind, length in (("smooth", 0.8), ("smooth", 0.4), ("rough", 1.5))
+        Process(Kernel(kind, length, departure, frame, every), z, data, math.log(prior))
+        for frame, menu in menus
+        for kind, length, departure, prior in menu
     ]
 
     def leader() -> Process:
         return fits[int(np.argmax(np.round([log_sum(fit.logs) for fit in fits], 6)))]
 
-    variation = np.full(size, math.inf)
-    for j in map(int, np.flatnonzero(whole)):
+    def vary(base: Process, odds: float, **changes: Any) -> float:
+        """Adds the variant, and returns its log Bayes factor against the base."""
+        fits.append(Process(replace(base.kernel, **changes), z, data, base.log_prior + math.log(odds)))
+        return log_sum(fits[-1].logs) - log_sum(base.logs) - math.log(odds)
+
+    for j in range(size if TUNING.rescaled else 0):
         base = leader()
-        kernel = replace(base.kernel, active=base.kernel.active & (np.arange(size) != j))
-        without = Process(kernel, z, data, base.log_prior + math.log(_IGNORED))
-        variation[j] = log_sum(base.logs) - log_sum(without.logs) + math.log(_IGNORED)
-        fits.append(without)
+        for factor in (0.5, 2.0):
+            scales = np.where(np.arange(size) == j, factor, 1.0)[:, None]
+            if vary(base, TUNING.rescaled, frame=scales * base.kernel.frame) > 1e-6:
+                break
+    variation = np.full(size, math.inf)
+    if not thorough:
+        return fits, variation
+    for j in np.flatnonzero(whole):
+        base = leader()
+        variation[j] = -vary(base, TUNING.constant, active=base.active & (np.arange(size) != j))
     fits[0].allow_corners()
     # Corners on a quadratic are exact. On a hill of another shape, a lopsided axis stands in for them.
-    for j in range(size):
+    for j in range(size if TUNING.bent else 0):
         base = leader()
-        if base is fits[0] or not base.kernel.active[j]:
+        if base is fits[0] or not base.active[j]:
             continue
-        peak, prior = base.peak()[j], base.log_prior + math.log(_BENT)
-        sides = [_bent(base, z, data, (j, peak + 0.05 * side, side), prior) for side in (-1, 1)]
-        side = 1 if log_sum(sides[1].logs) > log_sum(sides[0].logs) + 1e-6 else -1
-        fits += sides
-        if log_sum(fits[-1 if side > 0 else -2].logs) > log_sum(base.logs) - 4:
-            fits += [
-                _bent(base, z, data, (j, peak + shift * side, side), prior) for shift in (-0.04, 0.14, 0.25)
-            ]
+        peak, bends = base.peak()[j], base.kernel.bends
+        left, right = (vary(base, TUNING.bent, bends=(*bends, (j, peak + 0.05 * s, s))) for s in (-1, 1))
+        side = 1 if right > left + 1e-6 else -1
+        if max(left, right) > -3:
+            for shift in (-0.04, 0.14, 0.25):
+                vary(base, TUNING.bent, bends=(*bends, (j, peak + shift * side, side)))
     leader().allow_corners()
     return fits, variation
-
-
-def _bent(base: Process, z: Array, data: Weighted, bend: tuple[int, float, int], log_prior: float) -> Process:
-    return Process(replace(base.kernel, bends=(*base.kernel.bends, bend)), z, data, log_prior)
 
 
 def _frame(z: Array, data: Weighted) -> Array:

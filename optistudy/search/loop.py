@@ -1,24 +1,23 @@
 """One search, in rounds, for any sampler: scan, refine until the tolerance or the budget is met, confirm."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from optistudy.search import budget
-from optistudy.search.belief import FIT, PICTURE, Belief, believe, generator
-from optistudy.search.chooser import Chooser
+from optistudy.search.belief import PICTURE, believe, generator
+from optistudy.search.checks import Forecast, beats, foretell, refutes
+from optistudy.search.chooser import choose
 from optistudy.search.observations import Observations, summarise
 from optistudy.search.problem import Optimum, Problem, Progress, Proposal, Response, Trial, check_problem
 from optistudy.search.response import profiles
 from optistudy.search.space import Space
-from optistudy.search.verdicts import judge
+from optistudy.search.tuning import TUNING
+from optistudy.search.verdicts import judge, withdrawn
 
 CONFIRM = "confirm"
-EARLY = 0.75
-"""To stop at the first chance, when the shape is least known, an interval must beat its tolerance by this."""
-EXACT_ROUNDS = 14
-"""Without noise, this many small rounds settle what can be; then the budget is spent in large ones."""
 
 
 class Search:
@@ -29,8 +28,7 @@ class Search:
         self.problem = problem
         self._space = Space(problem.dimensions)
         self._rounds = [tuple(trials) for trials in history]
-        self._optima: dict[int, Optimum] = {}
-        self._chooser: Chooser | None = None
+        self._fits: dict[int, tuple[Optimum, Forecast]] = {}
         self._asked: list[Proposal] | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -52,8 +50,6 @@ class Search:
             raise ValueError("a trial needs one value for each replicate")
         self._rounds.append(tuple(trials))
         self._asked = None
-        if self._chooser is not None:
-            self._chooser.tell(trials)
 
     def answer(self) -> Optimum:
         """The last trial is at its point, on seeds that the search never saw."""
@@ -65,7 +61,12 @@ class Search:
             name: (min(low, point[name]), max(high, point[name]))
             for name, (low, high) in optimum.intervals.items()
         }
-        return replace(optimum, point=dict(point), intervals=intervals)
+        optimum = replace(optimum, point=dict(point), intervals=intervals)
+        if not self._refuted(len(self._rounds)):
+            return optimum
+        data = self._observations(len(self._rounds))
+        confirmed = (summarise(self._rounds[-1][0].values)[0] - data.offset) / data.scale
+        return withdrawn(optimum, self._space, "contradicted", data.x[data.y >= confirmed])
 
     def response(self) -> Response:
         answer = self.answer()
@@ -80,26 +81,22 @@ class Search:
     def _next_round(self) -> list[Proposal]:
         rounds, used = len(self._rounds), self._used(len(self._rounds))
         if not rounds:
-            points, each = budget.first_round(self.problem)
-            return self._propose(None, points, points * each, "scan")
+            return self._propose(*budget.first_round(self.problem), "scan")
         confirmed = self._rounds[-1][0].proposal.stream == CONFIRM
-        if confirmed and (self._spent(rounds) or self._stops(rounds - 1)):
+        refuted = confirmed and self._refuted(rounds)
+        if confirmed and (self._spent(rounds) or (self._stops(rounds - 1) and not refuted)):
             return []
-        belief, data = self._fit(rounds)
-        optimum = self._optima[rounds]
-        if self._stops(rounds):
-            self._chooser = None
+        optimum = self._optimum(rounds)
+        if self._stops(rounds) and not refuted:
             count = budget.confirmation(self.problem, used, optimum)
             return [Proposal(dict(optimum.point), count, CONFIRM, CONFIRM, self._used(rounds, CONFIRM))]
-        singly = data.noiseless and rounds < EXACT_ROUNDS
-        return self._propose(belief, *budget.next_round(self.problem, used, optimum, singly), "refine")
+        singly = rounds < TUNING.exact_rounds and self._noiseless()
+        return self._propose(*budget.next_round(self.problem, used, optimum, singly), "refine")
 
-    def _propose(self, belief: Belief | None, count: int, total: int, phase: str) -> list[Proposal]:
-        if self._chooser is None:
-            self._chooser = Chooser(self.problem, self._trials())
+    def _propose(self, count: int, total: int, phase: str) -> list[Proposal]:
         first = self._used(len(self._rounds), "search")
         proposals = []
-        for index, point in enumerate(self._chooser.ask(belief, count, total // count)):
+        for index, point in enumerate(choose(self.problem, self._trials(), count, total // count)):
             replicates = total // count + (index < total % count)
             proposals.append(Proposal(point, replicates, phase, "search", first))
             first += replicates
@@ -115,19 +112,35 @@ class Search:
         if rounds < 2:
             return False
         optimum = self._optimum(rounds)
-        return optimum.settled and (rounds > 2 or optimum.looseness <= EARLY)
+        return optimum.settled and (rounds > 2 or optimum.looseness <= TUNING.early)
+
+    def _refuted(self, rounds: int) -> bool:
+        """Whether the confirmation that ends these rounds contradicts the fit that it was to confirm."""
+        optimum, forecast = self._fit(rounds - 1)
+        values = self._rounds[rounds - 1][0].values
+        mean, sd = summarise(values)
+        error = max(sd, optimum.noise) / math.sqrt(len(values))
+        if (sd and not optimum.noise) or refutes(forecast, mean, error, self.problem.maximize):
+            return True
+        data = self._observations(rounds)
+        better = data.x[beats(data, (mean - data.offset) / data.scale, error / abs(data.scale))]
+        low, high = np.array([axis.position(optimum.intervals[axis.name]) for axis in self._space.axes]).T
+        return bool(((better < low) | (better > high)).any())
 
     def _optimum(self, rounds: int) -> Optimum:
-        if rounds not in self._optima:
-            self._fit(rounds)
-        return self._optima[rounds]
+        return self._fit(rounds)[0]
 
-    def _fit(self, rounds: int) -> tuple[Belief, Observations]:
-        """Only the optimum is kept: thousands of searches may be open at once, and a belief is large."""
-        data = self._observations(rounds)
-        belief = believe(data, self._space, generator(self.problem.seed, len(self._trials(rounds)), FIT))
-        self._optima[rounds] = judge(belief, data, self._space, self.problem.relevant_difference)
-        return belief, data
+    def _fit(self, rounds: int) -> tuple[Optimum, Forecast]:
+        """The belief is not kept: thousands of searches may be open at once, and it is large."""
+        if rounds not in self._fits:
+            data = self._observations(rounds)
+            belief = believe(data, self._space, self.problem.seed)
+            optimum = judge(belief, data, self._space, self.problem.relevant_difference)
+            self._fits[rounds] = optimum, foretell(belief, data, self._space.positions([optimum.point]))
+        return self._fits[rounds]
+
+    def _noiseless(self) -> bool:
+        return not self._optimum(len(self._rounds)).noise and self._observations(len(self._rounds)).noiseless
 
     def _trials(self, rounds: int | None = None) -> list[Trial]:
         return [trial for trials in self._rounds[:rounds] for trial in trials]

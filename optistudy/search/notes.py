@@ -22,14 +22,25 @@ _WORDING = {
     "near-end": _NEAR + _WIDEN,
     "rival-peaks": "separate peaks in {name}, from {low:.6g} to {high:.6g}, are about equally good; "
     "search each in its own range",
+    "tied-peaks": "separate peaks in {name}, near {places}, are about equally good; "
+    "search each in its own range",
+    "contradicted": "fresh replicates at this {name} did worse than the fit foretold, so the optimum may lie "
+    "anywhere from {low:.6g} to {high:.6g}; raise max_replicates, or narrow the range",
+    "beside-failures": "the best {name} lies against trials that failed or broke a constraint, "
+    "from {low:.6g} to {high:.6g}; choose parameters that make that edge the end of a range",
     "no-tolerance": "{name} is known to ±{half:.2g}; a tolerance of 0 spends the whole budget",
     "loose": _LOOSE + "max_replicates to roughly {needed:,.0f}",
     "very-loose": _LOOSE + "max_replicates a hundredfold or more",
 }
 
 
+def _text(note: Note) -> str:
+    *others, last = [f"{place:.6g}" for place in note.values.get("places", [0])]
+    return _WORDING[note.code].format_map(note.values | {"places": f"{', '.join(others)} and {last}"})
+
+
 def worded(notes: Sequence[Note]) -> str:
-    texts = [_WORDING[note.code].format_map(note.values) for note in notes]
+    texts = [_text(note) for note in notes]
     if len(notes) == 1:
         return texts[0]
     return "; ".join(

@@ -1,15 +1,16 @@
 """Replicates pooled by point, and how noisy they are."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optistudy.search.space import Array, squared_distances
+from optistudy.search.tuning import TUNING
 
-POOLS = (np.inf, 100.0, 45.0, 20.0, 9.0)
-"""Degrees of freedom over which a point's variance may be averaged with its neighbours'."""
 MOST_SOURCES = 300
+"""Points from which the noise is estimated; the cost is their square."""
 
 
 def summarise(values: Sequence[float]) -> tuple[float, float]:
@@ -18,8 +19,8 @@ def summarise(values: Sequence[float]) -> tuple[float, float]:
     scale = max(map(abs, offsets))
     if not scale:
         return float(values[0]), 0.0
-    mean = sum(offsets) / len(values)
-    squares = sum(((offset - mean) / scale) ** 2 for offset in offsets)
+    mean = math.fsum(offsets) / len(values)
+    squares = math.fsum(((offset - mean) / scale) ** 2 for offset in offsets)
     return float(values[0] + mean), float(scale * (squares / (len(values) - 1)) ** 0.5)
 
 
@@ -33,10 +34,14 @@ class Observations:
     count: Array
     squares: Array
     """Sum of squared deviations of a point's replicates from their mean."""
+    noise: Array
+    """Variance of one replicate."""
     offset: float
     scale: float
     noiseless: bool
     """There have been repeats, and none differed."""
+    rare: bool = False
+    """Most replicates give the same value, as when they count rare events."""
 
     @classmethod
     def pool(cls, x: Array, means: Array, counts: Array, sds: Array, maximize: bool) -> "Observations":
@@ -49,8 +54,21 @@ class Observations:
             squares = (counts - 1) * np.minimum(sds / scale, 1e60) ** 2
         scale *= 1 if maximize else -1
         distinct, group = np.unique(x, axis=0, return_inverse=True)
-        data = cls(x, y, counts, squares, offset, scale, False).merged(group.ravel(), distinct)
-        return replace(data, noiseless=data.freedom >= 2 and not data.squares.any())
+        unknown = np.zeros(len(y))
+        data = cls(x, y, counts, squares, unknown, offset, scale, False).merged(group.ravel(), distinct)
+        data = replace(data, noiseless=data.freedom >= 2 and not data.squares.any())
+        least = _event_variance(data)
+        return replace(data, noise=np.maximum(_noise_variance(data), least), rare=bool(least.any()))
+
+    def with_barred(self, x: Array) -> "Observations":
+        """With further points, where the objective cannot be had, set well below all the others."""
+        if not len(x):
+            return self
+        noise, ones = float(np.median(self.noise)), np.ones(len(x))
+        depth = max(np.ptp(self.y), TUNING.knee * TUNING.depth * math.sqrt(noise)) or 1.0
+        added = {"x": x, "y": (self.y.min() - depth) * ones, "count": ones, "squares": 0 * ones, "noise": noise * ones}
+        both = replace(self, **{name: np.concatenate([getattr(self, name), new]) for name, new in added.items()})
+        return both[np.lexsort(both.x.T[::-1])]
 
     def merged(self, group: Array, x: Array) -> "Observations":
         """One point, at the given `x`, for each group."""
@@ -60,12 +78,12 @@ class Observations:
         # Measured from a member, so that equal values leave no rounding error to pass for noise.
         y = member + np.bincount(group, self.count * (self.y - member[group])) / count
         squares = np.bincount(group, self.squares + self.count * (self.y - y[group]) ** 2)
-        return replace(self, x=x, y=y, count=count, squares=squares)
+        noise = np.bincount(group, self.count * self.noise) / count
+        return replace(self, x=x, y=y, count=count, squares=squares, noise=noise)
 
     def __getitem__(self, which: Array | slice) -> "Observations":
-        return replace(
-            self, x=self.x[which], y=self.y[which], count=self.count[which], squares=self.squares[which]
-        )
+        columns = ("x", "y", "count", "squares", "noise")
+        return replace(self, **{name: getattr(self, name)[which] for name in columns})
 
     def __len__(self) -> int:
         return len(self.y)
@@ -76,41 +94,58 @@ class Observations:
         return float((self.count - 1).sum())
 
 
-def noise_variance(data: Observations) -> Array:
+def _event_variance(data: Observations) -> Array:
+    """If the objective counts events, the least variance that goes with each point's own mean; else zeros.
+
+    Events are the steps by which replicates leave a value that many of them share. Without this bound, one
+    event among zeros would pass for a peak many standard errors high.
+    """
+    still = (data.count > 1) & (data.squares == 0)
+    if still.sum() < 3 or not data.squares.any():
+        return np.zeros(len(data))
+    values, points = np.unique(data.y[still], return_counts=True)
+    common = values[points >= max(points.max() / 3, 2)]
+    excess = np.abs(data.y[:, None] - common).min(axis=1, initial=math.inf)
+    step = (excess * data.count)[excess > 0].min(initial=math.inf)
+    # One event among equal replicates leaves a sum of squares of at least half its own square.
+    if data.squares[data.squares > 0].min() < 0.4 * step**2:
+        return np.zeros(len(data))
+    return TUNING.event_variance * step * excess
+
+
+def _noise_variance(data: Observations) -> Array:
     """The variance of one replicate at each point, averaged over as many neighbours as predict it best."""
     x, freedom, variance = _seen_variances(data)
     if data.noiseless or not variance.any():
         return np.zeros(len(data))
-    order = np.argsort(squared_distances(x, x), axis=1, kind="stable")[:, 1:]
-    # No one point may decide alone: with heavy tails, its variance is far less sure than its count says.
-    influence = np.minimum(freedom, 8)
     overall = float((freedom * variance).sum() / freedom.sum())
-    # Without this, tails where the noise dies away would force a ragged estimate on the rest.
-    floor = 0.05 * overall
-    scores = [
-        -(influence * (np.log(guess) + (variance + floor) / guess)).sum() / 2 - 2.0 * rank
-        for rank, others in enumerate(_averages(order, freedom, variance, POOLS))
-        for guess in [others + floor]
-    ]
-    pool = POOLS[int(np.argmax(np.round(scores, 6)))] if len(x) > 3 else np.inf
-    if pool == np.inf:
+    if len(x) <= 3:
         return np.full(len(data), overall)
-    order = np.argsort(squared_distances(data.x, x), axis=1, kind="stable")
-    (local,) = _averages(order, freedom, variance, (pool,))
+    counted = np.minimum(freedom, TUNING.most_influence)
+    # Equal repeats may only mean that events are rare. So a pool is filled by events, each of which adds
+    # about the smallest sum of squares, and reaches across the points that saw none.
+    squares = freedom * variance
+    influence = np.minimum(counted, 2 * squares / squares[squares > 0].min()) if not squares.all() else counted
+
+    def averaged(order: Array, pool: float) -> Array:
+        """For each row of neighbours, nearest first, their mean variance with weights fading over a pool."""
+        passed = np.cumsum(influence[order], axis=1) - influence[order]
+        faded = freedom[order] * np.maximum(1 - passed / (2 * pool), 0) ** 2
+        return (faded * variance[order]).sum(axis=1) / np.maximum(faded.sum(axis=1), 1e-300)
+
+    others = np.argsort(squared_distances(x, x), axis=1, kind="stable")[:, 1:]
+    floor, pools = TUNING.variance_floor * overall, (math.inf, *TUNING.pools)
+    scores = []
+    for rank, pool in enumerate(pools):
+        guess = averaged(others, pool) + floor
+        misses = np.log(guess) + (variance + floor) / guess
+        scores.append(-(counted * misses).sum() / 2 - TUNING.pool_penalty * rank)
+    pool = pools[int(np.argmax(np.round(scores, 6)))]
+    if pool == math.inf:
+        return np.full(len(data), overall)
+    local = averaged(np.argsort(squared_distances(data.x, x), axis=1, kind="stable"), pool)
     # A variance from few repeats is often too small, and a point that is trusted too much does the most harm.
     return np.maximum(local * (1 + 2 / pool), 1e-10 * overall)
-
-
-def _averages(order: Array, freedom: Array, variance: Array, pools: Sequence[float]) -> list[Array]:
-    """For each row of neighbours, nearest first, their mean variance with weights fading over a pool."""
-    weight, values = freedom[order], variance[order]
-    influence = np.minimum(weight, 8)
-    passed = np.cumsum(influence, axis=1) - influence
-    averages = []
-    for pool in pools:
-        faded = weight * np.maximum(1 - passed / (2 * pool), 0) ** 2
-        averages.append((faded * values).sum(axis=1) / np.maximum(faded.sum(axis=1), 1e-300))
-    return averages
 
 
 def _seen_variances(data: Observations) -> tuple[Array, Array, Array]:

@@ -7,11 +7,7 @@ import numpy as np
 
 from optistudy.search.evidence import Weighted, allot
 from optistudy.search.space import Array
-
-KINK, CLIFF, SPLIT, SHELF, MESA = 0.15, 0.02, 0.8, 0.08, 0.03
-"""Prior weights beside 1 for the smooth curves. A shelf is level up to an end; a mesa has two flanks."""
-UNLIKE = 4.0
-"""A split joins two parabolas at their tops. It has its full weight from this ratio of curvatures up."""
+from optistudy.search.tuning import TUNING
 
 # A flank is a series in e, which runs from 0 at its knot to 1 at the window's end. Rows: shifted Chebyshev
 # polynomials less their value at the knot. Columns: a jump at the knot, then e to e**4.
@@ -80,8 +76,8 @@ class Pieces:
             pull = self._data_pull[flank, None] - self._level[pairs, :, None] * self._level_pull[flank, None]
             drop = (self._variance[flank] * pull * self._vectors[flank, None, 0]).sum(axis=2)
             curvatures.append(np.abs(drop) / np.maximum(length, 0.1)[:, None] ** 2 + 1e-300)
-        unlike = np.minimum((np.log(curvatures[0]) - np.log(curvatures[1])) ** 2 / math.log(UNLIKE) ** 2, 1)
-        self.logs[pairs] += np.log(0.05 + unlike**2)
+        unlike = np.minimum((np.log(curvatures[0]) - np.log(curvatures[1])) ** 2 / math.log(TUNING.unlike) ** 2, 1)
+        self.logs[pairs] += np.log(TUNING.alike + unlike**2)
 
     def sharpest(self) -> tuple[int, float]:
         """The likeliest knot for a kink or cliff, and the log of its prior times evidence."""
@@ -124,18 +120,18 @@ def _pairs(knots: Array, coarse: Array, narrowest: float) -> tuple[Array, Array,
     width /= width.sum()
     broken, rounded = 2 * count, 4 * count
     groups = [
-        (each, each, KINK * width),
-        (each + broken, each, CLIFF / 2 * width),
-        (each, each + broken, CLIFF / 2 * width),
-        (each + rounded, each + rounded, SPLIT * width),
+        (each, each, TUNING.kink * width),
+        (each + broken, each, TUNING.cliff / 2 * width),
+        (each, each + broken, TUNING.cliff / 2 * width),
+        (each + rounded, each + rounded, TUNING.split * width),
     ]
     rising = each[(knots <= 1 - narrowest) & (knots > 0)]
     falling = each[(knots >= narrowest) & (knots < 1)]
     for style, share in ((0, 0.25), (broken, 0.05), (rounded, 0.2)):
-        groups.append((rising + style, np.full_like(rising, count - 1), SHELF * share * width[rising]))
-        groups.append((np.zeros_like(falling), falling + style, SHELF * share * width[falling]))
+        groups.append((rising + style, np.full_like(rising, count - 1), TUNING.shelf * share * width[rising]))
+        groups.append((np.zeros_like(falling), falling + style, TUNING.shelf * share * width[falling]))
     inner = each[coarse][1:-1]
     a, b = np.nonzero(knots[inner] - knots[inner, None] >= narrowest)
-    groups.append((inner[a], inner[b], np.full(len(a), 2 * MESA / len(inner) ** 2)))
+    groups.append((inner[a], inner[b], np.full(len(a), 2 * TUNING.mesa / len(inner) ** 2)))
     left, right, prior = (np.concatenate(column) for column in zip(*groups, strict=True))
     return left, right + count, np.log(prior)

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from optistudy.search.evidence import Weighted, allot
 from optistudy.search.space import Array
+from optistudy.search.tuning import TUNING
 
-BELL = 0.01
-"""Prior weight of each bell. It is low because the data have already chosen the bell's centre and width."""
+TERMS = 40
 
 
+@cache
 def _spectra(terms: int, *models: tuple[str, float, float]) -> tuple[Array, Array]:
     """Prior standard deviations, (models, terms), and log priors. Terms beyond the square fade at a rate."""
     k = np.maximum(np.arange(1.0, terms + 1), 2)
@@ -19,20 +21,6 @@ def _spectra(terms: int, *models: tuple[str, float, float]) -> tuple[Array, Arra
     sds = np.where(sds > 1e-5, sds, 0) / np.sqrt((sds**2).sum(axis=1, keepdims=True) / 2)
     return sds, np.log([prior for *_, prior in models])
 
-
-TERMS = 40
-_STRAIGHT = _spectra(
-    TERMS,
-    ("geometric", 0.06, 0.2),
-    ("geometric", 0.25, 0.17),
-    ("geometric", 0.5, 0.12),
-    ("geometric", 0.72, 0.04),
-    ("geometric", 0.9, 0.02),
-    ("power", 3.0, 0.03),
-    ("power", 1.75, 0.02),
-)
-_STRETCHED = _spectra(10, ("geometric", 0.1, 0.05), ("geometric", 0.3, 0.05))
-_BELL = _spectra(12, ("geometric", 0.3, BELL), ("geometric", 0.55, BELL))
 
 Warp = Callable[[Array], Array]
 """A monotonic map of [0, 1] onto itself."""
@@ -50,13 +38,13 @@ def _sigmoid(centre: float, width: float) -> Warp:
 
 
 def _axes(t: Array, data: Weighted) -> list[tuple[Warp, tuple[Array, Array]]]:
-    axes: list[tuple[Warp, tuple[Array, Array]]] = [(lambda t: t, _STRAIGHT)]
-    axes += [(_logarithmic(stretch), _STRETCHED) for stretch in (2.5, -2.5, 12.0, -12.0)]
+    axes: list[tuple[Warp, tuple[Array, Array]]] = [(lambda t: t, _spectra(TERMS, *TUNING.straight))]
+    axes += [(_logarithmic(stretch), _spectra(10, *TUNING.stretched)) for stretch in TUNING.stretches]
     heights = np.interp(np.linspace(0, 1, 101), t, data.y)
     upper = np.maximum(heights - ((data.y - 1 / data.weight).max() + heights.min()) / 2, 0)
     if 0 < (share := float(np.mean(upper > 0))) < 0.55:
         centre = round(float(upper @ np.linspace(0, 1, 101) / upper.sum()), 6)
-        axes += [(_sigmoid(centre, factor * share), _BELL) for factor in (0.6, 0.9)]
+        axes += [(_sigmoid(centre, factor * share), _spectra(12, *TUNING.bell)) for factor in TUNING.bell_widths]
     return axes
 
 

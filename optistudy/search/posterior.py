@@ -1,7 +1,7 @@
 """What is believed about the objective: a sample of functions, and where each has its optimum."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Posterior:
     """(parameters,) the estimate."""
     best: Array
     """(draws, parameters) each function's optimum; a random one of them if it has a level top."""
+    tops: Array
+    """(draws,) its height there."""
     first: Array
     last: Array
     """(draws, parameters) where that top begins and ends."""
@@ -31,6 +33,10 @@ class Posterior:
     """From (sites, parameters) in the window to (draws, sites)."""
     fitted: Weighted
     """The points in the window."""
+    doubts: Array = field(default_factory=lambda: np.empty(0))
+    """(places, parameters) rival peaks, and trials that beat the estimate. The next round returns to them."""
+    ties: Array = field(default_factory=lambda: np.empty(0))
+    """(peaks, parameters) separate peaks that are about equally good."""
 
 
 def central(best: Array, blur: Array, tail: float) -> tuple[Array, Array]:
@@ -48,7 +54,7 @@ def centre(best: Array) -> Array:
     return np.where((median == 0) | (median == 1), median, ordered[cut : len(best) - cut].mean(axis=0))
 
 
-def safest(usual: Array, mode: Array, tops: Array, evaluate: Callable[[Array], Array]) -> Array:
-    """The usual estimate, unless it falls between two peaks or over a cliff; then the best on average."""
-    loss = (tops[:, None] - evaluate(np.array([usual, mode]))).mean(axis=0)
-    return usual if loss[0] <= 2 * loss[1] + 1e-13 else mode
+def safest(estimates: Array, tops: Array, evaluate: Callable[[Array], Array]) -> Array:
+    """The first of the estimates, unless it risks twice the loss of another: between peaks, or off a cliff."""
+    loss = np.sqrt(((tops[:, None] - evaluate(estimates)) ** 2).mean(axis=0))
+    return estimates[np.argmax(loss <= 2 * loss.min() + 1e-13)]

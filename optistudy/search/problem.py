@@ -85,6 +85,8 @@ class Optimum:
     """The largest ratio of an interval's half-width to its tolerance, settled plateaus aside."""
     noise: float = 0.0
     """Standard deviation of one replicate near the optimum."""
+    ties: tuple[dict[str, float], ...] = ()
+    """The separate peaks, if several are about equally good."""
 
     @property
     def note(self) -> str:

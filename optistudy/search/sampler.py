@@ -1,10 +1,8 @@
 """The default sampler, and the estimate of the optimum, for any Optuna study."""
 
-import math
 import secrets
 import threading
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -12,23 +10,26 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.search_space import intersection_search_space
-from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.study import Study
+from optuna.trial import FrozenTrial
 from threadpoolctl import ThreadpoolController
 
 from optistudy.errors import InputError
-from optistudy.search import design
-from optistudy.search.belief import DESIGN, FIT, Belief, believe, generator
+from optistudy.search import design, studies
+from optistudy.search.belief import DESIGN, believe, generator
 from optistudy.search.bracket import Bracket
 from optistudy.search.distributions import dimension_of
-from optistudy.search.observations import Observations
-from optistudy.search.problem import MAX_DIMENSIONS, Dimension, Optimum, check_dimension
-from optistudy.search.space import Space
-from optistudy.search.verdicts import judge
+from optistudy.search.problem import Optimum, check_dimension
+from optistudy.search.space import Space, squared_distances
+from optistudy.search.studies import REPLICATES, SD
+from optistudy.search.verdicts import judge, withdrawn
 
-REPLICATES, SD = "replicates", "sd"
-"""User attributes by which a trial says that its value is the mean of several replicates."""
+__all__ = ["REPLICATES", "ROUND", "SD", "Estimate", "PeakSampler", "estimate_optimum"]
+
+ROUND = "optistudy:round"
+"""A study's user attribute: the number of a round's first trial, its points, and the replicates of each."""
+FEWEST_TRIALS = 5
+"""For each parameter, before anything is fitted."""
 Estimate = Optimum  # Users' programs import it under this name too.
 _LOCK = threading.RLock()
 
@@ -39,78 +40,80 @@ class PeakSampler(BaseSampler):
     It scans the ranges, then samples where the location of the optimum is best revealed, which is mostly on
     the flanks. So `study.best_trial` is not the answer: call `estimate_optimum(study)`. Points are repeated
     on purpose, and each call of the objective must use fresh random numbers.
+
+    A trial's point follows from the seed, the trial's number and the trials before its round, so a new
+    sampler can take over at any trial. Without `search_space`, the first trial is drawn at random.
     """
 
-    def __init__(self, seed: int | None = None) -> None:
-        self._seed = secrets.randbits(63) if seed is None else seed
-        self._planned: deque[dict[str, float]] = deque()
-        self._space: dict[str, BaseDistribution] = {}
-
-    def plan(
-        self,
-        ranges: dict[str, BaseDistribution],
-        belief: Belief | None,
-        trials: int,
-        count: int,
-        replicates: int,
+    def __init__(
+        self, seed: int | None = None, search_space: Mapping[str, BaseDistribution] | None = None
     ) -> None:
-        """Choose the next `count` points together, given the belief after so many trials; None to scan."""
-        space = Space(_dimensions(ranges))
-        rng = generator(self._seed, trials, DESIGN)
-        if belief is None:
-            positions, resolution = design.scan(space, count, rng), np.full(len(space), 0.1 / count)
-        elif isinstance(belief, Bracket):
-            positions = belief.refine(count)
-            resolution = np.array([max(belief.finest / (20 * count), 1e-12)])
-        else:
-            positions = design.refine(belief, space, count, replicates, rng)
-            resolution = np.maximum((belief.window[1] - belief.window[0]) / 200, 1e-12)
-        self._space = ranges
-        self._planned = deque(space.point(position, resolution) for position in positions)
+        self._seed = secrets.randbits(63) if seed is None else seed
+        self._ranges = dict(search_space or {})
+        self._round: tuple[object, list[dict[str, float]]] | None = None
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        if self._planned:
-            return self._space
-        return _shared_ranges(_finished(study))
+        studies.check_one_objective(study)
+        return self._ranges or studies.latest_ranges(study.get_trials(deepcopy=False))
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
+        studies.check_one_objective(study)
         if not search_space:
             return {}
+        start, count, replicates, repeats = _round_of(study, trial.number, search_space)
+        key = study.study_name, start, count, replicates, search_space
         with _LOCK:
-            if not self._planned:
-                self._plan_single_replicates(study, trial.number, search_space)
-            return self._planned.popleft()
+            if self._round is None or self._round[0] != key:
+                self._round = key, self._design(study, search_space, start, count, replicates * repeats)
+            return dict(self._round[1][(trial.number - start) % count])
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        """Until a trial has finished the ranges are unknown; these draws are uniform."""
-        if dimension_of(param_name, param_distribution) is None:
-            raise InputError(
-                f"PeakSampler searches numbers, and {param_name} is categorical: run a study for each choice"
-            )
+        """For a range that no finished trial has yet; these draws are uniform."""
+        studies.check_one_objective(study)
+        studies.dimensions({param_name: param_distribution})
         rng = np.random.default_rng([self._seed % 2**64, trial.number, *param_name.encode()])
         uniform = RandomSampler(int(rng.integers(2**32)))
         return uniform.sample_independent(study, trial, param_name, param_distribution)
 
-    def _plan_single_replicates(self, study: Study, number: int, ranges: dict[str, BaseDistribution]) -> None:
-        """Plan for a plain study, in which a trial is one replicate and the budget is unknown."""
-        space, trials = Space(_dimensions(ranges)), _finished(study)
-        size = len(space)
-        if len(trials) < 10 * size:
-            self.plan(ranges, None, number, 5 + 8 * size, 1)
-            # Every other point comes twice, to show the noise.
-            self._planned.extend(list(self._planned)[::2])
-            return
-        data = _observations(study, trials, space)
-        batch = max(4 * size, len(trials) // 5)
-        repeats = 1 if data.noiseless else max(2, batch // (10 * size))
+    def _design(
+        self, study: Study, ranges: Mapping[str, BaseDistribution], start: int, count: int, replicates: int
+    ) -> list[dict[str, float]]:
+        space, rng = Space(studies.dimensions(ranges)), generator(self._seed, start, DESIGN)
+        earlier = study.get_trials(deepcopy=False)[:start]
+        evidence = studies.read(earlier, space, study.direction)
+        if evidence is None or start == studies.first_with(earlier, ranges) or evidence.replicates < FEWEST_TRIALS * len(space):
+            positions, resolution = design.scan(space, count, rng), np.full(len(space), 0.1 / count)
+            return [space.point(position, resolution) for position in positions]
         with _blas().limit(limits=1):
-            belief = believe(data, space, generator(self._seed, number, FIT))
-            self.plan(ranges, belief, number, max(batch // repeats, 3), repeats)
-        self._planned *= repeats
+            belief = believe(evidence.data, space, self._seed)
+            if isinstance(belief, Bracket):
+                positions = belief.refine(count)
+                resolution = np.array([max(belief.finest / (20 * count), 1e-12)])
+            else:
+                positions = design.refine(belief, space, count, replicates, rng)
+                resolution = np.maximum((belief.window[1] - belief.window[0]) / 200, 1e-12)
+        return [space.point(position, resolution) for position in positions]
+
+
+def _round_of(study: Study, number: int, ranges: Mapping[str, BaseDistribution]) -> tuple[int, int, int, int]:
+    """The first trial of this trial's round, its points, the replicates of a trial, and a point's trials."""
+    start, count, replicates = study.user_attrs.get(ROUND, (0, 0, 0))
+    if start <= number < start + count:
+        return start, count, replicates, 1
+    # A trial is one replicate, and the budget is unknown. New ranges start with a scan of their own.
+    size, start = len(ranges), studies.first_with(study.get_trials(deepcopy=False)[:number], ranges)
+    count, repeats = 5 + 8 * size, 1
+    length = count + count // 2  # Half of the scan comes twice, to show the noise.
+    while number >= start + length:
+        start += length
+        repeats = max(2, start // (50 * size))
+        count = max(max(4 * size, start // 5) // repeats, 3)
+        length = count * repeats
+    return start, count, 1, repeats
 
 
 def estimate_optimum(
@@ -119,60 +122,30 @@ def estimate_optimum(
     """The optimum of a study's mean objective, with a 95% interval for each parameter, whatever its sampler.
 
     `tolerance` is the wanted half-width by parameter (2% of the range by default), and affects only the
-    verdict. Failed, pruned and infinite trials are left out.
+    verdict. The optimum is sought where trials succeed and keep their constraints.
     """
-    trials = _finished(study)
-    dimensions = _dimensions(_shared_ranges(trials))
-    tolerance = tolerance or {}
-    if not dimensions or len(trials) < 5 * len(dimensions):
+    studies.check_one_objective(study)
+    trials, tolerance = study.get_trials(deepcopy=False), tolerance or {}
+    dimensions = studies.widest_dimensions(trials)
+    dimensions = [replace(dimension, tolerance=tolerance.get(dimension.name)) for dimension in dimensions]
+    space = Space(dimensions)
+    evidence = studies.read(trials, space, study.direction) if dimensions else None
+    if evidence is None or evidence.trials < FEWEST_TRIALS * len(space):
         raise InputError(
-            "an estimate needs 5 finished trials for each numeric parameter, all with the same ranges; "
-            f"the study has {len(trials)}"
+            f"an estimate needs {FEWEST_TRIALS} finished, feasible trials for each numeric parameter; "
+            f"the study has {evidence.trials if evidence else 0}"
         )
     if unknown := set(tolerance) - {dimension.name for dimension in dimensions}:
         raise InputError(
             f"a tolerance is given for {', '.join(sorted(unknown))}, which the study does not search"
         )
-    dimensions = [replace(dimension, tolerance=tolerance.get(dimension.name)) for dimension in dimensions]
     for dimension in dimensions:
         check_dimension(dimension)
-    space = Space(dimensions)
-    data = _observations(study, trials, space)
     with _blas().limit(limits=1):
-        return judge(believe(data, space, generator(0, len(trials), FIT)), data, space, relevant_difference)
+        optimum = judge(believe(evidence.data, space, 0), evidence.data, space, relevant_difference)
+    return optimum
 
 
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _finished(study: Study) -> list[FrozenTrial]:
-    if len(study.directions) > 1:
-        raise InputError("an optimum is located for one objective, and this study has several")
-    trials = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
-    return [trial for trial in trials if trial.value is not None and math.isfinite(trial.value)]
-
-
-def _shared_ranges(trials: list[FrozenTrial]) -> dict[str, BaseDistribution]:
-    ranges = {
-        name: found for name, found in intersection_search_space(trials).items() if dimension_of(name, found)
-    }
-    if len(ranges) > MAX_DIMENSIONS:
-        raise InputError(f"at most {MAX_DIMENSIONS} parameters can be searched, not {len(ranges)}: fix some")
-    return ranges
-
-
-def _dimensions(ranges: Mapping[str, BaseDistribution]) -> list[Dimension]:
-    return [found for name, distribution in ranges.items() if (found := dimension_of(name, distribution))]
-
-
-def _observations(study: Study, trials: Sequence[FrozenTrial], space: Space) -> Observations:
-    averaged = [trial.user_attrs if {REPLICATES, SD} <= trial.user_attrs.keys() else {} for trial in trials]
-    return Observations.pool(
-        space.positions([trial.params for trial in trials]),
-        np.array([trial.value for trial in trials], dtype=float),
-        np.array([attributes.get(REPLICATES, 1) for attributes in averaged], dtype=float),
-        np.array([attributes.get(SD, 0) for attributes in averaged], dtype=float),
-        study.direction == StudyDirection.MAXIMIZE,
-    )

@@ -8,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optistudy.search.problem import Dimension
+from optistudy.search.tuning import TUNING
 
 Array = NDArray[Any]
-
-DEFAULT_TOLERANCE = 0.02
-"""As a share of the range."""
 
 
 class Axis:
@@ -69,7 +67,7 @@ class Axis:
         wanted = max(tolerance or 0.0, self.dimension.relative_tolerance * abs(optimum))
         ratio = (high - low) / 2 / wanted if wanted else math.inf
         if tolerance is None:
-            ratio = min(ratio, float(self.position(high) - self.position(low)) / 2 / DEFAULT_TOLERANCE)
+            ratio = min(ratio, float(self.position(high) - self.position(low)) / 2 / TUNING.tolerance)
         return round(ratio, 9)
 
     @property

@@ -4,21 +4,16 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from statistics import NormalDist
 
 from optistudy.notes import Note
 from optistudy.search.belief import Belief
 from optistudy.search.bracket import Bracket
-from optistudy.search.curve import NARROWEST_PLATEAU
 from optistudy.search.observations import Observations
 from optistudy.search.posterior import Posterior
 from optistudy.search.problem import VERDICTS, Optimum
-from optistudy.search.space import Axis, Space, squared_distances
-
-VARIES = math.log(8)
-"""A constant reaches this Bayes factor against itself under one time in 8, however long it is watched."""
-WIDE, LEVEL = 0.15, 0.06
-"""A top with no corners is a plateau if its interval spans the first share of the range, and over it the
-objective varies by less than the relevant difference or, failing one, the second share of its whole rise."""
+from optistudy.search.space import Array, Axis, Space, squared_distances
+from optistudy.search.tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -35,29 +30,80 @@ class Finding:
     looseness: float
     within: float = 0.0
     """For `flat` and `plateau`: the objective varies by less than this over the interval."""
-    rivals: bool = False
-    """The interval spans separate peaks."""
+    ties: tuple[float, ...] = ()
+    """Where the separate peaks are that the interval spans."""
+    lead: float = 1.0
+    """The chance that the likeliest value is the best, if the parameter has steps."""
 
 
 def judge(belief: Belief, data: Observations, space: Space, relevant: float | None) -> Optimum:
+    noise, ties = 0.0, np.empty((0, len(space)))
     if isinstance(belief, Bracket):
-        noise = 0.0
-        findings = [_from_bracket(belief, space.axes[0], len(data))]
-    else:
+        findings = [_from_bracket(belief, space.axes[0], data)]
+        ties = np.array(belief.ties).reshape(-1, 1)
+    elif not (findings := _exact_plateau(data, space)):
         nearest = squared_distances(belief.point[None], belief.fitted.x).argmin()
         noise = math.sqrt(belief.fitted.noise[nearest]) * abs(data.scale)
         findings = [
             _from_posterior(belief, j, axis, data, noise, relevant) for j, axis in enumerate(space.axes)
         ]
+        ties = belief.ties
+    verdict = max((finding.verdict for finding in findings), key=VERDICTS.index)
+    peaks = [space.point(tie, np.full(len(space), 1e-3)) for tie in sorted(ties, key=tuple)]
+    peaks = peaks if verdict == "unresolved" else []
+    for j, finding in enumerate(findings):
+        if peaks and (len(space) == 1 or np.ptp(ties[:, j]) > 2 * TUNING.tolerance):
+            findings[j] = replace(finding, ties=tuple(peak[finding.axis.name] for peak in peaks))
     return Optimum(
         point={finding.axis.name: finding.value for finding in findings},
         intervals={finding.axis.name: (finding.low, finding.high) for finding in findings},
-        verdict=max((finding.verdict for finding in findings), key=VERDICTS.index),
+        verdict=verdict,
         notes=tuple(_note(finding, int(data.count.sum())) for finding in findings),
-        settled=all(finding.settled for finding in findings),
+        settled=all(finding.settled for finding in findings) and not _may_be_rare(data),
         looseness=max(0.0 if f.settled and f.looseness > 1 else f.looseness for f in findings),
         noise=float(f"{noise:.3g}"),
+        ties=tuple(peaks),
     )
+
+
+def withdrawn(optimum: Optimum, space: Space, code: str, covered: Array) -> Optimum:
+    """An optimum that failed a test: unresolved, its intervals stretched over the `covered` positions."""
+    intervals, notes, looseness = {}, [], optimum.looseness
+    for axis, positions in zip(space.axes, covered.T, strict=True):
+        ends = [*optimum.intervals[axis.name], *(axis.value(position, 1e-6) for position in positions)]
+        low, high = intervals[axis.name] = min(ends), max(ends)
+        notes.append(Note(code, {"name": axis.name, "verdict": "unresolved", "low": low, "high": high}))
+        looseness = max(looseness, axis.looseness(low, high, optimum.point[axis.name]))
+    return Optimum(optimum.point, intervals, "unresolved", tuple(notes), False, looseness, optimum.noise)
+
+
+def _may_be_rare(data: Observations) -> bool:
+    """Every replicate has given the same whole number, as a count of rare events would."""
+    unvaried = data.noiseless and not data.y.any() and data.offset.is_integer()
+    return unvaried and data.count.sum() < TUNING.exact_replicates[1]
+
+
+def _exact_plateau(data: Observations, space: Space) -> list[Finding]:
+    """If the best value is exact, and shared by points that lie together; else nothing."""
+    exact = (data.y == data.y.max()) & (data.squares == 0)
+    shown, settling = TUNING.exact_replicates
+    replicates = data.count[exact].sum()
+    if exact.sum() < 3 or replicates < shown or exact.all():
+        return []
+    x = data.x[exact]
+    nearest = np.argsort(squared_distances(x, data.x), axis=1, kind="stable")[:, 1:3]
+    if exact[nearest].mean() < TUNING.level_draws[1] or np.ptp(x, axis=0).max() < TUNING.narrowest_plateau:
+        return []
+    point = x[squared_distances(x, np.median(x, axis=0)[None]).argmin()]
+    findings = []
+    for axis, at, tried, level in zip(space.axes, point, data.x.T, x.T, strict=True):
+        low, high = level.min(), level.max()
+        if axis.step is None:
+            low, high = tried[tried < low].max(initial=0), tried[tried > high].min(initial=1)
+        settled = (data.noiseless or replicates >= settling) and not axis.exhaustive
+        _, low, high = _rounded(axis, at, low, high)
+        findings.append(Finding(axis, axis.value(at, 1e-12), low, high, "plateau", bool(settled), math.inf))
+    return findings
 
 
 def _rounded(axis: Axis, point: float, low: float, high: float) -> tuple[float, float, float]:
@@ -75,19 +121,19 @@ def _by_width(axis: Axis, value: float, low: float, high: float, pinned: bool) -
     return Finding(axis, value, low, high, verdict, looseness <= 1, looseness)
 
 
-def _from_bracket(bracket: Bracket, axis: Axis, points: int) -> Finding:
+def _from_bracket(bracket: Bracket, axis: Axis, data: Observations) -> Finding:
     _, low, high = _rounded(axis, bracket.point, bracket.low, bracket.high)
     value = axis.value(bracket.point, 1e-12)
     low, high = min(low, value), max(high, value)
     finding = _by_width(axis, value, low, high, bracket.exhausted or bracket.high - bracket.low < 1e-6)
     if bracket.flat:
-        settled = (bracket.exhausted or points >= 40) and not axis.exhaustive
+        settled = (bracket.exhausted or len(data) >= TUNING.exact_replicates[0]) and not axis.exhaustive
         return Finding(axis, value, low, high, "flat", settled, math.inf)
     spare = bracket.high - bracket.low - bracket.level
     if finding.verdict == "unresolved" and (bracket.level or bracket.exhausted):
-        settled = (bracket.exhausted or spare < 0.02) and not axis.exhaustive
+        settled = (bracket.exhausted or spare < TUNING.tolerance) and not axis.exhaustive
         return Finding(axis, value, low, high, "plateau", settled, math.inf)
-    return replace(finding, rivals=bracket.rivals)
+    return finding
 
 
 class _Slice:
@@ -127,9 +173,17 @@ def _from_posterior(
     point, low, high = float(posterior.point[j]), float(posterior.low[j]), float(posterior.high[j])
     best = posterior.best[:, j]
     pinned = max(np.mean(best == 0), np.mean(best == 1)) >= 0.975 or (axis.step is not None and low == high)
+    if point in (0, 1) and axis.step is None:
+        # How much nearer to the end it lies is an accident of the grid on which optima are sought.
+        least = min(TUNING.tolerance / 20, 1 / max(axis.looseness(axis.low, axis.high, 0), 1) / 20)
+        low, high = min(low, 1 - least), max(high, least)
     by_width = _by_width(axis, *_rounded(axis, point, low, high), bool(pinned))
-    varies = posterior.variation[j] > VARIES
-    if varies and (by_width.verdict != "unresolved" or high - low < NARROWEST_PLATEAU):
+    if axis.step is not None:
+        by_width = replace(by_width, lead=np.unique(best, return_counts=True)[1].max() / len(best))
+    if len(posterior.point) > 1 and len(posterior.doubts) and np.ptp(posterior.doubts[:, j]) > TUNING.wide:
+        return by_width  # A slice through one peak says nothing of the others.
+    varies = posterior.variation[j] > math.log(TUNING.varies)
+    if varies and (by_width.verdict != "unresolved" or high - low < TUNING.narrowest_plateau):
         return by_width
 
     def level(verdict: str, start: float, end: float, within: float) -> Finding:
@@ -139,6 +193,8 @@ def _from_posterior(
         return Finding(axis, *rounded, verdict, settled and not axis.exhaustive, math.inf, within)
 
     along = _Slice(posterior, j, axis, data, noise)
+    # A rare event's sd exceeds its mean, so a difference can be small beside it and still be everything.
+    noise = 0.0 if data.rare else noise
     if not varies:
         within = along.variation(0, 1)
         if data.noiseless or within <= (relevant or 2 * noise):
@@ -146,14 +202,15 @@ def _from_posterior(
         return _by_width(axis, *_rounded(axis, point, 0, 1), False)
 
     first, last = posterior.first[:, j], posterior.last[:, j]
-    tied, wide = last > first, high - low >= WIDE
-    if tied.mean() >= (0.35 if wide else 0.8):
+    tied, wide = last > first, high - low >= TUNING.wide
+    if tied.mean() >= TUNING.level_draws[0 if wide else 1]:
         within = along.variation(*np.quantile([first[tied], last[tied]], 0.5, axis=1))
         enough = relevant or 2 * noise
     else:
         within = along.variation(low, high) if wide else math.inf
         rise = float(np.ptp(along.heights.mean(axis=0)))
-        enough = relevant or (1e-3 * rise if data.noiseless else min(LEVEL * rise, 0.6 * noise))
+        of_rise, of_noise = TUNING.level
+        enough = relevant or (1e-3 * rise if data.noiseless else min(of_rise * rise, of_noise * noise))
     if within <= enough:
         if (
             relevant
@@ -162,8 +219,7 @@ def _from_posterior(
         ):
             return level("flat", 0, 1, overall)
         return level("plateau", *along.as_good(low, high, within), within)
-    inside = np.sort(best[(best >= low) & (best <= high)])
-    return replace(by_width, rivals=axis.step is None and np.diff(inside).max(initial=0) > 0.4 * (high - low))
+    return by_width
 
 
 def _note(finding: Finding, replicates: int) -> Note:
@@ -185,11 +241,22 @@ def _note(finding: Finding, replicates: int) -> Note:
         )
     if verdict == "located":
         return note("located")
-    if finding.rivals:
-        return note("rival-peaks", low=low, high=high)
+    if finding.ties:
+        return note("tied-peaks", low=low, high=high, places=list(finding.ties))
     if axis.exhaustive:
         return note("no-tolerance", half=(high - low) / 2)
-    # Noise falls as the root of the count, but the flanks that can be trusted draw in as it does.
-    needed = float(f"{1.2 * replicates * min(finding.looseness, 1e4) ** 2.5 + 50:.2g}")
+    needed = float(f"{replicates * _further_cost(finding) + 50:.2g}")
     code = "loose" if needed < 100 * replicates else "very-loose"
     return note(code, half=(high - low) / 2, looseness=float(finding.looseness), needed=needed)
+
+
+def _further_cost(finding: Finding) -> float:
+    """The replicates that would meet the tolerance, over those spent."""
+    step, looseness = finding.axis.step, min(finding.looseness, 1e4)
+    if step is None:
+        return 1.2 * looseness**TUNING.cost_exponent
+    # However fine the tolerance, it is enough to tell the best step from its neighbours.
+    steps = min(looseness, (finding.high - finding.low) / step / 2)
+    lead = NormalDist().inv_cdf(min(max(finding.lead, 0.6), 0.99))
+    to_tell_apart = min(max((TUNING.contender / lead) ** 2 / 2, 2), 8) if steps < looseness else 0
+    return max(1.2 * steps**TUNING.cost_exponent, to_tell_apart)
