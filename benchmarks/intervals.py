@@ -1,51 +1,67 @@
-"""How often the search's intervals hold the truth, how wide they are, and whether μ* is biased.
+"""How often the search's intervals hold the truth, how wide they are, and how often its verdicts settle.
 
-    python benchmarks/intervals.py                                # the seven main shapes, 1,000 repeats each
-    python benchmarks/intervals.py --further --repeats 200        # harder shapes, noises and budgets
+    python benchmarks/intervals.py                  # 1,000 repeats in one parameter, 200 in several
+    python benchmarks/intervals.py --further --repeats 30     # more shapes, noises and budgets
+    python benchmarks/intervals.py --set split=0.1            # another value in optistudy/search/tuning.py
 
-A main shape fails if an interval covers less than 92% of the time, if the bias of the value reaches a
-quarter of its standard error, or, for a smooth one, if the median half-width is over 3 times the RMS error.
-A further shape has fewer repeats, and fails if its coverage is under 92% by more than twice the sampling
-error.
+A case fails if an interval covers less than 93% of the time (90% in several parameters), if over 8% of its
+settled verdicts miss, if the bias of the value reaches a quarter of its standard error, or, for a smooth
+peak, if the median half-width is over 2.3 times the RMS error. Further cases get twice the sampling error.
 """
 
 import argparse
+import ast
 import re
 import sys
 import time
 
 import numpy as np
-from scipy.special import stdtrit
-from shapes import FURTHER, REQUIRED, Shape, solve
+from shapes import FURTHER, REQUIRED, Outcome, Shape, filaments, solve
 from threadpoolctl import threadpool_limits
 
 from optistudy.search.problem import SAMPLERS
+from optistudy.search.tuning import TUNING
+from optistudy.statistics import estimate_among
 
-COVERAGE, PADDING, BIAS = 0.92, 3.0, 0.25
+MISSES, PADDING, BIAS = 0.08, 2.3, 0.25
 
 
-def measure(shape: Shape, seeds: range, sampler: str) -> dict[str, float]:
-    """Each figure is that of the worst parameter."""
-    start = time.process_time()
-    outcomes = [solve(shape, seed, sampler) for seed in seeds]
-    seconds = time.process_time() - start
-    truth = np.array([outcome.optimum for outcome in outcomes])
+def nearest_optimum(outcome: Outcome) -> np.ndarray:
+    optima = outcome.optimum + np.vstack([0 * outcome.optimum, *outcome.twins])
+    return optima[((optima - list(outcome.answer.point.values())) ** 2).sum(axis=1).argmin()]
+
+
+def measure(outcomes: list[Outcome]) -> dict[str, float]:
+    """`location` and `width/rms` are the worst parameter's. A verdict misses if any of its intervals does."""
+    truth = np.array([nearest_optimum(outcome) for outcome in outcomes])
     points = np.array([list(outcome.answer.point.values()) for outcome in outcomes])
     low, high = np.array([list(outcome.answer.intervals.values()) for outcome in outcomes]).transpose(2, 0, 1)
     rms, half = np.sqrt(np.mean((points - truth) ** 2, axis=0)), np.median(high - low, axis=0) / 2
-    counts = np.array([len(outcome.confirmation) for outcome in outcomes])
-    misses = np.array([np.mean(outcome.confirmation - outcome.true_value) for outcome in outcomes])
-    errors = np.array([np.std(outcome.confirmation, ddof=1) for outcome in outcomes]) / np.sqrt(counts)
+    held = (low <= truth) & (truth <= high)
+    settled = np.array([outcome.answer.verdict != "unresolved" for outcome in outcomes])
+    values = [
+        estimate_among(o.trials[-1].values, [trial.values for trial in o.trials[:-1]]) for o in outcomes
+    ]
+    means, errors, _ = np.array(values).T
+    true_values, (least, most) = [o.true_value for o in outcomes], np.array([v.interval() for v in values]).T
     return {
-        "location": ((low <= truth) & (truth <= high)).mean(axis=0).min(),
-        "value": np.mean(np.abs(misses) <= stdtrit(counts - 1, 0.975) * errors),
+        "location": held.mean(axis=0).min(),
+        "all": held.all(axis=1).mean(),
+        "settled": settled.mean(),
+        "miss": (settled & ~held.all(axis=1)).sum() / max(settled.sum(), 1),
+        "ties": np.mean([bool(outcome.answer.ties) for outcome in outcomes]),
+        "value": np.mean((least <= true_values) & (true_values <= most)),
         "rms": rms.max(),
         "width/rms": (half / rms).max() if rms.all() else np.inf,
-        "bias/se": misses.mean() / errors.mean() if misses.any() else 0.0,
+        "bias/se": (means - true_values).mean() / errors.mean() if errors.any() else 0.0,
         "replicates": np.mean([outcome.replicates for outcome in outcomes]),
-        "ms": 1e3 * seconds / len(seeds),
-        "ms/trial": 1e3 * seconds / sum(outcome.trials for outcome in outcomes),
     }
+
+
+def cases(further: bool) -> dict[str, list[Shape]]:
+    """The shapes that take turns in each case."""
+    single = {name: [shape] for name, shape in (FURTHER if further else REQUIRED).items()}
+    return single if further else {"filaments": filaments()} | single
 
 
 def main() -> int:
@@ -53,24 +69,34 @@ def main() -> int:
     parser.add_argument("--further", action="store_true")
     parser.add_argument("--only", default="", help="a regular expression for the shapes' names")
     parser.add_argument("--sampler", choices=SAMPLERS, default="default")
-    parser.add_argument("--repeats", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int)
+    parser.add_argument("--seed", type=int, default=2_000_000)
+    parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
-    seeds = range(arguments.seed, arguments.seed + arguments.repeats)
-    floor = COVERAGE - arguments.further * 2 * np.sqrt(COVERAGE * (1 - COVERAGE) / len(seeds))
+    for name, value in (setting.split("=") for setting in arguments.set):
+        if not hasattr(TUNING, name):
+            parser.error(f"the tuning has no {name}")
+        object.__setattr__(TUNING, name, ast.literal_eval(value))
     failed = False
-    for name, shape in (FURTHER if arguments.further else REQUIRED).items():
+    for name, shapes in cases(arguments.further).items():
+        shape = shapes[0]
         if not re.search(arguments.only, name):
             continue
-        figures = measure(shape, seeds, arguments.sampler)
+        repeats, coverage = (1000, 0.93) if len(shape.optimum) == 1 else (200, 0.9)
+        repeats = arguments.repeats or repeats
+        allowance = arguments.further * 2 * np.sqrt(coverage * (1 - coverage) / repeats)
+        start, seeds = time.process_time(), range(arguments.seed, arguments.seed + repeats)
+        figures = measure([solve(shapes[seed % len(shapes)], seed, arguments.sampler) for seed in seeds])
+        figures["ms"] = 1e3 * (time.process_time() - start) / repeats
         missed = (
-            min(figures["location"], figures["value"]) < floor
-            or abs(figures["bias/se"]) >= BIAS
+            min(figures["location"], figures["value"]) < coverage - allowance
+            or figures["miss"] > MISSES + allowance
+            or abs(figures["bias/se"]) >= BIAS + arguments.further * 2 / np.sqrt(repeats)
             or (shape.smooth and figures["width/rms"] > PADDING)
         )
         failed |= missed
-        row = "  ".join(f"{key} {value:<7.3g}" for key, value in figures.items())
-        print(f"{name:22}{row}{'MISSED' if missed else ''}", flush=True)
+        row = "  ".join(f"{key} {value:<5.3g}" for key, value in figures.items())
+        print(f"{name:23}{row}{'  MISSED' if missed else ''}", flush=True)
     return int(failed)
 
 

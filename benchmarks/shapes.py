@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from filament_curves import HIGHEST_F, Curve, load
 
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Optimum, Problem, Trial
@@ -46,7 +47,7 @@ class Shape:
 class Outcome:
     answer: Optimum
     optimum: np.ndarray
-    confirmation: np.ndarray
+    twins: Sequence[Sequence[float]]
     true_value: float
     """The true mean at the reported point."""
     replicates: int
@@ -82,7 +83,7 @@ def solve(shape: Shape, seed: int, sampler: str = "default") -> Outcome:
     return Outcome(
         answer,
         optimum,
-        np.array(trials[-1].values),
+        shape.twins,
         shape.mean(*offsets(answer.point)),
         sum(len(trial.values) for trial in trials),
         trials,
@@ -139,6 +140,21 @@ def hartmann(*point: float) -> float:
     return -np.array([1, 1.2, 3, 3.2]) @ np.exp(-(rates * (point - centres) ** 2).sum(axis=1))
 
 
+def filaments() -> list[Shape]:
+    """The simulator's tabulated curves, with the tolerance that f has by default."""
+    settings = {"tolerance": 0.003 / HIGHEST_F, "relative_tolerance": 0.05}
+
+    def shape(curve: Curve, best: float) -> Shape:
+        return Shape(
+            lambda x: float(curve.mean(best + x * HIGHEST_F)),
+            lambda x: np.exp(np.interp(best + x * HIGHEST_F, curve.f, curve.log_sd)),
+            [(best / HIGHEST_F,) * 2],
+            settings=settings,
+        )
+
+    return [shape(curve, curve.optimum) for curve in load()]
+
+
 BRANIN_WAVE = 10 * (1 - 1 / (8 * np.pi))
 BRANIN_BOX = [(-5, 10), (0, 15)]
 INSIDE = (0.3, 0.7)
@@ -158,7 +174,10 @@ REQUIRED = {
     "2: tilted ridge": Shape(ridge, 0.1, [INSIDE] * 2, smooth=True),
     "2: Branin": public(branin, 0.1, BRANIN_BOX, *(branin_floor(k * np.pi) for k in (-1, 1, 3))),
     "2: Branin, tilted": public(
-        lambda x, y: branin(x, y) + 0.05 * x, 0.1, BRANIN_BOX, branin_floor(-np.pi - np.arcsin(0.05 / BRANIN_WAVE))
+        lambda x, y: branin(x, y) + 0.05 * x,
+        0.1,
+        BRANIN_BOX,
+        branin_floor(-np.pi - np.arcsin(0.05 / BRANIN_WAVE)),
     ),
     "2: Rosenbrock, sd 1": public(rosenbrock, 1, [(-2, 2)] * 2, (1, 1)),
     "2: Rosenbrock, sd 0.1": public(rosenbrock, 0.1, [(-2, 2)] * 2, (1, 1)),

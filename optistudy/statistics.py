@@ -1,7 +1,8 @@
 """Means and their 95% intervals, with exact sums so that no CPU or order changes a digit."""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,6 +29,30 @@ def estimate(values: Iterable[float]) -> Estimate:
         return Estimate(defined[0] if n else None, None if n < 2 else 0.0, n)
     mean = math.fsum(value / n for value in defined)
     return Estimate(mean, math.dist(defined, [mean] * n) / math.sqrt(n * (n - 1)), n)
+
+
+UNSEEN_EVENTS = 3.5
+"""With none seen, the interval then reaches 3.7 events, which is the exact Poisson limit."""
+
+
+def estimate_among(values: Sequence[float], trials: Iterable[Sequence[float]]) -> Estimate:
+    """As `estimate`, but allowing for events too rare to show their variance, as Agresti and Coull do.
+
+    Where most of the values are equal, a few unseen departures are added to their spread. The size of one
+    comes from the `trials`, which are the same quantity's replicates at any point.
+    """
+    found = estimate(values)
+    if found.se is None or (spare := 2 * max(Counter(values).values()) / found.n - 1) <= 0:
+        return found
+    departures = []
+    for replicates in (values, *trials):
+        usual = Counter(replicates).most_common(1)[0][0]
+        departures += [abs(value - usual) for value in replicates if value != usual]
+    if not departures:
+        return found
+    step = sorted(departures)[len(departures) // 2]
+    unseen = step * math.sqrt(UNSEEN_EVENTS * spare / (found.n * (found.n - 1)))
+    return found._replace(se=math.hypot(found.se, unseen))
 
 
 @lru_cache(maxsize=4096)

@@ -125,4 +125,4 @@ def with_interval(
     """`form` has a place for each of the three. Without an interval, the value stands alone."""
     if value is None or low is None or high is None or low == high:
         return "" if value is None else show(value)
-    return form.format(*(show(number, (high - low) / 2) for number in (value, low, high)))
+    return form.format(*(show(number, (high - low) / 2) if number else "0" for number in (value, low, high)))

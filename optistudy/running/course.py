@@ -9,7 +9,7 @@ from optistudy.errors import InputError
 from optistudy.model import Batch, Values
 from optistudy.notes import Note
 from optistudy.search.problem import Optimum, Proposal, Trial
-from optistudy.statistics import Estimate, estimate
+from optistudy.statistics import Estimate, estimate, estimate_among
 from optistudy.storage.records import Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
 from optistudy.study.seeds import Seeds
@@ -100,6 +100,9 @@ class Course:
         fresh, seeds = trials[-1].batch, trials[-1].seeds
         values = self.study.point_values(self.condition, answer.point)
         metrics = {name: estimate(column) for name, column in fresh.metrics.items()}
+        if answer.point and (objective := self._objective(fresh)):
+            searched = [trial.batch.metrics[objective] for trial in trials[:-1]]
+            metrics[objective] = estimate_among(fresh.metrics[objective], searched)
         notes = model.notes(values, metrics, self.study.threshold(self.condition, answer.point))
         if defined := {name: found.n for name, found in metrics.items() if 0 < found.n < len(seeds)}:
             notes.append(Note("partly-defined", {"defined": defined, "size": len(seeds)}))

@@ -19,7 +19,9 @@ def confirmation(problem: Problem, used: int, optimum: Optimum) -> int:
         return min(most, exact)
     if problem.relevant_difference:
         # Enough for a half-width of a quarter of the difference that matters.
-        return min(most, max(fewest, math.ceil(min(8 * optimum.noise / problem.relevant_difference, 1e3) ** 2)))
+        return min(
+            most, max(fewest, math.ceil(min(8 * optimum.noise / problem.relevant_difference, 1e3) ** 2))
+        )
     return most
 
 
@@ -45,7 +47,7 @@ def next_round(problem: Problem, used: int, optimum: Optimum, singly: bool) -> t
     if singly:
         return min(points, left), min(points, left)
     least, most = TUNING.growth
-    growth = min(max(1.1 * min(optimum.looseness, 10) ** 2 - 1, least), most)
+    growth = min(max(TUNING.stride * (min(optimum.looseness, 10) ** 2 - 1), least), most)
     total = max(round(growth * used), 2 * points)
     if total > 0.7 * left:
         total = left

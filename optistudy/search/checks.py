@@ -46,10 +46,10 @@ def beats(data: Observations, height: float, error: float) -> Array:
     return data.y - height > TUNING.beaten * spread + 1e-9
 
 
-def foretell(belief: Posterior | Bracket, data: Observations, site: Array) -> Forecast:
-    """`site` is (1, parameters)."""
-    if isinstance(belief, Bracket):
-        height, error = data.y.max(), 0.0
+def foretell(belief: Posterior | Bracket, data: Observations, site: Array, exact: bool) -> Forecast:
+    """`site` is (1, parameters). If `exact`, it is the best trial, and has shown no noise."""
+    if exact or isinstance(belief, Bracket):
+        height, error = data.y.max(), 1e-6
     else:
         heights = belief.evaluate(site)
         height, error = heights.mean(), math.sqrt(heights.var() + belief.fitted.misfit.min())

@@ -50,7 +50,7 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
     misfit, spared = (TUNING.close_misfit, math.inf) if whole else (TUNING.misfit, 0.0)
     weighted = weigh(data[part], TUNING.fewest_points - 2, misfit, spared)
     narrowest = max(TUNING.narrowest_plateau / width, 0.2)
-    curves, fine, variation = _average((weighted.x[:, 0] - start) / width, weighted, narrowest, rng)
+    curves, fine, variation, cornered = _average((weighted.x[:, 0] - start) / width, weighted, narrowest, rng)
 
     def evaluate(sites: Array) -> Array:
         return curves(np.clip((sites[:, 0] - start) / width, 0, 1)) + weighted.level
@@ -62,7 +62,8 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
     best = space.snap((grid[first] + rng.random(len(first)) * (grid[last] - grid[first]))[:, None])
     gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
     shift = rng.random(len(first)) - 0.5
-    low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None], TUNING.tails[0])
+    tail = float(np.interp(cornered, TUNING.cornered, TUNING.curve_tails))
+    low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None], tail)
     low, high = _to_steep_neighbours(weighted, low, high, space)
     mean = heights.mean(axis=0)
     mode = grid[[np.argmax(mean >= mean.max() - 1e-9 * np.ptp(mean))]]
@@ -97,8 +98,9 @@ def _to_steep_neighbours(data: Weighted, low: Array, high: Array, space: Space) 
 
 def _average(
     t: Array, data: Weighted, narrowest: float, rng: np.random.Generator
-) -> tuple[Callable[[Array], Array], Array, float]:
-    """Curves from all families, positions that resolve their optima, and the log odds against a constant."""
+) -> tuple[Callable[[Array], Array], Array, float, float]:
+    """Curves from all families, positions that resolve their optima, the log odds against a constant,
+    and the share of the curves that are not smooth."""
     smooth = Polynomials(t, data)
     smooth_log = log_sum(smooth.logs)
     peaks = np.sort(smooth.draw(100, rng)(_COARSE_GRID).argmax(axis=1))[[2, -3]] / 60
@@ -116,7 +118,9 @@ def _average(
         closer = np.linspace(knots[max(knot - 2, 0)], knots[min(knot + 2, len(knots) - 1)], 17)
         extra = np.append(extra, closer)
     flat_log = float(data.log_evidence(np.zeros(1), np.array([data.total]))[0])
-    family = allot(np.array([smooth_log, cornered_log, flat_log + math.log(TUNING.constant)]), TUNING.draws[0])
+    family = allot(
+        np.array([smooth_log, cornered_log, flat_log + math.log(TUNING.constant)]), TUNING.draws[0]
+    )
     counts = np.bincount(family, minlength=3)
     parts = [smooth.draw(counts[0], rng)] if counts[0] else []
     parts += [cornered.draw(counts[1], rng)] if counts[1] else []
@@ -127,4 +131,5 @@ def _average(
             [*(part(positions) for part in parts), np.repeat(levels, len(positions), axis=1)]
         )
 
-    return curves, np.append(fine, knots), float(np.logaddexp(smooth_log, cornered_log)) - flat_log
+    variation = float(np.logaddexp(smooth_log, cornered_log)) - flat_log
+    return curves, np.append(fine, knots), variation, float(np.mean(family > 0))

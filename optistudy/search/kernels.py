@@ -67,7 +67,8 @@ class Process:
         evidence = data.log_evidence(np.log(self._growth).sum(axis=1), self._squares)
         self.logs = evidence + log_prior - math.log(len(evidence))
         """(amplitudes,) log of prior times evidence."""
-
+        self.plain_logs = self.logs
+        """The part of it that has no corner."""
         self._corners: Corners | None = None
 
     def peak(self) -> Array:
@@ -86,6 +87,7 @@ class Process:
             self._corners = Corners(
                 z, self.peak() * self.kernel.active, self._data, whiten, np.log(self._growth).sum(axis=1)
             )
+            self.plain_logs = self.logs + len(z.T) * math.log(1 - math.fsum(TUNING.corner))
             self.logs = self.logs + self._corners.log_factor
 
     def draw(self, count: int, anchors: Array, rng: np.random.Generator) -> Callable[[Array], Array]:

@@ -31,10 +31,6 @@ class Search:
         self._fits: dict[int, tuple[Optimum, Forecast]] = {}
         self._asked: list[Proposal] | None = None
 
-    def __getstate__(self) -> dict[str, object]:
-        """Optuna's study is large, and is rebuilt from the rounds when it is next needed."""
-        return vars(self) | {"_chooser": None}
-
     def ask(self) -> list[Proposal]:
         """The next round; empty when the search is done. Asking again gives the same round."""
         if self._asked is None:
@@ -109,10 +105,7 @@ class Search:
         if self._spent(rounds):
             return True
         # The scan alone never settles it: a fit must first survive points that it chose itself.
-        if rounds < 2:
-            return False
-        optimum = self._optimum(rounds)
-        return optimum.settled and (rounds > 2 or optimum.looseness <= TUNING.early)
+        return rounds > 1 and self._optimum(rounds).settled
 
     def _refuted(self, rounds: int) -> bool:
         """Whether the confirmation that ends these rounds contradicts the fit that it was to confirm."""
@@ -136,7 +129,8 @@ class Search:
             data = self._observations(rounds)
             belief = believe(data, self._space, self.problem.seed)
             optimum = judge(belief, data, self._space, self.problem.relevant_difference)
-            self._fits[rounds] = optimum, foretell(belief, data, self._space.positions([optimum.point]))
+            site = self._space.positions([optimum.point])
+            self._fits[rounds] = optimum, foretell(belief, data, site, exact=not optimum.noise)
         return self._fits[rounds]
 
     def _noiseless(self) -> bool:

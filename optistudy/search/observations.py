@@ -66,8 +66,16 @@ class Observations:
             return self
         noise, ones = float(np.median(self.noise)), np.ones(len(x))
         depth = max(np.ptp(self.y), TUNING.knee * TUNING.depth * math.sqrt(noise)) or 1.0
-        added = {"x": x, "y": (self.y.min() - depth) * ones, "count": ones, "squares": 0 * ones, "noise": noise * ones}
-        both = replace(self, **{name: np.concatenate([getattr(self, name), new]) for name, new in added.items()})
+        added = {
+            "x": x,
+            "y": (self.y.min() - depth) * ones,
+            "count": ones,
+            "squares": 0 * ones,
+            "noise": noise * ones,
+        }
+        both = replace(
+            self, **{name: np.concatenate([getattr(self, name), new]) for name, new in added.items()}
+        )
         return both[np.lexsort(both.x.T[::-1])]
 
     def merged(self, group: Array, x: Array) -> "Observations":
@@ -125,7 +133,9 @@ def _noise_variance(data: Observations) -> Array:
     # Equal repeats may only mean that events are rare. So a pool is filled by events, each of which adds
     # about the smallest sum of squares, and reaches across the points that saw none.
     squares = freedom * variance
-    influence = np.minimum(counted, 2 * squares / squares[squares > 0].min()) if not squares.all() else counted
+    influence = (
+        np.minimum(counted, 2 * squares / squares[squares > 0].min()) if not squares.all() else counted
+    )
 
     def averaged(order: Array, pool: float) -> Array:
         """For each row of neighbours, nearest first, their mean variance with weights fading over a pool."""

@@ -40,13 +40,15 @@ def separate_peaks(posterior: Posterior, space: Space) -> list[Peak]:
         return np.sort(posterior.tops[:, None] - posterior.evaluate(sites), axis=0)[int(quantile * draws)]
 
     better = fitted.x[np.argsort(-fitted.y, kind="stable")[:_MOST_PLACES]]
-    nodes = np.vstack([places, better[shortfall(better, TUNING.tails[0]) <= slack]] if len(space) > 1 else [places])
+    nodes = np.vstack(
+        [places, better[shortfall(better, TUNING.unlikely) <= slack]] if len(space) > 1 else [places]
+    )
     children, parents = _shortest_tree(nodes / width)
     edges = nodes[children] - nodes[parents]
     cut = ((edges / width) ** 2).sum(axis=1) > (2 * _CELL) ** 2
     if cut.any():
         ways = space.snap((nodes[parents[cut]] + _ALONG * edges[cut]).reshape(-1, len(space)))
-        cut[cut] = (shortfall(ways, TUNING.tails[0]) > slack).reshape(len(_ALONG), -1).any(axis=0)
+        cut[cut] = (shortfall(ways, TUNING.unlikely) > slack).reshape(len(_ALONG), -1).any(axis=0)
     if not cut.any():
         return []
 

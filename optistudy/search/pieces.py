@@ -14,7 +14,8 @@ from optistudy.search.tuning import TUNING
 _SERIES = np.array([[0, 2, 0, 0, 0], [0, -8, 8, 0, 0], [0, 18, -48, 32, 0], [0, -32, 160, -256, 128]])
 _JOINED = _SERIES * np.array([1, 0.25, 0.06, 0.02])[:, None]
 _BROKEN = np.vstack([[2, 0, 0, 0, 0], _JOINED[:3]])
-_ROUNDED = np.array([[0, 0, 2, 0, 0], [0, 0, -1, 1, 0], [0, 0, 0.3, -0.9, 0.6], [0, 0, 0, 0.01, 0]])
+# A rounded flank is expected to fall more slowly than a parabola, as a bell's or a hyperbola's does.
+_ROUNDED = np.array([[0, 0, 3, -1, 0], [0, 0, -1, 1, 0], [0, 0, 0.3, -0.9, 0.6], [0, 0, 0, 0.01, 0]])
 _STYLES = np.array([_JOINED, _BROKEN, _ROUNDED])
 
 
@@ -76,7 +77,9 @@ class Pieces:
             pull = self._data_pull[flank, None] - self._level[pairs, :, None] * self._level_pull[flank, None]
             drop = (self._variance[flank] * pull * self._vectors[flank, None, 0]).sum(axis=2)
             curvatures.append(np.abs(drop) / np.maximum(length, 0.1)[:, None] ** 2 + 1e-300)
-        unlike = np.minimum((np.log(curvatures[0]) - np.log(curvatures[1])) ** 2 / math.log(TUNING.unlike) ** 2, 1)
+        unlike = np.minimum(
+            (np.log(curvatures[0]) - np.log(curvatures[1])) ** 2 / math.log(TUNING.unlike) ** 2, 1
+        )
         self.logs[pairs] += np.log(TUNING.alike + unlike**2)
 
     def sharpest(self) -> tuple[int, float]:

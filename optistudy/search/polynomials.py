@@ -39,12 +39,15 @@ def _sigmoid(centre: float, width: float) -> Warp:
 
 def _axes(t: Array, data: Weighted) -> list[tuple[Warp, tuple[Array, Array]]]:
     axes: list[tuple[Warp, tuple[Array, Array]]] = [(lambda t: t, _spectra(TERMS, *TUNING.straight))]
-    axes += [(_logarithmic(stretch), _spectra(10, *TUNING.stretched)) for stretch in TUNING.stretches]
+    for stretch, rate, weight in TUNING.stretched:
+        axes += [(_logarithmic(end * stretch), _spectra(10, ("geometric", rate, weight))) for end in (1, -1)]
     heights = np.interp(np.linspace(0, 1, 101), t, data.y)
     upper = np.maximum(heights - ((data.y - 1 / data.weight).max() + heights.min()) / 2, 0)
     if 0 < (share := float(np.mean(upper > 0))) < 0.55:
         centre = round(float(upper @ np.linspace(0, 1, 101) / upper.sum()), 6)
-        axes += [(_sigmoid(centre, factor * share), _spectra(12, *TUNING.bell)) for factor in TUNING.bell_widths]
+        axes += [
+            (_sigmoid(centre, factor * share), _spectra(12, *TUNING.bell)) for factor in TUNING.bell_widths
+        ]
     return axes
 
 

@@ -18,10 +18,10 @@ from optistudy.errors import InputError
 from optistudy.search import design, studies
 from optistudy.search.belief import DESIGN, believe, generator
 from optistudy.search.bracket import Bracket
-from optistudy.search.distributions import dimension_of
 from optistudy.search.problem import Optimum, check_dimension
 from optistudy.search.space import Space, squared_distances
 from optistudy.search.studies import REPLICATES, SD
+from optistudy.search.tuning import TUNING
 from optistudy.search.verdicts import judge, withdrawn
 
 __all__ = ["REPLICATES", "ROUND", "SD", "Estimate", "PeakSampler", "estimate_optimum"]
@@ -85,7 +85,11 @@ class PeakSampler(BaseSampler):
         space, rng = Space(studies.dimensions(ranges)), generator(self._seed, start, DESIGN)
         earlier = study.get_trials(deepcopy=False)[:start]
         evidence = studies.read(earlier, space, study.direction)
-        if evidence is None or start == studies.first_with(earlier, ranges) or evidence.replicates < FEWEST_TRIALS * len(space):
+        if (
+            evidence is None
+            or start == studies.first_with(earlier, ranges)
+            or evidence.replicates < FEWEST_TRIALS * len(space)
+        ):
             positions, resolution = design.scan(space, count, rng), np.full(len(space), 0.1 / count)
             return [space.point(position, resolution) for position in positions]
         with _blas().limit(limits=1):
@@ -143,7 +147,35 @@ def estimate_optimum(
         check_dimension(dimension)
     with _blas().limit(limits=1):
         optimum = judge(believe(evidence.data, space, 0), evidence.data, space, relevant_difference)
-    return optimum
+    return _clear_of_failures(optimum, evidence, space)
+
+
+def _clear_of_failures(optimum: Optimum, evidence: studies.Evidence, space: Space) -> Optimum:
+    """No estimate lies among failures. With several parameters, no fit can follow an edge of them."""
+    barred, data = evidence.barred, evidence.data
+    if not len(barred):
+        return optimum
+    good = data[squared_distances(data.x, barred).min(axis=1) > 0]
+    site = space.positions([optimum.point])
+    to_good, to_barred = (squared_distances(site, x)[0] for x in (good.x, barred))
+    low, high = np.array([axis.position(optimum.intervals[axis.name]) for axis in space.axes]).T
+    if len(space) == 1:
+        if to_barred.min() < to_good.min() or not good.x.min() <= site.item() <= good.x.max():
+            point = space.point(good.x[to_good.argmin()], np.array([1e-12]))
+            intervals = {k: (min(a, point[k]), max(b, point[k])) for k, (a, b) in optimum.intervals.items()}
+            return replace(optimum, point=point, intervals=intervals)
+        return optimum
+    reach = np.maximum(high - low, 2 * TUNING.tolerance)
+    if (
+        to_barred.min() > to_good.min()
+        and not ((barred >= low - reach) & (barred <= high + reach)).all(axis=1).any()
+    ):
+        return optimum
+    best = int(np.argmax(good.y - 2 * np.sqrt(good.noise / good.count)))
+    as_good = good.y + TUNING.contender * np.sqrt(good.noise / good.count) >= good.y[best]
+    optimum = replace(optimum, point=space.point(good.x[best], np.full(len(space), 1e-12)))
+    covered = np.vstack([good.x[as_good] - reach / 2, good.x[as_good] + reach / 2])
+    return withdrawn(optimum, space, "beside-failures", np.clip(covered, 0, 1))
 
 
 @cache

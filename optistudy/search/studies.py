@@ -45,7 +45,9 @@ def check_one_objective(study: Study) -> None:
 def dimensions(ranges: Mapping[str, BaseDistribution]) -> list[Dimension]:
     for name, distribution in ranges.items():
         if isinstance(distribution, CategoricalDistribution) and not distribution.single():
-            raise InputError(f"only numbers can be searched, and {name} is categorical: run a study for each choice")
+            raise InputError(
+                f"only numbers can be searched, and {name} is categorical: run a study for each choice"
+            )
     found = [dimension for name in ranges if (dimension := dimension_of(name, ranges[name]))]
     if len(found) > MAX_DIMENSIONS:
         raise InputError(f"at most {MAX_DIMENSIONS} parameters can be searched, not {len(found)}: fix some")
@@ -91,7 +93,9 @@ def widest_dimensions(trials: Sequence[FrozenTrial]) -> list[Dimension]:
             raise InputError(f"{name} has {len(had)} different ranges: give it one that depends on nothing")
         low, high = min(d.low for d in ranges), max(d.high for d in ranges)
         step = ranges[-1].step
-        if step and any(d.step != step or abs(math.remainder(d.low - low, step)) > 1e-9 * step for d in ranges):
+        if step and any(
+            d.step != step or abs(math.remainder(d.low - low, step)) > 1e-9 * step for d in ranges
+        ):
             step = 1 if all(d.whole for d in ranges) else None
         widest.append(replace(ranges[-1], low=low, high=high, step=step, log=ranges[-1].log and low > 0))
     if len(widest) > MAX_DIMENSIONS:
@@ -142,7 +146,12 @@ def _summary(trial: FrozenTrial) -> tuple[float, float, float]:
     if count is None or (sd is None and se is None) or count == 1:
         return mean, 1, 0.0
     spread = se if sd is None else sd
-    if not (isinstance(count, int | float) and isinstance(spread, int | float) and count > 1 and 0 <= spread < math.inf):
+    if not (
+        isinstance(count, int | float)
+        and isinstance(spread, int | float)
+        and count > 1
+        and 0 <= spread < math.inf
+    ):
         raise InputError(
             f"trial {trial.number} has replicates = {count!r} and a spread of {spread!r}: "
             "they must be a count, and a finite sd or se of 0 or more"

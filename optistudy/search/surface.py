@@ -27,6 +27,8 @@ class _Surfaces:
     variation: Array
     ignored: Array
     """(draws, parameters) whether the draw is blind to the parameter."""
+    quadratic: float
+    """The chance that the surface is nearly a quadratic, without a corner."""
 
 
 def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whole: bool = False) -> Posterior:
@@ -37,7 +39,8 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
     best, tops, mode, blur = _optima(surfaces, space, rng)
     first, last = np.where(surfaces.ignored, 0, best), np.where(surfaces.ignored, 1, best)
     best = space.snap(first + rng.random(best.shape) * (last - first))
-    low, high = central(best, blur, TUNING.tails[1])
+    tail = float(np.interp(1 - surfaces.quadratic, TUNING.irregular, TUNING.surface_tails)) * 2 / size
+    low, high = central(best, blur, tail)
     # An interval that reaches the side of the box says nothing of how far beyond it the optimum may lie.
     width, fitted = window[1] - window[0], surfaces.fitted
     low = np.where(low <= window[0], np.maximum(window[0] - width, 0), low)
@@ -51,7 +54,7 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
         high = np.where(continuous, np.maximum(high, np.minimum(cloud.max(axis=0) + margin, 1)), high)
     estimates = space.snap(np.array([centre(best), mode, fitted.x[leaders[0]]]))
     return Posterior(
-        point=safest(estimates, tops, surfaces.evaluate),
+        point=data.x[np.argmax(data.y)] if data.noiseless else safest(estimates, tops, surfaces.evaluate),
         best=best,
         tops=tops,
         first=first,
@@ -76,7 +79,7 @@ def _window(data: Observations, space: Space, keep: int, rng: np.random.Generato
     survey = _draw(data, np.array([np.zeros(len(space)), np.ones(len(space))]), keep, rng, survey=True)
     best = _optima(survey, space, rng)[0]
     outside = best[((best < window[0]) | (best > window[1])).any(axis=1)]
-    return _box(data, np.vstack([near, outside])) if len(outside) >= TUNING.tails[1] * len(best) else window
+    return _box(data, np.vstack([near, outside])) if len(outside) >= TUNING.unlikely * len(best) else window
 
 
 def _box(data: Observations, points: Array) -> Array:
@@ -109,10 +112,12 @@ def _draw(
         fitted = weigh(inside, keep, TUNING.misfit, spared=inside.y.max() - ordinary)
     processes, variation = candidates(z, fitted, width == 1, thorough=not survey)
     models: list[Process | Series] = [*processes]
+    plain = [log_sum(p.plain_logs) for p in processes if p.kernel.departure <= 0.1 and not p.kernel.bends]
     top, depth = top_level(inside)
     if (inside.y < top - TUNING.knee * depth).any():
         exact = weigh(inside, keep, TUNING.series_misfit, spared=math.inf)
         models += [Series(rate, degree, z, exact) for rate, degree in TUNING.series]
+        plain.append(log_sum(models[len(processes)].logs))
 
     logs = np.array([log_sum(model.logs) for model in models])
     each = TUNING.draws[1] // TUNING.most_models // (2 if survey else 1)
@@ -124,7 +129,8 @@ def _draw(
         return np.concatenate([part(2 * (sites - window[0]) / width - 1) for part in parts])
 
     ignored = ~np.concatenate([np.tile(model.active, (count, 1)) for model, count in chosen])
-    return _Surfaces(window, evaluate, fitted, variation, ignored)
+    quadratic = round(math.exp(log_sum(np.array(plain)) - log_sum(logs)), 2)
+    return _Surfaces(window, evaluate, fitted, variation, ignored, quadratic)
 
 
 def _thinned(data: Observations, width: Array) -> Observations:
@@ -176,7 +182,7 @@ def _optima(surfaces: _Surfaces, space: Space, rng: np.random.Generator) -> tupl
         # Differences between optima point along a ridge.
         centres = np.vstack([parents[0] + 0.5 * (parents[1] - parents[2]), *[sites[scouts]] * (7 * size)])
         sites = np.vstack([sites[scouts], centres + radius * rng.standard_normal(centres.shape)])
-    blur = 0.5 * np.minimum(radius, np.maximum(best.std(axis=0), 2e-3 * width))
+    blur = np.minimum(radius, np.maximum(best.std(axis=0), 2e-3 * width))
     return best, tops, mode, blur * rng.standard_normal(best.shape)
 
 

@@ -23,10 +23,10 @@ class Tuning:
     growth: tuple[float, float] = (0.3, 1.0)
     """The least and most that a round adds to the replicates so far. Smaller rounds cost more fits, and
     larger ones overshoot, since the first intervals say little about the last."""
+    stride: float = 0.55
+    """A round adds this share of what the tolerance seems to need: intervals also narrow as shapes fall away."""
     exact_rounds: int = 14
     """Without noise, this many small rounds settle what can be; then the budget is spent in large ones."""
-    early: float = 0.75
-    """To stop at the first chance, when the shape is least known, an interval beats its tolerance by this."""
     confirmation: tuple[int, int, int] = (10, 12, 60)
     """Replicates without noise; the fewest with it, where Student's t is 12% over its limit; the most."""
     at_the_top: float = 0.2
@@ -68,36 +68,33 @@ class Tuning:
     fewest_points: int = 7
     """In a window: three for each flank, and the top."""
     straight: tuple[tuple[str, float, float], ...] = (
-        ("geometric", 0.06, 0.2),
-        ("geometric", 0.25, 0.17),
-        ("geometric", 0.5, 0.12),
-        ("geometric", 0.72, 0.04),
-        ("geometric", 0.9, 0.02),
-        ("power", 3.0, 0.03),
-        ("power", 1.75, 0.02),
+        ("geometric", 0.06, 0.23),
+        ("geometric", 0.25, 0.1),
+        ("geometric", 0.5, 0.18),
+        ("geometric", 0.72, 0.05),
+        ("geometric", 0.9, 0.025),
+        ("power", 2.5, 0.05),
     )
     """Law, rate and weight of a series' terms: from nearly a parabola, through ripples, to a cusp."""
-    stretches: tuple[float, ...] = (2.5, -2.5, 12.0, -12.0)
-    """Logarithmic axes, mild and strong, from either end. They make a skewed peak nearly a parabola."""
-    stretched: tuple[tuple[str, float, float], ...] = (("geometric", 0.1, 0.05), ("geometric", 0.3, 0.05))
-    """The series on each of those axes."""
+    stretched: tuple[tuple[float, float, float], ...] = ((2.5, 0.1, 0.2), (12.0, 0.2, 0.08))
+    """Stretch, rate and weight of logarithmic axes, from either end. They make a skewed peak a parabola."""
     bell_widths: tuple[float, ...] = (0.6, 0.9)
     """Sigmoid axes, in widths at half height. They make a bell with long tails nearly a parabola."""
     bell: tuple[tuple[str, float, float], ...] = (("geometric", 0.3, 0.01), ("geometric", 0.55, 0.01))
     """The series on those. The weights are low, as the data have chosen the centre and the width."""
-    kink: float = 0.15
+    kink: float = 0.45
     """Two flanks that meet at an angle, as growth does where one limit takes over from another."""
-    cliff: float = 0.02
+    cliff: float = 0.04
     """A jump. It is plain in the data when it is there, so it needs little weight."""
-    split: float = 0.8
+    split: float = 1.8
     """Two parabolas joined at their tops. A skewed smooth curve mimics one with its peak elsewhere."""
-    unlike: float = 4.0
+    unlike: float = 6.0
     """A split has its full weight from this ratio of curvatures up."""
-    alike: float = 0.05
+    alike: float = 0.03
     """Its share of that weight with equal flanks, which the series already hold."""
-    shelf: float = 0.08
+    shelf: float = 0.18
     """Level up to an end of the range."""
-    mesa: float = 0.03
+    mesa: float = 0.06
     """Level between two flanks."""
     constant: float = 0.1
     """No dependence at all; also the odds that one of several parameters does not matter."""
@@ -126,8 +123,9 @@ class Tuning:
     """Odds that the surface changes twice as fast on one side of its peak, along one parameter."""
     corner: tuple[float, float] = (0.1, 0.35)
     """Chances of a kink, and of a change of curvature, across each parameter. A kernel rounds both off."""
-    series: tuple[tuple[float, int], ...] = ((1.0, 4), (1.0, 6), (0.3, 14), (0.6, 14))
-    """Rate and highest degree of each series. They follow a curved valley that is too narrow for a kernel."""
+    series: tuple[tuple[float, int], ...] = ((0.03, 4), (1.0, 4), (1.0, 6), (0.3, 14), (0.6, 14))
+    """Rate and highest degree of each series. The first is nearly a quadratic; the others follow a curved
+    valley that is too narrow for a kernel."""
     series_weight: float = 0.03
     """Of each. It matters little: they win or lose by the deep points, by a wide margin."""
 
@@ -142,8 +140,16 @@ class Tuning:
     """Of a series, for the same reason: degree 14 in two parameters, 8 in three and 5 in four."""
     scouts: int = 6
     """Separate hills that are climbed in each fit, so that a rival's height is known as well as the best."""
-    tails: tuple[float, float] = (0.025, 0.02)
-    """Posterior mass left out at each end, for one parameter and for several."""
+    curve_tails: tuple[float, float] = (0.04, 0.016)
+    """Posterior mass left out at each end of an interval, if the curve is surely smooth and if it may have a
+    corner. The series allow for more than a smooth curve does; a few corners stand for very many."""
+    cornered: tuple[float, float] = (0.0, 0.25)
+    """The chances of a corner between which the tail passes from the one to the other."""
+    surface_tails: tuple[float, float] = (0.015, 0.008)
+    """The same for a surface that is nearly a quadratic, and for any other. They are for two parameters, and
+    shrink in proportion for more, since a verdict misses if any of its intervals does."""
+    irregular: tuple[float, float] = (0.2, 0.7)
+    """The chances of another surface between which the tail passes from the one to the other."""
     steep: float = 3.0
     """An interval reaches the next point if that is this many sd down, since the flank is then unseen."""
 
@@ -157,6 +163,8 @@ class Tuning:
     rival: float = 0.005
     """A separate peak with this chance of being the highest is a rival. Each round is another look, and
     the interval's own tail would let a true tie pass for a win one time in five."""
+    unlikely: float = 0.02
+    """Below this posterior chance, a place is surely lower than the top, or surely not the optimum."""
     valley: float = 0.5
     """Peaks are separate if the way between them surely drops this many sd below the top."""
 

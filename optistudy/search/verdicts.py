@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
-from statistics import NormalDist
 
 from optistudy.notes import Note
 from optistudy.search.belief import Belief
@@ -48,6 +48,13 @@ def judge(belief: Belief, data: Observations, space: Space, relevant: float | No
             _from_posterior(belief, j, axis, data, noise, relevant) for j, axis in enumerate(space.axes)
         ]
         ties = belief.ties
+        if data.noiseless:
+            # The estimate is the best trial, to its last digit.
+            values = space.point(belief.point, np.full(len(space), 1e-12)).values()
+            findings = [
+                replace(f, value=v, low=min(f.low, v), high=max(f.high, v))
+                for f, v in zip(findings, values, strict=True)
+            ]
     verdict = max((finding.verdict for finding in findings), key=VERDICTS.index)
     peaks = [space.point(tie, np.full(len(space), 1e-3)) for tie in sorted(ties, key=tuple)]
     peaks = peaks if verdict == "unresolved" else []

@@ -90,3 +90,123 @@ def test_an_estimate_needs_enough_trials_and_known_names():
         estimate_optimum(optimise(noisy_parabola(), 3))
     with pytest.raises(InputError, match="does not search"):
         estimate_optimum(optimise(noisy_parabola(), 8), tolerance={"y": 1})
+
+
+def bowl(best, highs, noise):
+    def objective(trial):
+        offsets = [trial.suggest_float(name, 0, highs[name]) - at for name, at in best.items()]
+        return noise.normal(0, 0.05) - 4 * sum(offset**2 for offset in offsets)
+
+    return objective
+
+
+def holds(estimate, best):
+    return all(estimate.intervals[name][0] <= at <= estimate.intervals[name][1] for name, at in best.items())
+
+
+@pytest.mark.parametrize("best", [{"x": 1.4}, {"x": 1.4, "y": 0.4}])
+def test_a_widened_range_is_searched(best):
+    noise = np.random.default_rng(0)
+    study = optimise(bowl(best, {"x": 1, "y": 1}, noise), 50)
+    study.optimize(bowl(best, {"x": 2, "y": 1}, noise), 120)
+    estimate = estimate_optimum(study)
+    assert estimate.point == pytest.approx(best, abs=0.04)
+    assert holds(estimate, best)
+
+
+@pytest.mark.parametrize(
+    ("objective", "message"),
+    [
+        (
+            lambda t: t.suggest_categorical("centre", [0.3, 0.7]) - t.suggest_float("x", 0, 1),
+            "centre is categ",
+        ),
+        (lambda t: t.suggest_float("x", 0, 1) < 0.5 and t.suggest_float("y", 0, 1), "have no y"),
+        (lambda t: t.suggest_float("y", 0, t.suggest_float("x", 0.1, 1)), "y has 40 different ranges"),
+        (lambda t: t.suggest_int("n", t.number % 2, t.number % 2) + t.suggest_float("x", 0, 1), "n is categ"),
+    ],
+)
+def test_unlike_trials_are_never_pooled(objective, message):
+    with pytest.raises(InputError, match=message):
+        estimate_optimum(optimise(objective, 40, optuna.samplers.RandomSampler(1)))
+
+
+def test_the_optimum_keeps_a_constraint():
+    objective = bowl({"x": 0.7}, {"x": 1}, np.random.default_rng(0))
+
+    def constrained(trial):
+        value = objective(trial)
+        trial.set_constraint("at most a half", trial.params["x"] - 0.5)
+        return value
+
+    estimate = estimate_optimum(optimise(constrained, 150))
+    assert 0.47 < estimate.point["x"] <= 0.5
+    assert holds(estimate, {"x": 0.5})
+
+
+def test_an_optimum_against_a_slanting_constraint_is_feasible_and_not_settled():
+    objective = bowl({"x": 0.7, "y": 0.7}, {"x": 1, "y": 1}, np.random.default_rng(0))
+
+    def constrained(trial):
+        value = objective(trial)
+        trial.set_constraint("sum", sum(trial.params.values()) - 1)
+        return value
+
+    estimate = estimate_optimum(optimise(constrained, 120))
+    assert sum(estimate.point.values()) <= 1
+    assert holds(estimate, {"x": 0.5, "y": 0.5})
+    assert estimate.verdict == "unresolved"
+    assert "broke a constraint" in estimate.note
+
+
+@pytest.mark.parametrize("failure", ["pruned", math.nan, -math.inf])
+def test_a_region_that_fails_is_avoided(failure):
+    objective = noisy_parabola()
+
+    def fragile(trial):
+        value = objective(trial)
+        if trial.params["x"] > 0.5 and failure == "pruned":
+            raise optuna.TrialPruned
+        return failure if trial.params["x"] > 0.5 else value
+
+    study = optimise(fragile, 200)
+    assert sum(trial.params["x"] > 0.5 for trial in study.trials) < 40
+    estimate = estimate_optimum(study)
+    assert estimate.point["x"] == pytest.approx(0.37, abs=0.05)
+    assert holds(estimate, {"x": 0.37})
+
+
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+def test_a_trial_enqueued_outside_the_range_is_left_out():
+    study = optuna.create_study(direction="maximize", sampler=PeakSampler(seed=1))
+    study.enqueue_trial({"x": -0.5})
+    study.optimize(noisy_parabola(), 120)
+    assert holds(estimate_optimum(study), {"x": 0.37})
+
+
+def test_a_new_sampler_for_each_trial_goes_on_as_one_would():
+    study, objective = optuna.create_study(direction="maximize"), noisy_parabola()
+    for _ in range(40):
+        study.sampler = PeakSampler(seed=1)
+        study.optimize(objective, 1)
+    assert [t.params for t in study.trials] == [t.params for t in optimise(noisy_parabola(), 40).trials]
+
+
+def test_a_mean_counts_for_its_replicates_by_sd_or_by_se():
+    def estimate(spread):
+        study, noise = optuna.create_study(direction="maximize"), np.random.default_rng(0)
+        for x in np.linspace(0, 1, 15).tolist():
+            study.add_trial(
+                optuna.create_trial(
+                    params={"x": x},
+                    distributions={"x": optuna.distributions.FloatDistribution(0, 1)},
+                    value=noise.normal(-4 * (x - 0.37) ** 2, 0.02),
+                    user_attrs={"replicates": 25} | spread,
+                )
+            )
+        return estimate_optimum(study)
+
+    assert estimate({"se": 0.02}) == estimate({"sd": 0.1})
+    assert estimate({"se": 0.02}).noise == 0.1
+    with pytest.raises(InputError, match="finite sd or se"):
+        estimate({"sd": -1})
