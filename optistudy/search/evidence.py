@@ -59,7 +59,7 @@ def top_level(data: Observations) -> tuple[float, Array]:
 
 
 def weigh(data: Observations, keep: int, misfit_share: float, spared: float = 0.0) -> Weighted:
-    """Weights that let the top decide. Neither the `keep` best points nor a drop of `spared` is compressed."""
+    """Weights that let the top decide. The `keep` best points, and a drop of `spared`, stay as they are."""
     top, depth = top_level(data)
     of_median, of_top = TUNING.quietest
     least = max(of_median * np.median(data.noise), of_top * (depth.min() / TUNING.depth) ** 2)

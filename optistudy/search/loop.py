@@ -110,14 +110,16 @@ class Search:
     def _refuted(self, rounds: int) -> bool:
         """Whether the confirmation that ends these rounds contradicts the fit that it was to confirm."""
         optimum, forecast = self._fit(rounds - 1)
-        values = self._rounds[rounds - 1][0].values
-        mean, sd = summarise(values)
-        error = max(sd, optimum.noise) / math.sqrt(len(values))
-        if (sd and not optimum.noise) or refutes(forecast, mean, error, self.problem.maximize):
+        (trial,) = self._rounds[rounds - 1]
+        mean, sd = summarise(trial.values)
+        error = max(sd, optimum.noise) / math.sqrt(len(trial.values))
+        # Another version may have stored these rounds, and confirmed another point than this fit's.
+        foretold = trial.proposal.point == optimum.point
+        if (sd and not optimum.noise) or (foretold and refutes(forecast, mean, error, self.problem.maximize)):
             return True
         data = self._observations(rounds)
         better = data.x[beats(data, (mean - data.offset) / data.scale, error / abs(data.scale))]
-        low, high = np.array([axis.position(optimum.intervals[axis.name]) for axis in self._space.axes]).T
+        low, high = self._space.box(optimum.intervals)
         return bool(((better < low) | (better > high)).any())
 
     def _optimum(self, rounds: int) -> Optimum:

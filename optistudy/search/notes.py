@@ -24,6 +24,8 @@ _WORDING = {
     "search each in its own range",
     "tied-peaks": "separate peaks in {name}, near {places}, are about equally good; "
     "search each in its own range",
+    "few-events": "only {events} events were seen, too few to be sure of {name}; "
+    "raise max_replicates to roughly {needed:,.0f}",
     "contradicted": "fresh replicates at this {name} did worse than the fit foretold, so the optimum may lie "
     "anywhere from {low:.6g} to {high:.6g}; raise max_replicates, or narrow the range",
     "beside-failures": "the best {name} lies against trials that failed or broke a constraint, "

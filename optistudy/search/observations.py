@@ -40,8 +40,8 @@ class Observations:
     scale: float
     noiseless: bool
     """There have been repeats, and none differed."""
-    rare: bool = False
-    """Most replicates give the same value, as when they count rare events."""
+    events: float = math.inf
+    """How many have been seen, if the objective counts events or is 0 or 1."""
 
     @classmethod
     def pool(cls, x: Array, means: Array, counts: Array, sds: Array, maximize: bool) -> "Observations":
@@ -57,8 +57,11 @@ class Observations:
         unknown = np.zeros(len(y))
         data = cls(x, y, counts, squares, unknown, offset, scale, False).merged(group.ravel(), distinct)
         data = replace(data, noiseless=data.freedom >= 2 and not data.squares.any())
-        least = _event_variance(data)
-        return replace(data, noise=np.maximum(_noise_variance(data), least), rare=bool(least.any()))
+        step, excess = _events(data)
+        # Without this bound, one event among zeros would pass for a peak many standard errors high.
+        noise = np.maximum(_noise_variance(data), TUNING.event_variance * step * excess)
+        events = round(float((excess * data.count).sum()) / step) if step else math.inf
+        return replace(data, noise=noise, events=events)
 
     def with_barred(self, x: Array) -> "Observations":
         """With further points, where the objective cannot be had, set well below all the others."""
@@ -102,23 +105,22 @@ class Observations:
         return float((self.count - 1).sum())
 
 
-def _event_variance(data: Observations) -> Array:
-    """If the objective counts events, the least variance that goes with each point's own mean; else zeros.
+def _events(data: Observations) -> tuple[float, Array]:
+    """The step by which replicates leave a value that many share, and each mean's distance from that value.
 
-    Events are the steps by which replicates leave a value that many of them share. Without this bound, one
-    event among zeros would pass for a peak many standard errors high.
+    Both are 0 unless the objective seems to count events.
     """
     still = (data.count > 1) & (data.squares == 0)
     if still.sum() < 3 or not data.squares.any():
-        return np.zeros(len(data))
+        return 0.0, np.zeros(len(data))
     values, points = np.unique(data.y[still], return_counts=True)
     common = values[points >= max(points.max() / 3, 2)]
     excess = np.abs(data.y[:, None] - common).min(axis=1, initial=math.inf)
     step = (excess * data.count)[excess > 0].min(initial=math.inf)
     # One event among equal replicates leaves a sum of squares of at least half its own square.
     if data.squares[data.squares > 0].min() < 0.4 * step**2:
-        return np.zeros(len(data))
-    return TUNING.event_variance * step * excess
+        return 0.0, np.zeros(len(data))
+    return float(step), excess
 
 
 def _noise_variance(data: Observations) -> Array:

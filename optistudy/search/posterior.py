@@ -55,6 +55,6 @@ def centre(best: Array) -> Array:
 
 
 def safest(estimates: Array, tops: Array, evaluate: Callable[[Array], Array]) -> Array:
-    """The first of the estimates, unless it risks twice the loss of another: between peaks, or off a cliff."""
+    """The first estimate that risks under twice the least loss. A mean may lie between peaks, and not do."""
     loss = np.sqrt(((tops[:, None] - evaluate(estimates)) ** 2).mean(axis=0))
     return estimates[np.argmax(loss <= 2 * loss.min() + 1e-13)]

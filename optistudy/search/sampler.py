@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,11 @@ from optistudy.errors import InputError
 from optistudy.search import design, studies
 from optistudy.search.belief import DESIGN, believe, generator
 from optistudy.search.bracket import Bracket
+from optistudy.search.failures import clear_of
 from optistudy.search.problem import Optimum, check_dimension
-from optistudy.search.space import Space, squared_distances
+from optistudy.search.space import Space
 from optistudy.search.studies import REPLICATES, SD
-from optistudy.search.tuning import TUNING
-from optistudy.search.verdicts import judge, withdrawn
+from optistudy.search.verdicts import judge
 
 __all__ = ["REPLICATES", "ROUND", "SD", "Estimate", "PeakSampler", "estimate_optimum"]
 
@@ -45,16 +46,19 @@ class PeakSampler(BaseSampler):
     sampler can take over at any trial. Without `search_space`, the first trial is drawn at random.
     """
 
+    # Defaults for a sampler that an earlier version pickled.
+    _ranges: Mapping[str, BaseDistribution] = MappingProxyType({})
+    _round: tuple[object, list[dict[str, float]]] | None = None
+
     def __init__(
         self, seed: int | None = None, search_space: Mapping[str, BaseDistribution] | None = None
     ) -> None:
         self._seed = secrets.randbits(63) if seed is None else seed
-        self._ranges = dict(search_space or {})
-        self._round: tuple[object, list[dict[str, float]]] | None = None
+        self._ranges = {name: found for name, found in (search_space or {}).items() if not found.single()}
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         studies.check_one_objective(study)
-        return self._ranges or studies.latest_ranges(study.get_trials(deepcopy=False))
+        return dict(self._ranges) or studies.latest_ranges(study.get_trials(deepcopy=False))
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -83,11 +87,10 @@ class PeakSampler(BaseSampler):
         self, study: Study, ranges: Mapping[str, BaseDistribution], start: int, count: int, replicates: int
     ) -> list[dict[str, float]]:
         space, rng = Space(studies.dimensions(ranges)), generator(self._seed, start, DESIGN)
-        earlier = study.get_trials(deepcopy=False)[:start]
-        evidence = studies.read(earlier, space, study.direction)
+        evidence = studies.read(studies.before(study, start), space, study.direction)
         if (
             evidence is None
-            or start == studies.first_with(earlier, ranges)
+            or start == studies.first_with(study, ranges, start)
             or evidence.replicates < FEWEST_TRIALS * len(space)
         ):
             positions, resolution = design.scan(space, count, rng), np.full(len(space), 0.1 / count)
@@ -105,11 +108,11 @@ class PeakSampler(BaseSampler):
 
 def _round_of(study: Study, number: int, ranges: Mapping[str, BaseDistribution]) -> tuple[int, int, int, int]:
     """The first trial of this trial's round, its points, the replicates of a trial, and a point's trials."""
-    start, count, replicates = study.user_attrs.get(ROUND, (0, 0, 0))
+    start, count, replicates = getattr(study, "user_attrs", {}).get(ROUND, (0, 0, 0))  # Hyperband hides them.
     if start <= number < start + count:
         return start, count, replicates, 1
     # A trial is one replicate, and the budget is unknown. New ranges start with a scan of their own.
-    size, start = len(ranges), studies.first_with(study.get_trials(deepcopy=False)[:number], ranges)
+    size, start = len(ranges), studies.first_with(study, ranges, number)
     count, repeats = 5 + 8 * size, 1
     length = count + count // 2  # Half of the scan comes twice, to show the noise.
     while number >= start + length:
@@ -147,35 +150,7 @@ def estimate_optimum(
         check_dimension(dimension)
     with _blas().limit(limits=1):
         optimum = judge(believe(evidence.data, space, 0), evidence.data, space, relevant_difference)
-    return _clear_of_failures(optimum, evidence, space)
-
-
-def _clear_of_failures(optimum: Optimum, evidence: studies.Evidence, space: Space) -> Optimum:
-    """No estimate lies among failures. With several parameters, no fit can follow an edge of them."""
-    barred, data = evidence.barred, evidence.data
-    if not len(barred):
-        return optimum
-    good = data[squared_distances(data.x, barred).min(axis=1) > 0]
-    site = space.positions([optimum.point])
-    to_good, to_barred = (squared_distances(site, x)[0] for x in (good.x, barred))
-    low, high = np.array([axis.position(optimum.intervals[axis.name]) for axis in space.axes]).T
-    if len(space) == 1:
-        if to_barred.min() < to_good.min() or not good.x.min() <= site.item() <= good.x.max():
-            point = space.point(good.x[to_good.argmin()], np.array([1e-12]))
-            intervals = {k: (min(a, point[k]), max(b, point[k])) for k, (a, b) in optimum.intervals.items()}
-            return replace(optimum, point=point, intervals=intervals)
-        return optimum
-    reach = np.maximum(high - low, 2 * TUNING.tolerance)
-    if (
-        to_barred.min() > to_good.min()
-        and not ((barred >= low - reach) & (barred <= high + reach)).all(axis=1).any()
-    ):
-        return optimum
-    best = int(np.argmax(good.y - 2 * np.sqrt(good.noise / good.count)))
-    as_good = good.y + TUNING.contender * np.sqrt(good.noise / good.count) >= good.y[best]
-    optimum = replace(optimum, point=space.point(good.x[best], np.full(len(space), 1e-12)))
-    covered = np.vstack([good.x[as_good] - reach / 2, good.x[as_good] + reach / 2])
-    return withdrawn(optimum, space, "beside-failures", np.clip(covered, 0, 1))
+    return clear_of(evidence.barred, optimum, evidence.data, space)
 
 
 @cache

@@ -23,7 +23,7 @@ def _orders(size: int, degree: int) -> Array:
 
 
 class Series:
-    """Terms up to a total `degree` that fade at a `rate`, fitted to points at `z` in the cube from -1 to 1."""
+    """Terms up to a total `degree` that fade at a `rate`, fitted to points `z` in the cube from -1 to 1."""
 
     def __init__(self, rate: float, degree: int, z: Array, data: Weighted) -> None:
         self._data, self._orders = data, _orders(z.shape[1], degree)

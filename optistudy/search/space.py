@@ -86,6 +86,10 @@ class Space:
         """(points, parameters)."""
         return np.column_stack([axis.position([point[axis.name] for point in points]) for axis in self.axes])
 
+    def box(self, intervals: Mapping[str, tuple[float, float]]) -> Array:
+        """(2, parameters) the positions of the intervals' ends."""
+        return np.column_stack([axis.position(intervals[axis.name]) for axis in self.axes])
+
     def snap(self, positions: Array) -> Array:
         return np.column_stack(
             [axis.snap(column) for axis, column in zip(self.axes, positions.T, strict=True)]

@@ -11,10 +11,10 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optistudy.errors import InputError
 from optistudy.search.distributions import dimension_of
+from optistudy.search.failures import barred_points
 from optistudy.search.observations import Observations
 from optistudy.search.problem import MAX_DIMENSIONS, Dimension
-from optistudy.search.space import Array, Space, squared_distances
-from optistudy.search.tuning import TUNING
+from optistudy.search.space import Array, Space
 
 REPLICATES, SD, SE = "replicates", "sd", "se"
 """User attributes by which a trial says that its value is a mean. Either `sd` or `se` gives the spread."""
@@ -62,12 +62,17 @@ def latest_ranges(trials: Sequence[FrozenTrial]) -> dict[str, BaseDistribution]:
     return {}
 
 
-def first_with(trials: Sequence[FrozenTrial], ranges: Mapping[str, BaseDistribution]) -> int:
-    """The number of the first complete trial with these ranges, or else of the next trial."""
-    for trial in trials:
+def before(study: Study, number: int) -> list[FrozenTrial]:
+    """Under some pruners a sampler is shown only part of a study, so a number is no index."""
+    return [trial for trial in study.get_trials(deepcopy=False) if trial.number < number]
+
+
+def first_with(study: Study, ranges: Mapping[str, BaseDistribution], number: int) -> int:
+    """The number of the first complete trial with these ranges, or `number` if that is earlier."""
+    for trial in before(study, number):
         if trial.state == TrialState.COMPLETE and ranges.items() <= trial.distributions.items():
             return trial.number
-    return len(trials)
+    return number
 
 
 def widest_dimensions(trials: Sequence[FrozenTrial]) -> list[Dimension]:
@@ -114,7 +119,7 @@ def read(trials: Sequence[FrozenTrial], space: Space, direction: StudyDirection)
     means, counts, sds = np.array([_summary(t) for t, kept in zip(inside, good, strict=True) if kept]).T
     maximize = direction == StudyDirection.MAXIMIZE
     data = Observations.pool(x[good], means, counts, sds, maximize)
-    barred = _barred(x, good, infeasible)
+    barred = barred_points(x, good, infeasible)
     return Evidence(data.with_barred(barred), barred, len(means), int(counts.sum()))
 
 
@@ -157,18 +162,3 @@ def _summary(trial: FrozenTrial) -> tuple[float, float, float]:
             "they must be a count, and a finite sd or se of 0 or more"
         )
     return mean, count, spread * math.sqrt(count) if sd is None else spread
-
-
-def _barred(x: Array, good: Array, infeasible: Array) -> Array:
-    """The failures that mark a region. One that could have happened anywhere is only left out."""
-    if good.all():
-        return x[:0]
-    failed, to_good = x[~good], squared_distances(x[~good], x[good]).min(axis=1)
-    # How often a trial fails beside one that succeeded.
-    beside = np.argsort(squared_distances(x[good][:300], x), axis=1, kind="stable")[:, :3]
-    others = beside[beside != np.flatnonzero(good)[:300, None]]
-    stray = ((~good[others]).sum() + 0.5) / (len(others) + 1)
-    together = squared_distances(failed, failed) < to_good[:, None]
-    sure = stray ** together.sum(axis=1) < TUNING.stray_failure
-    regional = together[sure].any(axis=0) | (infeasible[~good] & (to_good > 0))
-    return np.unique(failed[regional], axis=0)

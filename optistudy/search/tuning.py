@@ -24,7 +24,7 @@ class Tuning:
     """The least and most that a round adds to the replicates so far. Smaller rounds cost more fits, and
     larger ones overshoot, since the first intervals say little about the last."""
     stride: float = 0.55
-    """A round adds this share of what the tolerance seems to need: intervals also narrow as shapes fall away."""
+    """A round adds this share of what the tolerance seems to need, as ruling shapes out does the rest."""
     exact_rounds: int = 14
     """Without noise, this many small rounds settle what can be; then the budget is spent in large ones."""
     confirmation: tuple[int, int, int] = (10, 12, 60)
@@ -32,7 +32,7 @@ class Tuning:
     at_the_top: float = 0.2
     """Share of a round spent at likely optima, where a model that is wrong about the flanks is found out."""
     lost: tuple[float, float] = (0.4, 0.6)
-    """While an interval spans the first share of the range, the flanks are unknown: the second goes to the top."""
+    """While an interval is longer than the first, the flanks are unknown, and the top gets the second."""
     revisit: float = 2.0
     """A site's error variance grows by this when a round picks it: all models may be wrong at one spot."""
 
@@ -140,7 +140,7 @@ class Tuning:
     """Of a series, for the same reason: degree 14 in two parameters, 8 in three and 5 in four."""
     scouts: int = 6
     """Separate hills that are climbed in each fit, so that a rival's height is known as well as the best."""
-    curve_tails: tuple[float, float] = (0.04, 0.016)
+    curve_tails: tuple[float, float] = (0.035, 0.016)
     """Posterior mass left out at each end of an interval, if the curve is surely smooth and if it may have a
     corner. The series allow for more than a smooth curve does; a few corners stand for very many."""
     cornered: tuple[float, float] = (0.0, 0.25)
@@ -184,6 +184,8 @@ class Tuning:
     exact_replicates: tuple[int, int] = (40, 200)
     """Equal replicates that show an exact plateau, and that settle it where other points are noisy: an
     event that happens 1.5% of the time shows in 200 with a chance of 95%."""
+    fewest_events: int = 100
+    """A count locates nothing with fewer: a narrow interval is then a run of luck, and usually misses."""
     cost_exponent: float = 2.5
     """Replicates grow as this power of the precision: over 2, since the trusted flanks draw in."""
     stray_failure: float = 0.002

@@ -34,6 +34,8 @@ class Finding:
     """Where the separate peaks are that the interval spans."""
     lead: float = 1.0
     """The chance that the likeliest value is the best, if the parameter has steps."""
+    events: float = math.inf
+    """How many were seen, if only their fewness withholds the verdict."""
 
 
 def judge(belief: Belief, data: Observations, space: Space, relevant: float | None) -> Optimum:
@@ -185,6 +187,8 @@ def _from_posterior(
         least = min(TUNING.tolerance / 20, 1 / max(axis.looseness(axis.low, axis.high, 0), 1) / 20)
         low, high = min(low, 1 - least), max(high, least)
     by_width = _by_width(axis, *_rounded(axis, point, low, high), bool(pinned))
+    if data.events < TUNING.fewest_events and by_width.verdict != "unresolved":
+        return replace(by_width, verdict="unresolved", settled=False, events=data.events)
     if axis.step is not None:
         by_width = replace(by_width, lead=np.unique(best, return_counts=True)[1].max() / len(best))
     if len(posterior.point) > 1 and len(posterior.doubts) and np.ptp(posterior.doubts[:, j]) > TUNING.wide:
@@ -201,7 +205,7 @@ def _from_posterior(
 
     along = _Slice(posterior, j, axis, data, noise)
     # A rare event's sd exceeds its mean, so a difference can be small beside it and still be everything.
-    noise = 0.0 if data.rare else noise
+    noise = noise if data.events == math.inf else 0.0
     if not varies:
         within = along.variation(0, 1)
         if data.noiseless or within <= (relevant or 2 * noise):
@@ -248,6 +252,9 @@ def _note(finding: Finding, replicates: int) -> Note:
         )
     if verdict == "located":
         return note("located")
+    if finding.events < math.inf:
+        needed = float(f"{1.5 * replicates * TUNING.fewest_events / finding.events:.2g}")
+        return note("few-events", events=finding.events, needed=needed)
     if finding.ties:
         return note("tied-peaks", low=low, high=high, places=list(finding.ties))
     if axis.exhaustive:

@@ -192,6 +192,20 @@ def test_a_new_sampler_for_each_trial_goes_on_as_one_would():
     assert [t.params for t in study.trials] == [t.params for t in optimise(noisy_parabola(), 40).trials]
 
 
+def test_it_works_under_a_pruner_that_shows_it_part_of_the_study():
+    objective = noisy_parabola()
+
+    def reporting(trial):
+        trial.report(0.0, 0)
+        trial.should_prune()
+        return objective(trial)
+
+    pruner = optuna.pruners.HyperbandPruner(max_resource=9)
+    study = optuna.create_study(study_name="a", direction="maximize", sampler=PeakSampler(1), pruner=pruner)
+    study.optimize(reporting, 60)
+    assert estimate_optimum(study).point["x"] == pytest.approx(0.37, abs=0.08)
+
+
 def test_a_mean_counts_for_its_replicates_by_sd_or_by_se():
     def estimate(spread):
         study, noise = optuna.create_study(direction="maximize"), np.random.default_rng(0)
