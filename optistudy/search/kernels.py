@@ -155,7 +155,7 @@ def candidates(z: Array, data: Weighted, whole: Array, thorough: bool) -> tuple[
     variation = np.full(size, math.inf)
     if not thorough:
         return fits, variation
-    for j in np.flatnonzero(whole):
+    for j in map(int, np.flatnonzero(whole)):
         base = leader()
         variation[j] = -vary(base, TUNING.constant, active=base.active & (np.arange(size) != j))
     fits[0].allow_corners()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -76,9 +77,8 @@ class Observations:
             "squares": 0 * ones,
             "noise": noise * ones,
         }
-        both = replace(
-            self, **{name: np.concatenate([getattr(self, name), new]) for name, new in added.items()}
-        )
+        joined: dict[str, Any] = {name: np.concatenate([getattr(self, name), added[name]]) for name in added}
+        both = replace(self, **joined)
         return both[np.lexsort(both.x.T[::-1])]
 
     def merged(self, group: Array, x: Array) -> "Observations":

@@ -100,7 +100,7 @@ def _draw(
     survey: bool = False,
 ) -> _Surfaces:
     """A `survey` tries fewer kernels and draws half as many surfaces."""
-    size, width = window.shape[1], window[1] - window[0]
+    size, width = len(window.T), window[1] - window[0]
     inside = _thinned(data[((data.x >= window[0]) & (data.x <= window[1])).all(axis=1)], width)
     z = 2 * (inside.x - window[0]) / width - 1
     anchors = 2 * spread_evenly(24 * size, size, rng.random(size)) - 1
