@@ -42,9 +42,11 @@ class Bracket:
         """(count, 1) positions that split the open gaps, the widest most."""
         if not len(self._gaps):
             return np.full((count, 1), self.point)
+        # Many equal peaks may be the lucky replicates of a noisy objective, which only a repeat can show.
+        again = self.ties[: count // 3] if len(self.ties) > 2 else []
         widths = self._gaps[:, 1] - self._gaps[:, 0]
         parts = np.ones(len(widths), dtype=int)
-        for _ in range(count):
+        for _ in range(count - len(again)):
             parts[np.argmax(widths / parts)] += 1
         inner = [np.linspace(a, b, n + 1)[1:-1] for (a, b), n in zip(self._gaps, parts, strict=True)]
-        return self._axis.snap(np.concatenate(inner))[:, None]
+        return self._axis.snap(np.concatenate([*inner, again]))[:, None]

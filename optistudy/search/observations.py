@@ -116,7 +116,9 @@ def _events(data: Observations) -> tuple[float, Array]:
     values, points = np.unique(data.y[still], return_counts=True)
     common = values[points >= max(points.max() / 3, 2)]
     excess = np.abs(data.y[:, None] - common).min(axis=1, initial=math.inf)
-    step = (excess * data.count)[excess > 0].min(initial=math.inf)
+    # Where replicates are 0 or one step, the sum of their squares over their sum is that step.
+    some = excess > 0
+    step = (excess[some] + data.squares[some] / (excess * data.count)[some]).min(initial=math.inf)
     # One event among equal replicates leaves a sum of squares of at least half its own square.
     if data.squares[data.squares > 0].min() < 0.4 * step**2:
         return 0.0, np.zeros(len(data))

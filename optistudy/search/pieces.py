@@ -14,9 +14,9 @@ from optistudy.search.tuning import TUNING
 _SERIES = np.array([[0, 2, 0, 0, 0], [0, -8, 8, 0, 0], [0, 18, -48, 32, 0], [0, -32, 160, -256, 128]])
 _JOINED = _SERIES * np.array([1, 0.25, 0.06, 0.02])[:, None]
 _BROKEN = np.vstack([[2, 0, 0, 0, 0], _JOINED[:3]])
-# A rounded flank is expected to fall more slowly than a parabola, as a bell's or a hyperbola's does.
-_ROUNDED = np.array([[0, 0, 3, -1, 0], [0, 0, -1, 1, 0], [0, 0, 0.3, -0.9, 0.6], [0, 0, 0, 0.01, 0]])
-_STYLES = np.array([_JOINED, _BROKEN, _ROUNDED])
+_ROUNDED = np.array([[0, 0, 2, 0, 0], [0, 0, -1, 1, 0], [0, 0, 0.3, -0.9, 0.6], [0, 0, 0, 0.01, 0]])
+_BELLED = np.vstack([[0, 0, 3, -1, 0], _ROUNDED[1:]])  # Falls more slowly than a parabola.
+_STYLES = np.array([_JOINED, _BROKEN, _ROUNDED, _BELLED])
 
 
 def _reach(t: Array, knots: Array) -> Array:
@@ -71,9 +71,9 @@ class Pieces:
     def _favour_unequal_splits(self) -> None:
         """Take prior weight from splits with like flanks, which the smooth curves already hold."""
         count = len(self._knots)
-        pairs = slice(3 * count, 4 * count)
-        curvatures = []
-        for flank, length in ((self._left[pairs], self._knots), (self._right[pairs], 1 - self._knots)):
+        pairs = slice(3 * count, 5 * count)
+        knots, curvatures = np.tile(self._knots, 2), []
+        for flank, length in ((self._left[pairs], knots), (self._right[pairs], 1 - knots)):
             pull = self._data_pull[flank, None] - self._level[pairs, :, None] * self._level_pull[flank, None]
             drop = (self._variance[flank] * pull * self._vectors[flank, None, 0]).sum(axis=2)
             curvatures.append(np.abs(drop) / np.maximum(length, 0.1)[:, None] ** 2 + 1e-300)
@@ -116,17 +116,18 @@ class Pieces:
 
 
 def _pairs(knots: Array, coarse: Array, narrowest: float) -> tuple[Array, Array, Array]:
-    """Each model's left flank, right flank and log prior. Kinks, both cliffs and splits come first."""
+    """Each model's left flank, right flank and log prior. Kinks, both cliffs and both splits come first."""
     count = len(knots)
     each = np.arange(count)
     width = np.gradient(knots)
     width /= width.sum()
-    broken, rounded = 2 * count, 4 * count
+    broken, rounded, belled = 2 * count, 4 * count, 6 * count
     groups = [
         (each, each, TUNING.kink * width),
         (each + broken, each, TUNING.cliff / 2 * width),
         (each, each + broken, TUNING.cliff / 2 * width),
         (each + rounded, each + rounded, TUNING.split * width),
+        (each + belled, each + belled, TUNING.split * width),
     ]
     rising = each[(knots <= 1 - narrowest) & (knots > 0)]
     falling = each[(knots >= narrowest) & (knots < 1)]

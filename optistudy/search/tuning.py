@@ -86,8 +86,8 @@ class Tuning:
     """Two flanks that meet at an angle, as growth does where one limit takes over from another."""
     cliff: float = 0.04
     """A jump. It is plain in the data when it is there, so it needs little weight."""
-    split: float = 1.8
-    """Two parabolas joined at their tops. A skewed smooth curve mimics one with its peak elsewhere."""
+    split: float = 1.1
+    """Two parabolas joined at their tops; also two bells. A skewed curve mimics them, and peaks elsewhere."""
     unlike: float = 6.0
     """A split has its full weight from this ratio of curvatures up."""
     alike: float = 0.03
@@ -140,7 +140,7 @@ class Tuning:
     """Of a series, for the same reason: degree 14 in two parameters, 8 in three and 5 in four."""
     scouts: int = 6
     """Separate hills that are climbed in each fit, so that a rival's height is known as well as the best."""
-    curve_tails: tuple[float, float] = (0.035, 0.016)
+    curve_tails: tuple[float, float] = (0.035, 0.0125)
     """Posterior mass left out at each end of an interval, if the curve is surely smooth and if it may have a
     corner. The series allow for more than a smooth curve does; a few corners stand for very many."""
     cornered: tuple[float, float] = (0.0, 0.25)

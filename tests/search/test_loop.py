@@ -41,24 +41,28 @@ def test_the_answer_is_the_same_with_another_cpus_arithmetic():
 import numpy as np
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Problem, Trial
-for names in ("x", "x", "xy"):
+def corner(*point):
+    return -sum(abs(x - 0.4) for x in point)
+def valley(x, y):
+    return -1600 * (y - x * x) ** 2 - 30 * np.sin(5 * x)
+for names, mean in (("x", corner), ("x", corner), ("xy", corner), ("xy", valley)):
     rng = np.random.default_rng(1)
     search = Search(Problem(tuple(Dimension(name, 0, 1) for name in names), True, 200, seed=SEEDS.pop()))
     while proposals := search.ask():
-        means = [-sum(abs(x - 0.4) for x in p.point.values()) for p in proposals]
+        means = [mean(*p.point.values()) for p in proposals]
         search.tell([Trial(p, tuple(rng.normal(m, 0.1, p.replicates))) for p, m in zip(proposals, means)])
     print(search.answer())
 """
     old = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4"}
     outputs = [
         subprocess.check_output(
-            [sys.executable, "-c", "SEEDS = [1, 2, 3]" + script],
+            [sys.executable, "-c", "SEEDS = [4, 1, 2, 3]" + script],
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"} | extra,
         )
         for extra in ({}, old)
     ]
     assert outputs[0] == outputs[1]
-    assert outputs[0].count(b"Optimum") == 3
+    assert outputs[0].count(b"Optimum") == 4
 
 
 def test_a_larger_budget_continues_and_never_reuses_a_seed(solve):

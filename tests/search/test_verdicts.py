@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from optistudy.search.loop import Search
-from optistudy.search.problem import Dimension, Problem, Trial
+from optistudy.search.problem import Dimension, Problem, Proposal, Trial
 from optistudy.statistics import estimate, estimate_among
 from optistudy.words import with_interval
 
@@ -145,3 +145,14 @@ def test_the_advice_for_whole_numbers_is_what_tells_neighbours_apart(solve):
 def test_an_optimum_at_zero_is_printed_briefly(solve):
     answer = solve(lambda f: -f, 1e-4, Dimension("f", 0, 0.4, tolerance=0.003)).answer
     assert re.fullmatch(r"0 \[0, 0\.\d{1,5}\]", with_interval(answer.point["f"], *answer.intervals["f"]))
+
+
+def test_two_lucky_pairs_among_zeros_locate_nothing():
+    lucky = {8: (1.0, 1.0, 0.0, 0.0, 0.0, 0.0), 15: (1.0, 1.0, *[0.0] * 9)}
+    values = [lucky.get(i, (0.0,) * 6) for i in range(21)]
+    trials = [
+        Trial(Proposal({"x": i / 20}, len(v), "scan", "search", 20 * i), v) for i, v in enumerate(values)
+    ]
+    rounds = [trials[::2], trials[1::2]]
+    asked = Search(Problem((Dimension("x", 0, 1, tolerance=0.5),), True, 1000), rounds).ask()
+    assert asked[0].phase == "refine"
