@@ -186,6 +186,8 @@ class Tuning:
     event that happens 1.5% of the time shows in 200 with a chance of 95%."""
     fewest_events: int = 100
     """A count locates nothing with fewer: a narrow interval is then a run of luck, and usually misses."""
+    unvaried: int = 600
+    """Replicates for which one unchanging whole number is watched, in case it counts rare events."""
     cost_exponent: float = 2.5
     """Replicates grow as this power of the precision: over 2, since the trusted flanks draw in."""
     stray_failure: float = 0.002

@@ -89,7 +89,7 @@ def withdrawn(optimum: Optimum, space: Space, code: str, covered: Array) -> Opti
 def _may_be_rare(data: Observations) -> bool:
     """Every replicate has given the same whole number, as a count of rare events would."""
     unvaried = data.noiseless and not data.y.any() and data.offset.is_integer()
-    return unvaried and data.count.sum() < TUNING.exact_replicates[1]
+    return unvaried and data.count.sum() < TUNING.unvaried
 
 
 def _exact_plateau(data: Observations, space: Space) -> list[Finding]:

@@ -33,7 +33,7 @@ def run(tmp_path, monkeypatch):
 
 
 def test_no_value_of_a_rare_event_has_an_interval_without_width(run):
-    optima = run("coin", conditions={"i": list(range(6))}, max_replicates=200).optima
+    optima = run("coin", conditions={"i": list(range(8))}, max_replicates=130).optima
     assert (optima.value == 0).any()
     assert (optima.value_high > optima.value + 0.05).all()
     assert set(optima.verdict) == {"unresolved"}
