@@ -70,7 +70,7 @@ def main() -> int:
     parser.add_argument("--only", default="", help="a regular expression for the shapes' names")
     parser.add_argument("--sampler", choices=SAMPLERS, default="default")
     parser.add_argument("--repeats", type=int)
-    parser.add_argument("--seed", type=int, default=6_000_000)
+    parser.add_argument("--seed", type=int, default=4_000_000)
     parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
     for name, value in (setting.split("=") for setting in arguments.set):

@@ -140,10 +140,11 @@ class Tuning:
     """Of a series, for the same reason: degree 14 in two parameters, 8 in three and 5 in four."""
     scouts: int = 6
     """Separate hills that are climbed in each fit, so that a rival's height is known as well as the best."""
-    curve_tails: tuple[float, float] = (0.048, 0.0125)
+    curve_tails: tuple[float, float] = (0.035, 0.0125)
     """Posterior mass left out at each end of an interval, if the curve is surely smooth and if it may have a
-    corner. The series allow for more than a smooth curve does; a few corners stand for very many."""
-    cornered: tuple[float, float] = (0.04, 0.17)
+    corner. The series allow for more than a smooth curve does; a few corners stand for very many.
+    At 4.8% for a smooth curve, the filament's curves are covered only 92.6% of the time."""
+    cornered: tuple[float, float] = (0.0, 0.25)
     """The chances of a corner between which the tail passes from the one to the other."""
     surface_tails: tuple[float, float] = (0.015, 0.008)
     """The same for a surface that is nearly a quadratic, and for any other. They are for two parameters, and
