@@ -10,6 +10,7 @@ from optistudy.checks import out_folder
 from optistudy.dashboard.shares import share_maker, splice
 from optistudy.execution.backends import Placement
 from optistudy.results.run import Run
+from optistudy.results.waves import Waves
 from optistudy.running.point import Simulation, simulate_point
 from optistudy.running.progress import Reporter
 from optistudy.running.runner import run_study
@@ -80,7 +81,8 @@ def _run(study: Study, folder: Path, placement: Placement, reporter: Reporter, d
 
     imports = ["scipy.special", *(["optistudy.dashboard.page"] if dashboard else [])]
     share = share_maker(study) if dashboard else None
-    return run_study(study, folder, placement, reporter, write_outputs, share, imports)
+    waves = Waves(study, reporter.caution) if study.open_sweeps else None
+    return run_study(study, folder, placement, reporter, write_outputs, share, imports, waves)
 
 
 def _page(results: Results, shares: dict[str, bytes]) -> str:

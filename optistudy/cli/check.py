@@ -2,6 +2,7 @@
 
 import argparse
 import textwrap
+from collections import Counter
 
 from optistudy.cli.printing import print_table, printable, warn
 from optistudy.execution.local_ray import usable_cores
@@ -95,8 +96,12 @@ def _range_text(dimension: Dimension, study: Study) -> str:
 def _print_cost(study: Study) -> None:
     searched = sum(bool(condition.dimensions) for condition in study.all_conditions)
     most, seconds = 0, 0.0
+    later = Counter[str]()
+    for sweep in study.open_sweeps:
+        later[sweep.start] += sweep.room
     for condition in study.all_conditions:
         count = study.max_replicates if condition.dimensions else study.replicates
+        count *= 1 + later[condition.id]
         middle = {d.name: (d.low + d.high) / 2 for d in condition.dimensions}
         for drawn in study.drawn_values(condition) if condition.averaged else [{}]:
             most += count
@@ -104,6 +109,15 @@ def _print_cost(study: Study) -> None:
     total = len(study.all_conditions)
     conditions = f"{total:,} condition{'s' * (total > 1)}" + (" with the draws" if study.uncertain else "")
     print(f"\n{conditions}: {searched:,} searched, {total - searched:,} fixed.")
+    for along, lattice in dict.fromkeys((sweep.along, sweep.lattice) for sweep in study.open_sweeps):
+        tolerance = study.model.words.value(along, lattice.tolerance)
+        print(
+            printable(f"Values of {along} are added in waves, until crossings are known to {tolerance}"),
+            end="",
+        )
+        print(f" or a sweep has {lattice.most:,} values.")
+    if later.total():
+        print(f"That adds at most {later.total():,} conditions, which the cost includes.")
     cores = usable_cores()
     cost = f"roughly {duration(seconds)} of CPU, or {duration(seconds / cores)} on the {cores} usable here"
     if not seconds:

@@ -5,7 +5,7 @@ from typing import Any
 
 from optistudy.version import VERSION
 
-TABLES = ("optima", "trials", "replicates", "spacings", "comparison")
+TABLES = ("optima", "trials", "replicates", "spacings", "comparison", "curves", "crossings")
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FORMATS = ("csv", "parquet", "json")
 
@@ -93,6 +93,13 @@ def _to_read_results(commands: Any) -> None:
     add("--table", choices=TABLES + DRAW_TABLES, default="optima", help="default: optima")
     add("--format", choices=FORMATS, help="default: by the ending of --out, or csv")
     add("--out", metavar="FILE", help="default: standard output")
+
+    summary = "estimate each series' optimum and metrics between the simulated values"
+    example = "Example: optistudy predict runs/paper series=random leakage=1% efn=35uM"
+    add = _command(commands, "predict", summary, example).add_argument
+    add("directory", metavar="DIR", help="a run directory")
+    add("keys", nargs="*", metavar="KEY=VALUE", help="a parameter, or series=NAME (default: every series)")
+    add("--json", action="store_true", help="print a list of objects, one a series")
 
     add = _command(
         commands, "verify", "check the paper's claims against a run of the paper study"

@@ -6,6 +6,8 @@ from typing import Any
 from optistudy.filament.model import DEFAULTS, SELECTION_THRESHOLD, FilamentModel
 from optistudy.filament.words import FilamentWords
 from optistudy.results.comparison import Contest, contest
+from optistudy.results.curves import Fitted
+from optistudy.results.lines import Line
 from optistudy.results.run import Run
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition
@@ -84,6 +86,13 @@ class Point:
         return self.faster(other) is True and gap > 2 * (gap - low)
 
 
+def curves_through(points: list[Point], along: str) -> Fitted:
+    """Of the points that `Evidence.along` gives."""
+    held = {name: value for name, value in points[0].values.items() if name != along}
+    line = Line(held["strategy"], along, held, {point.values[along]: point.condition for point in points})
+    return Fitted(line, {point.condition.id: point.outcome for point in points})
+
+
 _Row = tuple[dict[str, Any], Point | None]
 """A condition's values, and its point if that is finished and has an interval."""
 
@@ -92,7 +101,7 @@ class Evidence:
     """Left out, `f` and `tau` are searched, and `efn` and `leakage` are 0. `hold=0` is the literal rule."""
 
     def __init__(self, results: Run) -> None:
-        study = results.study
+        self.study = study = results.study
         self._unfit = ""
         if not isinstance(study.model, FilamentModel) or study.objective != "mu" or not study.maximize:
             self._unfit = "the run does not maximise the filament's μ"

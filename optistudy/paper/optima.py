@@ -4,8 +4,20 @@ import itertools
 import math
 
 from optistudy.filament import theory
-from optistudy.paper.evidence import LEAKAGES, RELEVANT, UNIT, Check, Evidence, Interval, Missing, Point
+from optistudy.paper.evidence import (
+    LEAKAGES,
+    RELEVANT,
+    UNIT,
+    Check,
+    Evidence,
+    Interval,
+    Missing,
+    Point,
+    curves_through,
+)
 from optistudy.paper.judging import Judgement, above, between, judged, medium
+from optistudy.results.crossings import bounds_reached
+from optistudy.units import MICROMOLAR
 
 CURVES = (0.0, 0.5 * UNIT, UNIT)
 """The efN of Figure 2a."""
@@ -63,6 +75,14 @@ def fast_transport(evidence: Evidence) -> Judgement:
     return judged(checks, f"μ* lies below the crossing by (h⁻¹) {gaps}.")
 
 
+def _where_zero(evidence: Evidence, curve: list[Point], first_at_zero: Point | None) -> str:
+    for crossing in bounds_reached(evidence.study, curves_through(curve, "efn")):
+        if crossing.bound == ("f", 0):
+            at, low, high = (efn / MICROMOLAR for efn in crossing.place)
+            return f"{at:.1f} µM ({low:.1f} to {high:.1f})"
+    return medium(first_at_zero) if first_at_zero else f"beyond {medium(curve[-1])}"
+
+
 def trends(evidence: Evidence) -> Judgement:
     checks: list[Check] = []
     zeros = []
@@ -75,7 +95,7 @@ def trends(evidence: Evidence) -> Judgement:
             none = next((point for point in curve if point.interval("f")[0] < NO_HETEROCYSTS), None)
             # It may still get there beyond the richest medium of the run.
             checks.append(True if none else None)
-            zeros.append(medium(none) if none else f"beyond {medium(curve[-1])}")
+            zeros += [_where_zero(evidence, curve, none)] if strategy == "random" else []
         starts = [evidence.one(strategy, leakage=leakage) for leakage in LEAKAGES]
         for tighter, leakier in itertools.pairwise(starts):
             checks += [above(leakier.interval("f"), tighter.interval("f")), tighter.faster(leakier)]
@@ -85,7 +105,7 @@ def trends(evidence: Evidence) -> Judgement:
     return judged(
         checks,
         f"For random at 0%, 1% and 10% leakage: f*(0) = {best_f}; μ*(0) = {best_mu} h⁻¹; f* is 0 from "
-        f"{', '.join(zeros[:3])}.",
+        f"{', '.join(zeros)}.",
     )
 
 

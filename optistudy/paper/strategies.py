@@ -3,8 +3,9 @@
 import itertools
 import math
 
-from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Check, Evidence, Missing, Point
+from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Check, Evidence, Missing, Point, curves_through
 from optistudy.paper.judging import Judgement, above, between, judged, medium, percent, signed
+from optistudy.results.crossings import Rival, leads_swapped
 
 LEAKY = LEAKAGES[1:]
 RIVALS = ("no-mch", "random")
@@ -58,25 +59,17 @@ def order(evidence: Evidence) -> Judgement:
     return judged(checks, " ".join(texts))
 
 
-def _reaches(x: list[float], y: list[float], level: float) -> float | None:
-    """Where `y` first falls to `level`, between two points."""
-    for (x0, y0), (x1, y1) in itertools.pairwise(zip(x, y, strict=True)):
-        if y0 > level >= y1:
-            return x0 + (x1 - x0) * (y0 - level) / (y0 - y1)
-    return None
-
-
 def longest_delay(evidence: Evidence) -> Judgement:
     checks, texts = [], []
     for leakage, stated in zip(LEAKY, (13, 17), strict=True):
         rival = max((evidence.one(name, leakage=leakage) for name in reversed(RIVALS)), key=lambda p: p.mu)
-        curve = evidence.along("tau", "local", 10, leakage=leakage)
-        taus, gains = [point.values["tau"] for point in curve], [point.gain(rival) for point in curve]
-        middle, low, high = (_reaches(taus, [gain[end] for gain in gains], 0) for end in range(3))
-        if middle is None or low is None or high is None:
+        curve = curves_through(evidence.along("tau", "local", 10, leakage=leakage), "tau")
+        swaps = leads_swapped(evidence.study, curve, Rival("rival", rival.outcome))
+        if not (falls := [swap.place for swap in swaps if swap.series[0] == "local"]):
             raise Missing(
                 f"at {percent(leakage)} leakage, local does not cross its rivals within the sweep of τ"
             )
+        middle, low, high = falls[0]
         checks.append(between((middle, low, high), stated - 1, stated + 1))
         texts.append(f"{middle:.1f} h ({low:.1f} to {high:.1f}) at {percent(leakage)}")
     return judged(checks, f"Local falls behind the better of the two at τ = {' and '.join(texts)}.")
@@ -160,11 +153,12 @@ def steady_state(evidence: Evidence, **rule: float) -> Judgement:
 def constant_growth(evidence: Evidence) -> Judgement:
     rises = []
     for leakage in LEAKY:
-        curve = _local_curve(evidence, leakage)
-        fixation = [point.mean("fixation_per_cell") for point in curve]
-        if (mu := _reaches([point.mu for point in curve], fixation, fixation[0] / 2)) is None:
+        fitted = curves_through(_local_curve(evidence, leakage), "efn")
+        grid = fitted.grid(400)
+        fixation, mu = (fitted.curve(name).band(grid).value for name in ("fixation_per_cell", "mu"))
+        if not (halved := fixation <= fixation[0] / 2).any():
             raise Missing(f"at {percent(leakage)} leakage, fixation does not halve within the sweep of efn")
-        rises.append(mu / curve[0].mu - 1)
+        rises.append(float(mu[halved.argmax()] / mu[0] - 1))
     return judged(
         (abs(rise) < 0.5 / 3 for rise in rises),
         f"While fixation halves, μ changes by {rises[0]:+.1%} at 1% leakage and {rises[1]:+.1%} at 10%.",

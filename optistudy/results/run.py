@@ -1,12 +1,14 @@
 """A run's results, as they stood when they were read."""
 
 import os
+import warnings
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from optistudy.results import comparison, draw_tables, export, tables
+from optistudy.results import comparison, crossings, curves, draw_tables, export, prediction, tables
 from optistudy.results.draws import Draws
 from optistudy.storage.directory import open_stored
 from optistudy.storage.records import Detail, Round, StoredTrial, as_shown
@@ -71,6 +73,23 @@ class Run:
     @cached_property
     def comparison(self) -> pd.DataFrame:
         return comparison.comparison(self.study, self.outcomes)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        return curves.curves(self.study, self.outcomes)
+
+    @cached_property
+    def crossings(self) -> pd.DataFrame:
+        return crossings.crossings(self.study, self.outcomes)
+
+    def predict(self, /, **keys: Any) -> pd.DataFrame:
+        """The optimum and its metrics between the simulated values: a row a series, with `optima`'s columns.
+
+        `keys` are parameters, with or without units, and `series` for only one. Nothing is extrapolated.
+        """
+        return prediction.predict(
+            self.study, self.outcomes, keys, lambda text: warnings.warn(text, stacklevel=4)
+        )
 
     @cached_property
     def at_draws(self) -> Draws:

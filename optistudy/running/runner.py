@@ -1,6 +1,6 @@
 """One run, from a study to its stored results."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,9 +17,12 @@ from optistudy.storage import directory, store
 from optistudy.storage.compatibility import checked_bases
 from optistudy.storage.journal import Journal, stored_lines
 from optistudy.storage.reading import Contents
+from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
 
 T = TypeVar("T")
+Extend = Callable[[Mapping[str, Outcome]], Study]
+"""From the stored outcomes, the study with the conditions that they call for."""
 
 
 def run_study(
@@ -30,10 +33,12 @@ def run_study(
     finish: Callable[[Tally], T],
     share: Share | None = None,
     imports: Iterable[str] = (),
+    extend: Extend | None = None,
 ) -> T:
     """`finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C.
 
-    `imports` are modules that it will need, which load while Ray starts.
+    `imports` are modules that it will need, which load while Ray starts. `extend` is asked again whenever
+    every condition is finished, until it adds none.
     """
     model = study.model
     with stop_signals() as check_signals, ExitStack() as stack:
@@ -41,6 +46,9 @@ def run_study(
         if model.sources:
             model.prepare(study.samples(study.conditions))  # A user's code may be bad input.
         stored = stack.enter_context(directory.claimed(folder))
+        if extend and stored:
+            checked_bases(study, stored, folder)  # Another study's outcomes must not choose conditions.
+            study = extend(stored.outcomes)
         with tally.timing("storage"):
             todo, writer, journal = _begin(study, folder, stored)
         stack.enter_context(closing(writer))
@@ -54,22 +62,34 @@ def run_study(
         scheduler = None
         try:
             if todo:
-                samples, searches = study.samples(todo), any(condition.dimensions for condition in todo)
+                kinds = study.conditions if extend else todo
+                samples, searches = study.samples(kinds), any(condition.dimensions for condition in kinds)
                 workplace = StudyWorkplace(replace(study, conditions=()), samples, searches, share)
                 with tally.timing("starting Ray"):
                     opened = open_backend(workplace, placement, reporter.warn, [*model.imports, *imports])
                     backend = stack.enter_context(opened)
                 with tally.timing("loading the model"):
                     model.prepare(samples)  # Compiles once, here, so that no actor has to.
-                scheduler = Scheduler(study, writer, journal, Dispatcher(backend, study.time_limit), tally)
+                dispatcher = Dispatcher(backend, study.time_limit)
+            while todo:
+                scheduler = Scheduler(study, writer, journal, dispatcher, tally)
                 scheduler.run(todo, stored.rounds if stored else lambda key: [], report)
+                if extend is None:
+                    break
+                with tally.timing("choosing conditions"):
+                    stored = Contents(folder / directory.STORE)
+                    study = extend(stored.outcomes)
+                    writer.close()
+                    todo, writer, journal = _begin(study, folder, stored, retry=False)
+                stack.enter_context(closing(writer))
+                tally.conditions += len(todo)
             results = finish(tally)
         except KeyboardInterrupt:
             culprits = " and ".join(scheduler.culprits()[:3]) if scheduler else ""
             where = f" while running {culprits}" if culprits else ""
             reporter.warn(f"Interrupted{where}; writing the partial tables.")
             finish(tally)
-            done = len(study.all_conditions) - len(todo) + tally.finished
+            done = len(study.all_conditions) - tally.conditions + tally.finished
             raise KeyboardInterrupt(
                 f"{done:,} of {len(study.all_conditions):,} conditions are finished in "
                 f"{folder}. The same command resumes."
@@ -86,9 +106,9 @@ def run_study(
 
 
 def _begin(
-    study: Study, folder: Path, stored: Contents | None
+    study: Study, folder: Path, stored: Contents | None, retry: bool = True
 ) -> tuple[list[Condition], store.Store, Journal]:
-    """Make the directory this study's. Returns the conditions that are left to do."""
+    """Make the directory this study's. Returns the conditions left to do; with `retry`, failed ones too."""
     bases = checked_bases(study, stored, folder)
     path = folder / directory.STORE
     if stored is None:
@@ -97,7 +117,8 @@ def _begin(
     todo, kept = [], {}
     for condition in study.all_conditions:
         outcome = outcomes.get(condition.id)
-        if outcome is None or not outcome.meets(study.goal(condition)):
+        stands = not retry and outcome is not None and outcome.goal == study.goal(condition)
+        if outcome is None or not (stands or outcome.meets(study.goal(condition))):
             todo.append(condition)
         else:
             kept[condition.id] = condition

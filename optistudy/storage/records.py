@@ -14,7 +14,7 @@ from optistudy.models import model_class
 from optistudy.notes import Note
 from optistudy.search.problem import Proposal, Response
 from optistudy.statistics import Estimate
-from optistudy.study.definition import Condition, Study
+from optistudy.study.definition import Condition, OpenSweep, Study
 from optistudy.study.draws import Uncertain
 
 Number = int | float
@@ -43,6 +43,7 @@ class StoredStudy(Record):
     replicates: int
     sampler: str
     relevant_difference: float | None
+    open_sweeps: tuple[OpenSweep, ...] = ()
     time_limit: float | None
     model: str | None
     objective: str | None

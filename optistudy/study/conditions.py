@@ -11,8 +11,8 @@ from optistudy.errors import InputError
 from optistudy.model import Model, Variant
 from optistudy.parameter import Parameter
 from optistudy.search.problem import Dimension
-from optistudy.study.definition import Condition, Series, condition_id
-from optistudy.study.ranges import Reader, combinations, dimension, sweep
+from optistudy.study.definition import Condition, OpenSweep, Series, condition_id
+from optistudy.study.ranges import Reader, combinations, dimension, lattice, sweep
 
 
 class Conditions:
@@ -20,6 +20,7 @@ class Conditions:
         self._model, self._search = model, search
         self._dimensions: dict[Parameter, Dimension] = {}
         self.warnings: dict[str, None] = {}
+        self.open_sweeps: dict[OpenSweep, None] = {}
         with within("[search]"):
             refuse_misplaced(search)
 
@@ -42,11 +43,13 @@ class Conditions:
     ) -> Iterator[Condition]:
         model, words, parameters = self._model, self._model.words, variant.parameters
         chosen = {model.selector: [variant.name]} if model.selector else {}
-        sweeps = chosen | {
-            name: sweep(name, given, *self._readers(parameters[name]))
-            for name, given in block.items()
-            if name in parameters
-        }
+        sweeps, lattices = dict[str, list[Any]](chosen), {}
+        for name in (name for name in block if name in parameters):
+            readers = self._readers(parameters[name])
+            with within(name):
+                if found := lattice(block[name], *readers, parameters[name].kind == "integer"):
+                    lattices[name] = found
+            sweeps[name] = sweep(name, found.first_wave() if found else block[name], *readers)
         dimensions = tuple(
             self._dimension(parameter)
             for name, parameter in parameters.items()
@@ -70,6 +73,8 @@ class Conditions:
             fixed = words.keys({key: values[key] for key in own if key in values}, words.series_digits)
             series = Series(label or ", ".join(filter(None, [variant.name, fixed])), swept)
             key = condition_id(values, model.defaults, searched)
+            for name in (name for name in lattices if values[name] == sweeps[name][0]):
+                self.open_sweeps[OpenSweep(name, lattices[name], key, series)] = None
             yield Condition(key, values, dimensions, (*chosen, *own), (series,))
 
     def _dimension(self, parameter: Parameter) -> Dimension:

@@ -11,6 +11,7 @@ from typing import Any
 from optistudy.model import Model, Values
 from optistudy.search.problem import Dimension, Problem
 from optistudy.study.draws import Uncertain
+from optistudy.study.open_sweeps import Lattice
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,26 @@ class Condition:
 
 
 @dataclass(frozen=True)
+class OpenSweep:
+    """One series' sweep without a grid, at one value of each other parameter."""
+
+    along: str
+    lattice: Lattice
+    start: str
+    """The id of its first condition."""
+    series: Series
+    """Of that condition."""
+    added: tuple[int | float, ...] = ()
+    """The values of the waves after the first."""
+
+    @property
+    def room(self) -> int:
+        """The most conditions that later waves may add."""
+        lattice = self.lattice
+        return min(lattice.most, lattice.steps + 1) - len(lattice.first_wave()) - len(self.added)
+
+
+@dataclass(frozen=True)
 class Study:
     name: str
     model: Model
@@ -54,6 +75,7 @@ class Study:
     replicates: int = 20
     sampler: str = "default"
     relevant_difference: float | None = None
+    open_sweeps: tuple[OpenSweep, ...] = ()
     time_limit: float | None = None
     """Seconds for one replicate."""
     maximize: bool = True
@@ -109,6 +131,19 @@ class Study:
     def setting(self, condition: Condition) -> dict[str, Any]:
         """What must agree for two series to be compared."""
         return {name: value for name, value in self.filled(condition).items() if name not in condition.own}
+
+    def renamed(self, condition: Condition, series: Series, changes: Values) -> Series:
+        """The series at other values of its own parameters; None leaves one out. A label stays."""
+        words = self.model.words
+
+        def ending(values: Values) -> str:
+            own = (name for name in condition.own if name != self.model.selector)
+            fixed = {name: values[name] for name in own if values.get(name) is not None}
+            return f", {words.keys(fixed, words.series_digits)}" if fixed else ""
+
+        if not series.name.endswith(old := ending(condition.values)):
+            return series
+        return replace(series, name=series.name.removesuffix(old) + ending(condition.values | dict(changes)))
 
     def parameters(self) -> list[str]:
         """Every parameter named in the conditions, in order of appearance."""

@@ -68,12 +68,16 @@ class _Table(BaseModel):
 
 
 class Sweep(_Table):
-    """Evenly spaced values, ends included. It takes either `points` or `step`."""
+    """Evenly spaced values, ends included. It takes `points` or `step`. `tolerance` has them chosen."""
 
     first: Quantity = Field(alias="from")
     last: Quantity = Field(alias="to")
     points: Points = None
     step: Quantity = None
+    tolerance: Quantity = None
+    """Values are added in waves, until each crossing is known this well."""
+    max_points: Points = None
+    """The most values that `tolerance` may take: 33 unless given."""
     log: StrictBool = False
     """Equal ratios between neighbours."""
 

@@ -10,6 +10,7 @@ from optistudy.checks import each, shown, table, whole, within
 from optistudy.errors import InputError
 from optistudy.search.problem import Dimension, check_dimension
 from optistudy.study.file import MOST_CONDITIONS, Range, Sweep
+from optistudy.study.open_sweeps import FIRST_WAVE, MOST_POINTS, Lattice
 from optistudy.units import significant
 
 Reader = Callable[[Any], Any]
@@ -24,13 +25,38 @@ def sweep(name: str, given: object, read: Reader, size: Reader) -> list[Any]:
     return each(name, given, read)
 
 
+def lattice(given: object, read: Reader, size: Reader, integer: bool) -> Lattice | None:
+    """Of a block's key, if that is a sweep without a grid."""
+    if not isinstance(given, dict) or not (given.keys() & {"from", "to"} and "tolerance" in given):
+        return None
+    if given.keys() & {"points", "step"}:
+        raise InputError("tolerance has the values chosen for you: give it in place of points or step")
+    found = Sweep.read({"from": None, "to": None} | given)
+    if None in (found.first, found.last):
+        raise InputError("a sweep needs from and to, as in { from = 0, to = 1, tolerance = 0.01 }")
+    first, last = _number("from", found.first, read), _number("to", found.last, read)
+    tolerance = _number("tolerance", found.tolerance, size)
+    if first >= last:
+        raise InputError(f"the sweep is {'empty' if first == last else 'reversed'}: from must be below to")
+    if found.log and first <= 0:
+        raise InputError("a log sweep must start above 0")
+    if not 0 < tolerance < last - first:
+        raise InputError("tolerance must be above 0, and below the length of the sweep")
+    most = whole("max_points", given.get("max_points", MOST_POINTS), FIRST_WAVE, MOST_CONDITIONS)
+    integer = integer or all(isinstance(number, int) for number in (first, last, tolerance))
+    return Lattice(first, last, tolerance, most, found.log, integer)
+
+
 def _spread(given: dict[str, Any], read: Reader, size: Reader) -> list[float]:
     if given.keys() & {"low", "high"}:
         raise InputError("a sweep is { from, to, points }; a range with low and high belongs under [search]")
+    if "max_points" in given:
+        raise InputError("max_points is the cap of a sweep that has a tolerance in place of points or step")
     found = Sweep.read({"from": None, "to": None} | given)
     if None in (found.first, found.last) or ("points" in given) == ("step" in given):
         raise InputError(
-            "a sweep needs from, to and either points or step, as in { from = 0, to = 1, points = 5 }"
+            "a sweep needs from, to and either points or step, as in { from = 0, to = 1, points = 5 }; "
+            "or a tolerance, to have the values chosen"
         )
     first, last, log = _number("from", found.first, read), _number("to", found.last, read), found.log
     if first >= last and not (first == last and found.points == 1):

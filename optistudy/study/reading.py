@@ -44,9 +44,19 @@ def _study(source: Source, warn: Warn) -> Study:
         relevant_difference=_relevant_difference(file.relevant_difference, model.difference_kind),
         time_limit=read_time_limit(file.time_limit),
         conditions=_merge(_blocks({} if file.conditions is None else file.conditions, reader)),
+        open_sweeps=tuple(reader.open_sweeps),
         **file.model_dump(include={"seed", "max_replicates", "replicates", "sampler"}),
     )
     reader.check_search()
+    if len(study.conditions) + sum(sweep.room for sweep in study.open_sweeps) > MOST_CONDITIONS:
+        raise InputError(
+            f"its sweeps could pass the limit of {MOST_CONDITIONS:,} conditions: lower max_points"
+        )
+    if study.open_sweeps and file.given("uncertain"):
+        raise InputError(
+            "a sweep with a tolerance cannot go with [uncertain]: give it points, or find its values first "
+            "in a study without [uncertain]"
+        )
     if file.given("uncertain"):
         study = with_uncertain(study, file.uncertain, warn)
     check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))

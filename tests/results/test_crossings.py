@@ -1,0 +1,93 @@
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from optistudy.results.smoothing import Smooth
+
+BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
+SWEEP = {"from": 0, "to": 1, "points": 11}
+
+
+def two_series(**settings):
+    blocks = [{"label": label, "x": SWEEP, "k": k} for k, label in enumerate("ab")]
+    search = {"k": {"low": 0, "high": 1}}
+    return {"model": "model.py:simulate", "conditions": blocks, "search": search} | settings
+
+
+def test_each_swap_names_first_the_series_that_led(made_up):
+    def truth(values):
+        return {"value": values["k"] * (values["x"] - 0.25) * (0.75 - values["x"])}
+
+    table = made_up(two_series(relevant_difference=0.1), truth).crossings
+    assert table[["kind", "along", "series_a", "series_b"]].to_numpy().tolist() == [
+        ["lead", "x", "a", "b"],
+        ["lead", "x", "b", "a"],
+    ]
+    assert ((table.at_low < [0.25, 0.75]) & (table.at_high > [0.25, 0.75])).all()
+    assert (table.at_high - table.at_low).max() < 0.04
+    assert set(table.note) == {"The lead of b stays below the relevant difference."}
+    assert made_up(two_series(minimize="value"), truth).crossings.series_a.tolist() == ["b", "a"]
+
+
+def test_a_long_tie_between_two_leads_is_no_sharp_crossing(made_up):
+    def truth(values):
+        return {"value": values["k"] * (min(values["x"] - 0.25, 0) + max(values["x"] - 0.75, 0))}
+
+    (row,) = made_up(two_series(), truth).crossings.itertuples()
+    assert row.at_low < 0.3 < 0.7 < row.at_high
+    assert "too close to call" in row.note
+
+
+def test_a_sweep_of_tau_meets_another_strategys_optimum_but_not_its_own(made_up):
+    def truth(values):
+        if "tau" in values:
+            return {"mu": 0.03 - (values["tau"] - 13 - 40 * values["leakage"]) * 3e-4}
+        return {"f": 0.1, "mu": 0.03} if values["strategy"] == "no-mch" else {"tau": 1, "mu": 0.033}
+
+    blocks = [
+        {"strategy": "local", "tau": {"from": 1, "to": 20, "points": 8}},
+        {"strategy": ["no-mch", "local"]},
+    ]
+    table = made_up({"conditions": [b | {"leakage": [0, 0.1]} for b in blocks]}, truth, 2e-5).crossings
+    assert table[["along", "series_a", "series_b", "leakage"]].to_numpy().tolist() == [
+        ["tau", "local", "no-mch", 0],
+        ["tau", "local", "no-mch", 0.1],
+    ]
+    assert table["at"].tolist() == pytest.approx([13, 17], abs=0.2)
+    # The optimum's own error is in the interval: 2e-5 / 3e-4 h, twice to each side.
+    assert (table.at_high - table.at_low).min() > 0.26
+
+
+def test_both_ends_of_a_range_are_bounds(made_up):
+    keys = {"model": "model.py:simulate", "conditions": {"x": SWEEP | {"points": 21}, "held": "text"}}
+    table = made_up(
+        keys | {"search": {"p": {"low": 0, "high": 1}}}, lambda v: {"p": 2 * v["x"] - 0.44, "value": 0}
+    ).crossings
+    assert table[["kind", "searched", "bound", "held", "note"]].to_numpy().tolist() == [
+        ["bound", "p", 0, "text", "p is at 0 below this."],
+        ["bound", "p", 1, "text", "p is at 1 above this."],
+    ]
+    assert table["at"].tolist() == pytest.approx([0.22, 0.72], abs=0.005)
+    assert table.series_b.isna().all()
+
+
+@pytest.mark.parametrize("case", list(runpy.run_path(str(BENCHMARKS / "curve_coverage.py"))["CASES"]))
+def test_bands_and_crossings_cover(case):
+    """The benchmark with 12 repeats, among which one crossing may be missed or false."""
+    figures = runpy.run_path(str(BENCHMARKS / "curve_coverage.py"))["measure"](case, range(500, 512))
+    assert min(figures.get("p band", 1), figures.get("value band", 1)) >= 0.92
+    assert figures.get("crossing", 1) >= 11 / 12
+    assert figures.get("false crossing", 0) <= 1 / 12
+    assert figures.get("its width", 0) < 0.2
+
+
+def test_pooling_cuts_the_error_of_the_filaments_curves():
+    """The benchmark's reference, with errors of the size that searches leave."""
+    efn, rng = np.linspace(0, 30, 21), np.random.default_rng(5)
+    truth = runpy.run_path(str(BENCHMARKS / "curve_error.py"))["reference"]("no-mch", efn)
+    for name, error in (("f", 0.0015), ("mu", 3e-5)):
+        seen = truth[name] + rng.normal(0, error, (20, 21))
+        pooled = [np.median(Smooth(efn, y, np.full(21, error)).draws(efn), axis=1) for y in seen]
+        assert np.std(seen - truth[name]) > 1.7 * np.sqrt(np.mean((pooled - truth[name]) ** 2))
