@@ -151,7 +151,7 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
     for start, end in _changes(sides):
         place = _locate(grid[start : end + 1], partial(chance_of, sides[end]), LEAD_TAIL)
         notes = _sweep_notes(both, place)
-        threshold = study.threshold(a.line.first)
+        threshold = study.threshold(a.line.first, next(iter(a.outcomes.values())).point)
         ordered = names if sides[start] > 0 else names[::-1]
         for index, leader in zip((start, end), ordered, strict=True):
             if threshold is not None and size[_stretch(sides, index)].max() <= threshold:

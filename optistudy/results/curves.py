@@ -88,9 +88,9 @@ class Curve:
             self._smooth = Smooth(self._places, y, self._error, SEARCH_BIAS * searched, bounds)
 
     def _metric_limits(self) -> tuple[float, float]:
-        """A count or a share that is exactly 0 in every replicate, and nowhere less, cannot be negative."""
-        value, _, high = (part[self._defined] for part in self.measured)
-        return (0.0 if (high == 0).any() and (value >= 0).all() else -math.inf, math.inf)
+        """A count or a share that is exactly 0 somewhere, and nowhere less, cannot be negative."""
+        value = self.measured.value[self._defined]
+        return (0.0 if len(value) and value.min() == 0 else -math.inf, math.inf)
 
     def _warp(self, y: Array) -> Array:
         return np.log(y) if self.dimension and self.dimension.log else y
@@ -235,6 +235,11 @@ class Fitted:
                 len(at), not all(curve.banded for curve in curves.values())
             ),
         }
+        if any(outcome.leaves_out_location for outcome in self.outcomes.values()):
+            text = (
+                "In a run of format 1, the other metrics' bands leave out the error of the optimum's place."
+            )
+            where[text] = np.full(len(at), True)
         for name in self.dimensions.keys() & curves.keys():
             text = f"Near here a range of {name} is equally good, and its interval spans that range."
             where[text] = curves[name].is_loose(at)
@@ -254,7 +259,7 @@ def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None =
         wide = ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
         return Measured(x, outcome.point[name], low, high, wide and outcome.verdict in ("plateau", "flat"))
     found = outcome.metrics.get(name)
-    parts = (None,) * 3 if found is None else (found.mean, *found.interval())
+    parts = (None,) * 3 if found is None else (found.mean, *outcome.interval(name))
     if parts[1] is None and outcome.value.se is not None:
         parts = (None,) * 3  # Only one of many replicates defines it.
     mean, low, high = (math.nan if part is None else part for part in parts)
