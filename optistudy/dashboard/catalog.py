@@ -14,6 +14,7 @@ from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
+    from optistudy.dashboard.marks import Drawn
     from optistudy.results.comparison import Contest
     from optistudy.results.run import Run
 
@@ -176,6 +177,8 @@ class Catalog:
         self.on_lines = {member.entry.id for member in self.lines}
         self.duels: dict[tuple[Entry, Entry], Contest] = {}
         """`contests.duel`, which several views ask for."""
+        self.curves: dict[Hashable, Drawn | None] = {}
+        """`fitted.fitted_curves`, of which a page has only so many."""
         self._assign_styles()
 
     def _entry(self, run: int, condition: Condition) -> Entry:

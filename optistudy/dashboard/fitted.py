@@ -1,10 +1,10 @@
 """The curves that the Overview draws through a line's points."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.catalog import Catalog, Entry, Member
 from optistudy.dashboard.marks import Drawn
 from optistudy.dashboard.plot import short
 from optistudy.results.curves import FEW, Fitted
@@ -17,35 +17,45 @@ _POINTS = 80
 
 
 def fitted_curves(
-    catalog: Catalog, lines: Mapping[tuple[str, str], list[Member]], x: str, name: str
-) -> dict[tuple[str, str], Drawn]:
-    """For the lines of one plot that have neither too few points for a curve, nor so many as to be one."""
-    chosen = {}
-    for key, members in lines.items():
-        if FEW <= len(members) <= WINDOW:
-            entries = sorted((member.entry for member in members), key=lambda entry: entry.values[x])
-            line = Line("", x, {}, {entry.values[x]: entry.condition for entry in entries})
-            fitted = Fitted(line, entries[0].results.outcomes)
-            quantity = name if name in fitted.dimensions else catalog.words.label(name).stand_in or name
-            alike = len({entry.condition.dimensions for entry in entries}) == 1
-            if alike and len(fitted.x) >= FEW and quantity in fitted.quantities:
-                chosen[key] = fitted, quantity
-    if catalog.curves_drawn + len(chosen) > MOST_CURVES:
+    catalog: Catalog, panels: Mapping[str, Mapping[str, Collection[Member]]], x: str, name: str
+) -> dict[str, dict[str, Drawn]]:
+    """By panel and line, for one plot. A line may have too few points for a curve, or so many as to be one."""
+    keys = {
+        (title, line): (x, name, frozenset(member.entry for member in members if member.entry.done))
+        for title, lines in panels.items()
+        for line, members in lines.items()
+        if FEW <= len(members) <= WINDOW
+    }
+    new = set(keys.values()) - catalog.curves.keys()
+    if len(catalog.curves) + len(new) > MOST_CURVES:
         return {}
-    catalog.curves_drawn += len(chosen)
-    drawn = {key: _drawn(catalog, fitted, quantity) for key, (fitted, quantity) in chosen.items()}
-    return {key: curve for key, curve in drawn.items() if curve is not None}
+    for key in new:
+        catalog.curves[key] = _drawn(catalog, *key)
+    found: dict[str, dict[str, Drawn]] = {}
+    for (title, line), key in keys.items():
+        if drawn := catalog.curves[key]:
+            found.setdefault(title, {})[line] = drawn
+    return found
 
 
-def _drawn(catalog: Catalog, fitted: Fitted, name: str) -> Drawn | None:
-    """None where straight lines are the truer picture: with a value that is undefined, or has no interval."""
+def _drawn(catalog: Catalog, x: str, name: str, entries: frozenset[Entry]) -> Drawn | None:
+    """None where straight lines are the truer picture, as with a value that is undefined or has no interval."""
+    by_place = {entry.values[x]: entry for entry in entries}
+    if not FEW <= len(by_place) == len(entries) or len({e.condition.dimensions for e in entries}) > 1:
+        return None
+    line = Line("", x, {}, {place: by_place[place].condition for place in sorted(by_place)})
+    fitted = Fitted(line, {entry.condition.id: entry.found for entry in entries})
+    if name not in fitted.dimensions:
+        name = catalog.words.label(name).stand_in or name
+    if name not in fitted.quantities:
+        return None
     grid, curve = fitted.grid(_POINTS), fitted.curve(name)
     band = np.array(curve.band(grid))
     if np.isnan(band).any():
         return None
     band *= catalog.words.label(name).factor if name in fitted.dimensions else 1
     value, low, high = ([short(y) for y in part] for part in band.tolist())
-    places = [short(x, 9) for x in (grid * catalog.words.label(fitted.line.along).factor).tolist()]
+    places = [short(place, 9) for place in (grid * catalog.words.label(x).factor).tolist()]
     # Where a whole range is equally good, there is only the band.
     sharp = ~curve.is_loose(grid)
     return Drawn(places, [y if shown else None for y, shown in zip(value, sharp, strict=True)], low, high)

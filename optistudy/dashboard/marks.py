@@ -30,6 +30,15 @@ class Mark(NamedTuple):
     verdict: str = ""
 
 
+class Drawn(NamedTuple):
+    """A fitted curve with its band, as it is stored. It has gaps where `y` is None."""
+
+    x: list[float]
+    y: list[float | None]
+    low: list[float]
+    high: list[float]
+
+
 def scatter(x: Iterable[Any], y: Iterable[Any], mode: str, hover: str = "", **more: Any) -> Trace:
     """`hover` is a plotly template. Without one, the pointer passes over the trace."""
     pointed = {"hovertemplate": hover + "<extra></extra>"} if hover else {"hoverinfo": "skip"}
@@ -73,6 +82,18 @@ def estimates(
         return [band(*_envelope(x, low, high), style.colour, label), *traces]
     line["error_y"] = error_bars(y, low, high, style.colour)
     return traces
+
+
+def through(name: str, style: Style, marks: Sequence[Mark], fit: Drawn) -> list[Trace]:
+    """As `estimates`, but the line and its band are the fit's."""
+    _, points, *verdicts = estimates(name, style, marks)
+    label = points["name"]
+    line = scatter(fit.x, fit.y, "lines", line=points["line"], legendgroup=label)
+    # The legend shows line and marker together. The space leaves the name itself to the trace with the data.
+    look = {"line": points["line"], "marker": points["marker"], "legendgroup": label}
+    entry = scatter([None], [None], "lines+markers", name=f"{label} ", **look)
+    points |= {"mode": "markers", "showlegend": False}
+    return [entry, line, band(fit.x, fit.low, fit.high, style.colour, label), points, *verdicts]
 
 
 def _thinned(marks: Sequence[Mark]) -> list[Mark]:

@@ -60,9 +60,9 @@ class Plot:
             # Plotly leaves out a panel without traces, and the others would then take its place.
             for trace in panel.traces or [{"type": "scatter", "x": [], "y": []}]:
                 name = trace.get("name")
-                shown = name is not None and name not in named and trace.get("showlegend", True)
+                shown = name is not None and name.rstrip() not in named and trace.get("showlegend", True)
                 if shown:
-                    named.add(name)
+                    named.add(str(name).rstrip())
                 data.append({"legendgroup": name or "", **trace, "xaxis": x, "yaxis": y, "showlegend": shown})
             for shape in panel.shapes:
                 layout["shapes"].append(shape | {"xref": x + shape["xref"], "yref": y + shape["yref"]})

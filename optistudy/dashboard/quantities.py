@@ -1,16 +1,29 @@
 """A metric or a searched value of a condition, as an estimate that can be drawn."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 from optistudy.dashboard.catalog import Catalog, Entry, Member, Shown
-from optistudy.dashboard.marks import Mark, dot, error_bars, estimates, linked, pen, scatter, verdict_keys
+from optistudy.dashboard.marks import (
+    Drawn,
+    Mark,
+    dot,
+    error_bars,
+    estimates,
+    linked,
+    pen,
+    scatter,
+    through,
+    verdict_keys,
+)
 from optistudy.dashboard.plot import LOG, Layout, Panel, Trace, axis, short
 from optistudy.dashboard.slices import Places, Slice
 from optistudy.dashboard.style import INK
 from optistudy.dashboard.words import literal, parts
 
 Interval = tuple[float, float | None, float | None]
+Fits = Mapping[str, Drawn]
+"""By line."""
 
 
 def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
@@ -60,14 +73,16 @@ def marks_of(
     return marks
 
 
-def lines_of(catalog: Catalog, lines: dict[str, Places], name: str, joined: bool) -> list[Trace]:
+def lines_of(catalog: Catalog, lines: dict[str, Places], name: str, joined: bool, fits: Fits) -> list[Trace]:
     traces: list[Trace] = []
     verdicts = set()
     for index, (line, places) in enumerate(lines.items()):
         style = next(iter(places)).style
         marks = marks_of(catalog, places, name, places.__getitem__)
         verdicts |= {mark.verdict for mark in marks}
-        drawn = estimates(line, style, marks, joined)
+        drawn = (
+            through(line, style, marks, fits[line]) if line in fits else estimates(line, style, marks, joined)
+        )
         for trace in drawn:
             trace["legendrank"] = index
         # Optima lie on top of the fixed lines, which would hide their verdicts.
@@ -75,10 +90,13 @@ def lines_of(catalog: Catalog, lines: dict[str, Places], name: str, joined: bool
     return traces + verdict_keys(verdicts)
 
 
-def panels_of(part: Slice, name: str, y: Layout) -> list[Panel]:
-    """`name` along the slice's x axis. Empty if no condition has a value for it."""
+def panels_of(part: Slice, name: str, y: Layout, fits: Mapping[str, Fits] | None = None) -> list[Panel]:
+    """`name` along the slice's x axis. Empty if no condition has a value for it. `fits` are by panel."""
     x, joined, placed = part.placed
-    panels = [Panel(title, x, y, lines_of(part.catalog, lines, name, joined)) for title, lines in placed]
+    panels = [
+        Panel(title, x, y, lines_of(part.catalog, lines, name, joined, (fits or {}).get(title, {})))
+        for title, lines in placed
+    ]
     return panels if any(panel.traces for panel in panels) else []
 
 

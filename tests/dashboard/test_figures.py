@@ -212,3 +212,15 @@ def test_the_page_is_made_without_the_simulator_or_the_search(filaments):
     loaded = subprocess.check_output([sys.executable, "-c", code, filaments.path], text=True).split()
     assert "optistudy.dashboard" in loaded
     assert not {"numba", "optuna", "ray", "plotly.graph_objs._figure"} & set(loaded)
+
+
+def test_the_overview_draws_the_curves_table_through_the_points(own_run, monkeypatch):
+    results = own_run({"size": list(range(7))}, search="")
+    figure = figures.optima(results)
+    points, curve = line(figure, "model"), next(t for t in figure.data if t.mode == "lines" and not t.fill)
+    assert (points.mode, points.y) == ("markers", pytest.approx(list(results.optima.cost)))
+    assert len(curve.x) > 50
+    assert curve.y[20] == pytest.approx(results.predict(size=curve.x[20]).cost[0])
+    assert [trace.name.strip() for trace in figure.data if trace.showlegend] == ["model"]
+    monkeypatch.setattr("optistudy.dashboard.fitted.MOST_CURVES", 0)
+    assert line(figures.optima(results), "model").mode == "lines+markers"

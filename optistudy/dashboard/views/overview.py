@@ -6,7 +6,8 @@ from functools import partial
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import FEW, Catalog, Member, grouped
 from optistudy.dashboard.findings import finding, progress, unsettled
-from optistudy.dashboard.marks import estimates
+from optistudy.dashboard.fitted import fitted_curves
+from optistudy.dashboard.marks import estimates, through
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.quantities import marks_of, panels_of, shown, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
@@ -14,6 +15,7 @@ from optistudy.dashboard.style import Style, shade
 from optistudy.dashboard.words import count, sentences
 
 _MOST_FAILURES = 10
+_FITTED = "Curves and their bands are fitted through the points."
 
 
 def view(catalog: Catalog) -> list[Block]:
@@ -50,13 +52,16 @@ def plot(part: Slice, name: str) -> list[Block]:
     catalog = part.catalog
     y = y_axis(part, name)
     close = _range_without_baseline(part, name)
-    if not (panels := panels_of(part, name, y | close)):
+    _, joined, placed = part.placed
+    fits = fitted_curves(catalog, dict(placed), part.x or "", name) if joined and name in catalog.main else {}
+    if not (panels := panels_of(part, name, y | close, fits)):
         return []
     label, notes = catalog.words.label(name), []
     if label.stand_in:
         notes.append(f"Where {label.symbol} is not searched, it is the measured share.")
     elif name == catalog.objective:
         notes.append("Bands and bars are 95% intervals. Click a point to open it.")
+    notes += [_FITTED] if fits else []
     notes += [f"Double-click for all of {catalog.words.baseline}."] if close else []
     title = label.name
     if name in catalog.searched and not label.stand_in:
@@ -84,9 +89,11 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
     """The objective along one of the series' own parameters, with any optimum that was searched for."""
     catalog, x = part.catalog, part.x or ""
     scale, panels = part.scale(), []
+    by_panel = {title: grouped(group, lambda m: _curve_name(catalog, m, x)) for title, group in part.panels()}
+    fits = fitted_curves(catalog, by_panel, x, catalog.objective) if scale.continuous else {}
     for title, members in part.panels():
         traces: list[Trace] = []
-        lines = grouped(members, lambda member: _curve_name(catalog, member, x))
+        lines = by_panel[title]
         colours = {name: group[-1].style.colour for name, group in lines.items()}
         for alike in grouped(lines, colours.get).values():
             for index, name in enumerate(alike):
@@ -95,14 +102,17 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
                     look = Style(shade(look.colour, index, len(alike)), look.marker)
                 unique = {member.entry.id: member for member in lines[name]}.values()
                 marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
-                traces += estimates(name, look, marks, scale.continuous)
+                fit = fits.get(title, {}).get(name)
+                traces += (
+                    through(name, look, marks, fit) if fit else estimates(name, look, marks, scale.continuous)
+                )
         for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
             if x in member.entry.found.point:
                 traces.append(star(catalog, member, x))
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     blocks = _summary(part, rivals=False)
     if any(panel.traces for panel in panels):
-        caption = part.caption("Bands are 95% intervals. Click a point to open it.")
+        caption = part.caption("Bands are 95% intervals. Click a point to open it.", _FITTED if fits else "")
         title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
         blocks.append(Plot(catalog.objective, title, panels, caption, same_x=True, height=340))
     return blocks
