@@ -19,7 +19,7 @@ _POINTS = 80
 def fitted_curves(
     catalog: Catalog, panels: Mapping[str, Mapping[str, Collection[Member]]], x: str, name: str
 ) -> dict[str, dict[str, Drawn]]:
-    """By panel and line, for one plot. A line may have too few points for a curve, or so many as to be one."""
+    """By panel and line, for one plot. A line may have too few points for a curve, or enough to be one."""
     keys = {
         (title, line): (x, name, frozenset(member.entry for member in members if member.entry.done))
         for title, lines in panels.items()
@@ -39,7 +39,7 @@ def fitted_curves(
 
 
 def _drawn(catalog: Catalog, x: str, name: str, entries: frozenset[Entry]) -> Drawn | None:
-    """None where straight lines are the truer picture, as with a value that is undefined or has no interval."""
+    """None where straight lines are truer, as with a value that is undefined or has no interval."""
     by_place = {entry.values[x]: entry for entry in entries}
     if not FEW <= len(by_place) == len(entries) or len({e.condition.dimensions for e in entries}) > 1:
         return None
