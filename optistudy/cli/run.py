@@ -1,6 +1,7 @@
 """`optistudy run`."""
 
 import argparse
+import shlex
 import sys
 
 from optistudy.api import Results, run
@@ -15,6 +16,8 @@ def handle(arguments: argparse.Namespace) -> int:
     print_optima(results)
     print_draws(results.at_draws)
     print(f"\nTable:     {results.path / 'optima.csv'}")
+    if results.study.open_sweeps:
+        print(f"Crossings: optistudy export {shlex.quote(str(results.path))} --table crossings")
     if not arguments.no_dashboard:
         print(f"Dashboard: {results.path / 'dashboard.html'}")
     if arguments.timings:
