@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from optistudy.results.lines import Line, lines
 from optistudy.results.smoothing import DRAWS, Array, Smooth
@@ -144,7 +145,7 @@ class Curve:
             )
         return Band(value, low, high)
 
-    def is_loose(self, at: Array) -> Array:
+    def is_loose(self, at: Array) -> NDArray[np.bool_]:
         return np.logical_or(*self._beside(self.loose, at))
 
     def _beside(self, by_condition: Array, at: Array) -> tuple[Array, Array]:
