@@ -182,3 +182,9 @@ def test_a_bad_sweep_is_refused(study, command, sweep, words):
     done = command("check", study(sweep))
     assert done.status == 2
     assert words in done.err
+
+
+def test_draws_do_not_go_with_a_sweep_without_a_grid(study, here, command):
+    name = study()
+    (here / name).write_text((here / name).read_text() + "[uncertain]\nc = { low = 0, high = 1 }\n")
+    assert "cannot go with [uncertain]" in command("check", name).err
