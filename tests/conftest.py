@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import time
@@ -6,6 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from optistudy.cli import main
+
+# Ray lowers its workers' priority, so beside other tests they would hardly run.
+os.environ.setdefault("RAY_worker_niceness", "0")
 
 PEAK = """\
 import random
