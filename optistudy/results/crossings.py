@@ -32,7 +32,7 @@ from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
 from optistudy.units import significant
 
-CLEAR = 3.0
+CLEAR = 2.5
 """A lead counts from this many standard errors. It is looked for all along a sweep, so 2 would be too few."""
 LEAD_TAIL = 0.01
 """In place of 2.5%: a slight corner at a crossing is rounded off, which moves it."""
@@ -143,9 +143,11 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
         b.step_error(grid) if isinstance(b, Fitted) else b.outcome.step_error or 0
     )
     size = np.abs(leads.mean(axis=1))
-    clear = (size > np.maximum(CLEAR * leads.std(axis=1), step_error)) & (np.ptp(np.sign(leads), axis=1) == 0)
+    side = np.sign(leads.mean(axis=1))
+    agreeing = (np.sign(leads) == side[:, None]).mean(axis=1)
+    clear = (size > np.maximum(CLEAR * leads.std(axis=1), step_error)) & (agreeing >= 1 - LEAD_TAIL)
     # Between simulated values a lead is the fit's doing alone.
-    sides = np.sign(leads[:, 0]) * (clear & np.isin(grid, np.concatenate([one.x for one in both])))
+    sides = side * (clear & np.isin(grid, np.concatenate([one.x for one in both])))
     names = (a.line.series, b.line.series if isinstance(b, Fitted) else b.series)
     found = []
     for start, end in _changes(sides):

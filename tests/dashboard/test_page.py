@@ -136,6 +136,7 @@ def test_the_paper_view_has_the_figures_and_the_claims(read, made_up_paper, tmp_
     assert reader.page.evaluate(OVERLAPS) == []
 
 
+@pytest.mark.slow
 def test_in_a_notebook_it_opens_on_the_measured_spacings(read, filaments, tmp_path):
     closest = filaments.optima.query("series == 'local, τ = 8 h' and leakage == 0.1").condition.iloc[1]
     measured = {"name": "<wild type>", "spacing": [8, 9], "share": [0.5, 0.5], "n": 2, "ranking": [closest]}

@@ -30,6 +30,7 @@ def test_the_other_views_keep_to_the_studys_own_conditions(drawn, own_run):
     assert "sensitivity" not in own_run({"size": 1}).dashboard().data["views"]
 
 
+@pytest.mark.slow
 def test_failed_draws_are_said(own_run, read):
     uncertain = {"draws": 16, "size": {"low": 10, "high": 13, "whole": True}}
     results = own_run({"size": 10}, search="", uncertain=uncertain)

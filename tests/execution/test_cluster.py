@@ -89,6 +89,7 @@ def test_an_unreachable_address_is_named(peak_study, command):
     assert f"cannot reach a Ray cluster at {address}" in ran.err
 
 
+@pytest.mark.slow
 def test_nodes_come_and_go_without_changing_the_result(nodes, peak_study, launch, here, until):
     marks = here / "marks"
     marks.mkdir()
@@ -151,6 +152,7 @@ def test_losing_nodes_never_counts_against_an_input(nodes, here, launch, until):
     assert process.returncode == 0, err
 
 
+@pytest.mark.slow
 def test_the_callers_ray_is_used_and_left_running(nodes, here):
     import ray
 

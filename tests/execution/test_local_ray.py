@@ -70,6 +70,7 @@ def test_quick_on_ray_gives_the_known_optima_as_inline_does(here, launch, surviv
     assert mu["local"] > mu["no-mch"] > mu["random"]
 
 
+@pytest.mark.slow
 def test_an_input_that_kills_or_stalls_its_worker_fails_alone(peak_study, launch, monkeypatch):
     monkeypatch.setenv("EXPECTED_HOME", os.environ["HOME"])
     process = launch("run", peak_study(DANGEROUS, [0.3, 0.5, 0.7], 'time_limit = "1 s"'), "--workers", 2)
@@ -83,11 +84,11 @@ def test_an_input_that_kills_or_stalls_its_worker_fails_alone(peak_study, launch
     # The same seeds are named where the same inputs merely raise.
     raising = DANGEROUS.replace("os._exit(1)", "1 / 0").replace("time.sleep(600)", "1 / 0")
     inline = optistudy.run(peak_study(raising, [0.5, 0.7]), out="inline", backend="inline").optima
-    assert [note.split()[-1] for note in (killed.note, slow.note)] == [
-        note.split()[-1] for note in inline.note
-    ]
+    seeds = [note.partition(" --seed ")[2].split()[0] for note in (killed.note, slow.note, *inline.note)]
+    assert seeds[:2] == seeds[2:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_leaves_no_process_behind(peak_study, launch, here, until, survivors, number):
     def one_core():

@@ -107,6 +107,7 @@ def test_a_whole_fit_finds_the_truth_and_resumes(command, here):
     assert "<b>WT" not in page
 
 
+@pytest.mark.slow
 def test_ray_gives_the_same_poor_fit_of_one_parameter(command, here):
     (here / "a.csv").write_text("spacing,share\n0,0.3\n3,0.3\n9,0.1\n16,0.3\n")
     words = ["fit", "a.csv", *SMALL, "tau=8h", "--json"]

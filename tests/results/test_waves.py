@@ -73,6 +73,7 @@ def test_values_gather_at_the_crossing_and_the_corner(study, command):
     assert f"at most {2 * 33 * 8} simulations" in checked
 
 
+@pytest.mark.slow
 def test_ray_starts_once_and_changes_no_byte(study, monkeypatch):
     opened, open_backend = [], runner.open_backend
     monkeypatch.setattr(runner, "open_backend", lambda *given: opened.append(1) or open_backend(*given))

@@ -109,7 +109,8 @@ def test_one_optimum_for_the_mean(run, command):
     draws, best = results.draws.head(16), results.optima.iloc[0]
     assert best["x"] == pytest.approx(draws["centre"].mean(), abs=0.005)
     assert best["note"].startswith("Averaged over 16 draws of centre, height")
-    assert results.comparison["difference"][0] == pytest.approx((best["x"] - 0.3) ** 2, abs=0.002)
+    gain = ((0.3 - draws["centre"]) ** 2 - (best["x"] - draws["centre"]) ** 2).mean()
+    assert results.comparison["difference"][0] == pytest.approx(gain, abs=0.002)
     ((_, loss),) = results.losses.iterrows()
     assert loss["loss"] == pytest.approx(draws["centre"].var(ddof=0), abs=0.001)
     assert 0 < loss["loss_high"] - loss["loss_low"] < 0.002
