@@ -15,12 +15,13 @@ from optistudy.execution.local_ray import give_home_back, loopback_ray, no_metad
 
 # macOS cannot tie a child's life to its parent's, which is what Ray asks before it changes process group.
 AS_ON_MACOS = """\
-import os, time
+import os, signal, time
 from optistudy.execution.local_ray import local_ray, loopback_ray
 
 with loopback_ray():
     import ray._private.services as services, ray._private.utils as utils
 utils.detect_fate_sharing_support = lambda: False
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore it.
 """
 
 
