@@ -16,6 +16,8 @@ from optistudy.execution.last_words import last_words, some_worker_lives
 from optistudy.execution.worker import installation, worker_class
 
 POLL_SECONDS = 0.1
+PATIENT_POLL_SECONDS = 0.5
+"""While no job has a time limit. Waking costs the driver as much as a message does."""
 IDLE_SECONDS = 30.0
 """A live actor keeps its node from scaling down, so an idle one is released after this."""
 FIRST_NOTICE_SECONDS = 5.0
@@ -60,6 +62,7 @@ class ActorBackend:
         self._running: dict[Any, _Actor] = {}
         self._probes: dict[Any, Job] = {}
         self._ended: list[tuple[Job, End]] = []
+        self._timed = False
         self._failed_starts = 0
         self._next_review = 0.0
         self._next_roll_call = 0.0
@@ -77,6 +80,7 @@ class ActorBackend:
         actor = next(iter(self._idle or self._half_full))
         if not actor.jobs:
             actor.since = time.monotonic()
+        self._timed |= job.time_limit is not None
         reference = actor.handle.run.remote(job.task)
         actor.jobs.append((reference, job))
         self._running[reference] = actor
@@ -85,8 +89,9 @@ class ActorBackend:
     def wait(self, backlog: int) -> list[tuple[Job, End]]:
         if time.monotonic() >= self._next_review:
             self._review(backlog)
+        poll = POLL_SECONDS if self._timed else PATIENT_POLL_SECONDS
         if references := [*self._running, *self._starting, *self._probes]:
-            if ray.wait(references, timeout=0 if self._ended else POLL_SECONDS)[0]:
+            if ray.wait(references, timeout=0 if self._ended else poll)[0]:
                 for reference in ray.wait(references, num_returns=len(references), timeout=0)[0]:
                     self._receive(reference)
         elif not self._ended:
