@@ -22,6 +22,18 @@ Values = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
+class TimeCourse:
+    """What the replicates of one point were like at each of some moments."""
+
+    times: list[float]
+    """Hours, rising."""
+    metrics: dict[str, list[list[float]]]
+    """For each metric and each seed, one value a moment; NaN where it is undefined."""
+    histograms: list[dict[int, int]] = field(default_factory=list)
+    """For each moment, counts by spacing, summed over the seeds; empty for a model without them."""
+
+
+@dataclass(frozen=True)
 class Batch:
     """The replicates of one point, in the order of their seeds."""
 
@@ -31,6 +43,7 @@ class Batch:
     """Counts by spacing, summed over the seeds; empty for a model without one."""
     late_sources: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
     """Like `Model.sources`, for the user's files that came to light only as replicates ran."""
+    time_course: TimeCourse | None = None
 
 
 def join(batches: list[Batch]) -> Batch:
@@ -185,6 +198,10 @@ class Model(ABC):
         """The rough cost of one replicate on one core."""
         return None
 
+    def duration(self, values: Values) -> float | None:
+        """The hours that a replicate simulates, if the model can be recorded at moments of our choice."""
+        return None
+
     def step_error(self, values: Values) -> float | None:
         """A bound on the numerical error in the objective."""
         return None
@@ -206,3 +223,7 @@ class Model(ABC):
     @abstractmethod
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
         """Run a replicate for each seed (below 2**32); raise `ReplicateError` for the first that fails."""
+
+    def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
+        """As `simulate`, with the same numbers, and a time course at `moments` (hours, up to `duration`)."""
+        return self.simulate(values, seeds)
