@@ -1,1 +1,1 @@
-"""Reads laboratories' files. `rows`, `text`, `workbook` and `cells` know nothing of spacings."""
+"""Reads laboratories' files of spacings, from the rows that `optistudy.sheets` gives."""

@@ -6,8 +6,8 @@ from functools import cached_property
 from itertools import pairwise
 from statistics import fmean
 
-from optistudy.lab.files.cells import is_text, is_value, number, open_from
 from optistudy.lab.files.names import Role, role
+from optistudy.sheets.cells import is_text, is_value, number, open_from
 
 
 @dataclass(frozen=True, eq=False)

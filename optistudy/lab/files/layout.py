@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from optistudy.lab.files.cells import is_text, key, open_from
 from optistudy.lab.files.columns import Column
 from optistudy.lab.files.names import Role, is_summary, role
-from optistudy.lab.files.rows import doubt
 from optistudy.lab.files.table import DataTable
+from optistudy.sheets.cells import is_text, key, open_from
+from optistudy.sheets.rows import doubt
 
 _WEIGHTS = (Role.COUNT, Role.SHARE)
 _NO_SERIES = (Role.LABEL, Role.DERIVED, Role.LENGTH)

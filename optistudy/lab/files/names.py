@@ -4,7 +4,7 @@ import re
 from enum import Enum
 from functools import lru_cache
 
-from optistudy.lab.files.cells import key
+from optistudy.sheets.cells import key
 
 
 class Role(Enum):

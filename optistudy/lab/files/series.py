@@ -9,15 +9,15 @@ from typing import Any
 from optistudy.checks import Warn, plain
 from optistudy.errors import InputError
 from optistudy.lab.files import typed
-from optistudy.lab.files.cells import is_text, is_value, key
 from optistudy.lab.files.columns import Column
 from optistudy.lab.files.layout import Layout, find_layout, names_of
 from optistudy.lab.files.names import Role, could_be_name
 from optistudy.lab.files.options import ReadOptions
-from optistudy.lab.files.rows import read_rows, rows_text
 from optistudy.lab.files.table import DataTable, find_table, upright
 from optistudy.lab.files.tally import from_histogram, from_intervals, read_bins
 from optistudy.lab.measured import Measured
+from optistudy.sheets.cells import is_text, is_value, key
+from optistudy.sheets.rows import read_rows, rows_text
 
 MOST_SERIES = 1000
 

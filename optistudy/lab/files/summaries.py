@@ -7,9 +7,9 @@ from collections import Counter
 from itertools import groupby
 
 from optistudy.checks import Warn
-from optistudy.lab.files.cells import is_text, is_value, key, number
 from optistudy.lab.files.names import could_be_name, is_summary, mentions_summary
-from optistudy.lab.files.rows import Row, doubt, rows_text
+from optistudy.sheets.cells import is_text, is_value, key, number
+from optistudy.sheets.rows import Row, doubt, rows_text
 
 _LABEL_COLUMNS = 6
 _MOST_SUMMARIES = 10

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 from optistudy.checks import Warn, nearest
 from optistudy.errors import InputError
-from optistudy.lab.files.cells import is_text, is_value, key, number, open_from
 from optistudy.lab.files.columns import Column
 from optistudy.lab.files.names import Role, could_be_name, is_unit, role
-from optistudy.lab.files.rows import Row, doubt, rows_text
 from optistudy.lab.files.summaries import without_summaries
+from optistudy.sheets.cells import is_text, is_value, key, number, open_from
+from optistudy.sheets.rows import Row, doubt, rows_text
 
 _HEADER_WITHIN = 40
 

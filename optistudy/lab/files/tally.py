@@ -8,12 +8,12 @@ from itertools import pairwise
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files.cells import MAYBE_THOUSANDS, Continued, is_missing, key, number, open_from
 from optistudy.lab.files.columns import Column
 from optistudy.lab.files.names import Role
-from optistudy.lab.files.rows import rows_text
 from optistudy.lab.files.table import DataTable
 from optistudy.lab.measured import LONGEST_SPACING, Measured, implied_n
+from optistudy.sheets.cells import MAYBE_THOUSANDS, Continued, is_missing, key, number, open_from
+from optistudy.sheets.rows import rows_text
 
 Cells = Sequence[tuple[int, str]]
 """Each with the number of its row."""

@@ -2,9 +2,9 @@
 
 import re
 
-from optistudy.lab.files.cells import is_value, key
 from optistudy.lab.files.names import Role, role
-from optistudy.lab.files.rows import Row, doubt
+from optistudy.sheets.cells import is_value, key
+from optistudy.sheets.rows import Row, doubt
 
 _FILAMENT = re.compile(r"(?i)[VH]+|[VH]([ -][VH])+")
 

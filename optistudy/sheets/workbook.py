@@ -12,7 +12,7 @@ from typing import Any
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files.cells import Continued, clean, is_value, key
+from optistudy.sheets.cells import Continued, clean, is_value, key
 
 MOST_CELLS = 5_000_000
 LARGEST_UNPACKED = 200_000_000

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files.cells import clean, is_value
+from optistudy.sheets.cells import clean, is_value
 
 Line = tuple[int, list[str]]
 _SEPARATORS, _SPACES = "\t;|,", " "

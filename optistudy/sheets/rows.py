@@ -8,8 +8,8 @@ from typing import NamedTuple
 from optistudy.checks import Warn
 from optistudy.errors import InputError
 from optistudy.files import read_limited
-from optistudy.lab.files.text import Line, decode, split_lines
-from optistudy.lab.files.workbook import MOST_CELLS, read_workbook
+from optistudy.sheets.text import Line, decode, split_lines
+from optistudy.sheets.workbook import MOST_CELLS, read_workbook
 
 LARGEST_FILE = 20_000_000
 MOST_ROWS = 500_000

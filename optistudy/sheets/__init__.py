@@ -1,0 +1,1 @@
+"""Text files and workbooks as people save them, read into rows of cells. It knows no subject."""
