@@ -21,6 +21,8 @@ from optistudy.study.reading import read_study
 from optistudy.study.source import StudyLike
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from optistudy.dashboard import Dashboard
     from optistudy.lab.fit_result import Fit
     from optistudy.lab.measured import Measured
@@ -38,6 +40,18 @@ class Results(Run):
         from optistudy.dashboard import dashboard
 
         return dashboard(self, out=out)
+
+    def methods(self) -> str:
+        """A paragraph for a paper, from the run itself, and the references that it cites."""
+        from optistudy.results.methods import methods
+
+        return methods(self)
+
+    def long(self, table: str = "optima") -> "pd.DataFrame":
+        """A table with one value a row: `variable`, `value`, its interval or error, and `unit`."""
+        from optistudy.results.long_form import long_form
+
+        return long_form(self, table)
 
 
 def run(

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from optistudy.notes import Note
 from optistudy.parameter import Parameter
@@ -82,6 +82,13 @@ class Variant:
     """All that it takes, in the order in which they are searched."""
     own: tuple[str, ...] = ()
     """Those that other variants need not have."""
+
+
+class Account(NamedTuple):
+    """A model's part of a paper's methods."""
+
+    sentences: list[str]
+    references: list[str]
 
 
 @dataclass
@@ -209,6 +216,10 @@ class Model(ABC):
     def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
         """What a reader of this result should know. `words.notes` has their wording."""
         return []
+
+    def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
+        """`points` are every condition's values, and `notes` counts the results that have each code."""
+        return Account([f"Each replicate was one call of our own model, {self.name}."], [])
 
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:
         """Plain data to keep about a reported point, by name. `seed` is its first replicate's."""

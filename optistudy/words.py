@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -97,12 +97,27 @@ class Words:
         """Such as "τ = 8 h, efN = 5 µM"."""
         return ", ".join(f"{self.symbol(name)} = {self.value(name, value)}" for name, value in values.items())
 
+    def spread(self, name: str, values: Iterable[Any]) -> str:
+        """Such as "0% or 1%", or for many numbers "21 values from 0 µM to 50 µM"."""
+        given = list(values)
+        numbers = all(type(value) in (int, float) for value in given)
+        texts = list(
+            dict.fromkeys(self.value(name, value) for value in (sorted(given) if numbers else given))
+        )
+        if numbers and len(texts) > 5:
+            return f"{len(texts):,} values from {texts[0]} to {texts[-1]}"
+        return listed(texts, "or")
+
     def keys(self, values: Mapping[str, Any], digits: int = 6) -> str:
         """As `values`, but with the names that a study file uses: "τ = 8 h, efn = 5 µM"."""
         return ", ".join(
             f"{self.key_symbols.get(name, name)} = {self.value(name, value, digits)}"
             for name, value in values.items()
         )
+
+
+def listed(texts: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(texts[:-1])} {last} {texts[-1]}" if len(texts) > 1 else "".join(texts)
 
 
 def rounded(value: float, uncertainty: float | None = None, finer: int = 1, digits: int = 6) -> str:

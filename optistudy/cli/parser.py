@@ -7,7 +7,7 @@ from optistudy.version import VERSION
 
 TABLES = ("optima", "trials", "replicates", "spacings", "comparison", "curves", "crossings")
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
-FORMATS = ("csv", "parquet", "json")
+FORMATS = ("csv", "parquet", "json", "xlsx")
 
 
 def build_parser() -> ArgumentParser:
@@ -88,11 +88,15 @@ def _to_read_results(commands: Any) -> None:
     add("--serve", action="store_true", help="follow running studies live, on 127.0.0.1")
     add("--port", type=int, metavar="N", help="for --serve (default: any free one)")
 
-    add = _command(commands, "export", "write one of a run's tables").add_argument
+    add = _command(commands, "export", "write one of a run's tables, or a workbook of them all").add_argument
     add("directory", metavar="DIR", help="a run directory")
-    add("--table", choices=TABLES + DRAW_TABLES, default="optima", help="default: optima")
+    add("--table", choices=TABLES + DRAW_TABLES, help="default: optima; in a workbook, every table")
     add("--format", choices=FORMATS, help="default: by the ending of --out, or csv")
+    add("--long", action="store_true", help="one value a row, as for R")
     add("--out", metavar="FILE", help="default: standard output")
+
+    summary = "write a paper's methods paragraph from a run, with what to cite"
+    _command(commands, "methods", summary).add_argument("directory", metavar="DIR", help="a run directory")
 
     summary = "estimate each series' optimum and metrics between the simulated values"
     example = "Example: optistudy predict runs/paper series=random leakage=1% efn=35uM"

@@ -1,5 +1,6 @@
 """The filament behind the model interface. It loads numpy and numba only to simulate."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from optistudy.checks import each, nearest, refuse_unknown, text
 from optistudy.errors import InputError
 from optistudy.filament import parameters
+from optistudy.filament.account import account
 from optistudy.filament.own_rules import OwnRule, as_rule
 from optistudy.filament.parameters import METRICS, PARAMETERS, RESULTS_VERSION
 from optistudy.filament.picture import picture
@@ -14,7 +16,7 @@ from optistudy.filament.rules import BUILT_IN, Rule, load_rule
 from optistudy.filament.transients import transient_notes
 from optistudy.filament.words import FilamentWords
 from optistudy.files import read_code
-from optistudy.model import Batch, Model, Values, Variant
+from optistudy.model import Account, Batch, Model, Values, Variant
 from optistudy.notes import Note
 from optistudy.parameter import Parameter, check_value
 from optistudy.statistics import Estimate
@@ -193,6 +195,9 @@ class FilamentModel(Model):
         if self.objective != "mu" or relevant is None:
             return []
         return transient_notes(metrics, {**self.defaults, **values}, relevant)
+
+    def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
+        return account([self.defaults | dict(point) for point in points], searched, notes, self.words)
 
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:
         if self.seconds(values) > PICTURE_SECONDS:

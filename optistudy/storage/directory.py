@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from optistudy.errors import InputError, RunError
 from optistudy.storage import store
@@ -50,11 +51,26 @@ def _stored(folder: Path, thorough: bool) -> Contents | None:
     return None
 
 
+def _described(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / RUN).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}  # A torn run.json is rebuilt; the store has the format too.
+
+
 def _format(folder: Path) -> int | None:
     try:
-        return int(json.loads((folder / RUN).read_bytes())["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return None  # A torn run.json is rebuilt; the store has the format too.
+        return int(_described(folder)["format_version"])
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def versions_used(folder: Path) -> list[dict[str, str]]:
+    """Each set of package versions that has run here, with the latest last; none if run.json is lost."""
+    described = _described(folder)
+    earlier = described.get("earlier_versions")
+    found = [*(earlier if isinstance(earlier, list) else []), described.get("versions")]
+    return [versions for versions in found if isinstance(versions, dict)]
 
 
 def refuse_foreign(folder: Path) -> None:
@@ -133,6 +149,7 @@ def write_run_file(folder: Path, study: Study) -> None:
     described = {
         "format_version": store.FORMAT,
         "versions": versions,
+        "earlier_versions": [earlier for earlier in versions_used(folder) if earlier != versions],
         "study": json.loads(StoredStudy.of(study).model_dump_json()),
     }
     write_whole(folder / RUN, json.dumps(described, indent=1, ensure_ascii=False) + "\n")

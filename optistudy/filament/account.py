@@ -1,0 +1,81 @@
+"""What a paper's methods say of the filament: what was simulated, and where that departs from the source."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+
+from optistudy.filament.parameters import PARAMETERS
+from optistudy.filament.strategies import BUILT_IN
+from optistudy.filament.transients import CODES
+from optistudy.model import Account, Values
+from optistudy.words import Words, listed
+
+PAPER = (
+    "Brown, A. I. and Rutenberg, A. D. (2012). Heterocyst placement strategies to maximize growth of "
+    "cyanobacterial filaments. arXiv:1205.5762."
+)
+_CONSTANTS = (
+    *("doubling_time", "doubling_spread", "fixation_rate", "vegetative_transport", "heterocyst_transport"),
+    *("transport_scale", "import_rate", "nitrogen_per_cell", "min_length", "radius"),
+)
+_NEW_STRATEGIES = {
+    "anticipate": "anticipate, whose clock runs whenever a cell's free nitrogen is under a threshold",
+    "inhibited": "inhibited, a phenomenological rule in which committed and mature heterocysts suppress "
+    "commitment around them",
+}
+_WITH_CLOCKS = ("local", "anticipate")
+
+
+def account(
+    points: Sequence[Values], searched: Collection[str], notes: Counter[str], words: Words
+) -> Account:
+    """Each point has every parameter that applies to it."""
+
+    def spread(name: str) -> str:
+        return "a searched number of" if name in searched else words.spread(name, (p[name] for p in points))
+
+    departures = list(_departures(points, searched, words))
+    numbered = [f"({number}) {text}" for number, text in enumerate(departures, 1)]
+    sentences = [
+        "We simulated cyanobacterial filaments with the model of Brown and Rutenberg (2012), in which fixed "
+        "nitrogen is made by heterocysts, imported, shared between neighbours, lost by leakage and used for "
+        "growth.",
+        f"Each replicate was a ring that began with {spread('cells')} cells and no heterocysts, and grew for "
+        f"{spread('days').replace(' days', '')} days. The growth rate μ is that of its total length.",
+        f"We departed from the published model as follows: {'; '.join(numbered)}."
+        if numbered
+        else "We followed the published model and its constants.",
+    ]
+    if unsteady := max(notes[code] for code in CODES):
+        sentences.append(f"At least {unsteady:,} of the results had not reached a steady state.")
+    return Account(sentences, [PAPER])
+
+
+def _departures(points: Sequence[Values], searched: Collection[str], words: Words) -> Iterator[str]:
+    yield from _integration(points, words)
+    strategies = list(dict.fromkeys(point["strategy"] for point in points))
+    if holds := [p["hold"] for p in points if p["strategy"] in _WITH_CLOCKS and p["hold"]]:
+        clocked = listed([name for name in strategies if name in _WITH_CLOCKS])
+        yield (
+            f"under {clocked}, of the cells that fell due together the longest-starved converted first, and "
+            f"the rest of its starving stretch was held back for {words.spread('hold', holds)}"
+        )
+    for name in strategies:
+        if name in _NEW_STRATEGIES:
+            yield f"we added the strategy {_NEW_STRATEGIES[name]}"
+        elif name not in BUILT_IN:
+            yield f"we added a placement rule of our own, {name}"
+    for name in _CONSTANTS:
+        published = PARAMETERS[name].default
+        if name in searched or any(point[name] != published for point in points):
+            yield f"{name} was not held at the published {words.value(name, published)}"
+
+
+def _integration(points: Sequence[Values], words: Words) -> Iterator[str]:
+    for engine in dict.fromkeys(point["engine"] for point in points):
+        steps = [point["time_step"] for point in points if point["engine"] == engine]
+        given = [words.spread("time_step", filter(None, steps))] if any(steps) else []
+        if engine == "implicit":
+            longest = listed([*(["30 min"] if None in steps else []), *given], "or")
+            yield f"we took backward-Euler steps of at most {longest} in place of forward ones of 0.01 s"
+        elif any(step not in (None, 0.01) for step in steps):
+            yield f"forward-Euler steps were {given[0]} in place of 0.01 s"
