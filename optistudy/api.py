@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from optistudy.dashboard import Dashboard
-    from optistudy.lab.fit_result import Fit
+    from optistudy.lab.fits.one_series import Fit
     from optistudy.lab.measured import Measured
     from optistudy.lab.reading import Data
 
@@ -136,7 +136,7 @@ def fit(
     `keys` are the options of `optistudy.spacing`, and the model's parameters. A value holds a parameter
     fixed, and a pair is its range: `efn="5 uM", tau=("2 h", "12 h")`. The rest is as for `optistudy.run`.
     """
-    from optistudy.lab.fitting import only_series
+    from optistudy.lab.fits.fitting import only_series
     from optistudy.lab.reading import OPTIONS, read_spacings
 
     series = only_series(read_spacings(data, **{name: keys.pop(name) for name in OPTIONS if name in keys}))
@@ -147,7 +147,7 @@ def fit(
 def fit_measured(
     data: "Measured", keys: dict[str, Any], seed: int, budget: int | None, out: Any, quiet: bool, **where: Any
 ) -> "Fit":
-    from optistudy.lab.fitting import fit_series
+    from optistudy.lab.fits.fitting import fit_series
 
     reporter = Reporter(quiet)
     run = partial(_run, placement=Placement(**where), reporter=reporter, dashboard=True)

@@ -11,8 +11,8 @@ from optistudy.cli.measured_options import cell, read_measured
 from optistudy.cli.options import key_values, run_options
 from optistudy.cli.printing import print_table, printable
 from optistudy.dashboard.fit_page import fit_page
-from optistudy.lab.fit_result import TABLE, Fit
-from optistudy.lab.fitting import only_series
+from optistudy.lab.fits.fitting import only_series
+from optistudy.lab.fits.one_series import TABLE, Fit
 from optistudy.storage.directory import write_whole
 
 PAGE = "fit.html"

@@ -10,7 +10,7 @@ from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.scales import round_places
 from optistudy.dashboard.style import INK, MUTED, PALETTE, faded
 from optistudy.dashboard.words import literal
-from optistudy.lab.fit_result import Fit
+from optistudy.lab.fits.one_series import Fit
 
 _BLUE = PALETTE[0][0]
 _REGION: Trace = {"name": "95% region", "fillcolor": faded(_BLUE, 0.3), "hoverinfo": "skip"}

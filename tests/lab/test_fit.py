@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import optistudy
+from optistudy.lab.fits.misfit import shares_of
+from optistudy.lab.fits.plan import FittedRange, make_plan
+from optistudy.lab.fits.region import find_region
+from optistudy.lab.fits.surface import Surface
 from optistudy.lab.measured import Measured
-from optistudy.lab.misfit import shares_of
-from optistudy.lab.plan import FittedRange, make_plan
-from optistudy.lab.region import find_region
-from optistudy.lab.surface import Surface
 
 SMALL = ["days=3", "doubling_time=16h", "cells=30", "--max-replicates", "200"]
 AXIS = FittedRange("x", 0.0, 1.0, None)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from optistudy.lab.fits.region import LEVEL, Goodness, Region
 from optistudy.lab.measured import Measured
-from optistudy.lab.region import LEVEL, Goodness, Region
 from optistudy.storage.directory import write_whole
 from optistudy.words import Words
 

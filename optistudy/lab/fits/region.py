@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from optistudy.lab.distance import Array
-from optistudy.lab.misfit import divergence
-from optistudy.lab.plan import FittedRange
-from optistudy.lab.surface import Surface
+from optistudy.lab.fits.misfit import divergence
+from optistudy.lab.fits.ranges import FittedRange
+from optistudy.lab.fits.surface import Surface
 
 LEVEL = 0.95
 RESAMPLES = 1000

@@ -1,20 +1,18 @@
 """What a fit varies, what it holds fixed, and the study that simulates it."""
 
 import itertools
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from optistudy.checks import SETTINGS, Warn, plain
 from optistudy.errors import InputError
 from optistudy.filament.model import FilamentModel
-from optistudy.lab import misfit
 from optistudy.lab.distance import Array
+from optistudy.lab.fits import misfit
+from optistudy.lab.fits.ranges import FittedRange
 from optistudy.lab.measured import Measured
 from optistudy.parameter import Parameter
 from optistudy.search.problem import Dimension
@@ -31,33 +29,6 @@ _GRID_POINTS = (7, 13)
 """Along an even axis, and along one that spans decades."""
 Position = tuple[float, ...]
 """From 0 to 1 along each fitted range."""
-
-
-@dataclass(frozen=True)
-class FittedRange:
-    """A fitted parameter's values against positions from 0 to 1."""
-
-    name: str
-    low: float
-    high: float
-    knee: float | None
-    """Positions are even in log(value + knee); None for even in the value."""
-
-    def position(self, values: Any) -> Array:
-        if self.knee is None:
-            return (np.asarray(values, float) - self.low) / (self.high - self.low)
-        span = math.log((self.high + self.knee) / (self.low + self.knee))
-        return np.log((np.asarray(values, float) + self.knee) / (self.low + self.knee)) / span
-
-    def value(self, position: float) -> float:
-        if not 0 < position < 1:
-            return self.low if position <= 0 else self.high
-        if self.knee is None:
-            found = self.low + (self.high - self.low) * position
-        else:
-            ratio = (self.high + self.knee) / (self.low + self.knee)
-            found = (self.low + self.knee) * ratio**position - self.knee
-        return min(max(float(f"{found:.5g}"), self.low), self.high)
 
 
 @dataclass(frozen=True)

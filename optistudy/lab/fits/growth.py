@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from optistudy.lab.distance import Array
-from optistudy.lab.plan import Plan, Position
+from optistudy.lab.fits.plan import Plan, Position
 from optistudy.results.comparison import contest
 from optistudy.results.run import Run
 from optistudy.study.conditions import Conditions

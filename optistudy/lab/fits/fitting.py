@@ -13,14 +13,14 @@ from threadpoolctl import threadpool_limits
 from optistudy.checks import MOST_REPLICATES, Warn, out_folder, whole
 from optistudy.errors import InputError, RunError
 from optistudy.filament.transients import CODES
-from optistudy.lab import growth
 from optistudy.lab.distance import as_counted, earth_movers
-from optistudy.lab.fit_result import Fit
+from optistudy.lab.fits import growth
+from optistudy.lab.fits.misfit import shares_of
+from optistudy.lab.fits.one_series import Fit
+from optistudy.lab.fits.plan import FEWEST_REPLICATES, Plan, Position, make_plan
+from optistudy.lab.fits.region import find_region
+from optistudy.lab.fits.surface import Surface
 from optistudy.lab.measured import Measured
-from optistudy.lab.misfit import shares_of
-from optistudy.lab.plan import FEWEST_REPLICATES, Plan, Position, make_plan
-from optistudy.lab.region import find_region
-from optistudy.lab.surface import Surface
 from optistudy.results.run import Run
 from optistudy.study.definition import Study, digest
 

@@ -1,0 +1,1 @@
+"""Fitting the filament to measurements: one series, or a whole experiment."""

@@ -1,0 +1,206 @@
+"""A finished joint fit, as numbers. `wording` says what they mean."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from optistudy.lab.fits.ranges import FittedRange
+from optistudy.lab.measured import Measured
+from optistudy.words import Words
+
+LEVEL = 0.95
+POOR_BELOW = 0.01
+DOUBTFUL_BELOW = 0.05
+WIDEST_DETERMINED = 2 / 3
+"""Of its range, on the range's own scale."""
+SUMMARIES = ("mean", "sd", "adjacent_share")
+
+
+def quality_of(p_value: float) -> str:
+    return "poor" if p_value < POOR_BELOW else "doubtful" if p_value < DOUBTFUL_BELOW else "adequate"
+
+
+class Goodness(NamedTuple):
+    p_value: float
+    """How often data made by the best fit itself are fitted as badly."""
+    dispersion: float
+    """The data's scatter about the fit over what sampling gives, as variances; at least 1."""
+
+
+@dataclass(frozen=True)
+class FittedParameter:
+    """In base units."""
+
+    range: FittedRange
+    value: float
+    low: float
+    high: float
+    """Its 95% interval, whatever the other parameters are."""
+
+    @property
+    def share_of_range(self) -> float:
+        return float(self.range.position(self.high) - self.range.position(self.low))
+
+    @property
+    def determined(self) -> bool:
+        return self.share_of_range <= WIDEST_DETERMINED
+
+    def to_json(self) -> dict[str, Any]:
+        found = {"value": self.value, "low": self.low, "high": self.high, "determined": self.determined}
+        return found | {"range": [self.range.low, self.range.high]}
+
+
+@dataclass(frozen=True)
+class SeriesFit:
+    """One `[[data]]` table, beside fresh simulations at the best fit."""
+
+    name: str
+    group: str
+    at: float | None
+    """Hours; None for the steady state."""
+    hold_out: bool
+    distance: float | None
+    """Earth mover's, in cells, or a metric's absolute error. None if the model has nothing to compare."""
+    p_value: float
+
+    @property
+    def quality(self) -> str:
+        return quality_of(self.p_value)
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("name", "group", "at", "hold_out", "distance", "quality", "p_value")
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class HistogramFit(SeriesFit):
+    measured: Measured
+    n: int
+    """The number of intervals that the fit assumed, whether known or not."""
+    simulated: Measured | None
+    """Counted as the data were; None if the model has no spacings at that moment."""
+
+    def to_json(self) -> dict[str, Any]:
+        found = super().to_json() | {"n": self.measured.n, "n_used": self.n}
+        found["cultures"] = len(getattr(self.measured, "cultures", ())) or None
+        for key, series in [("measured", self.measured), ("simulated", self.simulated)]:
+            found[key] = series and {name: series.summary()[name] for name in SUMMARIES}
+        return found
+
+
+@dataclass(frozen=True)
+class MetricFit(SeriesFit):
+    metric: str
+    measured: float
+    se: float
+    simulated: float | None
+    simulated_se: float | None
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("metric", "measured", "se", "simulated", "simulated_se")
+        return super().to_json() | {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """Two parameters that can make up for each other."""
+
+    a: str
+    b: str
+    correlation: float
+
+
+@dataclass(frozen=True)
+class Growth:
+    """A group's fitted filament against the best that its strategy allows. Rates are in h⁻¹."""
+
+    mu: float
+    mu_optimum: float
+    optimum: dict[str, float]
+    """Empty if the strategy has nothing to choose."""
+    optimum_verdict: str
+    optimum_note: str
+    loss: float
+    loss_low: float
+    loss_high: float
+    """With the simulations' noise only: at the best fit."""
+    loss_share: float | None
+    region_loss_low: float
+    region_loss_high: float
+    """Among the values that fit."""
+    selection_threshold: float
+    transient: bool
+    """The optimum may not have reached a steady state."""
+
+
+@dataclass(frozen=True, repr=False)
+class JointFit:
+    name: str
+    misfit: str
+    """Either "deviance" or "distance"."""
+    seed: int
+    parameters: dict[str, FittedParameter]
+    """By name, or by `group.name` for a group's own."""
+    data: list[HistogramFit | MetricFit]
+    """In the file's order."""
+    goodness: Goodness
+    """Of all the fitted series together."""
+    trade_offs: list[TradeOff]
+    answers: list[dict[str, float]]
+    """Distinct points that fit about equally well. The first is the best fit."""
+    held: dict[str, dict[str, Any]]
+    """By group, the values that were given."""
+    growth: dict[str, Growth]
+    """By group."""
+    notes: list[str]
+    replicates: int
+    words: Words
+    path: Path
+
+    @property
+    def point(self) -> dict[str, float]:
+        return {name: found.value for name, found in self.parameters.items()}
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        return {name: (found.low, found.high) for name, found in self.parameters.items()}
+
+    @property
+    def quality(self) -> str:
+        return quality_of(self.goodness.p_value)
+
+    def mean_distance(self, hold_out: bool = False) -> float | None:
+        """In cells, over the histograms that were fitted, or over those held out."""
+        found = [s.distance for s in self.data if isinstance(s, HistogramFit) and s.hold_out == hold_out]
+        known = [distance for distance in found if distance is not None]
+        return round(sum(known) / len(known), 10) if known and known == found else None
+
+    def text(self, name: str, value: float) -> str:
+        """A fitted parameter's value with its unit."""
+        return self.words.value(self.parameters[name].range.parameter, value, 3)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `optistudy fit FILE.toml --json` prints."""
+        return {
+            "name": self.name,
+            "misfit": self.misfit,
+            "parameters": {name: found.to_json() for name, found in self.parameters.items()},
+            "data": [series.to_json() for series in self.data],
+            "quality": self.quality,
+            "p_value": self.goodness.p_value,
+            "dispersion": self.goodness.dispersion,
+            "distance": self.mean_distance(),
+            "held_out_distance": self.mean_distance(hold_out=True),
+            "trade_offs": [asdict(pair) for pair in self.trade_offs],
+            "answers": self.answers,
+            "held": self.held,
+            "growth": {group: asdict(found) for group, found in self.growth.items()},
+            "notes": self.notes,
+            "seed": self.seed,
+            "replicates": self.replicates,
+            "level": LEVEL,
+        }
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.parameters)} parameters to {len(self.data)} series"
+        return f"<JointFit {self.name!r} of {counts}: {self.quality}>"
