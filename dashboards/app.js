@@ -55,10 +55,9 @@ async function show() {
     if (document.activeElement === document.body) main.focus({ preventScroll: true });
   }
   main.dataset.view = shownView = view;
-  const revision = JSON.stringify(blocks.map((block) => block.chosen).filter(Boolean));
   for (const card of cards.values()) {
     if (!card.draw) continue;
-    await card.draw(revision);
+    await card.draw();
     // Lets the browser paint each plot, and take the reader's next click, before the next is drawn.
     await new Promise((resume) => setTimeout(resume));
     if (mine !== turn) return;

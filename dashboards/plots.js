@@ -1,136 +1,179 @@
-// Shows a figure that Python built. Only its sizes are decided here, from the width that it gets.
+// Shows a figure that Python built, as the reader has zoomed it and without the series that the reader has hidden.
 
-const NARROWEST_PANEL = 250;
-const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset+autosize" };
-
-function textWidth(text, weight = "normal") {
-  const ruler = (textWidth.ruler ??= document.createElement("canvas").getContext("2d"));
-  ruler.font = `${weight} 12px ${store.data.template.layout.font.family}`;
-  return ruler.measureText(text).width;
-}
-
-// Plotly never wraps a panel's title. Returns the height of the tallest.
-function wrapTitles(annotations, width) {
-  let most = 0;
-  for (const annotation of annotations) {
-    const lines = [];
-    for (const part of annotation.text.split(/(?<=[,:·]) /)) {
-      const joined = `${lines.at(-1)} ${part}`;
-      if (lines.length && textWidth(joined.replace(/<\/?b>/g, ""), "bold") <= width) lines[lines.length - 1] = joined;
-      else lines.push(part);
-    }
-    annotation.text = lines.join("<br>");
-    most = Math.max(most, lines.length);
-  }
-  return most ? 6 + 16 * most : 4;
-}
-
-// Plotly wraps a legend by itself, but takes the room from the panels unless the margin allows for it.
-function legendHeight(block, width) {
-  const sizes = block.data.filter((trace) => trace.showlegend).map((trace) => textWidth(trace.name) + 45);
-  if (!sizes.length) return 0;
-  if (sizes.reduce((sum, size) => sum + size) <= width - 10) return 29;
-  const across = Math.max(1, Math.floor((width - 10) / Math.max(...sizes)));
-  return 10 + 19 * Math.min(Math.ceil(sizes.length / across), 10);
-}
-
-// Level labels cannot tilt to make room, so a narrow panel shows fewer of them.
-function thinTicks(axis, width) {
-  if (axis.tickangle !== 0 || !axis.tickvals) return;
-  const stride = Math.ceil((axis.tickvals.length * 38) / width);
-  for (const name of ["tickvals", "ticktext"]) axis[name] = axis[name].filter((_, index) => index % stride === 0);
-}
-
-function fitted(block, width) {
-  const layout = structuredClone(block.layout);
-  const columns = Math.max(1, Math.min(layout.grid.columns, Math.floor((width - 20) / (NARROWEST_PANEL + 50))));
-  const rows = Math.ceil(block.panels / columns);
-  const titles = wrapTitles(layout.annotations, (width - 20) / columns - 65);
-  const below = layout.xaxis.ticktext?.[0]?.includes("<br>") ? 62 : 46;
-  const stacked = columns === 1 && block.same_x && block.wide;
-  const [gapX, gapY] = [block.same_y ? 58 : 84, (stacked ? 24 : below) + titles + 12];
-  const margin = { l: 62, r: 10, t: legendHeight(block, width) + titles + 4, b: below };
-  const inner = { x: width - margin.l - margin.r, y: rows * block.height + (rows - 1) * gapY };
-  // Plotly's gap is a share of one panel with its gap.
-  const gaps = { xgap: (gapX * columns) / (inner.x + gapX), ygap: gapY / (block.height + gapY) };
-  Object.assign(layout.grid, { rows, columns }, gaps);
-  for (let index = 0; index < block.panels; index++) {
-    const [x, y] = ["xaxis", "yaxis"].map((name) => layout[name + (index ? index + 1 : "")]);
-    thinTicks(x, inner.x / columns);
-    if (block.same_y) y.title = index % columns ? undefined : structuredClone(block.layout.yaxis.title);
-    if (stacked && index < block.panels - 1) x.title = undefined;
-  }
-  layout.legend = { x: (4 - margin.l) / inner.x, y: 1 + (titles + 2) / inner.y };
-  return Object.assign(layout, { width, height: inner.y + margin.t + margin.b, margin, template: store.data.template });
-}
+const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
+const ZOOMS = { "+": 0.5, "=": 0.5, "-": 2 };
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
+const ZOOM_KEYS = "+ and − zoom, Shift and an arrow pans, and 0 goes back.";
 
 class PlotCard {
   constructor() {
     this.title = element("h3");
     this.caption = element("figcaption");
+    this.keys = element("p", { class: "keys", "aria-hidden": "true" });
     this.spoken = element("p", { class: "unseen", "aria-live": "polite" });
-    this.plot = element("div", { class: "plot", role: "group", onkeydown: (event) => this.press(event) });
+    this.plot = element("div", { class: "plot", role: "group", tabindex: 0, onkeydown: (event) => this.press(event) });
     this.plot.addEventListener("blur", () => this.plot.data && Plotly.Fx.unhover(this.plot));
     this.button = element("button", { type: "button", onclick: () => this.download() }, "SVG");
     const head = element("div", { class: "card-head" }, this.title, this.button);
-    this.node = element("figure", {}, head, this.plot, this.caption, this.spoken);
-    this.cursor = -1;
+    this.node = element("figure", {}, head, this.plot, this.keys, this.caption, this.spoken);
+    // A series is known by its `legendgroup`. Its traces' places change as a run goes on.
+    this.hidden = new Set();
+    this.zoom = {};
+    this.cursor = null;
   }
 
+  // The zoom lasts as long as the choices that lead to the plot.
   update(block) {
     const source = JSON.stringify(block);
     if (source === this.source) return;
+    if (block.path !== this.block?.path) Object.assign(this, { zoom: {}, cursor: null });
     Object.assign(this, { block, source, width: null });
     this.node.className = block.wide || block.panels > 1 ? "card" : "card narrow";
     this.node.dataset.name = block.name;
     setText(this.title, block.title);
-    setText(this.caption, block.caption);
+    setText(this.caption, `${block.caption} ${block.hint}`.trim());
     this.button.setAttribute("aria-label", `Download ${block.title} as SVG`);
     this.points = block.data.flatMap((trace, curveNumber) =>
       (trace.hovertext && trace.customdata ? trace.customdata : []).map((id, pointNumber) => (
-        { id, curveNumber, pointNumber, trace })));
-    const keys = this.points.length ? ". Arrow keys go through the points, and Enter opens one" : "";
-    this.plot.setAttribute("aria-label", block.title + keys);
-    this.plot.tabIndex = this.points.length ? 0 : -1;
+        { id, curveNumber, pointNumber, trace, key: `${id} ${trace.xaxis} ${trace.legendgroup}` })));
+    const keys = [this.points.length && "← and → go through the points, and Enter opens one.", this.axes().length && ZOOM_KEYS];
+    setText(this.keys, keys.filter(Boolean).join(" "));
+    this.plot.setAttribute("aria-label", `${block.title}. ${this.keys.textContent}`);
   }
 
-  // The reader's zoom and hidden series last as long as `revision` stays the same.
-  async draw(revision) {
+  // The names of those that can be zoomed.
+  axes() {
+    return Object.keys(this.block.layout).filter((name) => /^[xy]axis/.test(name) && !this.block.layout[name].fixedrange);
+  }
+
+  asRead({ data, layout }) {
+    for (const trace of data) if (this.hidden.has(trace.legendgroup)) trace.visible = "legendonly";
+    for (const name of this.axes()) Object.assign(layout[name], structuredClone(this.zoom[name]));
+    return { data, layout };
+  }
+
+  async draw(anew = false) {
     const width = this.plot.clientWidth;
-    if (!width || width === this.width) return;
+    if (!width || (width === this.width && !anew)) return;
     const first = !this.plot.data;
     this.width = width;
-    const layout = { ...fitted(this.block, width), uirevision: revision };
+    const { data, layout } = this.asRead(fitted(this.block, width));
     // On a touch screen, a drag must scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     const shrinks = !first && layout.margin.t < this.plot.layout.margin.t;
-    await Plotly.react(this.plot, structuredClone(this.block.data), layout, PLOT_CONFIG);
+    const focused = this.plot.contains(document.activeElement) && document.activeElement.dataset.series;
+    await Plotly.react(this.plot, data, layout, PLOT_CONFIG);
     // Plotly places a legend that has lost rows by the margin that it needed before.
     if (shrinks && this.plot.data) await Plotly.redraw(this.plot);
-    if (!first || !this.plot.data) return;
-    const target = (event) => event.points[0]?.customdata;
-    this.plot.on("plotly_click", (event) => target(event) && (location.hash = route.toCondition(target(event))));
-    this.plot.on("plotly_hover", (event) => this.plot.classList.toggle("pointing", Boolean(target(event))));
-    this.plot.on("plotly_unhover", () => this.plot.classList.remove("pointing"));
+    if (!this.plot.data) return;
+    if (first) this.listen();
+    this.openLegend(focused);
   }
 
-  press(event) {
-    const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
-    if (event.key === "Enter" && this.points[this.cursor]) {
-      location.hash = route.toCondition(this.points[this.cursor].id);
-    } else if (step && this.points.length && !event.altKey && !event.metaKey) {
-      event.preventDefault();
-      this.cursor = (Math.max(this.cursor, -Math.sign(step + 1)) + step + this.points.length) % this.points.length;
-      const { curveNumber, pointNumber, trace } = this.points[this.cursor];
-      Plotly.Fx.hover(this.plot, [{ curveNumber, pointNumber }], trace.xaxis + trace.yaxis);
-      const label = trace.hovertext[pointNumber].replaceAll("<br>", ". ");
-      setText(this.spoken, new DOMParser().parseFromString(label, "text/html").body.textContent);
+  listen() {
+    const target = (event) => event.points[0]?.customdata;
+    this.plot.on("plotly_click", (event) => {
+      if (!target(event)) return;
+      const { curveNumber, pointNumber } = event.points[0];
+      this.cursor = this.points.find((p) => p.curveNumber === curveNumber && p.pointNumber === pointNumber)?.key;
+      this.plot.focus({ preventScroll: true });
+      location.hash = route.toCondition(target(event));
+    });
+    this.plot.on("plotly_hover", (event) => this.plot.classList.toggle("pointing", Boolean(target(event))));
+    this.plot.on("plotly_unhover", () => this.plot.classList.remove("pointing"));
+    // Plotly is still handling the click.
+    this.plot.on("plotly_doubleclick", () => setTimeout(() => this.reset()));
+    this.plot.on("plotly_relayout", (changes) => {
+      for (const name of this.axes()) {
+        const moved = Object.keys(changes).some((key) => key.startsWith(`${name}.range`));
+        if (moved) this.zoom[name] = { range: [...this.plot.layout[name].range], autorange: false };
+      }
+    });
+    this.plot.on("plotly_restyle", () => {
+      for (const { legendgroup, visible } of this.plot.data.filter((trace) => trace.showlegend)) {
+        this.hidden[visible === "legendonly" ? "add" : "delete"](legendgroup);
+      }
+      this.openLegend();
+    });
+  }
+
+  // Makes each entry of the legend a button for the keyboard.
+  openLegend(focused) {
+    const names = new Map(this.plot.data.filter((t) => t.showlegend).map((t) => [t.name, t.legendgroup]));
+    for (const entry of this.plot.querySelectorAll(".legend .traces")) {
+      const series = names.get(entry.querySelector(".legendtext").dataset.unformatted);
+      Object.assign(entry, { tabIndex: 0, role: "button", ariaPressed: String(!this.hidden.has(series)) });
+      entry.dataset.series = series;
+      if (series === focused) entry.focus({ preventScroll: true });
     }
   }
 
+  press(event) {
+    if (event.altKey || event.metaKey || event.ctrlKey || !this.plot.data) return;
+    const [{ key }, { series }, arrow] = [event, event.target.dataset, ARROWS[event.key]];
+    if (series !== undefined && (key === "Enter" || key === " ")) this.toggle(series);
+    else if (key === "Enter" && this.point()) location.hash = route.toCondition(this.point().id);
+    else if (key in ZOOMS) this.move(ZOOMS[key], [0, 0]);
+    else if (key === "0") this.reset();
+    else if (arrow && event.shiftKey) this.move(1, arrow);
+    else if (arrow?.[0]) this.step(arrow[0]);
+    else return;
+    event.preventDefault();
+  }
+
+  toggle(series) {
+    if (!this.hidden.delete(series)) this.hidden.add(series);
+    this.draw(true);
+  }
+
+  point() {
+    return this.points.find((point) => point.key === this.cursor && !this.hidden.has(point.trace.legendgroup));
+  }
+
+  step(by) {
+    const points = this.points.filter((point) => !this.hidden.has(point.trace.legendgroup));
+    if (!points.length) return;
+    const from = points.indexOf(this.point());
+    const { curveNumber, pointNumber, trace, key } = points.at(from < 0 ? Math.min(by, 0) : (from + by) % points.length);
+    this.cursor = key;
+    Plotly.Fx.hover(this.plot, [{ curveNumber, pointNumber }], trace.xaxis + trace.yaxis);
+    setText(this.spoken, plainText(trace.hovertext[pointNumber].replaceAll("<br>", ". ")));
+  }
+
+  // Where the current point lies along its axis, from 0 to 1. Without one in sight, the middle.
+  pivot(letter) {
+    const point = this.point();
+    if (!point) return 0.5;
+    const { type, range: [low, high] } = this.plot.layout[point.trace[`${letter}axis`].replace(letter, `${letter}axis`)];
+    const value = point.trace[letter][point.pointNumber];
+    const share = ((type === "log" ? Math.log10(value) : value) - low) / (high - low);
+    return share >= 0 && share <= 1 ? share : 0.5;
+  }
+
+  // Widens every range `times`, and shifts it by quarters of itself.
+  move(times, [right, up]) {
+    for (const name of this.axes()) {
+      const [low, high] = this.plot.layout[name].range;
+      const start = low + (high - low) * (this.pivot(name[0]) * (1 - times) + (name[0] === "x" ? right : up) / 4);
+      this.zoom[name] = { range: [start, start + (high - low) * times], autorange: false };
+    }
+    this.draw(true);
+  }
+
+  // Back to the ranges that the plot opened with, and from those to everything.
+  reset() {
+    const everything = this.axes().map((name) => [name, { autorange: true }]);
+    this.zoom = Object.fromEntries(Object.keys(this.zoom).length ? [] : everything);
+    this.draw(true);
+  }
+
   async download() {
-    const { width, height } = this.plot.layout;
-    const url = await Plotly.toImage(this.plot, { format: "svg", width, height });
+    const data = this.block.data.filter((trace) => !this.hidden.has(trace.legendgroup));
+    // Plotly leaves out a panel without traces.
+    const blanks = this.block.data.map(({ xaxis, yaxis }) => ({ xaxis, yaxis, x: [], y: [], showlegend: false }));
+    const figure = this.asRead(standalone({ ...this.block, data: [...data, ...blanks] }));
+    const { width, height } = figure.layout;
+    const url = await Plotly.toImage(figure, { format: "svg", width, height });
     const svg = decodeURIComponent(url.slice(url.indexOf(",") + 1));
     save(`${store.data.title}-${this.block.name}.svg`, svg, "image/svg+xml");
   }

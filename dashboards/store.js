@@ -26,7 +26,7 @@ class Store {
     if (branch) return branch.resolve(view, branch.data.place, choices, path);
     const shown = [];
     for (const block of blocks) {
-      shown.push(block);
+      shown.push(Object.assign(block, { path: JSON.stringify(path) }));
       if (block.kind !== "choice") continue;
       const find = (wanted) => block.options.find(([key]) => key === wanted);
       const option = find(choices.get(block.name)) ?? find(block.default);

@@ -221,6 +221,13 @@ class Catalog:
         given = {name: entry.values[name] for name in names if name in entry.values}
         return self.words.values({n: v for n, v in given.items() if v != defaults.get(n) or n in always})
 
+    def setting_of(self, entry: Entry, series: bool = True) -> str:
+        """A `Plot.setting`, such as "For local, at efN = 0 µM, cells = 50."."""
+        where = self.describe(entry, (*self.varying, *self.between, *self.constant))
+        if series:
+            return f"For {entry.members[0].line}" + (f", at {where}." if where else ".")
+        return f"At {where}." if where else ""
+
     def _assign_styles(self) -> None:
         reserved, selector = len(self.words.variants), self.model.selector
         looks: dict[str | None, tuple[str, str]] = dict(zip(self.words.variants, PALETTE, strict=False))

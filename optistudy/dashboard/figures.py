@@ -2,6 +2,7 @@
 
 `results` is one run's, or a list for several runs. `x` names the parameter along the x axis, and `at` holds
 others, as in `at={"leakage": "1%"}`. What is left out is chosen as the page would.
+Each figure has its title, its setting and its caption. It is `width` pixels wide, and as high as it needs.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from optistudy.dashboard.blocks import Block, Choice
 from optistudy.dashboard.catalog import key_of
 from optistudy.dashboard.page import Dashboard
 from optistudy.dashboard.plot import Plot
+from optistudy.dashboard.standalone import WIDTH, figure
 from optistudy.dashboard.views import compare
 from optistudy.dashboard.views import sensitivity as sensitivity_view
 from optistudy.errors import InputError
@@ -24,57 +26,68 @@ Runs = Run | Sequence[Run]
 At = Mapping[str, Any] | None
 
 
-def optima(results: Runs, quantity: str | None = None, *, x: str | None = None, at: At = None) -> "Figure":
+def optima(
+    results: Runs, quantity: str | None = None, *, x: str | None = None, at: At = None, width: int = WIDTH
+) -> "Figure":
     """A metric or a searched parameter along `x`; by default, the objective."""
     page = _page(results)
     name = quantity or page.catalog.objective
-    return _one(page, "overview", name, at, x=x, metric=None if name in page.catalog.main else name)
+    return figure(
+        _one(page, "overview", name, at, x=x, metric=None if name in page.catalog.main else name), width
+    )
 
 
-def winners(results: Runs, *, x: str | None = None, at: At = None) -> "Figure":
+def winners(results: Runs, *, x: str | None = None, at: At = None, width: int = WIDTH) -> "Figure":
     """The map of the winning series, with ties as ties."""
-    return _one(_page(results), "compare", "winners", at, x=x)
+    return figure(_one(_page(results), "compare", "winners", at, x=x), width)
 
 
-def difference(results: Runs, a: str, b: str, *, x: str | None = None, at: At = None) -> "Figure":
+def difference(
+    results: Runs, a: str, b: str, *, x: str | None = None, at: At = None, width: int = WIDTH
+) -> "Figure":
     """Series `a` minus series `b`. With several runs, a series is named as in "local · run"."""
-    return _one(_page(results), "compare", "difference", at, x=x, a=a, b=b)
+    return figure(_one(_page(results), "compare", "difference", at, x=x, a=a, b=b), width)
 
 
-def response(results: Runs, condition: str) -> "Figure":
+def response(results: Runs, condition: str, *, width: int = WIDTH) -> "Figure":
     """A searched condition's trials and estimated response. `condition` is its id in the tables."""
-    return _one(_page(results), "condition", "response", None, id=condition)
+    return figure(_one(_page(results), "condition", "response", None, id=condition), width)
 
 
-def convergence(results: Runs, condition: str) -> "Figure":
-    return _one(_page(results), "condition", "convergence", None, id=condition)
+def convergence(results: Runs, condition: str, *, width: int = WIDTH) -> "Figure":
+    return figure(_one(_page(results), "condition", "convergence", None, id=condition), width)
 
 
-def sensitivity(results: Runs, quantity: str | None = None, *, condition: str | None = None) -> "Figure":
+def sensitivity(
+    results: Runs, quantity: str | None = None, *, condition: str | None = None, width: int = WIDTH
+) -> "Figure":
     """The Sobol indices of the objective, or of a searched parameter. `condition` is its setting's first."""
     page = _page(results)
-    return _one(page, "sensitivity", f"indices-{quantity or page.catalog.objective}", None, setting=condition)
+    return figure(
+        _one(page, "sensitivity", f"indices-{quantity or page.catalog.objective}", None, setting=condition),
+        width,
+    )
 
 
-def spacings(results: Runs, *, scaled: bool = False, at: At = None) -> "Figure":
+def spacings(results: Runs, *, scaled: bool = False, at: At = None, width: int = WIDTH) -> "Figure":
     """The histograms, or with `scaled` their collapse."""
-    return _one(_page(results), "spacing", "collapse" if scaled else "histograms", at)
+    return figure(_one(_page(results), "spacing", "collapse" if scaled else "histograms", at), width)
 
 
-def filament(results: Runs, *, at: At = None) -> "Figure":
-    return _one(_page(results), "filament", "filament", at)
+def filament(results: Runs, *, at: At = None, width: int = WIDTH) -> "Figure":
+    return figure(_one(_page(results), "filament", "filament", at), width)
 
 
-def paper(results: Runs, number: int) -> "Figure":
+def paper(results: Runs, number: int, *, width: int = WIDTH) -> "Figure":
     """One of the paper's Figures 2 to 6."""
-    return _one(_page(results), "paper", f"figure-{number}", None, show=str(number))
+    return figure(_one(_page(results), "paper", f"figure-{number}", None, show=str(number)), width)
 
 
-def linked(results: Runs, link: str) -> dict[str, "Figure"]:
+def linked(results: Runs, link: str, *, width: int = WIDTH) -> dict[str, "Figure"]:
     """Every figure that the page shows at a link such as "#compare?a=local&b=random", by name."""
     view, _, query = link.rpartition("#")[2].partition("?")
     blocks = _follow(_view(_page(results), view), dict(parse_qsl(query)), strict=False)
-    return {block.name: block.figure() for block in blocks if isinstance(block, Plot)}
+    return {block.name: figure(block, width) for block in blocks if isinstance(block, Plot)}
 
 
 def _page(results: Runs) -> Dashboard:
@@ -89,7 +102,7 @@ def _view(page: Dashboard, view: str) -> list[Block]:
     return compare.view(page.catalog, every_pair=True) if view == "compare" else page.views[view]()
 
 
-def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> "Figure":
+def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> Plot:
     catalog, model = page.catalog, page.catalog.model
     wanted = {key: value for key, value in given.items() if value is not None}
     for parameter, value in (at or {}).items():
@@ -106,7 +119,7 @@ def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> 
         if {key_of(entry.values.get(parameter)) for entry in catalog.entries} != {wanted[key]}:
             held = ", ".join(sorted(name[3:] for name in offered if name.startswith("at."))) or "nothing"
             raise InputError(f"{parameter} cannot be chosen for this figure; `at` can hold {held}")
-    return plots[name].figure()
+    return plots[name]
 
 
 def _follow(blocks: list[Block], wanted: Mapping[str, str], strict: bool) -> Iterator[Block]:

@@ -33,7 +33,7 @@ from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
 from optistudy.version import VERSION
 
-_SCRIPTS = ("dom.js", "store.js", "route.js", "plots.js", "table.js", "blocks.js", "app.js")
+_SCRIPTS = ("dom.js", "store.js", "route.js", "layout.js", "plots.js", "table.js", "blocks.js", "app.js")
 
 
 class NoSuchBranch(Exception):

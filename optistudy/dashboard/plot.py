@@ -1,15 +1,13 @@
 """Panels to one plotly figure, as plain data: plotly's own classes take far longer than all the rest."""
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
-from optistudy.dashboard.style import TEMPLATE
 from optistudy.dashboard.words import literal
 
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
-
+T = TypeVar("T")
 Trace = dict[str, Any]
 Layout = dict[str, Any]
 LOG = {"type": "log", "tickformat": ".3~g", "nticks": 5}
@@ -32,6 +30,7 @@ class Plot:
     title: str
     panels: list[Panel]
     caption: str = ""
+    """With the title, it says all that a reader needs who has only this figure."""
     same_y: bool = True
     same_x: bool = False
     columns: int = 3
@@ -40,9 +39,16 @@ class Plot:
     """Of one panel, in pixels."""
     wide: bool = False
     """Whether even a single panel takes the page's whole width."""
+    setting: str = ""
+    """What the page says above the plot, and a figure that stands alone must say itself."""
+    hint: str = ""
+    """How to use the plot, which only the page says."""
 
     def spec(self) -> dict[str, Any]:
-        """`data` and `layout`, without the template and the sizes."""
+        """`data` and `layout`, without the template and the sizes.
+
+        A series is known by its `legendgroup`, which is a trace's `name` unless it gives another.
+        """
         columns = min(self.columns, 2 if len(self.panels) == 4 else len(self.panels))
         rows = math.ceil(len(self.panels) / columns)
         layout: Layout = {
@@ -72,15 +78,10 @@ class Plot:
                 layout["annotations"].append({"text": f"<b>{literal(panel.title)}</b>"} | place | anchors)
         return {"data": data, "layout": layout | {"showlegend": bool(named)}}
 
-    def figure(self) -> "Figure":
-        from plotly.graph_objects import Figure
 
-        spec = self.spec()
-        grid = spec["layout"]["grid"]
-        grid |= {"xgap": 0.16 if self.same_y else 0.24, "ygap": 100 / (self.height + 100)}
-        height = grid["rows"] * (self.height + 100) + 50
-        sizes = {"height": height, "margin": {"l": 70, "r": 20, "t": 75, "b": 75}, "template": TEMPLATE}
-        return Figure(spec["data"], spec["layout"] | sizes | {"legend": {"y": 1 + 26 / (height - 150)}})
+def under(setting: str, blocks: Iterable[T]) -> list[T]:
+    """The same blocks, with this `setting` for each plot among them."""
+    return [replace(block, setting=setting) if isinstance(block, Plot) else block for block in blocks]
 
 
 def axis(title: str, **more: Any) -> Layout:

@@ -9,7 +9,7 @@ import pytest
 
 import optistudy
 from optistudy import InputError
-from optistudy.dashboard import dashboard, figures
+from optistudy.dashboard import dashboard, figures, standalone
 from optistudy.dashboard.blocks import Choice, Text
 from optistudy.dashboard.plot import Plot
 
@@ -46,7 +46,7 @@ def check_whole(page):
     assert page.html.startswith("<!doctype html>")
     blocks = [block for view in page.views.values() for block in everything(view())]
     plots = {block.name: block for block in blocks if isinstance(block, Plot)}
-    return {name: plot.figure() for name, plot in plots.items()}
+    return {name: standalone.figure(plot) for name, plot in plots.items()}
 
 
 def test_the_overview_draws_the_optima_table(filaments):

@@ -37,10 +37,9 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
     blocks: list[Block] = [Text(finding(catalog, part.members)[0], "finding")]
     left = unjudged(part.members)
     if found or (left and any(member.entry.done for member in part.members)):
-        note = "A number is the winner's lead over the runner-up."
-        selector = catalog.model.selector
+        note, selector = "", catalog.model.selector
         if selector and len(lines) > len({(m.entry.run, m.entry.values[selector]) for m in part.members}):
-            note += f" A {selector} at a fixed value competes only where it beats its own optimum."
+            note = f"A {selector} at a fixed value competes only where it beats its own optimum."
         blocks.append(_map(part, [*found, *left], "winners", "The winner in each setting", note))
     references = set(lines if every_pair or len(lines) <= ALL_PAIRS else list(lines)[:REFERENCES])
     first, second = _opening_pair(catalog, found, lines)
@@ -167,8 +166,11 @@ def _map(part: Slice, found: list[Tile], name: str, title: str, note: str, by_ru
             inside = {"textposition": "inside", "insidetextanchor": "middle"}
             traces.append(bars | inside | look | ({} if labelled else {"text": None}))
         panels.append(Panel(catalog.run_names[run] if by_run and len(catalog.runs) > 1 else "", x, y, traces))
-    unit = words.label(catalog.objective).unit
-    caption = part.caption(note, f"Leads are in {unit}." if unit and note else "")
+    unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
+    lead = f"A number is the winner's lead in {symbol} over the runner-up" + (
+        f", in {unit}." if unit else "."
+    )
+    caption = part.caption(lead, note)
     height = min(max(52 * len(rows or "1"), 64), 420)
     return Plot(name, title, panels, caption, columns=1, height=height, wide=True)
 

@@ -6,7 +6,7 @@ from optistudy.dashboard import histograms, limits, pictures, searches
 from optistudy.dashboard.blocks import Block, Facts, Listing, Omitted, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
 from optistudy.dashboard.packing import pack_leaf
-from optistudy.dashboard.plot import Plot
+from optistudy.dashboard.plot import Plot, under
 from optistudy.dashboard.quantities import shown
 from optistudy.dashboard.words import count, parts
 from optistudy.storage.wording import replay_text
@@ -71,6 +71,7 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
     # The Filament view has the pictures of those on lines, and pictures are a quarter of a page's data.
     if outcome and entry.id not in catalog.on_lines and pictures.stretch(entry):
         blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
+    blocks = under(catalog.setting_of(entry), blocks)
     if outcome and outcome.replay:
         failed = outcome.verdict == "failed"
         which = "the replicate that failed" if failed else "the first replicate of this result"

@@ -15,6 +15,7 @@ from optistudy.dashboard.style import Style, shade
 from optistudy.dashboard.words import count, sentences
 
 _MOST_FAILURES = 10
+_CLICK = "Click a point to open it."
 _FITTED = "Curves and their bands are fitted through the points."
 
 
@@ -59,14 +60,16 @@ def plot(part: Slice, name: str) -> list[Block]:
     label, notes = catalog.words.label(name), []
     if label.stand_in:
         notes.append(f"Where {label.symbol} is not searched, it is the measured share.")
-    elif name == catalog.objective:
-        notes.append("Bands and bars are 95% intervals. Click a point to open it.")
+    notes.append("Bands and bars are 95% intervals.")
     notes += [_FITTED] if fits else []
-    notes += [f"Double-click for all of {catalog.words.baseline}."] if close else []
+    notes += [f"The axis leaves out some of {catalog.words.baseline}."] if close else []
+    hint = sentences(
+        "Double-click for all of it." if close else "", _CLICK if name == catalog.objective else ""
+    )
     title = label.name
     if name in catalog.searched and not label.stand_in:
         title = f"Best {name if title == name else title[0].lower() + title[1:]}"
-    return [Plot(name, title, panels, part.caption(*notes), same_x=True, height=230)]
+    return [Plot(name, title, panels, part.caption(*notes), same_x=True, height=230, hint=hint)]
 
 
 def _range_without_baseline(part: Slice, name: str) -> Layout:
@@ -112,9 +115,9 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     blocks = _summary(part, rivals=False)
     if any(panel.traces for panel in panels):
-        caption = part.caption("Bands are 95% intervals. Click a point to open it.", _FITTED if fits else "")
+        caption = part.caption("Bands are 95% intervals.", _FITTED if fits else "")
         title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
-        blocks.append(Plot(catalog.objective, title, panels, caption, same_x=True, height=340))
+        blocks.append(Plot(catalog.objective, title, panels, caption, same_x=True, height=340, hint=_CLICK))
     return blocks
 
 

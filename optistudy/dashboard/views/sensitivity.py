@@ -6,6 +6,7 @@ from functools import partial
 from optistudy.dashboard import draw_plots
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Entry
+from optistudy.dashboard.plot import under
 from optistudy.dashboard.slices import evenly_chosen
 from optistudy.dashboard.words import count, listed, rounded, sentences, with_interval
 from optistudy.results.draws import MOSTLY_NOISE, Draws
@@ -26,6 +27,14 @@ class _Setting:
     def quantities(self) -> list[str]:
         searched = (dimension.name for entry in self.entries for dimension in entry.condition.dimensions)
         return list(dict.fromkeys([self.catalog.objective, *searched]))
+
+    @property
+    def text(self) -> str:
+        uncertain = self.draws.study.uncertain
+        assert uncertain is not None
+        drawn = listed([self.catalog.words.symbol(constant.name) for constant in uncertain.constants])
+        where = self.catalog.setting_of(self.entries[0], series=len(self.entries) == 1)
+        return sentences(where, f"The draws vary {drawn}.")
 
 
 def view(catalog: Catalog, every_setting: bool = False) -> list[Block]:
@@ -71,15 +80,12 @@ def _scene(catalog: Catalog, draws: Draws, entries: list[Entry]) -> list[Block]:
         p for name in quantities for p in draw_plots.indices(catalog, draws, setting.entries, name)
     ]:
         blocks += [Text("Which constants matter", "heading"), *indices]
-    against = [
-        Option(
-            name,
-            catalog.words.title(name),
-            partial(draw_plots.against, catalog, draws, setting.entries, name),
-        )
-        for name in quantities
-    ]
-    return blocks + choice("quantity", "Against each constant", against)
+    against = [Option(n, catalog.words.title(n), partial(_against, setting, n)) for n in quantities]
+    return under(setting.text, blocks) + choice("quantity", "Against each constant", against)
+
+
+def _against(setting: _Setting, name: str) -> list[Block]:
+    return under(setting.text, draw_plots.against(setting.catalog, setting.draws, setting.entries, name))
 
 
 def _finding(setting: _Setting, leader: Entry) -> str:
