@@ -1,5 +1,6 @@
 """One condition's way to its outcome. Each step depends only on its own finished rounds."""
 
+import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -116,6 +117,7 @@ class Course:
             intervals=answer.intervals,
             metrics=metrics,
             metric_intervals=self._metric_intervals(answer, trials, metrics),
+            forecast=self._forecast(),
             histogram=sorted(fresh.histogram.items()),
             step_error=model.step_error(values),
             search_notes=answer.notes,
@@ -124,6 +126,14 @@ class Course:
         )
         response = self._search.response() if self._search is not None else None
         return outcome, Detail(response=response, outputs=model.outputs(values, seeds[0]))
+
+    def _forecast(self) -> tuple[float, float] | None:
+        """Rounded to the error's first digits, since a fit's last ones depend on the CPU."""
+        found = self._search.forecast() if self._search is not None else None
+        if found is None or not 0 < found.error < math.inf:
+            return None
+        digits = 1 - math.floor(math.log10(found.error))
+        return round(found.mean, digits) + 0.0, round(found.error, digits)
 
     def _metric_intervals(
         self, answer: Optimum, trials: list[StoredTrial], metrics: dict[str, Estimate]

@@ -64,6 +64,11 @@ class Search:
         confirmed = (summarise(self._rounds[-1][0].values)[0] - data.offset) / data.scale
         return withdrawn(optimum, self._space, "contradicted", data.x[data.y >= confirmed])
 
+    def forecast(self) -> Forecast | None:
+        """What the trials before the confirmation foretold for it. None if they chose another point."""
+        optimum, forecast = self._fit(len(self._rounds) - 1)
+        return forecast if optimum.point == self._rounds[-1][0].proposal.point else None
+
     def response(self) -> Response:
         answer = self.answer()
         progress = []

@@ -196,6 +196,8 @@ class Outcome(Record):
     """At `point`, from seeds that the search never saw."""
     metric_intervals: dict[str, tuple[float, float]] = {}
     """On the values at the true optimum, for all but the objective. Format 1 has none."""
+    forecast: tuple[float, float] | None = None
+    """The objective at `point` and its standard error, by the search's own fit. Only curves use it."""
     histogram: list[tuple[int, int]] = []
     """Spacings and their counts at `point`."""
     step_error: float | None = None
