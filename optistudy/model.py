@@ -19,6 +19,7 @@ from optistudy.words import Words
 
 Values = Mapping[str, Any]
 """Parameter values by name, in base units: a condition's own, and the searched ones."""
+MOST_MOMENTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class TimeCourse:
     """What the replicates of one point were like at each of some moments."""
 
     times: list[float]
-    """Hours, rising."""
+    """Hours, rising. Empty where replicates were joined that do not share their moments."""
     metrics: dict[str, list[list[float]]]
     """For each metric and each seed, one value a moment; NaN where it is undefined."""
     histograms: list[dict[int, int]] = field(default_factory=list)
@@ -58,7 +59,25 @@ def join(batches: list[Batch]) -> Batch:
             column.extend(batch.metrics.get(name, [math.nan] * size))
         histogram.update(batch.histogram)
     late = {name: text for batch in batches for name, text in batch.late_sources.items()}
-    return Batch(metrics, dict(histogram), late)
+    return Batch(metrics, dict(histogram), late, join_courses([batch.time_course for batch in batches]))
+
+
+def join_courses(parts: Sequence[TimeCourse | None]) -> TimeCourse | None:
+    """As `join`. None if no part has a course."""
+    if not (courses := [part for part in parts if part is not None]):
+        return None
+    times = courses[0].times
+    if len(courses) < len(parts) or not times or any(course.times != times for course in courses):
+        return TimeCourse([], {})
+    metrics: dict[str, list[list[float]]] = {name: [] for course in courses for name in course.metrics}
+    histograms = [Counter[int]() for _ in courses[0].histograms]
+    for course in courses:
+        undefined = [[math.nan] * len(times)] * len(next(iter(course.metrics.values())))
+        for name, rows in metrics.items():
+            rows.extend(course.metrics.get(name, undefined))
+        for total, histogram in zip(histograms, course.histograms, strict=True):
+            total.update(histogram)
+    return TimeCourse(times, metrics, [dict(total) for total in histograms])
 
 
 class ReplicateError(Exception):
@@ -113,6 +132,8 @@ class Model(ABC):
     """The key by which a block chooses among variants."""
     metrics: ClassVar[tuple[str, ...]] = ()
     """Empty where only a replicate can tell."""
+    course_metrics: ClassVar[tuple[str, ...]] = ()
+    """The same, of a time course."""
     output_names: ClassVar[tuple[str, ...]] = ()
     """What a result may have that is not one number: "histogram", and the keys of `outputs`."""
     imports: ClassVar[tuple[str, ...]] = ()
@@ -236,5 +257,8 @@ class Model(ABC):
         """Run a replicate for each seed (below 2**32); raise `ReplicateError` for the first that fails."""
 
     def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
-        """As `simulate`, with the same numbers, and a time course at `moments` (hours, up to `duration`)."""
+        """As `simulate`, with the same numbers, and a time course at `moments` (hours, up to `duration`).
+
+        A model without a `duration` is given no moments, and may return a course at its own.
+        """
         return self.simulate(values, seeds)

@@ -5,7 +5,10 @@ from typing import Any
 
 from optistudy.version import VERSION
 
-TABLES = ("optima", "trials", "replicates", "spacings", "comparison", "curves", "crossings")
+TABLES = (
+    *("optima", "trials", "replicates", "spacings", "comparison", "curves", "crossings"),
+    *("time_courses", "spacing_courses"),
+)
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FORMATS = ("csv", "parquet", "json", "xlsx")
 

@@ -4,13 +4,15 @@ import copy
 import math
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any, Self
 
 from optistudy.checks import shown, within
 from optistudy.errors import InputError
-from optistudy.model import Batch, Model, ReplicateError, Values, Variant
+from optistudy.model import Batch, Model, ReplicateError, TimeCourse, Values, Variant, join_courses
 from optistudy.own_model.code import find_code, load_named, load_passed
+from optistudy.own_model.course import course_of
 from optistudy.own_model.returned import metrics_of
 from optistudy.parameter import Parameter
 from optistudy.user_code.functions import PREFIX, PassedFunction, name_of
@@ -96,10 +98,14 @@ class OwnModel(Model):
         return self._function
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
+        return replace(self.record(values, seeds, ()), time_course=None)
+
+    def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
         function, here = self._load(), self._workspace.here
         # Each replicate gets its own copy, so that one which changes its parameters cannot affect the next.
         nested = any(isinstance(value, list | dict) for value in values.values())
         rows: list[dict[str, float]] = []
+        courses: list[TimeCourse | None] = []
         with self._workspace.running():
             for seed in seeds:
                 if rows:
@@ -109,6 +115,7 @@ class OwnModel(Model):
                 except (Exception, SystemExit) as error:
                     raise ReplicateError(seed, f"the model raised {describe(error, here.folder)}") from error
                 rows.append(metrics_of(returned, self.objective, seed))
+                courses.append(None if type(returned) is float else course_of(returned, seed))
         names = dict.fromkeys(name for row in rows for name in row)
         metrics = {name: [row.get(name, math.nan) for row in rows] for name in names}
-        return Batch(metrics, late_sources=dict(self._workspace.late))
+        return Batch(metrics, {}, dict(self._workspace.late), join_courses(courses))

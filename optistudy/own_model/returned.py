@@ -12,13 +12,16 @@ from typing import Any
 from optistudy.model import ReplicateError
 
 BARE_METRIC = "value"
+COURSE = "time_course"
 
 
 def metrics_of(returned: object, objective: str | None, seed: int) -> dict[str, float]:
     """The objective must be finite; another metric is NaN where it is undefined."""
-    pairs = None if type(returned) is float else _named(returned)
+    pairs = None if type(returned) is float else named(returned)
     if pairs is None:
-        return {objective or BARE_METRIC: _number(returned, seed, "", required=True)}
+        return {objective or BARE_METRIC: number(returned, seed, "", required=True)}
+    if pairs and not (pairs := [pair for pair in pairs if not is_course(*pair)]):
+        raise ReplicateError(seed, f"the model returned only a {COURSE}, and no number beside it")
     names = [name for name, _ in pairs]
     if not names or not all(isinstance(name, str) and name for name in names):
         kind = type(returned).__name__
@@ -28,9 +31,16 @@ def metrics_of(returned: object, objective: str | None, seed: int) -> dict[str, 
     if objective is not None and objective not in names:
         raise ReplicateError(seed, f"the model returned no {objective!r}, only {', '.join(names)}")
     return {
-        str(name): _number(value, seed, f" for {name!r}", required=name == objective or len(names) == 1)
+        str(name): number(value, seed, f" for {name!r}", required=name == objective or len(names) == 1)
         for name, value in pairs
     }
+
+
+def is_course(name: object, value: Any) -> bool:
+    """A number of that name is a metric like any other."""
+    return name == COURSE and (
+        isinstance(value, Mapping) or (_is_pandas(value, "DataFrame") and value.size != 1)
+    )
 
 
 def _is_pandas(value: object, kind: str) -> bool:
@@ -38,7 +48,7 @@ def _is_pandas(value: object, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
 
 
-def _named(returned: Any) -> list[tuple[Any, Any]] | None:
+def named(returned: Any) -> list[tuple[Any, Any]] | None:
     """Each name with its value; None for what has no names."""
     if isinstance(returned, Mapping) or _is_pandas(returned, "DataFrame"):
         return list(returned.items())
@@ -56,7 +66,7 @@ def _named(returned: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
-def _number(value: Any, seed: int, where: str, required: bool) -> float:
+def number(value: Any, seed: int, where: str, required: bool) -> float:
     if type(value) is not float:
         value = _only_element(value)
         if missing := _missing(value):

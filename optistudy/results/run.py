@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.results import comparison, crossings, curves, draw_tables, export, prediction, tables
+from optistudy.results import comparison, courses, crossings, curves, draw_tables, export, prediction, tables
 from optistudy.results.draws import Draws
 from optistudy.storage.directory import open_stored
+from optistudy.storage.recording import Recording
 from optistudy.storage.records import Detail, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition
@@ -49,6 +50,14 @@ class Run:
         """One condition's trials with their replicates, without building the whole tables."""
         return as_shown(map(Round.unpack, self._stored.rounds(condition)))
 
+    def recording(self, condition: str) -> Recording | None:
+        """The time course of a finished condition's reported point, if it has one."""
+        if condition not in self.outcomes or self.outcomes[condition].verdict == "failed":
+            return None
+        packed = Round.unpack(self._stored.rounds(condition)[-1]).trials[-1].recording
+        found = Recording.unpack(packed) if packed else None
+        return found if found and found.times else None
+
     @cached_property
     def optima(self) -> pd.DataFrame:
         return tables.optima(self.study, self.outcomes)
@@ -69,6 +78,14 @@ class Run:
     @cached_property
     def spacings(self) -> pd.DataFrame:
         return tables.spacings(self.study, self.outcomes)
+
+    @cached_property
+    def time_courses(self) -> pd.DataFrame:
+        return courses.time_courses(self.study, self.outcomes, self.recording)
+
+    @cached_property
+    def spacing_courses(self) -> pd.DataFrame:
+        return courses.spacing_courses(self.study, self.outcomes, self.recording)
 
     @cached_property
     def comparison(self) -> pd.DataFrame:

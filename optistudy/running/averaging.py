@@ -9,9 +9,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from optistudy.model import Batch, join
 from optistudy.notes import Note
-from optistudy.running.course import Course, Failure, Points
+from optistudy.running.course import Course, Failure, Point, Points
 from optistudy.statistics import estimate
 from optistudy.storage.records import Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
@@ -27,10 +29,13 @@ class AveragedCourse(Course):
     def ask(self) -> Points:
         """Each trial's point at every draw, in the order of the draws."""
         self._points = []
-        for values, seeds in super().ask():
+        for values, seeds, moments in super().ask():
             by_draw = zip(*(seeds_from(seed, len(self._draws)) for seed in seeds), strict=True)
+            drawn = [{**values, **draw} for draw in self._draws]
+            if any(self.study.model.duration(one) != self.study.model.duration(values) for one in drawn):
+                moments = None
             self._points += [
-                ({**values, **d}, list(some)) for d, some in zip(self._draws, by_draw, strict=True)
+                Point(one, list(some), moments) for one, some in zip(drawn, by_draw, strict=True)
             ]
         return self._points
 
@@ -46,7 +51,7 @@ class AveragedCourse(Course):
         return self.rounds[-1]
 
     def undefined(self, batches: list[Batch]) -> Failure | None:
-        for (values, seeds), batch in zip(self._points, batches, strict=True):
+        for (values, seeds, _), batch in zip(self._points, batches, strict=True):
             if (name := self._objective(batch)) is not None:
                 for seed, value in zip(seeds, batch.metrics[name], strict=True):
                     if math.isnan(value):
@@ -94,7 +99,14 @@ def _means(batch: Batch, draws: int) -> Batch:
         name: [math.fsum(value / draws for value in column[start::replicates]) for start in range(replicates)]
         for name, column in batch.metrics.items()
     }
-    return replace(batch, metrics=metrics)
+    if course := batch.time_course:
+        shape = (draws, replicates, len(course.times))
+        means = {
+            name: sum(np.reshape(rows, shape) / draws, np.zeros(shape[1:])).tolist()
+            for name, rows in course.metrics.items()
+        }
+        course = replace(course, metrics=means)
+    return replace(batch, metrics=metrics, time_course=course)
 
 
 def _by_replicate(batch: Batch, draws: int) -> dict[str, list[float]]:

@@ -3,14 +3,15 @@
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from optistudy.errors import InputError
-from optistudy.model import Batch, Values
+from optistudy.model import Batch, TimeCourse, Values
 from optistudy.notes import Note
 from optistudy.search.problem import Optimum, Proposal, Trial
 from optistudy.statistics import Estimate, estimate, estimate_among
+from optistudy.storage.recording import Recording
 from optistudy.storage.records import Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
 from optistudy.study.seeds import Seeds
@@ -20,8 +21,18 @@ if TYPE_CHECKING:
 
 LARGEST_FIXED_ROUND = 256
 """So that an interruption loses little of a condition with many replicates."""
-Points = list[tuple[Values, list[int]]]
-"""Points to simulate, each with the seeds of its replicates."""
+
+
+class Point(NamedTuple):
+    """A point to simulate, with the seeds of its replicates."""
+
+    values: Values
+    seeds: list[int]
+    moments: tuple[float, ...] | None = None
+    """`Study.moments`, if it is to be recorded."""
+
+
+Points = list[Point]
 
 
 @dataclass(frozen=True)
@@ -62,11 +73,29 @@ class Course:
             wanted = min(self.study.replicates - self.replicates, LARGEST_FIXED_ROUND)
             proposals = [Proposal({}, wanted, "fixed", "fixed", self.replicates)] if wanted > 0 else []
         self._asked = [(p, self._seeds.take(p.stream, p.first, p.replicates)) for p in proposals]
-        return [(self.study.point_values(self.condition, p.point), seeds) for p, seeds in self._asked]
+        return [self._point(proposal, seeds) for proposal, seeds in self._asked]
+
+    def _point(self, proposal: Proposal, seeds: list[int]) -> Point:
+        """Only what is reported is recorded: not a search's trials, nor a draw."""
+        values = self.study.point_values(self.condition, proposal.point)
+        is_reported = proposal.stream != "search" and self.condition.draw is None
+        # A course must be of all the replicates, and those of format 1 have none.
+        lacks_start = self._earlier(proposal) == b""
+        return Point(values, seeds, self.study.moments(values) if is_reported and not lacks_start else None)
+
+    def _earlier(self, proposal: Proposal) -> bytes | None:
+        """The recording that this trial goes on with, if it is not the first at its point."""
+        return self.rounds[-1].trials[-1].recording if proposal.stream == "fixed" and self.rounds else None
+
+    def _recording(self, proposal: Proposal, course: TimeCourse | None) -> bytes:
+        if earlier := self._earlier(proposal):
+            return Recording.unpack(earlier).added(course).pack()
+        return b"" if course is None else Recording.empty(course.times).added(course).pack()
 
     def tell(self, batches: list[Batch]) -> Round:
         trials = [
-            StoredTrial(p, seeds, batch) for (p, seeds), batch in zip(self._asked, batches, strict=True)
+            StoredTrial(p, seeds, replace(batch, time_course=None), {}, self._recording(p, batch.time_course))
+            for (p, seeds), batch in zip(self._asked, batches, strict=True)
         ]
         round_ = Round(trials, time.time())
         if self._search is not None:
@@ -107,6 +136,8 @@ class Course:
         notes = model.notes(values, metrics, self.study.threshold(self.condition, answer.point))
         if defined := {name: found.n for name, found in metrics.items() if 0 < found.n < len(seeds)}:
             notes.append(Note("partly-defined", {"defined": defined, "size": len(seeds)}))
+        if trials[-1].recording and not Recording.unpack(trials[-1].recording).times:
+            notes.append(Note("uneven-course"))
         outcome = Outcome(
             goal=self.study.goal(self.condition),
             verdict=answer.verdict,

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from optistudy.execution.jobs import Backend, Done, End, Job, Lost
-from optistudy.model import Batch, Values, join
+from optistudy.model import Batch, join
 from optistudy.notes import Note
-from optistudy.running.course import Failure, Points
+from optistudy.running.course import Failure, Point, Points
 from optistudy.running.tasks import Advance, Advanced, Simulate, size_of
 
 JOB_SECONDS = 1.0
@@ -45,13 +45,13 @@ class _Round:
     strikes: Counter[int] = field(default_factory=Counter)
     failure: tuple[int, Note] | None = None
 
-    def cut(self, start: int, stop: int) -> list[tuple[int, Values, list[int]]]:
+    def cut(self, start: int, stop: int) -> list[tuple[int, Point]]:
         """The points, by index, that hold replicates `start` to `stop`, each with those seeds."""
         pieces, offset = [], 0
-        for index, (values, seeds) in enumerate(self.points):
-            if part := seeds[max(start - offset, 0) : max(stop - offset, 0)]:
-                pieces.append((index, values, part))
-            offset += len(seeds)
+        for index, point in enumerate(self.points):
+            if part := point.seeds[max(start - offset, 0) : max(stop - offset, 0)]:
+                pieces.append((index, point._replace(seeds=part)))
+            offset += len(point.seeds)
         return pieces
 
     @property
@@ -66,8 +66,8 @@ class _Round:
     def result(self) -> list[Batch] | Failure:
         if self.failure is not None:
             index, cause = self.failure
-            _, values, seeds = self.cut(index, index + 1)[0]
-            return Failure(values, seeds[0], cause)
+            _, point = self.cut(index, index + 1)[0]
+            return Failure(point.values, point.seeds[0], cause)
         parts: list[list[Batch]] = [[] for _ in self.points]
         for start in sorted(self.done):
             for index, batch in self.done[start]:
@@ -170,7 +170,7 @@ class Dispatcher:
         return size, seconds <= JOB_SECONDS and fair_share > 2 * size
 
     def _send(self, round_: _Round, start: int, stop: int, queues: bool) -> None:
-        points = [(values, seeds) for _, values, seeds in round_.cut(start, stop)]
+        points = [point for _, point in round_.cut(start, stop)]
         job = Job(Simulate(points), queues, self._time_limit)
         round_.out.add(start)
         self._pieces[job] = round_, start, stop
@@ -179,10 +179,10 @@ class Dispatcher:
     def _record(self, round_: _Round, start: int, stop: int, end: End) -> None:
         round_.out.discard(start)
         if isinstance(end, Done) and isinstance(end.result, Failure):
-            seeds = [seed for _, _, some in round_.cut(start, stop) for seed in some]
+            seeds = [seed for _, point in round_.cut(start, stop) for seed in point.seeds]
             self._fail(round_, start + seeds.index(end.result.seed), end.result.cause)
         elif isinstance(end, Done):
-            indices = [index for index, _, _ in round_.cut(start, stop)]
+            indices = [index for index, _ in round_.cut(start, stop)]
             round_.done[start] = list(zip(indices, end.result, strict=True))
             self.busy_seconds += end.seconds
             self.simulated_seconds += end.seconds

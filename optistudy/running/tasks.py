@@ -55,9 +55,11 @@ class Simulate:
 
 def simulate(model: Model, points: Points) -> list[Batch] | Failure:
     batches = []
-    for values, seeds in points:
+    for values, seeds, moments in points:
         try:
-            batches.append(model.simulate(values, seeds))
+            batches.append(
+                model.simulate(values, seeds) if moments is None else model.record(values, seeds, moments)
+            )
         except ReplicateError as error:
             return Failure(values, error.seed, Note("replicate-failed", {"cause": error.cause}))
     return batches
@@ -117,7 +119,7 @@ class Advance:
                 _add_round(advanced, course.tell(result))
             if not (points := course.ask()):
                 return _finish(advanced, course, *course.outcome(), workplace.share)
-            advanced.replicate_seconds = advanced.replicate_seconds or study.model.seconds(points[0][0])
+            advanced.replicate_seconds = advanced.replicate_seconds or study.model.seconds(points[0].values)
             if not fits(points, advanced.replicate_seconds, self.allowance - spent):
                 advanced.course, advanced.points = Sealed(course), points
                 return advanced
@@ -129,7 +131,7 @@ class Advance:
 
 
 def size_of(points: Points) -> int:
-    return sum(len(seeds) for _, seeds in points)
+    return sum(len(point.seeds) for point in points)
 
 
 def fits(points: Points, replicate_seconds: float | None, allowance: float) -> bool:

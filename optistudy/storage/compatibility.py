@@ -104,6 +104,8 @@ def _changes_to_all(old: Study, new: Study) -> Iterator[str]:
     ]:
         if was != now:
             yield f"{name} was {was} and is now {now}"
+    if old.record_every not in (None, new.record_every):
+        yield f"record_every was {old.record_every:g} h and is now {new.record_every or 0:g} h"
 
 
 def _changes(old: Basis, new: Basis) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """What a run keeps. Field names are the stored keys: renaming one needs a new format and a migration."""
 
+import io
 import math
 import zlib
 from array import array
@@ -45,6 +46,7 @@ class StoredStudy(Record):
     relevant_difference: float | None
     open_sweeps: tuple[OpenSweep, ...] = ()
     time_limit: float | None
+    record_every: float | None = None
     model: str | None
     objective: str | None
     maximize: bool
@@ -114,6 +116,8 @@ class StoredTrial:
     batch: Batch
     at_draws: dict[str, list[float]] = field(default_factory=dict)
     """Where `batch` holds means over draws, their terms by metric: every draw of one seed, then the next."""
+    recording: bytes = b""
+    """A packed `Recording`, at a reported point. With nothing to search, it includes the earlier rounds."""
 
     @property
     def draws(self) -> int:
@@ -130,6 +134,7 @@ class _TrialHead(NamedTuple):
     metrics: list[str]
     histogram: list[tuple[int, int]]
     draws: int = 0
+    recording_size: int = 0
 
 
 class _RoundHead(Record):
@@ -144,7 +149,7 @@ class Round:
     """Seconds since 1970, for the journal. No result depends on it."""
 
     def pack(self) -> bytes:
-        """A line of JSON, then each trial's seeds and metrics as doubles."""
+        """A line of JSON, then each trial's seeds and metrics as doubles, then the recordings."""
         numbers = array("d")
         heads = []
         for trial in self.trials:
@@ -152,16 +157,20 @@ class Round:
             for column in (*trial.batch.metrics.values(), *trial.at_draws.values()):
                 numbers.extend(column)
             histogram = sorted(trial.batch.histogram.items())
-            heads.append(_TrialHead(trial.proposal, list(trial.batch.metrics), histogram, trial.draws))
+            names = list(trial.batch.metrics)
+            heads.append(_TrialHead(trial.proposal, names, histogram, trial.draws, len(trial.recording)))
         head = _RoundHead(finished=self.finished, trials=heads)
-        return head.model_dump_json().encode() + b"\n" + numbers.tobytes()
+        recordings = b"".join(trial.recording for trial in self.trials)
+        return head.model_dump_json().encode() + b"\n" + numbers.tobytes() + recordings
 
     @staticmethod
     def unpack(packed: bytes) -> "Round":
         line, _, rest = packed.partition(b"\n")
-        head, numbers = _RoundHead.model_validate_json(line), array("d", rest)
+        head = _RoundHead.model_validate_json(line)
+        end = len(rest) - sum(trial.recording_size for trial in head.trials)
+        numbers, recordings = array("d", rest[:end]), io.BytesIO(rest[end:])
         trials, start = [], 0
-        for proposal, names, histogram, draws in head.trials:
+        for proposal, names, histogram, draws, recording_size in head.trials:
             columns = []
             for _name in range(len(names) + 1):
                 columns.append(numbers[start : start + proposal.replicates].tolist())
@@ -171,7 +180,8 @@ class Round:
             for name in names if draws else ():
                 at_draws[name] = numbers[start : start + draws * proposal.replicates].tolist()
                 start += draws * proposal.replicates
-            trials.append(StoredTrial(proposal, [int(seed) for seed in columns[0]], batch, at_draws))
+            seeds = [int(seed) for seed in columns[0]]
+            trials.append(StoredTrial(proposal, seeds, batch, at_draws, recordings.read(recording_size)))
         return Round(trials, head.finished)
 
 
@@ -257,4 +267,6 @@ def as_shown(rounds: Iterable[Round]) -> list[StoredTrial]:
     seeds = [seed for trial in trials for seed in trial.seeds]
     proposal = Proposal({}, len(seeds), "fixed", "fixed", 0)
     at_draws = join([Batch(trial.at_draws) for trial in trials]).metrics if trials[0].draws else {}
-    return [StoredTrial(proposal, seeds, join([trial.batch for trial in trials]), at_draws)]
+    return [
+        StoredTrial(proposal, seeds, join([trial.batch for trial in trials]), at_draws, trials[-1].recording)
+    ]

@@ -7,6 +7,7 @@ from optistudy.study.replay import replay_command
 
 _WORDING = {
     "partly-defined": "Only some replicates define {counts}",
+    "uneven-course": "No time course is kept, since the replicates do not all return the same times",
     "replicate-failed": "{cause}",
     "objective-undefined": "{metric} is undefined",
     "averaged": "Averaged over {draws:,} draws of {names}; the intervals hold for these draws",

@@ -11,6 +11,7 @@ from typing import Any
 from optistudy.model import Model, Values
 from optistudy.search.problem import Dimension, Problem
 from optistudy.study.draws import Uncertain
+from optistudy.study.moments import moments
 from optistudy.study.open_sweeps import Lattice
 
 
@@ -80,6 +81,8 @@ class Study:
     """Seconds for one replicate."""
     maximize: bool = True
     uncertain: Uncertain | None = None
+    record_every: float | None = None
+    """Hours between the moments of a time course; 0 for no courses. None in a fit, and in format 1."""
 
     @property
     def objective(self) -> str | None:
@@ -122,6 +125,13 @@ class Study:
     def point_values(self, condition: Condition, point: Values) -> dict[str, Any]:
         """What the model is given at a point of the condition's search."""
         return condition.values | dict(self.model.replayable(point))
+
+    def moments(self, values: Values) -> tuple[float, ...] | None:
+        """When to record a reported point. None for not at all, and empty if the model chooses."""
+        if not self.record_every:
+            return None
+        duration = self.model.duration(values)
+        return () if duration is None else moments(duration, self.record_every)
 
     def samples(self, conditions: Iterable[Condition]) -> list[Values]:
         """One point for each variant: all that there is to prepare."""

@@ -135,6 +135,8 @@ class StudyFile(_Table):
     sampler: Literal[SAMPLERS] = "default"  # type: ignore[valid-type]
     time_limit: Quantity = None
     """For one replicate, such as "2 min"."""
+    record_every: Quantity = "6 h"
+    """How often the time course of each reported point is sampled. 0 records none."""
     model: Name = None
     """Your own function, as "file.py:function". Without it, the model is the filament."""
     data_files: Names = None

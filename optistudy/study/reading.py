@@ -12,6 +12,7 @@ from optistudy.study.columns import check_columns
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Study
 from optistudy.study.file import MOST_CONDITIONS, StudyFile
+from optistudy.study.moments import read_record_every
 from optistudy.study.source import Source, StudyLike, read_source
 from optistudy.study.time_limit import read_time_limit
 from optistudy.study.uncertain import with_uncertain
@@ -43,6 +44,7 @@ def _study(source: Source, warn: Warn) -> Study:
         maximize=file.minimize is None,
         relevant_difference=_relevant_difference(file.relevant_difference, model.difference_kind),
         time_limit=read_time_limit(file.time_limit),
+        record_every=read_record_every(file.record_every),
         conditions=_merge(_blocks({} if file.conditions is None else file.conditions, reader)),
         open_sweeps=tuple(reader.open_sweeps),
         **file.model_dump(include={"seed", "max_replicates", "replicates", "sampler"}),
@@ -60,6 +62,7 @@ def _study(source: Source, warn: Warn) -> Study:
     if file.given("uncertain"):
         study = with_uncertain(study, file.uncertain, warn)
     check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))
+    _check_recording(study, bool(file.given("record_every")), warn)
     for message in reader.warnings:
         warn(message)
     for name in sorted(file.search.keys() - study.searched()):
@@ -68,6 +71,13 @@ def _study(source: Source, warn: Warn) -> Study:
         if condition.dimensions:
             check_problem(study.problem(condition))
     return study
+
+
+def _check_recording(study: Study, is_given: bool, warn: Warn) -> None:
+    points = (corner for condition in study.conditions for corner in condition.corners())
+    longest = max(points, key=lambda values: study.model.duration(values) or 0)
+    if study.moments(longest) == () and is_given:
+        warn(f"record_every is not used, since {study.model.name} chooses the times of its own time course")
 
 
 def _relevant_difference(given: object, kind: str) -> float | None:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from optistudy.execution.jobs import CRASHED, Done, Lost
 from optistudy.model import Batch, ReplicateError
 from optistudy.notes import Note
-from optistudy.running.course import Failure
+from optistudy.running.course import Failure, Point
 from optistudy.running.dispatch import Dispatcher
 from optistudy.running.tasks import simulate
 
@@ -42,7 +42,7 @@ class Unreliable:
         job = self.jobs.pop(self.generator.randrange(len(self.jobs)))
         if self.generator.random() < 0.3:
             return [(job, Lost())]
-        if any(seed in self.killing for _, seeds in job.task.points for seed in seeds):
+        if any(seed in self.killing for point in job.task.points for seed in point.seeds):
             return [(job, Lost(CRASHED))]
         return [(job, Done(simulate(self.model, job.task.points), 10 ** self.generator.uniform(-3, 0)))]
 
@@ -59,17 +59,17 @@ def test_what_comes_back_does_not_depend_on_timing_or_losses(sizes, raising, kil
     counter = iter(range(999))
     expected = {}
     for key, round_ in enumerate(sizes):
-        points = [({"x": x}, [next(counter) for _ in range(size)]) for x, size in enumerate(round_)]
+        points = [Point({"x": x}, [next(counter) for _ in range(size)]) for x, size in enumerate(round_)]
         dispatcher.spread(str(key), points)
         failures = [
             Failure(
                 values, seed, CRASHED if seed in killing else Note("replicate-failed", {"cause": "raised"})
             )
-            for values, seeds in points
+            for values, seeds, _ in points
             for seed in seeds
             if seed in raising | killing
         ]
-        expected[str(key)] = failures[0] if failures else [Echo(()).simulate(*point) for point in points]
+        expected[str(key)] = failures[0] if failures else [Echo(()).simulate(*point[:2]) for point in points]
     ended = []
     while len(ended) < len(expected):
         ended += dispatcher.step()
