@@ -128,11 +128,12 @@ def _convergence(catalog: Catalog, entry: Entry, progress: list[Progress]) -> Pl
     x: list[float] = [step.replicates for step in progress]
     for dimension in entry.condition.dimensions:
         name, times = dimension.name, catalog.words.label(dimension.name).factor
-        low, high = ([short(step.intervals[name][end] * times) for step in progress] for end in (0, 1))
+        known = [step for step in progress if name in step.intervals]
+        low, high = ([short(step.intervals[name][end] * times) for step in known] for end in (0, 1))
         y = [short(step.point[name] * times) for step in progress]
         best = scatter(x, y, "lines+markers", "after %{x} replicates: %{y:.5~g}")
         best |= {"line": {"color": style.colour}, "marker": {"symbol": style.marker, "size": 7}}
-        traces = [band(x, low, high, style.colour), best]
+        traces = [band(x[-len(known) :], low, high, style.colour), best]
         panels.append(Panel("", axis("Replicates used"), _along(catalog, dimension), traces))
     caption = "The estimated optimum and its 95% interval after each round."
     return Plot("convergence", "How the search converged", panels, caption, False, height=200)

@@ -237,9 +237,12 @@ class Fitted:
             ),
         }
         if any(outcome.leaves_out_location for outcome in self.outcomes.values()):
-            text = (
-                "In a run of format 1, the other metrics' bands leave out the error of the optimum's place."
+            whose = (
+                "After CMA-ES"
+                if any(o.at_point_only for o in self.outcomes.values())
+                else "In a run of format 1"
             )
+            text = f"{whose}, the other metrics' bands leave out the error of the optimum's place."
             where[text] = np.full(len(at), True)
         for name in self.dimensions.keys() & curves.keys():
             text = f"Near here a range of {name} is equally good, and its interval spans that range."

@@ -18,6 +18,7 @@ from optistudy.study.seeds import Seeds
 
 if TYPE_CHECKING:
     from optistudy.search.loop import Search
+    from optistudy.search.many.loop import ManySearch
 
 LARGEST_FIXED_ROUND = 256
 """So that an interruption loses little of a condition with many replicates."""
@@ -49,13 +50,14 @@ class Course:
         self.study, self.condition, self.rounds = study, condition, list(rounds)
         self._seeds = Seeds(study.seed, condition.id)
         self._asked: list[tuple[Proposal, list[int]]] = []
-        self._search: Search | None = None
+        self._search: Search | ManySearch | None = None
         if condition.dimensions:
             from optistudy.search import loop
+            from optistudy.search.many import loop as many
 
-            self._search = loop.Search(
-                study.problem(condition), [self._told(round_) for round_ in self.rounds]
-            )
+            problem = study.problem(condition)
+            kind = many.ManySearch if problem.by_cmaes else loop.Search
+            self._search = kind(problem, [self._told(round_) for round_ in self.rounds])
 
     def __getstate__(self) -> dict[str, Any]:
         """Every worker has the study already."""
@@ -138,6 +140,9 @@ class Course:
             notes.append(Note("partly-defined", {"defined": defined, "size": len(seeds)}))
         if trials[-1].recording and not Recording.unpack(trials[-1].recording).times:
             notes.append(Note("uneven-course"))
+        at_point_only = self._search is not None and self._search.problem.by_cmaes
+        if at_point_only and len(metrics) > 1:
+            notes.append(Note("at-point-only"))
         outcome = Outcome(
             goal=self.study.goal(self.condition),
             verdict=answer.verdict,
@@ -147,8 +152,8 @@ class Course:
             point=answer.point,
             intervals=answer.intervals,
             metrics=metrics,
-            metric_intervals=self._metric_intervals(answer, trials, metrics),
             forecast=self._forecast(),
+            metric_intervals={} if at_point_only else self._metric_intervals(answer, trials, metrics),
             histogram=sorted(fresh.histogram.items()),
             step_error=model.step_error(values),
             search_notes=answer.notes,

@@ -17,7 +17,7 @@ from optistudy.search.sampler import REPLICATES, ROUND, SD, PeakSampler
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     logger = logging.getLogger("optuna")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -32,7 +32,7 @@ def _quiet() -> Iterator[None]:
 def choose(problem: Problem, trials: Sequence[Trial], count: int, replicates: int) -> list[dict[str, float]]:
     """The next `count` points, each of which will get about so many replicates."""
     ranges = distributions(problem.dimensions)
-    with _quiet():
+    with quiet():
         study = optuna.create_study(
             study_name="search",
             sampler=_sampler(problem, ranges, len(trials)),

@@ -11,7 +11,16 @@ from optistudy.search.belief import PICTURE, believe, generator
 from optistudy.search.checks import Forecast, beats, foretell, refutes
 from optistudy.search.chooser import choose
 from optistudy.search.observations import Observations, summarise
-from optistudy.search.problem import Optimum, Problem, Progress, Proposal, Response, Trial, check_problem
+from optistudy.search.problem import (
+    Optimum,
+    Problem,
+    Progress,
+    Proposal,
+    Response,
+    Trial,
+    check_problem,
+    check_round,
+)
 from optistudy.search.response import profiles
 from optistudy.search.space import Space
 from optistudy.search.tuning import TUNING
@@ -39,11 +48,7 @@ class Search:
 
     def tell(self, trials: Sequence[Trial]) -> None:
         """Take the results of the whole round, in the order asked."""
-        asked = self.ask()
-        if not asked or [trial.proposal for trial in trials] != asked:
-            raise ValueError("tell() takes one trial for each proposal of the round, in their order")
-        if any(len(trial.values) != trial.proposal.replicates for trial in trials):
-            raise ValueError("a trial needs one value for each replicate")
+        check_round(self.ask(), trials)
         self._rounds.append(tuple(trials))
         self._asked = None
 

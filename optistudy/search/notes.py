@@ -1,4 +1,4 @@
-"""The wording of what a search notes about each parameter. Every note has its `name` and `verdict`."""
+"""The wording of what a search notes about each parameter. Such a note has its `name` and `verdict`."""
 
 from collections.abc import Sequence
 
@@ -33,7 +33,20 @@ _WORDING = {
     "no-tolerance": "{name} is known to ±{half:.2g}; a tolerance of 0 spends the whole budget",
     "loose": _LOOSE + "max_replicates to roughly {needed:,.0f}",
     "very-loose": _LOOSE + "max_replicates a hundredfold or more",
+    "unplaced": "{name} has no interval, since the top is too level along it, so its whole range is shown",
 }
+_NONE = "there are no intervals on the optimum's place, so the whole ranges are shown: "
+_OF_A_SEARCH = {
+    "no-survey": _NONE + "max_replicates left none to survey the top",
+    "no-quadratic": _NONE + "the top is no smooth peak, or the search has not reached it",
+    "too-level": _NONE + "the top is too level for its noise, or the search has not reached it",
+    "beaten": _NONE + "a trial elsewhere did better than the reported point, so try another seed",
+    "one-climb": "the intervals are of the peak that one climb reached; another seed may find a better one",
+    "one-peak": "the intervals are of the peak that all {climbs} climbs reached",
+    "other-peaks": "the intervals are of the best peak of {climbs} climbs, which ended in different places; "
+    "another seed may find a better one",
+}
+"""The notes of CMA-ES that are about no one parameter."""
 
 
 def _text(note: Note) -> str:
@@ -42,6 +55,9 @@ def _text(note: Note) -> str:
 
 
 def worded(notes: Sequence[Note]) -> str:
+    if notes and notes[-1].code in _OF_A_SEARCH:
+        remarks = [_text(note) for note in notes[:-1]]
+        return "; ".join([_OF_A_SEARCH[notes[-1].code].format_map(notes[-1].values), *filter(None, remarks)])
     texts = [_text(note) for note in notes]
     if len(notes) == 1:
         return texts[0]

@@ -2,16 +2,19 @@
 
 import importlib.util
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from optistudy.errors import InputError
 from optistudy.notes import Note
 from optistudy.search.notes import worded
 
-SAMPLERS = ("default", "tpe", "random", "qmc", "gp")
+SAMPLERS = ("default", "tpe", "random", "qmc", "gp", "cmaes")
 VERDICTS = ("located", "at-bound", "plateau", "flat", "unresolved")
 """From the most settled to the least."""
 MAX_DIMENSIONS = 4
+"""Of a search that fits the whole ranges. More are left to CMA-ES."""
+MAX_CMAES_DIMENSIONS = 20
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,10 @@ class Problem:
     seed: int = 0
     relevant_difference: float | None = None
     """The smallest difference in the objective that matters, if known."""
+
+    @property
+    def by_cmaes(self) -> bool:
+        return self.sampler == "cmaes" or len(self.dimensions) > MAX_DIMENSIONS
 
 
 @dataclass(frozen=True)
@@ -120,9 +127,21 @@ class Response:
     progress: list[Progress]
 
 
-def smallest_budget(dimensions: int) -> int:
-    """The fewest replicates that can scan this many parameters, refine once and confirm."""
-    return 20 * dimensions
+def smallest_budget(dimensions: int, by_cmaes: bool = False) -> int:
+    """The fewest replicates that can scan this many parameters, refine a little and confirm."""
+    return (50 if by_cmaes else 20) * dimensions
+
+
+def usual_budget(dimensions: int, sampler: str) -> int:
+    """`max_replicates` where a study does not give it, and searches at most so many parameters at once."""
+    return 1000 * (max(dimensions, 1) if sampler == "cmaes" or dimensions > MAX_DIMENSIONS else 1)
+
+
+def check_round(asked: Sequence[Proposal], trials: Sequence[Trial]) -> None:
+    if not asked or [trial.proposal for trial in trials] != asked:
+        raise ValueError("tell() takes one trial for each proposal of the round, in their order")
+    if any(len(trial.values) != trial.proposal.replicates for trial in trials):
+        raise ValueError("a trial needs one value for each replicate")
 
 
 def check_problem(problem: Problem) -> None:
@@ -132,20 +151,27 @@ def check_problem(problem: Problem) -> None:
         raise InputError(f"unknown sampler {problem.sampler!r}: use one of {', '.join(SAMPLERS)}")
     if problem.sampler == "gp" and importlib.util.find_spec("torch") is None:
         raise InputError("the sampler 'gp' needs PyTorch: run pip install torch, or use the default sampler")
-    if not 1 <= count <= MAX_DIMENSIONS:
+    if not 1 <= count <= MAX_CMAES_DIMENSIONS:
         raise InputError(
-            f"a search takes 1 to {MAX_DIMENSIONS} parameters, not {count}"
+            f"a search takes 1 to {MAX_CMAES_DIMENSIONS} parameters, not {count}"
             + (": hold some fixed, or list their values as conditions" if count else "")
         )
+    if count > MAX_DIMENSIONS and problem.sampler not in ("default", "cmaes"):
+        raise InputError(
+            f"the sampler {problem.sampler!r} takes at most {MAX_DIMENSIONS} parameters, not {count}: "
+            "leave sampler out, and CMA-ES searches them"
+        )
+    if count == 1 and problem.sampler == "cmaes":
+        raise InputError("the sampler 'cmaes' needs two parameters or more: leave sampler out to search one")
     if len({dimension.name for dimension in problem.dimensions}) < count:
         raise InputError("a parameter is searched twice: give each one range")
     for dimension in problem.dimensions:
         check_dimension(dimension)
-    if problem.max_replicates < smallest_budget(count):
+    if problem.max_replicates < (least := smallest_budget(count, problem.by_cmaes)):
         raise InputError(
             f"max_replicates = {problem.max_replicates} is too small to search {count} "
             f"parameter{'s' if count > 1 else ''} and confirm the result: "
-            f"use at least {smallest_budget(count)}"
+            f"use at least {least}"
         )
 
 

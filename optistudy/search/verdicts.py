@@ -86,6 +86,12 @@ def withdrawn(optimum: Optimum, space: Space, code: str, covered: Array) -> Opti
     return Optimum(optimum.point, intervals, "unresolved", tuple(notes), False, looseness, optimum.noise)
 
 
+def judge_interval(axis: Axis, positions: Array, pinned: bool, replicates: int) -> tuple[Finding, Note]:
+    """By its width alone. `positions` are those of the estimate, and of the interval's ends."""
+    finding = _by_width(axis, *_rounded(axis, *map(float, positions)), pinned)
+    return finding, _note(finding, replicates)
+
+
 def _may_be_rare(data: Observations) -> bool:
     """Every replicate has given the same whole number, as a count of rare events would."""
     unvaried = data.noiseless and not data.y.any() and data.offset.is_integer()

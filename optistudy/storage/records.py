@@ -234,6 +234,11 @@ class Outcome(Record):
             bool(self.point) and not self.metric_intervals and any(found.se is not None for found in others)
         )
 
+    @property
+    def at_point_only(self) -> bool:
+        """Whether it `leaves_out_location` because CMA-ES searched, which its note says."""
+        return any(note.code == "at-point-only" for note in self.notes)
+
     def meets(self, goal: str) -> bool:
         """Whether a run with this `Study.goal` has nothing more to compute for the condition."""
         return self.verdict != "failed" and self.goal == goal

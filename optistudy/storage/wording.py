@@ -8,6 +8,7 @@ from optistudy.study.replay import replay_command
 _WORDING = {
     "partly-defined": "Only some replicates define {counts}",
     "uneven-course": "No time course is kept, since the replicates do not all return the same times",
+    "at-point-only": "The metrics' intervals hold at the reported point, not at the true optimum",
     "replicate-failed": "{cause}",
     "objective-undefined": "{metric} is undefined",
     "averaged": "Averaged over {draws:,} draws of {names}; the intervals hold for these draws",
@@ -48,6 +49,6 @@ def note_text(study: Study, condition: Condition, outcome: Outcome) -> str:
 
 def _sentence(note: str) -> str:
     """Only a known first word is capitalised, since a note may start with a user's name for something."""
-    if note.startswith(("the ", "a ", "an ", "no ")):
+    if note.startswith(("the ", "there ", "a ", "an ", "no ")):
         note = note[0].upper() + note[1:]
     return note + "."

@@ -1,6 +1,5 @@
 """From a block to its conditions: every combination of its values, and what is left to search."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from optistudy.errors import InputError
 from optistudy.model import Model, Variant
 from optistudy.parameter import Parameter
 from optistudy.search.problem import Dimension
-from optistudy.study.definition import Condition, OpenSweep, Series, condition_id
+from optistudy.study.definition import Condition, OpenSweep, Series, condition_id, corners_of
 from optistudy.study.ranges import Reader, combinations, dimension, lattice, sweep
 
 
@@ -64,12 +63,12 @@ class Conditions:
                 raise InputError(f"{variant.name} needs {name}: give it a value, or a range under [search]")
         own = tuple(dict.fromkeys([*variant.own, *(name for name in self._search if name in parameters)]))
         swept = tuple(name for name in own if len(sweeps.get(name, ())) > 1)
-        corners = {d.name: [d.low, d.high] for d in dimensions if d.name not in variant.own}
+        corners = corners_of([d for d in dimensions if d.name not in variant.own])
         # Listing first refuses too many conditions before the slower checks begin.
         for values in list(combinations(sweeps)):
             values |= inherited
-            for corner in itertools.product(*corners.values()):
-                self.warnings |= dict.fromkeys(model.check(values | dict(zip(corners, corner, strict=True))))
+            for corner in corners:
+                self.warnings |= dict.fromkeys(model.check(values | corner))
             fixed = words.keys({key: values[key] for key in own if key in values}, words.series_digits)
             series = Series(label or ", ".join(filter(None, [variant.name, fixed])), swept)
             key = condition_id(values, model.defaults, searched)

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -41,9 +41,22 @@ class Condition:
     """Whether its metrics are means over all the draws."""
 
     def corners(self) -> list[Values]:
-        """Its values at each combination of the ranges' ends."""
-        ends = ([(d.name, d.low), (d.name, d.high)] for d in self.dimensions)
-        return [self.values | dict(corner) for corner in itertools.product(*ends)]
+        """Its values at the corners of the ranges."""
+        return [self.values | corner for corner in corners_of(self.dimensions)]
+
+
+def corners_of(dimensions: Sequence[Dimension]) -> list[dict[str, int | float]]:
+    """Every combination of the ranges' ends; or beyond six ranges, 64 that hold every one of any three."""
+    size = min(len(dimensions), 6)
+    # A further range is at its high end where an odd number of some three of the first six are.
+    groups = [*itertools.combinations(range(size), 1), *itertools.combinations(range(size), 3)]
+    return [
+        {
+            d.name: d.high if sum(highs[j] for j in group) % 2 else d.low
+            for d, group in zip(dimensions, groups, strict=False)
+        }
+        for highs in itertools.product((0, 1), repeat=size)
+    ]
 
 
 @dataclass(frozen=True)

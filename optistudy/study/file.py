@@ -127,7 +127,7 @@ class StudyFile(_Table):
     seed: Seed = 0
     """Every replicate's seed derives from it."""
     max_replicates: Replicates = 1000
-    """The most simulations for a searched condition, confirmation included."""
+    """The most simulations for a searched condition, confirmation included. With CMA-ES, 1000 a parameter."""
     replicates: Replicates = 20
     """The simulations for a condition with nothing to search."""
     relevant_difference: Quantity = None

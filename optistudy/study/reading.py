@@ -7,7 +7,7 @@ from functools import partial
 from optistudy.checks import MODEL_KEYS, Warn, each, shown, table, text, within
 from optistudy.errors import InputError
 from optistudy.models import choose_model
-from optistudy.search.problem import check_problem
+from optistudy.search.problem import check_problem, usual_budget
 from optistudy.study.columns import check_columns
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Study
@@ -50,6 +50,9 @@ def _study(source: Source, warn: Warn) -> Study:
         **file.model_dump(include={"seed", "max_replicates", "replicates", "sampler"}),
     )
     reader.check_search()
+    if not file.given("max_replicates"):
+        most = max((len(condition.dimensions) for condition in study.conditions), default=0)
+        study = replace(study, max_replicates=usual_budget(most, study.sampler))
     if len(study.conditions) + sum(sweep.room for sweep in study.open_sweeps) > MOST_CONDITIONS:
         raise InputError(
             f"its sweeps could pass the limit of {MOST_CONDITIONS:,} conditions: lower max_points"

@@ -1,6 +1,5 @@
 """Reads [uncertain]. Every draw of every condition is checked here, before any work starts."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
@@ -10,7 +9,7 @@ from optistudy.checks import SETTINGS, Warn, shown, table, within
 from optistudy.errors import InputError
 from optistudy.model import Model
 from optistudy.parameter import Parameter
-from optistudy.study.definition import Condition, Study, canonical, condition_id, digest
+from optistudy.study.definition import Condition, Study, canonical, condition_id, corners_of, digest
 from optistudy.study.draws import Constant, Uncertain, sobol_positions
 from optistudy.study.file import MOST_CONDITIONS, Spread, UncertainSettings
 from optistudy.units import significant
@@ -179,8 +178,7 @@ def _check_draws(study: Study, uncertain: Uncertain, warn: Warn) -> None:
     model, warnings = study.model, dict[str, None]()
     for condition in study.conditions:
         (variant,) = model.variants(condition.values, [d.name for d in condition.dimensions])
-        ends = {d.name: (d.low, d.high) for d in condition.dimensions if d.name not in variant.own}
-        corners = [dict(zip(ends, corner, strict=True)) for corner in itertools.product(*ends.values())]
+        corners = corners_of([d for d in condition.dimensions if d.name not in variant.own])
         said = {message for corner in corners for message in model.check(condition.values | corner)}
         for draw, values in enumerate(study.drawn_values(condition)):
             try:

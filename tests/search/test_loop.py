@@ -206,7 +206,7 @@ def test_a_round_must_be_told_whole():
     [
         (Problem((X,), True, 100, sampler="cma"), "unknown sampler 'cma'"),
         (Problem((X,), True, 19), "at least 20"),
-        (Problem(tuple(Dimension(name, 0, 1) for name in "abcde"), True, 1000), "1 to 4 parameters"),
+        (Problem(tuple(Dimension(name, 0, 1) for name in "abcdefghijklmnopqrstu"), True, 1000), "1 to 20"),
         (Problem((X, X), True, 100), "twice"),
         (Problem((Dimension("x", 1, 1),), True, 100), "low < high"),
         (Problem((Dimension("x", 0, 1, log=True),), True, 100), "above 0"),

@@ -85,7 +85,7 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
             if found.mean is not None
         ]
         blocks.append(Listing("Every metric", ["Metric", "Mean", "95% interval"], rows))
-        if outcome.point:
+        if outcome.point and not outcome.at_point_only:
             blocks.append(Text(AT_POINT_ONLY if outcome.leaves_out_location else AT_OPTIMUM, "detail"))
     given = [[name, catalog.words.value(name, value)] for name, value in entry.values.items()]
     return [*blocks, Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *given])]

@@ -1,0 +1,123 @@
+"""Searches of many parameters: how near they come, how often they give intervals, and how those cover.
+
+python benchmarks/many_parameters.py
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from optistudy.search.many.loop import ManySearch
+from optistudy.search.problem import Dimension, Optimum, Problem, Trial, usual_budget
+
+COVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Case:
+    size: int
+    loss: Callable[[np.ndarray, np.ndarray], float]
+    """Of the offsets from the optimum, and of the same offsets turned at random."""
+    noise: float
+    whole: int = 0
+    """So many of the parameters are whole numbers."""
+    at_bound: int = 0
+    idle: int = 0
+    """So many of the last parameters have no effect."""
+
+
+def bowl(_, turned):
+    return float(np.geomspace(1, 10, len(turned)) @ turned**2)
+
+
+def lopsided(_, turned):
+    return float(np.sum(np.expm1(4 * turned) - 4 * turned) / 4)
+
+
+def kinked(offsets, _):
+    return float(np.sum(np.maximum(offsets, -offsets / 2)))
+
+
+def valley(offsets, _):
+    x = 1 + 3 * offsets
+    return float(np.sum(10 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2) / 10)
+
+
+CASES = {
+    "bowl-5": Case(5, bowl, 0.02),
+    "bowl-12": Case(12, bowl, 0.02),
+    "noisy-8": Case(8, bowl, 0.3),
+    "exact-8": Case(8, lopsided, 0),
+    "lopsided-6": Case(6, lopsided, 0.05),
+    "bell-6": Case(6, lambda x, turned: -np.exp(-4 * bowl(x, turned)), 0.05),
+    "kinked-6": Case(6, kinked, 0.03),
+    "valley-6": Case(6, valley, 0.02),
+    "whole-6": Case(6, bowl, 0.02, whole=2),
+    "bound-6": Case(6, lambda x, turned: bowl(x, turned) + 0.5 * x[0] + 0.1 * x[1], 0.02, at_bound=2),
+    "idle-7": Case(7, bowl, 0.02, idle=2),
+}
+
+
+def solve(case: Case, seed: int) -> tuple[np.ndarray, Optimum, float]:
+    """The true optimum, the answer, and the loss at it. Every range is from 0 to 20."""
+    rng, active = np.random.default_rng(seed), case.size - case.idle
+    best = rng.uniform(4, 16, active)
+    best[: case.whole], best[: case.at_bound] = best[: case.whole].round(), 0
+    turn = np.linalg.qr(rng.standard_normal((active, active)))[0]
+
+    def loss(point):
+        offsets = (np.array(list(point.values()))[:active] - best) / 20
+        return case.loss(offsets, turn @ offsets) - case.loss(0 * offsets, 0 * offsets)
+
+    ranges = tuple(Dimension(f"p{j}", 0, 20, step=1 if j < case.whole else None) for j in range(case.size))
+    search = ManySearch(Problem(ranges, False, usual_budget(case.size, "default"), seed=seed))
+    while asked := search.ask():
+        values = (loss(p.point) + case.noise * rng.standard_normal(p.replicates) for p in asked)
+        search.tell([Trial(p, tuple(found.tolist())) for p, found in zip(asked, values, strict=True)])
+    answer = search.answer()
+    return best, answer, loss(answer.point)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--repeats", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=1_000_000)
+    arguments, failed = parser.parse_args(), False
+    for name in arguments.cases:
+        case, began = CASES[name], time.process_time()
+        found = [solve(case, arguments.seed + repeat) for repeat in range(arguments.repeats)]
+        rows = [
+            (true, value, *ends)
+            for best, answer, _ in found
+            for true, value, ends in zip(best, answer.point.values(), answer.intervals.values(), strict=False)
+        ]
+        true, value, low, high = np.array(rows).T
+        given = high - low < 20
+        covered = int(((low <= true) & (true <= high))[given].sum())
+        idle = sum(
+            ends != (0, 20) for best, a, _ in found for ends in list(a.intervals.values())[len(best) :]
+        )
+        missed = covered < COVERAGE * given.sum() or idle > 0.05 * case.idle * len(found)
+        failed |= missed
+        half = np.median((high - low)[given]) / 40 if given.any() else np.nan
+        print(
+            f"{name:11} error {np.median(abs(value - true)) / 20:5.2%}, "
+            f"loss {np.median([loss for *_, loss in found]) / (case.noise or 1):.2g} sd, "
+            f"intervals {given.mean():4.0%}, covering {covered} of {given.sum()}, ±{half:.1%}, idle {idle}, "
+            f"{(time.process_time() - began) / len(found):.1f} s, "
+            f"{dict(Counter(answer.verdict for _, answer, _ in found))}{'  MISSED' * bool(missed)}",
+            flush=True,
+        )
+    return int(failed)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sys.exit(main())
