@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from optistudy.errors import InputError
 from optistudy.execution.cluster import already_initialised, cluster_address, joined_cluster
@@ -17,6 +17,12 @@ BACKENDS = ("ray", "inline")
 MOST_ACTORS_PER_CORE = 16
 
 
+class _KeptRay(ExitStack):
+    """Holds a Ray from the first run that needs it until after the last."""
+
+    started = False
+
+
 @dataclass(frozen=True)
 class Placement:
     """Where to run. It never changes a result."""
@@ -26,6 +32,7 @@ class Placement:
     address: str | None = None
     wait: float = 30.0
     """Seconds to wait for a cluster's first free CPU."""
+    kept: _KeptRay | None = None
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
@@ -43,6 +50,13 @@ class Placement:
 
 
 @contextmanager
+def one_ray(placement: Placement) -> Iterator[Placement]:
+    """The same placement, for several runs in a row. Ray starts once, and only if a run has work to do."""
+    with _KeptRay() as kept:
+        yield replace(placement, kept=kept)
+
+
+@contextmanager
 def open_backend(
     workplace: Workplace, placement: Placement, say: Callable[[str], None], imports: Iterable[str] = ()
 ) -> Iterator[Backend]:
@@ -50,24 +64,26 @@ def open_backend(
     if placement.backend == "inline":
         yield InlineBackend(workplace)
         return
-    limit = placement.workers
-    address = cluster_address(placement.address)
-    shared = already_initialised() or address is not None
+    address, kept = cluster_address(placement.address), placement.kept
+    programs_own = already_initialised() and not (kept and kept.started)
+    shared = programs_own or address is not None
+    limit = placement.workers if shared else placement.workers or usable_cores()
     with ExitStack() as stack:
-        with _keeping_sigterm_handler():
-            if already_initialised():
-                if placement.address:
-                    say(f"Using the Ray that this program has initialised, not {placement.address}.")
-            elif address is not None:
-                stack.enter_context(joined_cluster(address))
-            else:
-                limit = limit or usable_cores()
-                with _importing(imports):
-                    stack.enter_context(local_ray(limit))
+        if programs_own and placement.address:
+            say(f"Using the Ray that this program has initialised, not {placement.address}.")
+        if not already_initialised():
+            with _keeping_sigterm_handler():
+                if address is not None:
+                    (kept or stack).enter_context(joined_cluster(address))
+                else:
+                    with _importing(imports):
+                        (kept or stack).enter_context(local_ray(placement.workers or usable_cores()))
+            if kept:
+                kept.started = True
         from optistudy.execution.actors import ActorBackend
 
         backend = ActorBackend(workplace, limit, shared, placement.wait, say)
-        if shared:
+        if shared or kept:
             stack.callback(backend.close)
         yield backend
 
