@@ -45,6 +45,8 @@ class Batch:
     late_sources: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
     """Like `Model.sources`, for the user's files that came to light only as replicates ran."""
     time_course: TimeCourse | None = None
+    other_histograms: dict[str, dict[int, int]] = field(default_factory=dict)
+    """Like `histogram`, by name. They are stored with each trial, and are in no table."""
 
 
 def join(batches: list[Batch]) -> Batch:
@@ -53,13 +55,17 @@ def join(batches: list[Batch]) -> Batch:
         return batches[0]
     metrics: dict[str, list[float]] = {name: [] for batch in batches for name in batch.metrics}
     histogram: Counter[int] = Counter()
+    others: dict[str, dict[int, int]] = {}
     for batch in batches:
         size = len(next(iter(batch.metrics.values())))
         for name, column in metrics.items():
             column.extend(batch.metrics.get(name, [math.nan] * size))
         histogram.update(batch.histogram)
+        for name, counts in batch.other_histograms.items():
+            others[name] = dict(Counter(others.get(name, {})) + Counter(counts))
     late = {name: text for batch in batches for name, text in batch.late_sources.items()}
-    return Batch(metrics, dict(histogram), late, join_courses([batch.time_course for batch in batches]))
+    course = join_courses([batch.time_course for batch in batches])
+    return Batch(metrics, dict(histogram), late, course, others)
 
 
 def join_courses(parts: Sequence[TimeCourse | None]) -> TimeCourse | None:

@@ -135,6 +135,7 @@ class _TrialHead(NamedTuple):
     histogram: list[tuple[int, int]]
     draws: int = 0
     recording_size: int = 0
+    others: tuple[tuple[str, list[tuple[int, int]]], ...] = ()
 
 
 class _RoundHead(Record):
@@ -158,7 +159,10 @@ class Round:
                 numbers.extend(column)
             histogram = sorted(trial.batch.histogram.items())
             names = list(trial.batch.metrics)
-            heads.append(_TrialHead(trial.proposal, names, histogram, trial.draws, len(trial.recording)))
+            others = tuple((name, sorted(h.items())) for name, h in trial.batch.other_histograms.items())
+            heads.append(
+                _TrialHead(trial.proposal, names, histogram, trial.draws, len(trial.recording), others)
+            )
         head = _RoundHead(finished=self.finished, trials=heads)
         recordings = b"".join(trial.recording for trial in self.trials)
         return head.model_dump_json().encode() + b"\n" + numbers.tobytes() + recordings
@@ -170,12 +174,13 @@ class Round:
         end = len(rest) - sum(trial.recording_size for trial in head.trials)
         numbers, recordings = array("d", rest[:end]), io.BytesIO(rest[end:])
         trials, start = [], 0
-        for proposal, names, histogram, draws, recording_size in head.trials:
+        for proposal, names, histogram, draws, recording_size, others in head.trials:
             columns = []
             for _name in range(len(names) + 1):
                 columns.append(numbers[start : start + proposal.replicates].tolist())
                 start += proposal.replicates
-            batch = Batch(dict(zip(names, columns[1:], strict=True)), dict(histogram))
+            metrics = dict(zip(names, columns[1:], strict=True))
+            batch = Batch(metrics, dict(histogram), other_histograms={name: dict(h) for name, h in others})
             at_draws = {}
             for name in names if draws else ():
                 at_draws[name] = numbers[start : start + draws * proposal.replicates].tolist()
