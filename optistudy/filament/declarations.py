@@ -1,8 +1,9 @@
 """How a placement rule is declared, for built-in rules and users' rules alike."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from optistudy.errors import InputError
 from optistudy.filament.ring import Ring
@@ -29,6 +30,10 @@ class Rule:
     """The parameters that say how long a cell waits to convert; None if the rule does not declare them."""
     digest: str = ""
     """Of all that shapes the machine code of a user's rule, once it is loaded."""
+    memories: tuple[str, ...] = ()
+    """The names under which it keeps numbers with each cell."""
+    step: Callable[[Mapping[str, Any]], float] | None = None
+    """From a point's values, the longest step in hours at which the rule is accurate."""
 
     def __call__(self, ring: Ring, *parameters: float) -> None:
         """One rule may build on another."""
@@ -44,6 +49,8 @@ def rule(
     level: str | None = None,
     clocks: bool = True,
     delay: str | tuple[str, ...] | None = None,
+    memories: str | tuple[str, ...] = (),
+    step: Callable[[Mapping[str, Any]], float] | None = None,
 ) -> Callable[[Callable[..., None]], Rule]:
     """Declare a function of a ring and these parameters to be a placement rule. See docs/rules.md."""
     if not all(isinstance(parameter, Parameter) for parameter in parameters):
@@ -57,6 +64,11 @@ def rule(
     times = [parameter.name for parameter in parameters if parameter.kind in HOURS_IN]
     if not all(name in times for name in delays or ()):
         raise InputError(f"delay={delay!r} must name a parameter of the kind seconds, hours or days")
+    names = tuple(memories) if isinstance(memories, tuple | list) else (memories,)
+    if not all(isinstance(name, str) and name for name in names):
+        raise InputError(f'memories={memories!r} must be names, as in memories=("age", "signal")')
+    if step is not None and not callable(step):
+        raise InputError(f"step={step!r} must be a function of the values, as in step=lambda values: 0.1")
 
     def declare(place: Callable[..., None]) -> Rule:
         place = getattr(place, "py_func", place)  # already under @njit
@@ -69,6 +81,8 @@ def rule(
                 f"def {place.__name__}({', '.join(['ring', *declared])})"
             )
         own = {name: declared[name] for name in arguments[1:]}
-        return Rule(place.__name__.replace("_", "-"), own, place, level, clocks, delays)
+        return Rule(
+            place.__name__.replace("_", "-"), own, place, level, clocks, delays, memories=names, step=step
+        )
 
     return declare

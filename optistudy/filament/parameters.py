@@ -6,10 +6,13 @@ from typing import Any
 from optistudy.errors import InputError
 from optistudy.filament import stepping
 from optistudy.filament.declarations import Rule
+from optistudy.filament.medium import Medium
+from optistudy.filament.scenario import Scenario
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
 from optistudy.parameter import Parameter, SearchRange
 from optistudy.parameter import check_value as _check_given
+from optistudy.units import MICROMOLAR
 from optistudy.words import Label
 
 __all__ = [
@@ -33,6 +36,11 @@ RESULTS_VERSION = 1
 MAX_CELLS = 5_000_000
 MAX_CELL_STEPS = {"implicit": 1e11, "euler": 1e13}
 """Some minutes and some hours for one replicate."""
+FEW_HETEROCYSTS, USUAL_SHARE = 10, 0.08
+SMALL_RING = (
+    "After a cut the ring holds only about {heterocysts:.2g} heterocysts. Its joint makes one false spacing, "
+    "and so small a ring biases μ and f. Raise max_cells."
+)
 
 _COMMON = (
     Parameter(
@@ -84,7 +92,7 @@ _COMMON = (
         "days",
         5.0,
         "days",
-        "Duration; measurements are of the last day",
+        "Duration",
         low=1,
         high=1000,
         hint="Measurements are taken over the last whole day.",
@@ -92,6 +100,17 @@ _COMMON = (
     Parameter("hold", 0.1, "hours", "How long a conversion holds back its starving stretch", high=1000),
     Parameter("engine", "implicit", "choice", "The integrator", choices=("implicit", "euler")),
     Parameter("time_step", None, "seconds", "The longest step; by default the engine's own", low=1e-4),
+    Parameter("maturation", 0.0, "hours", "How long a converted cell takes to begin fixing", high=1000),
+    Parameter(
+        "window",
+        None,
+        "days",
+        "The last days, which are measured; by default 1, or all in a changing medium",
+        low=0.25,
+        high=1000,
+        hint="Counts are taken every 6 h.",
+    ),
+    Parameter("max_cells", None, "integer", "A ring of more cells is cut in half", low=8, high=MAX_CELLS),
 )
 PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in _COMMON}
 _DEFAULTS = {parameter.name: parameter.default for parameter in _COMMON}
@@ -112,11 +131,21 @@ METRIC_LABELS = {
 }
 """docs/model.md defines them."""
 METRICS: tuple[str, ...] = tuple(METRIC_LABELS)
+COURSE_LABELS = {
+    "log_growth": Label("log_growth", "Growth ln(L / L₀)"),
+    "mu": METRIC_LABELS["mu"],
+    "f_measured": METRIC_LABELS["f_measured"],
+    "maturing_share": Label("maturing_share", "Maturing share"),
+    **{name: METRIC_LABELS[name] for name in ("spacing_mean", "spacing_sd", "adjacent_share", "even_share")},
+    "starving_share": METRIC_LABELS["starving_share"],
+    "efn_measured": Label("efn_measured", "efN in the medium", "µM", 1 / MICROMOLAR),
+}
+"""The metrics of a time course."""
 
 
 def check_value(parameter: Parameter, value: object) -> None:
     """Raise `InputError` unless the parameter can take it. A common one with no default may be None."""
-    if not (value is None and parameter.default is None and parameter.name in PARAMETERS):
+    if not (value is None and parameter.default is None and PARAMETERS.get(parameter.name) == parameter):
         _check_given(parameter, value)
 
 
@@ -134,13 +163,13 @@ def _with_rule(values: Values, rule: Rule | None) -> tuple[dict[str, Any], Rule]
     """The resolved point with its rule's defaults. No rule means the built-in one that it names, if any."""
     rule = rule or BUILT_IN.get(values.get("strategy", "")) or Rule("undeclared", {}, lambda ring: None)
     defaults = {name: own.default for name, own in rule.parameters.items() if own.default is not None}
-    return defaults | resolve(values), rule
+    return resolve(defaults | {name: value for name, value in values.items() if value is not None}), rule
 
 
-def check_point(values: Values, rule: Rule | None = None) -> None:
+def check_point(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> None:
     """Raise `InputError` unless the common parameters of this point make sense together."""
     for name, parameter in PARAMETERS.items():
-        if name in values:
+        if name in values and not (rule and name in rule.parameters):
             check_value(parameter, values[name])
     if values.get("leakage") and values.get("leak_rate") is not None:
         raise InputError("leakage and leak_rate set the same loss in two ways; give only one of them.")
@@ -156,12 +185,22 @@ def check_point(values: Values, rule: Rule | None = None) -> None:
             f"transport_scale = {point['transport_scale']:g} makes transport faster than 2e6 µm/s. "
             "Lower it: a filament is well mixed long before that."
         )
-    _check_engine(point, rule)
-    _check_size(point, rule)
+    if medium is not None:
+        medium.check()
+        if point["efn"]:
+            raise InputError("efn and medium both set the external nitrogen; give only one of them.")
+    scenario = Scenario.of(point, rule, medium)
+    if scenario.window > point["days"]:
+        raise InputError(
+            f"window = {scenario.window:g} days is longer than the run, days = {point['days']:g}. "
+            "Shorten it, or raise days."
+        )
+    _check_engine(point, rule, scenario)
+    _check_size(point, rule, scenario)
 
 
-def _check_engine(point: Values, rule: Rule) -> None:
-    step = stepping.time_step(point, rule)
+def _check_engine(point: Values, rule: Rule, scenario: Scenario) -> None:
+    step = stepping.time_step(point, rule, scenario)
     if point["engine"] == "euler":
         limit = stepping.largest_euler_step(point)
         if step > limit:
@@ -184,22 +223,22 @@ def _check_engine(point: Values, rule: Rule) -> None:
         )
 
 
-def _check_size(point: Values, rule: Rule) -> None:
+def _check_size(point: Values, rule: Rule, scenario: Scenario) -> None:
     rate = stepping.fed_growth_rate(point)
     most_days = math.log(MAX_CELLS / point["cells"]) / (24 * rate)
-    if point["days"] > most_days:
+    if point["days"] > most_days and scenario.max_cells is None:
         remedy = f"Use days = {_rounded_down(most_days):g} or less, or" if most_days >= 1 else "Use"
         raise InputError(
             f"A filament grows exponentially: {point['cells']:g} cells that double every "
             f"{point['doubling_time']:g} h can pass the limit of {MAX_CELLS:,} cells within days = "
-            f"{point['days']:g}. {remedy} fewer cells."
+            f"{point['days']:g}. {remedy} fewer cells; or bound the ring, as with max_cells = 1000."
         )
-    work, limit = stepping.cell_steps(point, rule), MAX_CELL_STEPS[point["engine"]]
+    work, limit = stepping.cell_steps(point, rule, scenario), MAX_CELL_STEPS[point["engine"]]
     if work > limit:
         raise InputError(
             f"One filament would take {work:.1e} cell-steps at time_step = "
-            f"{stepping.time_step(point, rule):g} s; the limit for {point['engine']} is {limit:.0e}. "
-            "Use a longer time_step, fewer days or fewer cells."
+            f"{stepping.time_step(point, rule, scenario):g} s; the limit for {point['engine']} is "
+            f"{limit:.0e}. Use a longer time_step, fewer days or fewer cells."
         )
 
 
@@ -209,29 +248,44 @@ def _rounded_down(number: float) -> float:
     return math.floor(number / scale) * scale
 
 
-def warnings(values: Values, rule: Rule | None = None) -> list[str]:
+def warnings(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> list[str]:
     """What a user may not expect of this valid point."""
     point, rule = _with_rule(values, rule)
-    notes = []
+    scenario, notes = Scenario.of(point, rule, medium), []
     moved = [name for name in ("import_rate", "radius") if point[name] != _DEFAULTS[name]]
     if moved and point["leakage"] and values.get("leak_rate") is None:
         notes.append(
             f"leakage is relative to import_rate / (π radius²), so changing {' and '.join(moved)} "
             "changes the loss rate too. Give leak_rate instead to hold the loss fixed."
         )
-    if point["days"] * 24 < 4 * point["doubling_time"]:
+    if scenario.medium is None and (point["days"] - scenario.window + 1) * 24 < 4 * point["doubling_time"]:
         notes.append(
             "The run is shorter than four doubling times, so its last day may be no steady state. "
             "Look at mu_drift, or raise days."
+            if scenario.window == 1
+            else "The window begins soon after the start, so it may be no steady state. "
+            "Raise days, or shorten the window."
         )
-    if point["engine"] == "implicit" and stepping.time_step(point, rule) > stepping.own_step(point, rule):
+    if scenario.max_cells and (heterocysts := _heterocysts_after_a_cut(point, rule, scenario.max_cells)):
+        notes += [SMALL_RING.format(heterocysts=heterocysts)] if heterocysts < FEW_HETEROCYSTS else []
+    step, own_step = stepping.time_step(point, rule, scenario), stepping.own_step(point, rule, scenario)
+    if point["engine"] == "implicit" and step > own_step:
         notes.append("time_step is longer than the engine's own, which raises the step error in μ.")
     return notes
 
 
-def step_error(values: Values, rule: Rule | None = None) -> float:
+def _heterocysts_after_a_cut(point: Values, rule: Rule, max_cells: int) -> float:
+    """A guess before the run; 0 for a ring that is never cut."""
+    if stepping.fed_cells(point) <= max_cells:
+        return 0.0
+    share = point.get("f", USUAL_SHARE) if rule.name in ("random", "no-mch") else USUAL_SHARE
+    return float(share * max_cells / 2)
+
+
+def step_error(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> float:
     """A bound on the error in μ (h⁻¹) that comes from the time step; see benchmarks/step_error.py."""
-    return stepping.step_error(*_with_rule(values, rule))
+    point, rule = _with_rule(values, rule)
+    return stepping.step_error(point, rule, Scenario.of(point, rule, medium))
 
 
 def revision(values: Values, rule: Rule) -> int:
@@ -239,7 +293,9 @@ def revision(values: Values, rule: Rule) -> int:
     return stepping.revision(*_with_rule(values, rule)) if rule.level else 0
 
 
-def estimated_seconds(values: Values, rule: Rule | None = None) -> float:
+def estimated_seconds(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> float:
     """The rough cost of one replicate on one core."""
     point, rule = _with_rule(values, rule)
-    return stepping.cell_steps(point, rule) * (1.5e-9 if point["engine"] == "euler" else 9e-9)
+    scenario = Scenario.of(point, rule, medium)
+    each = 1.5e-9 if point["engine"] == "euler" else 2e-8 if scenario.is_flask else 9e-9
+    return stepping.cell_steps(point, rule, scenario) * each

@@ -39,6 +39,9 @@ class Point:
     days: float = 5.0
     hold: float = 0.1
     time_step: float = 0.01
+    maturation: float = 0.0
+    window: float | None = None
+    max_cells: int | None = None
 
 
 @dataclass
@@ -146,7 +149,7 @@ def advance(p: Point, c: Cells, begins: float, ends: float, rng: np.random.Gener
 def spacings(c: Cells) -> NDArray[np.intp]:
     """The numbers of vegetative cells between consecutive heterocysts."""
     places = np.flatnonzero(c.heterocyst)
-    return np.diff(places, append=places[:1] + len(c.length)) - 1
+    return np.diff(places, append=places[:1] + len(c.length)) - 1 if len(places) > 1 else places[:0]
 
 
 def ratio(part: float, whole: float) -> float:

@@ -16,11 +16,15 @@ class Ring(Protocol):
 
     @property
     def heterocysts(self) -> int:
-        """How many heterocysts there are, with those just converted."""
+        """How many heterocysts there are, with those just converted or still maturing."""
 
     @property
     def time(self) -> float:
         """Hours since the start."""
+
+    @property
+    def elapsed(self) -> float:
+        """Hours since the rule's last call; 0 in the first."""
 
     @property
     def hold(self) -> float:
@@ -33,7 +37,19 @@ class Ring(Protocol):
         """Free fixed nitrogen, in atoms."""
 
     def is_heterocyst(self, cell: int) -> bool:
-        """Whether the cell is a heterocyst."""
+        """Whether the cell is a heterocyst, mature or only committed."""
+
+    def is_mature(self, cell: int) -> bool:
+        """Whether the cell is a heterocyst that fixes nitrogen."""
+
+    def committed_since(self, cell: int) -> float:
+        """The time at which the cell was converted, in hours; infinity if it is vegetative."""
+
+    def committed_signal(self, cell: int, decay_range: float) -> float:
+        """Σ exp(−(d − 1) / decay_range) over the committed cells that are not yet mature, d cells away."""
+
+    def mature_signal(self, cell: int, decay_range: float) -> float:
+        """The same sum over the mature heterocysts."""
 
     def beside_heterocyst(self, cell: int) -> bool:
         """Whether either neighbour is a heterocyst."""
@@ -53,11 +69,11 @@ class Ring(Protocol):
     def hold_stretch(self, cell: int) -> None:
         """Hold the unbroken run of low cells on either side of this one for `hold` hours."""
 
-    def memory(self, cell: int) -> float:
+    def memory(self, cell: int, name: str | None = None) -> float:
         """The number last remembered for this cell or its ancestors; 0 at the start."""
 
-    def remember(self, cell: int, number: float) -> None:
-        """Keep one number with a cell. Both daughters inherit it."""
+    def remember(self, cell: int, number: float, name: str | None = None) -> None:
+        """Keep a number with a cell, under no name or one of the rule's `memories`. Daughters inherit it."""
 
     def random(self) -> float:
         """Uniform in [0, 1), from the replicate's seed."""
@@ -66,4 +82,4 @@ class Ring(Protocol):
         """Any cell, each as likely as the next."""
 
     def convert(self, cell: int) -> None:
-        """Make the cell a heterocyst, unless it is one."""
+        """Commit the cell, unless it is a heterocyst. It is mature after the model's `maturation`."""

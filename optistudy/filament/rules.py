@@ -14,6 +14,7 @@ from optistudy.errors import InputError
 from optistudy.filament.declarations import Rule, rule
 from optistudy.filament.parameters import METRICS, PARAMETERS
 from optistudy.filament.ring import Ring
+from optistudy.filament.scenario import YIELDING
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.parameter import Parameter, SearchRange, check_value
 from optistudy.user_code.fingerprint import Fingerprint
@@ -93,7 +94,7 @@ def _execute(file: str, source: str, path: str) -> dict[str, object]:
 
 def _check_declaration(parameter: Parameter) -> None:
     name = parameter.name
-    if name in PARAMETERS or name in METRICS or name == "strategy":
+    if (name in PARAMETERS and name not in YIELDING) or name in METRICS or name == "strategy":
         raise InputError(f"{name!r} already names a parameter or metric of the model; choose another name.")
     if parameter.kind == "choice":
         raise InputError(f'{name}: a rule\'s parameters are numbers; use kind "integer" for a choice.')

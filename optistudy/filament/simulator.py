@@ -9,22 +9,30 @@ from numpy.typing import NDArray
 
 from optistudy.errors import InputError
 from optistudy.filament import compiled, measurements
+from optistudy.filament.medium import Medium
 from optistudy.filament.parameters import METRICS, PARAMETERS, check_point, check_value, resolve
+from optistudy.filament.recorder import Recorder
 from optistudy.filament.rules import Rule, load_rule
 from optistudy.filament.runner import Runner
-from optistudy.filament.state import HETEROCYST, VEGETATIVE
+from optistudy.filament.state import COMMITTED, HETEROCYST, VEGETATIVE, Tally
+from optistudy.filament.trace import Trace, follow
 from optistudy.model import Batch, Values
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """Atoms of nitrogen over a whole run. fixed + imported − leaked = built_in + free."""
+    """Atoms of nitrogen over a whole run. fixed + imported − leaked = built_in + free + cut_off."""
 
     fixed: float
     imported: float
     leaked: float
     built_in: float
+    """Into any cell, even one that was cut off since."""
     free: float
+    cut_off: float
+    """The free nitrogen of the cells that were cut off."""
+    dissolved: float
+    """In a flask at the end, and in the parts of it that went with the cuts."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,8 @@ class Snapshot:
     nitrogen: NDArray[np.float64]
     """Free atoms."""
     heterocyst: NDArray[np.bool_]
+    """Mature."""
+    committed: NDArray[np.bool_]
     starving: NDArray[np.bool_]
     ledger: Ledger
 
@@ -54,27 +64,53 @@ class Simulator:
             compiled.rule_address(self._find(strategy))
             compiled.engine()
 
-    def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        """One replicate a seed. `values` has the strategy, its own parameters, and any common ones."""
-        runner = self.runner(values)
+    def simulate(
+        self,
+        values: Values,
+        seeds: Sequence[int],
+        moments: Sequence[float] = (),
+        medium: Medium | None = None,
+    ) -> Batch:
+        """One replicate a seed. `values` has the strategy, its own parameters, and any common ones.
+
+        `moments`, in hours, add a time course and change nothing else.
+        """
+        runner = self.runner(values, medium)
+        recorder = Recorder(runner, moments) if len(moments) else None
         rows = []
         for seed in seeds:
-            runner.run(seed)
-            rows.append(measurements.metrics(runner.state))
-        return Batch({name: [row[name] for row in rows] for name in METRICS}, runner.histogram())
+            (recorder or runner).run(seed)
+            rows.append(measurements.metrics(runner))
+        metrics = {name: [row[name] for row in rows] for name in METRICS}
+        return Batch(metrics, runner.histogram(), time_course=recorder.time_course() if recorder else None)
 
-    def snapshot(self, values: Values, seed: int) -> Snapshot:
-        """The cells of the replicate that `simulate` measures for this seed."""
-        runner = self.runner(values)
+    def trace(
+        self, values: Values, seed: int, moments: Sequence[float], medium: Medium | None = None
+    ) -> Trace:
+        """Every cell, at each moment, of the replicate that `simulate` measures for this seed."""
+        return follow(Recorder(self.runner(values, medium, traced=True), moments), seed)
+
+    def snapshot(self, values: Values, seed: int, medium: Medium | None = None) -> Snapshot:
+        """The cells at the end of the replicate that `simulate` measures for this seed."""
+        runner = self.runner(values, medium)
         runner.run(seed)
         state = runner.state
         kind = runner.array("kind", state.cells)
         length, nitrogen = (runner.array(name, state.cells).copy() for name in ("length", "nitrogen"))
-        built_in = (state.stage_length[-1] - state.starting_length) * state.atoms_per_micron
-        ledger = Ledger(state.fixed, state.imported, state.leaked, built_in, float(nitrogen.sum()))
-        return Snapshot(length, nitrogen, kind == HETEROCYST, (kind == VEGETATIVE) & (nitrogen <= 0), ledger)
+        grown = float(runner.tallies[-1, Tally.LENGTH]) + state.cut_length - state.starting_length
+        ledger = Ledger(
+            state.fixed,
+            state.imported,
+            state.leaked,
+            built_in=grown * state.atoms_per_micron,
+            free=float(nitrogen.sum()),
+            cut_off=state.cut_free,
+            dissolved=state.dissolved + state.cut_dissolved,
+        )
+        starving = (kind == VEGETATIVE) & (nitrogen <= 0)
+        return Snapshot(length, nitrogen, kind == HETEROCYST, kind == COMMITTED, starving, ledger)
 
-    def runner(self, values: Values) -> Runner:
+    def runner(self, values: Values, medium: Medium | None = None, traced: bool = False) -> Runner:
         """Checked and ready to run seeds, for those who want the raw state."""
         rule = self._find(values["strategy"])
         # A study's keys are checked when it is read. Here a slip in a program must not pass silently.
@@ -84,5 +120,5 @@ class Simulator:
         values = {name: own.default for name, own in rule.parameters.items()} | dict(values)
         for name, parameter in rule.parameters.items():
             check_value(parameter, values[name])
-        check_point(values, rule)
-        return Runner(resolve(values), rule, compiled.rule_address(rule))
+        check_point(values, rule, medium)
+        return Runner(resolve(values), rule, compiled.rule_address(rule), medium, traced)

@@ -15,19 +15,22 @@ Both are fixed, and not the CPU's own width, so that every CPU rounds alike."""
 MARGIN = 8 * LANES
 """Spare places before and after each array, for the ring's wrap and for whole-vector loads and stores."""
 
-STAGE_ENDS = (48.0, 24.0, 18.0, 12.0, 6.0, 0.0)
-"""The run is cut into stages, which end so many hours before it does."""
-STAGES = len(STAGE_ENDS)
 FIRST_SAMPLE = 2
-"""The first stage at whose end the counts enter the metrics."""
+"""The run is cut into stages. Two end as the window before and the window begin, the rest at counts."""
+INSTANT = 1e-3
+"""Seconds. Times closer than this are one and the same."""
+MOMENT_SHIFT = 32
+"""An entry of the log of spacings has its moment in the bits from here on, and the spacing below."""
 
 MAX_SWEEPS = 40
 """Of one solve. Six are usual."""
 MAX_RESIDUAL = 1e-3
 """Of a solve whose sweeps ran out. Rounding leaves up to this in settled ones too, if transport is fast."""
 
-EMPTY, VEGETATIVE, HETEROCYST = 0.0, 1.0, 2.0
-"""The kinds of cell. Empty ones follow the last, so that loops may run in whole vectors."""
+KEY_BASE, KEY_MASK = 1009, 2**52 - 1
+
+EMPTY, VEGETATIVE, HETEROCYST, COMMITTED = 0.0, 1.0, 2.0, 3.0
+"""The kinds of cell; a heterocyst is mature. Empty ones follow the last, so loops run in whole vectors."""
 
 CELL_ARRAYS = {
     "kind": EMPTY,
@@ -37,13 +40,15 @@ CELL_ARRAYS = {
     "low_since": math.inf,  # s; infinity unless the cell is vegetative and at or below the level
     "held_until": 0.0,  # s
     "memory": 0.0,  # the rule's own
+    "committed_since": math.inf,  # s
 }
-"""All that a cell has and its daughters inherit, each with its value in an empty cell."""
+"""What every cell has and its daughters inherit, each with its value in an empty cell."""
 ARRAYS: dict[str, type] = {
     **dict.fromkeys(CELL_ARRAYS, c_double),
     **{f"spare_{name}": c_double for name in CELL_ARRAYS},  # `divide` copies to these, and swaps
     "growth": c_double,  # µm, in the last implicit step
     **dict.fromkeys(("density", "flux"), c_double),  # atoms/µm and atoms/s, within an Euler step
+    "kept": c_double,  # within a cut
     "chosen": c_int64,  # cells that divide, or that are due
     "spacings": c_int64,  # counts by spacing
     # The implicit solver's problem in ring order, and then it and the solver's work in lane order.
@@ -57,7 +62,26 @@ ARRAYS: dict[str, type] = {
 class Status(enum.IntEnum):
     """Why the compiled code has returned."""
 
-    DONE, PAUSED, OUT_OF_ROOM, RULE_FAILED, NOT_CONVERGED = range(5)
+    DONE, PAUSED, OUT_OF_ROOM, RULE_FAILED, NOT_CONVERGED, LOG_FULL, AT_MOMENT = range(7)
+
+
+class Tally(enum.IntEnum):
+    """The columns of what is counted at the end of a stage, or at a moment of a time course."""
+
+    LENGTH, LOG_CUT, LOG_GROWTH, CELLS, MATURE, COMMITTED, STARVING = range(7)
+    SPACINGS, SPACING_SUM, SPACING_SQUARES, ADJACENT, EVEN = range(7, 12)
+    FIXED, IMPORTED, LEAKED, FLASK_EFN = range(12, 16)
+
+
+COLUMNS = len(Tally)
+
+
+def memory_key(name: str) -> int:
+    """A memory's name as a number. `kernel.view` computes the same."""
+    key = 0
+    for letter in name:
+        key = (key * KEY_BASE + ord(letter)) & KEY_MASK
+    return key
 
 
 def _all(kind: type, *names: str) -> list[tuple[str, type]]:
@@ -71,26 +95,45 @@ class State(ctypes.Structure):
         # The model.
         *_all(c_double, "uptake", "leak_rate", "fixation_rate", "atoms_per_micron", "min_length"),
         *_all(c_double, "vegetative_transport", "heterocyst_transport", "shortest_cycle", "cycle_range"),
-        *_all(c_double, "hold", "level"),
-        ("starting_cells", c_int64),
+        *_all(c_double, "hold", "level", "maturation", "import_rate"),
+        *_all(c_int64, "starting_cells", "max_cells"),
         ("rule", c_int64),  # its address
         ("rule_parameters", c_double * MAX_RULE_PARAMETERS),
+        # A changing medium: knots, from each of which the uptake runs straight to the next; or a flask.
+        *_all(c_int64, "knots", "has_jumps"),
+        *_all(POINTER(c_double), "knot_time", "knot_uptake", "knot_slope"),
+        *_all(c_double, "starting_volume", "starting_efn"),
         # The timetable. A tick is some steps, then divisions, then placement.
-        *_all(c_int64, "is_euler", "steps_per_tick", "uses_clocks", "max_sweeps"),
-        ("stage_end", c_double * STAGES),
-        ("longest_tick", c_double),
+        *_all(c_int64, "is_euler", "steps_per_tick", "uses_clocks", "max_sweeps", "stages", "has_events"),
+        *_all(c_double, "longest_tick", "fine_tick", "fine_time"),
+        *_all(POINTER(c_double), "stage_end", "stage_tallies"),
+        # The time course. Its spacings wait in a log until Python counts them.
+        *_all(c_int64, "moments", "log_size", "log_capacity", "is_traced"),
+        *_all(POINTER(c_double), "moment_time", "moment_tallies"),
+        ("log", POINTER(c_int64)),
         # The memory, and the widest spacing in any replicate so far.
-        *_all(c_int64, "capacity", "widest_spacing"),
+        *_all(c_int64, "capacity", "widest_spacing", "dates_commitments"),
         ("arrays", POINTER(POINTER(c_double))),  # the pointers below, by number
         *((name, POINTER(kind)) for name, kind in ARRAYS.items()),
+        # What only some runs keep with each cell: the rule's named memories, then a trace's id and parent.
+        *_all(c_int64, "extra_count", "memory_count"),
+        ("extras", POINTER(POINTER(c_double))),
+        ("memory_keys", POINTER(c_int64)),
         # Where the run is. A replicate starts with zeros from `cells` on.
-        *_all(c_int64, "cells", "heterocysts", "stage", "uses_memory", "rule_failed", "cells_held"),
-        *_all(c_double, "time", "rule_time", "burst_ends", "dither", "step", "last_hold_ends"),
-        *_all(c_double, "reach", "converted_since", "residual"),
+        *_all(c_int64, "cells", "stage", "uses_memory", "rule_failed", "unknown_memory", "cells_held"),
+        *_all(c_int64, "heterocysts", "committed"),  # the first includes the second
+        *_all(c_int64, "moment", "knot", "next_id", "is_mid_tick", "cell_steps"),
+        *_all(c_double, "time", "rule_time", "elapsed", "burst_ends", "fine_ends", "dither", "step"),
+        *_all(c_double, "last_hold_ends", "reach", "converted_since", "residual"),
+        *_all(c_double, "next_moment", "next_maturing", "next_knot", "period_began"),
+        *_all(c_double, "tick_began", "length_before", "efn_before"),  # for a moment within the tick
+        *_all(c_double * 2, "signal_range", "signal_ratio"),
         *_all(c_uint64, "seed", "random_state"),
-        # Running totals of nitrogen, and what is measured at the end of each stage.
+        # The flask, and the search for its mean efN over a step.
+        *_all(c_double, "volume", "efn", "dissolved", "efn_trend", "end_weight", "clearance"),
+        *_all(c_double, "trial", "last_trial", "last_excess", "too_low", "too_high", "excess_slope"),
+        ("trials", c_int64),
+        # Running totals of nitrogen, and of what the cuts have taken away.
         *_all(c_double, "fixed", "imported", "leaked", "starting_length"),
-        *_all(c_double * STAGES, "stage_length", "stage_fixed", "stage_imported", "stage_leaked"),
-        *_all(c_int64 * STAGES, "stage_cells", "stage_heterocysts", "stage_starving"),
-        *_all(c_int64, "spacing_count", "spacing_sum", "spacing_squares", "adjacent", "even", "cell_steps"),
+        *_all(c_double, "log_cut", "cut_length", "cut_free", "cut_dissolved"),
     )

@@ -3,6 +3,7 @@
 import math
 
 from optistudy.filament.declarations import HOURS_IN, Rule
+from optistudy.filament.scenario import PLAIN, Scenario
 from optistudy.model import Values
 
 HOUR = 3600.0
@@ -47,12 +48,26 @@ def _is_timed(rule: Rule) -> bool:
     return rule.clocks or rule.delays != ()
 
 
-def own_step(point: Values, rule: Rule) -> float:
+def own_step(point: Values, rule: Rule, scenario: Scenario = PLAIN) -> float:
     """The engine's default step, in seconds."""
     if point["engine"] == "euler":
         return PAPER_STEP
     step = _usual_step(point, rule)
-    return min(step, max(point["hold"] * HOUR / 3, 0.1)) if _fills_slowly(point, rule) else step
+    if _fills_slowly(point, rule):
+        step = min(step, max(point["hold"] * HOUR / 3, 0.1))
+    if rule.step is not None:
+        return min(step, max(rule.step(point) * HOUR, step / 30))
+    if scenario.maturation and rule.clocks:
+        # A committed cell feeds nobody, so its neighbours follow it a hold apart.
+        step = min(step, max(point["hold"] * HOUR, step / 30))
+    return step
+
+
+def fine_ticks(point: Values, rule: Rule, scenario: Scenario) -> tuple[float, float]:
+    """Seconds: the step just after the start or a jump in the medium, and for how long."""
+    if point["engine"] == "euler" or rule.step is None:
+        return math.inf, 0.0
+    return time_step(point, rule, scenario) / 3, (scenario.maturation + 8) * HOUR
 
 
 def revision(point: Values, rule: Rule) -> int:
@@ -101,9 +116,9 @@ def _relief_time(point: Values) -> float:
     return point["min_length"] / slowest if slowest else math.inf
 
 
-def time_step(point: Values, rule: Rule) -> float:
+def time_step(point: Values, rule: Rule, scenario: Scenario = PLAIN) -> float:
     """The longest step that a run of this point takes, in seconds."""
-    return point["time_step"] or own_step(point, rule)
+    return point["time_step"] or own_step(point, rule, scenario)
 
 
 def fed_growth_rate(point: Values) -> float:
@@ -115,17 +130,26 @@ def fed_growth_rate(point: Values) -> float:
     return rate
 
 
-def cell_steps(point: Values, rule: Rule) -> float:
+def fed_cells(point: Values) -> float:
+    """At the end of a run, if they never starve and the ring is never cut."""
+    return float(point["cells"] * math.exp(min(fed_growth_rate(point) * 24 * point["days"], 100)))
+
+
+def cell_steps(point: Values, rule: Rule, scenario: Scenario = PLAIN) -> float:
     """Cells summed over the steps of one run, if they never starve."""
-    rate = fed_growth_rate(point)
-    cell_hours = point["cells"] * math.expm1(min(rate * 24 * point["days"], 100)) / rate
-    return cell_hours * HOUR / time_step(point, rule)
+    rate, hours, first = fed_growth_rate(point), 24 * point["days"], point["cells"]
+    most = scenario.max_cells or math.inf
+    uncut_hours = min(max(math.log(most / first) / rate, 0.0), hours)
+    cell_hours = first * math.expm1(min(rate * uncut_hours, 100)) / rate
+    if scenario.max_cells:
+        cell_hours += (hours - uncut_hours) * most / (2 * math.log(2))
+    return float(cell_hours * (HOUR / time_step(point, rule, scenario) + scenario.knots(hours) / hours))
 
 
-def step_error(point: Values, rule: Rule) -> float:
+def step_error(point: Values, rule: Rule, scenario: Scenario = PLAIN) -> float:
     """h⁻¹. An envelope of what benchmarks/step_error.py measures, which grows about as the step does."""
     pace = point["doubling_time"] / 20
-    steps = time_step(point, rule) / (IMPLICIT_STEP * pace * min(pace, 1.0))
+    steps = time_step(point, rule, scenario) / (IMPLICIT_STEP * pace * min(pace, 1.0))
     error = (4e-5 if point["leak_rate"] > 0.003 else 5e-5) * steps * (10 + steps) / 11
     if point["engine"] == "euler":
         return error

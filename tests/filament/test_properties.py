@@ -121,7 +121,7 @@ def test_outgrowing_the_arrays_changes_nothing():
         runner.run(1)
         runner.run(2)
     assert cramped.state.capacity > 150
-    assert cramped.state.stage_length[:] == roomy.state.stage_length[:]
+    assert np.array_equal(cramped.tallies, roomy.tallies)
     assert cramped.histogram() == roomy.histogram()
 
 

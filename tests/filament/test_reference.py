@@ -51,7 +51,7 @@ def test_the_reference_has_every_parameter_with_its_default():
 def first_cells(values, seed):
     """The cells that the engines start with: a run whose stages all end at once."""
     runner = MODEL.runner(values)
-    runner.state.stage_end[:] = [0.0] * len(runner.state.stage_end)
+    runner.stage_ends[:] = 0
     runner.run(seed)
     count = runner.state.cells
     length, heterocyst = runner.array("length", count).copy(), runner.array("kind", count) == HETEROCYST

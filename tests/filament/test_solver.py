@@ -42,7 +42,7 @@ def test_the_last_step_of_a_run_equals_a_dense_solve(values, scale, cells):
     runner.run(1)
     # The arrays keep the last problem. One more step makes it one whose size is known.
     count = state.cells
-    state.stage, state.stage_end[-1] = len(state.stage_end) - 1, state.time + state.longest_tick
+    state.stage, state.stage_end[state.stages - 1] = state.stages - 1, state.time + state.longest_tick
     assert compiled.engine()(state) == Status.DONE
     storage, surplus, link, solved = (
         runner.array(f"ring_{name}", count).astype(float) for name in ("storage", "surplus", "link", "value")

@@ -1,4 +1,4 @@
-"""The life of the cells, shared by both engines: the start, chance, and division."""
+"""The life of the cells, shared by both engines: the start, chance, division, maturing and cuts."""
 
 import math
 from typing import Any
@@ -9,14 +9,24 @@ from numba.cpython.unsafe import numbers
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import Lanes, add_up, bits, doubles, load, load_row, store
 from optistudy.filament.portable import LN_2, log
-from optistudy.filament.state import CELL_ARRAYS, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
+from optistudy.filament.state import (
+    CELL_ARRAYS,
+    COMMITTED,
+    HETEROCYST,
+    INSTANT,
+    LANES,
+    VEGETATIVE,
+    WIDTH,
+    State,
+)
 
-_log = kernel(log)
+ln = kernel(log)
 trailing_zeros: Any = numbers.trailing_zeros
 
 _EMPTY_CELL, _COUNT = tuple(CELL_ARRAYS.values()), len(CELL_ARRAYS)
 _BITS = {name: 1 << index for index, name in enumerate(CELL_ARRAYS)}
 _LOW_SINCE, _HELD_UNTIL, _MEMORY = _BITS["low_since"], _BITS["held_until"], _BITS["memory"]
+_COMMITTED_SINCE = _BITS["committed_since"]
 
 
 @inlined
@@ -46,9 +56,22 @@ def populate(state: State) -> None:
     _clear(state, 0, state.cells)
     for cell in range(state.cells):
         state.kind[cell] = VEGETATIVE
-        state.length[cell] = state.min_length * (1 - _log(1 - uniform(state) / 2) / LN_2)
+        state.length[cell] = state.min_length * (1 - ln(1 - uniform(state) / 2) / LN_2)
         state.rate[cell] = _fresh_rate(state)
         state.low_since[cell] = 0.0 if state.uses_clocks else math.inf
+    for index in range(state.extra_count):
+        for cell in range(state.cells):
+            state.extras[index][cell] = 0.0
+    if state.is_traced:
+        for cell in range(state.cells):
+            _name(state, cell, -1.0)
+
+
+@inlined
+def _name(state: State, cell: int, parent: float) -> None:
+    """Give a cell of a traced filament its place in the lineage."""
+    state.extras[state.memory_count][cell], state.extras[state.memory_count + 1][cell] = state.next_id, parent
+    state.next_id += 1
 
 
 @inlined
@@ -103,7 +126,10 @@ def _find_mothers(state: State) -> int:
 def _arrays_in_use(state: State) -> int:
     """A bit for each cell array, but for those in which all cells are as good as empty ones."""
     no_clocks, no_holds = not state.uses_clocks, state.last_hold_ends <= state.time
-    return ~(no_clocks * _LOW_SINCE | no_holds * _HELD_UNTIL | (not state.uses_memory) * _MEMORY)
+    no_memory, no_dates = not state.uses_memory, not state.dates_commitments
+    return ~(
+        no_clocks * _LOW_SINCE | no_holds * _HELD_UNTIL | no_memory * _MEMORY | no_dates * _COMMITTED_SINCE
+    )
 
 
 @inlined
@@ -127,15 +153,79 @@ def _make_room(state: State, count: int) -> None:
 
 
 @kernel
+def _pass_on_extras(state: State, count: int) -> None:
+    """As `_make_room`, which it follows, in place."""
+    for index in range(state.extra_count):
+        values, last = state.extras[index], state.cells - 1
+        for shift in range(count, 0, -1):
+            first = state.chosen[shift - 1] + shift
+            for cell in range(last, first - 1, -1):
+                values[cell] = values[cell - shift]
+            last = first - 1
+    for earlier in range(count if state.is_traced else 0):
+        first = state.chosen[earlier] + earlier
+        mother = state.extras[state.memory_count][first]
+        for daughter in range(first, first + 2):
+            _name(state, daughter, mother)
+
+
+@kernel
 def divide(state: State) -> None:
     """Split each full-grown cell in two. The daughters share its nitrogen and inherit its clock."""
     count = _find_mothers(state)
     if count == 0:
         return
     _make_room(state, count)
+    if state.extra_count:
+        _pass_on_extras(state, count)
     for earlier in range(count):
         first = state.chosen[earlier] + earlier
         for daughter in range(first, first + 2):
             state.length[daughter] *= 0.5
             state.nitrogen[daughter] *= 0.5
             state.rate[daughter] = _fresh_rate(state)
+
+
+@kernel
+def mature(state: State) -> None:
+    """Turn the committed cells that are due into heterocysts. The rule's time makes that right on average."""
+    kind, since, state.next_maturing = state.kind, state.committed_since, math.inf
+    for first in range(0, state.cells, WIDTH):
+        lanes = bits(load(kind, first) == COMMITTED)
+        while lanes:
+            cell = first + trailing_zeros(lanes)
+            lanes &= lanes - 1
+            due = since[cell] + state.maturation - INSTANT
+            if due <= state.rule_time:
+                kind[cell] = HETEROCYST
+                state.committed -= 1
+            else:
+                state.next_maturing = min(state.next_maturing, due)
+
+
+@kernel
+def cut(state: State) -> None:
+    """Keep a stretch of half the cells, from a random place, and close it into a ring."""
+    cells, kept = state.cells, state.kept
+    length, free = total(state.length, cells), total(state.nitrogen, cells)
+    first, count = int(uniform(state) * cells), cells // 2
+    for index in range(_COUNT + state.extra_count):
+        values = state.arrays[index] if index < _COUNT else state.extras[index - _COUNT]
+        for cell in range(count):
+            kept[cell] = values[first + cell - cells * (first + cell >= cells)]
+        for cell in range(count):
+            values[cell] = kept[cell]
+    state.cells, state.heterocysts, state.committed = count, 0, 0
+    _clear(state, count, count)
+    for cell in range(count):
+        state.heterocysts += state.kind[cell] != VEGETATIVE
+        state.committed += state.kind[cell] == COMMITTED
+
+    kept_length = total(state.length, count)
+    share = kept_length / length
+    state.log_cut -= ln(share)
+    state.cut_length += length - kept_length
+    state.cut_free += free - total(state.nitrogen, count)
+    state.cut_dissolved += state.dissolved * (1 - share)
+    state.dissolved *= share
+    state.volume *= share

@@ -2,6 +2,7 @@
 
 import math
 
+from optistudy.filament.kernel import flask
 from optistudy.filament.kernel.cells import touches_heterocyst
 from optistudy.filament.kernel.jit import inlined, kernel
 from optistudy.filament.kernel.lanes import add_up, doubles, load, smaller, store, where
@@ -25,7 +26,8 @@ def _find_fluxes(state: State) -> None:
 
 
 @inlined
-def _feed_and_grow(state: State) -> None:
+def _feed_and_grow(state: State) -> float:
+    """Returns the atoms that the medium lost."""
     dt, length, nitrogen, rate, flux = state.step, state.length, state.nitrogen, state.rate, state.flux
     kind, uptake, leak_rate, fixation_rate = state.kind, state.uptake, state.leak_rate, state.fixation_rate
     full_step, microns_per_atom = dt * state.atoms_per_micron, 1 / state.atoms_per_micron
@@ -40,9 +42,10 @@ def _feed_and_grow(state: State) -> None:
         store(length, i, size + built_in * microns_per_atom)
         imported += imports
         leaked += leaks
-    state.fixed += dt * fixation_rate * state.heterocysts
+    state.fixed += dt * fixation_rate * (state.heterocysts - state.committed)
     state.imported += dt * add_up(imported)
     state.leaked += dt * add_up(leaked)
+    return dt * (add_up(imported) - add_up(leaked))
 
 
 @inlined
@@ -57,7 +60,11 @@ def _run_clocks(state: State) -> None:
 @kernel
 def step(state: State) -> None:
     """Advance every cell by one short step."""
+    if state.starting_volume:
+        flask.begin_short_step(state)
     _find_fluxes(state)
-    _feed_and_grow(state)
+    taken = _feed_and_grow(state)
+    if state.starting_volume:
+        state.dissolved -= taken
     if state.uses_clocks:
         _run_clocks(state)

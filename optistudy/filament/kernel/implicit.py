@@ -5,10 +5,12 @@ The solver counts nitrogen in µm of growth, which keeps its numbers near 1 for 
 
 import math
 
+from optistudy.filament.kernel import flask
 from optistudy.filament.kernel.cells import total, touches_heterocyst
 from optistudy.filament.kernel.drift import extrapolate
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import (
+    Lanes,
     add_up,
     bits,
     doubles,
@@ -55,8 +57,10 @@ def _rounding_repair(state: State) -> float:
     if state.leak_rate * state.step >= 1:
         return 1.0
     free = total(state.nitrogen, state.cells)
-    built_in = (total(state.length, state.cells) - state.starting_length) * state.atoms_per_micron
-    lost = state.fixed + state.imported - state.leaked - built_in - free
+    grown = total(state.length, state.cells) + state.cut_length - state.starting_length
+    lost = (
+        state.fixed + state.imported - state.leaked - grown * state.atoms_per_micron - free - state.cut_free
+    )
     return 1 + min(max(lost / free, -LARGEST_REPAIR), LARGEST_REPAIR) if free > 0 else 1.0
 
 
@@ -126,7 +130,7 @@ def _run_clocks(state: State, final: Pointer) -> None:
     length, nitrogen, rate, low_since = state.length, state.nitrogen, state.rate, state.low_since
     solution, level, kind = state.ring_value, state.level, state.kind
     # A cell draws on the stores of those round it, as far as it reaches or up to the next heterocysts.
-    pool = 1 + min(2 * state.reach, state.cells / (state.heterocysts + 1))
+    pool = 1 + min(2 * state.reach, state.cells / (state.heterocysts - state.committed + 1))
     # Leakage and the heterocysts' links settle the pool early in the step, and then the fall was the faster.
     settling_rate = state.leak_rate + state.heterocyst_transport / (pool * MEAN_LENGTH * state.min_length)
     speedup = 1 + dt * settling_rate
@@ -144,18 +148,41 @@ def _run_clocks(state: State, final: Pointer) -> None:
 
 
 @inlined
+def _loss_per_shortfall(state: State) -> float:
+    """A cell that grows less also imports less, so it loses a little more than its shortfall."""
+    return 1 / max(1 - 0.5 * state.step * state.uptake / state.atoms_per_micron, 0.5)
+
+
+@inlined
+def _grown(value: Lanes, full: Lanes, loss_per_shortfall: float) -> Lanes:
+    """µm, from the solution and the full growth."""
+    grown = full + smaller(value, 0.0) * loss_per_shortfall
+    return doubles(where(grown > ROUNDING * full, grown, 0.0))
+
+
+@inlined
+def _taken_from_medium(state: State) -> float:
+    """The atoms that `_grow` would book as imported, less those leaked."""
+    dt, length, rate, solution = state.step, state.length, state.rate, state.ring_value
+    loss_per_shortfall, leak = _loss_per_shortfall(state), state.leak_rate * state.atoms_per_micron
+    taking, uptake = doubles(0.0), doubles(state.uptake)
+    for at in range(0, state.cells, WIDTH):
+        value, full = load(solution, at), singles(load(rate, at) * dt)
+        middle = load(length, at) + 0.5 * _grown(value, full, loss_per_shortfall)
+        taking += middle * (uptake - leak * doubles(larger(value, 0.0)))
+    return dt * add_up(taking)
+
+
+@inlined
 def _grow(state: State) -> None:
     """Set each cell's length and free nitrogen from the solution, and keep the ledger."""
     dt, atoms_per_micron = state.step, state.atoms_per_micron
     length, nitrogen, rate = state.length, state.nitrogen, state.rate
-    solution, growth = state.ring_value, state.growth
-    # A cell that grows less also imports less, so it loses a little more than its shortfall.
-    loss_per_shortfall = 1 / max(1 - 0.5 * dt * state.uptake / atoms_per_micron, 0.5)
+    solution, growth, loss_per_shortfall = state.ring_value, state.growth, _loss_per_shortfall(state)
     importing, leaking = doubles(0.0), doubles(0.0)
     for at in range(0, state.cells, WIDTH):
         value, start, full = load(solution, at), load(length, at), singles(load(rate, at) * dt)
-        grown = full + smaller(value, 0.0) * loss_per_shortfall
-        grown = doubles(where(grown > ROUNDING * full, grown, 0.0))
+        grown = _grown(value, full, loss_per_shortfall)
         density = doubles(larger(value, 0.0)) * atoms_per_micron
         middle, end = start + 0.5 * grown, start + grown
         importing += middle
@@ -163,7 +190,7 @@ def _grow(state: State) -> None:
         store(nitrogen, at, density * end)
         store(length, at, end)
         store(growth, at, grown)
-    state.fixed += dt * state.fixation_rate * state.heterocysts
+    state.fixed += dt * state.fixation_rate * (state.heterocysts - state.committed)
     state.imported += dt * state.uptake * add_up(importing)
     state.leaked += dt * state.leak_rate * add_up(leaking)
 
@@ -172,10 +199,15 @@ def _grow(state: State) -> None:
 def step(state: State) -> None:
     """Advance every cell by one long step."""
     rows = (state.cells + LANES - 1) // LANES
-    _pose(state)
-    _fill_last_arc(state, rows)
-    solve(state, rows)
-    store(state.ring_value, state.cells, singles(0.0))
+    if state.starting_volume:
+        flask.begin_long_step(state)
+    while True:
+        _pose(state)
+        _fill_last_arc(state, rows)
+        solve(state, rows)
+        store(state.ring_value, state.cells, singles(0.0))
+        if not state.starting_volume or flask.accepts(state, _taken_from_medium(state)):
+            break
     if state.uses_clocks:
         state.reach = _reach(state)
         _run_clocks(state, _at_end_of_step(state, rows))

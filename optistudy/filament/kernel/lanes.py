@@ -138,6 +138,20 @@ doubles = _converter(types.float64, WIDTH, "fpext")
 row_of = _converter(types.float32, LANES, "fptrunc")
 
 
+@intrinsic
+def lanes_of(_: Any, numbers: Any) -> Any:
+    """From a tuple of doubles."""
+    lanes = LanesType(types.float64, numbers.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+        for lane in range(lanes.width):
+            vector = builder.insert_element(vector, builder.extract_value(values[0], lane), _INT32(lane))
+        return vector
+
+    return lanes(numbers), generate
+
+
 def _address(builder: Any, pointer: Any, index: Any, element: Any, count: int) -> Any:
     return builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(element, count).as_pointer())
 

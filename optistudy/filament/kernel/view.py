@@ -7,13 +7,15 @@ from typing import Any
 
 from numba import types
 from numba.core.typing.templates import AttributeTemplate, bound_function, infer_getattr
+from numba.cpython.unicode import _get_code_point
 from numba.extending import lower_builtin, models, overload_attribute, overload_method, register_model
 from numba.np.arrayobj import make_array, populate_array
 
 from optistudy.filament.kernel.cells import append_lanes, uniform
 from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined, intrinsic
 from optistudy.filament.kernel.lanes import bits, load
-from optistudy.filament.state import HETEROCYST, VEGETATIVE, WIDTH
+from optistudy.filament.kernel.signals import signal
+from optistudy.filament.state import COMMITTED, HETEROCYST, INSTANT, KEY_BASE, KEY_MASK, VEGETATIVE, WIDTH
 from optistudy.filament.stepping import HOUR
 
 
@@ -70,6 +72,11 @@ def time(ring: Any) -> float:
 
 
 @attribute
+def elapsed(ring: Any) -> float:
+    return state_of(ring).elapsed / HOUR
+
+
+@attribute
 def hold(ring: Any) -> float:
     return state_of(ring).hold / HOUR
 
@@ -86,7 +93,27 @@ def nitrogen(ring: Any, cell: int) -> float:
 
 @method
 def is_heterocyst(ring: Any, cell: int) -> bool:
+    return state_of(ring).kind[_wrap(ring, cell)] > VEGETATIVE
+
+
+@method
+def is_mature(ring: Any, cell: int) -> bool:
     return state_of(ring).kind[_wrap(ring, cell)] == HETEROCYST
+
+
+@method
+def committed_since(ring: Any, cell: int) -> float:
+    return state_of(ring).committed_since[_wrap(ring, cell)] / HOUR
+
+
+@method
+def committed_signal(ring: Any, cell: int, decay_range: float) -> float:
+    return signal(state_of(ring), _wrap(ring, cell), COMMITTED, float(decay_range))
+
+
+@method
+def mature_signal(ring: Any, cell: int, decay_range: float) -> float:
+    return signal(state_of(ring), _wrap(ring, cell), HETEROCYST, float(decay_range))
 
 
 @method
@@ -177,7 +204,8 @@ def hold_stretch(ring: Any, cell: int) -> None:
                 break
             state.held_until[other] = state.last_hold_ends
             state.cells_held += 1
-        _defer_within_reach(ring, cell, direction)
+        if state.kind[_wrap(ring, cell)] != COMMITTED:
+            _defer_within_reach(ring, cell, direction)
 
 
 @inlined
@@ -200,16 +228,33 @@ def _defer_within_reach(ring: Any, cell: int, direction: int) -> None:
             state.held_until[other] = max(state.held_until[other], until)
 
 
-@method
-def memory(ring: Any, cell: int) -> float:
-    return state_of(ring).memory[_wrap(ring, cell)]
+@inlined
+def _named_memory(ring: Any, name: str) -> Pointer:
+    """A name that the rule does not declare fails the replicate."""
+    state, key = state_of(ring), 0
+    for place in range(len(name)):
+        key = (key * KEY_BASE + _get_code_point(name, place)) & KEY_MASK
+    for index in range(state.memory_count):
+        if state.memory_keys[index] == key:
+            return state.extras[index]
+    state.unknown_memory = 1
+    return state.kept
 
 
 @method
-def remember(ring: Any, cell: int, number: float) -> None:
-    state = state_of(ring)
-    state.uses_memory = 1
-    state.memory[_wrap(ring, cell)] = number
+def memory(ring: Any, cell: int, name: str | None = None) -> float:
+    if name is None:
+        return state_of(ring).memory[_wrap(ring, cell)]
+    return _named_memory(ring, name)[_wrap(ring, cell)]
+
+
+@method
+def remember(ring: Any, cell: int, number: float, name: str | None = None) -> None:
+    if name is None:
+        state_of(ring).uses_memory = 1
+        state_of(ring).memory[_wrap(ring, cell)] = number
+    else:
+        _named_memory(ring, name)[_wrap(ring, cell)] = number
 
 
 @method
@@ -229,3 +274,7 @@ def convert(ring: Any, cell: int) -> None:
         state.kind[place], state.rate[place] = HETEROCYST, 0.0
         state.converted_since, state.low_since[place] = state.low_since[place], math.inf
         state.heterocysts += 1
+        state.committed_since[place], due = state.time, state.time + state.maturation - INSTANT
+        if due > state.rule_time:
+            state.kind[place], state.next_maturing = COMMITTED, min(state.next_maturing, due)
+            state.committed += 1

@@ -1,0 +1,93 @@
+"""Count the ring: at the end of each stage for the metrics, and at each moment for a time course."""
+
+from optistudy.filament.kernel.cells import append_lanes, ln, total
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, where
+from optistudy.filament.state import (
+    COLUMNS,
+    FIRST_SAMPLE,
+    HETEROCYST,
+    INSTANT,
+    MOMENT_SHIFT,
+    VEGETATIVE,
+    WIDTH,
+    State,
+    Tally,
+)
+
+
+@inlined
+def _list_spacings(state: State) -> int:
+    """Put the gaps between consecutive mature heterocysts in `chosen`, and return how many there are."""
+    kind, places, count = state.kind, state.chosen, 0
+    for first in range(0, state.cells, WIDTH):
+        count = append_lanes(places, count, first, bits(load(kind, first) == HETEROCYST))
+    if count < 2:  # The way round the ring from a heterocyst to itself is no spacing.
+        return 0
+    places[count] = places[0] + state.cells
+    for index in range(count):
+        places[index] = places[index + 1] - places[index] - 1
+    return count
+
+
+@kernel
+def _tally(state: State, table: Pointer, row: int, length: float, efn: float) -> int:
+    """Fill a row of the table. Returns the number of spacings, which are left in `chosen`."""
+    nitrogen, kind, starving = state.nitrogen, state.kind, doubles(0.0)
+    for first in range(0, state.cells, WIDTH):
+        starving += where(
+            (load(nitrogen, first) <= 0.0) & (load(kind, first) == VEGETATIVE), doubles(1.0), 0.0
+        )
+    count, spacings, gaps, squares, adjacent, even = _list_spacings(state), state.chosen, 0, 0, 0, 0
+    for index in range(count):
+        spacing = spacings[index]
+        gaps, squares = gaps + spacing, squares + spacing * spacing
+        adjacent, even = adjacent + (spacing == 0), even + (spacing & 1 == 0)
+
+    at = row * COLUMNS
+    table[at + Tally.LENGTH], table[at + Tally.LOG_CUT] = length, state.log_cut
+    table[at + Tally.LOG_GROWTH] = ln(length / state.starting_length) + state.log_cut
+    table[at + Tally.CELLS], table[at + Tally.STARVING] = state.cells, add_up(starving)
+    table[at + Tally.MATURE], table[at + Tally.COMMITTED] = (
+        state.heterocysts - state.committed,
+        state.committed,
+    )
+    table[at + Tally.SPACINGS], table[at + Tally.SPACING_SUM] = count, gaps
+    table[at + Tally.SPACING_SQUARES] = squares
+    table[at + Tally.ADJACENT], table[at + Tally.EVEN] = adjacent, even
+    table[at + Tally.FIXED], table[at + Tally.IMPORTED] = state.fixed, state.imported
+    table[at + Tally.LEAKED], table[at + Tally.FLASK_EFN] = state.leaked, efn
+    return count
+
+
+@kernel
+def count_stage(state: State) -> None:
+    count = _tally(state, state.stage_tallies, state.stage, total(state.length, state.cells), state.efn)
+    for index in range(count if state.stage >= FIRST_SAMPLE else 0):
+        spacing = state.chosen[index]
+        state.spacings[spacing] += 1
+        state.widest_spacing = max(state.widest_spacing, spacing)
+    state.stage += 1
+
+
+@inlined
+def is_moment_due(state: State) -> bool:
+    """A moment at the end of a tick waits for its divisions and placement, and one within it does not."""
+    return state.next_moment < state.time + (-INSTANT if state.is_mid_tick else INSTANT)
+
+
+@kernel
+def count_moment(state: State) -> None:
+    """It only reads the replicate. Within a tick, the length and the flask go straight from end to end."""
+    length, efn = total(state.length, state.cells), state.efn
+    if state.is_mid_tick:
+        share = (state.next_moment - state.tick_began) / (state.time - state.tick_began)
+        length = state.length_before + share * (length - state.length_before)
+        efn = state.efn_before + share * (efn - state.efn_before)
+    count = _tally(state, state.moment_tallies, state.moment, length, efn)
+    log, first, label = state.log, state.log_size, state.moment << MOMENT_SHIFT
+    for index in range(count):
+        log[first + index] = label | state.chosen[index]
+    state.log_size += count
+    state.moment += 1
+    state.next_moment = state.moment_time[state.moment]

@@ -1,0 +1,64 @@
+"""A signal that some cells give off, and that decays with the distance along the ring."""
+
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.lanes import Lanes, add_up, doubles, lanes_of, load, store, where
+from optistudy.filament.portable import decay
+from optistudy.filament.state import COMMITTED, EMPTY, WIDTH, State
+
+RANGES_SUMMED = 16
+"""A cell further away would add under 1.2e-7."""
+SHORTEST_RANGE, LONGEST_RANGE = 1e-3, 1e9
+
+_decay = kernel(decay)
+
+
+@inlined
+def _power(ratio: float, exponent: int) -> float:
+    result = 1.0
+    while exponent:
+        result *= ratio if exponent & 1 else 1.0
+        ratio, exponent = ratio * ratio, exponent >> 1
+    return result
+
+
+@inlined
+def _along(
+    kind: Pointer, source: float, at: int, count: int, stride: int, weights: Lanes, fade: float
+) -> Lanes:
+    """The weights of the sources among `count` cells, and the rest of their last vector."""
+    running = doubles(0.0)
+    for _ in range((count + WIDTH - 1) // WIDTH):
+        running += where(load(kind, at) == source, weights, 0.0)
+        weights, at = weights * fade, at + stride
+    return running
+
+
+@kernel
+def signal(state: State, cell: int, source: float, decay_range: float) -> float:
+    """Σ exp(−(d − 1) / decay_range) over the cells of the kind `source`, both ways and lap after lap."""
+    if state.committed == (0 if source == COMMITTED else state.heterocysts):
+        return 0.0
+    decay_range = min(decay_range, LONGEST_RANGE) if decay_range > SHORTEST_RANGE else SHORTEST_RANGE
+    slot = int(source == COMMITTED)
+    if state.signal_range[slot] != decay_range:
+        state.signal_range[slot], state.signal_ratio[slot] = decay_range, _decay(1 / decay_range)
+    r = state.signal_ratio[slot]
+    r2 = r * r
+    r3, r4 = r2 * r, r2 * r2
+    onward = lanes_of((1.0, r, r2, r3, r4, r4 * r, r4 * r2, r4 * r3))
+    backward = lanes_of((r4 * r3, r4 * r2, r4 * r, r4, r3, r2, r, 1.0))
+
+    kind, cells, fade, reach = state.kind, state.cells, r4 * r4, int(RANGES_SUMMED * decay_range) + 1
+    store(kind, -WIDTH, doubles(EMPTY))
+    ahead, behind = cells - 1 - cell, cell
+    running = _along(kind, source, cell + 1, min(ahead, reach), WIDTH, onward, fade)
+    running += _along(kind, source, cell - WIDTH, min(behind, reach), -WIDTH, backward, fade)
+    # Past either end of the arrays the ring goes on. All its laps from there are a geometric series.
+    laps = 1 / (1 - _power(r, cells)) if cells < reach else 1.0
+    if ahead < reach:
+        weights = onward * (_power(r, ahead) * laps)
+        running += _along(kind, source, 0, min(cells, reach - ahead), WIDTH, weights, fade)
+    if behind < reach:
+        weights = backward * (_power(r, behind) * laps)
+        running += _along(kind, source, cells - WIDTH, min(cells, reach - behind), -WIDTH, weights, fade)
+    return add_up(running)
