@@ -108,7 +108,7 @@ class Runner:
         before_end = [2 * window, window, *(COUNT_EVERY * k for k in range(counts - 1, -2, -1))]
         self.stage_ends = np.array([max(0.0, 24 * point["days"] - hours) * HOUR for hours in before_end])
         state.stages = len(before_end) - 1
-        self.tallies = np.empty((state.stages, COLUMNS))
+        self.tallies = np.zeros((state.stages, COLUMNS))
         self.lend("stage_end", self.stage_ends)
         self.lend("stage_tallies", self.tallies)
 
