@@ -91,7 +91,11 @@ class FilamentModel(Model):
             )
         if {"leakage", "leak_rate"} <= {*block, *searched}:
             raise InputError("leakage and leak_rate set the same loss in two ways: give only one of them")
-        return [Variant(rule.name, rule.parameters | PARAMETERS, tuple(rule.parameters)) for rule in rules]
+        # A rule's own come first in order, and win over a common parameter of the same name.
+        return [
+            Variant(rule.name, rule.parameters | PARAMETERS | rule.parameters, tuple(rule.parameters))
+            for rule in rules
+        ]
 
     @property
     def _folder(self) -> Path:
