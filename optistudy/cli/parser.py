@@ -11,6 +11,11 @@ TABLES = (
 )
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FORMATS = ("csv", "parquet", "json", "xlsx")
+FIGURES = (
+    *("optima", "winners", "difference", "response", "convergence", "sensitivity", "spacings", "filament"),
+    "paper",
+)
+IMAGE_FORMATS = ("pdf", "png", "svg")
 
 
 def build_parser() -> ArgumentParser:
@@ -98,6 +103,8 @@ def _to_read_results(commands: Any) -> None:
     add("--long", action="store_true", help="one value a row, as for R")
     add("--out", metavar="FILE", help="default: standard output")
 
+    _add_figure(commands)
+
     summary = "write a paper's methods paragraph from a run, with what to cite"
     _command(commands, "methods", summary).add_argument("directory", metavar="DIR", help="a run directory")
 
@@ -113,6 +120,30 @@ def _to_read_results(commands: Any) -> None:
     ).add_argument
     add("directory", metavar="DIR", help="a run directory, as from: optistudy run paper")
     add("--json", action="store_true", help="print a list of objects, one a claim")
+
+
+def _add_figure(commands: Any) -> None:
+    summary = "write a figure as PDF, PNG or SVG, at a journal's column width"
+    example = "Example: optistudy figure runs/quick optima --quantity f --width single --out f.pdf"
+    figure = _command(commands, "figure", summary, example)
+    add = figure.add_argument
+    add("directory", metavar="DIR", help="a run directory")
+    add("name", metavar="NAME", help=f"{', '.join(FIGURES)}; or an address copied from the dashboard")
+    add("--out", required=True, metavar="FILE", help="ends in .pdf, .png or .svg")
+    widths = "single (85 mm), one-and-a-half (120 mm), double (180 mm, the default), or a length such as 89mm"
+    add("--width", default="double", metavar="W", help=widths)
+    add("--dpi", type=int, default=600, metavar="N", help="of a PNG (default: 600)")
+    add = figure.add_argument_group("choosing what is drawn (default: as the dashboard opens)").add_argument
+    add("keys", nargs="*", metavar="KEY=VALUE", help="hold a parameter at this value, as in leakage=1%%")
+    add("--quantity", metavar="NAME", help="optima, sensitivity: a metric or a searched parameter")
+    add("--x", metavar="NAME", help="the parameter along the x axis")
+    add("--a", metavar="SERIES", help="difference: this series, minus --b")
+    add("--b", metavar="SERIES", help="difference: the series to subtract")
+    add("--condition", metavar="ID", help="response, convergence, sensitivity: an id from the tables")
+    add("--number", type=int, metavar="N", help="paper: its figure, 2 to 6")
+    add("--scaled", action="store_true", default=None, help="spacings: divided by their mean")
+    add("--plot", metavar="NAME", help="with an address: which of its plots")
+    add("--beside", action="append", default=[], metavar="DIR", help="another run to draw; may be repeated")
 
 
 def _for_measurements(commands: Any) -> None:
