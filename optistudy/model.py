@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
+from optistudy.checks import Warn
+from optistudy.errors import InputError
 from optistudy.notes import Note
 from optistudy.parameter import Parameter
 from optistudy.statistics import Estimate
@@ -133,6 +135,8 @@ class Model(ABC):
     """Identifies a built-in model's numbers."""
     folder: Path | None = field(default=None, compare=False)
     """Where the user's files are found. It is not stored."""
+    media: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The study's [media], by name, as plain data."""
 
     selector: ClassVar[str | None] = None
     """The key by which a block chooses among variants."""
@@ -142,6 +146,8 @@ class Model(ABC):
     """The same, of a time course."""
     output_names: ClassVar[tuple[str, ...]] = ()
     """What a result may have that is not one number: "histogram", and the keys of `outputs`."""
+    medium_keys: ClassVar[Mapping[str, str]] = {}
+    """What a table under [media] takes, and what each key means."""
     imports: ClassVar[tuple[str, ...]] = ()
     """Slow modules that `prepare` will import, so that they can load while Ray starts."""
     has_step_error: ClassVar[bool] = False
@@ -159,6 +165,10 @@ class Model(ABC):
 
     def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:  # noqa: B027
         """Take the files that the study in `folder` lists, before any of the user's code runs."""
+
+    def add_media(self, tables: Mapping[str, Any], folder: Path, warn: Warn) -> None:
+        """Take the [media] of a file in `folder`, so that a block's `medium` can name them."""
+        raise InputError(f"media are for the filament: {self.name} is given its values as they are written")
 
     def known(self) -> dict[str, Parameter]:
         """Every key that a block may have; empty for a model that takes any."""
@@ -198,6 +208,14 @@ class Model(ABC):
     def command_keys(self, maximize: bool) -> dict[str, str]:
         """What `optistudy simulate` must be given to choose this model."""
         return {}
+
+    def identity(self, values: Values) -> Values:
+        """`values`, with the content in place of any name that stands for something."""
+        return values
+
+    def standalone(self, values: Values) -> Values:
+        """`values` as `optistudy simulate` takes them, without the study."""
+        return values
 
     def code_files(self, values: Values) -> list[str]:
         """The `sources` that these values' results depend on."""

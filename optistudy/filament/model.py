@@ -5,14 +5,18 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from optistudy.checks import each, nearest, refuse_unknown, text
+from optistudy.checks import Warn, each, nearest, refuse_unknown, text
 from optistudy.errors import InputError
 from optistudy.filament import parameters
 from optistudy.filament.account import account
+from optistudy.filament.media import stored
+from optistudy.filament.media.tables import FILE_KEYS, KEYS
+from optistudy.filament.medium import Medium
 from optistudy.filament.own_rules import OwnRule, as_rule
-from optistudy.filament.parameters import METRICS, PARAMETERS, RESULTS_VERSION
+from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS, RESULTS_VERSION
 from optistudy.filament.picture import picture
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
+from optistudy.filament.scenario import YIELDING
 from optistudy.filament.transients import transient_notes
 from optistudy.filament.words import FilamentWords
 from optistudy.files import read_code
@@ -35,11 +39,15 @@ PICTURE_SECONDS = 0.25
 _STRATEGY = Parameter(
     "strategy", None, "choice", 'A built-in placement rule, or "rules.py:name"', choices=tuple(BUILT_IN)
 )
+_MEDIUM = Parameter("medium", None, "choice", "A medium that changes, named under [media], instead of efn")
+_YIELDING = (*YIELDING, "medium")
 
 
 class FilamentModel(Model):
     selector = "strategy"
     metrics = METRICS
+    course_metrics = tuple(COURSE_LABELS)
+    medium_keys = KEYS | FILE_KEYS
     output_names = ("histogram", "picture")
     imports = ("numba.core.registry",)
     has_step_error = True
@@ -61,6 +69,19 @@ class FilamentModel(Model):
     def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:
         self._data = contents
 
+    def add_media(self, tables: Mapping[str, Any], folder: Path, warn: Warn) -> None:
+        self.media = self.media | stored.read_media(tables, folder, warn)
+
+    def medium(self, values: Values) -> Medium | None:
+        """A rule's own parameter of that name is a number."""
+        name = values.get("medium")
+        return stored.medium(self.media[name]) if isinstance(name, str) else None
+
+    def _point(self, values: Values) -> Values:
+        """As the simulator takes it, which is given the medium apart."""
+        is_named = isinstance(values.get("medium"), str)
+        return {name: value for name, value in values.items() if name != "medium"} if is_named else values
+
     def rule(self, name: str) -> Rule:
         return self._own_rules[name].rule if name in self._own_rules else load_rule(name, self.sources)
 
@@ -72,17 +93,19 @@ class FilamentModel(Model):
 
     def known(self) -> dict[str, Parameter]:
         own = {name: parameter for rule in self._rules() for name, parameter in rule.parameters.items()}
-        return {"strategy": _STRATEGY} | PARAMETERS | own
+        return {"strategy": _STRATEGY, "medium": _MEDIUM} | PARAMETERS | own
 
     def variants(self, block: Values, searched: Collection[str]) -> list[Variant]:
         names = each("strategy", block["strategy"], self._strategy) if "strategy" in block else []
+        if "record_every" in block.keys() - self.known():
+            raise InputError("record_every is a setting of a whole study: put it above the first [table]")
         refuse_unknown(block, [*self.known(), "label"])
         if not names:
             raise InputError(
                 f'strategy is missing: use {", ".join(BUILT_IN)}, or "rules.py:name" for your own'
             )
         rules = [self.rule(name) for name in names]
-        used = {"strategy", *PARAMETERS, *(name for rule in rules for name in rule.parameters)}
+        used = {"strategy", "medium", *PARAMETERS, *(name for rule in rules for name in rule.parameters)}
         if key := next((key for key in block if key not in used), None):
             users = [rule.name for rule in self._rules() if key in rule.parameters]
             owner = f"belongs to {' and '.join(users)}" if users else "is not a parameter"
@@ -91,11 +114,19 @@ class FilamentModel(Model):
             )
         if {"leakage", "leak_rate"} <= {*block, *searched}:
             raise InputError("leakage and leak_rate set the same loss in two ways: give only one of them")
-        # A rule's own come first in order, and win over a common parameter of the same name.
-        return [
-            Variant(rule.name, rule.parameters | PARAMETERS | rule.parameters, tuple(rule.parameters))
-            for rule in rules
-        ]
+        common = self._common(block, rules)
+        if "medium" in common.keys() & block and "efn" in {*block, *searched}:
+            raise InputError("efn and medium both set the external nitrogen: give only one of them")
+        return [Variant(rule.name, rule.parameters | common, tuple(rule.parameters)) for rule in rules]
+
+    def _common(self, block: Values, rules: list[Rule]) -> dict[str, Parameter]:
+        """A name that a user's rule has is the rule's alone, unless a block without that rule gives it."""
+        in_block = {name for rule in rules for name in rule.parameters}
+        in_study = {name for rule in self._rules() for name in rule.parameters}
+        taken = (in_block | (in_study - block.keys())).intersection(_YIELDING)
+        return {
+            name: common for name, common in (PARAMETERS | {"medium": _MEDIUM}).items() if name not in taken
+        }
 
     @property
     def _folder(self) -> Path:
@@ -128,6 +159,8 @@ class FilamentModel(Model):
     def _adopt(self, own: OwnRule) -> None:
         own.workspace.add_data(dict(self._data), self._folder)
         self.units |= {name: parameter.unit for name, parameter in own.rule.parameters.items()}
+        taken = own.rule.parameters.keys() & _YIELDING
+        self.defaults = {name: value for name, value in self.defaults.items() if name not in taken}
         self.sources |= own.other_sources
         self._own_rules = {**self._own_rules, own.name: own}
 
@@ -136,6 +169,8 @@ class FilamentModel(Model):
         return known[name]
 
     def read(self, parameter: Parameter, given: object) -> Any:
+        if parameter == _MEDIUM:
+            return stored.known_name(given, self.media)
         if parameter.kind == "choice":
             value: Any = given.strip().lower() if isinstance(given, str) else given
         else:
@@ -151,8 +186,13 @@ class FilamentModel(Model):
         return quantity(given, parameter.kind)
 
     def check(self, values: Values) -> list[str]:
-        parameters.check_point(values, self._rule(values))
-        return parameters.warnings(values, self._rule(values))
+        parameters.check_point(*self._case(values))
+        if (medium := self.medium(values)) and medium.linear:
+            stored.check_length(values["medium"], medium, self.duration(values))
+        return parameters.warnings(*self._case(values))
+
+    def _case(self, values: Values) -> tuple[Values, Rule, Medium | None]:
+        return self._point(values), self._rule(values), self.medium(values)
 
     @property
     def name(self) -> str:
@@ -161,6 +201,16 @@ class FilamentModel(Model):
     @property
     def words(self) -> FilamentWords:
         return FilamentWords(self.units)
+
+    def identity(self, values: Values) -> Values:
+        return self._with_medium(values, "digest")
+
+    def standalone(self, values: Values) -> Values:
+        return self._with_medium(values, "written")
+
+    def _with_medium(self, values: Values, form: str) -> Values:
+        name = values.get("medium")
+        return {**values, "medium": self.media[name][form]} if isinstance(name, str) else values
 
     def code_files(self, values: Values) -> list[str]:
         name = values.get("strategy", "")
@@ -180,7 +230,8 @@ class FilamentModel(Model):
 
     def filled(self, values: Values, searched: Collection[str]) -> dict[str, Any]:
         by_rate = values.get("leak_rate") is not None or "leak_rate" in searched
-        return super().filled(values, [*searched, "leakage"] if by_rate else searched)
+        replaced = ["leakage"] * by_rate + ["efn"] * isinstance(values.get("medium"), str)
+        return super().filled(values, [*searched, *replaced])
 
     def replayable(self, point: Values) -> Values:
         return {name: significant(v) if isinstance(v, float) else v for name, v in point.items()}
@@ -190,10 +241,13 @@ class FilamentModel(Model):
         return significant(SELECTION_THRESHOLD / hours) if self.objective == "mu" else None
 
     def seconds(self, values: Values) -> float:
-        return parameters.estimated_seconds(values, self._rule(values))
+        return parameters.estimated_seconds(*self._case(values))
+
+    def duration(self, values: Values) -> float:
+        return significant(24 * values.get("days", DEFAULTS["days"]))
 
     def step_error(self, values: Values) -> float | None:
-        return parameters.step_error(values, self._rule(values)) if self.objective == "mu" else None
+        return parameters.step_error(*self._case(values)) if self.objective == "mu" else None
 
     def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
         if self.objective != "mu" or relevant is None:
@@ -206,13 +260,20 @@ class FilamentModel(Model):
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:
         if self.seconds(values) > PICTURE_SECONDS:
             return {}
-        return {"picture": picture(self._simulator().snapshot(values, seed), seed)}
+        return {
+            "picture": picture(
+                self._simulator().snapshot(self._point(values), seed, self.medium(values)), seed
+            )
+        }
 
     def prepare(self, points: Iterable[Values]) -> None:
         self._simulator().prepare(points)
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        return self._simulator().simulate(values, seeds)
+        return self.record(values, seeds, ())
+
+    def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
+        return self._simulator().simulate(self._point(values), seeds, moments, self.medium(values))
 
     def _simulator(self) -> "Simulator":
         from optistudy.filament.simulator import Simulator

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from optistudy.filament.parameters import METRIC_LABELS
+from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS
 from optistudy.units import MICROMOLAR, concentration_text
 from optistudy.words import Label, Words
 
@@ -12,7 +12,9 @@ _LABELS = {
     "leakage": Label("leakage", "Leakage", "%", 100.0),
     "tau": Label("τ", "Delay τ", "h", starred=True, from_zero=True),
     "f": Label("f", "Heterocyst fraction f", starred=True, from_zero=True, stand_in="f_measured"),
-} | METRIC_LABELS
+    **METRIC_LABELS,
+    **COURSE_LABELS,
+}
 _TRANSIENT = "so this result rests on a transient. Raise days to see where it settles"
 _NOTES = {
     "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the day before, " + _TRANSIENT,

@@ -161,7 +161,7 @@ def _with_values(
 
 def _moved(study: Study, start: Condition, sweep: OpenSweep, value: int | float) -> Condition:
     values = start.values | {sweep.along: value}
-    key = condition_id(values, study.model.defaults, [dimension.name for dimension in start.dimensions])
+    key = condition_id(values, study.model, [dimension.name for dimension in start.dimensions])
     series = study.renamed(start, sweep.series, {sweep.along: value})
     return replace(start, id=key, values=values, series=(series,))
 

@@ -1,16 +1,29 @@
 """One point, simulated in this process: `optistudy simulate`."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from optistudy.checks import MODEL_KEYS, MOST_REPLICATES, Warn, plain, refuse_misplaced, shown, whole, within
+from optistudy.checks import (
+    MODEL_KEYS,
+    MOST_REPLICATES,
+    Warn,
+    nearest,
+    plain,
+    refuse_misplaced,
+    shown,
+    table,
+    whole,
+    within,
+)
 from optistudy.errors import InputError
 from optistudy.interruptions import Expired, time_limit
 from optistudy.model import Batch, Model, ReplicateError, Values, join
 from optistudy.models import choose_model
 from optistudy.statistics import estimate
 from optistudy.study.seeds import seeds_from
+from optistudy.study.source import read_source
 from optistudy.study.time_limit import read_time_limit
 
 
@@ -35,11 +48,7 @@ def simulate_point(
 ) -> Simulation:
     """`limit` is the `time_limit`. For a model whose parameters we know, that may be one of the keys too."""
     seeds = seeds_from(whole("seed", seed, 0, 2**32 - 1), whole("replicates", replicates, 1, MOST_REPLICATES))
-    keys = plain(given)
-    for name in ("seed", "replicates"):
-        if name in keys:
-            raise InputError(f"{name} is an option: write --{name} {keys[name]}")
-    model = choose_model({name: keys.pop(name) for name in MODEL_KEYS if name in keys}, Path.cwd())
+    model, keys = chosen_model(given, warn)
     if model.known() and "time_limit" in keys:
         limit = keys.pop("time_limit")
     seconds = read_time_limit(limit)
@@ -59,6 +68,42 @@ def simulate_point(
     simulation.seeds, simulation.metrics = seeds, batch.metrics
     simulation.spacings = dict(sorted(batch.histogram.items()))
     return simulation
+
+
+def chosen_model(given: Mapping[str, Any], warn: Warn) -> tuple[Model, dict[str, Any]]:
+    """The model that these keys choose, holding any medium that they describe; and the other keys."""
+    keys = plain(given)
+    for name in ("seed", "replicates"):
+        if name in keys:
+            raise InputError(f"{name} is an option: write --{name} {keys[name]}")
+    model = choose_model({name: keys.pop(name) for name in MODEL_KEYS if name in keys}, Path.cwd())
+    if model.medium_keys:
+        _add_medium(model, keys, warn)
+    return model, keys
+
+
+def _add_medium(model: Model, keys: dict[str, Any], warn: Warn) -> None:
+    """`medium` is a table, a name among `media`, STUDY:NAME or a file. It becomes a name."""
+    if isinstance(keys.get("media"), dict):
+        model.add_media(keys.pop("media"), Path.cwd(), warn)
+    medium = keys.get("medium")
+    if isinstance(medium, dict):
+        keys["medium"] = "medium"
+        model.add_media({"medium": medium}, Path.cwd(), warn)
+    elif not isinstance(medium, str) or medium in model.media:
+        return
+    elif os.path.isfile(medium):
+        model.add_media({medium: {"file": medium}}, Path.cwd(), warn)
+    elif ":" in medium:
+        study, _, keys["medium"] = medium.rpartition(":")
+        source = read_source(study)
+        with within(source.shown):
+            tables = table(source.data.get("media", {}), "[media.NAME]")
+            if (name := keys["medium"]) not in tables:
+                raise InputError(
+                    f"it has no [media.{name}]. {nearest(name, tables) if tables else ''}".strip()
+                )
+            model.add_media({name: tables[name]}, source.folder, warn)
 
 
 def _within_limit(model: Model, values: Values, seed: int, seconds: float) -> Batch:

@@ -54,6 +54,7 @@ class StoredStudy(Record):
     defaults: dict[str, Any]
     units: dict[str, str]
     results_version: int | None
+    media: dict[str, dict[str, Any]] = {}
     conditions: tuple[Condition, ...]
     uncertain: Uncertain | None = None
 
@@ -80,7 +81,7 @@ class StoredStudy(Record):
         return stored
 
 
-_OF_MODEL = ("objective", "sources", "defaults", "units", "results_version")
+_OF_MODEL = ("objective", "sources", "defaults", "units", "results_version", "media")
 
 
 class Span(NamedTuple):

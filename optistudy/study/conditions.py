@@ -23,8 +23,12 @@ class Conditions:
         with within("[search]"):
             refuse_misplaced(search)
 
-    def block(self, block: Mapping[str, Any], label: str | None = None) -> Iterator[Condition]:
+    def preview(self, block: Mapping[str, Any]) -> None:
+        """Name a block's variants, before any block is read. A user's name for a parameter holds in all."""
         refuse_misplaced(block)
+        self._model.variants(block, self._search)
+
+    def block(self, block: Mapping[str, Any], label: str | None = None) -> Iterator[Condition]:
         variants = self._model.variants(block, self._search)
         for variant in variants:
             name = f"{label}, {variant.name}" if label and len(variants) > 1 else label
@@ -71,7 +75,7 @@ class Conditions:
                 self.warnings |= dict.fromkeys(model.check(values | corner))
             fixed = words.keys({key: values[key] for key in own if key in values}, words.series_digits)
             series = Series(label or ", ".join(filter(None, [variant.name, fixed])), swept)
-            key = condition_id(values, model.defaults, searched)
+            key = condition_id(values, model, searched)
             for name in (name for name in lattices if values[name] == sweeps[name][0]):
                 self.open_sweeps[OpenSweep(name, lattices[name], key, series)] = None
             yield Condition(key, values, dimensions, (*chosen, *own), (series,))

@@ -118,7 +118,7 @@ class Study:
         """Each of the study's own conditions at every draw, by its id. Ids repeat where values do."""
 
         def at(condition: Condition, draw: int, values: dict[str, Any]) -> Condition:
-            key = condition_id(values, self.model.defaults, [d.name for d in condition.dimensions])
+            key = condition_id(values, self.model, [d.name for d in condition.dimensions])
             return replace(condition, id=key, values=values, draw=draw, averaged=False)
 
         return {
@@ -214,10 +214,11 @@ def canonical(value: Any) -> Any:
     return value
 
 
-def condition_id(values: Mapping[str, Any], defaults: Mapping[str, Any], searched: Iterable[str]) -> str:
+def condition_id(values: Mapping[str, Any], model: Model, searched: Iterable[str]) -> str:
     """From the values that differ from their defaults, so that a parameter added later changes no id.
 
     It starts with a letter, or a spreadsheet would read some ids as numbers.
     """
-    key = {name: canonical(value) for name, value in values.items() if value != defaults.get(name)}
+    given = model.identity(values).items()
+    key = {name: canonical(value) for name, value in given if value != model.defaults.get(name)}
     return "c" + digest([key, sorted(searched)])[:12]

@@ -24,7 +24,8 @@ from optistudy.models import choose_model
 from optistudy.search.problem import SAMPLERS
 
 MOST_CONDITIONS = 100_000
-_BUILT_IN = choose_model({}, Path()).known()
+_FILAMENT = choose_model({}, Path())
+_BUILT_IN = _FILAMENT.known()
 
 Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string"]})]
 """A number in the base unit, or text with a unit."""
@@ -146,6 +147,8 @@ class StudyFile(_Table):
     minimize: Name = None
     conditions: Any = None
     """Blocks, each of which stands for every combination of its values."""
+    media: dict[str, Any] = Field(default_factory=dict)
+    """Media that change with time, by name. A block takes one as `medium`."""
     search: dict[str, Any] = Field(default_factory=dict)
     """Ranges to search, by parameter."""
     uncertain: dict[str, Any] = Field(default_factory=dict)
@@ -180,6 +183,9 @@ def json_schema() -> dict[str, Any]:
     schema = StudyFile.model_json_schema()
     schema["properties"]["search"]["additionalProperties"] = {"$ref": "#/$defs/Range"}
     schema["$defs"] = {table.__name__: table.model_json_schema() for table in (Sweep, Range, Spread)}
+    medium = {key: {"description": meaning} for key, meaning in _FILAMENT.medium_keys.items()}
+    closed = {"type": "object", "properties": medium, "additionalProperties": False}
+    schema["properties"]["media"]["additionalProperties"] = closed
     spread, settings = {"$ref": "#/$defs/Spread"}, UncertainSettings.model_json_schema()["properties"]
     either = {name: {"anyOf": [setting, spread]} for name, setting in settings.items()}
     schema["properties"]["uncertain"] |= {"properties": either, "additionalProperties": spread}

@@ -33,6 +33,8 @@ def _study(source: Source, warn: Warn) -> Study:
         patterns = each("data_files", file.data_files, partial(text, "a file's name"))
         with within("data_files"):
             model.add_data(read_data(patterns, source.folder.resolve()), source.folder.resolve())
+    if file.media:
+        model.add_media(file.media, source.folder, warn)
     if file.conditions is None and not (file.search or file.uncertain):
         raise InputError(
             f"there are no conditions: add a line [[conditions]], and below it {model.first_line}"
@@ -70,6 +72,10 @@ def _study(source: Source, warn: Warn) -> Study:
         warn(message)
     for name in sorted(file.search.keys() - study.searched()):
         warn(f"the range of {name} under [search] is not used, since no condition leaves {name} open")
+    for name in (
+        name for name in model.media if all(c.values.get("medium") != name for c in study.conditions)
+    ):
+        warn(f'[media.{name}] is in no condition. A block takes it as medium = "{name}"')
     for condition in {condition.dimensions: condition for condition in study.conditions}.values():
         if condition.dimensions:
             check_problem(study.problem(condition))
@@ -96,10 +102,18 @@ def _blocks(given: object, reader: Conditions) -> Iterator[tuple[Condition, bool
     blocks = given if isinstance(given, list) else [given]
     if not blocks:
         raise InputError("conditions is an empty list: add a [[conditions]] block")
+    places = [
+        f"[[conditions]] block {n}" if len(blocks) > 1 else "[conditions]" for n in range(1, len(blocks) + 1)
+    ]
+    for place, block in zip(places, blocks, strict=True):
+        with within(place):
+            reader.preview(
+                {key: value for key, value in table(block, "[[conditions]]").items() if key != "label"}
+            )
     count = 0
-    for number, block in enumerate(blocks, 1):
-        with within(f"[[conditions]] block {number}" if len(blocks) > 1 else "[conditions]"):
-            keys = dict(table(block, "[[conditions]]"))
+    for place, block in zip(places, blocks, strict=True):
+        with within(place):
+            keys = dict(block)
             label = text("label", keys.pop("label")) if "label" in keys else None
             for condition in reader.block(keys, label):
                 if (count := count + 1) > MOST_CONDITIONS:

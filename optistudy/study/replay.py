@@ -31,7 +31,7 @@ def _toml(value: Any) -> str:
 
 def replay_command(study: Study, values: Mapping[str, Any], seed: int, is_too_slow: bool = False) -> str:
     """Repeats one replicate exactly, when run in the study file's folder."""
-    keys = study.model.command_keys(study.maximize) | dict(values)
+    keys = study.model.command_keys(study.maximize) | dict(study.model.standalone(values))
     code = study.model.selector or "model"
     if str(keys.get(code)).startswith(PREFIX):
         return _python_call(keys, code, seed)

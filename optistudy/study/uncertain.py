@@ -125,7 +125,7 @@ def _with_a_value(study: Study, constant: Constant, warn: Warn) -> Study:
 
     def given(condition: Condition) -> Condition:
         values = condition.values | {name: middle}
-        key = condition_id(values, model.defaults, [d.name for d in condition.dimensions])
+        key = condition_id(values, model, [d.name for d in condition.dimensions])
         return replace(condition, id=key, values=values)
 
     return replace(study, conditions=tuple(map(given, study.conditions)))
