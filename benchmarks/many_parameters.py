@@ -57,6 +57,8 @@ CASES = {
     "lopsided-6": Case(6, lopsided, 0.05),
     "bell-6": Case(6, lambda x, turned: -np.exp(-4 * bowl(x, turned)), 0.05),
     "kinked-6": Case(6, kinked, 0.03),
+    "noisy-kinked-6": Case(6, kinked, 0.15),
+    "noisy-valley-6": Case(6, valley, 0.2),
     "valley-6": Case(6, valley, 0.02),
     "whole-6": Case(6, bowl, 0.02, whole=2),
     "bound-6": Case(6, lambda x, turned: bowl(x, turned) + 0.5 * x[0] + 0.1 * x[1], 0.02, at_bound=2),
@@ -108,7 +110,7 @@ def main() -> int:
         failed |= missed
         half = np.median((high - low)[given]) / 40 if given.any() else np.nan
         print(
-            f"{name:11} error {np.median(abs(value - true)) / 20:5.2%}, "
+            f"{name:15} error {np.median(abs(value - true)) / 20:5.2%}, "
             f"loss {np.median([loss for *_, loss in found]) / (case.noise or 1):.2g} sd, "
             f"intervals {given.mean():4.0%}, covering {covered} of {given.sum()}, ±{half:.1%}, idle {idle}, "
             f"{(time.process_time() - began) / len(found):.1f} s, "

@@ -16,10 +16,11 @@ def unplaced(centre: Array, space: Space, why: str) -> Optimum:
     return Optimum(point, intervals, "unresolved", (Note(why, {"verdict": "unresolved"}),), settled=False)
 
 
-def judge(survey: Survey, space: Space, replicates: int) -> Optimum:
-    nowhere = unplaced(survey.point, space, "too-level" if survey.fits else "no-quadratic")
+def judge(survey: Survey, climbed: Array, space: Space, replicates: int) -> Optimum:
+    """`climbed` is where CMA-ES itself ended."""
     if not survey.placed.any():
-        return nowhere
+        return unplaced(climbed, space, "too-level")
+    nowhere = unplaced(survey.point, space, "too-level")
     point, intervals, notes, settled = dict(nowhere.point), dict(nowhere.intervals), [], True
     for j, axis in enumerate(space.axes):
         if not survey.placed[j]:
