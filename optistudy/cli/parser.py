@@ -150,6 +150,7 @@ def _for_measurements(commands: Any) -> None:
     summary = "summarise measured spacings, and rank a run's conditions by their distance to them"
     example = "Example: optistudy spacing counts.xlsx --by strain --against runs/quick"
     add = _add_file_options(_command(commands, "spacing", summary, example)).add_argument
+    add("--versus", metavar="SERIES", help="give each other series' difference from this one")
     add("--against", metavar="DIR", help="a run directory")
     add("--out", metavar="FILE", help="the page that --against writes (default: DIR/spacing.html)")
     add("--json", action="store_true", help="print a JSON list with an object for each series")
@@ -201,6 +202,8 @@ def _add_file_options(parser: ArgumentParser) -> ArgumentParser:
     add(
         "--n", type=int, metavar="COUNT", help="how many intervals were counted, for fractions or percentages"
     )
+    culture = "the column that says which culture a row came from, or none (default: one named culture)"
+    add("--culture", metavar="NAME", help=culture)
     add("--no-adjacent", action="store_true", help="leave out spacings of 0, in the data and in simulations")
     add("--open-from", type=int, metavar="K", help='the bin K means "K or more"')
     add = parser.add_argument_group("when the file is ambiguous").add_argument

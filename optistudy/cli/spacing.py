@@ -10,7 +10,7 @@ from optistudy.cli.measured_options import cell, note, read_measured
 from optistudy.cli.printing import print_table, printable
 from optistudy.errors import InputError
 from optistudy.lab.measured import Measured
-from optistudy.lab.report import overlay, series_report
+from optistudy.lab.report import overlay, reports
 
 if TYPE_CHECKING:
     from optistudy.api import Results
@@ -34,13 +34,14 @@ def handle(arguments: argparse.Namespace) -> int:
         results = load(arguments.against)
         if results.pending:
             note(f"{len(results.pending):,} of the run's conditions are not finished, and are left out.")
-    found = [series_report(series, results) for series in measured]
+    found = reports(measured, results, arguments.versus)
     if results is not None:
         _advise(measured)
     if arguments.json:
         print(json.dumps(found))
     else:
         _print_summaries(found)
+        _print_differences(found)
         for series in found if results is not None else ():
             _print_ranking(series, MOST_ROWS if len(found) == 1 else FEW_ROWS)
         if results is not None:
@@ -70,7 +71,8 @@ def _print_summaries(found: list[dict[str, Any]]) -> None:
     rows = [
         [
             series["series"],
-            cell(series["n"], ",") or "unknown",
+            (cell(series["n"], ",") or "unknown")
+            + (f" in {series['cultures']} cultures" if "cultures" in series else ""),
             f"{'≥' if series['open_share'] else ''}{series['mean']:.2f}",
             _interval(series["mean_low"], series["mean_high"]),
             f"{'≥' if series['open_share'] else ''}{series['sd']:.2f}",
@@ -82,6 +84,30 @@ def _print_summaries(found: list[dict[str, Any]]) -> None:
         for series in found
     ]
     print_table(["series", "n", "mean", "[95%]", "SD", "mode", "adjacent", "even", "open bin"], rows)
+
+
+def _print_differences(found: list[dict[str, Any]]) -> None:
+    if not (compared := [series for series in found if "difference" in series]):
+        return
+    rows = []
+    for series in compared:
+        row, change = [series["series"]], series["difference"]
+        for name, times in [("mean", 1), ("sd", 1), ("adjacent_share", 100)]:
+            value, low, high = (
+                v and v * times for v in (change[name + end] for end in ("", "_low", "_high"))
+            )
+            row += [cell(value, "+.2f"), _interval(low, high)]
+        rows.append(row)
+    print(f"\nDifference from {printable(compared[0]['difference']['versus'])}:")
+    print_table(["series", "mean", "[95%]", "SD", "[95%]", "adjacent (% points)", "[95%]"], rows)
+    if any(series["difference"]["open_from"] for series in compared):
+        print("Both series are cut at the earlier open bin, so a difference in longer spacings is not seen.")
+    if any(series["difference"]["mean_low"] is None for series in compared):
+        print("A difference has no interval where n is unknown: give --n COUNT.")
+    elif all("cultures" in series for series in found):
+        print("The intervals include how cultures differ. Where one holds 0, the data leave the sign open.")
+    else:
+        print("Where no cultures are known, the intervals leave out how they differ: give --culture NAME.")
 
 
 def _print_ranking(series: dict[str, Any], most: int) -> None:

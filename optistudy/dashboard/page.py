@@ -122,7 +122,10 @@ class Dashboard:
             firsts = {entry.run: entry.values.get(name) for entry in catalog.entries}
             values = " against ".join(catalog.words.value(name, value) for value in firsts.values())
             items.append(f"{catalog.words.symbol(name)} {values}")
-        if any(entry.outcome and entry.outcome.leaves_out_location for entry in catalog.entries):
+        if any(
+            (o := entry.outcome) and o.leaves_out_location and not o.at_point_only
+            for entry in catalog.entries
+        ):
             items.append(
                 "from an older release: other metrics' intervals leave out the optimum's uncertainty"
             )

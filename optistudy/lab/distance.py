@@ -52,6 +52,8 @@ def rank(data: Measured, results: "Run") -> list[dict[str, Any]]:
     # The data are resampled once, so that each resample has one closest condition.
     measured = as_counted(data.weights.items(), data, max(data.weights))
     drawn = _resampled(measured, data.n, 0) if data.n else None
+    if drawn is not None and data.cultures:
+        drawn = (drawn + _between_cultures(data)).clip(0, 1)
     rows, resampled = [], []
     for condition, outcome in finished:
         values = {k: v for k, v in condition.values.items() if k not in condition.own} | outcome.point
@@ -89,6 +91,17 @@ def _resampled(counts: Array, size: int, seed: int) -> Array:
     shares = np.round(counts / counts.sum(), 12)
     drawn = np.random.default_rng(seed).multinomial(size, shares / shares.sum(), RESAMPLES)
     return np.cumsum(drawn, 1) / size
+
+
+def _between_cultures(data: Measured) -> Array:
+    """(RESAMPLES, bins) errors in the cumulative shares: Student's t, with the jackknife's covariance."""
+    parts = np.array([as_counted(c.weights.items(), data, max(data.weights)) for c in data.cultures])
+    whole, count, rng = parts.sum(0), len(parts), np.random.default_rng(1)
+    shifts = np.cumsum((whole - parts) / (whole - parts).sum(1, keepdims=True) - whole / whole.sum(), 1)
+    errors = np.zeros((RESAMPLES, len(whole)))
+    for shift in shifts:
+        errors += rng.standard_normal((RESAMPLES, 1)) * shift
+    return errors * (count - 1) / np.sqrt(count * rng.chisquare(count - 1, (RESAMPLES, 1)))
 
 
 def _uncertainty(counted: Array, drawn: Array, simulated: Array, seed: int) -> tuple[float, Array]:

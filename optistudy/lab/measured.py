@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optistudy.errors import InputError
 from optistudy.statistics import t_quantile
+
+if TYPE_CHECKING:
+    import numpy as np
 
 LONGEST_SPACING = 2000
 
@@ -29,6 +32,8 @@ class Measured:
     """Where n is unknown: the fewest intervals that give exactly these fractions, if they betray it."""
     read_as: str = field(default="", compare=False)
     """How its file was read, in one line."""
+    cultures: tuple["Measured", ...] = ()
+    """Its parts, each named by its culture's label. Empty unless two or more are known."""
 
     @staticmethod
     def of(spacings: Iterable[int] | Mapping[int, float], name: str = "spacing") -> "Measured":
@@ -49,6 +54,43 @@ class Measured:
         kept = {int(spacing): weight for spacing, weight in sorted(weights.items()) if weight}
         return Measured(name, kept, round(math.fsum(kept.values())) if counted else None)
 
+    @staticmethod
+    def pooled(cultures: Sequence["Measured"], name: str) -> "Measured":
+        """Counts are added up. Where a culture has only shares, all weigh the same, and n is unknown."""
+        sizes = [culture.n or 0 for culture in cultures]
+        parts = [c.counted_as(c.n if all(sizes) else None) for c in cultures]
+        if start := min(filter(None, (culture.open_from for culture in cultures)), default=None):
+            parts = [part.opened(start) for part in parts]
+        spacings = sorted({spacing for part in parts for spacing in part.weights})
+        weights = {k: math.fsum(part.weights.get(k, 0.0) for part in parts) for k in spacings}
+        n, kept = sum(sizes) if all(sizes) else None, tuple(parts) if len(parts) > 1 else ()
+        return Measured(name, weights, n, start, cultures[0].no_adjacent, cultures=kept)
+
+    def counted_as(self, n: int | None) -> "Measured":
+        """With weights that add up to `n`, or to 1."""
+        factor = (n or 1) / math.fsum(self.weights.values())
+        return replace(self, weights={k: weight * factor for k, weight in self.weights.items()}, n=n)
+
+    def with_n(self, n: int) -> "Measured":
+        """The cultures share it in proportion."""
+        each = n / math.fsum(self.weights.values())
+        cultures = (c.with_n(max(round(each * math.fsum(c.weights.values())), 1)) for c in self.cultures)
+        return replace(self, n=n, implied_n=None, cultures=tuple(cultures))
+
+    def resampled(self, rng: "np.random.Generator") -> "Measured":
+        """As many cultures, drawn with replacement; or where they are unknown, as many intervals.
+
+        Resamples of k cultures vary less than new experiments would, by (k − 1) / k, and that variance is
+        itself known only to k − 1 degrees of freedom. Their percentiles are too narrow unless widened.
+        """
+        if count := len(self.cultures):
+            drawn = Measured.pooled([self.cultures[i] for i in rng.integers(count, size=count)], self.name)
+            return replace(self, weights=drawn.weights, n=drawn.n, cultures=drawn.cultures)
+        if not (n := self.n or self.implied_n):
+            raise InputError(f"{self.name} cannot be resampled, since its n is unknown: give n")
+        counts = zip(self.weights, rng.multinomial(n, list(self.shares.values())), strict=True)
+        return replace(self, weights={spacing: float(count) for spacing, count in counts if count})
+
     @property
     def shares(self) -> dict[int, float]:
         total = math.fsum(self.weights.values())
@@ -60,7 +102,8 @@ class Measured:
         weights = {spacing: weight for spacing, weight in self.weights.items() if spacing < start}
         if rest := math.fsum(weight for spacing, weight in self.weights.items() if spacing >= start):
             weights[start] = rest
-        return replace(self, weights=weights, open_from=start)
+        cultures = tuple(culture.opened(start) for culture in self.cultures)
+        return replace(self, weights=weights, open_from=start, cultures=cultures)
 
     def without_adjacent(self) -> "Measured":
         weights = {spacing: weight for spacing, weight in self.weights.items() if spacing}
@@ -68,7 +111,9 @@ class Measured:
             raise InputError(f"{self.name} has only adjacent heterocysts: leave out --no-adjacent")
         kept = 1 - self.shares.get(0, 0.0)
         n, implied = (size and max(round(size * kept), 1) for size in (self.n, self.implied_n))
-        return replace(self, weights=weights, n=n, implied_n=implied, no_adjacent=True)
+        left = tuple(culture.without_adjacent() for culture in self.cultures if any(culture.weights))
+        cultures = left if len(left) > 1 else ()
+        return replace(self, weights=weights, n=n, implied_n=implied, no_adjacent=True, cultures=cultures)
 
     def summary(self) -> dict[str, Any]:
         """An open bin counts at its lower end in the mean and the SD, and not in the mode or even share."""
@@ -91,10 +136,16 @@ class Measured:
             "open_from": self.open_from,
             "open_share": None if self.open_from is None else shares.get(self.open_from, 0.0),
         }
-        # Counts, fractions and percentages of the same data then agree to the last digit.
-        return {
-            name: round(value, 10) if isinstance(value, float) else value for name, value in found.items()
-        }
+        if self.cultures:
+            from optistudy.lab.differences import among_cultures
+
+            found |= among_cultures(self)
+        return tidy(found)
+
+
+def tidy(found: dict[str, Any]) -> dict[str, Any]:
+    """Counts, fractions and percentages of the same data then agree to the last digit."""
+    return {name: round(value, 10) if isinstance(value, float) else value for name, value in found.items()}
 
 
 def implied_n(values: list[float]) -> int | None:

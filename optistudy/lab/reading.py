@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,7 @@ def _adjusted(series: Measured, how: ReadOptions, warn: Warn) -> Measured:
     if how.n is not None:
         if series.n not in (None, how.n):
             warn(f"{series.name} has {series.n:,} intervals, but counts as {how.n:,}, as --n says.")
-        series = replace(series, n=how.n, implied_n=None)
+        series = series.with_n(how.n)
     if how.open_from is not None:
         series = series.opened(how.open_from)
     return series.without_adjacent() if how.no_adjacent else series

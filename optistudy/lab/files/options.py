@@ -29,11 +29,17 @@ class ReadOptions:
     encoding: str | None = None
     data_rows: str | None = None
     """Such as "2-5,8-11"."""
+    culture: str | None = None
+    """The column that says which culture each row came from, or "none"."""
 
     def __post_init__(self) -> None:
         for name, low, high in [("n", 1, 10**9), ("open_from", 1, LONGEST_SPACING), ("header_row", 0, 10**6)]:
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole(f"--{name.replace('_', '-')}", plain(value), low, high))
+        if self.culture is not None:
+            if isinstance(self.culture, bool) or not isinstance(self.culture, str | int):
+                raise InputError('culture takes the name of one column, as in culture="flask"')
+            object.__setattr__(self, "culture", str(self.culture))
         if self.shape not in (None, *SHAPES):
             raise InputError(f"unknown shape {self.shape!r}: use {', '.join(SHAPES)}")
         if not isinstance(self.where, Mapping | None):

@@ -8,7 +8,7 @@ from typing import Any
 
 from optistudy.checks import Warn, plain
 from optistudy.errors import InputError
-from optistudy.lab.files import typed
+from optistudy.lab.files import cultures, typed
 from optistudy.lab.files.columns import Column
 from optistudy.lab.files.layout import Layout, find_layout, names_of
 from optistudy.lab.files.names import Role, could_be_name
@@ -34,7 +34,7 @@ def read_file(path: Path, how: ReadOptions, warn: Warn) -> list[Measured]:
         raise InputError("there are no numbers in it: expected intervals, a histogram, or a row of V and H")
     is_headed = any(sum(map(bool, row.cells)) > 2 for row in rows[: valued[0]])
     is_one_line = len(valued) == 1 and sum(map(is_value, rows[valued[0]].cells)) > 2 and not is_headed
-    if is_one_line and not (how.shape or how.column or how.by or how.where):
+    if is_one_line and not (how.shape or how.column or how.by or how.where or how.culture):
         how = replace(how, shape="list")
     # A series has at most its bins and its errors beside it.
     if how.shape != "list" and not how.column and sum(map(bool, rows[valued[0]].cells)) > 3 * MOST_SERIES:
@@ -51,8 +51,10 @@ def read_file(path: Path, how: ReadOptions, warn: Warn) -> list[Measured]:
 
 
 def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
-    if how.column or how.by or how.where:
-        raise InputError("a list has no columns, so --shape list takes no --column, --by or --where")
+    if how.column or how.by or how.where or how.culture not in (None, cultures.NONE):
+        raise InputError(
+            "a list has no columns, so --shape list takes no --column, --by, --where or --culture"
+        )
     first, *others = table.columns
     are_names = all(is_text(cell) and could_be_name(cell) for cell in first.cells if cell)
     is_label = bool(others) and (first.role is Role.LABEL or first is table.index or are_names)
@@ -71,10 +73,16 @@ def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Me
     filters = {table.column(name, "--where"): _listed(kept) for name, kept in (how.where or {}).items()}
     # A filter on the spacings themselves does not make them a grouping.
     grouping = [column for column in (*by, *filters) if column.role is not Role.SPACING]
-    layout = find_layout(table, chosen, grouping, how.shape)
+    culture = cultures.given_column(table, how.culture)
+    layout = find_layout(table, chosen, [*grouping, *filter(None, [culture])], how.shape)
     used = {*layout.series, *layout.bins.values()}
+    if culture and (culture in used or culture in by):
+        raise InputError(f"--culture: {culture.name} already holds the spacings, or makes the series")
     others = [column for column in table.columns if column not in used]
     kept = _filtered(table, filters, warn)
+    if how.culture is None and not layout.bins:
+        culture = cultures.named_column(table, [c for c in others if c not in by], kept, warn)
+    others = [column for column in others if column is not culture]
     by = by or _implied_groups(table, layout, others, kept, how.shape is not None, warn)
     groups = _groups(table, by, kept, warn)
     if len(groups) * len(layout.series) > MOST_SERIES:
@@ -88,7 +96,13 @@ def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Me
         for column in layout.series:
             name = ", ".join(filter(None, [column.name if layout.series[1:] else "", label or selection]))
             name = name or column.header or "spacing"
-            if series := _series(name, table, layout, column, indices, how, warn):
+            if culture:
+                series = _of_cultures(
+                    name, table, layout, column, cultures.split(table, culture, indices), how, warn
+                )
+            else:
+                series = _series(name, table, layout, column, indices, how, warn)
+            if series:
                 found.append(series)
             else:
                 warn(f"{name} is left out: nothing was counted in it.")
@@ -105,6 +119,7 @@ def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Me
     if not how.shape and len(table.columns) > 1 and (bins or layout.series)[0].role is not Role.SPACING:
         warn(f"No column is named as spacings, so this was read as {read_as}. If not, give --shape.")
     read_as += f", by {names_of(by)}" if by else ""
+    read_as += f", with cultures in {culture.name}" if culture else ""
     return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
 
 
@@ -133,6 +148,32 @@ def _series(
     while is_beside_others and own and not own[-1][1]:
         own.pop()  # Series side by side need not be equally long.
     return from_intervals(name, own, column.name, bool(how.data_rows), warn)
+
+
+def _of_cultures(
+    name: str,
+    table: DataTable,
+    layout: Layout,
+    column: Column,
+    split: list[tuple[str, list[int]]],
+    how: ReadOptions,
+    warn: Warn,
+) -> Measured | None:
+    if not layout.bins:
+        # Read whole first, for its notes and refusals. Within one culture, a value can be a sum by chance.
+        every = sorted(index for _, indices in split for index in indices)
+        _series(name, table, layout, column, every, how, warn)
+    parts = []
+    for label, indices in split:
+        if layout.bins:
+            part = _series(f"{name}, {label}", table, layout, column, indices, how, warn)
+        else:
+            cells = [(table.rows[index].number, column.cells[index]) for index in indices]
+            part = from_intervals(label, cells, column.name, True, lambda _: None)
+        parts += [replace(part, name=label)] if part else []
+    if len(parts) == 1:
+        warn(f"{name} is of one culture, so its intervals leave out how cultures differ.")
+    return Measured.pooled(parts, name) if parts else None
 
 
 def _implied_groups(

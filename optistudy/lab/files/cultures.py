@@ -1,0 +1,47 @@
+"""Which column of a table, if any, says which culture each row came from."""
+
+import re
+
+from optistudy.checks import Warn
+from optistudy.errors import InputError
+from optistudy.lab.files.columns import Column
+from optistudy.lab.files.table import DataTable
+from optistudy.sheets.cells import is_missing, key
+from optistudy.sheets.rows import rows_text
+
+NONE = "none"
+_NAME = re.compile(r"(culture|flask|bio(logical)?[ _.]?rep(licate)?)[ _.]?(id|no\.?|nr|num|number|#)?")
+
+
+def given_column(table: DataTable, name: str | None) -> Column | None:
+    """That of --culture."""
+    return None if name is None or key(name) == NONE else table.column(name, "--culture")
+
+
+def named_column(table: DataTable, unread: list[Column], kept: list[int], warn: Warn) -> Column | None:
+    """The one that its name gives away. It is passed over, and not refused, if it will not do."""
+    found = [column for column in unread if _NAME.fullmatch(key(column.header))]
+    found = [column for column in found if len({key(column.cells[index]) for index in kept}) > 1]
+    if len(found) > 1:
+        warn(f"{found[0].name} and {found[1].name} could each name the cultures: choose with --culture NAME.")
+    elif found and (blank := _blank_rows(table, found[0], kept)):
+        warn(f"{found[0].name} is empty in {rows_text(blank)}, so cultures are not told apart.")
+    elif found:
+        return found[0]
+    return None
+
+
+def split(table: DataTable, column: Column, indices: list[int]) -> list[tuple[str, list[int]]]:
+    """Each culture's label and rows, in order of appearance."""
+    if blank := _blank_rows(table, column, indices):
+        raise InputError(
+            f"--culture: {column.name} is empty in {rows_text(blank)}. Name the culture in each row"
+        )
+    rows: dict[str, list[int]] = {}
+    for index in indices:
+        rows.setdefault(key(column.cells[index]), []).append(index)
+    return [(column.cells[some[0]], some) for some in rows.values()]
+
+
+def _blank_rows(table: DataTable, column: Column, indices: list[int]) -> list[int]:
+    return [table.rows[index].number for index in indices if is_missing(column.cells[index])]
