@@ -23,6 +23,8 @@ FEW = 5
 """With fewer, the band rests more on the prior than on the data, and the note says so."""
 SEARCH_BIAS = 0.35
 """Of its standard error, the most that a search is taken to be biased by. Pooling does not average it out."""
+REFUTED = 2.5
+"""The standard errors by which a sweep's forecasts may differ, on average, from their confirmations."""
 _TAIL = int(0.025 * DRAWS)
 
 
@@ -205,6 +207,8 @@ class Fitted:
         if name not in self._curves:
             dimension = self.dimensions.get(name)
             measured = [measure(x, outcome, name, dimension) for x, outcome in self.outcomes.items()]
+            if name == self.objective:
+                measured = _with_forecasts(measured, list(self.outcomes.values()))
             self._curves[name] = Curve(measured, dimension, bool(self.dimensions))
         return self._curves[name]
 
@@ -268,6 +272,26 @@ def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None =
         parts = (None,) * 3  # Only one of many replicates defines it.
     mean, low, high = (math.nan if part is None else part for part in parts)
     return Measured(x, mean, low, high)
+
+
+def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[Measured]:
+    """The objective from all of each search's trials, where `optima` has it from the confirmation alone.
+
+    A forecast rests on a fitted shape, and on a level top it is too high. So it counts only at a peak that
+    was found, and only if the confirmations along the sweep bear the forecasts out.
+    """
+    pooled, surprises = list(confirmed), []
+    for index, (own, outcome) in enumerate(zip(confirmed, outcomes, strict=True)):
+        error = (own.high - own.low) / 2 / Z
+        if outcome.forecast and outcome.verdict in ("located", "at-bound") and error > 0:
+            forecast, forecast_error = outcome.forecast
+            both = math.hypot(error, forecast_error)
+            value = own.value + (error / both) ** 2 * (forecast - own.value)
+            half = Z * error * (forecast_error / both)
+            pooled[index] = Measured(own.x, value, value - half, value + half)
+            surprises.append((forecast - own.value) / both)
+    borne_out = abs(math.fsum(surprises)) <= REFUTED * math.sqrt(len(surprises))
+    return pooled if borne_out else confirmed
 
 
 def fitted_lines(study: Study, outcomes: Outcomes, fewest: int = FEWEST) -> list[Fitted]:

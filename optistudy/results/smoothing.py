@@ -39,6 +39,8 @@ class Shape(NamedTuple):
     """Matérn 5/2, whose curvature may change quickly, in place of the squared exponential."""
     scatter: float = 0.0
     """Variation from one value to the next that their errors do not explain. It stays in the band."""
+    growth: float = 0.0
+    """The departure's exponential rate of growth along the sweep: many curves bend most at one end."""
 
 
 SHAPES = (
@@ -50,9 +52,14 @@ SHAPES = (
     *(Shape(0.5, 2, size, length) for length in (0.12, 0.06) for size in (0.06, 0.4)),
     *(Shape(1, 2, size, 1.0, rough=True) for size in (0.03, 0.1, 0.3, 0.8, 2)),
     *(Shape(2 / size, 2, size, 1.0, rough=True) for size in (5, 12, 30)),
+    *(
+        Shape(1, 2, size, 1.0, growth=side * growth)
+        for growth, size in ((4, 0.05), (7, 0.007), (7, 0.07), (12, 0.001), (12, 0.03))
+        for side in (-1, 1)
+    ),
     *(Shape(0.2, 2, 1, 0.7, scatter=scatter) for scatter in (0.002, 0.007, 0.025, 0.08, 0.3)),
 )
-_WEIGHT, _SLOPE, _SIZE, _LENGTH, _ROUGH, _SCATTER = np.array(SHAPES, dtype=float).T
+_WEIGHT, _SLOPE, _SIZE, _LENGTH, _ROUGH, _SCATTER, _GROWTH = np.array(SHAPES, dtype=float).T
 _SCATTERED = 6
 """The fewest values in a piece with scatter."""
 _ON_BOUND = 0.3
@@ -105,7 +112,8 @@ class _Fit:
         self._y, self._error = (y - self._centre) / self._span, error / self._span
         self._shared, self._bounds = shared, np.array(bounds)
         self._covariance = _covariance(self._x, self._x)
-        noise = self._error**2 + (_SCATTER**2 + _JITTER * (1 + _SLOPE**2 + _SIZE**2))[:, None]
+        jitter = _JITTER * self._covariance.max(axis=(1, 2))
+        noise = self._error**2 + (_SCATTER**2 + jitter)[:, None]
         self._covariance += noise[:, :, None] * np.eye(len(x))
         self._pieces, self._piece_of = _draw_pieces(self._evidence())
         first, last, shape = self._pieces[self._pieces[:, 2] < len(SHAPES)].T
@@ -205,7 +213,7 @@ class _Fit:
         mean[~free] = self._bounds[self._pieces[~free, 2] - len(SHAPES), None]
         across = self._whiten @ _covariance(self._x, at)[shape]
         mean[free] = self._centre + self._span * np.einsum("pi,pia->pa", self._whiten @ self._y, across)
-        prior = (1 + _SIZE**2 + _SCATTER**2)[shape, None] + np.outer(_SLOPE[shape], at - 0.5) ** 2
+        prior = (1 + np.outer(_SLOPE, at - 0.5) ** 2 + _sizes(at) ** 2 + _SCATTER[:, None] ** 2)[shape]
         variance = np.maximum(prior - np.einsum("pia,pia->pa", across, across), _JITTER * prior)
         bias = self._shared * np.interp(at, self._x, self._error)
         deviation[free] = self._span * np.sqrt(variance + bias**2)
@@ -219,7 +227,13 @@ def _covariance(a: Array, b: Array) -> Array:
     forms = {(length, False): np.exp(-0.5 * (distance / length) ** 2) for length in set(_LENGTH.tolist())}
     forms[1.0, True] = (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
     departure = np.array([forms[shape.length, shape.rough] for shape in SHAPES])
-    return 1 + _SLOPE[:, None, None] ** 2 * np.outer(a - 0.5, b - 0.5) + _SIZE[:, None, None] ** 2 * departure
+    line = 1 + _SLOPE[:, None, None] ** 2 * np.outer(a - 0.5, b - 0.5)
+    return line + _sizes(a)[:, :, None] * departure * _sizes(b)[:, None, :]
+
+
+def _sizes(at: Array) -> Array:
+    """(shapes, len(at)): the standard deviation of the departure from the line."""
+    return _SIZE[:, None] * np.exp(np.outer(_GROWTH, at - 0.5))
 
 
 def _draw_pieces(evidence: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
