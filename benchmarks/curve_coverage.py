@@ -107,13 +107,13 @@ def drawn_outcomes(study, case: Case, c: float, rng: np.random.Generator) -> dic
     return outcomes
 
 
-def once(name: str, seed: int, points: int, search: bool) -> dict[str, float]:
+def once(name: str, seed: int, points: int, folder: Path | None) -> dict[str, float]:
+    """With a `folder`, real searches are run in it."""
     case, rng = CASES[name], np.random.default_rng([seed, list(CASES).index(name)])
     c = float(rng.uniform(0.35, 0.7))
-    if search:
-        with tempfile.TemporaryDirectory() as folder:
-            options = {"backend": "inline", "quiet": True, "dashboard": False}
-            results = optistudy.run(study_of(name, c, points, seed), Path(folder), **options)
+    if folder:
+        options = {"backend": "inline", "quiet": True, "dashboard": False}
+        results = optistudy.run(study_of(name, c, points, seed), folder / f"{name}-{seed}", **options)
         study, outcomes = results.study, results.outcomes
     else:
         study = _any_study(name, points)
@@ -136,8 +136,8 @@ def once(name: str, seed: int, points: int, search: bool) -> dict[str, float]:
     return figures
 
 
-def measure(name: str, seeds: range, points: int = 21, search: bool = False) -> dict[str, float]:
-    rows = [once(name, seed, points, search) for seed in seeds]
+def measure(name: str, seeds: range, points: int = 21, folder: Path | None = None) -> dict[str, float]:
+    rows = [once(name, seed, points, folder) for seed in seeds]
     return {figure: float(np.nanmean([row[figure] for row in rows])) for figure in rows[0]}
 
 
@@ -153,12 +153,13 @@ def main() -> int:
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--points", type=int, default=21)
     parser.add_argument("--search", action="store_true")
+    parser.add_argument("--keep", type=Path, help="a folder for the runs of --search, to be reused")
     given = parser.parse_args()
-    failed = False
+    seeds, failed = range(given.first_seed, given.first_seed + given.repeats), False
     for name in given.cases:
-        figures = measure(
-            name, range(given.first_seed, given.first_seed + given.repeats), given.points, given.search
-        )
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = (given.keep or Path(scratch)) if given.search else None
+            figures = measure(name, seeds, given.points, folder)
         failed |= not passes(figures)
         shown = ", ".join(f"{figure} {value:.3f}" for figure, value in figures.items())
         print(f"{name:20} {shown}{'' if passes(figures) else '  FAILS'}", flush=True)

@@ -25,6 +25,7 @@ SEARCH_BIAS = 0.35
 """Of its standard error, the most that a search is taken to be biased by. Pooling does not average it out."""
 REFUTED = 2.5
 """The standard errors by which a sweep's forecasts may differ, on average, from their confirmations."""
+UNFINISHED = "A neighbouring condition failed or is unfinished."
 _TAIL = int(0.025 * DRAWS)
 
 
@@ -235,7 +236,7 @@ class Fitted:
         simulated = np.isin(at, self.x)
         where = {
             few_values(along, len(self.x)): ~simulated & (len(self.x) < FEW),
-            "A neighbouring condition failed or is unfinished.": before != after,
+            UNFINISHED: before != after,
             "There are no intervals where a condition has only one replicate.": np.full(
                 len(at), not all(curve.banded for curve in curves.values())
             ),

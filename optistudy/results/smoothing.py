@@ -45,7 +45,7 @@ class Shape(NamedTuple):
 
 SHAPES = (
     Shape(6),
-    Shape(3, 2),
+    Shape(8, 2),
     Shape(0.2, 10),
     *(Shape(1, 2, size, 1.0) for size in (0.1, 0.5, 2.5)),
     *(Shape(1, 2, size, length) for length in (0.5, 0.25) for size in (0.01, 0.06, 0.4)),

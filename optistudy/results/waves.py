@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from optistudy.results.crossings import Crossing, asked_tolerance, find_crossings
+from optistudy.results.crossings import asked_tolerance, find_crossings
 from optistudy.results.curves import Fitted, fitted_lines
 from optistudy.results.lines import key_of
+from optistudy.results.places import Crossing
 from optistudy.results.tables import Outcomes
 from optistudy.study.definition import Condition, OpenSweep, Study, condition_id
 from optistudy.study.open_sweeps import Lattice
