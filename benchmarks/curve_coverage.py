@@ -71,12 +71,10 @@ def simulate(params: dict, seed: int) -> float:
 
 
 def study_of(name: str, c: float, points: int, seed: int) -> dict:
-    """`other` has a range so that it tells the series apart, and is no part of their setting."""
     block = {"case": name, "c": c, "x": {"from": 0.0, "to": 1.0, "points": points}}
-    blocks = [block | {"label": "a", "other": 0}] + [block | {"label": "b", "other": 1}] * bool(
-        CASES[name].lead
-    )
-    search = {"p": {"low": 0, "high": 1, "tolerance": 2 * LOCATION_ERROR}, "other": {"low": 0, "high": 1}}
+    labels = "ab" if CASES[name].lead else "a"
+    blocks = [block | {"label": label, "other": other} for other, label in enumerate(labels)]
+    search = {"p": {"low": 0, "high": 1, "tolerance": 2 * LOCATION_ERROR}}
     return {"model": f"{__file__}:simulate", "seed": seed, "conditions": blocks, "search": search}
 
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from optistudy.results.curves import Curve, Fitted
+from optistudy.results.bands import Curve
+from optistudy.results.curves import Fitted
 from optistudy.results.places import Crossing, Place, changes_of_side, locate, same_side, sweep_notes
 from optistudy.results.smoothing import Array
 from optistudy.search.problem import Dimension

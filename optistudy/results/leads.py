@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optistudy.results.curves import FEWEST, Curve, Fitted, Measured, Z, measure
-from optistudy.results.lines import key_of
+from optistudy.results.bands import Curve, Measured, Z
+from optistudy.results.curves import FEWEST, Fitted, measure
+from optistudy.results.lines import key_of, series_marks, without
 from optistudy.results.places import Crossing, changes_of_side, locate, same_side, sweep_notes
 from optistudy.results.smoothing import DRAWS, Array, normal_quantiles
 from optistudy.results.tables import Outcomes, finished
@@ -41,9 +42,10 @@ class Rival(NamedTuple):
 
 def all_leads_swapped(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]) -> Iterator[Crossing]:
     groups: dict[tuple[str, str], list[Fitted]] = {}
+    marks = series_marks(study) if len(fitted) > 1 else set()
     for one in fitted:
         if one.line.compared and one.objective:
-            groups.setdefault((one.line.along, key_of(_setting(one))), []).append(one)
+            groups.setdefault((one.line.along, key_of(without(_setting(one), marks))), []).append(one)
     for group in groups.values():
         for a, b in itertools.combinations(group, 2):
             if a.line.series != b.line.series and a.line.conditions != b.line.conditions:
@@ -53,7 +55,7 @@ def all_leads_swapped(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]
 
 
 def _setting(fitted: Fitted) -> dict[str, Any]:
-    return {name: value for name, value in fitted.line.held.items() if name not in fitted.line.first.own}
+    return without(fitted.line.held, fitted.line.first.own)
 
 
 def _single_rivals(study: Study, outcomes: Outcomes, fitted: list[Fitted]) -> Iterator[tuple[Fitted, Rival]]:
@@ -64,11 +66,8 @@ def _single_rivals(study: Study, outcomes: Outcomes, fitted: list[Fitted]) -> It
             settings.setdefault(key_of(study.setting(condition)), []).append((condition, outcome))
     for one in own_sweeps:
         for condition, outcome in settings.get(key_of(_setting(one)), []):
-            others = {
-                name: value for name, value in study.filled(condition).items() if name != one.line.along
-            }
             # A sweep only touches its own optimum, and passes through its own points.
-            if others != one.line.held:
+            if without(study.filled(condition), [one.line.along]) != one.line.held:
                 yield from ((one, Rival(s.name, outcome)) for s in condition.series if not s.swept)
 
 
@@ -97,6 +96,7 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
     simulated = np.isin(grid, np.concatenate([one.x for one in sweeps]))
     sides = np.sign(mean) * (simulated & _is_clear(leads) & (np.abs(mean) > step_error))
     threshold = study.threshold(a.line.first, next(iter(a.outcomes.values())).point)
+    shared = {key: v for key, v in _setting(a).items() if _setting(sweeps[-1]).get(key) == v}
     found = []
     for start, end in changes_of_side(sides):
         place = locate(grid[start : end + 1], partial(chance_of, sides[end]), LEAD_TAIL)
@@ -105,7 +105,7 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
         for index, leader in zip((start, end), leaders, strict=True):
             if threshold is not None and np.abs(mean[same_side(sides, index)]).max() <= threshold:
                 notes.append(f"The lead of {leader} stays below the relevant difference.")
-        found.append(Crossing("lead", place, leaders, sweeps, _setting(a), tuple(notes)))
+        found.append(Crossing("lead", place, leaders, sweeps, shared, tuple(notes)))
     return found
 
 

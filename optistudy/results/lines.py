@@ -1,7 +1,7 @@
 """Finds a study's sweeps: the conditions of one series that differ in one number alone."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +31,25 @@ def is_number(value: object) -> bool:
 
 def key_of(values: Mapping[str, Any]) -> str:
     return json.dumps(canonical(dict(values)), sort_keys=True)
+
+
+def without(values: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name not in names}
+
+
+def series_marks(study: Study) -> set[str]:
+    """The parameters that have one value in each series, but not the same in all.
+
+    A user's model has no strategies, so these are what makes its series alternatives to each other.
+    """
+    if study.model.selector:
+        return set()
+    marks = set()
+    for name in study.parameters():
+        pairs = {(s.name, key_of({name: c.values.get(name)})) for c in study.conditions for s in c.series}
+        if len({series for series, _ in pairs}) == len(pairs) and len({value for _, value in pairs}) > 1:
+            marks.add(name)
+    return marks
 
 
 def lines(study: Study) -> list[Line]:

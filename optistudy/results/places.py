@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optistudy.results.curves import FEW, UNFINISHED, Fitted, few_values, neighbours
+from optistudy.results.bands import neighbours
+from optistudy.results.curves import FEW, UNFINISHED, Fitted, few_values
 from optistudy.results.smoothing import Array
 from optistudy.units import significant
 

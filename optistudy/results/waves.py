@@ -12,7 +12,7 @@ import numpy as np
 
 from optistudy.results.crossings import asked_tolerance, find_crossings
 from optistudy.results.curves import Fitted, fitted_lines
-from optistudy.results.lines import key_of
+from optistudy.results.lines import key_of, series_marks, without
 from optistudy.results.places import Crossing
 from optistudy.results.tables import Outcomes
 from optistudy.study.definition import Condition, OpenSweep, Study, condition_id
@@ -76,10 +76,10 @@ def _with_next_wave(study: Study, outcomes: Outcomes, warn: Callable[[str], None
 def _groups(study: Study, by_id: dict[str, Condition]) -> list[list[OpenSweep]]:
     """Sweeps that are written alike and share a setting take the same values, so they can be compared."""
     groups: dict[tuple[str, Lattice, str], list[OpenSweep]] = {}
+    marks = series_marks(study)
     for sweep in study.open_sweeps:
-        groups.setdefault((sweep.along, sweep.lattice, key_of(study.setting(by_id[sweep.start]))), []).append(
-            sweep
-        )
+        setting = without(study.setting(by_id[sweep.start]), marks)
+        groups.setdefault((sweep.along, sweep.lattice, key_of(setting)), []).append(sweep)
     return list(groups.values())
 
 

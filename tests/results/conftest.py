@@ -16,7 +16,7 @@ def made_up(here):
     """Stores a study with the outcomes that a function gives, plus noise, and opens the run.
 
     The function returns the searched values and the metrics. A searched value may be (point, low, high,
-    verdict), and None stands for a failed condition.
+    verdict), and None stands for a failed condition. "forecast" is no metric, but the outcome's own.
     """
     (here / "model.py").write_text("def simulate(params, seed):\n    return 0\n")
     numbers = itertools.count()
@@ -49,6 +49,7 @@ def _outcome(condition, found, error, rng):
             point[d.name], *intervals[d.name] = np.clip(
                 seen + np.array([0, -2, 2]) * error, d.low, d.high
             ).tolist()
+    forecast = found.pop("forecast", None)
     metrics = {
         name: Estimate(None, None, 0) if value is None else Estimate(value + rng.normal(0, error), error, 20)
         for name, value in found.items()
@@ -60,4 +61,5 @@ def _outcome(condition, found, error, rng):
         "point": point,
         "intervals": intervals,
         "metrics": metrics,
+        "forecast": forecast,
     }

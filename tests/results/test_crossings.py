@@ -31,6 +31,32 @@ def test_each_swap_names_first_the_series_that_led(made_up):
     assert made_up(two_series(minimize="value"), truth).crossings.series_a.tolist() == ["b", "a"]
 
 
+@pytest.mark.parametrize("points", [11, 8])
+def test_labelled_series_of_a_users_model_cross_on_the_same_values_or_others(made_up, points):
+    blocks = [
+        {"label": "batch", "mode": "batch", "x": SWEEP, "size": [1, 2], "strain": "wild"},
+        {"label": "fed", "mode": "fed", "x": SWEEP | {"points": points}, "size": [1, 2], "strain": "wild"},
+    ]
+
+    def truth(values):
+        return {"value": values["x"] ** 2 + (values["mode"] == "fed") * (values["x"] - 0.31 * values["size"])}
+
+    table = made_up({"model": "model.py:simulate", "conditions": blocks}, truth).crossings
+    assert table[["series_a", "series_b", "size", "strain"]].to_numpy().tolist() == [
+        ["batch", "fed", 1, "wild"],
+        ["batch", "fed", 2, "wild"],
+    ]
+    assert table["mode"].isna().all()
+    assert table["at"].tolist() == pytest.approx([0.31, 0.62], abs=0.005)
+
+
+def test_rounding_is_no_lead(made_up):
+    def truth(values):
+        return {"value": 1 + values["x"] + values["k"] * 1e-14 * (values["x"] - 0.5)}
+
+    assert made_up(two_series(), truth, error=0).crossings.empty
+
+
 def test_a_long_tie_between_two_leads_is_no_sharp_crossing(made_up):
     def truth(values):
         return {"value": values["k"] * (min(values["x"] - 0.25, 0) + max(values["x"] - 0.75, 0))}
@@ -83,11 +109,13 @@ def test_bands_and_crossings_cover(case):
     assert figures.get("its width", 0) < 0.2
 
 
-def test_pooling_cuts_the_error_of_the_filaments_curves():
-    """The benchmark's reference, with errors of the size that searches leave."""
-    efn, rng = np.linspace(0, 30, 21), np.random.default_rng(5)
-    truth = runpy.run_path(str(BENCHMARKS / "curve_error.py"))["reference"]("no-mch", efn)
-    for name, error in (("f", 0.0015), ("mu", 3e-5)):
-        seen = truth[name] + rng.normal(0, error, (20, 21))
-        pooled = [np.median(Smooth(efn, y, np.full(21, error)).draws(efn), axis=1) for y in seen]
-        assert np.std(seen - truth[name]) > 1.7 * np.sqrt(np.mean((pooled - truth[name]) ** 2))
+@pytest.mark.parametrize(("strategy", "richest"), [("no-mch", 30), ("random", 50)])
+def test_pooling_cuts_the_error_of_the_filaments_optimum(strategy, richest):
+    """The benchmark's reference, with errors of the size that searches leave, and intervals as wide."""
+    efn, rng = np.linspace(0, richest, 21), np.random.default_rng(5)
+    truth = runpy.run_path(str(BENCHMARKS / "curve_error.py"))["reference"](strategy, efn)["f"]
+    error = 0.0005 + 0.01 * truth
+    seen = truth + error * (truth > 0) * rng.normal(size=(20, 21))
+    draws = [Smooth(efn, y, 1.25 * error, bounds=(0, 0.4)).draws(efn) for y in seen]
+    pooled = np.median(draws, axis=2).clip(0)
+    assert np.linalg.norm(seen - truth) > 1.7 * np.linalg.norm(pooled - truth)

@@ -40,6 +40,20 @@ def test_curves_run_through_the_sweep_and_no_further(made_up):
     assert results.predict(x=row.x).loc[0, estimated].tolist() == pytest.approx(row[estimated].tolist())
 
 
+@pytest.mark.parametrize(
+    ("verdict", "bias", "pooled"), [("located", 0, True), ("located", 0.003, False), ("flat", 0, False)]
+)
+def test_the_searches_forecasts_count_at_a_peak_if_the_confirmations_agree(made_up, verdict, bias, pooled):
+    def truth(values):
+        return {"p": (0.5, 0.49, 0.51, verdict), "value": values["x"], "forecast": (values["x"] + bias, 2e-4)}
+
+    results = made_up(own(), truth)
+    (row,) = results.predict(x=0.33).itertuples()
+    assert row.value_low < 0.33 < row.value_high
+    assert (row.value_high - row.value_low < 0.001) == pooled
+    assert (results.optima.value_high - results.optima.value_low).min() > 0.008
+
+
 def test_a_jump_stays_one_and_its_gap_gets_both_sides(made_up):
     results = made_up(own(), lambda v: {"p": 0.2 if v["x"] < 0.52 else 0.8, "value": 1})
     curves = results.curves
@@ -168,6 +182,14 @@ def test_a_series_that_does_not_reach_the_value_is_named(made_up):
     with pytest.warns(UserWarning, match="no row for short"):
         assert results.predict(x=0.5).series.tolist() == ["long"]
     assert "only 3 values" in results.predict(x=0.07, series="short").note[0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_text_value_picks_its_series_without_a_warning(made_up):
+    blocks = [{"label": mode, "mode": mode, "x": SWEEP} for mode in ("batch", "fed")]
+    assert made_up(own() | {"conditions": blocks}, hinge).predict(x=0.5, mode="fed").series.tolist() == [
+        "fed"
+    ]
 
 
 def test_a_users_names_win_over_the_new_columns(made_up, command):
