@@ -1,23 +1,29 @@
-"""The page of a fit: its region, and the measured histogram beside the fitted one."""
+"""The page of a fit. That of one series has its region, and the measured histogram beside the fitted one."""
 
 import numpy as np
 
+from optistudy.dashboard import fit_spacings, joint_fit
 from optistudy.dashboard.blocks import Block, Text
-from optistudy.dashboard.marks import dot, error_bars, pen, scatter
+from optistudy.dashboard.marks import dot, pen, scatter
 from optistudy.dashboard.packing import pack
 from optistudy.dashboard.page import shell
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.scales import round_places
-from optistudy.dashboard.style import INK, MUTED, PALETTE, faded
+from optistudy.dashboard.style import INK, PALETTE, faded
 from optistudy.dashboard.words import literal
+from optistudy.lab.fits import wording
 from optistudy.lab.fits.one_series import Fit
+from optistudy.lab.fits.result import JointFit
 
 _BLUE = PALETTE[0][0]
 _REGION: Trace = {"name": "95% region", "fillcolor": faded(_BLUE, 0.3), "hoverinfo": "skip"}
 
 
-def fit_page(fit: Fit) -> str:
+def fit_page(fit: Fit | JointFit) -> str:
     """One file that works offline."""
+    if isinstance(fit, JointFit):
+        data = pack(f"Fit of {fit.name}", joint_fit.status(fit), joint_fit.views(fit), "fit")
+        return shell(data, f"{wording.headline(fit)} {joint_fit.verdict(fit).text}")
     verdict = Text(fit.quality_sentence(), "warning" if fit.quality in ("poor", "doubtful") else "detail")
     blocks: list[Block] = [Text(fit.headline(), "finding"), verdict, _region(fit), _spacings(fit)]
     for heading, sentences in (("Growth", fit.growth_sentences()), ("Notes", fit.notes)):
@@ -70,20 +76,5 @@ def _region(fit: Fit) -> Plot:
 
 
 def _spacings(fit: Fit) -> Plot:
-    data, simulated = fit.data.shares, fit.simulated.shares
-    spacings = list(range(int(fit.data.no_adjacent), max(*data, *simulated, 1) + 1))
-    shares, fitted = (np.array([one.get(spacing, 0.0) for spacing in spacings]) for one in (data, simulated))
-    # Wilson's interval, which stays within 0 and 1.
-    weight = 1.96**2 / fit.n
-    centre = (shares + weight / 2) / (1 + weight)
-    half = np.sqrt(weight * shares * (1 - shares) + weight**2 / 4) / (1 + weight)
-    whiskers = error_bars(list(shares), centre - half, centre + half, MUTED) | {"thickness": 1, "width": 0}
-    bars = {"type": "bar", "name": "measured", "x": spacings, "y": shares.tolist(), "error_y": whiskers}
-    line = scatter(spacings, fitted, "lines+markers", "%{x}: %{y}", name="best fit", line=pen(_BLUE, 2))
-    start = fit.data.open_from
-    more = f" ({start} means {start} or more)" if start in spacings else ""
-    x = axis(f"Vegetative cells between heterocysts{more}")
-    y = axis("Share of intervals", tickformat=".0%", hoverformat=".1%")
-    panel = Panel("", x, y, [bars | {"marker": {"color": faded(MUTED, 0.45)}}, line])
-    caption = "Whiskers are the 95% sampling intervals of each bin."
-    return Plot("spacings", "Spacings", [panel], caption, height=340)
+    panel = fit_spacings.panel("", fit.data, fit.n, fit.simulated)
+    return Plot("spacings", "Spacings", [panel], fit_spacings.caption([fit.data]), height=340)
