@@ -96,16 +96,14 @@ def main() -> int:
         case, began = CASES[name], time.process_time()
         found = [solve(case, arguments.seed + repeat) for repeat in range(arguments.repeats)]
         rows = [
-            (true, value, *ends)
+            (true, answer.point[name], *answer.intervals.get(name, (np.nan, np.nan)))
             for best, answer, _ in found
-            for true, value, ends in zip(best, answer.point.values(), answer.intervals.values(), strict=False)
+            for true, name in zip(best, answer.point, strict=False)
         ]
         true, value, low, high = np.array(rows).T
-        given = high - low < 20
+        given = np.isfinite(low)
         covered = int(((low <= true) & (true <= high))[given].sum())
-        idle = sum(
-            ends != (0, 20) for best, a, _ in found for ends in list(a.intervals.values())[len(best) :]
-        )
+        idle = sum(name in a.intervals for best, a, _ in found for name in list(a.point)[len(best) :])
         missed = covered < COVERAGE * given.sum() or idle > 0.05 * case.idle * len(found)
         failed |= missed
         half = np.median((high - low)[given]) / 40 if given.any() else np.nan

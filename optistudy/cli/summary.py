@@ -4,6 +4,7 @@ from collections import Counter
 
 from optistudy.cli.printing import print_table, printable
 from optistudy.results.run import Run
+from optistudy.search.problem import MAX_DIMENSIONS
 from optistudy.storage.records import Outcome
 from optistudy.words import Words, rounded, with_interval
 
@@ -55,7 +56,10 @@ def _print_conditions(results: Run, metrics: list[str]) -> None:
         mark = f" ({number})" if 0 < number <= MOST_NOTES else " (*)" if number else ""
         rows.append([*row, outcome.verdict + mark])
     measured = [f"{header} [95%]" for header in _headers(results, metrics)]
-    print_table(["series", *parameters, *measured, "verdict"], rows)
+    header = ["series", *parameters, *measured, "verdict"]
+    if len(searched) > MAX_DIMENSIONS and len(rows) < len(searched):  # Turned, it is narrower.
+        header, *rows = map(list, zip(header, *rows, strict=True))
+    print_table(header, rows)
     if notes:
         print()
     for note, number in list(notes.items())[:MOST_NOTES]:

@@ -32,6 +32,8 @@ def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
         return None
     if name in outcome.point:
         times = catalog.words.label(name).factor
+        if name not in outcome.intervals:
+            return outcome.point[name] * times, None, None
         low, high = outcome.intervals[name]
         return outcome.point[name] * times, low * times, high * times
     found = outcome.metrics.get(metric := catalog.words.label(name).stand_in or name)
@@ -105,7 +107,10 @@ def star(catalog: Catalog, member: Member, x: str) -> Trace:
     place, low, high = quantity(catalog, member.entry, x) or (0.0, None, None)
     (mark,) = marks_of(catalog, [member], catalog.objective, lambda _: place)
     marker = dot("star", 14, member.style.colour, line=pen(INK, 1))
-    name, bars = literal(f"optimum of {member.line}"), error_bars([place], [low or 0.0], [high or 0.0], INK)
+    name, bars = (
+        literal(f"optimum of {member.line}"),
+        error_bars([place], [place if low is None else low], [place if high is None else high], INK),
+    )
     trace = scatter([place], [mark.y], "markers", name=name, marker=marker, error_x=bars)
     return trace | linked([mark.hover], [mark.condition])
 

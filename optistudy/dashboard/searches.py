@@ -13,6 +13,8 @@ from optistudy.statistics import estimate
 from optistudy.storage.records import StoredTrial
 
 _MOST_REPLICATES = 300
+_MOST_TRIALS = 500
+"""Of a search by CMA-ES, which has thousands and a panel for each of many parameters."""
 
 
 class Tried(NamedTuple):
@@ -50,6 +52,7 @@ def trials(entry: Entry, tried: list[Tried], places: list[float]) -> list[Trace]
         if phase == "confirm" and entry.done:
             continue
         colour = faded(MUTED, 0.6) if phase == "scan" else faded(style.colour, 0.75)
+        colour = faded(INK, 0.6) if phase == "survey" else colour
         x, y = [short(place) for _, place in group], [short(trial.mean) for trial, _ in group]
         look = {
             "name": "mean" if phase == "fixed" else f"trials: {phase}",
@@ -77,6 +80,9 @@ def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:
     colour, dimensions = entry.members[0].style.colour, entry.condition.dimensions
     y, panels = axis(catalog.words.title(catalog.objective)), []
     curves = entry.detail.response.curves if entry.detail.response else {}
+    climbed = any(trial.stored.proposal.phase == "climb" for trial in tried)
+    every = math.ceil(len(tried) / _MOST_TRIALS) if climbed else 1
+    tried = tried[::every]
     for dimension in dimensions:
         name, times = dimension.name, catalog.words.label(dimension.name).factor
         places = [trial.stored.proposal.point[name] * times for trial in tried]
@@ -86,19 +92,26 @@ def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:
             panel.traces[:0] = [band(x, fitted.low, fitted.high, colour, "estimated response")]
             panel.traces.append(curve("estimated response", x, fitted.mean, colour, width=2))
         if found := quantity(catalog, entry, name):
+            panel.traces.append(optimum(catalog, entry, found[0]))
+        if found and found[1] is not None and found[2] is not None:
             tint = faded(colour, 0.13)
-            panel.shapes.append(stripe(found[1] or 0.0, found[2] or 0.0, tint))
-            panel.traces += [optimum(catalog, entry, found[0]), area_key("95% interval of its place", tint)]
+            panel.shapes.append(stripe(found[1], found[2], tint))
+            panel.traces.append(area_key("95% interval of its place", tint))
         panels.append(panel)
     caption = "A trial is the mean of its replicates, with one standard error."
-    if len(dimensions) > 1:
+    if climbed:
+        caption += (
+            " The other parameters differ from trial to trial."
+            + f" One trial in {every} is shown." * (every > 1)
+        )
+    elif len(dimensions) > 1:
         caption += (
             " Each curve holds the other parameters at the optimum; the trials do not, so they scatter."
         )
     elif curves and (near := _near(catalog, entry, panels[0], tried)):
         panels[0].title = "The whole range"
         panels.append(near)
-    title = "Trials and the estimated response"
+    title = "Trials" if climbed else "Trials and the estimated response"
     return Plot("response", title, panels, caption, len(dimensions) > 1, height=280, wide=True)
 
 
@@ -133,9 +146,11 @@ def _convergence(catalog: Catalog, entry: Entry, progress: list[Progress]) -> Pl
         y = [short(step.point[name] * times) for step in progress]
         best = scatter(x, y, "lines+markers", "after %{x} replicates: %{y:.5~g}")
         best |= {"line": {"color": style.colour}, "marker": {"symbol": style.marker, "size": 7}}
-        traces = [band(x[-len(known) :], low, high, style.colour), best]
+        traces = [band(x[len(x) - len(known) :], low, high, style.colour), best]
         panels.append(Panel("", axis("Replicates used"), _along(catalog, dimension), traces))
     caption = "The estimated optimum and its 95% interval after each round."
+    if not progress[0].intervals:
+        caption = "Where CMA-ES stood after each generation, and last the reported point."
     return Plot("convergence", "How the search converged", panels, caption, False, height=200)
 
 

@@ -104,7 +104,7 @@ def few_values(along: str, count: int) -> str:
 
 def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None = None) -> Measured:
     if dimension is not None:
-        low, high = outcome.intervals[name]
+        low, high = outcome.intervals.get(name, (dimension.low, dimension.high))
         ends = np.array([dimension.low, low, high, dimension.high], dtype=float)
         ends = np.log(ends) if dimension.log else ends
         # With several parameters, the verdict may be another's.

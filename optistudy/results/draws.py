@@ -265,7 +265,7 @@ def _warning(quantity: str, indices: Indices) -> str:
 def _measured(outcome: Outcome, quantity: str) -> tuple[float, float] | None:
     """A value and its standard error."""
     if quantity in outcome.point:
-        low, high = outcome.intervals[quantity]
+        low, high = outcome.intervals.get(quantity, (0.0, 0.0))
         return outcome.point[quantity], (high - low) / 2 / LOCATION_ERRORS
     found = outcome.metrics.get(quantity, Estimate(None, None, 0))
     if found.mean is None:

@@ -139,8 +139,8 @@ def _reported(outcomes: list[Outcome], objective: str) -> Iterator[str]:
         f"Reported values are means of {_between(o.value.n for o in outcomes)} of these, run at the optimum "
         f"on seeds that the search had not used; the 95% interval of {objective} is Student's t."
     )
-    if without := sum(not outcome.intervals for outcome in outcomes):
-        yield f"In {_count(without, 'condition')} the optimum's location has no interval."
+    if without := sum(len(outcome.intervals) < len(outcome.point) for outcome in outcomes):
+        yield f"In {_count(without, 'condition')} the optimum's location lacks some or all intervals."
     if narrow := sum(outcome.leaves_out_location for outcome in outcomes):
         yield (
             f"In {_count(narrow, 'condition')} the other metrics' intervals hold at the reported point only, "

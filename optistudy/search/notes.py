@@ -33,18 +33,18 @@ _WORDING = {
     "no-tolerance": "{name} is known to ±{half:.2g}; a tolerance of 0 spends the whole budget",
     "loose": _LOOSE + "max_replicates to roughly {needed:,.0f}",
     "very-loose": _LOOSE + "max_replicates a hundredfold or more",
-    "unplaced": "{name} has no interval, since the top is too level along it, so its whole range is shown",
+    "unplaced": "{name} has no interval, since the top is too level along it",
 }
-_NONE = "there are no intervals on the optimum's place, so the whole ranges are shown: "
+_NONE = "there are no intervals on the optimum's place: "
 _OF_A_SEARCH = {
-    "no-survey": _NONE + "max_replicates left none to survey the top",
+    "no-survey": _NONE + "max_replicates is too small to survey the top",
     "no-quadratic": _NONE + "the top is no smooth peak, or the search has not reached it",
     "too-level": _NONE + "the top is too level for its noise, or the search has not reached it",
     "beaten": _NONE + "a trial elsewhere did better than the reported point, so try another seed",
-    "one-climb": "the intervals are of the peak that one climb reached; another seed may find a better one",
+    "one-climb": "the intervals are of the peak that one climb reached, and another seed may find a better",
     "one-peak": "the intervals are of the peak that all {climbs} climbs reached",
-    "other-peaks": "the intervals are of the best peak of {climbs} climbs, which ended in different places; "
-    "another seed may find a better one",
+    "other-peaks": "the intervals are of the best peak of {climbs} climbs, which ended in different places, "
+    "so another seed may find a better",
 }
 """The notes of CMA-ES that are about no one parameter."""
 
@@ -57,7 +57,7 @@ def _text(note: Note) -> str:
 def worded(notes: Sequence[Note]) -> str:
     if notes and notes[-1].code in _OF_A_SEARCH:
         remarks = [_text(note) for note in notes[:-1]]
-        return "; ".join([_OF_A_SEARCH[notes[-1].code].format_map(notes[-1].values), *filter(None, remarks)])
+        return "; ".join([*filter(None, remarks), _OF_A_SEARCH[notes[-1].code].format_map(notes[-1].values)])
     texts = [_text(note) for note in notes]
     if len(notes) == 1:
         return texts[0]

@@ -79,7 +79,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where the optimum is. `intervals` are 95% intervals on its location."""
+    """Where the optimum is. `intervals` are 95% intervals on its location; CMA-ES may leave some out."""
 
     point: dict[str, float]
     intervals: dict[str, tuple[float, float]]

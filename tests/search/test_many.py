@@ -92,7 +92,7 @@ def test_a_small_budget_gives_no_intervals_and_a_raised_one_goes_on():
     rounds = finish(search)
     answer = search.answer()
     assert answer.verdict == "unresolved"
-    assert answer.intervals == {d.name: (d.low, d.high) for d in RANGES}
+    assert answer.intervals == {}
     assert "there are no intervals" in answer.note
     assert ManySearch(Problem(RANGES, False, 1000), rounds).ask()[0].phase == "climb"
 
@@ -102,7 +102,7 @@ def test_a_small_budget_gives_no_intervals_and_a_raised_one_goes_on():
 def test_a_level_objective_is_not_located(noise):
     search = ManySearch(Problem(RANGES, True, 1200))
     finish(search, lambda _, seed: random.Random(seed).gauss(3, noise))
-    assert search.answer().intervals == {d.name: (d.low, d.high) for d in RANGES}
+    assert search.answer().intervals == {}
 
 
 def test_the_corners_of_many_ranges_are_few_and_hold_every_three_ends():
@@ -133,6 +133,7 @@ def test_a_run_has_its_tables_journal_and_page(study, here):
     results = optistudy.run(study | {"max_replicates": 300}, out="out", backend="inline")
     (row,) = results.optima.itertuples()
     assert row.loss < 0.1
+    assert results.optima[["a_low", "a_high"]].isna().all(axis=None)
     assert row.note.startswith("There are no intervals")
     assert "hold at the reported point" in row.note
     assert list(results.trials.phase.unique()) == ["scan", "climb", "confirm"]
@@ -143,7 +144,29 @@ def test_a_run_has_its_tables_journal_and_page(study, here):
 
 @pytest.mark.slow
 def test_ray_gives_the_same_bytes(study, here):
-    study |= {"max_replicates": 700}
+    study |= {"max_replicates": 1000}
     optistudy.run(study, out="inline", backend="inline", dashboard=False)
     optistudy.run(study, out="ray", workers=2, dashboard=False)
     assert (here / "ray" / "optima.csv").read_bytes() == (here / "inline" / "optima.csv").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_sweep_and_draws_do_without_intervals(study):
+    study |= {"max_replicates": 250}
+    swept = optistudy.run(study | {"conditions": {"k": [1, 2, 3, 4]}}, out="sweep", backend="inline")
+    assert (swept.curves.a_high - swept.curves.a_low > 0.2).all()
+    assert swept.crossings.empty
+    drawn = {"conditions": {"k": 1}, "uncertain": {"draws": 8, "k": {"factor": 2}}}
+    assert len(optistudy.run(study | drawn, out="draws", backend="inline").draws) == 8
+
+
+@pytest.mark.slow
+def test_a_kinked_top_is_found_and_given_no_intervals():
+    def kinked(point, seed):
+        return random.Random(seed).gauss(sum(max(x - 0.4, (0.4 - x) / 3) for x in point.values()), 0.01)
+
+    search = ManySearch(Problem(tuple(Dimension(name, 0, 1) for name in "abcde"), False, 2000))
+    finish(search, kinked)
+    answer = search.answer()
+    assert list(answer.point.values()) == pytest.approx([0.4] * 5, abs=0.04)
+    assert (answer.intervals, answer.notes[0].code) == ({}, "no-quadratic")

@@ -105,5 +105,6 @@ def _verdict(catalog: Catalog, entry: Entry, effort: tuple[int, int] | None) -> 
         if searched and entry.done:
             remark = f"in {remark}; {entry.found.value.n:,} confirm the result"
         items.append(("Replicates", f"{replicates:,}", remark))
-    meaning = f"{VERDICTS[entry.verdict]} {entry.note}".strip()
+    lacks_intervals = entry.done and len(entry.found.intervals) < len(entry.found.point)
+    meaning = f"{'' if lacks_intervals else VERDICTS[entry.verdict]} {entry.note}".strip()
     return [Text(entry.label, "finding"), Text(meaning, "detail"), Facts(items)]

@@ -9,19 +9,22 @@ from optistudy.search.space import Array, Space
 from optistudy.search.verdicts import judge_interval
 
 
+def _point(position: Array, space: Space) -> dict[str, float]:
+    return space.point(position, np.full(len(space), 1e-4))
+
+
 def unplaced(centre: Array, space: Space, why: str) -> Optimum:
-    """The whole ranges stand for the intervals, since they are all that surely holds the optimum."""
-    point = {axis.name: axis.value(float(x), 1e-5) for axis, x in zip(space.axes, centre, strict=True)}
-    intervals = {axis.name: (axis.low, axis.high) for axis in space.axes}
-    return Optimum(point, intervals, "unresolved", (Note(why, {"verdict": "unresolved"}),), settled=False)
+    """A point without intervals. `why` is the code of its note."""
+    return Optimum(
+        _point(centre, space), {}, "unresolved", (Note(why, {"verdict": "unresolved"}),), settled=False
+    )
 
 
 def judge(survey: Survey, climbed: Array, space: Space, replicates: int) -> Optimum:
     """`climbed` is where CMA-ES itself ended."""
     if not survey.placed.any():
         return unplaced(climbed, space, "too-level")
-    nowhere = unplaced(survey.point, space, "too-level")
-    point, intervals, notes, settled = dict(nowhere.point), dict(nowhere.intervals), [], True
+    point, intervals, notes, settled = _point(survey.point, space), {}, [], True
     for j, axis in enumerate(space.axes):
         if not survey.placed[j]:
             notes.append(Note("unplaced", {"name": axis.name, "verdict": "unresolved"}))
