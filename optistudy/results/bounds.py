@@ -62,7 +62,9 @@ def _arrivals(fitted: Fitted, curve: Curve, bound: float) -> Iterator[tuple[Plac
             notes.append("It may only come close: the data do not settle that.")
         if curve.loose[start : end + 1].any():
             place = Place(place.at, min(place.low, curve.x[start]), max(place.high, curve.x[end]))
-            notes.append("Near here a range of {name} is equally good, so the place is not sharp.")
+            notes.append(
+                "Near here very different values of {name} are equally good, so the place is not sharp."
+            )
         if len(same_side(sides, off)) == 1:
             notes.append("Only one condition shows {name} clear of the bound.")
         yield place, notes

@@ -21,6 +21,8 @@ FEW = 5
 """With fewer, the band rests more on the prior than on the data, and the note says so."""
 REFUTED = 2.5
 """The standard errors by which a sweep's forecasts may differ, on average, from their confirmations."""
+_NO_BAND = "There is no band where a condition has no interval, as with only one replicate."
+_TIES = ("tied-peaks", "rival-peaks")
 UNFINISHED = "A neighbouring condition failed or is unfinished."
 
 
@@ -80,9 +82,7 @@ class Fitted:
         where = {
             few_values(along, len(self.x)): ~simulated & (len(self.x) < FEW),
             UNFINISHED: before != after,
-            "There are no intervals where a condition has only one replicate.": np.full(
-                len(at), not all(curve.banded for curve in curves.values())
-            ),
+            _NO_BAND: np.full(len(at), not all(curve.banded for curve in curves.values())),
         }
         if any(outcome.leaves_out_location for outcome in self.outcomes.values()):
             whose = (
@@ -93,7 +93,7 @@ class Fitted:
             text = f"{whose}, the other metrics' bands leave out the error of the optimum's place."
             where[text] = np.full(len(at), True)
         for name in self.dimensions.keys() & curves.keys():
-            text = f"Near here a range of {name} is equally good, and its interval spans that range."
+            text = f"Near here very different values of {name} are equally good, and its interval spans them."
             where[text] = curves[name].is_loose(at)
         return [sorted(text for text, applies in where.items() if applies[row]) for row in range(len(at))]
 
@@ -104,18 +104,24 @@ def few_values(along: str, count: int) -> str:
 
 def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None = None) -> Measured:
     if dimension is not None:
-        low, high = outcome.intervals.get(name, (dimension.low, dimension.high))
-        ends = np.array([dimension.low, low, high, dimension.high], dtype=float)
-        ends = np.log(ends) if dimension.log else ends
-        # With several parameters, the verdict may be another's.
-        wide = ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
-        return Measured(x, outcome.point[name], low, high, wide and outcome.verdict in ("plateau", "flat"))
+        low, high = outcome.intervals.get(name, (math.nan, math.nan))
+        return Measured(x, outcome.point[name], low, high, _is_loose(outcome, dimension, low, high))
     found = outcome.metrics.get(name)
     parts = (None,) * 3 if found is None else (found.mean, *outcome.interval(name))
     if parts[1] is None and outcome.value.se is not None:
         parts = (None,) * 3  # Only one of many replicates defines it.
     mean, low, high = (math.nan if part is None else part for part in parts)
     return Measured(x, mean, low, high)
+
+
+def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -> bool:
+    """Whether the interval spans a level top, or separate peaks that tie."""
+    if any(note.code in _TIES and note.values["name"] == dimension.name for note in outcome.search_notes):
+        return True
+    # With several parameters, the verdict may be another's.
+    ends = np.array([dimension.low, low, high, dimension.high], dtype=float)
+    ends = np.log(ends) if dimension.log else ends
+    return outcome.verdict in ("plateau", "flat") and ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
 
 
 def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[Measured]:

@@ -7,6 +7,11 @@ import pandas as pd
 import pytest
 
 import optistudy
+from optistudy.notes import Note
+from optistudy.results.bands import Curve
+from optistudy.results.curves import measure
+from optistudy.search.problem import Dimension
+from optistudy.storage.records import Outcome
 from optistudy.units import MICROMOLAR
 
 SWEEP = {"from": 0, "to": 1, "points": 21}
@@ -71,6 +76,15 @@ def test_a_plateau_is_not_pooled_into_a_narrow_band(made_up):
     assert (row.p_low, row.p_high) == (0, 1)
     assert "equally good" in row.note
     assert results.crossings.empty
+
+
+def test_peaks_that_tie_are_not_pooled_into_a_narrow_band():
+    tie = Note("tied-peaks", {"name": "p", "verdict": "unresolved"})
+    found = {"point": {"p": 0.2}, "intervals": {"p": (0.18, 0.82)}, "search_notes": (tie,)}
+    outcome, p = Outcome(goal="", verdict="unresolved", trials=1, replicates=1, **found), Dimension("p", 0, 1)
+    curve = Curve([measure(x, outcome, "p", p) for x in range(21)], p, searched=True)
+    _, low, high = curve.band(np.array([7.5]))
+    assert low[0] <= 0.18 < 0.82 <= high[0]
 
 
 def test_whole_and_logarithmic_optima_keep_their_scale(made_up):

@@ -154,7 +154,7 @@ def test_ray_gives_the_same_bytes(study, here):
 def test_a_sweep_and_draws_do_without_intervals(study):
     study |= {"max_replicates": 250}
     swept = optistudy.run(study | {"conditions": {"k": [1, 2, 3, 4]}}, out="sweep", backend="inline")
-    assert (swept.curves.a_high - swept.curves.a_low > 0.2).all()
+    assert swept.curves.a_low.isna().all()
     assert swept.crossings.empty
     drawn = {"conditions": {"k": 1}, "uncertain": {"draws": 8, "k": {"factor": 2}}}
     assert len(optistudy.run(study | drawn, out="draws", backend="inline").draws) == 8
