@@ -10,6 +10,7 @@ _HOMES = {
     "run": "optistudy.api",
     "load": "optistudy.api",
     "simulate": "optistudy.api",
+    "trace": "optistudy.api",
     "read_spacings": "optistudy.lab.reading",
     "spacing": "optistudy.lab.report",
     "fit": "optistudy.api",

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from optistudy.lab.fits.one_series import Fit
     from optistudy.lab.measured import Measured
     from optistudy.lab.reading import Data
+    from optistudy.tracing import Trace
 
 
 class Results(Run):
@@ -116,6 +117,16 @@ def simulate(*, replicates: int = 1, seed: int = 0, **keys: Any) -> Simulation:
     `keys` are the model's parameters, with or without units; `model="file.py:function"` names a user's own.
     """
     return simulate_point(keys, replicates, seed, lambda message: warnings.warn(message, stacklevel=4))
+
+
+def trace(*, seed: int = 0, **keys: Any) -> "Trace":
+    """Follow every cell of the replicate that `simulate` gives for this seed and these `keys`.
+
+    `record_every` sets the time between moments. `dashboard.figures.kymograph` draws the result.
+    """
+    from optistudy.tracing import trace_point
+
+    return trace_point(keys, seed, lambda message: warnings.warn(message, stacklevel=4))
 
 
 def fit(

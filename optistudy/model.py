@@ -270,6 +270,10 @@ class Model(ABC):
         """Plain data to keep about a reported point, by name. `seed` is its first replicate's."""
         return {}
 
+    def history(self, values: Values, seed: int) -> dict[str, Any]:
+        """More `outputs`, which follow that replicate through time. Being large, only some are kept."""
+        return {}
+
     # Simulating. A replicate is a pure function of the values and its seed, whatever shares its batch.
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -65,6 +65,10 @@ class Words:
 
     def is_baseline(self, values: Mapping[str, Any]) -> bool:
         return False
+
+    def telling(self, own: Mapping[str, Any], swept: Collection[str]) -> dict[str, Any]:
+        """Of a condition's own values, those that its series' name spells out."""
+        return dict(own)
 
     def label(self, name: str) -> Label:
         return self.labels.get(name) or Label(name, name, self.units.get(name, ""))

@@ -13,7 +13,7 @@ DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FORMATS = ("csv", "parquet", "json", "xlsx")
 FIGURES = (
     *("optima", "winners", "difference", "response", "convergence", "sensitivity", "spacings", "filament"),
-    "paper",
+    *("time_courses", "spacing_courses", "kymograph", "paper"),
 )
 IMAGE_FORMATS = ("pdf", "png", "svg")
 
@@ -56,6 +56,14 @@ def _to_run_studies(commands: Any) -> None:
     add("--seed", type=int, default=0, metavar="S", help="the first replicate's seed (default: 0)")
     add("--time-limit", metavar="T", help="stop a replicate that takes longer, such as 2min")
     add("--json", action="store_true", help="print one JSON object")
+
+    summary = "follow every cell of one filament through time"
+    example = "Example: optistudy trace strategy=inhibited maturation=8h leakage=2% --out trace.html"
+    add = _command(commands, "trace", summary, example).add_argument
+    add("keys", nargs="*", metavar="KEY=VALUE", help="a parameter, medium=STUDY:NAME, or record_every=1h")
+    add("--seed", type=int, default=0, metavar="S", help="as for simulate (default: 0)")
+    out = "a kymograph (.html, .pdf, .png, .svg), or the cells (.csv, .json, .parquet; CSV in a pipe)"
+    add("--out", metavar="FILE", help=out)
 
     summary = "validate a study, list its conditions and estimate its cost"
     add = _command(commands, "check", summary, "Runs no search.").add_argument

@@ -194,7 +194,7 @@ class Catalog:
         if not series.swept:
             return series.name, series.name
         own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
-        own.pop(self.model.selector or "", None)
+        own = self.words.telling(own, series.swept)
         fixed = self.words.keys(own, self.words.series_digits)
         if series.name.endswith(f", {fixed}"):
             held = self.words.values({name: value for name, value in own.items() if name not in series.swept})

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qsl
 
+from optistudy.dashboard import kymographs
 from optistudy.dashboard.blocks import Block, Choice
 from optistudy.dashboard.catalog import key_of
 from optistudy.dashboard.page import Dashboard
@@ -21,6 +22,8 @@ from optistudy.results.run import Run
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+    from optistudy.tracing import Trace
 
 Runs = Run | Sequence[Run]
 At = Mapping[str, Any] | None
@@ -76,6 +79,31 @@ def spacings(results: Runs, *, scaled: bool = False, at: At = None, width: int =
 
 def filament(results: Runs, *, at: At = None, width: int = WIDTH) -> "Figure":
     return figure(_one(_page(results), "filament", "filament", at), width)
+
+
+def time_courses(results: Runs, *, at: At = None, width: int = WIDTH) -> "Figure":
+    return figure(_one(_page(results), "time", "time-courses", at), width)
+
+
+def spacing_courses(results: Runs, *, at: At = None, width: int = WIDTH) -> "Figure":
+    return figure(_one(_page(results), "time", "spacing-courses", at), width)
+
+
+def kymograph(
+    trace: "Trace | Runs",
+    *,
+    start: object = 0,
+    end: object = None,
+    series: str | None = None,
+    at: At = None,
+    width: int = WIDTH,
+) -> "Figure":
+    """Of `optistudy.trace`, from `start` to `end`. Or the one that a run keeps of `series`."""
+    if isinstance(trace, Run | Sequence):
+        if start or end is not None:
+            raise InputError("a run's kymograph is drawn whole: start and end are for one of optistudy.trace")
+        return figure(_one(_page(trace), "time", "kymograph", at, series=series), width)
+    return figure(kymographs.of_trace(trace, start, end), width)
 
 
 def paper(results: Runs, number: int, *, width: int = WIDTH) -> "Figure":

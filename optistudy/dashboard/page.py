@@ -26,6 +26,7 @@ from optistudy.dashboard.views import (
     sensitivity,
     spacing,
     table,
+    time,
 )
 from optistudy.dashboard.words import count
 from optistudy.errors import InputError
@@ -54,6 +55,7 @@ class Dashboard:
             "condition": partial(condition.view, catalog),
             "spacing": partial(spacing.view, catalog, self.measured),
             "filament": partial(filament.view, catalog),
+            "time": partial(time.view, catalog),
             "paper": partial(paper.view, catalog),
             "table": partial(table.view, catalog),
         }
@@ -85,8 +87,9 @@ class Dashboard:
         """What the page says at an `Omitted`. One run's page does not depend on where its folder is."""
         runs = self.catalog.runs
         folders = [str(run.path.resolve()) for run in runs] if len(runs) > 1 else ["."]
+        why = f"With more than {WHOLE:,} conditions" if self.catalog.large else "To stay small"
         text = (
-            f"With more than {WHOLE:,} conditions, this file leaves out the plots that belong here. To see "
+            f"{why}, this file leaves out the plots that belong here. To see "
             f"them, run this command{'' if len(runs) > 1 else ' in the folder of the results'}, and open the "
             "address that it prints."
         )

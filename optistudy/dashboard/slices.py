@@ -92,21 +92,22 @@ def cascade(
     leaf: Callable[[list[Member]], list[Block]],
     room: int,
     near: Entry | None = None,
+    limited: bool = False,
 ) -> list[Block]:
     """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is.
 
-    A large page holds at most `room` leaves.
+    A large page holds at most `room` leaves, as does any page of a `limited` view.
     """
     for index, name in enumerate(names):
         if len(groups := by_value(members, name)) > 1:
             wanted = key_of(near.values.get(name)) if near else None
             default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
-            held = _held(list(groups), default, room) if catalog.large else set(groups)
+            held = _held(list(groups), default, room) if catalog.large or limited else set(groups)
             options = []
             for key, group in groups.items():
                 text = catalog.words.value(name, group[0].entry.values.get(name))
                 its_room = room // len(held) if room < len(members) else room
-                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, its_room, near)
+                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, its_room, near, limited)
                 options.append(Option(key, text, rest, instead=None if key in held else _omitted))
             return choice(f"at.{name}", catalog.words.symbol(name), options, default)
     return leaf(members)

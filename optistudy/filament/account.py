@@ -22,6 +22,11 @@ _NEW_STRATEGIES = {
     "inhibited": "inhibited, a phenomenological rule in which committed and mature heterocysts suppress "
     "commitment around them",
 }
+_EXTENSIONS = {
+    "maturation": "a converted cell stopped growing at once, but began to fix nitrogen only after {}",
+    "max_cells": "a ring that passed {} cells was cut to a random half, and closed again",
+    "window": "the metrics are of the last {}",
+}
 _WITH_CLOCKS = ("local", "anticipate")
 
 
@@ -64,10 +69,21 @@ def _departures(points: Sequence[Values], searched: Collection[str], words: Word
             yield f"we added the strategy {_NEW_STRATEGIES[name]}"
         elif name not in BUILT_IN:
             yield f"we added a placement rule of our own, {name}"
+    yield from _through_time(points, searched, words)
     for name in _CONSTANTS:
         published = PARAMETERS[name].default
         if name in searched or any(point[name] != published for point in points):
             yield f"{name} was not held at the published {words.value(name, published)}"
+
+
+def _through_time(points: Sequence[Values], searched: Collection[str], words: Words) -> Iterator[str]:
+    """A user's rule may have these names for something else."""
+    if media := dict.fromkeys(p["medium"] for p in points if isinstance(p.get("medium"), str)):
+        yield f"external nitrogen followed the study's media ({listed(list(media))})"
+    for name, text in _EXTENSIONS.items():
+        given = [p[name] for p in points if p.get(name) and p["strategy"] in BUILT_IN]
+        if given or name in searched:
+            yield text.format("a searched value" if name in searched else words.spread(name, given))
 
 
 def _integration(points: Sequence[Values], words: Words) -> Iterator[str]:

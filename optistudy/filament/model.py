@@ -1,5 +1,6 @@
 """The filament behind the model interface. It loads numpy and numba only to simulate."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -16,8 +17,9 @@ from optistudy.filament.own_rules import OwnRule, as_rule
 from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS, RESULTS_VERSION
 from optistudy.filament.picture import picture
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
-from optistudy.filament.scenario import YIELDING
-from optistudy.filament.transients import transient_notes
+from optistudy.filament.scenario import YIELDING, Scenario
+from optistudy.filament.stepping import fed_growth_rate
+from optistudy.filament.transients import small_ring_notes, transient_notes
 from optistudy.filament.words import FilamentWords
 from optistudy.files import read_code
 from optistudy.model import Account, Batch, Model, Values, Variant
@@ -30,12 +32,15 @@ from optistudy.user_code.workspace import DIGEST, Workspace
 
 if TYPE_CHECKING:
     from optistudy.filament.simulator import Simulator
+    from optistudy.filament.trace import Trace
 
 DEFAULTS: dict[str, Any] = {name: parameter.default for name, parameter in PARAMETERS.items()}
 SELECTION_THRESHOLD = 0.006
 """Divided by the doubling time in hours: the gain in μ that the paper says a selective sweep needs."""
 PICTURE_SECONDS = 0.25
 """A picture costs one more replicate, so a slower filament goes without one."""
+KYMOGRAPH_SECONDS, KYMOGRAPH_CELLS = 2.0, 5000
+"""The same for a kymograph, which few conditions get; and the largest mean size of its ring."""
 _STRATEGY = Parameter(
     "strategy", None, "choice", 'A built-in placement rule, or "rules.py:name"', choices=tuple(BUILT_IN)
 )
@@ -48,7 +53,7 @@ class FilamentModel(Model):
     metrics = METRICS
     course_metrics = tuple(COURSE_LABELS)
     medium_keys = KEYS | FILE_KEYS
-    output_names = ("histogram", "picture")
+    output_names = ("histogram", "picture", "kymograph")
     imports = ("numba.core.registry",)
     has_step_error = True
     difference_kind = "per_hour"
@@ -250,9 +255,16 @@ class FilamentModel(Model):
         return parameters.step_error(*self._case(values)) if self.objective == "mu" else None
 
     def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
+        point, scenario = parameters.resolve(self._point(values)), self._scenario(values)
         if self.objective != "mu" or relevant is None:
-            return []
-        return transient_notes(metrics, {**self.defaults, **values}, relevant)
+            relevant = SELECTION_THRESHOLD / point["doubling_time"]
+        return transient_notes(metrics, point, scenario, relevant) + small_ring_notes(
+            metrics, point, scenario
+        )
+
+    def _scenario(self, values: Values) -> Scenario:
+        point, rule, medium = self._case(values)
+        return Scenario.of(parameters.resolve(point), rule, medium)
 
     def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
         return account([self.defaults | dict(point) for point in points], searched, notes, self.words)
@@ -265,6 +277,31 @@ class FilamentModel(Model):
                 self._simulator().snapshot(self._point(values), seed, self.medium(values)), seed
             )
         }
+
+    def history(self, values: Values, seed: int) -> dict[str, Any]:
+        from optistudy.filament.kymograph import DRAWN_HOURS, kymograph
+
+        hours = min(self.duration(values), DRAWN_HOURS)
+        if self.seconds(values) > KYMOGRAPH_SECONDS:
+            return {}
+        # An unbounded ring grows so large that only its first days can be held.
+        while self.mean_cells({**values, "days": hours / 24}) > KYMOGRAPH_CELLS:
+            if (hours := hours - 24) < 24:
+                return {}
+        count = math.ceil(hours / max(0.5, hours / 160))
+        columns = dict(vars(self.trace(values, seed, [hours * k / count for k in range(count + 1)])))
+        efn = columns.pop("medium_efn").tolist()
+        return {"kymograph": kymograph(columns, efn, seed)}
+
+    def mean_cells(self, values: Values) -> float:
+        """At most, on average over the run."""
+        point = parameters.resolve(self._point(values))
+        growth = fed_growth_rate(point) * self.duration(values)
+        bound = self._scenario(values).max_cells or math.inf
+        return float(min(point["cells"] * math.expm1(min(growth, 100)) / growth, bound))
+
+    def trace(self, values: Values, seed: int, moments: Sequence[float]) -> "Trace":
+        return self._simulator().trace(self._point(values), seed, moments, self.medium(values))
 
     def prepare(self, points: Iterable[Values]) -> None:
         self._simulator().prepare(points)

@@ -1,9 +1,10 @@
 """The filament's names, units and notes as people read them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS
+from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS, SMALL_RING
+from optistudy.filament.strategies import BUILT_IN
 from optistudy.units import MICROMOLAR, concentration_text
 from optistudy.words import Label, Words
 
@@ -17,7 +18,14 @@ _LABELS = {
 }
 _TRANSIENT = "so this result rests on a transient. Raise days to see where it settles"
 _NOTES = {
-    "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the day before, " + _TRANSIENT,
+    "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the {before} before, " + _TRANSIENT,
+    "early": "Not a steady state, or not shown to be one: the measured window opens {opens:g} h after "
+    "the start, too soon for the filament to have settled. Raise days, or give a shorter window",
+    "changing-medium": "Not a steady state: the medium changes during or shortly before the last "
+    "{window:g} h, which these numbers average over. The time course has each moment",
+    "part-of-a-cycle": "Not a steady state: the window of {window:g} h is no whole number of the medium's "
+    "cycles of {cycle:g} h, so the means depend on where in a cycle the run ends",
+    "small-ring": SMALL_RING.removesuffix("."),
     "living-off-stores": "Not a steady state: the filament takes in only about {income:.0%} of the nitrogen "
     "that its growth uses, and lives off its stores, " + _TRANSIENT,
 }
@@ -33,12 +41,18 @@ class FilamentWords(Words):
     beside = ("f",)
     next_metric = "starving_share"
     percentages = True
-    variants = ("no-mch", "random", "local", "anticipate")
+    variants = ("no-mch", "random", "local", "anticipate", "inhibited")
     baseline = "the line without heterocysts"
     own_views = ("limits", "paper")
 
     def is_baseline(self, values: Mapping[str, Any]) -> bool:
         return values["strategy"] in ("random", "no-mch") and values.get("f") == 0
+
+    def telling(self, own: Mapping[str, Any], swept: Collection[str]) -> dict[str, Any]:
+        """`inhibited` has six parameters, so it is named by those that differ from the wild type's."""
+        usual = BUILT_IN["inhibited"].parameters if own.get("strategy") == "inhibited" else {}
+        unsaid = [name for name, p in usual.items() if own.get(name) == p.default and name not in swept]
+        return {name: value for name, value in own.items() if name not in ("strategy", *unsaid)}
 
     def value(self, name: str, value: Any, digits: int = 6) -> str:
         if name == "leakage" and value is not None:

@@ -136,7 +136,8 @@ class Scheduler:
         # A model that states no cost is taken to cost what it did elsewhere.
         stated = open_.replicate_seconds or self._study.model.seconds(self._study.samples([condition])[0])
         seconds = stated or self._dispatcher.replicate_seconds
-        task = Advance(condition, open_.course, open_.result, seconds, self._allowance(open_))
+        is_followed = condition.id in self._study.followed
+        task = Advance(condition, open_.course, open_.result, seconds, self._allowance(open_), is_followed)
         self._dispatcher.call(condition.id, task, queues=len(self._waiting) > self._dispatcher.workers())
 
     def _receive(self, open_: _Open, result: Advanced | Simulated | Lost) -> None:

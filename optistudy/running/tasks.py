@@ -99,6 +99,8 @@ class Advance:
     """Of its next round, if other workers have simulated that."""
     replicate_seconds: float | None = None
     allowance: float = 0.0
+    is_followed: bool = False
+    """Whether it is among `Study.followed`, which a worker cannot tell."""
 
     def run(self, workplace: StudyWorkplace) -> Advanced:
         study, began = workplace.study, time.perf_counter()
@@ -118,7 +120,11 @@ class Advance:
             if result is not None:
                 _add_round(advanced, course.tell(result))
             if not (points := course.ask()):
-                return _finish(advanced, course, *course.outcome(), workplace.share)
+                outcome, detail = course.outcome()
+                if self.is_followed and (first := outcome.replay):
+                    history = study.model.history(study.point_values(self.condition, first.point), first.seed)
+                    detail = detail.model_copy(update={"outputs": detail.outputs | history})
+                return _finish(advanced, course, outcome, detail, workplace.share)
             advanced.replicate_seconds = advanced.replicate_seconds or study.model.seconds(points[0].values)
             if not fits(points, advanced.replicate_seconds, self.allowance - spent):
                 advanced.course, advanced.points = Sealed(course), points

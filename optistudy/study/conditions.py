@@ -73,7 +73,8 @@ class Conditions:
             values |= inherited
             for corner in corners:
                 self.warnings |= dict.fromkeys(model.check(values | corner))
-            fixed = words.keys({key: values[key] for key in own if key in values}, words.series_digits)
+            telling = words.telling({key: values[key] for key in (*chosen, *own) if key in values}, swept)
+            fixed = words.keys(telling, words.series_digits)
             series = Series(label or ", ".join(filter(None, [variant.name, fixed])), swept)
             key = condition_id(values, model, searched)
             for name in (name for name in lattices if values[name] == sweeps[name][0]):

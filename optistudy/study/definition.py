@@ -14,6 +14,8 @@ from optistudy.study.draws import Uncertain
 from optistudy.study.moments import moments
 from optistudy.study.open_sweeps import Lattice
 
+MOST_FOLLOWED = 24
+
 
 @dataclass(frozen=True)
 class Series:
@@ -146,6 +148,17 @@ class Study:
         duration = self.model.duration(values)
         return () if duration is None else moments(duration, self.record_every)
 
+    @cached_property
+    def followed(self) -> frozenset[str]:
+        """The conditions that keep `Model.history`, by id: all of a small study, or else one setting's."""
+        conditions = [c for c in self.conditions[:1000] if self.record_every and not c.averaged]
+        if len(conditions) > MOST_FOLLOWED:
+            settings: dict[str, list[Condition]] = {}
+            for condition in (c for c in conditions if not all(series.swept for series in c.series)):
+                settings.setdefault(digest(canonical(self.setting(condition))), []).append(condition)
+            conditions = max(settings.values(), key=len, default=conditions[:1])
+        return frozenset(condition.id for condition in conditions[:MOST_FOLLOWED])
+
     def samples(self, conditions: Iterable[Condition]) -> list[Values]:
         """One point for each variant: all that there is to prepare."""
         variants = {condition.values.get(self.model.selector or ""): condition for condition in conditions}
@@ -160,8 +173,8 @@ class Study:
         words = self.model.words
 
         def ending(values: Values) -> str:
-            own = (name for name in condition.own if name != self.model.selector)
-            fixed = {name: values[name] for name in own if values.get(name) is not None}
+            own = {name: values[name] for name in condition.own if values.get(name) is not None}
+            fixed = words.telling(own, series.swept)
             return f", {words.keys(fixed, words.series_digits)}" if fixed else ""
 
         if not series.name.endswith(old := ending(condition.values)):

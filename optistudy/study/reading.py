@@ -99,7 +99,7 @@ def _relevant_difference(given: object, kind: str) -> float | None:
 
 def _blocks(given: object, reader: Conditions) -> Iterator[tuple[Condition, bool]]:
     """Each block's conditions, and whether the block has a label."""
-    blocks = given if isinstance(given, list) else [given]
+    blocks: list[Any] = given if isinstance(given, list) else [given]
     if not blocks:
         raise InputError("conditions is an empty list: add a [[conditions]] block")
     places = [

@@ -29,25 +29,27 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def replay_command(study: Study, values: Mapping[str, Any], seed: int, is_too_slow: bool = False) -> str:
+def replay_command(
+    study: Study, values: Mapping[str, Any], seed: int, is_too_slow: bool = False, command: str = "simulate"
+) -> str:
     """Repeats one replicate exactly, when run in the study file's folder."""
     keys = study.model.command_keys(study.maximize) | dict(study.model.standalone(values))
     code = study.model.selector or "model"
     if str(keys.get(code)).startswith(PREFIX):
-        return _python_call(keys, code, seed)
+        return _python_call(command, keys, code, seed)
     words = [
         f"{name}={value if isinstance(value, str) and read_argument(value) == value else _toml(value)}"
         for name, value in keys.items()
     ]
     limit = ["--time-limit", f"{study.time_limit:g}s"] if is_too_slow and study.time_limit else []
-    return shlex.join(["optistudy", "simulate", *words, "--seed", str(seed), *limit])
+    return shlex.join(["optistudy", command, *words, "--seed", str(seed), *limit])
 
 
-def _python_call(keys: dict[str, Any], code: str, seed: int) -> str:
+def _python_call(command: str, keys: dict[str, Any], code: str, seed: int) -> str:
     """A function that was passed directly has no name that the command line could find."""
     function = keys.pop(code).removeprefix(PREFIX)
     if not function.isidentifier() or keyword.iskeyword(function):
         function = "your_function"
     is_plain = all(name.isidentifier() and not keyword.iskeyword(name) for name in keys)
     others = [f"{name}={value!r}" for name, value in keys.items()] if is_plain else [f"**{keys!r}"]
-    return f"optistudy.simulate({', '.join([f'{code}={function}', *others, f'seed={seed}'])})"
+    return f"optistudy.{command}({', '.join([f'{code}={function}', *others, f'seed={seed}'])})"

@@ -15,6 +15,7 @@ from optistudy.sheets.rows import Row, doubt, rows_text
 CLOCK = re.compile(r"(?:(\d+) days?, )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 """A time of day, or a time since the start as a spreadsheet shows it."""
 _AMOUNT = re.compile(r"[<≤>≥]?=? ?[-+]?[.,]?\d")
+_UNIT = re.compile(r"(?i)[hds]|hrs?|hours?|days?|min|[mµμun](M|mol|g)\b.*|pp[mb]\b.*")
 _TIME_NAME = re.compile(r"(?i)^[th](?![a-z])|(?<![a-z])(time|date|day|hour|hr|minute|elapsed|doy|zeit|datum)")
 _NITROGEN_NAME = re.compile(r"(?i)nitr|ammon|urea|conc|(?<![a-z])(no[23x₂₃]|nh[34₃₄]|efn|din|tn|n)(?![a-z])")
 
@@ -22,7 +23,7 @@ _NITROGEN_NAME = re.compile(r"(?i)nitr|ammon|urea|conc|(?<![a-z])(no[23x₂₃]|
 @dataclass(frozen=True)
 class Column:
     name: str
-    """With any row of units below it. Empty in a file without a header."""
+    """With any unit from the row below it, or the column beside it. Empty in a file without a header."""
     cells: list[str]
 
 
@@ -55,7 +56,20 @@ def find_columns(rows: list[Row], keys: Mapping[str, Any], warn: Warn) -> Column
         raise InputError(f"column {time + 1} cannot hold both the times and the concentrations")
     data = _series_rows(rows, data, time, value, warn)
     times = [row.cells[time] if clock is None else f"{row.cells[time]} {row.cells[clock]}" for row in data]
-    return Columns(data, Column(names[time], times), Column(names[value], [row.cells[value] for row in data]))
+    values = [row.cells[value] for row in data]
+    return Columns(
+        data, Column(_with_unit(names, time, data), times), Column(_with_unit(names, value, data), values)
+    )
+
+
+def _with_unit(names: list[str], index: int, data: list[Row]) -> str:
+    """A column's name, with the unit that the next column may give on every row."""
+    if index + 1 == len(names) or not re.fullmatch(r"(?i)(.*units?)?", names[index + 1]):
+        return names[index]
+    units = {row.cells[index + 1]: row for row in data if _UNIT.fullmatch(row.cells[index + 1])}
+    if len(units) > 1:
+        raise doubt("the unit changes from row to row: convert them to one", list(units.values()))
+    return " ".join([names[index], *units]).strip()
 
 
 @lru_cache(maxsize=65536)

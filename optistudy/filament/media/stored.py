@@ -25,8 +25,10 @@ def read_media(tables: Mapping[str, Any], folder: Path, warn: Warn) -> dict[str,
         digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()
         if twin := next((other for other in media if media[other]["digest"] == digest), None):
             warn(f"the media {twin} and {name} are the same, so conditions that differ only in them are one")
-        written = json.loads(json.dumps(given, default=str))  # TOML has dates, and JSON has not.
-        media[name] = {"written": written, "content": content, "digest": digest}
+        # As a store gives it back: with lists for tuples, and text for TOML's dates.
+        media[name] = json.loads(
+            json.dumps({"written": given, "content": content, "digest": digest}, default=str)
+        )
     return media
 
 

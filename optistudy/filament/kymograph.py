@@ -1,0 +1,135 @@
+"""A stretch of a traced filament through time, as outlines to be drawn.
+
+A wall between two cells is a point of the filament that lasts, so its path is a line. Cells of one kind fill
+the patch between two such paths. Distances are measured from one lineage, which thus stays in the middle.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+DRAWN_HOURS = 240.0
+"""A kymograph of longer would not show single cells."""
+REACH = 140.0
+"""µm to either side: about ninety cells in all."""
+_MARGIN = 1.25
+"""Cells are followed a little beyond the picture, so that none ends at its edge."""
+_BENDS = 40
+"""A path is smooth, so of a whole run's moments only about this many are kept."""
+
+Cells = Mapping[str, NDArray[Any]]
+"""The columns of a `Trace`."""
+Wall = tuple[int, bool]
+"""The id of the first cell that began at it, and whether it is past the middle. A small ring shows both."""
+Path = list[tuple[int, float]]
+"""Moments, by their number, with distances."""
+
+
+class _Stretch(NamedTuple):
+    """At one moment."""
+
+    places: dict[Wall, float]
+    """In their order."""
+    kinds: list[str]
+    """Of the cell that begins at each wall."""
+
+
+def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
+    """Plain data. `efn` has a value for each moment. An outline is [times, distances], with gaps of None."""
+    starts = np.flatnonzero(cells["position"] == 0).tolist()
+    rings = [{n: column[a:b] for n, column in cells.items()} for a, b in itertools.pairwise([*starts, None])]
+    times = [round(float(ring["time"][0]), 3) for ring in rings]
+    reach = min(REACH, min(float(ring["length"].sum()) for ring in rings) / 2)
+    stretches = list(_stretches(rings, reach * _MARGIN))
+    if "starving" not in stretches[1].kinds:  # No cell starts with free nitrogen, even in a rich medium.
+        stretches[0].kinds[:] = ["vegetative" if k == "starving" else k for k in stretches[0].kinds]
+    stride = max(len(times) // _BENDS, 1)
+
+    def thinned(path: Path) -> Path:
+        return [path[0], *(point for point in path[1:-1] if point[0] % stride == 0), path[-1]]
+
+    def outline(paths: list[Path]) -> list[list[float | None]]:
+        points = [point for path in paths for point in (*path, None)]
+        return [[p and times[p[0]] for p in points], [p and round(p[1], 1) for p in points]]
+
+    outlines: dict[str, list[Path]] = defaultdict(list)
+    for kind, left, right in _patches(stretches):
+        outlines[kind].append(thinned(left) + thinned(right)[::-1])
+    outlines["walls"] = [thinned(path) for path in _walls(stretches) if min(abs(y) for _, y in path) < reach]
+    described = {"seed": seed, "times": times, "efn": [float(f"{v:.4g}") for v in efn], "reach": round(reach)}
+    return described | {"outlines": {name: outline(paths) for name, paths in outlines.items()}}
+
+
+def _middles(rings: list[dict[str, NDArray[Any]]]) -> list[tuple[int, float]]:
+    """At each moment, a cell and a share of its length. Followed backwards, no cut of the ring loses it."""
+    cell, share = len(rings[-1]["id"]) // 2, 0.0
+    middles = [(cell, share)]
+    for later, earlier in itertools.pairwise(reversed(rings)):
+        mother = later["parent"][cell]
+        if (found := np.flatnonzero(earlier["id"] == later["id"][cell])).size:
+            cell = int(found[0])
+        elif (found := np.flatnonzero(earlier["id"] == mother)).size:
+            cell, share = int(found[0]), (share + float(later["parent"][cell - 1] == mother)) / 2
+        else:  # The moments are more than a generation apart.
+            cell = cell * len(earlier["id"]) // len(later["id"])
+        middles.append((cell, share))
+    return middles[::-1]
+
+
+def _stretches(rings: list[dict[str, NDArray[Any]]], reach: float) -> Iterator[_Stretch]:
+    first_at_wall: dict[int, int] = {}
+    for ring, (middle, share) in zip(rings, _middles(rings), strict=True):
+        count = min(int(reach / ring["length"].min()) + 2, len(ring["id"]) - 1)
+        steps = np.arange(-count, count + 1)
+        length = ring["length"].take(middle + steps, mode="wrap")
+        places = length.cumsum() - length
+        places -= places[count] + share * length[count]
+        near = np.abs(places) < reach + 2 * length.max()
+        cells = (middle + steps[near]) % len(ring["id"])
+        ids, mothers, before = (a.tolist() for a in (ring["id"][cells], *ring["parent"][[cells, cells - 1]]))
+        for cell, mother, neighbours_mother in zip(ids, mothers, before, strict=True):
+            if cell not in first_at_wall:  # The first daughter begins where her mother did.
+                first_at_wall[cell] = cell if mother == neighbours_mother else first_at_wall.get(mother, cell)
+        walls = zip(map(first_at_wall.__getitem__, ids), (steps[near] > 0).tolist(), strict=True)
+        yield _Stretch(dict(zip(walls, places[near].tolist(), strict=True)), ring["kind"][cells].tolist())
+
+
+def _walls(stretches: list[_Stretch]) -> Iterator[Path]:
+    paths: dict[Wall, Path] = {}
+    for moment, stretch in enumerate([*stretches, _Stretch({}, [])]):
+        for wall in [wall for wall in paths if wall not in stretch.places]:
+            if len(path := paths.pop(wall)) > 1:
+                yield path
+        for wall, place in stretch.places.items():
+            paths.setdefault(wall, []).append((moment, place))
+
+
+def _patches(stretches: list[_Stretch]) -> Iterator[tuple[str, Path, Path]]:
+    """Each run of cells of one kind but the vegetative, for as long as it lies between the same walls."""
+    began: dict[tuple[str, Wall, Wall], int] = {}
+    for moment, (now, following) in enumerate(itertools.pairwise([*stretches, _Stretch({}, [])])):
+        runs = dict.fromkeys(_runs(now, following), moment)
+        for kind, *walls in (run for run in began if run not in runs):
+            moments = range(began[kind, walls[0], walls[1]], moment + 1)
+            left, right = ([(m, stretches[m].places[wall]) for m in moments] for wall in walls)
+            yield kind, left, right
+        began = {run: began.get(run, moment) for run in runs}
+
+
+def _runs(now: _Stretch, following: _Stretch) -> Iterator[tuple[str, Wall, Wall]]:
+    """A cell keeps its kind until the next moment, if it is still in sight then."""
+    walls, later = list(now.places), following.places
+    lasts = [wall in later for wall in walls]
+    kinds = [
+        kind if a and b else "vegetative" for kind, a, b in zip(now.kinds, lasts, lasts[1:], strict=False)
+    ]
+    start = 0
+    for kind, cells in itertools.groupby(kinds):
+        end = start + len(list(cells))
+        if kind != "vegetative":
+            yield kind, walls[start], walls[end]
+        start = end
