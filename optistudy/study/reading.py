@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from optistudy.checks import MODEL_KEYS, Warn, each, shown, table, text, within
 from optistudy.errors import InputError

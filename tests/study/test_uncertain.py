@@ -128,6 +128,7 @@ def test_a_filaments_mean_is_replayed_and_its_transients_are_said(here, command)
     block = {"strategy": "local", "tau": 20, "cells": 20, "days": 3}
     uncertain = {"draws": 2, "optimize": "mean", "fixation_rate": {"factor": 2}}
     study = {"replicates": 300, "conditions": block, "uncertain": uncertain}  # More than one round holds.
+    study["relevant_difference"] = 0.001  # between the two draws' drifts
     results = optistudy.run(study, "run", backend="inline", quiet=True, dashboard=False)
     replicates, (condition,) = results.replicates, results.study.conditions
     assert replicates["mu"].mean() == pytest.approx(results.optima["mu"][0], rel=1e-12)
