@@ -35,6 +35,8 @@ NO_REPORTS = {
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 NO_PRESTART = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
 """Otherwise `ray.init` waits for a node's first workers, for ever if they die as they start."""
+UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor")
+"""The autoscaler, the server that would report usage, and the forwarder of workers' output."""
 OBJECT_STORE_BYTES = 100 * 2**20
 HOME_VARIABLES = ("HOME", "USERPROFILE")
 """Windows reads only the second."""
@@ -152,7 +154,12 @@ def local_ray(cpus: int) -> Iterator[Path]:
             started.update(found)
 
         try:
-            with no_metadata_probes(folder), environment(NO_PRESTART), _without_reaper(note_processes):
+            with (
+                no_metadata_probes(folder),
+                environment(NO_PRESTART),
+                _without_reaper(note_processes),
+                _without_unused_services(),
+            ):
                 context: Any = ray.init(
                     address="local",
                     include_dashboard=False,
@@ -169,6 +176,21 @@ def local_ray(cpus: int) -> Iterator[Path]:
         finally:
             note_processes()
         yield Path(context.address_info["session_dir"], "logs")
+
+
+@contextmanager
+def _without_unused_services() -> Iterator[None]:
+    """Each is a Python process that imports Ray, and `ray.init` has no switch for any of them."""
+    from ray._private.node import Node
+
+    starters = {name: getattr(Node, name) for name in UNUSED_SERVICES}
+    try:
+        for name in starters:
+            setattr(Node, name, lambda *_, **__: None)
+        yield
+    finally:
+        for name, starter in starters.items():
+            setattr(Node, name, starter)
 
 
 @contextmanager

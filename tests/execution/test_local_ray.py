@@ -126,6 +126,20 @@ def test_workers_that_die_before_any_work_leave_their_last_words(peak_study, lau
     assert (process.returncode, "libfoo.so is missing" in err, "Traceback" in err) == (1, True, False), err
 
 
+@pytest.mark.slow
+def test_a_private_node_starts_no_service_that_it_does_not_use():
+    program = (
+        "import psutil\n"
+        "from optistudy.execution.local_ray import local_ray\n"
+        "with local_ray(1):\n"
+        "    print([child.as_dict(['cmdline']) for child in psutil.Process().children()])\n"
+    )
+    ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "raylet" in ran.stdout, ran.stderr
+    assert "monitor.py" not in ran.stdout
+    assert "dashboard.py" not in ran.stdout
+
+
 def test_the_driver_neither_searches_nor_unpacks_a_search(peak_study):
     program = (
         "import sys, optistudy\n"
