@@ -33,6 +33,8 @@ ENOUGH_PRECISION = 0.125
 """A window stops growing when the variance of the fitted change is this share of the measured mean's."""
 MISFIT_LIMIT = 2.0
 """Standard deviations of the lack-of-fit ratio, beyond which a quadratic does not describe a window."""
+SHRINKAGE = 2.0
+"""Times what noise alone would give. At 1, a level metric would show a slope or a curve half the time."""
 KINK_LIMIT = 4.0
 """A kink must explain this many times the noise's variance: it must stand out by two standard errors."""
 ROUNDING = 1e-24
@@ -75,6 +77,7 @@ class _Fit:
     noise: Array
     """The variance of one replicate, for each metric."""
     adequate: NDArray[np.bool_]
+    kinked: NDArray[np.bool_]
     precise: bool
 
 
@@ -204,8 +207,10 @@ def _ends(
         error = (estimate.se or 0.0) / scale
         variance = error * error or fits[-1].noise[row] / estimate.n
         change = fit.change[row]
-        margin = t_quantile(estimate.n - 1) * np.sqrt(variance + fit.variance[row])
-        margin = np.maximum(margin, BETWEEN_PROBES * np.ptp(change)) * allowance
+        t = t_quantile(estimate.n - 1)
+        margin = np.maximum(t * np.sqrt(variance + fit.variance[row]), BETWEEN_PROBES * np.ptp(change))
+        # A kink is likely to be the optimum itself, however far out in the region it lies.
+        margin = np.maximum(margin * allowance, fit.kinked[row] * t * math.sqrt(variance))
         floor, ceiling = _limits(places, values[row])
         low, high = (change - margin).min(), (change + margin).max()
         yield max(float(centre + scale * low), floor), min(float(centre + scale * high), ceiling)
@@ -255,18 +260,20 @@ def _fit(tried: Array, inside: int, probes: Array, samples: _Samples) -> _Fit:
     kept = np.ones_like(coefficients)
     for block in (degrees == 1, degrees == 2):
         signal = (coefficients * coefficients)[:, block].sum(axis=1)
-        kept[:, block] = _share_of_signal(signal, block.sum() * noise)[:, None]
+        kept[:, block] = _share_of_signal(signal, SHRINKAGE * block.sum() * noise)[:, None]
     term_changes = changes(terms)
     leverage = term_changes * term_changes
     change = _combine(kept * coefficients, term_changes)
-    variance = _combine(kept, leverage) * noise[:, None]
+    # The measured mean is among the data, so its error and that of the change from it partly cancel.
+    variance = np.maximum(_combine(kept, changes(terms * terms)), 0) * noise[:, None]
 
     kinks = _kinks(positions, terms, counts)
-    kink_changes = changes(kinks)
+    kink_changes, kinked = changes(kinks), np.zeros(len(noise), dtype=bool)
     for row, sizes in enumerate(_overlaps(residuals, kinks, counts)):
         explained, doubt = sizes * sizes, KINK_LIMIT * noise[row] + ROUNDING
         if explained.max(initial=0) > doubt:
             best, rivals = explained.argmax(), explained >= explained.max() - doubt
+            kinked[row] = True
             residuals[row] -= sizes[best] * kinks[best, :points]
             change[row] += (added := sizes[best] * kink_changes[best])
             # The kinks that fit nearly as well lie within about two standard errors.
@@ -285,7 +292,7 @@ def _fit(tried: Array, inside: int, probes: Array, samples: _Samples) -> _Fit:
         change[rough] += changes(np.hstack([real, between]))
         variance[rough, : probes.shape[1]] += roughness * remoteness
     precise = leverage.sum(axis=0).max() <= ENOUGH_PRECISION / counts[0] and counts.sum() >= LEAST_REPLICATES
-    return _Fit(change, variance, noise, adequate, bool(precise))
+    return _Fit(change, variance, noise, adequate, kinked, bool(precise))
 
 
 def _overlaps(rows: Array, functions: Array, weights: Array) -> Array:
@@ -302,9 +309,12 @@ def _kinks(positions: Array, terms: Array, weights: Array) -> Array:
     """|x − k| for each parameter x and probed value k, less what the terms can express, at unit length.
 
     An optimum often lies where one regime gives way to another, and other metrics turn sharply there too.
+    x³ and x⁴ compete with the kinks, or a smooth metric that is no quadratic would be given a false one.
     """
     points = len(weights)
-    kinks = np.vstack([np.abs(x - np.unique(x[points:])[:, None]) for x in positions])
+    squares = positions * positions
+    bends = squares * positions, squares * squares
+    kinks = np.vstack([*(np.abs(x - np.unique(x[points:])[:, None]) for x in positions), *bends])
     own = kinks - _combine(_overlaps(kinks, terms, weights), terms)
     whole, left = ((rows[:, :points] * rows[:, :points] * weights).sum(axis=1) for rows in (kinks, own))
     distinct = left > DEPENDENT * whole

@@ -61,6 +61,11 @@ def test_a_flat_objective_leaves_the_whole_range_of_a_metric():
     assert found == pytest.approx((-1, 1), abs=0.15)
 
 
+def test_a_smooth_metric_that_is_no_quadratic_is_given_no_kink():
+    found, _ = interval(lambda x: 1e3 * (x - 0.5) ** 3 + x, at(0.5, 0.46, 0.56))
+    assert found == pytest.approx((0.396, 0.776), abs=0.002)
+
+
 def test_a_share_stays_above_zero_at_a_bound():
     found, _ = interval(lambda x: max(x - 0.03, 0), at(0, 0, 0.1, "at-bound"))
     assert found[0] == 0
