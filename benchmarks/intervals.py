@@ -1,8 +1,9 @@
 """How often the search's intervals hold the truth, how wide they are, and how often its verdicts settle.
 
     python benchmarks/intervals.py                  # 1,000 repeats in one parameter, 200 in several
-    python benchmarks/intervals.py --further --repeats 30     # more shapes, noises and budgets
-    python benchmarks/intervals.py --set split=0.1            # another value in optistudy/search/tuning.py
+    python benchmarks/intervals.py --keep so-far.jsonl        # the same command resumes; --repeats 0 reports
+    python benchmarks/intervals.py --further --repeats 100    # more shapes, noises and budgets
+    python benchmarks/intervals.py --set kink=0.1             # another value in optistudy/search/tuning.py
 
 A case fails if an interval covers less than 93% of the time (90% in several parameters), if over 8% of its
 settled verdicts miss, if the bias of the value reaches a quarter of its standard error, or, for a smooth
@@ -11,12 +12,16 @@ peak, if the median half-width is over 2.3 times the RMS error. Further cases ge
 
 import argparse
 import ast
+import itertools
+import json
+import os
 import re
 import sys
 import time
+import zlib
 
 import numpy as np
-from shapes import FURTHER, REQUIRED, Outcome, Shape, filaments, solve
+from shapes import FURTHER, REQUIRED, Shape, filaments, solve
 from threadpoolctl import threadpool_limits
 
 from optistudy.search.problem import SAMPLERS
@@ -24,38 +29,67 @@ from optistudy.search.tuning import TUNING
 from optistudy.statistics import estimate_among
 
 MISSES, PADDING, BIAS = 0.08, 2.3, 0.25
+DEARER = 5
+"""A case in several parameters gets one repeat for so many of the others."""
 
 
-def nearest_optimum(outcome: Outcome) -> np.ndarray:
+def repeat(shape: Shape, seed: int, sampler: str) -> dict:
+    """What one search got right and wrong. The truth is the nearest of any optima that are equally good."""
+    start = time.process_time()
+    outcome = solve(shape, seed, sampler)
+    answer, (*searched, confirmation) = outcome.answer, outcome.trials
+    point = np.array(list(answer.point.values()))
     optima = outcome.optimum + np.vstack([0 * outcome.optimum, *outcome.twins])
-    return optima[((optima - list(outcome.answer.point.values())) ** 2).sum(axis=1).argmin()]
-
-
-def measure(outcomes: list[Outcome]) -> dict[str, float]:
-    """`location` and `width/rms` are the worst parameter's. A verdict misses if any of its intervals does."""
-    truth = np.array([nearest_optimum(outcome) for outcome in outcomes])
-    points = np.array([list(outcome.answer.point.values()) for outcome in outcomes])
-    low, high = np.array([list(outcome.answer.intervals.values()) for outcome in outcomes]).transpose(2, 0, 1)
-    rms, half = np.sqrt(np.mean((points - truth) ** 2, axis=0)), np.median(high - low, axis=0) / 2
-    held = (low <= truth) & (truth <= high)
-    settled = np.array([outcome.answer.verdict != "unresolved" for outcome in outcomes])
-    values = [
-        estimate_among(o.trials[-1].values, [trial.values for trial in o.trials[:-1]]) for o in outcomes
-    ]
-    means, errors, _ = np.array(values).T
-    true_values, (least, most) = [o.true_value for o in outcomes], np.array([v.interval() for v in values]).T
+    truth = optima[((optima - point) ** 2).sum(axis=1).argmin()]
+    low, high = np.array(list(answer.intervals.values())).T
+    value = estimate_among(confirmation.values, [trial.values for trial in searched])
+    least, most = value.interval()
     return {
-        "location": held.mean(axis=0).min(),
-        "all": held.all(axis=1).mean(),
-        "settled": settled.mean(),
-        "miss": (settled & ~held.all(axis=1)).sum() / max(settled.sum(), 1),
-        "ties": np.mean([bool(outcome.answer.ties) for outcome in outcomes]),
-        "value": np.mean((least <= true_values) & (true_values <= most)),
-        "rms": rms.max(),
-        "width/rms": (half / rms).max() if rms.all() else np.inf,
-        "bias/se": (means - true_values).mean() / errors.mean() if errors.any() else 0.0,
-        "replicates": np.mean([outcome.replicates for outcome in outcomes]),
+        "error": (point - truth).tolist(),
+        "half": ((high - low) / 2).tolist(),
+        "held": ((low <= truth) & (truth <= high)).tolist(),
+        "settled": answer.verdict != "unresolved",
+        "tied": bool(answer.ties),
+        "value_held": bool(least <= outcome.true_value <= most),
+        "value_error": float(value.mean - outcome.true_value),
+        "value_se": value.se,
+        "replicates": outcome.replicates,
+        "ms": 1e3 * (time.process_time() - start),
     }
+
+
+def measure(repeats: list[dict]) -> dict[str, float]:
+    """`location` and `width/rms` are the worst parameter's. A verdict misses if any of its intervals does."""
+    of = {key: np.array([found[key] for found in repeats]) for key in repeats[0]}
+    rms, all_held = np.sqrt(np.mean(of["error"] ** 2, axis=0)), of["held"].all(axis=1)
+    return {
+        "location": of["held"].mean(axis=0).min(),
+        "all": all_held.mean(),
+        "settled": of["settled"].mean(),
+        "miss": (of["settled"] & ~all_held).sum() / max(of["settled"].sum(), 1),
+        "ties": of["tied"].mean(),
+        "value": of["value_held"].mean(),
+        "rms": rms.max(),
+        "width/rms": (np.median(of["half"], axis=0) / rms).max() if rms.all() else np.inf,
+        "bias/se": of["value_error"].mean() / of["value_se"].mean() if of["value_se"].any() else 0.0,
+        "replicates": of["replicates"].mean(),
+        "ms": of["ms"].mean(),
+    }
+
+
+def report(name: str, shape: Shape, repeats: list[dict], further: bool) -> bool:
+    """Prints a case's row, and says whether it passes."""
+    figures, coverage = measure(repeats), 0.93 if len(shape.optimum) == 1 else 0.9
+    allowance = further * 2 * np.sqrt(coverage * (1 - coverage) / len(repeats))
+    missed = (
+        min(figures["location"], figures["value"]) < coverage - allowance
+        or figures["miss"] > MISSES + allowance
+        or abs(figures["bias/se"]) >= BIAS + further * 2 / np.sqrt(len(repeats))
+        or (shape.smooth and figures["width/rms"] > PADDING)
+    )
+    row = "  ".join(f"{key} {value:<5.3g}" for key, value in figures.items())
+    print(f"{name:23}{len(repeats):5} repeats  {row}{'  MISSED' if missed else ''}")
+    return not missed
 
 
 def cases(further: bool) -> dict[str, list[Shape]]:
@@ -69,35 +103,37 @@ def main() -> int:
     parser.add_argument("--further", action="store_true")
     parser.add_argument("--only", default="", help="a regular expression for the shapes' names")
     parser.add_argument("--sampler", choices=SAMPLERS, default="default")
-    parser.add_argument("--repeats", type=int)
-    parser.add_argument("--seed", type=int, default=4_000_000)
+    parser.add_argument(
+        "--repeats", type=int, default=1000, help="in one parameter; a fifth of it in several"
+    )
+    parser.add_argument(
+        "--keep", default=os.devnull, metavar="FILE", help="add each repeat to it, and count those there"
+    )
+    parser.add_argument("--seed", type=int, default=6_000_000)
     parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
     for name, value in (setting.split("=") for setting in arguments.set):
         if not hasattr(TUNING, name):
             parser.error(f"the tuning has no {name}")
         object.__setattr__(TUNING, name, ast.literal_eval(value))
-    failed = False
-    for name, shapes in cases(arguments.further).items():
-        shape = shapes[0]
-        if not re.search(arguments.only, name):
-            continue
-        repeats, coverage = (1000, 0.93) if len(shape.optimum) == 1 else (200, 0.9)
-        repeats = arguments.repeats or repeats
-        allowance = arguments.further * 2 * np.sqrt(coverage * (1 - coverage) / repeats)
-        start, seeds = time.process_time(), range(arguments.seed, arguments.seed + repeats)
-        figures = measure([solve(shapes[seed % len(shapes)], seed, arguments.sampler) for seed in seeds])
-        figures["ms"] = 1e3 * (time.process_time() - start) / repeats
-        missed = (
-            min(figures["location"], figures["value"]) < coverage - allowance
-            or figures["miss"] > MISSES + allowance
-            or abs(figures["bias/se"]) >= BIAS + arguments.further * 2 / np.sqrt(repeats)
-            or (shape.smooth and figures["width/rms"] > PADDING)
-        )
-        failed |= missed
-        row = "  ".join(f"{key} {value:<5.3g}" for key, value in figures.items())
-        print(f"{name:23}{row}{'  MISSED' if missed else ''}", flush=True)
-    return int(failed)
+    chosen = {
+        name: shapes for name, shapes in cases(arguments.further).items() if re.search(arguments.only, name)
+    }
+    done: dict[str, list[dict]] = {name: [] for name in chosen}
+    with open(arguments.keep, "a+", buffering=1, encoding="utf-8") as kept:
+        kept.seek(0)
+        for name, found in map(json.loads, kept):
+            done.get(name, []).append(found)
+        # The cases take turns, so that a run that is cut short has done the same share of each.
+        for turn, (name, shapes) in itertools.product(range(arguments.repeats), chosen.items()):
+            number = len(done[name])
+            if number * (1 if len(shapes[0].optimum) == 1 else DEARER) <= turn:
+                # On the same seeds, all cases that spend their budget would share one confirmation's luck.
+                seed = (zlib.crc32(name.encode()) << 32) + arguments.seed + number
+                done[name].append(repeat(shapes[number % len(shapes)], seed, arguments.sampler))
+                print(json.dumps([name, done[name][-1]]), file=kept)
+    passed = [report(name, chosen[name][0], done[name], arguments.further) for name in chosen if done[name]]
+    return int(not all(passed))
 
 
 if __name__ == "__main__":

@@ -191,6 +191,7 @@ FURTHER = {
     "0 or 1, at best 95%": Shape(lambda x: 0.95 * bump(x, 0.2), 0, draw=coin),
     "rare faults": Shape(lambda x: -0.02 - 2 * x**2, 0, draw=lambda rng, mean, n: -poisson(rng, -mean, n)),
     "two equal peaks": Shape(lambda x: np.cos(4 * np.pi * x), 0.2, [(0.15, 0.35)], twins=[(0.5,)]),
+    "slightly skewed": Shape(lambda x: -4 * x**2 + 1.5 * x**3, 0.1),
     "gamma": Shape(lambda x: (1 + x / 0.2) * np.exp(-x / 0.2), 0.05, [(0.15, 0.2)]),
     "rounded kink": Shape(lambda x: -x - 0.12 * (np.logaddexp(0, -50 * x - np.log(5))), 0.05, [(0.15, 0.5)]),
     "flat top": Shape(lambda x: -30 * x**4, 0.05),

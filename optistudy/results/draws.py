@@ -18,7 +18,7 @@ from optistudy.study.definition import Condition, Study, canonical
 from optistudy.study.draws import fewest_draws
 from optistudy.units import significant
 
-LOCATION_ERRORS = 2.5
+LOCATION_ERRORS = 2.2
 """The half-width of the interval on an optimum's place, in RMS errors: see docs/method.md."""
 POOR_FIT = 0.9
 """A surrogate that explains less than this is warned of."""

@@ -8,7 +8,7 @@ from optistudy.search.tuning import TUNING
 
 def reserve(problem: Problem) -> int:
     """Replicates held back for the confirmation."""
-    return min(max(problem.max_replicates // 8, 5), TUNING.confirmation[2])
+    return min(max(problem.max_replicates // TUNING.confirmed_share, 5), TUNING.confirmation[2])
 
 
 def confirmation(problem: Problem, used: int, optimum: Optimum) -> int:
@@ -18,10 +18,8 @@ def confirmation(problem: Problem, used: int, optimum: Optimum) -> int:
     if not optimum.noise:
         return min(most, exact)
     if problem.relevant_difference:
-        # Enough for a half-width of a quarter of the difference that matters.
-        return min(
-            most, max(fewest, math.ceil(min(8 * optimum.noise / problem.relevant_difference, 1e3) ** 2))
-        )
+        root = 2 / TUNING.confirmed_to * optimum.noise / problem.relevant_difference
+        return min(most, max(fewest, math.ceil(min(root, most) ** 2)))
     return most
 
 
@@ -49,6 +47,6 @@ def next_round(problem: Problem, used: int, optimum: Optimum, singly: bool) -> t
     least, most = TUNING.growth
     growth = min(max(TUNING.stride * (min(optimum.looseness, 10) ** 2 - 1), least), most)
     total = max(round(growth * used), 2 * points)
-    if total > 0.7 * left:
+    if total > TUNING.last_round * left:
         total = left
     return max(min(points, total // 2), 1), total

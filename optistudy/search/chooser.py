@@ -4,10 +4,12 @@ import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 
 import optuna
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial, TrialState
 
 from optistudy.search.belief import DESIGN, generator
 from optistudy.search.distributions import distributions
@@ -29,6 +31,32 @@ def quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
+class _Finished(FrozenTrial):
+    """One of our trials, for a study that lasts one round."""
+
+    def __init__(self, trial: Trial, ranges: dict[str, BaseDistribution]) -> None:
+        mean, sd = summarise(trial.values)
+        super().__init__(
+            number=-1,
+            trial_id=-1,
+            state=TrialState.COMPLETE,
+            value=mean,
+            datetime_start=datetime.min,
+            datetime_complete=datetime.min,
+            params=trial.proposal.point,
+            distributions=ranges,
+            user_attrs={REPLICATES: len(trial.values), SD: sd},
+            system_attrs={},
+            intermediate_values={},
+        )
+
+    def __deepcopy__(self, memo: object) -> "_Finished":
+        """Nothing changes its contents, and Optuna's copies of them would take a fifth of a search's time."""
+        twin = object.__new__(_Finished)
+        vars(twin).update(vars(self))
+        return twin
+
+
 def choose(problem: Problem, trials: Sequence[Trial], count: int, replicates: int) -> list[dict[str, float]]:
     """The next `count` points, each of which will get about so many replicates."""
     ranges = distributions(problem.dimensions)
@@ -38,14 +66,7 @@ def choose(problem: Problem, trials: Sequence[Trial], count: int, replicates: in
             sampler=_sampler(problem, ranges, len(trials)),
             direction="maximize" if problem.maximize else "minimize",
         )
-        for trial in trials:
-            mean, sd = summarise(trial.values)
-            attributes = {REPLICATES: len(trial.values), SD: sd}
-            study.add_trial(
-                optuna.create_trial(
-                    params=trial.proposal.point, distributions=ranges, value=mean, user_attrs=attributes
-                )
-            )
+        study.add_trials(_Finished(trial, ranges) for trial in trials)
         study.set_user_attr(ROUND, (len(trials), count, replicates))
         return [study.ask(ranges).params for _ in range(count)]
 

@@ -1,10 +1,11 @@
-"""The posterior for one parameter: smooth, cornered and flat curves, averaged over a window round the top."""
+"""The posterior for one parameter: curves of many shapes, averaged over a window round the top."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from optistudy.search.bends import Bends
 from optistudy.search.evidence import Weighted, allot, log_sum, top_level, weigh
 from optistudy.search.observations import Observations
 from optistudy.search.pieces import Pieces
@@ -14,7 +15,8 @@ from optistudy.search.space import Array, Space
 from optistudy.search.tuning import TUNING
 
 _COARSE_KNOTS = np.arange(21) / 20
-_COARSE_GRID = np.arange(61) / 60
+_BEND_KNOTS = np.arange(41) / 40
+_COARSE_GRID = np.arange(49) / 48
 
 
 def contenders(data: Observations, top: float) -> Array:
@@ -50,19 +52,21 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
     misfit, spared = (TUNING.close_misfit, math.inf) if whole else (TUNING.misfit, 0.0)
     weighted = weigh(data[part], TUNING.fewest_points - 2, misfit, spared)
     narrowest = max(TUNING.narrowest_plateau / width, 0.2)
-    curves, fine, variation, cornered = _average((weighted.x[:, 0] - start) / width, weighted, narrowest, rng)
+    curves, fine, variation, tail = _average((weighted.x[:, 0] - start) / width, weighted, narrowest, rng)
+    grid = np.unique(space.axes[0].snap(np.round(start + width * np.append(_COARSE_GRID, fine), 13)))
+    heights = curves(np.clip((grid - start) / width, 0, 1)) + weighted.level
 
     def evaluate(sites: Array) -> Array:
-        return curves(np.clip((sites[:, 0] - start) / width, 0, 1)) + weighted.level
+        """The grid is fine wherever it matters, and reading it is far cheaper than summing the series."""
+        share, cell = np.modf(np.interp(sites[:, 0], grid, np.arange(len(grid))))
+        below = heights[:, cell.astype(int)]
+        return below + share * (heights[:, np.ceil(cell + share).astype(int)] - below)
 
-    grid = np.unique(space.axes[0].snap(np.round(start + width * np.append(_COARSE_GRID, fine), 13)))
-    heights = curves(np.clip((grid - start) / width, 0, 1))
     first, last = heights.argmax(axis=1), len(grid) - 1 - heights[:, ::-1].argmax(axis=1)
-    tops = heights[np.arange(len(first)), first] + weighted.level
+    tops = heights[np.arange(len(first)), first]
     best = space.snap((grid[first] + rng.random(len(first)) * (grid[last] - grid[first]))[:, None])
     gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
     shift = rng.random(len(first)) - 0.5
-    tail = float(np.interp(cornered, TUNING.cornered, TUNING.curve_tails))
     low, high = central(best, (shift * gaps[first + (shift > 0)])[:, None], tail)
     low, high = _to_steep_neighbours(weighted, low, high, space)
     mean = heights.mean(axis=0)
@@ -100,36 +104,35 @@ def _average(
     t: Array, data: Weighted, narrowest: float, rng: np.random.Generator
 ) -> tuple[Callable[[Array], Array], Array, float, float]:
     """Curves from all families, positions that resolve their optima, the log odds against a constant,
-    and the share of the curves that are not smooth."""
-    smooth = Polynomials(t, data)
-    smooth_log = log_sum(smooth.logs)
-    peaks = np.sort(smooth.draw(100, rng)(_COARSE_GRID).argmax(axis=1))[[2, -3]] / 60
+    and the share of the optima that an interval leaves out at each end."""
+    smooth, bends = Polynomials(t, data), Bends(t, data, _BEND_KNOTS)
+    smooth_logs = [log_sum(smooth.logs), log_sum(bends.logs)]
+    peaks = np.sort(_COARSE_GRID[smooth.draw(100, rng)(_COARSE_GRID).argmax(axis=1)])[[2, -3]]
     margin = 0.5 * (peaks[1] - peaks[0]) + 1 / 40
     fine = np.linspace(max(peaks[0] - margin, 0), min(peaks[1] + margin, 1), 49)
     extra = fine[::2]
     for _ in range(3):
         knots = np.unique(np.round(np.append(_COARSE_KNOTS, extra), 12))
         cornered = Pieces(t, data, knots, np.isin(knots, _COARSE_KNOTS), narrowest)
-        cornered_log = log_sum(cornered.logs)
+        logs = np.array([*smooth_logs, log_sum(cornered.logs)])
         knot, mass = cornered.sharpest()
-        if mass < np.logaddexp(smooth_log, cornered_log) + math.log(TUNING.sharp_knot):
+        if mass < log_sum(logs) + math.log(TUNING.sharp_knot):
             break
         # One knot holds so much that the corner is known better than the knots are spaced.
         closer = np.linspace(knots[max(knot - 2, 0)], knots[min(knot + 2, len(knots) - 1)], 17)
         extra = np.append(extra, closer)
     flat_log = float(data.log_evidence(np.zeros(1), np.array([data.total]))[0])
-    family = allot(
-        np.array([smooth_log, cornered_log, flat_log + math.log(TUNING.constant)]), TUNING.draws[0]
-    )
-    counts = np.bincount(family, minlength=3)
-    parts = [smooth.draw(counts[0], rng)] if counts[0] else []
-    parts += [cornered.draw(counts[1], rng)] if counts[1] else []
-    levels = rng.standard_normal((counts[2], 1)) / np.sqrt((data.weight**2).sum())
+    every = np.append(logs, flat_log + math.log(TUNING.constant))
+    *counts, flat = np.bincount(allot(every, TUNING.draws[0]), minlength=len(every))
+    families: list[Polynomials | Bends | Pieces] = [smooth, bends, cornered]
+    parts = [family.draw(count, rng) for family, count in zip(families, counts, strict=True) if count]
+    levels = rng.standard_normal((flat, 1)) / np.sqrt((data.weight**2).sum())
 
     def curves(positions: Array) -> Array:
         return np.concatenate(
             [*(part(positions) for part in parts), np.repeat(levels, len(positions), axis=1)]
         )
 
-    variation = float(np.logaddexp(smooth_log, cornered_log)) - flat_log
-    return curves, np.append(fine, knots), variation, float(np.mean(family > 0))
+    series, split = np.exp(np.array([smooth.plain_log, cornered.split_log]) - log_sum(every)).round(3)
+    tail = np.interp(max(1 - series, split / TUNING.mimicry), (0, 1), TUNING.curve_tails)
+    return curves, np.append(fine, knots), log_sum(logs) - flat_log, float(tail)

@@ -54,13 +54,15 @@ class Observations:
             y = -np.minimum(np.abs(means - offset) / scale, 1e60)
             squares = (counts - 1) * np.minimum(sds / scale, 1e60) ** 2
         scale *= 1 if maximize else -1
-        distinct, group = np.unique(x, axis=0, return_inverse=True)
+        order = np.lexsort(x.T[::-1])
+        new = np.append(True, np.diff(x[order], axis=0).any(axis=1))
+        group = (np.cumsum(new) - 1)[np.argsort(order)]
         unknown = np.zeros(len(y))
-        data = cls(x, y, counts, squares, unknown, offset, scale, False).merged(group.ravel(), distinct)
+        data = cls(x, y, counts, squares, unknown, offset, scale, False).merged(group, x[order[new]])
         data = replace(data, noiseless=data.freedom >= 2 and not data.squares.any())
         step, excess = _events(data)
         # Without this bound, one event among zeros would pass for a peak many standard errors high.
-        noise = np.maximum(_noise_variance(data), TUNING.event_variance * step * excess)
+        noise = np.maximum(_noise_variance(data, bool(step)), TUNING.event_variance * step * excess)
         events = round(float((excess * data.count).sum()) / step) if step else math.inf
         return replace(data, noise=noise, events=events)
 
@@ -125,7 +127,7 @@ def _events(data: Observations) -> tuple[float, Array]:
     return float(step), excess
 
 
-def _noise_variance(data: Observations) -> Array:
+def _noise_variance(data: Observations, counts_events: bool) -> Array:
     """The variance of one replicate at each point, averaged over as many neighbours as predict it best."""
     x, freedom, variance = _seen_variances(data)
     if data.noiseless or not variance.any():
@@ -148,7 +150,9 @@ def _noise_variance(data: Observations) -> Array:
         return (faded * variance[order]).sum(axis=1) / np.maximum(faded.sum(axis=1), 1e-300)
 
     others = np.argsort(squared_distances(x, x), axis=1, kind="stable")[:, 1:]
-    floor, pools = TUNING.variance_floor * overall, (math.inf, *TUNING.pools)
+    floor = TUNING.variance_floor * overall
+    # A count's variance follows its mean, so one variance for all points would be too small at the top.
+    pools = TUNING.pools if counts_events else (math.inf, *TUNING.pools)
     scores = []
     for rank, pool in enumerate(pools):
         guess = averaged(others, pool) + floor

@@ -8,8 +8,6 @@ from optistudy.search.posterior import Posterior
 from optistudy.search.space import Array, Space, squared_distances
 from optistudy.search.tuning import TUNING
 
-_CELL = 0.04
-"""Optima closer than this share of the window count as one place."""
 _MOST_PLACES = 30
 _ALONG = np.array([0.25, 0.5, 0.75])[:, None, None]
 
@@ -45,7 +43,7 @@ def separate_peaks(posterior: Posterior, space: Space) -> list[Peak]:
     )
     children, parents = _shortest_tree(nodes / width)
     edges = nodes[children] - nodes[parents]
-    cut = ((edges / width) ** 2).sum(axis=1) > (2 * _CELL) ** 2
+    cut = ((edges / width) ** 2).sum(axis=1) > (2 * TUNING.same_place) ** 2
     if cut.any():
         ways = space.snap((nodes[parents[cut]] + _ALONG * edges[cut]).reshape(-1, len(space)))
         cut[cut] = (shortfall(ways, TUNING.unlikely) > slack).reshape(len(_ALONG), -1).any(axis=0)
@@ -62,7 +60,7 @@ def separate_peaks(posterior: Posterior, space: Space) -> list[Peak]:
     for peak in np.unique(of_draws):
         optima = posterior.best[of_draws == peak]
         if len(optima) >= TUNING.rival * draws:
-            tied = usual[label == peak].min() <= 4 * slack
+            tied = usual[label == peak].min() <= TUNING.tied * slack
             peaks.append(Peak(optima, np.median(optima, axis=0), bool(tied)))
     return sorted(peaks, key=lambda peak: -len(peak.optima)) if len(peaks) > 1 else []
 
@@ -74,7 +72,7 @@ def _far_apart(optima: Array, width: Array) -> Array:
     distance = np.full(len(z), np.inf)
     while len(picks) < _MOST_PLACES:
         distance = np.minimum(distance, squared_distances(z, z[picks[-1:]])[:, 0])
-        if distance.max() < _CELL**2:
+        if distance.max() < TUNING.same_place**2:
             break
         picks.append(int(np.argmax(np.round(distance, 10))))
     return optima[picks]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optistudy.search.evidence import Weighted, allot
+from optistudy.search.evidence import Weighted, allot, log_sum
 from optistudy.search.space import Array
 from optistudy.search.tuning import TUNING
 
@@ -14,8 +14,11 @@ from optistudy.search.tuning import TUNING
 _SERIES = np.array([[0, 2, 0, 0, 0], [0, -8, 8, 0, 0], [0, 18, -48, 32, 0], [0, -32, 160, -256, 128]])
 _JOINED = _SERIES * np.array([1, 0.25, 0.06, 0.02])[:, None]
 _BROKEN = np.vstack([[2, 0, 0, 0, 0], _JOINED[:3]])
-_ROUNDED = np.array([[0, 0, 2, 0, 0], [0, 0, -1, 1, 0], [0, 0, 0.3, -0.9, 0.6], [0, 0, 0, 0.01, 0]])
-_BELLED = np.vstack([[0, 0, 3, -1, 0], _ROUNDED[1:]])  # Falls more slowly than a parabola.
+_DEPARTURES = np.array([[0, 0, -1, 1, 0], [0, 0, 0.3, -0.9, 0.6], [0, 0, 0, 0.01, 0]])
+_ROUNDED = np.vstack([[0, 0, 2, 0, 0], TUNING.split_freedom[0] * _DEPARTURES])
+_BELLED = np.vstack(
+    [[0, 0, 3.6, -1.6, 0], TUNING.split_freedom[1] * _DEPARTURES]
+)  # Levels off, as a bell does.
 _STYLES = np.array([_JOINED, _BROKEN, _ROUNDED, _BELLED])
 
 
@@ -81,6 +84,7 @@ class Pieces:
             (np.log(curvatures[0]) - np.log(curvatures[1])) ** 2 / math.log(TUNING.unlike) ** 2, 1
         )
         self.logs[pairs] += np.log(TUNING.alike + unlike**2)
+        self.split_log = log_sum(self.logs[pairs])
 
     def sharpest(self) -> tuple[int, float]:
         """The likeliest knot for a kink or cliff, and the log of its prior times evidence."""
@@ -126,8 +130,8 @@ def _pairs(knots: Array, coarse: Array, narrowest: float) -> tuple[Array, Array,
         (each, each, TUNING.kink * width),
         (each + broken, each, TUNING.cliff / 2 * width),
         (each, each + broken, TUNING.cliff / 2 * width),
-        (each + rounded, each + rounded, TUNING.split * width),
-        (each + belled, each + belled, TUNING.split * width),
+        (each + rounded, each + rounded, TUNING.split[0] * width),
+        (each + belled, each + belled, TUNING.split[1] * width),
     ]
     rising = each[(knots <= 1 - narrowest) & (knots > 0)]
     falling = each[(knots >= narrowest) & (knots < 1)]

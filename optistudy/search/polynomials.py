@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from optistudy.search.evidence import Weighted, allot
+from optistudy.search.evidence import Weighted, allot, log_sum
 from optistudy.search.space import Array
 from optistudy.search.tuning import TUNING
 
@@ -43,7 +43,7 @@ def _axes(t: Array, data: Weighted) -> list[tuple[Warp, tuple[Array, Array]]]:
         axes += [(_logarithmic(end * stretch), _spectra(10, ("geometric", rate, weight))) for end in (1, -1)]
     heights = np.interp(np.linspace(0, 1, 101), t, data.y)
     upper = np.maximum(heights - ((data.y - 1 / data.weight).max() + heights.min()) / 2, 0)
-    if 0 < (share := float(np.mean(upper > 0))) < 0.55:
+    if 0 < (share := float(np.mean(upper > 0))) < TUNING.bell_share:
         centre = round(float(upper @ np.linspace(0, 1, 101) / upper.sum()), 6)
         axes += [
             (_sigmoid(centre, factor * share), _spectra(12, *TUNING.bell)) for factor in TUNING.bell_widths
@@ -55,7 +55,7 @@ def chebyshev(t: Array, terms: int) -> Array:
     """(len(t), terms): T_1 to T_terms, shifted to [0, 1]."""
     u = np.clip(2 * t - 1, -1, 1)
     turn = u + 1j * np.sqrt(1 - u * u)
-    return np.cumprod(np.broadcast_to(turn[:, None], (len(t), terms)), axis=1).real
+    return np.vander(turn, terms + 1, increasing=True)[:, 1:].real
 
 
 class Polynomials:
@@ -85,6 +85,8 @@ class Polynomials:
         self._squares = np.array(squares)
         self.logs = np.array(logs) - math.log(len(power))
         """(models, amplitudes) log of prior times evidence."""
+        self.plain_log = log_sum(self.logs[: len(TUNING.straight) + 2 * len(TUNING.stretched)])
+        """The part of it that is not a bell's, whose axis the data have chosen."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Callable[[Array], Array]:
         """Posterior curves, as a function from positions to (count, positions)."""

@@ -84,7 +84,7 @@ def _window(data: Observations, space: Space, keep: int, rng: np.random.Generato
 
 def _box(data: Observations, points: Array) -> Array:
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = 0.2 * (high - low)
+    margin = TUNING.margin * (high - low)
     # Always reach the next value tried, or a parameter whose best points all agree would have no room.
     below = np.where(data.x < low, data.x, 0).max(axis=0)
     above = np.where(data.x > high, data.x, 1).min(axis=0)

@@ -29,6 +29,12 @@ class Tuning:
     """Without noise, this many small rounds settle what can be; then the budget is spent in large ones."""
     confirmation: tuple[int, int, int] = (10, 12, 60)
     """Replicates without noise; the fewest with it, where Student's t is 12% over its limit; the most."""
+    confirmed_share: int = 8
+    """One part in so many of the budget is held back for the confirmation."""
+    confirmed_to: float = 0.25
+    """The confirmation stops at a half-width of this share of the difference that matters."""
+    last_round: float = 0.7
+    """A round that would take more than this share of what is left takes it all: the rest is too few."""
     at_the_top: float = 0.2
     """Share of a round spent at likely optima, where a model that is wrong about the flanks is found out."""
     lost: tuple[float, float] = (0.4, 0.6)
@@ -71,8 +77,7 @@ class Tuning:
         ("geometric", 0.06, 0.23),
         ("geometric", 0.25, 0.1),
         ("geometric", 0.5, 0.18),
-        ("geometric", 0.72, 0.05),
-        ("geometric", 0.9, 0.025),
+        ("geometric", 0.85, 0.06),
         ("power", 2.5, 0.05),
     )
     """Law, rate and weight of a series' terms: from nearly a parabola, through ripples, to a cusp."""
@@ -82,12 +87,21 @@ class Tuning:
     """Sigmoid axes, in widths at half height. They make a bell with long tails nearly a parabola."""
     bell: tuple[tuple[str, float, float], ...] = (("geometric", 0.3, 0.01), ("geometric", 0.55, 0.01))
     """The series on those. The weights are low, as the data have chosen the centre and the width."""
+    bell_share: float = 0.55
+    """A peak has the long tails of a bell if its upper half takes less than this share of the window."""
     kink: float = 0.45
     """Two flanks that meet at an angle, as growth does where one limit takes over from another."""
+    bends: tuple[tuple[float, float], ...] = ((0.045, 0.3), (0.1, 0.27))
+    """Width and weight of a kink that is rounded off, as the filament's is without leakage. Without these
+    a split passes for one, and puts the optimum too far up the steep flank."""
+    bend_bow: float = 0.5
+    """Size of a flank's square term beside its slope."""
     cliff: float = 0.04
     """A jump. It is plain in the data when it is there, so it needs little weight."""
-    split: float = 1.1
+    split: tuple[float, float] = (1.0, 1.4)
     """Two parabolas joined at their tops; also two bells. A skewed curve mimics them, and peaks elsewhere."""
+    split_freedom: tuple[float, float] = (0.45, 0.7)
+    """How far the flanks of each may depart from that shape. Freer ones fit a skewed curve too well."""
     unlike: float = 6.0
     """A split has its full weight from this ratio of curvatures up."""
     alike: float = 0.03
@@ -132,6 +146,8 @@ class Tuning:
     # Sampling the posterior.
     draws: tuple[int, int] = (600, 400)
     """Functions, for one parameter and for several: about ten in each tail of an interval."""
+    margin: float = 0.2
+    """By which a box reaches beyond the best points on each side, so that it shows them falling away."""
     most_models: int = 8
     """Drawing from a kernel is dear, so this many, chosen in proportion, stand for all."""
     most_points: int = 220
@@ -140,14 +156,13 @@ class Tuning:
     """Of a series, for the same reason: degree 14 in two parameters, 8 in three and 5 in four."""
     scouts: int = 6
     """Separate hills that are climbed in each fit, so that a rival's height is known as well as the best."""
-    curve_tails: tuple[float, float] = (0.035, 0.0125)
-    """Posterior mass left out at each end of an interval, if the curve is surely smooth and if it may have a
-    corner. The series allow for more than a smooth curve does; a few corners stand for very many.
-    At 4.8% for a smooth curve, the filament's curves are covered only 92.6% of the time."""
-    cornered: tuple[float, float] = (0.0, 0.25)
-    """The chances of a corner between which the tail passes from the one to the other."""
+    curve_tails: tuple[float, float] = (0.043, 0.0125)
+    """Posterior mass left out at each end of an interval, if the curve is surely a series and if it surely is
+    not. The series allow for more than a smooth curve does; the few other shapes stand for very many."""
+    mimicry: float = 0.2
+    """The second holds already at this chance of a split, since that and a skewed curve mimic each other."""
     surface_tails: tuple[float, float] = (0.015, 0.008)
-    """The same for a surface that is nearly a quadratic, and for any other. They are for two parameters, and
+    """The tails for a surface that is nearly a quadratic, and for any other. They are for two parameters, and
     shrink in proportion for more, since a verdict misses if any of its intervals does."""
     irregular: tuple[float, float] = (0.2, 0.7)
     """The chances of another surface between which the tail passes from the one to the other."""
@@ -164,6 +179,10 @@ class Tuning:
     rival: float = 0.005
     """A separate peak with this chance of being the highest is a rival. Each round is another look, and
     the interval's own tail would let a true tie pass for a win one time in five."""
+    same_place: float = 0.04
+    """Optima closer than this are one peak, since the scan could not have told them apart."""
+    tied: float = 4.0
+    """Rivals tie if each is likely within so many `valley` depths of the top; else one is only unexplored."""
     unlikely: float = 0.02
     """Below this posterior chance, a place is surely lower than the top, or surely not the optimum."""
     valley: float = 0.5
@@ -180,6 +199,8 @@ class Tuning:
     """A top without corners may be a plateau if its interval is this long."""
     level: tuple[float, float] = (0.06, 0.6)
     """Without a relevant difference, it then varies by less than these shares of its rise and of an sd."""
+    flat: float = 2.0
+    """Without a relevant difference, `flat` or a level top must be shown to within so many sd."""
     level_draws: tuple[float, float] = (0.35, 0.8)
     """Share of the draws that have a level top for a plateau with corners, if wide and if not."""
     exact_replicates: tuple[int, int] = (40, 200)
@@ -191,6 +212,8 @@ class Tuning:
     """Replicates for which one unchanging whole number is watched, in case it counts rare events."""
     cost_exponent: float = 2.5
     """Replicates grow as this power of the precision: over 2, since the trusted flanks draw in."""
+    cost_margin: float = 1.2
+    """On the budget that a note advises, so that it is more often enough than not."""
     stray_failure: float = 0.002
     """Failures mark a region if so many lie together that chance would do it less often than this."""
 

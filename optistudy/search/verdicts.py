@@ -214,7 +214,7 @@ def _from_posterior(
     noise = noise if data.events == math.inf else 0.0
     if not varies:
         within = along.variation(0, 1)
-        if data.noiseless or within <= (relevant or 2 * noise):
+        if data.noiseless or within <= (relevant or TUNING.flat * noise):
             return level("flat", 0, 1, within)
         return _by_width(axis, *_rounded(axis, point, 0, 1), False)
 
@@ -222,7 +222,7 @@ def _from_posterior(
     tied, wide = last > first, high - low >= TUNING.wide
     if tied.mean() >= TUNING.level_draws[0 if wide else 1]:
         within = along.variation(*np.quantile([first[tied], last[tied]], 0.5, axis=1))
-        enough = relevant or 2 * noise
+        enough = relevant or TUNING.flat * noise
     else:
         within = along.variation(low, high) if wide else math.inf
         rise = float(np.ptp(along.heights.mean(axis=0)))
@@ -274,9 +274,9 @@ def _further_cost(finding: Finding) -> float:
     """The replicates that would meet the tolerance, over those spent."""
     step, looseness = finding.axis.step, min(finding.looseness, 1e4)
     if step is None:
-        return 1.2 * looseness**TUNING.cost_exponent
+        return TUNING.cost_margin * looseness**TUNING.cost_exponent
     # However fine the tolerance, it is enough to tell the best step from its neighbours.
     steps = min(looseness, (finding.high - finding.low) / step / 2)
     lead = NormalDist().inv_cdf(min(max(finding.lead, 0.6), 0.99))
     to_tell_apart = min(max((TUNING.contender / lead) ** 2 / 2, 2), 8) if steps < looseness else 0
-    return max(1.2 * steps**TUNING.cost_exponent, to_tell_apart)
+    return max(TUNING.cost_margin * steps**TUNING.cost_exponent, to_tell_apart)

@@ -50,6 +50,17 @@ def test_intervals_cover_the_optimum_without_padding(solve, name):
         assert np.median([np.ptp(run.answer.intervals["x"]) / 2 for run in runs]) < 4.5 * rms
 
 
+def test_a_rounded_kink_does_not_pull_the_estimate_up_its_steep_flank(solve):
+    """The filament's curves are like this without leakage."""
+
+    def mean(x):
+        return -x - 0.12 * np.logaddexp(0, -100 * (x - 0.15) - math.log(11))
+
+    runs = [solve(mean, 0.015, Dimension("x", 0, 1, tolerance=0.0075), seed=seed) for seed in range(16)]
+    assert sum(run.covers(0.15) for run in runs) >= 14
+    assert abs(np.mean([run.answer.point["x"] for run in runs]) - 0.15) < 0.0025
+
+
 def test_the_confirmed_value_is_unbiased_and_covered(solve):
     runs = [solve(parabola, 0.5, max_replicates=60, seed=seed) for seed in range(80)]
     misses = np.array([run.confirmed.mean() - parabola(run.answer.point["x"]) for run in runs])

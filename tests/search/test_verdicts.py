@@ -133,7 +133,7 @@ def test_exactly_zero_at_its_best_is_a_plateau(solve, size):
 
 def test_the_advice_for_whole_numbers_is_what_tells_neighbours_apart(solve):
     def mean(n):
-        return -((n - 3.49) ** 2)
+        return -((n - 3.499) ** 2)
 
     whole = Dimension("n", 1, 20, step=1)
     first = solve(mean, 0.5, whole, max_replicates=300)
