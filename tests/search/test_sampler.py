@@ -106,12 +106,14 @@ def holds(estimate, best):
 
 @pytest.mark.parametrize("best", [{"x": 1.4}, {"x": 1.4, "y": 0.4}])
 def test_a_widened_range_is_searched(best):
-    noise = np.random.default_rng(0)
-    study = optimise(bowl(best, {"x": 1, "y": 1}, noise), 50)
-    study.optimize(bowl(best, {"x": 2, "y": 1}, noise), 120)
-    estimate = estimate_optimum(study)
-    assert estimate.point == pytest.approx(best, abs=0.04)
-    assert holds(estimate, best)
+    held = []
+    for noise in map(np.random.default_rng, range(3)):
+        study = optimise(bowl(best, {"x": 1, "y": 1}, noise), 50)
+        study.optimize(bowl(best, {"x": 2, "y": 1}, noise), 120)
+        estimate = estimate_optimum(study)
+        assert estimate.point == pytest.approx(best, abs=0.04)
+        held.append(holds(estimate, best))
+    assert sum(held) >= 2  # Any one interval misses one time in twenty.
 
 
 @pytest.mark.parametrize(
