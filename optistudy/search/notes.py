@@ -41,10 +41,11 @@ _OF_A_SEARCH = {
     "no-quadratic": _NONE + "the top is no smooth peak, or the search has not reached it",
     "too-level": _NONE + "the top is too level for its noise, or the search has not reached it",
     "beaten": _NONE + "a trial elsewhere did better than the reported point, so try another seed",
-    "one-climb": "the intervals are of the peak that one climb reached, and another seed may find a better",
+    "one-climb": "the intervals are of the peak that one climb reached, and another seed may find a "
+    "better one",
     "one-peak": "the intervals are of the peak that all {climbs} climbs reached",
     "other-peaks": "the intervals are of the best peak of {climbs} climbs, which ended in different places, "
-    "so another seed may find a better",
+    "so another seed may find a better one",
 }
 """The notes of CMA-ES that are about no one parameter."""
 

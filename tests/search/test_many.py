@@ -170,3 +170,11 @@ def test_a_kinked_top_is_found_and_given_no_intervals():
     answer = search.answer()
     assert list(answer.point.values()) == pytest.approx([0.4] * 5, abs=0.04)
     assert (answer.intervals, answer.notes[0].code) == ({}, "no-quadratic")
+
+
+@pytest.mark.slow
+def test_a_slope_ends_at_the_corner():
+    search = ManySearch(Problem(tuple(Dimension(name, 0, 1) for name in "abcde"), True, 1200))
+    finish(search, lambda point, _: sum(point.values()))
+    answer = search.answer()
+    assert (answer.verdict, set(answer.point.values())) == ("at-bound", {1})

@@ -20,6 +20,8 @@ from optistudy.search.space import Array, Space
 
 RECENT = 4
 """The generations that show where a climb is, and how noisy it is there."""
+MARGIN = 0.1
+"""How far the sampler may go beyond a range. Such a point is tried at the end, so ends are reached."""
 
 
 class Climb:
@@ -86,16 +88,16 @@ class Climb:
         self._states[generation:] = [first.system_attrs]
         if generation > 1:
             self._states[generation - 2] = {}  # It is large, and this object travels between workers.
-        return np.array([[point[name] for name in ranges] for point in points])
+        return np.array([[point[name] for name in ranges] for point in points]).clip(0, 1)
 
     @property
     def _ranges(self) -> dict[str, BaseDistribution]:
-        return {f"x{j:02}": FloatDistribution(0, 1) for j in range(len(self._space))}
+        return {f"x{j:02}": FloatDistribution(-MARGIN, 1 + MARGIN) for j in range(len(self._space))}
 
     def _told(self, round_: int) -> list[FrozenTrial]:
         """The scan for 0, and otherwise the generation before that one."""
         samples, ranges = self.rounds[round_], self._ranges
-        positions = self._unstepped(samples.x, random_numbers(self._problem, "steps", self._number, round_))
+        positions = self._as_asked(samples.x, random_numbers(self._problem, "steps", self._number, round_))
         state = self._states[round_ - 1] if round_ else None
         return [
             optuna.create_trial(
@@ -104,14 +106,19 @@ class Climb:
             for x, y in zip(positions.tolist(), samples.y.tolist(), strict=True)
         ]
 
-    def _unstepped(self, positions: Array, rng: np.random.Generator) -> Array:
-        """Anywhere within each step. Told the steps themselves, CMA-ES would soon try only one of them."""
+    def _as_asked(self, positions: Array, rng: np.random.Generator) -> Array:
+        """Anywhere within each step, and beyond each end, as the sampler might have asked for them.
+
+        Told the steps and ends themselves, it would soon try nothing else.
+        """
+        beyond = np.minimum(positions.std(axis=0) * np.abs(rng.standard_normal(positions.shape)), MARGIN)
+        beyond *= 1.0 * (positions >= 1) - (positions <= 0)
         positions = positions.copy()
         for j, axis in enumerate(self._space.axes):
             if axis.step:
                 values = axis.unrounded(positions[:, j]) + axis.step * (rng.random(len(positions)) - 0.5)
                 positions[:, j] = axis.position(np.clip(values, axis.low, axis.high))
-        return positions
+        return (positions + beyond).clip(-MARGIN, 1 + MARGIN)
 
 
 def population(parameters: int) -> int:

@@ -150,7 +150,7 @@ class Survey:
         return self._tops(slopes[:1], firm[None], within=REACH * self._design.spread)[0]
 
     def _tops(self, slopes: Array, curvatures: Array, within: Array | float = 1.0) -> Array:
-        """Each quadratic's best position in the ranges: Newton's step, and then one parameter at a time."""
+        """Each quadratic's nearest top in the ranges: Newton's step, and then one parameter at a time."""
         centre = self._design.centre
         low, high = np.maximum(-centre, -within), np.minimum(1 - centre, within)
         bends, directions = np.linalg.eigh(curvatures)
@@ -161,7 +161,7 @@ class Survey:
             for j, axis in enumerate(self._space.axes):
                 bend = curvatures[:, j, j]
                 slope = slopes[:, j] - (curvatures[:, j] * moves).sum(axis=1) + bend * moves[:, j]
-                better_end = np.where(slope > bend * (low[j] + high[j]) / 2, high[j], low[j])
-                best = np.where(bend > 0, (slope / bend.clip(1e-30)).clip(low[j], high[j]), better_end)
+                uphill = np.where(slope > bend * moves[:, j], high[j], low[j])
+                best = np.where(bend > 0, (slope / bend.clip(1e-30)).clip(low[j], high[j]), uphill)
                 moves[:, j] = axis.snap(centre[j] + best) - centre[j] if sweep >= SWEEPS // 2 else best
         return (centre + moves).round(12).clip(0, 1)
