@@ -6,7 +6,7 @@ const main = document.getElementById("view");
 const lastChoices = new Map();
 const tabs = new Map();
 let store = new Store(JSON.parse(document.getElementById("data").textContent));
-let cards = new Map();
+const cardsByView = new Map();
 let shownView = null;
 let turn = 0;
 
@@ -26,19 +26,32 @@ function showHeader(view) {
   }));
 }
 
-// A card lives as long as its view shows a block of its name, and with it the reader's focus and zoom.
+// A card lives, even out of sight, as long as its view has a block of its name. So do its zoom and its rows.
 function showBlocks(view, blocks, choices) {
-  const next = new Map();
+  const [cards, next] = [cardsByView.get(view) ?? new Map(), new Map()];
   for (const block of withControls(blocks)) {
-    let key = `${view} ${block.kind} ${block.name ?? block.role}`;
+    let key = `${block.kind} ${block.name ?? block.role}`;
     while (next.has(key)) key += "+";
     const card = cards.get(key) ?? new (CARDS[block.kind] ?? StaticCard)();
     card.update(block, choices);
     next.set(key, card);
   }
   for (const [key, card] of cards) if (!next.has(key)) card.discard?.();
-  cards = next;
-  setChildren(main, [...cards.values()].map((card) => card.node));
+  cardsByView.set(view, next);
+  setChildren(main, [...next.values()].map((card) => card.node));
+  return next.values();
+}
+
+// What the address asks for and the results lack is said, and no other condition or setting takes its place.
+function withNotices(blocks, view, choices) {
+  const notice = (text) => ({ kind: "text", role: "notice", text });
+  const asked = route.read().view;
+  return [
+    ...(asked && asked !== view ? [notice(`These results have no view "${asked}". This is the ${view}.`)] : []),
+    ...blocks.flatMap((block) => block.chosen !== null ? [block] : [block, notice(
+      `The link asks for "${choices.get(block.name)}" under "${block.label}", which this page does not have. ` +
+      "It may be from another run. Choose from the list.")]),
+  ];
 }
 
 async function show() {
@@ -47,21 +60,29 @@ async function show() {
   main.ariaBusy = "true";
   const blocks = await store.resolve(view, store.data.views[view], choices);
   if (mine !== turn) return;
-  lastChoices.set(view, choices);
+  // The reader's own choice in one list can take an option from a later one, which then has its default.
+  const lacking = blocks.find((block) => block.chosen === null);
+  if (lacking && route.isChosen()) return route.choose({ [lacking.name]: null });
+  lastChoices.set(view, lacking ? {} : choices);
+  const place = places.arrive(main);
   showHeader(view);
-  showBlocks(view, blocks, choices);
-  if (view !== shownView && shownView !== null) {
+  const cards = showBlocks(view, withNotices(blocks, view, choices), choices);
+  if (place) {
+    places.restore(place, main);
+  } else if (view !== shownView && shownView !== null) {
     scrollTo(0, 0);
     if (document.activeElement === document.body) main.focus({ preventScroll: true });
   }
   main.dataset.view = shownView = view;
-  for (const card of cards.values()) {
+  const fellShort = place && scrollY < place.top - 1;
+  for (const card of cards) {
     if (!card.draw) continue;
     await card.draw();
     // Lets the browser paint each plot, and take the reader's next click, before the next is drawn.
     await new Promise((resume) => setTimeout(resume));
     if (mine !== turn) return;
   }
+  if (fellShort) places.restore(place, main);
   main.ariaBusy = "false";
 }
 

@@ -10,6 +10,7 @@ class StaticCard {
 
 const STATIC = {
   text({ text, role }) {
+    if (role === "notice") return element("p", { class: "warning notice", role: "alert" }, text);
     if (role !== "command") return element(role === "heading" || role === "finding" ? "h2" : "p", { class: role }, text);
     const code = element("code", {}, text);
     const copy = async ({ currentTarget: button }) => {
@@ -51,8 +52,9 @@ class ChoiceControl {
     this.select = element("select", { name, onchange: () => route.choose({ [name]: this.select.value }) });
     this.steps = [[-1, "‹", "Previous"], [1, "›", "Next"]].map(([step, sign, word]) =>
       element("button", { type: "button", "aria-label": `${word} ${label}`, onclick: () => this.step(step) }, sign));
+    this.whole = element("small", { hidden: "" });
     this.node = element("div", { class: "control" },
-      element("label", {}, element("span", {}, label), this.select), this.steps);
+      element("label", {}, element("span", {}, label), this.select), this.steps, this.whole);
   }
 
   update({ options, chosen }) {
@@ -68,6 +70,12 @@ class ChoiceControl {
     }
     if (this.select.value !== chosen) this.select.value = chosen;
     for (const button of this.steps) button.hidden = options.length <= 10;
+  }
+
+  // A list cannot wrap, so a name that it cuts is given whole under it.
+  draw() {
+    setText(this.whole, this.select.selectedOptions[0]?.text ?? "");
+    this.whole.hidden = (textWidth(literal(this.whole.textContent)) * 14) / 12 < this.select.clientWidth - 28;
   }
 
   step(by) {
@@ -91,13 +99,17 @@ class ControlsCard {
       return control.node;
     }));
   }
+
+  draw() {
+    for (const control of this.controls.values()) control.draw();
+  }
 }
 
 function withControls(blocks) {
   const merged = [];
   for (const block of blocks) {
     if (block.kind !== "choice") merged.push(block);
-    else if (block.options.length < 2) continue;
+    else if (block.options.length < 2 && block.chosen !== null) continue;
     else if (merged.at(-1)?.kind === "controls") merged.at(-1).choices.push(block);
     else merged.push({ kind: "controls", name: block.name, choices: [block] });
   }

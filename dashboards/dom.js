@@ -23,6 +23,12 @@ function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+// A link that was built again is found by where it leads.
+function refocus(node, within) {
+  const twins = [...within.querySelectorAll("a")].filter((link) => link.href === node.href);
+  (node.isConnected ? node : twins[0])?.focus({ preventScroll: true });
+}
+
 function badge(text) {
   return element("span", { class: `badge ${text}` }, text);
 }

@@ -73,7 +73,7 @@ function fitted(block, width, heading = 0) {
   const left = Math.max(62, Math.max(0, ...labels.map(textWidth)) + (ys[0].title ? 40 : 14));
   const [gapX, across] = [block.same_y ? 58 : 84, width - left - 14];
   const panel = (across + gapX) / columns - gapX;
-  const titles = 6 + LINE * wrapAll(layout.annotations, panel / 1.08);
+  const titles = 6 + LINE * wrapAll(layout.annotations, panel / 1.18);
   const names = wrapAll(titlesOf(xs), (panel + 28) / 1.08);
   const below = 16 + LINE * (names + Math.max(1, ...xs.flatMap((x) => x.ticktext ?? []).map(lineCount)));
   const stacked = columns === 1 && block.same_x && block.wide;
@@ -97,7 +97,7 @@ function fitted(block, width, heading = 0) {
 // With its title, its setting and its caption, and the same on any screen.
 function standalone(block) {
   const width = STANDALONE_WIDTH;
-  const title = wrapped(literal(block.title), (width - 16) / 1.3);
+  const title = wrapped(literal(block.title), (width - 16) / 1.35);
   // Another program may show the file in a wider font.
   const notes = wrapped(literal(`${block.setting} ${block.caption}`.trim()), (width - 16) / 1.08);
   const muted = getComputedStyle(document.body).getPropertyValue("--muted");

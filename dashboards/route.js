@@ -18,7 +18,13 @@ const route = {
       if (value === null) choices.delete(name);
       else choices.set(name, value);
     }
-    location.replace(location.href.split("#")[0] + route.fragment(currentView(), choices));
+    route.chosen = route.fragment(currentView(), choices);
+    location.replace(location.href.split("#")[0] + route.chosen);
+  },
+
+  // Whether the address comes from the reader's last choice, rather than from a link.
+  isChosen() {
+    return location.hash === route.chosen;
   },
 
   toCondition(id) {

@@ -18,8 +18,8 @@ class Store {
     return (await new Response(stream).text()).split("\n");
   }
 
-  // The blocks that the reader's choices lead to. Each choice learns which of its options is `chosen`.
-  // `path` has the choices that led to `place`.
+  // The blocks that the reader's choices lead to. Each choice learns which of its options is `chosen`: null if
+  // the one asked for is not there. `path` has the choices that led to `place`.
   async resolve(view, place, choices, path = []) {
     const blocks = await this.blocks(place);
     const branch = blocks.some((block) => block.kind === "omitted") && (await this.fetch(view, path));
@@ -28,9 +28,9 @@ class Store {
     for (const block of blocks) {
       shown.push(Object.assign(block, { path: JSON.stringify(path) }));
       if (block.kind !== "choice") continue;
-      const find = (wanted) => block.options.find(([key]) => key === wanted);
-      const option = find(choices.get(block.name)) ?? find(block.default);
-      block.chosen = option[0];
+      const option = block.options.find(([key]) => key === (choices.get(block.name) ?? block.default));
+      block.chosen = option?.[0] ?? null;
+      if (!option) continue;
       shown.push(...(await this.resolve(view, option[3], choices, [...path, [block.name, block.chosen]])));
     }
     return shown;

@@ -35,7 +35,8 @@ class Table:
 
     name: str
     columns: list[dict[str, Any]]
-    """Each has a `title`, its cells' `text`, optionally `remarks` and sort `keys`, and may be `extra`."""
+    """Each has a `title`, the `names` by which a filter knows it, and its cells' `text`. It may have a
+    `unit`, `remarks` and sort `keys`, and may be `extra`."""
     conditions: list[str]
     csv: str
     """As `optistudy export` writes it: the header, and a record for each of `conditions`."""

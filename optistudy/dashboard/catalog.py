@@ -8,7 +8,7 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from optistudy.dashboard.style import BASELINE, PALETTE, Style
-from optistudy.dashboard.words import literal
+from optistudy.dashboard.words import folded
 from optistudy.storage.records import Detail, Outcome
 from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.replay import read_argument
@@ -82,7 +82,7 @@ class Entry:
     @cached_property
     def where_line(self) -> str:
         """`where`, as a line of a hover text."""
-        return f"{literal(self.where)}<br>" if self.where else ""
+        return f"{folded(self.where)}<br>" if self.where else ""
 
     @cached_property
     def threshold(self) -> float | None:
@@ -132,7 +132,7 @@ class Member:
     @cached_property
     def heading(self) -> str:
         """The first lines of its hover text in every plot."""
-        return f"<b>{literal(self.line)}</b><br>{self.entry.where_line}"
+        return f"<b>{folded(self.line)}</b><br>{self.entry.where_line}"
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:

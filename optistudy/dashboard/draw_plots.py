@@ -5,7 +5,7 @@ from optistudy.dashboard.catalog import Catalog, Entry, Member
 from optistudy.dashboard.marks import area_key, dot, error_bars, pen, scatter
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.style import INK, MUTED, faded
-from optistudy.dashboard.words import literal, rounded
+from optistudy.dashboard.words import folded, literal, rounded
 from optistudy.results.draws import Draws
 from optistudy.results.sobol import Indices, Share
 
@@ -13,6 +13,7 @@ MOST_POINTS = 256
 """Of one series in one panel. The first draws cover the ranges as evenly as all of them do."""
 _PERCENT = {"tickformat": ".0%", "showgrid": True}
 _PALE = 0.35
+_ROW_LETTERS = 22
 
 
 def chances(draws: Draws, entries: list[Entry]) -> Plot:
@@ -41,7 +42,7 @@ def spread(catalog: Catalog, draws: Draws, entries: list[Entry], name: str) -> l
         )
         median, low, high = (short(end * times) for end in found[:3])
         ends = [rounded(end, (high - low) / 20) for end in (median, low, high)]
-        hover = literal("{}: median {}; 95% of the draws from {} to {}".format(member.line, *ends))
+        hover = folded("{}: median {}; 95% of the draws from {} to {}".format(member.line, *ends))
         marker = dot(member.style.marker, 10, "white", line=pen(INK, 1.5))
         bars = error_bars([median], [low], [high], INK)
         traces.append(scatter([median], [row], "markers", hover, marker=marker, error_x=bars))
@@ -129,7 +130,7 @@ def _bars(
     """Pale bars with their intervals, and solid ones within them."""
     values, lows, highs = (list(column) for column in zip(*whole, strict=True))
     bar = {"type": "bar", "orientation": "h", "y": rows, "width": round(0.9 * width, 3)}
-    bar |= {"hoverinfo": "text", "hovertext": list(map(literal, hovers)), "legendgroup": literal(name or "")}
+    bar |= {"hoverinfo": "text", "hovertext": list(map(folded, hovers)), "legendgroup": literal(name or "")}
     ends = error_bars(values, lows, highs, INK) | {"thickness": 1, "width": 2}
     inner = bar | {"x": solid, "marker": {"color": colour}} | ({"name": literal(name)} if name else {})
     outer = bar | {"x": values, "marker": {"color": faded(colour, _PALE)}}
@@ -140,7 +141,11 @@ def _bars(
 
 def _rows(names: list[str]) -> Layout:
     """A y axis with a row a name, from the top."""
-    ticks = {"tickvals": list(range(len(names))), "ticktext": list(map(literal, names)), "ticks": ""}
+    ticks = {
+        "tickvals": list(range(len(names))),
+        "ticktext": [folded(n, _ROW_LETTERS) for n in names],
+        "ticks": "",
+    }
     return ticks | {"range": [len(names) - 0.5, -0.5], "showgrid": False, "fixedrange": True}
 
 
@@ -154,7 +159,8 @@ def _title(catalog: Catalog, entries: list[Entry], name: str) -> str:
 
 
 def _height(entries: list[Entry]) -> int:
-    return 30 + 36 * len(entries)
+    lines = max(folded(entry.members[0].line, _ROW_LETTERS).count("<br>") + 1 for entry in entries)
+    return 30 + max(36, 4 + 16 * lines) * len(entries)
 
 
 def _percent(share: Share) -> str:

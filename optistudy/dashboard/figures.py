@@ -5,13 +5,14 @@ others, as in `at={"leakage": "1%"}`. What is left out is chosen as the page wou
 Each figure has its title, its setting and its caption. It is `width` pixels wide, and as high as it needs.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qsl
 
 from optistudy.dashboard import kymographs
 from optistudy.dashboard.blocks import Block, Choice
-from optistudy.dashboard.catalog import key_of
+from optistudy.dashboard.catalog import Catalog, key_of
 from optistudy.dashboard.page import Dashboard
 from optistudy.dashboard.plot import Plot
 from optistudy.dashboard.standalone import WIDTH, figure
@@ -114,7 +115,7 @@ def paper(results: Runs, number: int, *, width: int = WIDTH) -> "Figure":
 def linked(results: Runs, link: str, *, width: int = WIDTH) -> dict[str, "Figure"]:
     """Every figure that the page shows at a link such as "#compare?a=local&b=random", by name."""
     view, _, query = link.rpartition("#")[2].partition("?")
-    blocks = _follow(_view(_page(results), view), dict(parse_qsl(query)), strict=False)
+    blocks = _follow(_view(_page(results), view), dict(parse_qsl(query)), _warn)
     return {block.name: figure(block, width) for block in blocks if isinstance(block, Plot)}
 
 
@@ -131,13 +132,14 @@ def _view(page: Dashboard, view: str) -> list[Block]:
 
 
 def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> Plot:
-    catalog, model = page.catalog, page.catalog.model
+    catalog = page.catalog
     wanted = {key: value for key, value in given.items() if value is not None}
-    for parameter, value in (at or {}).items():
-        if (known := model.known().get(parameter)) and parameter != model.selector:
-            value = model.read(known, value)
-        wanted[f"at.{parameter}"] = key_of(value)
-    blocks = list(_follow(_view(page, view), wanted, strict=True))
+    if "x" in wanted:
+        wanted["x"] = _parameter(catalog, wanted["x"])
+    for written, value in (at or {}).items():
+        parameter = _parameter(catalog, written)
+        wanted[f"at.{parameter}"] = _key(catalog, parameter, value)
+    blocks = list(_follow(_view(page, view), wanted, _refuse))
     plots = {block.name: block for block in blocks if isinstance(block, Plot)}
     if name not in plots:
         raise InputError(f"these results have nothing for the figure {name!r} of the {view} view")
@@ -150,14 +152,48 @@ def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> 
     return plots[name]
 
 
-def _follow(blocks: list[Block], wanted: Mapping[str, str], strict: bool) -> Iterator[Block]:
-    """As `Store.resolve` does in the page."""
+def _parameter(catalog: Catalog, written: str) -> str:
+    """By its name, or by its symbol on the page."""
+    names = {name for entry in catalog.entries for name in entry.values}
+    return written if written in names else {catalog.words.symbol(n): n for n in names}.get(written, written)
+
+
+def _key(catalog: Catalog, name: str, given: Any) -> str:
+    """The page rounds a value, in its lists and further on its axes. Either will do, if it fits only one."""
+    model, words, value = catalog.model, catalog.words, given
+    if (known := model.known().get(name)) and name != model.selector:
+        value = model.read(known, given)
+    held = {entry.key(name): entry.values[name] for entry in catalog.entries if name in entry.values}
+    if key_of(value) in held:
+        return key_of(value)
+    for digits in (6, 3):
+        alike = [
+            key for key, one in held.items() if words.value(name, one, digits) == words.value(name, value)
+        ]
+        if len(alike) == 1:
+            return alike[0]
+    return key_of(value)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"{message}. The figures are of the default instead", stacklevel=2)
+
+
+def _refuse(message: str) -> None:
+    raise InputError(message)
+
+
+def _follow(
+    blocks: list[Block], wanted: Mapping[str, str], lacking: Callable[[str], None]
+) -> Iterator[Block]:
+    """As `Store.resolve` does in the page. If `lacking` returns, the default is followed."""
     for block in blocks:
         yield block
         if isinstance(block, Choice):
-            options, key = {option.key: option for option in block.options}, wanted.get(block.name)
-            if strict and key is not None and key not in options:
-                some = ", ".join(map(repr, list(options)[:12])) + (", …" if len(options) > 12 else "")
+            options = {option.key: option for option in block.options}
+            if (key := wanted.get(block.name, block.default)) not in options:
                 name = block.name.removeprefix("at.")
-                raise InputError(f"{name} = {key!r} is not in these results: use one of {some}")
-            yield from _follow(options.get(key or "", options[block.default]).content(), wanted, strict)
+                offers = [option.key if name == block.name else option.text for option in block.options]
+                some = ", ".join(map(repr, offers[:12])) + (", …" if len(offers) > 12 else "")
+                lacking(f"{name} = {key!r} is not in these results: use one of {some}")
+            yield from _follow(options.get(key, options[block.default]).content(), wanted, lacking)

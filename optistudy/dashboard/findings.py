@@ -6,7 +6,7 @@ from optistudy.dashboard.blocks import Block, Text
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.dashboard.contests import Duel, Standing, Unjudged, duel, pairs, standings, threshold, unjudged
 from optistudy.dashboard.quantities import quantity
-from optistudy.dashboard.words import count, listed, parts, rounded, sentences
+from optistudy.dashboard.words import count, listed, parts, plain, rounded, sentences
 from optistudy.results.comparison import Contest
 
 _MOST_NAMED = 3
@@ -91,21 +91,26 @@ def _ranking(catalog: Catalog, found: list[Standing], left: list[Unjudged]) -> t
         yet = " yet" if all(setting.pending for setting in left) else ""
         headline += f"; {len(left):,} cannot be judged{yet}"
     widest = max((s for s in decided if s.leader.line == name), key=lambda s: abs(s.lead.difference or 0))
-    size = margin(catalog, widest.leader.entry, widest.second.entry, widest.lead)
+    size = margin(catalog, widest.leader, widest.second, widest.lead)
     if total == 1:
         return headline + ".", f"It leads {widest.second.line} by {size}."
     lead = f"Its widest lead is over {widest.second.line}{_at(widest.leader.entry)}: {size}."
     return headline + ".", sentences(lead, missing)
 
 
-def margin(catalog: Catalog, a: Entry, b: Entry, found: Contest) -> str:
-    """Such as "0.00250 ± 0.00006 h⁻¹, or 8.6%, which is 8.3 times the relevant difference"."""
+def margin(catalog: Catalog, a: Member, b: Member, found: Contest) -> str:
+    """Such as "0.00250 ± 0.00006 h⁻¹, or 8.6% of μ for random, which is 8.3 times the relevant difference".
+
+    The base of the percentage is the loser, whichever way round the two are given.
+    """
+    loser = a if found.winner == "b" else b
     gap, half = abs(found.difference or 0.0), ((found.high or 0.0) - (found.low or 0.0)) / 2
     number = f"{rounded(gap, half)} ± {rounded(half, half)}" if half else rounded(gap)
     text = catalog.words.amount(catalog.objective, number)
-    if catalog.words.percentages and b.mean > gap:
-        text += f", or {100 * gap / b.mean:.2g}%"
-    if relevant := threshold(a, b):
+    if catalog.words.percentages and loser.entry.mean > gap:
+        base = f"{catalog.words.symbol(catalog.objective)} for {loser.line}"
+        text += f", or {plain(100 * gap / loser.entry.mean)}% of {base}"
+    if relevant := threshold(a.entry, b.entry):
         times = f"{gap / relevant:.1f} times" if found.relevant else "less than"
         text += f", which is {times} the relevant difference"
     return text
@@ -122,11 +127,7 @@ def _between_runs(catalog: Catalog, members: list[Member]) -> tuple[str, str] | 
             headlines.append(f"Against {catalog.run_names[0]}, {name} {score(duels, 'condition')}.")
     if not headlines:
         return None
-    detail = ""
-    if gap := widest_gap(everything):
-        a, b, found = gap
-        detail = f"The widest gap is for {a.line}{_at(a.entry)}: {margin(catalog, a.entry, b.entry, found)}."
-    return sentences(*headlines), sentences(detail, dependence(everything))
+    return sentences(*headlines), sentences(widest_gap(catalog, everything), dependence(everything))
 
 
 def score(duels: list[Duel], noun: str) -> str:
@@ -134,9 +135,13 @@ def score(duels: list[Duel], noun: str) -> str:
     return f"wins {tally['a']:,}, loses {tally['b']:,} and ties {tally[None]:,} of {count(len(duels), noun)}"
 
 
-def widest_gap(duels: list[Duel]) -> Duel | None:
-    decided = [one for one in duels if one[2].winner]
-    return max(decided, key=lambda one: abs(one[2].difference or 0), default=None)
+def widest_gap(catalog: Catalog, duels: list[Duel]) -> str:
+    """Nothing if all are ties."""
+    if not (decided := [one for one in duels if one[2].winner]):
+        return ""
+    a, b, found = max(decided, key=lambda one: abs(one[2].difference or 0))
+    winner = a if found.winner == "a" else b
+    return f"The widest lead is that of {winner.line}{_at(a.entry)}: {margin(catalog, a, b, found)}."
 
 
 def dependence(duels: list[Duel]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from optistudy.dashboard.catalog import Catalog, Entry, Member
 from optistudy.dashboard.marks import Drawn
 from optistudy.dashboard.plot import short
+from optistudy.dashboard.slices import Slice
 from optistudy.results.curves import FEW, Fitted
 from optistudy.results.lines import Line
 from optistudy.results.smoothing import WINDOW
@@ -17,11 +18,12 @@ _POINTS = 80
 
 
 def fitted_curves(
-    catalog: Catalog, panels: Mapping[str, Mapping[str, Collection[Member]]], x: str, name: str
+    part: Slice, panels: Mapping[str, Mapping[str, Collection[Member]]], name: str
 ) -> dict[str, dict[str, Drawn]]:
     """By panel and line, for one plot. A line may have too few points for a curve, or enough to be one."""
+    catalog, x = part.catalog, part.x or ""
     keys = {
-        (title, line): (x, name, frozenset(member.entry for member in members if member.entry.done))
+        (title, line): (x, name, frozenset(m.entry for m in members if m.entry.done and m in part.to_scale))
         for title, lines in panels.items()
         for line, members in lines.items()
         if FEW <= len(members) <= WINDOW

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from optistudy.dashboard.catalog import grouped
-from optistudy.dashboard.plot import Trace, short
+from optistudy.dashboard.plot import Apart, Trace, short
 from optistudy.dashboard.style import MUTED, Style, faded
 from optistudy.dashboard.words import literal
 
@@ -65,6 +65,10 @@ def estimates(
     if not marks:
         return []
     marks = marks if ordered else sorted(marks, key=lambda mark: mark.x)
+    if joined and (isinstance(marks[0].x, Apart) or isinstance(marks[-1].x, Apart)):
+        apart = [mark for mark in marks if isinstance(mark.x, Apart)]
+        near = [mark for mark in marks if not isinstance(mark.x, Apart)]
+        return estimates(name, style, near) + estimates(name, style, apart, joined=False)
     label, x, y = literal(name), [mark.x for mark in marks], [mark.y for mark in marks]
     low = [mark.y if mark.low is None else mark.low for mark in marks]
     high = [mark.y if mark.high is None else mark.high for mark in marks]
@@ -86,14 +90,14 @@ def estimates(
 
 def through(name: str, style: Style, marks: Sequence[Mark], fit: Drawn) -> list[Trace]:
     """As `estimates`, but the line and its band are the fit's."""
-    _, points, *verdicts = estimates(name, style, marks)
+    _, points, *others = estimates(name, style, marks)
     label = points["name"]
     line = scatter(fit.x, fit.y, "lines", line=points["line"], legendgroup=label)
     # The legend shows line and marker together. The space leaves the name itself to the trace with the data.
     look = {"line": points["line"], "marker": points["marker"], "legendgroup": label}
     entry = scatter([None], [None], "lines+markers", name=f"{label} ", **look)
     points |= {"mode": "markers", "showlegend": False}
-    return [entry, line, band(fit.x, fit.low, fit.high, style.colour, label), points, *verdicts]
+    return [entry, line, band(fit.x, fit.low, fit.high, style.colour, label), points, *others]
 
 
 def _thinned(marks: Sequence[Mark]) -> list[Mark]:

@@ -34,7 +34,7 @@ from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
 from optistudy.version import VERSION
 
-_SCRIPTS = ("dom.js", "store.js", "route.js", "layout.js", "plots.js", "table.js", "blocks.js", "app.js")
+_SCRIPTS = ("dom", "store", "route", "places", "layout", "plots", "filter", "table", "blocks", "app")
 
 
 class NoSuchBranch(Exception):
@@ -192,7 +192,7 @@ def shell(data: dict[str, Any], summary: str, version: str | None = None) -> str
         optistudy=VERSION,
         style=read("style.css"),
         plotly=get_plotlyjs(),
-        script="\n".join(map(read, _SCRIPTS)),
+        script="\n".join(read(f"{name}.js") for name in _SCRIPTS),
         # No "<", so that no name can end the element that holds the data.
         data=json.dumps(data | {"version": version}, separators=(",", ":")).replace("<", "\\u003c"),
     )

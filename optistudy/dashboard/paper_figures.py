@@ -26,6 +26,7 @@ _LOOKS = {name: Style(*look) for name, look in zip(FilamentWords.variants, PALET
 _RANDOM, _LOCAL = _LOOKS["random"], _LOOKS["local"]
 _BARE = Style(*BASELINE, 1)
 _LOCAL_NAME = f"local, τ = {TAU:g} h"
+_BANDS = "Bands are 95% intervals."
 
 
 class PaperFigures:
@@ -44,9 +45,12 @@ class PaperFigures:
     def _member(self, point: Point, name: str, style: Style) -> Member:
         return Member(self._entries[point.condition.id], name, name, (), "", style)
 
-    def _line(self, name: str, style: Style, points: Iterable[Point], y: str, x: str) -> list[Trace]:
+    def _line(self, name: str, style: Style, points: Iterable[Point], y: str, x: Scale | str) -> list[Trace]:
+        """`x` is a scale of efN, or names the parameter that leads to the measured f."""
+
         def place(member: Member) -> float:
-            return member.entry.values[x] / MICROMOLAR if x == "efn" else member.entry.metric("f_measured")
+            entry = member.entry
+            return x.place(entry.values["efn"]) if isinstance(x, Scale) else entry.metric("f_measured")
 
         marks = marks_of(self._catalog, (self._member(point, name, style) for point in points), y, place)
         # With τ as the parameter, f need not rise along the line.
@@ -56,8 +60,8 @@ class PaperFigures:
     def _axis(self, name: str, best: bool = False, **more: Any) -> Layout:
         return axis(self._words.title(name, best), **more)
 
-    def _efn_axis(self, points: list[Point]) -> Layout:
-        return Scale(self._words, "efn", (point.values["efn"] for point in points)).layout()
+    def _efn(self, *lines: list[Point]) -> Scale:
+        return Scale(self._words, "efn", (point.values["efn"] for line in lines for point in line))
 
     def _two(self) -> Plot:
         evidence, curves = self._evidence, []
@@ -70,18 +74,19 @@ class PaperFigures:
         optima, kept = evidence.along("efn", "random"), kept_fraction(evidence)
         top = [point.mu for point in optima if point.values["efn"] <= CURVES[-1]]
         near = self._axis("mu", range=[0.92 * min(top), 1.045 * max(top)])
-        rich = self._efn_axis(optima)
-        media = [optima[-1].values["efn"] * step / 100 for step in range(101)]
+        fixed, bare = (evidence.along("efn", "random", f=f) for f in (kept, 0))
+        scale = self._efn(optima, fixed, bare)
+        rich, least, most = scale.layout(), scale.to_scale[0], scale.to_scale[-1]
+        media = [least + (most - least) * step / 100 for step in range(101)]
         crossings = [round(theory.crossing({"efn": efn}), 5) for efn in media]
         fractions = [
             curve("crossing of the limits", [efn / MICROMOLAR for efn in media], crossings, INK, 1.2),
-            *self._line("random at f*", _RANDOM, optima, "f", "efn"),
+            *self._line("random at f*", _RANDOM, optima, "f", scale),
         ]
-        fixed = evidence.along("efn", "random", f=kept)
         rates = [
-            *self._line("no heterocysts", _BARE, evidence.along("efn", "random", f=0), "mu", "efn"),
-            *self._line(f"f = {kept:g}", replace(_RANDOM, variant=1), fixed, "mu", "efn"),
-            *self._line("random at f*", _RANDOM, optima, "mu", "efn"),
+            *self._line("no heterocysts", _BARE, bare, "mu", scale),
+            *self._line(f"f = {kept:g}", replace(_RANDOM, variant=1), fixed, "mu", scale),
+            *self._line("random at f*", _RANDOM, optima, "mu", scale),
         ]
         panels = [
             Panel("(a) Growth against f", self._axis("f"), self._axis("mu"), curves),
@@ -89,7 +94,7 @@ class PaperFigures:
             Panel("(c) The best f", rich, self._axis("f", best=True), fractions),
             Panel("(d) Adjusting f, or keeping it", rich, self._axis("mu", range=[0.026, 0.036]), rates),
         ]
-        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, same_y=False)
+        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, _BANDS, same_y=False)
 
     def _three(self) -> Plot:
         panels = []
@@ -115,16 +120,17 @@ class PaperFigures:
             lines = [(name, _LOOKS[name], along(name)) for name in ("random", "no-mch")]
             lines.append((_LOCAL_NAME, _LOCAL, along("local", tau=TAU)))
             bare = along("random", f=0)
+            scale = self._efn(bare, *(points for _, _, points in lines))
             rates = [point.mu for _, _, points in lines for point in points]
             for y in ("mu", "f"):
-                traces = [trace for line in lines for trace in self._line(*line, y, "efn")]
+                traces = [trace for line in lines for trace in self._line(*line, y, scale)]
                 layout = self._axis(y, best=True)
                 if y == "mu":
-                    traces += self._line("no heterocysts", _BARE, bare, y, "efn")
+                    traces += self._line("no heterocysts", _BARE, bare, y, scale)
                     layout["range"] = [min(rates) - 0.001, max(rates) + 0.001]
                 title = f"({next(letters)}) leakage = {percent(leakage)}"
-                panels.append(Panel(title, self._efn_axis(bare), layout, traces))
-        return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, same_y=False)
+                panels.append(Panel(title, scale.layout(), layout, traces))
+        return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, _BANDS, same_y=False)
 
     def _local(self, efn: float) -> list[Member]:
         """With the tie rule, and without it if the run has that."""
@@ -155,8 +161,8 @@ class PaperFigures:
         ]
         panels.append(histograms.collapse("(d) Scaled by the mean", groups))
         points = [self._delayed(efn=efn) for efn in MEDIA]
-        means = self._line(_LOCAL_NAME, _LOCAL, points, "spacing_mean", "efn")
+        means = self._line(_LOCAL_NAME, _LOCAL, points, "spacing_mean", self._efn(points))
         y = self._axis("spacing_mean", rangemode="tozero")
-        panels.append(Panel("(d, inset) The mean", self._efn_axis(points), y, means))
+        panels.append(Panel("(d, inset) The mean", self._efn(points).layout(), y, means))
         title = "Figure 6. Local's spacing as efN rises"
         return Plot("figure-6", title, panels, "At 1% leakage.", same_y=False, height=220)

@@ -10,7 +10,11 @@ from optistudy.dashboard.words import literal
 T = TypeVar("T")
 Trace = dict[str, Any]
 Layout = dict[str, Any]
-LOG = {"type": "log", "tickformat": ".3~g", "nticks": 5}
+LOG = {"type": "log", "tickformat": ".6~g", "nticks": 5}
+
+
+class Apart(float):
+    """A place beyond a break of its axis. No line leads there, since its slope would mean nothing."""
 
 
 @dataclass

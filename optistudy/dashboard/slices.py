@@ -1,5 +1,6 @@
 """How a study is cut for drawing: one parameter along x, one across panels, and a choice for each other."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,7 +9,7 @@ from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
 from optistudy.dashboard.plot import Layout
 from optistudy.dashboard.scales import Scale, is_number
-from optistudy.dashboard.words import sentences
+from optistudy.dashboard.words import count, listed, sentences
 from optistudy.search.problem import Dimension
 
 MOST_AXES = 6
@@ -53,11 +54,17 @@ class Slice:
         """One line a series. On an axis without order, they stand side by side."""
         lines, x, placed = grouped(members, lambda member: member.line), self.x, {}
         for index, (line, group) in enumerate(lines.items()):
-            shift = 0.0 if scale.continuous or x is None else 0.5 * ((index + 0.5) / len(lines) - 0.5)
-            placed[line] = {
-                m: scale.place(line if x is None else m.entry.values.get(x)) + shift for m in group
-            }
+            placed[line] = {m: scale.place(line if x is None else m.entry.values.get(x)) for m in group}
+            if x is not None and not scale.continuous:
+                shift = 0.5 * ((index + 0.5) / len(lines) - 0.5)
+                placed[line] = {member: place + shift for member, place in placed[line].items()}
         return placed
+
+    @cached_property
+    def to_scale(self) -> set[Member]:
+        """The members that lie beyond no break of the x axis."""
+        scale = self.scale()
+        return {m for m in self.members if scale.is_to_scale(m.entry.values.get(self.x or ""))}
 
     @cached_property
     def dimensions(self) -> list[Dimension]:
@@ -65,8 +72,14 @@ class Slice:
         return list({d for member in self.members for d in member.entry.condition.dimensions})
 
     def caption(self, *more: str) -> str:
-        """It starts with the parameters that are the same throughout."""
-        return sentences(f"At {self._held}." if self._held else "", *more)
+        """It starts with the parameters that are the same throughout, and ends with what has no result."""
+        return sentences(f"At {self._held}." if self._held else "", *more, self._lacking)
+
+    @cached_property
+    def _lacking(self) -> str:
+        states = Counter(e.outcome is None for e in {m.entry for m in self.members if not m.entry.done})
+        kinds = [(states[True], "unfinished condition"), (states[False], "failed condition")]
+        return f"It lacks {listed([count(*kind) for kind in kinds if kind[0]])}." if states else ""
 
     @cached_property
     def _held(self) -> str:

@@ -57,7 +57,7 @@ def _identify(plot: Plot, data: list[Trace]) -> None:
 
 def _heading(plot: Plot, width: float) -> tuple[Layout, int]:
     """The title with all that is said under it, and their height."""
-    title = _wrapped(literal(plot.title), (width - 16) / 1.25)
+    title = _wrapped(literal(plot.title), (width - 16) / 1.35)
     notes = _wrapped(literal(sentences(plot.setting, plot.caption)), width - 16)
     lines = [f'<b><span style="font-size:14px">{line}</span></b>' for line in title]
     lines += [f'<span style="color:{MUTED}">{line}</span>' for line in notes]
@@ -89,7 +89,7 @@ def _arrange(plot: Plot, layout: Layout, width: float, above: int) -> None:
     left = max(62, max(map(_text_width, labels), default=0) + (40 if "title" in axes[0][1] else 14))
     gap_x, across = 58 if plot.same_y else 84, width - left - 14
     panel = (across + gap_x) / columns - gap_x
-    titles = 6 + _LINE * _wrap_all(layout["annotations"], panel / 1.08)
+    titles = 6 + _LINE * _wrap_all(layout["annotations"], panel / 1.18)
     ticks = max(text.count("<br>") + 1 for x, _ in axes for text in x.get("ticktext") or [""])
     names = _wrap_all([x["title"] for x, _ in axes if "title" in x], (panel + 28) / 1.08)
     below = 18 + _LINE * (ticks + names)

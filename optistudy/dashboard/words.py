@@ -2,13 +2,22 @@
 
 import html
 import math
+import textwrap
 
 from optistudy import words
 
 
 def rounded(value: float, uncertainty: float | None = None) -> str:
     """A little coarser than in the terminal, and with a true minus."""
-    number = words.rounded(value, uncertainty and uncertainty / 3, finer=0, digits=5)
+    return _typeset(words.rounded(value, uncertainty and uncertainty / 3, finer=0, digits=5))
+
+
+def plain(value: float, digits: int = 2) -> str:
+    """To so many digits, and without an exponent from 0.0001 to a million: "900", not "9e+02"."""
+    return _typeset(f"{float(f'{value:.{digits}g}'):g}")
+
+
+def _typeset(number: str) -> str:
     return number.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
 
 
@@ -47,3 +56,10 @@ def listed(items: list[str]) -> str:
 def literal(text: str) -> str:
     """Plotly reads tags, %{templates} and $mathematics$ in every label; after this it shows them as typed."""
     return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
+
+
+def folded(text: str, letters: int = 60) -> str:
+    """`literal`, in lines of so many letters. A label is never cut: two may differ only at their ends."""
+    if len(text) <= letters:
+        return literal(text)
+    return "<br>".join(map(literal, textwrap.wrap(text, letters, drop_whitespace=False)))

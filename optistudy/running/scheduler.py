@@ -15,6 +15,7 @@ from optistudy.execution.jobs import Lost, Sealed
 from optistudy.model import Batch
 from optistudy.running.course import Course, Failure
 from optistudy.running.dispatch import SHORTEST_JOB_SECONDS, TRIES, Dispatcher, Simulated
+from optistudy.running.order import starting_order
 from optistudy.running.tasks import Advance, Advanced, fits
 from optistudy.storage.compatibility import with_late_sources
 from optistudy.storage.journal import Journal
@@ -89,8 +90,7 @@ class Scheduler:
         self, conditions: list[Condition], history: Callable[[str], list[bytes]], report: Callable[[], None]
     ) -> None:
         """`history` gives a condition's stored rounds."""
-        # Searches take several rounds, so they start first and the single rounds fill the gaps at the end.
-        self._waiting.extend(sorted(conditions, key=lambda condition: not condition.dimensions))
+        self._waiting.extend(starting_order(self._study, conditions))
         self._searches_left = sum(bool(condition.dimensions) for condition in conditions)
         dispatcher, next_report = self._dispatcher, 0.0
         try:

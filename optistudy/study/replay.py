@@ -5,9 +5,12 @@ import keyword
 import shlex
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
+from optistudy.files import read_code
 from optistudy.study.definition import Study
+from optistudy.study.source import bundled_folder
 from optistudy.user_code.functions import PREFIX
 
 
@@ -29,11 +32,30 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def needs_folder(study: Study) -> bool:
+    """Whether a replay must be run in the study file's folder, to find the user's code."""
+    return bool(study.model.sources) and not _bundled_model(study)
+
+
+def _bundled_model(study: Study) -> dict[str, str]:
+    """A bundled study has no folder that its user knows, but its model can be imported from anywhere."""
+    file, _, function = (study.model.reference or "").rpartition(":")
+    if file in _bundled_code() and study.model.sources == {file: _bundled_code()[file]}:
+        return {"model": f"optistudy.studies.{file.removesuffix('.py')}:{function}"}
+    return {}
+
+
+@cache
+def _bundled_code() -> dict[str, str]:
+    return {path.name: read_code(path) for path in bundled_folder().glob("*.py")}
+
+
 def replay_command(
     study: Study, values: Mapping[str, Any], seed: int, is_too_slow: bool = False, command: str = "simulate"
 ) -> str:
-    """Repeats one replicate exactly, when run in the study file's folder."""
-    keys = study.model.command_keys(study.maximize) | dict(study.model.standalone(values))
+    """Repeats one replicate exactly. See `needs_folder`."""
+    model = study.model
+    keys = model.command_keys(study.maximize) | _bundled_model(study) | dict(model.standalone(values))
     code = study.model.selector or "model"
     if str(keys.get(code)).startswith(PREFIX):
         return _python_call(command, keys, code, seed)

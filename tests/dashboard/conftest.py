@@ -1,3 +1,5 @@
+import csv
+import io
 import os
 import runpy
 import shutil
@@ -19,6 +21,15 @@ def simulate(params, seed):
     size = params.get("size", 0)
     return {"cost": miss + size / 10 + random.Random(seed).gauss(0, 0.005), "weight": size * 2.0}
 """
+OVERLAPS = """() => [...document.querySelectorAll(".plot")].flatMap((plot) => {
+  const labels = plot.querySelectorAll(".legendtext, .annotation-text, .infolayer > g[class*=title] text");
+  const boxes = [...labels].map((label) => [label.textContent, label.getBoundingClientRect()]);
+  const frame = plot.getBoundingClientRect();
+  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top + 1 < b.bottom && b.top + 1 < a.bottom;
+  return boxes.filter(([, a], i) =>
+    a.left < frame.left - 1 || a.right > frame.right + 1 || boxes.slice(i + 1).some(([, b]) => meet(a, b))
+  ).map(([text]) => text);
+})"""
 
 
 @pytest.fixture(scope="session")
@@ -112,6 +123,14 @@ class Reader:
         with self.page.expect_download() as download:
             self.page.click(selector)
         return Path(download.value.path()).read_bytes().decode()
+
+    def records(self):
+        """Of the Table's CSV."""
+        return list(csv.DictReader(io.StringIO(self.download("text=Download CSV").removeprefix("\ufeff"))))
+
+    def overlaps(self):
+        """The plots' labels that meet another, or leave their plot."""
+        return self.page.evaluate(OVERLAPS)
 
 
 @pytest.fixture

@@ -11,7 +11,9 @@ import optistudy
 from optistudy import InputError
 from optistudy.dashboard import dashboard, figures, standalone
 from optistudy.dashboard.blocks import Choice, Text
-from optistudy.dashboard.plot import Plot
+from optistudy.dashboard.plot import Apart, Plot
+from optistudy.dashboard.scales import Scale
+from optistudy.words import Words
 
 RULES = """\
 from optistudy.filament.rules import Parameter, rule
@@ -188,7 +190,7 @@ def test_mistakes_are_named(filaments, own_run, command):
             lambda: figures.difference(filaments, "local", "locale"),
             "'locale' is not in these results.*'random'",
         ),
-        (lambda: figures.filament(filaments, at={"leakage": "3%"}), "use one of '0.01', '0.1'"),
+        (lambda: figures.filament(filaments, at={"leakage": "3%"}), "use one of '1%', '10%'"),
         (lambda: figures.optima(filaments, at={"efn": 0}), "efn cannot be chosen"),
         (lambda: figures.paper(filaments, 2), "nothing for the figure"),
         (lambda: dashboard(filaments.path), "optistudy.load"),
@@ -224,3 +226,44 @@ def test_the_overview_draws_the_curves_table_through_the_points(own_run, monkeyp
     assert [trace.name.strip() for trace in figure.data if trace.showlegend] == ["model"]
     monkeypatch.setattr("optistudy.dashboard.fitted.MOST_CURVES", 0)
     assert line(figures.optima(results), "model").mode == "lines+markers"
+
+
+def test_a_value_is_taken_as_the_page_prints_it(here):
+    block = {"strategy": "local", "tau": 8, "cells": 20, "efn": [0, 1e22], "leakage": ["1%", "10%"]}
+    results = optistudy.run({"replicates": 2, "conditions": block}, backend="inline", quiet=True)
+    for at in ({"efn": 1e22}, {"efn": "16.61 µM"}, {"efN": "16.6 μM"}):
+        assert "efN = 16.61 µM" in figures.filament(results, at=at).layout.title.text
+    with pytest.raises(InputError, match=r"use one of '0 µM', '16\.61 µM'"):
+        figures.filament(results, at={"efn": "17 µM"})
+
+
+def test_a_trace_keeps_its_uid_when_other_series_come(own_run):
+    def uids(blocks):
+        figure = figures.optima(own_run([block | {"size": [1, 2]} for block in blocks]), width=400)
+        assert figure.layout.width == 400
+        assert len({trace.uid for trace in figure.data}) == len(figure.data)
+        return [trace.uid for trace in figure.data if trace.legendgroup == "model, x = 0.5"]
+
+    assert uids([{"x": 0.5}]) == uids([{"x": 0.4}, {"x": 0.5}]) != []
+
+
+@pytest.mark.parametrize(
+    ("values", "apart", "kind"),
+    [
+        ([0, 0.01, 0.1], [], None),
+        ([0, 1, 2, 5, 10, 20, 40, 60], [], None),
+        ([1, 10, 100, 1000], [], "log"),
+        ([0, 20, 40, 60, 17600], [17600], None),
+        ([10, 20, 30, 2000, 17600], [2000, 17600], None),
+        ([0, 300, 305, 310], [0], None),
+        ([0, 1, 10, 100, 1000], [0], "log"),
+    ],
+)
+def test_only_values_that_would_squeeze_the_others_stand_apart(values, apart, kind):
+    scale = Scale(Words({}), "size", values)
+    places, layout = list(map(scale.place, values)), scale.layout()
+    assert places == sorted(set(places))
+    assert [value for value, place in zip(values, places, strict=True) if isinstance(place, Apart)] == apart
+    assert layout.get("type") == kind
+    for value in apart:
+        assert layout["ticktext"][layout["tickvals"].index(scale.place(value))] == f"<i>{value}</i>"

@@ -1,7 +1,6 @@
 """The page in a real browser."""
 
-import csv
-import io
+import codecs
 import json
 import xml.etree.ElementTree as ET
 
@@ -14,15 +13,6 @@ from optistudy.results.export import to_csv
 from optistudy.storage.wording import replay_text
 
 HOSTILE = """=1+1</script><img src="x" onerror="throw 1"><b>&amp; %{x} $a$"""
-OVERLAPS = """() => [...document.querySelectorAll(".plot")].flatMap((plot) => {
-  const labels = plot.querySelectorAll(".legendtext, .annotation-text, .infolayer > g[class*=title] text");
-  const boxes = [...labels].map((label) => [label.textContent, label.getBoundingClientRect()]);
-  const frame = plot.getBoundingClientRect();
-  const meet = (a, b) => a.left < b.right && b.left < a.right && a.top + 1 < b.bottom && b.top + 1 < a.bottom;
-  return boxes.filter(([, a], i) =>
-    a.left < frame.left - 1 || a.right > frame.right + 1 || boxes.slice(i + 1).some(([, b]) => meet(a, b))
-  ).map(([text]) => text);
-})"""
 
 
 def test_every_view_draws_and_fits_a_laptop_and_a_phone(read, filaments):
@@ -38,7 +28,7 @@ def test_every_view_draws_and_fits_a_laptop_and_a_phone(read, filaments):
             drawn = "tbody tr" if view == "table" else ".plot .point"
             assert reader.page.locator(drawn).count() >= 6, view
             assert reader.page.evaluate("document.documentElement.scrollWidth") <= width, view
-            assert reader.page.evaluate(OVERLAPS) == [], view
+            assert reader.overlaps() == [], view
 
 
 def test_a_point_leads_to_its_condition_by_mouse_and_by_keyboard(read, filaments):
@@ -62,10 +52,8 @@ def test_a_point_leads_to_its_condition_by_mouse_and_by_keyboard(read, filaments
 
     page.go_back()
     page.wait_for_selector("main[data-view=overview]")
-    second = next(t["customdata"] for t in reader.settled().traces("mu") if "customdata" in t)[1]
-    page.focus("figure[data-name=mu] .plot")
-    page.keyboard.press("ArrowRight")
-    page.keyboard.press("ArrowRight")
+    second = traces[index]["customdata"][1]
+    reader.settled().page.keyboard.press("ArrowRight")  # On from the point that was opened.
     assert "efN = 10 µM" in page.text_content("figure[data-name=mu] [aria-live]")
     page.keyboard.press("Enter")
     page.wait_for_selector("main[data-view=condition]")
@@ -90,8 +78,8 @@ def test_a_link_restores_the_view_and_python_draws_the_same(read, filaments):
 
 def test_the_table_sorts_filters_and_downloads_what_it_shows(read, filaments):
     reader = read(filaments.path / "dashboard.html", "#table")
-    assert reader.download("text=Download CSV").encode() == to_csv(filaments.optima)
-    reader.page.locator("input[type=search]").press_sequentially("local 1%")
+    assert reader.download("text=Download CSV").encode() == codecs.BOM_UTF8 + to_csv(filaments.optima)
+    reader.page.get_by_label("Filter", exact=True).press_sequentially("local 1%")
     for _ in range(2):
         reader.page.click("th button:has-text('Growth rate')")
         reader.settled()
@@ -99,9 +87,7 @@ def test_the_table_sorts_filters_and_downloads_what_it_shows(read, filaments):
     wanted = list(wanted.sort_values("mu", ascending=False).condition)
     links = reader.page.eval_on_selector_all("tbody a", "(links) => links.map((a) => a.hash.split('=')[1])")
     assert links == wanted
-    assert [
-        row["condition"] for row in csv.DictReader(io.StringIO(reader.download("text=Download CSV")))
-    ] == wanted
+    assert [row["condition"] for row in reader.records()] == wanted
 
 
 def test_an_own_model_has_no_biology_and_its_text_stays_text(read, own_run):
@@ -122,7 +108,7 @@ def test_an_own_model_has_no_biology_and_its_text_stays_text(read, own_run):
             word for word in ("eterocyst", "itrogen", "ilament", "eakage", "efN", "μ") if word in text
         ]
         assert reader.page.locator("main img, main b, main u, main i").count() == 0
-    assert next(csv.DictReader(io.StringIO(reader.download("text=Download CSV"))))["series"] == "'" + HOSTILE
+    assert reader.records()[0]["series"] == "'" + HOSTILE
 
 
 @pytest.mark.slow
@@ -133,7 +119,7 @@ def test_the_paper_view_has_the_figures_and_the_claims(read, made_up_paper, tmp_
     panels = [reader.page.locator(f"figure[data-name=figure-{n}] .subplot").count() for n in range(2, 7)]
     assert panels == [4, 3, 4, 3, 5]
     assert reader.page.locator(".badge.agrees").count() == 17 + 6
-    assert reader.page.evaluate(OVERLAPS) == []
+    assert reader.overlaps() == []
 
 
 @pytest.mark.slow

@@ -37,3 +37,10 @@ def test_failed_draws_are_said(own_run, read):
     reader = read(results.path / "dashboard.html", "#sensitivity")
     assert "4 of 16 draws failed" in reader.text
     assert "4 failed" in reader.page.text_content("#status")
+
+
+def test_a_draw_at_which_a_rival_failed_has_no_winner(own_run):
+    uncertain = {"draws": 16, "size": {"low": 10, "high": 13, "whole": True}}
+    results = own_run([{"x": 0.4, "size": 10}, {"x": 0.9, "size": 10}], uncertain=uncertain)
+    (settings,) = results.dashboard().views["sensitivity"]()
+    assert "best at 12 of 12 draws; 4 more cannot be judged" in settings.options[0].content()[0].text

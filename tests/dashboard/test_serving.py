@@ -55,7 +55,7 @@ def test_a_run_that_goes_away_is_reported_until_it_is_back(serve, own_run, until
     assert ask(port, "/data")[0] == 200
 
 
-def test_optuna_dashboard_opens_the_journal(own_run, until):
+def test_optuna_dashboard_opens_the_journal_and_follows_an_extended_run(own_run, until):
     results = own_run({"size": [1, 2]})
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -69,6 +69,8 @@ def test_optuna_dashboard_opens_the_journal(own_run, until):
                     return any(c.laddr.port == port for c in psutil.Process(process.pid).net_connections())
 
             until(listens, process)
+            assert len(json.loads(ask(port, "/api/studies")[1])["study_summaries"]) == 2
+            results = own_run({"size": [0, 2, 1]}, out=results.path)  # It writes the journal again.
             studies = json.loads(ask(port, "/api/studies")[1])["study_summaries"]
             shown = [json.loads(ask(port, f"/api/studies/{study['study_id']}")[1]) for study in studies]
         finally:

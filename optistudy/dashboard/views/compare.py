@@ -13,7 +13,7 @@ from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, short, str
 from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
 from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
-from optistudy.dashboard.words import listed, literal, with_interval
+from optistudy.dashboard.words import folded, listed, literal, plain, sentences, with_interval
 from optistudy.results.comparison import Contest
 
 ALL_PAIRS = 12
@@ -78,11 +78,7 @@ def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
     names = a[0].line, b[0].line
     if not duels:
         return [Text(f"{names[0]} and {names[1]} have no finished setting in common here.")]
-    sentence = f"{names[0]} {score(duels, 'setting')}."
-    if gap := widest_gap(duels):
-        one, other, widest = gap
-        at = f", at {one.entry.where}," if one.entry.where else ""
-        sentence += f" The widest gap{at} is {margin(catalog, one.entry, other.entry, widest)}."
+    sentence = sentences(f"{names[0]} {score(duels, 'setting')}.", widest_gap(catalog, duels))
     blocks: list[Block] = [Text(sentence, "detail")]
     if warning := dependence(duels):
         blocks.append(Text(warning, "warning"))
@@ -102,7 +98,7 @@ def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names:
     look = part.members[0].style
     every = part.panels()
     panels, shown = [], evenly_chosen(every, MOST_PANELS)
-    verdicts = {"a": literal(f"{names[0]} wins"), "b": literal(f"{names[1]} wins"), None: "a tie"}
+    verdicts = {"a": folded(f"{names[0]} wins"), "b": folded(f"{names[1]} wins"), None: "a tie"}
     after = literal(f" {unit}".rstrip())
     for title, members in shown:
         marks, limits = [], {}
@@ -193,7 +189,7 @@ def _blanks(tiles: list[Unjudged]) -> Trace:
     for tile in tiles:
         states = [f"{m.line} has {'failed' if m.entry.outcome else 'not finished'}" for m in tile.missing[:4]]
         lines = filter(None, [_entry(tile).where, *states])
-        hovers.append("<br>".join(["<b>No winner</b>", *map(literal, lines)]))
+        hovers.append("<br>".join(["<b>No winner</b>", *map(folded, lines)]))
     pattern = {"shape": "" if tiles[0].pending else "x", "fillmode": "overlay", "fgcolor": TIE}
     return {
         "name": name,
@@ -211,7 +207,7 @@ def _tiles(catalog: Catalog, tiles: list[Standing]) -> Trace:
     colour = TIE if first.tied else faded(look.colour, 0.35) if slight else look.colour
     hatch = "" if first.tied else look.hatch
     pattern = {"shape": hatch, "fillmode": "overlay", "fgcolor": "white", "fgopacity": 0.3}
-    texts = ["tie" if tile.tied else f"{abs(tile.lead.difference or 0):.2g}" for tile in tiles]
+    texts = ["tie" if tile.tied else plain(abs(tile.lead.difference or 0)) for tile in tiles]
     return {
         "name": literal(name),
         "marker": {"color": colour, "pattern": pattern, "line": {"width": 0}},
@@ -227,6 +223,6 @@ def _hover(catalog: Catalog, tile: Standing) -> str:
         head = "Tie: " + listed(tied if len(tied) <= 4 else [*tied[:3], f"{len(tied) - 3} more"])
     else:
         head = f"{tile.leader.line} beats {tile.second.line}"
-        size = margin(catalog, tile.leader.entry, tile.second.entry, tile.lead)
+        size = margin(catalog, tile.leader, tile.second, tile.lead)
         lines += f"by {size}".replace(", wh", "\nwh").split("\n")
-    return "<br>".join([f"<b>{literal(head)}</b>", *map(literal, filter(None, lines))])
+    return "<br>".join([f"<b>{folded(head)}</b>", *map(folded, filter(None, lines))])

@@ -10,6 +10,7 @@ from optistudy.dashboard.plot import Plot, under
 from optistudy.dashboard.quantities import shown
 from optistudy.dashboard.words import count, parts
 from optistudy.storage.wording import replay_text
+from optistudy.study.replay import needs_folder
 
 VERDICTS = {
     "located": "The optimum lies inside the range, and is known to the tolerance asked for.",
@@ -75,7 +76,7 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
     if outcome and outcome.replay:
         failed = outcome.verdict == "failed"
         which = "the replicate that failed" if failed else "the first replicate of this result"
-        where = ", run from the folder of the study" if entry.results.study.model.sources else ""
+        where = ", run from the folder of the study" if needs_folder(entry.results.study) else ""
         blocks += [Text("Replay", "heading"), Text(f"This repeats {which}{where}.")]
         blocks.append(Text(replay_text(entry.results.study, entry.condition, outcome), "command"))
     if outcome and len(outcome.metrics) > 1:

@@ -54,7 +54,7 @@ def plot(part: Slice, name: str) -> list[Block]:
     y = y_axis(part, name)
     close = _range_without_baseline(part, name)
     _, joined, placed = part.placed
-    fits = fitted_curves(catalog, dict(placed), part.x or "", name) if joined and name in catalog.main else {}
+    fits = fitted_curves(part, dict(placed), name) if joined and name in catalog.main else {}
     if not (panels := panels_of(part, name, y | close, fits)):
         return []
     label, notes = catalog.words.label(name), []
@@ -93,7 +93,7 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
     catalog, x = part.catalog, part.x or ""
     scale, panels = part.scale(), []
     by_panel = {title: grouped(group, lambda m: _curve_name(catalog, m, x)) for title, group in part.panels()}
-    fits = fitted_curves(catalog, by_panel, x, catalog.objective) if scale.continuous else {}
+    fits = fitted_curves(part, by_panel, catalog.objective) if scale.continuous else {}
     for title, members in part.panels():
         traces: list[Trace] = []
         lines = by_panel[title]
@@ -110,7 +110,7 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
                     through(name, look, marks, fit) if fit else estimates(name, look, marks, scale.continuous)
                 )
         for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
-            if x in member.entry.found.point:
+            if x in member.entry.found.point and scale.is_to_scale(member.entry.found.point[x]):
                 traces.append(star(catalog, member, x))
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     blocks = _summary(part, rivals=False)

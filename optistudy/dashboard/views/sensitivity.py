@@ -95,12 +95,15 @@ def _finding(setting: _Setting, leader: Entry) -> str:
         entry = next(e for e in (leader, *setting.entries) if draws.spread(e.condition, objective))
         _, low, high, _ = draws.spread(entry.condition, objective) or (0, 0.0, 0.0, 0)
         ends = words.amount(objective, " to ".join(rounded(end, (high - low) / 4) for end in (low, high)))
-        return f"At 95% of the draws, {words.symbol(objective)} of {entry.members[0].line} is from {ends}."
+        spread = f"At 95% of the draws, {words.symbol(objective)} of {entry.members[0].line} is from {ends}."
+        return sentences("No winner can be named." if len(setting.entries) > 1 else "", spread)
     clear, total = round(chance.clear * chance.draws), count(chance.draws, "draw")
     if chance.clear < chance.best / 2:
         return f"At many of the {total}, the best series cannot be told from the next."
     unclear = round(chance.best * chance.draws) - clear
     more = f", and ahead within the error at {unclear:,} more" if unclear > 0 else ""
+    if left := len(draws.study.drawn[leader.condition.id]) - chance.draws:
+        more += f"; {left:,} more cannot be judged, since a series has no result there"
     return f"{line} is best at {clear:,} of {total}{more}."
 
 

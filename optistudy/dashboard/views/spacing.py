@@ -6,6 +6,7 @@ from functools import partial
 from optistudy.dashboard import histograms
 from optistudy.dashboard.blocks import Block, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Member, grouped
+from optistudy.dashboard.findings import progress
 from optistudy.dashboard.overlay import Overlay
 from optistudy.dashboard.plot import LOG, Plot, axis
 from optistudy.dashboard.quantities import panels_of
@@ -21,13 +22,13 @@ def view(catalog: Catalog, measured: Sequence[Overlay] = ()) -> list[Block]:
     if "histogram" not in catalog.model.output_names:
         return []
     if not measured:
-        return _simulated(catalog, None)
+        return progress(catalog) + _simulated(catalog, None)
     names = [series.name for series in measured]
     options = []
     for number, series in enumerate(measured, 1):
         key = series.name if names.count(series.name) == 1 else f"{series.name} ({number})"
         options.append(Option(key, series.name, partial(_simulated, catalog, series)))
-    return choice("measured", "Measured series", options)
+    return progress(catalog) + choice("measured", "Measured series", options)
 
 
 def _simulated(catalog: Catalog, measured: Overlay | None) -> list[Block]:
