@@ -2,19 +2,23 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optistudy.checks import out_folder
 from optistudy.dashboard.shares import share_maker, splice
-from optistudy.execution.backends import Placement
+from optistudy.errors import InputError
+from optistudy.execution.backends import Placement, one_ray
 from optistudy.results.run import Run
 from optistudy.results.waves import Waves
 from optistudy.running.point import Simulation, simulate_point
 from optistudy.running.progress import Reporter
-from optistudy.running.runner import run_study
+from optistudy.running.runner import Extend, run_study
 from optistudy.running.scheduler import Tally
+from optistudy.running.signals import stop_signals
 from optistudy.storage import directory
 from optistudy.study.definition import Study
 from optistudy.study.reading import read_study
@@ -24,9 +28,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from optistudy.dashboard import Dashboard
+    from optistudy.lab.fits.fitting import Runner
     from optistudy.lab.fits.one_series import Fit
+    from optistudy.lab.fits.result import JointFit
     from optistudy.lab.measured import Measured
-    from optistudy.lab.reading import Data
     from optistudy.tracing import Trace
 
 
@@ -78,7 +83,14 @@ def run(
     return _run(found, folder or Path("runs", found.name), placement, reporter, dashboard)
 
 
-def _run(study: Study, folder: Path, placement: Placement, reporter: Reporter, dashboard: bool) -> Results:
+def _run(
+    study: Study,
+    folder: Path,
+    placement: Placement,
+    reporter: Reporter,
+    dashboard: bool,
+    extend: Extend | None = None,
+) -> Results:
     def write_outputs(tally: Tally) -> Results:
         with tally.timing("tables"):
             results = Results(folder)
@@ -96,7 +108,7 @@ def _run(study: Study, folder: Path, placement: Placement, reporter: Reporter, d
 
     imports = ["scipy.special", *(["optistudy.dashboard.page"] if dashboard else [])]
     share = share_maker(study) if dashboard else None
-    waves = Waves(study, reporter.caution) if study.open_sweeps else None
+    waves = Waves(study, reporter.caution) if study.open_sweeps else extend
     return run_study(study, folder, placement, reporter, write_outputs, share, imports, waves)
 
 
@@ -130,9 +142,9 @@ def trace(*, seed: int = 0, **keys: Any) -> "Trace":
 
 
 def fit(
-    data: "Data",
+    data: Any,
     *,
-    seed: int = 0,
+    seed: int | None = None,
     max_replicates: int | None = None,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -141,25 +153,63 @@ def fit(
     wait: float = 30.0,
     quiet: bool = False,
     **keys: Any,
-) -> "Fit":
-    """Fit τ and leakage to one series: a file, a list of intervals, or counts by spacing.
+) -> Any:
+    """Fit a whole experiment, or τ and leakage to one series. The options are as for `optistudy.run`.
 
-    `keys` are the options of `optistudy.spacing`, and the model's parameters. A value holds a parameter
-    fixed, and a pair is its range: `efn="5 uM", tau=("2 h", "12 h")`. The rest is as for `optistudy.run`.
+    A fit file (.toml), or a dict with its keys, gives a `JointFit`. One series gives a `Fit`: it is a file, a
+    list of intervals, or counts by spacing. Its `keys` are the options of `optistudy.spacing`, the moment
+    `at`, and the model's parameters. A value holds a parameter fixed, and a pair is its range:
+    `efn="5 uM", tau=("2 h", "12 h")`.
     """
-    from optistudy.lab.fits.fitting import only_series
+    from optistudy.lab.fits.checks import only_series
+    from optistudy.lab.fits.file import is_fit_file
     from optistudy.lab.reading import OPTIONS, read_spacings
 
-    series = only_series(read_spacings(data, **{name: keys.pop(name) for name in OPTIONS if name in keys}))
     placement = {"backend": backend, "workers": workers, "address": address, "wait": wait}
-    return fit_measured(series, keys, seed, max_replicates, out, quiet, **placement)
+    if is_fit_file(data):
+        if keys:
+            raise InputError(f"{', '.join(keys)} cannot go with a fit file: write it in the file")
+        return fit_file(data, seed, max_replicates, out, quiet, **placement)
+    series = only_series(read_spacings(data, **{name: keys.pop(name) for name in OPTIONS if name in keys}))
+    return fit_measured(series, keys, None, seed, max_replicates, out, quiet, **placement)
+
+
+def fit_file(
+    file: StudyLike, seed: int | None, budget: int | None, out: Any, quiet: bool, **where: Any
+) -> "JointFit":
+    from optistudy.lab.fits.file import read_fit
+    from optistudy.lab.fits.fitting import fit_folder, run_fit
+
+    reporter = Reporter(quiet)
+    with _runs(Placement(**where), reporter) as run:
+        plan, effort = read_fit(file, seed, budget, reporter.caution)
+        found, _ = run_fit(plan, effort, fit_folder(out, plan), run)
+    found.save()
+    return found
 
 
 def fit_measured(
-    data: "Measured", keys: dict[str, Any], seed: int, budget: int | None, out: Any, quiet: bool, **where: Any
+    data: "Measured",
+    keys: dict[str, Any],
+    at: str | None,
+    seed: int | None,
+    budget: int | None,
+    out: Any,
+    quiet: bool,
+    **where: Any,
 ) -> "Fit":
-    from optistudy.lab.fits.fitting import fit_series
+    from optistudy.lab.fits.keys import fit_series, series_plan
 
     reporter = Reporter(quiet)
-    run = partial(_run, placement=Placement(**where), reporter=reporter, dashboard=True)
-    return fit_series(data, keys, seed, budget, out, run, reporter.caution)
+    with _runs(Placement(**where), reporter) as run:
+        plan = series_plan(data, keys, at, 0 if seed is None else seed, reporter.caution)
+        found = fit_series(plan, budget, out, run)
+    found.save()
+    return found
+
+
+@contextmanager
+def _runs(placement: Placement, reporter: Reporter) -> Iterator["Runner"]:
+    """Several runs on one Ray, which a signal stops between them too."""
+    with stop_signals(), one_ray(placement) as kept:
+        yield partial(_run, placement=kept, reporter=reporter)

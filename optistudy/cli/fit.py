@@ -6,13 +6,18 @@ import sys
 import textwrap
 from typing import TextIO
 
-from optistudy.api import fit_measured
+from optistudy.api import fit_file, fit_measured
 from optistudy.cli.measured_options import cell, read_measured
 from optistudy.cli.options import key_values, run_options
 from optistudy.cli.printing import print_table, printable
 from optistudy.dashboard.fit_page import fit_page
-from optistudy.lab.fits.fitting import only_series
+from optistudy.errors import InputError
+from optistudy.lab.fits import wording
+from optistudy.lab.fits.checks import only_series
+from optistudy.lab.fits.file import is_fit_file
 from optistudy.lab.fits.one_series import TABLE, Fit
+from optistudy.lab.fits.result import JSON, JointFit
+from optistudy.lab.reading import OPTIONS
 from optistudy.storage.directory import write_whole
 
 PAGE = "fit.html"
@@ -21,15 +26,32 @@ WIDTH = 100
 
 
 def handle(arguments: argparse.Namespace) -> int:
-    options, keys = run_options(arguments), key_values(arguments.keys)
-    data = only_series(read_measured(arguments))
-    found = fit_measured(data, keys, arguments.seed, arguments.max_replicates, **options)
+    found = _fitted(arguments)
     if arguments.json:
         print(json.dumps(found.to_json()))
-    else:
+    elif isinstance(found, Fit):
         _print_fit(found)
+    else:
+        print_joint_fit(found)
     _write_page(found, sys.stderr if arguments.json else sys.stdout)
     return 0
+
+
+def _fitted(arguments: argparse.Namespace) -> Fit | JointFit:
+    options, keys = run_options(arguments), key_values(arguments.keys)
+    seed, budget = arguments.seed, arguments.max_replicates
+    if not is_fit_file(arguments.file):
+        return fit_measured(
+            only_series(read_measured(arguments)), keys, arguments.at, seed, budget, **options
+        )
+    for name in (*OPTIONS, "at"):
+        if (value := getattr(arguments, name)) not in (None, []) and value is not False:
+            raise InputError(
+                f"--{name.replace('_', '-')} cannot go with a fit file: write {name} under [[data]]"
+            )
+    if keys:
+        raise InputError(f"{', '.join(keys)} cannot go with a fit file: write it under [fixed] or [fit]")
+    return fit_file(arguments.file, seed, budget, **options)
 
 
 def _say(*sentences: str) -> None:
@@ -69,6 +91,27 @@ def _print_region(found: Fit) -> None:
     print_table([found.words.symbol(name) for name in (*(first or [""]), last)], rows)
 
 
-def _write_page(found: Fit, stream: TextIO) -> None:
+def print_joint_fit(found: JointFit) -> None:
+    _say(
+        wording.headline(found),
+        wording.quality_sentence(found.goodness, misfit=found.misfit),
+        *found.warnings,
+    )
+    for table, sentences in [
+        (wording.parameter_table(found), wording.parameter_sentences(found)),
+        *([(wording.answer_table(found), [])] if len(found.answers) > 1 else []),
+        (wording.series_table(found), []),
+        (wording.growth_table(found), wording.optimum_sentences(found)),
+    ]:
+        print()
+        print_table(*table)
+        _say(*sentences)
+    if found.remarks:
+        print()
+        _say(*found.remarks)
+
+
+def _write_page(found: Fit | JointFit, stream: TextIO) -> None:
     write_whole(found.path / PAGE, fit_page(found))
-    print(f"\nRegion:  {found.path / TABLE}\nPicture: {found.path / PAGE}", file=stream)
+    table = f"Region:  {found.path / TABLE}" if isinstance(found, Fit) else f"Numbers: {found.path / JSON}"
+    print(f"\n{table}\nPicture: {found.path / PAGE}", file=stream)

@@ -163,16 +163,22 @@ def _for_measurements(commands: Any) -> None:
     add("--out", metavar="FILE", help="the page that --against writes (default: DIR/spacing.html)")
     add("--json", action="store_true", help="print a JSON list with an object for each series")
 
-    summary = "find the τ and leakage that explain measured spacings, and the 95% region that fits"
-    example = "Run again, it resumes. Example: optistudy fit counts.csv --where strain=WT efn=2uM"
+    summary = "fit the model to one series of spacings, or to the whole experiment in a fit file"
+    example = (
+        "FILE is the spacings, or a fit file (.toml), which holds the keys and the choice of data. "
+        "Run again, it resumes. Examples: optistudy fit counts.csv --where strain=WT efn=2uM; "
+        "optistudy fit mutants.toml"
+    )
     fit = _add_file_options(_command(commands, "fit", summary, example))
     keys = (
         "a value holds a parameter fixed (efn=5uM, doubling_time=22h, tau=8h), and LOW..HIGH fits it "
         "(default: tau=1h..20h leakage=0..30%%)"
     )
-    budget = "filaments to simulate for the region (default: 1500, or 3000 for over 2000 intervals)"
+    budget = "replicates in all (default: 500 a parameter, at least 1500; twice that for over 2000 intervals)"
     fit.add_argument("keys", nargs="*", metavar="KEY=VALUE", help=keys)
-    fit.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    at = "when the spacings were counted, since nitrogen was withdrawn (default: the steady state)"
+    fit.add_argument("--at", metavar="TIME", help=at)
+    fit.add_argument("--seed", type=int, metavar="S", help="default: the fit file's, or 0")
     fit.add_argument("--max-replicates", type=int, metavar="N", help=budget)
     fit.add_argument("--json", action="store_true", help="print one JSON object")
     _add_run_options(fit, "runs/fit-<series>-<mark>")

@@ -5,74 +5,29 @@ import numpy as np
 import pytest
 
 import optistudy
-from optistudy.lab.fits.misfit import shares_of
-from optistudy.lab.fits.plan import FittedRange, make_plan
-from optistudy.lab.fits.region import find_region
-from optistudy.lab.fits.surface import Surface
+from optistudy.filament.model import FilamentModel
+from optistudy.lab.fits.keys import series_plan
+from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.measured import Measured
 
 SMALL = ["days=3", "doubling_time=16h", "cells=30", "--max-replicates", "200"]
-AXIS = FittedRange("x", 0.0, 1.0, None)
-BINS = np.arange(30)
-
-
-def bell(x):
-    """A made-up model, whose mean spacing runs from 8 to 18."""
-    shares = np.exp(-(((BINS - 8 - 10 * x) / 3) ** 2) / 2)
-    return shares / shares.sum()
-
-
-def surface(rng, size):
-    positions = np.linspace(0, 1, 13)
-    shares = np.array([rng.multinomial(size, bell(x)) / size for x in positions])
-    return Surface(positions[:, None], shares, np.full(13, size))
-
-
-@pytest.mark.parametrize(("n", "simulated", "widest"), [(40, 20_000, 0.3), (20_000, 600, 0.1)])
-def test_the_region_covers_whichever_error_is_the_larger(n, simulated, widest):
-    rng, held, poor, widths = np.random.default_rng(0), 0, 0, []
-    for seed in range(60):
-        truth = rng.uniform(0.1, 0.9)
-        measured = rng.multinomial(n, bell(truth)) / n
-        _, goodness, region = find_region(surface(rng, simulated), (AXIS,), measured, n, seed)
-        held += region.contains({"x": truth})
-        poor += goodness.p_value < 0.01
-        widths.append(region.share_of_range)
-    assert held >= 53
-    assert poor <= 4
-    assert np.median(widths) < widest
-
-
-def test_a_wrong_shape_is_called_poor_and_widens_the_region():
-    model = surface(np.random.default_rng(0), 20_000)
-    (_, right, narrow), (_, wrong, wide) = (
-        find_region(model, (AXIS,), measured, 1000, 0)
-        for measured in (bell(0.5), (bell(0.1) + bell(0.9)) / 2)
-    )
-    assert right.p_value > 0.5 > 0.01 > wrong.p_value
-    assert wide.share_of_range > 3 * narrow.share_of_range
-
-
-def test_a_stray_interval_does_not_decide_the_fit():
-    measured = bell(0.1) * 0.99 + 0.01 * (BINS == 29)
-    best, _, _ = find_region(surface(np.random.default_rng(0), 20_000), (AXIS,), measured, 100, 0)
-    assert best[0] == pytest.approx(0.1, abs=0.01)
+COUNTS = Measured.of([3, 8, 8, 12] * 4)
 
 
 def test_simulations_are_binned_as_the_data():
     data = Measured.of([0, 1, 2, 5]).opened(2).without_adjacent()
-    shares, count = shares_of([(0, 7), (1, 1), (2, 1), (9, 2)], data)
-    assert (shares.tolist(), count) == ([0, 0.25, 0.75], 4)
+    counts = Histogram(name="a", group="a", data=data).counts([(0, 7), (1, 1), (2, 1), (9, 2)])
+    assert counts.tolist() == [0, 1, 3]
 
 
 @pytest.mark.parametrize("given", ["0.05..10%", "0.05%..0.1", ("0.05%", 0.1), {"low": 5e-4, "high": "10%"}])
 def test_ranges(given):
-    tau, leakage = make_plan({"leakage": given}, 0, print).axes
+    tau, leakage = series_plan(COUNTS, {"leakage": given}, None, 0, print).axes
     assert (tau.low, tau.high, leakage.low, leakage.high) == (1, 20, 5e-4, 0.1)
 
 
 def test_the_key_that_names_a_fit_and_its_conditions_is_the_released_one():
-    assert make_plan({"efn": "2 uM"}, 0, print).key(Measured.of([3, 8, 8, 12])).startswith("39dcd02eb5fe")
+    assert series_plan(COUNTS, {"efn": "2 uM"}, None, 0, print).key.startswith("39dcd02eb5fe")
 
 
 def write(here, size, **point):
@@ -108,6 +63,21 @@ def test_a_whole_fit_finds_the_truth_and_resumes(command, here):
 
 
 @pytest.mark.slow
+def test_a_series_is_fitted_at_its_moment(command, here):
+    held = {"strategy": "inhibited", "leakage": 0.02, "days": 4, "cells": 200}
+    course = FilamentModel.new(None, None, here).record(held, range(8), [24.0]).time_course
+    (here / "a.csv").write_text(
+        "spacing,count\n" + "".join(f"{k},{n}\n" for k, n in sorted(course.histograms[0].items()))
+    )
+    words = ["fit", "a.csv", *(f"{k}={v}" for k, v in held.items()), "pats_range=1..10", "--json"]
+    words += ["--max-replicates", "200", "--backend", "inline"]
+    early, steady = (json.loads(command(*words, *more).out) for more in (["--at", "24h"], []))
+    assert (early["at"], steady["at"]) == (24, None)
+    assert early["pats_range"] == pytest.approx(3.5, rel=0.15)
+    assert early["distance"] < steady["distance"]
+
+
+@pytest.mark.slow
 def test_ray_gives_the_same_poor_fit_of_one_parameter(command, here):
     (here / "a.csv").write_text("spacing,share\n0,0.3\n3,0.3\n9,0.1\n16,0.3\n")
     words = ["fit", "a.csv", *SMALL, "tau=8h", "--json"]
@@ -135,6 +105,8 @@ def test_ray_gives_the_same_poor_fit_of_one_parameter(command, here):
         (["--column", "a", "seed=1"], "--seed"),
         (["--column", "a", "--max-replicates", "5"], "from 200"),
         (["--column", "a", "--open-from", "1"], "open bin"),
+        (["--column", "a", "--at", "6d"], "beyond the run, which ends at 120 h"),
+        (["--column", "a", "at=0"], "must be above 0"),
         (["--column", "a", "--out", "a.csv"], "is a file"),
         (["--column", "a", "efn=1mM", "tau=8h", *SMALL], "makes no heterocysts"),
     ],

@@ -1,86 +1,113 @@
-"""How much more slowly a fitted filament grows than one whose strategy is at its optimum."""
+"""How much more slowly each group's fitted filament grows than one whose strategy is at its optimum."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 
+from optistudy.filament.transients import CODES
 from optistudy.lab.distance import Array
-from optistudy.lab.fits.plan import Plan, Position
+from optistudy.lab.fits.evidence import Evidence
+from optistudy.lab.fits.joint_model import mu_column
+from optistudy.lab.fits.landscape import latin_hypercube
+from optistudy.lab.fits.plan import Group, Plan
+from optistudy.lab.fits.result import Growth
+from optistudy.lab.fits.surface import Smoother
 from optistudy.results.comparison import contest
 from optistudy.results.run import Run
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Series, Study
 
 REPLICATES = 40
-SEARCH_REPLICATES = 300
+SEARCH_REPLICATES = 150
+"""For each parameter, and at least for two."""
+_MU_NOISE = 5e-4
+_RIVALS = 20
 
 
-def extremes(plan: Plan, region: Array, grid_mu: dict[Position, float]) -> list[Array]:
-    """The region's positions that should lose least and most, judged by μ on the grid's positions."""
-    smooth = RBFInterpolator(list(grid_mu), list(grid_mu.values()))
-    loss = -smooth(region)
-    free = [index for index, axis in enumerate(plan.axes) if axis.name in plan.own]
-    if len(free) == 1 and len(plan.axes) == 2:
-        others, which = np.unique(region[:, 1 - free[0]], return_inverse=True)
-        rivals = np.stack(np.meshgrid(np.linspace(0, 1, 20), others, indexing="ij"), -1)
-        rivals = rivals[..., ::-1] if free[0] else rivals
-        loss += smooth(rivals.reshape(-1, 2)).reshape(20, -1).max(0)[which]
+class Pair(NamedTuple):
+    fitted: Condition
+    optimum: Condition
+
+
+def extremes(evidence: Evidence, group: Group, region: Array) -> list[Array]:
+    """The region's positions at which a group should lose least and most, judged by μ in the fit's trials."""
+    plan = evidence.plan
+    if mu_column(plan, group.name) not in evidence.batches[0].metrics:
+        group = plan.groups[plan.targets[0].group]  # It has no data, so no trials either.
+    columns, replicates = plan.columns(group.name), evidence.column(mu_column(plan, group.name))
+    means, noise = np.array([[mu.mean(), _MU_NOISE**2 / len(mu)] for mu in replicates]).T
+    smoother, places = Smoother(evidence.positions[:, columns], means[:, None], noise), region[:, columns]
+    loss = -smoother.predict(places)[0][:, 0]
+    is_free = np.array([axis.parameter in group.own for axis in group.axes])
+    if is_free.any():
+        rivals = latin_hypercube(_RIVALS, len(columns), 0)
+        loss += np.max([smoother.predict(np.where(is_free, rival, places))[0][:, 0] for rival in rivals], 0)
     loss = np.round(loss, 9)
     return [region[loss.argmin()], region[loss.argmax()]]
 
 
-def growth_study(plan: Plan, points: Sequence[dict[str, float]]) -> tuple[Study, list[tuple[str, str]]]:
-    """At each point, the fitted filament and a search for the best one; and the ids of each such pair.
-
-    A filament cannot choose its leakage or its medium, so only the strategy's own parameters are searched:
-    over their usual ranges, widened to take in the fitted values.
-    """
-    fitted = [plan.held | point for point in points]
-    ranges = {}
-    for name, parameter in plan.own.items():
-        # A log range cannot take in 0.
-        usual = parameter.search
-        if usual and (inside := [values[name] for values in fitted if values[name] or not usual.log]):
-            ranges[name] = {"low": min(usual.low, *inside), "high": max(usual.high, *inside)}
-    reader = Conditions(plan.blank.model, ranges)
+def growth_study(
+    plan: Plan, points: Mapping[str, Sequence[dict[str, float]]]
+) -> tuple[Study, dict[str, list[Pair]]]:
+    """At each of a group's points, the fitted filament and a search for the best one."""
+    fitted = {name: [plan.groups[name].values(point) for point in some] for name, some in points.items()}
     conditions: dict[str, Condition] = {}
-    pairs = []
-    for values in fitted:
-        (fixed,) = reader.block(values)
-        (best,) = reader.block({name: v for name, v in values.items() if name not in ranges})
-        for condition, name in [(fixed, "fitted"), (best, "optimum")]:
-            conditions.setdefault(condition.id, replace(condition, series=(Series(name),)))
-        pairs.append((fixed.id, best.id))
-    study = replace(
-        plan.blank,
-        name="growth",
-        conditions=tuple(conditions.values()),
-        replicates=REPLICATES,
-        max_replicates=SEARCH_REPLICATES,
-    )
+    pairs: dict[str, list[Pair]] = {}
+    for name, group in plan.groups.items():
+        kin = [other for other in plan.groups.values() if other.held["strategy"] == group.held["strategy"]]
+        ranges = _choices(kin, [values for other in kin for values in fitted[other.name]])
+        reader, prefix = Conditions(plan.model, ranges), f"{name}, " if len(plan.groups) > 1 else ""
+        for values in fitted[name]:
+            (fixed,) = reader.block(values)
+            (best,) = reader.block({key: value for key, value in values.items() if key not in ranges})
+            for condition, series in [(fixed, f"{prefix}fitted"), (best, "optimum")]:
+                conditions.setdefault(condition.id, replace(condition, series=(Series(series),)))
+            pairs.setdefault(name, []).append(Pair(fixed, best))
+    sizes = [len(condition.dimensions) for condition in conditions.values() if condition.dimensions] or [0]
+    # Only the optimum's growth is wanted, and CMA-ES finds that sooner than a search that also places it.
+    budget, sampler = SEARCH_REPLICATES * max(2, *sizes), "cmaes" if min(sizes) > 2 else "default"
+    study = Study("growth", plan.model, tuple(conditions.values()), plan.seed, budget, REPLICATES, sampler)
     return study, pairs
 
 
-def growth_lost(results: Run, pairs: list[tuple[str, str]]) -> dict[str, Any]:
-    """In h⁻¹. The first pair is at the best fit, and the others are at the region's extremes."""
-    losses = [contest(results.outcomes[b], results.outcomes[a], True, None) for a, b in pairs]
-    fitted, optimum = (results.outcomes[key] for key in pairs[0])
-    condition, searched = (next(c for c in results.study.conditions if c.id == key) for key in pairs[0])
+def _choices(groups: Sequence[Group], fitted: Sequence[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The ranges over which the strategy of these groups is optimised.
+
+    A filament cannot choose its leakage or its medium, so they are only the strategy's own parameters: those
+    with a usual range, and those that were fitted. Each is widened to take in the groups' values.
+    """
+    ranges = {}
+    for name, parameter in groups[0].own.items():
+        given = [d for group in groups for d in group.condition.dimensions if d.name == name]
+        if spans := [parameter.search] if parameter.search else given:
+            is_log = all(span.log for span in spans)
+            # A log range cannot take in 0.
+            if inside := [values[name] for values in fitted if values[name] or not is_log]:
+                ends = [*inside, *(end for span in spans for end in (span.low, span.high))]
+                ranges[name] = {"low": min(ends), "high": max(ends), "log": is_log}
+    return ranges
+
+
+def growth_lost(results: Run, pairs: Sequence[Pair]) -> Growth:
+    """The first pair is at the best fit, and the others are at the region's extremes."""
+    outcomes = results.outcomes
+    losses = [contest(outcomes[pair.optimum.id], outcomes[pair.fitted.id], True, None) for pair in pairs]
+    fitted, optimum = (outcomes[condition.id] for condition in pairs[0])
     loss, ends = losses[0], [max(found.difference or 0.0, 0.0) for found in losses]
-    return {
-        "mu": fitted.value.mean,
-        "mu_optimum": optimum.value.mean,
-        "optimum": optimum.point,
-        "optimum_verdict": optimum.verdict,
-        "optimum_note": results.note(searched),
-        "loss": loss.difference,
-        "loss_low": loss.low,
-        "loss_high": loss.high,
-        "loss_share": (loss.difference or 0.0) / optimum.value.mean if optimum.value.mean else None,
-        "region_loss_low": min(ends),
-        "region_loss_high": max(ends),
-        "selection_threshold": results.study.threshold(condition, fitted.point),
-    }
+    return Growth(
+        mu=fitted.value.mean or 0.0,
+        mu_optimum=optimum.value.mean or 0.0,
+        optimum=optimum.point,
+        optimum_verdict=optimum.verdict,
+        optimum_note=results.note(pairs[0].optimum),
+        loss=loss.difference or 0.0,
+        loss_low=loss.low or 0.0,
+        loss_high=loss.high or 0.0,
+        loss_share=(loss.difference or 0.0) / optimum.value.mean if optimum.value.mean else None,
+        region_loss_low=min(ends),
+        region_loss_high=max(ends),
+        selection_threshold=results.study.threshold(pairs[0].fitted, fitted.point) or 0.0,
+        transient=any(note.code in CODES for note in optimum.notes),
+    )

@@ -1,20 +1,27 @@
-"""A finished fit: its numbers, what they mean, and its files."""
+"""A finished fit of one series, with the joint region of its one or two parameters."""
 
 import csv
 import io
-import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from optistudy.lab.fits.region import LEVEL, Goodness, Region
+from optistudy.lab.fits import wording
+from optistudy.lab.fits.region import Region
+from optistudy.lab.fits.result import (
+    LEVEL,
+    SUMMARIES,
+    Goodness,
+    HistogramFit,
+    JointFit,
+    quality_of,
+    save_json,
+)
 from optistudy.lab.measured import Measured
 from optistudy.storage.directory import write_whole
 from optistudy.words import Words
 
-POOR_BELOW = 0.01
-DOUBTFUL_BELOW = 0.05
-JSON, TABLE = "fit.json", "region.csv"
+TABLE = "region.csv"
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,11 +46,34 @@ class Fit:
     """The optimum that `growth` compares with may not have reached a steady state."""
     replicates: int
     path: Path
+    at: float | None
+    """Hours; None for the steady state."""
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, joint: JointFit, region: Region) -> Self:
+        """The series must have been simulated with some spacings."""
+        (series,), (held,), (growth,) = joint.data, joint.held.values(), joint.growth.values()
+        assert isinstance(series, HistogramFit)
+        assert series.simulated is not None
+        assert series.distance is not None
+        same = ("point", "words", "seed", "goodness", "replicates", "path", "warnings")
+        return cls(
+            data=series.measured,
+            n=series.n,
+            held=held,
+            region=region,
+            simulated=series.simulated,
+            distance=series.distance,
+            growth=asdict(growth),
+            transient=growth.transient,
+            at=series.at,
+            **{name: getattr(joint, name) for name in same},
+        )
 
     @property
     def quality(self) -> str:
-        p = self.goodness.p_value
-        return "poor" if p < POOR_BELOW else "doubtful" if p < DOUBTFUL_BELOW else "adequate"
+        return quality_of(self.goodness.p_value)
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -58,23 +88,15 @@ class Fit:
         return self.words.value(name, value, 3)
 
     def headline(self) -> str:
-        return f"Best fit to {self.data.name}: {self.words.keys(self.point, 3)}"
+        moment = "" if self.at is None else f" at {self.at:g} h"
+        return f"Best fit to {self.data.name}{moment}: {self.words.keys(self.point, 3)}"
 
     def held_text(self) -> str:
         usual = {} if "efn" in self.point or "efn" in self.held else {"efn": 0.0}
         return self.words.keys(self.held | usual, 3)
 
     def quality_sentence(self) -> str:
-        p = self.goodness.p_value
-        odds = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-        if self.quality == "adequate":
-            return f"The fit is adequate: sampling can explain what is left ({odds})."
-        start = "Even the best fit is poor" if self.quality == "poor" else "The fit is doubtful"
-        return (
-            f"{start}: it misses the data by more than sampling explains ({odds}; the deviance is "
-            f"{self.goodness.dispersion:.1f} times the expected). The region is widened to allow for that, "
-            "but it shows only where the model comes closest, not that the model is right."
-        )
+        return wording.quality_sentence(self.goodness, "region is")
 
     def growth_sentences(self) -> list[str]:
         growth = self.growth
@@ -92,7 +114,7 @@ class Fit:
 
     @property
     def notes(self) -> list[str]:
-        notes = []
+        notes = list(self.warnings)
         if self.data.n is None:
             why = "the fewest that give these fractions" if self.data.implied_n else "which is only a guess"
             notes.append(
@@ -124,14 +146,15 @@ class Fit:
             found |= {name: self.point[name], f"{name}_low": low, f"{name}_high": high}
         simulated = self.simulated.summary()
         return found | {
+            "at": self.at,
             "held": self.held,
             "ranges": {axis.name: [axis.low, axis.high] for axis in self.region.axes},
             "quality": self.quality,
             "p_value": self.goodness.p_value,
             "dispersion": self.goodness.dispersion,
             "distance": self.distance,
-            "measured": {name: self.data.summary()[name] for name in ("mean", "sd", "adjacent_share")},
-            "simulated": {name: simulated[name] for name in ("mean", "sd", "adjacent_share")},
+            "measured": {name: self.data.summary()[name] for name in SUMMARIES},
+            "simulated": {name: simulated[name] for name in SUMMARIES},
             "growth": self.growth,
             "notes": self.notes,
             "seed": self.seed,
@@ -147,7 +170,7 @@ class Fit:
         writer.writeheader()
         writer.writerows(found["region"])
         write_whole(self.path / TABLE, table.getvalue())
-        write_whole(self.path / JSON, json.dumps(found, indent=1, ensure_ascii=False) + "\n")
+        save_json(self.path, found)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.data.name!r}: {self.words.keys(self.point, 3)}, {self.quality}>"

@@ -1,31 +1,18 @@
-"""The best fit, how good it is, and the 95% region around it."""
+"""The 95% region of one or two parameters, on a mesh."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
 from optistudy.lab.distance import Array
-from optistudy.lab.fits.misfit import divergence
+from optistudy.lab.fits.inference import Inference
 from optistudy.lab.fits.ranges import FittedRange
-from optistudy.lab.fits.surface import Surface
 
-LEVEL = 0.95
-RESAMPLES = 1000
 _POINTS = {1: (801,), 2: (77, 241)}
 _NEARBY = 25.0
 """Points that pass the limit by less than this factor are looked at again, more finely."""
-_MOST_REFITS = 2000
-
-
-class Goodness(NamedTuple):
-    p_value: float
-    """How often data made by the best fit itself are fitted as badly."""
-    dispersion: float
-    """The deviance over what sampling would give, or 1 if that is less. It widens the region."""
 
 
 @dataclass(frozen=True)
@@ -86,28 +73,21 @@ def _mesh(lines: Sequence[Array]) -> Array:
     return np.array(list(itertools.product(*lines)))
 
 
-def find_region(
-    surface: Surface, axes: tuple[FittedRange, ...], measured: Array, n: int, seed: int
-) -> tuple[Array, Goodness, Region]:
-    """The best fit's position, its goodness, and the region, for shares `measured` from `n` intervals."""
-    limit = float(chdtri(len(axes), 1 - LEVEL))
+def find_region(inference: Inference, axes: tuple[FittedRange, ...]) -> Region:
     sizes = _POINTS[len(axes)]
 
-    def look(lines: tuple[Array, ...]) -> tuple[Array, Goodness, Region]:
-        mesh = _mesh(lines)
-        shares, error = surface.predict(mesh)
-        misfit = np.round(divergence(measured, shares), 10)
-        best = int(misfit.argmin())
-        # The simulations' error, and any misfit beyond sampling, count as though n were smaller.
-        variance = 1 / n + error
-        goodness = _goodness(shares, misfit, max(round(1 / variance[best]), 1), seed)
-        variance += (goodness.dispersion - 1) * variance[best]
-        excess = 2 * (misfit - misfit[best]) / variance / limit
-        return mesh[best], goodness, Region(axes, lines, excess.reshape(sizes))
+    def look(lines: tuple[Array, ...]) -> Region:
+        excess = inference.excess(_mesh(lines), inference.joint_limit).reshape(sizes)
+        # A region that is narrower than the mesh still holds the best fit.
+        nearest = tuple(
+            int(np.abs(line - at).argmin()) for line, at in zip(lines, inference.best, strict=True)
+        )
+        excess[nearest] = min(excess[nearest], 1)
+        return Region(axes, lines, excess)
 
-    best, goodness, rough = look(tuple(np.linspace(0, 1, size) for size in sizes))
+    rough = look(tuple(np.linspace(0, 1, size) for size in sizes))
     finer = _around(rough.lines, rough.excess <= _NEARBY)
-    return look(finer) if any(line[-1] - line[0] < 1 for line in finer) else (best, goodness, rough)
+    return look(finer) if any(line[-1] - line[0] < 1 for line in finer) else rough
 
 
 def _around(lines: Sequence[Array], near: Array) -> tuple[Array, ...]:
@@ -115,17 +95,3 @@ def _around(lines: Sequence[Array], near: Array) -> tuple[Array, ...]:
         np.linspace(line[max(hit.min() - 3, 0)], line[min(hit.max() + 3, len(line) - 1)], len(line))
         for line, hit in zip(lines, np.nonzero(near), strict=True)
     )
-
-
-def _goodness(shares: Array, misfit: Array, size: int, seed: int) -> Goodness:
-    """Draws samples of `size` intervals from the best fit, and fits each in turn."""
-    best = int(misfit.argmin())
-    truth = np.round(shares[best], 9)
-    drawn = np.random.default_rng(seed).multinomial(size, truth / truth.sum(), RESAMPLES) / size
-    apart = 2 * size * divergence(shares[best], shares)
-    close = np.flatnonzero(apart <= 20)
-    rivals = np.r_[best, close[:: len(close) // _MOST_REFITS + 1]]
-    refitted = divergence(drawn, shares[rivals]).min(1)
-    as_bad = int(np.sum(refitted >= misfit[best] - 1e-9))
-    dispersion = max(misfit[best] / max(refitted.mean(), 1e-12), 1.0)
-    return Goodness((as_bad + 1) / (RESAMPLES + 1), round(float(dispersion), 4))

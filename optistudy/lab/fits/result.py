@@ -1,23 +1,30 @@
 """A finished joint fit, as numbers. `wording` says what they mean."""
 
+import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from optistudy.lab.fits.ranges import FittedRange
 from optistudy.lab.measured import Measured
+from optistudy.storage.directory import write_whole
 from optistudy.words import Words
 
+JSON = "fit.json"
 LEVEL = 0.95
 POOR_BELOW = 0.01
 DOUBTFUL_BELOW = 0.05
-WIDEST_DETERMINED = 2 / 3
-"""Of its range, on the range's own scale."""
+WIDEST_DETERMINED, WIDEST_CUT = 2 / 3, 1 / 3
+"""Of its range, on the range's own scale; and the same for an interval that the range cuts short."""
 SUMMARIES = ("mean", "sd", "adjacent_share")
 
 
 def quality_of(p_value: float) -> str:
     return "poor" if p_value < POOR_BELOW else "doubtful" if p_value < DOUBTFUL_BELOW else "adequate"
+
+
+def save_json(folder: Path, found: dict[str, Any]) -> None:
+    write_whole(folder / JSON, json.dumps(found, indent=1, ensure_ascii=False) + "\n")
 
 
 class Goodness(NamedTuple):
@@ -42,8 +49,13 @@ class FittedParameter:
         return float(self.range.position(self.high) - self.range.position(self.low))
 
     @property
+    def cut_at(self) -> list[float]:
+        """The ends of the range that the interval reaches, and might go beyond. Nothing goes below 0."""
+        return [end for end in (self.range.low, self.range.high) if end and end in (self.low, self.high)]
+
+    @property
     def determined(self) -> bool:
-        return self.share_of_range <= WIDEST_DETERMINED
+        return self.share_of_range <= (WIDEST_CUT if self.cut_at else WIDEST_DETERMINED)
 
     def to_json(self) -> dict[str, Any]:
         found = {"value": self.value, "low": self.low, "high": self.high, "determined": self.determined}
@@ -82,7 +94,7 @@ class HistogramFit(SeriesFit):
 
     def to_json(self) -> dict[str, Any]:
         found = super().to_json() | {"n": self.measured.n, "n_used": self.n}
-        found["cultures"] = len(getattr(self.measured, "cultures", ())) or None
+        found["cultures"] = len(self.measured.cultures) or None
         for key, series in [("measured", self.measured), ("simulated", self.simulated)]:
             found[key] = series and {name: series.summary()[name] for name in SUMMARIES}
         return found
@@ -152,7 +164,9 @@ class JointFit:
     """By group, the values that were given."""
     growth: dict[str, Growth]
     """By group."""
-    notes: list[str]
+    remarks: list[str]
+    surprises: list[str]
+    """The series whose fresh simulations contradict the surfaces that the fit was read from."""
     replicates: int
     words: Words
     path: Path
@@ -168,6 +182,20 @@ class JointFit:
     @property
     def quality(self) -> str:
         return quality_of(self.goodness.p_value)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons not to trust the fit."""
+        if not self.surprises:
+            return []
+        return [
+            f"Fresh simulations of {', '.join(self.surprises)} differ from what the fit expected, so the "
+            "best fit and its intervals may be off. Narrow the ranges, or raise the number of replicates."
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.warnings, *self.remarks]
 
     def mean_distance(self, hold_out: bool = False) -> float | None:
         """In cells, over the histograms that were fitted, or over those held out."""
@@ -200,6 +228,9 @@ class JointFit:
             "replicates": self.replicates,
             "level": LEVEL,
         }
+
+    def save(self) -> None:
+        save_json(self.path, self.to_json())
 
     def __repr__(self) -> str:
         counts = f"{len(self.parameters)} parameters to {len(self.data)} series"

@@ -1,71 +1,162 @@
-"""The model's histogram anywhere in the fitted ranges, with its error, from those that were simulated."""
+"""What the model gives for one series anywhere in the fitted ranges, with its error."""
 
-import itertools
 import math
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from optistudy.lab.distance import Array
+from optistudy.lab.fits.targets import BLUR, Histogram, Metric, blurred
 
 REPEATS = 1.5
 """A filament's spacings hang together, so that this many are worth one independent interval, or more."""
-_LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
-_SIZES = (0.1, 0.2, 0.4)
-_AT_ONCE = 4096
+SLACK = 0.05
+"""A point may be missed by this share of its distance from the data. Far-off cliffs then leave it smooth."""
+_MOST_COMPONENTS, _TUNED_COMPONENTS, _MOST_TUNED_POINTS = 20, 3, 220
+_LENGTHS, _USUAL_LENGTH = (0.1, 100.0), 1.5
+_NOISE_FACTORS = (0.6, 4.0)
 
 
-def _matern52(a: Array, b: Array, lengths: Array) -> Array:
+def _matern52(a: Array, b: Array, lengths: Array) -> tuple[Array, Array]:
+    """The kernel, and the distances in its own units."""
     scaled = math.sqrt(5) * cdist(a / lengths, b / lengths)
-    return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+    return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled), scaled
+
+
+class Smoother:
+    """A Gaussian process for each principal component of some vectors.
+
+    The components share their length scales. Each has its own size, so that one that is only noise is flat.
+    """
+
+    def __init__(self, positions: Array, vectors: Array, noise: Array) -> None:
+        """(points, parameters) in the unit cube, (points, entries), and each point's variance."""
+        self._positions, weights = positions, noise**-0.5
+        centred = vectors - vectors.mean(0)
+        self._directions = np.linalg.svd(centred, full_matrices=False)[2][:_MOST_COMPONENTS]
+        scores = centred @ self._directions.T
+        some = slice(None, None, -(-len(positions) // _MOST_TUNED_POINTS))
+        self._lengths, factor = _tuned(positions[some], scores[some, :_TUNED_COMPONENTS], noise[some])
+        weights = weights / factor**0.5
+        kernel, _ = _matern52(positions, positions, self._lengths)
+        spectrum, basis = np.linalg.eigh(weights[:, None] * kernel * weights)
+        spectrum, self._basis = np.maximum(spectrum, 0), weights[:, None] * basis
+        sizes = _likeliest_sizes(spectrum, self._basis.T @ scores, scores.var() + noise.min())
+        self._gains = sizes / (spectrum[:, None] * sizes + 1)
+        self._size, self._leading = sizes.max(), int(sizes.argmax())
+        self.refit(vectors)
+
+    def refit(self, vectors: Array) -> None:
+        """To slightly different vectors at the same points."""
+        self._mean = vectors.mean(0)
+        scores = (vectors - self._mean) @ self._directions.T
+        self._weights = self._basis @ (self._gains * (self._basis.T @ scores))
+
+    def predict(self, positions: Array, with_variance: bool = False) -> tuple[Array, Array]:
+        """(points, entries), and the variance of the least certain component; 0 unless it is asked for."""
+        kernel, _ = _matern52(positions, self._positions, self._lengths)
+        vectors = self._mean + kernel @ self._weights @ self._directions
+        if not with_variance:
+            return vectors, np.zeros(len(positions))
+        explained = (kernel @ self._basis) ** 2 @ self._gains[:, self._leading]
+        return vectors, self._size * np.maximum(1 - explained, 0)
+
+
+def _tuned(positions: Array, scores: Array, noise: Array) -> tuple[Array, float]:
+    """The likeliest length scales, and factor on the noise."""
+    count, components = scores.shape
+
+    def cost(logs: Array) -> tuple[float, Array]:
+        lengths, (size, factor) = np.exp(logs[:-2]), np.exp(logs[-2:])
+        kernel, scaled = _matern52(positions, positions, lengths)
+        root = cho_factor(size * kernel + np.diag(factor * noise + 1e-10 * size), lower=True)
+        inverse = cho_solve(root, np.eye(count))
+        solved, unusual = inverse @ scores, logs[:-2] - math.log(_USUAL_LENGTH)
+        value = np.sum(scores * solved) / 2 + components * np.log(np.diag(root[0])).sum()
+        by_kernel = (components * inverse - solved @ solved.T) / 2
+        pull, x = by_kernel * size * 5 / 3 * (1 + scaled) * np.exp(-scaled), positions / lengths
+        by_length = 2 * (pull.sum(1) @ x**2 - np.sum(x * (pull @ x), 0)) + unusual / 4
+        others = [size * np.sum(by_kernel * kernel), factor * np.diag(by_kernel) @ noise]
+        return (value + unusual @ unusual / 8) / count, np.r_[by_length, others] / count
+
+    spread, parameters = scores.var() + noise.min(), positions.shape[1]
+    bounds = np.log([*[_LENGTHS] * parameters, (spread * 1e-3, spread * 1e4), _NOISE_FACTORS])
+    start = np.log([*[_USUAL_LENGTH] * parameters, 4 * spread, 1.0])
+    found = minimize(cost, start, jac=True, bounds=bounds, options={"maxfun": 30, "ftol": 2e-4}).x
+    # Rounded, so that the last digits of another CPU seldom make another surface.
+    found = np.exp(np.round(found, 2))
+    return found[:-2], float(found[-1])
+
+
+def _likeliest_sizes(spectrum: Array, rotated: Array, spread: float) -> Array:
+    sizes = spread * np.geomspace(1e-5, 1e5, 101)
+    variances = sizes[:, None] * spectrum + 1
+    costs = (1 / variances) @ rotated**2 + np.log(variances).sum(1, keepdims=True)
+    return sizes[costs.argmin(0)]
 
 
 class Surface:
-    """A Gaussian process for each bin's root share, whose sampling variance is 1 / 4N whatever the share.
+    """Where the nearest simulation had nothing to measure, neither has the surface."""
 
-    The bins share one kernel, so that the error at a point can be told as a number of intervals.
-    """
+    _nothing: Array
+    _error_scale: float
+    _smoother: Smoother
 
-    def __init__(self, positions: Array, shares: Array, counts: Array) -> None:
-        """(points, parameters) in the unit cube, (points, bins), and (points,), which may hold zeros."""
-        self._all, self._seen = positions, counts > 0
-        self._positions, roots = positions[self._seen], np.sqrt(shares[self._seen])
-        self._noise = np.diag(REPEATS / (4 * counts[self._seen]))
-        self._mean = roots.mean(0)
-        centred = roots - self._mean
-        # Bins that are nearly always empty would make the surface look smoother than it is.
-        varying = centred[:, roots.std(0) >= roots.std(0).max() / 2]
-        choices = itertools.product(_SIZES, itertools.product(_LENGTHS, repeat=positions.shape[1]))
-        size, lengths = max(choices, key=lambda choice: self._evidence(varying, *choice))
-        self._size, self._lengths = size, np.array(lengths)
-        self._factor = self._factorised(size, lengths)
-        self._weights = cho_solve(self._factor, centred)
+    def __init__(self, positions: Array, columns: list[int], seen: Array) -> None:
+        """It depends on only some `columns` of a position."""
+        self._positions, self._columns, self._seen = positions[:, columns], columns, seen
 
-    def _factorised(self, size: float, lengths: tuple[float, ...]) -> tuple[Array, bool]:
-        kernel = size**2 * _matern52(self._positions, self._positions, np.array(lengths))
-        return cho_factor(kernel + self._noise, lower=True)
-
-    def _evidence(self, centred: Array, size: float, lengths: tuple[float, ...]) -> float:
-        factor = self._factorised(size, lengths)
-        spread = np.sum(centred * cho_solve(factor, centred))
-        return float(-spread / 2 - centred.shape[1] * np.log(np.diag(factor[0])).sum())
-
-    def predict(self, positions: Array) -> tuple[Array, Array]:
-        """(points, bins) shares, and (points,) errors, each the inverse of an equally sure sample's size.
-
-        Where the model makes no spacings, the shares are all 0.
-        """
-        parts = [self._predict(positions[i : i + _AT_ONCE]) for i in range(0, len(positions), _AT_ONCE)]
-        return np.concatenate([shares for shares, _ in parts]), np.concatenate([error for _, error in parts])
-
-    def _predict(self, positions: Array) -> tuple[Array, Array]:
-        kernel = self._size**2 * _matern52(positions, self._positions, self._lengths)
-        shares = np.maximum(self._mean + kernel @ self._weights, 1e-9) ** 2
-        shares /= shares.sum(1, keepdims=True)
-        explained = solve_triangular(self._factor[0], kernel.T, lower=True, check_finite=False)
-        error = 4 * np.maximum(self._size**2 - np.sum(explained**2, 0), 0)
+    def predict(self, positions: Array, with_error: bool = False) -> tuple[Array, Array]:
+        """(points, entries) predictions, and (points,) errors in units of the measurement's variance."""
+        positions = positions[:, self._columns]
+        predicted, variance = self._smoother.predict(positions, with_error)
+        predicted, error = self._restored(predicted), self._error_scale * variance
         if not self._seen.all():
-            empty = ~self._seen[cdist(positions, self._all).argmin(1)]
-            shares[empty], error[empty] = 0, 0
-        return shares, error
+            empty = ~self._seen[cdist(positions, self._positions).argmin(1)]
+            predicted[empty], error[empty] = self._nothing, 0
+        return predicted, error
+
+    def _restored(self, smoothed: Array) -> Array:
+        return smoothed
+
+
+def _slack(vectors: Array, observed: Array) -> Array:
+    apart = np.linalg.norm(vectors - observed, axis=1)
+    return (SLACK * np.maximum(apart - np.quantile(apart, 0.1), 0)) ** 2
+
+
+class HistogramSurface(Surface):
+    """It smooths the roots of the shares, whose sampling variance is 1 / 4N whatever the share."""
+
+    def __init__(self, target: Histogram, positions: Array, columns: list[int], counts: Array) -> None:
+        """`counts` are (points, bins), and some must be above 0."""
+        totals = counts.sum(1)
+        super().__init__(positions, columns, seen := totals > 0)
+        self._target, self._nothing, self._error_scale = target, np.zeros(counts.shape[1]), 4 * target.n
+        shares = blurred(target.possible(counts[seen]))
+        noise = REPEATS / (4 * totals[seen]) + _slack(np.sqrt(shares), np.sqrt(blurred(target.observed)))
+        self._smoother = Smoother(self._positions[seen], np.sqrt(shares), noise)
+        # The mean root of a small count is too low, which would thin the tails. A Newton step undoes that.
+        rough = np.maximum(self._smoother.predict(self._positions[seen])[0], np.sqrt(shares) / 5)
+        self._smoother.refit((rough + shares / rough) / 2)
+
+    def _restored(self, smoothed: Array) -> Array:
+        return self._target.possible(np.maximum(smoothed, 0) ** 2 - BLUR / smoothed.shape[1])
+
+
+class MetricSurface(Surface):
+    def __init__(self, target: Metric, positions: Array, columns: list[int], replicates: list[Array]) -> None:
+        """`replicates` are each point's values, NaN where undefined. Some must be defined."""
+        defined = [values[~np.isnan(values)] for values in replicates]
+        counts = np.array([len(values) for values in defined])
+        super().__init__(positions, columns, seen := counts > 0)
+        self._nothing, self._error_scale = np.array([np.nan]), target.se**-2
+        means = np.array([[values.mean()] for values in defined if len(values)])
+        # The noise that matters is that of the points near the data.
+        repeated = sorted((v for v in defined if len(v) > 1), key=lambda v: abs(v.mean() - target.value))
+        variances = [values.var(ddof=1) for values in repeated[: len(repeated) // 2 + 1]]
+        variance = max(np.mean(variances or [target.se**2]), (target.se / 100) ** 2, means.var() * 1e-8)
+        noise = variance / counts[seen] + _slack(means, target.observed)
+        self._smoother = Smoother(self._positions[seen], means, noise)

@@ -37,7 +37,8 @@ def parameter_table(fit: JointFit) -> Table:
     for name, found in fit.parameters.items():
         ends = [(found.low, found.high), (found.range.low, found.range.high)]
         spans = [f"{fit.text(name, low)} to {fit.text(name, high)}" for low, high in ends]
-        rows.append([name, fit.text(name, found.value), *spans, "yes" if found.determined else "no"])
+        verdict = "no" if not found.determined else "on one side" if found.cut_at else "yes"
+        rows.append([name, fit.text(name, found.value), *spans, verdict])
     return ["parameter", "best fit", "95% interval", "range", "determined"], rows
 
 

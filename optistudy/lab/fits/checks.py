@@ -1,0 +1,45 @@
+"""Refuses series that cannot be fitted, before any work."""
+
+from optistudy.checks import shown, within
+from optistudy.errors import InputError
+from optistudy.filament.model import FilamentModel
+from optistudy.lab.fits.plan import Group
+from optistudy.lab.fits.targets import Histogram
+from optistudy.lab.measured import Measured
+from optistudy.units import quantity
+
+FEWEST_INTERVALS = 10
+
+
+def only_series(found: list[Measured]) -> Measured:
+    if len(found) > 1:
+        names = "; ".join(series.name for series in found[:20]) + ("; ..." if len(found) > 20 else "")
+        raise InputError(
+            f"a fit takes one series, and there are {len(found)} ({names}): choose with --column NAME or "
+            "--where NAME=VALUE"
+        )
+    return found[0]
+
+
+def check_histogram(target: Histogram) -> None:
+    data = target.data
+    if target.n < FEWEST_INTERVALS:
+        raise InputError(f"{data.name} has {target.n} intervals, and a fit needs at least {FEWEST_INTERVALS}")
+    if data.open_from is not None and min(data.weights) == data.open_from:
+        raise InputError(f"all of {data.name} is in its open bin, which leaves nothing to fit")
+
+
+def read_moment(key: str, given: object, model: FilamentModel, group: Group) -> float | None:
+    """Hours, within the group's run."""
+    if given is None:
+        return None
+    with within(f"{key} = {shown(given)}"):
+        if (hours := quantity(given, "hours")) <= 0:
+            raise InputError("a moment is the time since the start, and must be above 0")
+        shortest = model.duration(group.values({axis.name: axis.low for axis in group.axes})) or 0.0
+        if hours > shortest * (1 + 1e-12):
+            raise InputError(
+                f"this moment is beyond the run, which ends at {shortest:g} h: raise days to "
+                f"{hours / 24:.4g} or more"
+            )
+    return min(hours, shortest)

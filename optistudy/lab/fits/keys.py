@@ -1,0 +1,89 @@
+"""The fit of one series that KEY=VALUE words, or Python's keywords, describe."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from optistudy.checks import SETTINGS, Warn, plain, whole
+from optistudy.errors import InputError
+from optistudy.filament.model import FilamentModel
+from optistudy.lab.fits.checks import check_histogram, read_moment
+from optistudy.lab.fits.effort import effort_for
+from optistudy.lab.fits.evidence import nothing_to_fit
+from optistudy.lab.fits.fitting import Runner, fit_folder, run_fit
+from optistudy.lab.fits.one_series import Fit
+from optistudy.lab.fits.plan import DEFAULT_GROUP, KNEES, Given, Plan, read_groups
+from optistudy.lab.fits.region import find_region
+from optistudy.lab.fits.targets import Histogram
+from optistudy.lab.measured import Measured
+
+LEAKAGE_RANGE = {"low": 0.0, "high": 0.3}
+_OPTIONS = {"seed": "--seed", "max_replicates": "--max-replicates", "replicates": "--max-replicates"}
+
+
+def fit_series(plan: Plan, budget: int | None, out: str | os.PathLike[str] | None, run: Runner) -> Fit:
+    joint, inference = run_fit(plan, effort_for(plan, budget, "--max-replicates"), fit_folder(out, plan), run)
+    if joint.data[0].distance is None:
+        raise nothing_to_fit(plan.targets[0])
+    with threadpool_limits(1):
+        return Fit.of(joint, find_region(inference, plan.axes))
+
+
+def series_plan(data: Measured, keys: Mapping[str, Any], at: object, seed: int, warn: Warn) -> Plan:
+    """`keys` has a value for what is held, and a range for what is fitted. `at` may be among them."""
+    seed, keys, model = (
+        whole("--seed", seed, 0, 2**63 - 1),
+        plain(keys),
+        FilamentModel.new(None, None, Path.cwd()),
+    )
+    if at is None and "at" in keys:
+        variants = model.variants({"strategy": keys.get("strategy", "local")}, ())
+        at = None if "at" in variants[0].own else keys.pop("at")  # A rule's own parameter comes first.
+    groups = read_groups(model, _given(keys), {DEFAULT_GROUP: Given()}, warn)
+    names = [axis.name for axis in groups[DEFAULT_GROUP].axes]
+    if not names:
+        raise InputError("nothing is left to fit: leave out a value, or give a range such as tau=2h..12h")
+    if len(names) > 2:
+        raise InputError(
+            f"a fit of one series varies one or two parameters, not {', '.join(names)}: give one a value, or "
+            "write a fit file"
+        )
+    moment = read_moment("at", at, model, groups[DEFAULT_GROUP])
+    check_histogram(target := Histogram(name=data.name, group=DEFAULT_GROUP, at=moment, data=data))
+    return Plan(data.name, model, groups, (target,), "deviance", seed)
+
+
+def _given(keys: Mapping[str, Any]) -> Given:
+    held: dict[str, Any] = {"strategy": "local"}
+    ranges = {}
+    for name, value in keys.items():
+        if name in SETTINGS:
+            advice = f": use {_OPTIONS[name]}" if name in _OPTIONS else ""
+            raise InputError(f"{name} is no parameter of a fit{advice}")
+        if name != "strategy" and (ends := _ends(name, value)) is not None:
+            ranges[name] = ends
+        else:
+            held[name] = value
+    if not keys.keys() & KNEES.keys():
+        ranges["leakage"] = LEAKAGE_RANGE
+    return Given(held, ranges)
+
+
+def _ends(name: str, value: Any) -> dict[str, Any] | None:
+    """A range is "2h..12h", a pair, or a table as under [search]."""
+    if isinstance(value, str) and ".." in value:
+        low, high = (end.strip() for end in value.split("..", 1))
+        unit = re.sub(r"^[-+\d.]+([eE][-+]?\d+)?", "", high)
+        # In 0.1..10% the unit belongs to both ends.
+        value = [low + unit if re.fullmatch(r"[-+\d.eE]+", low) else low, high]
+    if isinstance(value, list):
+        if len(value) != 2:
+            raise InputError(f"{name} takes one value, or a range with two ends: {name}=LOW..HIGH")
+        return {"low": value[0], "high": value[1]}
+    if isinstance(value, dict):
+        return LEAKAGE_RANGE | value if name == "leakage" else value
+    return None

@@ -1,0 +1,148 @@
+"""Where a fit simulates: a first look and some searches, then waves where the data fit, then the best fit.
+
+Each wave is a function of the waves before it, so a resumed fit chooses the same points again.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from optistudy.lab.distance import Array
+from optistudy.lab.fits.effort import FRESH_REPLICATES, Effort
+from optistudy.lab.fits.evidence import Evidence, Simulated
+from optistudy.lab.fits.inference import Inference
+from optistudy.lab.fits.joint_model import JointModel
+from optistudy.lab.fits.landscape import latin_hypercube
+from optistudy.lab.fits.plan import Plan
+from optistudy.lab.fits.ranges import FittedRange
+from optistudy.model import Batch, Values, join
+from optistudy.search.problem import Dimension
+from optistudy.storage.directory import open_stored
+from optistudy.storage.records import Outcome, Round
+from optistudy.study.definition import Condition, Series, Study, digest
+from optistudy.units import significant
+
+HEATS = (6.0, 3.0, 2.0, 2.0)
+"""How much further than the data allow each wave goes. The first surfaces are the least to be trusted."""
+
+
+class FitWaves:
+    """The runner calls it whenever every condition is finished. After the last wave it holds the results."""
+
+    evidence: Evidence
+    inference: Inference
+    fresh: Batch
+    """At the best fit. Nothing was fitted to it."""
+
+    def __init__(self, plan: Plan, effort: Effort, folder: Path) -> None:
+        self._plan, self._effort, self._folder = plan, effort, folder
+        held = [group.held for group in plan.groups.values()]
+        self._common = {
+            k: v for k, v in held[0].items() if k == "strategy" or all(h.get(k) == v for h in held)
+        }
+        self._wave = [*map(self._search, range(effort.starts)), *self._first_look()]
+        self.study = Study(
+            plan.name,
+            JointModel(plan, effort.filaments),
+            tuple(self._wave),
+            seed=plan.seed,
+            max_replicates=effort.search_replicates,
+            replicates=effort.replicates,
+            sampler="default" if effort.grid else "cmaes",
+            maximize=False,
+        )
+        self._finished = 0
+        self._chosen: list[Simulated] = []
+        self._searched: list[Simulated] = []
+        self._starts = np.empty((0, len(plan.axes)))
+
+    @property
+    def replicates(self) -> int:
+        """Those that the fit rests on."""
+        return sum(len(batch.metrics["misfit"]) for _, batch in [*self._chosen, *self._searched])
+
+    def __call__(self, outcomes: Mapping[str, Outcome]) -> Study:
+        while self._wave and all(
+            c.id in outcomes and outcomes[c.id].meets(self.study.goal(c)) for c in self._wave
+        ):
+            chosen, searched = self._read(self._wave)
+            if self._finished > self._effort.waves:
+                self.fresh, self._wave = join([batch for _, batch in chosen]), []
+                break
+            self._chosen += chosen
+            self._searched += searched
+            ends = [self._position(outcomes[c.id].point) for c in self._wave if c.dimensions]
+            with threadpool_limits(1):
+                self._wave = self._next_wave(np.vstack([self._starts, *ends]))
+            self._finished += 1
+            self.study = replace(self.study, conditions=(*self.study.conditions, *self._wave))
+        return self.study
+
+    def _next_wave(self, starts: Array) -> list[Condition]:
+        plan, effort, number = self._plan, self._effort, self._finished + 1
+        self.evidence = Evidence(plan, self._chosen, self._searched)
+        seed = int(digest([plan.seed, number])[:15], 16)
+        self.inference = found = Inference(self.evidence.landscape(), starts, self.evidence.positions, seed)
+        if number > effort.waves:
+            count = math.ceil(FRESH_REPLICATES / effort.replicates)
+            return self._fixed("best fit", [found.best] * count)
+        # Each search is followed on from where it got to, and so is the best fit.
+        self._starts = np.vstack([found.descents[: effort.starts], found.best])
+        ends = found.ends.reshape(-1, len(plan.axes)) if number == effort.waves else self._starts[:0]
+        positions = np.vstack([self._starts, ends, found.wandered(HEATS[number - 1 - effort.waves])])
+        return self._fixed(f"wave {number}", positions[: effort.wave_points])
+
+    def _first_look(self) -> list[Condition]:
+        """It shows what does not fit."""
+        effort, axes = self._effort, self._plan.axes
+        if not effort.grid:
+            return self._fixed("first look", latin_hypercube(effort.wave_points, len(axes), self._plan.seed))
+        lines = ([a.value(i / (n - 1)) for i in range(n)] for a, n in zip(axes, effort.grid, strict=True))
+        names = [axis.name for axis in axes]
+        return [
+            self._condition([self._plan.key, values], dict(zip(names, values, strict=True)), "grid")
+            for values in dict.fromkeys(itertools.product(*lines))
+        ]
+
+    def _fixed(self, series: str, positions: Iterable[Array]) -> list[Condition]:
+        points = enumerate(map(self._plan.point, positions))
+        return [self._condition([self._plan.key, series, number, p], p, series) for number, p in points]
+
+    def _condition(self, identity: object, point: Values, series: str) -> Condition:
+        names = tuple(axis.name for axis in self._plan.axes)
+        own = tuple(dict.fromkeys([*next(iter(self._plan.groups.values())).condition.own, *names]))
+        swept = names if point else ()
+        return Condition(
+            "c" + digest(identity)[:12], self._common | dict(point), (), own, (Series(series, swept),)
+        )
+
+    def _search(self, start: int) -> Condition:
+        key = self._plan.key
+        blank = self._condition([key, start], {}, f"search {start + 1}" if start else "search")
+        dimensions = tuple(itertools.starmap(_dimension, self._plan.dimensions.items()))
+        return replace(blank, id=blank.id if start else "c" + key[:12], dimensions=dimensions)
+
+    def _position(self, values: Values) -> tuple[float, ...]:
+        return tuple(round(float(axis.position(values[axis.name])), 9) for axis in self._plan.axes)
+
+    def _read(self, conditions: Sequence[Condition]) -> tuple[list[Simulated], list[Simulated]]:
+        """The trials of the fixed conditions, and those of the searches."""
+        stored = open_stored(self._folder)
+        found: tuple[list[Simulated], list[Simulated]] = ([], [])
+        for condition in conditions:
+            for trial in (t for packed in stored.rounds(condition.id) for t in Round.unpack(packed).trials):
+                position = self._position(condition.values | trial.proposal.point)
+                found[bool(condition.dimensions)].append(Simulated(position, trial.batch))
+        return found
+
+
+def _dimension(axis: FittedRange, given: Dimension) -> Dimension:
+    """A search spends its whole budget. Its log range cannot start at 0, which the other points cover."""
+    low = axis.low if not axis.knee else max(axis.low, significant(min(axis.knee / 10, axis.high / 100)))
+    is_log = axis.knee is not None
+    return replace(given, name=axis.name, low=low, log=is_log, tolerance=0.0, relative_tolerance=0.0)
