@@ -1,7 +1,7 @@
 """The filament as a fit's searches see it: a replicate simulates every group, and has a misfit."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from optistudy.lab.distance import Array
 from optistudy.lab.fits.plan import Group, Plan
 from optistudy.lab.fits.targets import Histogram, Metric, Target
 from optistudy.model import Batch, ReplicateError, Values, join
-from optistudy.statistics import estimate
+from optistudy.notes import Note
+from optistudy.statistics import Estimate, estimate
 from optistudy.study.seeds import seeds_from
 
 METRIC = "misfit"
@@ -91,6 +92,9 @@ class JointModel(FilamentModel):
             self._plan.model.seconds(v) * self._filaments[g] for g, v in self._of_groups(values).items()
         )
 
+    def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
+        return []
+
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:
         return self._plan.model.outputs(values, seed) if self._plan.is_plain else {}
 
@@ -102,7 +106,7 @@ class JointModel(FilamentModel):
         return join([self._replicate(of_groups, seed) for seed in seeds])
 
     def _replicate(self, of_groups: dict[str, dict[str, Any]], seed: int) -> Batch:
-        batches, late = self._simulated(of_groups, seed), {}
+        batches, late = self._simulated(of_groups, seed), dict[str, str]()
         metrics: dict[str, list[float]] = {}
         for name, batch in batches.items():
             late |= batch.late_sources

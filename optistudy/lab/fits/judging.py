@@ -24,9 +24,9 @@ def judge(waves: FitWaves, index: int) -> HistogramFit | MetricFit:
     common["p_value"] = _p_value(waves, index)
     if isinstance(target, Metric):
         mean, se, _ = estimate(measured_in(waves.fresh, index, target).tolist())
-        measured = {"metric": target.metric, "measured": target.value, "se": target.se}
+        common |= {"metric": target.metric, "measured": target.value, "se": target.se}
         distance = None if mean is None else abs(mean - target.value)
-        return MetricFit(distance=distance, simulated=mean, simulated_se=se, **measured, **common)
+        return MetricFit(distance=distance, simulated=mean, simulated_se=se, **common)
     assert isinstance(target, Histogram)
     data, histogram = target.data, histogram_in(waves.fresh, index)
     top = max([*data.weights, *histogram])
