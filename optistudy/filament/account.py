@@ -1,8 +1,9 @@
 """What a paper's methods say of the filament: what was simulated, and where that departs from the source."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from optistudy.filament.medium import Medium
 from optistudy.filament.parameters import PARAMETERS
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.filament.transients import CODES
@@ -23,29 +24,33 @@ _NEW_STRATEGIES = {
     "commitment around them",
 }
 _EXTENSIONS = {
-    "maturation": "a converted cell stopped growing at once, but began to fix nitrogen only after {}",
-    "max_cells": "a ring that passed {} cells was cut to a random half, and closed again",
-    "window": "the metrics are of the last {}",
+    "maturation": "a committed cell stopped growing at once, and took {} to begin fixing nitrogen",
+    "max_cells": "a ring that passed {} was cut to a random half and closed again",
 }
 _WITH_CLOCKS = ("local", "anticipate")
 
 
 def account(
-    points: Sequence[Values], searched: Collection[str], notes: Counter[str], words: Words
+    points: Sequence[Values],
+    media: Mapping[str, Medium],
+    searched: Collection[str],
+    notes: Counter[str],
+    words: Words,
 ) -> Account:
-    """Each point has every parameter that applies to it."""
+    """Each point has every parameter that applies to it, but none that a user's rule has taken over."""
 
     def spread(name: str) -> str:
-        return "a searched number of" if name in searched else words.spread(name, (p[name] for p in points))
+        return "a varied number of" if name in searched else words.spread(name, (p[name] for p in points))
 
-    departures = list(_departures(points, searched, words))
+    departures = [*_departures(points, searched, words), *_extensions(points, media, searched, words)]
     numbered = [f"({number}) {text}" for number, text in enumerate(departures, 1)]
     sentences = [
         "We simulated cyanobacterial filaments with the model of Brown and Rutenberg (2012), in which fixed "
         "nitrogen is made by heterocysts, imported, shared between neighbours, lost by leakage and used for "
         "growth.",
         f"Each replicate was a ring that began with {spread('cells')} cells and no heterocysts, and grew for "
-        f"{spread('days').replace(' days', '')} days. The growth rate μ is that of its total length.",
+        f"{spread('days').replace(' days', '')} days. The growth rate μ is that of its total length, over "
+        f"{listed(list(dict.fromkeys(_window(point, media) for point in points)), 'or')}.",
         f"We departed from the published model as follows: {'; '.join(numbered)}."
         if numbered
         else "We followed the published model and its constants.",
@@ -69,21 +74,44 @@ def _departures(points: Sequence[Values], searched: Collection[str], words: Word
             yield f"we added the strategy {_NEW_STRATEGIES[name]}"
         elif name not in BUILT_IN:
             yield f"we added a placement rule of our own, {name}"
-    yield from _through_time(points, searched, words)
     for name in _CONSTANTS:
         published = PARAMETERS[name].default
         if name in searched or any(point[name] != published for point in points):
             yield f"{name} was not held at the published {words.value(name, published)}"
 
 
-def _through_time(points: Sequence[Values], searched: Collection[str], words: Words) -> Iterator[str]:
-    """A user's rule may have these names for something else."""
-    if media := dict.fromkeys(p["medium"] for p in points if isinstance(p.get("medium"), str)):
-        yield f"external nitrogen followed the study's media ({listed(list(media))})"
+def _window(point: Values, media: Mapping[str, Medium]) -> str:
+    if point.get("window"):
+        return "the last day" if point["window"] == 1 else f"the last {point['window']:g} days"
+    medium = media.get(point.get("medium") or "")
+    return "the whole run in a changing medium" if medium and medium.changes else "the last day"
+
+
+def _extensions(
+    points: Sequence[Values], media: Mapping[str, Medium], searched: Collection[str], words: Words
+) -> Iterator[str]:
     for name, text in _EXTENSIONS.items():
-        given = [p[name] for p in points if p.get(name) and p["strategy"] in BUILT_IN]
-        if given or name in searched:
-            yield text.format("a searched value" if name in searched else words.spread(name, given))
+        values = [point[name] for point in points if point.get(name)]
+        some = "" if len(values) == len(points) else "in some conditions, "
+        if name in searched and any(name in point for point in points):
+            yield text.format("a varied " + ("time" if name == "maturation" else "number of cells"))
+        elif values:
+            yield some + text.format(words.spread(name, values) + (" cells" if name == "max_cells" else ""))
+    for name in dict.fromkeys(point.get("medium") for point in points):
+        if name in media:
+            yield f"the medium {name} was {_medium(media[name], words)}"
+
+
+def _medium(medium: Medium, words: Words) -> str:
+    amounts = [words.value("efn", efn) for efn in medium.efn]
+    if medium.cells_per_ml:
+        density = f"{medium.cells_per_ml:,.0f}"
+        return f"a closed flask, drained by the cells, that began at {amounts[0]} and {density} cells per mL"
+    if medium.linear:
+        return f"a measured series of {len(amounts):,} concentrations, joined by straight lines"
+    steps = [f"{amount} from {time:g} h" for amount, time in zip(amounts, medium.times, strict=True)]
+    held = listed(steps) if len(steps) <= 6 else f"a series of {len(steps):,} steps"
+    return held + (f", repeated every {medium.repeat:g} h" if medium.repeat else "")
 
 
 def _integration(points: Sequence[Values], words: Words) -> Iterator[str]:

@@ -267,7 +267,10 @@ class FilamentModel(Model):
         return Scenario.of(parameters.resolve(point), rule, medium)
 
     def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
-        return account([self.defaults | dict(point) for point in points], searched, notes, self.words)
+        media = {name: stored.medium(table) for name, table in self.media.items()}
+        taken = set(YIELDING) - self.defaults.keys()  # By a user's rule, or unknown to the run's release.
+        whole = [{k: v for k, v in (self.defaults | dict(p)).items() if k not in taken} for p in points]
+        return account(whole, media, searched, notes, self.words)
 
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:
         if self.seconds(values) > PICTURE_SECONDS:

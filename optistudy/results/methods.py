@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from optistudy.results.run import Run
-from optistudy.search.problem import MAX_DIMENSIONS, Dimension
+from optistudy.search.problem import Dimension, Problem
 from optistudy.storage.directory import versions_used
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
@@ -115,7 +115,7 @@ def _searches(run: Run) -> Iterator[str]:
     outcomes = _finished(run, searched)
     objective = study.objective or next((outcome.objective for outcome in outcomes), None) or "value"
     symbol = study.model.words.symbol(objective)
-    by_cmaes = [study.sampler == "cmaes" or len(c.dimensions) > MAX_DIMENSIONS for c in searched]
+    by_cmaes = [Problem(c.dimensions, study.maximize, 0, study.sampler).by_cmaes for c in searched]
     samplers = dict.fromkeys(_SAMPLERS["cmaes" if cmaes else study.sampler] for cmaes in by_cmaes)
     where = "each" if len(searched) == len(study.conditions) else f"{len(searched):,} of them"
     yield (
@@ -127,6 +127,8 @@ def _searches(run: Run) -> Iterator[str]:
             "The optimum and its 95% interval came from a Bayesian average over response curves fitted to "
             "all trials, and a search stopped when that interval met its tolerance or its budget was spent."
         )
+    if any(by_cmaes):
+        yield "After CMA-ES, any 95% interval on the optimum came from a polynomial fit around it."
     if outcomes:
         yield from _reported(outcomes, symbol)
 

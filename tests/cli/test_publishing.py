@@ -74,6 +74,31 @@ def test_methods_claim_nothing_that_did_not_happen(here):
     assert not any(word in text for word in ("Optuna (", "Akiba", "backward", "held back", "Bayesian"))
 
 
+def test_methods_describe_media_maturation_and_cuts(here):
+    media = {
+        "pulses": {"efn": [[0, "50 uM"], [12, 0]], "repeat": 24},
+        "unused": {"efn": [[0, 0], [1, "1 uM"]]},
+    }
+    block = {"strategy": "inhibited", "medium": "pulses", "maturation": 8, "max_cells": 200, "days": 2}
+    text = optistudy.run({"replicates": 2, "media": media, "conditions": block}, "run", **INLINE).methods()
+    for fact in (
+        "50 µM from 0 h and 0 µM from 12 h, repeated every 24 h",
+        "took 8 h to begin fixing",
+        "passed 200 cells",
+        "phenomenological",
+        "over the whole run",
+    ):
+        assert fact in text
+    assert "unused" not in text
+
+
+def test_a_rules_own_maturation_is_not_called_the_models():
+    text = optistudy.load(STORED / "own-rule").methods()
+    assert "maturation from 2 h to 12 h" in text
+    assert "committed" not in text
+    assert "over the last day." in text
+
+
 def test_methods_of_an_own_model_cite_no_filament(texts):
     assert "our own model" in texts.methods()
     assert "Rutenberg" not in texts.methods()
