@@ -15,7 +15,7 @@ from optistudy.errors import InputError
 from optistudy.storage.directory import write_export
 
 if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
+    from optistudy.dashboard.figures import Figure
 
 _CHOICES = ("quantity", "x", "a", "b", "condition", "number", "scaled", "plot")
 """The options that are arguments of the same name in `figures`."""

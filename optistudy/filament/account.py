@@ -56,7 +56,7 @@ def account(
         else "We followed the published model and its constants.",
     ]
     if unsteady := max(notes[code] for code in CODES):
-        sentences.append(f"At least {unsteady:,} of the results had not reached a steady state.")
+        sentences.append(f"At least {unsteady:,} of the results are not those of a steady state.")
     return Account(sentences, [PAPER])
 
 
