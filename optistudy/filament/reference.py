@@ -1,9 +1,10 @@
-"""The whole model in plain NumPy, as the paper states it: slow, and short enough to check by eye.
+"""The whole model in plain NumPy, as docs/model.md states it: slow, and short enough to check by eye.
 
 It shares no code with the engines, and the tests hold them to it. The names are those of docs/model.md.
 Inside, the units are atoms, µm and seconds.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -22,6 +23,12 @@ class Point:
     f: float = 0.0
     tau: float = 0.0
     threshold: float = 0.0
+    wait: float = 2.0
+    basal: float = 0.035
+    pats: float = 10.0
+    pats_range: float = 3.5
+    hetn: float = 50.0
+    hetn_range: float = 2.3
     efn: float = 0.0
     leakage: float = 0.0
     leak_rate: float | None = None
@@ -42,6 +49,11 @@ class Point:
     maturation: float = 0.0
     window: float | None = None
     max_cells: int | None = None
+    # A changing medium: rows of hours and m⁻³ in place of efn, or a flask that begins at efn.
+    rows: Sequence[tuple[float, float]] = ()
+    linear: bool = False
+    repeat: float = np.inf
+    cells_per_ml: float | None = None
 
 
 @dataclass
@@ -51,9 +63,47 @@ class Cells:
     length: Floats
     nitrogen: Floats
     cycle: Floats  # T, the time in which the cell doubles if it is fed
-    heterocyst: Flags
+    committed_since: Floats  # infinity in a vegetative cell
     low_since: Floats  # when its clock started; infinity if it is not running
     held_until: Floats
+
+    @property
+    def heterocyst(self) -> Flags:
+        """Mature or not."""
+        return self.committed_since < np.inf
+
+    def take(self, places: NDArray[np.intp]) -> None:
+        for field in fields(self):
+            setattr(self, field.name, getattr(self, field.name)[places])
+
+
+@dataclass
+class Culture:
+    """All that is not in a cell."""
+
+    time: float = 0.0
+    log_cut: float = 0.0  # ln of the length that the cuts took away, as a factor
+    volume: float = 0.0  # of a flask
+    dissolved: float = 0.0  # atoms in a flask
+
+
+def culture(p: Point) -> Culture:
+    volume = p.cells / p.cells_per_ml * 1e12 if p.cells_per_ml else 0.0
+    return Culture(volume=volume, dissolved=volume * p.efn * 1e-18)
+
+
+def efn_at(p: Point, time: float) -> float:
+    """m⁻³, of a medium that is no flask."""
+    if not p.rows:
+        return p.efn
+    hour, (hours, values) = time / HOUR % p.repeat, zip(*p.rows, strict=True)
+    return float(
+        np.interp(hour, hours, values) if p.linear else values[np.searchsorted(hours, hour, "right") - 1]
+    )
+
+
+def mature(p: Point, c: Cells, time: float) -> Flags:
+    return c.committed_since + p.maturation * HOUR <= time + 1e-3
 
 
 def draw_cycles(p: Point, count: int, rng: np.random.Generator) -> Floats:
@@ -64,26 +114,30 @@ def start(p: Point, rng: np.random.Generator) -> Cells:
     """Starving vegetative cells, with the ages of a steadily growing population."""
     n = p.cells
     length = p.min_length * (1 - np.log2(1 - rng.random(n) / 2))
-    return Cells(length, np.zeros(n), draw_cycles(p, n, rng), np.zeros(n, bool), np.zeros(n), np.zeros(n))
+    return Cells(length, np.zeros(n), draw_cycles(p, n, rng), np.full(n, np.inf), np.zeros(n), np.zeros(n))
 
 
-def step(p: Point, c: Cells, dt: float) -> Floats:
+def step(p: Point, c: Cells, u: Culture, dt: float) -> Floats:
     """One forward-Euler step. Returns the atoms that were fixed, imported and leaked.
 
     dN/dt = Σ D_C (N'/l' − N/l) + D_I ρ l − D_L N + G
     """
     before, after = np.arange(-1, len(c.length) - 1), np.arange(1 - len(c.length), 1)  # the neighbours
-    d_c = np.where(c.heterocyst | c.heterocyst[after], p.heterocyst_transport, p.vegetative_transport)
+    fixing = mature(p, c, u.time)
+    d_c = np.where(fixing | fixing[after], p.heterocyst_transport, p.vegetative_transport)
     d_l = p.leakage * p.import_rate / (np.pi * p.radius**2) if p.leak_rate is None else p.leak_rate
-    rho, g = p.efn * 1e-18, p.nitrogen_per_cell / p.min_length
+    rho, g = efn_at(p, u.time + dt / 2) * 1e-18, p.nitrogen_per_cell / p.min_length
+    if p.cells_per_ml:  # what is left after the step's import, which is stable in any flask
+        rho = u.dissolved / (u.volume + dt * p.import_rate * c.length.sum())
 
     density = c.nitrogen / c.length
     flux = p.transport_scale * d_c * (density[after] - density)  # into each cell from the next
-    fixed, imported, leaked = p.fixation_rate * c.heterocyst, p.import_rate * rho * c.length, d_l * c.nitrogen
+    fixed, imported, leaked = p.fixation_rate * fixing, p.import_rate * rho * c.length, d_l * c.nitrogen
     available = c.nitrogen + dt * (flux - flux[before] + imported - leaked + fixed)
     full_rate = np.where(c.heterocyst, 0.0, p.min_length / c.cycle)
     built_in = np.minimum(g * full_rate * dt, available)  # a starving cell uses only what arrives
     c.nitrogen, c.length = available - built_in, c.length + built_in / g
+    u.dissolved += dt * (leaked.sum() - imported.sum())
     return dt * np.array([fixed.sum(), imported.sum(), leaked.sum()])
 
 
@@ -92,28 +146,35 @@ def divide(p: Point, c: Cells, rng: np.random.Generator) -> None:
     mothers = c.length >= 2 * p.min_length
     if not mothers.any():
         return
-    for field in fields(c):
-        setattr(c, field.name, np.repeat(getattr(c, field.name), 1 + mothers))
+    c.take(np.repeat(np.arange(len(mothers)), 1 + mothers))
     daughters = np.repeat(mothers, 1 + mothers)
     c.length[daughters] /= 2
     c.nitrogen[daughters] /= 2
     c.cycle[daughters] = draw_cycles(p, daughters.sum(), rng)
 
 
+def cut(c: Cells, u: Culture, rng: np.random.Generator) -> None:
+    """Keep half the cells, from a random place, and as much of a flask as of the length."""
+    n, length = len(c.length), c.length.sum()
+    c.take((rng.integers(n) + np.arange(n // 2)) % n)
+    share = c.length.sum() / length
+    u.log_cut, u.volume, u.dissolved = u.log_cut - np.log(share), u.volume * share, u.dissolved * share
+
+
 def beside_heterocyst(c: Cells) -> Flags:
     return np.roll(c.heterocyst, 1) | np.roll(c.heterocyst, -1)
 
 
-def place_at_random(p: Point, c: Cells, time: float, rng: np.random.Generator) -> None:
+def place_at_random(p: Point, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
     """`random` and `no-mch`: keep the share of heterocysts at or just below f."""
     while (np.count_nonzero(c.heterocyst) + 1) / len(c.length) <= p.f:
         barred = c.heterocyst | beside_heterocyst(c) if p.strategy == "no-mch" else c.heterocyst
         if barred.all():
             return
-        c.heterocyst[rng.choice(np.flatnonzero(~barred))] = True
+        c.committed_since[rng.choice(np.flatnonzero(~barred))] = time
 
 
-def place_locally(p: Point, c: Cells, time: float, rng: np.random.Generator) -> None:
+def place_locally(p: Point, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
     """`local` and `anticipate`: a cell that has been low for τ without a break converts."""
     low = (c.nitrogen <= p.threshold) & ~c.heterocyst
     c.low_since = np.where(low, np.minimum(c.low_since, time), np.inf)
@@ -121,11 +182,29 @@ def place_locally(p: Point, c: Cells, time: float, rng: np.random.Generator) -> 
     for cell in sorted(due, key=lambda cell: (c.low_since[cell], rng.random())):
         if c.held_until[cell] > time or (time < p.tau * HOUR + DAY and beside_heterocyst(c)[cell]):
             continue
-        c.heterocyst[cell], low[cell] = True, False
+        c.committed_since[cell], low[cell] = time, False
         for side in (-1, 1):  # the tie rule: hold the rest of its unbroken low stretch
             other = cell
             while low[other := (other + side) % len(low)]:
                 c.held_until[other] = time + p.hold * HOUR
+
+
+def signal(sources: Flags, cell: int, decay_range: float) -> float:
+    """Σ exp(−(d − 1) / range), both ways round the ring and lap after lap."""
+    n = len(sources)
+    ahead = (np.flatnonzero(sources) - cell) % n
+    return float(np.exp(-(np.append(ahead, n - ahead) - 1) / decay_range).sum() / -np.expm1(-n / decay_range))
+
+
+def place_inhibited(p: Point, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
+    """`inhibited`: each vegetative cell commits at the rate drive / (wait (1 + I²))."""
+    drive = np.where(c.heterocyst, 0.0, np.where(c.nitrogen <= 0, 1.0, p.basal))
+    for cell in rng.permutation(np.flatnonzero(rng.random(len(drive)) < drive * dt / (p.wait * HOUR))):
+        fixing = mature(p, c, time)
+        inhibition = p.pats * signal(c.heterocyst & ~fixing, cell, p.pats_range)
+        inhibition += p.hetn * signal(fixing, cell, p.hetn_range)
+        if rng.random() < 1 / (1 + inhibition**2):
+            c.committed_since[cell] = time
 
 
 RULES = {
@@ -133,62 +212,107 @@ RULES = {
     "no-mch": place_at_random,
     "local": place_locally,
     "anticipate": place_locally,
+    "inhibited": place_inhibited,
 }
 
 
-def advance(p: Point, c: Cells, begins: float, ends: float, rng: np.random.Generator) -> Floats:
-    """Step, divide and place until `ends`. Returns the atoms that were fixed, imported and leaked."""
-    steps, atoms = int(np.ceil((ends - begins) / p.time_step)), np.zeros(3)
+def begin(p: Point, seed: int, first: Cells | None) -> tuple[Cells, Culture, np.random.Generator]:
+    """A filament after its first placement. It grows from the cells `first` if they are given."""
+    rng = np.random.default_rng(seed)
+    c = first or start(p, rng)
+    RULES[p.strategy](p, c, 0.0, 0.0, rng)
+    return c, culture(p), rng
+
+
+def advance(p: Point, c: Cells, u: Culture, ends: float, rng: np.random.Generator) -> Floats:
+    """Step, divide, cut and place until `ends`. Returns the atoms that were fixed, imported and leaked."""
+    begins, atoms = u.time, np.zeros(3)
+    steps = int(np.ceil((ends - begins) / p.time_step))
     for time in np.linspace(begins, ends, steps + 1)[1:]:
-        atoms += step(p, c, (ends - begins) / steps)
+        dt = (ends - begins) / steps
+        atoms += step(p, c, u, dt)
+        u.time = time
         divide(p, c, rng)
-        RULES[p.strategy](p, c, time, rng)
+        while len(c.length) > (p.max_cells or np.inf):
+            cut(c, u, rng)
+        RULES[p.strategy](p, c, time, dt, rng)
     return atoms
 
 
-def spacings(c: Cells) -> NDArray[np.intp]:
-    """The numbers of vegetative cells between consecutive heterocysts."""
-    places = np.flatnonzero(c.heterocyst)
-    return np.diff(places, append=places[:1] + len(c.length)) - 1 if len(places) > 1 else places[:0]
+def log_length(c: Cells, u: Culture) -> float:
+    """Of the filament, had it never been cut."""
+    return float(np.log(c.length.sum()) + u.log_cut)
+
+
+def spacings(fixing: Flags) -> NDArray[np.intp]:
+    """The numbers of cells between consecutive mature heterocysts. One alone has none."""
+    places = np.flatnonzero(fixing)
+    return np.diff(places, append=places[0] + len(fixing)) - 1 if len(places) > 1 else places[:0]
 
 
 def ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else np.nan
 
 
-def simulate(p: Point, seed: int, first: Cells | None = None) -> dict[str, float]:
-    """The metrics of one filament, which grows from the cells `first` if they are given."""
-    rng = np.random.default_rng(seed)
-    c = first or start(p, rng)
-    RULES[p.strategy](p, c, 0.0, rng)
-    yesterday = (p.days - 1) * DAY
-    day_before = max(yesterday - DAY, 0.0)
-    advance(p, c, 0.0, day_before, rng)
-    length_day_before = c.length.sum()
-    advance(p, c, day_before, yesterday, rng)
-    length_yesterday = c.length.sum()
-
-    atoms, fractions, counted, starving, vegetative = np.zeros(3), [], [], 0, 0
-    for hour in (0, 6, 12, 18):
-        atoms += advance(p, c, yesterday + hour * HOUR, yesterday + (hour + 6) * HOUR, rng)
-        fractions.append(c.heterocyst.mean())
-        counted.append(spacings(c))
-        starving += int(np.sum((c.nitrogen <= 0) & ~c.heterocyst))
-        vegetative += int(np.sum(~c.heterocyst))
-
-    (fixed, imported, leaked), gaps, f = atoms, np.concatenate(counted), float(np.mean(fractions))
-    mu = np.log(c.length.sum() / length_yesterday) / 24
+def spacing_metrics(gaps: NDArray[np.intp]) -> dict[str, float]:
     return {
-        "mu": mu,
-        "f_measured": f,
-        "fixed_share": ratio(fixed, fixed + imported),
         "spacing_mean": ratio(gaps.sum(), len(gaps)),
         "spacing_sd": float(gaps.std()) if len(gaps) else np.nan,
         "adjacent_share": ratio(np.sum(gaps == 0), len(gaps)),
         "even_share": ratio(np.sum(gaps % 2 == 0), len(gaps)),
-        "mu_drift": mu - np.log(length_yesterday / length_day_before) / 24 if p.days >= 2 else np.nan,
+    }
+
+
+def simulate(p: Point, seed: int, first: Cells | None = None) -> dict[str, float]:
+    """The metrics of one filament, over its window."""
+    c, u, rng = begin(p, seed, first)
+    changes = p.cells_per_ml or len({efn for _, efn in p.rows}) > 1
+    end, window = p.days * DAY, (p.window or (p.days if changes else 1)) * DAY
+    advance(p, c, u, max(end - 2 * window, 0.0), rng)
+    earlier = log_length(c, u)
+    advance(p, c, u, end - window, rng)
+    opening = log_length(c, u)
+
+    atoms, fractions, counted, starving, vegetative = np.zeros(3), [], [], 0, 0
+    for before_end in np.arange(0, window, 6 * HOUR)[::-1]:
+        atoms += advance(p, c, u, end - before_end, rng)
+        fractions.append(mature(p, c, u.time).mean())
+        counted.append(spacings(mature(p, c, u.time)))
+        starving += int(np.sum((c.nitrogen <= 0) & ~c.heterocyst))
+        vegetative += int(np.sum(~c.heterocyst))
+
+    (fixed, imported, leaked), f = atoms, float(np.mean(fractions))
+    mu = (log_length(c, u) - opening) / window * HOUR
+    return {
+        "mu": mu,
+        "f_measured": f,
+        "fixed_share": ratio(fixed, fixed + imported),
+        **spacing_metrics(np.concatenate(counted)),
+        "mu_drift": mu - (opening - earlier) / window * HOUR if end >= 2 * window else np.nan,
         "fixation_per_cell": f * p.fixation_rate,
         "leaked_share": ratio(leaked, fixed + imported),
         "starving_share": ratio(starving, vegetative),
         "final_cells": float(len(c.length)),
     }
+
+
+def course(p: Point, seed: int, hours: Sequence[float], first: Cells | None = None) -> list[dict[str, float]]:
+    """The state of one filament at each of these moments."""
+    c, u, rng = begin(p, seed, first)
+    states, at_start = [], log_length(c, u)
+    for hour in hours:
+        before, since = log_length(c, u), u.time
+        advance(p, c, u, hour * HOUR, rng)
+        fixing = mature(p, c, u.time)
+        states.append(
+            {
+                "log_growth": log_length(c, u) - at_start,
+                "mu": ratio(log_length(c, u) - before, (u.time - since) / HOUR),
+                "f_measured": float(fixing.mean()),
+                "maturing_share": float((c.heterocyst & ~fixing).mean()),
+                **spacing_metrics(spacings(fixing)),
+                "starving_share": ratio(np.sum((c.nitrogen <= 0) & ~c.heterocyst), np.sum(~c.heterocyst)),
+                "efn_measured": u.dissolved / u.volume * 1e18 if p.cells_per_ml else efn_at(p, u.time),
+            }
+        )
+    return states

@@ -88,7 +88,7 @@ class Runner:
                 state.import_rate * np.array(medium.efn) / CUBIC_MICRONS,
             )
             slopes = np.append(np.diff(uptake) / np.diff(times), 0.0) * medium.linear
-            state.knots, state.has_jumps = len(times), not medium.linear
+            state.knots = len(times)
             self.lend("knot_time", np.append(times, (medium.repeat or math.inf) * HOUR))
             self.lend("knot_uptake", uptake)
             self.lend("knot_slope", slopes)
@@ -99,7 +99,8 @@ class Runner:
         state.is_euler, state.max_sweeps = point["engine"] == "euler", MAX_SWEEPS
         state.steps_per_tick = max(1, int(EULER_TICK / step + 1e-9)) if state.is_euler else 1
         state.longest_tick = step * state.steps_per_tick
-        state.fine_tick, state.fine_time = stepping.fine_ticks(point, rule, scenario)
+        for name, value in vars(stepping.pace(point, rule, scenario)).items():
+            setattr(state, name, value)
         state.has_events = bool(scenario.medium or scenario.maturation or state.fine_time)
 
         window = 24 * scenario.window

@@ -100,12 +100,13 @@ class State(ctypes.Structure):
         ("rule", c_int64),  # its address
         ("rule_parameters", c_double * MAX_RULE_PARAMETERS),
         # A changing medium: knots, from each of which the uptake runs straight to the next; or a flask.
-        *_all(c_int64, "knots", "has_jumps"),
+        ("knots", c_int64),
         *_all(POINTER(c_double), "knot_time", "knot_uptake", "knot_slope"),
         *_all(c_double, "starting_volume", "starting_efn"),
         # The timetable. A tick is some steps, then divisions, then placement.
         *_all(c_int64, "is_euler", "steps_per_tick", "uses_clocks", "max_sweeps", "stages", "has_events"),
-        *_all(c_double, "longest_tick", "fine_tick", "fine_time"),
+        *_all(c_double, "longest_tick", "shortest_tick", "burst_tick", "delay"),
+        *_all(c_double, "drop_tick", "largest_onset", "fine_tick", "fine_time", "flask_share", "flask_tick"),
         *_all(POINTER(c_double), "stage_end", "stage_tallies"),
         # The time course. Its spacings wait in a log until Python counts them.
         *_all(c_int64, "moments", "log_size", "log_capacity", "is_traced"),
@@ -123,14 +124,26 @@ class State(ctypes.Structure):
         *_all(c_int64, "cells", "stage", "uses_memory", "rule_failed", "unknown_memory", "cells_held"),
         *_all(c_int64, "heterocysts", "committed"),  # the first includes the second
         *_all(c_int64, "moment", "knot", "next_id", "is_mid_tick", "cell_steps"),
-        *_all(c_double, "time", "rule_time", "elapsed", "burst_ends", "fine_ends", "dither", "step"),
+        *_all(c_double, "time", "rule_time", "elapsed", "burst_ends", "tick_limit", "dither", "step"),
         *_all(c_double, "last_hold_ends", "reach", "converted_since", "residual"),
-        *_all(c_double, "next_moment", "next_maturing", "next_knot", "period_began"),
+        *_all(
+            c_double, "next_moment", "next_maturing", "next_knot", "period_began", "stepped_up", "last_onset"
+        ),
         *_all(c_double, "tick_began", "length_before", "efn_before"),  # for a moment within the tick
         *_all(c_double * 2, "signal_range", "signal_ratio"),
         *_all(c_uint64, "seed", "random_state"),
         # The flask, and the search for its mean efN over a step.
-        *_all(c_double, "volume", "efn", "dissolved", "efn_trend", "end_weight", "clearance"),
+        *_all(
+            c_double,
+            "volume",
+            "efn",
+            "dissolved",
+            "efn_trend",
+            "next_efn",
+            "taken",
+            "end_weight",
+            "clearance",
+        ),
         *_all(c_double, "trial", "last_trial", "last_excess", "too_low", "too_high", "excess_slope"),
         ("trials", c_int64),
         # Running totals of nitrogen, and of what the cuts have taken away.

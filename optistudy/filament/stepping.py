@@ -1,6 +1,7 @@
 """Time steps: each engine's own, their limits, their cost and their error. Points are resolved ones."""
 
 import math
+from dataclasses import dataclass
 
 from optistudy.filament.declarations import HOURS_IN, Rule
 from optistudy.filament.scenario import PLAIN, Scenario
@@ -58,16 +59,49 @@ def own_step(point: Values, rule: Rule, scenario: Scenario = PLAIN) -> float:
     if rule.step is not None:
         return min(step, max(rule.step(point) * HOUR, step / 30))
     if scenario.maturation and rule.clocks:
-        # A committed cell feeds nobody, so its neighbours follow it a hold apart.
-        step = min(step, max(point["hold"] * HOUR, step / 30))
+        # A committed cell feeds nobody, so its neighbours follow it a hold apart. If it matures within a few
+        # holds, it matters within which.
+        hold = point["hold"] * HOUR
+        step = min(step, max(hold / 4 if scenario.maturation * HOUR < 15 * hold else hold, step / 30))
     return step
 
 
-def fine_ticks(point: Values, rule: Rule, scenario: Scenario) -> tuple[float, float]:
-    """Seconds: the step just after the start or a jump in the medium, and for how long."""
-    if point["engine"] == "euler" or rule.step is None:
-        return math.inf, 0.0
-    return time_step(point, rule, scenario) / 3, (scenario.maturation + 8) * HOUR
+@dataclass
+class Pace:
+    """Where ticks are shorter than the step; `kernel/timetable.py` applies it. Times are in seconds."""
+
+    delay: float
+    """The rule's shortest; infinity if it has none."""
+    burst_tick: float = math.inf
+    """While over a quarter of the ring is held."""
+    drop_tick: float = 15.0
+    """The first tick after the medium steps down. Ticks double from there."""
+    largest_onset: float = 0.0
+    """A step in which more of the ring turns low is taken again, shorter; 0 for never."""
+    shortest_tick: float = 1.0
+    fine_tick: float = math.inf
+    fine_time: float = 0.0
+    """For so long after the start, ticks are fine."""
+    flask_share: float = 0.0
+    flask_tick: float = 60.0
+    """While a cell is due, ticks are that share of the time in which the cells clear the flask, or this."""
+
+
+def pace(point: Values, rule: Rule, scenario: Scenario) -> Pace:
+    found = Pace(delay=_delays(point, rule)[0] * HOUR)
+    if point["engine"] == "euler":
+        return found
+    if rule.step is not None:
+        found.fine_tick, found.fine_time = (
+            time_step(point, rule, scenario) / 3,
+            (scenario.maturation + 8) * HOUR,
+        )
+    found.burst_tick = point["hold"] * HOUR
+    if scenario.medium and rule.clocks:
+        found.largest_onset, found.burst_tick = 0.08, found.burst_tick / 4
+        if scenario.is_flask and point["leak_rate"] and point["import_rate"] and rule.step is None:
+            found.flask_share = 0.03
+    return found
 
 
 def revision(point: Values, rule: Rule) -> int:

@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 from optistudy.filament import reference
-from optistudy.filament.parameters import METRICS, PARAMETERS
+from optistudy.filament.medium import Medium
+from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS
+from optistudy.filament.rules import BUILT_IN
 from optistudy.filament.simulator import Simulator
-from optistudy.filament.state import HETEROCYST
+from optistudy.filament.state import VEGETATIVE
 
 SOME = """
 from optistudy.filament.rules import Parameter, rule
@@ -44,8 +46,9 @@ def test_the_reference_imports_nothing_of_ours():
 
 def test_the_reference_has_every_parameter_with_its_default():
     defaults = {field.name: field.default for field in dataclasses.fields(reference.Point)}
-    for name in PARAMETERS.keys() - {"engine", "time_step"}:
-        assert defaults[name] == PARAMETERS[name].default, name
+    parameters = PARAMETERS | BUILT_IN["inhibited"].parameters
+    for name in parameters.keys() - {"engine", "time_step"}:
+        assert defaults[name] == parameters[name].default, name
 
 
 def first_cells(values, seed):
@@ -54,9 +57,10 @@ def first_cells(values, seed):
     runner.stage_ends[:] = 0
     runner.run(seed)
     count = runner.state.cells
-    length, heterocyst = runner.array("length", count).copy(), runner.array("kind", count) == HETEROCYST
+    length = runner.array("length", count).copy()
+    committed_since = np.where(runner.array("kind", count) == VEGETATIVE, np.inf, 0.0)
     cycle = np.full(count, values["doubling_time"] * 3600.0)
-    return reference.Cells(length, np.zeros(count), cycle, heterocyst, np.zeros(count), np.zeros(count))
+    return reference.Cells(length, np.zeros(count), cycle, committed_since, np.zeros(count), np.zeros(count))
 
 
 # Chance is removed: all cycles are equal, the start is shared, and no rule has a choice to make.
@@ -100,6 +104,30 @@ def test_without_chance_euler_converts_the_cells_that_the_reference_does(thresho
     assert euler == pytest.approx(plain, rel=1e-9, abs=1e-12)
 
 
+ROWS = ((0, 2e22), (7, 0), (9, 5e21))
+CHANGING = {
+    "steps": (Medium(*zip(*ROWS, strict=True), repeat=11), {"rows": ROWS, "repeat": 11}),
+    "series": (Medium(*zip(*ROWS, strict=True), linear=True), {"rows": ROWS, "linear": True}),
+    "flask": (Medium((0,), (3e22,), cells_per_ml=1e7), {"efn": 3e22, "cells_per_ml": 1e7}),
+}
+
+
+@pytest.mark.parametrize(("medium", "plain_medium"), CHANGING.values(), ids=CHANGING)
+def test_without_chance_the_engines_follow_the_reference_through_time(medium, plain_medium):
+    values = {"strategy": "rules.py:some", **STRAIN, "leakage": 0.003, "maturation": 10, "days": 1}
+    point, hours = reference.Point(**values | plain_medium | {"strategy": "random"}), [3, 8, 10, 17, 24]
+    states = reference.course(point, 0, hours, first_cells(values, 5))
+    metrics = reference.simulate(point, 0, first_cells(values, 5))
+    assert list(states[0]) == list(COURSE_LABELS)
+    for engine, precision in (("euler", 1e-6), ("implicit", 2e-3)):
+        batch = MODEL.simulate({**values, "engine": engine}, [5], hours, medium)
+        for name, rows in batch.time_course.metrics.items():
+            expected = [state[name] for state in states]
+            assert rows[0] == pytest.approx(expected, rel=precision, nan_ok=True), (engine, name)
+        found = {name: column[0] for name, column in batch.metrics.items()}
+        assert found == pytest.approx(metrics, rel=precision, nan_ok=True), engine
+
+
 def assert_agreement(values, replicates):
     point = reference.Point(**values)
     rows = [reference.simulate(point, seed) for seed in range(replicates)]
@@ -117,6 +145,7 @@ RULES = [
     {"strategy": "no-mch", "f": 0.2},
     {"strategy": "local", "tau": 6},
     {"strategy": "anticipate", "tau": 6, "threshold": 1e7},
+    {"strategy": "inhibited", "maturation": 6, "max_cells": 400},
 ]
 
 

@@ -83,6 +83,49 @@ def lineage(ring):
     assert heterocysts.tolist() == list(range(cells - 8, cells))  # three doublings of the last cell
 
 
+MATURING = """
+def direct(ring, cell, decay_range, mature):
+    total = 0.0
+    for distance in range(1, int(40 * decay_range) + 2):
+        for other in (cell - distance, cell + distance):
+            if ring.is_heterocyst(other) and ring.is_mature(other) == mature:
+                total += np.exp(-(distance - 1) / decay_range)
+    return total
+
+@rule(Parameter("slip", 0), memories=("age", "born"), step=lambda values: 0.2)
+def watch(ring, slip):
+    if ring.elapsed > 0 and ring.time % 1 >= ring.elapsed:
+        for cell in range(ring.cells):
+            ring.remember(cell, ring.memory(cell, "age") + ring.elapsed, "age")
+        return
+    assert ring.elapsed <= 0.4
+    for cell in range(ring.cells):
+        ring.remember(cell, ring.memory(cell, "age") + ring.elapsed, "age")
+        assert abs(ring.memory(cell, "age") - ring.time) < 1e-6 and ring.memory(cell) == 0
+        if ring.is_heterocyst(cell):
+            assert abs(ring.memory(cell, "born") - ring.committed_since(cell)) <= 0.2
+            age = ring.time - ring.committed_since(cell)
+            assert age >= 4.99 if ring.is_mature(cell) else age < 5.4
+        else:
+            assert ring.committed_since(cell) == np.inf and not ring.is_mature(cell)
+    for decay_range in (0.3, 2.0, 30.0):
+        cell = ring.random_cell()
+        assert abs(ring.mature_signal(cell, decay_range) - direct(ring, cell, decay_range, True)) < 1e-5
+        assert abs(ring.committed_signal(cell, decay_range) - direct(ring, cell, decay_range, False)) < 1e-5
+    if not ring.is_heterocyst(cell) and 8 * ring.heterocysts < ring.cells:
+        ring.convert(cell)
+        ring.remember(cell, ring.time, "brn" if slip else "born")
+"""
+
+
+@pytest.mark.parametrize("engine", [{}, EULER], ids=["implicit", "euler"])
+def test_a_rule_sees_maturing_cells_their_signals_and_its_named_memories(engine):
+    values = {"strategy": "rules.py:watch", "maturation": 5, "cells": 9, "days": 5, "max_cells": 90, **engine}
+    assert model(MATURING).simulate(values, [1]).metrics["f_measured"][0] > 0.08
+    with pytest.raises(ReplicateError, match=r"not among those it declares.*'age', 'born'"):
+        model(MATURING).simulate({**values, "slip": 1}, [1])
+
+
 def test_an_edited_rule_is_not_mistaken_for_the_old_one():
     for count in (1, 2):
         source = f"@rule()\ndef first(ring):\n    while ring.heterocysts < {count}:\n"
@@ -110,6 +153,8 @@ def test_a_rule_that_raises_fails_its_replicate():
         ("@rule(Parameter('a', kind='weeks'))\ndef mine(ring, a):\n    pass\n", "unknown kind"),
         ("@rule(Parameter('a', search=SearchRange(2, 1)))\ndef mine(ring, a):\n    pass\n", "low < high"),
         ("@rule(Parameter('a', -1))\ndef mine(ring, a):\n    pass\n", "cannot be negative"),
+        ("@rule(memories=3)\ndef mine(ring):\n    pass\n", "must be names"),
+        ("@rule(step=0.1)\ndef mine(ring):\n    pass\n", "must be a function"),
         ("@rule(level='a')\ndef mine(ring):\n    pass\n", "must name one"),
         ("@rule(delay='a')\ndef mine(ring):\n    pass\n", "line 3: delay='a' must name"),
         ("@rule(Parameter('a'), delay='a')\ndef mine(ring, a):\n    pass\n", "seconds, hours or days"),

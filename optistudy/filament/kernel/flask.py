@@ -59,8 +59,8 @@ def begin_long_step(state: State) -> None:
 
 
 @kernel
-def accepts(state: State, taken: float) -> bool:
-    """Whether the flask balances if the cells take so many atoms. If so, book them; if not, set a new uptake.
+def is_balanced(state: State, taken: float) -> bool:
+    """Whether the flask balances if the cells take so many atoms. If not, it sets a new uptake.
 
     The excess of nitrogen rises with the trial, so the secant method finds its root, kept within a bracket.
     """
@@ -83,10 +83,14 @@ def accepts(state: State, taken: float) -> bool:
 
     root = max(trial - excess / slope, emptied)
     if abs(root - trial) <= TOLERANCE * trial + DRAINED or state.trials == MAX_TRIALS:
-        efn = (root - emptied) / weight if root > DRAINED else 0.0
-        state.efn, state.efn_trend = efn, (efn - state.efn) / state.step
-        state.dissolved -= taken
+        state.next_efn, state.taken = (root - emptied) / weight if root > DRAINED else 0.0, taken
         return True
     is_bracketed = state.too_low <= root < state.too_high
     _try(state, root if is_bracketed else 0.5 * (state.too_low + state.too_high))
     return False
+
+
+@inlined
+def end_long_step(state: State) -> None:
+    state.efn, state.efn_trend = state.next_efn, (state.next_efn - state.efn) / state.step
+    state.dissolved -= state.taken

@@ -31,6 +31,8 @@ MEAN_LENGTH = 1.44
 """In birth lengths."""
 LARGEST_REPAIR = 1e-5
 """Of the free nitrogen, in a step: enough for rounding, and too little to hide a fault."""
+FEWEST_SUDDEN = 5
+"""Cells. So many may turn low at once after any division."""
 TINY = 1e-30
 ROUNDING = 2.0**-22
 """Growth below this share of the full growth is the solver's rounding, in a cell that got nothing."""
@@ -195,9 +197,26 @@ def _grow(state: State) -> None:
     state.leaked += dt * state.leak_rate * add_up(leaking)
 
 
+@inlined
+def _is_sudden(state: State) -> bool:
+    """Whether much of the ring turns low in this step, as when the medium is removed.
+
+    The order of their clocks decides where the next heterocysts go, and only short steps resolve it.
+    """
+    length, nitrogen, kind, solution = state.length, state.nitrogen, state.kind, state.ring_value
+    level, more = state.level, doubles(0.0)
+    for at in range(0, state.cells, WIDTH):
+        after = doubles(load(solution, at)) * load(length, at) * state.atoms_per_micron
+        change = where(after <= level, doubles(1.0), 0.0) - where(
+            load(nitrogen, at) <= level, doubles(1.0), 0.0
+        )
+        more += where(load(kind, at) == VEGETATIVE, change, 0.0)
+    return add_up(more) > max(state.largest_onset * state.cells, FEWEST_SUDDEN)
+
+
 @kernel
-def step(state: State) -> None:
-    """Advance every cell by one long step."""
+def step(state: State) -> bool:
+    """Advance every cell by one long step; or return False, and leave them, if it must be shorter."""
     rows = (state.cells + LANES - 1) // LANES
     if state.starting_volume:
         flask.begin_long_step(state)
@@ -206,9 +225,14 @@ def step(state: State) -> None:
         _fill_last_arc(state, rows)
         solve(state, rows)
         store(state.ring_value, state.cells, singles(0.0))
-        if not state.starting_volume or flask.accepts(state, _taken_from_medium(state)):
+        if not state.starting_volume or flask.is_balanced(state, _taken_from_medium(state)):
             break
+    if state.largest_onset and state.step > 1.001 * state.shortest_tick and _is_sudden(state):
+        return False
+    if state.starting_volume:
+        flask.end_long_step(state)
     if state.uses_clocks:
         state.reach = _reach(state)
         _run_clocks(state, _at_end_of_step(state, rows))
     _grow(state)
+    return True

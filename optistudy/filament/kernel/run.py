@@ -2,7 +2,7 @@
 
 import math
 
-from optistudy.filament.kernel import euler, flask, implicit
+from optistudy.filament.kernel import euler, flask, implicit, timetable
 from optistudy.filament.kernel.cells import cut, divide, mature, populate, total, uniform
 from optistudy.filament.kernel.counting import count_moment, count_stage, is_moment_due
 from optistudy.filament.kernel.jit import call_rule, inlined, kernel
@@ -10,8 +10,6 @@ from optistudy.filament.state import INSTANT, MAX_RESIDUAL, State, Status
 
 DITHER_STEP = 0.6180339887498949
 """The golden ratio, whose multiples cover [0, 1) most evenly."""
-MAX_BURST_TICKS = 60
-"""In the time of one ordinary tick."""
 WORK_BETWEEN_PAUSES = 50_000_000
 """Cell-steps. Python can notice Ctrl-C only in a pause."""
 
@@ -23,84 +21,37 @@ def _start(state: State) -> None:
     state.dither = uniform(state)
     state.starting_length = total(state.length, state.cells)
     state.next_moment = state.moment_time[0] if state.moments else math.inf
-    state.next_knot = state.knot_time[1] if state.knots else math.inf
-    state.next_maturing, state.fine_ends = math.inf, state.fine_time
-    _pass_knots(state)
+    state.next_maturing = math.inf
+    timetable.begin(state)
     call_rule(state.rule, state)
 
 
 @inlined
-def _pass_knots(state: State) -> None:
-    """Move on to the piece of the medium that begins now. Past the last knot is the end of its period."""
-    while state.next_knot < state.time + INSTANT:
-        state.knot += 1
-        if state.knot == state.knots:
-            state.knot, state.period_began = 0, state.next_knot
-        state.next_knot = state.period_began + state.knot_time[state.knot + 1]
-        if state.has_jumps:
-            state.fine_ends = state.time + state.fine_time
-
-
-@inlined
-def _next_stop(state: State, stage_ends: float) -> float:
-    """When the next tick ends. Ticks are shortened evenly so that one ends with the stage, or at an event.
-
-    Events are the knots of the medium, and the maturing of the cells that were converted at the start.
-
-    When much of the ring is held at once, as in the first burst, conversions follow each other a hold apart,
-    and their number depends on that pace. Then for a while the ticks keep it too: the ring is still small.
-    """
-    until, longest = stage_ends, state.longest_tick
-    if 4 * state.cells_held > state.cells:
-        state.burst_ends = state.time + max(longest, 4 * state.hold)
-    if state.has_events:
-        event = min(
-            state.next_knot, state.maturation if state.time + INSTANT < state.maturation else math.inf
-        )
-        until = event if event < until - INSTANT else until
-        longest = min(longest, state.fine_tick) if state.time + INSTANT < state.fine_ends else longest
-    left = until - state.time
-    if state.time < state.burst_ends and state.hold < longest and not state.is_euler:
-        longest = max(state.hold, longest / MAX_BURST_TICKS)
-        if left > 2 * longest:
-            return state.time + longest
-    ticks = math.ceil(left / longest - 1e-6)
-    return state.time + left / ticks if ticks > 1 else until
-
-
-@inlined
-def _step_to(state: State, ends: float) -> None:
+def _step_to(state: State, ends: float) -> bool:
+    """False if the implicit engine declines so long a step. Nothing changes then but the ticks."""
     begins, steps = state.time, state.steps_per_tick
     if state.next_moment < ends - INSTANT:
         state.tick_began, state.efn_before = begins, state.efn
         state.length_before = total(state.length, state.cells)
     if state.knots:
-        since_knot = 0.5 * (begins + ends) - state.period_began - state.knot_time[state.knot]
-        state.uptake = max(state.knot_uptake[state.knot] + state.knot_slope[state.knot] * since_knot, 0.0)
+        state.uptake = timetable.uptake_at(state, 0.5 * (begins + ends))
     state.step = (ends - begins) / steps
-    for step in range(steps):
-        state.time = begins + step * state.step
-        if state.is_euler:
-            euler.step(state)
-        else:
-            implicit.step(state)
-    state.time = ends
     state.cell_steps += state.cells * steps
-    _pass_knots(state)
-
-
-@kernel
-def _coming_tick(state: State) -> float:
-    """Its length, unless the placement starts a burst."""
-    stage = state.stage
-    while state.stage_end[stage] <= state.time:
-        stage += 1
-    return _next_stop(state, state.stage_end[stage]) - state.time
+    if state.is_euler:
+        for step in range(steps):
+            state.time = begins + step * state.step
+            euler.step(state)
+    elif not implicit.step(state):
+        state.tick_limit, state.last_onset = max(state.step / 4, state.shortest_tick), begins
+        return False
+    state.time, state.tick_limit = ends, min(2 * state.tick_limit, state.longest_tick)
+    timetable.pass_knots(state)
+    return True
 
 
 @inlined
 def _place(state: State) -> None:
-    """Let cells mature, and the rule convert others.
+    """Let the rule convert cells, and others mature.
 
     Between long steps, a conversion can come only now or a whole step later. So the rule is told a time that
     is ahead by a varying part of a step: a cell due a quarter of the way through converts now three times in
@@ -109,12 +60,13 @@ def _place(state: State) -> None:
     state.cells_held, ahead, last_call = 0, 0.0, state.rule_time
     if not state.is_euler:
         state.dither += DITHER_STEP - (state.dither + DITHER_STEP >= 1)
-        ahead = state.dither * (_coming_tick(state) if state.has_events else state.step)
+        ahead = state.dither * (timetable.foreseeable(state) if state.has_events else state.step)
     state.rule_time = max(state.rule_time, state.time + ahead)
     state.elapsed = state.rule_time - last_call
+    call_rule(state.rule, state)
+    # Not before the rule, which would see a new heterocyst beside cells that it has had no time to feed.
     if state.next_maturing <= state.rule_time:
         mature(state)
-    call_rule(state.rule, state)
 
 
 @inlined
@@ -149,8 +101,7 @@ def advance(state: State) -> int:
         elif work > WORK_BETWEEN_PAUSES:
             return Status.PAUSED
         else:
-            _step_to(state, _next_stop(state, state.stage_end[state.stage]))
-            state.is_mid_tick = True
+            state.is_mid_tick = _step_to(state, timetable.next_stop(state, state.stage_end[state.stage]))
             if state.residual > MAX_RESIDUAL:
                 return Status.NOT_CONVERGED
             work += (state.cells + 100) * state.steps_per_tick

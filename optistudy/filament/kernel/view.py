@@ -187,8 +187,9 @@ def _low_for(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @method
 def is_held(ring: Any, cell: int) -> bool:
     state = state_of(ring)
-    # A hold ends at the nearest step, but never within the tick that began it.
-    return state.held_until[_wrap(ring, cell)] > state.time + 0.5 * min(state.step, state.hold)
+    # A hold ends at the nearest step, but never within the tick that began it, nor early as a famine ends.
+    early = 0.0 if state.stepped_up == state.time else 0.5 * min(state.step, state.hold)
+    return state.held_until[_wrap(ring, cell)] > state.time + early
 
 
 @method

@@ -1,6 +1,5 @@
-import math
-
 from optistudy.filament.declarations import rule
+from optistudy.filament.portable import decay
 from optistudy.filament.ring import Ring
 from optistudy.model import Values
 from optistudy.parameter import Parameter
@@ -16,8 +15,11 @@ PARAMETERS = (
 
 
 def longest_step(values: Values) -> float:
-    """Hours. Within a step, cells go on committing that a new heterocyst would have fed."""
-    return math.inf
+    """Hours. Cells that a heterocyst is about to feed commit for a step more, unless they are inhibited."""
+    maturation = values["maturation"]
+    pats, hetn = (values[name] * decay(3 / max(values[f"{name}_range"], 0.01)) for name in ("pats", "hetn"))
+    inhibition = hetn if maturation == 0 else min(pats, hetn) if maturation < 0.5 else pats
+    return float(max(values["wait"] * (1 + inhibition * inhibition) / 30, maturation / 16))
 
 
 @rule(*PARAMETERS, delay="wait", step=longest_step)
