@@ -127,8 +127,8 @@ def step(p: Point, c: Cells, u: Culture, dt: float) -> Floats:
     d_c = np.where(fixing | fixing[after], p.heterocyst_transport, p.vegetative_transport)
     d_l = p.leakage * p.import_rate / (np.pi * p.radius**2) if p.leak_rate is None else p.leak_rate
     rho, g = efn_at(p, u.time + dt / 2) * 1e-18, p.nitrogen_per_cell / p.min_length
-    if p.cells_per_ml:  # what is left after the step's import, which is stable in any flask
-        rho = u.dissolved / (u.volume + dt * p.import_rate * c.length.sum())
+    if p.cells_per_ml:  # the concentration at the step's end, which is stable in any flask
+        rho = (u.dissolved + dt * d_l * c.nitrogen.sum()) / (u.volume + dt * p.import_rate * c.length.sum())
 
     density = c.nitrogen / c.length
     flux = p.transport_scale * d_c * (density[after] - density)  # into each cell from the next
@@ -239,6 +239,10 @@ def advance(p: Point, c: Cells, u: Culture, ends: float, rng: np.random.Generato
     return atoms
 
 
+def starves(c: Cells) -> Flags:
+    return (c.nitrogen <= 0) & ~c.heterocyst
+
+
 def log_length(c: Cells, u: Culture) -> float:
     """Of the filament, had it never been cut."""
     return float(np.log(c.length.sum()) + u.log_cut)
@@ -278,7 +282,7 @@ def simulate(p: Point, seed: int, first: Cells | None = None) -> dict[str, float
         atoms += advance(p, c, u, end - before_end, rng)
         fractions.append(mature(p, c, u.time).mean())
         counted.append(spacings(mature(p, c, u.time)))
-        starving += int(np.sum((c.nitrogen <= 0) & ~c.heterocyst))
+        starving += int(np.sum(starves(c)))
         vegetative += int(np.sum(~c.heterocyst))
 
     (fixed, imported, leaked), f = atoms, float(np.mean(fractions))
@@ -311,7 +315,7 @@ def course(p: Point, seed: int, hours: Sequence[float], first: Cells | None = No
                 "f_measured": float(fixing.mean()),
                 "maturing_share": float((c.heterocyst & ~fixing).mean()),
                 **spacing_metrics(spacings(fixing)),
-                "starving_share": ratio(np.sum((c.nitrogen <= 0) & ~c.heterocyst), np.sum(~c.heterocyst)),
+                "starving_share": ratio(int(np.sum(starves(c))), int(np.sum(~c.heterocyst))),
                 "efn_measured": u.dissolved / u.volume * 1e18 if p.cells_per_ml else efn_at(p, u.time),
             }
         )

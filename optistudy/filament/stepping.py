@@ -74,7 +74,7 @@ class Pace:
     """The rule's shortest; infinity if it has none."""
     burst_tick: float = math.inf
     """While over a quarter of the ring is held."""
-    drop_tick: float = 15.0
+    drop_tick: float = math.inf
     """The first tick after the medium steps down. Ticks double from there."""
     largest_onset: float = 0.0
     """A step in which more of the ring turns low is taken again, shorter; 0 for never."""
@@ -96,7 +96,7 @@ def pace(point: Values, rule: Rule, scenario: Scenario) -> Pace:
             time_step(point, rule, scenario) / 3,
             (scenario.maturation + 8) * HOUR,
         )
-    found.burst_tick = point["hold"] * HOUR
+    found.burst_tick, found.drop_tick = point["hold"] * HOUR, 15.0
     if scenario.medium and rule.clocks:
         found.largest_onset, found.burst_tick = 0.08, found.burst_tick / 4
         if scenario.is_flask and point["leak_rate"] and point["import_rate"] and rule.step is None:

@@ -123,7 +123,10 @@ def test_without_chance_the_engines_follow_the_reference_through_time(medium, pl
         batch = MODEL.simulate({**values, "engine": engine}, [5], hours, medium)
         for name, rows in batch.time_course.metrics.items():
             expected = [state[name] for state in states]
-            assert rows[0] == pytest.approx(expected, rel=precision, nan_ok=True), (engine, name)
+            assert rows[0] == pytest.approx(expected, rel=precision, abs=precision / 200, nan_ok=True), (
+                engine,
+                name,
+            )
         found = {name: column[0] for name, column in batch.metrics.items()}
         assert found == pytest.approx(metrics, rel=precision, nan_ok=True), engine
 

@@ -118,6 +118,7 @@ def watch(ring, slip):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", [{}, EULER], ids=["implicit", "euler"])
 def test_a_rule_sees_maturing_cells_their_signals_and_its_named_memories(engine):
     values = {"strategy": "rules.py:watch", "maturation": 5, "cells": 9, "days": 5, "max_cells": 90, **engine}

@@ -110,6 +110,7 @@ def test_a_flask_and_its_cells_hold_what_was_there_and_what_was_fixed(values, fl
     held = ledger.dissolved + ledger.built_in + ledger.free + ledger.cut_off
     precision = 1e-9 if "engine" in values else 2e-5
     assert abs(held - given) <= precision * (given + ledger.imported) + 1
+    assert ledger.dissolved >= -1e-4 * (given + ledger.imported)
 
 
 @both_engines

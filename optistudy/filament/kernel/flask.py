@@ -30,9 +30,10 @@ def fill(state: State) -> None:
 
 @kernel
 def begin_short_step(state: State) -> None:
-    """Set the uptake from what will be left after the step's imports."""
+    """Set the uptake from the concentration at the step's end."""
     clearance = state.step * state.import_rate * total(state.length, state.cells)
-    efn = state.dissolved / (max(state.volume, SMALLEST_VOLUME) + clearance)
+    leaking = state.step * state.leak_rate * total(state.nitrogen, state.cells)
+    efn = (state.dissolved + leaking) / (max(state.volume, SMALLEST_VOLUME) + clearance)
     state.efn = efn if efn > DRAINED else 0.0
     state.uptake = state.import_rate * state.efn
 
@@ -54,8 +55,8 @@ def begin_long_step(state: State) -> None:
     state.clearance = state.step * state.import_rate * total(state.length, state.cells)
     stiffness = state.clearance / state.volume
     state.end_weight = 1 / (1 - _decay(stiffness)) - 1 / stiffness if stiffness > 1e-3 else 0.5
-    state.too_low, state.too_high, state.trials = (1 - state.end_weight) * state.efn, math.inf, 0
-    _try(state, max(state.efn + state.end_weight * state.efn_trend * state.step, state.too_low))
+    state.too_low, state.too_high, state.trials = 0.0, math.inf, 0
+    _try(state, state.efn + state.end_weight * max(state.efn_trend * state.step, -state.efn))
 
 
 @kernel
@@ -65,15 +66,14 @@ def is_balanced(state: State, taken: float) -> bool:
     The excess of nitrogen rises with the trial, so the secant method finds its root, kept within a bracket.
     """
     trial, weight, emptied = state.trial, state.end_weight, (1 - state.end_weight) * state.efn
-    excess = state.volume * (trial - emptied) / weight + taken - state.dissolved
+    excess = state.volume * max(trial - emptied, 0.0) / weight + taken - state.dissolved
     slope = state.excess_slope
     if state.trials and trial != state.last_trial:
         slope = (excess - state.last_excess) / (trial - state.last_trial)
     # Starving cells keep all that they import, and fed ones leak most of it back.
-    fed_clearance = state.clearance / (1 + state.step * state.leak_rate)
-    slope = min(
-        max(slope, state.volume / weight + fed_clearance), state.volume / weight + 1.1 * state.clearance
-    )
+    least = state.clearance / (1 + state.step * state.leak_rate)
+    least += state.volume / weight if trial >= emptied else SMALLEST_VOLUME
+    slope = min(max(slope, least), state.volume / weight + 1.1 * state.clearance)
     state.last_trial, state.last_excess, state.excess_slope = trial, excess, slope
     state.trials += 1
     if excess > 0:
@@ -81,9 +81,9 @@ def is_balanced(state: State, taken: float) -> bool:
     else:
         state.too_low = trial
 
-    root = max(trial - excess / slope, emptied)
+    root = max(trial - excess / slope, 0.0)
     if abs(root - trial) <= TOLERANCE * trial + DRAINED or state.trials == MAX_TRIALS:
-        state.next_efn, state.taken = (root - emptied) / weight if root > DRAINED else 0.0, taken
+        state.next_efn, state.taken = (root - emptied) / weight if root > emptied + DRAINED else 0.0, taken
         return True
     is_bracketed = state.too_low <= root < state.too_high
     _try(state, root if is_bracketed else 0.5 * (state.too_low + state.too_high))
