@@ -63,7 +63,7 @@ def report(name: str, figure: float, limit: float) -> bool:
 def against_release() -> list[bool]:
     def there(process: "subprocess.Popen[str]", batch: tuple[dict[str, Any], int]) -> Timer:
         def seconds() -> float:
-            assert process.stdin and process.stdout
+            assert process.stdout
             print(json.dumps(batch), file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
