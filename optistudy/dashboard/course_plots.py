@@ -7,7 +7,7 @@ from typing import Any
 
 from optistudy.dashboard import histograms
 from optistudy.dashboard.catalog import Catalog, Member
-from optistudy.dashboard.kymographs import time_axis
+from optistudy.dashboard.kymographs import moment_text, time_axis
 from optistudy.dashboard.marks import band, pen, scatter
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.slices import evenly_chosen
@@ -52,7 +52,7 @@ def metrics(catalog: Catalog, courses: Courses) -> Plot:
     names = list(dict.fromkeys(name for course in courses.values() for name in course.names))
     x, titles = axis("time"), dict.fromkeys(names[:MOST_PANELS], "")
     if is_filament(catalog):
-        left_out = "spacing_sd" if _medium(next(iter(courses))) else "efn_measured"
+        left_out = "spacing_sd" if changes(next(iter(courses))) else "efn_measured"
         x, titles = time_axis(first, last), {name: t for name, t in _FILAMENT.items() if name != left_out}
     panels = [_panel(catalog, courses, name, title, x) for name, title in titles.items()]
     caption = sentences(
@@ -68,14 +68,22 @@ def metrics(catalog: Catalog, courses: Courses) -> Plot:
     return Plot("time-courses", "Time courses", panels, caption, same_y=False, same_x=True, height=190)
 
 
+def changes(member: Member) -> bool:
+    """Whether its medium does."""
+    medium = _medium(member)
+    return medium is not None and bool(medium["cells_per_ml"] or len(set(medium["efn"])) > 1)
+
+
 def _medium(member: Member) -> dict[str, Any] | None:
     """The fields of its `Medium`, if it has one."""
-    name = member.entry.values.get("medium")
-    return member.entry.results.study.model.media[name]["content"] if isinstance(name, str) else None
+    name, media = member.entry.values.get("medium"), member.entry.results.study.model.media
+    return media[name]["content"] if media and isinstance(name, str) else None
 
 
 def _panel(catalog: Catalog, courses: Courses, name: str, title: str, x: Layout) -> Panel:
-    y = axis(catalog.words.title(name), rangemode="tozero" if is_filament(catalog) else "normal")
+    y = axis(
+        catalog.words.title(name), rangemode="tozero" if is_filament(catalog) and name != "mu" else "normal"
+    )
     medium = _medium(next(iter(courses))) if is_filament(catalog) and name == "efn_measured" else None
     if medium and (given := _as_given(medium, x["range"][1], catalog.words.label(name).factor)):
         return Panel(title, x, y, [given])
@@ -122,6 +130,8 @@ def _line(catalog: Catalog, member: Member, course: Recording, name: str) -> lis
     if not banded:
         return [line]
     at, lows, highs = map(list, zip(*banded, strict=True))
+    if is_filament(catalog):  # None of its metrics can be negative.
+        lows = [max(value, 0) for value in lows]
     return [band(at, lows, highs, style.colour, label), line]
 
 
@@ -130,16 +140,14 @@ def spacings(courses: Courses) -> Plot | None:
     counted = {
         m: {t: h for t, h in zip(c.times, c.histograms, strict=False) if h} for m, c in courses.items()
     }
-    times = sorted({time for by_time in counted.values() for time in by_time})
+    times = sorted({time for by_time in counted.values() for time in by_time if time})
     if not times:
         return None
     days = [time for time in times if time % 24 == 0]
     panels = []
     for time in evenly_chosen(days if len(days) > 1 else times, _MOST_MOMENTS):
         members = [_with_histogram(m, by_time[time]) for m, by_time in counted.items() if time in by_time]
-        panels.append(
-            histograms.panel(f"At {time:g} h" if time <= 240 else f"At {time / 24:g} days", members)
-        )
+        panels.append(histograms.panel(f"At {moment_text(time, times[-1])}", members))
     caption = "A spacing is the number of other cells between two mature heterocysts, over all replicates."
     return Plot("spacing-courses", "Spacings at each moment", panels, caption, same_x=True, height=170)
 

@@ -35,6 +35,11 @@ def time_axis(first: float, last: float) -> Layout:
     return axis("Time (days)", tickvals=[24 * day for day in days], ticktext=list(map(str, days)), **ends)
 
 
+def moment_text(hours: float, last: float) -> str:
+    """In the unit of `time_axis`."""
+    return f"{hours:g} h" if last <= _LONGEST_IN_HOURS else f"{hours / 24:g} day{'s' * (hours != 24)}"
+
+
 def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
     times, reach, outlines = drawn["times"], drawn["reach"], drawn["outlines"]
     has_strip = min(drawn["efn"]) < max(drawn["efn"])
@@ -52,6 +57,7 @@ def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
     caption = sentences(
         f"One replicate (seed {drawn['seed']}). White lines are the walls between cells, and a new one "
         "begins at each division. Growth carries cells away from the lineage in the middle.",
+        "A longer run is shown for its first ten days." if times[-1] == _LONGEST_IN_HOURS else "",
         "The strip on top is the external nitrogen." if has_strip else "",
     )
     panel = Panel("", time_axis(times[0], times[-1]), y, traces)

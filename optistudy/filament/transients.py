@@ -14,7 +14,7 @@ from optistudy.model import Values
 from optistudy.notes import Note
 from optistudy.statistics import Estimate
 
-CODES = ("drifting", "living-off-stores", "early", "changing-medium", "part-of-a-cycle")
+CODES = ("drifting", "window-drifts", "living-off-stores", "early", "changing-medium", "part-of-a-cycle")
 SETTLING = 2
 """Doubling times. Sooner than this after a step-down, μ or f is off under every built-in strategy."""
 UNSETTLED = 0.8
@@ -45,8 +45,7 @@ def transient_notes(
     if is_comparable and abs(drift.mean or 0) > relevant:
         low, high = drift.interval()
         if low is not None and high is not None and not low <= 0 <= high:
-            before = "day" if window == 24 else "window"
-            return [Note("drifting", {"drift": drift.mean, "before": before})]
+            return [Note("drifting" if window == 24 else "window-drifts", {"drift": drift.mean})]
         spare -= UNSETTLED * doubling
     if spare < 0 and (medium or _develops(metrics, values)):
         return [Note("early", {"opens": end - window})]

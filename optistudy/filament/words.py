@@ -18,7 +18,8 @@ _LABELS = {
 }
 _TRANSIENT = "so this result rests on a transient. Raise days to see where it settles"
 _NOTES = {
-    "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the {before} before, " + _TRANSIENT,
+    "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the day before, " + _TRANSIENT,
+    "window-drifts": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the window before, " + _TRANSIENT,
     "early": "Not a steady state, or not shown to be one: the measured window opens {opens:g} h after "
     "the start, too soon for the filament to have settled. Raise days, or give a shorter window",
     "changing-medium": "Not a steady state: the medium changes during or shortly before the last "

@@ -14,7 +14,7 @@ from optistudy.study.draws import Uncertain
 from optistudy.study.moments import moments
 from optistudy.study.open_sweeps import Lattice
 
-MOST_FOLLOWED = 24
+MOST_FOLLOWED, MOST_FOLLOWED_OF_MANY = 32, 8
 
 
 @dataclass(frozen=True)
@@ -156,8 +156,8 @@ class Study:
             settings: dict[str, list[Condition]] = {}
             for condition in (c for c in conditions if not all(series.swept for series in c.series)):
                 settings.setdefault(digest(canonical(self.setting(condition))), []).append(condition)
-            conditions = max(settings.values(), key=len, default=conditions[:1])
-        return frozenset(condition.id for condition in conditions[:MOST_FOLLOWED])
+            conditions = max(settings.values(), key=len, default=conditions[:1])[:MOST_FOLLOWED_OF_MANY]
+        return frozenset(condition.id for condition in conditions)
 
     def samples(self, conditions: Iterable[Condition]) -> list[Values]:
         """One point for each variant: all that there is to prepare."""

@@ -96,6 +96,7 @@ DATES = "date,N (uM)\n01/02/2024,1\n01/03/2024,2\n"
         ("0,4\n2,3\n", {"unit": "uM", "time_unit": "d"}, [(0, 4), (48, 3)], None),
         ("day,NO3,NH4\n0,7,4\n1,8,3\n", {"column": "nh4", "unit": "uM"}, [(0, 4), (24, 3)], None),
         ("day,NO3-N (mg/L)\n0,1.4007\n1,0\n", {}, [(0, 100), (24, 0)], None),
+        ("day;uM\n0;1.250,5\n1;2 000,0\n", {}, [(0, 1250.5), (24, 2000)], None),
         (DATES, {"dates": "day-first"}, [(0, 1), (29 * 24, 2)], None),
         (DATES, {"dates": "month-first", "start": "2024-01-02 12:00"}, [(0, 1.5), (12, 2)], None),
     ],

@@ -67,7 +67,7 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
     if outcome and outcome.histogram:
         panel = histograms.panel("", entry.members[:1], bars=True)
         total = histograms.total(entry)
-        note = f"Of {total:,} spacings, sampled four times on the last day of each replicate."
+        note = f"Of {total:,} spacings, counted every 6 h of each replicate's measured window."
         blocks.append(Plot("spacing", "Heterocyst spacing", [panel], note, height=200))
     # The Filament view has the pictures of those on lines, and pictures are a quarter of a page's data.
     if outcome and entry.id not in catalog.on_lines and pictures.stretch(entry):

@@ -28,7 +28,7 @@ def view(catalog: Catalog) -> list[Block]:
     room = max(min(SOME_SCENES, _MOMENTS // (_MOST_LINES * max(lengths))), 1) if is_limited else len(members)
     followed = [m.entry for m in members if m.entry.run == 0 and m.entry.id in catalog.runs[0].study.followed]
     # A medium that changes is what this view is for.
-    near = max(followed or probes, key=lambda entry: isinstance(entry.values.get("medium"), str))
+    near = max(followed or probes, key=lambda entry: course_plots.changes(entry.members[0]))
     scenes = cascade(catalog, members, catalog.varying, partial(_scene, catalog), room, near, is_limited)
     return [*progress(catalog), *scenes]
 
@@ -66,7 +66,7 @@ def _reading(courses: Courses, setting: str) -> list[Block]:
         mean, low, high = (v if v is None else v / math.log(2) for v in (found.mean, *found.interval()))
         growth.append(f"{with_interval(mean or 0.0, low, high)} times under {member.line}")
     end = next(iter(courses.values())).times[-1]
-    span = f"{end:g} h" if end <= 240 else f"{end / 24:g} days"
+    span = kymographs.moment_text(end, end)
     doublings = [(c.estimates("log_growth")[-1].mean or 0.0) / math.log(2) for c in courses.values()]
     extent = " to ".join(dict.fromkeys(rounded(value, 0.2) for value in (min(doublings), max(doublings))))
     finding = Text(f"In {span} the filament doubles its length {extent} times.", "finding")

@@ -18,7 +18,8 @@ from optistudy.sheets.rows import Row, doubt, read_rows, rows_text
 from optistudy.units import quantity, significant
 
 MOST_POINTS = 100_000
-_BELOW = re.compile(r"[<≤]=? ?")
+_BELOW = re.compile(r"^[<≤]=? ?")
+_GROUPED = re.compile(r"([1-9]\d{0,2}(?:([,. '’])\d{3})+)((?!\2)[.,]\d+)")
 _NINES = re.compile(r"-?99+([.,][09]+)?")
 _CODE_RATIO = 20
 """A 999 that is this many times any other value is no measurement."""
@@ -62,8 +63,8 @@ def _concentrations(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> li
             f"no measurement ({kinds}) in {rows_text(unsaid)}. A straight line joins the rows on either side."
         )
     measured = {n: cell for n, cell in cells.items() if n not in gaps and key(cell) not in codes}
-    amounts = {n: _BELOW.sub("", cell, count=1) for n, cell in measured.items()}
-    if below := [n for n in measured if amounts[n] != measured[n]]:
+    amounts = {n: _ungrouped(_BELOW.sub("", cell, count=1)) for n, cell in measured.items()}
+    if below := [n for n in measured if _BELOW.match(measured[n])]:
         warn(
             f"below a detection limit ({measured[below[0]]}) in {rows_text(below)}: taken as half the limit."
         )
@@ -76,8 +77,14 @@ def _concentrations(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> li
         bare = number(amounts[row.number])
         with within(f"row {row.number}, {shown(measured[row.number])}"):
             value = concentration(amounts[row.number] if bare is None else f"{bare!r} {unit}")
-        values[row.number] = significant(value / 2) if amounts[row.number] != measured[row.number] else value
+        values[row.number] = significant(value / 2) if _BELOW.match(measured[row.number]) else value
     return [values.get(row.number) for row in columns.rows]
+
+
+def _ungrouped(cell: str) -> str:
+    """Beside a decimal mark, as in 1,250.5, a thousands mark is clear."""
+    found = _GROUPED.fullmatch(cell)
+    return found[1].replace(found[2], "") + found[3] if found else cell
 
 
 def _refuse_codes(rows: list[Row], amounts: Mapping[int, str]) -> None:
