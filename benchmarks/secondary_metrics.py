@@ -31,7 +31,7 @@ from optistudy.statistics import estimate
 from optistudy.storage.records import StoredTrial
 
 LEAST_COVERAGE, MOST_WIDTH = 0.92, 1.1
-FIRST_SEED = 700_000
+FIRST_SEED = 900_000
 """The method was developed on seeds below 1,000."""
 UNIT = tuple(Dimension(name, 0, 1) for name in "xyzw")
 

@@ -209,10 +209,14 @@ def _ends(
         change = fit.change[row]
         t = t_quantile(estimate.n - 1)
         margin = np.maximum(t * np.sqrt(variance + fit.variance[row]), BETWEEN_PROBES * np.ptp(change))
-        # A kink is likely to be the optimum itself, however far out in the region it lies.
-        margin = np.maximum(margin * allowance, fit.kinked[row] * t * math.sqrt(variance))
+        faded = margin * allowance
+        if fit.kinked[row]:
+            # A kink is likely to be the optimum itself, however far out in the region it lies.
+            apexes = [apex for apex in (change.argmin(), change.argmax()) if allowance[apex] > 0]
+            faded[apexes] = margin[apexes]
+            faded = np.maximum(faded, t * math.sqrt(variance))
         floor, ceiling = _limits(places, values[row])
-        low, high = (change - margin).min(), (change + margin).max()
+        low, high = (change - faded).min(), (change + faded).max()
         yield max(float(centre + scale * low), floor), min(float(centre + scale * high), ceiling)
 
 
