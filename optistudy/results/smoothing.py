@@ -14,6 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from optistudy.results import shapes
+from optistudy.results.shapes import SCATTER, SHAPES, WEIGHT
+
 Array = NDArray[np.float64]
 
 DRAWS = 512
@@ -23,43 +26,6 @@ CUTS = 1.0
 """How many corners and jumps a fit expects before it sees the values."""
 _JITTER = 1e-12
 """Of a shape's variance. It keeps exact values from making the covariance singular."""
-
-
-class Shape(NamedTuple):
-    """A piece's prior. The sweep runs from 0 to 1, and the values span 1."""
-
-    weight: float
-    slope: float = 0.0
-    """The standard deviation of a straight line's slope."""
-    size: float = 0.0
-    """That of the departure from the line."""
-    length: float = 1.0
-    """Over which the departure changes."""
-    rough: bool = False
-    """Matérn 5/2, whose curvature may change quickly, in place of the squared exponential."""
-    scatter: float = 0.0
-    """Variation from one value to the next that their errors do not explain. It stays in the band."""
-    growth: float = 0.0
-    """The departure's exponential rate of growth along the sweep: many curves bend most at one end."""
-
-
-SHAPES = (
-    Shape(6),
-    Shape(8, 2),
-    Shape(0.2, 10),
-    *(Shape(1, 2, size, 1.0) for size in (0.1, 0.5, 2.5)),
-    *(Shape(1, 2, size, length) for length in (0.5, 0.25) for size in (0.01, 0.06, 0.4)),
-    *(Shape(0.5, 2, size, length) for length in (0.12, 0.06) for size in (0.06, 0.4)),
-    *(Shape(1, 2, size, 1.0, rough=True) for size in (0.03, 0.1, 0.3, 0.8, 2)),
-    *(Shape(2 / size, 2, size, 1.0, rough=True) for size in (5, 12, 30)),
-    *(
-        Shape(1, 2, size, 1.0, growth=side * growth)
-        for growth, size in ((4, 0.05), (7, 0.007), (7, 0.07), (12, 0.001), (12, 0.03))
-        for side in (-1, 1)
-    ),
-    *(Shape(0.2, 2, 1, 0.7, scatter=scatter) for scatter in (0.002, 0.007, 0.025, 0.08, 0.3)),
-)
-_WEIGHT, _SLOPE, _SIZE, _LENGTH, _ROUGH, _SCATTER, _GROWTH = np.array(SHAPES, dtype=float).T
 _SCATTERED = 6
 """The fewest values in a piece with scatter."""
 _ON_BOUND = 0.3
@@ -101,9 +67,7 @@ class _Fit:
     """
 
     def __init__(self, x: Array, y: Array, error: Array, shared: float, bounds: tuple[float, ...]) -> None:
-        # A piece is known to run into a bound, but not out of one, so the sweep is read towards the bound.
-        near = sum((np.abs(y - bound) <= error for bound in bounds), np.zeros(len(y)))
-        if near[: len(y) // 2].sum() > near[::-1][: len(y) // 2].sum():
+        if _starts_on_bound(y, error, bounds):  # A piece is known to run into a bound, but not out of one.
             x, y, error = x[::-1], y[::-1], error[::-1]
         self._origin, self._width = x[0], x[-1] - x[0]
         self._centre = (y.max() + y.min()) / 2
@@ -111,26 +75,53 @@ class _Fit:
         self._x = (x - self._origin) / self._width
         self._y, self._error = (y - self._centre) / self._span, error / self._span
         self._shared, self._bounds = shared, np.array(bounds)
-        self._covariance = _covariance(self._x, self._x)
+        self._covariance = shapes.covariance(self._x, self._x)
         jitter = _JITTER * self._covariance.max(axis=(1, 2))
-        noise = self._error**2 + (_SCATTER**2 + jitter)[:, None]
+        noise = self._error**2 + (SCATTER**2 + jitter)[:, None]
         self._covariance += noise[:, :, None] * np.eye(len(x))
         self._pieces, self._piece_of = _draw_pieces(self._evidence())
+        self._whiten = self._whiteners()
+
+    def _whiteners(self) -> Array:
+        """(free pieces, values, values): each makes its piece's values independent, and ignores the rest."""
         first, last, shape = self._pieces[self._pieces[:, 2] < len(SHAPES)].T
-        inside = (first[:, None] <= np.arange(len(x))) & (np.arange(len(x)) <= last[:, None])
-        own = np.where(inside[:, :, None] & inside[:, None, :], self._covariance[shape], np.eye(len(x)))
-        self._whiten = np.linalg.inv(np.linalg.cholesky(own)) * inside[:, None, :]
-        """(free pieces, values, values): makes a piece's values independent, and ignores all others."""
+        index = np.arange(len(self._x))
+        inside = (first[:, None] <= index) & (index <= last[:, None])
+        own = np.where(inside[:, :, None] & inside[:, None, :], self._covariance[shape], np.eye(len(index)))
+        return np.linalg.inv(np.linalg.cholesky(own)) * inside[:, None, :]
 
     def _evidence(self) -> Array:
         """(what follows, first, last, shape): the log of a piece's prior times its likelihood.
 
         What follows is a free piece or the end, and then each of the bounds.
         """
+        index, bounds = np.arange(len(self._x)), (self._bounds - self._centre) / self._span
+        length = (index - index[:, None] + 1)[:, :, None]
+        # A piece's likelihood is that of each of its values, given those before it.
+        surprise, spread = self._surprises()
+        free = -0.5 * surprise**2 - np.log(spread)
+        free[index, index] = self._entries()[:, None]
+        on_bound = _log_normal(self._y[:, None] - bounds, np.hypot(self._error, 1e-6)[:, None]) * (length > 0)
+        likelihood = np.dstack([free, on_bound]).cumsum(axis=1)
+        # A wide gap is likelier to hold a cut, but points also crowd where a curve is known to have one.
+        cut = CUTS * (0.9 * np.diff(self._x) + 0.1 / (len(index) - 1))
+        of_shape = np.append(WEIGHT / WEIGHT.sum(), [_ON_BOUND] * len(bounds))
+        prior = np.log(np.outer(np.append(1, cut), of_shape))
+        # A few values cannot tell scatter from a bend.
+        shortest = np.append(np.where(SCATTER > 0, _SCATTERED, 1), np.ones(len(bounds)))
+        alone = np.where(length >= shortest, likelihood + prior[:, None], -np.inf)
+        evidence = np.repeat(alone[None], 1 + len(bounds), axis=0)
+        for number, bound in enumerate(bounds.tolist(), 1):
+            arrival = self._arrival(bound, surprise, spread)
+            evidence[number, :, :-1, : len(SHAPES)] += np.log1p(arrival / cut[:, None])
+        return evidence
+
+    def _surprises(self) -> tuple[Array, Array]:
+        """(first, value, shape): by how many standard deviations a value misses what those from `first` up
+        to it predict; and that standard deviation.
+        """
         size, free = len(self._x), len(SHAPES)
-        bounds = (self._bounds - self._centre) / self._span
-        evidence = np.full((1 + len(bounds), size, size, free + len(bounds)), -np.inf)
-        # With the values as a last row, one factorisation also whitens them, for every `last` at once.
+        # With the values as a last row, one factorisation also whitens them all.
         bordered = np.zeros((free, size + 1, size + 1))
         bordered[:, :-1, :-1], bordered[:, -1, :-1], bordered[:, -1, -1] = self._covariance, self._y, 1e30
         surprise, spread = np.zeros((size, size, free)), np.ones((size, size, free))
@@ -138,35 +129,18 @@ class _Fit:
             factor = np.linalg.cholesky(bordered[:, first:, first:])
             surprise[first, first:] = factor[:, -1, :-1].T
             spread[first, first:] = factor.diagonal(axis1=1, axis2=2)[:, :-1].T
-        steps = -0.5 * surprise**2 - np.log(spread)
-        index = np.arange(size)
-        steps[index, index] = self._entries()[:, None]
-        length = (index - index[:, None] + 1)[:, :, None]
-        on_bound = _log_normal(self._y[:, None] - bounds, np.hypot(self._error, 1e-6)[:, None]) * (length > 0)
-        # A wide gap is likelier to hold a cut, but points also crowd where a curve is known to have one.
-        cut = CUTS * (0.9 * np.diff(self._x) + 0.1 / (size - 1))
-        prior = np.log(
-            np.outer(np.append(1, cut), np.append(_WEIGHT / _WEIGHT.sum(), [_ON_BOUND] * len(bounds)))
-        )
-        # A few values cannot tell scatter from a bend.
-        possible = length >= np.append(np.where(_SCATTER > 0, _SCATTERED, 1), np.ones(len(bounds)))
-        evidence[:] = np.where(
-            possible, np.dstack([steps, on_bound]).cumsum(axis=1) + prior[:, None], -np.inf
-        )
-        for number, bound in enumerate(bounds.tolist(), 1):
-            evidence[number, :, :-1, :free] += np.log1p(self._arrival(bound, surprise, spread) / cut[:, None])
-        return evidence
+        return surprise, spread
 
     def _arrival(self, bound: float, surprise: Array, spread: Array) -> Array:
         """(first, last, shape): the chance that a piece runs into `bound` in the gap after it.
 
         There it must end, so such a corner is far likelier than a cut at any other place.
         """
-        noise, miss = self._error[:, None] ** 2, surprise * spread
+        inward = 1 if bound <= self._y.min() else -1
+        distance, miss = (self._y[:, None] - bound) * inward, surprise * spread * inward
+        noise = self._error[:, None] ** 2
         expected = np.maximum(spread**2 - noise, _JITTER)  # The curve's variance, before each value is seen.
-        kept = np.minimum(noise / spread**2, 1)
-        distance = (self._y[:, None] - bound) * (1 if bound <= self._y.min() else -1)
-        miss = miss * (1 if bound <= self._y.min() else -1)
+        kept = np.minimum(noise / spread**2, 1)  # The share of that, and of the miss, that is left after it.
         inside = _normal_share((distance - kept * miss) / np.sqrt(np.maximum(expected * kept, _JITTER)))
         still_inside = _normal_share((distance - miss) / np.sqrt(expected))
         return np.maximum(inside[:, :-1] - still_inside[:, 1:], 0)
@@ -211,35 +185,25 @@ class _Fit:
         shape = self._pieces[free, 2]
         mean, deviation = np.zeros((2, len(free), len(at)))
         mean[~free] = self._bounds[self._pieces[~free, 2] - len(SHAPES), None]
-        across = self._whiten @ _covariance(self._x, at)[shape]
+        across = self._whiten @ shapes.covariance(self._x, at)[shape]
         mean[free] = self._centre + self._span * np.einsum("pi,pia->pa", self._whiten @ self._y, across)
-        prior = (1 + np.outer(_SLOPE, at - 0.5) ** 2 + _sizes(at) ** 2 + _SCATTER[:, None] ** 2)[shape]
+        prior = shapes.variance(at)[shape]
         variance = np.maximum(prior - np.einsum("pia,pia->pa", across, across), _JITTER * prior)
         bias = self._shared * np.interp(at, self._x, self._error)
         deviation[free] = self._span * np.sqrt(variance + bias**2)
         return mean.T.copy(), deviation.T.copy()
 
 
-def _covariance(a: Array, b: Array) -> Array:
-    """(shapes, len(a), len(b)), without the scatter."""
-    distance = np.abs(a[:, None] - b)
-    scaled = math.sqrt(5) * distance
-    forms = {(length, False): np.exp(-0.5 * (distance / length) ** 2) for length in set(_LENGTH.tolist())}
-    forms[1.0, True] = (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
-    departure = np.array([forms[shape.length, shape.rough] for shape in SHAPES])
-    line = 1 + _SLOPE[:, None, None] ** 2 * np.outer(a - 0.5, b - 0.5)
-    return line + _sizes(a)[:, :, None] * departure * _sizes(b)[:, None, :]
-
-
-def _sizes(at: Array) -> Array:
-    """(shapes, len(at)): the standard deviation of the departure from the line."""
-    return _SIZE[:, None] * np.exp(np.outer(_GROWTH, at - 0.5))
+def _starts_on_bound(y: Array, error: Array, bounds: tuple[float, ...]) -> bool:
+    """Whether more values lie at a bound in the first half of the sweep than in the last."""
+    near, half = sum((np.abs(y - bound) <= error for bound in bounds), np.zeros(len(y))), len(y) // 2
+    return bool(near[:half].sum() > near[::-1][:half].sum())
 
 
 def _draw_pieces(evidence: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The distinct pieces, and (values, DRAWS): the piece that holds each value in each draw."""
-    kinds, size, _, shapes = evidence.shape
-    kind_of = np.maximum(np.arange(shapes) - len(SHAPES) + 1, 0)
+    kinds, size, _, choices = evidence.shape
+    kind_of = np.maximum(np.arange(choices) - len(SHAPES) + 1, 0)
     # Forwards: the evidence of all before each value, and the chances of the piece that ends there.
     before, chances = np.zeros((size + 1, kinds)), []
     for last in range(size):
@@ -253,10 +217,10 @@ def _draw_pieces(evidence: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     first, code = np.full(DRAWS, size), np.zeros(DRAWS, dtype=np.intp)
     for last in reversed(range(size)):
         if (ended := first > last).any():
-            follows = kind_of[code[ended] % shapes]
+            follows = kind_of[code[ended] % choices]
             chosen = np.searchsorted(chances[last], follows + _chance().piece[size - 1 - last, ended])
-            first[ended], shape = np.divmod(chosen % ((last + 1) * shapes), shapes)
-            code[ended] = (first[ended] * size + last) * shapes + shape
+            first[ended], shape = np.divmod(chosen % ((last + 1) * choices), choices)
+            code[ended] = (first[ended] * size + last) * choices + shape
         codes[last] = code
     distinct = np.flatnonzero(np.bincount(codes.ravel()))
     return np.column_stack(np.unravel_index(distinct, evidence.shape[1:])), np.searchsorted(distinct, codes)
