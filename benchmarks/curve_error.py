@@ -1,7 +1,7 @@
 """How much nearer the truth `predict` is than single searches, on sweeps of 21 filament conditions.
 
-    python benchmarks/curve_error.py --repeats 4    # about 30 s of CPU a repeat
-    python benchmarks/curve_error.py --tabulate     # makes the reference again, in a few minutes
+    python benchmarks/curve_error.py --repeats 4    # about 50 s of CPU a repeat
+    python benchmarks/curve_error.py --tabulate     # makes the reference again, in about 7 minutes
 
 It fails if the RMS error of f* or of μ* is above 1/1.7 of that of the searches. The reference uses neither
 the search nor the curves: it is one smooth surface through a table of μ against f and efN, on other seeds.
