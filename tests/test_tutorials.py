@@ -2,19 +2,26 @@
 
 import csv
 import io
+import json
 import re
 import shlex
+import shutil
 from pathlib import Path
+
+import pytest
 
 import optistudy
 
 DOCS = Path(__file__).parents[1] / "docs"
+INLINE = ["--backend", "inline"]
 BLOCK = re.compile(r"((?:.+\n)+)\n```(\w+)\n((?s:.*?))```\n")
 
 
-def follow(page, command, here, extra=()):
+def follow(page, command, here, extra=(), section=None):
     """What each command printed, and the names that the Python left. `extra` goes to runs and fits."""
     text, printed, names = (DOCS / page).read_text(encoding="utf-8"), [], {}
+    if section:
+        text = text.split(f"\n## {section}\n")[1].split("\n## ")[0]
     blocks = BLOCK.findall(text.replace("```\n\n```", "```\n\nThen:\n\n```"))
     assert 2 * len(blocks) == text.count("```")
     for before, language, body in blocks:
@@ -32,8 +39,29 @@ def follow(page, command, here, extra=()):
     return printed, names
 
 
+@pytest.mark.slow
+def test_your_own_data_of_two_strains(command, here):
+    shutil.copy(DOCS / "two-strains.csv", here)
+    (summary, compared, _), _ = follow("your-own-data.md", command, here, INLINE, "Two strains at two times")
+    assert summary.count("300 in 3 cultures") == 4
+    quoted = re.findall(
+        r"\| ([-+][\d.]+) \| (.+) \|", (DOCS / "your-own-data.md").read_text(encoding="utf-8")
+    )
+    assert quoted == re.findall(r"([-+][\d.]+) +\[(.+?)\]", compared)
+    assert len(quoted) == 3
+    fit = json.loads((here / "runs/strains/fit.json").read_text(encoding="utf-8"))
+    found = fit["parameters"]
+    for name, true in {"wait": 2, "WT.pats": 10, "patS.pats": 1.5}.items():
+        assert found[name]["low"] < true < found[name]["high"]
+    assert found["patS.pats"]["high"] < found["WT.pats"]["low"]
+    assert (fit["quality"], fit["data"][3]["quality"]) == ("adequate", "adequate")
+    assert any(pair["a"] == "wait" and pair["correlation"] < 0 for pair in fit["trade_offs"])
+
+
 def test_your_own_data(command, here):
-    (summary, _, ranking, fit), names = follow("your-own-data.md", command, here, ["--backend", "inline"])
+    (summary, _, ranking, fit), names = follow(
+        "your-own-data.md", command, here, INLINE, "One histogram at steady state"
+    )
     assert re.search(r"wild type +200 .*\nleaky +150 ", summary)
     assert re.search(r"Closest to wild type:\n.*\nlocal", ranking)
     assert "The fit is adequate" in fit

@@ -10,7 +10,7 @@ from optistudy.dashboard.marks import dot, error_bars, pen, scatter
 from optistudy.dashboard.packing import Views
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.style import INK, MUTED, faded
-from optistudy.dashboard.words import count, literal
+from optistudy.dashboard.words import count, listed, literal
 from optistudy.lab.fits import wording
 from optistudy.lab.fits.result import HistogramFit, JointFit, MetricFit, SeriesFit
 
@@ -148,9 +148,8 @@ def _ranges(fit: JointFit) -> Plot:
         if some := [name for name in names if fit.parameters[name].determined == determined]:
             trace = _marks(label, placed(fit.point, some), dot("square" if determined else "x", 9, colour))
             ends = [fit.parameters[name].range.position(fit.intervals[name]).tolist() for name in some]
-            traces.append(
-                trace | {"error_x": error_bars(trace["x"], *map(list, zip(*ends, strict=True)), colour)}
-            )
+            low, high = map(list, zip(*ends, strict=True))
+            traces.append(trace | {"error_x": error_bars(trace["x"], low, high, colour)})
     for answer in fit.answers[1:]:
         traces.append(_marks("another answer", placed(answer, names), dot("circle-open", 9, INK)))
     x = axis(
@@ -210,9 +209,8 @@ def _growth(fit: JointFit) -> list[Block]:
         )
     )
     blocks.append(_listing("Growth", wording.growth_table(fit)))
-    notes = grouped(
-        (name for name, g in fit.growth.items() if g.transient), lambda name: fit.growth[name].optimum_note
-    )
-    return blocks + [
-        Text(f"Of the optimum for {', '.join(names)}: {note}", "warning") for note, names in notes.items()
-    ]
+    noted = (name for name, growth in fit.growth.items() if growth.optimum_note)
+    for note, names in grouped(noted, lambda name: fit.growth[name].optimum_note).items():
+        role = "warning" if fit.growth[names[0]].transient else "note"
+        blocks.append(Text(f"Of the optimum for {listed(names)}: {note}", role))
+    return blocks
