@@ -49,14 +49,14 @@ def progress(catalog: Catalog) -> list[Block]:
 
 
 def _missing(left: list[Unjudged]) -> str:
-    """Such as "local has not finished in 4 settings and random has failed in 1 setting."."""
+    """Such as "local has not finished in 4 settings; random has failed in 1 setting."."""
     states = ({(m.line, m.entry.outcome is None): None for m in setting.missing} for setting in left)
     tally = Counter(state for some in states for state in some).most_common()
     phrases = [
         f"{line} has {'not finished' if pending else 'failed'} in {count(times, 'setting')}"
         for (line, pending), times in tally[:_MOST_NAMED]
     ]
-    return listed(phrases + (["others lack results too"] if len(tally) > _MOST_NAMED else [])) + "."
+    return "; ".join(phrases + (["others lack results too"] if len(tally) > _MOST_NAMED else [])) + "."
 
 
 def _at(entry: Entry) -> str:

@@ -54,7 +54,8 @@ class Run:
         """The time course of a finished condition's reported point, if it has one."""
         if condition not in self.outcomes or self.outcomes[condition].verdict == "failed":
             return None
-        packed = Round.unpack(self._stored.rounds(condition)[-1]).trials[-1].recording
+        rounds = self._stored.rounds(condition)
+        packed = Round.unpack(rounds[-1]).trials[-1].recording if rounds else None
         found = Recording.unpack(packed) if packed else None
         return found if found and found.times else None
 

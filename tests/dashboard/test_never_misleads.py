@@ -251,6 +251,19 @@ def test_a_saved_plot_stands_alone_and_is_pythons_figure(read, filaments):
     assert ("estimated response" in text, "trials: scan" in text) == (True, False)
 
 
+def test_the_time_view_hides_a_series_in_every_panel_and_saves_it_so(read, filaments):
+    reader, figure = (
+        read(page_of(filaments), "#time?at.leakage=0.1&at.efn=0"),
+        "figure[data-name=time-courses]",
+    )
+    reader.page.locator(f"{figure} .traces:has-text('random')").press("Enter")
+    after = state(reader.settled(), figure)
+    assert (after["hidden"], "random" in after["shown"]) == (["random"], False)
+    text = "".join(ET.fromstring(reader.download(f"{figure} button")).itertext())
+    assert "Time coursesAt leakage = 10%, efN = 0 µM, cells = 50." in text
+    assert ("local" in text, "random" in text) == (True, False)
+
+
 def test_pythons_figures_fit_a_journals_column(read, awkward):
     reader = read(page_of(awkward), "#table")
     draw = """(figure) => {

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog
+from optistudy.dashboard.findings import progress
 from optistudy.dashboard.paper_figures import PaperFigures
 from optistudy.paper import verify
 from optistudy.paper.evidence import TAU, Evidence
@@ -21,7 +22,7 @@ def view(catalog: Catalog) -> list[Block]:
             evidence.planned("efn", "local", leakage=0.01, tau=TAU),
         ]
         if min(map(len, sweeps)) >= 3:
-            return _paper(catalog, run, PaperFigures(catalog, run, evidence))
+            return progress(catalog) + _paper(catalog, run, PaperFigures(catalog, run, evidence))
     return []
 
 

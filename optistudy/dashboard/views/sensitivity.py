@@ -1,11 +1,12 @@
 """How far the answers move with the uncertain constants, and which of the constants move them."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 
 from optistudy.dashboard import draw_plots
 from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
-from optistudy.dashboard.catalog import Catalog, Entry
+from optistudy.dashboard.catalog import Catalog, Entry, grouped
 from optistudy.dashboard.plot import under
 from optistudy.dashboard.slices import evenly_chosen
 from optistudy.dashboard.words import count, listed, rounded, sentences, with_interval
@@ -120,17 +121,20 @@ def _driver(setting: _Setting, name: str, ranked: list[Entry]) -> str:
 
 
 def _warnings(setting: _Setting) -> list[str]:
+    """Each sentence once, under the series that it holds for."""
     draws, lines = setting.draws, dict[str, dict[str, None]]()
     for entry in setting.entries:
         searched = [dimension.name for dimension in entry.condition.dimensions]
         for name in (setting.catalog.objective, *searched):
             fitted, spread = draws.sensitivity(entry.condition, name), draws.spread(entry.condition, name)
-            texts = [draws.gaps(entry.condition, name), fitted.warning if fitted else ""]
+            texts = re.split(r"(?<=\.) ", draws.gaps(entry.condition, name))
+            texts.append(fitted.warning if fitted else "")
             if spread and spread.noise > MOSTLY_NOISE:
                 texts.append(f"Noise makes up much of the spread of {name}.")
             for text in filter(None, texts):
                 lines.setdefault(text, {})[entry.members[0].line] = None
-    return [f"{listed(list(series))}: {text}" for text, series in lines.items()]
+    by_series = grouped(lines, lambda text: listed(list(lines[text])))
+    return [f"{series}: {sentences(*texts)}" for series, texts in by_series.items()]
 
 
 def _losses(setting: _Setting) -> list[Block]:
