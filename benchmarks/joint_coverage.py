@@ -2,8 +2,8 @@
 
     python benchmarks/joint_coverage.py [--cases 40] [--seed 0]    # about 20 s a case, on one core
 
-Each case is a whole fit from a file of counts: a wild type and a mutant at 24 and 48 h, with
-three to five parameters. Exits with 1 unless 88% of the intervals hold the truth, most of them span under a
+Each case is a fit, but for its growth, to a file of counts: a wild type and a mutant at 24 and 36 h, with three
+to five parameters. Exits with 1 unless 88% of the intervals hold the truth, most of them span under a
 third of their range, and every parameter without an effect is flagged.
 """
 
@@ -16,12 +16,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-import optistudy
+from optistudy.execution.backends import Placement
 from optistudy.filament.model import FilamentModel
+from optistudy.lab.fits.file import read_fit
+from optistudy.lab.fits.fitting import fitted_parameters
+from optistudy.lab.fits.judging import surprises
+from optistudy.lab.fits.result import quality_of
+from optistudy.lab.fits.waves import FitWaves
+from optistudy.running.progress import Reporter
+from optistudy.running.runner import run_study
 
-FIXED = {"strategy": "inhibited", "maturation": 8, "leakage": 0.02, "cells": 130, "days": 2}
-MOMENTS = (24.0, 48.0)
+FIXED = {"strategy": "inhibited", "maturation": 8, "leakage": 0.02, "cells": 130, "days": 1.5}
+MOMENTS = (24.0, 36.0)
 RANGES = {
     "pats": (2, 100),
     "mutant.pats": (0.1, 10),
@@ -35,8 +43,8 @@ RANGES = {
 NO_EFFECT = "hold"
 """Only `local` and `anticipate` use it."""
 SIZES = (3, 4, 5)
-REPLICATES = 250
-"""For each parameter: half the default, for speed."""
+REPLICATES = 200
+"""For each parameter: the fewest allowed, for speed."""
 FORMS = ("histograms", "with metrics", "by distance", "five cultures")
 CULTURE_SPREAD = 0.1
 """The SD between cultures of the logarithm of `pats_range`."""
@@ -75,15 +83,15 @@ def experiment(truth: dict[str, float], form: str, folder: Path, rng: Any) -> li
             entry |= {"column": "interval", "group": group, "at": at}
             data.append(entry | ({"culture": "culture"} if len(cultures) > 1 else {}))
         if form == "with metrics":
-            course = model.record(values, rng.integers(2**32, size=200).tolist(), [48.0]).time_course
+            course = model.record(values, rng.integers(2**32, size=200).tolist(), MOMENTS[-1:]).time_course
             for metric, se in [("f_measured", 0.004), ("log_growth", 0.02)]:
                 value = float(np.mean(course.metrics[metric]) + se * rng.standard_normal())
-                data.append({"metric": metric, "value": value, "se": se, "group": group, "at": 48})
+                data.append({"metric": metric, "value": value, "se": se, "group": group, "at": MOMENTS[-1]})
     (folder / "counts.csv").write_text("\n".join(rows))
     return data
 
 
-def fit_case(case: int, seed: int) -> tuple[str, dict[str, float], Any]:
+def fit_case(case: int, seed: int) -> tuple[str, dict[str, float], FitWaves]:
     rng = np.random.default_rng([seed, case])
     size, form, has_idle = SIZES[case % len(SIZES)], FORMS[case % len(FORMS)], case % 5 < 2
     names = ["mutant.pats", *rng.permutation([name for name in RANGES if "." not in name])][: size - has_idle]
@@ -101,7 +109,12 @@ def fit_case(case: int, seed: int) -> tuple[str, dict[str, float], Any]:
             "fixed": {name: value for name, value in FIXED.items() if name not in truth},
             "data": experiment(truth, form, Path(folder), rng),
         }
-        return form, truth, optistudy.fit(file, out=Path(folder, "fit"), backend="inline", quiet=True)
+        plan, effort = read_fit(file, None, None, lambda warning: None)
+        waves = FitWaves(plan, effort, out := Path(folder, "search"))
+        run_study(
+            waves.study, out, Placement("inline"), Reporter(quiet=True), lambda tally: None, extend=waves
+        )
+    return form, truth, waves
 
 
 def main() -> int:
@@ -110,23 +123,24 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     held, widths, flagged, qualities, warned = defaultdict(list), [], [], Counter(), 0
+    threadpool_limits(1)
     print("For each parameter: its interval's share of the range, and ! where it misses the truth.")
     for case in range(arguments.cases):
         started = time.process_time()
-        form, truth, found = fit_case(case, arguments.seed)
+        form, truth, waves = fit_case(case, arguments.seed)
         cells = []
-        for name, parameter in found.parameters.items():
+        for name, parameter in fitted_parameters(waves.evidence.plan, waves.inference).items():
             if name == NO_EFFECT:
                 flagged.append(holds := not parameter.determined)
             else:
                 held[form].append(holds := parameter.low <= truth[name] <= parameter.high)
                 widths.append(parameter.share_of_range)
             cells.append(f"{name} {parameter.share_of_range:.0%}{'' if holds else '!'}")
-        qualities[found.quality] += 1
-        warned += bool(found.warnings)
+        qualities[quality_of(p := waves.inference.goodness.p_value)] += 1
+        warned += bool(surprises(waves))
         seconds = time.process_time() - started
         print(
-            f"{case:2} {form:13} p = {found.goodness.p_value:.2f} {seconds:3.0f} s  {', '.join(cells)}",
+            f"{case:2} {form:13} p = {p:.2f} {seconds:3.0f} s  {', '.join(cells)}",
             flush=True,
         )
     every = [holds for some in held.values() for holds in some]

@@ -115,6 +115,7 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("fits", nargs="*", metavar="FIT", help=f"of {', '.join(FITS)} (default: all)")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--max-replicates", type=int)
     parser.add_argument("--backend", choices=["inline", "ray"], default="ray")
     parser.add_argument("--out", type=Path, help="keeps the fits here; one that resumes is not timed fairly")
     parser.add_argument("--paper-filament", type=float, metavar="SECONDS", help="default: it is measured")
@@ -131,7 +132,9 @@ def main() -> int:
             clock = time.process_time if arguments.backend == "inline" else time.perf_counter
             where = {"backend": arguments.backend, "workers": min(2, os.cpu_count() or 1), "quiet": True}
             started, out = clock(), (arguments.out or Path(scratch)) / name
-            found = optistudy.fit(files[name], seed=arguments.seed, out=out, **where)
+            found = optistudy.fit(
+                files[name], seed=arguments.seed, max_replicates=arguments.max_replicates, out=out, **where
+            )
             seconds = clock() - started
         print(f"\n== {name}: {seconds:.0f} s, {found.replicates:,} replicates\n")
         print_joint_fit(found)

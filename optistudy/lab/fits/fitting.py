@@ -53,7 +53,7 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: Runner) -> tuple[Join
     with threadpool_limits(1):
         data = [judge(waves, index) for index in range(len(plan.targets))]
         parameters, surprising, region = (
-            _parameters(plan, inference),
+            fitted_parameters(plan, inference),
             surprises(waves),
             inference.region_points(),
         )
@@ -91,7 +91,7 @@ def _without_failures(results: Run) -> Run:
     return results
 
 
-def _parameters(plan: Plan, inference: Inference) -> dict[str, FittedParameter]:
+def fitted_parameters(plan: Plan, inference: Inference) -> dict[str, FittedParameter]:
     found = {}
     for index, axis in enumerate(plan.axes):
         low, high = np.round(inference.ends[index, :, index], 4).tolist()
