@@ -2,8 +2,8 @@
 
     python benchmarks/joint_coverage.py [--cases 40] [--seed 0]    # about 20 s a case, on one core
 
-Each case is a fit, but for its growth, to a file of counts: a wild type and a mutant at 24 and 36 h, with three
-to five parameters. Exits with 1 unless 88% of the intervals hold the truth, most of them span under a
+Each case is a fit, but for its growth, to a file of counts: a wild type and a mutant at 24 and 36 h, with
+three to five parameters. Exits with 1 unless 88% of the intervals hold the truth, most of them span under a
 third of their range, and every parameter without an effect is flagged.
 """
 

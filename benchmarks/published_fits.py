@@ -52,7 +52,7 @@ def corrales(folder: Path, misfit: str, held_out: int | None = None) -> dict[str
             "pats_range": log(0.5, 10),
             "hetn": log(0.5, 300),
             "hetn_range": log(0.5, 10),
-            "maturation": {"low": "1 h", "high": "20 h"},
+            "maturation": {"low": "3 h", "high": "20 h"},
             "leakage": log("0.1%", "30%"),
         },
         "groups": {"WT": {}, "patS": {"pats": log(0.05, 30)}, "hetN": {"hetn": 0}},

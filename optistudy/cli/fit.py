@@ -16,7 +16,7 @@ from optistudy.lab.fits import wording
 from optistudy.lab.fits.checks import only_series
 from optistudy.lab.fits.file import is_fit_file
 from optistudy.lab.fits.one_series import TABLE, Fit
-from optistudy.lab.fits.result import JSON, JointFit
+from optistudy.lab.fits.result import JSON, HistogramFit, JointFit
 from optistudy.lab.reading import OPTIONS
 from optistudy.storage.directory import write_whole
 
@@ -51,7 +51,10 @@ def _fitted(arguments: argparse.Namespace) -> Fit | JointFit:
             )
     if keys:
         raise InputError(f"{', '.join(keys)} cannot go with a fit file: write it under [fixed] or [fit]")
-    return fit_file(arguments.file, seed, budget, **options)
+    found = fit_file(arguments.file, seed, budget, **options)
+    for series in (series for series in found.data if isinstance(series, HistogramFit)):
+        print(printable(f"{series.name}: {series.measured.read_as}"), file=sys.stderr)
+    return found
 
 
 def _say(*sentences: str) -> None:

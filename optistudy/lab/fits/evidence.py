@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from optistudy.errors import InputError
-from optistudy.lab.distance import Array
 from optistudy.lab.fits.joint_model import measured_in
 from optistudy.lab.fits.landscape import Landscape
 from optistudy.lab.fits.plan import Plan
@@ -65,7 +64,3 @@ class Evidence:
                 raise nothing_to_fit(target)
             surfaces.append(surface)
         return Landscape([target for _, target in fitted], surfaces, self.plan.unit)
-
-    def column(self, metric: str) -> list[Array]:
-        """Each point's replicates."""
-        return [np.array(batch.metrics[metric]) for batch in self.batches]

@@ -72,7 +72,9 @@ def _plan(name: str, source: Source, seed: int | None, warn: Warn) -> Plan:
                 raise InputError(
                     f"unknown group {group!r}: it has no table [groups.{group}]. {known}".strip()
                 )
-    shared = _shared(file)
+    shared, used = _shared(file), {entry["group"] for entry in entries.values()}
+    if DEFAULT_GROUP in used and (idle := [group for group in own if group not in used]):
+        warn(f"no series has group = {shown(idle[0])}, and those without a group have the shared values")
     groups = read_groups(model, shared, own, warn)
     targets = []
     for place, entry in entries.items():

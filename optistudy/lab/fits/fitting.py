@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from optistudy.checks import out_folder
 from optistudy.errors import InputError, RunError
-from optistudy.lab.fits import growth
 from optistudy.lab.fits.effort import Effort
+from optistudy.lab.fits.growth import GrowthWaves
 from optistudy.lab.fits.inference import Inference
 from optistudy.lab.fits.judging import judge, surprises
 from optistudy.lab.fits.plan import Plan
@@ -31,7 +31,7 @@ TRADE_OFF = 0.7
 
 
 class Runner(Protocol):
-    def __call__(self, study: Study, folder: Path, *, dashboard: bool, extend: Extend | None) -> Run: ...
+    def __call__(self, study: Study, folder: Path, *, dashboard: bool, extend: Extend) -> Run: ...
 
 
 def fit_folder(out: str | os.PathLike[str] | None, plan: Plan) -> Path:
@@ -52,19 +52,11 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: Runner) -> tuple[Join
     inference = waves.inference
     with threadpool_limits(1):
         data = [judge(waves, index) for index in range(len(plan.targets))]
-        parameters, surprising, region = (
-            fitted_parameters(plan, inference),
-            surprises(waves),
-            inference.region_points(),
-        )
-        points = {
-            name: [plan.point(at) for at in (inference.best, *growth.extremes(waves.evidence, group, region))]
-            for name, group in plan.groups.items()
-        }
+        parameters, surprising = fitted_parameters(plan, inference), surprises(waves)
         trade_offs, answers = _trade_offs(plan, inference), [plan.point(at) for at in inference.answers()]
-    study, pairs = growth.growth_study(plan, points)
-    grown = _without_failures(run(study, folder / GROWTH, dashboard=plan.is_plain, extend=None))
-    growths = {name: growth.growth_lost(grown, some) for name, some in pairs.items()}
+        growing = GrowthWaves(plan, inference.best, inference.region_points())
+    grown = _without_failures(run(growing.study, folder / GROWTH, dashboard=plan.is_plain, extend=growing))
+    growths = {name: growing.growth(name, grown) for name in plan.groups}
     found = JointFit(
         name=plan.name,
         misfit=plan.misfit,

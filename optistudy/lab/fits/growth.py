@@ -2,74 +2,102 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from optistudy.filament.transients import CODES
 from optistudy.lab.distance import Array
-from optistudy.lab.fits.evidence import Evidence
-from optistudy.lab.fits.joint_model import mu_column
-from optistudy.lab.fits.landscape import latin_hypercube
 from optistudy.lab.fits.plan import Group, Plan
 from optistudy.lab.fits.result import Growth
-from optistudy.lab.fits.surface import Smoother
+from optistudy.lab.fits.waves import are_finished
+from optistudy.model import Values
 from optistudy.results.comparison import contest
 from optistudy.results.run import Run
+from optistudy.storage.records import Outcome
 from optistudy.study.conditions import Conditions
-from optistudy.study.definition import Condition, Series, Study
+from optistudy.study.definition import Condition, Series, Study, digest
 
 REPLICATES = 40
 SEARCH_REPLICATES = 150
 """For each parameter, and at least for two."""
-_MU_NOISE = 5e-4
-_RIVALS = 20
 
 
-class Pair(NamedTuple):
-    fitted: Condition
-    optimum: Condition
+class GrowthWaves:
+    """First each group's best fit and the search for its optimum. Then both at the edges of what fits.
+
+    The optimum is not searched again there. It moves little, and near a peak that changes the growth less.
+    """
+
+    def __init__(self, plan: Plan, best: Array, region: Array) -> None:
+        """`region` are positions that fit."""
+        self._plan = plan
+        self._conditions: dict[str, Condition] = {}
+        self._edges = {name: _edges(plan, group, region) for name, group in plan.groups.items()}
+        self._pairs: dict[str, list[tuple[Condition, Condition]]] = {}
+        """By group, a fitted filament and its rival. The first are at the best fit."""
+        fitted = {name: group.values(plan.point(best)) for name, group in plan.groups.items()}
+        for name, group in plan.groups.items():
+            kin = [
+                other for other in plan.groups.values() if other.held["strategy"] == group.held["strategy"]
+            ]
+            ranges = _choices(kin, [fitted[other.name] for other in kin])
+            given = {key: value for key, value in fitted[name].items() if key not in ranges}
+            self._pairs[name] = [
+                (self._add(name, "fitted", fitted[name]), self._add(name, "optimum", given, ranges))
+            ]
+        sizes = [len(c.dimensions) for c in self._conditions.values() if c.dimensions] or [0]
+        # Only the optimum's growth is wanted, and CMA-ES finds that sooner than a search that also places it.
+        budget, sampler = SEARCH_REPLICATES * max(2, *sizes), "cmaes" if min(sizes) > 2 else "default"
+        conditions = tuple(self._conditions.values())
+        self.study = Study("growth", plan.model, conditions, plan.seed, budget, REPLICATES, sampler)
+
+    def _add(self, group: str, series: str, values: Values, ranges: Values | None = None) -> Condition:
+        (condition,) = Conditions(self._plan.model, ranges or {}).block(values)
+        if ranges:  # The same folder may hold a fit with other ranges, and a search cannot change its own.
+            condition = replace(condition, id="c" + digest([condition.id, ranges])[:12])
+        name = f"{group}, {series}" if len(self._plan.groups) > 1 else series
+        return self._conditions.setdefault(condition.id, replace(condition, series=(Series(name),)))
+
+    def __call__(self, outcomes: Mapping[str, Outcome]) -> Study:
+        if self._edges and are_finished(self.study, self.study.conditions, outcomes):
+            for name, edges in self._edges.items():
+                optimum = outcomes[self._pairs[name][0][1].id].point
+                for values in edges:
+                    pair = (
+                        self._add(name, "edge", values),
+                        self._add(name, "optimum at an edge", values | optimum),
+                    )
+                    self._pairs[name].append(pair)
+            self._edges, self.study = {}, replace(self.study, conditions=tuple(self._conditions.values()))
+        return self.study
+
+    def growth(self, group: str, results: Run) -> Growth:
+        outcomes, pairs = results.outcomes, self._pairs[group]
+        losses = [contest(outcomes[rival.id], outcomes[own.id], True, None) for own, rival in pairs]
+        fitted, optimum = (outcomes[condition.id] for condition in pairs[0])
+        loss, ends = losses[0], [max(found.difference or 0.0, 0.0) for found in losses]
+        return Growth(
+            mu=fitted.value.mean or 0.0,
+            mu_optimum=optimum.value.mean or 0.0,
+            optimum=optimum.point,
+            optimum_verdict=optimum.verdict,
+            optimum_note=results.note(pairs[0][1]),
+            loss=loss.difference or 0.0,
+            loss_low=loss.low or 0.0,
+            loss_high=loss.high or 0.0,
+            loss_share=(loss.difference or 0.0) / optimum.value.mean if optimum.value.mean else None,
+            region_loss_low=min(ends),
+            region_loss_high=max(ends),
+            selection_threshold=results.study.threshold(pairs[0][0], fitted.point) or 0.0,
+            transient=any(note.code in CODES for note in optimum.notes),
+        )
 
 
-def extremes(evidence: Evidence, group: Group, region: Array) -> list[Array]:
-    """The region's positions at which a group should lose least and most, judged by μ in the fit's trials."""
-    plan = evidence.plan
-    if mu_column(plan, group.name) not in evidence.batches[0].metrics:
-        group = plan.groups[plan.targets[0].group]  # It has no data, so no trials either.
-    columns, replicates = plan.columns(group.name), evidence.column(mu_column(plan, group.name))
-    means, noise = np.array([[mu.mean(), _MU_NOISE**2 / len(mu)] for mu in replicates]).T
-    smoother, places = Smoother(evidence.positions[:, columns], means[:, None], noise), region[:, columns]
-    loss = -smoother.predict(places)[0][:, 0]
-    is_free = np.array([axis.parameter in group.own for axis in group.axes])
-    if is_free.any():
-        rivals = latin_hypercube(_RIVALS, len(columns), 0)
-        loss += np.max([smoother.predict(np.where(is_free, rival, places))[0][:, 0] for rival in rivals], 0)
-    loss = np.round(loss, 9)
-    return [region[loss.argmin()], region[loss.argmax()]]
-
-
-def growth_study(
-    plan: Plan, points: Mapping[str, Sequence[dict[str, float]]]
-) -> tuple[Study, dict[str, list[Pair]]]:
-    """At each of a group's points, the fitted filament and a search for the best one."""
-    fitted = {name: [plan.groups[name].values(point) for point in some] for name, some in points.items()}
-    conditions: dict[str, Condition] = {}
-    pairs: dict[str, list[Pair]] = {}
-    for name, group in plan.groups.items():
-        kin = [other for other in plan.groups.values() if other.held["strategy"] == group.held["strategy"]]
-        ranges = _choices(kin, [values for other in kin for values in fitted[other.name]])
-        reader, prefix = Conditions(plan.model, ranges), f"{name}, " if len(plan.groups) > 1 else ""
-        for values in fitted[name]:
-            (fixed,) = reader.block(values)
-            (best,) = reader.block({key: value for key, value in values.items() if key not in ranges})
-            for condition, series in [(fixed, f"{prefix}fitted"), (best, "optimum")]:
-                conditions.setdefault(condition.id, replace(condition, series=(Series(series),)))
-            pairs.setdefault(name, []).append(Pair(fixed, best))
-    sizes = [len(condition.dimensions) for condition in conditions.values() if condition.dimensions] or [0]
-    # Only the optimum's growth is wanted, and CMA-ES finds that sooner than a search that also places it.
-    budget, sampler = SEARCH_REPLICATES * max(2, *sizes), "cmaes" if min(sizes) > 2 else "default"
-    study = Study("growth", plan.model, tuple(conditions.values()), plan.seed, budget, REPLICATES, sampler)
-    return study, pairs
+def _edges(plan: Plan, group: Group, region: Array) -> list[dict[str, Any]]:
+    """A group's values where each of its parameters is lowest, and where it is highest."""
+    own = region[:, plan.columns(group.name)]
+    return [group.values(plan.point(region[index])) for index in np.unique([own.argmin(0), own.argmax(0)])]
 
 
 def _choices(groups: Sequence[Group], fitted: Sequence[dict[str, Any]]) -> dict[str, dict[str, Any]]:
@@ -88,26 +116,3 @@ def _choices(groups: Sequence[Group], fitted: Sequence[dict[str, Any]]) -> dict[
                 ends = [*inside, *(end for span in spans for end in (span.low, span.high))]
                 ranges[name] = {"low": min(ends), "high": max(ends), "log": is_log}
     return ranges
-
-
-def growth_lost(results: Run, pairs: Sequence[Pair]) -> Growth:
-    """The first pair is at the best fit, and the others are at the region's extremes."""
-    outcomes = results.outcomes
-    losses = [contest(outcomes[pair.optimum.id], outcomes[pair.fitted.id], True, None) for pair in pairs]
-    fitted, optimum = (outcomes[condition.id] for condition in pairs[0])
-    loss, ends = losses[0], [max(found.difference or 0.0, 0.0) for found in losses]
-    return Growth(
-        mu=fitted.value.mean or 0.0,
-        mu_optimum=optimum.value.mean or 0.0,
-        optimum=optimum.point,
-        optimum_verdict=optimum.verdict,
-        optimum_note=results.note(pairs[0].optimum),
-        loss=loss.difference or 0.0,
-        loss_low=loss.low or 0.0,
-        loss_high=loss.high or 0.0,
-        loss_share=(loss.difference or 0.0) / optimum.value.mean if optimum.value.mean else None,
-        region_loss_low=min(ends),
-        region_loss_high=max(ends),
-        selection_threshold=results.study.threshold(pairs[0].fitted, fitted.point) or 0.0,
-        transient=any(note.code in CODES for note in optimum.notes),
-    )

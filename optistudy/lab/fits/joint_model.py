@@ -35,10 +35,6 @@ def _column(index: int) -> str:
     return f"data_{index + 1}"
 
 
-def mu_column(plan: Plan, group: str) -> str:
-    return "mu" if len(plan.groups) == 1 else f"{group}.mu"
-
-
 class JointModel(FilamentModel):
     """It is stored as the filament itself. Its values are a point of the fit, by the ranges' names.
 
@@ -108,12 +104,10 @@ class JointModel(FilamentModel):
     def _replicate(self, of_groups: dict[str, dict[str, Any]], seed: int) -> Batch:
         batches, late = self._simulated(of_groups, seed), dict[str, str]()
         metrics: dict[str, list[float]] = {}
-        for name, batch in batches.items():
+        for batch in batches.values():
             late |= batch.late_sources
-            if len(self._plan.groups) == 1:
+            if self._plan.is_plain:
                 metrics |= {metric: [_mean(column)] for metric, column in batch.metrics.items()}
-            else:
-                metrics[mu_column(self._plan, name)] = [_mean(batch.metrics["mu"])]
         histograms, misfit = {}, 0.0
         for index, target in enumerate(self._plan.targets):
             if isinstance(target, Histogram):

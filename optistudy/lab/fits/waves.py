@@ -31,6 +31,10 @@ HEATS = (6.0, 3.0, 2.0, 2.0)
 """How much further than the data allow each wave goes. The first surfaces are the least to be trusted."""
 
 
+def are_finished(study: Study, conditions: Iterable[Condition], outcomes: Mapping[str, Outcome]) -> bool:
+    return all(c.id in outcomes and outcomes[c.id].meets(study.goal(c)) for c in conditions)
+
+
 class FitWaves:
     """The runner calls it whenever every condition is finished. After the last wave it holds the results."""
 
@@ -67,9 +71,7 @@ class FitWaves:
         return sum(len(batch.metrics["misfit"]) for _, batch in [*self._chosen, *self._searched])
 
     def __call__(self, outcomes: Mapping[str, Outcome]) -> Study:
-        while self._wave and all(
-            c.id in outcomes and outcomes[c.id].meets(self.study.goal(c)) for c in self._wave
-        ):
+        while self._wave and are_finished(self.study, self._wave, outcomes):
             chosen, searched = self._read(self._wave)
             if self._finished > self._effort.waves:
                 self.fresh, self._wave = join([batch for _, batch in chosen]), []

@@ -72,20 +72,22 @@ def series_table(fit: JointFit) -> Table:
         verdict = series.quality + (", held out" if series.hold_out else "")
         cells = _histogram_cells(series) if isinstance(series, HistogramFit) else _metric_cells(series)
         rows.append([series.name, series.group, moment(series.at), *cells, verdict])
-    return ["series", "group", "at", "measured", "simulated", "distance", "fit"], rows
+    return ["series", "group", "at", "n", "measured", "simulated", "distance", "fit"], rows
 
 
 def _histogram_cells(series: HistogramFit) -> list[str]:
     summaries = (one and one.summary() for one in (series.measured, series.simulated))
     cells = [f"{found['mean']:.1f}, SD {found['sd']:.1f}" if found else "no spacings" for found in summaries]
-    return [*cells, "" if series.distance is None else f"{series.distance:.2f} cells"]
+    cultures = len(series.measured.cultures)
+    size = f"{series.n:,}" + (f" in {cultures} cultures" if cultures else "")
+    return [size, *cells, "" if series.distance is None else f"{series.distance:.2f} cells"]
 
 
 def _metric_cells(series: MetricFit) -> list[str]:
     measured = f"{series.measured:.3g} ± {series.se:.2g}"
     if series.simulated is None or series.distance is None:
-        return [measured, "undefined", ""]
-    return [measured, f"{series.simulated:.3g}", f"{series.distance / series.se:.1f} SE"]
+        return ["", measured, "undefined", ""]
+    return ["", measured, f"{series.simulated:.3g}", f"{series.distance / series.se:.1f} SE"]
 
 
 def growth_table(fit: JointFit) -> Table:
@@ -103,9 +105,13 @@ def optimum_sentences(fit: JointFit) -> list[str]:
     for group, growth in fit.growth.items():
         if growth.optimum:
             groups.setdefault(optimum_text(growth, fit.words), []).append(group)
-    return [f"The fastest growth for {', '.join(names)} is at {text}." for text, names in groups.items()]
+    return [
+        f"Within the ranges, the fastest growth for {', '.join(names)} is at {text}."
+        for text, names in groups.items()
+    ]
 
 
 def optimum_text(growth: Growth, words: Words) -> str:
-    bound = ", at or near the end of its range" if growth.optimum_verdict == "at-bound" else ""
-    return words.keys(growth.optimum, 3) + bound
+    doubts = {"located": "", "at-bound": ", at or near the end of a range"}
+    doubt = doubts.get(growth.optimum_verdict, ", though other values may grow as fast")
+    return words.keys(growth.optimum, 3) + doubt
