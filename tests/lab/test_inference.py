@@ -123,6 +123,6 @@ def test_distinct_answers_are_both_found_and_in_the_interval():
     found = infer(
         measured(rng.multinomial(500, bell(0.36))), rng, lambda at: bell((2 * at[0] - 1) ** 2), positions
     )
-    assert sorted(at[0] for at in found.answers()) == pytest.approx([0.2, 0.8], abs=0.03)
+    assert sorted(at[0] for at in found.answers) == pytest.approx([0.2, 0.8], abs=0.03)
     assert interval(found) == pytest.approx([0.19, 0.81], abs=0.03)
-    assert len(infer(measured(rng.multinomial(500, bell(0.36))), rng).answers()) == 1
+    assert len(infer(measured(rng.multinomial(500, bell(0.36))), rng).answers) == 1

@@ -53,7 +53,7 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: Runner) -> tuple[Join
     with threadpool_limits(1):
         data = [judge(waves, index) for index in range(len(plan.targets))]
         parameters, surprising = fitted_parameters(plan, inference), surprises(waves)
-        trade_offs, answers = _trade_offs(plan, inference), [plan.point(at) for at in inference.answers()]
+        trade_offs, answers = _trade_offs(plan, inference), [plan.point(at) for at in inference.answers]
         growing = GrowthWaves(plan, inference.best, inference.region_points())
     grown = _without_failures(run(growing.study, folder / GROWTH, dashboard=plan.is_plain, extend=growing))
     growths = {name: growing.growth(name, grown) for name in plan.groups}

@@ -108,9 +108,14 @@ class Inference:
 
     def wandered(self, heat: float) -> Array:
         """Positions that fit, each about as often as it is likely. More `heat` goes further afield."""
+        is_near = (
+            self.landscape.misfit(self.minima) <= self._misfit + 8 * heat * self._rough_limit / ONE_PARAMETER
+        )
+        return self._wandered_from(self.minima[is_near], heat)
+
+    def _wandered_from(self, starts: Array, heat: float) -> Array:
         scale = 2 * heat * self._rough_limit / ONE_PARAMETER
-        near = self.minima[self.landscape.misfit(self.minima) <= self._misfit + 4 * scale]
-        return wander(lambda positions: self.landscape.misfit(positions) / scale, near, self._rng(2))
+        return wander(lambda positions: self.landscape.misfit(positions) / scale, starts, self._rng(2))
 
     @cached_property
     def cloud(self) -> Array:
@@ -149,7 +154,10 @@ class Inference:
                 start = _furthest(candidates[excesses <= limit], index, sign)
                 end = push(partial(self.excess, limit=limit), start, index, sign)[None]
                 candidates, excesses = np.vstack([candidates, end]), np.r_[excesses, self.excess(end, 1.0)]
-        inside = (candidates[excesses <= limit * (1 + 1e-6)] for limit in self.limits)
+        # Another answer is less well explored than the best, so it counts even if it is just beyond a limit.
+        inside = (
+            np.vstack([candidates[excesses <= limit * (1 + 1e-6)], self.answers]) for limit in self.limits
+        )
         return np.array([[_furthest(found, i, sign) for sign in (-1, 1)] for i, found in enumerate(inside)])
 
     def region_points(self) -> Array:
@@ -158,8 +166,11 @@ class Inference:
         return found[self.excess(found, self.joint_limit) <= 1]
 
     def correlations(self) -> Array:
-        return np.atleast_2d(np.corrcoef(self.cloud.T))
+        """Near the best fit. Between distinct answers, every parameter would seem to go with every other."""
+        near = self.cloud if len(self.answers) == 1 else self._wandered_from(self.best[None], 1.0)
+        return np.atleast_2d(np.corrcoef(near.T))
 
+    @cached_property
     def answers(self) -> list[Array]:
         """The minima that fit about as well as the best, and are distinct from each other."""
         found: list[Array] = []
