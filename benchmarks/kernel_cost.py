@@ -38,8 +38,9 @@ RELEASED: list[tuple[dict[str, Any], int]] = [
 """Points, and the replicates of a batch."""
 TIMER = """
 import inspect, json, sys, time
-from optistudy.filament.simulator import Simulator
+from optistudy.filament import simulator
 from optistudy.filament.strategies import local
+Simulator = getattr(simulator, "Simulator", None) or simulator.FilamentModel  # its name in the release
 model = Simulator({"rules.py": inspect.getsource(local)})
 for line in sys.stdin:
     values, replicates = json.loads(line)

@@ -1,6 +1,7 @@
 """The implicit engine's error in μ against its step, far beyond the reference points; μ's smoothness in τ.
 
-    python benchmarks/step_error.py    # about 3 min
+    python benchmarks/step_error.py           # about 3 min
+    python benchmarks/step_error.py --time    # media, maturation and inhibited; about 1 min
 
 The error is the gap to the same engine at 3 min; engine_agreement.py ties that engine to Euler. Exits with
 status 1 if a gap exceeds `parameters.step_error` by over three standard errors, or if μ(τ) has stairs.
@@ -13,6 +14,8 @@ from typing import Any
 import numpy as np
 from reference_points import describe, mean_and_error
 
+from optistudy.filament import stepping
+from optistudy.filament.medium import Medium
 from optistudy.filament.parameters import step_error
 from optistudy.filament.simulator import Simulator
 
@@ -69,6 +72,47 @@ def gaps(model: Simulator) -> int:
     return misses
 
 
+INHIBITED = {"strategy": "inhibited", "leakage": 0.02, "maturation": 8}
+RANDOM = {"strategy": "random", "f": 0.1, "leakage": 0.01}
+PULSES, FLASK = Medium((0, 12), (3e22, 0), repeat=24), Medium((0,), (6e22,), cells_per_ml=1e6)
+THROUGH_TIME: dict[str, tuple[dict[str, Any], Medium | None]] = {
+    "inhibited": (INHIBITED, None),
+    "inhibited, pats = 1.5": ({**INHIBITED, "pats": 1.5}, None),
+    "inhibited, hetn = 0": ({**INHIBITED, "hetn": 0}, None),
+    "inhibited, mature at once": ({**INHIBITED, "maturation": 0}, None),
+    "inhibited, mature at once, hetn = 0": ({**INHIBITED, "maturation": 0, "hetn": 0}, None),
+    "inhibited, pulses": (INHIBITED, PULSES),
+    "local, maturation 8 h": (local(8, 0.01, maturation=8), None),
+    "local, pulses": (local(4, 0.01), PULSES),
+    "local, flask": (local(8, 0.01), FLASK),
+    "random, maturation 12 h": ({**RANDOM, "maturation": 12}, None),
+    "random, pulses": (RANDOM, PULSES),
+    "random, flask": (RANDOM, FLASK),
+}
+LONG = {"days": 100, "window": 95, "max_cells": 400}
+"""A long window on a bounded ring measures μ most precisely for its cost."""
+
+
+def gaps_through_time(model: Simulator) -> int:
+    """As `gaps`, at the engine's own step. The gap to a quarter of it is three quarters of the error."""
+    print(f"{'Error in μ (1e-5 per h) ± standard error, and in f':52}{'step, s':>8}{'bound':>7}")
+    misses = 0
+    for name, (values, medium) in THROUGH_TIME.items():
+        values = values | LONG
+        step = model.runner(values, medium).state.longest_tick
+        replicates = max(round(12 * step / stepping.IMPLICIT_STEP), 4)
+        fine = model.simulate(values | {"time_step": step / 4}, range(replicates), medium=medium)
+        own = model.simulate(values, range(replicates, 3 * replicates), medium=medium)
+        (mu, mu_error), (own_mu, own_error) = (mean_and_error(batch, "mu") for batch in (fine, own))
+        gap, error = (own_mu - mu) * 4 / 3, math.hypot(mu_error, own_error) * 4 / 3
+        f_gap = (mean_and_error(own, "f_measured")[0] / mean_and_error(fine, "f_measured")[0] - 1) * 4 / 3
+        bound = step_error(values, None, medium)
+        misses += (missed := abs(gap) > bound + 3 * error)
+        figures = f"{gap * 1e5:+8.1f} ±{error * 1e5:3.1f}{f_gap:+7.1%}{'!' if missed else ''}"
+        print(f"{name:52}{step:8.0f}{bound * 1e5:7.1f}{figures}", flush=True)
+    return misses
+
+
 def has_stairs(model: Simulator) -> bool:
     """Whether μ(τ) leaves a straight line over two steps, where it is steep and stairs would be tallest."""
     taus = np.linspace(15, 16, 9)
@@ -85,6 +129,8 @@ def has_stairs(model: Simulator) -> bool:
 
 def main() -> int:
     model = Simulator()
+    if "--time" in sys.argv:
+        return 1 if gaps_through_time(model) else 0
     misses, stairs = gaps(model), has_stairs(model)
     print(f"{misses} gaps exceed their bound; μ(τ) {'has stairs' if stairs else 'is smooth'}.")
     return 1 if misses or stairs else 0

@@ -112,18 +112,21 @@ CHANGING = {
 }
 
 
-@pytest.mark.parametrize(("medium", "plain_medium"), CHANGING.values(), ids=CHANGING)
-def test_without_chance_the_engines_follow_the_reference_through_time(medium, plain_medium):
+@pytest.mark.parametrize("name", ["steps", "series", pytest.param("flask", marks=pytest.mark.slow)])
+def test_without_chance_the_engines_follow_the_reference_through_time(name):
+    medium, plain_medium = CHANGING[name]
     values = {"strategy": "rules.py:some", **STRAIN, "leakage": 0.003, "maturation": 10, "days": 1}
+    if name == "flask":  # At 20 s the reference's own error in a draining flask is 0.4%.
+        values["time_step"] = 5
     point, hours = reference.Point(**values | plain_medium | {"strategy": "random"}), [3, 8, 10, 17, 24]
     states = reference.course(point, 0, hours, first_cells(values, 5))
     metrics = reference.simulate(point, 0, first_cells(values, 5))
     assert list(states[0]) == list(COURSE_LABELS)
     for engine, precision in (("euler", 1e-6), ("implicit", 2e-3)):
         batch = MODEL.simulate({**values, "engine": engine}, [5], hours, medium)
-        for name, rows in batch.time_course.metrics.items():
-            expected = [state[name] for state in states]
-            assert rows[0] == pytest.approx(expected, rel=precision, abs=precision / 200, nan_ok=True), (
+        for metric, rows in batch.time_course.metrics.items():
+            expected = [state[metric] for state in states]
+            assert rows[0] == pytest.approx(expected, rel=precision, nan_ok=True), (
                 engine,
                 name,
             )
