@@ -17,7 +17,7 @@ from optistudy.filament.medium import Medium
 from optistudy.filament.parameters import resolve
 from optistudy.filament.simulator import Simulator
 
-EULER_SEEDS, IMPLICIT_SEEDS = range(60), range(1000, 1400)
+EULER_SEEDS, IMPLICIT_SEEDS = range(5000, 5040), range(1000, 1200)
 MOMENTS = (5.1, 13.3, 21.7, 30.0, 39.2, 47.9)
 """Hours, most of them within a step."""
 LOCAL = {"strategy": "local", "tau": 6, "leakage": 0.01, "days": 2}

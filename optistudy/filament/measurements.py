@@ -4,8 +4,14 @@ import math
 
 from optistudy.filament import portable
 from optistudy.filament.runner import Runner
-from optistudy.filament.state import FIRST_SAMPLE, INSTANT, Tally
+from optistudy.filament.state import INSTANT, Tally
 from optistudy.filament.stepping import HOUR
+
+# Plain numbers, and few calls: this runs for every replicate, and a short one takes under a millisecond.
+_LENGTH, _LOG_CUT, _CELLS, _MATURE, _COMMITTED, _STARVING = map(
+    int, (Tally.LENGTH, Tally.LOG_CUT, Tally.CELLS, Tally.MATURE, Tally.COMMITTED, Tally.STARVING)
+)
+_SPACINGS, _NITROGEN = slice(int(Tally.SPACINGS), Tally.EVEN + 1), slice(int(Tally.FIXED), Tally.LEAKED + 1)
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -14,34 +20,39 @@ def _ratio(part: float, whole: float) -> float:
 
 def _growth(first: list[float], last: list[float]) -> float:
     """Across any cuts."""
-    return portable.log(last[Tally.LENGTH] / first[Tally.LENGTH]) + (
-        last[Tally.LOG_CUT] - first[Tally.LOG_CUT]
-    )
+    return portable.log(last[_LENGTH] / first[_LENGTH]) + (last[_LOG_CUT] - first[_LOG_CUT])
 
 
 def metrics(runner: Runner) -> dict[str, float]:
     """Named as in `parameters.METRICS`; NaN where there is nothing to measure."""
-    state, hours, rows = runner.state, 24 * runner.scenario.window, runner.tallies.tolist()
-    (earlier, opening), counts = rows[:FIRST_SAMPLE], rows[FIRST_SAMPLE:]
-    pooled = list(map(sum, zip(*counts, strict=True)))
-    fixed = state.fixed - opening[Tally.FIXED]
-    taken_in = fixed + (state.imported - opening[Tally.IMPORTED])
+    state, hours = runner.state, 24 * runner.scenario.window
+    earlier, opening, *counts = runner.tallies.tolist()
+    fractions, starving, vegetative = [], 0.0, 0.0
+    count = total = squares = adjacent = even = 0.0
+    for row in counts:
+        fractions.append(row[_MATURE] / row[_CELLS])
+        starving += row[_STARVING]
+        vegetative += row[_CELLS] - row[_MATURE] - row[_COMMITTED]
+        its = row[_SPACINGS]
+        count, total, squares = count + its[0], total + its[1], squares + its[2]
+        adjacent, even = adjacent + its[3], even + its[4]
+    fixed_before, imported_before, leaked_before = opening[_NITROGEN]
+    fixed = state.fixed - fixed_before
+    taken_in = fixed + (state.imported - imported_before)
     mu = _growth(opening, counts[-1]) / hours
-    has_window_before = runner.stage_ends[1] > hours * HOUR - INSTANT
-    fraction = math.fsum(row[Tally.MATURE] / row[Tally.CELLS] for row in counts) / len(counts)
-    count, total, squares = map(int, pooled[Tally.SPACINGS : Tally.SPACING_SQUARES + 1])
-    vegetative = pooled[Tally.CELLS] - pooled[Tally.MATURE] - pooled[Tally.COMMITTED]
+    has_window_before = state.time > 2 * hours * HOUR - INSTANT
+    fraction = math.fsum(fractions) / len(counts)
     return {
         "mu": mu,
         "f_measured": fraction,
         "fixed_share": _ratio(fixed, taken_in),
         "spacing_mean": _ratio(total, count),
-        "spacing_sd": _ratio(math.sqrt(count * squares - total * total), count),
-        "adjacent_share": _ratio(pooled[Tally.ADJACENT], count),
-        "even_share": _ratio(pooled[Tally.EVEN], count),
+        "spacing_sd": _ratio(math.sqrt(int(count) * int(squares) - int(total) ** 2), count),
+        "adjacent_share": _ratio(adjacent, count),
+        "even_share": _ratio(even, count),
         "mu_drift": mu - _growth(earlier, opening) / hours if has_window_before else math.nan,
         "fixation_per_cell": fraction * state.fixation_rate,
-        "leaked_share": _ratio(state.leaked - opening[Tally.LEAKED], taken_in),
-        "starving_share": _ratio(pooled[Tally.STARVING], vegetative),
+        "leaked_share": _ratio(state.leaked - leaked_before, taken_in),
+        "starving_share": _ratio(starving, vegetative),
         "final_cells": float(state.cells),
     }

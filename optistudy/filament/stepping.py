@@ -187,6 +187,9 @@ def step_error(point: Values, rule: Rule, scenario: Scenario = PLAIN) -> float:
     error = (4e-5 if point["leak_rate"] > 0.003 else 5e-5) * steps * (10 + steps) / 11
     if point["engine"] == "euler":
         return error
+    if rule.step is not None or (scenario.maturation and rule.clocks):
+        # Their own step is shortened only as far as keeps the error at about this.
+        return max(1.5e-4 * time_step(point, rule, scenario) / own_step(point, rule, scenario), error, 1e-5)
     if _is_timed(rule):
         # After a long delay cells convert in waves, and the last day's growth depends on their timing.
         delay = _delays(point, rule)[1] / point["doubling_time"]

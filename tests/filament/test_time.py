@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from optistudy.errors import InputError
 from optistudy.filament import portable, recorder
 from optistudy.filament.medium import Medium
-from optistudy.filament.parameters import COURSE_LABELS, check_point, estimated_seconds, warnings
+from optistudy.filament.parameters import COURSE_LABELS, check_point, estimated_seconds, step_error, warnings
 from optistudy.filament.simulator import Simulator
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "reference_courses.py"))
@@ -297,6 +297,14 @@ def test_a_small_ring_and_an_early_window_are_warned_of():
     assert "heterocysts" in warnings({"strategy": "random", "f": 0.01, "max_cells": 1000})[0]
     assert warnings({**LOCAL, "max_cells": 400}) == warnings({**LOCAL, "days": 2}, None, PULSES) == []
     assert "window begins soon" in warnings({**LOCAL, "window": 4})[0]
+
+
+@pytest.mark.parametrize(
+    "values", [{"strategy": "inhibited", "hetn": 0}, {**LOCAL, "maturation": 8}], ids=str
+)
+def test_a_step_that_had_to_be_shortened_promises_no_smaller_error(values):
+    assert estimated_seconds(values) > 4 * estimated_seconds(LOCAL)
+    assert step_error(values) > step_error(LOCAL) > step_error(values | {"time_step": 30})
 
 
 def test_a_bounded_run_is_priced_by_its_days():

@@ -6,7 +6,7 @@ from typing import Any
 from numba import int64, uint64
 from numba.cpython.unsafe import numbers
 
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
 from optistudy.filament.kernel.lanes import Lanes, add_up, bits, doubles, load, load_row, store
 from optistudy.filament.portable import LN_2, log
 from optistudy.filament.state import (
@@ -155,6 +155,7 @@ def _make_room(state: State, count: int) -> None:
 @kernel
 def _pass_on_extras(state: State, count: int) -> None:
     """As `_make_room`, which it follows, in place."""
+    keep_apart()
     for index in range(state.extra_count):
         values, last = state.extras[index], state.cells - 1
         for shift in range(count, 0, -1):
@@ -173,8 +174,13 @@ def _pass_on_extras(state: State, count: int) -> None:
 def divide(state: State) -> None:
     """Split each full-grown cell in two. The daughters share its nitrogen and inherit its clock."""
     count = _find_mothers(state)
-    if count == 0:
-        return
+    if count:
+        _split(state, count)
+
+
+@kernel
+def _split(state: State, count: int) -> None:
+    keep_apart()
     _make_room(state, count)
     if state.extra_count:
         _pass_on_extras(state, count)
@@ -189,6 +195,7 @@ def divide(state: State) -> None:
 @kernel
 def mature(state: State) -> None:
     """Turn the committed cells that are due into heterocysts. The rule's time makes that right on average."""
+    keep_apart()
     kind, since, state.next_maturing = state.kind, state.committed_since, math.inf
     for first in range(0, state.cells, WIDTH):
         lanes = bits(load(kind, first) == COMMITTED)
@@ -206,6 +213,7 @@ def mature(state: State) -> None:
 @kernel
 def cut(state: State) -> None:
     """Keep a stretch of half the cells, from a random place, and close it into a ring."""
+    keep_apart()
     cells, kept = state.cells, state.kept
     length, free = total(state.length, cells), total(state.nitrogen, cells)
     first, count = int(uniform(state) * cells), cells // 2

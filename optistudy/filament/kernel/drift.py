@@ -5,7 +5,7 @@ back. Such a break resets a clock, however short it is. Divisions happen at the 
 where to look for it: judged at mid-step, breaks go unseen and up to a sixth too many cells convert.
 """
 
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
 from optistudy.filament.kernel.lanes import Lanes, larger, load_row, rotate, row_of, smaller, store, where
 from optistudy.filament.kernel.solver import collect, deal
 from optistudy.filament.state import LANES, State
@@ -33,6 +33,7 @@ def _carry(
 @kernel
 def extrapolate(state: State, rows: int) -> None:
     """After `solve`: turn `ring_final` from the full growth into what `ring_value` is at the step's end."""
+    keep_apart()
     storage, gain, value, final = state.storage, state.surplus, state.value, state.surplus
     left, right = state.left_supply, state.right_supply
     left_drain, right_drain = state.left_drain, state.right_drain

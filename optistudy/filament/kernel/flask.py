@@ -7,7 +7,7 @@ account in atoms. `efn` is its concentration in µm⁻³, which follows that to 
 import math
 
 from optistudy.filament.kernel.cells import total
-from optistudy.filament.kernel.jit import inlined, kernel
+from optistudy.filament.kernel.jit import inlined, keep_apart, kernel
 from optistudy.filament.portable import decay
 from optistudy.filament.state import State
 
@@ -31,6 +31,7 @@ def fill(state: State) -> None:
 @kernel
 def begin_short_step(state: State) -> None:
     """Set the uptake from the concentration at the step's end."""
+    keep_apart()
     clearance = state.step * state.import_rate * total(state.length, state.cells)
     leaking = state.step * state.leak_rate * total(state.nitrogen, state.cells)
     efn = (state.dissolved + leaking) / (max(state.volume, SMALLEST_VOLUME) + clearance)
@@ -51,6 +52,7 @@ def begin_long_step(state: State) -> None:
     That mean lies between the values at the step's two ends. Their weights are those of an exponential decay:
     equal in a thin flask, which is accurate, and all on the end in a dense one, which is stable.
     """
+    keep_apart()
     state.volume = max(state.volume, SMALLEST_VOLUME)
     state.clearance = state.step * state.import_rate * total(state.length, state.cells)
     stiffness = state.clearance / state.volume
@@ -65,6 +67,7 @@ def is_balanced(state: State, taken: float) -> bool:
 
     The excess of nitrogen rises with the trial, so the secant method finds its root, kept within a bracket.
     """
+    keep_apart()
     trial, weight, emptied = state.trial, state.end_weight, (1 - state.end_weight) * state.efn
     excess = state.volume * max(trial - emptied, 0.0) / weight + taken - state.dissolved
     slope = state.excess_slope

@@ -8,7 +8,7 @@ import math
 from optistudy.filament.kernel import flask
 from optistudy.filament.kernel.cells import total, touches_heterocyst
 from optistudy.filament.kernel.drift import extrapolate
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
 from optistudy.filament.kernel.lanes import (
     Lanes,
     add_up,
@@ -217,6 +217,7 @@ def _is_sudden(state: State) -> bool:
 @kernel
 def step(state: State) -> bool:
     """Advance every cell by one long step; or return False, and leave them, if it must be shorter."""
+    keep_apart()
     rows = (state.cells + LANES - 1) // LANES
     if state.starting_volume:
         flask.begin_long_step(state)

@@ -61,6 +61,18 @@ STATE = _StateType(
 
 
 @intrinsic
+def keep_apart(_: Any) -> Any:
+    """Never merge the calling kernel into its own callers. In one huge function, hot loops lose registers."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")  # numba passes it down from a caller
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@intrinsic
 def call_rule(_: Any, address: Any, state: Any) -> Any:
     """Call a rule through its address, so that a new rule needs no new engine."""
 

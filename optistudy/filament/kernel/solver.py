@@ -18,7 +18,7 @@ no digits cancel, however fast transport is.
 
 import math
 
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
 from optistudy.filament.kernel.lanes import (
     TILE,
     Lanes,
@@ -45,6 +45,7 @@ Inflow = tuple[Lanes, Lanes]
 
 @kernel
 def deal(ring: Pointer, table: Pointer, rows: int) -> None:
+    keep_apart()
     for row in range(0, rows, TILE):
         to_lanes(ring, table, row, rows)
 
@@ -193,6 +194,7 @@ def _residual(state: State, count: int, supply_floor: float) -> float:
 
     Fast transport dwarfs a cell's other terms, but cancels in the sum.
     """
+    keep_apart()
     value, largest, ring_imbalance, ring_size = state.ring_value, 0.0, 0.0, 0.0
     for cell in range(count):
         density, shortfall, surplus = max(value[cell], 0.0), max(-value[cell], 0.0), state.ring_surplus[cell]
@@ -214,6 +216,7 @@ def solve(state: State, rows: int) -> None:
     On entry `ring_value` is the density before the step. Link i joins cells i and i + 1.
     If the sweeps run out, `residual` tells how far from a solution they ended.
     """
+    keep_apart()
     deal(state.ring_storage, state.storage, rows)
     deal(state.ring_surplus, state.surplus, rows)
     deal(state.ring_link, state.link, rows)

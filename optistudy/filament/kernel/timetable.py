@@ -3,7 +3,7 @@
 import math
 
 from optistudy.filament.kernel.cells import total
-from optistudy.filament.kernel.jit import inlined, kernel
+from optistudy.filament.kernel.jit import inlined, keep_apart, kernel
 from optistudy.filament.portable import LN_2
 from optistudy.filament.state import INSTANT, State
 
@@ -108,6 +108,7 @@ def next_stop(state: State, stage_ends: float) -> float:
 @kernel
 def foreseeable(state: State) -> float:
     """How far a placement may look ahead: the next tick, unless a richer medium is about to stop clocks."""
+    keep_apart()
     if state.stepped_up == state.time:
         return 0.0
     stage = state.stage
