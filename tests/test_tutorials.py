@@ -86,3 +86,21 @@ def test_your_own_strategy(command, here):
     assert broken.status == 2
     assert "rules.py, line 14" in broken.err
     assert len(broken.err.splitlines()) <= 3
+
+
+@pytest.mark.filterwarnings("ignore:The run is shorter")
+def test_step_down(command, here):
+    _, names = follow("step-down.md", command, here, ["--backend", "inline"])
+    days, text = names["days"], (DOCS / "step-down.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| (wild type|Δ\w+) \| (\d+) h \| (.+) \|$", text)
+    assert len(rows) == 9
+    for strain, time, cells in rows:
+        found = days.loc[
+            (strain, float(time)), ["f_measured", "spacing_mean", "adjacent_share", "log_growth"]
+        ]
+        assert list(found) == pytest.approx(list(map(float, cells.split(" | "))), rel=0.05, abs=0.02)
+    assert names["committed"].min() < 2
+    assert (here / "hetN.html").is_file()
+    wild_type, fastest = names["results"].optima.iloc[0], optistudy.load("runs/fastest").optima.iloc[0]
+    assert fastest.mu_low > wild_type.mu_high + 0.0003
+    assert fastest.hetn_high < 50
