@@ -88,6 +88,7 @@ def test_your_own_strategy(command, here):
     assert len(broken.err.splitlines()) <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The run is shorter")
 def test_step_down(command, here):
     _, names = follow("step-down.md", command, here, ["--backend", "inline"])
@@ -103,4 +104,4 @@ def test_step_down(command, here):
     assert (here / "hetN.html").is_file()
     wild_type, fastest = names["results"].optima.iloc[0], optistudy.load("runs/fastest").optima.iloc[0]
     assert fastest.mu_low > wild_type.mu_high + 0.0003
-    assert fastest.hetn_high < 50
+    assert 3 < fastest.hetn_low < fastest.hetn_high < 7
