@@ -97,9 +97,9 @@ def _extensions(
             yield text.format("a varied " + ("time" if name == "maturation" else "number of cells"))
         elif values:
             yield some + text.format(words.spread(name, values) + (" cells" if name == "max_cells" else ""))
-    for name in dict.fromkeys(point.get("medium") for point in points):
-        if name in media:
-            yield f"the medium {name} was {_medium(media[name], words)}"
+    for medium in dict.fromkeys(point.get("medium", "") for point in points):
+        if medium in media:
+            yield f"the medium {medium} was {_medium(media[medium], words)}"
 
 
 def _medium(medium: Medium, words: Words) -> str:

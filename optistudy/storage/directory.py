@@ -39,7 +39,7 @@ def open_stored(folder: Path) -> Contents:
 
 
 def _stored(folder: Path, thorough: bool) -> Contents | None:
-    found = _format(folder)
+    found = stored_format(folder)
     store.refuse_newer(found or 0, folder)
     if (folder / STORE).exists():
         return Contents(folder / STORE, thorough)
@@ -58,7 +58,7 @@ def _described(folder: Path) -> dict[str, Any]:
         return {}  # A torn run.json is rebuilt; the store has the format too.
 
 
-def _format(folder: Path) -> int | None:
+def stored_format(folder: Path) -> int | None:
     try:
         return int(_described(folder)["format_version"])
     except (ValueError, KeyError, TypeError):
@@ -76,7 +76,7 @@ def versions_used(folder: Path) -> list[dict[str, str]]:
 def refuse_foreign(folder: Path) -> None:
     harmless = (_OURS, SLURM_SCRIPT, SLURM_LOG, *_CLUTTER)
     names = sorted(path.name for path in folder.iterdir() if not path.name.startswith(harmless))
-    if names and STORE not in names and _format(folder) is None:
+    if names and STORE not in names and stored_format(folder) is None:
         raise InputError(
             f"{folder} holds files that are no run of optistudy ({', '.join(names[:3])}"
             f"{', ...' if len(names) > 3 else ''}): choose a new or empty folder for --out"

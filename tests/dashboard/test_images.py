@@ -117,5 +117,6 @@ def test_it_says_what_to_install(filaments, command, monkeypatch):
 
 def test_every_figure_of_a_run_has_its_name():
     functions = {name: f for name, f in vars(figures).items() if inspect.isfunction(f) and name[0] != "_"}
-    of_runs = {name for name, f in functions.items() if "results" in inspect.signature(f).parameters}
+    firsts = {name: next(iter(inspect.signature(f).parameters.values())) for name, f in functions.items()}
+    of_runs = {name for name, p in firsts.items() if p.name == "results" or "Runs" in str(p.annotation)}
     assert of_runs - {"linked"} == set(FIGURES)

@@ -17,7 +17,7 @@ HOSTILE = """=1+1</script><img src="x" onerror="throw 1"><b>&amp; %{x} $a$"""
 
 def test_every_view_draws_and_fits_a_laptop_and_a_phone(read, filaments):
     reader = read(filaments.path / "dashboard.html", "#no-such-view")
-    assert reader.views == ["overview", "compare", "condition", "spacing", "filament", "table"]
+    assert reader.views == ["overview", "compare", "condition", "spacing", "filament", "time", "table"]
     assert "local grows fastest in 4 of 6 settings; 2 are ties." in reader.text
     for view in reader.views:
         reader.visit(view)

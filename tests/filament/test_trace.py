@@ -42,7 +42,7 @@ def crossings(outline, time):
     return np.sort(found).reshape(-1, 2)
 
 
-@pytest.mark.parametrize("more", [{}, {"cells": 100, "max_cells": 300, "days": 6}])
+@pytest.mark.parametrize("more", [{"cells": 100}, {"cells": 100, "max_cells": 300, "days": 6}])
 @pytest.mark.filterwarnings("ignore:After a cut")
 def test_a_kymographs_heterocysts_lie_as_the_cells_do(more):
     trace = optistudy.trace(**POINT | more, seed=5)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import optistudy
+from optistudy.lab.fits.effort import FRESH_REPLICATES
 from optistudy.storage.store import FORMAT
 
 STORED = Path(__file__).parent / "stored"
@@ -119,31 +120,32 @@ FIT = ["fit", "counts.csv", "cells=30", "tau=4h..12h", "leakage=0.3%..3%", "--ma
 FIT += ["--out", "fit", "--backend", "inline", "--json"]
 
 
-def assert_holds(now, then, where="fit"):
-    """`now` may have more keys."""
-    if isinstance(then, dict):
-        for key in then:
-            assert_holds(now[key], then[key], f"{where}.{key}")
-    elif isinstance(then, list):
-        assert len(now) == len(then), where
-        for new, old in zip(now, then, strict=True):
-            assert_holds(new, old, where)
-    else:
-        assert now == (pytest.approx(then, rel=1e-6) if isinstance(then, float) else then), where
-
-
-def test_a_fit_resumes_to_the_same_numbers_with_no_new_replicate(old, command):
+def test_a_fit_resumes_on_its_simulations_and_keeps_its_earlier_results(old, command):
     then, region = json.loads((old / "fit/fit.json").read_text("utf-8")), pd.read_csv("fit/region.csv")
-    before = {part: optistudy.load(part).replicates for part in ("fit/search", "fit/growth")}
+    kept = {name: (old / "fit" / name).read_bytes() for name in ("fit.json", "region.csv")}
+    searched, grown = (optistudy.load(part).replicates for part in ("fit/search", "fit/growth"))
     ran = command(*FIT)
     assert ran.status == 0, ran.err
-    for part, replicates in before.items():
-        pd.testing.assert_frame_equal(optistudy.load(part).replicates, replicates)
-    del then["notes"]
-    assert_holds(json.loads(ran.out), then)
-    assert_holds(json.loads((old / "fit/fit.json").read_text("utf-8")), then)
-    pd.testing.assert_frame_equal(pd.read_csv("fit/region.csv")[region.columns], region)
-    assert (old / "fit/fit.html").stat().st_size
+    assert {name: (old / "fit/format-1" / name).read_bytes() for name in kept} == kept
+    pd.testing.assert_frame_equal(optistudy.load("fit/format-1/growth").replicates, grown)
+    after = optistudy.load("fit/search").replicates
+    pd.testing.assert_frame_equal(after[: len(searched)], searched)
+    assert len(after) == len(searched) + FRESH_REPLICATES
+
+    now = json.loads(ran.out)
+    assert set(then) <= set(now)
+    assert set(then["growth"]) <= set(now["growth"])
+    for key in ("series", "n", "n_used", "held", "ranges", "measured", "seed", "replicates", "quality"):
+        assert now[key] == then[key], key
+    for fit, slices in [
+        (now, region),
+        (then, pd.read_csv("fit/region.csv")),
+    ]:  # Each is in the other's region.
+        nearest = slices.loc[(slices.tau - fit["tau"]).abs().idxmin()]
+        assert nearest.leakage_low <= fit["leakage"] <= nearest.leakage_high
+    assert "format-1" in now["notes"][-1]
+    assert json.loads(command(*FIT).out) == now
+    assert (old / "fit/format-1/fit.json").read_bytes() == kept["fit.json"]
 
 
 def test_a_stored_fit_refuses_another_seed(old, command):

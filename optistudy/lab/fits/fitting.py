@@ -22,10 +22,13 @@ from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.results.run import Run
 from optistudy.running.runner import Extend
+from optistudy.storage.directory import stored_format
 from optistudy.study.definition import Study, digest
 
 SEARCH, GROWTH = "search", "growth"
 """The two run directories in a fit's folder."""
+EARLIER = "format-1"
+"""Where the results of a fit in that format are kept, since another method made them."""
 TRADE_OFF = 0.7
 """The least correlation that is reported."""
 
@@ -55,6 +58,7 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: Runner) -> tuple[Join
         parameters, surprising = fitted_parameters(plan, inference), surprises(waves)
         trade_offs, answers = _trade_offs(plan, inference), [plan.point(at) for at in inference.answers]
         growing = GrowthWaves(plan, inference.best, inference.region_points())
+    _keep_earlier_results(folder)
     grown = _without_failures(run(growing.study, folder / GROWTH, dashboard=plan.is_plain, extend=growing))
     growths = {name: growing.growth(name, grown) for name in plan.groups}
     found = JointFit(
@@ -75,6 +79,15 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: Runner) -> tuple[Join
         path=folder,
     )
     return found, inference
+
+
+def _keep_earlier_results(folder: Path) -> None:
+    if stored_format(folder / GROWTH) == 1:
+        (folder / EARLIER).mkdir(exist_ok=True)
+        # The run goes last, so that after an interruption the rest still follows.
+        for name in ("fit.json", "fit.html", "region.csv", GROWTH):
+            if (folder / name).exists():
+                (folder / name).rename(folder / EARLIER / name)
 
 
 def _without_failures(results: Run) -> Run:

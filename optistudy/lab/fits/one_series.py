@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from optistudy.lab.fits import wording
+from optistudy.lab.fits.fitting import EARLIER
 from optistudy.lab.fits.region import Region
 from optistudy.lab.fits.result import (
     LEVEL,
@@ -137,6 +138,11 @@ class Fit:
             )
         if self.transient:
             notes.append(f"Of the optimum: {self.growth['optimum_note']}")
+        if (self.path / EARLIER).is_dir():
+            notes.append(
+                "This folder held a fit by an earlier method. Its simulations were used again, and its "
+                f"results, which differ from these, are in {self.path / EARLIER}."
+            )
         return notes
 
     def to_json(self) -> dict[str, Any]:
