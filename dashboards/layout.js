@@ -60,6 +60,21 @@ function thinTicks(axis, width) {
   for (const name of ["tickvals", "ticktext"]) axis[name] = axis[name].filter((_, index) => kept[index]);
 }
 
+// Returns their height. Names of categories wrap, or stand upright if a word is too wide.
+function fitTicks(axis, width) {
+  let texts = axis.ticktext ?? [""];
+  if (axis.ticktext && axis.tickangle === undefined && axis.range?.[0] === -0.5) {
+    const room = width / texts.length - 4;
+    const widest = (sign) => Math.max(...texts.flatMap((text) => text.split(sign)).map(textWidth));
+    axis.tickangle = widest(/<br>| /) > room ? -90 : 0;
+    if (axis.tickangle) return widest("<br>");
+    const labels = texts.map((text) => ({ text }));
+    if (widest("<br>") > room) wrapAll(labels, room);
+    axis.ticktext = texts = labels.map((label) => label.text);
+  }
+  return LINE * Math.max(...texts.map(lineCount));
+}
+
 // The `data` and `layout` to draw. `heading` is the room to leave at the top.
 function fitted(block, width, heading = 0) {
   const [data, layout] = structuredClone([block.data, block.layout]);
@@ -75,13 +90,14 @@ function fitted(block, width, heading = 0) {
   const panel = (across + gapX) / columns - gapX;
   const titles = 6 + LINE * wrapAll(layout.annotations, panel / 1.18);
   const names = wrapAll(titlesOf(xs), (panel + 28) / 1.08);
-  const below = 16 + LINE * (names + Math.max(1, ...xs.flatMap((x) => x.ticktext ?? []).map(lineCount)));
+  xs.forEach((x) => thinTicks(x, panel));
+  const ticks = Math.max(LINE, ...xs.map((x) => fitTicks(x, panel)));
+  const below = 16 + LINE * names + ticks;
   const stacked = columns === 1 && block.same_x && block.wide;
-  const gapY = (stacked ? 24 : below) + titles + 12;
+  const gapY = (stacked ? 8 + ticks : below) + titles + 12;
   const down = rows * (block.height + gapY) - gapY;
 
   xs.forEach((x, index) => {
-    thinTicks(x, panel);
     if (block.same_y) ys[index].title = index % columns ? undefined : structuredClone(block.layout.yaxis.title);
     if (stacked && index < block.panels - 1) x.title = undefined;
   });

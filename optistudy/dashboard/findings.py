@@ -6,8 +6,9 @@ from optistudy.dashboard.blocks import Block, Text
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.dashboard.contests import Duel, Standing, Unjudged, duel, pairs, standings, threshold, unjudged
 from optistudy.dashboard.quantities import quantity
-from optistudy.dashboard.words import count, listed, parts, plain, rounded, sentences
+from optistudy.dashboard.words import count, parts, plain, rounded, sentences
 from optistudy.results.comparison import Contest
+from optistudy.words import listed
 
 _MOST_NAMED = 3
 _UNSETTLED = {

@@ -10,9 +10,10 @@ from optistudy.dashboard.marks import dot, error_bars, pen, scatter
 from optistudy.dashboard.packing import Views
 from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.style import INK, MUTED, faded
-from optistudy.dashboard.words import count, listed, literal
+from optistudy.dashboard.words import count, literal
 from optistudy.lab.fits import wording
 from optistudy.lab.fits.result import HistogramFit, JointFit, MetricFit, SeriesFit
+from optistudy.words import listed
 
 _ROW = 30
 """Pixels for each row of a plot that lists parameters, groups or series."""

@@ -23,8 +23,8 @@ def lines(values: dict[str, Any], last: float) -> list[Trace]:
 
 
 def add(catalog: Catalog, entry: Entry, tried: list[Tried], plots: list[Plot]) -> None:
-    """To the response, where f is searched; otherwise as a plot of their own."""
-    if catalog.objective != "mu" or not entry.done or not plots:
+    """To the response, where f is searched; otherwise as a plot of their own. They need a constant efN."""
+    if catalog.objective != "mu" or not entry.done or not plots or "medium" in entry.values:
         return
     values, dimensions = entry.values | entry.found.point, entry.condition.dimensions
     if f := next((dimension for dimension in dimensions if dimension.name == "f"), None):

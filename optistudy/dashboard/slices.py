@@ -9,8 +9,9 @@ from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
 from optistudy.dashboard.plot import Layout
 from optistudy.dashboard.scales import Scale, is_number
-from optistudy.dashboard.words import count, listed, sentences
+from optistudy.dashboard.words import count, sentences
 from optistudy.search.problem import Dimension
+from optistudy.words import listed
 
 MOST_AXES = 6
 """The page holds every condition once for each axis that it offers."""

@@ -90,15 +90,16 @@ def _arrange(plot: Plot, layout: Layout, width: float, above: int) -> None:
     gap_x, across = 58 if plot.same_y else 84, width - left - 14
     panel = (across + gap_x) / columns - gap_x
     titles = 6 + _LINE * _wrap_all(layout["annotations"], panel / 1.18)
-    ticks = max(text.count("<br>") + 1 for x, _ in axes for text in x.get("ticktext") or [""])
+    for x, _ in axes:
+        _thin_ticks(x, panel)
+    ticks = max(_fit_ticks(x, panel) for x, _ in axes)
     names = _wrap_all([x["title"] for x, _ in axes if "title" in x], (panel + 28) / 1.08)
-    below = 18 + _LINE * (ticks + names)
+    below = 18 + _LINE * names + ticks
     stacked = columns == 1 and plot.same_x
     gap_y = (below - _LINE * names - 10 if stacked else below) + titles + 6
     height = plot.height if plot.wide or count == 1 else min(plot.height, max(150, round(0.9 * panel)))
     down = rows * (height + gap_y) - gap_y
     for index, (x, y) in enumerate(axes):
-        _thin_ticks(x, panel)
         if plot.same_y:
             y["title"] = None if index % columns else dict(plot.panels[0].y.get("title", {}))
         if stacked and index < count - 1:
@@ -118,6 +119,23 @@ def _thin_ticks(axis: Layout, width: float) -> None:
         stride = math.ceil(len(axis["tickvals"]) * 38 / width)
         kept = [n for n, text in enumerate(axis["ticktext"]) if n % stride == 0 or text.startswith("<i>")]
         axis |= {name: [axis[name][n] for n in kept] for name in ("tickvals", "ticktext")}
+
+
+def _fit_ticks(axis: Layout, width: float) -> int:
+    """Returns their height. Names of categories wrap, or stand upright if a word is too wide."""
+    texts = axis.get("ticktext") or [""]
+    if "ticktext" in axis and "tickangle" not in axis and axis.get("range", [0])[0] == -0.5:
+        room = width / len(texts) - 4
+        lines = [line for text in texts for line in text.split("<br>")]
+        if any(_text_width(word) > room for line in lines for word in line.split(" ")):
+            axis["tickangle"] = -90
+            return math.ceil(max(map(_text_width, lines)))
+        labels = [{"text": text} for text in texts]
+        if max(map(_text_width, lines)) > room:
+            _wrap_all(labels, room)
+        texts = [label["text"] for label in labels]
+        axis |= {"tickangle": 0, "ticktext": texts}
+    return _LINE * max(text.count("<br>") + 1 for text in texts)
 
 
 def _wrap_all(labels: list[Layout], width: float) -> int:

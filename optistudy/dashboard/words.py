@@ -49,10 +49,6 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]])) if items else ""
-
-
 def literal(text: str) -> str:
     """Plotly reads tags, %{templates} and $mathematics$ in every label; after this it shows them as typed."""
     return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")

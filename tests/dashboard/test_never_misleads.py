@@ -340,3 +340,17 @@ def test_the_filament_view_agrees_with_compare(read, filaments):
     assert "local grows fastest." in reader.text
     assert "The best are tied" in reader.choose("at.efn", "60 µM").text
     assert "fastest" not in reader.text
+
+
+@pytest.mark.parametrize("names", [["steady", "daily pulses", "slow pulses", "flask"], list("ABCDEFG")])
+def test_media_fit_a_phone_and_get_no_limits_of_another_medium(read, tmp_path, names):
+    names = [name if len(name) > 1 else f"Chemostat{name}" for name in names]
+    media = {name: {"efn": f"{5 + n} uM"} for n, name in enumerate(names)}
+    block = {"strategy": ["random", "no-mch"], "f": 0.1, "leakage": ["1%", "10%"], "medium": names}
+    study = {"replicates": 3, "conditions": block | {"cells": 20}, "media": media}
+    reader = read(page_of(optistudy.run(study, tmp_path, backend="inline", quiet=True)))
+    reader.page.set_viewport_size({"width": 375, "height": 900})
+    for view in ("overview", "compare"):
+        assert reader.visit(view).overlaps() == [], view
+        assert set(names) <= set(reader.page.locator("g.xtick").all_text_contents()), view
+    assert "limit" not in reader.visit("condition").text

@@ -13,8 +13,9 @@ from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, short, str
 from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
 from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
-from optistudy.dashboard.words import folded, listed, literal, plain, sentences, with_interval
+from optistudy.dashboard.words import folded, literal, plain, sentences, with_interval
 from optistudy.results.comparison import Contest
+from optistudy.words import listed
 
 ALL_PAIRS = 12
 """With more series than this, the page's pairs would grow with the square of the study."""

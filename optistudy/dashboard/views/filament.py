@@ -8,7 +8,8 @@ from optistudy.dashboard.catalog import Catalog, Member
 from optistudy.dashboard.contests import standings, unjudged
 from optistudy.dashboard.findings import finding, progress
 from optistudy.dashboard.slices import SOME_SCENES, Slice, cascade, evenly_chosen
-from optistudy.dashboard.words import listed, sentences
+from optistudy.dashboard.words import sentences
+from optistudy.words import listed
 
 _MOST = 8
 

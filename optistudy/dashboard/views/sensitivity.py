@@ -9,8 +9,9 @@ from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
 from optistudy.dashboard.plot import under
 from optistudy.dashboard.slices import evenly_chosen
-from optistudy.dashboard.words import count, listed, rounded, sentences, with_interval
+from optistudy.dashboard.words import count, rounded, sentences, with_interval
 from optistudy.results.draws import MOSTLY_NOISE, Draws
+from optistudy.words import listed
 
 MOST_SETTINGS = 12
 """Each costs the page a surrogate for every series and quantity."""

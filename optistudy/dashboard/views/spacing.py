@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from statistics import median
 
 from optistudy.dashboard import histograms
 from optistudy.dashboard.blocks import Block, Option, Text, choice
@@ -95,8 +96,8 @@ def _regularity(lines: dict[str, list[Member]]) -> str:
     for line, members in lines.items():
         spaced = [member.entry.found.metrics for member in members]
         pairs = [(metrics["spacing_sd"].mean, metrics["spacing_mean"].mean) for metrics in spaced]
-        if found := sorted(sd / mean for sd, mean in pairs if mean and sd is not None):
-            ratios[line] = found[len(found) // 2]
+        if found := [sd / mean for sd, mean in pairs if mean and sd is not None]:
+            ratios[line] = median(found)
     if not ratios:
         return "Every heterocyst is beside another."
     best, worst = min(ratios, key=ratios.__getitem__), max(ratios, key=ratios.__getitem__)

@@ -10,8 +10,9 @@ from optistudy.dashboard.course_plots import Courses
 from optistudy.dashboard.findings import progress
 from optistudy.dashboard.plot import under
 from optistudy.dashboard.slices import SOME_SCENES, cascade, evenly_chosen
-from optistudy.dashboard.words import listed, rounded, with_interval
+from optistudy.dashboard.words import rounded, with_interval
 from optistudy.study.replay import replay_command
+from optistudy.words import listed
 
 _MOST_LINES = 6
 _MOMENTS = 2500
