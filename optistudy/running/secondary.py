@@ -318,11 +318,20 @@ def _kinks(positions: Array, terms: Array, weights: Array) -> Array:
     points = len(weights)
     squares = positions * positions
     bends = squares * positions, squares * squares
-    kinks = np.vstack([*(np.abs(x - np.unique(x[points:])[:, None]) for x in positions), *bends])
+    kinks = np.vstack([*(np.abs(x - _knots(x[:points], x[points:])[:, None]) for x in positions), *bends])
     own = kinks - _combine(_overlaps(kinks, terms, weights), terms)
     whole, left = ((rows[:, :points] * rows[:, :points] * weights).sum(axis=1) for rows in (kinks, own))
     distinct = left > DEPENDENT * whole
     return own[distinct] / np.sqrt(left[distinct, None])
+
+
+def _knots(tried: Array, probed: Array) -> Array:
+    """Those with trials at least half of the way to the last probe, on both sides.
+
+    Just short of the last trial, a kink could take any slope to meet its noise, and carry that slope on.
+    """
+    knots = np.unique(probed)
+    return knots[(2 * tried.min() <= knots + knots[0]) & (2 * tried.max() >= knots + knots[-1])]
 
 
 def _share_of_signal(total: Array, noise: Array) -> Array:

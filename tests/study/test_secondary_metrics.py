@@ -66,6 +66,14 @@ def test_a_smooth_metric_that_is_no_quadratic_is_given_no_kink():
     assert found == pytest.approx((0.396, 0.776), abs=0.002)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_stray_last_trial_is_not_carried_on_as_a_kink(side):
+    points = [{"x": 0.5 + side * step} for step in (-0.04, -0.03, -0.02, -0.01, 0.01, 0.02, 0.04001)]
+    optimum = at(0.5, *sorted([0.5 - side * 0.04, 0.5 + side * 0.06]))
+    (low, high), _ = interval(lambda x: 0.1 * (side * (x - 0.5) > 0.04), optimum, points=points, sd=0.01)
+    assert -0.1 < low < 0 < high < 0.3
+
+
 def test_a_share_stays_above_zero_at_a_bound():
     found, _ = interval(lambda x: max(x - 0.03, 0), at(0, 0, 0.1, "at-bound"))
     assert found[0] == 0
