@@ -59,6 +59,7 @@ def drag(page, area):
     page.mouse.down()
     page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 0.9 * box["height"], steps=3)
     page.mouse.up()
+    page.wait_for_timeout(400)  # Plotly takes a click within 300 ms for a double one, which undoes the zoom.
 
 
 def test_a_hidden_series_stays_hidden_as_others_arrive(serve, read, own_run):

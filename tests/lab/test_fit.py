@@ -64,7 +64,7 @@ def test_a_whole_fit_finds_the_truth_and_resumes(command, here):
 
 @pytest.mark.slow
 def test_a_series_is_fitted_at_its_moment(command, here):
-    held = {"strategy": "inhibited", "leakage": 0.02, "days": 4, "cells": 200}
+    held = {"strategy": "inhibited", "maturation": 8, "leakage": 0.02, "days": 4, "cells": 200}
     course = FilamentModel.new(None, None, here).record(held, range(8), [24.0]).time_course
     (here / "a.csv").write_text(
         "spacing,count\n" + "".join(f"{k},{n}\n" for k, n in sorted(course.histograms[0].items()))
