@@ -229,6 +229,14 @@ FURTHER = {
         (3, 0.5),
     ),
     "3: skewed": Shape(lambda x, y, z: ridge(x, y) + 0.3 * (4 * z - np.expm1(4 * z)), 0.05, [INSIDE] * 3),
+    "2: skewed": Shape(lambda x, y: -3 * x**2 + 0.2 * (6 * y - np.expm1(6 * y)), 0.05, [INSIDE] * 2),
+    "2: both skewed": Shape(
+        lambda x, y: 0.3 * (4 * (x - y) - np.expm1(4 * x) - np.expm1(-4 * y)), 0.05, [INSIDE] * 2
+    ),
+    "2: skewed aslant": Shape(
+        lambda x, y: -3 * (x - y) ** 2 + 0.3 * (3 * (x + y) - np.expm1(3 * (x + y))), 0.05, [INSIDE] * 2
+    ),
+    "3: all skewed": Shape(lambda *v: 0.3 * sum(4 * x - np.expm1(4 * x) for x in v), 0.05, [INSIDE] * 3),
     "4: bowl": Shape(lambda x, y, z, w: ridge(x, y) - 3 * z**2 - 2 * w**2, 0.1, [INSIDE] * 4),
     "4: bump": Shape(lambda *v: bump(np.linalg.norm(v), 0.3), 0.05, [INSIDE] * 4),
 }

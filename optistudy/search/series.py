@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -23,12 +23,22 @@ def _orders(size: int, degree: int) -> Array:
 
 
 class Series:
-    """Terms up to a total `degree` that fade at a `rate`, fitted to points `z` in the cube from -1 to 1."""
+    """Terms up to a total `degree` that fade at a `rate`, fitted to points `z` in the cube from -1 to 1.
 
-    def __init__(self, rate: float, degree: int, z: Array, data: Weighted) -> None:
+    The powers of each `skewed` parameter alone go further, and fade more slowly.
+    """
+
+    def __init__(
+        self, rate: float, degree: int, z: Array, data: Weighted, skewed: Sequence[int] = ()
+    ) -> None:
         self._data, self._orders = data, _orders(z.shape[1], degree)
         self.active = np.ones(z.shape[1], dtype=bool)
         sds = rate ** np.maximum(self._orders.sum(axis=1) - 2.0, 0)
+        for column in skewed:
+            own_rate, own_degree = TUNING.skewed
+            powers = np.arange(3, own_degree + 1)
+            self._orders = np.vstack([self._orders, np.outer(powers, np.arange(z.shape[1]) == column)])
+            sds = np.append(sds, own_rate ** (powers - 2.0))
         self._sds = sds / math.sqrt((sds**2).sum())
         basis = self._basis(z)
         self._means = data.weight**2 @ basis / (data.weight**2).sum()

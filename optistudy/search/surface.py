@@ -117,6 +117,8 @@ def _draw(
     if (inside.y < top - TUNING.knee * depth).any():
         exact = weigh(inside, keep, TUNING.series_misfit, spared=math.inf)
         models += [Series(rate, degree, z, exact) for rate, degree in TUNING.series]
+        some = [*([column] for column in range(size)), list(range(size))]
+        models += [Series(*TUNING.series[0], z, exact, skewed) for skewed in some]
         plain.append(log_sum(models[len(processes)].logs))
 
     logs = np.array([log_sum(model.logs) for model in models])

@@ -140,6 +140,9 @@ class Tuning:
     series: tuple[tuple[float, int], ...] = ((0.03, 4), (1.0, 4), (1.0, 6), (0.3, 14), (0.6, 14))
     """Rate and highest degree of each series. The first is nearly a quadratic; the others follow a curved
     valley that is too narrow for a kernel."""
+    skewed: tuple[float, int] = (0.3, 8)
+    """The same for the powers of one parameter, or of each, added to the first series. Without them, that
+    series passes for a peak that is skewed along one axis, and puts it on the gentle side."""
     series_weight: float = 0.03
     """Of each. It matters little: they win or lose by the deep points, by a wide margin."""
 
