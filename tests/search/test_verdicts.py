@@ -70,10 +70,10 @@ def test_a_curved_valley_is_one_peak_that_no_trial_beats(solve, seed):
 
 def test_a_peak_that_is_skewed_along_one_axis_is_not_put_on_its_gentle_side(solve):
     def hill(x, y, z):
-        return -3 * (x - 0.45) ** 2 - 3 * (y - 0.55) ** 2 + 0.3 * (4 * (z - 0.65) - np.expm1(4 * (z - 0.65)))
+        return -8 * (x - y + 0.1) ** 2 - (x + y - 1) ** 2 + 0.3 * (4 * (z - 0.6) - np.expm1(4 * (z - 0.6)))
 
     runs = [solve(hill, 0.05, *(Dimension(name, 0, 1) for name in "xyz"), seed=seed) for seed in range(10)]
-    assert sum(run.covers(0.45, 0.55, 0.65) for run in runs) >= 8
+    assert sum(run.covers(0.45, 0.55, 0.6) for run in runs) >= 8
 
 
 @pytest.mark.parametrize(("budget", "verdict"), [(1000, "located"), (32, "unresolved")])
