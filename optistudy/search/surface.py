@@ -114,12 +114,12 @@ def _draw(
     models: list[Process | Series] = [*processes]
     plain = [log_sum(p.plain_logs) for p in processes if p.kernel.departure <= 0.1 and not p.kernel.bends]
     top, depth = top_level(inside)
+    exact = weigh(inside, keep, TUNING.series_misfit, spared=math.inf)
     if (inside.y < top - TUNING.knee * depth).any():
-        exact = weigh(inside, keep, TUNING.series_misfit, spared=math.inf)
         models += [Series(rate, degree, z, exact) for rate, degree in TUNING.series]
-        some = [*([column] for column in range(size)), list(range(size))]
-        models += [Series(*TUNING.series[0], z, exact, skewed) for skewed in some]
         plain.append(log_sum(models[len(processes)].logs))
+    some = [*([column] for column in range(size)), list(range(size))]
+    models += [Series(*TUNING.series[0], z, exact, skewed) for skewed in some]
 
     logs = np.array([log_sum(model.logs) for model in models])
     each = TUNING.draws[1] // TUNING.most_models // (2 if survey else 1)
