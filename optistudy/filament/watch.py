@@ -6,8 +6,10 @@ of any loop calls back into Python, and leaves if an interruption is waiting. No
 
 import ctypes
 import functools
+import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from types import FrameType
@@ -40,21 +42,43 @@ def _is_in_object_mode(frame: FrameType) -> bool:
     return is_users(frame.f_code.co_filename)
 
 
+class _Ticker:
+    """Raises the flag while any rule runs. Its thread outlasts a call, since starting one is dear."""
+
+    def __init__(self) -> None:
+        self._lock, self._calls, self._is_ticking = threading.Lock(), 0, False
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._is_ticking:
+                threading.Thread(target=self._tick, daemon=True).start()
+            self._calls, self._is_ticking = self._calls + 1, True
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+
+    def _tick(self) -> None:
+        while True:
+            time.sleep(SECONDS_BETWEEN_LOOKS)
+            with self._lock:
+                if not self._calls:
+                    self._is_ticking = False
+                    return
+                _flag.value = 1
+
+
+@functools.cache
+def _ticker(_process: int) -> _Ticker:
+    """One for each process, since a fork has no threads."""
+    return _Ticker()
+
+
 @contextmanager
 def watched(rule_name: str) -> Iterator[None]:
     """Run a user's rule in this block. What it prints goes to standard error."""
-    finished = threading.Event()
-
-    def raise_flag() -> None:
-        while not finished.wait(SECONDS_BETWEEN_LOOKS):
-            _flag.value = 1
-
     try:
-        with interruptions.held(_is_in_object_mode), redirect_stdout(sys.stderr):
-            threading.Thread(target=raise_flag, daemon=True).start()
-            try:
-                yield
-            finally:
-                finished.set()
+        with interruptions.held(_is_in_object_mode), redirect_stdout(sys.stderr), _ticker(os.getpid()):
+            yield
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"Interrupted while running the rule {rule_name}.") from None
