@@ -14,6 +14,7 @@ from reference_points import Reference, describe, mean_and_error, shares_of_allo
 
 from optistudy.filament import stepping
 from optistudy.filament.parameters import resolve
+from optistudy.filament.rules import BUILT_IN
 from optistudy.filament.simulator import Simulator
 
 WORK = 6e9
@@ -46,7 +47,9 @@ def main() -> int:
     for values in POINTS:
         plain = {**values, "engine": "euler"}
         plain["time_step"] = min(0.9 * stepping.largest_euler_step(resolve(plain)), 5)
-        replicates = min(max(int(WORK / stepping.cell_steps(resolve(plain))), 8), 200)
+        replicates = min(
+            max(int(WORK / stepping.cell_steps(resolve(plain), BUILT_IN[values["strategy"]])), 8), 200
+        )
         euler, implicit = model.simulate(plain, range(replicates)), model.simulate(values, range(1000, 1300))
         figures = {}
         for name, metric in {"mu": "mu", "f": "f_measured", "spacing": "spacing_mean"}.items():

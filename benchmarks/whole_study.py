@@ -85,8 +85,8 @@ def in_turn(folder: Path, pairs: int) -> tuple[list[Timed], list[Timed]]:
     compileall.compile_dir(Path(optistudy.__file__).parent, quiet=1)
     today, release = dict(os.environ), release_environment(folder)
     for environment in (today, release):
-        for strategy in ("random", "no-mch", "local"):
-            command = [*OPTISTUDY, "simulate", f"strategy={strategy}", "days=1"]
+        for strategy, own in {"random": "f=0.1", "no-mch": "f=0.1", "local": "tau=8"}.items():
+            command = [*OPTISTUDY, "simulate", f"strategy={strategy}", own, "days=1"]
             subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
     ours, theirs = [], []
     for pair in range(pairs):
