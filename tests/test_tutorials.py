@@ -58,6 +58,7 @@ def test_your_own_data_of_two_strains(command, here):
     assert any(pair["a"] == "wait" and pair["correlation"] < 0 for pair in fit["trade_offs"])
 
 
+@pytest.mark.slow
 def test_your_own_data(command, here):
     (summary, _, ranking, fit), names = follow(
         "your-own-data.md", command, here, INLINE, "One histogram at steady state"
@@ -70,6 +71,7 @@ def test_your_own_data(command, here):
     assert not names["fit"].contains(tau=8, leakage=0.03)
 
 
+@pytest.mark.slow
 def test_your_own_strategy(command, here):
     (point, _, comparison), _ = follow("your-own-strategy.md", command, here)
     assert "spacing_mean" in point

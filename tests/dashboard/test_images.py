@@ -18,6 +18,7 @@ from optistudy.dashboard import figures
 QUIET = Path(__file__).parents[1] / "execution" / "test_quiet.py"
 
 
+@pytest.mark.slow
 def test_a_pdf_has_a_columns_width_and_real_type(filaments, command, tab):
     done = command(
         "figure", filaments.path, "optima", "--quantity", "f", "--width", "single", "--out", "f.pdf"

@@ -15,6 +15,7 @@ from optistudy.storage.wording import replay_text
 HOSTILE = """=1+1</script><img src="x" onerror="throw 1"><b>&amp; %{x} $a$"""
 
 
+@pytest.mark.slow
 def test_every_view_draws_and_fits_a_laptop_and_a_phone(read, filaments):
     reader = read(filaments.path / "dashboard.html", "#no-such-view")
     assert reader.views == ["overview", "compare", "condition", "spacing", "filament", "time", "table"]

@@ -66,6 +66,7 @@ def refusal(process):
     return err
 
 
+@pytest.mark.slow
 def test_a_cluster_without_a_free_cpu_says_so(nodes, peak_study, launch):
     err = refusal(
         launch("run", peak_study(), "--wait", "1s", env=os.environ | {"RAY_ADDRESS": nodes.cluster.address})

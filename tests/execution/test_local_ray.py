@@ -140,6 +140,7 @@ def test_a_private_node_starts_no_service_that_it_does_not_use():
     assert "dashboard.py" not in ran.stdout
 
 
+@pytest.mark.slow
 def test_the_driver_neither_searches_nor_unpacks_a_search(peak_study):
     program = (
         "import sys, optistudy\n"

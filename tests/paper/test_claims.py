@@ -69,6 +69,7 @@ def test_the_paper_study_has_all_that_every_claim_needs(ideal):
         (17, lambda values, made: {"f_measured": 0.14 * max(1 - values["efn"] / 2.3e22, 0)}),
     ],
 )
+@pytest.mark.slow
 def test_results_that_contradict_a_claim_are_said_to_differ(ideal, number, change):
     assert verify(altered(ideal, change))[number - 1].outcome == "differs"
 

@@ -61,6 +61,7 @@ def test_a_rounded_kink_does_not_pull_the_estimate_up_its_steep_flank(solve):
     assert abs(np.mean([run.answer.point["x"] for run in runs]) - 0.15) < 0.0025
 
 
+@pytest.mark.slow
 def test_the_confirmed_value_is_unbiased_and_covered(solve):
     runs = [solve(parabola, 0.5, max_replicates=60, seed=seed) for seed in range(80)]
     misses = np.array([run.confirmed.mean() - parabola(run.answer.point["x"]) for run in runs])

@@ -68,6 +68,7 @@ def test_a_curved_valley_is_one_peak_that_no_trial_beats(solve, seed):
     assert not run.answer.ties
 
 
+@pytest.mark.slow
 def test_a_peak_that_is_skewed_along_one_axis_is_not_put_on_its_gentle_side(solve):
     def hill(x, y, z):
         return -8 * (x - y + 0.1) ** 2 - (x + y - 1) ** 2 + 0.3 * (4 * (z - 0.6) - np.expm1(4 * (z - 0.6)))

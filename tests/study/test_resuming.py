@@ -91,6 +91,7 @@ def test_an_interrupted_run_writes_what_it_has(peak_study, launch, command, unti
     assert_same_as_undisturbed(study)
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_cleanly(peak_study, launch):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))

@@ -63,6 +63,7 @@ def test_draws_are_searched_and_leave_the_old_tables_alone(run):
     assert set(results.sensitivity["note"]) == {"Indices need at least 16 draws."}
 
 
+@pytest.mark.slow
 def test_more_draws_extend_fewer_on_any_workers(run, capfd):
     uncertain = {"optimize": "mean", "height": {"factor": 2}} | CENTRE
     blocks = [{"centre": 0.3, "height": 1}, {"centre": 0.3, "height": 1, "x": 0.5}]

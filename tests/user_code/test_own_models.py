@@ -150,6 +150,7 @@ def project(here, way, is_late=False):
 
 @pytest.mark.parametrize("is_late", [False, True], ids=["at import", "in a replicate"])
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.slow
 def test_changed_code_is_noticed_however_it_was_imported(here, way, is_late):
     project(here, way, is_late)
     assert run("study/m.py:f").optima.value[0] == 1
