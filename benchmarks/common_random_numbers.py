@@ -11,7 +11,7 @@ import sys
 
 import numpy as np
 
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 SEEDS = range(300)
 PAIRS = [

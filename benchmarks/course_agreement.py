@@ -13,9 +13,9 @@ from typing import Any
 from reference_courses import Figures, figures_of, shares_of_allowance
 
 from optistudy.filament import stepping
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import resolve
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 EULER_SEEDS, IMPLICIT_SEEDS = range(5000, 5040), range(1000, 1200)
 MOMENTS = (5.1, 13.3, 21.7, 30.0, 39.2, 47.9)

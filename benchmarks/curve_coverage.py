@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 
 import optistudy
-from optistudy.results.crossings import find_crossings
-from optistudy.results.curves import fitted_lines
+from optistudy.results.sweeps.crossings import find_crossings
+from optistudy.results.sweeps.curves import fitted_lines
 from optistudy.statistics import estimate
 from optistudy.storage.records import Outcome
 from optistudy.study.reading import read_study

@@ -34,7 +34,7 @@ DEGREES = (8, 5, 3, 2, 1)
 
 
 def tabulate() -> None:
-    from optistudy.filament.simulator import Simulator
+    from optistudy.filament.simulation.simulator import Simulator
 
     model, seeds, rows = Simulator(), itertools.count(), []
     for strategy in PASSES:

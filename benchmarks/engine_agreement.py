@@ -15,7 +15,7 @@ from reference_points import Reference, describe, mean_and_error, shares_of_allo
 from optistudy.filament import stepping
 from optistudy.filament.parameters import resolve
 from optistudy.filament.rules import BUILT_IN
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 WORK = 6e9
 """Cell-steps of Euler a point."""

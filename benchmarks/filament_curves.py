@@ -73,7 +73,7 @@ def _smooth(x: np.ndarray, y: np.ndarray, variance: np.ndarray) -> BSpline:
 
 
 def tabulate() -> None:
-    from optistudy.filament.simulator import Simulator
+    from optistudy.filament.simulation.simulator import Simulator
 
     model, seeds = Simulator(), iter(range(10**8))
 

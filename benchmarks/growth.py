@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 from reference_points import describe
 
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 TIME_LIMIT, MEMORY_LIMIT = 1.3, 12.0
 POINTS: list[dict[str, Any]] = [

@@ -20,8 +20,8 @@ from typing import Any
 from reference_points import describe
 from release import release_environment
 
-from optistudy.filament.medium import Medium
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.media.medium import Medium
+from optistudy.filament.simulation.simulator import Simulator
 
 ROUNDS = 21
 LOCAL = {"strategy": "local", "tau": 8, "leakage": 0.01}
@@ -38,7 +38,7 @@ RELEASED: list[tuple[dict[str, Any], int]] = [
 """Points, and the replicates of a batch."""
 TIMER = """
 import inspect, json, sys, time
-from optistudy.filament import simulator
+from optistudy.filament.simulation import simulator
 from optistudy.filament.strategies import local
 Simulator = getattr(simulator, "Simulator", None) or simulator.FilamentModel  # its name in the release
 model = Simulator({"rules.py": inspect.getsource(local)})

@@ -17,7 +17,7 @@ from reference_points import references, shares_of_allowance
 
 from optistudy.filament import stepping
 from optistudy.filament.parameters import resolve
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 FLOOR, GOAL = 5_000, 20_000
 C_LOOP = 0.75e-9

@@ -13,7 +13,7 @@ import numpy as np
 from shapes import run_search
 from threadpoolctl import threadpool_limits
 
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 from optistudy.search.problem import Dimension, Problem
 
 KNOWN = [

@@ -22,7 +22,7 @@ from kernel_speed import C_LOOP, YARDSTICK, euler
 import optistudy
 from optistudy.cli.fit import print_joint_fit
 from optistudy.filament.model import FilamentModel
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 from optistudy.filament.stepping import PAPER_STEP
 from optistudy.lab.distance import as_counted, earth_movers
 

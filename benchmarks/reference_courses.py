@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from optistudy.filament.medium import Medium
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.media.medium import Medium
+from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import TimeCourse
 from optistudy.units import quantity
 

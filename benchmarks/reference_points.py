@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import Batch
 
 TABLE = Path(__file__).parents[1] / "tests" / "filament" / "reference-points.csv"

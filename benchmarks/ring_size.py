@@ -10,7 +10,7 @@ from typing import Any
 
 from reference_points import describe, mean_and_error
 
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 SIZES = (64, 128, 400, 1000)
 LARGE = 4096

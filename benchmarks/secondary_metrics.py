@@ -22,11 +22,11 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import Batch
-from optistudy.running.secondary import intervals_at_optimum
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Optimum, Problem, Trial
+from optistudy.search.secondary import intervals_at_optimum
 from optistudy.statistics import estimate
 from optistudy.storage.records import StoredTrial
 

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 import optistudy
-from optistudy.results.draws import POOR_FIT
-from optistudy.results.sobol import Surrogate
+from optistudy.results.uncertainty.draws import POOR_FIT
+from optistudy.results.uncertainty.sobol import Surrogate
 from optistudy.study.draws import sobol_positions
 
 MODEL = """\

@@ -15,9 +15,9 @@ import numpy as np
 from reference_points import describe, mean_and_error
 
 from optistudy.filament import stepping
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import step_error
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 FINE = 180.0
 STEPS = (None, 3600.0, 7200.0)

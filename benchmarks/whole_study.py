@@ -25,7 +25,7 @@ from kernel_speed import C_LOOP, YARDSTICK, euler
 from release import release_environment
 
 import optistudy
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 from optistudy.filament.stepping import PAPER_STEP
 
 STUDY = """\

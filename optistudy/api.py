@@ -13,7 +13,7 @@ from optistudy.dashboard.shares import share_maker, splice
 from optistudy.errors import InputError
 from optistudy.execution.backends import Placement, one_ray
 from optistudy.results.run import Run
-from optistudy.results.waves import Waves
+from optistudy.results.sweeps.waves import Waves
 from optistudy.running.point import Simulation, simulate_point
 from optistudy.running.progress import Reporter
 from optistudy.running.runner import Extend, run_study
@@ -49,13 +49,13 @@ class Results(Run):
 
     def methods(self) -> str:
         """A paragraph for a paper, from the run itself, and the references that it cites."""
-        from optistudy.results.methods import methods
+        from optistudy.results.export.methods import methods
 
         return methods(self)
 
     def long(self, table: str = "optima") -> "pd.DataFrame":
         """A table with one value a row: `variable`, `value`, its interval or error, and `unit`."""
-        from optistudy.results.long_form import long_form
+        from optistudy.results.export.long_form import long_form
 
         return long_form(self, table)
 

@@ -17,7 +17,7 @@ from optistudy.errors import InputError
 from optistudy.notes import Note
 from optistudy.parameter import Parameter
 from optistudy.statistics import Estimate
-from optistudy.words import Words
+from optistudy.wording.labels import Words
 
 Values = Mapping[str, Any]
 """Parameter values by name, in base units: a condition's own, and the searched ones."""

@@ -7,6 +7,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 
+class Interval(NamedTuple):
+    """A value and the ends of its 95% interval. Both ends are None where the value has no interval."""
+
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def half_width(self) -> float | None:
+        return None if self.low is None or self.high is None else (self.high - self.low) / 2
+
+
 class Estimate(NamedTuple):
     mean: float | None
     """None where no replicate defines the metric."""

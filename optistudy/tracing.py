@@ -9,9 +9,9 @@ import pandas as pd
 
 from optistudy.checks import Warn, whole
 from optistudy.errors import InputError
-from optistudy.filament.kymograph import DRAWN_HOURS, kymograph
+from optistudy.filament.history.kymograph import DRAWN_HOURS, kymograph
+from optistudy.filament.history.trace import KINDS
 from optistudy.filament.model import FilamentModel
-from optistudy.filament.trace import KINDS
 from optistudy.running.point import chosen_model, read_point
 from optistudy.study.moments import moments, read_record_every
 from optistudy.units import quantity

@@ -11,8 +11,8 @@ from optistudy.cli.parser import DRAW_TABLES, FORMATS, TABLES
 from optistudy.cli.printing import warn
 from optistudy.cli.uncertain import warn_of_gaps
 from optistudy.errors import InputError
-from optistudy.results.export import WRITERS
-from optistudy.results.long_form import base_unit
+from optistudy.results.export.formats import WRITERS
+from optistudy.results.export.long_form import base_unit
 from optistudy.storage.directory import write_export
 
 _NOT_TEXT = {"parquet": "Parquet", "xlsx": "a workbook"}
@@ -42,7 +42,7 @@ def handle(arguments: argparse.Namespace) -> int:
 
 def _workbook(results: Results, tables: dict[str, pd.DataFrame]) -> bytes:
     """The first table even if it is empty, the others that have rows, and their columns' units."""
-    from optistudy.results.workbook import to_xlsx
+    from optistudy.results.export.workbook import to_xlsx
 
     kept = {name: table for index, (name, table) in enumerate(tables.items()) if len(table) or not index}
     units = {name: base_unit(results, name) for table in kept.values() for name in table}

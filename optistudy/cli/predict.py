@@ -8,9 +8,9 @@ import pandas as pd
 from optistudy.api import load
 from optistudy.cli.options import key_values
 from optistudy.cli.printing import print_table, printable, warn
-from optistudy.results.export import to_json
-from optistudy.results.prediction import predict
-from optistudy.words import with_interval
+from optistudy.results.export.formats import to_json
+from optistudy.results.sweeps.prediction import predict
+from optistudy.wording.text import with_interval
 
 
 def handle(arguments: argparse.Namespace) -> int:

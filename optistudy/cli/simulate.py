@@ -12,7 +12,7 @@ from optistudy.cli.printing import print_table, warn
 from optistudy.model import ReplicateError
 from optistudy.running.point import simulate_point
 from optistudy.running.signals import stop_signals
-from optistudy.words import rounded
+from optistudy.wording.text import rounded
 
 
 @contextmanager

@@ -6,7 +6,8 @@ from optistudy.cli.printing import print_table, printable
 from optistudy.results.run import Run
 from optistudy.search.problem import MAX_DIMENSIONS
 from optistudy.storage.records import Outcome
-from optistudy.words import Words, rounded, with_interval
+from optistudy.wording.labels import Words
+from optistudy.wording.text import rounded, with_interval
 
 MOST_CONDITIONS = 50
 MOST_SERIES = 20

@@ -9,7 +9,7 @@ from optistudy.cli.parser import IMAGE_FORMATS
 from optistudy.cli.printing import print_table, warn
 from optistudy.errors import InputError
 from optistudy.model import ReplicateError
-from optistudy.results.export import WRITERS
+from optistudy.results.export.formats import WRITERS
 from optistudy.running.signals import stop_signals
 from optistudy.storage.directory import write_export
 from optistudy.tracing import KINDS, Trace, trace_point
@@ -44,7 +44,8 @@ def handle(arguments: argparse.Namespace) -> int:
 
 
 def _kymograph(trace: Trace, form: str) -> str | bytes:
-    from optistudy.dashboard import figures, images, kymographs
+    from optistudy.dashboard import figures, images
+    from optistudy.dashboard.filament import kymographs
 
     if form == "html":
         return kymographs.trace_page(trace)

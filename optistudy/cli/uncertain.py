@@ -3,10 +3,10 @@
 import sys
 
 from optistudy.cli.printing import print_table, printable, warn
-from optistudy.results.draws import Draws, Sensitivity
+from optistudy.results.uncertainty.draws import Draws, Sensitivity
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Study
-from optistudy.words import rounded, with_interval
+from optistudy.wording.text import rounded, with_interval
 
 MOST_CONDITIONS = 12
 MOST_CONSTANTS = 3

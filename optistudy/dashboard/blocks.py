@@ -4,29 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from optistudy.dashboard.plot import Plot
-
-
-@dataclass(frozen=True)
-class Text:
-    text: str
-    role: str = "note"
-    """"finding", "detail", "heading", "note", "warning" or "command"."""
-
-
-@dataclass(frozen=True)
-class Facts:
-    items: list[tuple[str, str, str]]
-    """A label, a value, and a remark under it."""
-
-
-@dataclass(frozen=True)
-class Listing:
-    """A short table. A cell is text, or a dict with `text` and a `condition` to link to or a `badge`."""
-
-    title: str
-    header: list[str]
-    rows: list[list[Any]]
+from optistudy.dashboard.drawing.plot import Plot
+from optistudy.wording.report import Facts, Listing, Text
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from functools import cached_property
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from optistudy.dashboard.style import BASELINE, PALETTE, Style
-from optistudy.dashboard.words import folded
+from optistudy.dashboard.drawing.style import BASELINE, PALETTE, Style
+from optistudy.dashboard.drawing.text import folded
 from optistudy.storage.records import Detail, Outcome
 from optistudy.study.definition import Condition, Series, canonical
 from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
-    from optistudy.dashboard.marks import Drawn
+    from optistudy.dashboard.drawing.marks import Drawn
     from optistudy.results.comparison import Contest
     from optistudy.results.run import Run
 

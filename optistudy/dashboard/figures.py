@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 from urllib.parse import parse_qsl
 
-from optistudy.dashboard import kymographs
 from optistudy.dashboard.blocks import Block, Choice
 from optistudy.dashboard.catalog import Catalog, key_of
+from optistudy.dashboard.drawing.plot import Plot
+from optistudy.dashboard.filament import kymographs
 from optistudy.dashboard.page import Dashboard
-from optistudy.dashboard.plot import Plot
 from optistudy.dashboard.standalone import WIDTH, figure
 from optistudy.dashboard.views import compare
 from optistudy.dashboard.views import sensitivity as sensitivity_view

@@ -2,13 +2,14 @@
 
 from collections import Counter
 
-from optistudy.dashboard.blocks import Block, Text
+from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.dashboard.contests import Duel, Standing, Unjudged, duel, pairs, standings, threshold, unjudged
-from optistudy.dashboard.quantities import quantity
-from optistudy.dashboard.words import count, parts, plain, rounded, sentences
+from optistudy.dashboard.drawing.text import parts, plain, rounded
+from optistudy.dashboard.plots.quantities import quantity
 from optistudy.results.comparison import Contest
-from optistudy.words import listed
+from optistudy.wording.report import Text
+from optistudy.wording.text import count, listed, sentences
 
 _MOST_NAMED = 3
 _UNSETTLED = {

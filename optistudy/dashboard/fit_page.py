@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from optistudy.dashboard import fit_spacings, joint_fit
-from optistudy.dashboard.blocks import Block, Text
-from optistudy.dashboard.marks import dot, pen, scatter
+from optistudy.dashboard.blocks import Block
+from optistudy.dashboard.drawing.axes import round_places
+from optistudy.dashboard.drawing.marks import dot, pen, scatter
+from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
+from optistudy.dashboard.drawing.style import INK, PALETTE, faded
+from optistudy.dashboard.drawing.text import literal
+from optistudy.dashboard.fits import spacings as fit_spacings
+from optistudy.dashboard.fits import views as joint_fit
 from optistudy.dashboard.packing import pack
 from optistudy.dashboard.page import shell
-from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
-from optistudy.dashboard.scales import round_places
-from optistudy.dashboard.style import INK, PALETTE, faded
-from optistudy.dashboard.words import literal
 from optistudy.lab.fits import wording
 from optistudy.lab.fits.one_series import Fit
 from optistudy.lab.fits.result import JointFit
+from optistudy.wording.report import Text
 
 _BLUE = PALETTE[0][0]
 _REGION: Trace = {"name": "95% region", "fillcolor": faded(_BLUE, 0.3), "hoverinfo": "skip"}

@@ -11,8 +11,8 @@ from typing import Any
 from pydantic_core import PydanticSerializationError, to_json
 
 from optistudy.dashboard.blocks import Block, Choice, Option
-from optistudy.dashboard.plot import Plot
-from optistudy.dashboard.style import TEMPLATE
+from optistudy.dashboard.drawing.plot import Plot
+from optistudy.dashboard.drawing.style import TEMPLATE
 
 _CHUNK = 256 * 1024
 """Bytes. Branches compress best together, but the browser must unpack a whole chunk at once."""

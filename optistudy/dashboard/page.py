@@ -14,25 +14,18 @@ from typing import Any
 
 from optistudy.dashboard.blocks import Block, Choice
 from optistudy.dashboard.catalog import WHOLE, Catalog
+from optistudy.dashboard.filament import filament_view as filament
+from optistudy.dashboard.filament import paper_view as paper
+from optistudy.dashboard.filament import spacing_view as spacing
+from optistudy.dashboard.filament.overlay import Overlay
 from optistudy.dashboard.findings import finding
-from optistudy.dashboard.overlay import Overlay
 from optistudy.dashboard.packing import Views, pack, pack_branch
-from optistudy.dashboard.views import (
-    compare,
-    condition,
-    filament,
-    overview,
-    paper,
-    sensitivity,
-    spacing,
-    table,
-    time,
-)
-from optistudy.dashboard.words import count
+from optistudy.dashboard.views import compare, condition, overview, sensitivity, table, time
 from optistudy.errors import InputError
 from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
 from optistudy.version import VERSION
+from optistudy.wording.text import count
 
 _SCRIPTS = ("dom", "store", "route", "places", "layout", "plots", "filter", "table", "blocks", "app")
 

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from pydantic_core import from_json, to_json
 
-from optistudy.dashboard import pictures
 from optistudy.dashboard.catalog import WHOLE, Catalog, Entry, Shown
-from optistudy.dashboard.quantities import shown
+from optistudy.dashboard.filament import pictures
+from optistudy.dashboard.plots.quantities import shown
 from optistudy.dashboard.views.condition import packed_scene
 from optistudy.storage.records import Detail, Outcome, Round, StoredStudy, StoredTrial
 from optistudy.storage.wording import note_text

@@ -7,11 +7,10 @@ from functools import cached_property, partial
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
-from optistudy.dashboard.plot import Layout
-from optistudy.dashboard.scales import Scale, is_number
-from optistudy.dashboard.words import count, sentences
+from optistudy.dashboard.drawing.axes import Scale, is_number
+from optistudy.dashboard.drawing.plot import Layout
 from optistudy.search.problem import Dimension
-from optistudy.words import listed
+from optistudy.wording.text import count, listed, sentences
 
 MOST_AXES = 6
 """The page holds every condition once for each axis that it offers."""

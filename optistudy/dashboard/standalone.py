@@ -11,10 +11,11 @@ from collections import Counter
 from copy import deepcopy
 from typing import TYPE_CHECKING
 
-from optistudy.dashboard.plot import Layout, Plot, Trace
-from optistudy.dashboard.style import MUTED, TEMPLATE
-from optistudy.dashboard.words import literal, sentences
+from optistudy.dashboard.drawing.plot import Layout, Plot, Trace
+from optistudy.dashboard.drawing.style import MUTED, TEMPLATE
+from optistudy.dashboard.drawing.text import literal
 from optistudy.errors import InputError
+from optistudy.wording.text import sentences
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import PARAMETERS
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.filament.transients import CODES
 from optistudy.model import Account, Values
-from optistudy.words import Words, listed
+from optistudy.wording.labels import Words
+from optistudy.wording.text import listed
 
 PAPER = (
     "Brown, A. I. and Rutenberg, A. D. (2012). Heterocyst placement strategies to maximize growth of "

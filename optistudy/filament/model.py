@@ -10,12 +10,12 @@ from optistudy.checks import Warn, each, nearest, refuse_unknown, text
 from optistudy.errors import InputError
 from optistudy.filament import parameters
 from optistudy.filament.account import account
+from optistudy.filament.history.picture import picture
 from optistudy.filament.media import stored
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.media.tables import FILE_KEYS, KEYS
-from optistudy.filament.medium import Medium
 from optistudy.filament.own_rules import OwnRule, as_rule
 from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS, RESULTS_VERSION
-from optistudy.filament.picture import picture
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
 from optistudy.filament.scenario import YIELDING, Scenario
 from optistudy.filament.stepping import fed_growth_rate
@@ -31,8 +31,8 @@ from optistudy.user_code.functions import PREFIX, PassedFunction, name_of
 from optistudy.user_code.workspace import DIGEST, Workspace
 
 if TYPE_CHECKING:
-    from optistudy.filament.simulator import Simulator
-    from optistudy.filament.trace import Trace
+    from optistudy.filament.history.trace import Trace
+    from optistudy.filament.simulation.simulator import Simulator
 
 DEFAULTS: dict[str, Any] = {name: parameter.default for name, parameter in PARAMETERS.items()}
 SELECTION_THRESHOLD = 0.006
@@ -282,7 +282,7 @@ class FilamentModel(Model):
         }
 
     def history(self, values: Values, seed: int) -> dict[str, Any]:
-        from optistudy.filament.kymograph import DRAWN_HOURS, kymograph
+        from optistudy.filament.history.kymograph import DRAWN_HOURS, kymograph
 
         hours = min(self.duration(values), DRAWN_HOURS)
         if self.seconds(values) > KYMOGRAPH_SECONDS:
@@ -316,6 +316,6 @@ class FilamentModel(Model):
         return self._simulator().simulate(self._point(values), seeds, moments, self.medium(values))
 
     def _simulator(self) -> "Simulator":
-        from optistudy.filament.simulator import Simulator
+        from optistudy.filament.simulation.simulator import Simulator
 
         return Simulator(find=self.rule)

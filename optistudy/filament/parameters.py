@@ -6,14 +6,14 @@ from typing import Any
 from optistudy.errors import InputError
 from optistudy.filament import stepping
 from optistudy.filament.declarations import Rule
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.scenario import Scenario
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
 from optistudy.parameter import Parameter, SearchRange
 from optistudy.parameter import check_value as _check_given
 from optistudy.units import MICROMOLAR
-from optistudy.words import Label
+from optistudy.wording.labels import Label
 
 __all__ = [
     "METRICS",

@@ -4,7 +4,7 @@ import bisect
 from dataclasses import dataclass
 
 from optistudy.filament.declarations import Rule
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.model import Values
 
 YIELDING = ("maturation", "window", "max_cells")

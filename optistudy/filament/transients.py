@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Mapping
 
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import FEW_HETEROCYSTS
 from optistudy.filament.scenario import Scenario
 from optistudy.model import Values

@@ -6,7 +6,7 @@ from typing import Any
 from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS, SMALL_RING
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.units import MICROMOLAR, concentration_text
-from optistudy.words import Label, Words
+from optistudy.wording.labels import Label, Words
 
 _LABELS = {
     "efn": Label("efN", "External nitrogen efN", "µM", 1 / MICROMOLAR, second_unit=("10²² m⁻³", 1e22)),

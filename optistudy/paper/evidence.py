@@ -6,9 +6,9 @@ from typing import Any
 from optistudy.filament.model import DEFAULTS, SELECTION_THRESHOLD, FilamentModel
 from optistudy.filament.words import FilamentWords
 from optistudy.results.comparison import Contest, contest
-from optistudy.results.curves import Fitted
-from optistudy.results.lines import Line
 from optistudy.results.run import Run
+from optistudy.results.sweeps.curves import Fitted
+from optistudy.results.sweeps.lines import Line
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition
 

@@ -16,7 +16,7 @@ from optistudy.paper.evidence import (
     curves_through,
 )
 from optistudy.paper.judging import Judgement, above, between, judged, medium
-from optistudy.results.bounds import bounds_reached
+from optistudy.results.sweeps.bounds import bounds_reached
 from optistudy.units import MICROMOLAR
 
 CURVES = (0.0, 0.5 * UNIT, UNIT)

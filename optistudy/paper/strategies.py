@@ -5,7 +5,7 @@ import math
 
 from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Check, Evidence, Missing, Point, curves_through
 from optistudy.paper.judging import Judgement, above, between, judged, medium, percent, signed
-from optistudy.results.leads import Rival, leads_swapped
+from optistudy.results.sweeps.leads import Rival, leads_swapped
 
 LEAKY = LEAKAGES[1:]
 RIVALS = ("no-mch", "random")

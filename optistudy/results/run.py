@@ -8,8 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.results import comparison, courses, crossings, curves, draw_tables, export, prediction, tables
-from optistudy.results.draws import Draws
+from optistudy.results import comparison, courses, tables
+from optistudy.results.export import formats as export
+from optistudy.results.sweeps import crossings, curves, prediction
+from optistudy.results.uncertainty import tables as draw_tables
+from optistudy.results.uncertainty.draws import Draws
 from optistudy.storage.directory import open_stored
 from optistudy.storage.recording import Recording
 from optistudy.storage.records import Detail, Round, StoredTrial, as_shown

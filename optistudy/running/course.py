@@ -176,7 +176,7 @@ class Course:
     ) -> dict[str, tuple[float, float]]:
         if not answer.point:
             return {}
-        from optistudy.running.secondary import intervals_at_optimum
+        from optistudy.search.secondary import intervals_at_optimum
 
         others = {name: found for name, found in metrics.items() if name != self._objective(trials[-1].batch)}
         return intervals_at_optimum(self.condition.dimensions, answer, trials, others)

@@ -4,11 +4,11 @@ import numpy as np
 
 from optistudy.search.bracket import Bracket
 from optistudy.search.checks import tested
-from optistudy.search.curve import fit_curve
 from optistudy.search.observations import Observations
-from optistudy.search.posterior import Posterior
 from optistudy.search.space import Space
-from optistudy.search.surface import fit_surface
+from optistudy.search.surrogates.curve import fit_curve
+from optistudy.search.surrogates.posterior import Posterior
+from optistudy.search.surrogates.surface import fit_surface
 
 Belief = Posterior | Bracket
 FIT, DESIGN, PICTURE = range(3)

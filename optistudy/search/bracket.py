@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from optistudy.search.curve import contenders
 from optistudy.search.observations import Observations
 from optistudy.search.space import Array, Space
+from optistudy.search.surrogates.curve import contenders
 
 ROUNDING = 4 * np.finfo(float).eps
 

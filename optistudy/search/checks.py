@@ -8,8 +8,8 @@ import numpy as np
 from optistudy.search.bracket import Bracket
 from optistudy.search.observations import Observations
 from optistudy.search.peaks import separate_peaks
-from optistudy.search.posterior import Posterior
 from optistudy.search.space import Array, Space
+from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
 
 

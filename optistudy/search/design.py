@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optistudy.search.posterior import Posterior
 from optistudy.search.space import Array, Space, spread_evenly, squared_distances
+from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
 
 

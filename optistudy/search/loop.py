@@ -9,8 +9,8 @@ import numpy as np
 from optistudy.search import budget
 from optistudy.search.belief import PICTURE, believe, generator
 from optistudy.search.checks import Forecast, beats, foretell, refutes
-from optistudy.search.chooser import choose
 from optistudy.search.observations import Observations, summarise
+from optistudy.search.optuna_api.chooser import choose
 from optistudy.search.problem import (
     Optimum,
     Problem,

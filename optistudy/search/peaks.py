@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optistudy.search.posterior import Posterior
 from optistudy.search.space import Array, Space, squared_distances
+from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
 
 _MOST_PLACES = 30

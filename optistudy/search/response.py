@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from optistudy.search.curve import fit_curve
 from optistudy.search.observations import Observations
 from optistudy.search.problem import Profile
 from optistudy.search.space import Array, Space
-from optistudy.search.surface import fit_surface
+from optistudy.search.surrogates.curve import fit_curve
+from optistudy.search.surrogates.surface import fit_surface
 
 POINTS = 49
 

@@ -16,13 +16,14 @@ from optuna.trial import FrozenTrial
 from threadpoolctl import ThreadpoolController
 
 from optistudy.errors import InputError
-from optistudy.search import design, studies
+from optistudy.search import design
 from optistudy.search.belief import DESIGN, believe, generator
 from optistudy.search.bracket import Bracket
-from optistudy.search.failures import clear_of
+from optistudy.search.optuna_api import studies
+from optistudy.search.optuna_api.failures import clear_of
+from optistudy.search.optuna_api.studies import REPLICATES, SD
 from optistudy.search.problem import Optimum, check_dimension
 from optistudy.search.space import Space
-from optistudy.search.studies import REPLICATES, SD
 from optistudy.search.verdicts import judge
 
 __all__ = ["REPLICATES", "ROUND", "SD", "Estimate", "PeakSampler", "estimate_optimum"]

@@ -10,9 +10,9 @@ from optistudy.notes import Note
 from optistudy.search.belief import Belief
 from optistudy.search.bracket import Bracket
 from optistudy.search.observations import Observations
-from optistudy.search.posterior import Posterior
 from optistudy.search.problem import VERDICTS, Optimum
 from optistudy.search.space import Array, Axis, Space, squared_distances
+from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
 
 

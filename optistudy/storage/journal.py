@@ -61,7 +61,7 @@ def journal_lines(study: Study, condition: Condition, rounds: Iterable[Round], o
         return b""
     from optuna.distributions import distribution_to_json
 
-    from optistudy.search.distributions import distributions
+    from optistudy.search.optuna_api.distributions import distributions
 
     attributes = {
         "condition": condition.id,

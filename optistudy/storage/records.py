@@ -14,7 +14,7 @@ from optistudy.model import Batch, join
 from optistudy.models import model_class
 from optistudy.notes import Note
 from optistudy.search.problem import Proposal, Response
-from optistudy.statistics import Estimate
+from optistudy.statistics import Estimate, Interval
 from optistudy.study.definition import Condition, OpenSweep, Study
 from optistudy.study.draws import Uncertain
 
@@ -227,6 +227,15 @@ class Outcome(Record):
     def value(self) -> Estimate:
         """The objective at `point`."""
         return self.metrics.get(self.objective or "", Estimate(None, None, 0))
+
+    def quantity(self, name: str) -> Interval | None:
+        """A searched parameter's optimum or a metric's mean, as it is reported. None if there is neither."""
+        if name in self.point:
+            return Interval(self.point[name], *self.intervals.get(name, (None, None)))
+        metric = self.metrics.get(name)
+        if metric is None or metric.mean is None:
+            return None
+        return Interval(metric.mean, *(self.metric_intervals.get(name) or metric.interval()))
 
     def interval(self, metric: str) -> tuple[float | None, float | None]:
         """The 95% interval that is reported."""

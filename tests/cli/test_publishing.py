@@ -12,7 +12,7 @@ import yaml
 
 import optistudy
 from optistudy.cli.parser import DRAW_TABLES, TABLES
-from optistudy.results import workbook
+from optistudy.results.export import workbook
 
 ROOT = Path(__file__).parents[2]
 STORED = ROOT / "tests/study/stored/format-1"

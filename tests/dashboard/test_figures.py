@@ -10,10 +10,11 @@ import pytest
 import optistudy
 from optistudy import InputError
 from optistudy.dashboard import dashboard, figures, standalone
-from optistudy.dashboard.blocks import Choice, Text
-from optistudy.dashboard.plot import Apart, Plot
-from optistudy.dashboard.scales import Scale
-from optistudy.words import Words
+from optistudy.dashboard.blocks import Choice
+from optistudy.dashboard.drawing.axes import Scale
+from optistudy.dashboard.drawing.plot import Apart, Plot
+from optistudy.wording.labels import Words
+from optistudy.wording.report import Text
 
 RULES = """\
 from optistudy.filament.rules import Parameter, rule
@@ -224,7 +225,7 @@ def test_the_overview_draws_the_curves_table_through_the_points(own_run, monkeyp
     assert len(curve.x) > 50
     assert curve.y[20] == pytest.approx(results.predict(size=curve.x[20]).cost[0])
     assert [trace.name.strip() for trace in figure.data if trace.showlegend] == ["model"]
-    monkeypatch.setattr("optistudy.dashboard.fitted.MOST_CURVES", 0)
+    monkeypatch.setattr("optistudy.dashboard.plots.fitted.MOST_CURVES", 0)
     assert line(figures.optima(results), "model").mode == "lines+markers"
 
 

@@ -12,15 +12,15 @@ import numpy as np
 import pytest
 
 import optistudy
-from optistudy import words
 from optistudy.dashboard import catalog, dashboard, figures
 from optistudy.dashboard.blocks import Choice, Omitted
-from optistudy.dashboard.marks import Mark, estimates
+from optistudy.dashboard.drawing.marks import Mark, estimates
+from optistudy.dashboard.drawing.style import Style
+from optistudy.dashboard.drawing.text import parts, rounded
 from optistudy.dashboard.shares import share_maker
 from optistudy.dashboard.slices import SOME_SCENES
-from optistudy.dashboard.style import Style
 from optistudy.dashboard.views import condition
-from optistudy.dashboard.words import parts, rounded
+from optistudy.wording import text as words
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def test_a_worker_draws_its_share_without_pandas(filaments):
     code = "import pickle, sys; make, task = pickle.load(sys.stdin.buffer); make(*task); print(*sys.modules)"
     sent = pickle.dumps((share_maker(filaments.study), task))
     loaded = subprocess.check_output([sys.executable, "-c", code], input=sent).decode().split()
-    assert "optistudy.dashboard.searches" in loaded
+    assert "optistudy.dashboard.plots.searches" in loaded
     assert not {"pandas", "plotly"} & set(loaded)
 
 

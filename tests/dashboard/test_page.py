@@ -9,7 +9,7 @@ import pytest
 import optistudy
 from optistudy.dashboard import dashboard, figures
 from optistudy.dashboard.fit_page import fit_page
-from optistudy.results.export import to_csv
+from optistudy.results.export.formats import to_csv
 from optistudy.storage.wording import replay_text
 
 HOSTILE = """=1+1</script><img src="x" onerror="throw 1"><b>&amp; %{x} $a$"""

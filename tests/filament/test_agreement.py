@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from optistudy.filament import theory
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "reference_points.py"))
 REFERENCES = BENCHMARK["references"]()

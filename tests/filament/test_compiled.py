@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import optistudy
-from optistudy.filament import compiled
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation import compiled
+from optistudy.filament.simulation.simulator import Simulator
 
 RULE = """
 from optistudy.filament.rules import rule
@@ -30,7 +30,7 @@ POINTS = [
 ]
 SCRIPT = """
 import json, sys
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 model = Simulator({"rules.py": sys.argv[2]})
 print(repr([model.simulate(values, [1, 2]) for values in json.loads(sys.argv[1])]))
 """

@@ -18,7 +18,7 @@ from optistudy.filament.parameters import (
     warnings,
 )
 from optistudy.filament.rules import Parameter, load_rule, rule
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 
 LOCAL = {"strategy": "local", "tau": 8}
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optistudy.filament import portable
 from optistudy.filament.parameters import METRICS
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation import portable
+from optistudy.filament.simulation.simulator import Simulator
 
 MODEL = Simulator()
 EULER = {"engine": "euler", "time_step": 5, "transport_scale": 0.1, "days": 2, "cells": 20}

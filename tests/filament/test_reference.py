@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from optistudy.filament import reference
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS
 from optistudy.filament.rules import BUILT_IN
-from optistudy.filament.simulator import Simulator
-from optistudy.filament.state import VEGETATIVE
+from optistudy.filament.simulation.simulator import Simulator
+from optistudy.filament.simulation.state import VEGETATIVE
 
 SOME = """
 from optistudy.filament.rules import Parameter, rule

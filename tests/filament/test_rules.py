@@ -8,7 +8,7 @@ import pytest
 
 from optistudy.errors import InputError
 from optistudy.filament.rules import BUILT_IN, load_rule
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import ReplicateError
 
 ROOT = Path(__file__).parents[2]

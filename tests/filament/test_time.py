@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optistudy.errors import InputError
-from optistudy.filament import portable, recorder
-from optistudy.filament.medium import Medium
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import COURSE_LABELS, check_point, estimated_seconds, step_error, warnings
-from optistudy.filament.simulator import Simulator
+from optistudy.filament.simulation import portable, recorder
+from optistudy.filament.simulation.simulator import Simulator
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "reference_courses.py"))
 CASES = BENCHMARK["cases"]()

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from optistudy.results.smoothing import Smooth
+from optistudy.results.sweeps.smoothing import Smooth
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 SWEEP = {"from": 0, "to": 1, "points": 11}

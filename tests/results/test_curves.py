@@ -8,8 +8,8 @@ import pytest
 
 import optistudy
 from optistudy.notes import Note
-from optistudy.results.bands import Curve
-from optistudy.results.curves import measure
+from optistudy.results.sweeps.bands import Curve
+from optistudy.results.sweeps.curves import measure
 from optistudy.search.problem import Dimension
 from optistudy.storage.records import Outcome
 from optistudy.units import MICROMOLAR

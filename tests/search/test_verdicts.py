@@ -10,7 +10,7 @@ import pytest
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Problem, Proposal, Trial
 from optistudy.statistics import estimate, estimate_among
-from optistudy.words import with_interval
+from optistudy.wording.text import with_interval
 
 X = Dimension("x", 0, 1)
 BRANIN = Dimension("x", -5, 10), Dimension("y", 0, 15)

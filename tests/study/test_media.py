@@ -10,8 +10,8 @@ import xlsxwriter
 
 import optistudy
 from optistudy import InputError
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.media.tables import read_medium
-from optistudy.filament.medium import Medium
 from optistudy.storage.wording import replay_text
 from optistudy.study.reading import read_study
 from optistudy.units import MICROMOLAR

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import optistudy
-from optistudy.results.export import to_csv
-from optistudy.results.sobol import Surrogate
+from optistudy.results.export.formats import to_csv
+from optistudy.results.uncertainty.sobol import Surrogate
 from optistudy.storage.wording import replay_text
 from optistudy.study.draws import Constant, sobol_positions
 from optistudy.study.reading import read_study

@@ -11,7 +11,7 @@ import threading
 import pytest
 
 import optistudy
-from optistudy.filament import compiled
+from optistudy.filament.simulation import compiled
 
 HEAD = "import os\nimport numpy as np\nfrom optistudy.filament.rules import Parameter, rule\n"
 ENDLESS = """
@@ -224,7 +224,7 @@ def test_a_signal_stops_a_rule_even_as_it_prints(here, command, number, words):
 INTERRUPTED = """
 import os, signal, sys, threading, time
 from optistudy.cli import main
-from optistudy.filament import compiled
+from optistudy.filament.simulation import compiled
 from optistudy.filament.kernel import build
 
 compile_rule = build.users_rule

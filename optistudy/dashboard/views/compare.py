@@ -4,18 +4,19 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
-from optistudy.dashboard.blocks import Block, Option, Text, choice
+from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.dashboard.contests import Standing, Unjudged, pairs, standing, standings, threshold, unjudged
+from optistudy.dashboard.drawing.axes import Scale
+from optistudy.dashboard.drawing.marks import Mark, area_key, estimates, linked, ring_key, scatter
+from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, level, short, stripe
+from optistudy.dashboard.drawing.style import INK, MUTED, TIE, Style, faded
+from optistudy.dashboard.drawing.text import folded, literal, plain, with_interval
 from optistudy.dashboard.findings import dependence, finding, margin, progress, score, widest_gap
-from optistudy.dashboard.marks import Mark, area_key, estimates, linked, ring_key, scatter
-from optistudy.dashboard.plot import Panel, Plot, Trace, axis, level, short, stripe
-from optistudy.dashboard.scales import Scale
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
-from optistudy.dashboard.style import INK, MUTED, TIE, Style, faded
-from optistudy.dashboard.words import folded, literal, plain, sentences, with_interval
 from optistudy.results.comparison import Contest
-from optistudy.words import listed
+from optistudy.wording.report import Text
+from optistudy.wording.text import listed, sentences
 
 ALL_PAIRS = 12
 """With more series than this, the page's pairs would grow with the square of the study."""

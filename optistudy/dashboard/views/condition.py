@@ -2,15 +2,18 @@
 
 from functools import partial
 
-from optistudy.dashboard import histograms, limits, pictures, searches
-from optistudy.dashboard.blocks import Block, Facts, Listing, Omitted, Option, Text, choice
+from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
+from optistudy.dashboard.drawing.plot import Plot, under
+from optistudy.dashboard.drawing.text import parts
+from optistudy.dashboard.filament import histograms, limits, pictures
 from optistudy.dashboard.packing import pack_leaf
-from optistudy.dashboard.plot import Plot, under
-from optistudy.dashboard.quantities import shown
-from optistudy.dashboard.words import count, parts
+from optistudy.dashboard.plots import searches
+from optistudy.dashboard.plots.quantities import shown
 from optistudy.storage.wording import replay_text
 from optistudy.study.replay import needs_folder
+from optistudy.wording.report import Facts, Listing, Text
+from optistudy.wording.text import count
 
 VERDICTS = {
     "located": "The optimum lies inside the range, and is known to the tolerance asked for.",

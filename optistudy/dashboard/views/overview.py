@@ -3,16 +3,17 @@
 from dataclasses import replace
 from functools import partial
 
-from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
+from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import FEW, Catalog, Member, grouped
+from optistudy.dashboard.drawing.marks import estimates, through
+from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
+from optistudy.dashboard.drawing.style import Style, shade
 from optistudy.dashboard.findings import finding, progress, unsettled
-from optistudy.dashboard.fitted import fitted_curves
-from optistudy.dashboard.marks import estimates, through
-from optistudy.dashboard.plot import Layout, Panel, Plot, Trace, axis
-from optistudy.dashboard.quantities import marks_of, panels_of, shown, star, y_axis
+from optistudy.dashboard.plots.fitted import fitted_curves
+from optistudy.dashboard.plots.quantities import marks_of, panels_of, shown, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
-from optistudy.dashboard.style import Style, shade
-from optistudy.dashboard.words import count, sentences
+from optistudy.wording.report import Listing, Text
+from optistudy.wording.text import count, sentences
 
 _MOST_FAILURES = 10
 _CLICK = "Click a point to open it."

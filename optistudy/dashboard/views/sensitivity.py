@@ -4,14 +4,15 @@ import re
 from dataclasses import dataclass
 from functools import partial
 
-from optistudy.dashboard import draw_plots
-from optistudy.dashboard.blocks import Block, Listing, Option, Text, choice
+from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, grouped
-from optistudy.dashboard.plot import under
+from optistudy.dashboard.drawing.plot import under
+from optistudy.dashboard.drawing.text import rounded, with_interval
+from optistudy.dashboard.plots import draws as draw_plots
 from optistudy.dashboard.slices import evenly_chosen
-from optistudy.dashboard.words import count, rounded, sentences, with_interval
-from optistudy.results.draws import MOSTLY_NOISE, Draws
-from optistudy.words import listed
+from optistudy.results.uncertainty.draws import MOSTLY_NOISE, Draws
+from optistudy.wording.report import Listing, Text
+from optistudy.wording.text import count, listed, sentences
 
 MOST_SETTINGS = 12
 """Each costs the page a surrogate for every series and quantity."""

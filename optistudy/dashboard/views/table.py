@@ -4,14 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.dashboard.blocks import Block, Table, Text
+from optistudy.dashboard.blocks import Block, Table
 from optistudy.dashboard.catalog import Catalog, Entry
+from optistudy.dashboard.drawing.axes import is_number
+from optistudy.dashboard.drawing.text import plain
 from optistudy.dashboard.findings import progress
-from optistudy.dashboard.quantities import shown
-from optistudy.dashboard.scales import is_number
-from optistudy.dashboard.words import plain
-from optistudy.results.export import to_csv
+from optistudy.dashboard.plots.quantities import shown
+from optistudy.results.export.formats import to_csv
 from optistudy.results.tables import cell, frame
+from optistudy.wording.report import Text
 
 Column = dict[str, Any]
 

@@ -3,16 +3,18 @@
 import math
 from functools import partial
 
-from optistudy.dashboard import course_plots, kymographs
-from optistudy.dashboard.blocks import Block, Option, Text, choice
+from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, Member
-from optistudy.dashboard.course_plots import Courses
+from optistudy.dashboard.drawing.plot import under
+from optistudy.dashboard.drawing.text import rounded, with_interval
+from optistudy.dashboard.filament import kymographs
 from optistudy.dashboard.findings import progress
-from optistudy.dashboard.plot import under
+from optistudy.dashboard.plots import courses as course_plots
+from optistudy.dashboard.plots.courses import Courses
 from optistudy.dashboard.slices import SOME_SCENES, cascade, evenly_chosen
-from optistudy.dashboard.words import rounded, with_interval
 from optistudy.study.replay import replay_command
-from optistudy.words import listed
+from optistudy.wording.report import Text
+from optistudy.wording.text import listed
 
 _MOST_LINES = 6
 _MOMENTS = 2500

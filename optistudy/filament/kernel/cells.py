@@ -8,8 +8,8 @@ from numba.cpython.unsafe import numbers
 
 from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
 from optistudy.filament.kernel.lanes import Lanes, add_up, bits, doubles, load, load_row, store
-from optistudy.filament.portable import LN_2, log
-from optistudy.filament.state import (
+from optistudy.filament.simulation.portable import LN_2, log
+from optistudy.filament.simulation.state import (
     CELL_ARRAYS,
     COMMITTED,
     HETEROCYST,

@@ -3,7 +3,7 @@
 from optistudy.filament.kernel.cells import append_lanes, ln, total
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, where
-from optistudy.filament.state import (
+from optistudy.filament.simulation.state import (
     COLUMNS,
     FIRST_SAMPLE,
     HETEROCYST,

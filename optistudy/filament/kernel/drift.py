@@ -8,7 +8,7 @@ where to look for it: judged at mid-step, breaks go unseen and up to a sixth too
 from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
 from optistudy.filament.kernel.lanes import Lanes, larger, load_row, rotate, row_of, smaller, store, where
 from optistudy.filament.kernel.solver import collect, deal
-from optistudy.filament.state import LANES, State
+from optistudy.filament.simulation.state import LANES, State
 
 RUN_UP = 16
 """Rows of the arc before that are swept to find an arc's entry. Further cells add little to a small term."""

@@ -8,8 +8,8 @@ import math
 
 from optistudy.filament.kernel.cells import total
 from optistudy.filament.kernel.jit import inlined, keep_apart, kernel
-from optistudy.filament.portable import decay
-from optistudy.filament.state import State
+from optistudy.filament.simulation.portable import decay
+from optistudy.filament.simulation.state import State
 
 TOLERANCE = 1e-4
 """Of the concentration. What a step leaves unbalanced stays in the account, and enters the next."""

@@ -23,7 +23,7 @@ from optistudy.filament.kernel.lanes import (
     where,
 )
 from optistudy.filament.kernel.solver import solve
-from optistudy.filament.state import EMPTY, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
+from optistudy.filament.simulation.state import EMPTY, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
 
 WEAKEST_LINK = 1e-9
 """Stands in for no transport at all, at which the solver would divide 0 by 0."""

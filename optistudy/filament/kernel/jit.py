@@ -9,7 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from optistudy.filament.state import State
+from optistudy.filament.simulation.state import State
 
 # No fastmath: reordered or fused arithmetic would round differently from one CPU to the next.
 # No runtime (_nrt): the kernels allocate nothing, and reference counts would cost more than a small step.

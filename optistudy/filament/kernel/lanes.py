@@ -15,7 +15,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from optistudy.filament.kernel.jit import intrinsic
-from optistudy.filament.state import LANES, WIDTH
+from optistudy.filament.simulation.state import LANES, WIDTH
 
 Lanes = Any
 TILE = 4

@@ -6,7 +6,7 @@ from optistudy.filament.kernel import euler, flask, implicit, timetable
 from optistudy.filament.kernel.cells import cut, divide, mature, populate, total, uniform
 from optistudy.filament.kernel.counting import count_moment, count_stage, is_moment_due
 from optistudy.filament.kernel.jit import call_rule, inlined, kernel
-from optistudy.filament.state import INSTANT, MAX_RESIDUAL, State, Status
+from optistudy.filament.simulation.state import INSTANT, MAX_RESIDUAL, State, Status
 
 DITHER_STEP = 0.6180339887498949
 """The golden ratio, whose multiples cover [0, 1) most evenly."""

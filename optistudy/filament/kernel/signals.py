@@ -2,8 +2,8 @@
 
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import Lanes, add_up, doubles, lanes_of, load, store, where
-from optistudy.filament.portable import decay
-from optistudy.filament.state import COMMITTED, EMPTY, WIDTH, State
+from optistudy.filament.simulation.portable import decay
+from optistudy.filament.simulation.state import COMMITTED, EMPTY, WIDTH, State
 
 RANGES_SUMMED = 16
 """A cell further away would add under 1.2e-7."""

@@ -32,7 +32,7 @@ from optistudy.filament.kernel.lanes import (
     to_lanes,
     where,
 )
-from optistudy.filament.state import LANES, State
+from optistudy.filament.simulation.state import LANES, State
 
 TOLERANCE = 4e-6
 """How closely an arc's entry must match what the arc before it passes on."""

@@ -9,8 +9,8 @@ from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.dispatcher import Dispatcher
 from numba.core.untyped_passes import LiteralPropagationSubPipelinePass
 
-from optistudy.filament import watch
 from optistudy.filament.kernel.jit import intrinsic
+from optistudy.filament.simulation import watch
 
 
 @intrinsic

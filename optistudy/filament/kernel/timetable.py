@@ -4,8 +4,8 @@ import math
 
 from optistudy.filament.kernel.cells import total
 from optistudy.filament.kernel.jit import inlined, keep_apart, kernel
-from optistudy.filament.portable import LN_2
-from optistudy.filament.state import INSTANT, State
+from optistudy.filament.simulation.portable import LN_2
+from optistudy.filament.simulation.state import INSTANT, State
 
 MAX_BURST_TICKS = 60
 """In the time of one ordinary tick."""

@@ -15,7 +15,15 @@ from optistudy.filament.kernel.cells import append_lanes, uniform
 from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined, intrinsic
 from optistudy.filament.kernel.lanes import bits, load
 from optistudy.filament.kernel.signals import signal
-from optistudy.filament.state import COMMITTED, HETEROCYST, INSTANT, KEY_BASE, KEY_MASK, VEGETATIVE, WIDTH
+from optistudy.filament.simulation.state import (
+    COMMITTED,
+    HETEROCYST,
+    INSTANT,
+    KEY_BASE,
+    KEY_MASK,
+    VEGETATIVE,
+    WIDTH,
+)
 from optistudy.filament.stepping import HOUR
 
 

@@ -10,9 +10,9 @@ from typing import Any
 from optistudy.checks import Warn, shown, text, within
 from optistudy.errors import InputError
 from optistudy.filament.media.columns import Columns, find_columns
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.media.times import read_times
 from optistudy.filament.media.values import concentration
-from optistudy.filament.medium import Medium
 from optistudy.sheets.cells import is_missing, key, number
 from optistudy.sheets.rows import Row, doubt, read_rows, rows_text
 from optistudy.units import quantity, significant

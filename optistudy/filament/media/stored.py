@@ -9,8 +9,8 @@ from typing import Any
 
 from optistudy.checks import Warn, nearest, within
 from optistudy.errors import InputError
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.media.tables import FILE_KEYS, KEYS, read_medium
-from optistudy.filament.medium import Medium
 
 Stored = dict[str, Any]
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from optistudy.checks import Warn, refuse_unknown, shown, table, text, within
 from optistudy.errors import InputError
+from optistudy.filament.media.medium import Medium
 from optistudy.filament.media.values import concentration, hours
-from optistudy.filament.medium import Medium
 from optistudy.units import quantity
 
 KEYS = {

@@ -20,7 +20,7 @@ from optistudy.lab.fits.result import (
 )
 from optistudy.lab.measured import Measured
 from optistudy.storage.directory import write_whole
-from optistudy.words import Words
+from optistudy.wording.labels import Words
 
 TABLE = "region.csv"
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from optistudy.lab.fits.ranges import FittedRange
 from optistudy.lab.measured import Measured
 from optistudy.storage.directory import write_whole
-from optistudy.words import Words
+from optistudy.wording.labels import Words
 
 JSON = "fit.json"
 LEVEL = 0.95

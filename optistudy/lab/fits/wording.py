@@ -1,7 +1,8 @@
 """What a fit's numbers mean, in sentences and tables that the command and the page share."""
 
 from optistudy.lab.fits.result import Goodness, Growth, HistogramFit, JointFit, MetricFit, quality_of
-from optistudy.words import Words, with_interval
+from optistudy.wording.labels import Words
+from optistudy.wording.text import with_interval
 
 Table = tuple[list[str], list[list[str]]]
 """Headings, and rows."""

@@ -13,8 +13,8 @@ import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.trial import FrozenTrial
 
-from optistudy.search.chooser import quiet
 from optistudy.search.many.samples import Samples, random_numbers
+from optistudy.search.optuna_api.chooser import quiet
 from optistudy.search.problem import Problem, Trial
 from optistudy.search.space import Array, Space
 

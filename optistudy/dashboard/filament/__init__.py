@@ -1,0 +1,1 @@
+"""All that the dashboard knows of filaments: their plots and their views."""

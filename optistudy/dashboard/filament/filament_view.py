@@ -1,0 +1,60 @@
+"""A stretch of filament for each strategy, under one setting."""
+
+from functools import partial
+
+from optistudy.dashboard.blocks import Block
+from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.contests import standings, unjudged
+from optistudy.dashboard.filament import pictures
+from optistudy.dashboard.findings import finding, progress
+from optistudy.dashboard.slices import SOME_SCENES, Slice, cascade, evenly_chosen
+from optistudy.wording.report import Text
+from optistudy.wording.text import listed, sentences
+
+_MOST = 8
+
+
+def view(catalog: Catalog) -> list[Block]:
+    if "picture" not in catalog.model.output_names:
+        return []
+    members = catalog.lines or catalog.members
+    # Strategies differ most where nitrogen is scarce and leaks, so the view opens there.
+    entries = [member.entry for member in members]
+    telling = max(entries, key=lambda e: (e.values.get("leakage", 0) > 0, -e.values.get("efn", 0)))
+    scenes = cascade(catalog, members, catalog.varying, partial(_scene, catalog), SOME_SCENES, telling)
+    return progress(catalog) + scenes
+
+
+def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
+    unique = {member.entry.id: member for member in members if member.entry.done}.values()
+    if not unique:
+        return [Text("No condition here has finished yet.")]
+    if not (drawn := [member for member in unique if pictures.stretch(member.entry)]):
+        return [Text("These filaments are too slow to simulate once more for a picture, so none is stored.")]
+    # A filament without heterocysts shows nothing of placement.
+    drawn = [member for member in drawn if member.entry.metric("f_measured")] or drawn
+    plot = pictures.plot(catalog, evenly_chosen(drawn, _MOST))
+    plot.caption = Slice(catalog, members, None, None).caption(plot.caption)
+    return [*_reading(drawn), *_contest(catalog, members), plot]
+
+
+def _contest(catalog: Catalog, members: list[Member]) -> list[Block]:
+    """In Compare's words. The pictures' own means would name a winner in a tie, or before a rival has run."""
+    has_rivals = catalog.lines and (standings(catalog, members) or unjudged(members))
+    return [Text(sentences(*finding(catalog, members)), "detail")] if has_rivals else []
+
+
+def _reading(members: list[Member]) -> list[Block]:
+    ranked = sorted(members, key=lambda member: member.entry.metric("starving_share"))
+    ends = list(dict.fromkeys([ranked[0], ranked[-1]]))
+    starving = listed([f"{m.entry.metric('starving_share'):.1%} under {m.line}" for m in ends])
+    heterocysts = listed([f"{m.entry.metric('f_measured'):.1%}" for m in ends])
+    leaked = listed([f"{m.entry.metric('leaked_share'):.0%}" for m in ends])
+    detail = f"Heterocysts, which do not grow, make up {heterocysts} of the cells"
+    if any(member.entry.metric("leaked_share") for member in ends):
+        detail += f", and {leaked} of the nitrogen taken in leaks away"
+    which = " These are the filaments with the fewest and the most starving cells." if len(ranked) > 2 else ""
+    return [
+        Text(f"Of the vegetative cells, {starving} are starving.", "finding"),
+        Text(f"{detail}.{which}", "detail"),
+    ]

@@ -1,0 +1,169 @@
+"""Figures 2 to 6 of the paper, panel by panel, in the dashboard's colours."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from optistudy.dashboard.blocks import Block
+from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.drawing.axes import Scale
+from optistudy.dashboard.drawing.marks import curve, estimates, verdict_keys
+from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
+from optistudy.dashboard.drawing.style import BASELINE, INK, PALETTE, Style, shade
+from optistudy.dashboard.filament import histograms, limits
+from optistudy.dashboard.plots.quantities import marks_of, star
+from optistudy.filament import theory
+from optistudy.filament.words import FilamentWords
+from optistudy.paper.evidence import LEAKAGES, TAU, Evidence, Missing, Point
+from optistudy.paper.judging import medium, percent
+from optistudy.paper.optima import CURVES, kept_fraction
+from optistudy.paper.spacings import MEDIA
+from optistudy.units import MICROMOLAR
+from optistudy.wording.report import Text
+
+_LOOKS = {name: Style(*look) for name, look in zip(FilamentWords.variants, PALETTE, strict=False)}
+_RANDOM, _LOCAL = _LOOKS["random"], _LOOKS["local"]
+_BARE = Style(*BASELINE, 1)
+_LOCAL_NAME = f"local, τ = {TAU:g} h"
+_BANDS = "Bands are 95% intervals."
+
+
+class PaperFigures:
+    def __init__(self, catalog: Catalog, run: int, evidence: Evidence) -> None:
+        self._catalog, self._evidence, self._words = catalog, evidence, catalog.words
+        self._entries = {entry.condition.id: entry for entry in catalog.entries if entry.run == run}
+        self._delayed = partial(evidence.one, "local", tau=TAU, leakage=0.01)
+
+    def draw(self, number: str) -> list[Block]:
+        makers = {"2": self._two, "3": self._three, "4": self._four, "5": self._five, "6": self._six}
+        try:
+            return [makers[number]()]
+        except Missing as missing:
+            return [Text(f"Figure {number} cannot be drawn: {missing}.")]
+
+    def _member(self, point: Point, name: str, style: Style) -> Member:
+        return Member(self._entries[point.condition.id], name, name, (), "", style)
+
+    def _line(self, name: str, style: Style, points: Iterable[Point], y: str, x: Scale | str) -> list[Trace]:
+        """`x` is a scale of efN, or names the parameter that leads to the measured f."""
+
+        def place(member: Member) -> float:
+            entry = member.entry
+            return x.place(entry.values["efn"]) if isinstance(x, Scale) else entry.metric("f_measured")
+
+        marks = marks_of(self._catalog, (self._member(point, name, style) for point in points), y, place)
+        # With τ as the parameter, f need not rise along the line.
+        traces = estimates(name, style, marks, ordered=x == "tau")
+        return traces + verdict_keys({mark.verdict for mark in marks})
+
+    def _axis(self, name: str, best: bool = False, **more: Any) -> Layout:
+        return axis(self._words.title(name, best), **more)
+
+    def _efn(self, *lines: list[Point]) -> Scale:
+        return Scale(self._words, "efn", (point.values["efn"] for line in lines for point in line))
+
+    def _two(self) -> Plot:
+        evidence, curves = self._evidence, []
+        for index, efn in enumerate(CURVES):
+            points, best = evidence.along("f", "random", efn=efn), evidence.one("random", efn=efn)
+            style = replace(_RANDOM, colour=shade(_RANDOM.colour, index, len(CURVES)))
+            curves += limits.lines(best.values, points[-1].values["f"])
+            curves += self._line(f"efN = {medium(best)}", style, points, "mu", "f")
+            curves.append(star(self._catalog, self._member(best, "random", style), "f"))
+        optima, kept = evidence.along("efn", "random"), kept_fraction(evidence)
+        top = [point.mu for point in optima if point.values["efn"] <= CURVES[-1]]
+        near = self._axis("mu", range=[0.92 * min(top), 1.045 * max(top)])
+        fixed, bare = (evidence.along("efn", "random", f=f) for f in (kept, 0))
+        scale = self._efn(optima, fixed, bare)
+        rich, least, most = scale.layout(), scale.to_scale[0], scale.to_scale[-1]
+        media = [least + (most - least) * step / 100 for step in range(101)]
+        crossings = [round(theory.crossing({"efn": efn}), 5) for efn in media]
+        fractions = [
+            curve("crossing of the limits", [efn / MICROMOLAR for efn in media], crossings, INK, 1.2),
+            *self._line("random at f*", _RANDOM, optima, "f", scale),
+        ]
+        rates = [
+            *self._line("no heterocysts", _BARE, bare, "mu", scale),
+            *self._line(f"f = {kept:g}", replace(_RANDOM, variant=1), fixed, "mu", scale),
+            *self._line("random at f*", _RANDOM, optima, "mu", scale),
+        ]
+        panels = [
+            Panel("(a) Growth against f", self._axis("f"), self._axis("mu"), curves),
+            Panel("(b) Near the optima", self._axis("f", range=[0.02, 0.13]), near, curves),
+            Panel("(c) The best f", rich, self._axis("f", best=True), fractions),
+            Panel("(d) Adjusting f, or keeping it", rich, self._axis("mu", range=[0.026, 0.036]), rates),
+        ]
+        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, _BANDS, same_y=False)
+
+    def _three(self) -> Plot:
+        panels = []
+        for leakage in LEAKAGES:
+            traces, along = [], partial(self._evidence.along, leakage=leakage)
+            for name in ("random", "no-mch"):
+                traces += self._line(name, _LOOKS[name], along("f", name), "mu", "f")
+            delays = along("tau", "local")
+            span = " to ".join(f"{point.values['tau']:g}" for point in (delays[0], delays[-1]))
+            traces += self._line(f"local, τ from {span} h", _LOCAL, delays, "mu", "tau")
+            y = self._axis("mu", range=[0.012, 0.034])
+            panels.append(Panel(f"leakage = {percent(leakage)}", self._axis("f_measured"), y, traces))
+        caption = (
+            "Without efN. Local does not choose its f, but arrives at it. The paper overlays these panels."
+        )
+        title = "Figure 3. Growth against the heterocyst fraction"
+        return Plot("figure-3", title, panels, caption, same_x=True, height=300)
+
+    def _four(self) -> Plot:
+        panels, letters = [], iter("abcd")
+        for leakage in LEAKAGES[1:]:
+            along = partial(self._evidence.along, "efn", leakage=leakage)
+            lines = [(name, _LOOKS[name], along(name)) for name in ("random", "no-mch")]
+            lines.append((_LOCAL_NAME, _LOCAL, along("local", tau=TAU)))
+            bare = along("random", f=0)
+            scale = self._efn(bare, *(points for _, _, points in lines))
+            rates = [point.mu for _, _, points in lines for point in points]
+            for y in ("mu", "f"):
+                traces = [trace for line in lines for trace in self._line(*line, y, scale)]
+                layout = self._axis(y, best=True)
+                if y == "mu":
+                    traces += self._line("no heterocysts", _BARE, bare, y, scale)
+                    layout["range"] = [min(rates) - 0.001, max(rates) + 0.001]
+                title = f"({next(letters)}) leakage = {percent(leakage)}"
+                panels.append(Panel(title, scale.layout(), layout, traces))
+        return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, _BANDS, same_y=False)
+
+    def _local(self, efn: float) -> list[Member]:
+        """With the tie rule, and without it if the run has that."""
+        members = [self._member(self._delayed(efn=efn), _LOCAL_NAME, _LOCAL)]
+        with suppress(Missing):
+            style = Style(shade(_LOCAL.colour, 0, 2), _LOCAL.marker, 2)
+            members.append(self._member(self._delayed(efn=efn, hold=0), "the literal rule, hold = 0", style))
+        return members
+
+    def _five(self) -> Plot:
+        panels = []
+        for letter, name in (("a", "random"), ("b", "no-mch")):
+            member = self._member(self._evidence.one(name, f=0.1, leakage=0.01), name, _LOOKS[name])
+            panels.append(histograms.panel(f"({letter}) {name}, f = 0.1", [member], bars=True))
+        panels.append(histograms.panel(f"(c) {_LOCAL_NAME}", self._local(0), bars=True))
+        caption = (
+            "At 1% leakage, without efN. The paper's panel (d) is a measurement; to lay yours over these, "
+            "use optistudy spacing FILE --against DIR."
+        )
+        title = "Figure 5. Spacing under each strategy"
+        return Plot("figure-5", title, panels, caption, same_y=False, height=220)
+
+    def _six(self) -> Plot:
+        groups = [(self._words.values({"efn": efn}), self._local(efn)) for efn in MEDIA]
+        panels = [
+            histograms.panel(f"({letter}) {title}", members, bars=True)
+            for letter, (title, members) in zip("abc", groups[1:], strict=True)
+        ]
+        panels.append(histograms.collapse("(d) Scaled by the mean", groups))
+        points = [self._delayed(efn=efn) for efn in MEDIA]
+        means = self._line(_LOCAL_NAME, _LOCAL, points, "spacing_mean", self._efn(points))
+        y = self._axis("spacing_mean", rangemode="tozero")
+        panels.append(Panel("(d, inset) The mean", self._efn(points).layout(), y, means))
+        title = "Figure 6. Local's spacing as efN rises"
+        return Plot("figure-6", title, panels, "At 1% leakage.", same_y=False, height=220)

@@ -1,0 +1,1 @@
+"""All that the dashboard knows of fits to measured data."""

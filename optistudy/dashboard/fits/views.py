@@ -1,0 +1,218 @@
+"""The views of a joint fit: the data beside the fit, the parameters, and each group's growth."""
+
+from functools import partial
+
+from optistudy.dashboard.blocks import Block
+from optistudy.dashboard.catalog import grouped
+from optistudy.dashboard.drawing.marks import dot, error_bars, pen, scatter
+from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
+from optistudy.dashboard.drawing.style import INK, MUTED, faded
+from optistudy.dashboard.drawing.text import literal
+from optistudy.dashboard.fits import spacings as fit_spacings
+from optistudy.dashboard.fits.spacings import FITTED, PREDICTED
+from optistudy.dashboard.packing import Views
+from optistudy.lab.fits import wording
+from optistudy.lab.fits.result import HistogramFit, JointFit, MetricFit, SeriesFit
+from optistudy.wording.report import Listing, Text
+from optistudy.wording.text import count, listed
+
+_ROW = 30
+"""Pixels for each row of a plot that lists parameters, groups or series."""
+
+
+def views(fit: JointFit) -> Views:
+    return {
+        name: partial(view, fit)
+        for name, view in [("fit", _data), ("parameters", _parameters), ("growth", _growth)]
+    }
+
+
+def status(fit: JointFit) -> str:
+    return f"{count(len(fit.held), 'group')} · {count(fit.replicates, 'simulation')} · seed {fit.seed}"
+
+
+def verdict(fit: JointFit) -> Text:
+    sentence = wording.quality_sentence(fit.goodness, misfit=fit.misfit)
+    return Text(sentence, "detail" if fit.quality == "adequate" else "warning")
+
+
+def _doubt(fit: JointFit) -> list[Block]:
+    """Each view can be reached by its address alone, so each warns of a fit that fails."""
+    return [] if fit.quality == "adequate" else [verdict(fit)]
+
+
+def _listing(title: str, table: wording.Table) -> Listing:
+    header, rows = table
+    return Listing(
+        title, [name[0].upper() + name[1:] if name[0].isascii() else name for name in header], rows
+    )
+
+
+def _rows(labels: list[str]) -> Layout:
+    """An axis that lists the labels from the top, at 0, 1, 2 and so on."""
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": list(map(literal, labels)), "ticks": ""}
+    return axis("", range=[len(labels) - 0.5, -0.5], fixedrange=True) | ticks
+
+
+def _marks(name: str, rows: dict[int, tuple[float, str]], marker: Trace) -> Trace:
+    """By row, a value and what the pointer shows."""
+    trace = scatter([short(x) for x, _ in rows.values()], rows, "markers", name=name, marker=marker)
+    return trace | {
+        "hoverinfo": "text",
+        "hovertext": [literal(text) for _, text in rows.values()],
+        "cliponaxis": False,
+    }
+
+
+def _data(fit: JointFit) -> list[Block]:
+    groups = list(dict.fromkeys(series.group for series in fit.data))
+    ordered = sorted(fit.data, key=lambda s: (groups.index(s.group), s.at is None, s.at or 0))
+    blocks: list[Block] = [Text(wording.headline(fit), "finding"), verdict(fit)]
+    if histograms := [series for series in ordered if isinstance(series, HistogramFit)]:
+        blocks.append(_histograms(histograms))
+    metrics = grouped((series for series in ordered if isinstance(series, MetricFit)), lambda s: s.metric)
+    blocks += [_metric(fit, metric, some) for metric, some in metrics.items()]
+    blocks.append(_listing("Each series, on fresh seeds", wording.series_table(fit)))
+    return blocks + [Text(note, "detail") for note in fit.notes]
+
+
+def _label(series: SeriesFit) -> str:
+    return f"{series.group}, {wording.moment(series.at)}"
+
+
+def _histograms(histograms: list[HistogramFit]) -> Plot:
+    labels, panels = list(map(_label, histograms)), []
+    for series, label in zip(histograms, labels, strict=True):
+        title = f"{label} ({series.name})" if labels.count(label) > 1 else label
+        judged = "no simulated spacings" if series.simulated is None else series.quality
+        title += f": {judged}{', held out' * series.hold_out}"
+        panels.append(fit_spacings.panel(title, series.measured, series.n, series.simulated, series.hold_out))
+    # Where the groups have equally many, a row is a group and a column a moment.
+    sizes = {len(some) for some in grouped(histograms, lambda series: series.group).values()}
+    columns = sizes.pop() if sizes in ({2}, {4}) else 3
+    caption = "Each measured histogram, and fresh simulations at the best fit. "
+    caption += fit_spacings.caption([series.measured for series in histograms])
+    return Plot("spacings", "Spacings", panels, caption, same_x=True, columns=columns, height=190, wide=True)
+
+
+def _metric(fit: JointFit, metric: str, data: list[MetricFit]) -> Plot:
+    def estimates(name: str, rows: dict[int, tuple[float, float]], marker: Trace, shift: float) -> Trace:
+        trace = _marks(
+            name, {row: (x, f"{name}: {x:.4g}, SE {se:.2g}") for row, (x, se) in rows.items()}, marker
+        )
+        bars = pen(marker["color"], 3, thickness=1.5, array=[short(1.96 * se, 4) for _, se in rows.values()])
+        return trace | {"y": [row + shift for row in rows], "error_x": bars}
+
+    measured = {row: (series.measured, series.se) for row, series in enumerate(data)}
+    traces = [estimates("measured", measured, dot("circle", 8, MUTED), -0.15)]
+    for name, held_out, marker in [
+        ("best fit", False, dot("square", 8, FITTED)),
+        ("predicted", True, dot("diamond", 9, PREDICTED)),
+    ]:
+        rows = {
+            row: (series.simulated, series.simulated_se or 0.0)
+            for row, series in enumerate(data)
+            if series.hold_out == held_out and series.simulated is not None
+        }
+        traces += [estimates(name, rows, marker, 0.15)] if rows else []
+    title = fit.words.title(metric)
+    panel = Panel("", axis(title, showgrid=True, tickangle=0), _rows(list(map(_label, data))), traces)
+    caption = "As measured, and in fresh simulations at the best fit. Bars are 1.96 standard errors."
+    return Plot(metric, title, [panel], caption, height=_ROW * (len(data) + 1), wide=True)
+
+
+def _parameters(fit: JointFit) -> list[Block]:
+    determined = sum(found.determined for found in fit.parameters.values())
+    finding = f"The data determine {determined} of {count(len(fit.parameters), 'parameter')}."
+    blocks: list[Block] = [Text(finding, "finding"), *_doubt(fit)]
+    blocks += [Text(sentence, "detail") for sentence in wording.parameter_sentences(fit)]
+    blocks += [_ranges(fit), _listing("Fitted parameters", wording.parameter_table(fit))]
+    blocks.append(Text("Each interval holds whatever the other parameters are."))
+    if len(fit.answers) > 1:
+        blocks.append(_listing("Answers that fit about equally well", wording.answer_table(fit)))
+    held = [[group, fit.words.keys(values, 3)] for group, values in fit.held.items() if values]
+    return blocks + ([Listing("Held fixed", ["Group", "Values"], held)] if held else [])
+
+
+def _ranges(fit: JointFit) -> Plot:
+    names, traces = list(fit.parameters), []
+
+    def placed(point: dict[str, float], some: list[str]) -> dict[int, tuple[float, str]]:
+        return {
+            names.index(name): (
+                float(fit.parameters[name].range.position(point[name])),
+                f"{name} = {fit.text(name, point[name])}",
+            )
+            for name in some
+        }
+
+    for label, determined, colour in [("determined", True, FITTED), ("not determined", False, MUTED)]:
+        if some := [name for name in names if fit.parameters[name].determined == determined]:
+            trace = _marks(label, placed(fit.point, some), dot("square" if determined else "x", 9, colour))
+            ends = [fit.parameters[name].range.position(fit.intervals[name]).tolist() for name in some]
+            low, high = map(list, zip(*ends, strict=True))
+            traces.append(trace | {"error_x": error_bars(trace["x"], low, high, colour)})
+    for answer in fit.answers[1:]:
+        traces.append(_marks("another answer", placed(answer, names), dot("circle-open", 9, INK)))
+    x = axis(
+        "Place in the fitted range",
+        range=[-0.02, 1.02],
+        tickvals=[0, 0.5, 1],
+        ticktext=["low", "", "high"],
+        showgrid=True,
+    )
+    caption = "The best fit and its 95% interval, within each parameter's range and on its fitted scale."
+    return Plot(
+        "parameters",
+        "What the data say",
+        [Panel("", x, _rows(names), traces)],
+        caption,
+        height=_ROW * (len(names) + 1),
+        wide=True,
+    )
+
+
+def _growth(fit: JointFit) -> list[Block]:
+    if not fit.growth:
+        return []
+    title = fit.words.title("mu")
+    fitted = {row: (g.mu, f"μ = {g.mu:.4f} h⁻¹") for row, g in enumerate(fit.growth.values())}
+    best = {row: (g.mu_optimum, f"μ = {g.mu_optimum:.4f} h⁻¹") for row, g in enumerate(fit.growth.values())}
+    marks = _marks("best fit", fitted, dot("square", 9, FITTED))
+    low = [g.mu_optimum - g.region_loss_high for g in fit.growth.values()]
+    high = [g.mu_optimum - g.region_loss_low for g in fit.growth.values()]
+    gaps = [
+        scatter([fitted[row][0], best[row][0]], [row, row], "lines", line=pen(faded(MUTED, 0.3), 6))
+        for row in fitted
+    ]
+    traces = [
+        *gaps,
+        marks | {"error_x": error_bars(marks["x"], low, high, FITTED)},
+        _marks("best of its strategy", best, dot("star", 12, INK)),
+    ]
+    panel = Panel("", axis(title, showgrid=True, tickangle=0), _rows(list(fit.growth)), traces)
+    caption = (
+        "Each group's growth in the model, against the fastest that its strategy allows. "
+        "Bars show how the gap varies among the values that fit."
+    )
+    blocks: list[Block] = [
+        Text("What each group's pattern costs in growth, by the model", "finding"),
+        *_doubt(fit),
+    ]
+    blocks += [Text(sentence, "detail") for sentence in wording.optimum_sentences(fit)]
+    blocks.append(
+        Plot(
+            "growth",
+            "Growth against the best possible",
+            [panel],
+            caption,
+            height=_ROW * (len(fitted) + 1),
+            wide=True,
+        )
+    )
+    blocks.append(_listing("Growth", wording.growth_table(fit)))
+    noted = (name for name, growth in fit.growth.items() if growth.optimum_note)
+    for note, names in grouped(noted, lambda name: fit.growth[name].optimum_note).items():
+        role = "warning" if fit.growth[names[0]].transient else "note"
+        blocks.append(Text(f"Of the optimum for {listed(names)}: {note}", role))
+    return blocks

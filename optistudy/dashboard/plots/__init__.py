@@ -1,0 +1,1 @@
+"""The plots that any model can have. The views arrange them."""

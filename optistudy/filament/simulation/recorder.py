@@ -1,0 +1,96 @@
+"""The time course of a point's replicates, from what either engine tallied at each moment."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optistudy.errors import InputError
+from optistudy.filament.simulation.runner import Runner
+from optistudy.filament.simulation.state import COLUMNS, INSTANT, MOMENT_SHIFT, Status, Tally
+from optistudy.filament.stepping import HOUR
+from optistudy.filament.theory import CUBIC_MICRONS
+from optistudy.model import TimeCourse
+
+LOG_ENTRIES = 1 << 16
+Floats = NDArray[np.float64]
+
+
+class Recorder:
+    """Runs replicates as its runner does, and keeps their counts at some moments, in hours."""
+
+    def __init__(self, runner: Runner, moments: Sequence[float]) -> None:
+        self.runner, self.moments = runner, [float(moment) for moment in moments]
+        end = float(runner.stage_ends[-2])
+        if not all(0 <= moment * HOUR < end + INSTANT for moment in self.moments):
+            raise InputError(f"moments must lie within the run, from 0 to {end / HOUR:g} h.")
+        if not all(earlier < later for earlier, later in itertools.pairwise(self.moments)):
+            raise InputError("moments must rise.")
+        self._tables: list[Floats] = []
+        self._tallies = np.empty((len(self.moments), COLUMNS))
+        self._spacings: Counter[int] = Counter()
+        runner.state.moments = len(self.moments)
+        runner.lend("moment_time", np.array([*(moment * HOUR for moment in self.moments), math.inf]))
+        runner.lend("moment_tallies", self._tallies)
+        self._new_log()
+
+    def run(self, seed: int) -> None:
+        for _ in self.stops(seed):
+            pass
+
+    def stops(self, seed: int) -> Iterator[float]:
+        """Run a replicate. A traced one stops at each moment, and gives it."""
+        for status in self.runner.stops(seed):
+            if status == Status.LOG_FULL:
+                self._count_log()
+                self._new_log()
+            else:
+                yield self.moments[self.runner.state.moment - 1]
+        self._tables.append(self._tallies.copy())
+
+    def _new_log(self) -> None:
+        state = self.runner.state
+        state.log_capacity = max(LOG_ENTRIES, 2 * state.heterocysts)
+        self._log = np.empty(state.log_capacity, np.int64)
+        self.runner.lend("log", self._log)
+
+    def _count_log(self) -> None:
+        entries, counts = np.unique(self._log[: self.runner.state.log_size], return_counts=True)
+        self._spacings.update(dict(zip(entries.tolist(), counts.tolist(), strict=True)))
+        self.runner.state.log_size = 0
+
+    def time_course(self) -> TimeCourse:
+        """Of the replicates so far."""
+        self._count_log()
+        histograms: list[dict[int, int]] = [{} for _ in self.moments]
+        for entry, count in sorted(self._spacings.items()):
+            histograms[entry >> MOMENT_SHIFT][entry % (1 << MOMENT_SHIFT)] = count
+        metrics = {name: values.tolist() for name, values in self.metrics().items()}
+        return TimeCourse(list(self.moments), metrics, histograms)
+
+    def metrics(self) -> dict[str, Floats]:
+        """Named as in `parameters.COURSE_LABELS`, by replicate and moment."""
+        shape = (len(self._tables), len(self.moments), COLUMNS)
+        tally = np.array(self._tables).reshape(shape).transpose(2, 0, 1)
+        cells, count, total = tally[Tally.CELLS], tally[Tally.SPACINGS], tally[Tally.SPACING_SUM]
+        efn = tally[Tally.FLASK_EFN] * CUBIC_MICRONS
+        if not self.runner.scenario.is_flask:
+            efn[:] = [self.runner.medium.at(moment) for moment in self.moments]
+        with np.errstate(invalid="ignore"):  # 0 / 0 is a metric with nothing to measure
+            return {
+                "log_growth": tally[Tally.LOG_GROWTH],
+                "mu": np.diff(tally[Tally.LOG_GROWTH], prepend=0.0) / np.diff(self.moments, prepend=0.0),
+                "f_measured": tally[Tally.MATURE] / cells,
+                "maturing_share": tally[Tally.COMMITTED] / cells,
+                "spacing_mean": total / count,
+                "spacing_sd": np.sqrt(np.maximum(count * tally[Tally.SPACING_SQUARES] - total * total, 0))
+                / count,
+                "adjacent_share": tally[Tally.ADJACENT] / count,
+                "even_share": tally[Tally.EVEN] / count,
+                "starving_share": tally[Tally.STARVING]
+                / (cells - tally[Tally.MATURE] - tally[Tally.COMMITTED]),
+                "efn_measured": efn,
+            }

@@ -1,0 +1,124 @@
+"""The filament as a model that the search and the actors can run."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optistudy.errors import InputError
+from optistudy.filament.history.trace import Trace, follow
+from optistudy.filament.media.medium import Medium
+from optistudy.filament.parameters import METRICS, PARAMETERS, check_point, check_value, resolve
+from optistudy.filament.rules import Rule, load_rule
+from optistudy.filament.simulation import compiled, measurements
+from optistudy.filament.simulation.recorder import Recorder
+from optistudy.filament.simulation.runner import Runner
+from optistudy.filament.simulation.state import COMMITTED, HETEROCYST, VEGETATIVE, Tally
+from optistudy.model import Batch, Values
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Atoms of nitrogen over a whole run. fixed + imported − leaked = built_in + free + cut_off."""
+
+    fixed: float
+    imported: float
+    leaked: float
+    built_in: float
+    """Into any cell, even one that was cut off since."""
+    free: float
+    cut_off: float
+    """The free nitrogen of the cells that were cut off."""
+    dissolved: float
+    """In a flask at the end, and in the parts of it that went with the cuts."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A filament at the end of its run: one entry a cell, in order round the ring."""
+
+    length: NDArray[np.float64]
+    """µm."""
+    nitrogen: NDArray[np.float64]
+    """Free atoms."""
+    heterocyst: NDArray[np.bool_]
+    """Mature."""
+    committed: NDArray[np.bool_]
+    starving: NDArray[np.bool_]
+    ledger: Ledger
+
+
+class Simulator:
+    """`sources` maps each file of users' rules to its text; or else `find` gives a rule by name."""
+
+    def __init__(
+        self, sources: Mapping[str, str] | None = None, find: Callable[[str], Rule] | None = None
+    ) -> None:
+        self._find = find or partial(load_rule, sources=dict(sources or {}))
+
+    def prepare(self, points: Iterable[Values]) -> None:
+        """Compile or load what these points need. Raises `InputError` for a rule that does not compile."""
+        for strategy in dict.fromkeys(point["strategy"] for point in points):
+            compiled.rule_address(self._find(strategy))
+            compiled.engine()
+
+    def simulate(
+        self,
+        values: Values,
+        seeds: Sequence[int],
+        moments: Sequence[float] = (),
+        medium: Medium | None = None,
+    ) -> Batch:
+        """One replicate a seed. `values` has the strategy, its own parameters, and any common ones.
+
+        `moments`, in hours, add a time course and change nothing else.
+        """
+        runner = self.runner(values, medium)
+        recorder = Recorder(runner, moments) if len(moments) else None
+        rows = []
+        for seed in seeds:
+            (recorder or runner).run(seed)
+            rows.append(measurements.metrics(runner))
+        metrics = {name: [row[name] for row in rows] for name in METRICS}
+        return Batch(metrics, runner.histogram(), time_course=recorder.time_course() if recorder else None)
+
+    def trace(
+        self, values: Values, seed: int, moments: Sequence[float], medium: Medium | None = None
+    ) -> Trace:
+        """Every cell, at each moment, of the replicate that `simulate` measures for this seed."""
+        return follow(Recorder(self.runner(values, medium, traced=True), moments), seed)
+
+    def snapshot(self, values: Values, seed: int, medium: Medium | None = None) -> Snapshot:
+        """The cells at the end of the replicate that `simulate` measures for this seed."""
+        runner = self.runner(values, medium)
+        runner.run(seed)
+        state = runner.state
+        kind = runner.array("kind", state.cells)
+        length, nitrogen = (runner.array(name, state.cells).copy() for name in ("length", "nitrogen"))
+        grown = float(runner.tallies[-1, Tally.LENGTH]) + state.cut_length - state.starting_length
+        ledger = Ledger(
+            state.fixed,
+            state.imported,
+            state.leaked,
+            built_in=grown * state.atoms_per_micron,
+            free=float(nitrogen.sum()),
+            cut_off=state.cut_free,
+            dissolved=state.dissolved + state.cut_dissolved,
+        )
+        starving = (kind == VEGETATIVE) & (nitrogen <= 0)
+        return Snapshot(length, nitrogen, kind == HETEROCYST, kind == COMMITTED, starving, ledger)
+
+    def runner(self, values: Values, medium: Medium | None = None, traced: bool = False) -> Runner:
+        """Checked and ready to run seeds, for those who want the raw state."""
+        rule = self._find(values["strategy"])
+        # A study's keys are checked when it is read. Here a slip in a program must not pass silently.
+        for name in values.keys() - {"strategy", *rule.parameters, *PARAMETERS}:
+            if values[name] is not None:
+                raise InputError(f"{name} is no parameter of the model or of {rule.name}.")
+        values = {name: own.default for name, own in rule.parameters.items()} | dict(values)
+        for name, parameter in rule.parameters.items():
+            check_value(parameter, values[name])
+        check_point(values, rule, medium)
+        return Runner(resolve(values), rule, compiled.rule_address(rule), medium, traced)

@@ -1,0 +1,211 @@
+"""The methods paragraph of a paper. Every statement in it is read from the run."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from optistudy.results.run import Run
+from optistudy.search.problem import Dimension, Problem
+from optistudy.storage.directory import versions_used
+from optistudy.storage.records import Outcome
+from optistudy.study.definition import Condition, Study
+from optistudy.study.draws import Constant
+from optistudy.wording.labels import Words
+from optistudy.wording.text import listed
+
+OPTUNA = (
+    "Akiba, T., Sano, S., Yanase, T., Ohta, T. and Koyama, M. (2019). Optuna: a next-generation "
+    "hyperparameter optimization framework. 25th ACM SIGKDD International Conference on Knowledge Discovery "
+    "& Data Mining, 2623–2631."
+)
+_SAMPLERS = {
+    "default": "optistudy's sampler, which picks the points that best locate the optimum",
+    "tpe": "the tree-structured Parzen estimator",
+    "random": "random sampling",
+    "qmc": "quasi-random sampling",
+    "gp": "Optuna's Gaussian-process sampler",
+    "cmaes": "CMA-ES",
+}
+_PACKAGES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "optuna": "Optuna"}
+"""Those on which the numbers depend."""
+_VERDICTS = {
+    "at-bound": "the optimum lay at an end of its range",
+    "plateau": "the optimum was a plateau, which its interval spans",
+    "flat": "no dependence on the searched parameters could be seen",
+    "unresolved": "the budget was spent before the optimum was located to its tolerance",
+    "failed": "a replicate failed, so there is no result",
+}
+
+
+def methods(run: Run) -> str:
+    """One paragraph on one line, then the references, a line each."""
+    study, versions = run.study, versions_used(run.path)
+    varied = [*study.searched(), *(study.uncertain.names if study.uncertain else ())]
+    notes = Counter(code for outcome in run.outcomes.values() for code in {n.code for n in outcome.notes})
+    account = study.model.account([condition.values for condition in study.conditions], varied, notes)
+    sentences = [
+        *account.sentences,
+        *_conditions(study),
+        *_searches(run),
+        *_fixed(run),
+        *_draws(run),
+        *_limits(run),
+        f"Every replicate's random seed was derived from the study's seed, {study.seed}, and its condition.",
+        _software(versions),
+    ]
+    version = f", version {versions[-1].get('optistudy')}" if versions else ""
+    references = [*account.references, *([OPTUNA] if study.searched() else [])]
+    references.append(f"The optistudy contributors. optistudy{version} [software].")
+    return "\n".join([" ".join(sentences), "", "References", *sorted(references)])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _between(numbers: Iterable[int]) -> str:
+    found = sorted(set(numbers))
+    return f"{found[0]:,}" if len(found) == 1 else f"{found[0]:,} to {found[-1]:,}"
+
+
+def _conditions(study: Study) -> Iterator[str]:
+    words, filled = study.model.words, [study.filled(condition) for condition in study.conditions]
+    names = dict.fromkeys([*study.parameters(), *filter(None, [words.axis, words.panel])])
+    spreads = [
+        f"{words.symbol(name)}: {words.spread(name, values)}"
+        for name in names
+        if (values := [given[name] for given in filled if name in given])
+    ]
+    yield f"The study had {_count(len(filled), 'condition')}" + (
+        f" ({'; '.join(spreads)})." if spreads else "."
+    )
+    for along in dict.fromkeys(sweep.along for sweep in study.open_sweeps):
+        yield (
+            f"Values of {words.symbol(along)} were added in waves, where a curve bent or a crossing was "
+            "still uncertain."
+        )
+
+
+def _finished(run: Run, conditions: Iterable[Condition]) -> list[Outcome]:
+    outcomes = (run.outcomes.get(condition.id) for condition in conditions)
+    return [outcome for outcome in outcomes if outcome and outcome.verdict != "failed"]
+
+
+def _range(words: Words, found: Dimension | Constant) -> str:
+    ends = (words.value(found.name, end) for end in (found.low, found.high))
+    return "{} from {} to {}".format(words.symbol(found.name), *ends) + (" (log scale)" if found.log else "")
+
+
+def _ranges(study: Study, searched: list[Condition]) -> str:
+    """With the variants that have each, where they differ."""
+    users: dict[tuple[Dimension, ...], dict[str, None]] = {}
+    for condition in searched:
+        variant = condition.values.get(study.model.selector or "")
+        users.setdefault(condition.dimensions, {}).update({variant: None} if variant else {})
+    return "; ".join(
+        listed([_range(study.model.words, dimension) for dimension in dimensions])
+        + (f" for {listed(list(variants))}" if variants and len(users) > 1 else "")
+        for dimensions, variants in users.items()
+    )
+
+
+def _searches(run: Run) -> Iterator[str]:
+    study = run.study
+    searched = [condition for condition in study.conditions if condition.dimensions]
+    if not searched:
+        return
+    outcomes = _finished(run, searched)
+    objective = study.objective or next((outcome.objective for outcome in outcomes), None) or "value"
+    symbol = study.model.words.symbol(objective)
+    by_cmaes = [Problem(c.dimensions, study.maximize, 0, study.sampler).by_cmaes for c in searched]
+    samplers = dict.fromkeys(_SAMPLERS["cmaes" if cmaes else study.sampler] for cmaes in by_cmaes)
+    where = "each" if len(searched) == len(study.conditions) else f"{len(searched):,} of them"
+    yield (
+        f"In {where} we searched for the {'highest' if study.maximize else 'lowest'} mean {symbol} "
+        f"({_ranges(study, searched)}), through Optuna (Akiba et al., 2019) with {' or '.join(samplers)}."
+    )
+    if not all(by_cmaes):
+        yield (
+            "The optimum and its 95% interval came from a Bayesian average over response curves fitted to "
+            "all trials, and a search stopped when that interval met its tolerance or its budget was spent."
+        )
+    if any(by_cmaes):
+        yield "After CMA-ES, any 95% interval on the optimum came from a polynomial fit around it."
+    if outcomes:
+        yield from _reported(outcomes, symbol)
+
+
+def _reported(outcomes: list[Outcome], objective: str) -> Iterator[str]:
+    replicates = [outcome.replicates for outcome in outcomes]
+    total = f", {sum(replicates):,} in all" if len(outcomes) > 1 else ""
+    yield f"A search took {_between(replicates)} replicates{total}."
+    yield (
+        f"Reported values are means of {_between(o.value.n for o in outcomes)} of these, run at the optimum "
+        f"on seeds that the search had not used; the 95% interval of {objective} is Student's t."
+    )
+    if without := sum(len(outcome.intervals) < len(outcome.point) for outcome in outcomes):
+        yield f"In {_count(without, 'condition')} the optimum's location lacks some or all intervals."
+    if narrow := sum(outcome.leaves_out_location for outcome in outcomes):
+        yield (
+            f"In {_count(narrow, 'condition')} the other metrics' intervals hold at the reported point only, "
+            "and leave out the uncertainty of its location."
+        )
+    elif any(outcome.metric_intervals for outcome in outcomes):
+        yield "The other metrics' intervals include the uncertainty of the optimum's location."
+
+
+def _fixed(run: Run) -> Iterator[str]:
+    if outcomes := _finished(run, (c for c in run.study.conditions if not c.dimensions)):
+        yield (
+            f"With nothing to search ({_count(len(outcomes), 'condition')}), values are means of "
+            f"{_between(o.replicates for o in outcomes)} replicates, and 95% intervals are Student's t."
+        )
+
+
+def _draws(run: Run) -> Iterator[str]:
+    if (uncertain := run.study.uncertain) is None:
+        return
+    words = run.study.model.words
+    ranges = [
+        f"{words.symbol(c.name)} within a factor of {c.factor:g} (log scale)"
+        if c.factor
+        else _range(words, c)
+        for c in uncertain.constants
+    ]
+    yield (
+        f"Uncertain constants were drawn {uncertain.draws:,} times from a scrambled Sobol' sequence, with "
+        f"the same draws for every series: {listed(ranges)}. Each condition was run again at every draw."
+    )
+    if uncertain.optimize == "mean":
+        yield "The reported optima are those of the mean over the draws."
+    if missing := len(run.at_draws.failed) + len(run.at_draws.pending):
+        yield f"Of these runs, {missing:,} failed or were not finished."
+
+
+def _limits(run: Run) -> Iterator[str]:
+    words, verdicts = run.study.model.words, Counter(outcome.verdict for outcome in run.outcomes.values())
+    for verdict, text in _VERDICTS.items():
+        if verdicts[verdict]:
+            yield f"In {_count(verdicts[verdict], 'condition')} {text}."
+    if run.pending:
+        yield f"The run was stopped with {_count(len(run.pending), 'condition')} unfinished."
+    yield "Intervals cover sampling error only."
+    if step_error := max((outcome.step_error or 0.0 for outcome in run.outcomes.values()), default=0.0):
+        objective = run.study.objective or ""
+        bound = words.amount(objective, f"{step_error:.1e}")
+        yield (
+            f"The time step is estimated to add at most {bound} to the error in {words.symbol(objective)}, "
+            "and no series was named the best within that error."
+        )
+
+
+def _software(versions: list[dict[str, str]]) -> str:
+    if not versions:
+        return "We used optistudy; its version is unknown, as the run's run.json is lost."
+    texts = [
+        f"optistudy {found.get('optistudy')} ("
+        + ", ".join(f"{title} {found[name]}" for name, title in _PACKAGES.items() if name in found)
+        + ")"
+        for found in versions
+    ]
+    first, *later = dict.fromkeys(texts)
+    return f"We used {first}" + (f", and resumed the run with {listed(later)}." if later else ".")

@@ -1,0 +1,189 @@
+"""A series' optimum and metrics between the simulated values of a sweep, and the `curves` table."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from optistudy.results.sweeps.bands import Curve, Measured, SweepScale, Z, neighbours
+from optistudy.results.sweeps.lines import Line, lines
+from optistudy.results.sweeps.smoothing import Array
+from optistudy.results.tables import Outcomes, cell, frame
+from optistudy.search.problem import Dimension
+from optistudy.storage.records import Outcome
+from optistudy.study.definition import Study
+from optistudy.units import significant
+
+FEWEST = 3
+"""Finished conditions, for a sweep to be in the tables."""
+FEW = 5
+"""With fewer, the band rests more on the prior than on the data, and the note says so."""
+REFUTED = 2.5
+"""The standard errors by which a sweep's forecasts may differ, on average, from their confirmations."""
+_NO_BAND = "There is no band where a condition has no interval, as with only one replicate."
+_TIES = ("tied-peaks", "rival-peaks")
+UNFINISHED = "A neighbouring condition failed or is unfinished."
+
+
+class Fitted:
+    """A line with its finished conditions. A curve is fitted when it is first asked for."""
+
+    def __init__(self, line: Line, outcomes: Outcomes) -> None:
+        self.line = line
+        self.outcomes = {
+            x: outcome
+            for x, condition in line.conditions.items()
+            if (outcome := outcomes.get(condition.id)) is not None and outcome.verdict != "failed"
+        }
+        self.x = np.array(list(self.outcomes), dtype=float)
+        self.dimensions = {dimension.name: dimension for dimension in line.first.dimensions}
+        self._curves: dict[str, Curve] = {}
+
+    @property
+    def objective(self) -> str | None:
+        return next((outcome.objective for outcome in self.outcomes.values()), None)
+
+    @property
+    def quantities(self) -> list[str]:
+        metrics = (name for outcome in self.outcomes.values() for name in outcome.metrics)
+        return list(dict.fromkeys([*self.dimensions, *metrics]))
+
+    def curve(self, name: str) -> Curve:
+        if name not in self._curves:
+            dimension = self.dimensions.get(name)
+            measured = [measure(x, outcome, name, dimension) for x, outcome in self.outcomes.items()]
+            if name == self.objective:
+                measured = _with_forecasts(measured, list(self.outcomes.values()))
+            self._curves[name] = Curve(measured, dimension, bool(self.dimensions))
+        return self._curves[name]
+
+    def step_error(self, at: Array) -> Array:
+        errors = np.array([outcome.step_error or 0.0 for outcome in self.outcomes.values()])
+        return np.maximum(*(errors[side] for side in neighbours(self.x, at)))
+
+    def grid(self, points: int = 100) -> Array:
+        """The simulated values, and about `points` more between them."""
+        scale = SweepScale(self.x)
+        gaps = np.diff(scale.place(self.x))
+        steps = np.ceil(points * gaps / gaps.sum() - 1e-9).astype(int).clip(min=2)
+        inner = (
+            scale.between(self.x[gap], self.x[gap + 1], count)[1:-1]
+            for gap, count in enumerate(steps.tolist())
+        )
+        return np.unique([*self.x, *(significant(x) for part in inner for x in part.tolist())])
+
+    def doubts(self, at: Array, names: Iterable[str]) -> list[list[str]]:
+        """For each of `at`, what a reader of these quantities' estimates should know."""
+        along, curves = self.line.along, {name: self.curve(name) for name in names}
+        missing = np.array([x for x in self.line.conditions if x not in self.outcomes], dtype=float)
+        before, after = (np.searchsorted(missing, self.x[side]) for side in neighbours(self.x, at))
+        simulated = np.isin(at, self.x)
+        where = {
+            few_values(along, len(self.x)): ~simulated & (len(self.x) < FEW),
+            UNFINISHED: before != after,
+            _NO_BAND: np.full(len(at), not all(curve.banded for curve in curves.values())),
+        }
+        if any(outcome.leaves_out_location for outcome in self.outcomes.values()):
+            whose = (
+                "After CMA-ES"
+                if any(o.at_point_only for o in self.outcomes.values())
+                else "In a run of format 1"
+            )
+            text = f"{whose}, the other metrics' bands leave out the error of the optimum's place."
+            where[text] = np.full(len(at), True)
+        for name in self.dimensions.keys() & curves.keys():
+            text = f"Near here very different values of {name} are equally good, and its interval spans them."
+            where[text] = curves[name].is_loose(at)
+        return [sorted(text for text, applies in where.items() if applies[row]) for row in range(len(at))]
+
+
+def few_values(along: str, count: int) -> str:
+    return f"It rests on only {count} values of {along}, which cannot show what lies between them."
+
+
+def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None = None) -> Measured:
+    if dimension is not None:
+        low, high = outcome.intervals.get(name, (math.nan, math.nan))
+        return Measured(x, outcome.point[name], low, high, _is_loose(outcome, dimension, low, high))
+    found = outcome.metrics.get(name)
+    parts = (None,) * 3 if found is None else (found.mean, *outcome.interval(name))
+    if parts[1] is None and outcome.value.se is not None:
+        parts = (None,) * 3  # Only one of many replicates defines it.
+    mean, low, high = (math.nan if part is None else part for part in parts)
+    return Measured(x, mean, low, high)
+
+
+def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -> bool:
+    """Whether the interval spans a level top, or separate peaks that tie."""
+    if any(note.code in _TIES and note.values["name"] == dimension.name for note in outcome.search_notes):
+        return True
+    # With several parameters, the verdict may be another's.
+    ends = np.array([dimension.low, low, high, dimension.high], dtype=float)
+    ends = np.log(ends) if dimension.log else ends
+    return outcome.verdict in ("plateau", "flat") and ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
+
+
+def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[Measured]:
+    """The objective from all of each search's trials, where `optima` has it from the confirmation alone.
+
+    A forecast rests on a fitted shape, and on a level top it is too high. So it counts only at a peak that
+    was found, and only if the confirmations along the sweep bear the forecasts out.
+    """
+    pooled, surprises = list(confirmed), []
+    for index, (own, outcome) in enumerate(zip(confirmed, outcomes, strict=True)):
+        error = (own.high - own.low) / 2 / Z
+        if outcome.forecast and outcome.verdict in ("located", "at-bound") and error > 0:
+            forecast, forecast_error = outcome.forecast
+            both = math.hypot(error, forecast_error)
+            value = own.value + (error / both) ** 2 * (forecast - own.value)
+            half = Z * error * (forecast_error / both)
+            pooled[index] = Measured(own.x, value, value - half, value + half)
+            surprises.append((forecast - own.value) / both)
+    borne_out = abs(math.fsum(surprises)) <= REFUTED * math.sqrt(len(surprises))
+    return pooled if borne_out else confirmed
+
+
+def fitted_lines(study: Study, outcomes: Outcomes, fewest: int = FEWEST) -> list[Fitted]:
+    return [found for line in lines(study) if len((found := Fitted(line, outcomes)).x) >= fewest]
+
+
+def own_names(ours: Iterable[str], users: Iterable[str]) -> dict[str, str]:
+    """What to call a table's own columns. The user's name wins, and ours takes an underscore."""
+    taken, names = set(users), {}
+    for name in ours:
+        names[name] = name
+        while names[name] in taken:
+            names[name] += "_"
+    return names
+
+
+def quantity_columns(study: Study, outcomes: Outcomes) -> list[str]:
+    """`optima`'s columns for parameters and metrics."""
+    searched = study.searched()
+    metrics = [*filter(None, [study.objective]), *(name for o in outcomes.values() for name in o.metrics)]
+    estimated = (name + end for name in dict.fromkeys([*searched, *metrics]) for end in ("", "_low", "_high"))
+    return [*(name for name in study.parameters() if name not in searched), *estimated]
+
+
+def band_cells(name: str, value: float, low: float, high: float) -> dict[str, float | None]:
+    cells = (None if math.isnan(part) else significant(float(part)) for part in (value, low, high))
+    return dict(zip((name, f"{name}_low", f"{name}_high"), cells, strict=True))
+
+
+def curves(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+    columns = quantity_columns(study, outcomes)
+    along = own_names(["along"], columns)["along"]
+    rows = []
+    for fitted in fitted_lines(study, outcomes):
+        line, grid = fitted.line, fitted.grid(min(100, 10 * len(fitted.x)))
+        bands = {name: fitted.curve(name).band(grid) for name in fitted.quantities}
+        held = {name: cell(value) for name, value in line.held.items() if name in columns}
+        for index, doubts in enumerate(fitted.doubts(grid, bands)):
+            row = held | {"series": line.series, along: line.along, line.along: float(grid[index])}
+            for name, band in bands.items():
+                row |= band_cells(name, *(part[index] for part in band))
+            rows.append(row | {"note": " ".join(doubts)})
+    return frame(rows, ["series", along, *columns, "note"]).astype(
+        dict.fromkeys(["series", along, "note"], "str")
+    )

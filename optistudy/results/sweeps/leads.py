@@ -1,0 +1,140 @@
+"""Where along a sweep two series swap the lead in the objective."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from optistudy.results.sweeps.bands import Curve, Measured, Z
+from optistudy.results.sweeps.curves import FEWEST, Fitted, measure
+from optistudy.results.sweeps.lines import key_of, series_marks, without
+from optistudy.results.sweeps.places import Crossing, changes_of_side, locate, same_side, sweep_notes
+from optistudy.results.sweeps.smoothing import DRAWS, Array, normal_quantiles
+from optistudy.results.tables import Outcomes, finished
+from optistudy.storage.records import Outcome
+from optistudy.study.definition import Condition, Study
+
+CLEAR = 2.5
+"""A lead counts from this many standard errors. It is looked for all along a sweep, so 2 would be too few."""
+LEAD_TAIL = 0.01
+"""In place of 2.5%: a slight corner at a crossing is rounded off, which moves it."""
+PAIRED = 0.75
+"""Two sweeps are compared value by value if each shares this much of its values with the other."""
+ROUNDING = 1e-9
+"""Of the objective. Two series without noise may differ by this much and be equal."""
+_SHUFFLED = np.random.RandomState(1).permutation(DRAWS)
+"""Makes two curves' draws independent. This stream is frozen."""
+_NORMAL = normal_quantiles((np.arange(DRAWS)[None] + 0.5) / DRAWS)
+
+Draws = Callable[[Array], Array]
+"""For places along a sweep, (places, DRAWS) plausible values."""
+
+
+class Rival(NamedTuple):
+    """A single condition, set against every point of a sweep of another series' own parameter."""
+
+    series: str
+    outcome: Outcome
+
+
+def all_leads_swapped(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]) -> Iterator[Crossing]:
+    groups: dict[tuple[str, str], list[Fitted]] = {}
+    marks = series_marks(study) if len(fitted) > 1 else set()
+    for one in fitted:
+        if one.line.compared and one.objective:
+            groups.setdefault((one.line.along, key_of(without(_setting(one), marks))), []).append(one)
+    for group in groups.values():
+        for a, b in itertools.combinations(group, 2):
+            if a.line.series != b.line.series and a.line.conditions != b.line.conditions:
+                yield from leads_swapped(study, a, b)
+    for one, rival in _single_rivals(study, outcomes, [one for group in groups.values() for one in group]):
+        yield from leads_swapped(study, one, rival)
+
+
+def _setting(fitted: Fitted) -> dict[str, Any]:
+    return without(fitted.line.held, fitted.line.first.own)
+
+
+def _single_rivals(study: Study, outcomes: Outcomes, fitted: list[Fitted]) -> Iterator[tuple[Fitted, Rival]]:
+    own_sweeps = [one for one in fitted if one.line.along in one.line.first.own]
+    settings: dict[str, list[tuple[Condition, Outcome]]] = {}
+    for condition, outcome in finished(study, outcomes) if own_sweeps else ():
+        if outcome.value.se is not None:
+            settings.setdefault(key_of(study.setting(condition)), []).append((condition, outcome))
+    for one in own_sweeps:
+        for condition, outcome in settings.get(key_of(_setting(one)), []):
+            # A sweep only touches its own optimum, and passes through its own points.
+            if without(study.filled(condition), [one.line.along]) != one.line.held:
+                yield from ((one, Rival(s.name, outcome)) for s in condition.series if not s.swept)
+
+
+def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
+    """Each series must clearly lead on its side, by more than the step errors: converging is not enough."""
+    sweeps = (a, b) if isinstance(b, Fitted) else (a,)
+    name, better = a.objective or "", 1 if study.maximize else -1
+    first, last = max(one.x[0] for one in sweeps), min(one.x[-1] for one in sweeps)
+    if first >= last or not all(one.curve(name).banded for one in sweeps):
+        return []
+    grid = np.unique(np.concatenate([one.grid(40) for one in sweeps]))
+    grid = grid[(first <= grid) & (grid <= last)]
+    if isinstance(b, Fitted):
+        difference = _between_sweeps(a, b, name, first, last)
+        names, step_error = (a.line.series, b.line.series), a.step_error(grid) + b.step_error(grid)
+    else:
+        difference = _from_rival(a, b, name)
+        names, step_error = (a.line.series, b.series), a.step_error(grid) + (b.outcome.step_error or 0)
+
+    def chance_of(side: float, at: Array) -> Array:
+        return (side * better * difference(at) > 0).mean(axis=1)
+
+    leads = better * difference(grid)
+    mean = leads.mean(axis=1)
+    # Between simulated values a lead is the fit's doing alone.
+    simulated = np.isin(grid, np.concatenate([one.x for one in sweeps]))
+    sides = np.sign(mean) * (simulated & _is_clear(leads) & (np.abs(mean) > step_error))
+    threshold = study.threshold(a.line.first, next(iter(a.outcomes.values())).point)
+    shared = {key: v for key, v in _setting(a).items() if _setting(sweeps[-1]).get(key) == v}
+    found = []
+    for start, end in changes_of_side(sides):
+        place = locate(grid[start : end + 1], partial(chance_of, sides[end]), LEAD_TAIL)
+        notes = sweep_notes(sweeps, place)
+        leaders = names if sides[start] > 0 else names[::-1]
+        for index, leader in zip((start, end), leaders, strict=True):
+            if threshold is not None and np.abs(mean[same_side(sides, index)]).max() <= threshold:
+                notes.append(f"The lead of {leader} stays below the relevant difference.")
+        found.append(Crossing("lead", place, leaders, sweeps, shared, tuple(notes)))
+    return found
+
+
+def _is_clear(leads: Array) -> NDArray[np.bool_]:
+    mean = leads.mean(axis=1)
+    agreeing = (np.sign(leads) == np.sign(mean)[:, None]).mean(axis=1)
+    return (np.abs(mean) > CLEAR * leads.std(axis=1)) & (agreeing >= 1 - LEAD_TAIL)
+
+
+def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) -> Draws:
+    """a - b, from `first` to `last`.
+
+    One curve through the differences is best, since the bends that both series have cancel there. In two
+    curves those bends hide a slight corner, and each is rounded off in its own way.
+    """
+    ours, theirs = a.curve(name), b.curve(name)
+    shared, in_ours, in_theirs = np.intersect1d(a.x, b.x, return_indices=True)
+    most = max(((first <= one.x) & (one.x <= last)).sum() for one in (a, b))
+    if len(shared) < max(PAIRED * most, FEWEST) or shared[0] > first or shared[-1] < last:
+        return lambda at: ours.draws(at) - theirs.draws(at)[:, _SHUFFLED]
+    value, low, high = (part[in_ours] for part in ours.measured)
+    other, other_low, other_high = (part[in_theirs] for part in theirs.measured)
+    gap = value - other
+    half = np.maximum(np.hypot(high - low, other_high - other_low) / 2, ROUNDING * np.abs(value))
+    measured = list(map(Measured, shared, gap, gap - half, gap + half))
+    return Curve(measured, None, searched=bool(a.dimensions or b.dimensions)).draws
+
+
+def _from_rival(a: Fitted, rival: Rival, name: str) -> Draws:
+    _, value, low, high, _ = measure(0, rival.outcome, name)
+    other = value + (high - low) / 2 / Z * _NORMAL[:, _SHUFFLED]
+    return lambda at: a.curve(name).draws(at) - other

@@ -1,0 +1,95 @@
+"""A crossing, and how its place along a sweep is found.
+
+Its interval holds every place at which the fit does not say which side of it one is on.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optistudy.results.sweeps.bands import neighbours
+from optistudy.results.sweeps.curves import FEW, UNFINISHED, Fitted, few_values
+from optistudy.results.sweeps.smoothing import Array
+from optistudy.units import significant
+
+_FINE = 32
+"""The steps in which an end of an interval is sought between two points of the grid."""
+
+Chance = Callable[[Array], Array]
+"""For places along a sweep, the chance that each is past the crossing."""
+
+
+class Place(NamedTuple):
+    at: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Crossing:
+    kind: str
+    place: Place
+    series: tuple[str, str | None]
+    """For a lead, first the series that leads below the crossing."""
+    fitted: tuple[Fitted, ...]
+    """The lines that cross: one for a bound, or against a single condition."""
+    values: dict[str, Any]
+    """The other parameters."""
+    notes: tuple[str, ...] = ()
+    bound: tuple[str, float] | None = None
+    """The searched parameter, and the end of its range."""
+
+    @property
+    def along(self) -> str:
+        return self.fitted[0].line.along
+
+    @property
+    def uncertainty(self) -> float:
+        return max(self.place.at - self.place.low, self.place.high - self.place.at)
+
+
+def changes_of_side(sides: Array) -> list[tuple[int, int]]:
+    """The pairs of indices between which -1 turns to 1 or back, with only 0 between them."""
+    decided = np.flatnonzero(sides).tolist()
+    return [(start, end) for start, end in itertools.pairwise(decided) if sides[start] != sides[end]]
+
+
+def same_side(sides: Array, index: int) -> list[int]:
+    """The indices around `index` that are on its side, up to the next crossing each way."""
+    decided = np.flatnonzero(sides).tolist()
+    runs = (list(run) for _, run in itertools.groupby(decided, lambda one: sides[one]))
+    return next(run for run in runs if index in run)
+
+
+def locate(grid: Array, past: Chance, tail: float = 0.025) -> Place:
+    """Where the chance first passes `tail`, where it passes a half, and where it last passes 1 - `tail`."""
+    chance = past(grid)
+    first = int(np.flatnonzero(chance > tail).min(initial=len(grid) - 1))
+    last = int(np.flatnonzero(chance < 1 - tail).max(initial=0))
+    middle = int(np.clip((chance < 0.5).sum(), max(first, 1), min(last + 1, len(grid) - 1)))
+    # Each of the three lies in one gap of the grid, which is now searched in finer steps.
+    gaps = np.clip([first - 1, middle - 1, last], 0, len(grid) - 2)
+    fine = np.linspace(grid[gaps], grid[gaps + 1], _FINE + 1, axis=1)
+    near_low, near_middle, near_high = past(fine.ravel()).reshape(fine.shape)
+    low = fine[0, max(np.flatnonzero(near_low > tail).min(initial=_FINE) - 1, 0)]
+    high = fine[2, min(np.flatnonzero(near_high < 1 - tail).max(initial=0) + 1, _FINE)]
+    at = np.interp((near_middle < 0.5).sum() - 0.5, np.arange(_FINE + 1), fine[1])
+    return Place(*(significant(float(x)) for x in (min(max(at, low), high), low, high)))
+
+
+def sweep_notes(fitted: Sequence[Fitted], place: Place) -> list[str]:
+    notes = []
+    along, ends = fitted[0].line.along, np.array([place.low, place.high])
+    if (count := min(len(one.x) for one in fitted)) < FEW:
+        notes.append(few_values(along, count))
+    inside = ((place.low < fitted[0].x) & (fitted[0].x < place.high)).sum()
+    if inside > 2 and place.high - place.low > 0.2 * np.ptp(fitted[0].x):
+        notes.append("Over much of the sweep it is too close to call.")
+    for one in fitted:
+        before, after = neighbours(one.x, ends.clip(one.x[0], one.x[-1]))
+        if any(one.x[before[0]] < x < one.x[after[1]] and x not in one.outcomes for x in one.line.conditions):
+            notes.append(UNFINISHED)
+    return list(dict.fromkeys(notes))

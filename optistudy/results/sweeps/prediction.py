@@ -1,0 +1,143 @@
+"""`predict`: each series' optimum and metrics at values between the simulated ones."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from optistudy.checks import Warn, nearest, plain, shown, within
+from optistudy.errors import InputError
+from optistudy.parameter import UNITS, Parameter
+from optistudy.results import tables
+from optistudy.results.sweeps.curves import band_cells
+from optistudy.results.sweeps.interpolation import Member, Unanswerable, estimate_at, grouped, lies_at
+from optistudy.results.sweeps.lines import is_number, series_name
+from optistudy.study.definition import Study
+
+
+def predict(study: Study, outcomes: tables.Outcomes, keys: Mapping[str, Any], warn: Warn) -> pd.DataFrame:
+    asked = {name: _read(study, name, given) for name, given in keys.items() if name != "series"}
+    rows, refusals = [], {}
+    for (name, _), members in _series(study, keys.get("series"), asked).items():
+        try:
+            rows.append({"series": name} | _row(study, outcomes, members, asked))
+        except Unanswerable as refusal:
+            refusals[name] = str(refusal)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    for name in (row["series"] for row in rows):
+        refusals.pop(name, None)
+    reasons = [f"{name}: {reason}" for name, reason in refusals.items()]
+    if not rows:
+        more = f" ({len(reasons) - 1:,} more series cannot answer either.)" if len(reasons) > 1 else ""
+        raise InputError(reasons[0] + more)
+    for reason in reasons:
+        warn(f"no row for {reason}")
+    columns = tables.optima(study, outcomes).columns
+    texts = dict.fromkeys(["condition", "series", "verdict", "note"], "str")
+    return tables.frame(rows, columns).astype(texts)
+
+
+def _read(study: Study, name: str, given: object) -> Any:
+    model = study.model
+    known = dict.fromkeys([*study.parameters(), *model.defaults])
+    if name in study.searched() and name not in known:
+        raise InputError(f"{name} is searched, so it is an answer: give the values of the other parameters")
+    if name not in known:
+        raise InputError(
+            f"the run has no parameter {name!r}. {nearest(name, [*study.parameters(), 'series'])}"
+        )
+    if name == model.selector:
+        return given
+    # A stored run knows the parameters of a user's rule only by their units.
+    kind = next((kind for kind, unit in UNITS.items() if unit and unit == model.units.get(name)), "fraction")
+    parameter = model.known().get(name) or Parameter(
+        name, kind=kind if model.units.get(name) else "number", low=-math.inf
+    )
+    with within(f"{name} = {shown(given)}"):
+        return model.read(parameter, plain(given))
+
+
+def _series(study: Study, wanted: object, asked: dict[str, Any]) -> dict[tuple[str, Any], list[Member]]:
+    """The conditions of each series that is meant, by its name and what it searches."""
+    found: dict[tuple[str, Any], list[Member]] = {}
+    partial: dict[tuple[str, Any], list[Member]] = {}
+    names: dict[str, None] = {}
+    for condition in study.conditions:
+        member = Member(study.filled(condition), condition)
+        for series in condition.series:
+            name = series_name(study, condition, series, *asked)
+            names[name] = None
+            if wanted is None or wanted in (name, series.name):
+                # Each point of a sweep of f is a series, and those would bury the others.
+                into = found if wanted is not None or asked.keys() >= set(series.swept) else partial
+                into.setdefault((name, condition.dimensions), []).append(member)
+    if not found and not partial:
+        raise InputError(f"the run has no series {shown(wanted)}. {nearest(str(wanted), list(names)[:50])}")
+    chosen = {name: value for name, value in asked.items() if not is_number(value)}
+    fitting = {
+        key: members
+        for key, members in (found or partial).items()
+        if asked.keys() <= members[0].values.keys() and any(lies_at(member, chosen) for member in members)
+    }
+    return fitting or found or partial
+
+
+def _row(
+    study: Study, outcomes: tables.Outcomes, members: list[Member], asked: dict[str, Any]
+) -> dict[str, Any]:
+    words = study.model.words
+    for name, value in asked.items():
+        members = [member for member in members if name in member.values]
+        if not members:
+            raise Unanswerable(f"it has no given value of {name}.")
+        if not is_number(value):
+            members = [member for member in members if member.values[name] == value]
+            if not members:
+                raise Unanswerable(f"nothing was simulated with {words.keys({name: value})}.")
+        elif not (members := [member for member in members if is_number(member.values[name])]):
+            raise Unanswerable(f"its {name} is no number, so it must be one of the simulated values.")
+    target = {name: value for name, value in asked.items() if is_number(value)}
+    answers, refusal = [], None
+    for group in _settings(study, members, asked):
+        try:
+            answers.append((group, estimate_at(study, outcomes, group, target)))
+        except Unanswerable as error:
+            refusal = refusal or error
+    if not answers:
+        raise refusal or Unanswerable("it has no conditions.")
+    if len(answers) > 1:
+        raise InputError(_ambiguity(study, [group[0].values for group, _ in answers], asked))
+    ((group, found),) = answers
+    row = {name: tables.cell(value) for name, value in (group[0].values | asked).items()}
+    for name, one in found.estimates.items():
+        row |= band_cells(name, one.value, one.low, one.high)
+    simulated = next((m.condition.id for m in group if lies_at(m, target)), None)
+    note = " ".join(dict.fromkeys(found.doubts))
+    return row | {
+        "condition": simulated,
+        "verdict": "predicted",
+        "note": note,
+        "step_error": found.step_error,
+    }
+
+
+def _settings(study: Study, members: list[Member], asked: dict[str, Any]) -> list[list[Member]]:
+    """By the values that were not asked for. One that some of the series leave at its default stays there."""
+    for name in study.parameters():
+        if name not in asked and any(name not in m.condition.values for m in members):
+            usual = next(m.values.get(name) for m in members if name not in m.condition.values)
+            members = [member for member in members if member.values.get(name) == usual]
+    return grouped(members, [name for name in study.parameters() if name not in asked])
+
+
+def _ambiguity(study: Study, settings: list[dict[str, Any]], asked: dict[str, Any]) -> str:
+    parts = []
+    for name in (name for name in study.parameters() if name not in asked):
+        values = list(dict.fromkeys(study.model.words.value(name, values.get(name)) for values in settings))
+        if len(values) > 1:
+            parts.append(
+                f"{name} ({', '.join(values if len(values) <= 6 else [*values[:2], '...', values[-1]])})"
+            )
+    return f"give a value for {' and '.join(parts)}, since the series has several"

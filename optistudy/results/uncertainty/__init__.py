@@ -1,0 +1,1 @@
+"""Results at the draws of uncertain constants: spreads, chances and Sobol indices."""
