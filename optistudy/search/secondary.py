@@ -88,6 +88,9 @@ class MeasuredTrial(Protocol):
     def proposal(self) -> Proposal: ...
 
     @property
+    def seeds(self) -> Sequence[int]: ...
+
+    @property
     def batch(self) -> Batch: ...
 
 
