@@ -19,11 +19,28 @@ Warn = Callable[[str], None]
 
 @contextmanager
 def within(place: str) -> Iterator[None]:
-    """Put `place` before the message of any `InputError`."""
+    """Adds `place`, a key or a table, to the `key` of any `InputError` that is raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from error.__cause__
+        if error.file:  # The mistake is in another file, which this place names.
+            error.problem, error.file, error.key = str(error), "", ""
+        error.key = f"{place}: {error.key}" if error.key else place
+        error.args = (str(error),)
+        raise
+
+
+@contextmanager
+def in_file(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Sets the `file` of any `InputError` that is raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if error.file:
+            error.problem, error.key = str(error), ""
+        error.file = os.fspath(path)
+        error.args = (str(error),)
+        raise
 
 
 def shown(value: object) -> str:
