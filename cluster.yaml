@@ -1,4 +1,4 @@
-# An autoscaling Ray cluster on AWS, with spot workers. See docs/cluster.md.
+# An autoscaling Ray cluster on AWS, with spot workers. See docs/reference/clusters.md.
 # Run `ray up cluster.yaml` from this folder, with the image's version of Ray.
 # This file passes Ray's validator, but has not been launched.
 cluster_name: optistudy

@@ -1,4 +1,4 @@
-# The image for rayjob.yaml. See docs/cluster.md. It has never been built.
+# The image for rayjob.yaml. See docs/reference/clusters.md. It has never been built.
 # From the checkout:  docker build -f kuberay/Dockerfile -t YOUR_IMAGE .
 FROM rayproject/ray:2.61.0-py311-cpu
 

@@ -1,4 +1,4 @@
-# Runs one study on Kubernetes, with KubeRay 1.6 or newer. See docs/cluster.md. It has never been launched.
+# Runs one study on Kubernetes, with KubeRay 1.6 or newer. See docs/reference/clusters.md. It has never been launched.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

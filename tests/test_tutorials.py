@@ -13,13 +13,14 @@ import pytest
 import optistudy
 
 DOCS = Path(__file__).parents[1] / "docs"
+TUTORIALS = DOCS / "tutorials"
 INLINE = ["--backend", "inline"]
 BLOCK = re.compile(r"((?:.+\n)+)\n```(\w+)\n((?s:.*?))```\n")
 
 
 def follow(page, command, here, extra=(), section=None):
     """What each command printed, and the names that the Python left. `extra` goes to runs and fits."""
-    text, printed, names = (DOCS / page).read_text(encoding="utf-8"), [], {}
+    text, printed, names = (TUTORIALS / page).read_text(encoding="utf-8"), [], {}
     if section:
         text = text.split(f"\n## {section}\n")[1].split("\n## ")[0]
     blocks = BLOCK.findall(text.replace("```\n\n```", "```\n\nThen:\n\n```"))
@@ -42,10 +43,10 @@ def follow(page, command, here, extra=(), section=None):
 @pytest.mark.slow
 def test_your_own_data_of_two_strains(command, here):
     shutil.copy(DOCS / "two-strains.csv", here)
-    (summary, compared, _), _ = follow("your-own-data.md", command, here, INLINE, "Two strains at two times")
+    (summary, compared, _), _ = follow("own-data.md", command, here, INLINE, "Two strains at two times")
     assert summary.count("300 in 3 cultures") == 4
     quoted = re.findall(
-        r"\| ([-+][\d.]+) \| (.+) \|", (DOCS / "your-own-data.md").read_text(encoding="utf-8")
+        r"\| ([-+][\d.]+) \| (.+) \|", (TUTORIALS / "own-data.md").read_text(encoding="utf-8")
     )
     assert quoted == re.findall(r"([-+][\d.]+) +\[(.+?)\]", compared)
     assert len(quoted) == 3
@@ -61,7 +62,7 @@ def test_your_own_data_of_two_strains(command, here):
 @pytest.mark.slow
 def test_your_own_data(command, here):
     (summary, _, ranking, fit), names = follow(
-        "your-own-data.md", command, here, INLINE, "One histogram at steady state"
+        "own-data.md", command, here, INLINE, "One histogram at steady state"
     )
     assert re.search(r"wild type +200 .*\nleaky +150 ", summary)
     assert re.search(r"Closest to wild type:\n.*\nlocal", ranking)
@@ -73,7 +74,7 @@ def test_your_own_data(command, here):
 
 @pytest.mark.slow
 def test_your_own_strategy(command, here):
-    (point, _, comparison), _ = follow("your-own-strategy.md", command, here)
+    (point, _, comparison), _ = follow("own-strategy.md", command, here)
     assert "spacing_mean" in point
     (row,) = csv.DictReader(io.StringIO(comparison))
     assert row["winner"].startswith("rules.py:quorum")
@@ -94,7 +95,7 @@ def test_your_own_strategy(command, here):
 @pytest.mark.filterwarnings("ignore:The run is shorter")
 def test_step_down(command, here):
     _, names = follow("step-down.md", command, here, ["--backend", "inline"])
-    days, text = names["days"], (DOCS / "step-down.md").read_text(encoding="utf-8")
+    days, text = names["days"], (TUTORIALS / "step-down.md").read_text(encoding="utf-8")
     rows = re.findall(r"(?m)^\| (wild type|Δ\w+) \| (\d+) h \| (.+) \|$", text)
     assert len(rows) == 9
     for strain, time, cells in rows:

@@ -52,7 +52,7 @@ def rule(
     memories: str | tuple[str, ...] = (),
     step: Callable[[Mapping[str, Any]], float] | None = None,
 ) -> Callable[[Callable[..., None]], Rule]:
-    """Declare a function of a ring and these parameters to be a placement rule. See docs/rules.md."""
+    """Declare a function to be a placement rule with these parameters. See docs/reference/rules.md."""
     if not all(isinstance(parameter, Parameter) for parameter in parameters):
         raise InputError("write @rule(Parameter(...), ...), or @rule() for a rule without parameters")
     if len(parameters) > MAX_RULE_PARAMETERS:

@@ -129,7 +129,7 @@ METRIC_LABELS = {
     "starving_share": Label("starving_share", "Starving share"),
     "final_cells": Label("final_cells", "Final cells"),
 }
-"""docs/model.md defines them."""
+"""docs/methods/model.md defines them."""
 METRICS: tuple[str, ...] = tuple(METRIC_LABELS)
 COURSE_LABELS = {
     "log_growth": Label("log_growth", "Growth ln(L / L₀)"),

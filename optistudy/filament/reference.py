@@ -1,6 +1,6 @@
-"""The whole model in plain NumPy, as docs/model.md states it: slow, and short enough to check by eye.
+"""The whole model in plain NumPy, as docs/methods/model.md states it: slow, and short enough to check by eye.
 
-It shares no code with the engines, and the tests hold them to it. The names are those of docs/model.md.
+It shares no code with the engines, and the tests hold them to it. The names are those of that page.
 Inside, the units are atoms, µm and seconds.
 """
 

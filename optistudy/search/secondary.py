@@ -2,7 +2,7 @@
 
 A metric is measured at the reported point. The trials round it show how much the metric changes over the
 *region*, the box of the location's intervals, and its interval reaches as far as that change does.
-docs/results.md has the method.
+docs/methods/search.md has the method.
 
 Only elementwise arithmetic and NumPy's own sums, whose order is fixed, are used.
 BLAS would round differently on each CPU.

@@ -1,5 +1,6 @@
-"""Every choice that the search makes by judgement, with its reason. docs/method.md gives the mathematics.
+"""Every choice that the search makes by judgement, with its reason.
 
+docs/methods/search.md gives the mathematics.
 Lengths are shares of a range, or of the fitted window. An "sd" is that of one replicate.
 `benchmarks/intervals.py --set NAME=VALUE` measures what another value would do.
 """

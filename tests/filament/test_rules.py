@@ -54,7 +54,7 @@ def test_a_users_copy_of_local_gives_the_same_numbers():
 
 
 def test_the_rules_in_the_manual_run():
-    text = (ROOT / "docs" / "rules.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "rules.md").read_text(encoding="utf-8")
     source = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
     names = re.findall(r"^\)?(?:@rule.*)?\ndef (\w+)\(ring", source, re.MULTILINE)
     assert len(names) >= 2

@@ -2,7 +2,7 @@
 
 The curve is cut into pieces between neighbouring values, and each piece is a Gaussian process of one of a
 few dozen shapes. Every way of cutting and every shape is weighed by how well it explains the values (a
-product partition model). docs/curves.md has the reasons.
+product partition model). docs/methods/curves-and-sensitivity.md has the reasons.
 """
 
 import math

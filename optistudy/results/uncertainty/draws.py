@@ -19,7 +19,7 @@ from optistudy.study.draws import fewest_draws
 from optistudy.units import significant
 
 LOCATION_ERRORS = 2.2
-"""The half-width of the interval on an optimum's place, in RMS errors: see docs/method.md."""
+"""The half-width of the interval on an optimum's place, in RMS errors: see docs/validation.md."""
 POOR_FIT = 0.9
 """A surrogate that explains less than this is warned of."""
 MOSTLY_NOISE = 0.25

@@ -2,7 +2,7 @@
 
 The terms are products of Legendre polynomials. They are orthonormal over the draws' distribution, so a term's
 squared coefficient is its part of the variance. Noise is no function of the constants, and stays in the
-residuals. docs/uncertain-constants.md has the method.
+residuals. docs/methods/curves-and-sensitivity.md has the method.
 """
 
 import math

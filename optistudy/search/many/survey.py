@@ -2,7 +2,7 @@
 
 A quadratic is fitted to them, with one cubic term a direction: those through which a lopsided peak would
 shift the quadratic's top. The intervals are the spread of the top over draws of the coefficients.
-docs/many-parameters.md has the method.
+docs/methods/search.md has the method.
 """
 
 import math
