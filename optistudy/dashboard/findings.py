@@ -8,16 +8,11 @@ from optistudy.dashboard.contests import Duel, Standing, Unjudged, duel, pairs, 
 from optistudy.dashboard.drawing.text import parts, plain, rounded
 from optistudy.dashboard.plots.quantities import quantity
 from optistudy.results.comparison import Contest
+from optistudy.verdicts import VERDICTS
 from optistudy.wording.report import Text
 from optistudy.wording.text import count, listed, sentences
 
 _MOST_NAMED = 3
-_UNSETTLED = {
-    "at-bound": "at an end of the range searched",
-    "plateau": "on a plateau",
-    "flat": "flat over the whole range",
-    "unresolved": "unresolved when the budget ran out",
-}
 
 
 def finding(catalog: Catalog, members: list[Member], rivals: bool = True) -> tuple[str, str]:
@@ -194,7 +189,9 @@ def unsettled(members: list[Member]) -> str:
     """How many optima are not simply located."""
     entries = {member.entry for member in members if member.entry.done and member.entry.found.point}
     tally = Counter(entry.found.verdict for entry in entries)
-    kinds = [f"{tally[verdict]:,} {text}" for verdict, text in _UNSETTLED.items() if tally[verdict]]
+    kinds = [
+        f"{tally[name]:,} {kind.caveat}" for name, kind in VERDICTS.items() if tally[name] and kind.caveat
+    ]
     if not kinds:
         return ""
     if len(entries) == 1:

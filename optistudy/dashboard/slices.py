@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
-from optistudy.dashboard.drawing.axes import Scale, is_number
+from optistudy.dashboard.drawing.axes import AxisScale, is_number
 from optistudy.dashboard.drawing.plot import Layout
 from optistudy.search.problem import Dimension
 from optistudy.wording.text import count, listed, sentences
@@ -31,9 +31,11 @@ class Slice:
     """None where nothing is swept."""
     across: str | None
 
-    def scale(self, evenly: bool = False) -> Scale:
+    def scale(self, evenly: bool = False) -> AxisScale:
         assert self.x is not None
-        return Scale(self.catalog.words, self.x, (m.entry.values.get(self.x) for m in self.members), evenly)
+        return AxisScale(
+            self.catalog.words, self.x, (m.entry.values.get(self.x) for m in self.members), evenly
+        )
 
     def panels(self) -> list[tuple[str, list[Member]]]:
         if self.across is None:
@@ -46,11 +48,11 @@ class Slice:
     @cached_property
     def placed(self) -> tuple[Layout, bool, list[tuple[str, dict[str, Places]]]]:
         """What all quantities' plots share: the x axis, whether it has order, and each panel's lines."""
-        scale = self.scale() if self.x else Scale(self.catalog.words, "", (m.line for m in self.members))
+        scale = self.scale() if self.x else AxisScale(self.catalog.words, "", (m.line for m in self.members))
         panels = [(title, self._lines(members, scale)) for title, members in self.panels()]
         return scale.layout(), scale.continuous, panels
 
-    def _lines(self, members: list[Member], scale: Scale) -> dict[str, Places]:
+    def _lines(self, members: list[Member], scale: AxisScale) -> dict[str, Places]:
         """One line a series. On an axis without order, they stand side by side."""
         lines, x, placed = grouped(members, lambda member: member.line), self.x, {}
         for index, (line, group) in enumerate(lines.items()):

@@ -10,8 +10,6 @@ from optistudy.notes import Note
 from optistudy.search.notes import worded
 
 SAMPLERS = ("default", "tpe", "random", "qmc", "gp", "cmaes")
-VERDICTS = ("located", "at-bound", "plateau", "flat", "unresolved")
-"""From the most settled to the least."""
 MAX_DIMENSIONS = 4
 """Of a search that fits the whole ranges. More are left to CMA-ES."""
 MAX_CMAES_DIMENSIONS = 20

@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from optistudy.model import Batch, join
 from optistudy.search.problem import Dimension, Optimum, Proposal
 from optistudy.statistics import Estimate, t_quantile
+from optistudy.verdicts import VERDICTS
 
 Array = NDArray[np.float64]
 
@@ -133,7 +134,7 @@ class _Axis:
     def __init__(self, dimension: Dimension, optimum: Optimum) -> None:
         self._dimension, self._centre = dimension, optimum.point[dimension.name]
         self._ends = optimum.intervals[dimension.name]
-        self._is_peak = optimum.verdict in ("located", "at-bound")
+        self._is_peak = VERDICTS[optimum.verdict].is_peak
         whole = self._offset(dimension.high) - self._offset(dimension.low)
         # An interval of no width still needs a scale, on which trials at other values count as far.
         self._width = self._offset(self._ends[1]) - self._offset(self._ends[0]) or whole / 100

@@ -10,10 +10,11 @@ from optistudy.notes import Note
 from optistudy.search.belief import Belief
 from optistudy.search.bracket import Bracket
 from optistudy.search.observations import Observations
-from optistudy.search.problem import VERDICTS, Optimum
+from optistudy.search.problem import Optimum
 from optistudy.search.space import Array, Axis, Space, squared_distances
 from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
+from optistudy.verdicts import VERDICTS, least_definite
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def judge(belief: Belief, data: Observations, space: Space, relevant: float | No
                 replace(f, value=v, low=min(f.low, v), high=max(f.high, v))
                 for f, v in zip(findings, values, strict=True)
             ]
-    verdict = max((finding.verdict for finding in findings), key=VERDICTS.index)
+    verdict = least_definite(finding.verdict for finding in findings)
     peaks = [space.point(tie, np.full(len(space), 1e-3)) for tie in sorted(ties, key=tuple)]
     peaks = peaks if verdict == "unresolved" else []
     for j, finding in enumerate(findings):
@@ -245,7 +246,7 @@ def _note(finding: Finding, replicates: int) -> Note:
     def note(code: str, **values: object) -> Note:
         return Note(code, {"name": axis.name, "verdict": verdict} | values)
 
-    if verdict in ("flat", "plateau"):
+    if VERDICTS[verdict].is_level:
         return note(
             verdict if finding.within else f"exactly-{verdict}", low=low, high=high, within=finding.within
         )

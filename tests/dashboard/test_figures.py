@@ -11,7 +11,7 @@ import optistudy
 from optistudy import InputError
 from optistudy.dashboard import dashboard, figures, standalone
 from optistudy.dashboard.blocks import Choice
-from optistudy.dashboard.drawing.axes import Scale
+from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.plot import Apart, Plot
 from optistudy.wording.labels import Words
 from optistudy.wording.report import Text
@@ -261,7 +261,7 @@ def test_a_trace_keeps_its_uid_when_other_series_come(own_run):
     ],
 )
 def test_only_values_that_would_squeeze_the_others_stand_apart(values, apart, kind):
-    scale = Scale(Words({}), "size", values)
+    scale = AxisScale(Words({}), "size", values)
     places, layout = list(map(scale.place, values)), scale.layout()
     assert places == sorted(set(places))
     assert [value for value, place in zip(values, places, strict=True) if isinstance(place, Apart)] == apart

@@ -27,7 +27,7 @@ def _place(value: float) -> float:
     return short(value, 12)
 
 
-class Scale:
+class AxisScale:
     """Numbers keep their distances, unless `evenly`. Anything else takes the places 0, 1, 2, …
 
     A few numbers that would squeeze all the others are set apart, beyond a break in the axis.

@@ -7,8 +7,9 @@ from optistudy.dashboard.catalog import grouped
 from optistudy.dashboard.drawing.plot import Apart, Trace, short
 from optistudy.dashboard.drawing.style import MUTED, Style, faded
 from optistudy.dashboard.drawing.text import literal
+from optistudy.verdicts import VERDICTS
 
-_HOLLOW = {"at-bound": "", "plateau": "-dot", "flat": "-dot", "unresolved": ""}
+_HOLLOW = {name: "-dot" if verdict.is_level else "" for name, verdict in VERDICTS.items() if verdict.legend}
 _CROWDED = 40
 """A line with more points than this shows only some of its markers, but the hollow ones."""
 _STRETCHES = 100
@@ -128,17 +129,13 @@ def _verdicts(label: str, style: Style, marks: Sequence[Mark], size: int) -> lis
         x, y = [mark.x for mark in hollow], [mark.y for mark in hollow]
         trace = scatter(x, y, "markers", legendgroup=label, marker=marker)
         doubt = {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top center"}
-        traces.append(trace | doubt if verdict == "unresolved" else trace)
+        traces.append(trace if VERDICTS[verdict].is_settled else trace | doubt)
     return traces
 
 
 def verdict_keys(verdicts: set[str]) -> list[Trace]:
-    keys = [
-        ({"at-bound"}, "at a bound", "circle"),
-        ({"plateau", "flat"}, "plateau or flat", "circle-dot"),
-        ({"unresolved"}, "? unresolved", "circle"),
-    ]
-    return [ring_key(text, symbol, MUTED) for some, text, symbol in keys if some & verdicts]
+    keys = {VERDICTS[name].legend: f"circle{suffix}" for name, suffix in _HOLLOW.items() if name in verdicts}
+    return [ring_key(text, symbol, MUTED) for text, symbol in keys.items()]
 
 
 def ring_key(name: str, symbol: str, colour: str) -> Trace:

@@ -8,7 +8,7 @@ from typing import Any
 
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, Member
-from optistudy.dashboard.drawing.axes import Scale
+from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import curve, estimates, verdict_keys
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import BASELINE, INK, PALETTE, Style, shade
@@ -46,12 +46,14 @@ class PaperFigures:
     def _member(self, point: Point, name: str, style: Style) -> Member:
         return Member(self._entries[point.condition.id], name, name, (), "", style)
 
-    def _line(self, name: str, style: Style, points: Iterable[Point], y: str, x: Scale | str) -> list[Trace]:
+    def _line(
+        self, name: str, style: Style, points: Iterable[Point], y: str, x: AxisScale | str
+    ) -> list[Trace]:
         """`x` is a scale of efN, or names the parameter that leads to the measured f."""
 
         def place(member: Member) -> float:
             entry = member.entry
-            return x.place(entry.values["efn"]) if isinstance(x, Scale) else entry.metric("f_measured")
+            return x.place(entry.values["efn"]) if isinstance(x, AxisScale) else entry.metric("f_measured")
 
         marks = marks_of(self._catalog, (self._member(point, name, style) for point in points), y, place)
         # With τ as the parameter, f need not rise along the line.
@@ -61,8 +63,8 @@ class PaperFigures:
     def _axis(self, name: str, best: bool = False, **more: Any) -> Layout:
         return axis(self._words.title(name, best), **more)
 
-    def _efn(self, *lines: list[Point]) -> Scale:
-        return Scale(self._words, "efn", (point.values["efn"] for line in lines for point in line))
+    def _efn(self, *lines: list[Point]) -> AxisScale:
+        return AxisScale(self._words, "efn", (point.values["efn"] for line in lines for point in line))
 
     def _two(self) -> Plot:
         evidence, curves = self._evidence, []

@@ -7,7 +7,7 @@ from functools import partial
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
 from optistudy.dashboard.contests import Standing, Unjudged, pairs, standing, standings, threshold, unjudged
-from optistudy.dashboard.drawing.axes import Scale
+from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import Mark, area_key, estimates, linked, ring_key, scatter
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, level, short, stripe
 from optistudy.dashboard.drawing.style import INK, MUTED, TIE, Style, faded
@@ -94,7 +94,7 @@ def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
 
 def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names: tuple[str, str]) -> Plot:
     catalog, words = part.catalog, part.catalog.words
-    scale = part.scale() if part.x else Scale(words, "", [" − ".join(names)])
+    scale = part.scale() if part.x else AxisScale(words, "", [" − ".join(names)])
     unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
     y = axis(f"Difference in {symbol}" + (f" ({unit})" if unit else ""), rangemode="tozero")
     look = part.members[0].style

@@ -12,19 +12,10 @@ from optistudy.dashboard.plots import searches
 from optistudy.dashboard.plots.quantities import shown
 from optistudy.storage.wording import replay_text
 from optistudy.study.replay import needs_folder
+from optistudy.verdicts import VERDICTS
 from optistudy.wording.report import Facts, Listing, Text
 from optistudy.wording.text import count
 
-VERDICTS = {
-    "located": "The optimum lies inside the range, and is known to the tolerance asked for.",
-    "at-bound": "The optimum is known to the tolerance, and its interval touches an end of the range.",
-    "plateau": "A part of the range is equally good, and the interval spans it.",
-    "flat": "The result is the same over the whole range, so any value will do.",
-    "unresolved": "The budget ran out first. The interval holds, but is wider than was asked for.",
-    "fixed": "Nothing was searched: every parameter is given.",
-    "failed": "The model gave no result.",
-    "pending": "This condition has not finished. Any trials so far are in its plots.",
-}
 AT_OPTIMUM = (
     "The means are at the reported point. Except for the objective's, each interval is on the value at the "
     "true optimum: it includes how much the metric changes over the interval of the optimum's place."
@@ -110,5 +101,5 @@ def _verdict(catalog: Catalog, entry: Entry, effort: tuple[int, int] | None) -> 
             remark = f"in {remark}; {entry.found.value.n:,} confirm the result"
         items.append(("Replicates", f"{replicates:,}", remark))
     lacks_intervals = entry.done and len(entry.found.intervals) < len(entry.found.point)
-    meaning = f"{'' if lacks_intervals else VERDICTS[entry.verdict]} {entry.note}".strip()
+    meaning = f"{'' if lacks_intervals else VERDICTS[entry.verdict].meaning} {entry.note}".strip()
     return [Text(entry.label, "finding"), Text(meaning, "detail"), Facts(items)]

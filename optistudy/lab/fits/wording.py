@@ -1,6 +1,7 @@
 """What a fit's numbers mean, in sentences and tables that the command and the page share."""
 
 from optistudy.lab.fits.result import Goodness, Growth, HistogramFit, JointFit, MetricFit, quality_of
+from optistudy.verdicts import VERDICTS
 from optistudy.wording.labels import Words
 from optistudy.wording.text import with_interval
 
@@ -113,6 +114,7 @@ def optimum_sentences(fit: JointFit) -> list[str]:
 
 
 def optimum_text(growth: Growth, words: Words) -> str:
-    doubts = {"located": "", "at-bound": ", at or near the end of a range"}
-    doubt = doubts.get(growth.optimum_verdict, ", though other values may grow as fast")
+    verdict = VERDICTS[growth.optimum_verdict]
+    at_bound = ", at or near the end of a range" if verdict.is_at_bound else ""
+    doubt = at_bound if verdict.is_peak else ", though other values may grow as fast"
     return words.keys(growth.optimum, 3) + doubt

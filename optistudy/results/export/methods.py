@@ -9,6 +9,7 @@ from optistudy.storage.directory import versions_used
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
 from optistudy.study.draws import Constant
+from optistudy.verdicts import VERDICTS
 from optistudy.wording.labels import Words
 from optistudy.wording.text import listed
 
@@ -27,13 +28,6 @@ _SAMPLERS = {
 }
 _PACKAGES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "optuna": "Optuna"}
 """Those on which the numbers depend."""
-_VERDICTS = {
-    "at-bound": "the optimum lay at an end of its range",
-    "plateau": "the optimum was a plateau, which its interval spans",
-    "flat": "no dependence on the searched parameters could be seen",
-    "unresolved": "the budget was spent before the optimum was located to its tolerance",
-    "failed": "a replicate failed, so there is no result",
-}
 
 
 def methods(run: Run) -> str:
@@ -183,9 +177,9 @@ def _draws(run: Run) -> Iterator[str]:
 
 def _limits(run: Run) -> Iterator[str]:
     words, verdicts = run.study.model.words, Counter(outcome.verdict for outcome in run.outcomes.values())
-    for verdict, text in _VERDICTS.items():
-        if verdicts[verdict]:
-            yield f"In {_count(verdicts[verdict], 'condition')} {text}."
+    for name, verdict in VERDICTS.items():
+        if verdicts[name] and verdict.in_methods:
+            yield f"In {_count(verdicts[name], 'condition')} {verdict.in_methods}."
     if run.pending:
         yield f"The run was stopped with {_count(len(run.pending), 'condition')} unfinished."
     yield "Intervals cover sampling error only."

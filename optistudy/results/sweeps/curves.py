@@ -14,6 +14,7 @@ from optistudy.search.problem import Dimension
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
 from optistudy.units import significant
+from optistudy.verdicts import VERDICTS
 
 FEWEST = 3
 """Finished conditions, for a sweep to be in the tables."""
@@ -121,7 +122,7 @@ def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -
     # With several parameters, the verdict may be another's.
     ends = np.array([dimension.low, low, high, dimension.high], dtype=float)
     ends = np.log(ends) if dimension.log else ends
-    return outcome.verdict in ("plateau", "flat") and ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
+    return VERDICTS[outcome.verdict].is_level and ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
 
 
 def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[Measured]:
@@ -133,7 +134,7 @@ def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[
     pooled, surprises = list(confirmed), []
     for index, (own, outcome) in enumerate(zip(confirmed, outcomes, strict=True)):
         error = (own.high - own.low) / 2 / Z
-        if outcome.forecast and outcome.verdict in ("located", "at-bound") and error > 0:
+        if outcome.forecast and VERDICTS[outcome.verdict].is_peak and error > 0:
             forecast, forecast_error = outcome.forecast
             both = math.hypot(error, forecast_error)
             value = own.value + (error / both) ** 2 * (forecast - own.value)

@@ -17,6 +17,7 @@ from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study, canonical
 from optistudy.study.draws import fewest_draws
 from optistudy.units import significant
+from optistudy.verdicts import VERDICTS
 
 LOCATION_ERRORS = 2.2
 """The half-width of the interval on an optimum's place, in RMS errors: see docs/validation.md."""
@@ -28,7 +29,6 @@ MOST_MISSING = 0.1
 """With more of the finished draws lacking a value, the surrogate would be guessing over their region."""
 MOST_FITTED = 4096
 """The surrogate uses no more draws than this. Beyond it, its terms limit it, not its data."""
-_LOOSE = ("plateau", "flat", "unresolved")
 
 
 class Sample(NamedTuple):
@@ -153,8 +153,8 @@ class Draws:
         of_model = self.study.model.words.notes
         noted = [outcome for outcome in outcomes if any(note.code in of_model for note in outcome.notes)]
         doubts = {
-            f"{quantity} is on a plateau, flat or unresolved": sum(v in _LOOSE for v in verdicts),
-            f"{quantity} is at an end of its range": verdicts.count("at-bound"),
+            f"{quantity} is on a plateau, flat or unresolved": sum(VERDICTS[v].is_loose for v in verdicts),
+            f"{quantity} is at an end of its range": sum(VERDICTS[v].is_at_bound for v in verdicts),
             "the model doubts its result: see the notes in the draws table": len(noted),
         }
         texts = [f"Left out: {n:,} of {total:,} draws {why}." for why, n in lacking.items() if n]

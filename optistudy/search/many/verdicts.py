@@ -4,9 +4,10 @@ import numpy as np
 
 from optistudy.notes import Note
 from optistudy.search.many.survey import Survey
-from optistudy.search.problem import VERDICTS, Optimum
+from optistudy.search.problem import Optimum
 from optistudy.search.space import Array, Space
 from optistudy.search.verdicts import judge_interval
+from optistudy.verdicts import least_definite
 
 
 def _point(position: Array, space: Space) -> dict[str, float]:
@@ -38,5 +39,5 @@ def judge(survey: Survey, climbed: Array, space: Space, replicates: int) -> Opti
         point[axis.name], intervals[axis.name] = finding.value, (finding.low, finding.high)
         notes.append(note)
         settled &= finding.settled
-    verdict = max((note.values["verdict"] for note in notes), key=VERDICTS.index)
+    verdict = least_definite(note.values["verdict"] for note in notes)
     return Optimum(point, intervals, verdict, tuple(notes), settled)
