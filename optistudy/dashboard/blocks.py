@@ -9,7 +9,7 @@ from optistudy.wording.report import Facts, Listing, Text
 
 
 @dataclass(frozen=True)
-class Table:
+class SortableTable:
     """A table that the reader can sort, filter and download."""
 
     name: str
@@ -48,7 +48,7 @@ class Choice:
     default: str
 
 
-Block = Text | Facts | Listing | Table | Omitted | Choice | Plot
+Block = Text | Facts | Listing | SortableTable | Omitted | Choice | Plot
 
 
 def choice(name: str, label: str, options: list[Option], default: str | None = None) -> list[Block]:

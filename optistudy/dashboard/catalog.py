@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from optistudy.dashboard.drawing.style import BASELINE, PALETTE, Style
 from optistudy.dashboard.drawing.text import folded
 from optistudy.storage.records import Detail, Outcome
-from optistudy.study.definition import Condition, Series, canonical
+from optistudy.study.definition import Condition, Series, Study, canonical
 from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
-    from optistudy.dashboard.drawing.marks import Drawn
+    from optistudy.dashboard.drawing.marks import FittedCurve
     from optistudy.results.comparison import Contest
     from optistudy.results.run import Run
 
@@ -26,7 +26,7 @@ WHOLE = 1000
 """A page of more conditions than this is `large`, and leaves detail to the server."""
 
 
-class Shown(NamedTuple):
+class WordedQuantity(NamedTuple):
     """A metric or a searched value, in the unit of its label."""
 
     exact: float
@@ -41,7 +41,7 @@ class Shown(NamedTuple):
 
 
 @dataclass(eq=False)
-class Entry:
+class CatalogEntry:
     """A condition of one run, finished or not."""
 
     id: str
@@ -52,13 +52,13 @@ class Entry:
     outcome: Outcome | None
     values: dict[str, Any]
     """`Study.filled`."""
-    members: list["Member"] = field(default_factory=list)
+    members: list["SeriesMember"] = field(default_factory=list)
     setting: tuple[str, ...] = ()
     """Equal for conditions that can be compared, within a run or between runs."""
     where: str = ""
     """The setting in words."""
     # A worker's share fills these. Otherwise they are worked out when they are needed.
-    shown: dict[str, Shown | None] = field(default_factory=dict)
+    shown: dict[str, WordedQuantity | None] = field(default_factory=dict)
     """`quantities.shown`, by quantity."""
     stretch: dict[str, Any] | None = None
     """`pictures.stretch`."""
@@ -67,7 +67,7 @@ class Entry:
 
     def __post_init__(self) -> None:
         mean = self.outcome.value.mean if self.outcome else None
-        self.done = mean is not None
+        self.has_result = mean is not None
         self.mean = mean or 0.0
         """Of the objective, where `done`."""
         self.verdict = self.outcome.verdict if self.outcome else "pending"
@@ -89,13 +89,17 @@ class Entry:
         return self.results.study.threshold(self.condition, self.outcome.point if self.outcome else {})
 
     @property
-    def found(self) -> Outcome:
+    def study(self) -> Study:
+        return self.results.study
+
+    @property
+    def result(self) -> Outcome:
         """The outcome of a condition that has one."""
         assert self.outcome is not None
         return self.outcome
 
     def metric(self, name: str) -> float:
-        return self.found.metrics[name].mean or 0.0
+        return self.result.metrics[name].mean or 0.0
 
     @cached_property
     def detail(self) -> Detail:
@@ -111,10 +115,10 @@ class Entry:
 
 
 @dataclass(eq=False)
-class Member:
+class SeriesMember:
     """A condition in one of its series."""
 
-    entry: Entry
+    entry: CatalogEntry
     series: str
     """Its name with the own parameters that are held fixed."""
     curve: str
@@ -175,22 +179,24 @@ class Catalog:
         self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
         """The members that are drawn against the parameters which series share."""
         self.on_lines = {member.entry.id for member in self.lines}
-        self.duels: dict[tuple[Entry, Entry], Contest] = {}
+        self.duels: dict[tuple[CatalogEntry, CatalogEntry], Contest] = {}
         """`contests.duel`, which several views ask for."""
-        self.curves: dict[Hashable, Drawn | None] = {}
+        self.curves: dict[Hashable, FittedCurve | None] = {}
         """`fitted.fitted_curves`, of which a page has only so many."""
         self._assign_styles()
 
-    def _entry(self, run: int, condition: Condition) -> Entry:
+    def _entry(self, run: int, condition: Condition) -> CatalogEntry:
         results = self.runs[run]
         key = f"{condition.id}.{run + 1}" if run else condition.id
         outcome = results.outcomes.get(condition.id)
-        entry = Entry(key, run, results, condition, outcome, results.study.filled(condition))
+        entry = CatalogEntry(key, run, results, condition, outcome, results.study.filled(condition))
         suffix = f" · {self.run_names[run]}" if len(self.runs) > 1 else ""
-        entry.members = [Member(entry, *self._names(entry, s), s.swept, suffix) for s in condition.series]
+        entry.members = [
+            SeriesMember(entry, *self._names(entry, s), s.swept, suffix) for s in condition.series
+        ]
         return entry
 
-    def _names(self, entry: Entry, series: Series) -> tuple[str, str]:
+    def _names(self, entry: CatalogEntry, series: Series) -> tuple[str, str]:
         if not series.swept:
             return series.name, series.name
         own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
@@ -215,13 +221,13 @@ class Catalog:
             entry.setting = tuple(keys[name][index] for name in self.varying)
             entry.where = self.describe(entry, self.varying)
 
-    def describe(self, entry: Entry, names: Iterable[str]) -> str:
+    def describe(self, entry: CatalogEntry, names: Iterable[str]) -> str:
         """Leaves out the model's defaults, but not the two parameters that every reader looks for."""
         defaults, always = self.model.defaults, (self.words.axis, self.words.panel)
         given = {name: entry.values[name] for name in names if name in entry.values}
         return self.words.values({n: v for n, v in given.items() if v != defaults.get(n) or n in always})
 
-    def setting_of(self, entry: Entry, series: bool = True) -> str:
+    def setting_of(self, entry: CatalogEntry, series: bool = True) -> str:
         """A `Plot.setting`, such as "For local, at efN = 0 µM, cells = 50."."""
         where = self.describe(entry, (*self.varying, *self.between, *self.constant))
         if series:

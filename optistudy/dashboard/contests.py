@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 
-from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
 from optistudy.results.comparison import Contest, contest, stricter
 
-Duel = tuple[Member, Member, Contest]
+Duel = tuple[SeriesMember, SeriesMember, Contest]
 
 
 @dataclass(frozen=True)
 class Standing:
-    leader: Member
-    second: Member
+    leader: SeriesMember
+    second: SeriesMember
     lead: Contest
     """The leader against the second."""
-    tied: list[Member]
+    tied: list[SeriesMember]
     """Those that the leader does not beat. If there are any, there is no winner."""
 
 
@@ -22,7 +22,7 @@ class Standing:
 class Unjudged:
     """A setting in which no winner can be named, since a series that might win has no result."""
 
-    missing: list[Member]
+    missing: list[SeriesMember]
 
     @property
     def pending(self) -> bool:
@@ -30,18 +30,20 @@ class Unjudged:
         return any(member.entry.outcome is None for member in self.missing)
 
 
-def threshold(a: Entry, b: Entry) -> float | None:
+def threshold(a: CatalogEntry, b: CatalogEntry) -> float | None:
     return stricter(a.threshold, b.threshold)
 
 
-def duel(catalog: Catalog, a: Entry, b: Entry) -> Contest:
+def duel(catalog: Catalog, a: CatalogEntry, b: CatalogEntry) -> Contest:
     if (a, b) not in catalog.duels:
-        catalog.duels[a, b] = contest(a.found, b.found, catalog.maximize, threshold(a, b))
+        catalog.duels[a, b] = contest(a.result, b.result, catalog.maximize, threshold(a, b))
     return catalog.duels[a, b]
 
 
-def standing(catalog: Catalog, members: list[Member]) -> Standing | None:
-    rivals = list({member.entry.id: member for member in reversed(members) if member.entry.done}.values())
+def standing(catalog: Catalog, members: list[SeriesMember]) -> Standing | None:
+    rivals = list(
+        {member.entry.id: member for member in reversed(members) if member.entry.has_result}.values()
+    )
     if not rivals:
         return None
     rivals.sort(key=lambda member: member.entry.mean, reverse=catalog.maximize)
@@ -54,27 +56,29 @@ def standing(catalog: Catalog, members: list[Member]) -> Standing | None:
     return Standing(leader, others[0], duels[0], tied)
 
 
-def standings(catalog: Catalog, members: list[Member]) -> list[Standing]:
+def standings(catalog: Catalog, members: list[SeriesMember]) -> list[Standing]:
     """One for each setting of each run that has several series, all with a result."""
-    whole = (group for group in _settings(members) if all(member.entry.done for member in group))
+    whole = (group for group in _settings(members) if all(member.entry.has_result for member in group))
     return [found for group in whole if (found := standing(catalog, _contenders(catalog, group)))]
 
 
-def unjudged(members: list[Member]) -> list[Unjudged]:
+def unjudged(members: list[SeriesMember]) -> list[Unjudged]:
     """The other settings that have several series."""
-    gaps = (([member for member in group if not member.entry.done], group) for group in _settings(members))
+    gaps = (
+        ([member for member in group if not member.entry.has_result], group) for group in _settings(members)
+    )
     return [Unjudged(missing) for missing, group in gaps if missing and _has_rivals(group)]
 
 
-def _settings(members: list[Member]) -> list[list[Member]]:
+def _settings(members: list[SeriesMember]) -> list[list[SeriesMember]]:
     return list(grouped(members, lambda member: (member.entry.run, member.entry.setting)).values())
 
 
-def _has_rivals(members: list[Member]) -> bool:
+def _has_rivals(members: list[SeriesMember]) -> bool:
     return len({member.line for member in members}) > 1 and len({member.entry for member in members}) > 1
 
 
-def _contenders(catalog: Catalog, members: list[Member]) -> list[Member]:
+def _contenders(catalog: Catalog, members: list[SeriesMember]) -> list[SeriesMember]:
     """A strategy at a fixed value would only tie with its own optimum, and hide that the strategy wins."""
     if not (selector := catalog.model.selector):
         return members
@@ -89,8 +93,10 @@ def _contenders(catalog: Catalog, members: list[Member]) -> list[Member]:
     return kept if len(kept) > 1 else members
 
 
-def pairs(catalog: Catalog, a: list[Member], b: list[Member]) -> list[Duel]:
+def pairs(catalog: Catalog, a: list[SeriesMember], b: list[SeriesMember]) -> list[Duel]:
     """In the settings that two lines have both finished."""
-    others = {member.entry.setting: member for member in b if member.entry.done}
-    both = [(one, others[one.entry.setting]) for one in a if one.entry.done and one.entry.setting in others]
+    others = {member.entry.setting: member for member in b if member.entry.has_result}
+    both = [
+        (one, others[one.entry.setting]) for one in a if one.entry.has_result and one.entry.setting in others
+    ]
     return [(x, y, duel(catalog, x.entry, y.entry)) for x, y in both if x.entry is not y.entry]

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from optistudy.dashboard.blocks import Block
-from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
 from optistudy.dashboard.contests import Duel, Standing, Unjudged, duel, pairs, standings, threshold, unjudged
 from optistudy.dashboard.drawing.text import parts, plain, rounded
 from optistudy.dashboard.plots.quantities import quantity
@@ -15,9 +15,9 @@ from optistudy.wording.text import count, listed, sentences
 _MOST_NAMED = 3
 
 
-def finding(catalog: Catalog, members: list[Member], rivals: bool = True) -> tuple[str, str]:
+def finding(catalog: Catalog, members: list[SeriesMember], rivals: bool = True) -> tuple[str, str]:
     """A headline, and a sentence that gives its size. The points of a curve are no `rivals`."""
-    done = [member for member in members if member.entry.done]
+    done = [member for member in members if member.entry.has_result]
     if not done:
         failed = any(member.entry.outcome for member in members)
         return ("No condition here has a result." if failed else "No condition here has finished yet."), ""
@@ -56,7 +56,7 @@ def _missing(left: list[Unjudged]) -> str:
     return "; ".join(phrases + (["others lack results too"] if len(tally) > _MOST_NAMED else [])) + "."
 
 
-def _at(entry: Entry) -> str:
+def _at(entry: CatalogEntry) -> str:
     return f" at {entry.where}" if entry.where else ""
 
 
@@ -95,7 +95,7 @@ def _ranking(catalog: Catalog, found: list[Standing], left: list[Unjudged]) -> t
     return headline + ".", sentences(lead, missing)
 
 
-def margin(catalog: Catalog, a: Member, b: Member, found: Contest) -> str:
+def margin(catalog: Catalog, a: SeriesMember, b: SeriesMember, found: Contest) -> str:
     """Such as "0.00250 ± 0.00006 h⁻¹, or 8.6% of μ for random, which is 8.3 times the relevant difference".
 
     The base of the percentage is the loser, whichever way round the two are given.
@@ -113,7 +113,7 @@ def margin(catalog: Catalog, a: Member, b: Member, found: Contest) -> str:
     return text
 
 
-def _between_runs(catalog: Catalog, members: list[Member]) -> tuple[str, str] | None:
+def _between_runs(catalog: Catalog, members: list[SeriesMember]) -> tuple[str, str] | None:
     lines = grouped(members, lambda member: (member.entry.run, member.series))
     headlines, everything = [], []
     for run, name in enumerate(catalog.run_names[1:], 1):
@@ -143,7 +143,7 @@ def widest_gap(catalog: Catalog, duels: list[Duel]) -> str:
 
 def dependence(duels: list[Duel]) -> str:
     """A condition draws the same random numbers in every run with the same seed."""
-    draws = [{(m.entry.condition.id, m.entry.results.study.seed) for m in (a, b)} for a, b, _ in duels]
+    draws = [{(m.entry.condition.id, m.entry.study.seed) for m in (a, b)} for a, b, _ in duels]
     if shared := sum(len(both) == 1 for both in draws):
         return (
             f"In {count(shared, 'condition')} the runs share their random numbers, so they are not "
@@ -153,42 +153,42 @@ def dependence(duels: list[Duel]) -> str:
     return ""
 
 
-def _extremes(catalog: Catalog, members: list[Member]) -> tuple[str, str]:
+def _extremes(catalog: Catalog, members: list[SeriesMember]) -> tuple[str, str]:
     ranked = sorted(members, key=lambda member: member.entry.mean, reverse=catalog.maximize)
     best, worst = ranked[0], ranked[-1]
     symbol = catalog.words.symbol(catalog.objective)
     if best.entry is worst.entry:
         value = _amount(catalog, best.entry, catalog.objective)
-        if not best.entry.found.point:
+        if not best.entry.result.point:
             return f"{symbol} is {value}{_at(best.entry)}.", ""
         whose = f" for {best.entry.label}" if len(catalog.entries) > 1 else ""
         return f"The best setting{whose} is {_optimum(catalog, best.entry)}.", f"There {symbol} is {value}."
 
-    def place(member: Member) -> str:
+    def place(member: SeriesMember) -> str:
         return (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)
 
     ends = [f"{_amount(catalog, m.entry, catalog.objective, False)}{place(m)}" for m in (worst, best)]
-    detail = f"The best has {_optimum(catalog, best.entry)}." if best.entry.found.point else ""
+    detail = f"The best has {_optimum(catalog, best.entry)}." if best.entry.result.point else ""
     if duel(catalog, best.entry, worst.entry).winner is None:
         detail = "These two cannot be told apart."
     extreme = "highest" if catalog.maximize else "lowest"
     return f"The {extreme} {symbol} is {ends[1]}.", f"The other extreme is {ends[0]}. {detail}".strip()
 
 
-def _amount(catalog: Catalog, entry: Entry, name: str, interval: bool = True) -> str:
+def _amount(catalog: Catalog, entry: CatalogEntry, name: str, interval: bool = True) -> str:
     found = quantity(catalog, entry, name)
     value, ends = parts(*found) if found else ("undefined", "")
     return catalog.words.amount(name, value) + (f" (95%: {ends})" if ends and interval else "")
 
 
-def _optimum(catalog: Catalog, entry: Entry) -> str:
-    return listed([f"{catalog.words.symbol(n)} = {_amount(catalog, entry, n)}" for n in entry.found.point])
+def _optimum(catalog: Catalog, entry: CatalogEntry) -> str:
+    return listed([f"{catalog.words.symbol(n)} = {_amount(catalog, entry, n)}" for n in entry.result.point])
 
 
-def unsettled(members: list[Member]) -> str:
+def unsettled(members: list[SeriesMember]) -> str:
     """How many optima are not simply located."""
-    entries = {member.entry for member in members if member.entry.done and member.entry.found.point}
-    tally = Counter(entry.found.verdict for entry in entries)
+    entries = {member.entry for member in members if member.entry.has_result and member.entry.result.point}
+    tally = Counter(entry.result.verdict for entry in entries)
     kinds = [
         f"{tally[name]:,} {kind.caveat}" for name, kind in VERDICTS.items() if tally[name] and kind.caveat
     ]

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
 
-from optistudy.dashboard.blocks import Block, Choice, Option
+from optistudy.dashboard.blocks import Block, Choice, Option, SortableTable
 from optistudy.dashboard.drawing.plot import Plot
 from optistudy.dashboard.drawing.style import TEMPLATE
 
@@ -91,7 +91,8 @@ class _Packer:
 
 
 def _plain(block: Block) -> dict[str, Any]:
-    fields = {"kind": type(block).__name__.lower()} | vars(block)
+    kind = "table" if isinstance(block, SortableTable) else type(block).__name__.lower()
+    fields = {"kind": kind} | vars(block)
     if isinstance(block, Plot):
         fields |= block.spec() | {"panels": len(block.panels)}
     return fields
@@ -101,7 +102,7 @@ def _line(blocks: list[dict[str, Any]]) -> bytes:
     try:
         return to_json(blocks, inf_nan_mode="null")  # Several times as fast as `json`.
     except PydanticSerializationError:  # A folder's name need not be valid Unicode.
-        return json.dumps(blocks).encode()
+        return json.dumps(blocks, default=vars).encode()
 
 
 def _compressed(lines: list[bytes], level: int) -> str:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from pydantic_core import from_json, to_json
 
-from optistudy.dashboard.catalog import WHOLE, Catalog, Entry, Shown
+from optistudy.dashboard.catalog import WHOLE, Catalog, CatalogEntry, WordedQuantity
 from optistudy.dashboard.filament import pictures
 from optistudy.dashboard.plots.quantities import shown
 from optistudy.dashboard.views.condition import packed_scene
@@ -28,7 +28,7 @@ class _Share(NamedTuple):
     objective: str
     """A study that names none learns it from its first result, which this worker may not have seen."""
     scene: str
-    shown: dict[str, Shown]
+    shown: dict[str, WordedQuantity]
     stretch: dict[str, Any] | None
 
 
@@ -44,7 +44,7 @@ def splice(catalog: Catalog, shares: Mapping[str, bytes]) -> None:
             share = _Share(*from_json(shares[entry.id]))
             if share.objective == catalog.objective:
                 entry.scene, entry.stretch = share.scene, share.stretch
-                entry.shown = {name: Shown(*fields) for name, fields in share.shown.items()}
+                entry.shown = {name: WordedQuantity(*fields) for name, fields in share.shown.items()}
 
 
 @dataclass
@@ -77,7 +77,7 @@ class ShareMaker:
         return Catalog([cast("Run", _UnstoredRun(StoredStudy.unpack(self.packed_study).study()))])
 
     @cached_property
-    def _entries(self) -> dict[str, Entry]:
+    def _entries(self) -> dict[str, CatalogEntry]:
         return {entry.id: entry for entry in self._catalog.entries}
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
-from optistudy.dashboard.catalog import Catalog, Entry, Member, T, grouped, key_of
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, T, grouped, key_of
 from optistudy.dashboard.drawing.axes import AxisScale, is_number
 from optistudy.dashboard.drawing.plot import Layout
 from optistudy.search.problem import Dimension
@@ -19,14 +19,14 @@ MOST_SCENES = 100
 """Of the combinations of its drop-down lists, a large page holds this many along a view's first axis."""
 SOME_SCENES = 12
 """And this many along each other axis, which shows the same numbers again, or of pictures and histograms."""
-Places = dict[Member, float]
+Places = dict[SeriesMember, float]
 """The points of one line, and where each lies along x."""
 
 
 @dataclass(frozen=True)
 class Slice:
     catalog: Catalog
-    members: list[Member]
+    members: list[SeriesMember]
     x: str | None
     """None where nothing is swept."""
     across: str | None
@@ -37,7 +37,7 @@ class Slice:
             self.catalog.words, self.x, (m.entry.values.get(self.x) for m in self.members), evenly
         )
 
-    def panels(self) -> list[tuple[str, list[Member]]]:
+    def panels(self) -> list[tuple[str, list[SeriesMember]]]:
         if self.across is None:
             return [("", self.members)]
         return [
@@ -52,7 +52,7 @@ class Slice:
         panels = [(title, self._lines(members, scale)) for title, members in self.panels()]
         return scale.layout(), scale.continuous, panels
 
-    def _lines(self, members: list[Member], scale: AxisScale) -> dict[str, Places]:
+    def _lines(self, members: list[SeriesMember], scale: AxisScale) -> dict[str, Places]:
         """One line a series. On an axis without order, they stand side by side."""
         lines, x, placed = grouped(members, lambda member: member.line), self.x, {}
         for index, (line, group) in enumerate(lines.items()):
@@ -63,7 +63,7 @@ class Slice:
         return placed
 
     @cached_property
-    def to_scale(self) -> set[Member]:
+    def to_scale(self) -> set[SeriesMember]:
         """The members that lie beyond no break of the x axis."""
         scale = self.scale()
         return {m for m in self.members if scale.is_to_scale(m.entry.values.get(self.x or ""))}
@@ -79,7 +79,7 @@ class Slice:
 
     @cached_property
     def _lacking(self) -> str:
-        states = Counter(e.outcome is None for e in {m.entry for m in self.members if not m.entry.done})
+        states = Counter(e.outcome is None for e in {m.entry for m in self.members if not m.entry.has_result})
         kinds = [(states[True], "unfinished condition"), (states[False], "failed condition")]
         return f"It lacks {listed([count(*kind) for kind in kinds if kind[0]])}." if states else ""
 
@@ -92,7 +92,7 @@ class Slice:
 Scene = Callable[[Slice], list[Block]]
 
 
-def by_value(members: Sequence[Member], name: str) -> dict[str, list[Member]]:
+def by_value(members: Sequence[SeriesMember], name: str) -> dict[str, list[SeriesMember]]:
     """Numbers in rising order, anything else in the study's."""
     groups = grouped(members, lambda member: member.entry.key(name))
     if all(is_number(group[0].entry.values.get(name)) for group in groups.values()):
@@ -102,11 +102,11 @@ def by_value(members: Sequence[Member], name: str) -> dict[str, list[Member]]:
 
 def cascade(
     catalog: Catalog,
-    members: list[Member],
+    members: list[SeriesMember],
     names: Sequence[str],
-    leaf: Callable[[list[Member]], list[Block]],
+    leaf: Callable[[list[SeriesMember]], list[Block]],
     room: int,
-    near: Entry | None = None,
+    near: CatalogEntry | None = None,
     limited: bool = False,
 ) -> list[Block]:
     """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is.
@@ -141,7 +141,7 @@ def _omitted() -> list[Block]:
     return [Omitted()]
 
 
-def shared_axes(catalog: Catalog, members: list[Member]) -> list[str]:
+def shared_axes(catalog: Catalog, members: list[SeriesMember]) -> list[str]:
     """The shared parameters that can be the x axis, the most natural first."""
     sizes = {name: len(by_value(members, name)) for name in catalog.varying}
     names = [name for name in sizes if sizes[name] > 1]
@@ -149,7 +149,7 @@ def shared_axes(catalog: Catalog, members: list[Member]) -> list[str]:
     return ([name for name in names if _along(catalog, members, name)] or names[:1])[:MOST_AXES]
 
 
-def _along(catalog: Catalog, members: list[Member], name: str) -> list[Member]:
+def _along(catalog: Catalog, members: list[SeriesMember], name: str) -> list[SeriesMember]:
     """The members whose line has another point that differs from them in `name` alone."""
     place = catalog.varying.index(name)
     groups = grouped(members, lambda m: (m.line, m.entry.setting[:place], m.entry.setting[place + 1 :]))
@@ -159,7 +159,7 @@ def _along(catalog: Catalog, members: list[Member], name: str) -> list[Member]:
 
 def sliced(
     catalog: Catalog,
-    members: list[Member],
+    members: list[SeriesMember],
     x: str | None,
     scene: Scene,
     most: int = MOST_PANELS,
@@ -177,7 +177,7 @@ def sliced(
 
 
 def axis_options(
-    catalog: Catalog, members: list[Member], scene: Scene, most: int = MOST_PANELS
+    catalog: Catalog, members: list[SeriesMember], scene: Scene, most: int = MOST_PANELS
 ) -> list[Option]:
     """The first axis shows every member; the others, only what was swept along them."""
     axes = shared_axes(catalog, members)

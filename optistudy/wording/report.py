@@ -1,7 +1,7 @@
 """The parts of a report. A report is built once, and the terminal and the page each render all of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,30 @@ class Facts:
 
 
 @dataclass(frozen=True)
+class Link:
+    """A cell whose text leads to a condition, on a page."""
+
+    text: str
+    condition: str
+
+
+@dataclass(frozen=True)
+class Badge:
+    """A cell that holds one word of judgement, such as a verdict. A page colours it."""
+
+    text: str
+
+
+Cell = str | Link | Badge
+
+
+@dataclass(frozen=True)
 class Listing:
-    """A short table. A cell is text, or a dict with `text` and a `condition` to link to or a `badge`."""
+    """A short table."""
 
     title: str
     header: list[str]
-    rows: list[list[Any]]
+    rows: Sequence[Sequence[Cell]]
 
 
 Report = list[Text | Facts | Listing]

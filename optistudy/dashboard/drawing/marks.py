@@ -31,7 +31,7 @@ class Mark(NamedTuple):
     verdict: str = ""
 
 
-class Drawn(NamedTuple):
+class FittedCurve(NamedTuple):
     """A fitted curve with its band, as it is stored. It has gaps where `y` is None."""
 
     x: list[float]
@@ -89,7 +89,7 @@ def estimates(
     return traces
 
 
-def through(name: str, style: Style, marks: Sequence[Mark], fit: Drawn) -> list[Trace]:
+def through(name: str, style: Style, marks: Sequence[Mark], fit: FittedCurve) -> list[Trace]:
     """As `estimates`, but the line and its band are the fit's."""
     _, points, *others = estimates(name, style, marks)
     label = points["name"]

@@ -3,7 +3,7 @@
 from functools import partial
 
 from optistudy.dashboard.blocks import Block
-from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.catalog import Catalog, SeriesMember
 from optistudy.dashboard.contests import standings, unjudged
 from optistudy.dashboard.filament import pictures
 from optistudy.dashboard.findings import finding, progress
@@ -25,8 +25,8 @@ def view(catalog: Catalog) -> list[Block]:
     return progress(catalog) + scenes
 
 
-def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
-    unique = {member.entry.id: member for member in members if member.entry.done}.values()
+def _scene(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
+    unique = {member.entry.id: member for member in members if member.entry.has_result}.values()
     if not unique:
         return [Text("No condition here has finished yet.")]
     if not (drawn := [member for member in unique if pictures.stretch(member.entry)]):
@@ -38,13 +38,13 @@ def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
     return [*_reading(drawn), *_contest(catalog, members), plot]
 
 
-def _contest(catalog: Catalog, members: list[Member]) -> list[Block]:
+def _contest(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
     """In Compare's words. The pictures' own means would name a winner in a tie, or before a rival has run."""
     has_rivals = catalog.lines and (standings(catalog, members) or unjudged(members))
     return [Text(sentences(*finding(catalog, members)), "detail")] if has_rivals else []
 
 
-def _reading(members: list[Member]) -> list[Block]:
+def _reading(members: list[SeriesMember]) -> list[Block]:
     ranked = sorted(members, key=lambda member: member.entry.metric("starving_share"))
     ends = list(dict.fromkeys([ranked[0], ranked[-1]]))
     starving = listed([f"{m.entry.metric('starving_share'):.1%} under {m.line}" for m in ends])

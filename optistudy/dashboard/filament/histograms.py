@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
-from optistudy.dashboard.catalog import Entry, Member
+from optistudy.dashboard.catalog import CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.marks import key, pen, scatter
 from optistudy.dashboard.drawing.plot import Panel, Trace, axis, short
 from optistudy.dashboard.drawing.style import MUTED, faded, shade
@@ -19,14 +19,14 @@ _SHOWN = 0.99
 """The share of a histogram that its panel must show: the tail of `random` is very long."""
 
 
-def total(entry: Entry) -> int:
-    return sum(number for _, number in entry.found.histogram)
+def total(entry: CatalogEntry) -> int:
+    return sum(number for _, number in entry.result.histogram)
 
 
-def shares(entry: Entry, measured: Overlay | None = None) -> dict[int, float]:
+def shares(entry: CatalogEntry, measured: Overlay | None = None) -> dict[int, float]:
     """By spacing, in rising order, and counted as the laboratory counted."""
     counts: Counter[int] = Counter()
-    for spacing, number in entry.found.histogram:
+    for spacing, number in entry.result.histogram:
         if spacing or not (measured and measured.no_adjacent):
             last = measured.open_from if measured else None
             counts[spacing if last is None else min(spacing, last)] += number
@@ -51,12 +51,14 @@ def _binned(
     return x, [short(share / width, 4) for share in sums]
 
 
-def _line(member: Member, x: list[float], y: list[float], hover: str, **more: Any) -> Trace:
+def _line(member: SeriesMember, x: list[float], y: list[float], hover: str, **more: Any) -> Trace:
     marker = {"symbol": member.style.marker, "size": 4}
     return scatter(x, y, "lines+markers", hover, marker=marker, customdata=[member.entry.id] * len(x), **more)
 
 
-def panel(title: str, members: list[Member], measured: Overlay | None = None, bars: bool = False) -> Panel:
+def panel(
+    title: str, members: list[SeriesMember], measured: Overlay | None = None, bars: bool = False
+) -> Panel:
     """A line for each member; with `bars`, the first gets bars instead."""
     found = [shares(member.entry, measured) for member in members]
     first = 1 if measured and measured.no_adjacent else 0
@@ -81,7 +83,7 @@ def panel(title: str, members: list[Member], measured: Overlay | None = None, ba
     return Panel(title, axis("Spacing (cells)"), axis("Share of spacings", rangemode="tozero"), traces)
 
 
-def collapse(title: str, curves: list[tuple[str, list[Member]]], line: str | None = None) -> Panel:
+def collapse(title: str, curves: list[tuple[str, list[SeriesMember]]], line: str | None = None) -> Panel:
     """One series under several settings, from dark to light. With `line`, it is one of several panels."""
     traces = []
     for index, (name, members) in enumerate(curves):

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from optistudy.dashboard.blocks import Block
-from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.catalog import Catalog, SeriesMember
 from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import curve, estimates, verdict_keys
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
@@ -43,15 +43,15 @@ class PaperFigures:
         except Missing as missing:
             return [Text(f"Figure {number} cannot be drawn: {missing}.")]
 
-    def _member(self, point: Point, name: str, style: Style) -> Member:
-        return Member(self._entries[point.condition.id], name, name, (), "", style)
+    def _member(self, point: Point, name: str, style: Style) -> SeriesMember:
+        return SeriesMember(self._entries[point.condition.id], name, name, (), "", style)
 
     def _line(
         self, name: str, style: Style, points: Iterable[Point], y: str, x: AxisScale | str
     ) -> list[Trace]:
         """`x` is a scale of efN, or names the parameter that leads to the measured f."""
 
-        def place(member: Member) -> float:
+        def place(member: SeriesMember) -> float:
             entry = member.entry
             return x.place(entry.values["efn"]) if isinstance(x, AxisScale) else entry.metric("f_measured")
 
@@ -135,7 +135,7 @@ class PaperFigures:
                 panels.append(Panel(title, scale.layout(), layout, traces))
         return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, _BANDS, same_y=False)
 
-    def _local(self, efn: float) -> list[Member]:
+    def _local(self, efn: float) -> list[SeriesMember]:
         """With the tie rule, and without it if the run has that."""
         members = [self._member(self._delayed(efn=efn), _LOCAL_NAME, _LOCAL)]
         with suppress(Missing):

@@ -9,7 +9,7 @@ from optistudy.dashboard.filament.paper_figures import PaperFigures
 from optistudy.dashboard.findings import progress
 from optistudy.paper import verify
 from optistudy.paper.evidence import TAU, Evidence
-from optistudy.wording.report import Listing, Text
+from optistudy.wording.report import Badge, Cell, Listing, Text
 
 
 def view(catalog: Catalog) -> list[Block]:
@@ -30,12 +30,12 @@ def view(catalog: Catalog) -> list[Block]:
 def _paper(catalog: Catalog, run: int, figures: PaperFigures) -> list[Block]:
     claims = verify(catalog.runs[run])
     tally = Counter(claim.outcome for claim in claims)
-    rows = []
+    rows: list[list[Cell]] = []
     for claim in claims:
-        rows.append([str(claim.claim), claim.statement, {"text": claim.outcome}, claim.measured])
+        rows.append([str(claim.claim), claim.statement, Badge(claim.outcome), claim.measured])
         if claim.literal:
             again = "The same, with the literal rule (hold = 0)."
-            rows.append(["", again, {"text": claim.literal.outcome}, claim.literal.measured])
+            rows.append(["", again, Badge(claim.literal.outcome), claim.literal.measured])
     listing = Listing("The claims", ["No.", "Claim", "Outcome", "Measured"], rows)
     draw, numbers = cache(figures.draw), "23456"
     options = [

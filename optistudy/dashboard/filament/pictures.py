@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from optistudy.dashboard.catalog import Catalog, Entry, Member
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.marks import pen, scatter
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import faded
@@ -16,7 +16,7 @@ _KINDS = {
 """A name, a fill, an outline and a thickness, as a share of the profile's height."""
 
 
-def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
+def plot(catalog: Catalog, members: list[SeriesMember], titled: bool = True) -> Plot:
     """Each member must have a `stretch`."""
     stretches = [stretch(member.entry) or {} for member in members]
     top = max(max(cells["density"]) for cells in stretches) or 1.0
@@ -35,12 +35,12 @@ def plot(catalog: Catalog, members: list[Member], titled: bool = True) -> Plot:
     return Plot("filament", "A stretch of filament", panels, caption, True, True, 1, 125, wide=True)
 
 
-def _title(member: Member) -> str:
+def _title(member: SeriesMember) -> str:
     mu, f = map(member.entry.metric, ("mu", "f_measured"))
     return f"{member.line}: μ = {mu:.4f} h⁻¹, f = {f:.3f}"
 
 
-def stretch(entry: Entry) -> dict[str, Any] | None:
+def stretch(entry: CatalogEntry) -> dict[str, Any] | None:
     """Each cell's kind, length, middle `x` and `density` of free nitrogen. None without a picture."""
     if entry.stretch is None and "picture" in entry.detail.outputs:
         entry.stretch = _measured(entry.detail.outputs["picture"])
@@ -58,7 +58,7 @@ def _measured(picture: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _traces(member: Member, stretch: dict[str, Any], top: float) -> list[Trace]:
+def _traces(member: SeriesMember, stretch: dict[str, Any], top: float) -> list[Trace]:
     colour = member.style.colour
     profile = scatter(stretch["x"], stretch["density"], "lines", "%{y:.3~s} atoms/µm", line=pen(colour, 1.5))
     traces = [profile | {"fill": "tozeroy", "fillcolor": faded(colour, 0.18)}]

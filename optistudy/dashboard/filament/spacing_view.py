@@ -5,7 +5,7 @@ from functools import partial
 from statistics import median
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import Catalog, Member, grouped
+from optistudy.dashboard.catalog import Catalog, SeriesMember, grouped
 from optistudy.dashboard.drawing.plot import LOG, Plot, axis
 from optistudy.dashboard.filament import histograms
 from optistudy.dashboard.filament.overlay import Overlay
@@ -56,7 +56,7 @@ def _simulated(catalog: Catalog, measured: Overlay | None) -> list[Block]:
     # The server knows nothing of a measured series, so it could not supply what was left out.
     room = len(members) if measured else SOME_SCENES
 
-    def leaf(group: list[Member]) -> list[Block]:
+    def leaf(group: list[SeriesMember]) -> list[Block]:
         return scene(Slice(catalog, group, x, None))
 
     return blocks + cascade(catalog, members, rest, leaf, room, near)
@@ -85,17 +85,17 @@ def _scene(part: Slice, measured: Overlay | None, headline: bool) -> list[Block]
         blocks.append(Plot("collapse", title, collapse, part.caption(note), height=200))
     spaced = Slice(catalog, members, part.x, None)
     for name in ("spacing_mean", "spacing_sd"):
-        means = [m.entry.found.metrics[name].mean or 1.0 for m in members]
+        means = [m.entry.result.metrics[name].mean or 1.0 for m in members]
         scale = LOG if max(means) > 20 * min(means) else {"rangemode": "tozero"}
         if found := panels_of(spaced, name, axis(catalog.words.title(name), **scale)):
             blocks.append(Plot(name, catalog.words.name(name), found, part.caption()))
     return blocks
 
 
-def _regularity(lines: dict[str, list[Member]]) -> str:
+def _regularity(lines: dict[str, list[SeriesMember]]) -> str:
     ratios = {}
     for line, members in lines.items():
-        spaced = [member.entry.found.metrics for member in members]
+        spaced = [member.entry.result.metrics for member in members]
         pairs = [(metrics["spacing_sd"].mean, metrics["spacing_mean"].mean) for metrics in spaced]
         if found := [sd / mean for sd, mean in pairs if mean and sd is not None]:
             ratios[line] = median(found)

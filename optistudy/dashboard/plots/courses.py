@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.catalog import Catalog, SeriesMember
 from optistudy.dashboard.drawing.marks import band, pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import MUTED, PALETTE, faded
@@ -16,7 +16,7 @@ from optistudy.dashboard.slices import evenly_chosen
 from optistudy.storage.recording import Recording
 from optistudy.wording.text import sentences
 
-Courses = Mapping[Member, Recording]
+Courses = Mapping[SeriesMember, Recording]
 MOST_PANELS = 9
 _MOST_MARKERS = 25
 _MOST_MOMENTS = 6
@@ -38,7 +38,7 @@ def is_filament(catalog: Catalog) -> bool:
     return "efn_measured" in catalog.model.course_metrics
 
 
-def told_apart(members: list[Member]) -> list[Member]:
+def told_apart(members: list[SeriesMember]) -> list[SeriesMember]:
     """Strains of one strategy cross each other in time, where dashes alone are hard to follow."""
     spare, seen, styled = iter(_SPARE_COLOURS), set(), []
     for member in members:
@@ -61,7 +61,7 @@ def metrics(catalog: Catalog, courses: Courses) -> Plot:
         "μ is the mean between two moments, drawn midway." if is_filament(catalog) else "",
         "A searched series is at its reported point: its band leaves out the uncertainty of the "
         "optimum's place."
-        if any(member.entry.found.point for member in courses)
+        if any(member.entry.result.point for member in courses)
         else "",
         "The table time_courses has the other metrics." if len(titles) < len(names) else "",
     )
@@ -69,15 +69,15 @@ def metrics(catalog: Catalog, courses: Courses) -> Plot:
     return Plot("time-courses", "Time courses", panels, caption, same_y=False, same_x=True, height=190)
 
 
-def changes(member: Member) -> bool:
+def changes(member: SeriesMember) -> bool:
     """Whether its medium does."""
     medium = _medium(member)
     return medium is not None and bool(medium["cells_per_ml"] or len(set(medium["efn"])) > 1)
 
 
-def _medium(member: Member) -> dict[str, Any] | None:
+def _medium(member: SeriesMember) -> dict[str, Any] | None:
     """The fields of its `Medium`, if it has one."""
-    name, media = member.entry.values.get("medium"), member.entry.results.study.model.media
+    name, media = member.entry.values.get("medium"), member.entry.study.model.media
     return media[name]["content"] if media and isinstance(name, str) else None
 
 
@@ -108,13 +108,13 @@ def _as_given(medium: dict[str, Any], end: float, factor: float) -> Trace | None
     return scatter(x, y, "lines", "%{x} h: %{y}", line=line, fill="tozeroy", fillcolor=faded(MUTED, 0.15))
 
 
-def _line(catalog: Catalog, member: Member, course: Recording, name: str) -> list[Trace]:
+def _line(catalog: Catalog, member: SeriesMember, course: Recording, name: str) -> list[Trace]:
     times, factor, style = course.times, catalog.words.label(name).factor, member.style
     if is_filament(catalog) and name == "mu":
         times = [(a + b) / 2 for a, b in zip([times[0], *times], times, strict=False)]
     found = course.estimates(name)
     # A mean over the few replicates that have a value yet would pass for the course of them all.
-    size = max(estimate.n for estimate in member.entry.found.metrics.values())
+    size = max(estimate.n for estimate in member.entry.result.metrics.values())
     if is_filament(catalog) and name == "starving_share":  # No cell starts with free nitrogen, in any medium.
         times, found = times[1:], found[1:]
     ends = [(e.mean, *e.interval()) if 2 * e.n >= size else (None, None, None) for e in found]
@@ -153,6 +153,6 @@ def spacings(courses: Courses) -> Plot | None:
     return Plot("spacing-courses", "Spacings at each moment", panels, caption, same_x=True, height=170)
 
 
-def _with_histogram(member: Member, histogram: dict[int, int]) -> Member:
-    outcome = member.entry.found.model_copy(update={"histogram": list(histogram.items())})
+def _with_histogram(member: SeriesMember, histogram: dict[int, int]) -> SeriesMember:
+    outcome = member.entry.result.model_copy(update={"histogram": list(histogram.items())})
     return replace(member, entry=replace(member.entry, outcome=outcome))

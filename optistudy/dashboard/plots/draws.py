@@ -1,7 +1,7 @@
 """The plots of the Sensitivity view. Each takes the conditions of one setting."""
 
 from optistudy.dashboard.blocks import Block
-from optistudy.dashboard.catalog import Catalog, Entry, Member
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.marks import area_key, dot, error_bars, pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import INK, MUTED, faded
@@ -16,7 +16,7 @@ _PALE = 0.35
 _ROW_LETTERS = 22
 
 
-def chances(draws: Draws, entries: list[Entry]) -> Plot:
+def chances(draws: Draws, entries: list[CatalogEntry]) -> Plot:
     traces = []
     for row, entry in enumerate(entries):
         found, colour = draws.chances[entry.condition.id], entry.members[0].style.colour
@@ -28,7 +28,7 @@ def chances(draws: Draws, entries: list[Entry]) -> Plot:
     return Plot("chances", "How often each is best", [panel], "With 95% intervals.", height=_height(entries))
 
 
-def spread(catalog: Catalog, draws: Draws, entries: list[Entry], name: str) -> list[Block]:
+def spread(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: str) -> list[Block]:
     times, traces, lines = catalog.words.label(name).factor, list[Trace](), list[str]()
     for entry in _having(catalog, entries, name):
         if (found := draws.spread(entry.condition, name)) is None:
@@ -54,8 +54,8 @@ def spread(catalog: Catalog, draws: Draws, entries: list[Entry], name: str) -> l
     return [Plot(f"spread-{name}", heading, [panel], caption, height=_height(entries) + 29)] if lines else []
 
 
-def indices(catalog: Catalog, draws: Draws, entries: list[Entry], name: str) -> list[Block]:
-    found: list[tuple[Member, list[str], Indices]] = []
+def indices(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: str) -> list[Block]:
+    found: list[tuple[SeriesMember, list[str], Indices]] = []
     largest: dict[str, float] = {}
     for entry in _having(catalog, entries, name):
         fitted = draws.sensitivity(entry.condition, name)
@@ -80,7 +80,7 @@ def indices(catalog: Catalog, draws: Draws, entries: list[Entry], name: str) -> 
     return [Plot(f"indices-{name}", title, [panel], caption, height=height)]
 
 
-def against(catalog: Catalog, draws: Draws, entries: list[Entry], name: str) -> list[Block]:
+def against(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: str) -> list[Block]:
     """The quantity at each draw, in a panel for each constant."""
     study, words, panels = draws.study, catalog.words, list[Panel]()
     assert study.uncertain is not None
@@ -149,16 +149,16 @@ def _rows(names: list[str]) -> Layout:
     return ticks | {"range": [len(names) - 0.5, -0.5], "showgrid": False, "fixedrange": True}
 
 
-def _having(catalog: Catalog, entries: list[Entry], name: str) -> list[Entry]:
+def _having(catalog: Catalog, entries: list[CatalogEntry], name: str) -> list[CatalogEntry]:
     """Those for which `name` is the objective, or is searched."""
     return [e for e in entries if name in (catalog.objective, *(d.name for d in e.condition.dimensions))]
 
 
-def _title(catalog: Catalog, entries: list[Entry], name: str) -> str:
+def _title(catalog: Catalog, entries: list[CatalogEntry], name: str) -> str:
     return catalog.words.title(name, best=any(entry.condition.dimensions for entry in entries))
 
 
-def _height(entries: list[Entry]) -> int:
+def _height(entries: list[CatalogEntry]) -> int:
     lines = max(folded(entry.members[0].line, _ROW_LETTERS).count("<br>") + 1 for entry in entries)
     return 30 + max(36, 4 + 16 * lines) * len(entries)
 

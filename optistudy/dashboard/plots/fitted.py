@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from optistudy.dashboard.catalog import Catalog, Entry, Member
-from optistudy.dashboard.drawing.marks import Drawn
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
+from optistudy.dashboard.drawing.marks import FittedCurve
 from optistudy.dashboard.drawing.plot import short
 from optistudy.dashboard.slices import Slice
 from optistudy.results.sweeps.curves import FEW, Fitted
@@ -18,12 +18,16 @@ _POINTS = 80
 
 
 def fitted_curves(
-    part: Slice, panels: Mapping[str, Mapping[str, Collection[Member]]], name: str
-) -> dict[str, dict[str, Drawn]]:
+    part: Slice, panels: Mapping[str, Mapping[str, Collection[SeriesMember]]], name: str
+) -> dict[str, dict[str, FittedCurve]]:
     """By panel and line, for one plot. A line may have too few points for a curve, or enough to be one."""
     catalog, x = part.catalog, part.x or ""
     keys = {
-        (title, line): (x, name, frozenset(m.entry for m in members if m.entry.done and m in part.to_scale))
+        (title, line): (
+            x,
+            name,
+            frozenset(m.entry for m in members if m.entry.has_result and m in part.to_scale),
+        )
         for title, lines in panels.items()
         for line, members in lines.items()
         if FEW <= len(members) <= WINDOW
@@ -33,20 +37,20 @@ def fitted_curves(
         return {}
     for key in new:
         catalog.curves[key] = _drawn(catalog, *key)
-    found: dict[str, dict[str, Drawn]] = {}
+    found: dict[str, dict[str, FittedCurve]] = {}
     for (title, line), key in keys.items():
         if drawn := catalog.curves[key]:
             found.setdefault(title, {})[line] = drawn
     return found
 
 
-def _drawn(catalog: Catalog, x: str, name: str, entries: frozenset[Entry]) -> Drawn | None:
+def _drawn(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) -> FittedCurve | None:
     """None where straight lines are truer, as with a value that is undefined or has no interval."""
     by_place = {entry.values[x]: entry for entry in entries}
     if not FEW <= len(by_place) == len(entries) or len({e.condition.dimensions for e in entries}) > 1:
         return None
     line = Line("", x, {}, {place: by_place[place].condition for place in sorted(by_place)})
-    fitted = Fitted(line, {entry.condition.id: entry.found for entry in entries})
+    fitted = Fitted(line, {entry.condition.id: entry.result for entry in entries})
     if name not in fitted.dimensions:
         name = catalog.words.label(name).stand_in or name
     if name not in fitted.quantities:
@@ -60,4 +64,6 @@ def _drawn(catalog: Catalog, x: str, name: str, entries: frozenset[Entry]) -> Dr
     places = [short(place, 9) for place in (grid * catalog.words.label(x).factor).tolist()]
     # Where a whole range is equally good, there is only the band.
     sharp = ~curve.is_loose(grid)
-    return Drawn(places, [y if shown else None for y, shown in zip(value, sharp, strict=True)], low, high)
+    return FittedCurve(
+        places, [y if shown else None for y, shown in zip(value, sharp, strict=True)], low, high
+    )

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
-from optistudy.dashboard.catalog import Catalog, Entry, Member, Shown
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, WordedQuantity
 from optistudy.dashboard.drawing.marks import (
-    Drawn,
+    FittedCurve,
     Mark,
     dot,
     error_bars,
@@ -22,11 +22,11 @@ from optistudy.dashboard.drawing.text import literal, parts
 from optistudy.dashboard.slices import Places, Slice
 
 Interval = tuple[float, float | None, float | None]
-Fits = Mapping[str, Drawn]
+Fits = Mapping[str, FittedCurve]
 """By line."""
 
 
-def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
+def quantity(catalog: Catalog, entry: CatalogEntry, name: str) -> Interval | None:
     """In the unit of its label. A parameter that is not searched gives way to its stand-in."""
     if (outcome := entry.outcome) is None:
         return None
@@ -40,20 +40,22 @@ def quantity(catalog: Catalog, entry: Entry, name: str) -> Interval | None:
     return None if found is None or found.mean is None else (found.mean, *outcome.interval(metric))
 
 
-def shown(catalog: Catalog, entry: Entry, name: str) -> Shown | None:
+def shown(catalog: Catalog, entry: CatalogEntry, name: str) -> WordedQuantity | None:
     """The `quantity` as the page has it. Many plots show it, and wording it costs more than drawing it."""
     if name not in entry.shown:
         found = quantity(catalog, entry, name)
-        entry.shown[name] = found and _worded(catalog, entry.found.verdict, name, found)
+        entry.shown[name] = found and _worded(catalog, entry.result.verdict, name, found)
     return entry.shown[name]
 
 
-def _worded(catalog: Catalog, verdict: str, name: str, found: Interval) -> Shown:
+def _worded(catalog: Catalog, verdict: str, name: str, found: Interval) -> WordedQuantity:
     (value, low, high), label = found, catalog.words.label(name)
     text, interval = parts(value, low, high)
     before, after = _around(label.symbol, label.unit, verdict)
     hover = f"{before}{text} ({interval}){after}" if interval else before + text + after
-    return Shown(value, short(value), low and short(low), high and short(high), text, interval, hover)
+    return WordedQuantity(
+        value, short(value), low and short(low), high and short(high), text, interval, hover
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -64,7 +66,7 @@ def _around(symbol: str, unit: str, verdict: str) -> tuple[str, str]:
 
 
 def marks_of(
-    catalog: Catalog, members: Iterable[Member], name: str, place: Callable[[Member], float]
+    catalog: Catalog, members: Iterable[SeriesMember], name: str, place: Callable[[SeriesMember], float]
 ) -> list[Mark]:
     marks = []
     for member in members:
@@ -102,7 +104,7 @@ def panels_of(part: Slice, name: str, y: Layout, fits: Mapping[str, Fits] | None
     return panels if any(panel.traces for panel in panels) else []
 
 
-def star(catalog: Catalog, member: Member, x: str) -> Trace:
+def star(catalog: Catalog, member: SeriesMember, x: str) -> Trace:
     """A searched optimum on a plot of the objective against `x`, with the interval of its place."""
     place, low, high = quantity(catalog, member.entry, x) or (0.0, None, None)
     (mark,) = marks_of(catalog, [member], catalog.objective, lambda _: place)

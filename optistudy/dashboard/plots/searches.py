@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from optistudy.dashboard.catalog import Catalog, Entry, grouped
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, grouped
 from optistudy.dashboard.drawing.marks import area_key, band, curve, dot, error_bars, pen, scatter
 from optistudy.dashboard.drawing.plot import LOG, Layout, Panel, Plot, Trace, axis, level, short, stripe
 from optistudy.dashboard.drawing.style import INK, MUTED, faded
@@ -17,24 +17,24 @@ _MOST_TRIALS = 500
 """Of a search by CMA-ES, which has thousands and a panel for each of many parameters."""
 
 
-class Tried(NamedTuple):
+class TrialMean(NamedTuple):
     stored: StoredTrial
     mean: float
     se: float
     n: int
 
 
-def measure(catalog: Catalog, history: list[StoredTrial]) -> list[Tried]:
+def measure(catalog: Catalog, history: list[StoredTrial]) -> list[TrialMean]:
     """The trials that have a value."""
     found = ((trial, estimate(_objective(catalog, trial))) for trial in history)
-    return [Tried(trial, mean, se or 0.0, n) for trial, (mean, se, n) in found if mean is not None]
+    return [TrialMean(trial, mean, se or 0.0, n) for trial, (mean, se, n) in found if mean is not None]
 
 
 def _objective(catalog: Catalog, trial: StoredTrial) -> list[float]:
     return trial.batch.metrics.get(catalog.objective) or next(iter(trial.batch.metrics.values()))
 
 
-def plots(catalog: Catalog, entry: Entry, tried: list[Tried]) -> list[Plot]:
+def plots(catalog: Catalog, entry: CatalogEntry, tried: list[TrialMean]) -> list[Plot]:
     if not tried:
         return []
     if not entry.condition.dimensions:
@@ -45,11 +45,11 @@ def plots(catalog: Catalog, entry: Entry, tried: list[Tried]) -> list[Plot]:
     return made
 
 
-def trials(entry: Entry, tried: list[Tried], places: list[float]) -> list[Trace]:
+def trials(entry: CatalogEntry, tried: list[TrialMean], places: list[float]) -> list[Trace]:
     style, traces = entry.members[0].style, []
     phases = grouped(zip(tried, places, strict=True), lambda pair: pair[0].stored.proposal.phase)
     for phase, group in phases.items():
-        if phase == "confirm" and entry.done:
+        if phase == "confirm" and entry.has_result:
             continue
         colour = faded(MUTED, 0.6) if phase == "scan" else faded(style.colour, 0.75)
         colour = faded(INK, 0.6) if phase == "survey" else colour
@@ -64,7 +64,7 @@ def trials(entry: Entry, tried: list[Tried], places: list[float]) -> list[Trace]
     return traces
 
 
-def optimum(catalog: Catalog, entry: Entry, place: float) -> Trace:
+def optimum(catalog: Catalog, entry: CatalogEntry, place: float) -> Trace:
     value, low, high = quantity(catalog, entry, catalog.objective) or (0.0, None, None)
     trace = scatter([short(place)], [short(value)], "markers", "optimum at %{x:.5~g}: %{y:.6~g}")
     if low is not None and high is not None:
@@ -76,7 +76,7 @@ def _along(catalog: Catalog, dimension: Dimension) -> Layout:
     return axis(catalog.words.title(dimension.name), **(LOG if dimension.log else {}))
 
 
-def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:
+def _response(catalog: Catalog, entry: CatalogEntry, tried: list[TrialMean]) -> Plot:
     colour, dimensions = entry.members[0].style.colour, entry.condition.dimensions
     y, panels = axis(catalog.words.title(catalog.objective)), []
     curves = entry.detail.response.curves if entry.detail.response else {}
@@ -115,13 +115,13 @@ def _response(catalog: Catalog, entry: Entry, tried: list[Tried]) -> Plot:
     return Plot("response", title, panels, caption, len(dimensions) > 1, height=280, wide=True)
 
 
-def _near(catalog: Catalog, entry: Entry, whole: Panel, tried: list[Tried]) -> Panel | None:
+def _near(catalog: Catalog, entry: CatalogEntry, whole: Panel, tried: list[TrialMean]) -> Panel | None:
     """The same panel, closer. None if the interval is much of the range anyway."""
     (dimension,) = entry.condition.dimensions
     name, times = dimension.name, catalog.words.label(dimension.name).factor
     forth = math.log10 if dimension.log else float
     first, last, low, high = (
-        forth(value * times) for value in (dimension.low, dimension.high, *entry.found.intervals[name])
+        forth(value * times) for value in (dimension.low, dimension.high, *entry.result.intervals[name])
     )
     pad = max(1.5 * (high - low), 0.08 * (last - first))
     low, high = max(low - pad, first - pad / 10), min(high + pad, last + pad / 10)
@@ -129,14 +129,14 @@ def _near(catalog: Catalog, entry: Entry, whole: Panel, tried: list[Tried]) -> P
     fitted = entry.detail.response.curves[name]
     heights = [t.mean for t in tried if low <= forth(t.stored.proposal.point[name] * times) <= high]
     heights += [y for x, y in zip(fitted.x, fitted.mean, strict=True) if low <= forth(x * times) <= high]
-    heights += [end for end in entry.found.value.interval() if end is not None]
+    heights += [end for end in entry.result.value.interval() if end is not None]
     if high - low > 0.7 * (last - first) or not (spread := max(heights) - min(heights)):
         return None
     y = whole.y | {"range": [min(heights) - 0.15 * spread, max(heights) + 0.15 * spread]}
     return Panel("Near the optimum", whole.x | {"range": [low, high]}, y, whole.traces, whole.shapes)
 
 
-def _convergence(catalog: Catalog, entry: Entry, progress: list[Progress]) -> Plot:
+def _convergence(catalog: Catalog, entry: CatalogEntry, progress: list[Progress]) -> Plot:
     style, panels = entry.members[0].style, []
     x: list[float] = [step.replicates for step in progress]
     for dimension in entry.condition.dimensions:
@@ -154,7 +154,7 @@ def _convergence(catalog: Catalog, entry: Entry, progress: list[Progress]) -> Pl
     return Plot("convergence", "How the search converged", panels, caption, False, height=200)
 
 
-def _replicates(catalog: Catalog, entry: Entry, trial: StoredTrial) -> Plot:
+def _replicates(catalog: Catalog, entry: CatalogEntry, trial: StoredTrial) -> Plot:
     style, values = entry.members[0].style, _objective(catalog, trial)[:_MOST_REPLICATES]
     y = [short(value) if value == value else None for value in values]
     trace = scatter(range(1, len(y) + 1), y, "markers", "seed %{text}: %{y:.6~g}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import Catalog, Entry, Member, grouped
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
 from optistudy.dashboard.contests import Standing, Unjudged, pairs, standing, standings, threshold, unjudged
 from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import Mark, area_key, estimates, linked, ring_key, scatter
@@ -38,7 +38,7 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
     lines = grouped(part.members, lambda member: member.line)
     blocks: list[Block] = [Text(finding(catalog, part.members)[0], "finding")]
     left = unjudged(part.members)
-    if found or (left and any(member.entry.done for member in part.members)):
+    if found or (left and any(member.entry.has_result for member in part.members)):
         note, selector = "", catalog.model.selector
         if selector and len(lines) > len({(m.entry.run, m.entry.values[selector]) for m in part.members}):
             note = f"A {selector} at a fixed value competes only where it beats its own optimum."
@@ -62,7 +62,9 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
     return blocks
 
 
-def _opening_pair(catalog: Catalog, found: list[Standing], lines: dict[str, list[Member]]) -> tuple[str, str]:
+def _opening_pair(
+    catalog: Catalog, found: list[Standing], lines: dict[str, list[SeriesMember]]
+) -> tuple[str, str]:
     """The same series in two runs, or else the usual winner and its usual runner-up."""
     for twins in grouped((line[0] for line in lines.values()), lambda member: member.series).values():
         if len(twins) > 1:
@@ -75,7 +77,7 @@ def _opening_pair(catalog: Catalog, found: list[Standing], lines: dict[str, list
     return names[-1], names[0]
 
 
-def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
+def _pair(part: Slice, a: list[SeriesMember], b: list[SeriesMember]) -> list[Block]:
     catalog, duels = part.catalog, pairs(part.catalog, a, b)
     names = a[0].line, b[0].line
     if not duels:
@@ -92,7 +94,9 @@ def _pair(part: Slice, a: list[Member], b: list[Member]) -> list[Block]:
     return blocks
 
 
-def _difference(part: Slice, duels: dict[Member, tuple[Member, Contest]], names: tuple[str, str]) -> Plot:
+def _difference(
+    part: Slice, duels: dict[SeriesMember, tuple[SeriesMember, Contest]], names: tuple[str, str]
+) -> Plot:
     catalog, words = part.catalog, part.catalog.words
     scale = part.scale() if part.x else AxisScale(words, "", [" − ".join(names)])
     unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
@@ -173,7 +177,7 @@ def _map(part: Slice, found: list[Tile], name: str, title: str, note: str, by_ru
     return Plot(name, title, panels, caption, columns=1, height=height, wide=True)
 
 
-def _entry(tile: Tile) -> Entry:
+def _entry(tile: Tile) -> CatalogEntry:
     """The condition that a click on it opens."""
     return tile.leader.entry if isinstance(tile, Standing) else tile.missing[0].entry
 

@@ -3,7 +3,7 @@
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
-from optistudy.dashboard.catalog import Catalog, Entry, grouped
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, grouped
 from optistudy.dashboard.drawing.plot import Plot, under
 from optistudy.dashboard.drawing.text import parts
 from optistudy.dashboard.filament import histograms, limits, pictures
@@ -33,24 +33,24 @@ def view(catalog: Catalog) -> list[Block]:
     return choice("id", "Condition", options)
 
 
-def _option(catalog: Catalog, entry: Entry, group: str) -> Option:
+def _option(catalog: Catalog, entry: CatalogEntry, group: str) -> Option:
     scene = partial(_scene, catalog, entry)
     if catalog.large:
         return Option(entry.id, entry.label, scene, group, instead=partial(_summary, catalog, entry))
     return Option(entry.id, entry.label, scene, group, packed=partial(packed_scene, catalog, entry))
 
 
-def packed_scene(catalog: Catalog, entry: Entry) -> str:
+def packed_scene(catalog: Catalog, entry: CatalogEntry) -> str:
     return entry.scene or pack_leaf(_scene(catalog, entry))
 
 
-def _summary(catalog: Catalog, entry: Entry) -> list[Block]:
+def _summary(catalog: Catalog, entry: CatalogEntry) -> list[Block]:
     """What can be said without reading the condition's trials."""
     effort = (entry.outcome.trials, entry.outcome.replicates) if entry.outcome else None
     return [*_verdict(catalog, entry, effort), Omitted()]
 
 
-def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
+def _scene(catalog: Catalog, entry: CatalogEntry) -> list[Block]:
     """A worker draws this too, so it may not depend on any other condition's results."""
     outcome, history = entry.outcome, entry.results.history(entry.condition.id)
     tried = searches.measure(catalog, history)
@@ -70,9 +70,9 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
     if outcome and outcome.replay:
         failed = outcome.verdict == "failed"
         which = "the replicate that failed" if failed else "the first replicate of this result"
-        where = ", run from the folder of the study" if needs_folder(entry.results.study) else ""
+        where = ", run from the folder of the study" if needs_folder(entry.study) else ""
         blocks += [Text("Replay", "heading"), Text(f"This repeats {which}{where}.")]
-        blocks.append(Text(replay_text(entry.results.study, entry.condition, outcome), "command"))
+        blocks.append(Text(replay_text(entry.study, entry.condition, outcome), "command"))
     if outcome and len(outcome.metrics) > 1:
         rows = [
             [catalog.words.title(name), *parts(found.mean, *outcome.interval(name))]
@@ -86,7 +86,7 @@ def _scene(catalog: Catalog, entry: Entry) -> list[Block]:
     return [*blocks, Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *given])]
 
 
-def _verdict(catalog: Catalog, entry: Entry, effort: tuple[int, int] | None) -> list[Block]:
+def _verdict(catalog: Catalog, entry: CatalogEntry, effort: tuple[int, int] | None) -> list[Block]:
     """`effort` is the number of trials, and of replicates."""
     items = [("Verdict", entry.verdict, "")]
     searched = [dimension.name for dimension in entry.condition.dimensions]
@@ -97,9 +97,9 @@ def _verdict(catalog: Catalog, entry: Entry, effort: tuple[int, int] | None) -> 
     if effort:
         trials, replicates = effort
         remark = count(trials, "trial") if searched else ""
-        if searched and entry.done:
-            remark = f"in {remark}; {entry.found.value.n:,} confirm the result"
+        if searched and entry.has_result:
+            remark = f"in {remark}; {entry.result.value.n:,} confirm the result"
         items.append(("Replicates", f"{replicates:,}", remark))
-    lacks_intervals = entry.done and len(entry.found.intervals) < len(entry.found.point)
+    lacks_intervals = entry.has_result and len(entry.result.intervals) < len(entry.result.point)
     meaning = f"{'' if lacks_intervals else VERDICTS[entry.verdict].meaning} {entry.note}".strip()
     return [Text(entry.label, "finding"), Text(meaning, "detail"), Facts(items)]

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import FEW, Catalog, Member, grouped
+from optistudy.dashboard.catalog import FEW, Catalog, SeriesMember, grouped
 from optistudy.dashboard.drawing.marks import estimates, through
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import Style, shade
@@ -12,7 +12,7 @@ from optistudy.dashboard.findings import finding, progress, unsettled
 from optistudy.dashboard.plots.fitted import fitted_curves
 from optistudy.dashboard.plots.quantities import marks_of, panels_of, shown, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
-from optistudy.wording.report import Listing, Text
+from optistudy.wording.report import Cell, Link, Listing, Text
 from optistudy.wording.text import count, sentences
 
 _MOST_FAILURES = 10
@@ -23,7 +23,7 @@ _FITTED = "Curves and their bands are fitted through the points."
 def view(catalog: Catalog) -> list[Block]:
     options = axis_options(catalog, catalog.lines, _optima)
     swept = list(dict.fromkeys(name for member in catalog.members for name in member.swept))
-    optima = [member for member in catalog.lines if member.entry.done and member.entry.found.point]
+    optima = [member for member in catalog.lines if member.entry.has_result and member.entry.result.point]
     searched = grouped(optima, lambda member: member.entry.setting)
     for name in swept[:MOST_AXES]:
         members = [member for member in catalog.members if name in member.swept]
@@ -89,7 +89,7 @@ def _range_without_baseline(part: Slice, name: str) -> Layout:
     return {"range": [low - pad, high + pad]} if 0 < high - low < 0.6 * whole else {}
 
 
-def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[Block]:
+def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], part: Slice) -> list[Block]:
     """The objective along one of the series' own parameters, with any optimum that was searched for."""
     catalog, x = part.catalog, part.x or ""
     scale, panels = part.scale(), []
@@ -111,7 +111,7 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
                     through(name, look, marks, fit) if fit else estimates(name, look, marks, scale.continuous)
                 )
         for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
-            if x in member.entry.found.point and scale.is_to_scale(member.entry.found.point[x]):
+            if x in member.entry.result.point and scale.is_to_scale(member.entry.result.point[x]):
                 traces.append(star(catalog, member, x))
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     blocks = _summary(part, rivals=False)
@@ -122,14 +122,14 @@ def _curves(searched: dict[tuple[str, ...], list[Member]], part: Slice) -> list[
     return blocks
 
 
-def _curve_name(catalog: Catalog, member: Member, x: str) -> str:
+def _curve_name(catalog: Catalog, member: SeriesMember, x: str) -> str:
     others = catalog.words.values({name: member.entry.values[name] for name in member.swept if name != x})
     return ", ".join(filter(None, [member.curve, others])) + member.suffix
 
 
 def _failures(catalog: Catalog) -> list[Block]:
     failed = [entry for entry in catalog.entries if entry.outcome and entry.outcome.verdict == "failed"]
-    rows = [[{"text": e.label, "condition": e.id}, e.note] for e in failed[:_MOST_FAILURES]]
+    rows: list[list[Cell]] = [[Link(e.label, e.id), e.note] for e in failed[:_MOST_FAILURES]]
     more = f"; the first {_MOST_FAILURES} are here, and all in the table" if len(rows) < len(failed) else ""
     title = f"{count(len(failed), 'condition')} failed{more}"
     return [Listing(title, ["Condition", "Cause"], rows)] if failed else []

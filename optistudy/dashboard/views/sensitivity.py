@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import Catalog, Entry, grouped
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, grouped
 from optistudy.dashboard.drawing.plot import under
 from optistudy.dashboard.drawing.text import rounded, with_interval
 from optistudy.dashboard.plots import draws as draw_plots
 from optistudy.dashboard.slices import evenly_chosen
 from optistudy.results.uncertainty.draws import MOSTLY_NOISE, Draws
-from optistudy.wording.report import Listing, Text
+from optistudy.wording.report import Cell, Link, Listing, Text
 from optistudy.wording.text import count, listed, sentences
 
 MOST_SETTINGS = 12
@@ -23,7 +23,7 @@ MOST_SERIES = 8
 class _Setting:
     catalog: Catalog
     draws: Draws
-    entries: list[Entry]
+    entries: list[CatalogEntry]
     """The conditions that can be compared, those most often best first if there are too many to draw."""
 
     @property
@@ -57,7 +57,7 @@ def view(catalog: Catalog, every_setting: bool = False) -> list[Block]:
     return blocks
 
 
-def _scene(catalog: Catalog, draws: Draws, entries: list[Entry]) -> list[Block]:
+def _scene(catalog: Catalog, draws: Draws, entries: list[CatalogEntry]) -> list[Block]:
     if draws.objective is None and any(outcome.metrics for outcome in draws.outcomes.values()):
         return [Text("This view needs maximize or minimize in the study. The tables have every metric.")]
     if not any(draws.sample(entry.condition, catalog.objective).draws for entry in entries):
@@ -91,7 +91,7 @@ def _against(setting: _Setting, name: str) -> list[Block]:
     return under(setting.text, draw_plots.against(setting.catalog, setting.draws, setting.entries, name))
 
 
-def _finding(setting: _Setting, leader: Entry) -> str:
+def _finding(setting: _Setting, leader: CatalogEntry) -> str:
     draws, words, objective = setting.draws, setting.catalog.words, setting.catalog.objective
     line, chance = leader.members[0].line, draws.chances.get(leader.condition.id)
     if chance is None:
@@ -110,7 +110,7 @@ def _finding(setting: _Setting, leader: Entry) -> str:
     return f"{line} is best at {clear:,} of {total}{more}."
 
 
-def _driver(setting: _Setting, name: str, ranked: list[Entry]) -> str:
+def _driver(setting: _Setting, name: str, ranked: list[CatalogEntry]) -> str:
     """The constants whose intervals reach that of the foremost, for the best series that has the quantity."""
     for entry in ranked:
         fitted = setting.draws.sensitivity(entry.condition, name)
@@ -140,13 +140,14 @@ def _warnings(setting: _Setting) -> list[str]:
 
 
 def _losses(setting: _Setting) -> list[Block]:
-    rows, words = [], setting.catalog.words
+    words = setting.catalog.words
+    rows: list[list[Cell]] = []
     for entry in setting.entries:
         condition = entry.condition
         if condition.averaged and condition.dimensions and (loss := setting.draws.loss(condition)):
             half = None if loss.high is None else loss.high - loss.loss
-            link = {"text": entry.members[0].line, "condition": entry.id}
-            point = words.values({name: float(f"{value:.4g}") for name, value in entry.found.point.items()})
+            link = Link(entry.members[0].line, entry.id)
+            point = words.values({name: float(f"{value:.4g}") for name, value in entry.result.point.items()})
             means = [rounded(mean, half) for mean in (loss.single, loss.adapted)]
             rows.append([link, point, *means, with_interval(*loss[2:])])
     header = ["Series", "One optimum", "Mean there", "Mean if adapted to each draw", "Loss (95% interval)"]

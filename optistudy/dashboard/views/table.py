@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.dashboard.blocks import Block, Table
-from optistudy.dashboard.catalog import Catalog, Entry
+from optistudy.dashboard.blocks import Block, SortableTable
+from optistudy.dashboard.catalog import Catalog, CatalogEntry
 from optistudy.dashboard.drawing.axes import is_number
 from optistudy.dashboard.drawing.text import plain
 from optistudy.dashboard.findings import progress
@@ -29,13 +29,13 @@ def view(catalog: Catalog) -> list[Block]:
         # A parameter that only a few conditions change must not push the results off the screen.
         usual = [entry.values.get(name) for entry in entries].count(catalog.model.defaults.get(name))
         (rare if usual > 0.9 * len(entries) else columns).append(column)
-    metrics = [name for entry in entries for name in entry.found.metrics]
+    metrics = [name for entry in entries for name in entry.result.metrics]
     for name in dict.fromkeys([*catalog.main, *metrics]):
         columns.append(_estimates(catalog, entries, name) | {"extra": name not in catalog.main})
-    replicates = [entry.found.replicates for entry in entries]
+    replicates = [entry.result.replicates for entry in entries]
     own = dict.fromkeys(name for entry in entries for name in entry.condition.own)
     columns += [
-        _column("Verdict", [entry.found.verdict for entry in entries], badge=True),
+        _column("Verdict", [entry.result.verdict for entry in entries], badge=True),
         _column("Replicates", [f"{number:,}" for number in replicates], keys=replicates),
         *rare,
         *(
@@ -45,7 +45,10 @@ def view(catalog: Catalog) -> list[Block]:
         ),
         _column("Note", [entry.note for entry in entries], extra=True, long=True),
     ]
-    return [*progress(catalog), Table("optima", columns, [entry.id for entry in entries], _csv(catalog))]
+    return [
+        *progress(catalog),
+        SortableTable("optima", columns, [entry.id for entry in entries], _csv(catalog)),
+    ]
 
 
 def _column(title: str, text: list[str], **more: Any) -> Column:
@@ -57,7 +60,7 @@ def _naming(catalog: Catalog, name: str) -> Column:
     return {"names": [name, label.symbol], "unit": label.unit}
 
 
-def _parameter(catalog: Catalog, entries: list[Entry], name: str) -> Column:
+def _parameter(catalog: Catalog, entries: list[CatalogEntry], name: str) -> Column:
     values = [entry.values.get(name) for entry in entries]
     text = ["" if value is None else catalog.words.value(name, value) for value in values]
     numbers = all(value is None or is_number(value) for value in values)
@@ -65,7 +68,7 @@ def _parameter(catalog: Catalog, entries: list[Entry], name: str) -> Column:
     return column | ({"keys": values} if numbers else {})
 
 
-def _estimates(catalog: Catalog, entries: list[Entry], name: str) -> Column:
+def _estimates(catalog: Catalog, entries: list[CatalogEntry], name: str) -> Column:
     cells = [_cell(catalog, entry, name) for entry in entries]
     ranks = {value: rank for rank, value in enumerate(sorted({c[0] for c in cells if c[0] is not None}))}
     return _column(
@@ -79,7 +82,7 @@ def _estimates(catalog: Catalog, entries: list[Entry], name: str) -> Column:
     )
 
 
-def _cell(catalog: Catalog, entry: Entry, name: str) -> tuple[float | None, str, str]:
+def _cell(catalog: Catalog, entry: CatalogEntry, name: str) -> tuple[float | None, str, str]:
     """A value, its text and a remark. What other conditions search, this one may hold fixed."""
     if found := shown(catalog, entry, name):
         return found.exact, found.text, found.interval

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import Catalog, Member
+from optistudy.dashboard.catalog import Catalog, SeriesMember
 from optistudy.dashboard.drawing.plot import under
 from optistudy.dashboard.drawing.text import rounded, with_interval
 from optistudy.dashboard.filament import kymographs
@@ -23,7 +23,7 @@ _MOMENTS = 2500
 
 def view(catalog: Catalog) -> list[Block]:
     members = catalog.lines or catalog.members
-    probes = [m.entry for m in evenly_chosen([m for m in members if m.entry.done], 50)]
+    probes = [m.entry for m in evenly_chosen([m for m in members if m.entry.has_result], 50)]
     lengths = [len(found.times) for e in probes if (found := e.results.recording(e.condition.id))]
     if not lengths:
         return []
@@ -36,10 +36,10 @@ def view(catalog: Catalog) -> list[Block]:
     return [*progress(catalog), *scenes]
 
 
-def _scene(catalog: Catalog, members: list[Member]) -> list[Block]:
-    unique = list({member.entry.id: member for member in reversed(members) if member.entry.done}.values())[
-        ::-1
-    ]
+def _scene(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
+    unique = list(
+        {member.entry.id: member for member in reversed(members) if member.entry.has_result}.values()
+    )[::-1]
     chosen = course_plots.told_apart(evenly_chosen(unique, _MOST_LINES))
     courses = {m: found for m in chosen if (found := m.entry.results.recording(m.entry.condition.id))}
     if not courses:
@@ -76,13 +76,13 @@ def _reading(courses: Courses, setting: str) -> list[Block]:
     return [finding, Text(f"It doubles {listed(growth)}. {setting}".strip(), "detail")]
 
 
-def _kymograph(catalog: Catalog, member: Member) -> list[Block]:
-    entry, study = member.entry, member.entry.results.study
+def _kymograph(catalog: Catalog, member: SeriesMember) -> list[Block]:
+    entry, study = member.entry, member.entry.study
     drawn = entry.detail.outputs.get("kymograph")
-    if entry.condition.averaged or entry.found.replay is None:
+    if entry.condition.averaged or entry.result.replay is None:
         return [Text("A mean over draws has no one filament to follow.")]
-    values = study.point_values(entry.condition, entry.found.replay.point)
-    command = replay_command(study, values, entry.found.replay.seed, command="trace")
+    values = study.point_values(entry.condition, entry.result.replay.point)
+    command = replay_command(study, values, entry.result.replay.seed, command="trace")
     command += " --out trace.html" if command.startswith("optistudy trace") else ""
     if drawn:
         return [kymographs.plot(drawn, catalog.setting_of(entry))]
