@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from optistudy.errors import InputError
+from optistudy.scales import Scale
 
 UNITS = {
     "concentration": "m⁻³",
@@ -36,10 +37,11 @@ class SearchRange:
     """The wanted half-width as a share of the optimum, where that is wider than `tolerance`."""
 
     def __post_init__(self) -> None:
-        if not (math.isfinite(self.low) and math.isfinite(self.high) and self.low < self.high):
-            raise InputError(f"a search range needs finite low < high, not {self.low} and {self.high}")
-        if self.log and self.low <= 0:
-            raise InputError(f"a logarithmic search range must start above 0, not at {self.low}")
+        self.scale.check()
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.low, self.high, self.log)
 
 
 @dataclass(frozen=True)

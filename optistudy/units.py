@@ -9,6 +9,7 @@ from typing import Any
 
 from optistudy import nitrogen
 from optistudy.errors import InputError
+from optistudy.scales import significant
 
 MOLAR = 6.02214076e23 * 1e3  # atoms per m³ at 1 mol/L
 MICROMOLAR = MOLAR * 1e-6
@@ -58,11 +59,6 @@ _QUANTITY = re.compile(rf"\s*(?P<number>{_NUMBER})(?P<unit>.*)", re.ASCII | re.D
 _TOP = re.compile(r"(\D*|1)([23]?)")  # um2
 _BOTTOM = re.compile(r"(?:/(\D+)([23]?)|(\D+)-([123]))?")  # /m3, m-3 or nothing
 _LONGEST_TOP = 50
-
-
-def significant(value: float) -> float:
-    """To 12 digits, so that the spelling of a unit changes neither a condition's key nor its results."""
-    return float(f"{value:.12g}") + 0.0
 
 
 def concentration_text(value: float, digits: int = 4) -> str:

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optistudy import InputError
-from optistudy.units import MICROMOLAR, concentration_text, quantity, significant
+from optistudy.scales import significant
+from optistudy.units import MICROMOLAR, concentration_text, quantity
 
 
 @pytest.mark.parametrize(

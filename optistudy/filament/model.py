@@ -25,8 +25,9 @@ from optistudy.files import read_code
 from optistudy.model import Account, Batch, Model, Values, Variant
 from optistudy.notes import Note
 from optistudy.parameter import Parameter, check_value
+from optistudy.scales import significant
 from optistudy.statistics import Estimate
-from optistudy.units import quantity, significant
+from optistudy.units import quantity
 from optistudy.user_code.functions import PREFIX, PassedFunction, name_of
 from optistudy.user_code.workspace import DIGEST, Workspace
 

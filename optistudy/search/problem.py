@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from optistudy.errors import InputError
 from optistudy.notes import Note
+from optistudy.scales import Scale
 from optistudy.search.notes import worded
 
 SAMPLERS = ("default", "tpe", "random", "qmc", "gp", "cmaes")
@@ -36,8 +37,12 @@ class Dimension:
     """Beyond these the parameter has no meaning, so a range that ends there cannot be widened."""
 
     @property
+    def scale(self) -> Scale:
+        return Scale(self.low, self.high, self.log, self.step)
+
+    @property
     def whole(self) -> bool:
-        return self.step is not None and float(self.step).is_integer() and float(self.low).is_integer()
+        return self.scale.whole
 
 
 @dataclass(frozen=True)
@@ -174,15 +179,8 @@ def check_problem(problem: Problem) -> None:
 
 
 def check_dimension(dimension: Dimension) -> None:
-    name, low, high, step = dimension.name, dimension.low, dimension.high, dimension.step
-    if not (math.isfinite(high - low) and low < high):
-        raise InputError(f"the range of {name} needs finite ends with low < high, not {low:g} to {high:g}")
-    if dimension.log and low <= 0:
-        raise InputError(f"the log range of {name} must start above 0, not at {low:g}")
-    if step is not None and not 0 < step <= (high - low) * (1 + 1e-9):
-        raise InputError(f"the step of {name} must be above 0 and at most {high - low:g}, not {step:g}")
-    if step is not None and dimension.log and not (step == 1 and dimension.whole):
-        raise InputError(f"the log range of {name} can only step through whole numbers: use step = 1")
+    name = dimension.name
+    dimension.scale.check(name)
     for tolerance in (dimension.tolerance or 0.0, dimension.relative_tolerance):
         if not (math.isfinite(tolerance) and tolerance >= 0):
             raise InputError(f"the tolerance of {name} must be 0 or more, not {tolerance:g}")

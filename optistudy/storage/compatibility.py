@@ -6,10 +6,10 @@ from pathlib import Path, PurePath
 
 from optistudy.errors import InputError
 from optistudy.model import Values
+from optistudy.scales import significant
 from optistudy.storage.reading import Contents
 from optistudy.storage.records import Bases, Basis, Span
 from optistudy.study.definition import Condition, Study, digest
-from optistudy.units import significant
 from optistudy.user_code.functions import PREFIX
 
 

@@ -1,14 +1,10 @@
 """Uncertain constants, and the values that they take at each draw."""
 
-import math
-import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from optistudy.model import Values
-
-DIGITS = 6
-"""A drawn value resolves this many digits of its range. Rounding hides the last bits of `pow`, which vary."""
+from optistudy.scales import Scale
 
 
 @dataclass(frozen=True)
@@ -22,25 +18,28 @@ class Constant:
     log: bool = False
     whole: bool = False
 
-    def ends(self, own: float | None) -> tuple[float, float]:
+    def scale(self, own: float | None = None) -> Scale:
+        """The range that is drawn from. `own` is the condition's value, which a factor needs."""
         if self.factor is not None:
             assert own is not None
-            return own / self.factor, own * self.factor
+            return Scale(own / self.factor, own * self.factor, self.log)
         assert self.low is not None
         assert self.high is not None
-        return self.low, self.high
+        return Scale(self.low, self.high, self.log)
+
+    def ends(self, own: float | None) -> tuple[float, float]:
+        scale = self.scale(own)
+        return scale.low, scale.high
 
     def value(self, position: float, own: float | None = None) -> int | float:
-        """At a `position` from 0 to 1."""
-        first, last = self.ends(own)
-        if self.whole and self.factor is None:
-            first, last = first - 0.5, last + 0.5  # Or the two ends would be drawn half as often as is due.
-        value = first * (last / first) ** position if self.log else first + (last - first) * position
-        if self.whole:
-            return round(value)
-        narrowness = max(abs(first), abs(last)) / max(abs(last - first), sys.float_info.min)
-        digits = DIGITS + len(str(math.floor(narrowness))) - 1
-        return float(f"{value:.{min(digits, 12)}g}")
+        """The drawn value at a `position` from 0 to 1."""
+        scale = self.scale(own)
+        if not self.whole:
+            return scale.drawn_at(position)
+        if self.factor is None:
+            # Without this margin, each end would be drawn half as often as the numbers between them.
+            scale = replace(scale, low=scale.low - 0.5, high=scale.high + 0.5)
+        return round(scale.at(position))
 
 
 @dataclass(frozen=True)

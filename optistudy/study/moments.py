@@ -5,7 +5,8 @@ import math
 from optistudy.checks import shown, within
 from optistudy.errors import InputError
 from optistudy.model import MOST_MOMENTS
-from optistudy.units import quantity, significant
+from optistudy.scales import significant
+from optistudy.units import quantity
 
 
 def read_record_every(given: object) -> float:

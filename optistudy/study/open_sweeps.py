@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from optistudy.units import significant
+from optistudy.scales import Scale
 
 FIRST_WAVE = 9
 """The most values that a sweep starts with: the ends of eight equal steps."""
@@ -25,25 +25,23 @@ class Lattice:
     whole: bool = False
 
     @property
+    def scale(self) -> Scale:
+        return Scale(self.first, self.last, self.log)
+
+    @property
     def steps(self) -> int:
         """So many that none is longer than half the tolerance."""
-        length = self.last * math.log(self.last / self.first) if self.log else self.last - self.first
+        length = self.scale.slope(self.last)
         return 2 ** max(math.ceil(math.log2(min(2 * length / self.tolerance, 2**_MOST_HALVINGS))), 1)
 
     def value(self, step: int) -> int | float:
-        share = step / self.steps
-        span = self.last - self.first
-        value = self.first * (self.last / self.first) ** share if self.log else self.first + span * share
-        if self.whole:
-            return round(value)
-        return 0.0 if not self.log and abs(value) < 1e-13 * span else significant(value)
+        position = step / self.steps
+        return round(self.scale.at(position)) if self.whole else self.scale.swept_at(position)
 
     def step(self, value: float) -> float:
         """The inverse of `value`, unrounded."""
-        value = min(max(value, self.first), self.last)
-        if self.log:
-            return self.steps * math.log(value / self.first) / math.log(self.last / self.first)
-        return self.steps * (value - self.first) / (self.last - self.first)
+        # The number of steps is a power of two, so this product is exact.
+        return self.steps * self.scale.position(self.scale.clip(value))
 
     def first_wave(self) -> list[int | float]:
         stride = max(self.steps // (FIRST_WAVE - 1), 1)

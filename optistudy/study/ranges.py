@@ -8,10 +8,10 @@ from typing import Any
 
 from optistudy.checks import each, shown, table, whole, within
 from optistudy.errors import InputError
+from optistudy.scales import Scale, without_residue
 from optistudy.search.problem import Dimension, check_dimension
 from optistudy.study.file import MOST_CONDITIONS, Range, Sweep
 from optistudy.study.open_sweeps import FIRST_WAVE, MOST_POINTS, Lattice
-from optistudy.units import significant
 
 Reader = Callable[[Any], Any]
 """Checks one value as written and converts it to its base unit."""
@@ -67,22 +67,15 @@ def _spread(given: dict[str, Any], read: Reader, size: Reader) -> list[float]:
         step = _number("step", found.step, size)
         if step <= 0 or (last - first) / step >= MOST_CONDITIONS:
             raise InputError(f"step must be above 0, and give at most {MOST_CONDITIONS:,} points")
-        steps = range(math.floor((last - first) / step + 1e-9) + 1)
+        steps = range(Scale(first, last, step=step).steps + 1)
         if isinstance(first, int) and isinstance(step, int):
             return [first + step * index for index in steps]
-        return [_tidy(first + step * index, step) for index in steps]
+        return [without_residue(first + step * index, step) for index in steps]
     points = whole("points", found.points, 1 if first == last else 2, MOST_CONDITIONS)
     shares = [index / max(points - 1, 1) for index in range(points)]
-    if log:
-        values = [significant(first * (last / first) ** share) for share in shares]
-    else:
-        values = [_tidy(first + (last - first) * share, last - first) for share in shares]
+    values = [Scale(first, last, log).swept_at(share) for share in shares]
     whole_numbers = isinstance(first, int) and isinstance(last, int) and all(v.is_integer() for v in values)
     return [int(value) for value in values] if whole_numbers else values
-
-
-def _tidy(value: float, scale: float) -> float:
-    return 0.0 if abs(value) < 1e-13 * scale else significant(value)
 
 
 def _number(key: str, given: object, read: Reader) -> float:
@@ -121,8 +114,6 @@ def dimension(
         if "tolerance" in changes:
             changes["relative_tolerance"] = 0.0
         found = replace(default, **changes)
-        if found.low >= found.high:
-            state = "empty" if found.low == found.high else "reversed"
-            raise InputError(f"the range is {state}: low ({found.low:g}) must be below high ({found.high:g})")
+        found.scale.check()
     check_dimension(found)
     return found

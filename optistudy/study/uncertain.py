@@ -9,10 +9,10 @@ from optistudy.checks import SETTINGS, Warn, shown, table, within
 from optistudy.errors import InputError
 from optistudy.model import Model
 from optistudy.parameter import Parameter
+from optistudy.scales import Scale, significant
 from optistudy.study.definition import Condition, Study, canonical, condition_id, corners_of, digest
 from optistudy.study.draws import Constant, Uncertain, sobol_positions
 from optistudy.study.file import MOST_CONDITIONS, Spread, UncertainSettings
-from optistudy.units import significant
 
 MOST_CONSTANTS = 30
 _EXAMPLE = "{ low = 1, high = 2 } or { factor = 2 }"
@@ -69,15 +69,9 @@ def _constant(model: Model, name: str, given: object) -> Constant:
         if keys.keys() != {"low", "high"}:
             raise InputError(f"give either low and high, or a factor, as in {_EXAMPLE}")
         low, high = (_end(model, parameter, end, keys[end]) for end in ("low", "high"))
-        if low >= high:
-            state = "empty" if low == high else "reversed"
-            raise InputError(f"the range is {state}: low ({low:g}) must be below high ({high:g})")
-        if spread.log and low <= 0:
-            raise InputError(f"a log range must start above 0, not at {low:g}")
+        Scale(low, high, spread.log).check()
         if whole and (low % 1 or high % 1):
             raise InputError("a range of whole numbers needs whole ends")
-        if not (high / low if spread.log else high - low) < 1e308:
-            raise InputError("the range is too wide to compute with")
         return Constant(name, low, high, log=spread.log, whole=whole)
 
 

@@ -152,7 +152,10 @@ def test_a_rule_that_raises_fails_its_replicate():
         ("@rule(Parameter('a'))\ndef mine(ring, b):\n    pass\n", r"line 3: .*def mine\(ring, a\)"),
         ("@rule(Parameter('efn'))\ndef mine(ring, efn):\n    pass\n", "already names"),
         ("@rule(Parameter('a', kind='weeks'))\ndef mine(ring, a):\n    pass\n", "unknown kind"),
-        ("@rule(Parameter('a', search=SearchRange(2, 1)))\ndef mine(ring, a):\n    pass\n", "low < high"),
+        (
+            "@rule(Parameter('a', search=SearchRange(2, 1)))\ndef mine(ring, a):\n    pass\n",
+            "must be below high",
+        ),
         ("@rule(Parameter('a', -1))\ndef mine(ring, a):\n    pass\n", "cannot be negative"),
         ("@rule(memories=3)\ndef mine(ring):\n    pass\n", "must be names"),
         ("@rule(step=0.1)\ndef mine(ring):\n    pass\n", "must be a function"),

@@ -208,7 +208,7 @@ def test_a_round_must_be_told_whole():
         (Problem((X,), True, 19), "at least 20"),
         (Problem(tuple(Dimension(name, 0, 1) for name in "abcdefghijklmnopqrstu"), True, 1000), "1 to 20"),
         (Problem((X, X), True, 100), "twice"),
-        (Problem((Dimension("x", 1, 1),), True, 100), "low < high"),
+        (Problem((Dimension("x", 1, 1),), True, 100), "must be below high"),
         (Problem((Dimension("x", 0, 1, log=True),), True, 100), "above 0"),
         (Problem((Dimension("x", 0, 1, step=2),), True, 100), "step of x"),
         (Problem((Dimension("x", 0, 1, tolerance=-1),), True, 100), "tolerance of x"),

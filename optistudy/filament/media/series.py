@@ -13,9 +13,10 @@ from optistudy.filament.media.columns import Columns, find_columns
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.media.times import read_times
 from optistudy.filament.media.values import concentration
+from optistudy.scales import significant
 from optistudy.sheets.cells import is_missing, key, number
 from optistudy.sheets.rows import Row, doubt, read_rows, rows_text
-from optistudy.units import quantity, significant
+from optistudy.units import quantity
 
 MOST_POINTS = 100_000
 _BELOW = re.compile(r"^[<≤]=? ?")

@@ -8,10 +8,11 @@ from typing import Any
 from optistudy.checks import Warn, shown, text, within
 from optistudy.errors import InputError
 from optistudy.filament.media.columns import CLOCK, Columns
+from optistudy.scales import significant
 from optistudy.sheets.cells import number
 from optistudy.sheets.dates import ORDERS, readings, written_date
 from optistudy.sheets.rows import doubt
-from optistudy.units import quantity, significant
+from optistudy.units import quantity
 
 _UNITS = {
     "h": "h|hrs?|hours?",

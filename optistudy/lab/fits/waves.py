@@ -21,11 +21,11 @@ from optistudy.lab.fits.landscape import latin_hypercube
 from optistudy.lab.fits.plan import Plan
 from optistudy.lab.fits.ranges import FittedRange
 from optistudy.model import Batch, Values, join
+from optistudy.scales import significant
 from optistudy.search.problem import Dimension
 from optistudy.storage.directory import open_stored
 from optistudy.storage.records import Outcome, Round
 from optistudy.study.definition import Condition, Series, Study, digest
-from optistudy.units import significant
 
 HEATS = (6.0, 3.0, 2.0, 2.0)
 """How much further than the data allow each wave goes. The first surfaces are the least to be trusted."""

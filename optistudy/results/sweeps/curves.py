@@ -10,10 +10,10 @@ from optistudy.results.sweeps.bands import Curve, Measured, SweepScale, Z, neigh
 from optistudy.results.sweeps.lines import Line, lines
 from optistudy.results.sweeps.smoothing import Array
 from optistudy.results.tables import Outcomes, cell, frame
+from optistudy.scales import significant
 from optistudy.search.problem import Dimension
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
-from optistudy.units import significant
 from optistudy.verdicts import VERDICTS
 
 FEWEST = 3

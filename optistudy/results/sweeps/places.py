@@ -13,7 +13,7 @@ import numpy as np
 from optistudy.results.sweeps.bands import neighbours
 from optistudy.results.sweeps.curves import FEW, UNFINISHED, Fitted, few_values
 from optistudy.results.sweeps.smoothing import Array
-from optistudy.units import significant
+from optistudy.scales import significant
 
 _FINE = 32
 """The steps in which an end of an interval is sought between two points of the grid."""

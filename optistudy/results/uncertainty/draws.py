@@ -12,11 +12,11 @@ from threadpoolctl import threadpool_limits
 from optistudy.results.comparison import contest
 from optistudy.results.tables import Outcomes
 from optistudy.results.uncertainty.sobol import Indices, Surrogate
+from optistudy.scales import significant
 from optistudy.statistics import Estimate, t_quantile
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study, canonical
 from optistudy.study.draws import fewest_draws
-from optistudy.units import significant
 from optistudy.verdicts import VERDICTS
 
 LOCATION_ERRORS = 2.2
