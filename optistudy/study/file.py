@@ -7,19 +7,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     StrictBool,
-    ValidationError,
     ValidationInfo,
     WithJsonSchema,
     field_validator,
 )
 
-from optistudy.checks import MOST_REPLICATES, SETTINGS, nearest, refuse_unknown, shown, text, whole
+from optistudy.checks import MOST_REPLICATES, SETTINGS, nearest, shown, text, whole
 from optistudy.errors import InputError
+from optistudy.file_table import FileTable
 from optistudy.models import choose_model
 from optistudy.search.problem import SAMPLERS
 
@@ -46,29 +44,7 @@ Points: Any = _whole(1, MOST_CONDITIONS)
 Draws: Any = _whole(2, MOST_CONDITIONS)
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
-
-    @classmethod
-    def read(cls, given: dict[str, Any]) -> Self:
-        """Raises `InputError` for the first fault, in the user's terms."""
-        refuse_unknown(given, [field.alias or name for name, field in cls.model_fields.items()])
-        try:
-            return cls.model_validate(given)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            if isinstance(own := fault.get("ctx", {}).get("error"), InputError):
-                raise own from None
-            key, found = fault["loc"][0], shown(fault["input"])
-            wanted = "true or false" if fault["type"] == "bool_type" else f"a table, such as [{key}]"
-            raise InputError(f"{key} must be {wanted}, not {found}") from None
-
-    def given(self, *names: str) -> dict[str, Any]:
-        """Those of these keys that the file has."""
-        return {name: getattr(self, name) for name in names if name in self.model_fields_set}
-
-
-class Sweep(_Table):
+class Sweep(FileTable):
     """Evenly spaced values, ends included. It takes `points` or `step`. `tolerance` has them chosen."""
 
     first: Quantity = Field(alias="from")
@@ -83,7 +59,7 @@ class Sweep(_Table):
     """Equal ratios between neighbours."""
 
 
-class Range(_Table):
+class Range(FileTable):
     """Where to search a parameter. What is left out keeps its default."""
 
     low: Quantity = None
@@ -95,7 +71,7 @@ class Range(_Table):
     """Only low + k × step is tried."""
 
 
-class Spread(_Table):
+class Spread(FileTable):
     """How uncertain a constant is. It takes either `low` and `high`, or `factor`."""
 
     low: Quantity = None
@@ -108,7 +84,7 @@ class Spread(_Table):
     """Only whole numbers are drawn."""
 
 
-class UncertainSettings(_Table):
+class UncertainSettings(FileTable):
     draws: Draws = 64
     """How many sets of values are drawn. Powers of two cover the ranges most evenly."""
     optimize: Literal["each", "mean"] = "each"
@@ -122,7 +98,7 @@ class UncertainSettings(_Table):
         return given
 
 
-class StudyFile(_Table):
+class StudyFile(FileTable):
     """An optistudy study."""
 
     seed: Seed = 0
