@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from optistudy.execution.backends import Placement
 from optistudy.filament.model import FilamentModel
-from optistudy.lab.fits.file import read_fit
 from optistudy.lab.fits.fitting import fitted_parameters
 from optistudy.lab.fits.judging import surprises
+from optistudy.lab.fits.reading.file import read_fit
 from optistudy.lab.fits.result import quality_of
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.running.progress import Reporter

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from optistudy.dashboard import Dashboard
-    from optistudy.lab.fits.fitting import Runner
+    from optistudy.lab.fits.fitting import RunStudy
     from optistudy.lab.fits.one_series import Fit
     from optistudy.lab.fits.result import JointFit
     from optistudy.lab.measured import Measured
@@ -161,8 +161,8 @@ def fit(
     `at`, and the model's parameters. A value holds a parameter fixed, and a pair is its range:
     `efn="5 uM", tau=("2 h", "12 h")`.
     """
-    from optistudy.lab.fits.checks import only_series
-    from optistudy.lab.fits.file import is_fit_file
+    from optistudy.lab.fits.reading.checks import only_series
+    from optistudy.lab.fits.reading.file import is_fit_file
     from optistudy.lab.reading import OPTIONS, read_spacings
 
     placement = {"backend": backend, "workers": workers, "address": address, "wait": wait}
@@ -177,8 +177,8 @@ def fit(
 def fit_file(
     file: StudyLike, seed: int | None, budget: int | None, out: Any, quiet: bool, **where: Any
 ) -> "JointFit":
-    from optistudy.lab.fits.file import read_fit
     from optistudy.lab.fits.fitting import fit_folder, run_fit
+    from optistudy.lab.fits.reading.file import read_fit
 
     reporter = Reporter(quiet)
     with _runs(Placement(**where), reporter) as run:
@@ -198,7 +198,7 @@ def fit_measured(
     quiet: bool,
     **where: Any,
 ) -> "Fit":
-    from optistudy.lab.fits.keys import fit_series, series_plan
+    from optistudy.lab.fits.reading.keys import fit_series, series_plan
 
     reporter = Reporter(quiet)
     with _runs(Placement(**where), reporter) as run:
@@ -209,7 +209,7 @@ def fit_measured(
 
 
 @contextmanager
-def _runs(placement: Placement, reporter: Reporter) -> Iterator["Runner"]:
+def _runs(placement: Placement, reporter: Reporter) -> Iterator["RunStudy"]:
     """Several runs on one Ray, which a signal stops between them too."""
     with stop_signals(), one_ray(placement) as kept:
         yield partial(_run, placement=kept, reporter=reporter)

@@ -13,9 +13,9 @@ from optistudy.cli.printing import print_table, printable
 from optistudy.dashboard.fit_page import fit_page
 from optistudy.errors import InputError
 from optistudy.lab.fits import wording
-from optistudy.lab.fits.checks import only_series
-from optistudy.lab.fits.file import is_fit_file
 from optistudy.lab.fits.one_series import TABLE, Fit
+from optistudy.lab.fits.reading.checks import only_series
+from optistudy.lab.fits.reading.file import is_fit_file
 from optistudy.lab.fits.result import JSON, HistogramFit, JointFit
 from optistudy.lab.reading import OPTIONS
 from optistudy.storage.directory import write_whole

@@ -13,12 +13,13 @@ from optistudy.checks import nearest
 from optistudy.errors import InputError
 from optistudy.lab.measured import Measured, tidy
 from optistudy.statistics import Estimate, difference, t_quantile
+from optistudy.wording.options import option
 
 QUANTITIES = {"mean": math.inf, "sd": math.inf, "adjacent_share": 1.0}
 """Each with the most that it can be."""
 
 
-class Spread(NamedTuple):
+class Uncertainty(NamedTuple):
     """One quantity of one series."""
 
     estimate: Estimate
@@ -31,7 +32,7 @@ class Spread(NamedTuple):
 def among_cultures(series: Measured) -> dict[str, Any]:
     """What its cultures add to a series' summary."""
     found: dict[str, Any] = {"cultures": len(series.cultures)}
-    for name, ((value, se, count), below, above) in _spreads(series).items():
+    for name, ((value, se, count), below, above) in _uncertainties(series).items():
         found |= {f"{name}_low": None, f"{name}_high": None}
         if value is not None and se is not None:
             half = t_quantile(count - 1) * se
@@ -46,7 +47,7 @@ def compare(series: Measured, reference: Measured) -> dict[str, Any]:
     if start:
         series, reference = series.opened(start), reference.opened(start)
     found: dict[str, Any] = {"versus": reference.name, "open_from": start}
-    for (name, a), b in zip(_spreads(series).items(), _spreads(reference).values(), strict=True):
+    for (name, a), b in zip(_uncertainties(series).items(), _uncertainties(reference).values(), strict=True):
         value, half = difference(a.estimate, b.estimate)
         found |= {name: value, f"{name}_low": None, f"{name}_high": None}
         if value is not None and half is not None:
@@ -61,16 +62,23 @@ def reference_among(measured: list[Measured], versus: str | None) -> Measured | 
     if versus is None:
         return measured[0] if len(measured) == 2 and any(series.cultures for series in measured) else None
     if len(measured) < 2:
-        raise InputError("--versus needs two series or more, and there is one: split it with --by NAME")
+        raise InputError(
+            f"{option('versus')} needs two series or more, and there is one: split it with "
+            f"{option('by', 'NAME')}",
+            option="versus",
+        )
     names = [series.name for series in measured]
     found = [series for series in measured if series.name == versus]
     found = found or [series for series in measured if series.name.casefold() == str(versus).casefold()]
     if not found:
-        raise InputError(f"--versus: there is no series {versus!r}. {nearest(str(versus), names)}")
+        raise InputError(
+            f"{option('versus')}: there is no series {versus!r}. {nearest(str(versus), names)}",
+            option="versus",
+        )
     return found[0]
 
 
-def _spreads(series: Measured) -> dict[str, Spread]:
+def _uncertainties(series: Measured) -> dict[str, Uncertainty]:
     values, count = _values(series.weights), len(series.cultures)
     others = [
         _values({k: weight - culture.weights.get(k, 0) for k, weight in series.weights.items()})
@@ -82,7 +90,7 @@ def _spreads(series: Measured) -> dict[str, Spread]:
         se = math.dist([one[name] for one in others], [values[name]] * count) * math.sqrt(1 - 1 / count)
         found[name] = found[name]._replace(estimate=Estimate(values[name], se, count))
     if series.no_adjacent:
-        found["adjacent_share"] = Spread(Estimate(None, None, 0), 0.0, 0.0)
+        found["adjacent_share"] = Uncertainty(Estimate(None, None, 0), 0.0, 0.0)
     return found
 
 
@@ -98,9 +106,9 @@ def _average(weights: Mapping[int, float], about: float, power: int) -> float:
     )
 
 
-def _if_independent(series: Measured, values: dict[str, float]) -> dict[str, Spread]:
+def _if_independent(series: Measured, values: dict[str, float]) -> dict[str, Uncertainty]:
     if (n := series.n or 0) < 2:
-        return {name: Spread(Estimate(value, None, n), 0.0, 0.0) for name, value in values.items()}
+        return {name: Uncertainty(Estimate(value, None, n), 0.0, 0.0) for name, value in values.items()}
     mean, sd, share = values.values()
     t, se = t_quantile(n - 1), sd / math.sqrt(n - 1)
     # The SD's error rests on the tails, and is nearer to normal on a log scale. A sample can miss a tail,
@@ -112,11 +120,11 @@ def _if_independent(series: Measured, values: dict[str, float]) -> dict[str, Spr
     middle = (share + pull / 2) / (1 + pull)
     half = math.sqrt(pull * share * (1 - share) + pull * pull / 4) / (1 + pull)
     return {
-        "mean": Spread(Estimate(mean, se, n), t * se, t * se),
-        "sd": Spread(
+        "mean": Uncertainty(Estimate(mean, se, n), t * se, t * se),
+        "sd": Uncertainty(
             Estimate(sd, sd * relative, n), -sd * math.expm1(-t * relative), sd * math.expm1(t * relative)
         ),
-        "adjacent_share": Spread(
+        "adjacent_share": Uncertainty(
             Estimate(share, math.sqrt(share * (1 - share) / n), n),
             share - middle + half,
             middle + half - share,

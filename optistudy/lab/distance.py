@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from optistudy.errors import InputError
 from optistudy.lab.measured import Measured
+from optistudy.wording.options import option
 
 if TYPE_CHECKING:
     from optistudy.results.run import Run
@@ -38,9 +39,11 @@ def earth_movers(a: Array, b: Array) -> float:
 
 def rank(data: Measured, results: "Run") -> list[dict[str, Any]]:
     """The run's conditions, closest first. One without spacings comes last, with no distance."""
-    study = results.study
+    study, against = results.study, option("against", str(results.path))
     if any(condition.averaged for condition in study.conditions):
-        raise InputError(f'--against {results.path}: optimize = "mean" pools the spacings of unlike strains')
+        raise InputError(
+            f'{against}: optimize = "mean" pools the spacings of unlike strains', option="against"
+        )
     finished = [(c, results.outcomes[c.id]) for c in study.conditions if c.id in results.outcomes]
     if not any(outcome.histogram for _, outcome in finished):
         why = (
@@ -48,7 +51,7 @@ def rank(data: Measured, results: "Run") -> list[dict[str, Any]]:
             if "histogram" in study.model.output_names
             else "its model is not the filament"
         )
-        raise InputError(f"--against {results.path}: this run has no spacings, since {why}")
+        raise InputError(f"{against}: this run has no spacings, since {why}", option="against")
     # The data are resampled once, so that each resample has one closest condition.
     measured = as_counted(data.weights.items(), data, max(data.weights))
     drawn = _resampled(measured, data.n, 0) if data.n else None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from optistudy.errors import InputError
 from optistudy.statistics import t_quantile
+from optistudy.wording.options import option
 
 if TYPE_CHECKING:
     import numpy as np
@@ -108,7 +109,10 @@ class Measured:
     def without_adjacent(self) -> "Measured":
         weights = {spacing: weight for spacing, weight in self.weights.items() if spacing}
         if not weights:
-            raise InputError(f"{self.name} has only adjacent heterocysts: leave out --no-adjacent")
+            raise InputError(
+                f"{self.name} has only adjacent heterocysts: leave out {option('no_adjacent')}",
+                option="no_adjacent",
+            )
         kept = 1 - self.shares.get(0, 0.0)
         n, implied = (size and max(round(size * kept), 1) for size in (self.n, self.implied_n))
         left = tuple(culture.without_adjacent() for culture in self.cultures if any(culture.weights))

@@ -7,11 +7,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from optistudy.checks import Warn, within
+from optistudy.checks import Warn, in_file
 from optistudy.errors import InputError
 from optistudy.lab.files.options import ReadOptions
 from optistudy.lab.files.series import read_file
 from optistudy.lab.measured import Measured
+from optistudy.wording.options import option, spelled_as
 
 Data = str | os.PathLike[str] | Measured | Iterable[int] | Mapping[int, float]
 OPTIONS = tuple(field.name for field in fields(ReadOptions))
@@ -22,12 +23,13 @@ def read_spacings(data: Data, **options: Any) -> list[Measured]:
 
     What was skipped or assumed in reading is reported as warnings, and `.read_as` says how it was read.
     """
-    return read_series(data, ReadOptions(**options), warnings.warn)
+    with spelled_as("argument"):
+        return read_series(data, ReadOptions(**options), warnings.warn)
 
 
 def read_series(data: Data, how: ReadOptions, warn: Warn) -> list[Measured]:
     if isinstance(data, str | os.PathLike):
-        with within(os.fspath(data)):
+        with in_file(os.fspath(data)):
             found = read_file(Path(os.path.expanduser(data)), how, warn)
     elif how != ReadOptions(n=how.n, no_adjacent=how.no_adjacent, open_from=how.open_from):
         raise InputError("only n, no_adjacent and open_from apply to spacings that are not in a file")
@@ -39,7 +41,7 @@ def read_series(data: Data, how: ReadOptions, warn: Warn) -> list[Measured]:
 def _adjusted(series: Measured, how: ReadOptions, warn: Warn) -> Measured:
     if how.n is not None:
         if series.n not in (None, how.n):
-            warn(f"{series.name} has {series.n:,} intervals, but counts as {how.n:,}, as --n says.")
+            warn(f"{series.name} has {series.n:,} intervals, but counts as {how.n:,}, as {option('n')} says.")
         series = series.with_n(how.n)
     if how.open_from is not None:
         series = series.opened(how.open_from)

@@ -10,6 +10,8 @@ from optistudy.errors import InputError
 from optistudy.files import read_limited
 from optistudy.sheets.text import Line, decode, split_lines
 from optistudy.sheets.workbook import MOST_CELLS, read_workbook
+from optistudy.wording.options import option
+from optistudy.wording.text import plural
 
 LARGEST_FILE = 20_000_000
 MOST_ROWS = 500_000
@@ -31,7 +33,9 @@ def read_rows(path: Path, sheet: str | None, encoding: str | None, warn: Warn) -
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         lines: Iterable[Line] = enumerate(read_workbook(content, sheet, warn), 1)
     elif sheet is not None:
-        raise InputError("this is a text file, which has no sheets: leave out --sheet")
+        raise InputError(
+            f"this is a text file, which has no sheets: leave out {option('sheet')}", option="sheet"
+        )
     else:
         lines = split_lines(decode(content, encoding, warn))
     rows = list(islice((Row(number, cells) for number, cells in lines if any(cells)), MOST_ROWS + 1))
@@ -46,12 +50,14 @@ def read_rows(path: Path, sheet: str | None, encoding: str | None, warn: Warn) -
     return [Row(number, cells + [""] * (width - len(cells))) for number, cells in rows]
 
 
-def doubt(reason: str, rows: Sequence[Row]) -> InputError:
+def doubt(reason: str, rows: Sequence[Row], option: str = "") -> InputError:
     """A refusal that shows the first few of the rows in doubt."""
-    return InputError("\n".join([reason, *(f"  row {row.number}: {row.shown()}" for row in rows[:4])]))
+    return InputError(
+        "\n".join([reason, *(f"  row {row.number}: {row.shown()}" for row in rows[:4])]), option=option
+    )
 
 
 def rows_text(numbers: Sequence[int]) -> str:
     """Such as "rows 3, 8 and 12 more"."""
     more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
-    return f"row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"
+    return f"{plural(len(numbers), 'row')} {', '.join(map(str, numbers[:5]))}{more}"

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from optistudy.checks import Warn
 from optistudy.errors import InputError
 from optistudy.sheets.cells import clean, is_value
+from optistudy.wording.options import option
 
 Line = tuple[int, list[str]]
 _SEPARATORS, _SPACES = "\t;|,", " "
@@ -26,13 +27,21 @@ def decode(content: bytes, encoding: str | None, warn: Warn) -> str:
     try:
         text = content.decode(name or "utf-8")
     except LookupError:
-        raise InputError(f"--encoding {encoding} is unknown: try utf-8, cp1252 or shift_jis") from None
+        raise InputError(
+            f"{option('encoding', encoding)} is unknown: try utf-8, cp1252 or shift_jis", option="encoding"
+        ) from None
     except UnicodeError:
         if name is not None:
-            raise InputError(f"this is not {name} text: save it as UTF-8, or give its --encoding") from None
+            raise InputError(
+                f"this is not {name} text: save it as UTF-8, or give its {option('encoding')}",
+                option="encoding",
+            ) from None
         # Digits and separators are the same in every code page, so a wrong guess can only garble names.
         text = content.decode("cp1252", errors="replace")
-        warn("This is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding.")
+        warn(
+            f"This is not UTF-8, so it was read as Windows-1252. If names look wrong, give "
+            f"{option('encoding')}."
+        )
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4000])) > 2 + len(text[:4000]) / 20:
         raise InputError("this is neither text nor a workbook: save it as CSV, TSV or xlsx")
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))

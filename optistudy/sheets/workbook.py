@@ -13,6 +13,7 @@ from typing import Any
 from optistudy.checks import Warn
 from optistudy.errors import InputError
 from optistudy.sheets.cells import Continued, clean, is_value, key
+from optistudy.wording.options import option
 
 MOST_CELLS = 5_000_000
 LARGEST_UNPACKED = 200_000_000
@@ -34,7 +35,8 @@ def read_workbook(content: bytes, wanted: str | None, warn: Warn) -> list[list[s
         visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
         names = visible if wanted is None else [name for name in book.sheet_names if key(name) == key(wanted)]
         if not names:
-            raise InputError(f"there is no sheet {wanted!r}: give --sheet {' or '.join(book.sheet_names)}")
+            choices = " or ".join(option("sheet", name) for name in book.sheet_names)
+            raise InputError(f"there is no sheet {wanted!r}: give {choices}", option="sheet")
         has_xls_errors = not content.startswith(b"PK") and marked != content
         sheets = {name: _grid(book.get_sheet_by_name(name), has_xls_errors) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
@@ -42,10 +44,16 @@ def read_workbook(content: bytes, wanted: str | None, warn: Warn) -> list[list[s
     filled = [name for name, grid in sheets.items() if any(map(any, grid))]
     tables = [name for name in filled if any(any(map(is_value, row)) for row in sheets[name])]
     if len(tables) > 1:
-        raise InputError(f"several sheets hold numbers ({', '.join(tables)}): choose one with --sheet NAME")
+        raise InputError(
+            f"several sheets hold numbers ({', '.join(tables)}): choose one with {option('sheet', 'NAME')}",
+            option="sheet",
+        )
     name = (tables or filled or names)[0]
     if len(filled) > 1 or (wanted is None and len(visible) < len(book.sheet_names)):
-        warn(f"Read the sheet {name!r}; the others are hidden or hold no numbers. --sheet NAME reads one.")
+        warn(
+            f"Read the sheet {name!r}; the others are hidden or hold no numbers. {option('sheet', 'NAME')} "
+            f"reads one."
+        )
     return sheets[name]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from optistudy.dashboard.fit_page import fit_page
 from optistudy.filament.model import FilamentModel
-from optistudy.lab.fits.ranges import FittedRange
+from optistudy.lab.fits.plan import FittedRange
 from optistudy.lab.fits.result import (
     FittedParameter,
     Goodness,

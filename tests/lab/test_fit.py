@@ -6,7 +6,7 @@ import pytest
 
 import optistudy
 from optistudy.filament.model import FilamentModel
-from optistudy.lab.fits.keys import series_plan
+from optistudy.lab.fits.reading.keys import series_plan
 from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.measured import Measured
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from optistudy.lab.fits.inference import Inference
-from optistudy.lab.fits.landscape import Landscape, latin_hypercube
-from optistudy.lab.fits.ranges import FittedRange
-from optistudy.lab.fits.region import find_region
-from optistudy.lab.fits.surface import HistogramSurface, MetricSurface
+from optistudy.lab.fits.estimation.inference import Inference
+from optistudy.lab.fits.estimation.landscape import Landscape, latin_hypercube
+from optistudy.lab.fits.estimation.region import find_region
+from optistudy.lab.fits.estimation.surface import HistogramSurface, MetricSurface
+from optistudy.lab.fits.plan import FittedRange
 from optistudy.lab.fits.targets import Histogram, Metric
 from optistudy.lab.measured import Measured
 

@@ -7,8 +7,8 @@ import pytest
 import optistudy
 from optistudy.execution import backends
 from optistudy.filament.model import FilamentModel
-from optistudy.lab.fits.file import read_fit
 from optistudy.lab.fits.joint_model import JointModel, measured_in
+from optistudy.lab.fits.reading.file import read_fit
 
 HELD = {"strategy": "inhibited", "maturation": 8, "leakage": 0.02, "cells": 300, "days": 2}
 FILE = """\
@@ -193,3 +193,18 @@ def test_a_fit_needs_something_to_fit_and_at_most_twelve_parameters(file):
     ]:
         with pytest.raises(optistudy.InputError, match=message):
             optistudy.fit(given | change)
+
+
+def test_advice_spells_an_option_as_its_caller_does(command, file, here):
+    """The column's name looks like a flag, and must be quoted as it is."""
+    (here / "counts.csv").write_text("spacing,wild --n 24,b\n5,10,3\n6,12,4\n")
+    assert "--sheet" in command("spacing", "counts.csv", "--sheet", "a").err
+    with pytest.raises(optistudy.InputError, match="header_row=9: that row is empty") as in_python:
+        optistudy.spacing("counts.csv", header_row=9)
+    file.write_text(FILE.replace('column = "wild24"', "header_row = 9"))
+    with pytest.raises(optistudy.InputError, match="header_row = 9: that row is empty") as in_file:
+        optistudy.fit(file)
+    assert in_python.value.option == in_file.value.option == "header_row"
+    assert in_file.value.key == "[[data]] 1"
+    file.write_text(FILE.replace('"wild24"', '"tame --n 24"'))
+    assert "there is no column 'tame --n 24'" in command("fit", "two.toml").err

@@ -17,6 +17,7 @@ from optistudy.scales import significant
 from optistudy.sheets.cells import is_missing, key, number
 from optistudy.sheets.rows import Row, doubt, read_rows, rows_text
 from optistudy.units import quantity
+from optistudy.wording.options import spelled_as
 
 MOST_POINTS = 100_000
 _BELOW = re.compile(r"^[<≤]=? ?")
@@ -40,16 +41,9 @@ def read_series(path: Path, keys: Mapping[str, Any], warn: Warn) -> Medium:
 
 
 def _rows(path: Path, keys: Mapping[str, Any], warn: Warn) -> list[Row]:
-    """The reader's advice names options of the command line, which are keys here."""
-
-    def as_keys(message: str) -> str:
-        return re.sub(r"--(sheet|encoding)", r"\1", re.sub(r"--sheet (?=\S)", "sheet = ", message))
-
     sheet, encoding = (text(name, keys[name]) if name in keys else None for name in ("sheet", "encoding"))
-    try:
-        return read_rows(path, sheet, encoding, lambda message: warn(as_keys(message)))
-    except InputError as error:
-        raise InputError(as_keys(str(error))) from None
+    with spelled_as("key"):
+        return read_rows(path, sheet, encoding, warn)
 
 
 def _concentrations(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> list[float | None]:

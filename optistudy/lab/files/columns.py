@@ -11,7 +11,7 @@ from optistudy.sheets.cells import is_text, is_value, number, open_from
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class DataColumn:
     position: int
     """From 1."""
     header: str

@@ -4,26 +4,32 @@ import re
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files.columns import Column
+from optistudy.lab.files.columns import DataColumn
 from optistudy.lab.files.table import DataTable
 from optistudy.sheets.cells import is_missing, key
 from optistudy.sheets.rows import rows_text
+from optistudy.wording.options import option
 
 NONE = "none"
 _NAME = re.compile(r"(culture|flask|bio(logical)?[ _.]?rep(licate)?)[ _.]?(id|no\.?|nr|num|number|#)?")
 
 
-def given_column(table: DataTable, name: str | None) -> Column | None:
-    """That of --culture."""
-    return None if name is None or key(name) == NONE else table.column(name, "--culture")
+def given_column(table: DataTable, name: str | None) -> DataColumn | None:
+    """The column that the option `culture` names."""
+    return None if name is None or key(name) == NONE else table.column(name, "culture")
 
 
-def named_column(table: DataTable, unread: list[Column], kept: list[int], warn: Warn) -> Column | None:
+def named_column(
+    table: DataTable, unread: list[DataColumn], kept: list[int], warn: Warn
+) -> DataColumn | None:
     """The one that its name gives away. It is passed over, and not refused, if it will not do."""
     found = [column for column in unread if _NAME.fullmatch(key(column.header))]
     found = [column for column in found if len({key(column.cells[index]) for index in kept}) > 1]
     if len(found) > 1:
-        warn(f"{found[0].name} and {found[1].name} could each name the cultures: choose with --culture NAME.")
+        warn(
+            f"{found[0].name} and {found[1].name} could each name the cultures: choose with "
+            f"{option('culture', 'NAME')}."
+        )
     elif found and (blank := _blank_rows(table, found[0], kept)):
         warn(f"{found[0].name} is empty in {rows_text(blank)}, so cultures are not told apart.")
     elif found:
@@ -31,11 +37,13 @@ def named_column(table: DataTable, unread: list[Column], kept: list[int], warn: 
     return None
 
 
-def split(table: DataTable, column: Column, indices: list[int]) -> list[tuple[str, list[int]]]:
+def split(table: DataTable, column: DataColumn, indices: list[int]) -> list[tuple[str, list[int]]]:
     """Each culture's label and rows, in order of appearance."""
     if blank := _blank_rows(table, column, indices):
         raise InputError(
-            f"--culture: {column.name} is empty in {rows_text(blank)}. Name the culture in each row"
+            f"{option('culture')}: {column.name} is empty in {rows_text(blank)}. Name the culture in each "
+            f"row",
+            option="culture",
         )
     rows: dict[str, list[int]] = {}
     for index in indices:
@@ -43,5 +51,5 @@ def split(table: DataTable, column: Column, indices: list[int]) -> list[tuple[st
     return [(column.cells[some[0]], some) for some in rows.values()]
 
 
-def _blank_rows(table: DataTable, column: Column, indices: list[int]) -> list[int]:
+def _blank_rows(table: DataTable, column: DataColumn, indices: list[int]) -> list[int]:
     return [table.rows[index].number for index in indices if is_missing(column.cells[index])]

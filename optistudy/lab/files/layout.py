@@ -4,15 +4,15 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from optistudy.lab.files.columns import Column
+from optistudy.lab.files.columns import DataColumn
 from optistudy.lab.files.names import Role, is_summary, role
 from optistudy.lab.files.table import DataTable
 from optistudy.sheets.cells import is_text, key, open_from
 from optistudy.sheets.rows import doubt
+from optistudy.wording.options import option
 
 _WEIGHTS = (Role.COUNT, Role.SHARE)
 _NO_SERIES = (Role.LABEL, Role.DERIVED, Role.LENGTH)
-_EITHER = "give --shape histogram or --shape intervals"
 _RANGE = r"[(\[]?\d+ ?(-|–|—|to|\.\.|,) ?\d+[)\]]?"
 _DATE = r"\d+[-./]\d+[-./]\d+.*|\d+[-./ ]+[^\W\d]{3,4}\.?|[^\W\d]{3}[-./ ]\d\d"
 _DEFAULT_NAMES = ("x", "0", "V1")
@@ -21,13 +21,15 @@ _DEFAULT_NAMES = ("x", "0", "V1")
 
 @dataclass(frozen=True)
 class Layout:
-    series: list[Column]
-    bins: dict[Column, Column]
+    series: list[DataColumn]
+    bins: dict[DataColumn, DataColumn]
     """For each series of counts or shares, the column of its spacings. Empty for intervals."""
 
 
-def find_layout(table: DataTable, chosen: list[Column], grouping: list[Column], shape: str | None) -> Layout:
-    """`chosen` are the columns of --column, and `grouping` those of --by and --where."""
+def find_layout(
+    table: DataTable, chosen: list[DataColumn], grouping: list[DataColumn], shape: str | None
+) -> Layout:
+    """`chosen` are the columns that `column` names, and `grouping` those of `by` and `where`."""
     free = [c for c in table.columns if c in chosen or (c.is_numeric and c not in grouping)]
     free = [c for c in free if c in chosen or not _holds_summaries(table, c)]
     if shape != "intervals" and not any(c.role is Role.SPACING and c.is_numeric for c in free):
@@ -40,7 +42,9 @@ def find_layout(table: DataTable, chosen: list[Column], grouping: list[Column], 
     return layout or Layout(_as_intervals(table, free, chosen, shape == "intervals"), {})
 
 
-def _as_histogram(table: DataTable, free: list[Column], chosen: list[Column], told: bool) -> Layout | None:
+def _as_histogram(
+    table: DataTable, free: list[DataColumn], chosen: list[DataColumn], told: bool
+) -> Layout | None:
     usable = [column for column in free if column in chosen or column.role not in _NO_SERIES]
     named = [column for column in usable if column.role is Role.SPACING]
     if table.index and (named or not table.index.runs_as_bins) and not told:
@@ -60,12 +64,17 @@ def _as_histogram(table: DataTable, free: list[Column], chosen: list[Column], to
     first = next((c for c in ordered if any(map(open_from, c.cells))), (ordered or candidates)[0])
     bins = _blocks(table, usable, first, bool(weights))
     if not bins:
-        raise table.doubt(f"there are no counts beside {first.name}: give --shape intervals to read it alone")
+        raise table.doubt(
+            f"there are no counts beside {first.name}: give {option('shape', 'intervals')} to read it alone",
+            option="shape",
+        )
     series = [column for column in chosen if column in bins] or _counts_among(list(bins), first)
     if not told and any(column.role is Role.SPACING for column in series):
         raise table.doubt(
-            f"{names_of(named)} could each be the spacings: choose the intervals with --column NAME, or give "
-            "--shape histogram if the first has the bins"
+            f"{names_of(named)} could each be the spacings: choose the intervals with "
+            f"{option('column', 'NAME')}, or give "
+            f"{option('shape', 'histogram')} if the first has the bins",
+            option="column",
         )
     if not told and bins[series[0]].role is not Role.SPACING:
         if _is_index(table, first, list(bins)):
@@ -73,12 +82,16 @@ def _as_histogram(table: DataTable, free: list[Column], chosen: list[Column], to
         if not _are_counts(table, bins[series[0]], list(bins)):
             raise table.doubt(
                 f"{first.name} rises row by row, so it could be a histogram's spacings, or just number rows "
-                f"of intervals: {_EITHER}. If each row is a filament's intervals, --shape list pools them"
+                f"of intervals: give {option('shape', 'histogram')} or {option('shape', 'intervals')}. If "
+                f"each row is a filament's intervals, {option('shape', 'list')} pools them",
+                option="shape",
             )
     return Layout(series, {column: bins[column] for column in series})
 
 
-def _blocks(table: DataTable, usable: list[Column], first: Column, has_weights: bool) -> dict[Column, Column]:
+def _blocks(
+    table: DataTable, usable: list[DataColumn], first: DataColumn, has_weights: bool
+) -> dict[DataColumn, DataColumn]:
     """Each column of counts with its bins: histograms may stand side by side, each with bins of its own."""
     taken = {column.position for column in table.columns}
     found, bins = {}, first
@@ -98,7 +111,7 @@ def _blocks(table: DataTable, usable: list[Column], first: Column, has_weights: 
     return found
 
 
-def _counts_among(series: list[Column], bins: Column) -> list[Column]:
+def _counts_among(series: list[DataColumn], bins: DataColumn) -> list[DataColumn]:
     weights = [column for column in series if column.role in _WEIGHTS]
     if weights and len(set(bins.values)) < len(bins.values):
         series = weights  # The others tell the stacked histograms apart.
@@ -107,7 +120,7 @@ def _counts_among(series: list[Column], bins: Column) -> list[Column]:
     return series
 
 
-def _tells_of_groups(table: DataTable, column: Column, in_order: bool, weights: list[Column]) -> bool:
+def _tells_of_groups(table: DataTable, column: DataColumn, in_order: bool, weights: list[DataColumn]) -> bool:
     """Whether an "n" numbers the rows, or is the same throughout each filament, and so counts no bin."""
     if column.numbers_rows and len(column.values) > 3 and not in_order:
         return True
@@ -122,11 +135,15 @@ def _tells_of_groups(table: DataTable, column: Column, in_order: bool, weights: 
             if (are_sizes and (len(sizes) > 1 or not in_order)) or len(weights) > 1:
                 return True
             if not in_order and set(column.values) != {1}:
-                raise table.doubt(f"{column.name} is the same throughout a group, unlike counts: {_EITHER}")
+                raise table.doubt(
+                    f"{column.name} is the same throughout a group, unlike counts: give "
+                    f"{option('shape', 'histogram')} or {option('shape', 'intervals')}",
+                    option="shape",
+                )
     return False
 
 
-def _is_index(table: DataTable, first: Column, others: list[Column]) -> bool:
+def _is_index(table: DataTable, first: DataColumn, others: list[DataColumn]) -> bool:
     """Whether this is the unnamed column in which R and pandas number their rows."""
     if first is not table.index or any(map(open_from, first.cells)):
         return False
@@ -137,7 +154,7 @@ def _is_index(table: DataTable, first: Column, others: list[Column]) -> bool:
     return is_default or are_level or any(all(label.cells) for label in table.labels)
 
 
-def _are_counts(table: DataTable, bins: Column, others: list[Column]) -> bool:
+def _are_counts(table: DataTable, bins: DataColumn, others: list[DataColumn]) -> bool:
     """Where no name says so, the numbers must."""
     if any(map(open_from, bins.cells)) or all(column.holds_shares for column in others):
         return True
@@ -157,7 +174,9 @@ def _are_counts(table: DataTable, bins: Column, others: list[Column]) -> bool:
     return (humps or plausible) and (not bins.header or len(bins.values) > 4)
 
 
-def _as_intervals(table: DataTable, free: list[Column], chosen: list[Column], told: bool) -> list[Column]:
+def _as_intervals(
+    table: DataTable, free: list[DataColumn], chosen: list[DataColumn], told: bool
+) -> list[DataColumn]:
     named = [column for column in free if column.role is Role.SPACING]
     unnamed = [c for c in free if c.is_whole and c.role in (Role.UNKNOWN, Role.COUNT)]
     series = chosen or named or unnamed or [c for c in free if len(table.columns) == 1]
@@ -167,38 +186,49 @@ def _as_intervals(table: DataTable, free: list[Column], chosen: list[Column], to
         raise table.doubt(f"{lengths[0].name} holds lengths, but a spacing is a number of vegetative cells")
     if not series:
         names = names_of(table.columns)
-        raise table.doubt(f"no column holds whole numbers of cells ({names}): name it with --column NAME")
+        raise table.doubt(
+            f"no column holds whole numbers of cells ({names}): name it with {option('column', 'NAME')}",
+            option="column",
+        )
     if chosen or told:
         return series
     if len(series) > 1 and not _are_side_by_side(table, series):
         raise table.doubt(
-            f"several columns could hold the intervals ({names_of(series)}): choose with --column NAME, or "
-            "give --shape intervals for a series a column, --shape list for one series, or --shape histogram"
+            f"several columns could hold the intervals ({names_of(series)}): choose with "
+            f"{option('column', 'NAME')}, or "
+            f"give {option('shape', 'intervals')} for a series a column, {option('shape', 'list')} for one "
+            f"series, or {option('shape', 'histogram')}",
+            option="column",
         )
     if series[0].role is Role.COUNT and len(table.columns) > 1:
         raise table.doubt(
-            f"{series[0].name} could count cells in an interval, or intervals in a bin: {_EITHER}"
+            f"{series[0].name} could count cells in an interval, or intervals in a bin: give "
+            f"{option('shape', 'histogram')} or {option('shape', 'intervals')}",
+            option="shape",
         )
     is_counter = series[0].numbers_rows and len(series[0].values) > 5 and set(series[0].steps) == {1}
     if is_counter or (series[0].runs_as_bins and not all(any(column.cells) for column in table.columns)):
         raise table.doubt(
-            f"{series[0].name} only rises, and stands alone: to read it, give --shape intervals"
+            f"{series[0].name} only rises, and stands alone: to read it, give {option('shape', 'intervals')}",
+            option="shape",
         )
     taken = set(series)
     for column in free:
         if column not in taken and not _is_explained(table, column, series[0]):
             raise table.doubt(
                 f"it is unclear what {column.name} holds beside {series[0].name}. For its counts, give "
-                f"--shape histogram --column {column.position}; for intervals, --column NAME for each series"
+                f"{option('shape', 'histogram')} and {option('column', column.position)}; for intervals, "
+                f"{option('column', 'NAME')} for each series",
+                option="shape",
             )
     return series
 
 
-def _is_numbering(table: DataTable, column: Column) -> bool:
+def _is_numbering(table: DataTable, column: DataColumn) -> bool:
     return column is table.index or (column.numbers_rows and len(column.values) > 2)
 
 
-def _is_explained(table: DataTable, column: Column, intervals: Column) -> bool:
+def _is_explained(table: DataTable, column: DataColumn, intervals: DataColumn) -> bool:
     """Whether a column of numbers beside the intervals is neither more intervals nor their counts."""
     if _is_numbering(table, column):
         return True
@@ -210,7 +240,7 @@ def _is_explained(table: DataTable, column: Column, intervals: Column) -> bool:
     return column.role is Role.LABEL or (column.role is not Role.UNKNOWN and not column.is_whole)
 
 
-def _are_side_by_side(table: DataTable, series: list[Column]) -> bool:
+def _are_side_by_side(table: DataTable, series: list[DataColumn]) -> bool:
     """Whether each is a series, and not a filament's first, second and third interval, or an x and a y."""
     if not all(column.header and column.role is not Role.COUNT for column in series):
         return False
@@ -225,7 +255,7 @@ def _are_side_by_side(table: DataTable, series: list[Column]) -> bool:
     return len(ends) > 1 or all(label.numbers_rows for label in labels)
 
 
-def _holds_summaries(table: DataTable, column: Column) -> bool:
+def _holds_summaries(table: DataTable, column: DataColumn) -> bool:
     """As when "Mean" and "SD" stand beside the data, with their values in this column."""
     return any(
         left.position == column.position - 1
@@ -235,22 +265,25 @@ def _holds_summaries(table: DataTable, column: Column) -> bool:
     )
 
 
-def _refuse_wide_bins(table: DataTable, chosen: list[Column]) -> None:
+def _refuse_wide_bins(table: DataTable, chosen: list[DataColumn]) -> None:
     named = [column for column in table.columns if column.role is Role.SPACING]
     for column in named or [column for column in table.columns[:2] if column.role is Role.UNKNOWN]:
         odd = [cell for cell in column.cells if is_text(cell) and re.fullmatch(f"{_RANGE}|{_DATE}", cell)]
         if len(set(odd)) > len(column.cells) / 2 or (named and odd):
             raise table.doubt(
                 f"{column.name} has bins that span several spacings, or that a spreadsheet made dates, such "
-                f"as {odd[0]!r}. Only the last bin may be wide. If they are no bins, give --shape intervals"
+                f"as {odd[0]!r}. Only the last bin may be wide. If they are no bins, give "
+                f"{option('shape', 'intervals')}",
+                option="shape",
             )
     if named and not chosen and any(named[0].cells):
         raise table.doubt(
-            f"{named[0].name} holds no numbers: if another column has the spacings, give --column"
+            f"{named[0].name} holds no numbers: if another column has the spacings, give {option('column')}",
+            option="column",
         )
 
 
-def _refuse_nameless(table: DataTable, free: list[Column]) -> None:
+def _refuse_nameless(table: DataTable, free: list[DataColumn]) -> None:
     named = [column.position for column in table.columns if column.header]
     nameless = [column for column in free if named and not column.header and column.position > named[0]]
     if not nameless or not table.header:
@@ -266,9 +299,11 @@ def _refuse_nameless(table: DataTable, free: list[Column]) -> None:
         )
         reason += "columns, save it with semicolons. If replicates stand under one heading, name each, or"
     raise doubt(
-        f"{reason} give --column POSITION for each. --shape list pools intervals", [table.header, row]
+        f"{reason} give {option('column', 'POSITION')} for each. {option('shape', 'list')} pools intervals",
+        [table.header, row],
+        option="column",
     )
 
 
-def names_of(columns: list[Column]) -> str:
+def names_of(columns: list[DataColumn]) -> str:
     return ", ".join(column.name for column in columns[:12]) + (", ..." if len(columns) > 12 else "")

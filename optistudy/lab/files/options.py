@@ -8,6 +8,7 @@ from typing import Any
 from optistudy.checks import plain, whole
 from optistudy.errors import InputError
 from optistudy.lab.measured import LONGEST_SPACING
+from optistudy.wording.options import option
 
 SHAPES = ("intervals", "histogram", "list")
 
@@ -35,7 +36,7 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for name, low, high in [("n", 1, 10**9), ("open_from", 1, LONGEST_SPACING), ("header_row", 0, 10**6)]:
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, whole(f"--{name.replace('_', '-')}", plain(value), low, high))
+                object.__setattr__(self, name, whole(option(name), plain(value), low, high))
         if self.culture is not None:
             if isinstance(self.culture, bool) or not isinstance(self.culture, str | int):
                 raise InputError('culture takes the name of one column, as in culture="flask"')
@@ -47,7 +48,10 @@ class ReadOptions:
         if self.data_rows is not None and not re.fullmatch(
             r"\d+(-\d+)?(, ?\d+(-\d+)?)*", str(self.data_rows)
         ):
-            raise InputError(f"--data-rows {self.data_rows}: give numbers of rows, as in 2-5,8-11")
+            raise InputError(
+                f"{option('data_rows', str(self.data_rows))}: give numbers of rows, as in 2-5,8-11",
+                option="data_rows",
+            )
 
     def is_data_row(self, number: int) -> bool:
         spans = (span.split("-") for span in re.findall(r"[\d-]+", str(self.data_rows)))

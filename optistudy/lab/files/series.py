@@ -9,7 +9,7 @@ from typing import Any
 from optistudy.checks import Warn, plain
 from optistudy.errors import InputError
 from optistudy.lab.files import cultures, typed
-from optistudy.lab.files.columns import Column
+from optistudy.lab.files.columns import DataColumn
 from optistudy.lab.files.layout import Layout, find_layout, names_of
 from optistudy.lab.files.names import Role, could_be_name
 from optistudy.lab.files.options import ReadOptions
@@ -18,6 +18,7 @@ from optistudy.lab.files.tally import from_histogram, from_intervals, read_bins
 from optistudy.lab.measured import Measured
 from optistudy.sheets.cells import is_text, is_value, key
 from optistudy.sheets.rows import read_rows, rows_text
+from optistudy.wording.options import option
 
 MOST_SERIES = 1000
 
@@ -38,7 +39,10 @@ def read_file(path: Path, how: ReadOptions, warn: Warn) -> list[Measured]:
         how = replace(how, shape="list")
     # A series has at most its bins and its errors beside it.
     if how.shape != "list" and not how.column and sum(map(bool, rows[valued[0]].cells)) > 3 * MOST_SERIES:
-        raise InputError(f"this makes more than the limit of {MOST_SERIES:,} series: choose with --column")
+        raise InputError(
+            f"this makes more than the limit of {MOST_SERIES:,} series: choose with {option('column')}",
+            option="column",
+        )
     if how.header_row is None and how.shape != "list":
         rows = upright(rows, warn)
     table = find_table(rows, how.header_row, how.is_data_row if how.data_rows else None, warn)
@@ -53,7 +57,9 @@ def read_file(path: Path, how: ReadOptions, warn: Warn) -> list[Measured]:
 def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
     if how.column or how.by or how.where or how.culture not in (None, cultures.NONE):
         raise InputError(
-            "a list has no columns, so --shape list takes no --column, --by, --where or --culture"
+            f"a list has no columns, so {option('shape', 'list')} takes no {option('column')}, "
+            f"{option('by')}, {option('where')} or {option('culture')}",
+            option="shape",
         )
     first, *others = table.columns
     are_names = all(is_text(cell) and could_be_name(cell) for cell in first.cells if cell)
@@ -68,16 +74,19 @@ def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Mea
 
 
 def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
-    chosen = [table.column(name, "--column") for name in dict.fromkeys(_listed(how.column))]
-    by = [table.column(name, "--by") for name in _split_names(_listed(how.by), table)]
-    filters = {table.column(name, "--where"): _listed(kept) for name, kept in (how.where or {}).items()}
+    chosen = [table.column(name, "column") for name in dict.fromkeys(_listed(how.column))]
+    by = [table.column(name, "by") for name in _split_names(_listed(how.by), table)]
+    filters = {table.column(name, "where"): _listed(kept) for name, kept in (how.where or {}).items()}
     # A filter on the spacings themselves does not make them a grouping.
     grouping = [column for column in (*by, *filters) if column.role is not Role.SPACING]
     culture = cultures.given_column(table, how.culture)
     layout = find_layout(table, chosen, [*grouping, *filter(None, [culture])], how.shape)
     used = {*layout.series, *layout.bins.values()}
     if culture and (culture in used or culture in by):
-        raise InputError(f"--culture: {culture.name} already holds the spacings, or makes the series")
+        raise InputError(
+            f"{option('culture')}: {culture.name} already holds the spacings, or makes the series",
+            option="culture",
+        )
     others = [column for column in table.columns if column not in used]
     kept = _filtered(table, filters, warn)
     if how.culture is None and not layout.bins:
@@ -86,7 +95,10 @@ def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Me
     by = by or _implied_groups(table, layout, others, kept, how.shape is not None, warn)
     groups = _groups(table, by, kept, warn)
     if len(groups) * len(layout.series) > MOST_SERIES:
-        raise InputError(f"this makes more than the limit of {MOST_SERIES:,} series: narrow it with --where")
+        raise InputError(
+            f"this makes more than the limit of {MOST_SERIES:,} series: narrow it with {option('where')}",
+            option="where",
+        )
     selection = ", ".join(
         " or ".join(_label(column, same[0]) for same in _spellings(column, kept).values())
         for column in filters
@@ -112,12 +124,14 @@ def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Me
         and not chosen
         and (beside := [c for c in unread if c.header and c.role is not Role.LABEL])
     ):
-        warn(f"Not read as series: {names_of(beside)}. --column NAME reads one.")
+        warn(f"Not read as series: {names_of(beside)}. {option('column', 'NAME')} reads one.")
     read_as = f"one interval a cell in {names_of(layout.series)}"
     if bins := list(dict.fromkeys(layout.bins.values())):
         read_as = f"a histogram, with spacings in {names_of(bins)} and how often in {names_of(layout.series)}"
     if not how.shape and len(table.columns) > 1 and (bins or layout.series)[0].role is not Role.SPACING:
-        warn(f"No column is named as spacings, so this was read as {read_as}. If not, give --shape.")
+        warn(
+            f"No column is named as spacings, so this was read as {read_as}. If not, give {option('shape')}."
+        )
     read_as += f", by {names_of(by)}" if by else ""
     read_as += f", with cultures in {culture.name}" if culture else ""
     return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
@@ -127,12 +141,12 @@ def _series(
     name: str,
     table: DataTable,
     layout: Layout,
-    column: Column,
+    column: DataColumn,
     indices: list[int],
     how: ReadOptions,
     warn: Warn,
 ) -> Measured | None:
-    def cells(column: Column) -> list[tuple[int, str]]:
+    def cells(column: DataColumn) -> list[tuple[int, str]]:
         return [(table.rows[index].number, column.cells[index]) for index in indices]
 
     if bins := layout.bins.get(column):
@@ -154,7 +168,7 @@ def _of_cultures(
     name: str,
     table: DataTable,
     layout: Layout,
-    column: Column,
+    column: DataColumn,
     split: list[tuple[str, list[int]]],
     how: ReadOptions,
     warn: Warn,
@@ -177,15 +191,16 @@ def _of_cultures(
 
 
 def _implied_groups(
-    table: DataTable, layout: Layout, others: list[Column], kept: list[int], told: bool, warn: Warn
-) -> list[Column]:
+    table: DataTable, layout: Layout, others: list[DataColumn], kept: list[int], told: bool, warn: Warn
+) -> list[DataColumn]:
     """Stacked histograms must be told apart. Intervals are pooled, but the user hears of it."""
     kinds = {column: len({key(column.cells[index]) for index in kept}) for column in others}
     varied = [column for column in others if 1 < kinds[column] < len(kept)]
     if not layout.bins:
         if pooled := [f"{column.name} ({kinds[column]})" for column in varied if kinds[column] <= 50]:
             warn(
-                f"Pooled over {', '.join(pooled[:12])}. --by NAME gives a series for each; --where picks one."
+                f"Pooled over {', '.join(pooled[:12])}. {option('by', 'NAME')} gives a series for each; "
+                f"{option('where')} picks one."
             )
         return []
     bins = layout.bins[layout.series[0]]
@@ -196,8 +211,10 @@ def _implied_groups(
     labels = [column for column in changing if column.role is Role.LABEL]
     if labels and not told:
         raise table.doubt(
-            f"{labels[0].name} changes within what would be one histogram: give --shape intervals, --shape "
-            f"histogram for one of all, or --by {labels[0].position} for one of each"
+            f"{labels[0].name} changes within what would be one histogram: give "
+            f"{option('shape', 'intervals')}, {option('shape', 'histogram')} "
+            f"for one of all, or {option('by', labels[0].position)} for one of each",
+            option="shape",
         )
     return []
 
@@ -212,22 +229,27 @@ def _split_names(names: list[str], table: DataTable) -> list[str]:
     return [part for name in names for part in ([name] if key(name) in known else name.split(","))]
 
 
-def _filtered(table: DataTable, filters: Mapping[Column, list[str]], warn: Warn) -> list[int]:
+def _filtered(table: DataTable, filters: Mapping[DataColumn, list[str]], warn: Warn) -> list[int]:
     kept = list(range(len(table.rows)))
     for column, values in filters.items():
         present = {key(column.cells[index]): column.cells[index] for index in reversed(kept)}
         for value in values:
             if key(value) not in present:
                 offer = ", ".join(sorted(filter(None, present.values()))[:20])
-                raise InputError(f"--where: no row is left with {column.name} = {value!r}. There is: {offer}")
+                raise InputError(
+                    f"{option('where')}: no row is left with {column.name} = {value!r}. There is: {offer}",
+                    option="where",
+                )
         wanted = set(map(key, values))
         if "" not in wanted and (blank := [table.rows[i].number for i in kept if not column.cells[i]]):
-            warn(f"{column.name} is empty in {rows_text(blank)}, which --where leaves out.")
+            warn(f"{column.name} is empty in {rows_text(blank)}, which {option('where')} leaves out.")
         kept = [index for index in kept if key(column.cells[index]) in wanted]
     return kept
 
 
-def _groups(table: DataTable, by: list[Column], kept: list[int], warn: Warn) -> list[tuple[str, list[int]]]:
+def _groups(
+    table: DataTable, by: list[DataColumn], kept: list[int], warn: Warn
+) -> list[tuple[str, list[int]]]:
     """Each group's name and rows, in order of appearance."""
     groups: dict[tuple[str, ...], list[int]] = {}
     for index in kept:
@@ -245,7 +267,7 @@ def _groups(table: DataTable, by: list[Column], kept: list[int], warn: Warn) -> 
     ]
 
 
-def _spellings(column: Column, indices: list[int]) -> dict[str, list[str]]:
+def _spellings(column: DataColumn, indices: list[int]) -> dict[str, list[str]]:
     """The ways in which each value is written, the commonest first."""
     found: dict[str, list[str]] = {}
     counts = Counter(column.cells[index] for index in indices)
@@ -254,7 +276,7 @@ def _spellings(column: Column, indices: list[int]) -> dict[str, list[str]]:
     return found
 
 
-def _label(column: Column, value: str) -> str:
+def _label(column: DataColumn, value: str) -> str:
     if not value:
         return f"no {column.name}"
     if column.is_numeric and is_value(value):

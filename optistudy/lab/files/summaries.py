@@ -10,6 +10,7 @@ from optistudy.checks import Warn
 from optistudy.lab.files.names import could_be_name, is_summary, mentions_summary
 from optistudy.sheets.cells import is_text, is_value, key, number
 from optistudy.sheets.rows import Row, doubt, rows_text
+from optistudy.wording.options import option
 
 _LABEL_COLUMNS = 6
 _MOST_SUMMARIES = 10
@@ -31,8 +32,9 @@ def without_summaries(rows: list[Row], several_columns: bool, warn: Warn) -> tup
     if doubtful := [rows[index] for index in sorted(suspects) if index < end]:
         raise doubt(
             f"row {doubtful[0].number} stands out, as if it sums up other rows or heads them: delete it, or "
-            "list the rows of data, as in --data-rows 2-5,8-11",
+            f"list the rows of data, as in {option('data_rows', '2-5,8-11')}",
             doubtful,
+            option="data_rows",
         )
     if left := [row.number for row in rows[end:]]:
         more = f" So are {rows_text(left[1:])}." if left[1:] else ""

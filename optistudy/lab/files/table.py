@@ -8,18 +8,19 @@ from itertools import pairwise
 
 from optistudy.checks import Warn, nearest
 from optistudy.errors import InputError
-from optistudy.lab.files.columns import Column
+from optistudy.lab.files.columns import DataColumn
 from optistudy.lab.files.names import Role, could_be_name, is_unit, role
 from optistudy.lab.files.summaries import without_summaries
 from optistudy.sheets.cells import is_text, is_value, key, number, open_from
 from optistudy.sheets.rows import Row, doubt, rows_text
+from optistudy.wording.options import option
 
 _HEADER_WITHIN = 40
 
 
 @dataclass(frozen=True)
 class DataTable:
-    columns: list[Column]
+    columns: list[DataColumn]
     header: Row | None
     rows: list[Row]
     title: str
@@ -27,32 +28,37 @@ class DataTable:
     """Such as "Total"."""
 
     @cached_property
-    def index(self) -> Column | None:
+    def index(self) -> DataColumn | None:
         """The unnamed first column, if it could be the one in which R and pandas number their rows."""
         first = self.columns[0]
         is_shuffled = sorted(first.values) in ([*range(start, start + len(self.rows))] for start in (0, 1))
         return first if self.header and not first.header and (first.runs_as_bins or is_shuffled) else None
 
     @cached_property
-    def labels(self) -> list[Column]:
+    def labels(self) -> list[DataColumn]:
         """The first few columns that could sort the rows into groups."""
         return [c for c in self.columns if (c.role is Role.LABEL or not c.is_numeric) and any(c.cells)][:20]
 
-    def column(self, name: str, option: str) -> Column:
-        """By its name or, failing that, its position."""
+    def column(self, name: str, named_by: str) -> DataColumn:
+        """The column with this name or, failing that, position. `named_by` is the option that asks."""
         found = [column for column in self.columns if column.name == name]
         found = found or [column for column in self.columns if key(column.name) == key(name)]
         found = found or [column for column in self.columns if str(column.position) == name.strip()]
         if len(found) > 1:
             positions = " or ".join(str(column.position) for column in found[:12])
-            raise InputError(f"several columns are named {name!r}: give {option} a position, {positions}")
+            raise InputError(
+                f"several columns are named {name!r}: give {option(named_by)} a position, {positions}",
+                option=named_by,
+            )
         if not found:
             names = [column.name for column in self.columns[:200]]
-            raise InputError(f"{option}: there is no column {name!r}. {nearest(name, names)}")
+            raise InputError(
+                f"{option(named_by)}: there is no column {name!r}. {nearest(name, names)}", option=named_by
+            )
         return found[0]
 
-    def doubt(self, reason: str) -> InputError:
-        return doubt(reason, [self.header, *self.rows[:3]] if self.header else self.rows)
+    def doubt(self, reason: str, option: str = "") -> InputError:
+        return doubt(reason, [self.header, *self.rows[:3]] if self.header else self.rows, option)
 
 
 def find_table(
@@ -67,7 +73,7 @@ def find_table(
         start = sum(row.number <= header_row for row in rows)
         header, units = (rows[start - 1] if start else None), None
         if header_row and (header is None or header.number != header_row):
-            raise InputError(f"--header-row {header_row}: that row is empty")
+            raise InputError(f"{option('header_row', header_row)}: that row is empty", option="header_row")
     if above := [row for row in rows[:start] if row is not header and row is not units]:
         warn(f"Took {rows_text([row.number for row in above])} for a title: {above[0].shown()}.")
     body = [row for row in rows[start:] if is_data_row is None or is_data_row(row.number)]
@@ -79,7 +85,7 @@ def find_table(
         raise InputError("there are no rows of data below the header")
     body, below = (body, []) if is_data_row else without_summaries(body, len(numeric) > 1, warn)
     columns = [
-        Column(j + 1, name, units.cells[j] if units else "", [row.cells[j] for row in body])
+        DataColumn(j + 1, name, units.cells[j] if units else "", [row.cells[j] for row in body])
         for j, name in enumerate(_distinct(header, above) if header else [""] * len(rows[0].cells))
     ]
     title = " ".join(cell for row in above for cell in row.cells if cell)
@@ -99,7 +105,9 @@ def upright(rows: list[Row], warn: Warn) -> list[Row]:
         return rows
     if role(first[0]) is Role.LABEL:
         raise doubt(
-            "each row seems to be a filament's intervals: to pool them, give --shape list", rows[start:]
+            f"each row seems to be a filament's intervals: to pool them, give {option('shape', 'list')}",
+            rows[start:],
+            option="shape",
         )
     warn(f"The spacings run along row {rows[start].number}, so a row in any note below is a column.")
     if skipped := [row.number for row in rows if not any(map(is_value, row.cells))]:

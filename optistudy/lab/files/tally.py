@@ -8,12 +8,13 @@ from itertools import pairwise
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files.columns import Column
+from optistudy.lab.files.columns import DataColumn
 from optistudy.lab.files.names import Role
 from optistudy.lab.files.table import DataTable
 from optistudy.lab.measured import LONGEST_SPACING, Measured, implied_n
 from optistudy.sheets.cells import MAYBE_THOUSANDS, Continued, is_missing, key, number, open_from
 from optistudy.sheets.rows import rows_text
+from optistudy.wording.options import option
 
 Cells = Sequence[tuple[int, str]]
 """Each with the number of its row."""
@@ -27,17 +28,22 @@ def _spacing_in(cell: str, row: int, where: str) -> tuple[int, bool]:
         return start, True
     if value is not None and "%" not in cell and value.is_integer() and 0 <= value <= LONGEST_SPACING:
         return int(value), False
+    remedy = ""
     if value is not None and "%" not in cell and value.is_integer():
         fault = f"is no spacing from 0 to {LONGEST_SPACING:,} cells. Correct it, or empty the cell"
     elif value is not None:
         fault = "is no whole number of cells. If these are a histogram's shares, put the spacings beside them"
     elif re.match(r"[?=\ufffd]+ ?\d+$", cell):
-        fault = "may be a ≥ that was lost in saving. Write >= instead, or give the file's --encoding"
+        remedy = "encoding"
+        fault = (
+            f"may be a ≥ that was lost in saving. Write >= instead, or give the file's {option('encoding')}"
+        )
     elif re.match(r"[<≤]|\d+ ?(-|–|to) ?\d+$", cell):
         fault = "spans several spacings. Only the last bin may, as in >25"
     else:
-        fault = f"is not a number. Correct it or, if the table only starts there, give --header-row {row}"
-    raise InputError(f"row {row}, {where}: {cell[:40]!r} {fault}")
+        remedy = "header_row"
+        fault = f"is not a number. Correct it or, if the table only starts there, give {option(remedy, row)}"
+    raise InputError(f"row {row}, {where}: {cell[:40]!r} {fault}", option=remedy)
 
 
 def from_intervals(name: str, cells: Cells, where: str, told: bool, warn: Warn) -> Measured | None:
@@ -65,9 +71,11 @@ def _refuse_bare_summary(rows: list[int], spacings: list[int], where: str) -> No
     is_sum = last == sum(others) > 2 * max(others)
     is_apart = rows[-1] > rows[-2] + 1 and rows[-2] - rows[0] == len(others) - 1
     if is_sum or (is_apart and last in (round(sum(others) / len(others)), len(others))):
+        data_rows = f"{rows[0]}-{rows[-2]}"
         raise InputError(
             f"row {rows[-1]}, {where}: {last} is the {'sum' if is_sum else 'mean or number'} of the rows "
-            f"above it. Delete it, or list the rows of data, as in --data-rows {rows[0]}-{rows[-2]}"
+            f"above it. Delete it, or list the rows of data, as in {option('data_rows', data_rows)}",
+            option="data_rows",
         )
 
 
@@ -82,7 +90,8 @@ def read_bins(
         if not cell:
             raise InputError(
                 f"row {row} has counts, but no {where}. Fill it in, label it Total, or give "
-                f"--header-row {row}"
+                f"{option('header_row', row)}",
+                option="header_row",
             )
         # Excel's histogram tool ends with "More".
         more = key(cell) == "more" and bool(spacings)
@@ -90,7 +99,9 @@ def read_bins(
         if spacing in rows:
             raise InputError(
                 f"rows {rows[spacing]} and {row} both hold the spacing {spacing}. If they belong to "
-                "different histograms, give --by NAME; if each row is one interval, --shape intervals"
+                f"different histograms, give {option('by', 'NAME')}; if each row is one interval, "
+                f"{option('shape', 'intervals')}",
+                option="by",
             )
         rows[spacing] = row
         spacings.append(spacing)
@@ -110,12 +121,16 @@ def read_bins(
         raise InputError(
             f"{where} goes in steps of {max(steps)}, so each bin may span several spacings, which cannot be "
             "read. If the spacings between them were never seen, add them as 0"
-            + ("" if is_excels else " or give --shape histogram")
+            + ("" if is_excels else f" or give {option('shape', 'histogram')}"),
+            option="shape",
         )
     if is_gappy:
         warn(f"{where} has gaps. Each row was read as that one spacing, not as a bin that reaches the next.")
     if start is not None and steps == {1} and start == closed[-1] + 2:
-        warn(f"There is no bin for {start - 1}. If the last bin includes it, give --open-from {start - 1}.")
+        warn(
+            f"There is no bin for {start - 1}. If the last bin includes it, give "
+            f"{option('open_from', start - 1)}."
+        )
     return spacings, start
 
 
@@ -127,7 +142,12 @@ def _is_gappy(closed: list[int], spacings: list[int], counts: Cells) -> bool:
 
 
 def from_histogram(
-    name: str, bins: tuple[list[int], int | None], cells: Cells, column: Column, table: DataTable, warn: Warn
+    name: str,
+    bins: tuple[list[int], int | None],
+    cells: Cells,
+    column: DataColumn,
+    table: DataTable,
+    warn: Warn,
 ) -> Measured | None:
     spacings, start = bins
     texts = ["0" if cell in _NONE_SEEN else cell for _, cell in cells]
@@ -135,7 +155,8 @@ def from_histogram(
         if (value := number(text)) is None or not 0 <= value < 1e15 or isinstance(cell, Continued):
             raise InputError(
                 f"row {row}, {column.name}: {cell[:40]!r} is not a count or share of its own. Write 0 "
-                "where none was seen, or choose other series with --column NAME"
+                f"where none was seen, or choose other series with {option('column', 'NAME')}",
+                option="column",
             )
     values = _numbers(texts, name, warn)
     total = math.fsum(values)
@@ -152,7 +173,10 @@ def from_histogram(
     percent = any(marked) or (about_100 and bool(re.search("%|percent", key(table.title))))
     counted = whole and not (percent and column.role is not Role.COUNT) and column.role is not Role.SHARE
     if counted and about_100 and column.role is not Role.COUNT:
-        warn(f"{name} sums to {total:g}, and was read as counts. If these are percentages, give --n COUNT.")
+        warn(
+            f"{name} sums to {total:g}, and was read as counts. If these are percentages, give "
+            f"{option('n', 'COUNT')}."
+        )
     if not counted and not about_100 and abs(total - 1) > 0.03:
         warn(f"{name} sums to {total:.4g}, not to 1 or 100. It was rescaled: check that no bin is missing.")
     is_whole_table = len(cells) >= len(column.values)
@@ -182,7 +206,7 @@ def _numbers(texts: list[str], name: str, warn: Warn) -> list[float]:
 
 
 def _stated_n(
-    name: str, column: Column, table: DataTable, total: float, counted: bool, warn: Warn
+    name: str, column: DataColumn, table: DataTable, total: float, counted: bool, warn: Warn
 ) -> int | None:
     """From a row "n" below the histogram. A row "Total" is only checked."""
     for row in table.below:

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from optistudy.checks import out_folder
 from optistudy.errors import InputError, RunError
 from optistudy.lab.fits.effort import Effort
+from optistudy.lab.fits.estimation.inference import Inference
 from optistudy.lab.fits.growth import GrowthWaves
-from optistudy.lab.fits.inference import Inference
 from optistudy.lab.fits.judging import judge, surprises
 from optistudy.lab.fits.plan import Plan
 from optistudy.lab.fits.result import FittedParameter, Growth, JointFit, TradeOff
@@ -33,7 +33,7 @@ TRADE_OFF = 0.7
 """The least correlation that is reported."""
 
 
-class Runner(Protocol):
+class RunStudy(Protocol):
     def __call__(self, study: Study, folder: Path, *, dashboard: bool, extend: Extend) -> Run: ...
 
 
@@ -48,7 +48,7 @@ def fit_folder(out: str | os.PathLike[str] | None, plan: Plan) -> Path:
     return folder
 
 
-def run_fit(plan: Plan, effort: Effort, folder: Path, run: Runner) -> tuple[JointFit, Inference]:
+def run_fit(plan: Plan, effort: Effort, folder: Path, run: RunStudy) -> tuple[JointFit, Inference]:
     waves = FitWaves(plan, effort, folder / SEARCH)
     # Only the trials of a plain fit are single filaments, as the dashboard would take them to be.
     _without_failures(run(waves.study, folder / SEARCH, dashboard=plan.is_plain, extend=waves))

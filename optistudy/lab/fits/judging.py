@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from optistudy.lab.distance import Array, as_counted, earth_movers
-from optistudy.lab.fits.inference import RESAMPLES, repeated, share_as_bad
+from optistudy.lab.fits.estimation.inference import RESAMPLES, repeated, share_as_bad
+from optistudy.lab.fits.estimation.surface import REPEATS
 from optistudy.lab.fits.joint_model import histogram_in, measured_in
 from optistudy.lab.fits.result import HistogramFit, MetricFit
-from optistudy.lab.fits.surface import REPEATS
 from optistudy.lab.fits.targets import Histogram, Metric, Target
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.lab.measured import Measured

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from optistudy.lab.fits import wording
+from optistudy.lab.fits.estimation.region import Region
 from optistudy.lab.fits.fitting import EARLIER
-from optistudy.lab.fits.region import Region
 from optistudy.lab.fits.result import (
     LEVEL,
     SUMMARIES,

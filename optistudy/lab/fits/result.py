@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from optistudy.lab.fits.ranges import FittedRange
+from optistudy.lab.fits.plan import FittedRange
 from optistudy.lab.measured import Measured
 from optistudy.storage.directory import write_whole
 from optistudy.wording.labels import Words

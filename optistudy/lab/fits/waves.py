@@ -8,18 +8,20 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from optistudy.errors import InputError
 from optistudy.lab.distance import Array
 from optistudy.lab.fits.effort import FRESH_REPLICATES, Effort
-from optistudy.lab.fits.evidence import Evidence, Simulated
-from optistudy.lab.fits.inference import Inference
-from optistudy.lab.fits.joint_model import JointModel
-from optistudy.lab.fits.landscape import latin_hypercube
-from optistudy.lab.fits.plan import Plan
-from optistudy.lab.fits.ranges import FittedRange
+from optistudy.lab.fits.estimation.inference import Inference
+from optistudy.lab.fits.estimation.landscape import Landscape, latin_hypercube
+from optistudy.lab.fits.estimation.surface import HistogramSurface, MetricSurface, Surface
+from optistudy.lab.fits.joint_model import JointModel, measured_in
+from optistudy.lab.fits.plan import FittedRange, Plan
+from optistudy.lab.fits.targets import Histogram, Metric, Target
 from optistudy.model import Batch, Values, join
 from optistudy.scales import significant
 from optistudy.search.problem import Dimension
@@ -31,6 +33,60 @@ HEATS = (6.0, 3.0, 2.0, 2.0)
 """How much further than the data allow each wave goes. The first surfaces are the least to be trusted."""
 
 
+class SimulatedPoint(NamedTuple):
+    position: tuple[float, ...]
+    batch: Batch
+
+
+def nothing_to_fit(target: Target) -> InputError:
+    if isinstance(target, Metric):
+        return InputError(f"the model has no {target.metric} for {target.name} anywhere in these ranges")
+    if target.at is None:
+        return InputError(
+            "the model makes no heterocysts here, so it has no spacings to fit: lower efn or tau"
+        )
+    return InputError(
+        f"the model has no spacings by {target.at:g} h anywhere in these ranges, so it cannot fit "
+        f"{target.name}: shorten its delays, or lower efn"
+    )
+
+
+class TrainingSet:
+    def __init__(
+        self, plan: Plan, chosen: Sequence[SimulatedPoint], searched: Sequence[SimulatedPoint]
+    ) -> None:
+        """It takes all the `chosen` points, and fills up with the searches' trials.
+
+        Those are thinned evenly. Keeping the best would keep the noise that happens to resemble the data.
+        """
+        room = max(max(320, 120 + 40 * len(plan.axes)) - len(chosen), 1)
+        kept = np.unique(np.linspace(0, len(searched) - 1, min(room, len(searched))).astype(int))
+        pooled: dict[tuple[float, ...], list[Batch]] = {}
+        for position, batch in [*chosen, *(searched[index] for index in kept)]:
+            pooled.setdefault(position, []).append(batch)
+        self.plan, self.positions = plan, np.array(list(pooled))
+        self.batches = [join(batches) for batches in pooled.values()]
+
+    def surface(self, index: int) -> Surface | None:
+        """Of the series with this index; None if the model never had anything to compare with it."""
+        target = self.plan.targets[index]
+        found = [measured_in(batch, index, target) for batch in self.batches]
+        where = self.positions, self.plan.columns(target.group)
+        if isinstance(target, Histogram):
+            return HistogramSurface(target, *where, np.array(found)) if np.any(found) else None
+        assert isinstance(target, Metric)
+        return None if np.isnan(np.concatenate(found)).all() else MetricSurface(target, *where, found)
+
+    def landscape(self) -> Landscape:
+        fitted = [(index, target) for index, target in enumerate(self.plan.targets) if not target.hold_out]
+        surfaces = []
+        for index, target in fitted:
+            if (surface := self.surface(index)) is None:
+                raise nothing_to_fit(target)
+            surfaces.append(surface)
+        return Landscape([target for _, target in fitted], surfaces, self.plan.unit)
+
+
 def are_finished(study: Study, conditions: Iterable[Condition], outcomes: Mapping[str, Outcome]) -> bool:
     return all(c.id in outcomes and outcomes[c.id].meets(study.goal(c)) for c in conditions)
 
@@ -38,7 +94,7 @@ def are_finished(study: Study, conditions: Iterable[Condition], outcomes: Mappin
 class FitWaves:
     """The runner calls it whenever every condition is finished. After the last wave it holds the results."""
 
-    evidence: Evidence
+    evidence: TrainingSet
     inference: Inference
     fresh: Batch
     """At the best fit. Nothing was fitted to it."""
@@ -61,8 +117,8 @@ class FitWaves:
             maximize=False,
         )
         self._finished = 0
-        self._chosen: list[Simulated] = []
-        self._searched: list[Simulated] = []
+        self._chosen: list[SimulatedPoint] = []
+        self._searched: list[SimulatedPoint] = []
         self._starts = np.empty((0, len(plan.axes)))
 
     @property
@@ -87,7 +143,7 @@ class FitWaves:
 
     def _next_wave(self, starts: Array) -> list[Condition]:
         plan, effort, number = self._plan, self._effort, self._finished + 1
-        self.evidence = Evidence(plan, self._chosen, self._searched)
+        self.evidence = TrainingSet(plan, self._chosen, self._searched)
         seed = int(digest([plan.seed, number])[:15], 16)
         self.inference = found = Inference(self.evidence.landscape(), starts, self.evidence.positions, seed)
         if number > effort.waves:
@@ -132,14 +188,14 @@ class FitWaves:
     def _position(self, values: Values) -> tuple[float, ...]:
         return tuple(round(float(axis.position(values[axis.name])), 9) for axis in self._plan.axes)
 
-    def _read(self, conditions: Sequence[Condition]) -> tuple[list[Simulated], list[Simulated]]:
+    def _read(self, conditions: Sequence[Condition]) -> tuple[list[SimulatedPoint], list[SimulatedPoint]]:
         """The trials of the fixed conditions, and those of the searches."""
         stored = open_stored(self._folder)
-        found: tuple[list[Simulated], list[Simulated]] = ([], [])
+        found: tuple[list[SimulatedPoint], list[SimulatedPoint]] = ([], [])
         for condition in conditions:
             for trial in (t for packed in stored.rounds(condition.id) for t in Round.unpack(packed).trials):
                 position = self._position(condition.values | trial.proposal.point)
-                found[bool(condition.dimensions)].append(Simulated(position, trial.batch))
+                found[bool(condition.dimensions)].append(SimulatedPoint(position, trial.batch))
         return found
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from optistudy.lab.distance import Array
-from optistudy.lab.fits.landscape import Landscape, descend, push, wander
+from optistudy.lab.fits.estimation.landscape import Landscape, descend, push, wander
 from optistudy.lab.fits.result import LEVEL, Goodness
 from optistudy.lab.fits.targets import Histogram, Target
 

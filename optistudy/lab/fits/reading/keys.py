@@ -11,21 +11,22 @@ from threadpoolctl import threadpool_limits
 from optistudy.checks import SETTINGS, Warn, plain, whole
 from optistudy.errors import InputError
 from optistudy.filament.model import FilamentModel
-from optistudy.lab.fits.checks import check_histogram, read_moment
 from optistudy.lab.fits.effort import effort_for
-from optistudy.lab.fits.evidence import nothing_to_fit
-from optistudy.lab.fits.fitting import Runner, fit_folder, run_fit
+from optistudy.lab.fits.estimation.region import find_region
+from optistudy.lab.fits.fitting import RunStudy, fit_folder, run_fit
 from optistudy.lab.fits.one_series import Fit
-from optistudy.lab.fits.plan import DEFAULT_GROUP, KNEES, Given, Plan, read_groups
-from optistudy.lab.fits.region import find_region
+from optistudy.lab.fits.plan import DEFAULT_GROUP, Plan
+from optistudy.lab.fits.reading.checks import check_histogram, read_moment
+from optistudy.lab.fits.reading.parameters import KNEES, WrittenParameters, read_groups
 from optistudy.lab.fits.targets import Histogram
+from optistudy.lab.fits.waves import nothing_to_fit
 from optistudy.lab.measured import Measured
 
 LEAKAGE_RANGE = {"low": 0.0, "high": 0.3}
 _OPTIONS = {"seed": "--seed", "max_replicates": "--max-replicates", "replicates": "--max-replicates"}
 
 
-def fit_series(plan: Plan, budget: int | None, out: str | os.PathLike[str] | None, run: Runner) -> Fit:
+def fit_series(plan: Plan, budget: int | None, out: str | os.PathLike[str] | None, run: RunStudy) -> Fit:
     joint, inference = run_fit(plan, effort_for(plan, budget, "--max-replicates"), fit_folder(out, plan), run)
     if joint.data[0].distance is None:
         raise nothing_to_fit(plan.targets[0])
@@ -43,7 +44,7 @@ def series_plan(data: Measured, keys: Mapping[str, Any], at: object, seed: int, 
     if at is None and "at" in keys:
         variants = model.variants({"strategy": keys.get("strategy", "local")}, ())
         at = None if "at" in variants[0].own else keys.pop("at")  # A rule's own parameter comes first.
-    groups = read_groups(model, _given(keys), {DEFAULT_GROUP: Given()}, warn)
+    groups = read_groups(model, _written_parameters(keys), {DEFAULT_GROUP: WrittenParameters()}, warn)
     names = [axis.name for axis in groups[DEFAULT_GROUP].axes]
     if not names:
         raise InputError("nothing is left to fit: leave out a value, or give a range such as tau=2h..12h")
@@ -57,23 +58,23 @@ def series_plan(data: Measured, keys: Mapping[str, Any], at: object, seed: int, 
     return Plan(data.name, model, groups, (target,), "deviance", seed)
 
 
-def _given(keys: Mapping[str, Any]) -> Given:
+def _written_parameters(keys: Mapping[str, Any]) -> WrittenParameters:
     held: dict[str, Any] = {"strategy": "local"}
     ranges = {}
     for name, value in keys.items():
         if name in SETTINGS:
             advice = f": use {_OPTIONS[name]}" if name in _OPTIONS else ""
             raise InputError(f"{name} is no parameter of a fit{advice}")
-        if name != "strategy" and (ends := _ends(name, value)) is not None:
+        if name != "strategy" and (ends := _as_range(name, value)) is not None:
             ranges[name] = ends
         else:
             held[name] = value
     if not keys.keys() & KNEES.keys():
         ranges["leakage"] = LEAKAGE_RANGE
-    return Given(held, ranges)
+    return WrittenParameters(held, ranges)
 
 
-def _ends(name: str, value: Any) -> dict[str, Any] | None:
+def _as_range(name: str, value: Any) -> dict[str, Any] | None:
     """A range is "2h..12h", a pair, or a table as under [search]."""
     if isinstance(value, str) and ".." in value:
         low, high = (end.strip() for end in value.split("..", 1))

@@ -7,16 +7,19 @@ from optistudy.lab.fits.plan import Group
 from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.measured import Measured
 from optistudy.units import quantity
+from optistudy.wording.options import option, option_with_pair
 
 FEWEST_INTERVALS = 10
 
 
-def only_series(found: list[Measured]) -> Measured:
+def only_series(found: list[Measured], taker: str = "a fit") -> Measured:
     if len(found) > 1:
         names = "; ".join(series.name for series in found[:20]) + ("; ..." if len(found) > 20 else "")
         raise InputError(
-            f"a fit takes one series, and there are {len(found)} ({names}): choose with --column NAME or "
-            "--where NAME=VALUE"
+            f"{taker} takes one series, and there are {len(found)} ({names}): choose with "
+            f"{option('column', 'NAME')} or "
+            f"{option_with_pair('where')}",
+            option="column",
         )
     return found[0]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optistudy.lab.distance import Array
-from optistudy.lab.fits.inference import Inference
-from optistudy.lab.fits.ranges import FittedRange
+from optistudy.lab.fits.estimation.inference import Inference
+from optistudy.lab.fits.plan import FittedRange
 
 _POINTS = {1: (801,), 2: (77, 241)}
 _NEARBY = 25.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from optistudy.lab.distance import Array
-from optistudy.lab.fits.surface import Surface
+from optistudy.lab.fits.estimation.surface import Surface
 from optistudy.lab.fits.targets import Target
 
 Function = Callable[[Array], Array]
