@@ -259,7 +259,7 @@ class Model(ABC):
         return None
 
     def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
-        """What a reader of this result should know. `words.notes` has their wording."""
+        """What a reader of this result should know. `notes.FROM_A_MODEL` has their wording."""
         return []
 
     def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:

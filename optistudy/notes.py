@@ -1,10 +1,149 @@
-"""A note is a code with numbers until it is shown, so rewording one changes nothing that is stored."""
+"""Notes on a condition's result, and the wording of every one of them.
 
+A note is stored as a code with its values, and is put into words only when it is shown. So the wording may
+change, but a code may not. To add a note, give its code a wording in one of the tables below, and raise
+`Note(code, values)` where the finding is made. A wording is a format string over those values.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from optistudy.wording.text import listed, sentences
+
+_FLAT = "The objective is the same for every {name} from {low:.6g} to {high:.6g}"
+_PLATEAU = "The objective is level at its best over {name} from about {low:.6g} to {high:.6g}"
+_AT_END = "The best {name} is at the {side} end, {end:g}; "
+_NEAR_END = "The best {name} is at or near the {side} end, {end:g}; "
+_CANNOT_WIDEN = "{name} cannot go beyond it, so a wider range would not help"
+_WIDEN = "widen the range if values beyond it make sense"
+_LOOSE = "{name} is known to ±{half:.2g}, {looseness:.3g} times the tolerance; loosen that, or raise "
+_NO_INTERVALS = "There are no intervals on the optimum's place: "
+_TRANSIENT = "so this result rests on a transient. Raise days to see where it settles"
+
+ON_A_PARAMETER = {
+    "located": "",
+    "flat": _FLAT + ", to within {within:g}",
+    "exactly-flat": _FLAT + ", in every replicate",
+    "plateau": _PLATEAU + ", to within {within:g}",
+    "exactly-plateau": _PLATEAU + ", in every replicate",
+    "at-limit": _AT_END + _CANNOT_WIDEN,
+    "near-limit": _NEAR_END + _CANNOT_WIDEN,
+    "at-end": _AT_END + _WIDEN,
+    "near-end": _NEAR_END + _WIDEN,
+    "rival-peaks": "separate peaks in {name}, from {low:.6g} to {high:.6g}, are about equally good; "
+    "search each in its own range",
+    "tied-peaks": "separate peaks in {name}, near {places}, are about equally good; "
+    "search each in its own range",
+    "few-events": "only {events} events were seen, too few to be sure of {name}; "
+    "raise max_replicates to roughly {needed:,.0f}",
+    "contradicted": "fresh replicates at this {name} did worse than the fit foretold, so the optimum may lie "
+    "anywhere from {low:.6g} to {high:.6g}; raise max_replicates, or narrow the range",
+    "beside-failures": "The best {name} lies against trials that failed or broke a constraint, "
+    "from {low:.6g} to {high:.6g}; choose parameters that make that edge the end of a range",
+    "no-tolerance": "{name} is known to ±{half:.2g}; a tolerance of 0 spends the whole budget",
+    "loose": _LOOSE + "max_replicates to roughly {needed:,.0f}",
+    "very-loose": _LOOSE + "max_replicates a hundredfold or more",
+    "unplaced": "{name} has no interval, since the top is too level along it",
+}
+"""What a search finds about one parameter. The values include that parameter's `name` and `verdict`."""
+
+ON_A_WHOLE_SEARCH = {
+    "no-survey": _NO_INTERVALS + "max_replicates is too small to survey the top",
+    "no-quadratic": _NO_INTERVALS + "the top is no smooth peak, or the search has not reached it",
+    "too-level": _NO_INTERVALS + "the top is too level for its noise, or the search has not reached it",
+    "beaten": _NO_INTERVALS + "a trial elsewhere did better than the reported point, so try another seed",
+    "one-climb": "The intervals are of the peak that one climb reached, and another seed may find a "
+    "better one",
+    "one-peak": "The intervals are of the peak that all {climbs} climbs reached",
+    "other-peaks": "The intervals are of the best peak of {climbs} climbs, which ended in different places, "
+    "so another seed may find a better one",
+}
+"""What CMA-ES finds about the search as a whole. Such a note comes after those on the parameters."""
+
+ON_A_RESULT = {
+    "partly-defined": "Only some replicates define {defined}",
+    "uneven-course": "No time course is kept, since the replicates do not all return the same times",
+    "at-point-only": "The metrics' intervals hold at the reported point, not at the true optimum",
+    "averaged": "Averaged over {draws:,} draws of {names}; the intervals hold for these draws",
+    "noted-draws": "At {count:,} of them the model doubts its result: see the notes in the draws table",
+    "text": "{text}",  # Format 1 stored all of a condition's notes in words.
+}
+"""What a run finds as it sums up the replicates of any model."""
+
+ON_A_FAILURE = {
+    "replicate-failed": "{cause}",
+    "objective-undefined": "{metric} is undefined",
+    "worker-died": "the worker died every time it ran this replicate (a crash, or too little memory)",
+    "too-slow": "exceeded the time limit of {seconds:g} s",
+}
+"""Why a replicate gave no result. The wording follows "At seed 7"."""
+
+ON_A_TRANSIENT = {
+    "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the day before, " + _TRANSIENT,
+    "window-drifts": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the window before, " + _TRANSIENT,
+    "early": "Not a steady state, or not shown to be one: the measured window opens {opens:g} h after "
+    "the start, too soon for the filament to have settled. Raise days, or give a shorter window",
+    "changing-medium": "Not a steady state: the medium changes during or shortly before the last "
+    "{window:g} h, which these numbers average over. The time course has each moment",
+    "part-of-a-cycle": "Not a steady state: the window of {window:g} h is no whole number of the medium's "
+    "cycles of {cycle:g} h, so the means depend on where in a cycle the run ends",
+    "living-off-stores": "Not a steady state: the filament takes in only about {income:.0%} of the nitrogen "
+    "that its growth uses, and lives off its stores, " + _TRANSIENT,
+}
+"""Why a model's result is no steady state."""
+
+FROM_A_MODEL = ON_A_TRANSIENT | {
+    "small-ring": "After a cut the ring holds only about {heterocysts:.2g} heterocysts. Its joint makes one "
+    "false spacing, and so small a ring biases μ and f. Raise max_cells",
+}
+"""A model's doubts about its own result, which `Model.notes` returns."""
+
+_WORDING = ON_A_PARAMETER | ON_A_WHOLE_SEARCH | ON_A_RESULT | ON_A_FAILURE | FROM_A_MODEL
 
 
 @dataclass(frozen=True)
 class Note:
     code: str
     values: dict[str, Any] = field(default_factory=dict)
+    """What the wording of this code needs, by name."""
+
+    @property
+    def is_from_model(self) -> bool:
+        return self.code in FROM_A_MODEL
+
+    def text(self, opens_sentence: bool = True) -> str:
+        """The note in words, with no full stop. A user's name for something always keeps its case."""
+        wording = _WORDING[self.code]
+        if not opens_sentence:
+            wording = wording[:1].lower() + wording[1:]
+        return wording.format_map(self.values | self._lists_in_words())
+
+    def sentence(self) -> str:
+        return f"{self.text()}."
+
+    def _lists_in_words(self) -> dict[str, str]:
+        places = [f"{place:.6g}" for place in self.values.get("places", [])]
+        defined = self.values.get("defined", {})
+        counts = [f"{metric} ({number} of {self.values['size']})" for metric, number in defined.items()]
+        return {"places": listed(places), "defined": ", ".join(counts)}
+
+
+def search_text(notes: Sequence[Note], opens_sentence: bool = False) -> str:
+    """All the notes of one search as one text, with no full stop. It is empty if there is nothing to say."""
+    if len(notes) > 1 and notes[-1].code not in ON_A_WHOLE_SEARCH:
+        return "; ".join(map(_with_its_verdict, notes))
+    worded = [note for note in notes if _WORDING[note.code]]
+    return "; ".join(note.text(opens_sentence and index == 0) for index, note in enumerate(worded))
+
+
+def _with_its_verdict(note: Note) -> str:
+    """Such as "x: located", or "y: flat (the objective is the same for every y ...)"."""
+    text = note.text(opens_sentence=False)
+    return f"{note.values['name']}: {note.values['verdict']}" + (f" ({text})" if text else "")
+
+
+def result_text(search_notes: Sequence[Note], notes: Sequence[Note]) -> str:
+    """The sentences on a condition that has a result: first the search's, and then the others."""
+    on_search = search_text(search_notes, opens_sentence=True)
+    return sentences(on_search and f"{on_search}.", *(note.sentence() for note in notes))

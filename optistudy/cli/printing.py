@@ -2,7 +2,7 @@
 
 import sys
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from optistudy.wording.report import Facts, Listing, Report, Text
 
@@ -60,7 +60,7 @@ def _print_part(part: Text | Facts | Listing) -> None:
     else:
         if part.title:
             print(_styled(part.title, "bold"))
-        rows = [[cell["text"] if isinstance(cell, Mapping) else cell for cell in row] for row in part.rows]
+        rows = [[cell if isinstance(cell, str) else cell.text for cell in row] for row in part.rows]
         print_table(part.header, rows)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import PARAMETERS
 from optistudy.filament.strategies import BUILT_IN
-from optistudy.filament.transients import CODES
 from optistudy.model import Account, Values
+from optistudy.notes import ON_A_TRANSIENT
 from optistudy.wording.labels import Words
 from optistudy.wording.text import listed
 
@@ -56,7 +56,7 @@ def account(
         if numbered
         else "We followed the published model and its constants.",
     ]
-    if unsteady := max(notes[code] for code in CODES):
+    if unsteady := max(notes[code] for code in ON_A_TRANSIENT):
         sentences.append(f"At least {unsteady:,} of the results are not those of a steady state.")
     return Account(sentences, [PAPER])
 

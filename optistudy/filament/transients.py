@@ -14,7 +14,6 @@ from optistudy.model import Values
 from optistudy.notes import Note
 from optistudy.statistics import Estimate
 
-CODES = ("drifting", "window-drifts", "living-off-stores", "early", "changing-medium", "part-of-a-cycle")
 SETTLING = 2
 """Doubling times. Sooner than this after a step-down, μ or f is off under every built-in strategy."""
 UNSETTLED = 0.8

@@ -1,9 +1,9 @@
-"""The filament's names, units and notes as people read them."""
+"""The filament's names and units as people read them."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS, SMALL_RING
+from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.units import MICROMOLAR, concentration_text
 from optistudy.wording.labels import Label, Words
@@ -16,27 +16,12 @@ _LABELS = {
     **METRIC_LABELS,
     **COURSE_LABELS,
 }
-_TRANSIENT = "so this result rests on a transient. Raise days to see where it settles"
-_NOTES = {
-    "drifting": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the day before, " + _TRANSIENT,
-    "window-drifts": "Not a steady state: μ drifts by {drift:+.1e} h⁻¹ from the window before, " + _TRANSIENT,
-    "early": "Not a steady state, or not shown to be one: the measured window opens {opens:g} h after "
-    "the start, too soon for the filament to have settled. Raise days, or give a shorter window",
-    "changing-medium": "Not a steady state: the medium changes during or shortly before the last "
-    "{window:g} h, which these numbers average over. The time course has each moment",
-    "part-of-a-cycle": "Not a steady state: the window of {window:g} h is no whole number of the medium's "
-    "cycles of {cycle:g} h, so the means depend on where in a cycle the run ends",
-    "small-ring": SMALL_RING.removesuffix("."),
-    "living-off-stores": "Not a steady state: the filament takes in only about {income:.0%} of the nitrogen "
-    "that its growth uses, and lives off its stores, " + _TRANSIENT,
-}
 
 
 class FilamentWords(Words):
     labels = _LABELS
     key_symbols = {"tau": "τ"}  # noqa: RUF012
     series_digits = 6
-    notes = _NOTES
     subject = "the filament"
     axis, panel = "efn", "leakage"
     beside = ("f",)

@@ -69,7 +69,7 @@ class AveragedCourse(Course):
         notes = [Note("averaged", {"draws": len(self._draws), "names": ", ".join(self._draws[0])})]
         if noted := self._noted_draws(as_shown(self.rounds)[-1], outcome):
             notes.append(Note("noted-draws", {"count": noted}))
-        notes += [note for note in outcome.notes if note.code not in model.words.notes]
+        notes += [note for note in outcome.notes if not note.is_from_model]
         errors = [model.step_error(point | draw) or 0.0 for draw in self._draws]
         step_error = None if outcome.step_error is None else math.fsum(errors) / len(errors)
         outcome = outcome.model_copy(update={"notes": tuple(notes), "step_error": step_error})

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from optistudy.errors import InputError
-from optistudy.notes import Note
+from optistudy.notes import Note, search_text
 from optistudy.scales import Scale
-from optistudy.search.notes import worded
 
 SAMPLERS = ("default", "tpe", "random", "qmc", "gp", "cmaes")
 MAX_DIMENSIONS = 4
@@ -100,7 +99,7 @@ class Optimum:
 
     @property
     def note(self) -> str:
-        return worded(self.notes)
+        return search_text(self.notes)
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,6 @@ class Words:
     key_symbols: ClassVar[Mapping[str, str]] = {}
     """The only symbols in series' names, which are cells of the tables and so must not change."""
     series_digits: ClassVar[int] = 12
-    notes: ClassVar[Mapping[str, str]] = {}
-    """The wording of `Model.notes`, by code."""
 
     # Hints for the dashboard.
     subject: ClassVar[str] = "a user's model"

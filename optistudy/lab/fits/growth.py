@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from optistudy.filament.transients import CODES
 from optistudy.lab.distance import Array
 from optistudy.lab.fits.plan import Group, Plan
 from optistudy.lab.fits.result import Growth
 from optistudy.lab.fits.waves import are_finished
 from optistudy.model import Values
+from optistudy.notes import ON_A_TRANSIENT
 from optistudy.results.comparison import contest
 from optistudy.results.run import Run
 from optistudy.storage.records import Outcome
@@ -90,7 +90,7 @@ class GrowthWaves:
             region_loss_low=min(ends),
             region_loss_high=max(ends),
             selection_threshold=results.study.threshold(pairs[0][0], fitted.point) or 0.0,
-            transient=any(note.code in CODES for note in optimum.notes),
+            transient=any(note.code in ON_A_TRANSIENT for note in optimum.notes),
         )
 
 

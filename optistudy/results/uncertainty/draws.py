@@ -150,8 +150,7 @@ class Draws:
             f"leave {quantity} undefined": len(outcomes) - failed - counted,
         }
         verdicts = [_verdict(outcome, quantity) for outcome in outcomes if quantity in outcome.point]
-        of_model = self.study.model.words.notes
-        noted = [outcome for outcome in outcomes if any(note.code in of_model for note in outcome.notes)]
+        noted = [outcome for outcome in outcomes if any(note.is_from_model for note in outcome.notes)]
         doubts = {
             f"{quantity} is on a plateau, flat or unresolved": sum(VERDICTS[v].is_loose for v in verdicts),
             f"{quantity} is at an end of its range": sum(VERDICTS[v].is_at_bound for v in verdicts),
