@@ -1,16 +1,12 @@
-"""Does `beyond` find the gain of `anticipate` over `local`, and flag the optima that do not last?
+"""Whether the study `beyond` finds the gain of `anticipate` over `local`, and flags optima that do not last.
 
-    python benchmarks/beyond.py [--out runs/beyond] [--backend inline]
-
-Each optimum of `anticipate` is simulated again for 7 and 9 days. Exits with 1 unless the gain at 1% leakage
-and no efN agrees with the 0.0006 h⁻¹ of an independent Euler integration, and every optimum whose μ differs
-from that of days 6 to 9 by more than the selection threshold has a note that says "transient".
+The gain at 1% leakage and no efN must agree with the 0.0006 h⁻¹ of an independent Euler integration. Each
+optimum of `anticipate` is then simulated for 7 and 9 days. If its μ differs from that of days 6 to 9 by more
+than the selection threshold, its note must say "transient".
 """
 
-import argparse
-import sys
-
 import optistudy
+from benchmarks.harness import Bench
 from optistudy.units import MICROMOLAR
 
 EULER_GAIN, EULER_ROUNDING = 0.0006, 0.0001
@@ -18,45 +14,47 @@ THRESHOLD = 0.0003
 ANTICIPATE, LOCAL = "anticipate, τ = 8 h", "local, τ = 8 h"
 
 
-def later_mu(**point: float) -> float:
+def later_mu(bench: Bench, **point: float) -> float:
     """The mean of days 6 to 9. A run of d days measures days d and d - 1."""
     runs = [
         optistudy.simulate(strategy="anticipate", tau=8, days=days, replicates=count, **point)
-        for days, count in [(7, 12), (9, 4)]
+        for days, count in [(7, bench.size(12, 1)), (9, bench.size(4, 1))]
     ]
     return sum(run["mu"] - run["mu_drift"] / 2 for run in runs) / len(runs)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--out", default="runs/beyond")
-    parser.add_argument("--backend", choices=["inline", "ray"], default="ray")
-    arguments = parser.parse_args()
-    results = optistudy.run("beyond", arguments.out, backend=arguments.backend, quiet=True)
+TINY_STUDY = {
+    "max_replicates": 40,
+    "replicates": 4,
+    "conditions": {"strategy": ["anticipate", "local"], "tau": 8, "leakage": 0.01, "efn": 0},
+    "search": {"threshold": {"low": 1e5, "high": 1e7, "log": True}},
+}
+
+
+def gain(bench: Bench) -> None:
+    study = bench.size("beyond", TINY_STUDY)
+    results = optistudy.run(study, bench.folder / "run", backend=bench.backend, quiet=True, dashboard=False)
     pairs = results.comparison.query("series_a == @ANTICIPATE and series_b == @LOCAL")
-    rows = pairs.merge(
-        results.optima[["condition", "threshold", "mu", "note"]], left_on="condition_a", right_on="condition"
-    )
-    found, missed = False, 0
+    optima = results.optima[["condition", "threshold", "mu", "note"]]
+    rows = pairs.merge(optima, left_on="condition_a", right_on="condition")
     print("leakage  efN    threshold  gain over local [95%]           μ, day 5  days 6-9  flagged")
     for row in rows.itertuples():
-        later = later_mu(leakage=row.leakage, efn=row.efn, threshold=row.threshold)
+        later = later_mu(bench, leakage=row.leakage, efn=row.efn, threshold=row.threshold)
         flagged = "transient" in row.note
-        missed += abs(row.mu - later) > THRESHOLD and not flagged
-        if (row.leakage, row.efn) == (0.01, 0):
-            overlaps = (
-                row.difference_low - EULER_ROUNDING <= EULER_GAIN <= row.difference_high + EULER_ROUNDING
-            )
-            found = overlaps and row.difference_low > THRESHOLD
-        print(
+        bench.show(
             f"{row.leakage:6.0%} {row.efn / MICROMOLAR:3.0f} µM  {row.threshold:9.1e}   "
             f"{row.difference:+.5f} [{row.difference_low:+.5f}, {row.difference_high:+.5f}]   "
             f"{row.mu:.5f}   {later:.5f}   {'yes' if flagged else 'no'}",
-            flush=True,
+            flagged or abs(row.mu - later) <= THRESHOLD,
         )
-    print(f"\nThe gain at 1% leakage is {'found' if found else 'NOT FOUND'}. Unflagged transients: {missed}.")
-    return 0 if found and not missed else 1
+    ((low, high),) = rows.query("leakage == 0.01 and efn == 0")[
+        ["difference_low", "difference_high"]
+    ].to_numpy()
+    agrees = low - EULER_ROUNDING <= EULER_GAIN <= high + EULER_ROUNDING
+    bench.show(
+        f"At 1% leakage the gain is {low:.5f} to {high:.5f}, and Euler's {EULER_GAIN}",
+        agrees and low > THRESHOLD,
+    )
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+PARTS = [gain]

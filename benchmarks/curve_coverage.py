@@ -1,16 +1,10 @@
 """How often the bands of `curves` and the intervals of `crossings` hold the truth, on known functions.
 
-    python benchmarks/curve_coverage.py                         # outcomes drawn with honest errors
-    python benchmarks/curve_coverage.py --search --repeats 20   # real searches of a noisy peak; far slower
-
-It fails if a band or a crossing covers less than 92% of the time, or if two series that are equal, or only
-converge, show a crossing more than 5% of the time. A crossing that is not reported counts as a miss.
+A band or a crossing must cover at least 92% of the time, and two series that are equal, or only converge, may
+show a crossing at most 5% of the time. A crossing that is not reported counts as a miss.
 """
 
-import argparse
 import math
-import sys
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import optistudy
+from benchmarks.harness import Bench
 from optistudy.results.sweeps.crossings import find_crossings
 from optistudy.results.sweeps.curves import fitted_lines
 from optistudy.statistics import estimate
@@ -87,9 +82,9 @@ def drawn_outcomes(study, case: Case, c: float, rng: np.random.Generator) -> dic
     outcomes = {}
     for condition in study.conditions:
         x = condition.values["x"]
-        found = case.optimum(x, c) + rng.normal(0, LOCATION_ERROR)
+        optimum = case.optimum(x, c) + rng.normal(0, LOCATION_ERROR)
         half = 1.96 * LOCATION_ERROR * math.exp(rng.normal(0.05, 0.2))
-        point, low, high = np.clip([found, found - half, max(found, 0) + half], 0, 1).tolist()
+        point, low, high = np.clip([optimum, optimum - half, max(optimum, 0) + half], 0, 1).tolist()
         low = min(low, point - half) if point == 1 else low
         value = case.value(x, c) - (case.lead(x, c) if condition.values["other"] else 0)
         outcomes[condition.id] = Outcome(
@@ -124,13 +119,13 @@ def once(name: str, seed: int, points: int, folder: Path | None) -> dict[str, fl
             truth, (_, low, high) = [function(x, c) for x in at], fitted[0].curve(quantity).band(at)
             held = (low <= truth) & (truth <= high)
             figures |= {f"{quantity} band": held[:40].mean(), f"{quantity} at the feature": held[40:].mean()}
-    found = find_crossings(study, outcomes, fitted)
+    crossings = find_crossings(study, outcomes, fitted)
     if case.crossing:
-        right = [one.place for one in found if one.kind == case.crossing]
-        figures["crossing"] = len(found) == len(right) == 1 and right[0].low <= c <= right[0].high
+        right = [one.place for one in crossings if one.kind == case.crossing]
+        figures["crossing"] = len(crossings) == len(right) == 1 and right[0].low <= c <= right[0].high
         figures["its width"] = right[0].high - right[0].low if right else math.nan
     else:
-        figures["false crossing"] = bool(found)
+        figures["false crossing"] = bool(crossings)
     return figures
 
 
@@ -144,25 +139,21 @@ def passes(figures: dict[str, float]) -> bool:
     return min(covered, default=1) >= COVERAGE and figures.get("false crossing", 0) <= FALSE_CROSSINGS
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help="default: all")
-    parser.add_argument("--repeats", type=int, default=200)
-    parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--points", type=int, default=21)
-    parser.add_argument("--search", action="store_true")
-    parser.add_argument("--keep", type=Path, help="a folder for the runs of --search, to be reused")
-    given = parser.parse_args()
-    seeds, failed = range(given.first_seed, given.first_seed + given.repeats), False
-    for name in given.cases:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = (given.keep or Path(scratch)) if given.search else None
-            figures = measure(name, seeds, given.points, folder)
-        failed |= not passes(figures)
+def judge(bench: Bench, usual_repeats: int, folder: Path | None) -> None:
+    for name in bench.cases(CASES):
+        figures = measure(name, bench.seeds(usual_repeats, 1000), bench.size(21, 6), folder)
         shown = ", ".join(f"{figure} {value:.3f}" for figure, value in figures.items())
-        print(f"{name:20} {shown}{'' if passes(figures) else '  FAILS'}", flush=True)
-    return int(failed)
+        bench.show(f"{name:20} {shown}", passes(figures))
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def drawn(bench: Bench) -> None:
+    """Each condition's outcome is drawn around the truth, with an honest interval."""
+    judge(bench, 200, None)
+
+
+def searched(bench: Bench) -> None:
+    """Each condition is a real search of a noisy peak, which is far slower."""
+    judge(bench, 20, bench.folder)
+
+
+PARTS = [drawn, searched]

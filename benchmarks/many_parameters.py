@@ -1,18 +1,13 @@
-"""Searches of many parameters: how near they come, how often they give intervals, and how those cover.
+"""Searches of many parameters: how near they come, how often they give intervals, and how those cover."""
 
-python benchmarks/many_parameters.py
-"""
-
-import argparse
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Bench
 from optistudy.search.many.loop import ManySearch
 from optistudy.search.problem import Dimension, Optimum, Problem, Trial, usual_budget
 
@@ -81,43 +76,33 @@ def solve(case: Case, seed: int) -> tuple[np.ndarray, Optimum, float]:
     search = ManySearch(Problem(ranges, False, usual_budget(case.size, "default"), seed=seed))
     while asked := search.ask():
         values = (loss(p.point) + case.noise * rng.standard_normal(p.replicates) for p in asked)
-        search.tell([Trial(p, tuple(found.tolist())) for p, found in zip(asked, values, strict=True)])
+        search.tell([Trial(p, tuple(drawn.tolist())) for p, drawn in zip(asked, values, strict=True)])
     answer = search.answer()
     return best, answer, loss(answer.point)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--repeats", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=1_000_000)
-    arguments, failed = parser.parse_args(), False
-    for name in arguments.cases:
-        case, began = CASES[name], time.process_time()
-        found = [solve(case, arguments.seed + repeat) for repeat in range(arguments.repeats)]
+def shapes(bench: Bench) -> None:
+    for name, case in bench.cases(CASES).items():
+        began = time.process_time()
+        solved = [solve(case, seed) for seed in bench.seeds(20, 1_000_000)]
         rows = [
             (true, answer.point[name], *answer.intervals.get(name, (np.nan, np.nan)))
-            for best, answer, _ in found
+            for best, answer, _ in solved
             for true, name in zip(best, answer.point, strict=False)
         ]
         true, value, low, high = np.array(rows).T
-        given = np.isfinite(low)
-        covered = int(((low <= true) & (true <= high))[given].sum())
-        idle = sum(name in a.intervals for best, a, _ in found for name in list(a.point)[len(best) :])
-        missed = covered < COVERAGE * given.sum() or idle > 0.05 * case.idle * len(found)
-        failed |= missed
-        half = np.median((high - low)[given]) / 40 if given.any() else np.nan
-        print(
+        has_interval = np.isfinite(low)
+        covered = int(((low <= true) & (true <= high))[has_interval].sum())
+        idle = sum(name in a.intervals for best, a, _ in solved for name in list(a.point)[len(best) :])
+        half = np.median((high - low)[has_interval]) / 40 if has_interval.any() else np.nan
+        bench.show(
             f"{name:15} error {np.median(abs(value - true)) / 20:5.2%}, "
-            f"loss {np.median([loss for *_, loss in found]) / (case.noise or 1):.2g} sd, "
-            f"intervals {given.mean():4.0%}, covering {covered} of {given.sum()}, ±{half:.1%}, idle {idle}, "
-            f"{(time.process_time() - began) / len(found):.1f} s, "
-            f"{dict(Counter(answer.verdict for _, answer, _ in found))}{'  MISSED' * bool(missed)}",
-            flush=True,
+            f"loss {np.median([loss for *_, loss in solved]) / (case.noise or 1):.2g} sd, "
+            f"intervals {has_interval.mean():4.0%}, covering {covered} of {has_interval.sum()}, ±{half:.1%}, "
+            f"idle {idle}, {(time.process_time() - began) / len(solved):.1f} s, "
+            f"{dict(Counter(answer.verdict for _, answer, _ in solved))}",
+            covered >= COVERAGE * has_interval.sum() and idle <= 0.05 * case.idle * len(solved),
         )
-    return int(failed)
 
 
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        sys.exit(main())
+PARTS = [shapes]

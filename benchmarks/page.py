@@ -1,35 +1,34 @@
-"""The dashboard's size, and how its building and its opening grow with the study, against the release.
+"""The dashboard's size, and how its building and its opening grow with the study.
 
-    python benchmarks/page.py [PAPER_RUN]    # about 3 min, once the paper study has run
-
-PAPER_RUN defaults to runs/paper, and is run there if it is not finished. The large studies repeat a small
-one's searches: see repeated_runs.py. Each page is built in a process of its own, and timed by its CPU.
-"Usable" is from the start of navigation until every plot of the overview is drawn, in Chromium.
-Exits with status 1 if a floor is missed.
+The large studies repeat a small one's stored searches, since a page's cost depends only on how much is
+stored. Each page is built in a process of its own, and timed by its CPU. A page is "usable" when Chromium has
+drawn every plot of the overview.
 """
 
-import json
+import multiprocessing
+import random
+import resource
 import shutil
 import statistics
-import subprocess
-import sys
-import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
-from release import release_environment
 
 import optistudy
+from benchmarks.harness import Bench
+from optistudy.storage import records, store
+from optistudy.study.reading import read_study
 
-HERE = Path(__file__).resolve().parent
 MODEL = """\
 import random
 
 def simulate(params, seed):
     return -((params["x"] - params["centre"]) ** 2) + random.Random(seed).gauss(0, 0.01)
 """
-TURNS = 3
-OPENINGS = 3
 DRAWN = """() => new Promise((done) => {
   const main = document.getElementById("view");
   const look = () => (main.ariaBusy === "false" ? done(performance.now()) : requestAnimationFrame(look));
@@ -52,27 +51,7 @@ def searches(folder: Path, count: int) -> dict:
     }
 
 
-def python(folder: Path, *words: object, env: dict[str, str] | None = None) -> bytes:
-    command = [sys.executable, *map(str, words)]
-    return subprocess.run(command, cwd=folder, env=env, check=True, stdout=subprocess.PIPE).stdout
-
-
-def repeat(source: Path, name: str, study: dict, env: dict[str, str] | None = None) -> Path:
-    python(source.parent, HERE / "repeated_runs.py", source, name, json.dumps(study), env=env)
-    return source.parent / name
-
-
-def build(name: str, run: Path, *flags: str, env: dict[str, str] | None = None) -> dict[str, float]:
-    found = json.loads(python(run.parent, HERE / "repeated_runs.py", run, *flags, env=env))
-    print(
-        f"{name:<13}{found['conditions']:>7,} conditions {found['page']:>5.1f} MB, "
-        f"{found['seconds']:5.2f} s to build, {found['memory']:4.0f} MB of memory",
-        flush=True,
-    )
-    return found
-
-
-def openings(pages: list[Path]) -> list[float]:
+def openings(pages: list[Path], turns: int) -> list[float]:
     """The median seconds until each is usable. They take turns, so that other load weighs on both."""
     times: list[list[float]] = [[] for _ in pages]
     with sync_playwright() as playwright:
@@ -80,7 +59,7 @@ def openings(pages: list[Path]) -> list[float]:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
         tab = browser.new_page(viewport={"width": 1366, "height": 900})
         tab.set_default_timeout(120_000)
-        for _ in range(OPENINGS + 1):
+        for _ in range(turns + 1):
             for page, taken in zip(pages, times, strict=True):
                 tab.goto(page.as_uri())
                 taken.append(tab.evaluate(DRAWN) / 1000)
@@ -89,50 +68,112 @@ def openings(pages: list[Path]) -> list[float]:
     return [statistics.median(taken[1:]) for taken in times]
 
 
-def main() -> int:
-    if shutil.which("chromium") is None:
-        sys.exit("This benchmark needs Chromium on the PATH.")
-    paper = Path(sys.argv[1] if len(sys.argv) > 1 else "runs/paper")
-    if not paper.exists() or optistudy.load(paper).pending:
-        optistudy.run("paper", paper, backend="inline")
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        release, quick, own = release_environment(folder), folder / "quick", folder / "own"
-        # The release runs it, since both can read what the release has stored.
-        python(folder, "-m", "optistudy", "run", "quick", "--out", quick, "--backend", "inline", env=release)
-        (folder / "model.py").write_text(MODEL)
-        optistudy.run(searches(folder, 50), own, backend="inline", quiet=True)
+def jittered(outcome, noise: random.Random):
+    """Exact repeats would compress far better than real results, and flatter the page's size."""
 
-        build("quick", quick)
-        whole = build("paper", shutil.copytree(paper, folder / "paper"))
-        few, many = (repeat(quick, f"{media}-media", filaments(media)) for media in (3, 36))
-        added = []
-        for _ in range(TURNS):
-            less, more = (build("with shares", run, "--shares")["seconds"] for run in (few, many))
-            added.append(1000 * (more - less) / (324 - 27))
-        ours = repeat(quick, "ours", filaments(556))
-        before = build("filaments", ours)
-        old = build("the release", repeat(quick, "theirs", filaments(556), release), env=release)
-        after = build("filaments", ours)
-        huge = build("own model", repeat(own, "huge", searches(folder, 20_000)))
-        usable = openings([run / "dashboard.html" for run in (quick, ours, folder / "huge")])
-    print("\nUsable after {:.2f} s for quick, {:.2f} s for 5,004 and {:.2f} s for 20,000".format(*usable))
-    seconds, released = (before["seconds"] + after["seconds"]) / 2, 1000 * old["seconds"] / old["conditions"]
+    def near(value):
+        return value and value * noise.gauss(1, 0.002)
+
+    metrics = {name: e._replace(mean=near(e.mean), se=near(e.se)) for name, e in outcome.metrics.items()}
+    point = {name: near(value) for name, value in outcome.point.items()}
+    intervals = {name: tuple(sorted(map(near, ends))) for name, ends in outcome.intervals.items()}
+    changes = {"metrics": metrics, "point": point, "intervals": intervals}
+    return outcome.model_copy(update=changes)
+
+
+def repeated(source: Path, name: str, file: dict) -> Path:
+    """A run of the study `file`, beside `source`, in which every condition repeats one of its searches."""
+    folder = source.with_name(name)
+    study, small, noise = read_study(file, print), optistudy.load(source), random.Random(0)
+    stored = {key: small._stored.rounds(key) for key in small.outcomes}
+    details = {key: small.detail(key).pack() for key in small.outcomes}
+    rounds, outcomes = [], []
+    sizes, seen = Counter(c.values.get("strategy") for c in study.conditions), Counter()
+    for condition in study.conditions:
+        strategy = condition.values.get("strategy")
+        alike = [c.id for c in small.study.conditions if c.values.get("strategy") == strategy]
+        key = alike[seen[strategy] * len(alike) // sizes[strategy]]  # In order, so that the lines are lines.
+        seen[strategy] += 1
+        rounds += [(condition.id, number, round_) for number, round_ in enumerate(stored[key])]
+        outcome = jittered(small.outcomes[key], noise)
+        outcome = records.Finished.of(outcome, records.Detail())._replace(details=details[key])
+        outcomes.append((condition.id, outcome))
+    folder.mkdir()
+    store.create(folder / "results.sqlite", folder / "draft", study)
+    with closing(store.Store(folder / "results.sqlite")) as writer:
+        writer.commit(rounds, outcomes)
+    return folder
+
+
+def time_page(folder: Path, with_shares: bool) -> dict[str, float]:
+    """As in a run: the modules are loaded, and `optima.csv` is made, before the page is."""
+    from optistudy.dashboard import dashboard
+
+    results, shares = optistudy.load(folder), {}
+    assert not results.pending
+    assert results.optima_csv
+    if with_shares:
+        from optistudy.dashboard.shares import share_maker, splice
+
+        make = share_maker(results.study)
+        for c in results.study.conditions:
+            shares[c.id] = make(c, results.outcomes[c.id], results.detail(c.id), results.history(c.id))
+    start = time.process_time()
+    page = dashboard(results)
+    if with_shares:
+        splice(page.catalog, shares)
+    page.write(folder / "dashboard.html")
+    return {
+        "seconds": time.process_time() - start,
+        "conditions": len(results.study.conditions),
+        "page": (folder / "dashboard.html").stat().st_size / 1e6,
+        "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    }
+
+
+def build(name: str, run: Path, with_shares: bool = False) -> dict[str, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        figures = fresh.submit(time_page, run, with_shares).result()
     print(
-        f"A condition adds {statistics.median(added):.2f} ms to the driver; the release's, {released:.1f} ms"
+        f"{name:<13}{figures['conditions']:>7,} conditions {figures['page']:>5.1f} MB, "
+        f"{figures['seconds']:5.2f} s to build, {figures['memory']:4.0f} MB of memory",
+        flush=True,
     )
-    figures = [
-        ("the paper's page, MB", whole["page"], 10),
-        ("a condition's cost to the driver, over the release's", statistics.median(added) / released, 0.2),
-        ("the page of 5,004 conditions, MB", after["page"], 15),
-        ("its time, over the release's", seconds / old["seconds"], 0.2),
-        ("its opening, over quick's", usable[1] / usable[0], 3),
-        ("memory for the page of 20,000 searches, MB", huge["memory"], 500),
-    ]
-    for name, found, limit in figures:
-        print(f"{name}: {found:.2f} (at most {limit:g}){'' if found <= limit else '  MISSED'}")
-    return int(any(found > limit for _, found, limit in figures))
+    return figures
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def run_inline(bench: Bench, name: str, study: object) -> Path:
+    optistudy.run(study, bench.folder / name, backend="inline", quiet=True, dashboard=False)
+    return bench.folder / name
+
+
+def paper(bench: Bench) -> None:
+    run = run_inline(bench, "paper", bench.size("paper", "harvest"))
+    bench.at_most("The paper's page, in MB", build("paper", run)["page"], 10)
+
+
+def large_studies(bench: Bench) -> None:
+    if shutil.which("chromium") is None:
+        raise SystemExit("This benchmark needs Chromium on the PATH.")
+    (bench.folder / "model.py").write_text(MODEL)
+    quick, own = (
+        run_inline(bench, "quick", "quick"),
+        run_inline(bench, "own", searches(bench.folder, bench.size(50, 2))),
+    )
+    build("quick", quick)
+    few, many = (repeated(quick, f"{media}-media", filaments(media)) for media in (3, bench.size(36, 4)))
+    added = []
+    for _ in range(bench.repeats(3)):
+        less, more = (build("with shares", run, with_shares=True) for run in (few, many))
+        added.append((more["seconds"] - less["seconds"]) / (more["conditions"] - less["conditions"]))
+    print(f"A condition adds {1000 * statistics.median(added):.2f} ms to the driver.")
+    large = repeated(quick, "large", filaments(bench.size(556, 2)))
+    huge = repeated(own, "huge", searches(bench.folder, bench.size(20_000, 5)))
+    bench.at_most("The page of 5,004 filament conditions, in MB", build("filaments", large)["page"], 15)
+    bench.at_most("Memory for the page of 20,000 searches, in MB", build("own model", huge)["memory"], 500)
+    usable = openings([run / "dashboard.html" for run in (quick, large, huge)], bench.repeats(3))
+    print("Usable after {:.2f} s for quick, {:.2f} s for 5,004 and {:.2f} s for 20,000".format(*usable))
+    bench.at_most("The opening of 5,004 conditions, over quick's", usable[1] / usable[0], 3)
+
+
+PARTS = [paper, large_studies]

@@ -1,31 +1,30 @@
 """Joint fits to published measurements, which are not ours to pass on.
 
-    python benchmarks/published_fits.py FOLDER [distance] [deviance] [held-out] [pressures] [--seed 1]
-
-FOLDER holds exphisto.dat (github.com/PauCasanova/AnabaenaPLOS) and the workbook
+--data names a folder with exphisto.dat (github.com/PauCasanova/AnabaenaPLOS) and the workbook
 2018_Silverman_et_al-heterocyst_data.xlsx (github.com/KopfLab/2018_Silverman_et_al). Each fit takes a few
-minutes on two idle cores. Exits with 1 if the fit by distance misses the nine Corrales histograms by over 1.3
-cells on fresh seeds, or takes over 20 paper filaments.
+minutes with --backend ray on two idle cores. The fit by distance may miss the nine Corrales histograms by at
+most 1.3 cells on fresh seeds, and take at most 20 paper filaments.
+
+At the tiny size, made-up files of the same layout stand in, and each fit keeps only its first fitted
+parameter.
 """
 
-import argparse
 import os
-import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from kernel_speed import C_LOOP, YARDSTICK, euler
+import xlsxwriter
 
 import optistudy
+from benchmarks.harness import Bench
+from benchmarks.kernel_speed import paper_filament
 from optistudy.cli.fit import print_joint_fit
 from optistudy.filament.model import FilamentModel
-from optistudy.filament.simulation.simulator import Simulator
-from optistudy.filament.stepping import PAPER_STEP
 from optistudy.lab.distance import as_counted, earth_movers
 
+WORKBOOK = "2018_Silverman_et_al-heterocyst_data.xlsx"
 STRAINS = {"WT": "WT", "patS": "patSdel", "hetN": "hetNdel"}
 MOMENTS = (24, 48, 72)
 GROWTH = {0.1: 0.55, 0.3: 0.83, 0.5: 0.91, 0.8: 0.89}
@@ -33,7 +32,6 @@ GROWTH = {0.1: 0.55, 0.3: 0.83, 0.5: 0.91, 0.8: 0.89}
 GROWTH_SE = 0.03
 """Our assumption."""
 MOST_DISTANCE, MOST_FILAMENTS, FRESH = 1.3, 20, 500
-FITS = ("distance", "deviance", "held-out", "pressures")
 
 
 def log(low: Any, high: Any) -> dict[str, Any]:
@@ -66,7 +64,7 @@ def corrales(folder: Path, misfit: str, held_out: int | None = None) -> dict[str
 
 
 def pressures(folder: Path) -> dict[str, Any]:
-    workbook, data = folder / "2018_Silverman_et_al-heterocyst_data.xlsx", []
+    workbook, data = folder / WORKBOOK, []
     for bar, growth in GROWTH.items():
         where = {"organism": "A. cylindrica", "growth_phase": "exponential", "pN2": bar}
         data.append({"group": f"{bar} bar", "label": "spacing", "file": workbook, "where": where})
@@ -86,15 +84,15 @@ def pressures(folder: Path) -> dict[str, Any]:
     }
 
 
-def fresh_distances(found: Any) -> list[float]:
+def fresh_distances(fit: Any, filaments: int) -> list[float]:
     """From the reported values alone, on seeds of another generator."""
-    model, rng, distances = FilamentModel.new(None, None, Path()), np.random.default_rng(found.seed), []
-    for group, held in found.held.items():
-        axes = [p.range for p in found.parameters.values() if p.range.group in (None, group)]
-        values = {axis.parameter: found.point[axis.name] for axis in axes} | held | {"days": 3}
-        course = model.record(values, rng.integers(2**32, size=FRESH).tolist(), MOMENTS).time_course
+    model, rng, distances = FilamentModel.new(None, None, Path()), np.random.default_rng(fit.seed), []
+    for group, held in fit.held.items():
+        axes = [p.range for p in fit.parameters.values() if p.range.group in (None, group)]
+        values = {axis.parameter: fit.point[axis.name] for axis in axes} | held | {"days": 3}
+        course = model.record(values, rng.integers(2**32, size=filaments).tolist(), MOMENTS).time_course
         for series, histogram in zip(
-            (s for s in found.data if s.group == group), course.histograms, strict=True
+            (s for s in fit.data if s.group == group), course.histograms, strict=True
         ):
             data = series.measured
             distances.append(
@@ -103,54 +101,64 @@ def fresh_distances(found: Any) -> list[float]:
     return distances
 
 
-def paper_filament() -> float:
-    model = Simulator()
-    model.prepare([YARDSTICK])
-    seconds, cell_steps = euler(model, YARDSTICK, PAPER_STEP)
-    return min(seconds, C_LOOP * cell_steps)
+def made_up_data(folder: Path) -> Path:
+    """Files with the published ones' layout, and numbers that nobody measured."""
+    rng = np.random.default_rng(0)
+    names = [f"{prefix}{at}hCorrales" for prefix in STRAINS.values() for at in MOMENTS]
+    counts = np.array([np.bincount(rng.poisson(9, 300), minlength=27) for _ in names]).T
+    rows = [["spacing", *names], *([spacing, *(row / 300).round(5)] for spacing, row in enumerate(counts))]
+    (folder / "exphisto.dat").write_text("\n".join("\t".join(map(str, row)) for row in rows))
+    with xlsxwriter.Workbook(folder / WORKBOOK) as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row(0, 0, ["organism", "growth_phase", "pN2", "spacing"])
+        for row, bar in enumerate(list(GROWTH) * 100, 1):
+            sheet.write_row(row, 0, ["A. cylindrica", "exponential", bar, int(rng.poisson(9))])
+    return folder
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("fits", nargs="*", metavar="FIT", help=f"of {', '.join(FITS)} (default: all)")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--max-replicates", type=int)
-    parser.add_argument("--backend", choices=["inline", "ray"], default="ray")
-    parser.add_argument("--out", type=Path, help="keeps the fits here; one that resumes is not timed fairly")
-    parser.add_argument("--paper-filament", type=float, metavar="SECONDS", help="default: it is measured")
-    arguments, status = parser.parse_args(), 0
-    files = {
-        "distance": corrales(arguments.folder, "distance"),
-        "deviance": corrales(arguments.folder, "deviance"),
-        "held-out": corrales(arguments.folder, "distance", held_out=48),
-        "pressures": pressures(arguments.folder),
+def shrunk(file: dict[str, Any]) -> dict[str, Any]:
+    first = dict([next(iter(file["fit"].items()))])
+    fixed = file["fixed"] | {"cells": 30, "days": 3}
+    return file | {
+        "fit": first,
+        "fixed": fixed,
+        "groups": {name: {} for name in file["groups"]},
+        "max_replicates": 200,
     }
-    for name in arguments.fits or FITS:
-        with tempfile.TemporaryDirectory() as scratch:
-            # Inline, the time is that of one core, whatever else the machine does.
-            clock = time.process_time if arguments.backend == "inline" else time.perf_counter
-            where = {"backend": arguments.backend, "workers": min(2, os.cpu_count() or 1), "quiet": True}
-            started, out = clock(), (arguments.out or Path(scratch)) / name
-            found = optistudy.fit(
-                files[name], seed=arguments.seed, max_replicates=arguments.max_replicates, out=out, **where
-            )
-            seconds = clock() - started
-        print(f"\n== {name}: {seconds:.0f} s, {found.replicates:,} replicates\n")
-        print_joint_fit(found)
+
+
+def fits(bench: Bench) -> None:
+    folder = bench.data or (made_up_data(bench.folder) if bench.tiny else None)
+    if folder is None:
+        raise SystemExit(
+            "Give --data FOLDER. The top of benchmarks/published_fits.py says what it must hold."
+        )
+    files = {
+        "distance": corrales(folder, "distance"),
+        "deviance": corrales(folder, "deviance"),
+        "held-out": corrales(folder, "distance", held_out=48),
+        "pressures": pressures(folder),
+    }
+    # Inline, the time is that of one core, whatever else the machine does.
+    clock = time.process_time if bench.backend == "inline" else time.perf_counter
+    where = {"backend": bench.backend, "workers": min(2, os.cpu_count() or 1), "quiet": True}
+    for name, file in bench.cases(files).items():
+        started = clock()
+        fit = optistudy.fit(
+            shrunk(file) if bench.tiny else file,
+            seed=bench.seeds(1, 1).start,
+            out=bench.folder / name,
+            **where,
+        )
+        seconds = clock() - started
+        print(f"\n{name}: {seconds:.0f} s, {fit.replicates:,} replicates\n")
+        print_joint_fit(fit)
         if name != "pressures":
-            distances = fresh_distances(found)
-            print(
-                f"On {FRESH} fresh filaments a strain: {np.mean(distances):.3f} cells;",
-                np.round(distances, 2),
-            )
+            distances = fresh_distances(fit, bench.size(FRESH, 5))
+            line = f"On fresh filaments: {np.mean(distances):.3f} cells; {np.round(distances, 2)}"
+            bench.show(line, name != "distance" or np.mean(distances) <= MOST_DISTANCE)
         if name == "distance":
-            filaments = seconds / (yardstick := arguments.paper_filament or paper_filament())
-            print(f"It took {filaments:.1f} paper filaments of {yardstick:.1f} s (at most {MOST_FILAMENTS}).")
-            status |= np.mean(distances) > MOST_DISTANCE or filaments > MOST_FILAMENTS
-        sys.stdout.flush()
-    return int(status)
+            bench.at_most("Its time, in paper filaments", seconds / paper_filament(bench)[0], MOST_FILAMENTS)
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+PARTS = [fits]

@@ -1,21 +1,18 @@
-"""Are the Sobol indices right, and do their intervals cover?
+"""Whether the Sobol indices are right, and whether their intervals cover.
 
-    python benchmarks/sobol_indices.py [--studies N] [--repeats N] [--first-seed S]
-
-First, a whole study of a noisy model whose optimum follows the Ishigami function, at 512 draws. Fails unless
-every index is within 0.05 of its analytic value. Then the surrogate alone, on functions with known indices,
-with noise of the stated share of the variance. Fails if a function's intervals cover less than 92%.
+`study` runs a noisy model whose optimum follows the Ishigami function, at 512 draws. Every index must be
+within 0.05 of its analytic value. `surrogate` tries the surrogate alone, on functions with known indices,
+with noise of the stated share of the variance. Each function's intervals must cover at least 92%.
 """
 
-import argparse
 import math
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 import optistudy
+from benchmarks.harness import Bench
 from optistudy.results.uncertainty.draws import POOR_FIT
 from optistudy.results.uncertainty.sobol import Surrogate
 from optistudy.study.draws import sobol_positions
@@ -59,7 +56,7 @@ FUNCTIONS = {
 }
 
 
-def whole_study(seed):
+def whole_study(seed, draws):
     """The largest error of an index, how many of the six intervals cover, and the share of noise."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.py").write_text(MODEL)
@@ -69,15 +66,15 @@ def whole_study(seed):
             "max_replicates": 60,
             "conditions": dict.fromkeys("abc", 0),
             "search": {"x": {"low": -15, "high": 22, "tolerance": 3}},
-            "uncertain": {"draws": 512} | {name: {"low": -math.pi, "high": math.pi} for name in "abc"},
+            "uncertain": {"draws": draws} | {name: {"low": -math.pi, "high": math.pi} for name in "abc"},
         }
         results = optistudy.run(study, Path(folder, "run"), backend="inline", quiet=True, dashboard=False)
         rows, drawn = results.sensitivity.query("quantity == 'x'"), results.draws
-    found, low, high = (rows[[f"first{end}", f"total{end}"]].to_numpy().T for end in ("", "_low", "_high"))
+    value, low, high = (rows[[f"first{end}", f"total{end}"]].to_numpy().T for end in ("", "_low", "_high"))
     true = np.array(ishigami_indices())
     errors = drawn["x"] - ishigami(drawn[["a", "b", "c"]].to_numpy() / (2 * math.pi) + 0.5)
     return (
-        np.abs(found - true).max(),
+        np.abs(value - true).max(),
         int(covered(low, true, high).sum()),
         np.mean(errors**2) / drawn["x"].var(),
     )
@@ -94,35 +91,33 @@ def surrogate_alone(function, indices, draws, noise_share, seeds):
         positions = np.array(sobol_positions(draws, true.shape[1], seed))
         values = function(positions)
         noise = np.full(draws, values.std() * math.sqrt(noise_share / (1 - noise_share)))
-        found = Surrogate(positions).indices(np.random.default_rng(seed).normal(values, noise), noise)
-        warned += not found.first or found.explained < POOR_FIT
-        if found.first:
-            value, low, high = np.array([found.first, found.total]).transpose(2, 0, 1)
+        fitted = Surrogate(positions).indices(np.random.default_rng(seed).normal(values, noise), noise)
+        warned += not fitted.first or fitted.explained < POOR_FIT
+        if fitted.first:
+            value, low, high = np.array([fitted.first, fitted.total]).transpose(2, 0, 1)
             hits.append(covered(low, true, high).mean())
             errors.append(np.abs(value - true).max())
             widths.append(np.mean(high - low))
     return np.mean(hits), np.median(errors), np.mean(widths), warned / len(seeds)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser()
-    parser.add_argument("--studies", type=int, default=1)
-    parser.add_argument("--repeats", type=int, default=40)
-    parser.add_argument("--first-seed", type=int, default=1000)
-    given, missed = parser.parse_args(), False
-    for seed in range(given.first_seed, given.first_seed + given.studies):
-        error, hits, noise = whole_study(seed)
-        print(f"Ishigami, seed {seed}: largest error {error:.3f}; {hits} of 6 covered; noise {noise:.1%}")
-        missed |= error > 0.05
-    seeds = range(given.first_seed, given.first_seed + given.repeats)
+def study(bench: Bench) -> None:
+    for seed in bench.seeds(1, 1000):
+        error, hits, noise = whole_study(seed, bench.size(512, 64))
+        figures = f"largest error {error:.3f}; {hits} of 6 covered; noise {noise:.1%}"
+        bench.show(f"Ishigami, seed {seed}: {figures}", error <= 0.05)
+
+
+def surrogate(bench: Bench) -> None:
+    designs = bench.size([(64, 0.02), (128, 0.02), (128, 0.3), (512, 0.02), (512, 0.3)], [(128, 0.02)])
     print(f"{'function':24}draws  noise  covered  largest error  width  warned")
-    for name, (function, indices) in FUNCTIONS.items() if seeds else ():
-        for draws, noise in [(64, 0.02), (128, 0.02), (128, 0.3), (512, 0.02), (512, 0.3)]:
-            cover, error, width, warned = surrogate_alone(function, indices, draws, noise, seeds)
-            print(f"{name:24}{draws:5}{noise:7.0%}{cover:9.1%}{error:15.3f}{width:7.2f}{warned:8.0%}")
-            missed |= cover < 0.92
-    return int(missed)
+    for name, (function, indices) in bench.cases(FUNCTIONS).items():
+        for draws, noise in designs:
+            cover, error, width, warned = surrogate_alone(
+                function, indices, draws, noise, bench.seeds(40, 1000)
+            )
+            row = f"{name:24}{draws:5}{noise:7.0%}{cover:9.1%}{error:15.3f}{width:7.2f}{warned:8.0%}"
+            bench.show(row, cover >= 0.92)
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+PARTS = [study, surrogate]

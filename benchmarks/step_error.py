@@ -1,19 +1,17 @@
-"""The implicit engine's error in μ against its step, far beyond the reference points; μ's smoothness in τ.
+"""The errors that the implicit engine's step, and a bounded ring, put into μ.
 
-    python benchmarks/step_error.py           # about 3 min
-    python benchmarks/step_error.py --time    # media, maturation and inhibited; about 1 min
-
-The error is the gap to the same engine at 3 min; engine_agreement.py ties that engine to Euler. Exits with
-status 1 if a gap exceeds `parameters.step_error` by over three standard errors, or if μ(τ) has stairs.
+The step's error is the gap to the same engine at a short step; `engine_accuracy` ties that engine to Euler. A
+gap may exceed the bound that optistudy reports by at most three standard errors, and μ(τ) must have no
+stairs.
 """
 
 import math
-import sys
 from typing import Any
 
 import numpy as np
-from reference_points import describe, mean_and_error
 
+from benchmarks.harness import Bench
+from benchmarks.inputs.reference_points import describe, mean_and_error
 from optistudy.filament import stepping
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import step_error
@@ -49,13 +47,13 @@ POINTS: list[dict[str, Any]] = [
 ]
 
 
-def gaps(model: Simulator) -> int:
-    """Print the table, and return how many gaps exceed their bound."""
+def steady(bench: Bench) -> None:
+    model = Simulator()
     print(f"Gap in μ (1e-5 per h) ± standard error, and in f, against {FINE:g} s")
     print(f"{'point':58}{'bound':>6}", *(f"{f'{step:g} s' if step else 'own step':>20}" for step in STEPS))
-    misses = 0
-    for values in POINTS:
-        replicates = 100 if "tau" in values else 300  # random placement is the noisier
+    for values in bench.named(POINTS, describe).values():
+        replicates = bench.repeats(100 if "tau" in values else 300, tiny=2)  # Random placement is noisier.
+        misses = 0
         fine = model.simulate({**values, "time_step": FINE}, range(replicates))
         mu, mu_error = mean_and_error(fine, "mu")
         line = f"{describe(values):58}{step_error(values) * 1e5:6.1f}"
@@ -68,8 +66,7 @@ def gaps(model: Simulator) -> int:
             missed = abs(gap) > step_error(point) + 3 * error
             misses += missed
             line += f"{gap * 1e5:+8.1f} ±{error * 1e5:3.1f}{f_gap:+7.1%}{'!' if missed else ' '}"
-        print(line, flush=True)
-    return misses
+        bench.show(line, not misses)
 
 
 INHIBITED = {"strategy": "inhibited", "leakage": 0.02, "maturation": 8}
@@ -93,48 +90,72 @@ LONG = {"days": 100, "window": 95, "max_cells": 400}
 """A long window on a bounded ring measures μ most precisely for its cost."""
 
 
-def gaps_through_time(model: Simulator) -> int:
-    """As `gaps`, at the engine's own step. The gap to a quarter of it is three quarters of the error."""
+def through_time(bench: Bench) -> None:
+    """As `steady`, at the engine's own step. The gap to a quarter of it is three quarters of the error."""
     print(f"{'Error in μ (1e-5 per h) ± standard error, and in f':52}{'step, s':>8}{'bound':>7}")
-    misses = 0
-    for name, (values, medium) in THROUGH_TIME.items():
-        values = values | LONG
+    model = Simulator()
+    for name, (values, medium) in bench.cases(THROUGH_TIME).items():
+        values = values | bench.size(LONG, {})
         step = model.runner(values, medium).state.longest_tick
-        replicates = max(round(12 * step / stepping.IMPLICIT_STEP), 4)
+        replicates = bench.repeats(max(round(12 * step / stepping.IMPLICIT_STEP), 4), tiny=2)
         fine = model.simulate(values | {"time_step": step / 4}, range(replicates), medium=medium)
         own = model.simulate(values, range(replicates, 3 * replicates), medium=medium)
         (mu, mu_error), (own_mu, own_error) = (mean_and_error(batch, "mu") for batch in (fine, own))
         gap, error = (own_mu - mu) * 4 / 3, math.hypot(mu_error, own_error) * 4 / 3
         f_gap = (mean_and_error(own, "f_measured")[0] / mean_and_error(fine, "f_measured")[0] - 1) * 4 / 3
         bound = step_error(values, None, medium)
-        misses += (missed := abs(gap) > bound + 3 * error)
-        figures = f"{gap * 1e5:+8.1f} ±{error * 1e5:3.1f}{f_gap:+7.1%}{'!' if missed else ''}"
-        print(f"{name:52}{step:8.0f}{bound * 1e5:7.1f}{figures}", flush=True)
-    return misses
+        figures = f"{gap * 1e5:+8.1f} ±{error * 1e5:3.1f}{f_gap:+7.1%}"
+        bench.show(f"{name:52}{step:8.0f}{bound * 1e5:7.1f}{figures}", abs(gap) <= bound + 3 * error)
 
 
-def has_stairs(model: Simulator) -> bool:
+def stairs(bench: Bench) -> None:
     """Whether μ(τ) leaves a straight line over two steps, where it is steep and stairs would be tallest."""
-    taus = np.linspace(15, 16, 9)
-    batches = (model.simulate(local(tau, 0.1), range(k * 500, (k + 1) * 500)) for k, tau in enumerate(taus))
+    model, taus, each = Simulator(), np.linspace(15, 16, 9), bench.repeats(500, tiny=2)
+    batches = (model.simulate(local(tau, 0.1), range(k * each, (k + 1) * each)) for k, tau in enumerate(taus))
     mus, errors = np.array([mean_and_error(batch, "mu") for batch in batches]).T
     line = np.polyfit(taus, mus, 1)
     residuals = np.abs(mus - np.polyval(line, taus))
-    print(
-        f"\nμ(τ) from 15 to 16 h strays {residuals.max():.1e} from a line, with standard errors of "
-        f"{errors.mean():.1e}. Stairs would be {abs(line[0]) / 2:.1e} tall."
+    bench.show(
+        f"μ(τ) from 15 to 16 h strays {residuals.max():.1e} from a line, with standard errors of "
+        f"{errors.mean():.1e}. Stairs would be {abs(line[0]) / 2:.1e} tall.",
+        (residuals <= 3.5 * errors).all(),
     )
-    return bool((residuals > 3.5 * errors).any())
 
 
-def main() -> int:
+SIZES = (64, 128, 400, 1000)
+LARGE = 4096
+RING_POINTS: list[dict[str, Any]] = [
+    {"strategy": "random", "f": 0.073},
+    {"strategy": "random", "f": 0.155, "leakage": 0.01},
+    {"strategy": "local", "tau": 8},
+    {"strategy": "local", "tau": 8, "leakage": 0.01},
+    {"strategy": "inhibited", "maturation": 8, "leakage": 0.02},
+]
+
+
+def ring_size(bench: Bench) -> None:
+    """How `max_cells` biases μ, f and the spacings, against a ring of up to 4,096 cells.
+
+    Every size simulates about as many cell-days, and leaves its first 10 days out.
+    """
     model = Simulator()
-    if "--time" in sys.argv:
-        return 1 if gaps_through_time(model) else 0
-    misses, stairs = gaps(model), has_stairs(model)
-    print(f"{misses} gaps exceed their bound; μ(τ) {'has stairs' if stairs else 'is smooth'}.")
-    return 1 if misses or stairs else 0
+
+    def measure(values: dict[str, Any], size: int) -> tuple[float, ...]:
+        point = values | {"max_cells": size, "cells": size // 2, "days": 40, "window": 30}
+        batch = model.simulate(point, range(bench.repeats(4 * LARGE // size + 4, tiny=2)))
+        others = (mean_and_error(batch, metric)[0] for metric in ("f_measured", "spacing_sd"))
+        return (*mean_and_error(batch, "mu"), *others)
+
+    print("Gap in μ (1e-5 per h) ± standard error, in f, and in the spacings' SD")
+    print(f"{'point':42}{'μ':>8}", *(f"{size:>26}" for size in SIZES))
+    for name, values in bench.named(RING_POINTS, describe).items():
+        mu, error, f, sd = measure(values, LARGE)
+        line = f"{name:42}{mu:8.5f}"
+        for size in SIZES:
+            its_mu, its_error, its_f, its_sd = measure(values, size)
+            line += f"{(its_mu - mu) * 1e5:+8.1f} ±{math.hypot(error, its_error) * 1e5:3.1f}"
+            line += f"{its_f / f - 1:+7.1%}{its_sd / sd - 1:+7.1%}"
+        bench.show(line)
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+PARTS = [steady, through_time, stairs, ring_size]

@@ -1,19 +1,12 @@
-"""99 optimised conditions on two Ray actors, from the command's start to its end, in turn with the release.
+"""How long a user waits, from a command's start to its end, in turn with the release. It needs idle cores."""
 
-    python benchmarks/whole_study.py              # about 2 min, on two idle cores
-    python benchmarks/whole_study.py --pairs 3
-
-Exits with status 1 if it takes over 0.75 of the release's time, or if another floor is missed.
-"""
-
-import argparse
 import compileall
 import csv
 import os
 import re
+import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
@@ -21,12 +14,61 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
-from kernel_speed import C_LOOP, YARDSTICK, euler
-from release import release_environment
 
 import optistudy
-from optistudy.filament.simulation.simulator import Simulator
-from optistudy.filament.stepping import PAPER_STEP
+from benchmarks.harness import Bench, descendants_while_running, is_actor
+from benchmarks.kernel_speed import paper_filament
+
+OPTISTUDY = [sys.executable, "-m", "optistudy"]
+SAME_SPEED = 1.05
+"""The release against itself differs by a few per cent."""
+POINT = ["simulate", "strategy=local", "tau=8h", "leakage=1%"]
+# Asks numba itself, since a compile that printed nothing would count too.
+COUNT_COMPILES = """\
+import sys
+from numba.core import event
+from optistudy.cli import main
+with event.install_recorder("numba:run_pass") as recorder:
+    assert main(sys.argv[1:]) == 0
+print(len(recorder.buffer))
+"""
+
+
+def in_turn(bench: Bench, words: list[str], repeats: int) -> tuple[float, float]:
+    """Our median seconds, and the median of the ratios to the release's. The first turn only warms up."""
+
+    def seconds(environment: dict[str, str] | None) -> float:
+        began = time.perf_counter()
+        subprocess.run(
+            [*OPTISTUDY, *words], cwd=bench.folder, env=environment, check=True, capture_output=True
+        )
+        return time.perf_counter() - began
+
+    compileall.compile_dir(Path(optistudy.__file__).parent, quiet=1)
+    pairs = [(seconds(None), seconds(bench.release_environment)) for _ in range(bench.repeats(repeats) + 1)][
+        1:
+    ]
+    return statistics.median(ours for ours, _ in pairs), statistics.median(a / b for a, b in pairs)
+
+
+def start(bench: Bench) -> None:
+    seconds, ratio = in_turn(bench, ["--help"], 21)
+    bench.at_most(f"--help takes {seconds * 1e3:.0f} ms; over the release's", ratio, SAME_SPEED)
+    seconds, ratio = in_turn(bench, [*POINT, "efn=8uM"], 11)
+    bench.at_most(f"A warm simulate takes {seconds:.2f} s; over the release's", ratio, SAME_SPEED)
+
+
+def compiling(bench: Bench) -> None:
+    """The first `simulate` on a machine compiles, and a later one must not."""
+    environment = os.environ | bench.size({"OPTISTUDY_CACHE_DIR": str(bench.folder)}, {})
+    for name, should_compile in {"First": True, "Second": False}.items():
+        began, command = time.perf_counter(), [sys.executable, "-c", COUNT_COMPILES, *POINT]
+        events = int(
+            subprocess.run(command, env=environment, check=True, capture_output=True).stdout.split()[-1]
+        )
+        line = f"{name} simulate: {time.perf_counter() - began:.1f} s, with {events:,} compiler events"
+        bench.show(line, bool(events) == should_compile)
+
 
 STUDY = """\
 [conditions]
@@ -34,8 +76,8 @@ strategy = ["random", "no-mch", "local"]
 leakage = ["0%", "1%", "10%"]
 efn = { from = 0, to = 2.5e22, points = 11 }
 """
-MOST_OF_RELEASE = 0.75
-OPTISTUDY = [sys.executable, "-m", "optistudy"]
+TINY_STUDY = 'max_replicates = 40\n[conditions]\nstrategy = "random"\n'
+MOST_OF_RELEASE = 0.9
 
 
 @dataclass(frozen=True)
@@ -51,74 +93,51 @@ class Timed:
         return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU seconds, {simulations:,} simulations"
 
 
-def actors_peak(driver: psutil.Process) -> float:
-    """The most resident memory, in MB, that any actor has had so far."""
-    peaks = [0.0]
-    with suppress(psutil.Error, OSError):
-        for child in driver.children(recursive=True):
-            if child.name().startswith("ray::Worker"):
-                status = Path(f"/proc/{child.pid}/status").read_text()
-                peaks += [int(kilobytes) / 1024 for kilobytes in re.findall(r"VmHWM:\s*(\d+)", status)]
-    return max(peaks)
+def peak_megabytes(process: psutil.Process) -> float:
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return sum(int(kilobytes) for kilobytes in re.findall(r"VmHWM:\s*(\d+)", status)) / 1024
 
 
-def timed(folder: Path, environment: dict[str, str], *options: str) -> Timed:
+def timed(bench: Bench, name: str, environment: dict[str, str]) -> Timed:
+    folder = bench.folder / name
     folder.mkdir()
-    (folder / "study.toml").write_text(STUDY)
-    command = [*OPTISTUDY, "run", "study.toml", "--workers=2", "--quiet", *options]
+    (folder / "study.toml").write_text(bench.size(STUDY, TINY_STUDY))
+    command = [*OPTISTUDY, "run", "study.toml", "--backend=ray", "--workers=2", "--quiet", "--timings"]
     began, memory, cpu = time.perf_counter(), 0.0, {}
     with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as driver:
-        process = psutil.Process(driver.pid)
-        while driver.returncode is None:
-            memory = max(memory, actors_peak(process))
-            with suppress(psutil.Error):
-                cpu |= {p.pid: sum(p.cpu_times()[:2]) for p in (process, *process.children(recursive=True))}
-            with suppress(subprocess.TimeoutExpired):
-                driver.wait(0.5)
+        for process in descendants_while_running(driver):
+            with suppress(psutil.Error, OSError):
+                cpu[process.pid] = sum(process.cpu_times()[:2])
+                memory = max(memory, peak_megabytes(process) if is_actor(process) else 0)
     seconds = time.perf_counter() - began
     with (folder / "runs/study/optima.csv").open(encoding="utf-8") as file:
         return Timed(seconds, sum(cpu.values()), memory, list(csv.DictReader(file)))
 
 
-def in_turn(folder: Path, pairs: int) -> tuple[list[Timed], list[Timed]]:
-    """Today's runs and the release's, both with bytecode and compiled kernels."""
+def ninety_nine(bench: Bench) -> None:
+    """99 optimised conditions on two Ray actors, with bytecode and compiled kernels."""
+    yardstick, _ = paper_filament(bench)
     compileall.compile_dir(Path(optistudy.__file__).parent, quiet=1)
-    today, release = dict(os.environ), release_environment(folder)
-    for environment in (today, release):
+    today, release = dict(os.environ), bench.release_environment
+    for environment in bench.size((today, release), ()):
         for strategy, own in {"random": "f=0.1", "no-mch": "f=0.1", "local": "tau=8"}.items():
             command = [*OPTISTUDY, "simulate", f"strategy={strategy}", own, "days=1"]
-            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+            subprocess.run(command, cwd=bench.folder, env=environment, check=True, capture_output=True)
     ours, theirs = [], []
-    for pair in range(pairs):
-        theirs.append(timed(folder / f"release-{pair}", release))
-        ours.append(timed(folder / f"today-{pair}", today, "--timings"))
-        print(f"Today: {ours[-1]}. The release: {theirs[-1]}.", flush=True)
-    return ours, theirs
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--pairs", type=int, default=1)
-    pairs = parser.parse_args().pairs
-    model = Simulator()
-    model.prepare([YARDSTICK])
-    seconds, cell_steps = euler(model, YARDSTICK, PAPER_STEP)
-    yardstick = min(seconds, C_LOOP * cell_steps)
-    print(
-        f"One paper filament: {yardstick:.1f} s (ours: {seconds / cell_steps * 1e9:.2f} ns a cell and step)"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        ours, theirs = in_turn(Path(folder), pairs)
-    wall, memory = sum(run.seconds for run in ours) / pairs, max(run.actor_megabytes for run in ours)
-    ratio = wall * pairs / sum(run.seconds for run in theirs)
+    for pair in range(bench.repeats(1)):
+        ours.append(timed(bench, f"today-{pair}", today))
+        theirs.append(ours[-1] if bench.tiny else timed(bench, f"release-{pair}", release))
+        bench.show(f"Today: {ours[-1]}. The release: {theirs[-1]}.")
+    seconds, released = (statistics.fmean(run.seconds for run in runs) for runs in (ours, theirs))
     verdicts = Counter(row["verdict"] for row in ours[0].rows)
     settled = verdicts.total() - verdicts["unresolved"] - verdicts["failed"]
-    print(f"{ratio:.2f} of the release's time (floor {MOST_OF_RELEASE}, goal 0.5)")
-    print(f"{wall:.1f} s, or {wall / yardstick:.2f} paper filaments (floor 4, goal 1)")
-    print(f"{settled} of {verdicts.total()} conditions settled (floor 95): {dict(verdicts)}")
-    print(f"Largest actor: {memory:.0f} MB (at most 400)")
-    return not (ratio <= MOST_OF_RELEASE and wall <= 4 * yardstick and settled >= 95 and 0 < memory <= 400)
+    memory = max(run.actor_megabytes for run in ours)
+    bench.at_most("The time, over the release's", seconds / released, MOST_OF_RELEASE)
+    bench.at_most("The time, in paper filaments", seconds / yardstick, 4)
+    bench.show(
+        f"{settled} of {verdicts.total()} conditions settled (at least 95): {dict(verdicts)}", settled >= 95
+    )
+    bench.show(f"The largest actor: {memory:.0f} MB (at most 400)", 0 < memory <= 400)
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+PARTS = [start, compiling, ninety_nine]

@@ -1,18 +1,15 @@
 """The engines against the independent reference points, against each other, and against theory."""
 
 import math
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+from benchmarks.inputs.reference_points import mean_and_error, references, shares_of_allowance
 from optistudy.filament import theory
 from optistudy.filament.simulation.simulator import Simulator
 
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "reference_points.py"))
-REFERENCES = BENCHMARK["references"]()
-mean_and_error, shares_of_allowance = BENCHMARK["mean_and_error"], BENCHMARK["shares_of_allowance"]
+REFERENCES = references()
 MODEL = Simulator()
 
 

@@ -1,23 +1,21 @@
 """What must hold of time courses, media, cuts, maturation and traces, in both engines."""
 
 import math
-import runpy
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.inputs import reference_courses
 from optistudy.errors import InputError
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import COURSE_LABELS, check_point, estimated_seconds, step_error, warnings
 from optistudy.filament.simulation import portable, recorder
 from optistudy.filament.simulation.simulator import Simulator
 
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "reference_courses.py"))
-CASES = BENCHMARK["cases"]()
+CASES = reference_courses.cases()
 MODEL = Simulator()
 LOCAL = {"strategy": "local", "tau": 6, "leakage": 0.01}
 EULER = {"engine": "euler", "time_step": 5, "transport_scale": 0.1}
@@ -66,7 +64,7 @@ def course(values, hours, medium=None, seeds=(1,)):
 
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_implicit_meets_the_reference_courses(case):
-    shares = BENCHMARK["shares_of_allowance"](case.figures, case.simulate(range(60)))
+    shares = reference_courses.shares_of_allowance(case.figures, case.simulate(range(60)))
     assert max(map(abs, shares.values())) <= 1, shares
 
 
@@ -74,7 +72,7 @@ def test_implicit_meets_the_reference_courses(case):
 @pytest.mark.parametrize("case", [CASES[3], CASES[5]], ids=str)
 def test_euler_meets_some_reference_courses(case):
     found = case.simulate(range(20), engine="euler", time_step=0.5)
-    shares = BENCHMARK["shares_of_allowance"](case.figures, found)
+    shares = reference_courses.shares_of_allowance(case.figures, found)
     assert max(map(abs, shares.values())) <= 1, shares
 
 

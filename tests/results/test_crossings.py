@@ -1,12 +1,9 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
+from benchmarks import curve_coverage, filament_sweeps
 from optistudy.results.sweeps.smoothing import Smooth
 
-BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 SWEEP = {"from": 0, "to": 1, "points": 11}
 
 
@@ -99,10 +96,10 @@ def test_both_ends_of_a_range_are_bounds(made_up):
     assert table.series_b.isna().all()
 
 
-@pytest.mark.parametrize("case", list(runpy.run_path(str(BENCHMARKS / "curve_coverage.py"))["CASES"]))
+@pytest.mark.parametrize("case", list(curve_coverage.CASES))
 def test_bands_and_crossings_cover(case):
     """The benchmark with 12 repeats, among which one crossing may be missed or false."""
-    figures = runpy.run_path(str(BENCHMARKS / "curve_coverage.py"))["measure"](case, range(500, 512))
+    figures = curve_coverage.measure(case, range(500, 512))
     assert min(figures.get("p band", 1), figures.get("value band", 1)) >= 0.92
     assert figures.get("crossing", 1) >= 11 / 12
     assert figures.get("false crossing", 0) <= 1 / 12
@@ -113,7 +110,7 @@ def test_bands_and_crossings_cover(case):
 def test_pooling_cuts_the_error_of_the_filaments_optimum(strategy, richest):
     """The benchmark's reference, with errors of the size that searches leave, and intervals as wide."""
     efn, rng = np.linspace(0, richest, 21), np.random.default_rng(5)
-    truth = runpy.run_path(str(BENCHMARKS / "curve_error.py"))["reference"](strategy, efn)["f"]
+    truth = filament_sweeps.reference(strategy, efn)["f"]
     error = 0.0005 + 0.01 * truth
     seen = truth + error * (truth > 0) * rng.normal(size=(20, 21))
     draws = [Smooth(efn, y, 1.25 * error, bounds=(0, 0.4)).draws(efn) for y in seen]

@@ -1,13 +1,12 @@
 """Quick, seeded versions of the search benchmarks. With few repeats the floors allow for sampling error."""
 
-import importlib.util
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.special import stdtrit
 
+from benchmarks.inputs import filament_curves
 from optistudy.filament.simulation.simulator import Simulator
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Problem, Trial
@@ -91,12 +90,8 @@ def test_a_narrow_high_peak_beats_a_broad_low_one(solve):
 
 
 def test_the_error_on_the_filaments_curves_is_small(solve):
-    path = Path(__file__).parents[2] / "benchmarks" / "filament_curves.py"
-    spec = importlib.util.spec_from_file_location("filament_curves", path)
-    curves = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(curves)
     misses = []
-    for seed, curve in enumerate(curves.load()):
+    for seed, curve in enumerate(filament_curves.load()):
         run = solve(
             curve.mean,
             lambda f, curve=curve: np.exp(np.interp(f, curve.f, curve.log_sd)),

@@ -5,21 +5,19 @@ import io
 import json
 import math
 import re
-import runpy
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import optistudy
+from benchmarks import sobol_indices
 from optistudy.results.export.formats import to_csv
 from optistudy.results.uncertainty.sobol import Surrogate
 from optistudy.storage.wording import replay_text
 from optistudy.study.draws import Constant, sobol_positions
 from optistudy.study.reading import read_study
 
-BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/sobol_indices.py"))
 TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 PEAK = """\
 import random
@@ -264,17 +262,17 @@ def test_the_indices_of_an_optimum_that_follows_the_ishigami_function(run):
     """The benchmark's study, with an eighth of its draws and twice its limit."""
     uncertain = {"draws": 64} | {name: {"low": -math.pi, "high": math.pi} for name in "abc"}
     search = {"x": {"low": -15, "high": 22, "tolerance": 3}}
-    results = run(uncertain, dict.fromkeys("abc", 0), BENCHMARK["MODEL"], search=search)
+    results = run(uncertain, dict.fromkeys("abc", 0), sobol_indices.MODEL, search=search)
     rows = results.sensitivity.query("quantity == 'x'")
-    for kind, true in zip(("first", "total"), BENCHMARK["ishigami_indices"](), strict=True):
+    for kind, true in zip(("first", "total"), sobol_indices.ishigami_indices(), strict=True):
         assert list(rows[kind]) == pytest.approx(true, abs=0.1)
-        assert BENCHMARK["covered"](rows[f"{kind}_low"], true, rows[f"{kind}_high"]).all()
+        assert sobol_indices.covered(rows[f"{kind}_low"], true, rows[f"{kind}_high"]).all()
     assert "noise" in results.sensitivity.query("quantity == 'value'")["note"].iloc[0]
 
 
 def test_noise_is_discounted():
-    function, indices = BENCHMARK["FUNCTIONS"]["Ishigami"]
-    covered, error, width, warned = BENCHMARK["surrogate_alone"](function, indices, 512, 0.3, range(3))
+    function, indices = sobol_indices.FUNCTIONS["Ishigami"]
+    covered, error, width, warned = sobol_indices.surrogate_alone(function, indices, 512, 0.3, range(3))
     assert (covered > 0.9, error < 0.05, width < 0.2, warned) == (True, True, True, 0)
 
 

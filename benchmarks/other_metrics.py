@@ -1,27 +1,22 @@
 """How often the other metrics' intervals hold their value at the true optimum, and how wide they are.
 
-    python benchmarks/secondary_metrics.py    # 1,000 repeats a case, or 200 in several parameters
-    python benchmarks/secondary_metrics.py --repeats 50 --only plateau flat
-    python benchmarks/secondary_metrics.py --filament --repeats 15
-
-One search serves all the metrics. The *implied* width is the metric's true range over the location's
-intervals, plus the width of its own interval at the reported point. Exits with status 1 if a metric is held
-less than 92% of the time, or if the median of its width over the implied one is above 1.1.
+One search serves all the metrics, 1,000 times a case, or 200 in several parameters. The *implied* width is
+the metric's true range over the location's intervals, plus the width of its own interval at the reported
+point. A metric must be held at least 92% of the time, and the median of its width over the implied one be at
+most 1.1.
 """
 
-import argparse
 import itertools
 import math
 import statistics
-import sys
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Bench
 from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import Batch
 from optistudy.search.loop import Search
@@ -148,14 +143,14 @@ def judge(case: Case, solved: Iterable[tuple]) -> dict[str, tuple[float, float]]
         verdicts[answer.verdict] += 1
         measured = {name: estimate(trials[-1].batch.metrics[name]) for name in METRICS}
         start = time.process_time()
-        found = intervals_at_optimum(case.dimensions, answer, trials, measured)
+        intervals = intervals_at_optimum(case.dimensions, answer, trials, measured)
         seconds.append(time.process_time() - start)
         box = np.array([[position(d, end) for end in answer.intervals[d.name]] for d in case.dimensions])
         located.append(np.mean((box[:, 0] - 1e-9 <= best) & (best <= box[:, 1] + 1e-9)))
         count = round(20_000 ** (1 / len(box)))
         lines = [on_steps(d, np.linspace(*ends, count)) for d, ends in zip(case.dimensions, box, strict=True)]
         grid = np.array(np.meshgrid(*lines)).reshape(len(box), -1)
-        for name, (low, high) in found.items():
+        for name, (low, high) in intervals.items():
             mean, (own_low, own_high) = METRICS[name].mean, measured[name].interval()
             held[name].append(low - 1e-9 <= mean(best, best - origin) <= high + 1e-9)
             if implied := np.ptp(mean(grid, grid - origin[:, None])) + own_high - own_low:
@@ -168,30 +163,25 @@ def judge(case: Case, solved: Iterable[tuple]) -> dict[str, tuple[float, float]]
     return {name: (np.mean(held[name]), np.median(widths[name] or [0])) for name in METRICS}
 
 
-def report(figures: dict[str, tuple[float, float]]) -> bool:
-    misses = [name for name, (held, width) in figures.items() if held < LEAST_COVERAGE or width > MOST_WIDTH]
-    print(f"{'':8}" + "".join(f"{name:>8}" for name in figures))
-    print(f"{'  held':8}" + "".join(f"{held:8.1%}" for held, _ in figures.values()))
-    print(f"{'  width':8}" + "".join(f"{width:8.2f}" for _, width in figures.values()), end="")
-    print(f"  MISSED: {', '.join(misses)}" if misses else "", flush=True)
-    return not misses
-
-
-def filament(repeats: int) -> bool:
-    """`no-mch` at 1% leakage, whose f* of 0.145 was found independently, from 3,000 filaments."""
+def filament(bench: Bench) -> None:
+    """`no-mch` at 1% leakage, whose f* of 0.145 was intervals independently, from 3,000 filaments."""
     model, seeds = Simulator(), itertools.count(FIRST_SEED)
+    searches, budget = bench.seeds(15, FIRST_SEED), bench.size(1000, 60)
+    repeats = len(searches)
     dimensions = (Dimension("f", 0, 0.4, tolerance=0.003, relative_tolerance=0.05),)
 
     def simulate(point: dict, count: int) -> Batch:
         values = {"strategy": "no-mch", "leakage": 0.01, **point}
         return model.simulate(values, list(itertools.islice(seeds, count)))
 
-    truth = {name: statistics.fmean(column) for name, column in simulate({"f": 0.145}, 1000).metrics.items()}
+    truth = {
+        name: statistics.fmean(column) for name, column in simulate({"f": 0.145}, budget).metrics.items()
+    }
     del truth["mu"]
     held, held_at_point = Counter(), Counter()
-    for seed in range(FIRST_SEED, FIRST_SEED + repeats):
+    for seed in searches:
         answer, trials = search(
-            Problem(dimensions, True, 1000, seed=seed, relevant_difference=3e-4), simulate
+            Problem(dimensions, True, budget, seed=seed, relevant_difference=3e-4), simulate
         )
         measured = {name: estimate(trials[-1].batch.metrics[name]) for name in truth}
         for name, (low, high) in intervals_at_optimum(dimensions, answer, trials, measured).items():
@@ -202,31 +192,19 @@ def filament(repeats: int) -> bool:
         print(
             f"{name:20}held {held[name]} of {repeats} times; by sampling error alone, {held_at_point[name]}"
         )
-    return held.total() >= LEAST_COVERAGE * repeats * len(truth)
+    bench.at_least("The share held", held.total() / (repeats * len(truth)), LEAST_COVERAGE)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument(
-        "--repeats", type=int, default=1000, help="in one parameter; a fifth of it in several"
-    )
-    parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES), metavar="CASE")
-    parser.add_argument("--filament", action="store_true", help="search the real simulator instead")
-    options = parser.parse_args()
-    if options.filament:
-        return int(not filament(options.repeats))
-    passed = []
-    for name in options.only:
-        case = CASES[name]
-        repeats = options.repeats if len(case.dimensions) == 1 else math.ceil(options.repeats / 5)
-        first = FIRST_SEED + 10_000 * list(CASES).index(name)
-        print(f"{name}, {repeats} repeats: ", end="")
-        passed.append(report(judge(case, (solve(case, first + seed) for seed in range(repeats)))))
-    return int(not all(passed))
+def shapes(bench: Bench) -> None:
+    for name, case in bench.cases(CASES).items():
+        seeds, offset = bench.seeds(1000, FIRST_SEED), 10_000 * list(CASES).index(name)
+        seeds = seeds if len(case.dimensions) == 1 else seeds[: math.ceil(len(seeds) / 5)]
+        print(f"{name}, {len(seeds)} repeats: ", end="")
+        figures = judge(case, (solve(case, offset + seed) for seed in seeds))
+        held, widths = zip(*figures.values(), strict=True)
+        print(f"{'':8}" + "".join(f"{metric:>8}" for metric in figures))
+        bench.show(f"{'  held':8}" + "".join(f"{share:8.1%}" for share in held), min(held) >= LEAST_COVERAGE)
+        bench.show(f"{'  width':8}" + "".join(f"{width:8.2f}" for width in widths), max(widths) <= MOST_WIDTH)
 
 
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        sys.exit(main())
+PARTS = [shapes, filament]

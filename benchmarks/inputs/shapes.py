@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from filament_curves import HIGHEST_F, Curve, load
 
+from benchmarks.inputs.filament_curves import HIGHEST_F, Curve, load
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Optimum, Problem, Trial
 

@@ -1,6 +1,6 @@
 """Simulates docs/two-strains.csv, the spreadsheet of the tutorial. Nothing in it was measured.
 
-python benchmarks/two_strains.py > docs/two-strains.csv
+python -m benchmarks.inputs.two_strains > docs/two-strains.csv
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """The filament's growth rate and its noise against f, tabulated so that a search can be repeated cheaply.
 
-python benchmarks/filament_curves.py     # tabulates them again, in a few minutes
+python -m benchmarks.inputs.filament_curves     # tabulates them again, in a few minutes
 """
 
 import csv

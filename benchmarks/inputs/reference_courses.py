@@ -1,15 +1,7 @@
-"""Hold an engine to the time courses of an independent forward-Euler integration.
+"""The time courses of an independent forward-Euler integration, and the rule for agreeing with one."""
 
-    python benchmarks/reference_courses.py                   # implicit, about 10 s
-    python benchmarks/reference_courses.py --engine euler    # at 0.5 s, about 6 min
-
-Exits with status 1 if any value disagrees.
-"""
-
-import argparse
 import csv
 import math
-import sys
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +15,7 @@ from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import TimeCourse
 from optistudy.units import quantity
 
-TABLE = Path(__file__).parents[1] / "tests" / "filament" / "reference-courses.csv"
+TABLE = Path(__file__).parents[2] / "tests" / "filament" / "reference-courses.csv"
 Figures = dict[tuple[str, float], tuple[float, float]]
 """By metric and hour: a mean, and its standard error."""
 
@@ -54,7 +46,7 @@ def _medium(table: Mapping[str, Any]) -> Medium:
 
 def cases() -> list[Case]:
     study = tomllib.loads(TABLE.with_suffix(".toml").read_text())
-    rows, found = list(csv.DictReader(TABLE.read_text().splitlines())), []
+    rows, courses = list(csv.DictReader(TABLE.read_text().splitlines())), []
     for values in study["conditions"]:
         label = values.pop("label")
         medium = _medium(study["media"][values.pop("medium")]) if "medium" in values else None
@@ -63,8 +55,8 @@ def cases() -> list[Case]:
             for row in rows
             if row["series"] == label
         }
-        found.append(Case(label, values, medium, figures))
-    return found
+        courses.append(Case(label, values, medium, figures))
+    return courses
 
 
 def figures_of(course: TimeCourse) -> Figures:
@@ -93,41 +85,13 @@ def margin(metric: str, hour: float, expected: float) -> float | None:
     }.get(metric)
 
 
-def shares_of_allowance(expected: Figures, found: Figures) -> dict[tuple[str, float], float]:
+def shares_of_allowance(expected: Figures, simulated: Figures) -> dict[tuple[str, float], float]:
     """The gap over the gap allowed, with its sign. A value agrees when that is within ±1."""
     shares = {}
     for key, (value, error) in expected.items():
         if (allowed := margin(*key, value)) is not None:
-            mean, our_error = found[key]
+            mean, our_error = simulated[key]
             allowed += 3 * math.hypot(error, our_error)
             share = 0.0 if mean == value else (mean - value) / allowed if allowed else math.inf
             shares[key] = math.inf if math.isnan(share) else share
     return shares
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--engine", choices=("implicit", "euler"), default="implicit")
-    parser.add_argument("--replicates", type=int, help="400 for implicit and 60 for euler by default")
-    parser.add_argument("--first-seed", type=int, default=0)
-    arguments = parser.parse_args()
-    engine = arguments.engine
-    settings, replicates = ({"engine": "euler", "time_step": 0.5}, 60) if engine == "euler" else ({}, 400)
-    seeds = range(arguments.first_seed, arguments.first_seed + (arguments.replicates or replicates))
-
-    print(
-        f"{engine}, {len(seeds)} replicates a course"
-        f"\n{'course':16}{'values':>7}  largest share of an allowance"
-    )
-    misses = 0
-    for case in cases():
-        shares = shares_of_allowance(case.figures, case.simulate(seeds, **settings))
-        metric, hour = worst = max(shares, key=lambda key: abs(shares[key]))
-        misses += sum(abs(share) > 1 for share in shares.values())
-        print(f"{case!s:16}{len(shares):7}  {shares[worst]:+.2f} ({metric} at {hour:g} h)", flush=True)
-    print(f"{misses} of the values disagree" if misses else "All agree")
-    return 1 if misses else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())

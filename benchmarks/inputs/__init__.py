@@ -1,0 +1,1 @@
+"""Problems and reference values that several benchmarks and tests share."""
