@@ -1,8 +1,34 @@
-"""What release 0.1.0 promised. These tests use only documented names. Add to them, and never loosen one."""
+"""What the releases promised. These tests use only documented names. Add to them, and never loosen one."""
 
 import pytest
 
 import optistudy
+
+SHIFTED_PEAK = """\
+import random
+
+def simulate(params, seed):
+    offset = params["x"] - params["centre"] - params["shift"]
+    return params["height"] - offset**2 + random.Random(seed).gauss(0, 0.001)
+"""
+UNCERTAIN_STUDY = """\
+model = "model.py:simulate"
+max_replicates = 30
+
+[conditions]
+centre = 0.5
+shift = 0
+height = 1
+
+[search]
+x = { low = 0, high = 1, tolerance = 0.05 }
+
+[uncertain]
+draws = 16
+optimize = "mean"
+shift = { low = -0.2, high = 0.2 }
+height = { factor = 2 }
+"""
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +43,12 @@ def filaments(tmp_path_factory):
 def run(here):
     """Runs a study, given by its keys, into the folder `run`."""
     return lambda **study: optistudy.run(study, out="run", backend="inline", quiet=True)
+
+
+@pytest.fixture(scope="session")
+def drawn(tmp_path_factory):
+    """A finished run of a user's model with two uncertain constants. The best x is `centre` + `shift`."""
+    folder = tmp_path_factory.mktemp("drawn")
+    (folder / "model.py").write_text(SHIFTED_PEAK)
+    (folder / "study.toml").write_text(UNCERTAIN_STUDY)
+    return optistudy.run(folder / "study.toml", folder / "run", backend="inline", quiet=True, dashboard=False)
