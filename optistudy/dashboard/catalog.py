@@ -9,19 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from optistudy.dashboard.drawing.style import BASELINE, PALETTE, Style
 from optistudy.dashboard.drawing.text import folded
+from optistudy.results.ranking import Competitor, Ranking
 from optistudy.storage.records import Detail, Outcome
 from optistudy.study.definition import Condition, Series, Study, canonical
 from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
     from optistudy.dashboard.drawing.marks import FittedCurve
-    from optistudy.results.comparison import Contest
     from optistudy.results.run import Run
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
-FEW = 4
-"""A sweep over a strategy's own parameter is also drawn as separate lines if it has no more values."""
 WHOLE = 1000
 """A page of more conditions than this is `large`, and leaves detail to the server."""
 
@@ -172,18 +170,26 @@ class Catalog:
         self.searched = list(dict.fromkeys(name for run in runs for name in run.study.searched()))
         self.main = list(dict.fromkeys([self.objective, *self.words.beside, *self.searched]))
         """The quantities that are always shown."""
+        self.rankings = [Ranking(run.study, run.outcomes) for run in runs]
+        """Who competes and who wins, by run."""
+        self._by_condition = {(entry.run, entry.condition.id): entry for entry in self.entries}
         self._find_settings()
-        sweeps = grouped((m for m in self.members if m.swept), lambda m: (m.curve, m.suffix))
-        few = {curve for curve, points in sweeps.items() if len({m.series for m in points}) <= FEW}
-        lines = [m for m in self.members if not m.swept or (m.curve, m.suffix) in few]
+        lines = [
+            member
+            for entry in self.entries
+            for member, series in zip(entry.members, entry.condition.series, strict=True)
+            if self.rankings[entry.run].settings.competes(entry.condition, series)
+        ]
         self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
         """The members that are drawn against the parameters which series share."""
         self.on_lines = {member.entry.id for member in self.lines}
-        self.duels: dict[tuple[CatalogEntry, CatalogEntry], Contest] = {}
-        """`contests.duel`, which several views ask for."""
         self.curves: dict[Hashable, FittedCurve | None] = {}
         """`fitted.fitted_curves`, of which a page has only so many."""
         self._assign_styles()
+
+    def member(self, run: int, competitor: Competitor) -> SeriesMember:
+        condition = competitor.condition
+        return self._by_condition[run, condition.id].members[condition.series.index(competitor.series)]
 
     def _entry(self, run: int, condition: Condition) -> CatalogEntry:
         results = self.runs[run]
@@ -209,8 +215,14 @@ class Catalog:
         return f"{series.name}, {swept}", series.name
 
     def _find_settings(self) -> None:
-        conditions, runs = [entry.condition for entry in self.entries], [entry.run for entry in self.entries]
-        named = dict.fromkeys(name for c in conditions for name in c.values if name not in c.own)
+        runs = [entry.run for entry in self.entries]
+        named = dict.fromkeys(
+            name
+            for entry in self.entries
+            for name in entry.condition.values
+            if name not in entry.condition.own
+            and name not in self.rankings[entry.run].settings.variant_parameters
+        )
         keys = {name: [entry.key(name) for entry in self.entries] for name in named}
         self.varying = [n for n in named if len(set(zip(runs, keys[n], strict=True))) > len(self.runs)]
         """The shared parameters that take several values within a run."""

@@ -1,102 +1,74 @@
-"""Who leads under one setting. Every difference and every tie is `comparison.contest`'s."""
+"""What `results.ranking` says of the conditions that a view shows. Nothing here decides who wins."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from functools import partial
+from typing import NamedTuple
 
-from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
-from optistudy.results.comparison import Contest, contest, stricter
-
-Duel = tuple[SeriesMember, SeriesMember, Contest]
-
-
-@dataclass(frozen=True)
-class Standing:
-    leader: SeriesMember
-    second: SeriesMember
-    lead: Contest
-    """The leader against the second."""
-    tied: list[SeriesMember]
-    """Those that the leader does not beat. If there are any, there is no winner."""
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
+from optistudy.results.ranking import Competitor, Contest, Standing, Unjudged, contest, rank, stricter
 
 
-@dataclass(frozen=True)
-class Unjudged:
-    """A setting in which no winner can be named, since a series that might win has no result."""
+class Pair(NamedTuple):
+    """Two lines in one setting, and the test of the first against the second."""
 
-    missing: list[SeriesMember]
-
-    @property
-    def pending(self) -> bool:
-        """Otherwise all that are missing have failed."""
-        return any(member.entry.outcome is None for member in self.missing)
+    a: SeriesMember
+    b: SeriesMember
+    contest: Contest
 
 
 def threshold(a: CatalogEntry, b: CatalogEntry) -> float | None:
+    """The smallest difference between the two that is relevant."""
     return stricter(a.threshold, b.threshold)
 
 
-def duel(catalog: Catalog, a: CatalogEntry, b: CatalogEntry) -> Contest:
-    if (a, b) not in catalog.duels:
-        catalog.duels[a, b] = contest(a.result, b.result, catalog.maximize, threshold(a, b))
-    return catalog.duels[a, b]
+def compare(catalog: Catalog, a: CatalogEntry, b: CatalogEntry) -> Contest:
+    """Any two conditions with results, also of different runs or settings."""
+    return contest(a.result, b.result, catalog.maximize, threshold(a, b))
 
 
-def standing(catalog: Catalog, members: list[SeriesMember]) -> Standing | None:
-    rivals = list(
-        {member.entry.id: member for member in reversed(members) if member.entry.has_result}.values()
-    )
-    if not rivals:
-        return None
-    rivals.sort(key=lambda member: member.entry.mean, reverse=catalog.maximize)
-    # Two blocks with one label are one series, which cannot beat itself.
-    leader, *others = (group[0] for group in grouped(rivals, lambda member: member.line).values())
-    if not others:
-        return None
-    duels = [duel(catalog, leader.entry, other.entry) for other in others]
-    tied = [other for other, found in zip(others, duels, strict=True) if found.winner is None]
-    return Standing(leader, others[0], duels[0], tied)
+def standings(catalog: Catalog, members: list[SeriesMember]) -> list[Standing[SeriesMember]]:
+    """The standings of the members' settings. A winner need not be among the members that a view draws."""
+    return [result for result in _results(catalog, members) if isinstance(result, Standing)]
 
 
-def standings(catalog: Catalog, members: list[SeriesMember]) -> list[Standing]:
-    """One for each setting of each run that has several series, all with a result."""
-    whole = (group for group in _settings(members) if all(member.entry.has_result for member in group))
-    return [found for group in whole if (found := standing(catalog, _contenders(catalog, group)))]
+def unjudged(catalog: Catalog, members: list[SeriesMember]) -> list[Unjudged[SeriesMember]]:
+    """Those of the members' settings in which a competitor has failed or is unfinished."""
+    return [result for result in _results(catalog, members) if isinstance(result, Unjudged)]
 
 
-def unjudged(members: list[SeriesMember]) -> list[Unjudged]:
-    """The other settings that have several series."""
-    gaps = (
-        ([member for member in group if not member.entry.has_result], group) for group in _settings(members)
-    )
-    return [Unjudged(missing) for missing, group in gaps if missing and _has_rivals(group)]
+def _results(
+    catalog: Catalog, members: list[SeriesMember]
+) -> Iterator[Standing[SeriesMember] | Unjudged[SeriesMember]]:
+    for run, setting in dict.fromkeys((member.entry.run, _setting(catalog, member)) for member in members):
+        if result := catalog.rankings[run].standing(setting):
+            yield result.map(partial(catalog.member, run))
 
 
-def _settings(members: list[SeriesMember]) -> list[list[SeriesMember]]:
-    return list(grouped(members, lambda member: (member.entry.run, member.entry.setting)).values())
+def _setting(catalog: Catalog, member: SeriesMember) -> str:
+    return catalog.rankings[member.entry.run].setting_keys[member.entry.condition.id]
 
 
-def _has_rivals(members: list[SeriesMember]) -> bool:
-    return len({member.line for member in members}) > 1 and len({member.entry for member in members}) > 1
+def pairs(catalog: Catalog, line_a: list[SeriesMember], line_b: list[SeriesMember]) -> list[Pair]:
+    """One for each setting in which both lines have a result."""
+    same_run = len({member.entry.run for member in (*line_a, *line_b)}) == 1
 
+    def setting(member: SeriesMember) -> Hashable:
+        # Two runs are compared in spite of what tells the runs apart, such as a strain's constants.
+        return _setting(catalog, member) if same_run else member.entry.setting
 
-def _contenders(catalog: Catalog, members: list[SeriesMember]) -> list[SeriesMember]:
-    """A strategy at a fixed value would only tie with its own optimum, and hide that the strategy wins."""
-    if not (selector := catalog.model.selector):
-        return members
-    best = {m.entry.values[selector]: m.entry for m in members if m.entry.condition.dimensions}
-    kept = [
-        member
-        for member in members
-        if member.entry.condition.dimensions
-        or (optimum := best.get(member.entry.values[selector])) is None
-        or duel(catalog, member.entry, optimum).winner == "a"
+    rivals = {setting(member): member for member in line_b if member.entry.has_result}
+    return [
+        Pair(a, b, compare(catalog, a.entry, b.entry))
+        for a in line_a
+        if a.entry.has_result and (b := rivals.get(setting(a))) and a.entry is not b.entry
     ]
-    return kept if len(kept) > 1 else members
 
 
-def pairs(catalog: Catalog, a: list[SeriesMember], b: list[SeriesMember]) -> list[Duel]:
-    """In the settings that two lines have both finished."""
-    others = {member.entry.setting: member for member in b if member.entry.has_result}
-    both = [
-        (one, others[one.entry.setting]) for one in a if one.entry.has_result and one.entry.setting in others
-    ]
-    return [(x, y, duel(catalog, x.entry, y.entry)) for x, y in both if x.entry is not y.entry]
+def standing_of_pair(pair: Pair) -> Standing[SeriesMember]:
+    """The standing if only these two competed. They may be of different runs."""
+    members = {_competitor(member.entry): member for member in (pair.a, pair.b)}
+    return rank(list(members)).map(members.__getitem__)
+
+
+def _competitor(entry: CatalogEntry) -> Competitor:
+    return Competitor(entry.study, entry.condition, entry.condition.series[0], entry.outcome)

@@ -1,38 +1,43 @@
 """What the results say, in sentences."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
-from optistudy.dashboard.contests import Duel, Standing, Unjudged, duel, pairs, standings, threshold, unjudged
+from optistudy.dashboard.contests import Pair, compare, pairs, standings, threshold, unjudged
 from optistudy.dashboard.drawing.text import parts, plain, rounded
 from optistudy.dashboard.plots.quantities import quantity
-from optistudy.results.comparison import Contest
+from optistudy.results.ranking import Standing, Unjudged
 from optistudy.verdicts import VERDICTS
 from optistudy.wording.report import Text
-from optistudy.wording.text import count, listed, sentences
+from optistudy.wording.text import count, listed, plural, sentences
 
 _MOST_NAMED = 3
+"""A sentence names at most this many series that lack results."""
 
 
-def finding(catalog: Catalog, members: list[SeriesMember], rivals: bool = True) -> tuple[str, str]:
-    """A headline, and a sentence that gives its size. The points of a curve are no `rivals`."""
-    done = [member for member in members if member.entry.has_result]
-    if not done:
+class Summary(NamedTuple):
+    headline: str
+    detail: str = ""
+    """Gives the size of what the headline states, or the reason for it."""
+
+
+def finding(catalog: Catalog, members: list[SeriesMember], rivals: bool = True) -> Summary:
+    """The main result among these members. `rivals` is False for the points of a curve, which none wins."""
+    with_results = [member for member in members if member.entry.has_result]
+    if not with_results:
         failed = any(member.entry.outcome for member in members)
-        return ("No condition here has a result." if failed else "No condition here has finished yet."), ""
-    if len(catalog.runs) > 1 and (between := _between_runs(catalog, done)):
-        return between
-    found, left = (standings(catalog, members), unjudged(members)) if rivals else ([], [])
-    if found:
-        return _ranking(catalog, found, left)
-    if left:
-        yet = " yet" if any(setting.pending for setting in left) else ""
-        return f"No winner can be named{yet}.", _missing(left)
-    headline, detail = _extremes(catalog, done)
-    if len(done) < len(members):
-        headline = f"With results for {len(done):,} of {count(len(members), 'condition')}: {headline}"
-    return headline, detail
+        return Summary("No condition here has a result." if failed else "No condition here has finished yet.")
+    if len(catalog.runs) > 1 and (between_runs := _between_runs(catalog, with_results)):
+        return between_runs
+    if rivals and (of_winners := _of_winners(catalog, members)):
+        return of_winners
+    headline, detail = _extremes(catalog, with_results)
+    if len(with_results) < len(members):
+        share = f"{len(with_results):,} of {count(len(members), 'condition')}"
+        headline = f"With results for {share}: {headline}"
+    return Summary(headline, detail)
 
 
 def progress(catalog: Catalog) -> list[Block]:
@@ -40,111 +45,163 @@ def progress(catalog: Catalog) -> list[Block]:
     total, finished = len(catalog.entries), sum(entry.outcome is not None for entry in catalog.entries)
     text = (
         f"Unfinished: {finished:,} of {count(total, 'condition')} ({100 * finished // total}%) "
-        f"{'is' if finished == 1 else 'are'} done. A setting has no winner until each series has a result."
+        f"{plural(finished, 'is', 'are')} done. A setting has no winner until each series has a result."
     )
     return [Text(text, "warning")] if finished < total else []
 
 
-def _missing(left: list[Unjudged]) -> str:
+def _of_winners(catalog: Catalog, members: list[SeriesMember]) -> Summary | None:
+    """Who wins in the members' settings. None if none of those has several series."""
+    judged, not_judged = standings(catalog, members), unjudged(catalog, members)
+    if any(standing.winner for standing in judged):
+        return _wins(catalog, judged, not_judged)
+    if judged:
+        return _only_ties(judged, not_judged)
+    if not_judged:
+        yet = " yet" if any(setting.pending for setting in not_judged) else ""
+        return Summary(f"No winner can be named{yet}.", _missing(not_judged))
+    return None
+
+
+def _missing(not_judged: list[Unjudged[SeriesMember]]) -> str:
     """Such as "local has not finished in 4 settings; random has failed in 1 setting."."""
-    states = ({(m.line, m.entry.outcome is None): None for m in setting.missing} for setting in left)
-    tally = Counter(state for some in states for state in some).most_common()
-    phrases = [
-        f"{line} has {'not finished' if pending else 'failed'} in {count(times, 'setting')}"
-        for (line, pending), times in tally[:_MOST_NAMED]
-    ]
-    return "; ".join(phrases + (["others lack results too"] if len(tally) > _MOST_NAMED else [])) + "."
+    if not not_judged:
+        return ""
+    settings_by_state: Counter[str] = Counter()
+    for setting in not_judged:
+        settings_by_state.update(list(dict.fromkeys(map(why_missing, setting.missing))))
+    phrases = [f"{state} in {count(n, 'setting')}" for state, n in settings_by_state.most_common(_MOST_NAMED)]
+    if len(settings_by_state) > _MOST_NAMED:
+        phrases.append("others lack results too")
+    return "; ".join(phrases) + "."
+
+
+def why_missing(member: SeriesMember) -> str:
+    return f"{member.line} has {'not finished' if member.entry.outcome is None else 'failed'}"
 
 
 def _at(entry: CatalogEntry) -> str:
     return f" at {entry.where}" if entry.where else ""
 
 
-def _ranking(catalog: Catalog, found: list[Standing], left: list[Unjudged]) -> tuple[str, str]:
-    decided = [standing for standing in found if not standing.tied]
-    total, missing = len(found) + len(left), _missing(left) if left else ""
-    if not decided:
-        where = f" in any of the {len(found):,} settings" if len(found) > 1 else ""
-        if left:
-            where = f" in the {len(found):,} of {total:,} settings that can be judged"
-        if all(standing.lead.low is None for standing in found):
-            why = "One replicate gives no interval: raise replicates."
-            return f"No winner can be named{where}.", sentences(why, missing)
-        why = "The best are tied: they differ by no more than the uncertainty."
-        return f"No series wins{where}.", sentences(why, missing)
-    (name, wins), *others = Counter(standing.leader.line for standing in decided).most_common()
-    label = catalog.words.label(catalog.objective)
-    phrases = label.extremes or (f"gives the lowest {label.symbol}", f"gives the highest {label.symbol}")
-    headline = f"{name} {phrases[catalog.maximize]}"
+def _only_ties(judged: list[Standing[SeriesMember]], not_judged: list[Unjudged[SeriesMember]]) -> Summary:
+    if not_judged:
+        where = f" in the {len(judged):,} of {len(judged) + len(not_judged):,} settings that can be judged"
+    else:
+        where = f" in any of the {len(judged):,} settings" if len(judged) > 1 else ""
+    if all(standing.lead.difference.low is None for standing in judged):
+        why = "One replicate gives no interval: raise replicates."
+        return Summary(f"No winner can be named{where}.", sentences(why, _missing(not_judged)))
+    why = "The best are tied: they differ by no more than the uncertainty."
+    return Summary(f"No series wins{where}.", sentences(why, _missing(not_judged)))
+
+
+def _wins(
+    catalog: Catalog, judged: list[Standing[SeriesMember]], not_judged: list[Unjudged[SeriesMember]]
+) -> Summary:
+    """Names the series that wins most often, counts the other settings, and gives its widest lead."""
+    decided = [standing for standing in judged if standing.winner]
+    total = len(judged) + len(not_judged)
+    (name, wins), *other_winners = Counter(standing.leader.line for standing in decided).most_common()
+    headline = f"{name} {_winning_phrase(catalog)}"
     if total > 1:
         headline += f" in {wins:,} of {total:,} settings" if wins < total else f" in all {total:,} settings"
-    if len(others) > 2:
-        headline += f", other series in {sum(times for _, times in others):,}"
-    elif others:
-        headline += ", " + listed([f"{other} in {times:,}" for other, times in others])
-    if ties := len(found) - len(decided):
-        headline += f"; {ties:,} {'is a tie' if ties == 1 else 'are ties'}"
-    if left:
-        yet = " yet" if all(setting.pending for setting in left) else ""
-        headline += f"; {len(left):,} cannot be judged{yet}"
-    widest = max((s for s in decided if s.leader.line == name), key=lambda s: abs(s.lead.difference or 0))
-    size = margin(catalog, widest.leader, widest.second, widest.lead)
+    headline += _other_wins(other_winners) + _undecided(len(judged) - len(decided), not_judged) + "."
+    its_wins = (standing for standing in decided if standing.leader.line == name)
+    widest = max(its_wins, key=lambda standing: abs(standing.lead.difference.value))
+    size = ", ".join(margin(catalog, Pair(widest.leader, widest.runner_up, widest.lead)))
     if total == 1:
-        return headline + ".", f"It leads {widest.second.line} by {size}."
-    lead = f"Its widest lead is over {widest.second.line}{_at(widest.leader.entry)}: {size}."
-    return headline + ".", sentences(lead, missing)
+        return Summary(headline, f"It leads {widest.runner_up.line} by {size}.")
+    lead = f"Its widest lead is over {widest.runner_up.line}{_at(widest.leader.entry)}: {size}."
+    return Summary(headline, sentences(lead, _missing(not_judged)))
 
 
-def margin(catalog: Catalog, a: SeriesMember, b: SeriesMember, found: Contest) -> str:
-    """Such as "0.00250 ± 0.00006 h⁻¹, or 8.6% of μ for random, which is 8.3 times the relevant difference".
+def _winning_phrase(catalog: Catalog) -> str:
+    label = catalog.words.label(catalog.objective)
+    lowest, highest = label.extremes or (
+        f"gives the lowest {label.symbol}",
+        f"gives the highest {label.symbol}",
+    )
+    return highest if catalog.maximize else lowest
 
-    The base of the percentage is the loser, whichever way round the two are given.
-    """
-    loser = a if found.winner == "b" else b
-    gap, half = abs(found.difference or 0.0), ((found.high or 0.0) - (found.low or 0.0)) / 2
-    number = f"{rounded(gap, half)} ± {rounded(half, half)}" if half else rounded(gap)
-    text = catalog.words.amount(catalog.objective, number)
-    if catalog.words.percentages and loser.entry.mean > gap:
-        base = f"{catalog.words.symbol(catalog.objective)} for {loser.line}"
-        text += f", or {plain(100 * gap / loser.entry.mean)}% of {base}"
-    if relevant := threshold(a.entry, b.entry):
-        times = f"{gap / relevant:.1f} times" if found.relevant else "less than"
-        text += f", which is {times} the relevant difference"
+
+def _other_wins(wins_by_series: list[tuple[str, int]]) -> str:
+    if len(wins_by_series) > 2:
+        return f", other series in {sum(wins for _, wins in wins_by_series):,}"
+    return ", " + listed([f"{name} in {wins:,}" for name, wins in wins_by_series]) if wins_by_series else ""
+
+
+def _undecided(ties: int, not_judged: list[Unjudged[SeriesMember]]) -> str:
+    text = f"; {count(ties, 'is a tie', 'are ties')}" if ties else ""
+    if not_judged:
+        yet = " yet" if all(setting.pending for setting in not_judged) else ""
+        text += f"; {len(not_judged):,} cannot be judged{yet}"
     return text
 
 
-def _between_runs(catalog: Catalog, members: list[SeriesMember]) -> tuple[str, str] | None:
+def margin(catalog: Catalog, pair: Pair) -> list[str]:
+    """The size of a lead, as one or two clauses for the caller to join.
+
+    An example is "0.00250 ± 0.00006 h⁻¹, or 8.6% of μ for random" and "which is 8.3 times the relevant
+    difference". The base of the percentage is the loser, whichever way round the two are given.
+    """
+    a, b, contest = pair
+    loser = a if contest.winner == "b" else b
+    gap, half = abs(contest.difference.value), contest.difference.half_width
+    number = f"{rounded(gap, half)} ± {rounded(half, half)}" if half else rounded(gap)
+    size = catalog.words.amount(catalog.objective, number)
+    if catalog.words.percentages and loser.entry.mean > gap:
+        base = f"{catalog.words.symbol(catalog.objective)} for {loser.line}"
+        size += f", or {plain(100 * gap / loser.entry.mean)}% of {base}"
+    if not (relevant := threshold(a.entry, b.entry)):
+        return [size]
+    times = f"{gap / relevant:.1f} times" if contest.relevant else "less than"
+    return [size, f"which is {times} the relevant difference"]
+
+
+def _between_runs(catalog: Catalog, members: list[SeriesMember]) -> Summary | None:
+    """Sets each series of each later run against the same series of the first run."""
     lines = grouped(members, lambda member: (member.entry.run, member.series))
-    headlines, everything = [], []
+    headlines, all_pairs = [], []
     for run, name in enumerate(catalog.run_names[1:], 1):
-        own = [(line, lines.get((0, series), [])) for (r, series), line in lines.items() if r == run]
-        duels = [one for line, first in own for one in pairs(catalog, line, first)]
-        if duels:
-            everything += duels
-            headlines.append(f"Against {catalog.run_names[0]}, {name} {score(duels, 'condition')}.")
+        against_first = [
+            pair
+            for (its_run, series), line in lines.items()
+            if its_run == run
+            for pair in pairs(catalog, line, lines.get((0, series), []))
+        ]
+        if against_first:
+            all_pairs += against_first
+            headlines.append(f"Against {catalog.run_names[0]}, {name} {score(against_first, 'condition')}.")
     if not headlines:
         return None
-    return sentences(*headlines), sentences(widest_gap(catalog, everything), dependence(everything))
+    return Summary(sentences(*headlines), sentences(widest_gap(catalog, all_pairs), dependence(all_pairs)))
 
 
-def score(duels: list[Duel], noun: str) -> str:
-    tally = Counter(found.winner for _, _, found in duels)
-    return f"wins {tally['a']:,}, loses {tally['b']:,} and ties {tally[None]:,} of {count(len(duels), noun)}"
+def score(compared: list[Pair], noun: str) -> str:
+    """How the first line of the pairs fares, such as "wins 3, loses 0 and ties 1 of 4 settings"."""
+    winners = Counter(pair.contest.winner for pair in compared)
+    total = count(len(compared), noun)
+    return f"wins {winners['a']:,}, loses {winners['b']:,} and ties {winners[None]:,} of {total}"
 
 
-def widest_gap(catalog: Catalog, duels: list[Duel]) -> str:
-    """Nothing if all are ties."""
-    if not (decided := [one for one in duels if one[2].winner]):
+def widest_gap(catalog: Catalog, compared: list[Pair]) -> str:
+    """A sentence on the largest win by either line. It is empty if all are ties."""
+    if not (decided := [pair for pair in compared if pair.contest.winner]):
         return ""
-    a, b, found = max(decided, key=lambda one: abs(one[2].difference or 0))
-    winner = a if found.winner == "a" else b
-    return f"The widest lead is that of {winner.line}{_at(a.entry)}: {margin(catalog, a, b, found)}."
+    widest = max(decided, key=lambda pair: abs(pair.contest.difference.value))
+    winner = widest.a if widest.contest.winner == "a" else widest.b
+    size = ", ".join(margin(catalog, widest))
+    return f"The widest lead is that of {winner.line}{_at(widest.a.entry)}: {size}."
 
 
-def dependence(duels: list[Duel]) -> str:
-    """A condition draws the same random numbers in every run with the same seed."""
-    draws = [{(m.entry.condition.id, m.entry.study.seed) for m in (a, b)} for a, b, _ in duels]
-    if shared := sum(len(both) == 1 for both in draws):
+def dependence(compared: list[Pair]) -> str:
+    """A warning for pairs that are not independent, as the same condition in two runs with one seed is."""
+
+    def random_stream(member: SeriesMember) -> tuple[str, int]:
+        return member.entry.condition.id, member.entry.study.seed
+
+    if shared := sum(random_stream(pair.a) == random_stream(pair.b) for pair in compared):
         return (
             f"In {count(shared, 'condition')} the runs share their random numbers, so they are not "
             "independent: a tie there confirms nothing, and the interval is only a guide. "
@@ -153,32 +210,39 @@ def dependence(duels: list[Duel]) -> str:
     return ""
 
 
-def _extremes(catalog: Catalog, members: list[SeriesMember]) -> tuple[str, str]:
-    ranked = sorted(members, key=lambda member: member.entry.mean, reverse=catalog.maximize)
-    best, worst = ranked[0], ranked[-1]
-    symbol = catalog.words.symbol(catalog.objective)
+def _extremes(catalog: Catalog, members: list[SeriesMember]) -> Summary:
+    """The best and the worst value, for members that do not compete."""
+    ordered = sorted(members, key=lambda member: member.entry.mean, reverse=catalog.maximize)
+    best, worst = ordered[0], ordered[-1]
     if best.entry is worst.entry:
-        value = _amount(catalog, best.entry, catalog.objective)
-        if not best.entry.result.point:
-            return f"{symbol} is {value}{_at(best.entry)}.", ""
-        whose = f" for {best.entry.label}" if len(catalog.entries) > 1 else ""
-        return f"The best setting{whose} is {_optimum(catalog, best.entry)}.", f"There {symbol} is {value}."
+        return _single_result(catalog, best.entry)
 
-    def place(member: SeriesMember) -> str:
-        return (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)
+    def value_and_place(member: SeriesMember) -> str:
+        value = _amount(catalog, member.entry, catalog.objective, with_interval=False)
+        return value + (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)
 
-    ends = [f"{_amount(catalog, m.entry, catalog.objective, False)}{place(m)}" for m in (worst, best)]
-    detail = f"The best has {_optimum(catalog, best.entry)}." if best.entry.result.point else ""
-    if duel(catalog, best.entry, worst.entry).winner is None:
-        detail = "These two cannot be told apart."
+    remark = f"The best has {_optimum(catalog, best.entry)}." if best.entry.result.point else ""
+    if compare(catalog, best.entry, worst.entry).winner is None:
+        remark = "These two cannot be told apart."
     extreme = "highest" if catalog.maximize else "lowest"
-    return f"The {extreme} {symbol} is {ends[1]}.", f"The other extreme is {ends[0]}. {detail}".strip()
+    return Summary(
+        f"The {extreme} {catalog.words.symbol(catalog.objective)} is {value_and_place(best)}.",
+        sentences(f"The other extreme is {value_and_place(worst)}.", remark),
+    )
 
 
-def _amount(catalog: Catalog, entry: CatalogEntry, name: str, interval: bool = True) -> str:
-    found = quantity(catalog, entry, name)
-    value, ends = parts(*found) if found else ("undefined", "")
-    return catalog.words.amount(name, value) + (f" (95%: {ends})" if ends and interval else "")
+def _single_result(catalog: Catalog, entry: CatalogEntry) -> Summary:
+    symbol, value = catalog.words.symbol(catalog.objective), _amount(catalog, entry, catalog.objective)
+    if not entry.result.point:
+        return Summary(f"{symbol} is {value}{_at(entry)}.")
+    whose = f" for {entry.label}" if len(catalog.entries) > 1 else ""
+    return Summary(f"The best setting{whose} is {_optimum(catalog, entry)}.", f"There {symbol} is {value}.")
+
+
+def _amount(catalog: Catalog, entry: CatalogEntry, name: str, with_interval: bool = True) -> str:
+    interval = quantity(catalog, entry, name)
+    value, ends = parts(*interval) if interval else ("undefined", "")
+    return catalog.words.amount(name, value) + (f" (95%: {ends})" if ends and with_interval else "")
 
 
 def _optimum(catalog: Catalog, entry: CatalogEntry) -> str:
@@ -186,14 +250,15 @@ def _optimum(catalog: Catalog, entry: CatalogEntry) -> str:
 
 
 def unsettled(members: list[SeriesMember]) -> str:
-    """How many optima are not simply located."""
-    entries = {member.entry for member in members if member.entry.has_result and member.entry.result.point}
-    tally = Counter(entry.result.verdict for entry in entries)
-    kinds = [
-        f"{tally[name]:,} {kind.caveat}" for name, kind in VERDICTS.items() if tally[name] and kind.caveat
-    ]
-    if not kinds:
+    """A sentence that counts the optima whose verdict is not `located`."""
+    searched = {member.entry for member in members if member.entry.has_result and member.entry.result.point}
+    verdicts = Counter(entry.result.verdict for entry in searched)
+    counts = {
+        kind.caveat: verdicts[name] for name, kind in VERDICTS.items() if kind.caveat and verdicts[name]
+    }
+    if not counts:
         return ""
-    if len(entries) == 1:
-        return f"The optimum is {kinds[0].removeprefix('1 ')}."
-    return f"Hollow markers are optima that are not simply located: {listed(kinds)}."
+    if len(searched) == 1:
+        return f"The optimum is {next(iter(counts))}."
+    kinds = listed([f"{number:,} {text}" for text, number in counts.items()])
+    return f"Hollow markers are optima that are not simply located: {kinds}."

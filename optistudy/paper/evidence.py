@@ -5,7 +5,7 @@ from typing import Any
 
 from optistudy.filament.model import DEFAULTS, SELECTION_THRESHOLD, FilamentModel
 from optistudy.filament.words import FilamentWords
-from optistudy.results.comparison import Contest, contest
+from optistudy.results.ranking import Contest, contest
 from optistudy.results.run import Run
 from optistudy.results.sweeps.curves import Fitted
 from optistudy.results.sweeps.lines import Line
@@ -72,8 +72,8 @@ class Point:
 
     def gain(self, other: "Point") -> Interval:
         """μ minus the other's, with the ends of its interval."""
-        gap, low, high, _, _ = self.against(other)
-        if gap is None or low is None or high is None:
+        gap, low, high = self.against(other).difference
+        if low is None or high is None:
             raise Missing("μ has no interval")
         return gap, low, high
 

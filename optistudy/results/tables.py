@@ -5,12 +5,13 @@ Even a table without rows has the objective's columns.
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from optistudy.statistics import estimate
+from optistudy.model import Values
+from optistudy.statistics import Interval, estimate
 from optistudy.storage.records import Outcome, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
 from optistudy.study.columns import draw_column
@@ -18,7 +19,11 @@ from optistudy.study.definition import Condition, Study
 from optistudy.study.seeds import seeds_from
 
 Outcomes = Mapping[str, Outcome]
+"""By the condition's id."""
 Rounds = Callable[[str], list[bytes]]
+"""Gives the packed rounds of the condition with this id."""
+Row = dict[str, object]
+"""A table's cells, by column. The columns depend on the study, and a cell that is left out is empty."""
 
 
 def cell(value: Any) -> Any:
@@ -26,7 +31,19 @@ def cell(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
-def frame(rows: list[dict[str, Any]], columns: Iterable[str]) -> pd.DataFrame:
+def cells(values: Values) -> Row:
+    return {name: cell(value) for name, value in values.items()}
+
+
+def interval_columns(name: str) -> list[str]:
+    return [name, f"{name}_low", f"{name}_high"]
+
+
+def interval_cells(name: str, interval: Interval | None) -> Row:
+    return dict(zip(interval_columns(name), interval or (None, None, None), strict=True))
+
+
+def frame(rows: Sequence[Mapping[str, object]], columns: Iterable[str]) -> pd.DataFrame:
     return pd.DataFrame({name: _column([row.get(name) for row in rows]) for name in dict.fromkeys(columns)})
 
 

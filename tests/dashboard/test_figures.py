@@ -128,7 +128,7 @@ def test_a_run_with_nothing_finished_still_shows_its_trials(filaments):
         (
             [{"label": "a", "size": 1}, {"label": "b", "size": 1}, {"other": 2}],
             "",
-            "lowest cost .* other = 2",
+            r"model gives the lowest cost\. It leads a by 0\.1",
         ),
     ],
 )

@@ -10,7 +10,7 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 from scipy import stats
 
 import optistudy
-from optistudy.results.comparison import contest
+from optistudy.results.ranking import contest
 from optistudy.statistics import Estimate
 from optistudy.storage.records import Outcome
 from optistudy.storage.wording import replay_text
@@ -135,7 +135,7 @@ def test_no_winner_within_the_interval_or_the_step_error(gap, se, step_error, ma
         )
         for mean in (gap, 0)
     )
-    assert contest(a, b, maximize, threshold=3)[3:] == expected
+    assert contest(a, b, maximize, threshold=3)[1:] == expected
 
 
 @pytest.mark.parametrize("table", ["optima", "trials", "replicates", "spacings", "comparison"])

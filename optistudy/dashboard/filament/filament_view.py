@@ -40,7 +40,7 @@ def _scene(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
 
 def _contest(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
     """In Compare's words. The pictures' own means would name a winner in a tie, or before a rival has run."""
-    has_rivals = catalog.lines and (standings(catalog, members) or unjudged(members))
+    has_rivals = catalog.lines and (standings(catalog, members) or unjudged(catalog, members))
     return [Text(sentences(*finding(catalog, members)), "detail")] if has_rivals else []
 
 

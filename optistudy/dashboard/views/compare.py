@@ -6,24 +6,29 @@ from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
-from optistudy.dashboard.contests import Standing, Unjudged, pairs, standing, standings, threshold, unjudged
+from optistudy.dashboard.contests import Pair, pairs, standing_of_pair, standings, threshold, unjudged
 from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import Mark, area_key, estimates, linked, ring_key, scatter
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, level, short, stripe
 from optistudy.dashboard.drawing.style import INK, MUTED, TIE, Style, faded
 from optistudy.dashboard.drawing.text import folded, literal, plain, with_interval
-from optistudy.dashboard.findings import dependence, finding, margin, progress, score, widest_gap
+from optistudy.dashboard.findings import dependence, finding, margin, progress, score, why_missing, widest_gap
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
-from optistudy.results.comparison import Contest
+from optistudy.results.ranking import Standing, Unjudged
 from optistudy.wording.report import Text
 from optistudy.wording.text import listed, sentences
 
 ALL_PAIRS = 12
 """With more series than this, the page's pairs would grow with the square of the study."""
 REFERENCES = 3
+"""Beyond `ALL_PAIRS`, every pair on the page includes one of this many series."""
 _MOST_ROWS = 200
 _BAND = faded(MUTED, 0.14)
-Tile = Standing | Unjudged
+_MOST_LABELLED_COLUMNS = 24
+_MOST_NAMED = 4
+"""A tile's hover text names at most this many series."""
+Tile = Standing[SeriesMember] | Unjudged[SeriesMember]
+"""One setting on the map of winners."""
 
 
 def view(catalog: Catalog, every_pair: bool = False) -> list[Block]:
@@ -34,24 +39,36 @@ def view(catalog: Catalog, every_pair: bool = False) -> list[Block]:
 
 
 def _scene(every_pair: bool, part: Slice) -> list[Block]:
-    catalog, found = part.catalog, standings(part.catalog, part.members)
+    catalog = part.catalog
     lines = grouped(part.members, lambda member: member.line)
-    blocks: list[Block] = [Text(finding(catalog, part.members)[0], "finding")]
-    left = unjudged(part.members)
-    if found or (left and any(member.entry.has_result for member in part.members)):
-        note, selector = "", catalog.model.selector
-        if selector and len(lines) > len({(m.entry.run, m.entry.values[selector]) for m in part.members}):
-            note = f"A {selector} at a fixed value competes only where it beats its own optimum."
-        blocks.append(_map(part, [*found, *left], "winners", "The winner in each setting", note))
+    judged, not_judged = standings(catalog, part.members), unjudged(catalog, part.members)
+    blocks: list[Block] = [Text(finding(catalog, part.members).headline, "finding")]
+    if judged or (not_judged and any(member.entry.has_result for member in part.members)):
+        note = _fixed_values_note(part, len(lines))
+        blocks.append(_map(part, [*judged, *not_judged], "winners", "The winner in each setting", note))
+    return blocks + _pair_chooser(part, lines, _opening_pair(catalog, judged, lines), every_pair)
+
+
+def _fixed_values_note(part: Slice, line_count: int) -> str:
+    """Explains the ranking's rule for a strategy that has several lines."""
+    selector = part.catalog.model.selector
+    if selector and line_count > len({(m.entry.run, m.entry.values[selector]) for m in part.members}):
+        return f"A {selector} at a fixed value competes only where it beats its own optimum."
+    return ""
+
+
+def _pair_chooser(
+    part: Slice, lines: dict[str, list[SeriesMember]], opening: tuple[str, str], every_pair: bool
+) -> list[Block]:
     references = set(lines if every_pair or len(lines) <= ALL_PAIRS else list(lines)[:REFERENCES])
-    first, second = _opening_pair(catalog, found, lines)
+    first, second = opening
 
     def against(a: str) -> list[Block]:
         others = [b for b in (lines if a in references else sorted(references)) if b != a]
         options = [Option(b, b, partial(_pair, part, lines[a], lines[b])) for b in others]
         return choice("b", "against", options, second if a != second else first)
 
-    blocks.append(Text("Two series", "heading"))
+    blocks: list[Block] = [Text("Two series", "heading")]
     blocks += choice("a", "Series", [Option(a, a, partial(against, a)) for a in lines], first)
     if len(references) < len(lines):
         note = (
@@ -63,77 +80,82 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
 
 
 def _opening_pair(
-    catalog: Catalog, found: list[Standing], lines: dict[str, list[SeriesMember]]
+    catalog: Catalog, judged: list[Standing[SeriesMember]], lines: dict[str, list[SeriesMember]]
 ) -> tuple[str, str]:
     """The same series in two runs, or else the usual winner and its usual runner-up."""
     for twins in grouped((line[0] for line in lines.values()), lambda member: member.series).values():
         if len(twins) > 1:
             return twins[1].line, twins[0].line
+    top_two = [(standing.leader.line, standing.runner_up.line) for standing in judged]
+    shown = Counter(pair for pair in top_two if set(pair) <= lines.keys())
     # While a run goes on, the leader may change, and the reader's view must not change with it.
-    if found and not any(run.pending for run in catalog.runs):
-        return Counter((s.leader.line, s.second.line) for s in found).most_common(1)[0][0]
+    if shown and not any(run.pending for run in catalog.runs):
+        return shown.most_common(1)[0][0]
     searched = [name for name, members in lines.items() if members[0].entry.condition.dimensions]
     names = searched if len(searched) > 1 else list(lines)
     return names[-1], names[0]
 
 
 def _pair(part: Slice, a: list[SeriesMember], b: list[SeriesMember]) -> list[Block]:
-    catalog, duels = part.catalog, pairs(part.catalog, a, b)
+    catalog, compared = part.catalog, pairs(part.catalog, a, b)
     names = a[0].line, b[0].line
-    if not duels:
+    if not compared:
         return [Text(f"{names[0]} and {names[1]} have no finished setting in common here.")]
-    sentence = sentences(f"{names[0]} {score(duels, 'setting')}.", widest_gap(catalog, duels))
+    sentence = sentences(f"{names[0]} {score(compared, 'setting')}.", widest_gap(catalog, compared))
     blocks: list[Block] = [Text(sentence, "detail")]
-    if warning := dependence(duels):
+    if warning := dependence(compared):
         blocks.append(Text(warning, "warning"))
-    rivals = {one: (other, found) for one, other, found in duels}
-    blocks.append(_difference(Slice(catalog, list(rivals), part.x, part.across), rivals, names))
+    by_member = {pair.a: pair for pair in compared}
+    blocks.append(_difference(Slice(catalog, list(by_member), part.x, part.across), by_member, names))
     if a[0].entry.run != b[0].entry.run and part.x:
-        found: list[Tile] = [s for one, other, _ in duels if (s := standing(catalog, [one, other]))]
-        blocks.append(_map(part, found, "pair", "The better of the two", "", by_run=False))
+        tiles: list[Tile] = [standing_of_pair(pair) for pair in compared]
+        blocks.append(_map(part, tiles, "pair", "The better of the two", "", by_run=False))
     return blocks
 
 
-def _difference(
-    part: Slice, duels: dict[SeriesMember, tuple[SeriesMember, Contest]], names: tuple[str, str]
-) -> Plot:
+def _difference(part: Slice, by_member: dict[SeriesMember, Pair], names: tuple[str, str]) -> Plot:
+    """The first series minus the second. `part` holds the members of the first."""
     catalog, words = part.catalog, part.catalog.words
     scale = part.scale() if part.x else AxisScale(words, "", [" − ".join(names)])
     unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
     y = axis(f"Difference in {symbol}" + (f" ({unit})" if unit else ""), rangemode="tozero")
     look = part.members[0].style
-    every = part.panels()
-    panels, shown = [], evenly_chosen(every, MOST_PANELS)
-    verdicts = {"a": folded(f"{names[0]} wins"), "b": folded(f"{names[1]} wins"), None: "a tie"}
-    after = literal(f" {unit}".rstrip())
-    for title, members in shown:
-        marks, limits = [], {}
-        for member in members:
-            other, found = duels[member]
-            place = scale.place(member.entry.values.get(part.x)) if part.x else 0
-            gap = found.difference or 0.0
-            size = with_interval(gap, found.low, found.high) + after
-            hover = f"{verdicts[found.winner]}<br>{member.entry.where_line}{size}"
-            # A tie is drawn hollow, as an optimum at a bound is.
-            hollow = "" if found.winner else "at-bound"
-            low, high = (end and short(end) for end in (found.low, found.high))
-            marks.append(Mark(place, short(gap), low, high, hover, member.entry.id, hollow))
-            if relevant := threshold(member.entry, other.entry):
-                limits[place] = relevant
+    every_panel = part.panels()
+    panels = []
+    for title, members in evenly_chosen(every_panel, MOST_PANELS):
+        placed = [(scale.place(m.entry.values.get(part.x)) if part.x else 0, by_member[m]) for m in members]
+        marks = [_difference_mark(place, pair, unit) for place, pair in placed]
         traces = estimates(" − ".join(names), Style(look.colour, look.marker), marks, scale.continuous)
         if any(mark.verdict for mark in marks):
             traces.append(ring_key("a tie", look.marker, look.colour))
         panels.append(Panel(title, scale.layout(), y, traces, [level(0, INK)]))
-        if limits:
+        if limits := {place: limit for place, (a, b, _) in placed if (limit := threshold(a.entry, b.entry))}:
             _add_relevance(panels[-1], limits)
-    cut = len(shown) < len(every)
-    some = f"{len(shown)} of the panels are shown; the map has all." if cut else ""
-    step = "A difference within the time step's error is a tie too." if catalog.model.has_step_error else ""
-    caption = part.caption("With 95% intervals.", step, some)
+    caption = _difference_caption(part, len(panels), len(every_panel))
     return Plot("difference", f"{names[0]} minus {names[1]}", panels, caption, same_x=True, height=240)
 
 
+def _difference_mark(place: float, pair: Pair, unit: str) -> Mark:
+    a, b, contest = pair
+    verdict = {"a": folded(f"{a.line} wins"), "b": folded(f"{b.line} wins"), None: "a tie"}[contest.winner]
+    gap, low, high = contest.difference
+    hover = f"{verdict}<br>{a.entry.where_line}{with_interval(gap, low, high)}{literal(f' {unit}'.rstrip())}"
+    # A tie is drawn hollow, as an optimum at a bound is.
+    hollow = "" if contest.winner else "at-bound"
+    return Mark(place, short(gap), low and short(low), high and short(high), hover, a.entry.id, hollow)
+
+
+def _difference_caption(part: Slice, shown: int, panels: int) -> str:
+    has_step_error = part.catalog.model.has_step_error
+    return part.caption(
+        "With 95% intervals.",
+        "A difference within the time step's error is a tie too." if has_step_error else "",
+        f"{shown} of the panels are shown; the map has all." if shown < panels else "",
+    )
+
+
 def _add_relevance(panel: Panel, limits: dict[float, float]) -> None:
+    """Shades the differences that are too small to matter. `limits` are by place along x."""
     places = sorted(limits)
     sizes = [limits[place] for place in places]
     # The outline is there even when a stripe is drawn, since the axis takes its range from traces.
@@ -145,8 +167,9 @@ def _add_relevance(panel: Panel, limits: dict[float, float]) -> None:
     panel.traces = [trace, *panel.traces, area_key("within the relevant difference", _BAND)]
 
 
-def _map(part: Slice, found: list[Tile], name: str, title: str, note: str, by_run: bool = True) -> Plot:
-    catalog, words = part.catalog, part.catalog.words
+def _map(part: Slice, tiles: list[Tile], name: str, title: str, note: str, by_run: bool = True) -> Plot:
+    """A grid with a tile for each setting, in the colour of its winner."""
+    catalog = part.catalog
     columns = part.scale(evenly=True) if part.x else None
     rows = replace(part, x=part.across).scale(evenly=True) if part.across else None
     bare = {"showline": False, "ticks": "", "showgrid": False, "fixedrange": True}
@@ -154,27 +177,32 @@ def _map(part: Slice, found: list[Tile], name: str, title: str, note: str, by_ru
     x = (columns.layout() if columns else hidden) | bare
     y = (rows.layout(horizontal=False) if rows else hidden) | bare
     panels = []
-    for run, group in grouped(found, lambda tile: _entry(tile).run if by_run else 0).items():
-        traces = []
-        for tiles in grouped(group, _kind).values():
-            values = [_entry(tile).values for tile in tiles]
-            along = [columns.place(v.get(part.x or "")) if columns else 0 for v in values]
-            base = [(rows.place(v.get(part.across or "")) if rows else 0) - 0.47 for v in values]
-            judged, labelled = [t for t in tiles if isinstance(t, Standing)], len(columns or "1") <= 24
-            look = (
-                _tiles(catalog, judged) if judged else _blanks([t for t in tiles if isinstance(t, Unjudged)])
-            )
-            bars = {"type": "bar", "x": along, "base": base, "y": [0.94] * len(tiles), "width": 0.96}
-            inside = {"textposition": "inside", "insidetextanchor": "middle"}
-            traces.append(bars | inside | look | ({} if labelled else {"text": None}))
+    for run, group in grouped(tiles, lambda tile: _entry(tile).run if by_run else 0).items():
+        traces = [_tile_bars(part, columns, rows, alike) for alike in grouped(group, _kind).values()]
         panels.append(Panel(catalog.run_names[run] if by_run and len(catalog.runs) > 1 else "", x, y, traces))
-    unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
-    lead = f"A number is the winner's lead in {symbol} over the runner-up" + (
-        f", in {unit}." if unit else "."
-    )
-    caption = part.caption(lead, note)
     height = min(max(52 * len(rows or "1"), 64), 420)
-    return Plot(name, title, panels, caption, columns=1, height=height, wide=True)
+    return Plot(name, title, panels, _map_caption(part, note), columns=1, height=height, wide=True)
+
+
+def _map_caption(part: Slice, note: str) -> str:
+    label = part.catalog.words.label(part.catalog.objective)
+    in_unit = f", in {label.unit}" if label.unit else ""
+    return part.caption(f"A number is the winner's lead in {label.symbol} over the runner-up{in_unit}.", note)
+
+
+def _tile_bars(part: Slice, columns: AxisScale | None, rows: AxisScale | None, tiles: list[Tile]) -> Trace:
+    """Tiles that look alike, as one trace of floating bars."""
+    settings = [_entry(tile).values for tile in tiles]
+    along = [columns.place(values.get(part.x or "")) if columns else 0 for values in settings]
+    base = [(rows.place(values.get(part.across or "")) if rows else 0) - 0.47 for values in settings]
+    if judged := [tile for tile in tiles if isinstance(tile, Standing)]:
+        look = _judged_look(part.catalog, judged)
+    else:
+        look = _unjudged_look([tile for tile in tiles if isinstance(tile, Unjudged)])
+    if columns and len(columns) > _MOST_LABELLED_COLUMNS:
+        look |= {"text": None}
+    bars = {"type": "bar", "x": along, "base": base, "y": [0.94] * len(tiles), "width": 0.96}
+    return bars | {"textposition": "inside", "insidetextanchor": "middle"} | look
 
 
 def _entry(tile: Tile) -> CatalogEntry:
@@ -189,11 +217,11 @@ def _kind(tile: Tile) -> object:
     return "tie" if tile.tied else (tile.leader.line, tile.lead.relevant is False)
 
 
-def _blanks(tiles: list[Unjudged]) -> Trace:
+def _unjudged_look(tiles: list[Unjudged[SeriesMember]]) -> Trace:
     name, text = ("not finished", "…") if tiles[0].pending else ("a series failed", "failed")
     hovers = []
     for tile in tiles:
-        states = [f"{m.line} has {'failed' if m.entry.outcome else 'not finished'}" for m in tile.missing[:4]]
+        states = map(why_missing, tile.missing[:_MOST_NAMED])
         lines = filter(None, [_entry(tile).where, *states])
         hovers.append("<br>".join(["<b>No winner</b>", *map(folded, lines)]))
     pattern = {"shape": "" if tiles[0].pending else "x", "fillmode": "overlay", "fgcolor": TIE}
@@ -205,7 +233,7 @@ def _blanks(tiles: list[Unjudged]) -> Trace:
     } | linked(hovers, [_entry(tile).id for tile in tiles])
 
 
-def _tiles(catalog: Catalog, tiles: list[Standing]) -> Trace:
+def _judged_look(catalog: Catalog, tiles: list[Standing[SeriesMember]]) -> Trace:
     """Tiles of one kind: ties, or the wins of one series that are or are not relevant."""
     first = tiles[0]
     look, slight = first.leader.style, first.lead.relevant is False
@@ -213,7 +241,7 @@ def _tiles(catalog: Catalog, tiles: list[Standing]) -> Trace:
     colour = TIE if first.tied else faded(look.colour, 0.35) if slight else look.colour
     hatch = "" if first.tied else look.hatch
     pattern = {"shape": hatch, "fillmode": "overlay", "fgcolor": "white", "fgopacity": 0.3}
-    texts = ["tie" if tile.tied else plain(abs(tile.lead.difference or 0)) for tile in tiles]
+    texts = ["tie" if tile.tied else plain(abs(tile.lead.difference.value)) for tile in tiles]
     return {
         "name": literal(name),
         "marker": {"color": colour, "pattern": pattern, "line": {"width": 0}},
@@ -222,13 +250,15 @@ def _tiles(catalog: Catalog, tiles: list[Standing]) -> Trace:
     } | linked([_hover(catalog, tile) for tile in tiles], [tile.leader.entry.id for tile in tiles])
 
 
-def _hover(catalog: Catalog, tile: Standing) -> str:
+def _hover(catalog: Catalog, tile: Standing[SeriesMember]) -> str:
     lines = [tile.leader.entry.where]
     if tile.tied:
         tied = [member.line for member in (tile.leader, *tile.tied)]
-        head = "Tie: " + listed(tied if len(tied) <= 4 else [*tied[:3], f"{len(tied) - 3} more"])
+        if len(tied) > _MOST_NAMED:
+            tied[_MOST_NAMED - 1 :] = [f"{len(tied) - _MOST_NAMED + 1} more"]
+        head = f"Tie: {listed(tied)}"
     else:
-        head = f"{tile.leader.line} beats {tile.second.line}"
-        size = margin(catalog, tile.leader, tile.second, tile.lead)
-        lines += f"by {size}".replace(", wh", "\nwh").split("\n")
+        head = f"{tile.leader.line} beats {tile.runner_up.line}"
+        size, *relevance = margin(catalog, Pair(tile.leader, tile.runner_up, tile.lead))
+        lines += [f"by {size}", *relevance]
     return "<br>".join([f"<b>{folded(head)}</b>", *map(folded, filter(None, lines))])

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import FEW, Catalog, SeriesMember, grouped
+from optistudy.dashboard.catalog import Catalog, SeriesMember, grouped
 from optistudy.dashboard.drawing.marks import estimates, through
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import Style, shade
@@ -12,6 +12,7 @@ from optistudy.dashboard.findings import finding, progress, unsettled
 from optistudy.dashboard.plots.fitted import fitted_curves
 from optistudy.dashboard.plots.quantities import marks_of, panels_of, shown, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
+from optistudy.results.ranking import MOST_ALTERNATIVES
 from optistudy.wording.report import Cell, Link, Listing, Text
 from optistudy.wording.text import count, sentences
 
@@ -102,7 +103,7 @@ def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], part: Slice) ->
         for alike in grouped(lines, colours.get).values():
             for index, name in enumerate(alike):
                 look = replace(lines[name][-1].style, variant=index)
-                if len(alike) > FEW:
+                if len(alike) > MOST_ALTERNATIVES:
                     look = Style(shade(look.colour, index, len(alike)), look.marker)
                 unique = {member.entry.id: member for member in lines[name]}.values()
                 marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))

@@ -12,7 +12,7 @@ from optistudy.lab.fits.result import Growth
 from optistudy.lab.fits.waves import are_finished
 from optistudy.model import Values
 from optistudy.notes import ON_A_TRANSIENT
-from optistudy.results.comparison import contest
+from optistudy.results.ranking import contest
 from optistudy.results.run import Run
 from optistudy.storage.records import Outcome
 from optistudy.study.conditions import Conditions
@@ -74,19 +74,21 @@ class GrowthWaves:
 
     def growth(self, group: str, results: Run) -> Growth:
         outcomes, pairs = results.outcomes, self._pairs[group]
-        losses = [contest(outcomes[rival.id], outcomes[own.id], True, None) for own, rival in pairs]
+        losses = [
+            contest(outcomes[rival.id], outcomes[own.id], True, None).difference for own, rival in pairs
+        ]
         fitted, optimum = (outcomes[condition.id] for condition in pairs[0])
-        loss, ends = losses[0], [max(found.difference or 0.0, 0.0) for found in losses]
+        loss, ends = losses[0], [max(found.value, 0.0) for found in losses]
         return Growth(
             mu=fitted.value.mean or 0.0,
             mu_optimum=optimum.value.mean or 0.0,
             optimum=optimum.point,
             optimum_verdict=optimum.verdict,
             optimum_note=results.note(pairs[0][1]),
-            loss=loss.difference or 0.0,
+            loss=loss.value,
             loss_low=loss.low or 0.0,
             loss_high=loss.high or 0.0,
-            loss_share=(loss.difference or 0.0) / optimum.value.mean if optimum.value.mean else None,
+            loss_share=loss.value / optimum.value.mean if optimum.value.mean else None,
             region_loss_low=min(ends),
             region_loss_high=max(ends),
             selection_threshold=results.study.threshold(pairs[0][0], fitted.point) or 0.0,

@@ -9,9 +9,10 @@ import numpy as np
 
 from optistudy.errors import InputError
 from optistudy.results import tables
+from optistudy.results.ranking import key_of
 from optistudy.results.sweeps.bands import Curve, Measured, neighbours
 from optistudy.results.sweeps.curves import FEW, Fitted, few_values, measure
-from optistudy.results.sweeps.lines import Line, key_of
+from optistudy.results.sweeps.lines import Line
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study, canonical
 

@@ -2,20 +2,22 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from optistudy.model import Values
+from optistudy.results.ranking import Ranking, without
 from optistudy.results.sweeps.bands import Curve, Measured, Z
 from optistudy.results.sweeps.curves import FEWEST, Fitted, measure
-from optistudy.results.sweeps.lines import key_of, series_marks, without
 from optistudy.results.sweeps.places import Crossing, changes_of_side, locate, same_side, sweep_notes
 from optistudy.results.sweeps.smoothing import DRAWS, Array, normal_quantiles
-from optistudy.results.tables import Outcomes, finished
+from optistudy.results.tables import Outcomes
 from optistudy.storage.records import Outcome
-from optistudy.study.definition import Condition, Study
+from optistudy.study.definition import Study
 
 CLEAR = 2.5
 """A lead counts from this many standard errors. It is looked for all along a sweep, so 2 would be too few."""
@@ -41,34 +43,39 @@ class Rival(NamedTuple):
 
 
 def all_leads_swapped(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]) -> Iterator[Crossing]:
+    """The swaps between any two series that share a setting, apart from the parameter that is swept."""
+    ranking = Ranking(study, outcomes)
     groups: dict[tuple[str, str], list[Fitted]] = {}
-    marks = series_marks(study) if len(fitted) > 1 else set()
-    for one in fitted:
-        if one.line.compared and one.objective:
-            groups.setdefault((one.line.along, key_of(without(_setting(one), marks))), []).append(one)
+    for sweep in fitted:
+        if sweep.line.compared and sweep.objective:
+            setting = ranking.settings.key_of_values(_shared_values(sweep))
+            groups.setdefault((sweep.line.along, setting), []).append(sweep)
     for group in groups.values():
         for a, b in itertools.combinations(group, 2):
             if a.line.series != b.line.series and a.line.conditions != b.line.conditions:
                 yield from leads_swapped(study, a, b)
-    for one, rival in _single_rivals(study, outcomes, [one for group in groups.values() for one in group]):
-        yield from leads_swapped(study, one, rival)
+    for (along, setting), group in groups.items():
+        for sweep in group:
+            if along in sweep.line.first.own:
+                yield from _against_single_conditions(study, ranking, setting, sweep)
 
 
-def _setting(fitted: Fitted) -> dict[str, Any]:
-    return without(fitted.line.held, fitted.line.first.own)
+def _shared_values(sweep: Fitted) -> Values:
+    """The values that the sweep holds fixed, less its series' own parameters."""
+    return without(sweep.line.held, sweep.line.first.own)
 
 
-def _single_rivals(study: Study, outcomes: Outcomes, fitted: list[Fitted]) -> Iterator[tuple[Fitted, Rival]]:
-    own_sweeps = [one for one in fitted if one.line.along in one.line.first.own]
-    settings: dict[str, list[tuple[Condition, Outcome]]] = {}
-    for condition, outcome in finished(study, outcomes) if own_sweeps else ():
-        if outcome.value.se is not None:
-            settings.setdefault(key_of(study.setting(condition)), []).append((condition, outcome))
-    for one in own_sweeps:
-        for condition, outcome in settings.get(key_of(_setting(one)), []):
-            # A sweep only touches its own optimum, and passes through its own points.
-            if without(study.filled(condition), [one.line.along]) != one.line.held:
-                yield from ((one, Rival(s.name, outcome)) for s in condition.series if not s.swept)
+def _against_single_conditions(
+    study: Study, ranking: Ranking, setting: str, sweep: Fitted
+) -> Iterator[Crossing]:
+    """A sweep of a series' own parameter stays in one setting, where each rival is a single condition."""
+    for rival in ranking.unswept(setting):
+        values = study.filled(rival.condition)
+        # A sweep cannot cross its own optimum, nor one of its own points.
+        is_same_series = without(values, [sweep.line.along]) == sweep.line.held
+        if rival.result.value.se is not None and not is_same_series:
+            for crossing in leads_swapped(study, sweep, Rival(rival.series.name, rival.result)):
+                yield replace(crossing, values=dict(ranking.settings.common_values(crossing.values, values)))
 
 
 def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
@@ -96,7 +103,7 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
     simulated = np.isin(grid, np.concatenate([one.x for one in sweeps]))
     sides = np.sign(mean) * (simulated & _is_clear(leads) & (np.abs(mean) > step_error))
     threshold = study.threshold(a.line.first, next(iter(a.outcomes.values())).point)
-    shared = {key: v for key, v in _setting(a).items() if _setting(sweeps[-1]).get(key) == v}
+    shared = {key: v for key, v in _shared_values(a).items() if _shared_values(sweeps[-1]).get(key) == v}
     found = []
     for start, end in changes_of_side(sides):
         place = locate(grid[start : end + 1], partial(chance_of, sides[end]), LEAD_TAIL)

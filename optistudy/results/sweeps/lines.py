@@ -1,11 +1,10 @@
 """Finds a study's sweeps: the conditions of one series that differ in one number alone."""
 
-import json
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from optistudy.study.definition import Condition, Series, Study, canonical
+from optistudy.results.ranking import key_of, series_name
+from optistudy.study.definition import Condition, Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,29 +26,6 @@ class Line:
 
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def key_of(values: Mapping[str, Any]) -> str:
-    return json.dumps(canonical(dict(values)), sort_keys=True)
-
-
-def without(values: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if name not in names}
-
-
-def series_marks(study: Study) -> set[str]:
-    """The parameters that have one value in each series, but not the same in all.
-
-    A user's model has no strategies, so these are what makes its series alternatives to each other.
-    """
-    if study.model.selector:
-        return set()
-    marks = set()
-    for name in study.parameters():
-        pairs = {(s.name, key_of({name: c.values.get(name)})) for c in study.conditions for s in c.series}
-        if len({series for series, _ in pairs}) == len(pairs) and len({value for _, value in pairs}) > 1:
-            marks.add(name)
-    return marks
 
 
 def lines(study: Study) -> list[Line]:
@@ -77,10 +53,3 @@ def lines(study: Study) -> list[Line]:
             del held[along]
             found.append(Line(name, along, held, dict(sorted(conditions.items())), key in compared))
     return found
-
-
-def series_name(study: Study, condition: Condition, series: Series, *free: str) -> str:
-    """The name that a series keeps while `free` vary: "local" for "local, τ = 8 h" in a sweep of τ."""
-    if not set(free) & set(series.swept):
-        return series.name
-    return study.renamed(condition, series, dict.fromkeys(set(free) & set(series.swept))).name

@@ -10,9 +10,10 @@ from optistudy.checks import Warn, nearest, plain, shown, within
 from optistudy.errors import InputError
 from optistudy.parameter import UNITS, Parameter
 from optistudy.results import tables
+from optistudy.results.ranking import series_name
 from optistudy.results.sweeps.curves import band_cells
 from optistudy.results.sweeps.interpolation import Member, Unanswerable, estimate_at, grouped, lies_at
-from optistudy.results.sweeps.lines import is_number, series_name
+from optistudy.results.sweeps.lines import is_number
 from optistudy.study.definition import Study
 
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from optistudy.results.ranking import Settings
 from optistudy.results.sweeps.crossings import asked_tolerance, find_crossings
 from optistudy.results.sweeps.curves import Fitted, fitted_lines
-from optistudy.results.sweeps.lines import key_of, series_marks, without
 from optistudy.results.sweeps.places import Crossing
 from optistudy.results.tables import Outcomes
 from optistudy.study.definition import Condition, OpenSweep, Study, condition_id
@@ -76,10 +76,10 @@ def _with_next_wave(study: Study, outcomes: Outcomes, warn: Callable[[str], None
 def _groups(study: Study, by_id: dict[str, Condition]) -> list[list[OpenSweep]]:
     """Sweeps that are written alike and share a setting take the same values, so they can be compared."""
     groups: dict[tuple[str, Lattice, str], list[OpenSweep]] = {}
-    marks = series_marks(study)
+    settings = Settings(study)
     for sweep in study.open_sweeps:
-        setting = without(study.setting(by_id[sweep.start]), marks)
-        groups.setdefault((sweep.along, sweep.lattice, key_of(setting)), []).append(sweep)
+        setting = settings.key(by_id[sweep.start])
+        groups.setdefault((sweep.along, sweep.lattice, setting), []).append(sweep)
     return list(groups.values())
 
 

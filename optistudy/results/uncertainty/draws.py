@@ -1,6 +1,5 @@
 """A run's conditions at the draws of its uncertain constants: spreads, chances, losses and sensitivities."""
 
-import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from optistudy.results.comparison import contest
+from optistudy.results.ranking import Settings, contest
 from optistudy.results.tables import Outcomes
 from optistudy.results.uncertainty.sobol import Indices, Surrogate
 from optistudy.scales import significant
 from optistudy.statistics import Estimate, t_quantile
 from optistudy.storage.records import Outcome
-from optistudy.study.definition import Condition, Study, canonical
+from optistudy.study.definition import Condition, Study
 from optistudy.study.draws import fewest_draws
 from optistudy.verdicts import VERDICTS
 
@@ -162,11 +161,11 @@ class Draws:
     @cached_property
     def settings(self) -> list[list[Condition]]:
         """The conditions, in groups that can be compared. A point of a curve stands alone."""
+        settings = Settings(self.study)
         groups: dict[str, list[Condition]] = {}
         for condition in self.study.conditions if self.study.uncertain else ():
             compared = any(not series.swept for series in condition.series)
-            setting = json.dumps(canonical(self.study.setting(condition)), sort_keys=True)
-            groups.setdefault(setting if compared else condition.id, []).append(condition)
+            groups.setdefault(settings.key(condition) if compared else condition.id, []).append(condition)
         return list(groups.values())
 
     @cached_property
