@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from optistudy.running.runner import Extend, run_study
 from optistudy.running.scheduler import Tally
 from optistudy.running.signals import stop_signals
 from optistudy.storage import directory
+from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
 from optistudy.study.reading import read_study
 from optistudy.study.source import StudyLike
@@ -108,8 +110,25 @@ def _run(
 
     imports = ["scipy.special", *(["optistudy.dashboard.page"] if dashboard else [])]
     share = share_maker(study) if dashboard else None
-    waves = Waves(study, reporter.caution) if study.open_sweeps else extend
+    waves = _waves(study, reporter) if study.open_sweeps else extend
     return run_study(study, folder, placement, reporter, write_outputs, share, imports, waves)
+
+
+def _waves(study: Study, reporter: Reporter) -> Extend:
+    """Adds the later waves of the sweeps without a grid. Their warnings join the study's own."""
+    cautions = dict.fromkeys(study.warnings)
+
+    def warn_and_keep(message: str) -> None:
+        cautions[message] = None
+        reporter.caution(message)
+
+    waves = Waves(study, warn_and_keep)
+
+    def extend(outcomes: Mapping[str, Outcome]) -> Study:
+        extended = waves(outcomes)
+        return replace(extended, warnings=tuple(cautions))
+
+    return extend
 
 
 def _page(results: Results, shares: dict[str, bytes]) -> str:

@@ -5,10 +5,30 @@ import gc
 import importlib
 import os
 import sys
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
 from optistudy.cli.parser import build_parser
 from optistudy.errors import InputError, RunError
+
+_HANDLERS = {
+    "new": ("studies", "new_command"),
+    "schema": ("studies", "schema_command"),
+    "check": ("studies", "check_command"),
+    "run": ("runs", "run_command"),
+    "slurm": ("runs", "slurm_command"),
+    "simulate": ("points", "simulate_command"),
+    "trace": ("points", "trace_command"),
+    "export": ("results", "export_command"),
+    "methods": ("results", "methods_command"),
+    "predict": ("results", "predict_command"),
+    "verify": ("results", "verify_command"),
+    "dashboard": ("pictures", "dashboard_command"),
+    "figure": ("pictures", "figure_command"),
+    "spacing": ("spacing", "handle"),
+    "fit": ("fit", "handle"),
+}
+"""Each command's module in this package, and the function there that returns its exit status."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,21 +37,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # Not every terminal has μ and τ.
     atexit.register(gc.freeze)  # Collecting numba's objects at exit would take a tenth of a second.
     parser = build_parser()
-    words = list(sys.argv[1:] if argv is None else argv)
-    # argparse cannot tell what follows -- from a command's own arguments.
-    ours = words.index("--") if words[:1] == ["slurm"] and "--" in words else len(words)
-    arguments, rest = parser.parse_known_args(words[:ours])
-    arguments.passed_on = words[ours + 1 :]
-    # argparse takes no KEY=VALUE after an option.
-    if hasattr(arguments, "keys") and not any(word.startswith("-") for word in rest):
-        arguments.keys += rest
-    elif rest:
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    arguments = _parse(parser, list(sys.argv[1:] if argv is None else argv))
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return 2
     try:
-        status: int = importlib.import_module(f"optistudy.cli.{arguments.command}").handle(arguments)
+        module, function = _HANDLERS[arguments.command]
+        status: int = getattr(importlib.import_module(f"optistudy.cli.{module}"), function)(arguments)
         sys.stdout.flush()
         return status
     except (InputError, RunError) as error:
@@ -41,9 +53,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(str(interruption) or "Interrupted.", file=sys.stderr)
         return 130
     except BrokenPipeError:
-        # As with `| head`. Python would complain again when it flushes at exit.
+        # The reader has gone, as with `| head`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
         print(f"optistudy: {error}", file=sys.stderr)
         return 1
+
+
+def _parse(parser: ArgumentParser, words: list[str]) -> Namespace:
+    # argparse cannot tell the options for sbatch, which follow --, from the command's own arguments.
+    own_count = words.index("--") if words[:1] == ["slurm"] and "--" in words else len(words)
+    arguments, rest = parser.parse_known_args(words[:own_count])
+    arguments.passed_on = words[own_count + 1 :]
+    # argparse leaves over any KEY=VALUE that comes after an option.
+    if hasattr(arguments, "keys") and not any(word.startswith("-") for word in rest):
+        arguments.keys += rest
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments

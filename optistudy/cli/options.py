@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypedDict
 
 from optistudy.checks import within
 from optistudy.errors import InputError
@@ -10,13 +10,29 @@ from optistudy.study.replay import read_argument
 from optistudy.units import quantity
 
 
-def run_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """As `optistudy.run` takes them."""
+class RunOptions(TypedDict):
+    """Where and how to run, as `optistudy.run` takes it."""
+
+    out: str | None
+    workers: int | None
+    address: str | None
+    backend: str
+    wait: float
+    quiet: bool
+
+
+def run_options(arguments: argparse.Namespace) -> RunOptions:
     with within(f"--wait {arguments.wait}"):
         if (wait := quantity(arguments.wait, "seconds")) <= 0:
             raise InputError("the wait must be above 0")
-    names = ("out", "workers", "address", "backend", "quiet")
-    return {name: getattr(arguments, name) for name in names} | {"wait": wait}
+    return RunOptions(
+        out=arguments.out,
+        workers=arguments.workers,
+        address=arguments.address,
+        backend=arguments.backend,
+        wait=wait,
+        quiet=arguments.quiet,
+    )
 
 
 def key_values(words: Iterable[str]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ IMAGE_FORMATS = ("pdf", "png", "svg")
 
 
 def build_parser() -> ArgumentParser:
-    """`command` names the module of `optistudy.cli` whose `handle(arguments)` returns the exit status."""
+    """The parsed `command` is the command's name, by which `optistudy.cli.main` finds its function."""
     parser = ArgumentParser(
         prog="optistudy",
         description="Find the fastest-growing heterocyst placement in cyanobacterial filaments, "

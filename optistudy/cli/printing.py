@@ -4,7 +4,7 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
-from optistudy.wording.report import Facts, Listing, Report, Text
+from optistudy.wording.report import Facts, Listing, Text
 
 _STYLES = {"finding": "bold", "heading": "bold underline", "command": "cyan", "warning": "yellow"}
 """The rich style of each role of `Text`. Styles are used only on a terminal."""
@@ -19,7 +19,7 @@ def warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def print_report(report: Report) -> None:
+def print_report(report: Sequence[Text | Facts | Listing]) -> None:
     """Prints warnings to stderr, and the rest to stdout. A blank line sets off each heading and table."""
     previous: Text | Facts | Listing | None = None
     for part in report:

@@ -9,6 +9,7 @@ from optistudy.checks import (
     MODEL_KEYS,
     MOST_REPLICATES,
     Warn,
+    in_file,
     nearest,
     plain,
     refuse_misplaced,
@@ -97,7 +98,7 @@ def _add_medium(model: Model, keys: dict[str, Any], warn: Warn) -> None:
     elif ":" in medium:
         study, _, keys["medium"] = medium.rpartition(":")
         source = read_source(study)
-        with within(source.shown):
+        with in_file(source.shown):
             tables = table(source.data.get("media", {}), "[media.NAME]")
             if (name := keys["medium"]) not in tables:
                 raise InputError(

@@ -73,6 +73,12 @@ def versions_used(folder: Path) -> list[dict[str, str]]:
     return [versions for versions in found if isinstance(versions, dict)]
 
 
+def stored_warnings(folder: Path) -> list[str]:
+    """`Study.warnings` of the latest run here. There are none if run.json is lost, or predates them."""
+    warnings = _described(folder).get("warnings")
+    return list(map(str, warnings)) if isinstance(warnings, list) else []
+
+
 def refuse_foreign(folder: Path) -> None:
     harmless = (_OURS, SLURM_SCRIPT, SLURM_LOG, *_CLUTTER)
     names = sorted(path.name for path in folder.iterdir() if not path.name.startswith(harmless))
@@ -150,6 +156,7 @@ def write_run_file(folder: Path, study: Study) -> None:
         "format_version": store.FORMAT,
         "versions": versions,
         "earlier_versions": [earlier for earlier in versions_used(folder) if earlier != versions],
+        "warnings": study.warnings,
         "study": json.loads(StoredStudy.of(study).model_dump_json()),
     }
     write_whole(folder / RUN, json.dumps(described, indent=1, ensure_ascii=False) + "\n")

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -98,6 +98,8 @@ class Study:
     uncertain: Uncertain | None = None
     record_every: float | None = None
     """Hours between the moments of a time course; 0 for no courses. None in a fit, and in format 1."""
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """What the user was warned of as the study was read. run.json keeps them for the dashboard."""
 
     @property
     def objective(self) -> str | None:

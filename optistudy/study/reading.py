@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from optistudy.checks import MODEL_KEYS, Warn, each, shown, table, text, within
+from optistudy.checks import MODEL_KEYS, Warn, each, in_file, shown, table, text, within
 from optistudy.errors import InputError
 from optistudy.models import choose_model
 from optistudy.search.problem import check_problem, usual_budget
@@ -23,8 +23,15 @@ from optistudy.user_code.data import read_data
 
 def read_study(study: StudyLike, warn: Warn) -> Study:
     source = read_source(study)
-    with within(source.shown):
-        return _study(source, lambda message: warn(f"{source.shown}: {message}"))
+    warnings: list[str] = []
+
+    def warn_and_keep(message: str) -> None:
+        warnings.append(message)
+        warn(f"{source.shown}: {message}")
+
+    with in_file(source.shown):
+        checked = _study(source, warn_and_keep)
+    return replace(checked, warnings=tuple(warnings))
 
 
 def _study(source: Source, warn: Warn) -> Study:

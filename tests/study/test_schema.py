@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from optistudy.cli.new import TEMPLATE
+from optistudy.cli.studies import TEMPLATE
 from optistudy.study.source import bundled_folder, bundled_names
 
 SCHEMA = json.loads((Path(__file__).parents[2] / "docs/study.schema.json").read_text())

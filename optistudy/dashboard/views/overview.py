@@ -13,6 +13,7 @@ from optistudy.dashboard.plots.fitted import fitted_curves
 from optistudy.dashboard.plots.quantities import marks_of, panels_of, shown, star, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.results.ranking import MOST_ALTERNATIVES
+from optistudy.results.summary import caveats, study_warnings
 from optistudy.wording.report import Cell, Link, Listing, Text
 from optistudy.wording.text import count, sentences
 
@@ -32,7 +33,16 @@ def view(catalog: Catalog) -> list[Block]:
         options.append(Option(name, catalog.words.symbol(name), content))
     if len(options) > 1 and options[0].key == "series" and all(member.swept for member in catalog.lines):
         del options[0]
-    return progress(catalog) + choice("x", "x axis", options) + _failures(catalog)
+    return progress(catalog) + _caveats(catalog) + choice("x", "x axis", options) + _failures(catalog)
+
+
+def _caveats(catalog: Catalog) -> list[Block]:
+    """The caveats that the terminal prints for each run."""
+    blocks: list[Block] = []
+    for name, run in zip(catalog.run_names, catalog.runs, strict=True):
+        prefix = f"{name}: " if len(catalog.runs) > 1 else ""
+        blocks += [replace(part, text=prefix + part.text) for part in study_warnings(run) + caveats(run)]
+    return blocks
 
 
 def _summary(part: Slice, rivals: bool = True) -> list[Block]:

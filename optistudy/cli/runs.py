@@ -1,10 +1,17 @@
-"""`optistudy slurm`."""
+"""The commands that run a study: `run` here, and `slurm` on a cluster."""
 
 import argparse
+import shlex
+import sys
 from pathlib import Path
 
+from optistudy.api import run
 from optistudy.checks import out_folder
+from optistudy.cli.options import run_options
+from optistudy.cli.printing import print_report
 from optistudy.errors import InputError
+from optistudy.results.summary import caveats, failed_conditions, optima_summary
+from optistudy.results.uncertainty.summary import draws_summary
 from optistudy.running.progress import Reporter
 from optistudy.slurm.limits import read_minutes
 from optistudy.slurm.script import Request, batch_script
@@ -15,7 +22,22 @@ from optistudy.study.definition import Study
 from optistudy.study.reading import read_study
 
 
-def handle(arguments: argparse.Namespace) -> int:
+def run_command(arguments: argparse.Namespace) -> int:
+    results = run(arguments.study, dashboard=not arguments.no_dashboard, **run_options(arguments))
+    print_report(optima_summary(results) + draws_summary(results.at_draws))
+    print(f"\nTable:     {results.path / 'optima.csv'}")
+    if results.study.open_sweeps:
+        print(f"Crossings: optistudy export {shlex.quote(str(results.path))} --table crossings")
+    if not arguments.no_dashboard:
+        print(f"Dashboard: {results.path / 'dashboard.html'}")
+    if arguments.timings:
+        spent = "; ".join(f"{activity} {seconds:.1f} s" for activity, seconds in results.seconds.items())
+        print(f"Time: {spent}", file=sys.stderr)
+    print_report([*caveats(results), *failed_conditions(results)])
+    return 1 if results.failed or results.at_draws.failed else 0
+
+
+def slurm_command(arguments: argparse.Namespace) -> int:
     if arguments.print and arguments.wait_for_job:
         raise InputError("--print submits nothing, so there is no job for --wait-for-job")
     minutes = read_minutes(arguments.time)
@@ -31,7 +53,7 @@ def handle(arguments: argparse.Namespace) -> int:
 
 
 def _refuse_what_run_would(study: Study, folder: Path) -> None:
-    """Now, and not after hours in the queue. It takes no lock, since an earlier job may still be running."""
+    """Finds bad input before the job waits in a queue. It takes no lock, since another job may be running."""
     if study.model.sources:
         study.model.prepare(study.samples(study.conditions))
     if not folder.exists():

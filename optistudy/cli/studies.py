@@ -1,27 +1,81 @@
-"""`optistudy check`."""
+"""The commands that help to write a study: `new`, `schema` and `check`."""
 
 import argparse
+import json
+import shlex
 import textwrap
 from collections import Counter
 
 from optistudy.cli.printing import print_table, printable, warn
+from optistudy.errors import InputError
 from optistudy.execution.local_ray import usable_cores
 from optistudy.running.progress import duration
 from optistudy.search.problem import Dimension
 from optistudy.study.definition import Study
 from optistudy.study.draws import fewest_draws
+from optistudy.study.file import json_schema
 from optistudy.study.reading import read_study
+from optistudy.wording.text import count
 
+TEMPLATE = """\
+# `optistudy check` lists this study's conditions and its cost; `optistudy run` runs it.
+# Settings of the whole study come before the first [table].
+
+seed = 1
+max_replicates = 1000   # the most simulations for a searched condition
+replicates = 20         # the simulations for a condition with nothing to search
+
+# A block stands for every combination of its values. It may set any parameter of the model,
+# such as doubling_time = "22 h"; `optistudy check` shows the defaults.
+[[conditions]]
+strategy = ["random", "no-mch", "local"]   # f is searched for the first two, and tau for local
+leakage = ["1%", "10%"]
+efn = { from = 0, to = "30 uM", points = 4 }   # external nitrogen; "0.23 mg N/L" works too
+# tau = "8 h"                              # this would hold local's delay fixed
+
+# A baseline. f is given, so nothing is searched.
+[[conditions]]
+label = "no heterocysts"
+strategy = "random"
+f = 0
+leakage = ["1%", "10%"]
+efn = { from = 0, to = "30 uM", points = 4 }
+
+# The ranges to search; these are the defaults. The tolerance is the wanted half-width of the
+# 95% interval on the optimum.
+[search]
+f = { low = 0, high = 0.4 }
+tau = { low = "1 h", high = "20 h", tolerance = "1 h" }
+"""
 MOST_ROWS = 200
 
 
-def handle(arguments: argparse.Namespace) -> int:
+def new_command(arguments: argparse.Namespace) -> int:
+    path = arguments.name.removesuffix(".toml") + ".toml"
+    try:
+        with open(path, "x", encoding="utf-8") as file:
+            file.write(TEMPLATE)
+    except FileExistsError:
+        raise InputError(f"{path} already exists, and was left as it is: give another name") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    print(f"Wrote {path}. Edit it, then: optistudy run {shlex.quote(path)}")
+    return 0
+
+
+def schema_command(arguments: argparse.Namespace) -> int:
+    print(json.dumps(json_schema(), indent=1))
+    return 0
+
+
+def check_command(arguments: argparse.Namespace) -> int:
     study = read_study(arguments.study, warn)
     if study.model.sources:
         study.model.prepare(study.samples(study.conditions))
     _print_conditions(study, None if arguments.all else MOST_ROWS)
     _print_settings(study)
     _print_constants(study)
+    _print_size(study)
     _print_cost(study)
     return 0
 
@@ -93,21 +147,26 @@ def _range_text(dimension: Dimension, study: Study) -> str:
     return f"Search: {dimension.name} {ends}{shape}, tolerance {tolerance}"
 
 
-def _print_cost(study: Study) -> None:
-    searched = sum(bool(condition.dimensions) for condition in study.all_conditions)
+def _largest_cost(study: Study) -> tuple[int, float]:
+    """The most simulations that the study can take, and their seconds of CPU. 0 s means not known."""
     most, seconds = 0, 0.0
-    later = Counter[str]()
+    later_conditions = Counter[str]()
     for sweep in study.open_sweeps:
-        later[sweep.start] += sweep.room
+        later_conditions[sweep.start] += sweep.room
     for condition in study.all_conditions:
-        count = study.max_replicates if condition.dimensions else study.replicates
-        count *= 1 + later[condition.id]
+        replicates = study.max_replicates if condition.dimensions else study.replicates
+        replicates *= 1 + later_conditions[condition.id]
         middle = {d.name: (d.low + d.high) / 2 for d in condition.dimensions}
         for drawn in study.drawn_values(condition) if condition.averaged else [{}]:
-            most += count
-            seconds += count * (study.model.seconds(condition.values | middle | drawn) or 0.0)
+            most += replicates
+            seconds += replicates * (study.model.seconds(condition.values | middle | drawn) or 0.0)
+    return most, seconds
+
+
+def _print_size(study: Study) -> None:
     total = len(study.all_conditions)
-    conditions = f"{total:,} condition{'s' * (total > 1)}" + (" with the draws" if study.uncertain else "")
+    searched = sum(bool(condition.dimensions) for condition in study.all_conditions)
+    conditions = count(total, "condition") + (" with the draws" if study.uncertain else "")
     print(f"\n{conditions}: {searched:,} searched, {total - searched:,} fixed.")
     for along, lattice in dict.fromkeys((sweep.along, sweep.lattice) for sweep in study.open_sweeps):
         tolerance = study.model.words.value(along, lattice.tolerance)
@@ -116,13 +175,17 @@ def _print_cost(study: Study) -> None:
             end="",
         )
         print(f" or a sweep has {lattice.most:,} values.")
-    if later.total():
-        print(f"That adds at most {later.total():,} conditions, which the cost includes.")
+    if later := sum(sweep.room for sweep in study.open_sweeps):
+        print(f"That adds at most {count(later, 'condition')}, which the cost includes.")
+
+
+def _print_cost(study: Study) -> None:
+    most, seconds = _largest_cost(study)
     cores = usable_cores()
     cost = f"roughly {duration(seconds)} of CPU, or {duration(seconds / cores)} on the {cores} usable here"
     if not seconds:
         cost = (
             f"{duration(most / cores)} on the {cores} usable cores here for each second that the model takes"
         )
-    early = " A search stops early at its tolerance." if searched else ""
+    early = " A search stops early at its tolerance." if study.searched() else ""
     print(f"Cost: at most {most:,} simulations; {cost}.{early}")

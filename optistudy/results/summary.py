@@ -1,0 +1,188 @@
+"""A run in brief: its optima, what its draws show, and the caveats on both.
+
+Each part is a `Report`. The terminal prints them all. The dashboard has figures in place of the summaries,
+and shows the same caveats.
+"""
+
+from collections import Counter
+
+from optistudy.results.run import Run
+from optistudy.search.problem import MAX_DIMENSIONS
+from optistudy.storage.directory import RUN, stored_warnings
+from optistudy.storage.records import Outcome
+from optistudy.storage.wording import note_text
+from optistudy.study.definition import Condition
+from optistudy.wording.labels import Words
+from optistudy.wording.report import Listing, Report, Text
+from optistudy.wording.text import count, plural, rounded, with_interval
+
+MOST_CONDITIONS = 50
+"""A larger run has a row for each series, and not for each condition."""
+MOST_SERIES = 20
+MOST_METRICS = 4
+MOST_NOTES = 12
+MOST_WARNINGS = 5
+MOST_FAILED_DRAWS = 3
+
+
+def optima_summary(run: Run) -> Report:
+    """The optima of a run that has finished."""
+    outcomes = run.outcomes.values()
+    objectives = [outcome.objective for outcome in outcomes if outcome.objective]
+    every_metric = dict.fromkeys(name for outcome in outcomes for name in outcome.metrics)
+    metrics = objectives[:1] or list(every_metric)[:MOST_METRICS]
+    by_condition = len(run.study.conditions) <= MOST_CONDITIONS
+    return _by_condition(run, metrics) if by_condition else _by_series(run, metrics)
+
+
+def study_warnings(run: Run) -> list[Text]:
+    """What the terminal warned of as the study was read, and as its sweeps were extended."""
+    return _first_warnings(stored_warnings(run.path), MOST_WARNINGS, f"The other warnings are in {RUN}.")
+
+
+def caveats(run: Run) -> list[Text]:
+    """What a reader must know before using the numbers, apart from each condition's verdict."""
+    noted = sum(bool(outcome.notes) and outcome.verdict != "failed" for outcome in run.outcomes.values())
+    report: list[Text] = []
+    if noted:
+        have = plural(noted, "has a note to read before its", "have a note to read before their")
+        report.append(Text(f"Besides the verdicts, {count(noted, 'condition')} {have} numbers are used."))
+    return report + missing_draws(run)
+
+
+def unfinished(*runs: Run) -> Report:
+    pending = sum(len(run.pending) for run in runs)
+    text = f"{count(pending, 'condition')} {plural(pending, 'is', 'are')} not finished."
+    return [Text(text, "warning")] if pending else []
+
+
+def failed_conditions(run: Run) -> Report:
+    """How many conditions failed, and the causes of the first few."""
+    failed, study = run.failed, run.study
+    if not failed:
+        return []
+    causes = [
+        f"{study.model.words.keys(condition.values) or condition.series[0].name}: {run.note(condition)}"
+        for condition in failed[: MOST_WARNINGS + 1]
+    ]
+    text = (
+        f"{len(failed):,} of {len(study.conditions):,} conditions failed; the same command tries them again."
+    )
+    return [Text(text, "warning"), *_first_warnings(causes, MOST_WARNINGS, "The others are in optima.csv.")]
+
+
+def missing_draws(run: Run) -> list[Text]:
+    """How many draws of the uncertain constants are unfinished or failed, and the first few causes."""
+    if run.study.uncertain is None:
+        return []
+    draws = run.at_draws
+    of_all = f"of {len(draws.conditions):,} draws"
+    report: list[Text] = []
+    if draws.pending:
+        report.append(Text(f"{len(draws.pending):,} {of_all} are not finished.", "warning"))
+    if draws.failed:
+        report.append(
+            Text(f"{len(draws.failed):,} {of_all} failed; the same run tries them again.", "warning")
+        )
+    causes = [
+        f"{drawn.series[0].name}, draw {drawn.draw}: {note_text(run.study, drawn, draws.outcomes[drawn.id])}"
+        for drawn in draws.failed[: MOST_FAILED_DRAWS + 1]
+    ]
+    return report + _first_warnings(causes, MOST_FAILED_DRAWS, "The others are in the draws table.")
+
+
+def _first_warnings(texts: list[str], most: int, about_the_rest: str) -> list[Text]:
+    shown = texts if len(texts) <= most else [*texts[:most], about_the_rest]
+    return [Text(text, "warning") for text in shown]
+
+
+def _headers(run: Run, metrics: list[str]) -> list[str]:
+    """The symbol and unit of each searched parameter, and then of each metric."""
+    model = run.study.model
+    units = model.units | {name: model.words.label(name).unit for name in model.metrics}
+    return [
+        model.words.symbol(name) + (f" ({units[name]})" if units.get(name) else "")
+        for name in (*run.study.searched(), *metrics)
+    ]
+
+
+def _by_condition(run: Run, metrics: list[str]) -> Report:
+    study, searched = run.study, run.study.searched()
+    parameters = [name for name in study.parameters() if name not in (*searched, study.model.selector)]
+    footnotes: dict[str, int] = {}
+    rows = [
+        [
+            *_setting_cells(run, condition, parameters),
+            *_result_cells(run, condition, searched, metrics),
+            _verdict_cell(run, condition, footnotes),
+        ]
+        for condition in study.conditions
+    ]
+    header = ["series", *parameters, *(f"{title} [95%]" for title in _headers(run, metrics)), "verdict"]
+    if len(searched) > MAX_DIMENSIONS and len(rows) < len(searched):  # The transposed table is narrower.
+        header, *rows = map(list, zip(header, *rows, strict=True))
+    report: Report = [Listing("", header, rows)]
+    report += [Text(f"({number}) {note}") for note, number in footnotes.items() if number <= MOST_NOTES]
+    if len(footnotes) > MOST_NOTES:
+        report.append(Text("(*) See the note in optima.csv."))
+    return report
+
+
+def _setting_cells(run: Run, condition: Condition, parameters: list[str]) -> list[str]:
+    values, words = run.study.filled(condition), run.study.model.words
+    cells = [words.value(name, values[name]) if name in values else "" for name in parameters]
+    return [condition.series[0].name, *cells]
+
+
+def _result_cells(run: Run, condition: Condition, searched: list[str], metrics: list[str]) -> list[str]:
+    outcome, values = run.outcomes[condition.id], run.study.filled(condition)
+    cells = []
+    for name in (*searched, *metrics):
+        if name in searched and name in values:  # This condition holds it fixed. The header has its unit.
+            cells.append(Words({}).value(name, values[name]))
+        else:
+            quantity = outcome.quantity(name)
+            cells.append(with_interval(*quantity) if quantity else "")
+    return cells
+
+
+def _verdict_cell(run: Run, condition: Condition, footnotes: dict[str, int]) -> str:
+    """The verdict, with the number of its note. A note that is new is added to `footnotes`."""
+    verdict = run.outcomes[condition.id].verdict
+    if verdict == "failed" or not (note := run.note(condition)):
+        return verdict
+    number = footnotes.setdefault(note, len(footnotes) + 1)
+    return f"{verdict} ({number if number <= MOST_NOTES else '*'})"
+
+
+def _by_series(run: Run, metrics: list[str]) -> Report:
+    study = run.study
+    groups: dict[str, list[Outcome]] = {}
+    for condition in study.conditions:
+        series = condition.series[0]
+        # Each point of a curve is a series of its own, so curves are gathered by what they sweep.
+        variant = condition.values.get(study.model.selector or "")
+        curve = ", ".join(filter(None, [variant, f"along {' and '.join(series.swept)}"]))
+        groups.setdefault(curve if series.swept else series.name, []).append(run.outcomes[condition.id])
+    searched = study.searched()
+    rows = [_series_row(name, groups[name], searched, metrics) for name in list(groups)[:MOST_SERIES]]
+    report: Report = [Listing("", ["series", "conditions", *_headers(run, metrics), "verdicts"], rows)]
+    if len(groups) > MOST_SERIES:
+        report.append(Text(f"... and {len(groups) - MOST_SERIES:,} more series"))
+    legend = (
+        "Ranges are over a series' conditions. The table has each condition, with its intervals and notes."
+    )
+    return [*report, Text(legend)]
+
+
+def _series_row(name: str, outcomes: list[Outcome], searched: list[str], metrics: list[str]) -> list[str]:
+    verdicts = Counter(outcome.verdict for outcome in outcomes).most_common()
+    extents = [_extent(outcomes, quantity) for quantity in (*searched, *metrics)]
+    return [name, f"{len(outcomes):,}", *extents, ", ".join(f"{n:,} {verdict}" for verdict, n in verdicts)]
+
+
+def _extent(outcomes: list[Outcome], name: str) -> str:
+    """The lowest and the highest value of a quantity, such as "0.02 to 0.11"."""
+    values = [quantity.value for outcome in outcomes if (quantity := outcome.quantity(name))]
+    ends = (min(values), max(values)) if values else ()
+    return " to ".join(dict.fromkeys(rounded(end, digits=4) for end in ends))
