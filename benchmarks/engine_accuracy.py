@@ -14,8 +14,7 @@ from benchmarks.inputs.reference_courses import Figures, figures_of
 from benchmarks.inputs.reference_points import Reference, describe, mean_and_error
 from optistudy.filament import stepping
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.parameters import resolve
-from optistudy.filament.rules import BUILT_IN
+from optistudy.filament.parameters import resolve_point
 from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import Batch
 
@@ -144,14 +143,14 @@ def euler_courses(bench: Bench) -> None:
 
 def with_euler(values: dict[str, Any], longest_step: float = math.inf) -> dict[str, Any]:
     values = values | {"engine": "euler"}
-    return values | {"time_step": min(0.9 * stepping.largest_euler_step(resolve(values)), longest_step)}
+    return values | {"time_step": min(0.9 * stepping.largest_euler_step(resolve_point(values)), longest_step)}
 
 
 def other_points(bench: Bench) -> None:
     model = Simulator()
     for values in bench.named(OTHER_POINTS, describe).values():
         plain = with_euler(values, longest_step=5)
-        affordable = int(WORK / stepping.cell_steps(resolve(plain), BUILT_IN[values["strategy"]]))
+        affordable = int(WORK / stepping.cell_steps(resolve_point(plain)))
         euler = model.simulate(plain, range(bench.size(min(max(affordable, 8), 200), 2)))
         figures = {}
         for name, metric in {"mu": "mu", "f": "f_measured", "spacing": "spacing_mean"}.items():

@@ -17,7 +17,7 @@ from benchmarks.harness import Bench
 from benchmarks.inputs.reference_points import describe, references, shares_of_allowance
 from optistudy.filament import stepping
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.parameters import resolve
+from optistudy.filament.parameters import resolve_point
 from optistudy.filament.simulation.simulator import Simulator
 
 FLOOR = 5_000
@@ -67,7 +67,7 @@ def against_euler(bench: Bench) -> None:
         times.append((time.process_time() - start) / replicates)
         agreement = shares_of_allowance(reference, model.simulate(reference.values, range(replicates)))
 
-        largest = stepping.largest_euler_step(resolve(reference.values))
+        largest = stepping.largest_euler_step(resolve_point(reference.values))
         seconds, cell_steps = euler(model, reference.values, largest)
         to_largest.append(min(seconds, per_cell_step * cell_steps) / times[-1])
         to_paper.append(to_largest[-1] * largest / stepping.PAPER_STEP)

@@ -1,7 +1,7 @@
 """The interface through which a model describes itself and is simulated.
 
-Generic code asks the model, and never asks which model it is. The answers given here are those of a model
-about which nothing is known.
+Generic code asks the model, and never asks which model it is. The default methods suit a model about which
+nothing is known, such as a user's function.
 """
 
 import math
@@ -106,9 +106,9 @@ class Variant:
 
     name: str
     parameters: dict[str, Parameter]
-    """All that it takes, in the order in which they are searched."""
+    """All the parameters that it takes, in the order in which they are searched."""
     own: tuple[str, ...] = ()
-    """Those that other variants need not have."""
+    """The names of the parameters that belong to this variant, and that others need not have."""
 
 
 class Account(NamedTuple):
@@ -135,19 +135,17 @@ class Model(ABC):
     """Identifies a built-in model's numbers."""
     folder: Path | None = field(default=None, compare=False)
     """Where the user's files are found. It is not stored."""
-    media: dict[str, dict[str, Any]] = field(default_factory=dict)
+    media: dict[str, Any] = field(default_factory=dict)
     """The study's [media], by name, as plain data."""
 
     selector: ClassVar[str | None] = None
     """The key by which a block chooses among variants."""
     metrics: ClassVar[tuple[str, ...]] = ()
-    """Empty where only a replicate can tell."""
+    """The names of the metrics. It is empty if they are known only once a replicate has run."""
     course_metrics: ClassVar[tuple[str, ...]] = ()
-    """The same, of a time course."""
+    """The names of the metrics of a time course, likewise."""
     output_names: ClassVar[tuple[str, ...]] = ()
     """What a result may have that is not one number: "histogram", and the keys of `outputs`."""
-    medium_keys: ClassVar[Mapping[str, str]] = {}
-    """What a table under [media] takes, and what each key means."""
     imports: ClassVar[tuple[str, ...]] = ()
     """Slow modules that `prepare` will import, so that they can load while Ray starts."""
     has_step_error: ClassVar[bool] = False
@@ -161,12 +159,17 @@ class Model(ABC):
     @classmethod
     @abstractmethod
     def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
-        """For a study in `folder`, whose blocks have yet to be read."""
+        """Create the model for a study in `folder`, before the study's blocks are read."""
 
     def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:  # noqa: B027
         """Take the files that the study in `folder` lists, before any of the user's code runs."""
 
-    def add_media(self, tables: Mapping[str, Any], folder: Path, warn: Warn) -> None:
+    @property
+    def medium_keys(self) -> Mapping[str, str]:
+        """The keys that a table under [media] takes, each with its meaning."""
+        return {}
+
+    def add_media(self, tables: Mapping[str, object], folder: Path, warn: Warn) -> None:
         """Take the [media] of a file in `folder`, so that a block's `medium` can name them."""
         raise InputError(f"media are for the filament: {self.name} is given its values as they are written")
 
@@ -176,19 +179,19 @@ class Model(ABC):
 
     @abstractmethod
     def variants(self, block: Values, searched: Collection[str]) -> list[Variant]:
-        """Those that a block, as written, stands for. `searched` are the keys of [search]."""
+        """The variants that a block, as written, stands for. `searched` are the keys of [search]."""
 
     @abstractmethod
     def parameter(self, name: str) -> Parameter:
-        """Of any variant that has been named."""
+        """The parameter of this name, in any variant that has been named so far."""
 
     @abstractmethod
-    def read(self, parameter: Parameter, given: object) -> Any:
-        """A value as written, checked and in its base unit."""
+    def read(self, parameter: Parameter, written: object) -> Any:
+        """Check a value as the user wrote it, and convert it to the parameter's base unit."""
 
-    def read_size(self, parameter: Parameter, given: object) -> Any:
-        """A step or a tolerance, which need not be a value that the parameter can take."""
-        return self.read(parameter, given)
+    def read_size(self, parameter: Parameter, written: object) -> Any:
+        """Read a step or a tolerance, which need not be a value that the parameter can take."""
+        return self.read(parameter, written)
 
     def check(self, values: Values) -> list[str]:
         """Refuse values that make no sense together. Returns warnings."""
@@ -199,7 +202,7 @@ class Model(ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """As a message calls it."""
+        """What messages call the model."""
 
     @property
     def words(self) -> Words:
@@ -210,7 +213,9 @@ class Model(ABC):
         return {}
 
     def identity(self, values: Values) -> Values:
-        """`values`, with the content in place of any name that stands for something."""
+        """The values that determine a condition's id. A medium's name, say, is replaced by its content's
+        hash.
+        """
         return values
 
     def standalone(self, values: Values) -> Values:
@@ -235,11 +240,11 @@ class Model(ABC):
 
     def filled(self, values: Values, searched: Collection[str]) -> dict[str, Any]:
         """`values` with the defaults that apply to them, and nothing that is searched."""
-        given = self.defaults | dict(values)
-        return {name: value for name, value in given.items() if name not in searched and value is not None}
+        complete = self.defaults | dict(values)
+        return {name: value for name, value in complete.items() if name not in searched and value is not None}
 
     def replayable(self, point: Values) -> Values:
-        """A searched point, such that `read` gives it back exactly."""
+        """Round a searched point so that `read` gives it back exactly from its printed values."""
         return point
 
     def relevant_difference(self, values: Values) -> float | None:

@@ -71,11 +71,15 @@ def split(text: str) -> tuple[str, str]:
 
 
 def content(substance: str, weighed: bool) -> tuple[int, float]:
-    """Nitrogen atoms in a formula unit, and its g/mol."""
+    """Return the nitrogen atoms in one formula unit of a substance, and its molar mass in g/mol.
+
+    `weighed` says that the amount is a mass, so that any water of hydration matters.
+    """
     import molmass
 
     if as_nitrogen := _AS_NITROGEN.fullmatch(substance):
-        content(as_nitrogen["before"] or as_nitrogen["after"], weighed=False)  # It must hold some.
+        # This call refuses a substance that holds no nitrogen.
+        content(as_nitrogen["before"] or as_nitrogen["after"], weighed=False)
         return 1, _GRAMS["N"]
     name = substance.lower().replace("sulph", "sulf")
     if weighed and name == "calcium nitrate":

@@ -73,12 +73,16 @@ class Parameter:
             object.__setattr__(self, "high", min(self.high, 1.0))
 
 
-def check_value(parameter: Parameter, value: object) -> None:
-    """Raise `InputError` unless `value`, in the base unit, is one that the parameter can take."""
+def check_value(parameter: Parameter, value: object, *, with_name: bool = True) -> None:
+    """Raise `InputError` unless `value`, in the base unit, is one that the parameter can take.
+
+    Pass `with_name=False` if the caller names the key itself. The message then omits the leading "name = ".
+    """
     name = parameter.name
+    prefix = f"{name} = " if with_name else ""
     if parameter.kind == "choice":
         if value not in parameter.choices:
-            raise InputError(f"{name} = {value!r} is unknown; use {' or '.join(parameter.choices)}.")
+            raise InputError(f"{prefix}{value!r} is unknown; use {' or '.join(parameter.choices)}.")
         return
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}.")
@@ -103,4 +107,4 @@ def check_value(parameter: Parameter, value: object) -> None:
     else:
         return
     hint = parameter.hint if number >= 0 else ""
-    raise InputError(f"{name} = {show(number)} {fault}. {hint}".strip())
+    raise InputError(f"{prefix}{show(number)} {fault}. {hint}".strip())

@@ -1,6 +1,5 @@
 """One filament through time, cell by cell: `optistudy trace`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,10 @@ import pandas as pd
 
 from optistudy.checks import Warn, whole
 from optistudy.errors import InputError
-from optistudy.filament.history.kymograph import DRAWN_HOURS, kymograph
-from optistudy.filament.history.trace import KINDS
 from optistudy.filament.model import FilamentModel
+from optistudy.filament.pictures import DRAWN_HOURS, kymograph
+from optistudy.filament.simulation.cell_history import KINDS
+from optistudy.model import Values
 from optistudy.running.point import chosen_model, read_point
 from optistudy.study.moments import moments, read_record_every
 from optistudy.units import quantity
@@ -19,7 +19,7 @@ from optistudy.units import quantity
 __all__ = ["KINDS", "Trace", "trace_point"]
 
 MOST_ROWS = 10_000_000
-"""About a gigabyte, while they are gathered."""
+"""This many rows take about a gigabyte of memory while they are gathered."""
 _USUAL_STEPS = (0.5, 1.0, 2.0, 3.0)
 """Hours, for a doubling time of 20 h or more. The first is taken that gives no more than `_USUAL_ROWS`."""
 _USUAL_ROWS = 3_000_000
@@ -28,9 +28,11 @@ _USUAL_ROWS = 3_000_000
 @dataclass(frozen=True, eq=False)
 class Trace:
     cells: pd.DataFrame
-    """A row a cell a moment: `time`, `position`, `id`, `parent`, `kind`, `length` and `nitrogen`."""
+    """A row for each cell at each moment: `time`, `position`, `id`, `parent`, `kind`, `length`,
+    `nitrogen`.
+    """
     medium: pd.DataFrame
-    """A row a moment: `time` and `efn`."""
+    """A row for each moment: `time` and `efn`."""
     seed: int
     setting: str
     """The parameters that were given, in words."""
@@ -51,7 +53,7 @@ class Trace:
         return f"<Trace of {self.setting}: {len(self.cells):,} rows at {len(self.medium):,} moments>"
 
 
-def trace_point(given: Mapping[str, Any], seed: int, warn: Warn) -> Trace:
+def trace_point(given: Values, seed: int, warn: Warn) -> Trace:
     """The replicate that `simulate` gives for this seed. `record_every` may be among the keys."""
     seed = whole("seed", seed, 0, 2**32 - 1)
     model, keys = chosen_model(given, warn)
@@ -73,7 +75,8 @@ def trace_point(given: Mapping[str, Any], seed: int, warn: Warn) -> Trace:
     return Trace(pd.DataFrame(columns), medium, seed, setting)
 
 
-def _moments(model: FilamentModel, values: Mapping[str, Any], every: float | None) -> tuple[float, ...]:
+def _moments(model: FilamentModel, values: Values, every: float | None) -> tuple[float, ...]:
+    """The hours at which to record the cells. If `every` is None, the interval is chosen to suit the run."""
     hours = model.duration(values)
     cell_hours = model.mean_cells(values) * hours
     if every is None:

@@ -118,9 +118,9 @@ def _medium(medium: Medium, words: Words) -> str:
 def _integration(points: Sequence[Values], words: Words) -> Iterator[str]:
     for engine in dict.fromkeys(point["engine"] for point in points):
         steps = [point["time_step"] for point in points if point["engine"] == engine]
-        given = [words.spread("time_step", filter(None, steps))] if any(steps) else []
+        chosen_steps = [words.spread("time_step", filter(None, steps))] if any(steps) else []
         if engine == "implicit":
-            longest = listed([*(["30 min"] if None in steps else []), *given], "or")
+            longest = listed([*(["30 min"] if None in steps else []), *chosen_steps], "or")
             yield f"we took backward-Euler steps of at most {longest} in place of forward ones of 0.01 s"
         elif any(step not in (None, 0.01) for step in steps):
-            yield f"forward-Euler steps were {given[0]} in place of 0.01 s"
+            yield f"forward-Euler steps were {chosen_steps[0]} in place of 0.01 s"

@@ -20,7 +20,7 @@ class Rule:
 
     name: str
     parameters: dict[str, Parameter]
-    """The rule's own, in the order of the function's arguments."""
+    """The rule's own parameters, in the order of the function's arguments."""
     place: Callable[..., None]
     level: str | None = None
     """The parameter at or below which a cell's free nitrogen counts as low; None for 0, which is starving."""
@@ -29,7 +29,9 @@ class Rule:
     delays: tuple[str, ...] | None = None
     """The parameters that say how long a cell waits to convert; None if the rule does not declare them."""
     digest: str = ""
-    """Of all that shapes the machine code of a user's rule, once it is loaded."""
+    """A hash of everything that shapes the machine code of a user's rule. It is set when the rule
+    is loaded.
+    """
     memories: tuple[str, ...] = ()
     """The names under which it keeps numbers with each cell."""
     step: Callable[[Mapping[str, Any]], float] | None = None

@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 from optistudy.checks import Warn, each, nearest, refuse_unknown, text
 from optistudy.errors import InputError
-from optistudy.filament import parameters
+from optistudy.filament import parameters, stepping
 from optistudy.filament.account import account
-from optistudy.filament.history.picture import picture
 from optistudy.filament.media import stored
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.media.tables import FILE_KEYS, KEYS
 from optistudy.filament.own_rules import OwnRule, as_rule
-from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS, RESULTS_VERSION
+from optistudy.filament.parameters import COURSE_LABELS, DEFAULTS, METRICS, PARAMETERS, RESULTS_VERSION
+from optistudy.filament.point import OVERRIDABLE, FilamentPoint
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
-from optistudy.filament.scenario import YIELDING, Scenario
-from optistudy.filament.stepping import fed_growth_rate
 from optistudy.filament.transients import small_ring_notes, transient_notes
 from optistudy.filament.words import FilamentWords
 from optistudy.files import read_code
@@ -32,28 +29,26 @@ from optistudy.user_code.functions import PREFIX, PassedFunction, name_of
 from optistudy.user_code.workspace import DIGEST, Workspace
 
 if TYPE_CHECKING:
-    from optistudy.filament.history.trace import Trace
+    from optistudy.filament.simulation.cell_history import CellHistory
     from optistudy.filament.simulation.simulator import Simulator
 
-DEFAULTS: dict[str, Any] = {name: parameter.default for name, parameter in PARAMETERS.items()}
 SELECTION_THRESHOLD = 0.006
 """Divided by the doubling time in hours: the gain in μ that the paper says a selective sweep needs."""
 PICTURE_SECONDS = 0.25
 """A picture costs one more replicate, so a slower filament goes without one."""
 KYMOGRAPH_SECONDS, KYMOGRAPH_CELLS = 2.0, 5000
-"""The same for a kymograph, which few conditions get; and the largest mean size of its ring."""
+"""A kymograph is drawn only for a replicate that is quicker than this, and has fewer cells on average."""
 _STRATEGY = Parameter(
     "strategy", None, "choice", 'A built-in placement rule, or "rules.py:name"', choices=tuple(BUILT_IN)
 )
 _MEDIUM = Parameter("medium", None, "choice", "A medium that changes, named under [media], instead of efn")
-_YIELDING = (*YIELDING, "medium")
+_OVERRIDABLE = (*OVERRIDABLE, "medium")
 
 
 class FilamentModel(Model):
     selector = "strategy"
     metrics = METRICS
     course_metrics = tuple(COURSE_LABELS)
-    medium_keys = KEYS | FILE_KEYS
     output_names = ("histogram", "picture", "kymograph")
     imports = ("numba.core.registry",)
     has_step_error = True
@@ -61,30 +56,40 @@ class FilamentModel(Model):
     first_line = 'strategy = "local"'
 
     _own_rules: Mapping[str, OwnRule] = {}
-    """Those that the study's blocks have named so far."""
+    """The user's rules that the study's blocks have named so far."""
     _data: Mapping[Path, bytes] = {}
 
     @classmethod
     def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
         if objective not in (None, *cls.metrics):
             raise InputError(f"the filament has no metric {objective!r}. {nearest(str(objective), METRICS)}")
-        model = cls(None, objective or "mu", {}, DEFAULTS, {}, RESULTS_VERSION, folder)
+        model = cls(None, objective or "mu", {}, dict(DEFAULTS), {}, RESULTS_VERSION, folder)
         model.units = {name: parameter.unit for name, parameter in model.known().items()}
         return model
 
     def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:
         self._data = contents
 
-    def add_media(self, tables: Mapping[str, Any], folder: Path, warn: Warn) -> None:
-        self.media = self.media | stored.read_media(tables, folder, warn)
+    @property
+    def medium_keys(self) -> Mapping[str, str]:
+        from optistudy.filament.media.tables import KEYS
+
+        return KEYS
+
+    def add_media(self, tables: Mapping[str, object], folder: Path, warn: Warn) -> None:
+        from optistudy.filament.media.reading import read_media
+
+        self.media = self.media | read_media(tables, folder, warn)
 
     def medium(self, values: Values) -> Medium | None:
-        """A rule's own parameter of that name is a number."""
+        """The medium that `values` names, if any. A number under "medium" is a parameter of a user's rule."""
         name = values.get("medium")
         return stored.medium(self.media[name]) if isinstance(name, str) else None
 
-    def _point(self, values: Values) -> Values:
-        """As the simulator takes it, which is given the medium apart."""
+    def _without_medium(self, values: Values) -> Values:
+        """The values without the medium's name, since the simulator takes the medium as a separate
+        argument.
+        """
         is_named = isinstance(values.get("medium"), str)
         return {name: value for name, value in values.items() if name != "medium"} if is_named else values
 
@@ -126,10 +131,13 @@ class FilamentModel(Model):
         return [Variant(rule.name, rule.parameters | common, tuple(rule.parameters)) for rule in rules]
 
     def _common(self, block: Values, rules: list[Rule]) -> dict[str, Parameter]:
-        """A name that a user's rule has is the rule's alone, unless a block without that rule gives it."""
+        """The common parameters of a block, without those whose names a user's rule has taken.
+
+        A block that lacks that rule can still set the common parameter, by giving it explicitly.
+        """
         in_block = {name for rule in rules for name in rule.parameters}
         in_study = {name for rule in self._rules() for name in rule.parameters}
-        taken = (in_block | (in_study - block.keys())).intersection(_YIELDING)
+        taken = (in_block | (in_study - block.keys())).intersection(_OVERRIDABLE)
         return {
             name: common for name, common in (PARAMETERS | {"medium": _MEDIUM}).items() if name not in taken
         }
@@ -138,10 +146,11 @@ class FilamentModel(Model):
     def _folder(self) -> Path:
         return (self.folder or Path()).resolve()
 
-    def _strategy(self, given: object) -> str:
-        if callable(given):
-            return self._passed_rule(as_rule(given))
-        name = text("strategy", given).strip()
+    def _strategy(self, written: object) -> str:
+        """Read one value of `strategy`, load the rule if it is the user's, and return its name."""
+        if callable(written):
+            return self._passed_rule(as_rule(written))
+        name = text("strategy", written).strip()
         if not (file := name.rpartition(":")[0]):
             return load_rule(name, {}).name
         if name not in self._own_rules:
@@ -163,9 +172,10 @@ class FilamentModel(Model):
         return name
 
     def _adopt(self, own: OwnRule) -> None:
+        """Add a user's rule to the study, with its units and its source files."""
         own.workspace.add_data(dict(self._data), self._folder)
         self.units |= {name: parameter.unit for name, parameter in own.rule.parameters.items()}
-        taken = own.rule.parameters.keys() & _YIELDING
+        taken = own.rule.parameters.keys() & _OVERRIDABLE
         self.defaults = {name: value for name, value in self.defaults.items() if name not in taken}
         self.sources |= own.other_sources
         self._own_rules = {**self._own_rules, own.name: own}
@@ -174,31 +184,30 @@ class FilamentModel(Model):
         refuse_unknown([name], known := self.known())
         return known[name]
 
-    def read(self, parameter: Parameter, given: object) -> Any:
+    def read(self, parameter: Parameter, written: object) -> Any:
         if parameter == _MEDIUM:
-            return stored.known_name(given, self.media)
+            return stored.known_name(written, self.media)
         if parameter.kind == "choice":
-            value: Any = given.strip().lower() if isinstance(given, str) else given
+            value: Any = written.strip().lower() if isinstance(written, str) else written
         else:
-            value = quantity(given, parameter.kind)
-        try:
-            check_value(parameter, value)
-        except InputError as error:
-            # The caller names the key and the value as the user wrote it.
-            raise InputError(str(error).replace(f"{parameter.name} = ", "", 1)) from None
+            value = quantity(written, parameter.kind)
+        # The caller names the key, and the value as the user wrote it.
+        check_value(parameter, value, with_name=False)
         return value
 
-    def read_size(self, parameter: Parameter, given: object) -> float:
-        return quantity(given, parameter.kind)
+    def read_size(self, parameter: Parameter, written: object) -> float:
+        return quantity(written, parameter.kind)
 
     def check(self, values: Values) -> list[str]:
-        parameters.check_point(*self._case(values))
-        if (medium := self.medium(values)) and medium.linear:
-            stored.check_length(values["medium"], medium, self.duration(values))
-        return parameters.warnings(*self._case(values))
+        point = parameters.checked_point(
+            self._without_medium(values), self._rule(values), self.medium(values)
+        )
+        if point.medium and point.medium.linear:
+            stored.check_length(values["medium"], point.medium, self.duration(values))
+        return parameters.point_warnings(point)
 
-    def _case(self, values: Values) -> tuple[Values, Rule, Medium | None]:
-        return self._point(values), self._rule(values), self.medium(values)
+    def _resolve(self, values: Values) -> FilamentPoint:
+        return parameters.resolve_point(self._without_medium(values), self._rule(values), self.medium(values))
 
     @property
     def name(self) -> str:
@@ -247,43 +256,40 @@ class FilamentModel(Model):
         return significant(SELECTION_THRESHOLD / hours) if self.objective == "mu" else None
 
     def seconds(self, values: Values) -> float:
-        return parameters.estimated_seconds(*self._case(values))
+        return stepping.estimated_seconds(self._resolve(values))
 
     def duration(self, values: Values) -> float:
         return significant(24 * values.get("days", DEFAULTS["days"]))
 
     def step_error(self, values: Values) -> float | None:
-        return parameters.step_error(*self._case(values)) if self.objective == "mu" else None
+        return stepping.step_error(self._resolve(values)) if self.objective == "mu" else None
 
     def notes(self, values: Values, metrics: Mapping[str, Estimate], relevant: float | None) -> list[Note]:
-        point, scenario = parameters.resolve(self._point(values)), self._scenario(values)
+        point = self._resolve(values)
         if self.objective != "mu" or relevant is None:
-            relevant = SELECTION_THRESHOLD / point["doubling_time"]
-        return transient_notes(metrics, point, scenario, relevant) + small_ring_notes(
-            metrics, point, scenario
-        )
-
-    def _scenario(self, values: Values) -> Scenario:
-        point, rule, medium = self._case(values)
-        return Scenario.of(parameters.resolve(point), rule, medium)
+            relevant = SELECTION_THRESHOLD / point.doubling_time
+        return transient_notes(metrics, point, relevant) + small_ring_notes(metrics, point)
 
     def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
         media = {name: stored.medium(table) for name, table in self.media.items()}
-        taken = set(YIELDING) - self.defaults.keys()  # By a user's rule, or unknown to the run's release.
-        whole = [{k: v for k, v in (self.defaults | dict(p)).items() if k not in taken} for p in points]
-        return account(whole, media, searched, notes, self.words)
+        # These belong to a user's rule, or did not exist in the release that made the run.
+        absent = OVERRIDABLE.keys() - self.defaults.keys()
+        with_defaults = [
+            {name: value for name, value in (self.defaults | dict(point)).items() if name not in absent}
+            for point in points
+        ]
+        return account(with_defaults, media, searched, notes, self.words)
 
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:
+        from optistudy.filament.pictures import picture
+
         if self.seconds(values) > PICTURE_SECONDS:
             return {}
-        return {
-            "picture": picture(
-                self._simulator().snapshot(self._point(values), seed, self.medium(values)), seed
-            )
-        }
+        snapshot = self._simulator().snapshot(self._without_medium(values), seed, self.medium(values))
+        return {"picture": picture(snapshot, seed)}
 
     def history(self, values: Values, seed: int) -> dict[str, Any]:
-        from optistudy.filament.history.kymograph import DRAWN_HOURS, kymograph
+        from optistudy.filament.pictures import DRAWN_HOURS, kymograph
 
         hours = min(self.duration(values), DRAWN_HOURS)
         if self.seconds(values) > KYMOGRAPH_SECONDS:
@@ -298,14 +304,14 @@ class FilamentModel(Model):
         return {"kymograph": kymograph(columns, efn, seed)}
 
     def mean_cells(self, values: Values) -> float:
-        """At most, on average over the run."""
-        point = parameters.resolve(self._point(values))
-        growth = fed_growth_rate(point) * self.duration(values)
-        bound = self._scenario(values).max_cells or math.inf
-        return float(min(point["cells"] * math.expm1(min(growth, 100)) / growth, bound))
+        """An upper bound on the number of cells, averaged over the run."""
+        point = self._resolve(values)
+        log_growth = stepping.fed_growth_rate(point) * self.duration(values)
+        unbounded = point.cells * math.expm1(min(log_growth, 100)) / log_growth
+        return float(min(unbounded, point.max_cells or math.inf))
 
-    def trace(self, values: Values, seed: int, moments: Sequence[float]) -> "Trace":
-        return self._simulator().trace(self._point(values), seed, moments, self.medium(values))
+    def trace(self, values: Values, seed: int, moments: Sequence[float]) -> "CellHistory":
+        return self._simulator().trace(self._without_medium(values), seed, moments, self.medium(values))
 
     def prepare(self, points: Iterable[Values]) -> None:
         self._simulator().prepare(points)
@@ -314,7 +320,7 @@ class FilamentModel(Model):
         return self.record(values, seeds, ())
 
     def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
-        return self._simulator().simulate(self._point(values), seeds, moments, self.medium(values))
+        return self._simulator().simulate(self._without_medium(values), seeds, moments, self.medium(values))
 
     def _simulator(self) -> "Simulator":
         from optistudy.filament.simulation.simulator import Simulator

@@ -43,7 +43,7 @@ class OwnRule:
 
     @property
     def other_sources(self) -> dict[str, str]:
-        """What it has imported, and the study's data."""
+        """The user's files that the rule has imported, and the study's data files."""
         own = self._path_from_folder() if isinstance(self.code, str) else None
         return {name: text for name, text in self.workspace.sources.items() if name != own}
 
@@ -58,22 +58,24 @@ class OwnRule:
             return rules.run_file(self.name, self.code, os.path.normpath(folder / self._path_from_folder()))
 
 
-def as_rule(given: Any) -> Rule:
+def as_rule(passed: Any) -> Rule:
     """Without `@rule`, the parameters are plain numbers. A partial's keywords become defaults."""
-    if isinstance(given, Rule):
-        return given
-    if isinstance(given, partial):
-        found = as_rule(given.func)
-        if given.args or not given.keywords.keys() <= found.parameters.keys():
-            raise InputError(f"a partial may give only the rule's parameters, by name: {[*found.parameters]}")
+    if isinstance(passed, Rule):
+        return passed
+    if isinstance(passed, partial):
+        wrapped = as_rule(passed.func)
+        if passed.args or not passed.keywords.keys() <= wrapped.parameters.keys():
+            raise InputError(
+                f"a partial may give only the rule's parameters, by name: {[*wrapped.parameters]}"
+            )
         fixed = {
-            name: replace(found.parameters[name], default=value, search=None)
-            for name, value in given.keywords.items()
+            name: replace(wrapped.parameters[name], default=value, search=None)
+            for name, value in passed.keywords.items()
         }
-        return replace(found, parameters=found.parameters | fixed)
-    function = getattr(given, "py_func", given)  # already under @njit
+        return replace(wrapped, parameters=wrapped.parameters | fixed)
+    function = getattr(passed, "py_func", passed)  # already under @njit
     if not isinstance(function, FunctionType):
-        raise InputError(f"a rule is compiled, so it must be a function, not a {type(given).__name__}")
+        raise InputError(f"a rule is compiled, so it must be a function, not a {type(passed).__name__}")
     _, *arguments = inspect.signature(function).parameters.values() or [None]
     parameters = (
         Parameter(a.name, None if a.default is a.empty else a.default, low=-math.inf) for a in arguments if a

@@ -3,17 +3,19 @@
 import math
 from typing import Any
 
+import optistudy.parameter
 from optistudy.errors import InputError
 from optistudy.filament import stepping
 from optistudy.filament.declarations import Rule
-from optistudy.filament.media.medium import Medium
-from optistudy.filament.scenario import Scenario
+from optistudy.filament.limits import MAX_CELLS, accuracy_warnings, check_limits
+from optistudy.filament.media.medium import EFN, Medium
+from optistudy.filament.point import FilamentPoint
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
 from optistudy.parameter import Parameter, SearchRange
-from optistudy.parameter import check_value as _check_given
 from optistudy.units import MICROMOLAR
 from optistudy.wording.labels import Label
+from optistudy.wording.text import listed
 
 __all__ = [
     "METRICS",
@@ -33,25 +35,8 @@ __all__ = [
 RESULTS_VERSION = 1
 """Raise this with a change that alters the numbers for a seed, or `stepping.revision` for a few points."""
 
-MAX_CELLS = 5_000_000
-MAX_CELL_STEPS = {"implicit": 1e11, "euler": 1e13}
-"""Some minutes and some hours for one replicate."""
-FEW_HETEROCYSTS, USUAL_SHARE = 10, 0.08
-SMALL_RING = (
-    "After a cut the ring holds only about {heterocysts:.2g} heterocysts. Its joint makes one false spacing, "
-    "and so small a ring biases μ and f. Raise max_cells."
-)
-
 _COMMON = (
-    Parameter(
-        "efn",
-        0.0,
-        "concentration",
-        "External fixed nitrogen",
-        high=1e27,
-        least_nonzero=1e15,
-        hint='Give a unit, as in "16.6 µM" or "0.23 mg N/L", both of which are 1e22 m⁻³.',
-    ),
+    EFN,
     Parameter(
         "leakage",
         0.0,
@@ -113,7 +98,8 @@ _COMMON = (
     Parameter("max_cells", None, "integer", "A ring of more cells is cut in half", low=8, high=MAX_CELLS),
 )
 PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in _COMMON}
-_DEFAULTS = {parameter.name: parameter.default for parameter in _COMMON}
+DEFAULTS: Values = {parameter.name: parameter.default for parameter in _COMMON}
+_UNDECLARED_RULE = Rule("undeclared", {}, lambda ring: None)
 
 METRIC_LABELS = {
     "mu": Label("μ", "Growth rate μ", "h⁻¹", starred=True, extremes=("grows slowest", "grows fastest")),
@@ -146,12 +132,12 @@ COURSE_LABELS = {
 def check_value(parameter: Parameter, value: object) -> None:
     """Raise `InputError` unless the parameter can take it. A common one with no default may be None."""
     if not (value is None and parameter.default is None and PARAMETERS.get(parameter.name) == parameter):
-        _check_given(parameter, value)
+        optistudy.parameter.check_value(parameter, value)
 
 
 def resolve(values: Values) -> dict[str, Any]:
     """`values` with every missing common parameter at its default, and `leak_rate` worked out in s⁻¹."""
-    point: dict[str, Any] = {**_DEFAULTS, **{k: v for k, v in values.items() if v is not None}}
+    point: dict[str, Any] = {**DEFAULTS, **{k: v for k, v in values.items() if v is not None}}
     if point["leak_rate"] is None:
         point["leak_rate"] = (
             point["leakage"] * point["import_rate"] / (math.pi * point["radius"] * point["radius"])
@@ -159,143 +145,64 @@ def resolve(values: Values) -> dict[str, Any]:
     return point
 
 
-def _with_rule(values: Values, rule: Rule | None) -> tuple[dict[str, Any], Rule]:
-    """The resolved point with its rule's defaults. No rule means the built-in one that it names, if any."""
-    rule = rule or BUILT_IN.get(values.get("strategy", "")) or Rule("undeclared", {}, lambda ring: None)
+def resolve_point(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> FilamentPoint:
+    """Fill in the defaults of the model and of the rule. Nothing is checked.
+
+    Without a `rule`, the point takes the built-in one that `values` names, or else one that declares nothing.
+    """
+    rule = rule or BUILT_IN.get(values.get("strategy", "")) or _UNDECLARED_RULE
     defaults = {name: own.default for name, own in rule.parameters.items() if own.default is not None}
-    return resolve(defaults | {name: value for name, value in values.items() if value is not None}), rule
+    resolved = resolve(defaults | {name: value for name, value in values.items() if value is not None})
+    return FilamentPoint.of(resolved, rule, medium)
 
 
-def check_point(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> None:
-    """Raise `InputError` unless the common parameters of this point make sense together."""
+def checked_point(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> FilamentPoint:
+    """As `resolve_point`, but raise `InputError` unless the common parameters make sense together."""
     for name, parameter in PARAMETERS.items():
         if name in values and not (rule and name in rule.parameters):
             check_value(parameter, values[name])
     if values.get("leakage") and values.get("leak_rate") is not None:
         raise InputError("leakage and leak_rate set the same loss in two ways; give only one of them.")
-    point, rule = _with_rule(values, rule)
-    if point["doubling_spread"] >= point["doubling_time"]:
-        raise InputError(
-            f"doubling_spread = {point['doubling_spread']:g} h must be less than doubling_time = "
-            f"{point['doubling_time']:g} h, or some cells would double in no time. "
-            f'The paper\'s proportion is doubling_spread = "{0.225 * point["doubling_time"]:.3g} h".'
-        )
-    if stepping.fastest_transport(point) > 2e6:
-        raise InputError(
-            f"transport_scale = {point['transport_scale']:g} makes transport faster than 2e6 µm/s. "
-            "Lower it: a filament is well mixed long before that."
-        )
-    if medium is not None:
-        medium.check()
-        if point["efn"]:
-            raise InputError("efn and medium both set the external nitrogen; give only one of them.")
-    scenario = Scenario.of(point, rule, medium)
-    if scenario.window > point["days"]:
-        raise InputError(
-            f"window = {scenario.window:g} days is longer than the run, days = {point['days']:g}. "
-            "Shorten it, or raise days."
-        )
-    _check_engine(point, rule, scenario)
-    _check_size(point, rule, scenario)
+    point = resolve_point(values, rule, medium)
+    check_limits(point)
+    return point
 
 
-def _check_engine(point: Values, rule: Rule, scenario: Scenario) -> None:
-    step = stepping.time_step(point, rule, scenario)
-    if point["engine"] == "euler":
-        limit = stepping.largest_euler_step(point)
-        if step > limit:
-            raise InputError(
-                f"euler is unstable at time_step = {step:g} s with this transport and leakage. "
-                f'Use time_step = "{_rounded_down(limit):g} s" or less, or engine = "implicit".'
-            )
-        return
-    if point["hold"] == 0:
-        raise InputError(
-            "hold = 0 is the paper's literal rule, in which every cell that is due converts. Its outcome "
-            "turns on differences of a second between neighbours, which the implicit engine's steps of "
-            'minutes cannot resolve. Use engine = "euler" (time_step = "0.5 s" is quick), or a hold above 0.'
+def point_warnings(point: FilamentPoint) -> list[str]:
+    """What a user may not expect of this valid point."""
+    messages = []
+    changed = [name for name in ("import_rate", "radius") if point.values[name] != DEFAULTS[name]]
+    if changed and point.leakage:
+        messages.append(
+            f"leakage is relative to import_rate / (π radius²), so changing {listed(changed)} "
+            "changes the loss rate too. Give leak_rate instead to hold the loss fixed."
         )
-    limit = stepping.largest_implicit_step(point)
-    if step > limit:
-        raise InputError(
-            f"time_step = {step:g} s is too long to follow the cells' divisions. "
-            f'Use "{_rounded_down(limit):g} s" or less, or leave it out.'
-        )
+    return messages + accuracy_warnings(point)
 
 
-def _check_size(point: Values, rule: Rule, scenario: Scenario) -> None:
-    rate = stepping.fed_growth_rate(point)
-    most_days = math.log(MAX_CELLS / point["cells"]) / (24 * rate)
-    if point["days"] > most_days and scenario.max_cells is None:
-        remedy = f"Use days = {_rounded_down(most_days):g} or less, or" if most_days >= 1 else "Use"
-        raise InputError(
-            f"A filament grows exponentially: {point['cells']:g} cells that double every "
-            f"{point['doubling_time']:g} h can pass the limit of {MAX_CELLS:,} cells within days = "
-            f"{point['days']:g}. {remedy} fewer cells; or bound the ring, as with max_cells = 1000."
-        )
-    work, limit = stepping.cell_steps(point, rule, scenario), MAX_CELL_STEPS[point["engine"]]
-    if work > limit:
-        raise InputError(
-            f"One filament would take {work:.1e} cell-steps at time_step = "
-            f"{stepping.time_step(point, rule, scenario):g} s; the limit for {point['engine']} is "
-            f"{limit:.0e}. Use a longer time_step, fewer days or fewer cells."
-        )
+# The public functions below take values by name. Code within the package passes a `FilamentPoint` instead.
 
 
-def _rounded_down(number: float) -> float:
-    """To two significant digits, so that a suggested limit is itself accepted."""
-    scale = 10.0 ** (math.floor(math.log10(number)) - 1)
-    return math.floor(number / scale) * scale
+def check_point(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> None:
+    """Raise `InputError` unless the common parameters of this point make sense together."""
+    checked_point(values, rule, medium)
 
 
 def warnings(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> list[str]:
     """What a user may not expect of this valid point."""
-    point, rule = _with_rule(values, rule)
-    scenario, notes = Scenario.of(point, rule, medium), []
-    moved = [name for name in ("import_rate", "radius") if point[name] != _DEFAULTS[name]]
-    if moved and point["leakage"] and values.get("leak_rate") is None:
-        notes.append(
-            f"leakage is relative to import_rate / (π radius²), so changing {' and '.join(moved)} "
-            "changes the loss rate too. Give leak_rate instead to hold the loss fixed."
-        )
-    if scenario.medium is None and (point["days"] - scenario.window + 1) * 24 < 4 * point["doubling_time"]:
-        notes.append(
-            "The run is shorter than four doubling times, so its last day may be no steady state. "
-            "Look at mu_drift, or raise days."
-            if scenario.window == 1
-            else "The window begins soon after the start, so it may be no steady state. "
-            "Raise days, or shorten the window."
-        )
-    if scenario.max_cells and (heterocysts := _heterocysts_after_a_cut(point, rule, scenario.max_cells)):
-        notes += [SMALL_RING.format(heterocysts=heterocysts)] if heterocysts < FEW_HETEROCYSTS else []
-    step, own_step = stepping.time_step(point, rule, scenario), stepping.own_step(point, rule, scenario)
-    if point["engine"] == "implicit" and step > own_step:
-        notes.append("time_step is longer than the engine's own, which raises the step error in μ.")
-    return notes
-
-
-def _heterocysts_after_a_cut(point: Values, rule: Rule, max_cells: int) -> float:
-    """A guess before the run; 0 for a ring that is never cut."""
-    if stepping.fed_cells(point) <= max_cells:
-        return 0.0
-    share = point.get("f", USUAL_SHARE) if rule.name in ("random", "no-mch") else USUAL_SHARE
-    return float(share * max_cells / 2)
+    return point_warnings(resolve_point(values, rule, medium))
 
 
 def step_error(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> float:
     """A bound on the error in μ (h⁻¹) that comes from the time step; see benchmarks/step_error.py."""
-    point, rule = _with_rule(values, rule)
-    return stepping.step_error(point, rule, Scenario.of(point, rule, medium))
+    return stepping.step_error(resolve_point(values, rule, medium))
 
 
 def revision(values: Values, rule: Rule) -> int:
     """See `Model.revision`."""
-    return stepping.revision(*_with_rule(values, rule)) if rule.level else 0
+    return stepping.revision(resolve_point(values, rule)) if rule.level else 0
 
 
 def estimated_seconds(values: Values, rule: Rule | None = None, medium: Medium | None = None) -> float:
     """The rough cost of one replicate on one core."""
-    point, rule = _with_rule(values, rule)
-    scenario = Scenario.of(point, rule, medium)
-    each = 1.5e-9 if point["engine"] == "euler" else 2e-8 if scenario.is_flask else 9e-9
-    return stepping.cell_steps(point, rule, scenario) * each
+    return stepping.estimated_seconds(resolve_point(values, rule, medium))

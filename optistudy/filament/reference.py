@@ -16,7 +16,7 @@ Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Point:
+class PlainPoint:
     """The parameters in their base units, with the paper's values."""
 
     strategy: str
@@ -87,12 +87,12 @@ class Culture:
     dissolved: float = 0.0  # atoms in a flask
 
 
-def culture(p: Point) -> Culture:
+def culture(p: PlainPoint) -> Culture:
     volume = p.cells / p.cells_per_ml * 1e12 if p.cells_per_ml else 0.0
     return Culture(volume=volume, dissolved=volume * p.efn * 1e-18)
 
 
-def efn_at(p: Point, time: float) -> float:
+def efn_at(p: PlainPoint, time: float) -> float:
     """m⁻³, of a medium that is no flask."""
     if not p.rows:
         return p.efn
@@ -102,22 +102,22 @@ def efn_at(p: Point, time: float) -> float:
     )
 
 
-def mature(p: Point, c: Cells, time: float) -> Flags:
+def mature(p: PlainPoint, c: Cells, time: float) -> Flags:
     return c.committed_since + p.maturation * HOUR <= time + 1e-3
 
 
-def draw_cycles(p: Point, count: int, rng: np.random.Generator) -> Floats:
+def draw_cycles(p: PlainPoint, count: int, rng: np.random.Generator) -> Floats:
     return (p.doubling_time + p.doubling_spread * rng.uniform(-1, 1, count)) * HOUR
 
 
-def start(p: Point, rng: np.random.Generator) -> Cells:
+def start(p: PlainPoint, rng: np.random.Generator) -> Cells:
     """Starving vegetative cells, with the ages of a steadily growing population."""
     n = p.cells
     length = p.min_length * (1 - np.log2(1 - rng.random(n) / 2))
     return Cells(length, np.zeros(n), draw_cycles(p, n, rng), np.full(n, np.inf), np.zeros(n), np.zeros(n))
 
 
-def step(p: Point, c: Cells, u: Culture, dt: float) -> Floats:
+def step(p: PlainPoint, c: Cells, u: Culture, dt: float) -> Floats:
     """One forward-Euler step. Returns the atoms that were fixed, imported and leaked.
 
     dN/dt = Σ D_C (N'/l' − N/l) + D_I ρ l − D_L N + G
@@ -141,7 +141,7 @@ def step(p: Point, c: Cells, u: Culture, dt: float) -> Floats:
     return dt * np.array([fixed.sum(), imported.sum(), leaked.sum()])
 
 
-def divide(p: Point, c: Cells, rng: np.random.Generator) -> None:
+def divide(p: PlainPoint, c: Cells, rng: np.random.Generator) -> None:
     """At twice the birth length a cell splits in half, and each daughter draws a fresh cycle."""
     mothers = c.length >= 2 * p.min_length
     if not mothers.any():
@@ -165,7 +165,7 @@ def beside_heterocyst(c: Cells) -> Flags:
     return np.roll(c.heterocyst, 1) | np.roll(c.heterocyst, -1)
 
 
-def place_at_random(p: Point, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
+def place_at_random(p: PlainPoint, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
     """`random` and `no-mch`: keep the share of heterocysts at or just below f."""
     while (np.count_nonzero(c.heterocyst) + 1) / len(c.length) <= p.f:
         barred = c.heterocyst | beside_heterocyst(c) if p.strategy == "no-mch" else c.heterocyst
@@ -174,7 +174,7 @@ def place_at_random(p: Point, c: Cells, time: float, dt: float, rng: np.random.G
         c.committed_since[rng.choice(np.flatnonzero(~barred))] = time
 
 
-def place_locally(p: Point, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
+def place_locally(p: PlainPoint, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
     """`local` and `anticipate`: a cell that has been low for τ without a break converts."""
     low = (c.nitrogen <= p.threshold) & ~c.heterocyst
     c.low_since = np.where(low, np.minimum(c.low_since, time), np.inf)
@@ -196,7 +196,7 @@ def signal(sources: Flags, cell: int, decay_range: float) -> float:
     return float(np.exp(-(np.append(ahead, n - ahead) - 1) / decay_range).sum() / -np.expm1(-n / decay_range))
 
 
-def place_inhibited(p: Point, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
+def place_inhibited(p: PlainPoint, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
     """`inhibited`: each vegetative cell commits at the rate drive / (wait (1 + I²))."""
     drive = np.where(c.heterocyst, 0.0, np.where(c.nitrogen <= 0, 1.0, p.basal))
     for cell in rng.permutation(np.flatnonzero(rng.random(len(drive)) < drive * dt / (p.wait * HOUR))):
@@ -216,7 +216,7 @@ RULES = {
 }
 
 
-def begin(p: Point, seed: int, first: Cells | None) -> tuple[Cells, Culture, np.random.Generator]:
+def begin(p: PlainPoint, seed: int, first: Cells | None) -> tuple[Cells, Culture, np.random.Generator]:
     """A filament after its first placement. It grows from the cells `first` if they are given."""
     rng = np.random.default_rng(seed)
     c = first or start(p, rng)
@@ -224,7 +224,7 @@ def begin(p: Point, seed: int, first: Cells | None) -> tuple[Cells, Culture, np.
     return c, culture(p), rng
 
 
-def advance(p: Point, c: Cells, u: Culture, ends: float, rng: np.random.Generator) -> Floats:
+def advance(p: PlainPoint, c: Cells, u: Culture, ends: float, rng: np.random.Generator) -> Floats:
     """Step, divide, cut and place until `ends`. Returns the atoms that were fixed, imported and leaked."""
     begins, atoms = u.time, np.zeros(3)
     steps = int(np.ceil((ends - begins) / p.time_step))
@@ -267,7 +267,7 @@ def spacing_metrics(gaps: NDArray[np.intp]) -> dict[str, float]:
     }
 
 
-def simulate(p: Point, seed: int, first: Cells | None = None) -> dict[str, float]:
+def simulate(p: PlainPoint, seed: int, first: Cells | None = None) -> dict[str, float]:
     """The metrics of one filament, over its window."""
     c, u, rng = begin(p, seed, first)
     changes = p.cells_per_ml or len({efn for _, efn in p.rows}) > 1
@@ -300,7 +300,9 @@ def simulate(p: Point, seed: int, first: Cells | None = None) -> dict[str, float
     }
 
 
-def course(p: Point, seed: int, hours: Sequence[float], first: Cells | None = None) -> list[dict[str, float]]:
+def course(
+    p: PlainPoint, seed: int, hours: Sequence[float], first: Cells | None = None
+) -> list[dict[str, float]]:
     """The state of one filament at each of these moments."""
     c, u, rng = begin(p, seed, first)
     states, at_start = [], log_length(c, u)

@@ -9,12 +9,12 @@ from dataclasses import replace
 from functools import lru_cache
 from types import ModuleType
 
-from optistudy.checks import nearest
+from optistudy.checks import nearest, within
 from optistudy.errors import InputError
 from optistudy.filament.declarations import Rule, rule
 from optistudy.filament.parameters import METRICS, PARAMETERS
+from optistudy.filament.point import OVERRIDABLE
 from optistudy.filament.ring import Ring
-from optistudy.filament.scenario import YIELDING
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.parameter import Parameter, SearchRange, check_value
 from optistudy.user_code.fingerprint import Fingerprint
@@ -48,28 +48,27 @@ def run_file(strategy: str, source: str, path: str) -> Rule:
     """Run the text of the file at `path`, and return its rule."""
     file, _, name = strategy.rpartition(":")
     names = _execute(file, source.removeprefix("\ufeff"), path)
-    found = names.get(name)
-    if not isinstance(found, Rule):
-        if callable(found):
+    declared = names.get(name)
+    if not isinstance(declared, Rule):
+        if callable(declared):
             raise InputError(f"{file}: {name} is not declared as a rule; put @rule(...) above it.")
         rules = [key for key, value in names.items() if isinstance(value, Rule)]
         offer = f"It has {', '.join(rules)}." if rules else "Declare one with @rule(...)."
         raise InputError(f"{file} has no rule named {name!r}. {offer}")
-    return adopted(found, strategy, source)
+    return adopted(declared, strategy, source)
 
 
-def adopted(found: Rule, name: str, source: str = "") -> Rule:
+def adopted(declared: Rule, name: str, source: str = "") -> Rule:
     """A user's rule, checked, under the name that a study knows it by."""
-    code = found.place.__code__
-    for parameter in found.parameters.values():
-        try:
+    code = declared.place.__code__
+    with within(f"{code.co_filename}, line {code.co_firstlineno}"):
+        for parameter in declared.parameters.values():
             _check_declaration(parameter)
-        except InputError as error:
-            raise InputError(f"{code.co_filename}, line {code.co_firstlineno}: {error}") from None
     # A built-in rule under a user's name keeps the step of a rule that declares nothing, and so its numbers.
-    delays = None if found in BUILT_IN.values() else found.delays
-    # Its text is not all: a constant may come from another file, from data or from the environment.
-    return replace(found, name=name, delays=delays, digest=Fingerprint((found.place, source)).digest)
+    delays = None if declared in BUILT_IN.values() else declared.delays
+    # The digest covers more than the rule's text, since a constant may come from another file, from data or
+    # from the environment.
+    return replace(declared, name=name, delays=delays, digest=Fingerprint((declared.place, source)).digest)
 
 
 def _execute(file: str, source: str, path: str) -> dict[str, object]:
@@ -94,7 +93,7 @@ def _execute(file: str, source: str, path: str) -> dict[str, object]:
 
 def _check_declaration(parameter: Parameter) -> None:
     name = parameter.name
-    if (name in PARAMETERS and name not in YIELDING) or name in METRICS or name == "strategy":
+    if (name in PARAMETERS and name not in OVERRIDABLE) or name in METRICS or name == "strategy":
         raise InputError(f"{name!r} already names a parameter or metric of the model; choose another name.")
     if parameter.kind == "choice":
         raise InputError(f'{name}: a rule\'s parameters are numbers; use kind "integer" for a choice.')

@@ -7,63 +7,80 @@ import itertools
 import math
 from collections.abc import Mapping
 
+from optistudy.filament.limits import FEW_HETEROCYSTS
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.parameters import FEW_HETEROCYSTS
-from optistudy.filament.scenario import Scenario
-from optistudy.model import Values
+from optistudy.filament.point import FilamentPoint
 from optistudy.notes import Note
 from optistudy.statistics import Estimate
 
 SETTLING = 2
-"""Doubling times. Sooner than this after a step-down, μ or f is off under every built-in strategy."""
+"""The doubling times needed to settle. Sooner after a step-down, μ or f is off under every built-in rule."""
 UNSETTLED = 0.8
-"""For so many more, a large drift is believed even if the replicates are too few to be sure of it."""
+"""For this many further doubling times, a large drift counts even if it is not statistically significant."""
 LEAST_INCOME = 0.85
 """A steady filament's `nitrogen_income` is 1 or more, but reads up to a tenth low among many heterocysts."""
 MOST_LEAKED = 0.5
-"""A filament that leaks more of its intake keeps no stores, and its income reads lower still."""
+"""A filament that leaks a larger share of its intake keeps no stores, and its income is underestimated."""
 
 
-def transient_notes(
-    metrics: Mapping[str, Estimate], values: Values, scenario: Scenario, relevant: float
-) -> list[Note]:
-    """`values` has every parameter, and `relevant` is the smallest change in μ that matters."""
-    medium, window, end = scenario.medium, 24 * scenario.window, 24 * values["days"]
+def transient_notes(metrics: Mapping[str, Estimate], point: FilamentPoint, relevant: float) -> list[Note]:
+    """Give the first reason, if any, why the measured window is no steady state.
+
+    `relevant` is the smallest change in μ that matters. All times here are in hours.
+    """
+    medium, window, end = point.changing_medium, 24 * point.window, 24 * point.days
     cycle = medium.repeat if medium and medium.repeat and medium.repeat < end else None
-    doubling, delay = values["doubling_time"], values.get("tau", 0) + scenario.maturation
-    changed = _last_change(medium, end) if medium and not cycle else 0.0
-    # How long the filament has been settled when the window opens.
-    spare = end - window - changed - max(SETTLING * doubling, delay + doubling) + 1e-9
-    if changed and spare < 0:
+    last_change = _last_change(medium, end) if medium and not cycle else 0.0
+    # How long the filament has been settled when the window opens. It is negative if the window is too early.
+    settled_for = end - window - last_change - _settling_time(point) + 1e-9
+    if last_change and settled_for < 0:
         return [Note("changing-medium", {"window": window})]
-    if cycle and abs(window / cycle - round(window / cycle)) > 1e-6 and spare >= 0:
+    if cycle and abs(window / cycle - round(window / cycle)) > 1e-6 and settled_for >= 0:
         return [Note("part-of-a-cycle", {"window": window, "cycle": cycle})]
-    # A longer window before this one may reach back to the start, and then tells nothing of this one.
+
+    # The drift compares this window with the one before. If that one reaches back into the start-up
+    # transient, the drift says nothing about this one.
     drift = metrics["mu_drift"]
-    is_comparable = spare >= window or (window == 24 and medium is None)
+    is_comparable = settled_for >= window or (window == 24 and medium is None)
     if is_comparable and abs(drift.mean or 0) > relevant:
-        low, high = drift.interval()
-        if low is not None and high is not None and not low <= 0 <= high:
+        if _differs_from_zero(drift):
             return [Note("drifting" if window == 24 else "window-drifts", {"drift": drift.mean})]
-        spare -= UNSETTLED * doubling
-    if spare < 0 and (medium or _develops(metrics, values)):
+        settled_for -= UNSETTLED * point.doubling_time
+    if settled_for < 0 and (medium or _develops(metrics, point)):
         return [Note("early", {"opens": end - window})]
-    # Without leakage an early burst of heterocysts can feed full growth for days, with no drift at all.
-    if not cycle and (income := nitrogen_income(metrics, values)) is not None and income < LEAST_INCOME:
+    return [] if cycle else _living_off_stores(metrics, point)
+
+
+def _settling_time(point: FilamentPoint) -> float:
+    """The hours that a filament needs to reach a steady state after the start, or a change of medium."""
+    delay = point.values.get("tau", 0) + point.maturation
+    return max(SETTLING * point.doubling_time, delay + point.doubling_time)
+
+
+def _differs_from_zero(estimate: Estimate) -> bool:
+    low, high = estimate.interval()
+    return low is not None and high is not None and not low <= 0 <= high
+
+
+def _living_off_stores(metrics: Mapping[str, Estimate], point: FilamentPoint) -> list[Note]:
+    """Without leakage an early burst of heterocysts can feed full growth for days, with no drift at all."""
+    income = nitrogen_income(metrics, point)
+    if income is not None and income < LEAST_INCOME:
         return [Note("living-off-stores", {"income": income})]
     return []
 
 
-def small_ring_notes(metrics: Mapping[str, Estimate], values: Values, scenario: Scenario) -> list[Note]:
-    most, growth = scenario.max_cells, 24 * values["days"] * (metrics["mu"].mean or 0)
-    if not most or growth < math.log(most / values["cells"]):
+def small_ring_notes(metrics: Mapping[str, Estimate], point: FilamentPoint) -> list[Note]:
+    """Give a note if the ring grew enough to be cut, and a cut leaves it few heterocysts."""
+    most, growth = point.max_cells, 24 * point.days * (metrics["mu"].mean or 0)
+    if not most or growth < math.log(most / point.cells):
         return []
     heterocysts = (metrics["f_measured"].mean or 0) * most / 2
     return [Note("small-ring", {"heterocysts": heterocysts})] if 0 < heterocysts < FEW_HETEROCYSTS else []
 
 
 def _last_change(medium: Medium, end: float) -> float:
-    """In hours; 0 for none before the end. A flask never stops changing."""
+    """The hour of the medium's last change that affects the run, or 0. A flask never stops changing."""
     if medium.cells_per_ml:
         return end
     pairs = itertools.pairwise(zip(medium.times, medium.efn, strict=True))
@@ -71,21 +88,21 @@ def _last_change(medium: Medium, end: float) -> float:
     return max(changes, default=0.0)
 
 
-def _develops(metrics: Mapping[str, Estimate], values: Values) -> bool:
-    """A filament that never makes a heterocyst is steady from the start."""
-    awaits_one = metrics["starving_share"].mean and values.get("f") != 0
+def _develops(metrics: Mapping[str, Estimate], point: FilamentPoint) -> bool:
+    """Whether the filament has heterocysts, or will make some. If not, it is steady from the start."""
+    awaits_one = metrics["starving_share"].mean and point.values.get("f") != 0
     return bool(metrics["f_measured"].mean or awaits_one)
 
 
-def nitrogen_income(metrics: Mapping[str, Estimate], values: Values) -> float | None:
-    """In the window, the nitrogen taken in and kept, over what growth used.
+def nitrogen_income(metrics: Mapping[str, Estimate], point: FilamentPoint) -> float | None:
+    """The ratio of the nitrogen that was taken in and kept to the nitrogen that growth used, in the window.
 
-    It takes the cells' mean length to be the steady one, min_length / ln 2. None if there can be no stores.
+    It assumes the steady mean cell length, min_length / ln 2. It is None if the filament can have no stores.
     """
     mu, fixation, fixed, leaked = (
         metrics[name].mean for name in ("mu", "fixation_per_cell", "fixed_share", "leaked_share")
     )
     if not mu or not fixation or not fixed or leaked is None or leaked > MOST_LEAKED:
         return None
-    used = mu / 3600 * values["nitrogen_per_cell"] / math.log(2)
+    used = mu / 3600 * point.nitrogen_per_cell / math.log(2)
     return float(fixation / fixed * (1 - leaked) / used)

@@ -1,10 +1,11 @@
 """The filament's names and units as people read them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS
 from optistudy.filament.strategies import BUILT_IN
+from optistudy.model import Values
 from optistudy.units import MICROMOLAR, concentration_text
 from optistudy.wording.labels import Label, Words
 
@@ -31,14 +32,14 @@ class FilamentWords(Words):
     baseline = "the line without heterocysts"
     own_views = ("limits", "paper")
 
-    def is_baseline(self, values: Mapping[str, Any]) -> bool:
+    def is_baseline(self, values: Values) -> bool:
         return values["strategy"] in ("random", "no-mch") and values.get("f") == 0
 
-    def telling(self, own: Mapping[str, Any], swept: Collection[str]) -> dict[str, Any]:
+    def telling(self, own: Values, swept: Collection[str]) -> dict[str, Any]:
         """`inhibited` has six parameters, so it is named by those that differ from the wild type's."""
         usual = BUILT_IN["inhibited"].parameters if own.get("strategy") == "inhibited" else {}
-        unsaid = [name for name, p in usual.items() if own.get(name) == p.default and name not in swept]
-        return {name: value for name, value in own.items() if name not in ("strategy", *unsaid)}
+        at_default = [name for name, p in usual.items() if own.get(name) == p.default and name not in swept]
+        return {name: value for name, value in own.items() if name not in ("strategy", *at_default)}
 
     def value(self, name: str, value: Any, digits: int = 6) -> str:
         if name == "leakage" and value is not None:

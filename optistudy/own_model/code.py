@@ -92,11 +92,14 @@ def _run_file(path: Path, text: str) -> types.ModuleType:
 
 
 def _is_free(name: str) -> bool:
-    """Under its own name, any child process can import the file. But it must not displace another module."""
+    """Whether the user's file can be a module of this name without displacing another module.
+
+    Its own name is preferred, because a child process can then import it.
+    """
     if not name.isidentifier() or name in sys.modules or name in sys.stdlib_module_names:
         return False
-    found = importlib.machinery.PathFinder.find_spec(name, sys.path[1:])
-    return found is None or found.origin is None or is_users(found.origin)
+    spec = importlib.machinery.PathFinder.find_spec(name, sys.path[1:])
+    return spec is None or spec.origin is None or is_users(spec.origin)
 
 
 def load_passed(function: PassedFunction, workspace: Workspace) -> Callable[..., Any]:

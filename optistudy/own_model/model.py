@@ -21,7 +21,10 @@ from optistudy.user_code.workspace import DIGEST, Workspace
 
 
 class OwnModel(Model):
-    """Values reach the function as written. Read from a store, it describes itself but cannot run."""
+    """A user's function, which receives the values as they were written.
+
+    A model that was loaded from a stored run can describe itself, but cannot simulate.
+    """
 
     _workspace: Workspace
     _passed: PassedFunction | None = None
@@ -61,17 +64,17 @@ class OwnModel(Model):
             )
         return Parameter(name, low=-math.inf)
 
-    def read(self, parameter: Parameter, given: object) -> Any:
-        if isinstance(given, list | dict):
-            for item in given.values() if isinstance(given, dict) else given:
+    def read(self, parameter: Parameter, written: object) -> Any:
+        if isinstance(written, list | dict):
+            for item in written.values() if isinstance(written, dict) else written:
                 self.read(parameter, item)
-        elif not isinstance(given, str | int | float):
+        elif not isinstance(written, str | int | float):
             raise InputError(
                 "a value must be a number, true or false, text in quotes, or a list or table of these"
             )
-        elif not isinstance(given, str) and not (abs(given) < 1e308 and math.isfinite(given)):
+        elif not isinstance(written, str) and not (abs(written) < 1e308 and math.isfinite(written)):
             raise InputError("the value must be a finite number")
-        return given
+        return written
 
     @property
     def name(self) -> str:
@@ -88,7 +91,7 @@ class OwnModel(Model):
         self._load()
 
     def _load(self) -> Callable[..., Any]:
-        """Only now do `sources` gain what the function imports."""
+        """Load the function once, and add the user's files that it imports to `sources`."""
         if self._function is None:
             if self._passed is None:
                 self._function = load_named(self.name, self._workspace, self.sources)

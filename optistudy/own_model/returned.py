@@ -17,9 +17,9 @@ COURSE = "time_course"
 
 def metrics_of(returned: object, objective: str | None, seed: int) -> dict[str, float]:
     """The objective must be finite; another metric is NaN where it is undefined."""
-    pairs = None if type(returned) is float else named(returned)
+    pairs = None if type(returned) is float else named_values(returned)
     if pairs is None:
-        return {objective or BARE_METRIC: number(returned, seed, "", required=True)}
+        return {objective or BARE_METRIC: read_number(returned, seed, "", required=True)}
     if pairs and not (pairs := [pair for pair in pairs if not is_course(*pair)]):
         raise ReplicateError(seed, f"the model returned only a {COURSE}, and no number beside it")
     names = [name for name, _ in pairs]
@@ -31,25 +31,27 @@ def metrics_of(returned: object, objective: str | None, seed: int) -> dict[str, 
     if objective is not None and objective not in names:
         raise ReplicateError(seed, f"the model returned no {objective!r}, only {', '.join(names)}")
     return {
-        str(name): number(value, seed, f" for {name!r}", required=name == objective or len(names) == 1)
+        str(name): read_number(value, seed, f" for {name!r}", required=name == objective or len(names) == 1)
         for name, value in pairs
     }
 
 
 def is_course(name: object, value: Any) -> bool:
-    """A number of that name is a metric like any other."""
+    """Whether this entry is a time course. A single number named "time_course" is an ordinary metric."""
     return name == COURSE and (
         isinstance(value, Mapping) or (_is_pandas(value, "DataFrame") and value.size != 1)
     )
 
 
 def _is_pandas(value: object, kind: str) -> bool:
-    """Whoever returns one has imported pandas, and nobody else should wait for it."""
+    """Test for a pandas type without importing pandas. A function that returns one has already
+    imported it.
+    """
     return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
 
 
-def named(returned: Any) -> list[tuple[Any, Any]] | None:
-    """Each name with its value; None for what has no names."""
+def named_values(returned: Any) -> list[tuple[Any, Any]] | None:
+    """The (name, value) pairs of a mapping, record or table; None for a value without names."""
     if isinstance(returned, Mapping) or _is_pandas(returned, "DataFrame"):
         return list(returned.items())
     if _is_pandas(returned, "Series"):
@@ -66,7 +68,11 @@ def named(returned: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
-def number(value: Any, seed: int, where: str, required: bool) -> float:
+def read_number(value: Any, seed: int, where: str, required: bool) -> float:
+    """Convert a returned value to a float. A missing value becomes NaN, unless it is `required`.
+
+    `where` says in messages which value this is, as in " for 'yield'".
+    """
     if type(value) is not float:
         value = _only_element(value)
         if missing := _missing(value):
@@ -90,7 +96,7 @@ def number(value: Any, seed: int, where: str, required: bool) -> float:
 
 
 def _only_element(value: Any) -> Any:
-    """Of an array, tensor or Series that has just one. Anything else stays as it is."""
+    """Unwrap an array, tensor or Series that has a single element. Anything else is returned as it is."""
     shape = getattr(value, "shape", None)
     if not isinstance(shape, tuple) or math.prod(shape) != 1 or _missing(value) or _is_time(value):
         return value
@@ -104,7 +110,7 @@ def _only_element(value: Any) -> Any:
 
 
 def _is_time(value: Any) -> bool:
-    """NumPy would give it as a count of some unit."""
+    """Whether it is a NumPy date or duration, which would silently convert to a count of some unit."""
     return getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M")
 
 

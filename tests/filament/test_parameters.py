@@ -14,9 +14,11 @@ from optistudy.filament.parameters import (
     check_value,
     estimated_seconds,
     resolve,
+    resolve_point,
     step_error,
     warnings,
 )
+from optistudy.filament.point import OVERRIDABLE
 from optistudy.filament.rules import Parameter, load_rule, rule
 from optistudy.filament.simulation.simulator import Simulator
 
@@ -167,4 +169,17 @@ def test_a_users_point_without_its_rule_is_bounded_by_tau():
 )
 def test_the_step_of_a_rule(own, values, seconds):
     """The steps of rules that declare nothing are those of the first release, as their numbers must be."""
-    assert stepping.own_step(resolve(values), own) == pytest.approx(seconds)
+    assert stepping.own_step(resolve_point(values, own)) == pytest.approx(seconds)
+
+
+def test_a_resolved_point_has_a_field_for_each_parameter():
+    point = resolve_point({**LOCAL, "leakage": 0.01})
+    expected = resolve({"leakage": 0.01}) | {"window": 1}
+    assert {name: getattr(point, name) for name in PARAMETERS} == expected
+
+
+def test_a_rule_that_takes_a_parameters_name_leaves_the_model_at_its_default():
+    own = users(*(Parameter(name, 9) for name in OVERRIDABLE))
+    point, plain = resolve_point({}, own), resolve_point({})
+    for name in OVERRIDABLE:
+        assert (point.values[name], getattr(point, name)) == (9, getattr(plain, name))

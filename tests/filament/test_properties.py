@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optistudy.filament import portable
 from optistudy.filament.parameters import METRICS
-from optistudy.filament.simulation import portable
 from optistudy.filament.simulation.simulator import Simulator
 
 MODEL = Simulator()

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from optistudy.filament import reference
+from optistudy.filament.kernel.state import VEGETATIVE
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS
 from optistudy.filament.rules import BUILT_IN
 from optistudy.filament.simulation.simulator import Simulator
-from optistudy.filament.simulation.state import VEGETATIVE
 
 SOME = """
 from optistudy.filament.rules import Parameter, rule
@@ -45,7 +45,7 @@ def test_the_reference_imports_nothing_of_ours():
 
 
 def test_the_reference_has_every_parameter_with_its_default():
-    defaults = {field.name: field.default for field in dataclasses.fields(reference.Point)}
+    defaults = {field.name: field.default for field in dataclasses.fields(reference.PlainPoint)}
     parameters = PARAMETERS | BUILT_IN["inhibited"].parameters
     for name in parameters.keys() - {"engine", "time_step"}:
         assert defaults[name] == parameters[name].default, name
@@ -75,7 +75,7 @@ MEDIA = [
 def both(values, plain_values, engine):
     fast = MODEL.simulate({**values, **engine}, [5]).metrics
     cells = first_cells({**values, **engine}, 5)
-    plain = reference.simulate(reference.Point(**{**values, **plain_values}), 0, cells)
+    plain = reference.simulate(reference.PlainPoint(**{**values, **plain_values}), 0, cells)
     assert tuple(plain) == METRICS
     return {name: column[0] for name, column in fast.items()}, plain, cells
 
@@ -118,7 +118,7 @@ def test_without_chance_the_engines_follow_the_reference_through_time(name):
     values = {"strategy": "rules.py:some", **STRAIN, "leakage": 0.003, "maturation": 10, "days": 1}
     if name == "flask":  # At 20 s the reference's own error in a draining flask is 0.4%.
         values["time_step"] = 5
-    point, hours = reference.Point(**values | plain_medium | {"strategy": "random"}), [3, 8, 10, 17, 24]
+    point, hours = reference.PlainPoint(**values | plain_medium | {"strategy": "random"}), [3, 8, 10, 17, 24]
     states = reference.course(point, 0, hours, first_cells(values, 5))
     metrics = reference.simulate(point, 0, first_cells(values, 5))
     assert list(states[0]) == list(COURSE_LABELS)
@@ -135,7 +135,7 @@ def test_without_chance_the_engines_follow_the_reference_through_time(name):
 
 
 def assert_agreement(values, replicates):
-    point = reference.Point(**values)
+    point = reference.PlainPoint(**values)
     rows = [reference.simulate(point, seed) for seed in range(replicates)]
     for engine in ({"engine": "euler"}, {"time_step": None}):
         fast = MODEL.simulate({**values, **engine}, range(40)).metrics

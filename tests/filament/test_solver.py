@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from optistudy.filament.kernel.state import LANES, MAX_RESIDUAL, Status
 from optistudy.filament.simulation import compiled
 from optistudy.filament.simulation import runner as runner_module
 from optistudy.filament.simulation.simulator import Simulator
-from optistudy.filament.simulation.state import LANES, MAX_RESIDUAL, Status
 from optistudy.model import ReplicateError
 
 MODEL = Simulator()

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from benchmarks.inputs import reference_courses
 from optistudy.errors import InputError
+from optistudy.filament import portable
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import COURSE_LABELS, check_point, estimated_seconds, step_error, warnings
-from optistudy.filament.simulation import portable, recorder
+from optistudy.filament.simulation import recorder
 from optistudy.filament.simulation.simulator import Simulator
 
 CASES = reference_courses.cases()

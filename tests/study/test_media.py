@@ -11,7 +11,7 @@ import xlsxwriter
 import optistudy
 from optistudy import InputError
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.media.tables import read_medium
+from optistudy.filament.media.reading import read_medium
 from optistudy.storage.wording import replay_text
 from optistudy.study.reading import read_study
 from optistudy.units import MICROMOLAR
@@ -153,6 +153,10 @@ def test_steps_and_a_flask():
         ({}, {"efn": ["5 uM", "6 uM"]}, "a time and a concentration"),
         ({}, {"file": "lake.csv"}, r"ends after 36 h, shorter than the run of 48 h: use days = 1\.5"),
         ({}, {"file": "gone.csv"}, "cannot read"),
+        ({}, {"file": "lake.csv", "unit": 5}, r"\[media.pulses\]: unit must be text"),
+        ({}, {"file": "lake.csv", "dates": "dmy"}, 'dates must be .*"day-first"'),
+        ({}, {"file": "lake.csv", "repeat": 24}, "repeat cannot go with a file"),
+        ({}, {"efn": [[0, 50]], "repeat": 24}, "efn: .*wrong unit"),
     ],
 )
 def test_a_study_refuses_a_faulty_medium(here, block, medium, refusal):

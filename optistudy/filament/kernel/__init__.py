@@ -1,1 +1,8 @@
-"""The jitted code. Importing any of it imports numba, so only a cold cache does."""
+"""The compiled engines, written in numba.
+
+Read `run.py` first, which is the main loop. `implicit.py` sets up a step's equations, and `solver.py` solves
+them. `state.py` lists the variables.
+
+Python also uses `state.py` and `watch.py`. Every other module imports numba, and is loaded only when the
+machine code is not yet in the cache.
+"""

@@ -63,7 +63,7 @@ def users_rule(rule: Rule) -> Any:
         place.compile((RING, *[types.float64] * count))
         compiled: Any = numba.cfunc(types.none(RING), **_USERS_OPTIONS)(call)
     except Exception as error:  # numba raises many kinds besides its own
-        raise diagnosis.explain(list(jitter.done), str(error)) from None
+        raise diagnosis.explain(list(jitter.jitted), str(error)) from None
     if any(v.name.startswith(RuntimeLinker.PREFIX) for v in compiled._library._final_module.global_variables):
         raise diagnosis.recursion(rule.place, None)
     return compiled
@@ -75,17 +75,17 @@ class _Jitter:
     def __init__(self, label: str, options: dict[str, Any]) -> None:
         """`label` goes into the symbols, since one process may load rules that others compiled."""
         self.label, self._options = label, options
-        self.done: dict[FunctionType, Any] = {}
+        self.jitted: dict[FunctionType, Any] = {}
         self._callers: list[FunctionType] = []
 
     def jit(self, function: Any) -> Any:
-        if function not in self.done:
-            diagnosis.refuse_other_chance(function)
-            self.done[function] = None
+        if function not in self.jitted:
+            diagnosis.refuse_unseeded_randomness(function)
+            self.jitted[function] = None
             self._callers.append(function)
-            self.done[function] = numba.njit(**NO_WRAPPERS, **self._options)(self._copy(function))
+            self.jitted[function] = numba.njit(**NO_WRAPPERS, **self._options)(self._copy(function))
             self._callers.pop()
-        return self.done[function]
+        return self.jitted[function]
 
     def _copy(self, function: FunctionType) -> FunctionType:
         code, enclosed = function.__code__, enclosed_by(function)
@@ -94,7 +94,8 @@ class _Jitter:
             CellType(self._reached(name, enclosed[name])) if name in enclosed else CellType()
             for name in code.co_freevars
         )
-        # numba imports a function's module by name, to run object mode in it. The user's may have none.
+        # To run object mode, numba imports the function's module by name. A user's function may have no
+        # importable module, so it is given one.
         home = ModuleType(f"_optistudy_jit_{self.label}_{len(sys.modules)}")
         vars(home).update(globals_of(function))
         sys.modules[home.__name__] = home
@@ -102,7 +103,9 @@ class _Jitter:
         return FunctionType(code, names, function.__name__, function.__defaults__, cells)
 
     def _reached(self, name: str, value: Any, modules: tuple[ModuleType, ...] = ()) -> Any:
-        """What the latest caller gets in place of a value that it names."""
+        """Return what the function being copied should see in place of `value`: for a helper, its jitted
+        copy.
+        """
         caller = self._callers[-1]
         if isinstance(value, ModuleType) and is_users(file_of(value) or "<>") and value not in modules:
             stand_in = ModuleType(value.__name__)

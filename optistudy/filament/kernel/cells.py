@@ -1,4 +1,8 @@
-"""The life of the cells, shared by both engines: the start, chance, division, maturing and cuts."""
+"""What both engines do to cells between steps: create, divide, mature and cut them, with random numbers.
+
+Each cell array (`state.CELL_ARRAYS`) has shape (cells,), in ring order, and is followed by empty cells so
+that loops can run in whole vectors.
+"""
 
 import math
 from typing import Any
@@ -6,10 +10,9 @@ from typing import Any
 from numba import int64, uint64
 from numba.cpython.unsafe import numbers
 
-from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
 from optistudy.filament.kernel.lanes import Lanes, add_up, bits, doubles, load, load_row, store
-from optistudy.filament.simulation.portable import LN_2, log
-from optistudy.filament.simulation.state import (
+from optistudy.filament.kernel.state import (
     CELL_ARRAYS,
     COMMITTED,
     HETEROCYST,
@@ -19,6 +22,7 @@ from optistudy.filament.simulation.state import (
     WIDTH,
     State,
 )
+from optistudy.filament.portable import LN_2, log
 
 ln = kernel(log)
 trailing_zeros: Any = numbers.trailing_zeros
@@ -38,13 +42,14 @@ def _scramble(z: Any) -> Any:
 
 @inlined
 def uniform(state: State) -> float:
-    """In [0, 1), by SplitMix64. The generator lives in the replicate, so nothing else can disturb it."""
+    """A uniform number in [0, 1), by SplitMix64. Each replicate has its own generator, in its state."""
     state.random_state += uint64(0x9E3779B97F4A7C15)
     return int64(_scramble(state.random_state) >> uint64(11)) * (1 / 9007199254740992)
 
 
 @inlined
 def _fresh_rate(state: State) -> float:
+    """Draw a newborn cell's full growth rate, in µm/s, from a uniform doubling time."""
     return state.min_length / (state.shortest_cycle + state.cycle_range * uniform(state))
 
 
@@ -64,12 +69,12 @@ def populate(state: State) -> None:
             state.extras[index][cell] = 0.0
     if state.is_traced:
         for cell in range(state.cells):
-            _name(state, cell, -1.0)
+            _assign_id(state, cell, -1.0)
 
 
 @inlined
-def _name(state: State, cell: int, parent: float) -> None:
-    """Give a cell of a traced filament its place in the lineage."""
+def _assign_id(state: State, cell: int, parent: float) -> None:
+    """Give a cell of a traced filament a new id, and record its mother's."""
     state.extras[state.memory_count][cell], state.extras[state.memory_count + 1][cell] = state.next_id, parent
     state.next_id += 1
 
@@ -94,7 +99,7 @@ def total(values: Pointer, cells: int) -> float:
 
 @inlined
 def touches_heterocyst(kind: Pointer, first: int) -> Lanes:
-    """Of the links from these cells to the next, the narrow ones."""
+    """For each of `WIDTH` cells from `first` on, whether it or the next cell is a mature heterocyst."""
     return (load(kind, first) == HETEROCYST) | (load(kind, first + 1) == HETEROCYST)
 
 
@@ -124,7 +129,7 @@ def _find_mothers(state: State) -> int:
 
 @inlined
 def _arrays_in_use(state: State) -> int:
-    """A bit for each cell array, but for those in which all cells are as good as empty ones."""
+    """A bit mask of the cell arrays that a division must copy. The others hold nothing that matters."""
     no_clocks, no_holds = not state.uses_clocks, state.last_hold_ends <= state.time
     no_memory, no_dates = not state.uses_memory, not state.dates_commitments
     return ~(
@@ -134,11 +139,15 @@ def _arrays_in_use(state: State) -> int:
 
 @inlined
 def _make_room(state: State, count: int) -> None:
-    """Put a copy of each mother beside her. A run's last vector overshoots; the next overwrites that."""
+    """Insert a copy of each of the `count` mothers in `chosen` beside her.
+
+    The cells between two mothers are copied, shifted, into the spare arrays, which then swap with the real
+    ones. The last vector of each such run overshoots, and the next run overwrites the excess.
+    """
     arrays, mothers, in_use, start = state.arrays, state.chosen, _arrays_in_use(state), 0
     mothers[count] = state.cells - 1
     _clear(state, state.cells, state.cells + count)
-    # One pass for all arrays: the end of each run is a branch that the CPU cannot foresee.
+    # All arrays are copied in one pass, because the end of each run costs a mispredicted branch.
     for shift in range(count + 1):
         for at in range(start, mothers[shift] + 1, LANES):
             for index in range(_COUNT):
@@ -154,8 +163,8 @@ def _make_room(state: State, count: int) -> None:
 
 @kernel
 def _pass_on_extras(state: State, count: int) -> None:
-    """As `_make_room`, which it follows, in place."""
-    keep_apart()
+    """After `_make_room`, shift the rule's named memories and a trace's lineage likewise, but in place."""
+    never_inline()
     for index in range(state.extra_count):
         values, last = state.extras[index], state.cells - 1
         for shift in range(count, 0, -1):
@@ -167,7 +176,7 @@ def _pass_on_extras(state: State, count: int) -> None:
         first = state.chosen[earlier] + earlier
         mother = state.extras[state.memory_count][first]
         for daughter in range(first, first + 2):
-            _name(state, daughter, mother)
+            _assign_id(state, daughter, mother)
 
 
 @kernel
@@ -180,7 +189,7 @@ def divide(state: State) -> None:
 
 @kernel
 def _split(state: State, count: int) -> None:
-    keep_apart()
+    never_inline()
     _make_room(state, count)
     if state.extra_count:
         _pass_on_extras(state, count)
@@ -194,8 +203,11 @@ def _split(state: State, count: int) -> None:
 
 @kernel
 def mature(state: State) -> None:
-    """Turn the committed cells that are due into heterocysts. The rule's time makes that right on average."""
-    keep_apart()
+    """Turn the committed cells that are due into heterocysts.
+
+    It compares with the rule's dithered time (see `run._place`), so that cells mature on time on average.
+    """
+    never_inline()
     kind, since, state.next_maturing = state.kind, state.committed_since, math.inf
     for first in range(0, state.cells, WIDTH):
         lanes = bits(load(kind, first) == COMMITTED)
@@ -213,7 +225,7 @@ def mature(state: State) -> None:
 @kernel
 def cut(state: State) -> None:
     """Keep a stretch of half the cells, from a random place, and close it into a ring."""
-    keep_apart()
+    never_inline()
     cells, kept = state.cells, state.kept
     length, free = total(state.length, cells), total(state.nitrogen, cells)
     first, count = int(uniform(state) * cells), cells // 2

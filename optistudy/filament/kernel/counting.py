@@ -3,7 +3,7 @@
 from optistudy.filament.kernel.cells import append_lanes, ln, total
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, where
-from optistudy.filament.simulation.state import (
+from optistudy.filament.kernel.state import (
     COLUMNS,
     FIRST_SAMPLE,
     HETEROCYST,
@@ -11,8 +11,8 @@ from optistudy.filament.simulation.state import (
     MOMENT_SHIFT,
     VEGETATIVE,
     WIDTH,
+    Counted,
     State,
-    Tally,
 )
 
 
@@ -45,18 +45,18 @@ def _tally(state: State, table: Pointer, row: int, length: float, efn: float) ->
         adjacent, even = adjacent + (spacing == 0), even + (spacing & 1 == 0)
 
     at = row * COLUMNS
-    table[at + Tally.LENGTH], table[at + Tally.LOG_CUT] = length, state.log_cut
-    table[at + Tally.LOG_GROWTH] = ln(length / state.starting_length) + state.log_cut
-    table[at + Tally.CELLS], table[at + Tally.STARVING] = state.cells, add_up(starving)
-    table[at + Tally.MATURE], table[at + Tally.COMMITTED] = (
+    table[at + Counted.LENGTH], table[at + Counted.LOG_CUT] = length, state.log_cut
+    table[at + Counted.LOG_GROWTH] = ln(length / state.starting_length) + state.log_cut
+    table[at + Counted.CELLS], table[at + Counted.STARVING] = state.cells, add_up(starving)
+    table[at + Counted.MATURE], table[at + Counted.COMMITTED] = (
         state.heterocysts - state.committed,
         state.committed,
     )
-    table[at + Tally.SPACINGS], table[at + Tally.SPACING_SUM] = count, gaps
-    table[at + Tally.SPACING_SQUARES] = squares
-    table[at + Tally.ADJACENT], table[at + Tally.EVEN] = adjacent, even
-    table[at + Tally.FIXED], table[at + Tally.IMPORTED] = state.fixed, state.imported
-    table[at + Tally.LEAKED], table[at + Tally.FLASK_EFN] = state.leaked, efn
+    table[at + Counted.SPACINGS], table[at + Counted.SPACING_SUM] = count, gaps
+    table[at + Counted.SPACING_SQUARES] = squares
+    table[at + Counted.ADJACENT], table[at + Counted.EVEN] = adjacent, even
+    table[at + Counted.FIXED], table[at + Counted.IMPORTED] = state.fixed, state.imported
+    table[at + Counted.LEAKED], table[at + Counted.FLASK_EFN] = state.leaked, efn
     return count
 
 
@@ -72,13 +72,20 @@ def count_stage(state: State) -> None:
 
 @inlined
 def is_moment_due(state: State) -> bool:
-    """A moment at the end of a tick waits for its divisions and placement, and one within it does not."""
+    """Whether to count the next moment now.
+
+    A moment at the end of a tick is counted after that tick's divisions and placement, and one within a tick
+    before them.
+    """
     return state.next_moment < state.time + (-INSTANT if state.is_mid_tick else INSTANT)
 
 
 @kernel
 def count_moment(state: State) -> None:
-    """It only reads the replicate. Within a tick, the length and the flask go straight from end to end."""
+    """Count the ring for a time course, without changing the replicate.
+
+    For a moment within a tick, the total length and the flask's concentration are interpolated linearly.
+    """
     length, efn = total(state.length, state.cells), state.efn
     if state.is_mid_tick:
         share = (state.next_moment - state.tick_began) / (state.time - state.tick_began)

@@ -18,7 +18,7 @@ _MEMBERS = [name for name in vars(Ring) if not name.startswith("_")]
 
 
 def explain(functions: list[FunctionType], report: str) -> InputError:
-    """The cause, and the innermost line of the user's files that numba names. The rule comes first."""
+    """Condense numba's report to its cause and the user's line at fault. `functions` begins with the rule."""
     report = re.sub(r"\x1b\[[0-9;]*m", "", report)
     file, line = functions[0].__code__.co_filename, functions[0].__code__.co_firstlineno
     if culprit := re.search(r"name '(\w+)' is not defined|lowering Ring\.(\w+) =", report):
@@ -36,8 +36,8 @@ def explain(functions: list[FunctionType], report: str) -> InputError:
         paths = (function.__code__.co_filename for function in functions[::-1])
         files = {os.path.basename(path): path for path in paths if is_users(path) or path == file}
         names = "|".join(map(re.escape, files))
-        if found := re.search(rf'(?<![\w-])({names})(?:", line | \()(\d+)', report):
-            file, line = files[found[1]], int(found[2])
+        if location := re.search(rf'(?<![\w-])({names})(?:", line | \()(\d+)', report):
+            file, line = files[location[1]], int(location[2])
     return _refusal(file, line, f"the rule does not compile: {_cause(report)}")
 
 
@@ -60,7 +60,7 @@ def _cause(report: str) -> str:
 
 
 def recursion(caller: Any, callee: str | None) -> InputError:
-    """Without an end it would overflow the stack, which nothing can catch."""
+    """The error for a recursive rule. Endless recursion would overflow the stack, which nothing can catch."""
     code = caller.__code__
     uses = (step for step in instructions(code) if step.opname.startswith("LOAD") and step.argval == callee)
     line = next(map(_line, uses), None) if callee else None
@@ -68,10 +68,10 @@ def recursion(caller: Any, callee: str | None) -> InputError:
     return _refusal(code.co_filename, line or code.co_firstlineno, cause)
 
 
-def refuse_other_chance(function: FunctionType) -> None:
+def refuse_unseeded_randomness(function: FunctionType) -> None:
     """numba would compile `np.random` and `random` silently, and no result could then be repeated."""
     if (
-        line := _line_with_chance(function.__code__, function.__globals__ | enclosed_by(function))
+        line := _line_with_randomness(function.__code__, function.__globals__ | enclosed_by(function))
     ) is not None:
         raise _refusal(
             function.__code__.co_filename,
@@ -80,10 +80,10 @@ def refuse_other_chance(function: FunctionType) -> None:
         )
 
 
-def _line_with_chance(code: CodeType, names: dict[str, object]) -> int | None:
+def _line_with_randomness(code: CodeType, names: dict[str, object]) -> int | None:
     named = None
     for step in dis.get_instructions(code):
-        if isinstance(step.argval, CodeType) and (line := _line_with_chance(step.argval, names)):
+        if isinstance(step.argval, CodeType) and (line := _line_with_randomness(step.argval, names)):
             return line
         if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
             named = names.get(step.argval)

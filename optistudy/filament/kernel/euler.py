@@ -6,7 +6,7 @@ from optistudy.filament.kernel import flask
 from optistudy.filament.kernel.cells import touches_heterocyst
 from optistudy.filament.kernel.jit import inlined, kernel
 from optistudy.filament.kernel.lanes import add_up, doubles, load, smaller, store, where
-from optistudy.filament.simulation.state import EMPTY, HETEROCYST, VEGETATIVE, WIDTH, State
+from optistudy.filament.kernel.state import EMPTY, HETEROCYST, VEGETATIVE, WIDTH, State
 
 
 @inlined

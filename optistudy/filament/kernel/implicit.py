@@ -1,14 +1,45 @@
-"""The fast engine: backward-Euler steps of many minutes, since transport settles long before cells change.
+"""The fast engine: backward-Euler steps of many minutes.
 
-The solver counts nitrogen in µm of growth, which keeps its numbers near 1 for any strain.
+Transport between cells settles within seconds, while cells grow over hours. The equations are therefore
+stiff, and an implicit method can take steps far longer than forward Euler's.
+
+Nitrogen is counted in µm of growth (atoms / `atoms_per_micron`), which keeps the numbers near 1 for any
+strain. For one cell, over a step of length dt:
+
+    l   its length at the start of the step
+    g   its full growth, dt × rate, which is 0 in a heterocyst
+    m   its length at mid-step, l + g / 2
+    N   its free nitrogen at the start of the step
+    c   its density of free nitrogen at the end of the step, per µm of length: the unknown
+    s   its shortfall, the part of g for which there is no nitrogen: also unknown
+
+Backward Euler evaluates leakage and transport at the unknown densities. The cell's nitrogen balance is
+
+    storage·c + Σ link·(c − c of the neighbour) = surplus + s
+
+    storage = l + g + dt·leak_rate·m                 what the cell holds or leaks, per unit of density
+    link    = dt·transport                           the conductance to each of its two neighbours
+    surplus = N + dt·uptake·m + dt·fixation − g      what full growth would leave over; may be negative
+
+A fed cell has c ≥ 0 and s = 0. A starving cell has c = 0 and s ≥ 0. `step` does the following:
+
+1. `_assemble_equations` computes storage, surplus and link.
+2. `solver.solve` finds which cells starve, and each c or s. In a closed flask the uptake depends on that
+   solution, so steps 1 and 2 repeat until the flask balances (see `flask.py`).
+3. If many cells turn low at once, the step is rejected, and the caller tries a shorter one.
+4. `_run_clocks` records when each cell fell to the rule's level.
+5. `_grow` lengthens each cell by about g − s, and sets its free nitrogen from c.
+
+Every array here has one entry for each cell, in ring order, followed by padding. The loops take `WIDTH` cells
+at a time (see `lanes.py`). The cells' own arrays are float64, and the solver's `ring_` arrays are float32.
 """
 
 import math
 
 from optistudy.filament.kernel import flask
 from optistudy.filament.kernel.cells import total, touches_heterocyst
-from optistudy.filament.kernel.drift import extrapolate
-from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
+from optistudy.filament.kernel.extrapolation import extrapolate
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
 from optistudy.filament.kernel.lanes import (
     Lanes,
     add_up,
@@ -23,27 +54,29 @@ from optistudy.filament.kernel.lanes import (
     where,
 )
 from optistudy.filament.kernel.solver import solve
-from optistudy.filament.simulation.state import EMPTY, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
+from optistudy.filament.kernel.state import EMPTY, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
 
 WEAKEST_LINK = 1e-9
-"""Stands in for no transport at all, at which the solver would divide 0 by 0."""
+"""The conductance that is used when there is no transport, where the solver would divide 0 by 0."""
 MEAN_LENGTH = 1.44
-"""In birth lengths."""
+"""The mean length of a cell in birth lengths, 1 / ln 2."""
 LARGEST_REPAIR = 1e-5
-"""Of the free nitrogen, in a step: enough for rounding, and too little to hide a fault."""
+"""The largest relative correction of the free nitrogen in one step. It covers rounding, but is too small to
+hide a bug.
+"""
 FEWEST_SUDDEN = 5
-"""Cells. So many may turn low at once after any division."""
+"""This many cells may turn low together after any division, so they never cause a step to be rejected."""
 TINY = 1e-30
 ROUNDING = 2.0**-22
 """Growth below this share of the full growth is the solver's rounding, in a cell that got nothing."""
 
 
 @inlined
-def _link(state: State, transport: float) -> float:
-    """A link's conductance over the step, µm.
+def _conductance(state: State, transport: float) -> float:
+    """The conductance of a link over the step, dt × transport, in µm.
 
-    It stops where the whole ring mixes in a thousandth of a step. More would change nothing, except that the
-    cells' own storage would vanish in the solver's rounding.
+    It is capped at the value that mixes the whole ring in a thousandth of a step. A larger one would not
+    change the solution, but the cells' storage terms would be lost in the solver's rounding.
     """
     size = float(state.cells + LANES)
     well_mixed = 30 * size * size * state.min_length * (1 + state.step * state.leak_rate)
@@ -52,9 +85,11 @@ def _link(state: State, transport: float) -> float:
 
 @inlined
 def _rounding_repair(state: State) -> float:
-    """The factor on all free nitrogen that gives back what the solver's rounding has lost so far.
+    """The factor on every cell's free nitrogen that restores what single precision has lost so far.
 
-    The rounding repeats from step to step, so in a store that lasts for thousands of steps it would add up.
+    The loss is the imbalance in the replicate's nitrogen ledger. The rounding error repeats from step to
+    step, so it would accumulate in a store that lasts for thousands of steps. Fast leakage leaves no such
+    store.
     """
     if state.leak_rate * state.step >= 1:
         return 1.0
@@ -67,8 +102,8 @@ def _rounding_repair(state: State) -> float:
 
 
 @inlined
-def _pose(state: State) -> None:
-    """Write each cell's balance over the step, supposing that it grows at its full rate.
+def _assemble_equations(state: State) -> None:
+    """Set each cell's storage, surplus and link, and put its present density in `ring_value` as a guess.
 
     Import and leakage act on the length at mid-step. The length at the start would slow growth by μ² dt / 2.
     """
@@ -78,13 +113,16 @@ def _pose(state: State) -> None:
     per_atom = 1 / state.atoms_per_micron
     uptake, fixation = dt * state.uptake * per_atom, dt * state.fixation_rate * per_atom
     leak, per_free_atom = dt * state.leak_rate, per_atom * _rounding_repair(state)
-    open_link = singles(_link(state, state.vegetative_transport))
-    narrow_link = singles(_link(state, state.heterocyst_transport))
+    open_link = singles(_conductance(state, state.vegetative_transport))
+    narrow_link = singles(_conductance(state, state.heterocyst_transport))
     kind[cells] = kind[0]
     for at in range(0, cells, WIDTH):
-        full, start, free = load(rate, at) * dt, load(length, at), load(nitrogen, at) * per_free_atom
-        middle, source = start + 0.5 * full, where(load(kind, at) == HETEROCYST, fixation, 0.0 - full)
-        store(storage, at, singles(start + full + leak * middle))
+        full_growth, start, free = load(rate, at) * dt, load(length, at), load(nitrogen, at) * per_free_atom
+        middle, source = (
+            start + 0.5 * full_growth,
+            where(load(kind, at) == HETEROCYST, fixation, 0.0 - full_growth),
+        )
+        store(storage, at, singles(start + full_growth + leak * middle))
         store(surplus, at, singles(free + uptake * middle + source))
         store(link, at, where(touches_heterocyst(kind, at), narrow_link, open_link))
         store(guess, at, singles(free) / singles(start))
@@ -93,7 +131,11 @@ def _pose(state: State) -> None:
 
 @inlined
 def _fill_last_arc(state: State, rows: int) -> None:
-    """Bridge the ring's last link with empty cells: k links in a row, each k times as open, equal one."""
+    """Pad the ring with empty cells to `rows` × `LANES` entries, which the solver needs.
+
+    The padding has no storage or surplus, and lies within the link from the last cell to the first. That link
+    becomes k links in series, each k times as conductive, so the solution is unchanged.
+    """
     cells = state.cells
     store(state.ring_storage, cells, row_of(0.0))
     store(state.ring_surplus, cells, row_of(0.0))
@@ -103,43 +145,55 @@ def _fill_last_arc(state: State, rows: int) -> None:
 
 @inlined
 def _reach(state: State) -> float:
-    """How many cells away a change in density is felt within a step: it falls by e over this distance."""
+    """The diffusion length of one step, in cells: a disturbance in density falls by a factor e over it."""
     conduction = state.vegetative_transport * state.step / (MEAN_LENGTH * state.min_length)
     return math.sqrt(conduction / (1 + state.leak_rate * state.step))
 
 
 @inlined
 def _at_end_of_step(state: State, rows: int) -> Pointer:
-    """The solution for the lengths at the end of the step. With no import, growth never ends starvation."""
+    """Return the solution, corrected to the cells' lengths at the end of the step (see `extrapolation.py`).
+
+    Without import, growth cannot end a cell's starvation, so a rule whose level is 0 needs no correction.
+    """
     if state.uptake == 0 and state.level == 0:
         return state.ring_value
-    full, rate, dt = state.ring_final, state.rate, state.step
+    full_growth, rate, dt = state.ring_final, state.rate, state.step
     for at in range(0, state.cells, WIDTH):
-        store(full, at, singles(load(rate, at)) * dt)
-    store(full, state.cells, row_of(0.0))
+        store(full_growth, at, singles(load(rate, at)) * dt)
+    store(full_growth, state.cells, row_of(0.0))
     extrapolate(state, rows)
     return state.ring_final
 
 
 @inlined
 def _run_clocks(state: State, final: Pointer) -> None:
-    """Start and stop the clocks. It must precede `_grow`, as it needs the nitrogen from before the step.
+    """Update `low_since`, the time at which each cell's free nitrogen fell to the rule's level.
 
-    A clock starts when the cell's store above the level would run out, at the pace that the step shows.
-    That orders the cells that turn low in one step, which decides where the next heterocyst goes.
+    For a cell that turns low in this step, that time is interpolated: it is when the cell's store above the
+    level would run out, at the rate of loss that the step shows. This puts such cells in order, which decides
+    where the next heterocyst goes.
+
+    `final` is the result of `_at_end_of_step`. Call this before `_grow`, which overwrites the nitrogen.
     """
     dt, start_time, atoms_per_micron = state.step, state.time, state.atoms_per_micron
     length, nitrogen, rate, low_since = state.length, state.nitrogen, state.rate, state.low_since
     solution, level, kind = state.ring_value, state.level, state.kind
-    # A cell draws on the stores of those round it, as far as it reaches or up to the next heterocysts.
+    # A cell shares a pool of stores with the cells within its diffusion length, or up to the nearest
+    # heterocysts. This is the number of cells in that pool.
     pool = 1 + min(2 * state.reach, state.cells / (state.heterocysts - state.committed + 1))
-    # Leakage and the heterocysts' links settle the pool early in the step, and then the fall was the faster.
+    # Leakage and the links to heterocysts bring the pool to equilibrium early in the step. The nitrogen then
+    # fell faster than its mean rate over the step suggests, by the factor `speedup`.
     settling_rate = state.leak_rate + state.heterocyst_transport / (pool * MEAN_LENGTH * state.min_length)
     speedup = 1 + dt * settling_rate
     for at in range(0, state.cells, WIDTH):
-        value, start, full = load(solution, at), singles(load(length, at)), singles(load(rate, at)) * dt
-        after = larger(value, 0.0) * (start + 0.5 * full) * atoms_per_micron
-        at_most = larger(after, load(final, at) * (start + full) * atoms_per_micron)
+        value, start, full_growth = (
+            load(solution, at),
+            singles(load(length, at)),
+            singles(load(rate, at)) * dt,
+        )
+        after = larger(value, 0.0) * (start + 0.5 * full_growth) * atoms_per_micron
+        at_most = larger(after, load(final, at) * (start + full_growth) * atoms_per_micron)
         is_low, since = (at_most <= level) & (load(kind, at) == VEGETATIVE), load(low_since, at)
         if bits(is_low & (since > start_time)):  # few cells turn low in any one step
             store_before = larger(singles(load(nitrogen, at)) - level, 0.0)
@@ -151,40 +205,40 @@ def _run_clocks(state: State, final: Pointer) -> None:
 
 @inlined
 def _loss_per_shortfall(state: State) -> float:
-    """A cell that grows less also imports less, so it loses a little more than its shortfall."""
+    """The growth that is lost per unit of shortfall. It exceeds 1, since a shorter cell also imports less."""
     return 1 / max(1 - 0.5 * state.step * state.uptake / state.atoms_per_micron, 0.5)
 
 
 @inlined
-def _grown(value: Lanes, full: Lanes, loss_per_shortfall: float) -> Lanes:
-    """µm, from the solution and the full growth."""
-    grown = full + smaller(value, 0.0) * loss_per_shortfall
-    return doubles(where(grown > ROUNDING * full, grown, 0.0))
+def _grown(value: Lanes, full_growth: Lanes, loss_per_shortfall: float) -> Lanes:
+    """The cells' actual growth in µm: their full growth, less any shortfall (a negative `value`)."""
+    grown = full_growth + smaller(value, 0.0) * loss_per_shortfall
+    return doubles(where(grown > ROUNDING * full_growth, grown, 0.0))
 
 
 @inlined
 def _taken_from_medium(state: State) -> float:
-    """The atoms that `_grow` would book as imported, less those leaked."""
+    """The net atoms that the present solution takes from the medium: import less leakage."""
     dt, length, rate, solution = state.step, state.length, state.rate, state.ring_value
     loss_per_shortfall, leak = _loss_per_shortfall(state), state.leak_rate * state.atoms_per_micron
     taking, uptake = doubles(0.0), doubles(state.uptake)
     for at in range(0, state.cells, WIDTH):
-        value, full = load(solution, at), singles(load(rate, at) * dt)
-        middle = load(length, at) + 0.5 * _grown(value, full, loss_per_shortfall)
+        value, full_growth = load(solution, at), singles(load(rate, at) * dt)
+        middle = load(length, at) + 0.5 * _grown(value, full_growth, loss_per_shortfall)
         taking += middle * (uptake - leak * doubles(larger(value, 0.0)))
     return dt * add_up(taking)
 
 
 @inlined
 def _grow(state: State) -> None:
-    """Set each cell's length and free nitrogen from the solution, and keep the ledger."""
+    """Set each cell's length and free nitrogen from the solution, and add the step to the nitrogen ledger."""
     dt, atoms_per_micron = state.step, state.atoms_per_micron
     length, nitrogen, rate = state.length, state.nitrogen, state.rate
     solution, growth, loss_per_shortfall = state.ring_value, state.growth, _loss_per_shortfall(state)
     importing, leaking = doubles(0.0), doubles(0.0)
     for at in range(0, state.cells, WIDTH):
-        value, start, full = load(solution, at), load(length, at), singles(load(rate, at) * dt)
-        grown = _grown(value, full, loss_per_shortfall)
+        value, start, full_growth = load(solution, at), load(length, at), singles(load(rate, at) * dt)
+        grown = _grown(value, full_growth, loss_per_shortfall)
         density = doubles(larger(value, 0.0)) * atoms_per_micron
         middle, end = start + 0.5 * grown, start + grown
         importing += middle
@@ -198,37 +252,39 @@ def _grow(state: State) -> None:
 
 
 @inlined
-def _is_sudden(state: State) -> bool:
+def _many_turn_low(state: State) -> bool:
     """Whether much of the ring turns low in this step, as when the medium is removed.
 
     The order of their clocks decides where the next heterocysts go, and only short steps resolve it.
     """
     length, nitrogen, kind, solution = state.length, state.nitrogen, state.kind, state.ring_value
-    level, more = state.level, doubles(0.0)
+    level, newly_low = state.level, doubles(0.0)
     for at in range(0, state.cells, WIDTH):
         after = doubles(load(solution, at)) * load(length, at) * state.atoms_per_micron
         change = where(after <= level, doubles(1.0), 0.0) - where(
             load(nitrogen, at) <= level, doubles(1.0), 0.0
         )
-        more += where(load(kind, at) == VEGETATIVE, change, 0.0)
-    return add_up(more) > max(state.largest_onset * state.cells, FEWEST_SUDDEN)
+        newly_low += where(load(kind, at) == VEGETATIVE, change, 0.0)
+    return add_up(newly_low) > max(state.largest_onset * state.cells, FEWEST_SUDDEN)
 
 
 @kernel
 def step(state: State) -> bool:
-    """Advance every cell by one long step; or return False, and leave them, if it must be shorter."""
-    keep_apart()
+    """Advance every cell by `state.step` seconds. If the step is rejected, change no cell and
+    return False.
+    """
+    never_inline()
     rows = (state.cells + LANES - 1) // LANES
     if state.starting_volume:
         flask.begin_long_step(state)
     while True:
-        _pose(state)
+        _assemble_equations(state)
         _fill_last_arc(state, rows)
         solve(state, rows)
         store(state.ring_value, state.cells, singles(0.0))
         if not state.starting_volume or flask.is_balanced(state, _taken_from_medium(state)):
             break
-    if state.largest_onset and state.step > 1.001 * state.shortest_tick and _is_sudden(state):
+    if state.largest_onset and state.step > 1.001 * state.shortest_tick and _many_turn_low(state):
         return False
     if state.starting_volume:
         flask.end_long_step(state)

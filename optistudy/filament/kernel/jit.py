@@ -9,7 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from optistudy.filament.simulation.state import State
+from optistudy.filament.kernel.state import State
 
 # No fastmath: reordered or fused arithmetic would round differently from one CPU to the next.
 # No runtime (_nrt): the kernels allocate nothing, and reference counts would cost more than a small step.
@@ -61,8 +61,10 @@ STATE = _StateType(
 
 
 @intrinsic
-def keep_apart(_: Any) -> Any:
-    """Never merge the calling kernel into its own callers. In one huge function, hot loops lose registers."""
+def never_inline(_: Any) -> Any:
+    """Keep the kernel that calls this from being inlined. In one huge function, hot loops run out of
+    registers.
+    """
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         builder.function.attributes.discard("alwaysinline")  # numba passes it down from a caller

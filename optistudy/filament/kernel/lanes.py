@@ -1,8 +1,23 @@
-"""Several numbers as one value, so that SIMD code reads like scalar code.
+"""A SIMD vector type for numba, so that vector code reads like scalar code.
 
-LLVM vectorises only loops whose turns are independent, and no sum of floats. With `Lanes` the order of
-every operation is written down, so a CPU with narrower or wider registers gives the same digits.
-Arithmetic and comparisons work lane by lane, and a scalar operand stands for a copy of itself in each.
+A `Lanes` value is a short vector of numbers, each of which is called a lane. Arithmetic and comparisons work
+lane by lane, and a scalar operand is broadcast to every lane. The kernels use these functions:
+
+    load(array, i)           array[i : i + WIDTH], which is 8 neighbouring cells
+    load_row(array, i)       array[i : i + LANES], which is one of the solver's rows of 16
+    store(array, i, lanes)   writes the lanes to the array from i on
+    singles(x), doubles(x)   WIDTH lanes of float32 or float64, from a scalar or the other precision
+    row_of(x)                LANES lanes of float32
+    where(mask, a, b)        like numpy.where; `larger` and `smaller` are like numpy.maximum and minimum
+    bits(mask)               the mask as an integer, which is 0 if no lane is true
+    add_up(lanes)            the sum of the lanes
+    rotate(lanes, k)         like numpy.roll
+    to_lanes, from_lanes     transpose between ring order and the solver's lane order
+
+The rest of this file generates their LLVM code, and is not needed to understand the kernels.
+
+LLVM's own vectoriser handles only loops with independent iterations, and no sum of floats. With `Lanes` the
+order of every operation is explicit, so a CPU with narrower or wider registers gives the same digits.
 """
 
 import operator
@@ -15,7 +30,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from optistudy.filament.kernel.jit import intrinsic
-from optistudy.filament.simulation.state import LANES, WIDTH
+from optistudy.filament.kernel.state import LANES, WIDTH
 
 Lanes = Any
 TILE = 4
@@ -42,7 +57,8 @@ def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, len(picks)), picks))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
+    """Copy a scalar to every lane. A value that is already a vector is returned as it is."""
     if isinstance(kind, LanesType):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -50,24 +66,28 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType)
     return _shuffle(builder, first, first, [0] * lanes.width)
 
 
-def _common(*kinds: Any) -> LanesType | None:
-    """The one type of lanes among these operands. Precisions never mix silently."""
-    found = {kind for kind in kinds if isinstance(kind, LanesType)}
-    return found.pop() if len(found) == 1 else None
+def _shared_type(*kinds: Any) -> LanesType | None:
+    """The vector type of these operands. It is None if they have several, so precisions never mix
+    silently.
+    """
+    lane_types = {kind for kind in kinds if isinstance(kind, LanesType)}
+    return lane_types.pop() if len(lane_types) == 1 else None
 
 
-def _define(operators: Iterable[Any], emit: Callable[..., Any], compares: bool = False) -> None:
+def _define_operators(operators: Iterable[Any], emit: Callable[..., Any], compares: bool = False) -> None:
+    """Teach numba these operators for vectors. `emit` generates the LLVM instruction."""
+
     def generic(_: Any, operands: Any, keywords: Any) -> Any:
-        lanes = _common(*operands)
+        lanes = _shared_type(*operands)
         if lanes is None:
             return None
         return (LanesType(types.boolean, lanes.width) if compares else lanes)(*operands)
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        lanes = _common(*signature.args)
+        lanes = _shared_type(*signature.args)
         assert lanes is not None
         pairs = zip(operands, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, value, kind, lanes) for value, kind in pairs))
+        return emit(builder, *(_broadcast(context, builder, value, kind, lanes) for value, kind in pairs))
 
     for function in operators:
         infer_global(function)(type("LanesTemplate", (AbstractTemplate,), {"generic": generic}))
@@ -76,32 +96,35 @@ def _define(operators: Iterable[Any], emit: Callable[..., Any], compares: bool =
 
 
 def larger(first: Lanes, second: Lanes) -> Lanes:
-    """Lane by lane; compiled code only."""
+    """The maximum in each lane. It exists only in compiled code."""
 
 
 def smaller(first: Lanes, second: Lanes) -> Lanes:
-    """Lane by lane; compiled code only."""
+    """The minimum in each lane. It exists only in compiled code."""
 
 
-_define((operator.add, operator.iadd), ir.IRBuilder.fadd)
-_define((operator.sub,), ir.IRBuilder.fsub)
-_define((operator.mul,), ir.IRBuilder.fmul)
-_define((operator.truediv,), ir.IRBuilder.fdiv)
-_define((operator.or_,), ir.IRBuilder.or_)
-_define((operator.and_,), ir.IRBuilder.and_)
-_define((larger,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-_define((smaller,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define_operators((operator.add, operator.iadd), ir.IRBuilder.fadd)
+_define_operators((operator.sub,), ir.IRBuilder.fsub)
+_define_operators((operator.mul,), ir.IRBuilder.fmul)
+_define_operators((operator.truediv,), ir.IRBuilder.fdiv)
+_define_operators((operator.or_,), ir.IRBuilder.or_)
+_define_operators((operator.and_,), ir.IRBuilder.and_)
+_define_operators((larger,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define_operators((smaller,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _define((getattr(operator, _name),), lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), True)
+    _define_operators(
+        (getattr(operator, _name),), lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), True
+    )
 
 
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
-    lanes = _common(yes, no)
+    """Take each lane from `yes` if the mask is true there, and otherwise from `no`."""
+    lanes = _shared_type(yes, no)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         assert lanes is not None
-        choices = (_spread(context, builder, values[k], signature.args[k], lanes) for k in (1, 2))
+        choices = (_broadcast(context, builder, values[k], signature.args[k], lanes) for k in (1, 2))
         return builder.select(values[0], *choices)
 
     return None if lanes is None else (lanes(mask, yes, no), generate)
@@ -125,7 +148,7 @@ def _converter(dtype: Any, width: int, instruction: str) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             if isinstance(signature.args[0], LanesType):
                 return getattr(builder, instruction)(values[0], context.get_value_type(lanes))
-            return _spread(context, builder, values[0], signature.args[0], lanes)
+            return _broadcast(context, builder, values[0], signature.args[0], lanes)
 
         return lanes(value), generate
 
@@ -140,7 +163,7 @@ row_of = _converter(types.float32, LANES, "fptrunc")
 
 @intrinsic
 def lanes_of(_: Any, numbers: Any) -> Any:
-    """From a tuple of doubles."""
+    """Build a vector from a tuple of doubles."""
     lanes = LanesType(types.float64, numbers.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -184,7 +207,7 @@ def store(_: Any, pointer: Any, index: Any, lanes: Any) -> Any:
 
 @intrinsic
 def add_up(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes, by halves."""
+    """Sum the lanes pairwise, in a fixed order."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value, half = values[0], lanes.width // 2
@@ -198,7 +221,7 @@ def add_up(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def rotate(_: Any, lanes: Any, places: Any) -> Any:
-    """Lane k moves to lane k + places, round the ends."""
+    """Move lane k to lane k + places, wrapping round the ends."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # A shuffle needs constant places, so choose among the few that are powers of two.
@@ -225,7 +248,9 @@ def _transpose_fours(builder: Any, rows: list[Any]) -> list[Any]:
 
 
 def _tile_addresses(builder: Any, values: Any) -> tuple[list[Any], list[Any]]:
-    """A tile's place in each lane's part of the ring, and in each of its rows."""
+    """The addresses of a tile of `TILE` rows: one for each arc in the ring, and one for each row in the
+    table.
+    """
     ring, table, row, rows = values
     single, integer = ir.FloatType(), row.type
     starts = [builder.add(row, builder.mul(rows, integer(lane))) for lane in range(LANES)]

@@ -1,4 +1,9 @@
-"""The course of a replicate. Only the step differs between the engines."""
+"""The main loop of a replicate, which both engines share.
+
+Time advances in *ticks*. A tick is one implicit step or several Euler steps, then divisions, then any cuts,
+then one call of the placement rule. `timetable.py` decides when each tick ends. The ring is counted at the
+end of each *stage*, for the metrics, and at each *moment* of a time course.
+"""
 
 import math
 
@@ -6,12 +11,12 @@ from optistudy.filament.kernel import euler, flask, implicit, timetable
 from optistudy.filament.kernel.cells import cut, divide, mature, populate, total, uniform
 from optistudy.filament.kernel.counting import count_moment, count_stage, is_moment_due
 from optistudy.filament.kernel.jit import call_rule, inlined, kernel
-from optistudy.filament.simulation.state import INSTANT, MAX_RESIDUAL, State, Status
+from optistudy.filament.kernel.state import INSTANT, MAX_RESIDUAL, State, Status
 
 DITHER_STEP = 0.6180339887498949
 """The golden ratio, whose multiples cover [0, 1) most evenly."""
 WORK_BETWEEN_PAUSES = 50_000_000
-"""Cell-steps. Python can notice Ctrl-C only in a pause."""
+"""The loop returns to Python after this many cell-steps, since only there can Ctrl-C be noticed."""
 
 
 @kernel
@@ -28,7 +33,9 @@ def _start(state: State) -> None:
 
 @inlined
 def _step_to(state: State, ends: float) -> bool:
-    """False if the implicit engine declines so long a step. Nothing changes then but the ticks."""
+    """Integrate up to the time `ends`. If the implicit engine rejects the step, only shorten the next tick,
+    and return False.
+    """
     begins, steps = state.time, state.steps_per_tick
     if state.next_moment < ends - INSTANT:
         state.tick_began, state.efn_before = begins, state.efn
@@ -51,20 +58,22 @@ def _step_to(state: State, ends: float) -> bool:
 
 @inlined
 def _place(state: State) -> None:
-    """Let the rule convert cells, and others mature.
+    """Call the placement rule, and then let the committed cells that are due mature.
 
-    Between long steps, a conversion can come only now or a whole step later. So the rule is told a time that
-    is ahead by a varying part of a step: a cell due a quarter of the way through converts now three times in
-    four. That is on time on average whatever τ is, where rounding would leave stairs in μ(τ).
+    With long steps, a cell can convert only now or a whole step later. So the rule's time is dithered: it
+    runs ahead by a varying fraction of a step. A cell that is due a quarter of the way through the next step
+    then converts now three times in four. Conversions are on time on average for any τ, whereas rounding to a
+    step would turn μ(τ) into a staircase.
     """
     state.cells_held, ahead, last_call = 0, 0.0, state.rule_time
     if not state.is_euler:
         state.dither += DITHER_STEP - (state.dither + DITHER_STEP >= 1)
-        ahead = state.dither * (timetable.foreseeable(state) if state.has_events else state.step)
+        ahead = state.dither * (timetable.look_ahead(state) if state.has_events else state.step)
     state.rule_time = max(state.rule_time, state.time + ahead)
     state.elapsed = state.rule_time - last_call
     call_rule(state.rule, state)
-    # Not before the rule, which would see a new heterocyst beside cells that it has had no time to feed.
+    # Cells mature after the rule has run. Otherwise it would see a new heterocyst beside starving cells that
+    # the heterocyst has had no time to feed.
     if state.next_maturing <= state.rule_time:
         mature(state)
 
@@ -78,7 +87,10 @@ def _end_tick(state: State) -> None:
 
 
 def advance(state: State) -> int:
-    """Start a replicate if it has no cells, and run it until it is done or needs Python."""
+    """Run the replicate until it is done or needs Python, and return a `Status`. Call it again to continue.
+
+    A state with no cells starts a new replicate.
+    """
     if state.cells == 0:
         _start(state)
     work = 0

@@ -2,8 +2,8 @@
 
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import Lanes, add_up, doubles, lanes_of, load, store, where
-from optistudy.filament.simulation.portable import decay
-from optistudy.filament.simulation.state import COMMITTED, EMPTY, WIDTH, State
+from optistudy.filament.kernel.state import COMMITTED, EMPTY, WIDTH, State
+from optistudy.filament.portable import decay
 
 RANGES_SUMMED = 16
 """A cell further away would add under 1.2e-7."""
@@ -22,10 +22,13 @@ def _power(ratio: float, exponent: int) -> float:
 
 
 @inlined
-def _along(
+def _sum_weights(
     kind: Pointer, source: float, at: int, count: int, stride: int, weights: Lanes, fade: float
 ) -> Lanes:
-    """The weights of the sources among `count` cells, and the rest of their last vector."""
+    """Sum the weights of the cells of kind `source`, among `count` cells rounded up to whole vectors.
+
+    `weights` are those of the first vector, at `at`. Each further vector's are `fade` times smaller.
+    """
     running = doubles(0.0)
     for _ in range((count + WIDTH - 1) // WIDTH):
         running += where(load(kind, at) == source, weights, 0.0)
@@ -51,14 +54,16 @@ def signal(state: State, cell: int, source: float, decay_range: float) -> float:
     kind, cells, fade, reach = state.kind, state.cells, r4 * r4, int(RANGES_SUMMED * decay_range) + 1
     store(kind, -WIDTH, doubles(EMPTY))
     ahead, behind = cells - 1 - cell, cell
-    running = _along(kind, source, cell + 1, min(ahead, reach), WIDTH, onward, fade)
-    running += _along(kind, source, cell - WIDTH, min(behind, reach), -WIDTH, backward, fade)
+    running = _sum_weights(kind, source, cell + 1, min(ahead, reach), WIDTH, onward, fade)
+    running += _sum_weights(kind, source, cell - WIDTH, min(behind, reach), -WIDTH, backward, fade)
     # Past either end of the arrays the ring goes on. All its laps from there are a geometric series.
     laps = 1 / (1 - _power(r, cells)) if cells < reach else 1.0
     if ahead < reach:
         weights = onward * (_power(r, ahead) * laps)
-        running += _along(kind, source, 0, min(cells, reach - ahead), WIDTH, weights, fade)
+        running += _sum_weights(kind, source, 0, min(cells, reach - ahead), WIDTH, weights, fade)
     if behind < reach:
         weights = backward * (_power(r, behind) * laps)
-        running += _along(kind, source, cells - WIDTH, min(cells, reach - behind), -WIDTH, weights, fade)
+        running += _sum_weights(
+            kind, source, cells - WIDTH, min(cells, reach - behind), -WIDTH, weights, fade
+        )
     return add_up(running)

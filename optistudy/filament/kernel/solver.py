@@ -1,24 +1,46 @@
-"""Solve one backward-Euler step: who starves, and the nitrogen density in everyone else.
+"""Solve the equations of one backward-Euler step: which cells starve, and the density in the others.
 
-With c the density at the step's end, each cell of the ring has
+`implicit.py` derives the equations. With c the density of free nitrogen at the step's end, each cell has
 
     storage·c + Σ link·(c − c of the neighbour) = surplus + shortfall
 
-and either c ≥ 0 with no shortfall, or c = 0 (it is *pinned*) with a shortfall ≥ 0.
+Either c ≥ 0 and there is no shortfall, or the cell is *pinned* at c = 0 with a shortfall ≥ 0. This is a
+linear complementarity problem with a cyclic tridiagonal matrix, and the pinned cells are its active set.
 
-All the cells to one side of a cell act on it as one inflow, supply − drain·c. A sweep carries that pair
-along the ring, which is Gaussian elimination. It also decides the pins as it goes, from the fresh supply
-behind and the last sweep's supply ahead, so a starving front moves any distance in one sweep. Sweeps
-alternate in direction until nothing changes.
+**Elimination.** All the cells to one side of a cell act on it as a single inflow, supply − drain·c. A *sweep*
+carries the pair (supply, drain) from each cell to the next. It is the forward pass of Gaussian elimination
+(the Thomas algorithm). With pivot = storage + drain + link, a cell passes on
 
-The recurrence is serial, so the ring is cut into sixteen arcs that are swept side by side, one a lane.
-Single precision doubles the speed, and suffices because drains are sums and ratios of positive terms:
-no digits cancel, however fast transport is.
+    supply' = link·(surplus + supply) / pivot      or 0 if it is pinned
+    drain'  = link·(storage + drain) / pivot       or link if it is pinned
+
+There is no back substitution. Sweeps in both directions give each cell its left and right inflows, and then
+
+    c = (surplus + both supplies) / (storage + both drains)
+
+**Pins.** A cell is pinned if that numerator is negative, and the numerator is then minus its shortfall. A
+sweep decides each pin as it goes, from the new supply behind the cell and the previous sweep's supply ahead
+of it. So the edge of a starving stretch can move any distance in one sweep.
+
+**Arcs.** The recurrence is serial, so the ring is cut into `LANES` (16) arcs of `rows` cells, which are swept
+side by side, one in each SIMD lane. An arc's *entry*, the inflow to its first cell, should equal the *exit*
+of the arc before it, which is not known in advance. So a sweep starts from estimated entries, and
+`_join_arcs` then corrects them. That also closes the ring.
+
+**Convergence.** Sweeps alternate in direction, until no pin changes and the entries match the exits in both
+directions. About six sweeps are usual.
+
+**Layout.** The `ring_` arrays have shape (LANES × rows,), in ring order. The working arrays have shape (rows,
+LANES), in *lane order*: element [row, lane] belongs to cell lane × rows + row. `pins` has shape (rows,), with
+one bit for each lane. A `Lanes` value here holds one number for each arc.
+
+Single precision doubles the speed. It suffices because drains are sums and ratios of positive terms, so no
+digits cancel, however fast transport is.
 """
 
 import math
 
-from optistudy.filament.kernel.jit import Pointer, inlined, keep_apart, kernel
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
 from optistudy.filament.kernel.lanes import (
     TILE,
     Lanes,
@@ -32,26 +54,28 @@ from optistudy.filament.kernel.lanes import (
     to_lanes,
     where,
 )
-from optistudy.filament.simulation.state import LANES, State
+from optistudy.filament.kernel.state import LANES, State
 
 TOLERANCE = 4e-6
-"""How closely an arc's entry must match what the arc before it passes on."""
+"""The relative tolerance within which an arc's entry must match the exit of the arc before it."""
 FADED = 1e-7
-"""An entry's reach is cut to 0 here, before it sinks to denormal numbers, which are very slow."""
+"""A smaller transmission is set to 0, before it sinks to denormal numbers, which are very slow."""
 
 Inflow = tuple[Lanes, Lanes]
 """A supply and a drain for each arc."""
 
 
 @kernel
-def deal(ring: Pointer, table: Pointer, rows: int) -> None:
-    keep_apart()
+def to_lane_order(ring: Pointer, table: Pointer, rows: int) -> None:
+    """Transpose `ring`, of shape (LANES × rows,), into `table`, of shape (rows, LANES)."""
+    never_inline()
     for row in range(0, rows, TILE):
         to_lanes(ring, table, row, rows)
 
 
 @inlined
-def collect(ring: Pointer, table: Pointer, rows: int) -> None:
+def to_ring_order(ring: Pointer, table: Pointer, rows: int) -> None:
+    """Transpose `table`, of shape (rows, LANES), back into `ring`."""
     # The last tile goes first: it may spill into the next arc's first cells.
     for row in range((rows - 1) // TILE * TILE, -1, -TILE):
         from_lanes(ring, table, row, rows)
@@ -59,62 +83,68 @@ def collect(ring: Pointer, table: Pointer, rows: int) -> None:
 
 @inlined
 def _sweep(state: State, rows: int, direction: int, supply: Lanes, drain: Lanes) -> tuple[int, Lanes, Lanes]:
-    """Sweep every arc from its entry. Return whether any pin changed, and the supply and drain at the exits.
+    """Sweep every arc from its entry (`supply`, `drain`), to the right if `direction` is 1 or left if −1.
 
-    It leaves each cell's inverse pivot in `value`, for `_respond`.
+    It stores each cell's inflow from behind, and its pin. It also leaves 1 / pivot in `value`, or 0 for a
+    pinned cell, which `_arc_responses` reads. It returns whether any pin changed, and the arcs' exits.
     """
     storage, surplus, link, pins, inverses = state.storage, state.surplus, state.link, state.pins, state.value
     if direction > 0:
-        supplies, drains, ahead = state.left_supply, state.left_drain, state.right_supply
+        supplies, drains, supplies_ahead = state.left_supply, state.left_drain, state.right_supply
         row, link_offset = 0, 0
     else:
-        supplies, drains, ahead = state.right_supply, state.right_drain, state.left_supply
+        supplies, drains, supplies_ahead = state.right_supply, state.right_drain, state.left_supply
         row, link_offset = rows - 1, -LANES
-    zero = row_of(0.0 * state.step)  # LLVM makes two instructions of a maximum with a 0 that it can see
+    # This 0 is hidden from LLVM, which compiles a maximum with a constant 0 to two instructions.
+    zero = row_of(0.0 * state.step)
     changed = 0
     for _ in range(rows):
         at = row * LANES
         store(supplies, at, supply)
         store(drains, at, drain)
-        own, onward = load_row(surplus, at), load_row(link, at + link_offset)
-        # A neighbour's density cannot be negative, so neither is a true supply. Without these floors one
-        # starving cell would drag its neighbours into pins that later sweeps must undo.
-        pinned = own + larger(load_row(ahead, at), zero) + larger(supply, zero) < zero
+        own_surplus, onward_link = load_row(surplus, at), load_row(link, at + link_offset)
+        # A neighbour's density cannot be negative, so a true supply cannot be either. Without the floors at
+        # 0, one starving cell would wrongly pin its neighbours, and later sweeps would have to free them.
+        pinned = own_surplus + larger(load_row(supplies_ahead, at), zero) + larger(supply, zero) < zero
         changed |= bits(pinned) ^ pins[row]
         pins[row] = bits(pinned)
 
-        kept = load_row(storage, at) + drain
-        inverse = where(pinned, 0.0, 1.0 / (kept + onward))
+        total_drain = load_row(storage, at) + drain
+        inverse = where(pinned, 0.0, 1.0 / (total_drain + onward_link))
         store(inverses, at, inverse)
-        supply = onward * inverse * (own + supply)
-        drain = where(pinned, onward, onward * kept * inverse)
+        supply = onward_link * inverse * (own_surplus + supply)
+        drain = where(pinned, onward_link, onward_link * total_drain * inverse)
         row += direction
     return changed, supply, drain
 
 
 @inlined
-def _respond(state: State, rows: int, direction: int) -> tuple[Lanes, Lanes, Lanes]:
-    """How each arc of the last sweep responds to an extra inflow at its entry.
+def _arc_responses(state: State, rows: int, direction: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Compute how each arc of the last sweep responds to extra supply at its entry. It returns:
 
-    Its reach is the share of that inflow which arrives at the exit. The other two are its first cell's
-    density, with a density of 0 past the exit, and the rise in that per extra inflow.
+    - the transmission: the share of the extra supply that arrives at the exit, which is 0 if a cell is
+      pinned;
+    - the density in the arc's first cell, if the density past the exit is 0;
+    - the sensitivity: the derivative of that density with respect to the supply.
     """
     surplus, link, inverses = state.surplus, state.link, state.value
     if direction > 0:
         supplies, at, link_offset = state.left_supply, 0, 0
     else:
         supplies, at, link_offset = state.right_supply, (rows - 1) * LANES, -LANES
-    reach, density, rise = row_of(1.0), row_of(0.0), row_of(0.0)
+    transmission, density, sensitivity = row_of(1.0), row_of(0.0), row_of(0.0)
     for row in range(rows):
         inverse = load_row(inverses, at)
-        weight = reach * inverse
+        weight = transmission * inverse
         density += weight * (load_row(surplus, at) + load_row(supplies, at))
-        rise += weight * reach
-        reach = where(reach > FADED, reach * (load_row(link, at + link_offset) * inverse), 0.0)
-        if row % 8 == 7 and not bits(reach > 0.0):
+        sensitivity += weight * transmission
+        transmission = where(
+            transmission > FADED, transmission * (load_row(link, at + link_offset) * inverse), 0.0
+        )
+        if row % 8 == 7 and not bits(transmission > 0.0):
             break
         at += direction * LANES
-    return reach, density, rise
+    return transmission, density, sensitivity
 
 
 @inlined
@@ -131,42 +161,49 @@ def _differs(gap: Lanes, size: Lanes) -> Lanes:
 def _join_arcs(
     state: State, rows: int, direction: int, entries: Inflow, exits: Inflow, supply_floor: float
 ) -> tuple[bool, Lanes, Lanes]:
-    """Whether the sweep's entries were right, and the entries that are right for its pins.
+    """Return whether the sweep's entries matched its exits, and the correct entries for its present pins.
 
-    Where an arc has a pin, its exit is the next arc's entry and that is all. Otherwise a wrong entry
-    reaches the exit. Then arcs are joined in twos, fours, eights… round the ring, until the reach has faded.
+    If an arc has a pinned cell, its exit does not depend on its entry, and simply becomes the next arc's
+    entry. Otherwise a change in the entry changes the exit too, and so on round the ring. Those changes are
+    accumulated by recursive doubling (a parallel prefix scan): each pass merges the responses of two spans of
+    arcs into that of a span twice as long, lap after lap, until the transmission has faded to nothing.
     """
     (supply, drain), (exit_supply, exit_drain) = entries, exits
-    more_supply = rotate(exit_supply, direction) - supply
-    more_drain = rotate(exit_drain, direction) - drain
-    if not _are_finite(more_supply):
-        # In very fast transport, lowering a drain can cancel every digit and overflow. From 0 it only rises.
+    supply_change = rotate(exit_supply, direction) - supply
+    drain_change = rotate(exit_drain, direction) - drain
+    if not _are_finite(supply_change):
+        # In very fast transport, lowering a drain can cancel every digit and overflow. So restart from
+        # entries of 0, from which the drains can only rise.
         return False, row_of(0.0), row_of(0.0)
     supply_scale = larger(supply, 0.0 - supply) + supply_floor
-    if not bits(_differs(more_supply, supply_scale) | _differs(more_drain, drain)):
+    if not bits(_differs(supply_change, supply_scale) | _differs(drain_change, drain)):
         return True, supply, drain
-    reach, density, rise = _respond(state, rows, direction)
-    reach, density, rise = rotate(reach, direction), rotate(density, direction), rotate(rise, direction)
+    transmission, density, sensitivity = _arc_responses(state, rows, direction)
+    transmission, density, sensitivity = (
+        rotate(transmission, direction),
+        rotate(density, direction),
+        rotate(sensitivity, direction),
+    )
     span = direction
     for _ in range(30):
-        if not bits(reach > FADED):
+        if not bits(transmission > FADED):
             break
-        far_supply, far_drain = rotate(more_supply, span), rotate(more_drain, span)
-        far_reach = rotate(where(reach > FADED, reach, 0.0), span)
-        damping = 1.0 / larger(1.0 + rise * far_drain, FADED)
-        carried, reflected = reach * damping, far_reach * damping
-        more_supply += carried * (far_supply - density * far_drain)
-        more_drain += carried * reach * far_drain
-        density = rotate(density, span) + reflected * (density + rise * far_supply)
-        rise = rotate(rise, span) + reflected * far_reach * rise
-        reach = carried * far_reach
+        far_supply, far_drain = rotate(supply_change, span), rotate(drain_change, span)
+        far_transmission = rotate(where(transmission > FADED, transmission, 0.0), span)
+        damping = 1.0 / larger(1.0 + sensitivity * far_drain, FADED)
+        carried, reflected = transmission * damping, far_transmission * damping
+        supply_change += carried * (far_supply - density * far_drain)
+        drain_change += carried * transmission * far_drain
+        density = rotate(density, span) + reflected * (density + sensitivity * far_supply)
+        sensitivity = rotate(sensitivity, span) + reflected * far_transmission * sensitivity
+        transmission = carried * far_transmission
         span *= 2
-    return False, supply + more_supply, larger(drain + more_drain, 0.0)
+    return False, supply + supply_change, larger(drain + drain_change, 0.0)
 
 
 @inlined
-def _combine(state: State, rows: int) -> None:
-    """Meet the two sides in each cell. A cell that falls short keeps the shortfall, as a negative value."""
+def _set_densities(state: State, rows: int) -> None:
+    """Set `value` from each cell's two inflows: to its density, or to minus its shortfall if it starves."""
     storage, surplus, value = state.storage, state.surplus, state.value
     left_supply, right_supply = state.left_supply, state.right_supply
     left_drain, right_drain = state.left_drain, state.right_drain
@@ -177,8 +214,11 @@ def _combine(state: State, rows: int) -> None:
 
 
 @inlined
-def _guess(state: State, rows: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The first supplies, and the entries from the left and right, as if neighbours kept their densities."""
+def _initial_inflows(state: State, rows: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Estimate the inflows for the first sweep, as if each neighbour kept its density from before the step.
+
+    It fills `right_supply`, and returns the arcs' entries: the left supply and drain, then the right ones.
+    """
     density, link, ahead, last = state.value, state.link, state.right_supply, (rows - 1) * LANES
     store(density, last + LANES, rotate(load_row(density, 0), -1))
     for at in range(0, last + 1, LANES):
@@ -190,11 +230,11 @@ def _guess(state: State, rows: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 @kernel
 def _residual(state: State, count: int, supply_floor: float) -> float:
-    """The largest imbalance in a cell's equation, or in their sum, as a share of the terms in it.
+    """The largest relative residual of any cell's equation, or of the sum of all the equations.
 
-    Fast transport dwarfs a cell's other terms, but cancels in the sum.
+    The sum is checked too, because fast transport dwarfs the other terms of one equation but cancels in it.
     """
-    keep_apart()
+    never_inline()
     value, largest, ring_imbalance, ring_size = state.ring_value, 0.0, 0.0, 0.0
     for cell in range(count):
         density, shortfall, surplus = max(value[cell], 0.0), max(-value[cell], 0.0), state.ring_surplus[cell]
@@ -211,33 +251,35 @@ def _residual(state: State, count: int, supply_floor: float) -> float:
 
 @kernel
 def solve(state: State, rows: int) -> None:
-    """From the `ring_` arrays of 16 × rows cells, set `ring_value` to the density, or to minus the shortfall.
+    """Solve the equations in `ring_storage`, `ring_surplus` and `ring_link`. Link i joins cells i and i + 1.
 
-    On entry `ring_value` is the density before the step. Link i joins cells i and i + 1.
-    If the sweeps run out, `residual` tells how far from a solution they ended.
+    On entry, `ring_value` holds the densities before the step. On return, it holds each cell's density if the
+    cell is fed, and minus its shortfall if it starves. If `max_sweeps` sweeps do not converge,
+    `state.residual` records the error, and the main loop fails the replicate if that exceeds `MAX_RESIDUAL`.
     """
-    keep_apart()
-    deal(state.ring_storage, state.storage, rows)
-    deal(state.ring_surplus, state.surplus, rows)
-    deal(state.ring_link, state.link, rows)
-    deal(state.ring_value, state.value, rows)
+    never_inline()
+    to_lane_order(state.ring_storage, state.storage, rows)
+    to_lane_order(state.ring_surplus, state.surplus, rows)
+    to_lane_order(state.ring_link, state.link, rows)
+    to_lane_order(state.ring_value, state.value, rows)
     store(state.link, -LANES, rotate(load_row(state.link, (rows - 1) * LANES), 1))
 
-    # Supplies far below one cell's growth in a step need not be right to the same relative precision.
+    # This sets an absolute tolerance: supplies far below one cell's growth in a step need no relative
+    # precision.
     supply_floor = state.min_length * state.step / (state.shortest_cycle + state.cycle_range)
-    supply, drain, other_supply, other_drain = _guess(state, rows)
-    direction, other_was_right, settled = 1, False, False
+    supply, drain, other_supply, other_drain = _initial_inflows(state, rows)
+    direction, other_entries_match, converged = 1, False, False
     for _ in range(state.max_sweeps):
         changed, exit_supply, exit_drain = _sweep(state, rows, direction, supply, drain)
         entries, exits = (supply, drain), (exit_supply, exit_drain)
-        was_right, supply, drain = _join_arcs(state, rows, direction, entries, exits, supply_floor)
-        if settled := was_right and other_was_right and not changed:
+        entries_match, supply, drain = _join_arcs(state, rows, direction, entries, exits, supply_floor)
+        if converged := entries_match and other_entries_match and not changed:
             break
         supply, drain, other_supply, other_drain = other_supply, other_drain, supply, drain
-        direction, other_was_right = -direction, was_right
-    _combine(state, rows)
-    collect(state.ring_value, state.value, rows)
+        direction, other_entries_match = -direction, entries_match
+    _set_densities(state, rows)
+    to_ring_order(state.ring_value, state.value, rows)
     if not _are_finite(load_row(state.value, 0)):  # the sweeps ran out on an overflow
         state.residual = math.inf
-    elif not settled:
+    elif not converged:
         state.residual = max(state.residual, _residual(state, rows * LANES, supply_floor))

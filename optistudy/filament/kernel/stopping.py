@@ -1,4 +1,6 @@
-"""Makes a user's rule stoppable: each of its loops looks at a flag, which `filament/watch.py` raises."""
+"""Make a user's rule interruptible: a compiler pass has each of its loops test a flag that
+`watch.py` sets.
+"""
 
 from typing import Any
 
@@ -9,8 +11,8 @@ from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.dispatcher import Dispatcher
 from numba.core.untyped_passes import LiteralPropagationSubPipelinePass
 
+from optistudy.filament.kernel import watch
 from optistudy.filament.kernel.jit import intrinsic
-from optistudy.filament.simulation import watch
 
 
 @intrinsic

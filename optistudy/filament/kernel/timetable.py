@@ -1,20 +1,27 @@
-"""When each tick ends, and what the medium is during it."""
+"""Decide when each tick ends, and what the medium is during it.
+
+A changing medium is piecewise linear in time, and its *knots* are the times at which the pieces meet. A tick
+always ends at a knot, and at the end of a stage. `stepping.TickLimits` lists the other reasons to shorten
+one.
+"""
 
 import math
 
 from optistudy.filament.kernel.cells import total
-from optistudy.filament.kernel.jit import inlined, keep_apart, kernel
-from optistudy.filament.simulation.portable import LN_2
-from optistudy.filament.simulation.state import INSTANT, State
+from optistudy.filament.kernel.jit import inlined, kernel, never_inline
+from optistudy.filament.kernel.state import INSTANT, State
+from optistudy.filament.portable import LN_2
 
 MAX_BURST_TICKS = 60
-"""In the time of one ordinary tick."""
+"""The most ticks into which a burst of conversions may divide one ordinary tick."""
 FIRST_TICKS = 8
-"""Where ticks are fine at first, the very first is so many times shorter still. They double from there."""
+"""A run that starts with fine ticks makes its first this many times shorter still. They then double."""
 JUMP = 1.001
-"""A smaller factor between two pieces of a medium may be rounding."""
+"""The medium steps up or down at a knot if it changes by more than this factor. Less may be rounding."""
 LARGEST_RAMP, PLENTY = 0.1, 1.5
-"""In the uptake that just feeds a mean cell: its largest change in a tick, and where it may change more."""
+"""On a ramp, the uptake may change by `LARGEST_RAMP` in a tick, plus whatever it has above `PLENTY`. The unit
+of both is the uptake that just feeds an average cell.
+"""
 
 
 @inlined
@@ -26,7 +33,7 @@ def begin(state: State) -> None:
 
 @inlined
 def pass_knots(state: State) -> None:
-    """Move on to the piece of the medium that begins now. Past the last knot is the end of its period."""
+    """Move on to the piece of the medium that begins now. A repeating medium wraps round to its first."""
     while state.next_knot < state.time + INSTANT:
         before = uptake_at(state, state.time)
         state.knot += 1
@@ -36,13 +43,14 @@ def pass_knots(state: State) -> None:
         after = state.knot_uptake[state.knot]
         if after > JUMP * before and state.knot_slope[state.knot] == 0:
             state.stepped_up = state.time
-        elif JUMP * after < before:  # In a long step, the cells would use the stores that in truth they leak.
+        # After a step down, a long step would let the cells grow on stores that really leak away.
+        elif JUMP * after < before:
             state.tick_limit = min(state.tick_limit, state.drop_tick)
 
 
 @inlined
 def uptake_at(state: State, time: float) -> float:
-    """Within the present piece of a medium with knots."""
+    """The uptake at a time within the present piece of the medium, in atoms per µm per second."""
     since_knot = time - state.period_began - state.knot_time[state.knot]
     return max(state.knot_uptake[state.knot] + state.knot_slope[state.knot] * since_knot, 0.0)
 
@@ -54,7 +62,11 @@ def _if_ahead(state: State, time: float) -> float:
 
 @inlined
 def _next_event(state: State) -> float:
-    """A knot; or when the cells converted at the start mature; or when those of the last onset fall due."""
+    """The next time at which a tick must end.
+
+    That is a knot, the maturing of the cells that converted at the start, or the time at which the cells that
+    last turned low together become due.
+    """
     cohort = min(_if_ahead(state, state.maturation), _if_ahead(state, state.last_onset + state.delay))
     return min(state.next_knot, cohort)
 
@@ -83,10 +95,11 @@ def _longest_in_flask(state: State) -> float:
 
 @inlined
 def next_stop(state: State, stage_ends: float) -> float:
-    """When the next tick ends. Ticks are shortened evenly so that one ends with the stage, or at an event.
+    """The time at which the next tick ends. Ticks are shortened evenly so that one ends at `stage_ends`.
 
-    When much of the ring is held at once, as in the first burst, conversions follow each other a hold apart,
-    and their number depends on that pace. Then for a while the ticks keep it too: the ring is still small.
+    In a burst, such as the first wave of conversions, much of the ring is held at once. Conversions then
+    follow each other one hold apart, and their number depends on that interval. So during a burst the ticks
+    are no longer than `burst_tick`, which costs little because the ring is still small.
     """
     until, longest = stage_ends, state.longest_tick
     if 4 * state.cells_held > state.cells:
@@ -106,9 +119,12 @@ def next_stop(state: State, stage_ends: float) -> float:
 
 
 @kernel
-def foreseeable(state: State) -> float:
-    """How far a placement may look ahead: the next tick, unless a richer medium is about to stop clocks."""
-    keep_apart()
+def look_ahead(state: State) -> float:
+    """How far the rule's time may run ahead, in seconds: the length of the next tick.
+
+    It is 0 just after the medium has stepped up, since the richer medium is about to stop the cells' clocks.
+    """
+    never_inline()
     if state.stepped_up == state.time:
         return 0.0
     stage = state.stage

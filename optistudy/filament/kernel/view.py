@@ -15,7 +15,7 @@ from optistudy.filament.kernel.cells import append_lanes, uniform
 from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined, intrinsic
 from optistudy.filament.kernel.lanes import bits, load
 from optistudy.filament.kernel.signals import signal
-from optistudy.filament.simulation.state import (
+from optistudy.filament.kernel.state import (
     COMMITTED,
     HETEROCYST,
     INSTANT,
@@ -185,8 +185,8 @@ class _LowFor(AttributeTemplate):
 @lower_builtin("Ring.low_for", RingType, types.Float)
 def _low_for(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     returns = types.Tuple((types.CPointer(types.int64), types.int64))
-    found = context.compile_internal(builder, _list_due, returns(RING, types.float64), values)
-    data, count = (builder.extract_value(found, k) for k in (0, 1))
+    listing = context.compile_internal(builder, _list_due, returns(RING, types.float64), values)
+    data, count = (builder.extract_value(listing, k) for k in (0, 1))
     array, size = make_array(signature.return_type)(context, builder), context.get_constant(types.intp, 8)
     populate_array(array, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None)
     return array._getvalue()
@@ -195,7 +195,8 @@ def _low_for(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @method
 def is_held(ring: Any, cell: int) -> bool:
     state = state_of(ring)
-    # A hold ends at the nearest step, but never within the tick that began it, nor early as a famine ends.
+    # A hold's end is rounded to the nearest step. But it never ends within the tick that began it, and it
+    # does not end early when the medium has just stepped up.
     early = 0.0 if state.stepped_up == state.time else 0.5 * min(state.step, state.hold)
     return state.held_until[_wrap(ring, cell)] > state.time + early
 
@@ -239,7 +240,7 @@ def _defer_within_reach(ring: Any, cell: int, direction: int) -> None:
 
 @inlined
 def _named_memory(ring: Any, name: str) -> Pointer:
-    """A name that the rule does not declare fails the replicate."""
+    """The array of the memory with this name. A name that the rule does not declare fails the replicate."""
     state, key = state_of(ring), 0
     for place in range(len(name)):
         key = (key * KEY_BASE + _get_code_point(name, place)) & KEY_MASK

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 from optistudy.checks import Warn, shown
 from optistudy.errors import InputError
+from optistudy.filament.media.tables import SeriesTable
 from optistudy.sheets.cells import MAYBE_THOUSANDS, is_missing, key, number
 from optistudy.sheets.dates import written_date
 from optistudy.sheets.rows import Row, doubt, rows_text
@@ -21,17 +21,17 @@ _NITROGEN_NAME = re.compile(r"(?i)nitr|ammon|urea|conc|(?<![a-z])(no[23x₂₃]|
 
 
 @dataclass(frozen=True)
-class Column:
+class SeriesColumn:
     name: str
     """With any unit from the row below it, or the column beside it. Empty in a file without a header."""
     cells: list[str]
 
 
 @dataclass(frozen=True)
-class Columns:
+class SeriesColumns:
     rows: list[Row]
-    times: Column
-    values: Column
+    times: SeriesColumn
+    values: SeriesColumn
 
     def refuse_unclear_marks(self, cells: Mapping[int, str]) -> None:
         """1,234 is 1.234 only beside other decimal commas, and there 1.234 is not. `cells` are by row."""
@@ -41,24 +41,34 @@ class Columns:
             raise doubt("this may be a decimal or a thousands mark: save it with decimal points alone", rows)
 
 
-def find_columns(rows: list[Row], keys: Mapping[str, Any], warn: Warn) -> Columns:
+def find_columns(rows: list[Row], keys: SeriesTable, warn: Warn) -> SeriesColumns:
     rows = [row for row in rows if not row.cells[0].startswith("#") or _is_header(row)]
     data = [row for row in rows if _is_data(row)]
     if len(data) < 2:
         raise doubt("a series needs at least two rows, each with a time or a date and a concentration", rows)
     names = _names(rows, data[0])
     filled = [index for index in range(len(names)) if _mostly(_is_entry, data, index)]
-    time = _named("time_column", keys, names) if "time_column" in keys else _time_column(names, filled, data)
+    time = (
+        _time_column(names, filled, data)
+        if keys.time_column is None
+        else _named("time_column", keys.time_column, names)
+    )
     clock = _clock_column(time, filled, data)
     others = [index for index in filled if index not in (time, clock)]
-    value = _named("column", keys, names) if "column" in keys else _value_column(names, others, data, warn)
+    value = (
+        _value_column(names, others, data, warn)
+        if keys.column is None
+        else _named("column", keys.column, names)
+    )
     if value == time:
         raise InputError(f"column {time + 1} cannot hold both the times and the concentrations")
     data = _series_rows(rows, data, time, value, warn)
     times = [row.cells[time] if clock is None else f"{row.cells[time]} {row.cells[clock]}" for row in data]
     values = [row.cells[value] for row in data]
-    return Columns(
-        data, Column(_with_unit(names, time, data), times), Column(_with_unit(names, value, data), values)
+    return SeriesColumns(
+        data,
+        SeriesColumn(_with_unit(names, time, data), times),
+        SeriesColumn(_with_unit(names, value, data), values),
     )
 
 
@@ -107,19 +117,18 @@ def _names(rows: list[Row], first: Row) -> list[str]:
     return [" ".join(filter(None, (cells[index] for cells in parts))) for index in range(len(first.cells))]
 
 
-def _named(option: str, keys: Mapping[str, Any], names: list[str]) -> int:
-    given = keys[option]
-    if type(given) is int and 1 <= given <= len(names):
-        return given - 1
-    exact = [index for index, name in enumerate(names) if key(name) == key(str(given))]
-    found = exact or [
-        index for index, name in enumerate(names) if key(name).startswith(key(str(given)) + " ")
+def _named(option: str, written: object, names: list[str]) -> int:
+    if type(written) is int and 1 <= written <= len(names):
+        return written - 1
+    exact = [index for index, name in enumerate(names) if key(name) == key(str(written))]
+    candidates = exact or [
+        index for index, name in enumerate(names) if key(name).startswith(key(str(written)) + " ")
     ]
-    if len(found) != 1:
+    if len(candidates) != 1:
         raise InputError(
-            f"{option} = {shown(given)} is not one column: use {_listed(names, range(len(names)))}"
+            f"{option} = {shown(written)} is not one column: use {_listed(names, range(len(names)))}"
         )
-    return found[0]
+    return candidates[0]
 
 
 def _listed(names: list[str], indices: range | list[int]) -> str:
@@ -130,9 +139,11 @@ def _time_column(names: list[str], filled: list[int], data: list[Row]) -> int:
     dates = [index for index in filled if _mostly(_is_date, data, index)]
     named = [index for index in filled if _TIME_NAME.search(names[index])]
     first = filled[:1] if len(filled) == 2 and not _NITROGEN_NAME.search(names[filled[0]]) else []
-    if len(found := dates or named or first) != 1:
-        raise InputError(f"which column has the times? Give time_column = {_listed(names, found or filled)}")
-    return found[0]
+    if len(candidates := dates or named or first) != 1:
+        raise InputError(
+            f"which column has the times? Give time_column = {_listed(names, candidates or filled)}"
+        )
+    return candidates[0]
 
 
 def _clock_column(time: int, filled: list[int], data: list[Row]) -> int | None:

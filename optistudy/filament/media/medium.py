@@ -6,6 +6,18 @@ import operator
 from dataclasses import dataclass
 
 from optistudy.errors import InputError
+from optistudy.parameter import Parameter, check_value
+from optistudy.units import quantity
+
+EFN = Parameter(
+    "efn",
+    0.0,
+    "concentration",
+    "External fixed nitrogen",
+    high=1e27,
+    least_nonzero=1e15,
+    hint='Give a unit, as in "16.6 µM" or "0.23 mg N/L", both of which are 1e22 m⁻³.',
+)
 
 _ROUNDING, _SHORTEST_PERIOD = 1e-9, 1 / 3600
 """Hours."""
@@ -22,11 +34,11 @@ class Medium:
     repeat: float | None = None
     """The period of steps, in hours."""
     cells_per_ml: float | None = None
-    """At the start, in a closed flask that begins at the only `efn`."""
+    """If given, the medium is a closed flask that starts with this density of cells and its single `efn`."""
 
     @property
     def changes(self) -> bool:
-        """Otherwise it is the constant medium of its first value."""
+        """Whether the concentration ever changes. If not, this is the constant medium of its first value."""
         return self.cells_per_ml is not None or min(self.efn) < max(self.efn)
 
     def at(self, hours: float) -> float:
@@ -38,6 +50,10 @@ class Medium:
             return self.efn[last]
         share = max(hours - self.times[last], 0.0) / (self.times[last + 1] - self.times[last])
         return self.efn[last] + share * (self.efn[last + 1] - self.efn[last])
+
+    def knots_within(self, hours: float) -> float:
+        """Estimate how many of the medium's times fall within a run of this length, counting repeats."""
+        return len(self.times) * hours / self.repeat if self.repeat else bisect.bisect(self.times, hours)
 
     def check(self) -> None:
         """Raise `InputError` unless it can be simulated."""
@@ -55,3 +71,10 @@ class Medium:
             raise InputError("a medium's repeat must be longer than its last time, and than a second.")
         if self.cells_per_ml is not None and not (len(efn) == 1 and 0 < self.cells_per_ml < math.inf):
             raise InputError("a flask needs one concentration, and cells_per_ml above 0.")
+
+
+def read_concentration(written: object) -> float:
+    """Convert one concentration of a medium to m⁻³. It has the same limits as a constant `efn`."""
+    efn = quantity(written, "concentration")
+    check_value(EFN, efn)
+    return efn

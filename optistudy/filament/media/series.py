@@ -1,18 +1,17 @@
-"""A measured medium, from a file as people save it. Whatever is assumed is said, and a doubt is refused."""
+"""Read a measured medium from a file. Each assumption gives a warning, and ambiguous input is refused."""
 
 import itertools
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from optistudy.checks import Warn, shown, text, within
+from optistudy.checks import Warn, shown, within
 from optistudy.errors import InputError
-from optistudy.filament.media.columns import Columns, find_columns
-from optistudy.filament.media.medium import Medium
+from optistudy.filament.media.columns import SeriesColumns, find_columns
+from optistudy.filament.media.medium import Medium, read_concentration
+from optistudy.filament.media.tables import SeriesTable
 from optistudy.filament.media.times import read_times
-from optistudy.filament.media.values import concentration
 from optistudy.scales import significant
 from optistudy.sheets.cells import is_missing, key, number
 from optistudy.sheets.rows import Row, doubt, read_rows, rows_text
@@ -27,8 +26,7 @@ _CODE_RATIO = 20
 """A 999 that is this many times any other value is no measurement."""
 
 
-def read_series(path: Path, keys: Mapping[str, Any], warn: Warn) -> Medium:
-    """`keys` are those of `tables.FILE_KEYS`."""
+def read_series(path: Path, keys: SeriesTable, warn: Warn) -> Medium:
     columns = find_columns(_rows(path, keys, warn), keys, warn)
     if len(columns.rows) > MOST_POINTS:
         raise InputError(f"it has {len(columns.rows):,} rows, and the limit is {MOST_POINTS:,}: thin it out")
@@ -40,22 +38,21 @@ def read_series(path: Path, keys: Mapping[str, Any], warn: Warn) -> Medium:
     return Medium(tuple(series), tuple(series.values()), linear=True)
 
 
-def _rows(path: Path, keys: Mapping[str, Any], warn: Warn) -> list[Row]:
-    sheet, encoding = (text(name, keys[name]) if name in keys else None for name in ("sheet", "encoding"))
+def _rows(path: Path, keys: SeriesTable, warn: Warn) -> list[Row]:
     with spelled_as("key"):
-        return read_rows(path, sheet, encoding, warn)
+        return read_rows(path, keys.sheet, keys.encoding, warn)
 
 
-def _concentrations(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> list[float | None]:
+def _concentrations(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> list[float | None]:
     """In m⁻³, and None where nothing was measured."""
-    given = keys.get("missing", [])
-    codes = {key(str(code)) for code in (given if isinstance(given, list) else [given])}
+    codes = {key(code) for code in keys.missing}
     cells = {row.number: cell for row, cell in zip(columns.rows, columns.values.cells, strict=True)}
     gaps = {n for n, cell in cells.items() if is_missing(cell) or (cell[0] == "-" and _NINES.fullmatch(cell))}
-    if unsaid := [n for n in sorted(gaps) if key(cells[n]) not in codes]:
-        kinds = ", ".join(list(dict.fromkeys(cells[n] or "empty" for n in unsaid))[:3])
+    if undeclared := [n for n in sorted(gaps) if key(cells[n]) not in codes]:
+        kinds = ", ".join(list(dict.fromkeys(cells[n] or "empty" for n in undeclared))[:3])
         warn(
-            f"no measurement ({kinds}) in {rows_text(unsaid)}. A straight line joins the rows on either side."
+            f"no measurement ({kinds}) in {rows_text(undeclared)}. "
+            "A straight line joins the rows on either side."
         )
     measured = {n: cell for n, cell in cells.items() if n not in gaps and key(cell) not in codes}
     amounts = {n: _ungrouped(_BELOW.sub("", cell, count=1)) for n, cell in measured.items()}
@@ -71,23 +68,23 @@ def _concentrations(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> li
     for row in rows:
         bare = number(amounts[row.number])
         with within(f"row {row.number}, {shown(measured[row.number])}"):
-            value = concentration(amounts[row.number] if bare is None else f"{bare!r} {unit}")
+            value = read_concentration(amounts[row.number] if bare is None else f"{bare!r} {unit}")
         values[row.number] = significant(value / 2) if _BELOW.match(measured[row.number]) else value
     return [values.get(row.number) for row in columns.rows]
 
 
 def _ungrouped(cell: str) -> str:
     """Beside a decimal mark, as in 1,250.5, a thousands mark is clear."""
-    found = _GROUPED.fullmatch(cell)
-    return found[1].replace(found[2], "") + found[3] if found else cell
+    match = _GROUPED.fullmatch(cell)
+    return match[1].replace(match[2], "") + match[3] if match else cell
 
 
 def _refuse_codes(rows: list[Row], amounts: Mapping[int, str]) -> None:
-    def refuse(found: list[Row], fault: str) -> None:
-        if found:
-            cell = shown(amounts[found[0].number])
+    def refuse(faulty: list[Row], fault: str) -> None:
+        if faulty:
+            cell = shown(amounts[faulty[0].number])
             advice = f"write the value that it stands for, or give missing = [{cell}] to leave it out"
-            raise doubt(f"{cell} {fault}: {advice}", found)
+            raise doubt(f"{cell} {fault}: {advice}", faulty)
 
     numbers = {n: number(cell) or 0.0 for n, cell in amounts.items()}
     others = max((numbers[n] for n, cell in amounts.items() if not _NINES.fullmatch(cell)), default=0.0)
@@ -98,15 +95,15 @@ def _refuse_codes(rows: list[Row], amounts: Mapping[int, str]) -> None:
     refuse(unread, "is no concentration")
 
 
-def _unit(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> str:
+def _unit(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> str:
     name = columns.values.name
     in_name = _unit_in(name)
-    if "unit" not in keys:
+    if keys.unit is None:
         if in_name is None:
             header = f"the header {shown(name)}" if name else "the file"
             raise InputError(f'{header} gives no clear unit: add one such as unit = "uM" or unit = "mg N/L"')
         return in_name
-    unit = text("unit", keys["unit"])
+    unit = keys.unit
     with within(f"unit = {shown(unit)}"):
         if re.match(r"\s*[\d.]", unit):
             raise InputError('write the unit alone, such as "uM" or "mg N/L"')

@@ -1,47 +1,48 @@
-"""Media by name, as plain data that a run stores: each as it was `written`, its `content` and a `digest`."""
+"""Media as a run stores them, by name."""
 
-import hashlib
-import json
 import math
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
-from optistudy.checks import Warn, nearest, within
+from optistudy.checks import nearest
 from optistudy.errors import InputError
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.media.tables import FILE_KEYS, KEYS, read_medium
-
-Stored = dict[str, Any]
 
 
-def read_media(tables: Mapping[str, Any], folder: Path, warn: Warn) -> dict[str, Stored]:
-    media: dict[str, Stored] = {}
-    for name, given in tables.items():
-        if name in KEYS | FILE_KEYS and not isinstance(given, dict):
-            raise InputError("[media]: each medium has a table with its name, as in [media.pulses]")
-        with within(f"[media.{name}]"):
-            content = vars(read_medium(given, folder, warn))
-        digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()
-        if twin := next((other for other in media if media[other]["digest"] == digest), None):
-            warn(f"the media {twin} and {name} are the same, so conditions that differ only in them are one")
-        # As a store gives it back: with lists for tuples, and text for TOML's dates.
-        media[name] = json.loads(
-            json.dumps({"written": given, "content": content, "digest": digest}, default=str)
-        )
-    return media
+class MediumContent(TypedDict):
+    """The fields of a `Medium`, as JSON holds them."""
+
+    times: list[float]
+    efn: list[float]
+    linear: bool
+    repeat: float | None
+    cells_per_ml: float | None
 
 
-def medium(stored: Stored) -> Medium:
+class StoredMedium(TypedDict):
+    written: dict[str, object]
+    """The table as the user wrote it, which is what `optistudy simulate` takes."""
+    content: MediumContent
+    digest: str
+    """A hash of the content. It stands for the medium in a condition's id."""
+
+
+def medium(stored: StoredMedium) -> Medium:
     content = stored["content"]
-    return Medium(**content | {"times": tuple(content["times"]), "efn": tuple(content["efn"])})
+    return Medium(
+        tuple(content["times"]),
+        tuple(content["efn"]),
+        content["linear"],
+        content["repeat"],
+        content["cells_per_ml"],
+    )
 
 
-def known_name(given: object, media: Mapping[str, Stored]) -> str:
-    if isinstance(given, str) and given in media:
-        return given
-    if isinstance(given, str) and media:
-        raise InputError(f"there is no such medium. {nearest(given, media)}")
+def known_name(written: object, media: Mapping[str, StoredMedium]) -> str:
+    if isinstance(written, str) and written in media:
+        return written
+    if isinstance(written, str) and media:
+        raise InputError(f"there is no such medium. {nearest(written, media)}")
     raise InputError(
         "a study describes a medium in a table [media.NAME], and names it here. To simulate one point, "
         "give STUDY:NAME, a file, or the table itself. A constant medium is efn"
@@ -49,7 +50,9 @@ def known_name(given: object, media: Mapping[str, Stored]) -> str:
 
 
 def check_length(name: str, series: Medium, hours: float) -> None:
-    """Holding the last value would make up the rest of a measured series."""
+    """Refuse a measured series that ends before the run does, since holding its last value would
+    invent data.
+    """
     if (end := series.times[-1]) < hours * (1 - 1e-9):
         shorten = f"use days = {math.floor(end / 24 * 1000) / 1000:g} or less, " if end >= 24 else ""
         raise InputError(

@@ -1,93 +1,167 @@
-"""Reads one [media.NAME] table."""
+"""The two shapes of a [media.NAME] table: concentrations that are written out, or a file of measured ones.
+
+The docstring of each field describes its key in the study file's JSON Schema.
+"""
 
 import itertools
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple, Self
 
-from optistudy.checks import Warn, refuse_unknown, shown, table, text, within
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from optistudy.checks import refuse_unknown, shown, table, text, within
 from optistudy.errors import InputError
-from optistudy.filament.media.medium import Medium
-from optistudy.filament.media.values import concentration, hours
+from optistudy.filament.media.medium import Medium, read_concentration
+from optistudy.file_table import FileTable
+from optistudy.sheets.dates import ORDERS
 from optistudy.units import quantity
 
-KEYS = {
-    "efn": 'Steps, as in [["0 h", "50 uM"], ["12 h", 0]]; or what a flask starts with',
-    "repeat": "The period of the steps",
-    "cells_per_ml": "Makes it a closed flask, which starts with this density of cells",
-}
-FILE_KEYS = {
-    "file": "A measured series: a column of times or dates, and one of concentrations",
-    "unit": 'Of the concentrations, such as "mg N/L", unless the file says',
-    "column": "The name or position of the concentrations' column",
-    "time_column": "The name or position of the column of times or dates",
-    "time_unit": 'Of times that are bare numbers, such as "d", unless the file says',
-    "dates": '"day-first", "month-first" or "year-first", where 01/02/2024 could be either',
-    "start": "The time or date in the file at which the run starts",
-    "missing": "Codes that stand for no measurement",
-    "sheet": "The workbook's sheet",
-    "encoding": "Of a text file that is neither Unicode nor Windows-1252",
-}
-DENSITIES = (1.0, 1e11)
-"""Cells per mL. At the upper end they would fill the flask."""
-_STEPS = '[["0 h", "50 uM"], ["12 h", 0]]'
+LOWEST_DENSITY, HIGHEST_DENSITY = 1.0, 1e11
+"""Cells per mL. At the highest density they would fill the flask."""
+_EXAMPLE_STEPS = '[["0 h", "50 uM"], ["12 h", 0]]'
 
 
-def read_medium(given: object, folder: Path, warn: Warn) -> Medium:
-    """A file is looked for in `folder`."""
-    keys = table(given, '{ efn = "100 uM", cells_per_ml = 1e6 }')
-    refuse_unknown(keys, KEYS | FILE_KEYS)
-    if "file" in keys:
-        return _measured(keys, folder, warn)
-    if "efn" not in keys:
-        raise InputError(f'give steps as efn = {_STEPS}, or a measured series as file = "nitrate.csv"')
-    if key := next((key for key in keys if key in FILE_KEYS), None):
-        raise InputError(f"{key} says how to read a file, and this medium has none: remove it")
-    with within("efn"):
-        times, efn = _steps(keys["efn"])
-    if "cells_per_ml" not in keys:
-        return Medium(times, efn, repeat=_period(keys["repeat"], times) if "repeat" in keys else None)
-    if len(times) > 1 or "repeat" in keys:
-        raise InputError("a flask is closed, so it takes one efn to start with, and neither steps nor repeat")
-    return Medium(times, efn, cells_per_ml=_density(keys["cells_per_ml"]))
+class MediumStep(NamedTuple):
+    """From this time on, the medium has this concentration, in m⁻³."""
+
+    hours: float
+    efn: float
 
 
-def _measured(keys: Mapping[str, Any], folder: Path, warn: Warn) -> Medium:
-    from optistudy.filament.media.series import read_series
+class StepsTable(FileTable):
+    """A medium that changes in steps, or a closed flask."""
 
-    if key := next((key for key in keys if key in KEYS), None):
-        raise InputError(f"{key} cannot go with a file, which gives the whole series: remove one of them")
-    name = text("file", keys["file"])
-    with within(name):
-        return read_series(folder / Path(name).expanduser(), keys, lambda note: warn(f"{name}: {note}"))
+    efn: tuple[MediumStep, ...]
+    """Steps, as in [["0 h", "50 uM"], ["12 h", 0]]; or what a flask starts with"""
+    repeat: float | None = None
+    """The period of the steps"""
+    cells_per_ml: float | None = None
+    """Makes it a closed flask, which starts with this density of cells"""
+
+    @field_validator("efn", mode="before")
+    @classmethod
+    def _read_efn(cls, written: object) -> list[MediumStep]:
+        with within("efn"):
+            if isinstance(written, list):
+                return _read_steps(written)
+            return [MediumStep(0.0, read_concentration(written))]
+
+    @field_validator("repeat", mode="before")
+    @classmethod
+    def _read_period(cls, written: object, info: ValidationInfo) -> float:
+        steps = info.data.get("efn")  # It is absent if `efn` has been refused.
+        with within(f"repeat = {shown(written)}"):
+            period = _read_hours(written)
+            if steps and period <= steps[-1].hours:
+                raise InputError(
+                    f"the period must be longer than the time of the last step, {steps[-1].hours:g} h"
+                )
+        return period
+
+    @field_validator("cells_per_ml", mode="before")
+    @classmethod
+    def _read_density(cls, written: object) -> float:
+        with within(f"cells_per_ml = {shown(written)}"):
+            density = quantity(written, "number")
+            if not LOWEST_DENSITY <= density <= HIGHEST_DENSITY:
+                raise InputError(f"the value must be from {LOWEST_DENSITY:g} to {HIGHEST_DENSITY:g}")
+        return density
+
+    @model_validator(mode="after")
+    def _refuse_steps_in_a_flask(self) -> Self:
+        if self.cells_per_ml is not None and (len(self.efn) > 1 or self.repeat is not None):
+            raise InputError(
+                "a flask is closed, so it takes one efn to start with, and neither steps nor repeat"
+            )
+        return self
+
+    def medium(self) -> Medium:
+        times, efn = zip(*self.efn, strict=True)
+        return Medium(times, efn, repeat=self.repeat, cells_per_ml=self.cells_per_ml)
 
 
-def _steps(given: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    if not isinstance(given, list):
-        return (0.0,), (concentration(given),)
-    if not given or not all(isinstance(step, list) and len(step) == 2 for step in given):
-        raise InputError(f"each step is a time and a concentration, as in {_STEPS}")
+def _read_steps(written: list[object]) -> list[MediumStep]:
+    pairs = [step for step in written if isinstance(step, list) and len(step) == 2]
+    if not pairs or len(pairs) < len(written):
+        raise InputError(f"each step is a time and a concentration, as in {_EXAMPLE_STEPS}")
     steps = []
-    for step in given:
-        with within(shown(step)):
-            steps.append((hours(step[0]), concentration(step[1])))
-    if steps[0][0] != 0:
-        raise InputError(f'the first step is at {steps[0][0]:g} h: start with one at "0 h"')
-    for (before, _), (after, _) in itertools.pairwise(steps):
-        if after <= before:
-            raise InputError(f"the times must rise, but {after:g} h follows {before:g} h")
-    return tuple(time for time, _ in steps), tuple(efn for _, efn in steps)
+    for pair in pairs:
+        with within(shown(pair)):
+            steps.append(MediumStep(_read_hours(pair[0]), read_concentration(pair[1])))
+    if steps[0].hours != 0:
+        raise InputError(f'the first step is at {steps[0].hours:g} h: start with one at "0 h"')
+    for earlier, later in itertools.pairwise(steps):
+        if later.hours <= earlier.hours:
+            raise InputError(f"the times must rise, but {later.hours:g} h follows {earlier.hours:g} h")
+    return steps
 
 
-def _period(given: object, times: tuple[float, ...]) -> float:
-    with within(f"repeat = {shown(given)}"):
-        if (period := hours(given)) <= times[-1]:
-            raise InputError(f"the period must be longer than the time of the last step, {times[-1]:g} h")
-    return period
+def _read_hours(written: object) -> float:
+    if (hours := quantity(written, "hours")) < 0:
+        raise InputError("a time cannot be negative")
+    return hours
 
 
-def _density(given: object) -> float:
-    with within(f"cells_per_ml = {shown(given)}"):
-        if not DENSITIES[0] <= (density := quantity(given, "number")) <= DENSITIES[1]:
-            raise InputError(f"the value must be from {DENSITIES[0]:g} to {DENSITIES[1]:g}")
-    return density
+class SeriesTable(FileTable):
+    """A measured medium, and how to read its file. What the columns and `start` mean depends on that file."""
+
+    file: str
+    """A measured series: a column of times or dates, and one of concentrations"""
+    unit: str | None = None
+    """Of the concentrations, such as "mg N/L", unless the file says"""
+    column: object = None
+    """The name or position of the concentrations' column"""
+    time_column: object = None
+    """The name or position of the column of times or dates"""
+    time_unit: str | None = None
+    """Of times that are bare numbers, such as "d", unless the file says"""
+    dates: str | None = None
+    """"day-first", "month-first" or "year-first", where 01/02/2024 could be either"""
+    start: object = None
+    """The time or date in the file at which the run starts"""
+    missing: tuple[str, ...] = ()
+    """Codes that stand for no measurement"""
+    sheet: str | None = None
+    """The workbook's sheet"""
+    encoding: str | None = None
+    """Of a text file that is neither Unicode nor Windows-1252"""
+
+    @field_validator("file", "unit", "time_unit", "sheet", "encoding", mode="before")
+    @classmethod
+    def _read_text(cls, written: object, info: ValidationInfo) -> str:
+        return text(str(info.field_name), written)
+
+    @field_validator("dates", mode="before")
+    @classmethod
+    def _read_date_order(cls, written: object) -> object:
+        if written not in (None, *ORDERS):
+            raise InputError(f"dates must be {' or '.join(map(shown, ORDERS))}, not {shown(written)}")
+        return written
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _read_codes(cls, written: object) -> list[str]:
+        return [str(code) for code in (written if isinstance(written, list) else [written])]
+
+
+KEYS = {
+    name: field.description or ""
+    for name, field in (StepsTable.model_fields | SeriesTable.model_fields).items()
+}
+"""Every key that a medium's table may have, with its meaning."""
+
+
+def read_table(written: object) -> StepsTable | SeriesTable:
+    """Validate a medium's table. The key `file` decides which shape it must have."""
+    keys = dict(table(written, '{ efn = "100 uM", cells_per_ml = 1e6 }'))
+    refuse_unknown(keys, KEYS)
+    if "file" in keys:
+        if key := next((key for key in keys if key in StepsTable.model_fields), None):
+            raise InputError(f"{key} cannot go with a file, which gives the whole series: remove one of them")
+        return SeriesTable.read(keys)
+    if "efn" not in keys:
+        raise InputError(
+            f'give steps as efn = {_EXAMPLE_STEPS}, or a measured series as file = "nitrate.csv"'
+        )
+    if key := next((key for key in keys if key in SeriesTable.model_fields), None):
+        raise InputError(f"{key} says how to read a file, and this medium has none: remove it")
+    return StepsTable.read(keys)

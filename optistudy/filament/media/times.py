@@ -1,13 +1,12 @@
 """A file's times or dates, as hours since the start of the run."""
 
 import re
-from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import Any
 
-from optistudy.checks import Warn, shown, text, within
+from optistudy.checks import Warn, shown, within
 from optistudy.errors import InputError
-from optistudy.filament.media.columns import CLOCK, Columns
+from optistudy.filament.media.columns import CLOCK, SeriesColumns
+from optistudy.filament.media.tables import SeriesTable
 from optistudy.scales import significant
 from optistudy.sheets.cells import number
 from optistudy.sheets.dates import ORDERS, readings, written_date
@@ -25,11 +24,11 @@ _SPREADSHEET_DAYS = range(20_000, 70_000)
 """A spreadsheet keeps a date as its days since 1900. These are 1954 to 2091."""
 
 
-def read_times(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> list[float]:
+def read_times(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> list[float]:
     cells = columns.times.cells
     if 2 * sum(written_date(cell) is not None for cell in cells) > len(cells):
         dates = _dates(columns, keys)
-        start = _start_date(keys["start"]) if "start" in keys else min(dates)
+        start = _start_date(keys.start) if keys.start is not None else min(dates)
         return [significant((date - start) / timedelta(hours=1)) for date in dates]
     columns.refuse_unclear_marks({row.number: cell for row, cell in zip(columns.rows, cells, strict=True)})
     is_serial = re.match(r"(?i)dat(e|um)", columns.times.name) and all(
@@ -42,31 +41,33 @@ def read_times(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> list[fl
             times.append(_hours(cell, unit))
     if any(map(CLOCK.fullmatch, cells)) and times != sorted(times):
         raise doubt("times of day start again at midnight: add their dates, or count the hours", columns.rows)
-    with within(f"start = {shown(keys.get('start'))}"):
-        first = _hours(str(keys["start"]), unit) if "start" in keys else min(times) if is_serial else 0.0
+    with within(f"start = {shown(keys.start)}"):
+        first = _hours(str(keys.start), unit) if keys.start is not None else min(times) if is_serial else 0.0
     return [significant(time - first) for time in times]
 
 
 def _hours(cell: str, unit: str) -> float:
-    if found := CLOCK.fullmatch(cell):
-        days, hours, minutes, seconds = (float(part or 0) for part in found.groups())
+    if clock := CLOCK.fullmatch(cell):
+        days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
         return 24 * days + hours + minutes / 60 + seconds / 3600
     return quantity(cell if (bare := number(cell)) is None else f"{bare!r} {unit}", "hours")
 
 
-def _unit(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> str:
-    if "time_unit" in keys:
-        given = text("time_unit", keys["time_unit"])
-        with within(f"time_unit = {shown(given)}"):
-            if not given.strip().isalpha():
+def _unit(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> str:
+    if keys.time_unit is not None:
+        unit = keys.time_unit
+        with within(f"time_unit = {shown(unit)}"):
+            if not unit.strip().isalpha():
                 raise InputError('write the unit alone: "s", "min", "h" or "d"')
-            quantity(f"1 {given}", "hours")
-        return given
+            quantity(f"1 {unit}", "hours")
+        return unit
     name = columns.times.name
-    found = [unit for unit, words in _UNITS.items() if re.search(rf"(?i)(?<![a-z'])({words})(?![a-z])", name)]
-    if len(found) == 1:
-        return found[0]
-    if found or _OTHER_UNITS.search(name):
+    in_name = [
+        symbol for symbol, words in _UNITS.items() if re.search(rf"(?i)(?<![a-z'])({words})(?![a-z])", name)
+    ]
+    if len(in_name) == 1:
+        return in_name[0]
+    if in_name or _OTHER_UNITS.search(name):
         raise InputError(
             f'the times under {shown(name)} must be dates, or have a time_unit: "s", "min", "h" or "d"'
         )
@@ -74,27 +75,32 @@ def _unit(columns: Columns, keys: Mapping[str, Any], warn: Warn) -> str:
     return "h"
 
 
-def _dates(columns: Columns, keys: Mapping[str, Any]) -> list[datetime]:
+def _dates(columns: SeriesColumns, keys: SeriesTable) -> list[datetime]:
     written = list(map(written_date, columns.times.cells))
-    if (told := keys.get("dates")) not in (None, *ORDERS):
-        raise InputError(f"dates must be {' or '.join(map(shown, ORDERS))}, not {shown(told)}")
-    orders = [ORDERS[told]] if told else list(ORDERS.values())
+    stated_order = keys.dates
+    orders = [ORDERS[stated_order]] if stated_order else list(ORDERS.values())
     pairs = list(zip(columns.rows, written, strict=True))
     if unread := [row for row, one in pairs if not (one and any(map(one.read, orders)))]:
-        raise doubt(f"this is no {told + ' ' if told else ''}date: write it as in 2024-03-31", unread)
+        raise doubt(
+            f"this is no {stated_order + ' ' if stated_order else ''}date: write it as in 2024-03-31", unread
+        )
     column = [one for one in written if one]
-    found = {told: [date for one in column if (date := one.read(orders[0]))]} if told else readings(column)
-    if len(found) == 1:
-        return next(iter(found.values()))
+    by_order = (
+        {stated_order: [date for one in column if (date := one.read(orders[0]))]}
+        if stated_order
+        else readings(column)
+    )
+    if len(by_order) == 1:
+        return next(iter(by_order.values()))
     unclear = [row for row, one in pairs if one and one.order is None]
-    if not found:
+    if not by_order:
         raise doubt("some dates have the day first, and some the month: write them as in 2024-03-31", unclear)
-    choices = " or ".join(map(shown, found))
+    choices = " or ".join(map(shown, by_order))
     raise doubt(f"these dates can be read in more than one way: give dates = {choices}", unclear)
 
 
-def _start_date(given: object) -> datetime:
-    written = written_date(str(given))
+def _start_date(start: object) -> datetime:
+    written = written_date(str(start))
     if not (date := written and written.order and written.read(written.order)):
-        raise InputError(f'start = {shown(given)} must be a date, written as in "2024-03-31"')
+        raise InputError(f'start = {shown(start)} must be a date, written as in "2024-03-31"')
     return date

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 
 from optistudy import interruptions
 from optistudy.filament.declarations import Rule
-from optistudy.filament.simulation import watch
-from optistudy.filament.simulation.state import State
+from optistudy.filament.kernel import watch
+from optistudy.filament.kernel.state import State
 from optistudy.filament.strategies import BUILT_IN
 
 _Code = dict[str, tuple[str, Any]]
@@ -28,10 +28,12 @@ _Code = dict[str, tuple[str, Any]]
 
 
 class _Entry(NamedTuple):
+    """One file in the cache of machine code."""
+
     code: _Code
     """Empty if it would work only in the process that compiled it."""
     symbols: tuple[str, ...]
-    """What it needs from outside."""
+    """The external symbols that the code needs."""
 
     def can_link(self) -> bool:
         """LLVM aborts the process on a symbol that it cannot find."""
@@ -54,7 +56,7 @@ def engine() -> Callable[[State], int]:
 
 
 def rule_address(rule: Rule) -> int:
-    """Of the compiled rule."""
+    """The address of the rule's machine code, which is compiled or loaded if necessary."""
     if rule.name in BUILT_IN:
         return _core()[rule.name]
 
@@ -139,7 +141,7 @@ def _entry(functions: dict[str, Any]) -> _Entry:
 
 
 def _called_within(function: Any) -> set[str]:
-    """By anything but its C wrapper, which always calls Python to report an exception."""
+    """The names of the functions that it calls. Its C wrapper is left out, since that always calls Python."""
     return {
         operand.name
         for part in function._library._final_module.functions

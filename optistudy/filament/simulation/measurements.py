@@ -2,16 +2,20 @@
 
 import math
 
-from optistudy.filament.simulation import portable
-from optistudy.filament.simulation.runner import Runner
-from optistudy.filament.simulation.state import INSTANT, Tally
+from optistudy.filament import portable
+from optistudy.filament.kernel.state import INSTANT, Counted
+from optistudy.filament.simulation.runner import ReplicateRunner
 from optistudy.filament.stepping import HOUR
 
-# Plain numbers, and few calls: this runs for every replicate, and a short one takes under a millisecond.
+# This runs for every replicate, and a short one takes under a millisecond. So it uses plain numbers, and
+# makes few calls.
 _LENGTH, _LOG_CUT, _CELLS, _MATURE, _COMMITTED, _STARVING = map(
-    int, (Tally.LENGTH, Tally.LOG_CUT, Tally.CELLS, Tally.MATURE, Tally.COMMITTED, Tally.STARVING)
+    int, (Counted.LENGTH, Counted.LOG_CUT, Counted.CELLS, Counted.MATURE, Counted.COMMITTED, Counted.STARVING)
 )
-_SPACINGS, _NITROGEN = slice(int(Tally.SPACINGS), Tally.EVEN + 1), slice(int(Tally.FIXED), Tally.LEAKED + 1)
+_SPACINGS, _NITROGEN = (
+    slice(int(Counted.SPACINGS), Counted.EVEN + 1),
+    slice(int(Counted.FIXED), Counted.LEAKED + 1),
+)
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -19,13 +23,13 @@ def _ratio(part: float, whole: float) -> float:
 
 
 def _growth(first: list[float], last: list[float]) -> float:
-    """Across any cuts."""
+    """ln of the factor by which the length grew between two counts, including what cuts removed."""
     return portable.log(last[_LENGTH] / first[_LENGTH]) + (last[_LOG_CUT] - first[_LOG_CUT])
 
 
-def metrics(runner: Runner) -> dict[str, float]:
+def metrics(runner: ReplicateRunner) -> dict[str, float]:
     """Named as in `parameters.METRICS`; NaN where there is nothing to measure."""
-    state, hours = runner.state, 24 * runner.scenario.window
+    state, hours = runner.state, 24 * runner.point.window
     earlier, opening, *counts = runner.tallies.tolist()
     fractions, starving, vegetative = [], 0.0, 0.0
     count = total = squares = adjacent = even = 0.0
@@ -33,9 +37,9 @@ def metrics(runner: Runner) -> dict[str, float]:
         fractions.append(row[_MATURE] / row[_CELLS])
         starving += row[_STARVING]
         vegetative += row[_CELLS] - row[_MATURE] - row[_COMMITTED]
-        its = row[_SPACINGS]
-        count, total, squares = count + its[0], total + its[1], squares + its[2]
-        adjacent, even = adjacent + its[3], even + its[4]
+        sums = row[_SPACINGS]
+        count, total, squares = count + sums[0], total + sums[1], squares + sums[2]
+        adjacent, even = adjacent + sums[3], even + sums[4]
     fixed_before, imported_before, leaked_before = opening[_NITROGEN]
     fixed = state.fixed - fixed_before
     taken_in = fixed + (state.imported - imported_before)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optistudy.errors import InputError
-from optistudy.filament.simulation.runner import Runner
-from optistudy.filament.simulation.state import COLUMNS, INSTANT, MOMENT_SHIFT, Status, Tally
+from optistudy.filament.kernel.state import COLUMNS, INSTANT, MOMENT_SHIFT, Counted, Status
+from optistudy.filament.simulation.runner import ReplicateRunner
 from optistudy.filament.stepping import HOUR
 from optistudy.filament.theory import CUBIC_MICRONS
 from optistudy.model import TimeCourse
@@ -20,9 +20,9 @@ Floats = NDArray[np.float64]
 
 
 class Recorder:
-    """Runs replicates as its runner does, and keeps their counts at some moments, in hours."""
+    """Runs replicates through a runner, and keeps their counts at the given moments, which are in hours."""
 
-    def __init__(self, runner: Runner, moments: Sequence[float]) -> None:
+    def __init__(self, runner: ReplicateRunner, moments: Sequence[float]) -> None:
         self.runner, self.moments = runner, [float(moment) for moment in moments]
         end = float(runner.stage_ends[-2])
         if not all(0 <= moment * HOUR < end + INSTANT for moment in self.moments):
@@ -33,8 +33,8 @@ class Recorder:
         self._tallies = np.empty((len(self.moments), COLUMNS))
         self._spacings: Counter[int] = Counter()
         runner.state.moments = len(self.moments)
-        runner.lend("moment_time", np.array([*(moment * HOUR for moment in self.moments), math.inf]))
-        runner.lend("moment_tallies", self._tallies)
+        runner.attach("moment_time", np.array([*(moment * HOUR for moment in self.moments), math.inf]))
+        runner.attach("moment_tallies", self._tallies)
         self._new_log()
 
     def run(self, seed: int) -> None:
@@ -42,7 +42,7 @@ class Recorder:
             pass
 
     def stops(self, seed: int) -> Iterator[float]:
-        """Run a replicate. A traced one stops at each moment, and gives it."""
+        """Run a replicate. If it is traced, pause at each moment and yield that moment."""
         for status in self.runner.stops(seed):
             if status == Status.LOG_FULL:
                 self._count_log()
@@ -55,7 +55,7 @@ class Recorder:
         state = self.runner.state
         state.log_capacity = max(LOG_ENTRIES, 2 * state.heterocysts)
         self._log = np.empty(state.log_capacity, np.int64)
-        self.runner.lend("log", self._log)
+        self.runner.attach("log", self._log)
 
     def _count_log(self) -> None:
         entries, counts = np.unique(self._log[: self.runner.state.log_size], return_counts=True)
@@ -63,7 +63,7 @@ class Recorder:
         self.runner.state.log_size = 0
 
     def time_course(self) -> TimeCourse:
-        """Of the replicates so far."""
+        """The time course of the replicates that have run so far."""
         self._count_log()
         histograms: list[dict[int, int]] = [{} for _ in self.moments]
         for entry, count in sorted(self._spacings.items()):
@@ -72,25 +72,25 @@ class Recorder:
         return TimeCourse(list(self.moments), metrics, histograms)
 
     def metrics(self) -> dict[str, Floats]:
-        """Named as in `parameters.COURSE_LABELS`, by replicate and moment."""
+        """An array of shape (replicates, moments) for each name in `parameters.COURSE_LABELS`."""
         shape = (len(self._tables), len(self.moments), COLUMNS)
         tally = np.array(self._tables).reshape(shape).transpose(2, 0, 1)
-        cells, count, total = tally[Tally.CELLS], tally[Tally.SPACINGS], tally[Tally.SPACING_SUM]
-        efn = tally[Tally.FLASK_EFN] * CUBIC_MICRONS
-        if not self.runner.scenario.is_flask:
+        cells, count, total = tally[Counted.CELLS], tally[Counted.SPACINGS], tally[Counted.SPACING_SUM]
+        efn = tally[Counted.FLASK_EFN] * CUBIC_MICRONS
+        if not self.runner.point.is_flask:
             efn[:] = [self.runner.medium.at(moment) for moment in self.moments]
         with np.errstate(invalid="ignore"):  # 0 / 0 is a metric with nothing to measure
             return {
-                "log_growth": tally[Tally.LOG_GROWTH],
-                "mu": np.diff(tally[Tally.LOG_GROWTH], prepend=0.0) / np.diff(self.moments, prepend=0.0),
-                "f_measured": tally[Tally.MATURE] / cells,
-                "maturing_share": tally[Tally.COMMITTED] / cells,
+                "log_growth": tally[Counted.LOG_GROWTH],
+                "mu": np.diff(tally[Counted.LOG_GROWTH], prepend=0.0) / np.diff(self.moments, prepend=0.0),
+                "f_measured": tally[Counted.MATURE] / cells,
+                "maturing_share": tally[Counted.COMMITTED] / cells,
                 "spacing_mean": total / count,
-                "spacing_sd": np.sqrt(np.maximum(count * tally[Tally.SPACING_SQUARES] - total * total, 0))
+                "spacing_sd": np.sqrt(np.maximum(count * tally[Counted.SPACING_SQUARES] - total * total, 0))
                 / count,
-                "adjacent_share": tally[Tally.ADJACENT] / count,
-                "even_share": tally[Tally.EVEN] / count,
-                "starving_share": tally[Tally.STARVING]
-                / (cells - tally[Tally.MATURE] - tally[Tally.COMMITTED]),
+                "adjacent_share": tally[Counted.ADJACENT] / count,
+                "even_share": tally[Counted.EVEN] / count,
+                "starving_share": tally[Counted.STARVING]
+                / (cells - tally[Counted.MATURE] - tally[Counted.COMMITTED]),
                 "efn_measured": efn,
             }

@@ -9,11 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optistudy.filament import stepping
-from optistudy.filament.declarations import Rule
-from optistudy.filament.media.medium import Medium
-from optistudy.filament.scenario import Scenario
-from optistudy.filament.simulation import compiled
-from optistudy.filament.simulation.state import (
+from optistudy.filament.kernel.state import (
     ARRAYS,
     CELL_ARRAYS,
     COLUMNS,
@@ -24,11 +20,14 @@ from optistudy.filament.simulation.state import (
     Status,
     memory_key,
 )
-from optistudy.filament.simulation.watch import watched
+from optistudy.filament.kernel.watch import watched
+from optistudy.filament.media.medium import Medium
+from optistudy.filament.point import FilamentPoint
+from optistudy.filament.simulation import compiled
 from optistudy.filament.stepping import HOUR
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.filament.theory import CUBIC_MICRONS
-from optistudy.model import ReplicateError, Values
+from optistudy.model import ReplicateError
 
 EULER_TICK = 0.1
 """Seconds. Euler looks for divisions and conversions this often, or after each step if steps are longer."""
@@ -41,41 +40,41 @@ _CACHE_LINE = 64
 _PAGE = 4096
 
 
-class Runner:
+class ReplicateRunner:
     """Runs replicates of one resolved point, one after another, in the same memory."""
 
-    def __init__(
-        self, point: Values, rule: Rule, rule_address: int, medium: Medium | None = None, traced: bool = False
-    ) -> None:
+    def __init__(self, point: FilamentPoint, traced: bool = False) -> None:
+        """A `traced` runner also keeps each cell's lineage, and stops at each moment of a time course."""
+        rule, rule_address = point.rule, compiled.rule_address(point.rule)
+        self.point = point
         self.state = state = State()
-        self.scenario = scenario = Scenario.of(point, rule, medium)
-        self.medium = medium or Medium((0.0,), (point["efn"],))
+        self.medium = point.medium or Medium((0.0,), (point.efn,))
         self._rule, self._is_users = rule, rule.name not in BUILT_IN
         self._advance = compiled.engine()
-        self._lent: dict[str, NDArray[Any]] = {}
-        _set_model(state, point, scenario)
+        self._attached: dict[str, NDArray[Any]] = {}
+        _set_model(state, point)
         self._set_medium()
         self._set_timetable(point)
         self._set_rule(point, rule_address)
         self._extras = [*(f"memory {name}" for name in rule.memories), *(_LINEAGE if traced else ())]
         state.extra_count, state.is_traced = len(self._extras), traced
         # Room that is never touched costs no memory, so be generous. Every cell may divide in one tick.
-        self.allocate(int(2.2 * min(stepping.fed_cells(point), max(state.max_cells, point["cells"]))))
+        self.allocate(int(2.2 * min(stepping.fed_cells(point), max(state.max_cells, point.cells))))
 
-    def lend(self, name: str, values: NDArray[Any]) -> None:
-        """Point a field of the state at these values, and keep them alive."""
-        self._lent[name] = values
+    def attach(self, name: str, values: NDArray[Any]) -> None:
+        """Point the state's field `name` at this array, and keep the array alive."""
+        self._attached[name] = values
         ctypes.c_void_p.from_buffer(self.state, getattr(State, name).offset).value = values.ctypes.data
 
-    def _set_rule(self, point: Values, address: int) -> None:
+    def _set_rule(self, point: FilamentPoint, address: int) -> None:
         state, rule = self.state, self._rule
         state.rule, state.uses_clocks = address, rule.clocks
-        state.rule_parameters[: len(rule.parameters)] = [point[name] for name in rule.parameters]
-        state.level = point[rule.level] if rule.level else 0.0
+        state.rule_parameters[: len(rule.parameters)] = [point.values[name] for name in rule.parameters]
+        state.level = point.level
         state.dates_commitments = self._is_users or state.maturation > 0
         if rule.memories:
             state.memory_count = len(rule.memories)
-            self.lend("memory_keys", np.array([memory_key(name) for name in rule.memories], np.int64))
+            self.attach("memory_keys", np.array([memory_key(name) for name in rule.memories], np.int64))
 
     def _set_medium(self) -> None:
         state, medium = self.state, self.medium
@@ -83,36 +82,36 @@ class Runner:
         if medium.cells_per_ml:
             state.starting_volume = state.starting_cells / medium.cells_per_ml * MILLILITRE
             state.starting_efn = medium.efn[0] / CUBIC_MICRONS
-        elif self.scenario.medium:
+        elif self.point.changing_medium:
             times, uptake = (
                 np.array(medium.times) * HOUR,
                 state.import_rate * np.array(medium.efn) / CUBIC_MICRONS,
             )
             slopes = np.append(np.diff(uptake) / np.diff(times), 0.0) * medium.linear
             state.knots = len(times)
-            self.lend("knot_time", np.append(times, (medium.repeat or math.inf) * HOUR))
-            self.lend("knot_uptake", uptake)
-            self.lend("knot_slope", slopes)
+            self.attach("knot_time", np.append(times, (medium.repeat or math.inf) * HOUR))
+            self.attach("knot_uptake", uptake)
+            self.attach("knot_slope", slopes)
 
-    def _set_timetable(self, point: Values) -> None:
-        state, rule, scenario = self.state, self._rule, self.scenario
-        step = stepping.time_step(point, rule, scenario)
-        state.is_euler, state.max_sweeps = point["engine"] == "euler", MAX_SWEEPS
+    def _set_timetable(self, point: FilamentPoint) -> None:
+        state = self.state
+        step = stepping.time_step(point)
+        state.is_euler, state.max_sweeps = point.is_euler, MAX_SWEEPS
         state.steps_per_tick = max(1, int(EULER_TICK / step + 1e-9)) if state.is_euler else 1
         state.longest_tick = step * state.steps_per_tick
-        for name, value in vars(stepping.pace(point, rule, scenario)).items():
+        for name, value in vars(stepping.tick_limits(point)).items():
             setattr(state, name, value)
-        state.has_events = bool(scenario.medium or scenario.maturation or state.fine_time)
+        state.has_events = bool(point.changing_medium or point.maturation or state.fine_time)
 
-        window = 24 * scenario.window
+        window = 24 * point.window
         counts = math.ceil((window - INSTANT) / COUNT_EVERY)
-        # One more, past the end, tells the last placement how long a next tick would be.
+        # An extra stage past the end of the run tells the last placement how long its next tick would be.
         before_end = [2 * window, window, *(COUNT_EVERY * k for k in range(counts - 1, -2, -1))]
-        self.stage_ends = np.array([max(0.0, 24 * point["days"] - hours) * HOUR for hours in before_end])
+        self.stage_ends = np.array([max(0.0, 24 * point.days - hours) * HOUR for hours in before_end])
         state.stages = len(before_end) - 1
         self.tallies = np.zeros((state.stages, COLUMNS))
-        self.lend("stage_end", self.stage_ends)
-        self.lend("stage_tallies", self.tallies)
+        self.attach("stage_end", self.stage_ends)
+        self.attach("stage_tallies", self.tallies)
 
     def run(self, seed: int) -> None:
         """Leave the finished replicate in `state`, and its counts in `tallies`."""
@@ -189,7 +188,7 @@ class Runner:
         pointers[:] = [base + place for place in places[: len(ARRAYS)]]
         state.arrays = ctypes.cast(ctypes.addressof(pointers), type(state.arrays))
         if self._extras:
-            self.lend("extras", np.array([base + place for place in places[len(ARRAYS) :]], np.uintp))
+            self.attach("extras", np.array([base + place for place in places[len(ARRAYS) :]], np.uintp))
         for name in ("growth", "spacings"):  # the only ones that are read before they are written
             self.array(name, capacity + MARGIN)[:] = 0
         for name, values in kept.items():
@@ -197,17 +196,17 @@ class Runner:
         state.capacity = capacity
 
 
-def _set_model(state: State, point: Values, scenario: Scenario) -> None:
-    state.import_rate = point["import_rate"]
-    state.leak_rate = point["leak_rate"]
-    state.fixation_rate = point["fixation_rate"]
-    state.atoms_per_micron = point["nitrogen_per_cell"] / point["min_length"]
-    state.min_length = point["min_length"]
-    state.vegetative_transport = point["vegetative_transport"] * point["transport_scale"]
-    state.heterocyst_transport = point["heterocyst_transport"] * point["transport_scale"]
-    state.shortest_cycle = (point["doubling_time"] - point["doubling_spread"]) * HOUR
-    state.cycle_range = 2 * point["doubling_spread"] * HOUR
-    state.hold = point["hold"] * HOUR
-    state.maturation = scenario.maturation * HOUR
-    state.starting_cells = int(point["cells"])
-    state.max_cells = scenario.max_cells or 2**62
+def _set_model(state: State, point: FilamentPoint) -> None:
+    state.import_rate = point.import_rate
+    state.leak_rate = point.leak_rate
+    state.fixation_rate = point.fixation_rate
+    state.atoms_per_micron = point.nitrogen_per_cell / point.min_length
+    state.min_length = point.min_length
+    state.vegetative_transport = point.vegetative_transport * point.transport_scale
+    state.heterocyst_transport = point.heterocyst_transport * point.transport_scale
+    state.shortest_cycle = (point.doubling_time - point.doubling_spread) * HOUR
+    state.cycle_range = 2 * point.doubling_spread * HOUR
+    state.hold = point.hold * HOUR
+    state.maturation = point.maturation * HOUR
+    state.starting_cells = int(point.cells)
+    state.max_cells = point.max_cells or 2**62

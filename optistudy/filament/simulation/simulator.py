@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optistudy.errors import InputError
-from optistudy.filament.history.trace import Trace, follow
+from optistudy.filament.kernel.state import COMMITTED, HETEROCYST, VEGETATIVE, Counted
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.parameters import METRICS, PARAMETERS, check_point, check_value, resolve
+from optistudy.filament.parameters import METRICS, PARAMETERS, check_value, checked_point
 from optistudy.filament.rules import Rule, load_rule
 from optistudy.filament.simulation import compiled, measurements
+from optistudy.filament.simulation.cell_history import CellHistory, follow
 from optistudy.filament.simulation.recorder import Recorder
-from optistudy.filament.simulation.runner import Runner
-from optistudy.filament.simulation.state import COMMITTED, HETEROCYST, VEGETATIVE, Tally
+from optistudy.filament.simulation.runner import ReplicateRunner
 from optistudy.model import Batch, Values
 
 
@@ -86,7 +86,7 @@ class Simulator:
 
     def trace(
         self, values: Values, seed: int, moments: Sequence[float], medium: Medium | None = None
-    ) -> Trace:
+    ) -> CellHistory:
         """Every cell, at each moment, of the replicate that `simulate` measures for this seed."""
         return follow(Recorder(self.runner(values, medium, traced=True), moments), seed)
 
@@ -97,7 +97,7 @@ class Simulator:
         state = runner.state
         kind = runner.array("kind", state.cells)
         length, nitrogen = (runner.array(name, state.cells).copy() for name in ("length", "nitrogen"))
-        grown = float(runner.tallies[-1, Tally.LENGTH]) + state.cut_length - state.starting_length
+        grown = float(runner.tallies[-1, Counted.LENGTH]) + state.cut_length - state.starting_length
         ledger = Ledger(
             state.fixed,
             state.imported,
@@ -110,8 +110,8 @@ class Simulator:
         starving = (kind == VEGETATIVE) & (nitrogen <= 0)
         return Snapshot(length, nitrogen, kind == HETEROCYST, kind == COMMITTED, starving, ledger)
 
-    def runner(self, values: Values, medium: Medium | None = None, traced: bool = False) -> Runner:
-        """Checked and ready to run seeds, for those who want the raw state."""
+    def runner(self, values: Values, medium: Medium | None = None, traced: bool = False) -> ReplicateRunner:
+        """Check the point, and return a runner for it. Tests and benchmarks use it to read the raw state."""
         rule = self._find(values["strategy"])
         # A study's keys are checked when it is read. Here a slip in a program must not pass silently.
         for name in values.keys() - {"strategy", *rule.parameters, *PARAMETERS}:
@@ -120,5 +120,4 @@ class Simulator:
         values = {name: own.default for name, own in rule.parameters.items()} | dict(values)
         for name, parameter in rule.parameters.items():
             check_value(parameter, values[name])
-        check_point(values, rule, medium)
-        return Runner(resolve(values), rule, compiled.rule_address(rule), medium, traced)
+        return ReplicateRunner(checked_point(values, rule, medium), traced)

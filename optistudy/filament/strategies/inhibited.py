@@ -1,6 +1,6 @@
 from optistudy.filament.declarations import rule
+from optistudy.filament.portable import decay
 from optistudy.filament.ring import Ring
-from optistudy.filament.simulation.portable import decay
 from optistudy.model import Values
 from optistudy.parameter import Parameter
 

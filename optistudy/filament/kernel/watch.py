@@ -1,7 +1,8 @@
-"""Lets Ctrl-C, SIGTERM and a time limit reach a user's rule, which may never return by itself.
+"""Let Ctrl-C, SIGTERM and a time limit interrupt a user's rule, which may never return by itself.
 
-Python handles a signal only while it runs. So a thread raises a flag now and then, and the rule's next turn
-of any loop calls back into Python, and leaves if an interruption is waiting. No number depends on when.
+Python handles a signal only while it runs. So a thread sets a flag at intervals. The next iteration of any
+loop in the rule then calls back into Python, and the rule exits if an interruption is pending. No result
+depends on when that happens.
 """
 
 import ctypes
@@ -43,7 +44,9 @@ def _is_in_object_mode(frame: FrameType) -> bool:
 
 
 class _Ticker:
-    """Raises the flag while any rule runs. Its thread outlasts a call, since starting one is dear."""
+    """Sets the flag at intervals while any rule runs. Its thread outlasts a call, since starting
+    one is slow.
+    """
 
     def __init__(self) -> None:
         self._lock, self._calls, self._is_ticking = threading.Lock(), 0, False

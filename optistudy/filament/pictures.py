@@ -1,17 +1,22 @@
-"""A stretch of a traced filament through time, as outlines to be drawn.
+"""Plain data for two drawings of one filament: a picture of its end state, and a kymograph of its history.
 
-A wall between two cells is a point of the filament that lasts, so its path is a line. Cells of one kind fill
-the patch between two such paths. Distances are measured from one lineage, which thus stays in the middle.
+A kymograph shows a stretch of the filament against time. A wall between two cells is a lasting point of the
+filament, so its path is a line. Cells of one kind fill the patch between two such paths. Distances are
+measured from one lineage, which thus stays in the middle.
 """
 
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from optistudy.filament.simulation.simulator import Snapshot
+
+PICTURE_CELLS = 110
 DRAWN_HOURS = 240.0
 """A kymograph of longer would not show single cells."""
 REACH = 140.0
@@ -22,20 +27,53 @@ _BENDS = 40
 """A path is smooth, so of a whole run's moments only about this many are kept."""
 
 Cells = Mapping[str, NDArray[Any]]
-"""The columns of a `Trace`."""
+"""The columns of a `CellHistory`."""
 Wall = tuple[int, bool]
-"""The id of the first cell that began at it, and whether it is past the middle. A small ring shows both."""
+"""A wall is named by the id of the first cell that began at it, and by whether it lies past the middle.
+
+In a small ring the same wall appears on both sides.
+"""
 Path = list[tuple[int, float]]
-"""Moments, by their number, with distances."""
+"""Pairs of a moment's index and a distance from the middle, in µm."""
 
 
 class _Stretch(NamedTuple):
-    """At one moment."""
+    """The visible cells at one moment."""
 
     places: dict[Wall, float]
-    """In their order."""
+    """The distance of each wall from the middle, in order along the filament."""
     kinds: list[str]
-    """Of the cell that begins at each wall."""
+    """The kind of the cell that begins at each wall."""
+
+
+class Picture(TypedDict):
+    """A stretch of neighbouring cells. It is stored as JSON with the result."""
+
+    seed: int
+    kinds: str
+    """One letter for each cell: H for a heterocyst, S for a starving cell and V for a fed one."""
+    length: list[float]
+    """µm."""
+    nitrogen: list[float]
+    """Free atoms."""
+
+
+def picture(ring: "Snapshot", seed: int) -> Picture:
+    """Choose the stretch whose shares of heterocysts and starving cells are closest to the whole ring's."""
+    size = min(PICTURE_CELLS, len(ring.length))
+    # Starving cells come in long runs, so an arbitrary stretch would usually misrepresent their share.
+    misfit = np.zeros(len(ring.length) - size + 1)
+    for kind in (ring.heterocyst, ring.starving):
+        counts = kind.cumsum()
+        misfit += abs(counts[size - 1 :] - (counts - kind)[: len(kind) - size + 1] - size * kind.mean())
+    start = int(misfit.argmin())
+    cells = range(start, start + size)
+    return {
+        "seed": seed,
+        "kinds": "".join("H" if ring.heterocyst[i] else "S" if ring.starving[i] else "V" for i in cells),
+        "length": [round(float(ring.length[i]), 2) for i in cells],
+        "nitrogen": [float(f"{ring.nitrogen[i]:.3g}") for i in cells],
+    }
 
 
 def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
@@ -65,15 +103,18 @@ def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
 
 
 def _middles(rings: list[dict[str, NDArray[Any]]]) -> list[tuple[int, float]]:
-    """At each moment, a cell and a share of its length. Followed backwards, no cut of the ring loses it."""
+    """The point that is drawn in the middle at each moment: a cell's position, and a share of its length.
+
+    The lineage is followed backwards from the end, so that no cut of the ring can lose it.
+    """
     cell, share = len(rings[-1]["id"]) // 2, 0.0
     middles = [(cell, share)]
     for later, earlier in itertools.pairwise(reversed(rings)):
         mother = later["parent"][cell]
-        if (found := np.flatnonzero(earlier["id"] == later["id"][cell])).size:
-            cell = int(found[0])
-        elif (found := np.flatnonzero(earlier["id"] == mother)).size:
-            cell, share = int(found[0]), (share + float(later["parent"][cell - 1] == mother)) / 2
+        if (matches := np.flatnonzero(earlier["id"] == later["id"][cell])).size:
+            cell = int(matches[0])
+        elif (matches := np.flatnonzero(earlier["id"] == mother)).size:
+            cell, share = int(matches[0]), (share + float(later["parent"][cell - 1] == mother)) / 2
         else:  # The moments are more than a generation apart.
             cell = cell * len(earlier["id"]) // len(later["id"])
         middles.append((cell, share))
@@ -121,7 +162,9 @@ def _patches(stretches: list[_Stretch]) -> Iterator[tuple[str, Path, Path]]:
 
 
 def _runs(now: _Stretch, following: _Stretch) -> Iterator[tuple[str, Wall, Wall]]:
-    """A cell keeps its kind until the next moment, if it is still in sight then."""
+    """The runs of cells of one non-vegetative kind, with their end walls, that stay visible until
+    `following`.
+    """
     walls, later = list(now.places), following.places
     lasts = [wall in later for wall in walls]
     kinds = [

@@ -16,16 +16,23 @@ MARGIN = 8 * LANES
 """Spare places before and after each array, for the ring's wrap and for whole-vector loads and stores."""
 
 FIRST_SAMPLE = 2
-"""The run is cut into stages. Two end as the window before and the window begin, the rest at counts."""
+"""The first stage whose count is a sample of the measured window.
+
+A run is divided into stages. Stage 0 ends where the previous window opens, and stage 1 where the measured
+window opens. Each later stage ends at one of the window's counts, which are 6 h apart.
+"""
 INSTANT = 1e-3
 """Seconds. Times closer than this are one and the same."""
 MOMENT_SHIFT = 32
-"""An entry of the log of spacings has its moment in the bits from here on, and the spacing below."""
+"""Each entry in the log of spacings is (the moment's index << MOMENT_SHIFT) | the spacing."""
 
 MAX_SWEEPS = 40
-"""Of one solve. Six are usual."""
+"""The most sweeps in one solve. About six are usual."""
 MAX_RESIDUAL = 1e-3
-"""Of a solve whose sweeps ran out. Rounding leaves up to this in settled ones too, if transport is fast."""
+"""The largest relative residual that is accepted from a solve that used all its sweeps.
+
+If transport is fast, rounding leaves up to this much in a converged solve too.
+"""
 
 KEY_BASE, KEY_MASK = 1009, 2**52 - 1
 
@@ -57,6 +64,7 @@ ARRAYS: dict[str, type] = {
     **dict.fromkeys(("left_supply", "left_drain", "right_supply", "right_drain"), c_float),
     "pins": c_int64,
 }
+"""Every array, with its C type. Each has room for `capacity` cells, and a margin at both ends."""
 
 
 class Status(enum.IntEnum):
@@ -65,7 +73,7 @@ class Status(enum.IntEnum):
     DONE, PAUSED, OUT_OF_ROOM, RULE_FAILED, NOT_CONVERGED, LOG_FULL, AT_MOMENT = range(7)
 
 
-class Tally(enum.IntEnum):
+class Counted(enum.IntEnum):
     """The columns of what is counted at the end of a stage, or at a moment of a time course."""
 
     LENGTH, LOG_CUT, LOG_GROWTH, CELLS, MATURE, COMMITTED, STARVING = range(7)
@@ -73,7 +81,7 @@ class Tally(enum.IntEnum):
     FIXED, IMPORTED, LEAKED, FLASK_EFN = range(12, 16)
 
 
-COLUMNS = len(Tally)
+COLUMNS = len(Counted)
 
 
 def memory_key(name: str) -> int:
@@ -89,7 +97,12 @@ def _all(kind: type, *names: str) -> list[tuple[str, type]]:
 
 
 class State(ctypes.Structure):
-    """Units are atoms, µm and seconds."""
+    """The settings and variables of a replicate, in atoms, µm and seconds.
+
+    `uptake` is the import per µm of cell per second. Doubling times are uniform from `shortest_cycle` to that
+    plus `cycle_range`. `stepping.TickLimits` explains the limits on ticks, and `flask.py` the flask's
+    variables.
+    """
 
     _fields_ = (
         # The model.

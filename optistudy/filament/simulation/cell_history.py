@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optistudy.errors import InputError
+from optistudy.filament.kernel.state import COMMITTED, HETEROCYST
 from optistudy.filament.simulation.recorder import Recorder
-from optistudy.filament.simulation.runner import Runner
-from optistudy.filament.simulation.state import COMMITTED, HETEROCYST
+from optistudy.filament.simulation.runner import ReplicateRunner
 from optistudy.filament.stepping import HOUR
 
 KINDS = ("vegetative", "starving", "committed", "heterocyst")
 
 
 @dataclass(frozen=True)
-class Trace:
-    """Equally long columns, with one entry a cell a moment; and `medium_efn`."""
+class CellHistory:
+    """A table with a row for each cell at each moment. All but `medium_efn` have the shape (rows,)."""
 
     time: NDArray[np.float64]
     """Hours."""
@@ -37,17 +37,17 @@ class Trace:
     """m⁻³, one value a moment."""
 
 
-def follow(recorder: Recorder, seed: int) -> Trace:
-    """The recorder's runner must be a traced one."""
+def follow(recorder: Recorder, seed: int) -> CellHistory:
+    """Run one replicate, and gather its cells at each moment. The recorder's runner must be traced."""
     if not recorder.moments:
         raise InputError("a trace needs at least one moment.")
     rings = [_cells(recorder.runner, moment) for moment in recorder.stops(seed)]
     columns = {name: np.concatenate([ring[name] for ring in rings]) for name in rings[0]}
     columns["kind"] = np.array(KINDS)[columns["kind"]]
-    return Trace(**columns, medium_efn=recorder.metrics()["efn_measured"][-1])
+    return CellHistory(**columns, medium_efn=recorder.metrics()["efn_measured"][-1])
 
 
-def _cells(runner: Runner, moment: float) -> dict[str, NDArray[Any]]:
+def _cells(runner: ReplicateRunner, moment: float) -> dict[str, NDArray[Any]]:
     state, count = runner.state, runner.state.cells
     kind, length, nitrogen = (runner.array(name, count).copy() for name in ("kind", "length", "nitrogen"))
     if state.is_mid_tick:  # The step has gone past the moment.
