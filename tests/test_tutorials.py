@@ -3,11 +3,14 @@
 import csv
 import io
 import json
+import os
 import re
 import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
+import pypdf
 import pytest
 
 import optistudy
@@ -18,11 +21,9 @@ INLINE = ["--backend", "inline"]
 BLOCK = re.compile(r"((?:.+\n)+)\n```(\w+)\n((?s:.*?))```\n")
 
 
-def follow(page, command, here, extra=(), section=None):
+def follow(page, command, here, extra=()):
     """What each command printed, and the names that the Python left. `extra` goes to runs and fits."""
     text, printed, names = (TUTORIALS / page).read_text(encoding="utf-8"), [], {}
-    if section:
-        text = text.split(f"\n## {section}\n")[1].split("\n## ")[0]
     blocks = BLOCK.findall(text.replace("```\n\n```", "```\n\nThen:\n\n```"))
     assert 2 * len(blocks) == text.count("```")
     for before, language, body in blocks:
@@ -41,9 +42,36 @@ def follow(page, command, here, extra=(), section=None):
 
 
 @pytest.mark.slow
+def test_figure_4(command, here):
+    if not any(map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])):
+        reason = "writing a PDF needs Chromium on the PATH (on Debian: apt-get install chromium)"
+        (pytest.fail if os.environ.get("OPTISTUDY_REQUIRE_BROWSER") else pytest.skip)(reason)
+    follow("figure-4.md", command, here, INLINE)
+
+    text = (TUTORIALS / "figure-4.md").read_text(encoding="utf-8")
+    optima = optistudy.load("runs/figure-4").optima.query("leakage == 0.01 and efn == 0").set_index("series")
+    rows = re.findall(r"(?m)^\| (.+?) \|(.*?)\| (0\.0\d+) \[.+\] \| (\w+) \|$", text)
+    assert [series for series, *_ in rows] == list(optima.index)
+    for series, f, mu, verdict in rows:
+        assert optima.mu[series] == pytest.approx(float(mu), abs=2e-4)
+        assert optima.verdict[series] == verdict
+        if f.strip():
+            assert optima.f[series] == pytest.approx(float(f.split()[0]), abs=0.01)
+
+    with_local = pd.read_csv("comparison.csv").query("series_b == 'local, τ = 8 h'")
+    is_richest = with_local.efn == with_local.efn.max()
+    assert list(with_local.winner[~is_richest]) == ["local, τ = 8 h"] * 16
+    assert with_local.winner[is_richest].isna().all()
+    for name, title in {"growth.pdf": "Growth rate", "heterocysts.pdf": "Heterocyst"}.items():
+        (page,) = pypdf.PdfReader(name).pages
+        assert title in page.extract_text()
+        assert "leakage = 10%" in page.extract_text()
+
+
+@pytest.mark.slow
 def test_your_own_data_of_two_strains(command, here):
     shutil.copy(DOCS / "two-strains.csv", here)
-    (summary, compared, _), _ = follow("own-data.md", command, here, INLINE, "Two strains at two times")
+    (summary, compared, _), _ = follow("own-data.md", command, here, INLINE)
     assert summary.count("300 in 3 cultures") == 4
     quoted = re.findall(
         r"\| ([-+][\d.]+) \| (.+) \|", (TUTORIALS / "own-data.md").read_text(encoding="utf-8")
@@ -60,10 +88,8 @@ def test_your_own_data_of_two_strains(command, here):
 
 
 @pytest.mark.slow
-def test_your_own_data(command, here):
-    (summary, _, ranking, fit), names = follow(
-        "own-data.md", command, here, INLINE, "One histogram at steady state"
-    )
+def test_one_histogram(command, here):
+    (summary, _, ranking, fit), names = follow("one-histogram.md", command, here, INLINE)
     assert re.search(r"wild type +200 .*\nleaky +150 ", summary)
     assert re.search(r"Closest to wild type:\n.*\nlocal", ranking)
     assert "The fit is adequate" in fit

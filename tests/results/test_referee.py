@@ -16,7 +16,7 @@ LOCAL = "local, τ = 8 h"
 @pytest.mark.slow
 def test_the_tutorial_runs_and_its_conclusions_hold(command, here, capfd):
     page = (ROOT / "docs/tutorials/uncertain-constants.md").read_text(encoding="utf-8")
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page.partition("## Reference")[0], re.DOTALL))
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
     study = (ROOT / "studies/referee.toml").read_text(encoding="utf-8")
     (here / "referee.toml").write_text(study.replace("draws = 128", "draws = 32"), encoding="utf-8")
     for line in blocks["sh"].splitlines():
