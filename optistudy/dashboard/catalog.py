@@ -1,41 +1,60 @@
-"""The conditions of one or more runs, and the lines that they belong to."""
+"""The conditions of one or more runs, and the lines that they belong to.
+
+Every view draws from a `Catalog`. It has a `CatalogEntry` for each condition of each run. A condition can
+belong to several series, and it has a `SeriesMember` for each, which gives its name and look in that series.
+
+A *shared* parameter is one that all series take from the study's conditions. An *own* parameter belongs to
+one series. A *setting* is one combination of values of the shared parameters.
+"""
 
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from pydantic import JsonValue
 
 from optistudy.dashboard.drawing.style import BASELINE, PALETTE, Style
 from optistudy.dashboard.drawing.text import folded
-from optistudy.results.ranking import Competitor, Ranking
-from optistudy.storage.records import Detail, Outcome
+from optistudy.model import Values
+from optistudy.results.ranking import Competitor, Ranking, Settings
+from optistudy.storage.records import Detail, Outcome, StoredTrial
+from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Series, Study, canonical
 from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
-    from optistudy.dashboard.drawing.marks import FittedCurve
     from optistudy.results.run import Run
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 WHOLE = 1000
-"""A page of more conditions than this is `large`, and leaves detail to the server."""
+"""A page with more conditions than this is `large`, and leaves their detail to the server."""
 
 
 class WordedQuantity(NamedTuple):
-    """A metric or a searched value, in the unit of its label."""
+    """A metric or a searched value, ready to be drawn. Its numbers are in the unit of its label."""
 
     exact: float
     y: float
     low: float | None
     high: float | None
-    """These three have only the digits that a plot can show."""
+    """`y`, `low` and `high` keep only the digits that a plot can show."""
     text: str
     interval: str
-    """"low to high", or nothing."""
+    """The interval as "low to high". It is empty if there is none."""
     hover: str
+
+
+class FittedCurve(NamedTuple):
+    """A curve fitted through a line's points, with its 95% band. The curve has a gap where `y` is None."""
+
+    x: list[float]
+    y: list[float | None]
+    low: list[float]
+    high: list[float]
 
 
 @dataclass(eq=False)
@@ -43,36 +62,43 @@ class CatalogEntry:
     """A condition of one run, finished or not."""
 
     id: str
-    """The condition's, with ".2" after it in the second run, and so on."""
+    """The condition's id. It has the suffix ".2" in the second run, ".3" in the third, and so on."""
     run: int
-    results: "Run"
+    """The index of its run in the catalog."""
+    study: Study
     condition: Condition
     outcome: Outcome | None
-    values: dict[str, Any]
-    """`Study.filled`."""
+    """None until the condition has finished."""
+    values: Values
+    """Its parameter values, with the model's defaults filled in."""
     members: list["SeriesMember"] = field(default_factory=list)
     setting: tuple[str, ...] = ()
-    """Equal for conditions that can be compared, within a run or between runs."""
+    """The keys of its values of `Catalog.varying`. Conditions with equal settings can be compared."""
     where: str = ""
     """The setting in words."""
-    # A worker's share fills these. Otherwise they are worked out when they are needed.
-    shown: dict[str, WordedQuantity | None] = field(default_factory=dict)
-    """`quantities.shown`, by quantity."""
-    stretch: dict[str, Any] | None = None
-    """`pictures.stretch`."""
+    read_detail: Callable[[], Detail] = Detail
+    read_trials: Callable[[], list[StoredTrial]] = list
+    """These two are too large to load for every entry, so they are read only for a view that needs them."""
+
+    # The rest are caches. A worker's share of the page fills them in advance: see shares.py.
+    worded: dict[str, WordedQuantity | None] = field(default_factory=dict)
+    """The results of `quantities.worded`, by the quantity's name."""
+    prepared: JsonValue = None
+    """The result of `Extension.prepare`."""
     scene: str | None = None
-    """`views.condition.packed_scene`."""
+    """The result of `views.condition.packed_scene`."""
 
     def __post_init__(self) -> None:
         mean = self.outcome.value.mean if self.outcome else None
         self.has_result = mean is not None
+        """False while the condition is pending, and if it has failed."""
         self.mean = mean or 0.0
-        """Of the objective, where `done`."""
+        """The mean of the objective, if the condition has a result."""
         self.verdict = self.outcome.verdict if self.outcome else "pending"
         self._keys: dict[str, str] = {}
 
     def key(self, name: str) -> str:
-        """`key_of` a parameter's value."""
+        """The `key_of` this condition's value of a parameter."""
         if name not in self._keys:
             self._keys[name] = key_of(self.values.get(name))
         return self._keys[name]
@@ -84,31 +110,36 @@ class CatalogEntry:
 
     @cached_property
     def threshold(self) -> float | None:
-        return self.results.study.threshold(self.condition, self.outcome.point if self.outcome else {})
-
-    @property
-    def study(self) -> Study:
-        return self.results.study
+        """The smallest difference in the objective that the study counts as relevant."""
+        return self.study.threshold(self.condition, self.outcome.point if self.outcome else {})
 
     @property
     def result(self) -> Outcome:
-        """The outcome of a condition that has one."""
+        """The outcome, for a caller that knows the condition to be finished."""
         assert self.outcome is not None
         return self.outcome
 
+    @property
+    def searched(self) -> list[str]:
+        """The names of the parameters that this condition searches."""
+        return [dimension.name for dimension in self.condition.dimensions]
+
     def metric(self, name: str) -> float:
+        """The mean of a metric, or 0 where it is undefined."""
         return self.result.metrics[name].mean or 0.0
 
     @cached_property
     def detail(self) -> Detail:
-        return self.results.detail(self.condition.id)
+        return self.read_detail()
 
     @property
     def note(self) -> str:
-        return self.results.note(self.condition) if self.outcome else ""
+        """The outcome's notes, worded as in the terminal and the tables."""
+        return note_text(self.study, self.condition, self.outcome) if self.outcome else ""
 
     @property
     def label(self) -> str:
+        """Its first series and its setting, such as "local · efN = 0 µM"."""
         return " · ".join(filter(None, [self.members[0].line, self.where]))
 
 
@@ -118,17 +149,19 @@ class SeriesMember:
 
     entry: CatalogEntry
     series: str
-    """Its name with the own parameters that are held fixed."""
+    """The series' name, with this condition's values of the swept parameters: "local, τ = 8 h"."""
     curve: str
-    """Its name without them."""
+    """The name without those values, which all points of the sweep share: "local"."""
     swept: tuple[str, ...]
+    """The own parameters that the series sweeps."""
     suffix: str
-    """Names the run, if there are several."""
+    """The run's name, to follow the series' name. It is empty if there is only one run."""
     style: Style = field(default_factory=lambda: Style(*BASELINE))
     is_baseline: bool = False
 
     @cached_property
     def line(self) -> str:
+        """The name in a legend. It is distinct for each series of each run."""
         return self.series + self.suffix
 
     @cached_property
@@ -138,132 +171,198 @@ class SeriesMember:
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    """The items by their key, in the order of first appearance."""
     groups: dict[K, list[T]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return groups
 
 
-def key_of(value: Any) -> str:
-    """Equal for equal values, and fit for a URL."""
+def key_of(value: object) -> str:
+    """A parameter value as text for a URL. Equal values have equal keys, even as an int and a float."""
     if type(value) is float:
         return f"{value:.12g}".replace("e+", "e")
     if type(value) is int:
         return key_of(float(value)) if abs(value) < 1e12 else str(value)
+    # A string needs quotes only if it could be mistaken for a value of another type.
     if isinstance(value, str) and value != "null" and (value.isalpha() or read_argument(value) == value):
         return json.dumps(value) if value in ("true", "false") else value
     return json.dumps(canonical(value), sort_keys=True, ensure_ascii=False)
 
 
-class Catalog:
-    def __init__(self, runs: Sequence["Run"]) -> None:
-        self.runs, self.run_names = list(runs), _run_names(runs)
-        study = runs[0].study
-        self.model, self.maximize = study.model, study.maximize
-        units = {name: unit for run in runs for name, unit in run.study.model.units.items()}
-        self.words = replace(study.model.words, units=units)
-        self.entries = [self._entry(run, c) for run, one in enumerate(runs) for c in one.study.conditions]
-        self.large = len(self.entries) > WHOLE
-        self.members = [member for entry in self.entries for member in entry.members]
-        found = (entry.outcome.objective for entry in self.entries if entry.outcome)
-        self.objective: str = study.objective or next(filter(None, found), "value")
-        self.searched = list(dict.fromkeys(name for run in runs for name in run.study.searched()))
+class StudyCatalog:
+    """The part of a catalog that follows from the studies alone: names, settings, lines and styles.
+
+    It needs no stored run, so a worker can build one, and draw a condition just as the page would.
+    """
+
+    def __init__(
+        self,
+        studies: list[Study],
+        settings: list[Settings],
+        entries: list[CatalogEntry],
+        run_names: list[str],
+    ) -> None:
+        """`studies`, `settings` and `run_names` have one item for each run."""
+        self.entries, self.run_names, self._settings = entries, run_names, settings
+        self.model, self.maximize = studies[0].model, studies[0].maximize
+        units = {name: unit for study in studies for name, unit in study.model.units.items()}
+        self.words = replace(self.model.words, units=units)
+        self.large = len(entries) > WHOLE
+
+        # A study that names no objective learns it from its first result.
+        reported = (entry.outcome.objective for entry in entries if entry.outcome)
+        self.objective: str = studies[0].objective or next(filter(None, reported), "value")
+        self.searched = list(dict.fromkeys(name for study in studies for name in study.searched()))
         self.main = list(dict.fromkeys([self.objective, *self.words.beside, *self.searched]))
         """The quantities that are always shown."""
-        self.rankings = [Ranking(run.study, run.outcomes) for run in runs]
-        """Who competes and who wins, by run."""
-        self._by_condition = {(entry.run, entry.condition.id): entry for entry in self.entries}
-        self._find_settings()
-        lines = [
-            member
-            for entry in self.entries
-            for member, series in zip(entry.members, entry.condition.series, strict=True)
-            if self.rankings[entry.run].settings.competes(entry.condition, series)
-        ]
-        self.lines = list({(m.entry.id, m.series): m for m in lines}.values())
-        """The members that are drawn against the parameters which series share."""
+
+        for entry in entries:
+            entry.members = [self._member(entry, series) for series in entry.condition.series]
+        self.members = [member for entry in entries for member in entry.members]
+        self.lines = self._competing_members()
+        """The members that are drawn against the shared parameters."""
         self.on_lines = {member.entry.id for member in self.lines}
-        self.curves: dict[Hashable, FittedCurve | None] = {}
-        """`fitted.fitted_curves`, of which a page has only so many."""
+        self._assign_settings()
         self._assign_styles()
 
-    def member(self, run: int, competitor: Competitor) -> SeriesMember:
-        condition = competitor.condition
-        return self._by_condition[run, condition.id].members[condition.series.index(competitor.series)]
-
-    def _entry(self, run: int, condition: Condition) -> CatalogEntry:
-        results = self.runs[run]
-        key = f"{condition.id}.{run + 1}" if run else condition.id
-        outcome = results.outcomes.get(condition.id)
-        entry = CatalogEntry(key, run, results, condition, outcome, results.study.filled(condition))
-        suffix = f" · {self.run_names[run]}" if len(self.runs) > 1 else ""
-        entry.members = [
-            SeriesMember(entry, *self._names(entry, s), s.swept, suffix) for s in condition.series
-        ]
-        return entry
-
-    def _names(self, entry: CatalogEntry, series: Series) -> tuple[str, str]:
-        if not series.swept:
-            return series.name, series.name
-        own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
-        own = self.words.telling(own, series.swept)
-        fixed = self.words.keys(own, self.words.series_digits)
-        if series.name.endswith(f", {fixed}"):
-            held = self.words.values({name: value for name, value in own.items() if name not in series.swept})
-            return series.name, ", ".join(filter(None, [series.name.removesuffix(f", {fixed}"), held]))
-        swept = self.words.values({name: own[name] for name in series.swept})
-        return f"{series.name}, {swept}", series.name
-
-    def _find_settings(self) -> None:
-        runs = [entry.run for entry in self.entries]
-        named = dict.fromkeys(
-            name
-            for entry in self.entries
-            for name in entry.condition.values
-            if name not in entry.condition.own
-            and name not in self.rankings[entry.run].settings.variant_parameters
-        )
-        keys = {name: [entry.key(name) for entry in self.entries] for name in named}
-        self.varying = [n for n in named if len(set(zip(runs, keys[n], strict=True))) > len(self.runs)]
-        """The shared parameters that take several values within a run."""
-        self.between = [name for name in named if name not in self.varying and len(set(keys[name])) > 1]
-        """Those that only tell the runs apart, such as a strain's. They do not stop a comparison."""
-        self.constant = [name for name in named if name not in self.varying and name not in self.between]
-        for index, entry in enumerate(self.entries):
-            entry.setting = tuple(keys[name][index] for name in self.varying)
-            entry.where = self.describe(entry, self.varying)
-
     def describe(self, entry: CatalogEntry, names: Iterable[str]) -> str:
-        """Leaves out the model's defaults, but not the two parameters that every reader looks for."""
+        """The entry's values of these parameters, in words.
+
+        A value at the model's default is left out, unless its parameter is `Words.axis` or `Words.panel`.
+        """
         defaults, always = self.model.defaults, (self.words.axis, self.words.panel)
-        given = {name: entry.values[name] for name in names if name in entry.values}
-        return self.words.values({n: v for n, v in given.items() if v != defaults.get(n) or n in always})
+        values = {name: entry.values[name] for name in names if name in entry.values}
+        return self.words.values(
+            {name: value for name, value in values.items() if value != defaults.get(name) or name in always}
+        )
 
     def setting_of(self, entry: CatalogEntry, series: bool = True) -> str:
-        """A `Plot.setting`, such as "For local, at efN = 0 µM, cells = 50."."""
+        """A sentence for `Plot.setting`, such as "For local, at efN = 0 µM, cells = 50."."""
         where = self.describe(entry, (*self.varying, *self.between, *self.constant))
         if series:
             return f"For {entry.members[0].line}" + (f", at {where}." if where else ".")
         return f"At {where}." if where else ""
 
+    def _member(self, entry: CatalogEntry, series: Series) -> SeriesMember:
+        suffix = f" · {self.run_names[entry.run]}" if len(self.run_names) > 1 else ""
+        return SeriesMember(entry, *self._series_and_curve(entry, series), series.swept, suffix)
+
+    def _competing_members(self) -> list[SeriesMember]:
+        """The members that compete in their settings. The points of a long sweep form a curve instead."""
+        competing = {
+            (entry.id, member.series): member
+            for entry in self.entries
+            for member, series in zip(entry.members, entry.condition.series, strict=True)
+            if self._settings[entry.run].competes(entry.condition, series)
+        }
+        return list(competing.values())
+
+    def _series_and_curve(self, entry: CatalogEntry, series: Series) -> tuple[str, str]:
+        """The names for `SeriesMember.series` and `SeriesMember.curve`."""
+        if not series.swept:
+            return series.name, series.name
+        own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
+        own = self.words.telling(own, series.swept)
+        ending = f", {self.words.keys(own, self.words.series_digits)}"
+        # A series without a label is named after its own values, so its name holds the swept ones already.
+        if series.name.endswith(ending):
+            held = self.words.values({name: value for name, value in own.items() if name not in series.swept})
+            return series.name, ", ".join(filter(None, [series.name.removesuffix(ending), held]))
+        swept = self.words.values({name: own[name] for name in series.swept})
+        return f"{series.name}, {swept}", series.name
+
+    def _assign_settings(self) -> None:
+        """Sorts the shared parameters into three kinds, and gives each entry its setting."""
+        shared = dict.fromkeys(
+            name
+            for entry in self.entries
+            for name in entry.condition.values
+            if name not in entry.condition.own and name not in self._settings[entry.run].variant_parameters
+        )
+        self.varying: list[str] = []
+        """The shared parameters that take several values within a run."""
+        self.between: list[str] = []
+        """Those that differ only between runs, such as a strain's. They do not prevent a comparison."""
+        self.constant: list[str] = []
+        """Those that have one value throughout."""
+        for name in shared:
+            keys_by_run = {(entry.run, entry.key(name)) for entry in self.entries}
+            if len(keys_by_run) > len(self.run_names):
+                self.varying.append(name)
+            elif len({key for _, key in keys_by_run}) > 1:
+                self.between.append(name)
+            else:
+                self.constant.append(name)
+        for entry in self.entries:
+            entry.setting = tuple(map(entry.key, self.varying))
+            entry.where = self.describe(entry, self.varying)
+
     def _assign_styles(self) -> None:
-        reserved, selector = len(self.words.variants), self.model.selector
+        """Each family, such as a strategy, has a colour and a marker. Its lines differ in their dashes."""
+        # The family None is the baseline's.
         looks: dict[str | None, tuple[str, str]] = dict(zip(self.words.variants, PALETTE, strict=False))
-        looks[None], spare = BASELINE, cycle(PALETTE[reserved:])
-        # The baseline is no strategy, so it never gets a solid line.
-        variants: dict[str | None, dict[str, int]] = {None: {"": 0}}
-        drawn = {(member.entry.id, member.series) for member in self.lines}
-        # Searched lines come first, to get the solid line of their strategy.
+        looks[None] = BASELINE
+        spare_looks = cycle(PALETTE[len(self.words.variants) :])
+        # Each family numbers its lines, and number 0 is solid. The baseline's 0 is taken, so it is dashed.
+        line_numbers: dict[str | None, dict[str, int]] = {None: {"": 0}}
+        on_lines = {(member.entry.id, member.series) for member in self.lines}
+        # Searched lines come first, so that they are the solid ones of their families.
         for member in sorted(self.members, key=lambda member: not member.entry.condition.dimensions):
-            values, is_line = member.entry.values, (member.entry.id, member.series) in drawn
-            family = values[selector] if selector else member.series if is_line else member.curve
-            member.is_baseline = self.words.is_baseline(values)
-            if member.is_baseline and not member.swept:
-                family = None
+            is_line = (member.entry.id, member.series) in on_lines
+            member.is_baseline = self.words.is_baseline(member.entry.values)
+            family = self._family(member, is_line)
             if family not in looks:
-                looks[family] = next(spare)
-            seen = variants.setdefault(family, {})
-            member.style = Style(*looks[family], seen.setdefault(member.line, len(seen)) if is_line else 0)
+                looks[family] = next(spare_looks)
+            numbers = line_numbers.setdefault(family, {})
+            variant = numbers.setdefault(member.line, len(numbers)) if is_line else 0
+            member.style = Style(*looks[family], variant)
+
+    def _family(self, member: SeriesMember, is_line: bool) -> str | None:
+        if member.is_baseline and not member.swept:
+            return None
+        if self.model.selector:
+            return str(member.entry.values[self.model.selector])
+        return member.series if is_line else member.curve
+
+
+class Catalog(StudyCatalog):
+    """The catalog of stored runs, with their results so far."""
+
+    def __init__(self, runs: Sequence["Run"]) -> None:
+        entries = [
+            _stored_entry(index, run, condition)
+            for index, run in enumerate(runs)
+            for condition in run.study.conditions
+        ]
+        self.runs = list(runs)
+        self.rankings = [Ranking(run.study, run.outcomes) for run in runs]
+        """Who competes and who wins, by run."""
+        settings = [ranking.settings for ranking in self.rankings]
+        super().__init__([run.study for run in runs], settings, entries, _run_names(runs))
+        self._by_condition = {(entry.run, entry.condition.id): entry for entry in entries}
+        self.curves: dict[Hashable, FittedCurve | None] = {}
+        """The cache of `fitted.fitted_curves`. Its size also limits how many curves a page fits."""
+
+    def entry(self, run: int, condition: Condition) -> CatalogEntry:
+        return self._by_condition[run, condition.id]
+
+    def member(self, run: int, competitor: Competitor) -> SeriesMember:
+        condition = competitor.condition
+        return self.entry(run, condition).members[condition.series.index(competitor.series)]
+
+
+def _stored_entry(index: int, run: "Run", condition: Condition) -> CatalogEntry:
+    return CatalogEntry(
+        f"{condition.id}.{index + 1}" if index else condition.id,
+        index,
+        run.study,
+        condition,
+        run.outcomes.get(condition.id),
+        run.study.filled(condition),
+        read_detail=partial(run.detail, condition.id),
+        read_trials=partial(run.history, condition.id),
+    )
 
 
 def _run_names(runs: Sequence["Run"]) -> list[str]:

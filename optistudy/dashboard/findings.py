@@ -6,7 +6,7 @@ from typing import NamedTuple
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
 from optistudy.dashboard.contests import Pair, compare, pairs, standings, threshold, unjudged
-from optistudy.dashboard.drawing.text import parts, plain, rounded
+from optistudy.dashboard.drawing.text import number_text, parts, plain
 from optistudy.dashboard.plots.quantities import quantity
 from optistudy.results.ranking import Standing, Unjudged
 from optistudy.verdicts import VERDICTS
@@ -148,7 +148,7 @@ def margin(catalog: Catalog, pair: Pair) -> list[str]:
     a, b, contest = pair
     loser = a if contest.winner == "b" else b
     gap, half = abs(contest.difference.value), contest.difference.half_width
-    number = f"{rounded(gap, half)} ± {rounded(half, half)}" if half else rounded(gap)
+    number = f"{number_text(gap, half)} ± {number_text(half, half)}" if half else number_text(gap)
     size = catalog.words.amount(catalog.objective, number)
     if catalog.words.percentages and loser.entry.mean > gap:
         base = f"{catalog.words.symbol(catalog.objective)} for {loser.line}"
@@ -218,7 +218,7 @@ def _extremes(catalog: Catalog, members: list[SeriesMember]) -> Summary:
         return _single_result(catalog, best.entry)
 
     def value_and_place(member: SeriesMember) -> str:
-        value = _amount(catalog, member.entry, catalog.objective, with_interval=False)
+        value = _amount(catalog, member.entry, catalog.objective, estimate_text=False)
         return value + (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)
 
     remark = f"The best has {_optimum(catalog, best.entry)}." if best.entry.result.point else ""
@@ -239,10 +239,10 @@ def _single_result(catalog: Catalog, entry: CatalogEntry) -> Summary:
     return Summary(f"The best setting{whose} is {_optimum(catalog, entry)}.", f"There {symbol} is {value}.")
 
 
-def _amount(catalog: Catalog, entry: CatalogEntry, name: str, with_interval: bool = True) -> str:
+def _amount(catalog: Catalog, entry: CatalogEntry, name: str, estimate_text: bool = True) -> str:
     interval = quantity(catalog, entry, name)
     value, ends = parts(*interval) if interval else ("undefined", "")
-    return catalog.words.amount(name, value) + (f" (95%: {ends})" if ends and with_interval else "")
+    return catalog.words.amount(name, value) + (f" (95%: {ends})" if ends and estimate_text else "")
 
 
 def _optimum(catalog: Catalog, entry: CatalogEntry) -> str:

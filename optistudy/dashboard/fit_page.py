@@ -3,6 +3,7 @@
 import numpy as np
 
 from optistudy.dashboard.blocks import Block
+from optistudy.dashboard.document import document
 from optistudy.dashboard.drawing.axes import round_places
 from optistudy.dashboard.drawing.marks import dot, pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
@@ -11,7 +12,6 @@ from optistudy.dashboard.drawing.text import literal
 from optistudy.dashboard.fits import spacings as fit_spacings
 from optistudy.dashboard.fits import views as joint_fit
 from optistudy.dashboard.packing import pack
-from optistudy.dashboard.page import shell
 from optistudy.lab.fits import wording
 from optistudy.lab.fits.one_series import Fit
 from optistudy.lab.fits.result import JointFit
@@ -25,7 +25,7 @@ def fit_page(fit: Fit | JointFit) -> str:
     """One file that works offline."""
     if isinstance(fit, JointFit):
         data = pack(f"Fit of {fit.name}", joint_fit.status(fit), joint_fit.views(fit), "fit")
-        return shell(data, f"{wording.headline(fit)} {joint_fit.verdict(fit).text}")
+        return document(data, f"{wording.headline(fit)} {joint_fit.verdict(fit).text}")
     verdict = Text(fit.quality_sentence(), "warning" if fit.quality in ("poor", "doubtful") else "detail")
     blocks: list[Block] = [Text(fit.headline(), "finding"), verdict, _region(fit), _spacings(fit)]
     for heading, sentences in (("Growth", fit.growth_sentences()), ("Notes", fit.notes)):
@@ -33,7 +33,7 @@ def fit_page(fit: Fit | JointFit) -> str:
             blocks += [Text(heading, "heading"), *(Text(sentence, "detail") for sentence in sentences)]
     held = f"Held fixed: {fit.held_text()}."
     summary = " ".join([*(block.text for block in blocks if isinstance(block, Text)), held])
-    return shell(pack(f"Fit to {fit.data.name}", held, {"fit": lambda: blocks}, "fit"), summary)
+    return document(pack(f"Fit to {fit.data.name}", held, {"fit": lambda: blocks}, "fit"), summary)
 
 
 def _scale(fit: Fit, index: int) -> Layout:

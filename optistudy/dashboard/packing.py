@@ -1,4 +1,9 @@
-"""Views to the page's data. Each branch is stored compressed, and the browser unpacks only what it shows."""
+"""Packs views into the page's data, which `dashboards/store.js` unpacks.
+
+A branch is the list of blocks of a view, or of one option of a choice. Each branch becomes one line of JSON,
+in which a choice refers to the branches of its options by their `Place`. The lines are compressed in chunks,
+so that the browser unpacks only what it shows.
+"""
 
 import base64
 import gc
@@ -6,43 +11,71 @@ import json
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from pydantic_core import PydanticSerializationError, to_json
 
 from optistudy.dashboard.blocks import Block, Choice, Option, SortableTable
 from optistudy.dashboard.drawing.plot import Plot
-from optistudy.dashboard.drawing.style import TEMPLATE
+from optistudy.dashboard.drawing.style import TEMPLATE, PlotlyJson
 
-_CHUNK = 256 * 1024
-"""Bytes. Branches compress best together, but the browser must unpack a whole chunk at once."""
+_CHUNK_BYTES = 256 * 1024
+"""Branches compress best together, but the browser must unpack a whole chunk at once."""
 Views = Mapping[str, Callable[[], list[Block]]]
+"""The function that builds each view, by the view's name, in the order of the tabs."""
 Place = tuple[int, int]
-"""A chunk, and a line in it."""
+"""The index of a chunk, and of a line in it."""
 
 
-def pack(title: str, status: str, views: Views, first: str) -> dict[str, Any]:
-    """Empty views are left out. The page opens on `first`, if that is among the rest."""
-    packer = _Packer()
-    with _without_collection():
-        places = {name: packer.add(blocks) for name, build in views.items() if (blocks := build())}
-    opening = {"title": title, "status": status, "first": first if first in places else next(iter(places))}
-    return opening | {"views": places, "template": TEMPLATE, "chunks": packer.finish()}
+class OmissionNotice(TypedDict):
+    """What the page says in place of a branch that it leaves out, and the command that would show it."""
+
+    text: str
+    command: str
 
 
-def pack_branch(blocks: list[Block]) -> dict[str, Any]:
+class PageData(TypedDict):
+    title: str
+    status: str
+    first: str
+    """The view on which the page opens."""
+    views: dict[str, Place]
+    template: PlotlyJson
+    chunks: list[str]
+    """Each is compressed with zlib, and encoded in base 64."""
+    omitted: NotRequired[OmissionNotice]
+
+
+class BranchData(TypedDict):
     """A branch that the page left out, as the server sends it."""
+
+    place: Place
+    chunks: list[str]
+
+
+def pack(title: str, status: str, views: Views, first: str) -> PageData:
+    """Empty views are left out. The page opens on `first` if that remains, and else on its first view."""
     packer = _Packer()
-    return {"place": packer.add(blocks), "chunks": packer.finish()}
+    with _without_garbage_collection():
+        places = {name: packer.add(blocks) for name, build in views.items() if (blocks := build())}
+    if first not in places:
+        first = next(iter(places))
+    chunks = packer.finish()
+    return PageData(title=title, status=status, first=first, views=places, template=TEMPLATE, chunks=chunks)
+
+
+def pack_branch(blocks: list[Block]) -> BranchData:
+    packer = _Packer()
+    return BranchData(place=packer.add(blocks), chunks=packer.finish())
 
 
 def pack_leaf(blocks: list[Block]) -> str:
-    """Blocks without a choice among them, as a chunk that fits into any page: see `Option.packed`."""
-    return _compressed([_line(list(map(_plain, blocks)))], level=6)
+    """A branch without choices, as a chunk of its own. It refers to no place, so it fits into any page."""
+    return _compressed([_json_line(list(map(_fields, blocks)))], level=6)
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
+def _without_garbage_collection() -> Iterator[None]:
     """Plots hold no cycles, and the collector would walk all the results again and again to find that out."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -56,51 +89,57 @@ def _without_collection() -> Iterator[None]:
 class _Packer:
     def __init__(self) -> None:
         self._chunks: list[str] = []
-        self._lines: list[bytes] = []
-        self._size = self._open = 0
-        """Of `_lines`, and the number of the chunk that they will be."""
+        self._open_lines: list[bytes] = []
+        """The lines of the chunk that is being filled."""
+        self._open_bytes = 0
+        self._open_index = 0
+        """The index that is reserved for that chunk. Chunks that workers packed may follow it meanwhile."""
 
     def add(self, blocks: list[Block]) -> Place:
-        """Store these blocks and every branch under them."""
-        line = _line([self._choice(b) if isinstance(b, Choice) else _plain(b) for b in blocks])
-        if self._size > _CHUNK:
-            self._close()
-        if not self._lines:
-            self._open = len(self._chunks)
+        """Stores these blocks, and every branch under them."""
+        line = _json_line([self._add_choice(b) if isinstance(b, Choice) else _fields(b) for b in blocks])
+        if self._open_bytes > _CHUNK_BYTES:
+            self._close_chunk()
+        if not self._open_lines:
+            self._open_index = len(self._chunks)
             self._chunks.append("")
-        self._lines.append(line)
-        self._size += len(line)
-        return self._open, len(self._lines) - 1
+        self._open_lines.append(line)
+        self._open_bytes += len(line)
+        return self._open_index, len(self._open_lines) - 1
 
     def finish(self) -> list[str]:
-        self._close()
+        self._close_chunk()
         return self._chunks
 
-    def _close(self) -> None:
-        self._chunks[self._open] = _compressed(self._lines, level=3)
-        self._lines, self._size = [], 0
+    def _close_chunk(self) -> None:
+        self._chunks[self._open_index] = _compressed(self._open_lines, level=3)
+        self._open_lines, self._open_bytes = [], 0
 
-    def _choice(self, block: Choice) -> dict[str, Any]:
-        return _plain(block) | {"options": [[o.key, o.text, o.group, self._option(o)] for o in block.options]}
+    def _add_choice(self, block: Choice) -> dict[str, object]:
+        options = [
+            [option.key, option.text, option.group, self._add_option(option)] for option in block.options
+        ]
+        return _fields(block) | {"options": options}
 
-    def _option(self, option: Option) -> Place:
+    def _add_option(self, option: Option) -> Place:
         if option.packed is None:
             return self.add((option.instead or option.content)())
         self._chunks.append(option.packed())
         return len(self._chunks) - 1, 0
 
 
-def _plain(block: Block) -> dict[str, Any]:
+def _fields(block: Block) -> dict[str, object]:
+    """A block's fields, with the `kind` by which the page's script chooses a card to show it."""
     kind = "table" if isinstance(block, SortableTable) else type(block).__name__.lower()
-    fields = {"kind": kind} | vars(block)
+    fields: dict[str, object] = {"kind": kind, **vars(block)}
     if isinstance(block, Plot):
-        fields |= block.spec() | {"panels": len(block.panels)}
+        fields |= {**block.spec(), "panels": len(block.panels)}
     return fields
 
 
-def _line(blocks: list[dict[str, Any]]) -> bytes:
+def _json_line(blocks: list[dict[str, object]]) -> bytes:
     try:
-        return to_json(blocks, inf_nan_mode="null")  # Several times as fast as `json`.
+        return to_json(blocks, inf_nan_mode="null")  # This is several times as fast as `json`.
     except PydanticSerializationError:  # A folder's name need not be valid Unicode.
         return json.dumps(blocks, default=vars).encode()
 

@@ -1,37 +1,30 @@
-"""The dashboard of one or more runs: its views, and the one file that holds them."""
+"""The dashboard of one or more runs: which views it has, and its title and status."""
 
-import html
-import json
 import os
 import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
-from importlib import resources
 from pathlib import Path
-from string import Template
 from typing import Any
 
 from optistudy.dashboard.blocks import Block, Choice
 from optistudy.dashboard.catalog import WHOLE, Catalog
-from optistudy.dashboard.filament import filament_view as filament
-from optistudy.dashboard.filament import paper_view as paper
-from optistudy.dashboard.filament import spacing_view as spacing
-from optistudy.dashboard.filament.overlay import Overlay
+from optistudy.dashboard.document import document
+from optistudy.dashboard.filament import filament_view, paper_view, spacing_view
+from optistudy.dashboard.filament.extension import extension_for
+from optistudy.dashboard.filament.histograms import Overlay
 from optistudy.dashboard.findings import finding
-from optistudy.dashboard.packing import Views, pack, pack_branch
+from optistudy.dashboard.packing import BranchData, OmissionNotice, PageData, Views, pack, pack_branch
 from optistudy.dashboard.views import compare, condition, overview, sensitivity, table, time
 from optistudy.errors import InputError
 from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
-from optistudy.version import VERSION
 from optistudy.wording.text import count
-
-_SCRIPTS = ("dom", "store", "route", "places", "layout", "plots", "filter", "table", "blocks", "app")
 
 
 class NoSuchBranch(Exception):
-    pass
+    """A request names a view, or an option of a choice, that these results do not have."""
 
 
 class Dashboard:
@@ -41,43 +34,51 @@ class Dashboard:
         _check(runs)
         self.catalog = catalog = Catalog(runs)
         self.measured = [Overlay.of(series) for series in measured]
+        extension = extension_for(catalog.words)
         self.views: Views = {
             "overview": partial(overview.view, catalog),
             "compare": partial(compare.view, catalog),
             "sensitivity": partial(sensitivity.view, catalog),
-            "condition": partial(condition.view, catalog),
-            "spacing": partial(spacing.view, catalog, self.measured),
-            "filament": partial(filament.view, catalog),
-            "time": partial(time.view, catalog),
-            "paper": partial(paper.view, catalog),
+            "condition": partial(condition.view, catalog, extension),
+            "spacing": partial(spacing_view.view, catalog, self.measured),
+            "filament": partial(filament_view.view, catalog),
+            "time": partial(time.view, catalog, extension),
+            "paper": partial(paper_view.view, catalog),
             "table": partial(table.view, catalog),
         }
         self._blocks = lru_cache(maxsize=32)(self._blocks_at)
 
     @cached_property
-    def data(self) -> dict[str, Any]:
+    def data(self) -> PageData:
         """All that the page's script is given."""
         catalog = self.catalog
         title = " and ".join(catalog.run_names) if len(catalog.runs) > 1 else catalog.runs[0].study.name
         data = pack(title, self._status(), self.views, "spacing" if self.measured else "overview")
-        return data | {"omitted": self._how_to_serve()}
+        data["omitted"] = self._omission_notice()
+        return data
 
-    def branch(self, view: str, path: Sequence[tuple[str, str]]) -> dict[str, Any]:
-        """What these choices lead to, each a name and a key. Raises `NoSuchBranch`."""
+    def branch(self, view: str, path: Sequence[tuple[str, str]]) -> BranchData:
+        """The branch that `path` leads to. Each of its steps is a choice's name and an option's key.
+
+        Raises `NoSuchBranch`.
+        """
         return pack_branch(self._blocks(view, tuple(path)))
 
     def _blocks_at(self, view: str, path: tuple[tuple[str, str], ...]) -> list[Block]:
-        if not path and view in self.views:
+        if view not in self.views:
+            raise NoSuchBranch
+        if not path:
             return self.views[view]()
-        for block in self._blocks(view, path[:-1]) if path else ():
-            if isinstance(block, Choice) and block.name == path[-1][0]:
+        name, key = path[-1]
+        for block in self._blocks(view, path[:-1]):
+            if isinstance(block, Choice) and block.name == name:
                 for option in block.options:
-                    if option.key == path[-1][1]:
+                    if option.key == key:
                         return option.content()
         raise NoSuchBranch
 
-    def _how_to_serve(self) -> dict[str, str]:
-        """What the page says at an `Omitted`. One run's page does not depend on where its folder is."""
+    def _omission_notice(self) -> OmissionNotice:
+        """The page of one run names no folder, so that its bytes do not depend on where the run is."""
         runs = self.catalog.runs
         folders = [str(run.path.resolve()) for run in runs] if len(runs) > 1 else ["."]
         why = f"With more than {WHOLE:,} conditions" if self.catalog.large else "To stay small"
@@ -95,7 +96,7 @@ class Dashboard:
     def render(self, version: str | None = None) -> str:
         """With a `version`, the page asks its server for newer data."""
         headline = finding(self.catalog, self.catalog.lines or self.catalog.members)
-        return shell(self.data, " ".join(headline), version)
+        return document(self.data, " ".join(headline), version)
 
     def write(self, out: str | os.PathLike[str]) -> None:
         write_export(Path(out).expanduser(), self.html)
@@ -144,7 +145,7 @@ def dashboard(
     """The dashboard of these runs, side by side. With `out`, it is also written to that file.
 
     `measured` holds spacing histograms to lay over the simulated ones, each a dict with the fields of
-    `overlay.Overlay`.
+    `optistudy.dashboard.filament.histograms.Overlay`.
     """
     page = Dashboard(runs, measured or ())
     if out is not None:
@@ -169,23 +170,3 @@ def _check(runs: Sequence[Run]) -> None:
     for folder, times in Counter(run.path.resolve() for run in runs).items():
         if times > 1:
             raise InputError(f"{folder} is given twice: name each run once")
-
-
-def shell(data: dict[str, Any], summary: str, version: str | None = None) -> str:
-    """The one file that shows `data`. Without JavaScript, it shows only the `summary`."""
-    from plotly.offline import get_plotlyjs
-
-    def read(name: str) -> str:
-        return (resources.files("optistudy.dashboards") / name).read_text(encoding="utf-8")
-
-    return Template(read("page.html")).substitute(
-        title=html.escape(data["title"]),
-        finding=html.escape(summary),
-        connect="'none'" if version is None else "'self'",
-        optistudy=VERSION,
-        style=read("style.css"),
-        plotly=get_plotlyjs(),
-        script="\n".join(read(f"{name}.js") for name in _SCRIPTS),
-        # No "<", so that no name can end the element that holds the data.
-        data=json.dumps(data | {"version": version}, separators=(",", ":")).replace("<", "\\u003c"),
-    )

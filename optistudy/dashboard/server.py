@@ -103,7 +103,7 @@ class _Handler(BaseHTTPRequestHandler):
             return self._answer(HTTPStatus.OK, page.render(version), "text/html")
         if parse_qs(query).get("known") == [version]:
             return self._answer(HTTPStatus.NO_CONTENT, "")
-        return self._answer(HTTPStatus.OK, json.dumps(page.data | {"version": version}), "application/json")
+        return self._answer(HTTPStatus.OK, json.dumps({**page.data, "version": version}), "application/json")
 
     def _branch(self, view: str, query: str) -> None:
         """What a large page leaves out. The query has the choices that lead there, in their order."""

@@ -1,9 +1,14 @@
-"""How a study is cut for drawing: one parameter along x, one across panels, and a choice for each other."""
+"""How a study is cut for drawing.
+
+One parameter goes along x, and one across the panels. Each other parameter that varies gets a drop-down
+list. One combination of the lists' values selects a `Slice`, and the blocks that show it are its *scene*.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, T, grouped, key_of
@@ -16,20 +21,33 @@ MOST_AXES = 6
 """The page holds every condition once for each axis that it offers."""
 MOST_PANELS = 6
 MOST_SCENES = 100
-"""Of the combinations of its drop-down lists, a large page holds this many along a view's first axis."""
+"""A large page holds this many scenes for the first x axis that a view offers."""
 SOME_SCENES = 12
-"""And this many along each other axis, which shows the same numbers again, or of pictures and histograms."""
+"""It holds this many for each other x axis, which shows the same numbers again, and for bulky views."""
 Places = dict[SeriesMember, float]
 """The points of one line, and where each lies along x."""
 
 
+class Placement(NamedTuple):
+    """Where a slice's members lie. The plots of all quantities share this."""
+
+    x_axis: Layout
+    continuous: bool
+    """Whether x is a number that is drawn to scale, so that lines can join the points."""
+    panels: list[tuple[str, dict[str, Places]]]
+    """Each panel's title, and its lines by name."""
+
+
 @dataclass(frozen=True)
 class Slice:
+    """The members that one scene shows."""
+
     catalog: Catalog
     members: list[SeriesMember]
     x: str | None
-    """None where nothing is swept."""
+    """The parameter along x. It is None where nothing is swept, and the series then stand along x."""
     across: str | None
+    """The parameter that differs between the panels. It is None for a single panel."""
 
     def scale(self, evenly: bool = False) -> AxisScale:
         assert self.x is not None
@@ -38,6 +56,7 @@ class Slice:
         )
 
     def panels(self) -> list[tuple[str, list[SeriesMember]]]:
+        """Each panel's title and members."""
         if self.across is None:
             return [("", self.members)]
         return [
@@ -46,14 +65,13 @@ class Slice:
         ]
 
     @cached_property
-    def placed(self) -> tuple[Layout, bool, list[tuple[str, dict[str, Places]]]]:
-        """What all quantities' plots share: the x axis, whether it has order, and each panel's lines."""
+    def placed(self) -> Placement:
         scale = self.scale() if self.x else AxisScale(self.catalog.words, "", (m.line for m in self.members))
         panels = [(title, self._lines(members, scale)) for title, members in self.panels()]
-        return scale.layout(), scale.continuous, panels
+        return Placement(scale.layout(), scale.continuous, panels)
 
     def _lines(self, members: list[SeriesMember], scale: AxisScale) -> dict[str, Places]:
-        """One line a series. On an axis without order, they stand side by side."""
+        """A line for each series. On an axis of categories, the series stand side by side in each."""
         lines, x, placed = grouped(members, lambda member: member.line), self.x, {}
         for index, (line, group) in enumerate(lines.items()):
             placed[line] = {m: scale.place(line if x is None else m.entry.values.get(x)) for m in group}
@@ -70,18 +88,19 @@ class Slice:
 
     @cached_property
     def dimensions(self) -> list[Dimension]:
-        """All that are searched here."""
+        """The ranges that any of the members searches."""
         return list({d for member in self.members for d in member.entry.condition.dimensions})
 
     def caption(self, *more: str) -> str:
-        """It starts with the parameters that are the same throughout, and ends with what has no result."""
+        """The parameters that are the same throughout, then `more`, then the conditions without a result."""
         return sentences(f"At {self._held}." if self._held else "", *more, self._lacking)
 
     @cached_property
     def _lacking(self) -> str:
-        states = Counter(e.outcome is None for e in {m.entry for m in self.members if not m.entry.has_result})
-        kinds = [(states[True], "unfinished condition"), (states[False], "failed condition")]
-        return f"It lacks {listed([count(*kind) for kind in kinds if kind[0]])}." if states else ""
+        lacking = {member.entry for member in self.members if not member.entry.has_result}
+        states = Counter("failed" if entry.outcome else "unfinished" for entry in lacking)
+        counts = [count(states[s], f"{s} condition") for s in ("unfinished", "failed") if states[s]]
+        return f"It lacks {listed(counts)}." if lacking else ""
 
     @cached_property
     def _held(self) -> str:
@@ -93,7 +112,7 @@ Scene = Callable[[Slice], list[Block]]
 
 
 def by_value(members: Sequence[SeriesMember], name: str) -> dict[str, list[SeriesMember]]:
-    """Numbers in rising order, anything else in the study's."""
+    """The members by the key of their value of `name`. Numbers rise, and all else keeps the study's order."""
     groups = grouped(members, lambda member: member.entry.key(name))
     if all(is_number(group[0].entry.values.get(name)) for group in groups.values()):
         return dict(sorted(groups.items(), key=lambda item: item[1][0].entry.values[name]))
@@ -109,32 +128,36 @@ def cascade(
     near: CatalogEntry | None = None,
     limited: bool = False,
 ) -> list[Block]:
-    """A choice for each of `names` that still varies. It starts at `near`, or where most of the study is.
+    """Nested drop-down lists, one for each of `names` that varies. `leaf` draws the members that remain.
 
-    A large page holds at most `room` leaves, as does any page of a `limited` view.
+    A list opens at the value that `near` has, or else at the value that most members have.
+    A large page holds at most `room` leaves, and so does any page if the view is `limited`.
     """
     for index, name in enumerate(names):
-        if len(groups := by_value(members, name)) > 1:
-            wanted = key_of(near.values.get(name)) if near else None
-            default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
-            held = _held(list(groups), default, room) if catalog.large or limited else set(groups)
-            options = []
-            for key, group in groups.items():
-                text = catalog.words.value(name, group[0].entry.values.get(name))
-                its_room = room // len(held) if room < len(members) else room
-                rest = partial(cascade, catalog, group, names[index + 1 :], leaf, its_room, near, limited)
-                options.append(Option(key, text, rest, instead=None if key in held else _omitted))
-            return choice(f"at.{name}", catalog.words.symbol(name), options, default)
+        groups = by_value(members, name)
+        if len(groups) < 2:
+            continue
+        wanted = key_of(near.values.get(name)) if near else None
+        default = wanted if wanted in groups else max(groups, key=lambda key: len(groups[key]))
+        on_page = _keys_on_page(list(groups), default, room) if catalog.large or limited else set(groups)
+        room_each = room // len(on_page) if room < len(members) else room
+        options = []
+        for key, group in groups.items():
+            text = catalog.words.value(name, group[0].entry.values.get(name))
+            rest = partial(cascade, catalog, group, names[index + 1 :], leaf, room_each, near, limited)
+            options.append(Option(key, text, rest, instead=None if key in on_page else _omitted))
+        return choice(f"at.{name}", catalog.words.symbol(name), options, default)
     return leaf(members)
 
 
-def _held(keys: list[str], default: str, room: int) -> set[str]:
+def _keys_on_page(keys: list[str], default: str, room: int) -> set[str]:
+    """At most `room` evenly spread options, among which is the default."""
     if room < 2:
         return {default}
-    held = evenly_chosen(keys, room)
-    if default not in held:
-        held[len(held) // 2] = default
-    return set(held)
+    chosen = evenly_chosen(keys, room)
+    if default not in chosen:
+        chosen[len(chosen) // 2] = default
+    return set(chosen)
 
 
 def _omitted() -> list[Block]:
@@ -142,7 +165,7 @@ def _omitted() -> list[Block]:
 
 
 def shared_axes(catalog: Catalog, members: list[SeriesMember]) -> list[str]:
-    """The shared parameters that can be the x axis, the most natural first."""
+    """The shared parameters that can be the x axis: `Words.axis` first, then those with most values."""
     sizes = {name: len(by_value(members, name)) for name in catalog.varying}
     names = [name for name in sizes if sizes[name] > 1]
     names.sort(key=lambda name: (name != catalog.words.axis, -sizes[name]))
@@ -165,21 +188,29 @@ def sliced(
     most: int = MOST_PANELS,
     room: int = MOST_SCENES,
 ) -> list[Block]:
-    """Panels go to `Words.panel`, or to a parameter that the study sweeps throughout."""
-    panels = None
+    """The scenes along `x`, with at most `most` panels each, under a list for each other parameter."""
+    across = _panel_parameter(catalog, members, x, most)
+    rest = [name for name in catalog.varying if name not in (x, across)]
+    return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, across)), room)
+
+
+def _panel_parameter(catalog: Catalog, members: list[SeriesMember], x: str | None, most: int) -> str | None:
+    """`Words.panel` if it has 2 to `most` values, or else such a parameter that is swept throughout."""
     for name in sorted(catalog.varying, key=lambda name: name != catalog.words.panel):
         sizes = sorted(map(len, by_value(members, name).values())) if name != x else []
-        if 1 < len(sizes) <= most and (2 * sizes[-2] >= sizes[-1] or name == catalog.words.panel):
-            panels = name
-            break
-    rest = [name for name in catalog.varying if name not in (x, panels)]
-    return cascade(catalog, members, rest, lambda group: scene(Slice(catalog, group, x, panels)), room)
+        if not 1 < len(sizes) <= most:
+            continue
+        # A parameter that only a few conditions change would give one full panel, and nearly empty ones.
+        is_balanced = 2 * sizes[-2] >= sizes[-1]
+        if is_balanced or name == catalog.words.panel:
+            return name
+    return None
 
 
 def axis_options(
     catalog: Catalog, members: list[SeriesMember], scene: Scene, most: int = MOST_PANELS
 ) -> list[Option]:
-    """The first axis shows every member; the others, only what was swept along them."""
+    """An option for each x axis. The first shows every member, and the others what was swept along them."""
     axes = shared_axes(catalog, members)
 
     def content(name: str) -> list[Block]:
@@ -193,7 +224,7 @@ def axis_options(
 
 
 def evenly_chosen(items: list[T], most: int) -> list[T]:
-    """At most `most` of them, from the first to the last."""
+    """At most `most` evenly spaced items, which include the first and the last."""
     if len(items) <= most:
         return items
     return [items[round(index * (len(items) - 1) / (most - 1))] for index in range(most)]

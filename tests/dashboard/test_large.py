@@ -16,7 +16,7 @@ from optistudy.dashboard import catalog, dashboard, figures
 from optistudy.dashboard.blocks import Choice, Omitted
 from optistudy.dashboard.drawing.marks import Mark, estimates
 from optistudy.dashboard.drawing.style import Style
-from optistudy.dashboard.drawing.text import parts, rounded
+from optistudy.dashboard.drawing.text import number_text, parts
 from optistudy.dashboard.shares import share_maker
 from optistudy.dashboard.slices import SOME_SCENES
 from optistudy.dashboard.views import condition
@@ -28,7 +28,7 @@ def large(filaments, monkeypatch):
     """The same run, as if it were past the size."""
     monkeypatch.setattr(catalog, "WHOLE", 10)
     for view in ("filament", "spacing"):
-        monkeypatch.setattr(f"optistudy.dashboard.views.{view}.SOME_SCENES", 1)
+        monkeypatch.setattr(f"optistudy.dashboard.filament.{view}_view.SOME_SCENES", 1)
     return optistudy.load(filaments.path)
 
 
@@ -42,9 +42,9 @@ def test_the_driver_draws_only_what_has_no_share(here, monkeypatch, value):
     (here / "model.py").write_text(f"def simulate(params, seed):\n    return {value}\n")
     drawn, scene = [], condition._scene
 
-    def watched(catalog, entry):
-        drawn.append((entry.values["size"], isinstance(entry.results, optistudy.Results)))
-        return scene(catalog, entry)
+    def watched(source, extension, entry):
+        drawn.append((entry.values["size"], isinstance(source, catalog.Catalog)))
+        return scene(source, extension, entry)
 
     monkeypatch.setattr(condition, "_scene", watched)
     for sizes, by_driver in [([1, 2], []), ([1, 2, 0], [1, 2])]:
@@ -70,7 +70,7 @@ def test_the_quick_wording_of_an_estimate_is_the_general_one():
     for _ in range(3000):
         value, half = noise.gauss(0, 1) * 10 ** noise.uniform(-9, 4), 10 ** noise.uniform(-9, 4)
         ends = value - half, value + half
-        assert "|".join(parts(value, *ends)) == words.with_interval(value, *ends, "{}|{} to {}", rounded)
+        assert "|".join(parts(value, *ends)) == words.with_interval(value, *ends, "{}|{} to {}", number_text)
 
 
 def test_a_dense_line_keeps_every_point_every_interval_and_a_rare_verdict():

@@ -1,16 +1,28 @@
-"""Panels to one plotly figure, as plain data: plotly's own classes take far longer than all the rest."""
+"""A plot and its panels, and their conversion to a plotly figure.
+
+Figures are plain dicts and lists, because plotly's own classes would take far longer than the whole page.
+"""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TypedDict, TypeVar
 
+from optistudy.dashboard.drawing.style import PlotlyJson
 from optistudy.dashboard.drawing.text import literal
 
 T = TypeVar("T")
-Trace = dict[str, Any]
-Layout = dict[str, Any]
+Trace = PlotlyJson
+"""An item of a figure's `data`."""
+Layout = PlotlyJson
+"""A figure's `layout`, or a part of it such as an axis or a shape."""
 LOG = {"type": "log", "tickformat": ".6~g", "nticks": 5}
+_EMPTY_TRACE: Trace = {"type": "scatter", "x": [], "y": []}
+
+
+class FigureSpec(TypedDict):
+    data: list[Trace]
+    layout: Layout
 
 
 class Apart(float):
@@ -24,23 +36,24 @@ class Panel:
     y: Layout
     traces: list[Trace] = field(default_factory=list)
     shapes: list[Layout] = field(default_factory=list)
-    """From `level` and `stripe`."""
+    """Lines and shaded ranges behind the traces, from `level` and `stripe`."""
 
 
 @dataclass
 class Plot:
     name: str
-    """Names the downloaded file, and the figure in Python."""
+    """It names the downloaded file, and the figure in Python."""
     title: str
     panels: list[Panel]
     caption: str = ""
     """With the title, it says all that a reader needs who has only this figure."""
     same_y: bool = True
     same_x: bool = False
+    """Whether all panels have one range of that axis."""
     columns: int = 3
-    """At most, on a wide screen. Four panels stand two by two."""
+    """The most panels that stand in a row. Four panels always stand two by two."""
     height: int = 250
-    """Of one panel, in pixels."""
+    """The height of one panel, in pixels."""
     wide: bool = False
     """Whether even a single panel takes the page's whole width."""
     setting: str = ""
@@ -48,39 +61,62 @@ class Plot:
     hint: str = ""
     """How to use the plot, which only the page says."""
 
-    def spec(self) -> dict[str, Any]:
-        """`data` and `layout`, without the template and the sizes.
-
-        A series is known by its `legendgroup`, which is a trace's `name` unless it gives another.
-        """
+    def spec(self) -> FigureSpec:
+        """The plotly figure without its template and its sizes, which depend on where it is drawn."""
         columns = min(self.columns, 2 if len(self.panels) == 4 else len(self.panels))
-        rows = math.ceil(len(self.panels) / columns)
-        layout: Layout = {
-            "grid": {"rows": rows, "columns": columns, "pattern": "independent"},
-            "annotations": [],
-            "shapes": [],
-        }
-        data, named = [], set()
+        grid = {"rows": math.ceil(len(self.panels) / columns), "columns": columns, "pattern": "independent"}
+        layout: Layout = {"grid": grid, "annotations": [], "shapes": []}
         for index, panel in enumerate(self.panels):
-            x, y = (f"{letter}{index + 1 if index else ''}" for letter in "xy")
-            layout[f"xaxis{x[1:]}"] = panel.x | ({"matches": "x"} if self.same_x and index else {})
-            layout[f"yaxis{y[1:]}"] = panel.y | ({"matches": "y"} if self.same_y and index else {})
-            if self.same_y and index % columns:
-                layout[f"yaxis{y[1:]}"].pop("title", None)
-            # Plotly leaves out a panel without traces, and the others would then take its place.
-            for trace in panel.traces or [{"type": "scatter", "x": [], "y": []}]:
-                name = trace.get("name")
-                shown = name is not None and name.rstrip() not in named and trace.get("showlegend", True)
-                if shown:
-                    named.add(str(name).rstrip())
-                data.append({"legendgroup": name or "", **trace, "xaxis": x, "yaxis": y, "showlegend": shown})
+            suffix = axis_suffix(index)
+            layout[f"xaxis{suffix}"], layout[f"yaxis{suffix}"] = self._axes(index, columns)
             for shape in panel.shapes:
-                layout["shapes"].append(shape | {"xref": x + shape["xref"], "yref": y + shape["yref"]})
+                references = {"xref": f"x{suffix}{shape['xref']}", "yref": f"y{suffix}{shape['yref']}"}
+                layout["shapes"].append(shape | references)
             if panel.title:
-                place = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0, "y": 1}
-                anchors = {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "align": "left"}
-                layout["annotations"].append({"text": f"<b>{literal(panel.title)}</b>"} | place | anchors)
-        return {"data": data, "layout": layout | {"showlegend": bool(named)}}
+                layout["annotations"].append(_panel_title(panel.title, suffix))
+        data = self._traces()
+        layout["showlegend"] = any(trace["showlegend"] for trace in data)
+        return FigureSpec(data=data, layout=layout)
+
+    def _axes(self, index: int, columns: int) -> tuple[Layout, Layout]:
+        """The axes of one panel. A y axis that all panels share is titled only at the start of a row."""
+        x, y = dict(self.panels[index].x), dict(self.panels[index].y)
+        if self.same_x and index:
+            x["matches"] = "x"
+        if self.same_y and index:
+            y["matches"] = "y"
+        if self.same_y and index % columns:
+            y.pop("title", None)
+        return x, y
+
+    def _traces(self) -> list[Trace]:
+        """The traces of all panels. Only the first trace of each name has an entry in the legend.
+
+        A series is known by its `legendgroup`, which is a trace's `name` unless the trace gives another.
+        """
+        data, in_legend = [], set[str]()
+        for index, panel in enumerate(self.panels):
+            axes = {"xaxis": f"x{axis_suffix(index)}", "yaxis": f"y{axis_suffix(index)}"}
+            # Plotly leaves out a panel without traces, and the others would then take its place.
+            for trace in panel.traces or [_EMPTY_TRACE]:
+                name = trace.get("name")
+                is_new = name is not None and name.rstrip() not in in_legend
+                has_entry = is_new and trace.get("showlegend", True)
+                if has_entry:
+                    in_legend.add(trace["name"].rstrip())
+                data.append({"legendgroup": name or "", **trace, **axes, "showlegend": has_entry})
+        return data
+
+
+def axis_suffix(index: int) -> str:
+    """Plotly calls the axes of its panels x, x2, x3 and so on."""
+    return str(index + 1) if index else ""
+
+
+def _panel_title(title: str, suffix: str) -> Layout:
+    place = {"xref": f"x{suffix} domain", "yref": f"y{suffix} domain", "x": 0, "y": 1}
+    anchors = {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "align": "left"}
+    return {"text": f"<b>{literal(title)}</b>"} | place | anchors
 
 
 def under(setting: str, blocks: Iterable[T]) -> list[T]:
@@ -88,7 +124,7 @@ def under(setting: str, blocks: Iterable[T]) -> list[T]:
     return [replace(block, setting=setting) if isinstance(block, Plot) else block for block in blocks]
 
 
-def axis(title: str, **more: Any) -> Layout:
+def axis(title: str, **more: object) -> Layout:
     return {"title": {"text": literal(title)}} | more
 
 
@@ -108,5 +144,5 @@ def stripe(low: float, high: float, colour: str, along: str = "x") -> Layout:
 
 
 def short(value: float, digits: int = 8) -> float:
-    """Digits that no plot can show would double the page's size."""
+    """Rounds to so many significant digits. Digits that no plot can show would double the page's size."""
     return float(f"{value:.{digits}g}") if value else 0

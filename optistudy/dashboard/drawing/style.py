@@ -1,7 +1,10 @@
-"""Colours, markers and the plotly template. A strategy looks the same in every figure of every run."""
+"""Colours, markers and the plotly template. A series looks the same in every figure of every run."""
 
 from dataclasses import dataclass
 from typing import Any
+
+PlotlyJson = dict[str, Any]
+"""An object in plotly's own schema, such as a trace, an axis or a marker. Plotly defines its keys."""
 
 INK, MUTED, GRID, TIE = "#1c2430", "#5c6675", "#e9ecf0", "#d5d9df"
 FONT = "Inter, 'Helvetica Neue', Helvetica, Arial, sans-serif"
@@ -28,7 +31,7 @@ class Style:
     colour: str
     marker: str
     variant: int = 0
-    """Tells apart the lines of one strategy, such as those with a fixed τ or from another run."""
+    """The line's number among those of one colour, such as one series in several runs. It sets the dashes."""
 
     @property
     def dash(self) -> str:
@@ -45,7 +48,7 @@ def faded(colour: str, opacity: float) -> str:
 
 
 def shade(colour: str, index: int, count: int) -> str:
-    """The `index`th of `count` steps from dark to light, for an ordered set of curves of one strategy."""
+    """The `index`th of `count` steps from dark to light, for an ordered set of curves of one colour."""
     position = index / (count - 1) - 0.45 if count > 1 else 0.0
     towards = 255 if position > 0 else 0
     return "#" + bytes(round(c + (towards - c) * abs(position)) for c in bytes.fromhex(colour[1:])).hex()
@@ -64,7 +67,7 @@ _AXIS = {
     "minexponent": 5,
     "title": {"font": {"size": 13}, "standoff": 8},
 }
-TEMPLATE: dict[str, Any] = {
+TEMPLATE: PlotlyJson = {
     "layout": {
         "font": {"family": FONT, "size": 12, "color": INK},
         "paper_bgcolor": "white",

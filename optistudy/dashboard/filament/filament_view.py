@@ -29,11 +29,11 @@ def _scene(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
     unique = {member.entry.id: member for member in members if member.entry.has_result}.values()
     if not unique:
         return [Text("No condition here has finished yet.")]
-    if not (drawn := [member for member in unique if pictures.stretch(member.entry)]):
+    if not (drawn := [member for member in unique if pictures.has_picture(member.entry)]):
         return [Text("These filaments are too slow to simulate once more for a picture, so none is stored.")]
     # A filament without heterocysts shows nothing of placement.
     drawn = [member for member in drawn if member.entry.metric("f_measured")] or drawn
-    plot = pictures.plot(catalog, evenly_chosen(drawn, _MOST))
+    plot = pictures.plot(evenly_chosen(drawn, _MOST))
     plot.caption = Slice(catalog, members, None, None).caption(plot.caption)
     return [*_reading(drawn), *_contest(catalog, members), plot]
 

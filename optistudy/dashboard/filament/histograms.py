@@ -1,102 +1,178 @@
-"""Spacing histograms as panels: as counted, beside a measurement, or scaled by their mean."""
+"""Spacing histograms as panels: as counted, beside a measured histogram, or scaled by their mean."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
 from optistudy.dashboard.catalog import CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.marks import key, pen, scatter
-from optistudy.dashboard.drawing.plot import Panel, Trace, axis, short
+from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import MUTED, faded, shade
 from optistudy.dashboard.drawing.text import literal
-from optistudy.dashboard.filament.overlay import Overlay
+from optistudy.errors import InputError
 
+Counts = Sequence[tuple[int, int]]
+"""Each spacing with the number of times that it was counted, in rising order of spacing."""
 _MOST_BINS = 70
 _GREY = faded(MUTED, 0.45)
-_SHOWN = 0.99
-"""The share of a histogram that its panel must show: the tail of `random` is very long."""
+_COVERED = 0.99
+"""The share of a histogram that its panel must show. The tail of `random` is too long to show whole."""
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """A measured spacing histogram, to be laid over the simulated ones."""
+
+    name: str
+    spacing: Sequence[int]
+    share: Sequence[float]
+    """The share of the intervals that have each spacing."""
+    n: int | None = None
+    """The number of intervals that were counted, if it is known."""
+    open_from: int | None = None
+    """The last bin holds this spacing and all longer ones."""
+    no_adjacent: bool = False
+    """Whether the laboratory left out spacings of 0."""
+    ranking: Sequence[str] = ()
+    """Condition ids, with the closest to this histogram first."""
+
+    @staticmethod
+    def of(fields: Mapping[str, Any]) -> "Overlay":
+        """Checks and converts an item of the argument `measured` of `dashboard`."""
+        try:
+            spacing, share = list(map(int, fields["spacing"])), list(map(float, fields["share"]))
+            name = str(fields["name"])
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                "a measured series is a dict with a name, and the lists of numbers `spacing` and `share`"
+            ) from None
+        if not spacing or len(spacing) != len(share) or not all(0 <= value <= 1 for value in share):
+            raise InputError(f"the measured series {name!r} needs one share, from 0 to 1, for each spacing")
+        n, open_from = (None if fields.get(k) is None else int(fields[k]) for k in ("n", "open_from"))
+        no_adjacent, ranking = bool(fields.get("no_adjacent")), fields.get("ranking") or ()
+        return Overlay(name, spacing, share, n, open_from, no_adjacent, ranking)
+
+    @property
+    def caption(self) -> str:
+        notes = [f"Grey bars are {self.name}" + (f", {self.n:,} spacings." if self.n else ".")]
+        if self.no_adjacent:
+            notes.append("As in the measurement, spacings of 0 are left out.")
+        if self.open_from is not None:
+            notes.append(f"The last bin holds {self.open_from} and more.")
+        return " ".join(notes)
 
 
 def total(entry: CatalogEntry) -> int:
+    """The number of spacings in a finished condition's histogram."""
     return sum(number for _, number in entry.result.histogram)
 
 
-def shares(entry: CatalogEntry, measured: Overlay | None = None) -> dict[int, float]:
-    """By spacing, in rising order, and counted as the laboratory counted."""
-    counts: Counter[int] = Counter()
-    for spacing, number in entry.result.histogram:
-        if spacing or not (measured and measured.no_adjacent):
-            last = measured.open_from if measured else None
-            counts[spacing if last is None else min(spacing, last)] += number
-    whole = counts.total()
-    return {spacing: number / whole for spacing, number in counts.items() if number}
-
-
-def _reach(found: dict[int, float]) -> int:
-    covered = zip(found, accumulate(found.values()), strict=True)
-    return next((spacing for spacing, share in covered if share >= _SHOWN), 0)
-
-
-def _binned(
-    found: Iterable[tuple[int, float]], first: int, last: int, width: int
-) -> tuple[list[float], list[float]]:
-    """The mean share of a spacing in each bin."""
-    sums = [0.0] * ((last - first) // width + 1)
-    for spacing, share in found:
-        if 0 <= (index := (spacing - first) // width) < len(sums):
-            sums[index] += share
-    x = [first + index * width + (width - 1) / 2 for index in range(len(sums))]
-    return x, [short(share / width, 4) for share in sums]
-
-
-def _line(member: SeriesMember, x: list[float], y: list[float], hover: str, **more: Any) -> Trace:
-    marker = {"symbol": member.style.marker, "size": 4}
-    return scatter(x, y, "lines+markers", hover, marker=marker, customdata=[member.entry.id] * len(x), **more)
+def of_condition(entry: CatalogEntry) -> Plot:
+    caption = f"Of {total(entry):,} spacings, counted every 6 h of each replicate's measured window."
+    bars = panel("", entry.members[:1], bars=True)
+    return Plot("spacing", "Heterocyst spacing", [bars], caption, height=200)
 
 
 def panel(
     title: str, members: list[SeriesMember], measured: Overlay | None = None, bars: bool = False
 ) -> Panel:
-    """A line for each member; with `bars`, the first gets bars instead."""
-    found = [shares(member.entry, measured) for member in members]
-    first = 1 if measured and measured.no_adjacent else 0
-    last = max(10, *(_reach(one) + 2 for one in found), *(measured.spacing if measured else ()))
-    if measured and measured.open_from is not None:
-        last = max(measured.open_from, first)
-    # An even width, or the preference for even spacings would show as a false ripple.
-    width = 1 if last <= _MOST_BINS else 2 * math.ceil(last / _MOST_BINS / 2)
+    """The `panel_of_counts` of the histograms in these members' outcomes."""
+    return panel_of_counts(title, {m: m.entry.result.histogram for m in members}, measured, bars)
+
+
+def panel_of_counts(
+    title: str, counts: Mapping[SeriesMember, Counts], measured: Overlay | None = None, bars: bool = False
+) -> Panel:
+    """A line for each member, over grey bars for `measured`. With `bars`, the first member has bars."""
+    simulated = {member: _shares(histogram, measured) for member, histogram in counts.items()}
+    bins = _common_bins(simulated.values(), measured)
     hover = "spacing %{x}: %{y:.3f}"
     bar = {"type": "bar", "hovertemplate": hover + "<extra></extra>"}
     traces: list[Trace] = []
     if measured:
-        x, y = _binned(zip(measured.spacing, measured.share, strict=True), first, last, width)
+        x, y = bins.heights(zip(measured.spacing, measured.share, strict=True))
         traces.append(bar | {"x": x, "y": y, "name": literal(measured.name), "marker": {"color": _GREY}})
-    for member, one in zip(members, found, strict=True):
-        style, (x, y) = member.style, _binned(one.items(), first, last, width)
-        if bars and member is members[0]:
-            traces.append(bar | {"x": x, "y": y, "marker": {"color": style.colour}})
+    for index, (member, shares) in enumerate(simulated.items()):
+        x, y = bins.heights(shares.items())
+        if bars and index == 0:
+            traces.append(bar | {"x": x, "y": y, "marker": {"color": member.style.colour}})
         else:
-            line = pen(style.colour, 1.5, dash=style.dash)
-            traces.append(_line(member, x, y, hover, name=literal(member.line), line=line))
+            stroke = pen(member.style.colour, 1.5, dash=member.style.dash)
+            traces.append(_line(member, x, y, hover) | {"name": literal(member.line), "line": stroke})
     return Panel(title, axis("Spacing (cells)"), axis("Share of spacings", rangemode="tozero"), traces)
 
 
 def collapse(title: str, curves: list[tuple[str, list[SeriesMember]]], line: str | None = None) -> Panel:
-    """One series under several settings, from dark to light. With `line`, it is one of several panels."""
+    """One series' histograms, each scaled by its mean, from dark to light. `curves` has each setting's name.
+
+    `line` picks the series. Several such panels then share a legend, so its keys are grey.
+    """
     traces = []
     for index, (name, members) in enumerate(curves):
-        for member in [member for member in members if line in (None, member.line)][:1]:
-            found = shares(member.entry)
-            if not (mean := math.fsum(spacing * share for spacing, share in found.items())):
-                continue
-            width = 2 * max(1, round(mean / 16))
-            x, y = _binned(found.items(), 0, math.ceil(3 * mean), width)
-            x, y = [short(place / mean, 4) for place in x], [short(share * mean, 4) for share in y]
-            colour, grey = (shade(base, index, len(curves)) for base in (member.style.colour, "#808893"))
-            hover = literal(name) + "<br>%{x:.2f}: %{y:.2f}"
-            traces.append(_line(member, x, y, hover, legendgroup=literal(name), line=pen(colour, 1.5)))
-            traces.append(key(name, line=pen(colour if line is None else grey, 3)))
+        member = next((member for member in members if line in (None, member.line)), None)
+        shares = _shares(member.entry.result.histogram) if member else {}
+        mean = math.fsum(spacing * share for spacing, share in shares.items())
+        if member is None or not mean:
+            continue
+        x, y = _Bins(0, math.ceil(3 * mean), width=2 * max(1, round(mean / 16))).heights(shares.items())
+        x, y = [short(middle / mean, 4) for middle in x], [short(share * mean, 4) for share in y]
+        colour, grey = (shade(base, index, len(curves)) for base in (member.style.colour, "#808893"))
+        hover = literal(name) + "<br>%{x:.2f}: %{y:.2f}"
+        traces.append(_line(member, x, y, hover) | {"legendgroup": literal(name), "line": pen(colour, 1.5)})
+        traces.append(key(name, line=pen(colour if line is None else grey, 3)))
     spacing = axis("Spacing / mean spacing", range=[0, 3])
     return Panel(title, spacing, axis("Density", rangemode="tozero"), traces)
+
+
+def _shares(histogram: Counts, measured: Overlay | None = None) -> dict[int, float]:
+    """The share of each spacing, counted by the same conventions as `measured`."""
+    open_from = measured.open_from if measured else None
+    counts: Counter[int] = Counter()
+    for spacing, number in histogram:
+        if spacing or not (measured and measured.no_adjacent):
+            counts[spacing if open_from is None else min(spacing, open_from)] += number
+    whole = counts.total()
+    return {spacing: number / whole for spacing, number in counts.items() if number}
+
+
+@dataclass(frozen=True)
+class _Bins:
+    """Bins of `width` spacings each, which cover the spacings from `first` to `last`."""
+
+    first: int
+    last: int
+    width: int
+
+    def heights(self, shares: Iterable[tuple[int, float]]) -> tuple[list[float], list[float]]:
+        """The middle of each bin, and the mean share of the spacings in it."""
+        sums = [0.0] * ((self.last - self.first) // self.width + 1)
+        for spacing, share in shares:
+            if 0 <= (index := (spacing - self.first) // self.width) < len(sums):
+                sums[index] += share
+        middles = [self.first + index * self.width + (self.width - 1) / 2 for index in range(len(sums))]
+        return middles, [short(share / self.width, 4) for share in sums]
+
+
+def _common_bins(simulated: Iterable[dict[int, float]], measured: Overlay | None) -> _Bins:
+    """Bins that show all of the measured histogram, and nearly all of each simulated one."""
+    first = 1 if measured and measured.no_adjacent else 0
+    last = max(10, *(_reach(shares) + 2 for shares in simulated), *(measured.spacing if measured else ()))
+    if measured and measured.open_from is not None:
+        last = max(measured.open_from, first)
+    # Even spacings are commoner than odd ones, so wide bins of an odd width would show a false ripple.
+    width = 1 if last <= _MOST_BINS else 2 * math.ceil(last / _MOST_BINS / 2)
+    return _Bins(first, last, width)
+
+
+def _reach(shares: dict[int, float]) -> int:
+    """The spacing at which the cumulative share reaches `_COVERED`."""
+    cumulative = zip(shares, accumulate(shares.values()), strict=True)
+    return next((spacing for spacing, share in cumulative if share >= _COVERED), 0)
+
+
+def _line(member: SeriesMember, x: list[float], y: list[float], hover: str) -> Trace:
+    marker = {"symbol": member.style.marker, "size": 4}
+    return scatter(x, y, "lines+markers", hover, marker=marker, customdata=[member.entry.id] * len(x))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from optistudy.dashboard.blocks import Block
+from optistudy.dashboard.document import document
 from optistudy.dashboard.drawing.marks import pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import faded
@@ -90,7 +91,5 @@ def of_trace(trace: "FilamentTrace", start: object = 0, end: object = None) -> P
 
 
 def trace_page(trace: "FilamentTrace") -> str:
-    from optistudy.dashboard.page import shell
-
     blocks: list[Block] = [of_trace(trace)]
-    return shell(pack("trace", trace.setting, {"time": lambda: blocks}, "time"), trace.setting)
+    return document(pack("trace", trace.setting, {"time": lambda: blocks}, "time"), trace.setting)

@@ -1,41 +1,56 @@
-"""The filament's analytic limits on its growth rate, as lines over f."""
+"""The filament's two analytic limits on its growth rate μ, as lines over the heterocyst fraction f.
+
+One limit holds for a starved filament, and rises with f. The other holds with nitrogen in excess, and falls.
+"""
 
 from statistics import fmean
-from typing import Any
 
-from optistudy.dashboard.catalog import Catalog, CatalogEntry
+from optistudy.dashboard.catalog import CatalogEntry, StudyCatalog
 from optistudy.dashboard.drawing.marks import curve
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import INK
-from optistudy.dashboard.plots.searches import TrialMean, optimum, trials
+from optistudy.dashboard.plots.searches import TrialMean, optimum_star, trial_markers
 from optistudy.filament import theory
+from optistudy.model import Values
 
-NO_BOUNDS = "The analytic limits are approximations, which μ can exceed a little. They ignore leakage."
+_CAVEAT = "The analytic limits are approximations, which μ can exceed a little. They ignore leakage."
 
 
-def lines(values: dict[str, Any], last: float) -> list[Trace]:
-    """From f = 0 to `last`; the starved one only a little past their crossing."""
+def lines(values: Values, last: float) -> list[Trace]:
+    """The limits from f = 0 to `last`. The starved limit ends a little past the crossing of the two."""
     reach = min(1.15 * theory.crossing(values) + 0.002, last)
     starved = [short(theory.mu_starved(values, f)) for f in (0, reach)]
     excess = [short(theory.mu_excess(values, f)) for f in (0, last)]
-    first = [curve("limit when starved", [0, reach], starved, INK, 1, "dot")] if reach > 0.002 else []
-    return [*first, curve("limit with nitrogen in excess", [0, last], excess, INK, 1, "dash")]
+    traces = [curve("limit when starved", [0, reach], starved, INK, 1, "dot")] if reach > 0.002 else []
+    return [*traces, curve("limit with nitrogen in excess", [0, last], excess, INK, 1, "dash")]
 
 
-def add(catalog: Catalog, entry: CatalogEntry, tried: list[TrialMean], plots: list[Plot]) -> None:
-    """To the response, where f is searched; otherwise as a plot of their own. They need a constant efN."""
+def with_limits(
+    catalog: StudyCatalog, entry: CatalogEntry, trials: list[TrialMean], plots: list[Plot]
+) -> list[Plot]:
+    """Where f is searched, the limits are drawn on the response. Otherwise they get a plot of their own.
+
+    They hold only for a constant efN, so a condition with a medium has none.
+    """
     if catalog.objective != "mu" or not entry.has_result or not plots or "medium" in entry.values:
-        return
-    values, dimensions = entry.values | entry.result.point, entry.condition.dimensions
-    if f := next((dimension for dimension in dimensions if dimension.name == "f"), None):
-        # Under the optimum and its key, which come last. A close-up shares its panel's list of traces.
-        plots[0].panels[dimensions.index(f)].traces[-2:-2] = lines(values, f.high)
-        plots[0].caption += f" {NO_BOUNDS}"
-        return
-    fractions = [fmean(trial.stored.batch.metrics["f_measured"]) for trial in tried]
+        return plots
+    values = {**entry.values, **entry.result.point}
+    if "f" not in entry.searched:
+        return [*plots, _against_measured_fraction(catalog, entry, trials, values)]
+    response, index = plots[0], entry.searched.index("f")
+    # The limits go under the last two traces, the optimum and its key. The close-up shares this list.
+    response.panels[index].traces[-2:-2] = lines(values, entry.condition.dimensions[index].high)
+    response.caption += f" {_CAVEAT}"
+    return plots
+
+
+def _against_measured_fraction(
+    catalog: StudyCatalog, entry: CatalogEntry, trials: list[TrialMean], values: Values
+) -> Plot:
+    fractions = [fmean(trial.stored.batch.metrics["f_measured"]) for trial in trials]
     last = min(1.0, 1.3 * max(0.05, theory.crossing(values), *fractions))
-    traces = [*trials(entry, tried, fractions), *lines(values, last)]
+    traces = [*trial_markers(entry, trials, fractions), *lines(values, last)]
     if entry.result.point:
-        traces.append(optimum(catalog, entry, entry.metric("f_measured")))
+        traces.append(optimum_star(catalog, entry, entry.metric("f_measured")))
     panel = Panel("", axis(catalog.words.title("f_measured")), axis(catalog.words.title("mu")), traces)
-    plots.append(Plot("limits", "Against the analytic limits", [panel], NO_BOUNDS, height=200))
+    return Plot("limits", "Against the analytic limits", [panel], _CAVEAT, height=200)

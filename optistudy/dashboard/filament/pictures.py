@@ -1,38 +1,84 @@
-"""A stored stretch of filament: its cells, under its profile of free nitrogen."""
+"""A picture of a stretch of filament: its cells, under its profile of free nitrogen."""
 
 import itertools
-from typing import Any
+from typing import NamedTuple
 
-from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
+from pydantic import JsonValue
+
+from optistudy.dashboard.catalog import CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.marks import pen, scatter
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import faded
 
-_KINDS = {
-    "V": ("fed cell", "#d9e2dc", "#9fb0a6", 0.16),
-    "S": ("starving cell", "#F0C808", "#a88b00", 0.16),
-    "H": ("heterocyst", "#262b45", "#262b45", 0.24),
+
+class _CellLook(NamedTuple):
+    name: str
+    fill: str
+    outline: str
+    thickness: float
+    """As a share of the profile's height."""
+
+
+_LOOKS = {
+    "V": _CellLook("fed cell", "#d9e2dc", "#9fb0a6", 0.16),
+    "S": _CellLook("starving cell", "#F0C808", "#a88b00", 0.16),
+    "H": _CellLook("heterocyst", "#262b45", "#262b45", 0.24),
 }
-"""A name, a fill, an outline and a thickness, as a share of the profile's height."""
+_LEGEND_ORDER = "HSV"
 
 
-def plot(catalog: Catalog, members: list[SeriesMember], titled: bool = True) -> Plot:
-    """Each member must have a `stretch`."""
-    stretches = [stretch(member.entry) or {} for member in members]
-    top = max(max(cells["density"]) for cells in stretches) or 1.0
-    end = min(cells["x"][-1] + cells["length"][-1] / 2 for cells in stretches)
+class _PicturedCells(NamedTuple):
+    """Each field has one item for each cell, from left to right."""
+
+    kinds: str
+    """The keys of `_LOOKS`."""
+    length: list[float]
+    middle: list[float]
+    """Both are in µm."""
+    density: list[int]
+    """Free nitrogen, in atoms/µm."""
+
+
+def prepare(entry: CatalogEntry) -> JsonValue:
+    """The fields of the entry's `_PicturedCells` as a list, or None if the run stores no picture of it."""
+    if entry.prepared is None and (picture := entry.detail.outputs.get("picture")):
+        lengths, nitrogen = picture["length"], picture["nitrogen"]
+        ends = itertools.accumulate(lengths)
+        middles = [round(100 * end - 50 * length) / 100 for end, length in zip(ends, lengths, strict=True)]
+        densities = [round(max(atoms, 0) / length) for atoms, length in zip(nitrogen, lengths, strict=True)]
+        entry.prepared = [picture["kinds"], lengths, [*middles], [*densities]]
+    return entry.prepared
+
+
+def has_picture(entry: CatalogEntry) -> bool:
+    return prepare(entry) is not None
+
+
+def _cells(entry: CatalogEntry) -> _PicturedCells:
+    fields = prepare(entry)
+    assert isinstance(fields, list)
+    return _PicturedCells._make(fields)
+
+
+def plot(members: list[SeriesMember], titled: bool = True) -> Plot:
+    """A panel for each member. Each of them must have a picture."""
+    pictured = [_cells(member.entry) for member in members]
+    top = max(max(cells.density) for cells in pictured) or 1.0
+    end = min(cells.middle[-1] + cells.length[-1] / 2 for cells in pictured)
     x = axis("Position along the filament (µm)", range=[-1, end + 1])
     ticks = [0, short(0.45 * top, 1), 2 * short(0.45 * top, 1)]
+    # The cells are drawn below 0, under the profile.
     y = axis(
         "Free N (atoms/µm)", range=[-0.36 * top, 1.05 * top], tickvals=ticks, tickformat="~s", fixedrange=True
     )
     y["title"]["font"] = {"size": 11}
     panels = [
-        Panel(_title(member) if titled else "", x, y, _traces(member, cells, top))
-        for member, cells in zip(members, stretches, strict=True)
+        Panel(_title(member) if titled else "", x, y, [_profile(member, cells), *_cell_bars(cells, top)])
+        for member, cells in zip(members, pictured, strict=True)
     ]
     caption = "One replicate at its end, where its shares of heterocysts and starving cells are most typical."
-    return Plot("filament", "A stretch of filament", panels, caption, True, True, 1, 125, wide=True)
+    title = "A stretch of filament"
+    return Plot("filament", title, panels, caption, same_x=True, columns=1, height=125, wide=True)
 
 
 def _title(member: SeriesMember) -> str:
@@ -40,40 +86,27 @@ def _title(member: SeriesMember) -> str:
     return f"{member.line}: μ = {mu:.4f} h⁻¹, f = {f:.3f}"
 
 
-def stretch(entry: CatalogEntry) -> dict[str, Any] | None:
-    """Each cell's kind, length, middle `x` and `density` of free nitrogen. None without a picture."""
-    if entry.stretch is None and "picture" in entry.detail.outputs:
-        entry.stretch = _measured(entry.detail.outputs["picture"])
-    return entry.stretch
-
-
-def _measured(picture: dict[str, Any]) -> dict[str, Any]:
-    length, nitrogen = picture["length"], picture["nitrogen"]
-    ends = itertools.accumulate(length)
-    return {
-        "kinds": picture["kinds"],
-        "length": length,
-        "x": [round(100 * end - 50 * own) / 100 for end, own in zip(ends, length, strict=True)],
-        "density": [round(max(atoms, 0) / own) for atoms, own in zip(nitrogen, length, strict=True)],
-    }
-
-
-def _traces(member: SeriesMember, stretch: dict[str, Any], top: float) -> list[Trace]:
+def _profile(member: SeriesMember, cells: _PicturedCells) -> Trace:
     colour = member.style.colour
-    profile = scatter(stretch["x"], stretch["density"], "lines", "%{y:.3~s} atoms/µm", line=pen(colour, 1.5))
-    traces = [profile | {"fill": "tozeroy", "fillcolor": faded(colour, 0.18)}]
-    for kind, (name, fill, outline, thickness) in _KINDS.items():
-        if cells := [index for index, found in enumerate(stretch["kinds"]) if found == kind]:
+    profile = scatter(cells.middle, cells.density, "lines", "%{y:.3~s} atoms/µm", line=pen(colour, 1.5))
+    return profile | {"fill": "tozeroy", "fillcolor": faded(colour, 0.18)}
+
+
+def _cell_bars(cells: _PicturedCells, top: float) -> list[Trace]:
+    """A trace for each kind of cell, with a rounded bar for each cell. `top` is the profile's height."""
+    traces = []
+    for kind, look in _LOOKS.items():
+        if indices := [index for index, letter in enumerate(cells.kinds) if letter == kind]:
             bars = {
                 "type": "bar",
-                "name": name,
-                "legendrank": "HSV".index(kind),
-                "x": [stretch["x"][index] for index in cells],
-                "width": [stretch["length"][index] for index in cells],
-                "y": [short(thickness * top, 3)] * len(cells),
-                "base": short((-0.19 - thickness / 2) * top, 3),
-                "marker": {"color": fill, "line": pen(outline, 0.7), "cornerradius": "40%"},
-                "hovertemplate": name + ", %{width} µm<extra></extra>",
+                "name": look.name,
+                "legendrank": _LEGEND_ORDER.index(kind),
+                "x": [cells.middle[index] for index in indices],
+                "width": [cells.length[index] for index in indices],
+                "y": [short(look.thickness * top, 3)] * len(indices),
+                "base": short((-0.19 - look.thickness / 2) * top, 3),
+                "marker": {"color": look.fill, "line": pen(look.outline, 0.7), "cornerradius": "40%"},
+                "hovertemplate": look.name + ", %{width} µm<extra></extra>",
             }
             traces.append(bars)
     return traces

@@ -8,7 +8,7 @@ from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, SeriesMember, grouped
 from optistudy.dashboard.drawing.plot import LOG, Plot, axis
 from optistudy.dashboard.filament import histograms
-from optistudy.dashboard.filament.overlay import Overlay
+from optistudy.dashboard.filament.histograms import Overlay
 from optistudy.dashboard.findings import progress
 from optistudy.dashboard.plots.quantities import panels_of
 from optistudy.dashboard.slices import SOME_SCENES, Slice, cascade, evenly_chosen, shared_axes

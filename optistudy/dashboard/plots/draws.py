@@ -5,7 +5,7 @@ from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.marks import area_key, dot, error_bars, pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import INK, MUTED, faded
-from optistudy.dashboard.drawing.text import folded, literal, rounded
+from optistudy.dashboard.drawing.text import folded, literal, number_text
 from optistudy.results.uncertainty.draws import Draws
 from optistudy.results.uncertainty.sobol import Indices, Share
 
@@ -41,7 +41,7 @@ def spread(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: st
             scatter(values, across, "markers", marker=dot("circle", 5, faded(member.style.colour, 0.45)))
         )
         median, low, high = (short(end * times) for end in found[:3])
-        ends = [rounded(end, (high - low) / 20) for end in (median, low, high)]
+        ends = [number_text(end, (high - low) / 20) for end in (median, low, high)]
         hover = folded("{}: median {}; 95% of the draws from {} to {}".format(member.line, *ends))
         marker = dot(member.style.marker, 10, "white", line=pen(INK, 1.5))
         bars = error_bars([median], [low], [high], INK)
@@ -115,7 +115,12 @@ def _log_scale(values: list[float]) -> Layout:
     if low <= 0 or high < 2 * low:
         return {}
     ticks = [short(low * (high / low) ** share, 2) for share in (0.1, 0.5, 0.9)]
-    return {"type": "log", "tickvals": ticks, "ticktext": [rounded(tick) for tick in ticks], "tickangle": 0}
+    return {
+        "type": "log",
+        "tickvals": ticks,
+        "ticktext": [number_text(tick) for tick in ticks],
+        "tickangle": 0,
+    }
 
 
 def _bars(

@@ -4,8 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
-from optistudy.dashboard.drawing.marks import FittedCurve
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, FittedCurve, SeriesMember
 from optistudy.dashboard.drawing.plot import short
 from optistudy.dashboard.slices import Slice
 from optistudy.results.sweeps.curves import FEW, Fitted

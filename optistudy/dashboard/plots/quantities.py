@@ -1,126 +1,130 @@
-"""A metric or a searched value of a condition, as an estimate that can be drawn."""
+"""A condition's quantities, which are its metrics and its searched values, as marks and lines of a plot."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
-from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, WordedQuantity
+from optistudy.dashboard.catalog import CatalogEntry, FittedCurve, SeriesMember, StudyCatalog, WordedQuantity
 from optistudy.dashboard.drawing.marks import (
-    FittedCurve,
     Mark,
     dot,
     error_bars,
     estimates,
+    estimates_with_curve,
     linked,
     pen,
     scatter,
-    through,
     verdict_keys,
 )
 from optistudy.dashboard.drawing.plot import LOG, Layout, Panel, Trace, axis, short
 from optistudy.dashboard.drawing.style import INK
 from optistudy.dashboard.drawing.text import literal, parts
 from optistudy.dashboard.slices import Places, Slice
+from optistudy.statistics import Interval
 
-Interval = tuple[float, float | None, float | None]
-Fits = Mapping[str, FittedCurve]
-"""By line."""
+CurvesByLine = Mapping[str, FittedCurve]
 
 
-def quantity(catalog: Catalog, entry: CatalogEntry, name: str) -> Interval | None:
-    """In the unit of its label. A parameter that is not searched gives way to its stand-in."""
-    if (outcome := entry.outcome) is None:
+def quantity(catalog: StudyCatalog, entry: CatalogEntry, name: str) -> Interval | None:
+    """`Outcome.quantity`, in the unit of its label. None if the condition has no value for it.
+
+    For a parameter that this condition does not search, it is the metric that `Label.stand_in` names.
+    """
+    if entry.outcome is None:
         return None
-    if name in outcome.point:
-        times = catalog.words.label(name).factor
-        if name not in outcome.intervals:
-            return outcome.point[name] * times, None, None
-        low, high = outcome.intervals[name]
-        return outcome.point[name] * times, low * times, high * times
-    found = outcome.metrics.get(metric := catalog.words.label(name).stand_in or name)
-    return None if found is None or found.mean is None else (found.mean, *outcome.interval(metric))
+    label = catalog.words.label(name)
+    if name not in entry.outcome.point:
+        return entry.outcome.quantity(label.stand_in or name)
+    optimum = entry.outcome.quantity(name)
+    assert optimum is not None
+    return Interval._make(None if number is None else number * label.factor for number in optimum)
 
 
-def shown(catalog: Catalog, entry: CatalogEntry, name: str) -> WordedQuantity | None:
-    """The `quantity` as the page has it. Many plots show it, and wording it costs more than drawing it."""
-    if name not in entry.shown:
-        found = quantity(catalog, entry, name)
-        entry.shown[name] = found and _worded(catalog, entry.result.verdict, name, found)
-    return entry.shown[name]
+def worded(catalog: StudyCatalog, entry: CatalogEntry, name: str) -> WordedQuantity | None:
+    """The `quantity` with its texts. It is cached, since many plots show it and wording it is slow."""
+    if name not in entry.worded:
+        interval = quantity(catalog, entry, name)
+        entry.worded[name] = interval and _with_texts(catalog, entry.verdict, name, interval)
+    return entry.worded[name]
 
 
-def _worded(catalog: Catalog, verdict: str, name: str, found: Interval) -> WordedQuantity:
-    (value, low, high), label = found, catalog.words.label(name)
-    text, interval = parts(value, low, high)
-    before, after = _around(label.symbol, label.unit, verdict)
-    hover = f"{before}{text} ({interval}){after}" if interval else before + text + after
-    return WordedQuantity(
-        value, short(value), low and short(low), high and short(high), text, interval, hover
-    )
+def _with_texts(catalog: StudyCatalog, verdict: str, name: str, interval: Interval) -> WordedQuantity:
+    (value, low, high), label = interval, catalog.words.label(name)
+    text, ends = parts(value, low, high)
+    before, after = _around_number(label.symbol, label.unit, verdict)
+    hover = f"{before}{text} ({ends}){after}" if ends else before + text + after
+    return WordedQuantity(value, short(value), low and short(low), high and short(high), text, ends, hover)
 
 
 @lru_cache(maxsize=1024)
-def _around(symbol: str, unit: str, verdict: str) -> tuple[str, str]:
+def _around_number(symbol: str, unit: str, verdict: str) -> tuple[str, str]:
     """What stands before a number in a hover text, and after it."""
     remark = "" if verdict == "fixed" else f"<br>{verdict}"
     return f"{literal(symbol)} = ", literal(f" {unit}".rstrip()) + remark
 
 
 def marks_of(
-    catalog: Catalog, members: Iterable[SeriesMember], name: str, place: Callable[[SeriesMember], float]
+    catalog: StudyCatalog, members: Iterable[SeriesMember], name: str, place: Callable[[SeriesMember], float]
 ) -> list[Mark]:
+    """A mark for each member that has the quantity `name`. `place` gives its position along x."""
     marks = []
     for member in members:
         entry = member.entry
-        if found := shown(catalog, entry, name):
-            hover = member.heading + found.hover
-            marks.append(Mark(place(member), found.y, found.low, found.high, hover, entry.id, entry.verdict))
+        if value := worded(catalog, entry, name):
+            hover = member.heading + value.hover
+            marks.append(Mark(place(member), value.y, value.low, value.high, hover, entry.id, entry.verdict))
     return marks
 
 
-def lines_of(catalog: Catalog, lines: dict[str, Places], name: str, joined: bool, fits: Fits) -> list[Trace]:
+def panels_of(
+    part: Slice, name: str, y: Layout, curves: Mapping[str, CurvesByLine] | None = None
+) -> list[Panel]:
+    """The quantity `name` along the slice's x axis. The list is empty if no condition has a value for it.
+
+    `curves` holds any fitted curves, by the title of their panel.
+    """
+    placed, panels = part.placed, []
+    for title, lines in placed.panels:
+        traces = _lines(part.catalog, lines, name, placed.continuous, (curves or {}).get(title, {}))
+        panels.append(Panel(title, placed.x_axis, y, traces))
+    return panels if any(panel.traces for panel in panels) else []
+
+
+def _lines(
+    catalog: StudyCatalog, lines: dict[str, Places], name: str, joined: bool, curves: CurvesByLine
+) -> list[Trace]:
+    """The traces of one panel, with the legend's keys to the verdicts that occur in it."""
     traces: list[Trace] = []
     verdicts = set()
     for index, (line, places) in enumerate(lines.items()):
         style = next(iter(places)).style
         marks = marks_of(catalog, places, name, places.__getitem__)
         verdicts |= {mark.verdict for mark in marks}
-        drawn = (
-            through(line, style, marks, fits[line]) if line in fits else estimates(line, style, marks, joined)
-        )
-        for trace in drawn:
+        if line in curves:
+            own = estimates_with_curve(line, style, marks, curves[line])
+        else:
+            own = estimates(line, style, marks, joined)
+        for trace in own:
             trace["legendrank"] = index
-        # Optima lie on top of the fixed lines, which would hide their verdicts.
-        traces = drawn + traces if style.variant else traces + drawn
+        # A family's solid line holds its optima. It is drawn last, so that no other line hides its verdicts.
+        traces = own + traces if style.variant else traces + own
     return traces + verdict_keys(verdicts)
 
 
-def panels_of(part: Slice, name: str, y: Layout, fits: Mapping[str, Fits] | None = None) -> list[Panel]:
-    """`name` along the slice's x axis. Empty if no condition has a value for it. `fits` are by panel."""
-    x, joined, placed = part.placed
-    panels = [
-        Panel(title, x, y, lines_of(part.catalog, lines, name, joined, (fits or {}).get(title, {})))
-        for title, lines in placed
-    ]
-    return panels if any(panel.traces for panel in panels) else []
-
-
-def star(catalog: Catalog, member: SeriesMember, x: str) -> Trace:
+def star(catalog: StudyCatalog, member: SeriesMember, x: str) -> Trace:
     """A searched optimum on a plot of the objective against `x`, with the interval of its place."""
-    place, low, high = quantity(catalog, member.entry, x) or (0.0, None, None)
+    place, low, high = quantity(catalog, member.entry, x) or Interval(0.0)
     (mark,) = marks_of(catalog, [member], catalog.objective, lambda _: place)
     marker = dot("star", 14, member.style.colour, line=pen(INK, 1))
-    name, bars = (
-        literal(f"optimum of {member.line}"),
-        error_bars([place], [place if low is None else low], [place if high is None else high], INK),
-    )
+    bars = error_bars([place], [place if low is None else low], [place if high is None else high], INK)
+    name = literal(f"optimum of {member.line}")
     trace = scatter([place], [mark.y], "markers", name=name, marker=marker, error_x=bars)
     return trace | linked([mark.hover], [mark.condition])
 
 
 def y_axis(part: Slice, name: str) -> Layout:
-    dimensions = part.dimensions
-    layout = axis(part.catalog.words.title(name, best=bool(dimensions)))
-    own = [d for d in dimensions if d.name == name]
-    if own and all(d.log for d in own):
+    """The axis is logarithmic for a parameter that is always searched on a logarithmic scale."""
+    layout = axis(part.catalog.words.title(name, best=bool(part.dimensions)))
+    ranges = [dimension for dimension in part.dimensions if dimension.name == name]
+    if ranges and all(dimension.log for dimension in ranges):
         return layout | LOG
     return layout | ({"rangemode": "tozero"} if part.catalog.words.label(name).from_zero else {})

@@ -11,7 +11,7 @@ from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import Mark, area_key, estimates, linked, ring_key, scatter
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, level, short, stripe
 from optistudy.dashboard.drawing.style import INK, MUTED, TIE, Style, faded
-from optistudy.dashboard.drawing.text import folded, literal, plain, with_interval
+from optistudy.dashboard.drawing.text import estimate_text, folded, literal, plain
 from optistudy.dashboard.findings import dependence, finding, margin, progress, score, why_missing, widest_gap
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
 from optistudy.results.ranking import Standing, Unjudged
@@ -139,7 +139,7 @@ def _difference_mark(place: float, pair: Pair, unit: str) -> Mark:
     a, b, contest = pair
     verdict = {"a": folded(f"{a.line} wins"), "b": folded(f"{b.line} wins"), None: "a tie"}[contest.winner]
     gap, low, high = contest.difference
-    hover = f"{verdict}<br>{a.entry.where_line}{with_interval(gap, low, high)}{literal(f' {unit}'.rstrip())}"
+    hover = f"{verdict}<br>{a.entry.where_line}{estimate_text(gap, low, high)}{literal(f' {unit}'.rstrip())}"
     # A tie is drawn hollow, as an optimum at a bound is.
     hollow = "" if contest.winner else "at-bound"
     return Mark(place, short(gap), low and short(low), high and short(high), hover, a.entry.id, hollow)

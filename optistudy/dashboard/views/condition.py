@@ -1,105 +1,130 @@
-"""One condition: its verdict, what was tried, and how to repeat it."""
+"""The Condition view: one condition's verdict, what was tried, and how to repeat it."""
 
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
-from optistudy.dashboard.catalog import Catalog, CatalogEntry, grouped
-from optistudy.dashboard.drawing.plot import Plot, under
+from optistudy.dashboard.catalog import CatalogEntry, StudyCatalog, grouped
+from optistudy.dashboard.drawing.plot import under
 from optistudy.dashboard.drawing.text import parts
-from optistudy.dashboard.filament import histograms, limits, pictures
+from optistudy.dashboard.extension import Extension
 from optistudy.dashboard.packing import pack_leaf
 from optistudy.dashboard.plots import searches
-from optistudy.dashboard.plots.quantities import shown
+from optistudy.dashboard.plots.quantities import worded
 from optistudy.storage.wording import replay_text
 from optistudy.study.replay import needs_folder
 from optistudy.verdicts import VERDICTS
-from optistudy.wording.report import Facts, Listing, Text
-from optistudy.wording.text import count
+from optistudy.wording.report import Facts, Listing, Report, Text
+from optistudy.wording.text import count, sentences
 
-AT_OPTIMUM = (
+_AT_OPTIMUM = (
     "The means are at the reported point. Except for the objective's, each interval is on the value at the "
     "true optimum: it includes how much the metric changes over the interval of the optimum's place."
 )
-AT_POINT_ONLY = (
+_AT_POINT_ONLY = (
     "An older release computed these intervals. They hold at the reported point only, and leave out the "
     "uncertainty of the optimum's place. As values at the optimum, all but the objective's can be far too "
     "narrow. Run the study into a new --out for intervals that include it."
 )
 
 
-def view(catalog: Catalog) -> list[Block]:
+def view(catalog: StudyCatalog, extension: Extension) -> list[Block]:
     groups = grouped(catalog.entries, lambda entry: entry.members[0].curve + entry.members[0].suffix)
-    options = [_option(catalog, entry, name) for name, entries in groups.items() for entry in entries]
+    options = [
+        _option(catalog, extension, entry, group) for group, entries in groups.items() for entry in entries
+    ]
     return choice("id", "Condition", options)
 
 
-def _option(catalog: Catalog, entry: CatalogEntry, group: str) -> Option:
-    scene = partial(_scene, catalog, entry)
+def _option(catalog: StudyCatalog, extension: Extension, entry: CatalogEntry, group: str) -> Option:
+    scene = partial(_scene, catalog, extension, entry)
     if catalog.large:
-        return Option(entry.id, entry.label, scene, group, instead=partial(_summary, catalog, entry))
-    return Option(entry.id, entry.label, scene, group, packed=partial(packed_scene, catalog, entry))
+        return Option(entry.id, entry.label, scene, group, instead=partial(_without_plots, catalog, entry))
+    return Option(
+        entry.id, entry.label, scene, group, packed=partial(packed_scene, catalog, extension, entry)
+    )
 
 
-def packed_scene(catalog: Catalog, entry: CatalogEntry) -> str:
-    return entry.scene or pack_leaf(_scene(catalog, entry))
+def packed_scene(catalog: StudyCatalog, extension: Extension, entry: CatalogEntry) -> str:
+    """The condition's scene as a chunk of the page. A worker may have packed it already."""
+    return entry.scene or pack_leaf(_scene(catalog, extension, entry))
 
 
-def _summary(catalog: Catalog, entry: CatalogEntry) -> list[Block]:
-    """What can be said without reading the condition's trials."""
-    effort = (entry.outcome.trials, entry.outcome.replicates) if entry.outcome else None
-    return [*_verdict(catalog, entry, effort), Omitted()]
+def _without_plots(catalog: StudyCatalog, entry: CatalogEntry) -> list[Block]:
+    """What a large page says of a condition. It does not read the condition's trials."""
+    effort = [_effort(entry, entry.outcome.trials, entry.outcome.replicates)] if entry.outcome else []
+    return [*_headline(entry), Facts(_main_quantities(catalog, entry) + effort), Omitted()]
 
 
-def _scene(catalog: Catalog, entry: CatalogEntry) -> list[Block]:
-    """A worker draws this too, so it may not depend on any other condition's results."""
-    outcome, history = entry.outcome, entry.results.history(entry.condition.id)
-    tried = searches.measure(catalog, history)
-    plots = searches.plots(catalog, entry, tried)
-    if "limits" in catalog.words.own_views:
-        limits.add(catalog, entry, tried, plots)
-    blocks = [*_verdict(catalog, entry, (len(history), sum(trial.simulations for trial in history))), *plots]
-    if outcome and outcome.histogram:
-        panel = histograms.panel("", entry.members[:1], bars=True)
-        total = histograms.total(entry)
-        note = f"Of {total:,} spacings, counted every 6 h of each replicate's measured window."
-        blocks.append(Plot("spacing", "Heterocyst spacing", [panel], note, height=200))
-    # The Filament view has the pictures of those on lines, and pictures are a quarter of a page's data.
-    if outcome and entry.id not in catalog.on_lines and pictures.stretch(entry):
-        blocks.append(pictures.plot(catalog, entry.members[:1], titled=False))
-    blocks = under(catalog.setting_of(entry), blocks)
-    if outcome and outcome.replay:
-        failed = outcome.verdict == "failed"
-        which = "the replicate that failed" if failed else "the first replicate of this result"
-        where = ", run from the folder of the study" if needs_folder(entry.study) else ""
-        blocks += [Text("Replay", "heading"), Text(f"This repeats {which}{where}.")]
-        blocks.append(Text(replay_text(entry.study, entry.condition, outcome), "command"))
-    if outcome and len(outcome.metrics) > 1:
-        rows = [
-            [catalog.words.title(name), *parts(found.mean, *outcome.interval(name))]
-            for name, found in outcome.metrics.items()
-            if found.mean is not None
-        ]
-        blocks.append(Listing("Every metric", ["Metric", "Mean", "95% interval"], rows))
-        if outcome.point and not outcome.at_point_only:
-            blocks.append(Text(AT_POINT_ONLY if outcome.leaves_out_location else AT_OPTIMUM, "detail"))
-    given = [[name, catalog.words.value(name, value)] for name, value in entry.values.items()]
-    return [*blocks, Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *given])]
+def _scene(catalog: StudyCatalog, extension: Extension, entry: CatalogEntry) -> list[Block]:
+    """A worker draws this too, so it must not depend on any other condition's results."""
+    history = entry.read_trials()
+    effort = _effort(entry, len(history), sum(trial.simulations for trial in history))
+    trials = searches.trial_means(catalog, history)
+    plots = extension.condition_plots(catalog, entry, trials, searches.plots(catalog, entry, trials))
+    return [
+        *_headline(entry),
+        Facts([*_main_quantities(catalog, entry), effort]),
+        *under(catalog.setting_of(entry), plots),
+        *_replay(entry),
+        *_every_metric(catalog, entry),
+        _parameters(catalog, entry),
+    ]
 
 
-def _verdict(catalog: Catalog, entry: CatalogEntry, effort: tuple[int, int] | None) -> list[Block]:
-    """`effort` is the number of trials, and of replicates."""
-    items = [("Verdict", entry.verdict, "")]
-    searched = [dimension.name for dimension in entry.condition.dimensions]
-    for name in dict.fromkeys([*searched, catalog.objective, *catalog.words.beside]):
-        if found := shown(catalog, entry, name):
-            label = catalog.words.title(name, best=bool(searched))
-            items.append((label, found.text, f"95%: {found.interval}" if found.interval else ""))
-    if effort:
-        trials, replicates = effort
-        remark = count(trials, "trial") if searched else ""
-        if searched and entry.has_result:
-            remark = f"in {remark}; {entry.result.value.n:,} confirm the result"
-        items.append(("Replicates", f"{replicates:,}", remark))
+def _headline(entry: CatalogEntry) -> Report:
+    """The condition's name, the meaning of its verdict, and its notes."""
+    # A verdict's meaning speaks of the optimum's interval, so it is left out where a parameter has none.
     lacks_intervals = entry.has_result and len(entry.result.intervals) < len(entry.result.point)
-    meaning = f"{'' if lacks_intervals else VERDICTS[entry.verdict].meaning} {entry.note}".strip()
-    return [Text(entry.label, "finding"), Text(meaning, "detail"), Facts(items)]
+    meaning = "" if lacks_intervals else VERDICTS[entry.verdict].meaning
+    return [Text(entry.label, "finding"), Text(sentences(meaning, entry.note).strip(), "detail")]
+
+
+def _main_quantities(catalog: StudyCatalog, entry: CatalogEntry) -> list[tuple[str, str, str]]:
+    """Items of `Facts`: the verdict, the searched values, the objective, and what is shown beside it."""
+    items = [("Verdict", entry.verdict, "")]
+    for name in dict.fromkeys([*entry.searched, catalog.objective, *catalog.words.beside]):
+        if value := worded(catalog, entry, name):
+            label = catalog.words.title(name, best=bool(entry.searched))
+            items.append((label, value.text, f"95%: {value.interval}" if value.interval else ""))
+    return items
+
+
+def _effort(entry: CatalogEntry, trials: int, replicates: int) -> tuple[str, str, str]:
+    """An item of `Facts`."""
+    remark = count(trials, "trial") if entry.searched else ""
+    if entry.searched and entry.has_result:
+        remark = f"in {remark}; {entry.result.value.n:,} confirm the result"
+    return "Replicates", f"{replicates:,}", remark
+
+
+def _replay(entry: CatalogEntry) -> Report:
+    if entry.outcome is None or not entry.outcome.replay:
+        return []
+    which = "the replicate that failed" if entry.verdict == "failed" else "the first replicate of this result"
+    where = ", run from the folder of the study" if needs_folder(entry.study) else ""
+    return [
+        Text("Replay", "heading"),
+        Text(f"This repeats {which}{where}."),
+        Text(replay_text(entry.study, entry.condition, entry.outcome), "command"),
+    ]
+
+
+def _every_metric(catalog: StudyCatalog, entry: CatalogEntry) -> Report:
+    outcome = entry.outcome
+    if outcome is None or len(outcome.metrics) < 2:
+        return []
+    # A metric may share its name with a searched parameter, which `Outcome.quantity` would give instead.
+    rows = [
+        [catalog.words.title(name), *parts(metric.mean, *outcome.interval(name))]
+        for name, metric in outcome.metrics.items()
+        if metric.mean is not None
+    ]
+    report: Report = [Listing("Every metric", ["Metric", "Mean", "95% interval"], rows)]
+    if outcome.point and not outcome.at_point_only:
+        report.append(Text(_AT_POINT_ONLY if outcome.leaves_out_location else _AT_OPTIMUM, "detail"))
+    return report
+
+
+def _parameters(catalog: StudyCatalog, entry: CatalogEntry) -> Listing:
+    rows = [[name, catalog.words.value(name, value)] for name, value in entry.values.items()]
+    return Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *rows])

@@ -5,12 +5,12 @@ from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, SeriesMember, grouped
-from optistudy.dashboard.drawing.marks import estimates, through
+from optistudy.dashboard.drawing.marks import estimates, estimates_with_curve
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import Style, shade
 from optistudy.dashboard.findings import finding, progress, unsettled
 from optistudy.dashboard.plots.fitted import fitted_curves
-from optistudy.dashboard.plots.quantities import marks_of, panels_of, shown, star, y_axis
+from optistudy.dashboard.plots.quantities import marks_of, panels_of, star, worded, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.results.ranking import MOST_ALTERNATIVES
 from optistudy.results.summary import caveats, study_warnings
@@ -90,7 +90,7 @@ def _range_without_baseline(part: Slice, name: str) -> Layout:
         return {}
     ends: dict[bool, list[float]] = {True: [], False: []}
     for member in part.members:
-        if found := shown(part.catalog, member.entry, name):
+        if found := worded(part.catalog, member.entry, name):
             ends[member.is_baseline] += [end for end in (found.y, found.low, found.high) if end is not None]
     if not ends[True] or not ends[False]:
         return {}
@@ -119,7 +119,9 @@ def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], part: Slice) ->
                 marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
                 fit = fits.get(title, {}).get(name)
                 traces += (
-                    through(name, look, marks, fit) if fit else estimates(name, look, marks, scale.continuous)
+                    estimates_with_curve(name, look, marks, fit)
+                    if fit
+                    else estimates(name, look, marks, scale.continuous)
                 )
         for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
             if x in member.entry.result.point and scale.is_to_scale(member.entry.result.point[x]):

@@ -7,7 +7,7 @@ from functools import partial
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, grouped
 from optistudy.dashboard.drawing.plot import under
-from optistudy.dashboard.drawing.text import rounded, with_interval
+from optistudy.dashboard.drawing.text import estimate_text, number_text
 from optistudy.dashboard.plots import draws as draw_plots
 from optistudy.dashboard.slices import evenly_chosen
 from optistudy.results.uncertainty.draws import MOSTLY_NOISE, Draws
@@ -97,7 +97,7 @@ def _finding(setting: _Setting, leader: CatalogEntry) -> str:
     if chance is None:
         entry = next(e for e in (leader, *setting.entries) if draws.spread(e.condition, objective))
         _, low, high, _ = draws.spread(entry.condition, objective) or (0, 0.0, 0.0, 0)
-        ends = words.amount(objective, " to ".join(rounded(end, (high - low) / 4) for end in (low, high)))
+        ends = words.amount(objective, " to ".join(number_text(end, (high - low) / 4) for end in (low, high)))
         spread = f"At 95% of the draws, {words.symbol(objective)} of {entry.members[0].line} is from {ends}."
         return sentences("No winner can be named." if len(setting.entries) > 1 else "", spread)
     clear, total = round(chance.clear * chance.draws), count(chance.draws, "draw")
@@ -148,8 +148,8 @@ def _losses(setting: _Setting) -> list[Block]:
             half = None if loss.high is None else loss.high - loss.loss
             link = Link(entry.members[0].line, entry.id)
             point = words.values({name: float(f"{value:.4g}") for name, value in entry.result.point.items()})
-            means = [rounded(mean, half) for mean in (loss.single, loss.adapted)]
-            rows.append([link, point, *means, with_interval(*loss[2:])])
+            means = [number_text(mean, half) for mean in (loss.single, loss.adapted)]
+            rows.append([link, point, *means, estimate_text(*loss[2:])])
     header = ["Series", "One optimum", "Mean there", "Mean if adapted to each draw", "Loss (95% interval)"]
     title = f"What one optimum for all draws loses in {words.title(setting.catalog.objective)}"
     return [Listing(title, header, rows)] if rows else []

@@ -9,7 +9,7 @@ from optistudy.dashboard.catalog import Catalog, CatalogEntry
 from optistudy.dashboard.drawing.axes import is_number
 from optistudy.dashboard.drawing.text import plain
 from optistudy.dashboard.findings import progress
-from optistudy.dashboard.plots.quantities import shown
+from optistudy.dashboard.plots.quantities import worded
 from optistudy.results.export.formats import to_csv
 from optistudy.results.tables import cell, frame
 from optistudy.wording.report import Text
@@ -84,7 +84,7 @@ def _estimates(catalog: Catalog, entries: list[CatalogEntry], name: str) -> Colu
 
 def _cell(catalog: Catalog, entry: CatalogEntry, name: str) -> tuple[float | None, str, str]:
     """A value, its text and a remark. What other conditions search, this one may hold fixed."""
-    if found := shown(catalog, entry, name):
+    if found := worded(catalog, entry, name):
         return found.exact, found.text, found.interval
     if is_number(entry.values.get(name)):
         value = entry.values[name] * catalog.words.label(name).factor
