@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.harness import Bench
-from optistudy.search.many.loop import ManySearch
+from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Optimum, Problem, Trial, usual_budget
 
 COVERAGE = 0.9
@@ -73,7 +73,7 @@ def solve(case: Case, seed: int) -> tuple[np.ndarray, Optimum, float]:
         return case.loss(offsets, turn @ offsets) - case.loss(0 * offsets, 0 * offsets)
 
     ranges = tuple(Dimension(f"p{j}", 0, 20, step=1 if j < case.whole else None) for j in range(case.size))
-    search = ManySearch(Problem(ranges, False, usual_budget(case.size, "default"), seed=seed))
+    search = Search(Problem(ranges, False, usual_budget(case.size, "default"), seed=seed))
     while asked := search.ask():
         values = (loss(p.point) + case.noise * rng.standard_normal(p.replicates) for p in asked)
         search.tell([Trial(p, tuple(drawn.tolist())) for p, drawn in zip(asked, values, strict=True)])

@@ -20,8 +20,8 @@ from benchmarks.harness import Bench
 from optistudy.filament.simulation.simulator import Simulator
 from optistudy.model import Batch
 from optistudy.search.loop import Search
+from optistudy.search.metrics_at_optimum.intervals import intervals_at_optimum
 from optistudy.search.problem import Dimension, Optimum, Problem, Trial
-from optistudy.search.secondary import intervals_at_optimum
 from optistudy.statistics import estimate
 from optistudy.storage.records import StoredTrial
 

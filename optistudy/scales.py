@@ -2,7 +2,7 @@
 
 Whatever has a range holds a `Scale`: a search, a sweep, an uncertain constant and a fitted parameter. A
 *position* runs from 0 at the low end to 1 at the high end. A new kind of scale, such as a logit, is added to
-this class: to its mapping (`at`, `position`, `positions` and `slope`), and to `check`.
+this class: to `check`, and to each method that asks whether the scale is `log`.
 
 Values are rounded before they are used, because the last bits of a power differ between CPUs. A rounded value
 is part of a condition's id, so none of the ways of rounding below may ever change.
@@ -10,7 +10,7 @@ is part of a condition's id, so none of the ways of rounding below may ever chan
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 from optistudy.errors import InputError
@@ -83,6 +83,16 @@ class Scale:
         """The derivative of the value by its position."""
         return (value + self.offset) * math.log(self._ratio) if self.log else self.high - self.low
 
+    def distance(self, start: float, end: float) -> float:
+        """The signed distance between two values: their difference, or on a log scale that of their logs."""
+        if self.log:  # A logarithm's last digit differs between CPUs.
+            return round(math.log((end + self.offset) / (start + self.offset)), 11)
+        return end - start
+
+    def change_over(self, start: float, distance: float) -> float:
+        """How much the value changes from `start` over such a `distance`."""
+        return (start + self.offset) * math.expm1(distance) if self.log else distance
+
     def clip(self, value: float) -> float:
         return min(max(value, self.low), self.high)
 
@@ -91,6 +101,12 @@ class Scale:
         """How many whole steps fit into the range."""
         assert self.step is not None
         return math.floor((self.high - self.low) / self.step + 1e-9)
+
+    def to_last_step(self) -> "Scale":
+        """The same scale with its high end lowered to the last value that the step allows."""
+        if self.step is None:
+            return self
+        return replace(self, high=significant(self.low + self.steps * self.step, 14))
 
     def snap(self, value: float) -> float:
         """The nearest value that the step allows. It is an int if the scale is `whole`."""

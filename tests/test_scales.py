@@ -40,3 +40,15 @@ def test_the_rounding_that_ids_depend_on():
     assert Scale(0, 1).rounded_at(1 / 3, 5) == 0.33333
     assert Scale(0, 1, step=0.1).snap(0.31) == 0.3
     assert repr(Scale(1, 9, step=2).snap(4.2)) == "5"
+
+
+def test_a_range_is_cut_to_its_last_step():
+    assert Scale(0.1, 1, step=0.2).to_last_step() == Scale(0.1, 0.9, step=0.2)
+    assert Scale(0.1, 1).to_last_step() == Scale(0.1, 1)
+
+
+@pytest.mark.parametrize(("log", "distance"), [(False, 6), (True, math.log(4))])
+def test_a_distance_leads_from_one_value_to_the_other(log, distance):
+    scale = Scale(1, 10, log=log)
+    assert scale.distance(2, 8) == pytest.approx(distance)
+    assert scale.change_over(2, distance) == pytest.approx(6)

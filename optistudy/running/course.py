@@ -18,7 +18,6 @@ from optistudy.study.seeds import Seeds
 
 if TYPE_CHECKING:
     from optistudy.search.loop import Search
-    from optistudy.search.many.loop import ManySearch
 
 LARGEST_FIXED_ROUND = 256
 """So that an interruption loses little of a condition with many replicates."""
@@ -50,14 +49,13 @@ class Course:
         self.study, self.condition, self.rounds = study, condition, list(rounds)
         self._seeds = Seeds(study.seed, condition.id)
         self._asked: list[tuple[Proposal, list[int]]] = []
-        self._search: Search | ManySearch | None = None
+        self._search: Search | None = None
         if condition.dimensions:
             from optistudy.search import loop
-            from optistudy.search.many import loop as many
 
-            problem = study.problem(condition)
-            kind = many.ManySearch if problem.by_cmaes else loop.Search
-            self._search = kind(problem, [self._told(round_) for round_ in self.rounds])
+            self._search = loop.Search(
+                study.problem(condition), [self._told(round_) for round_ in self.rounds]
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         """Every worker has the study already."""
@@ -176,7 +174,7 @@ class Course:
     ) -> dict[str, tuple[float, float]]:
         if not answer.point:
             return {}
-        from optistudy.search.secondary import intervals_at_optimum
+        from optistudy.search.metrics_at_optimum.intervals import intervals_at_optimum
 
         others = {name: found for name, found in metrics.items() if name != self._objective(trials[-1].batch)}
         return intervals_at_optimum(self.condition.dimensions, answer, trials, others)

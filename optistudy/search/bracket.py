@@ -1,4 +1,4 @@
-"""One parameter without noise: the optimum lies between the neighbours of the best point."""
+"""One parameter without noise needs no model: the optimum lies between the neighbours of the best point."""
 
 import numpy as np
 
@@ -7,46 +7,59 @@ from optistudy.search.space import Array, Space
 from optistudy.search.surrogates.curve import contenders
 
 ROUNDING = 4 * np.finfo(float).eps
+"""Values of the objective that differ by less than this share count as equal."""
 
 
 class Bracket:
-    """Positions are in the unit interval."""
+    """The stretch that must hold the optimum, and the gaps in it that are still to be tried, as positions."""
 
     def __init__(self, data: Observations, space: Space) -> None:
         self._axis = space.axes[0]
         x = data.x[:, 0]
         top = data.y.max() - ROUNDING * abs(data.offset / data.scale)
-        tied = np.flatnonzero(data.y >= top)
-        live = contenders(data, top)
+        at_top, contending = np.flatnonzero(data.y >= top), contenders(data, top)
+        first, last = x[at_top[0]], x[at_top[-1]]
+        gaps = self._open_gaps(x, contending)
+
+        self.point = float(x[at_top[len(at_top) // 2]])
+        self.low, self.high = float(min(first, gaps.min(initial=1))), float(max(last, gaps.max(initial=0)))
+        self.flat = len(at_top) == len(x)
+        """Whether every point has the same value."""
+        is_unbroken = len(at_top) > 2 and np.ptp(at_top) < len(at_top)
+        self.level_length = float(last - first) if is_unbroken else 0.0
+        """The length of the unbroken stretch on which the objective has its best value, if there is one."""
+        self.ties = _separate_peaks(x, data.y, np.flatnonzero(contending))
+        """The separate peaks that may be equally high."""
+        self.exhausted = not len(gaps)
+        """Whether no value is left to try."""
+        if self.level_length and not self.flat:  # Only the edges of a plateau need more trials.
+            gaps = gaps[(gaps[:, 0] < first) | (gaps[:, 1] > last)]
+        self._gaps = gaps
+        self.narrowest_gap = float(np.diff(gaps).min(initial=1))
+
+    def _open_gaps(self, x: Array, contending: Array) -> Array:
+        """(gaps, 2) the ends of each gap beside a contending point that has room for another value."""
         edges = np.concatenate([[0.0], x, [1.0]])
-        beside = np.concatenate([[False], live]) | np.concatenate([live, [False]])
-        self._gaps = np.column_stack([edges[:-1], edges[1:]])[beside]
-        middles = self._axis.snap(self._gaps.mean(axis=1))
-        self._gaps = self._gaps[(middles > self._gaps[:, 0] + 1e-12) & (middles < self._gaps[:, 1] - 1e-12)]
-        self.low = float(min(x[tied[0]], self._gaps.min(initial=1)))
-        self.high = float(max(x[tied[-1]], self._gaps.max(initial=0)))
-        self.point = float(x[tied[len(tied) // 2]])
-        self.flat = len(tied) == len(x)
-        self.level = float(x[tied[-1]] - x[tied[0]]) if len(tied) > 2 and np.ptp(tied) < len(tied) else 0.0
-        """The length of the unbroken stretch on which the objective has its best value."""
-        hills = np.split(np.flatnonzero(live), np.flatnonzero(np.diff(np.flatnonzero(live)) > 1) + 1)
-        self.ties = [float(x[hill[np.argmax(data.y[hill])]]) for hill in hills if len(hills) > 1]
-        """Separate peaks that may be equally high."""
-        self.exhausted = not len(self._gaps)
-        """No value is left to try."""
-        if self.level and not self.flat:
-            self._gaps = self._gaps[(self._gaps[:, 0] < x[tied[0]]) | (self._gaps[:, 1] > x[tied[-1]])]
-        self.finest = float(np.diff(self._gaps).min(initial=1))
+        beside = np.concatenate([[False], contending]) | np.concatenate([contending, [False]])
+        gaps = np.column_stack([edges[:-1], edges[1:]])[beside]
+        middles = self._axis.snap(gaps.mean(axis=1))
+        return gaps[(middles > gaps[:, 0] + 1e-12) & (middles < gaps[:, 1] - 1e-12)]
 
     def refine(self, count: int) -> Array:
-        """(count, 1) positions that split the open gaps, the widest most."""
+        """(count, 1) positions that divide the open gaps. Wider gaps are divided into more parts."""
         if not len(self._gaps):
             return np.full((count, 1), self.point)
         # Many equal peaks may be the lucky replicates of a noisy objective, which only a repeat can show.
-        again = self.ties[: count // 3] if len(self.ties) > 2 else []
+        repeats = self.ties[: count // 3] if len(self.ties) > 2 else []
         widths = self._gaps[:, 1] - self._gaps[:, 0]
         parts = np.ones(len(widths), dtype=int)
-        for _ in range(count - len(again)):
+        for _ in range(count - len(repeats)):
             parts[np.argmax(widths / parts)] += 1
         inner = [np.linspace(a, b, n + 1)[1:-1] for (a, b), n in zip(self._gaps, parts, strict=True)]
-        return self._axis.snap(np.concatenate([*inner, again]))[:, None]
+        return self._axis.snap(np.concatenate([*inner, repeats]))[:, None]
+
+
+def _separate_peaks(x: Array, y: Array, indices: Array) -> list[float]:
+    """The best position in each run of consecutive `indices`, or nothing if there is only one run."""
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+    return [float(x[run[np.argmax(y[run])]]) for run in runs] if len(runs) > 1 else []

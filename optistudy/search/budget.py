@@ -1,52 +1,64 @@
-"""How a condition's replicates are shared among the scan, the later rounds and the confirmation."""
+"""How a search's replicates are shared among the scan, the refining rounds and the confirmation."""
 
 import math
+from typing import NamedTuple
 
 from optistudy.search.problem import Optimum, Problem
 from optistudy.search.tuning import TUNING
 
 
+class RoundSize(NamedTuple):
+    points: int
+    replicates: int
+    """For all the points together."""
+
+
 def reserve(problem: Problem) -> int:
-    """Replicates held back for the confirmation."""
-    return min(max(problem.max_replicates // TUNING.confirmed_share, 5), TUNING.confirmation[2])
+    """The replicates that are held back for the confirmation."""
+    *_, most = TUNING.confirmation
+    return min(max(problem.max_replicates // TUNING.confirmed_share, 5), most)
 
 
 def confirmation(problem: Problem, used: int, optimum: Optimum) -> int:
-    most, (exact, fewest, _) = reserve(problem), TUNING.confirmation
+    """The replicates of the confirmation. A settled search may need fewer than were reserved."""
+    reserved, (without_noise, fewest, _) = reserve(problem), TUNING.confirmation
     if not optimum.settled:
-        return max(most, problem.max_replicates - used)
+        return max(reserved, problem.max_replicates - used)
     if not optimum.noise:
-        return min(most, exact)
+        return min(reserved, without_noise)
     if problem.relevant_difference:
-        root = 2 / TUNING.confirmed_to * optimum.noise / problem.relevant_difference
-        return min(most, max(fewest, math.ceil(min(root, most) ** 2)))
-    return most
+        # The value's half-width is about 2 × noise / √n. This is the √n at which that is small enough.
+        root_n = 2 / TUNING.confirmation_precision * optimum.noise / problem.relevant_difference
+        return min(reserved, max(fewest, math.ceil(min(root_n, reserved) ** 2)))
+    return reserved
 
 
-def first_round(problem: Problem) -> tuple[int, int]:
-    """The scan's points, and its replicates in all."""
-    size = len(problem.dimensions)
-    budget = problem.max_replicates - reserve(problem)
-    if size == 1:
-        points = min(max(budget // 12, min(budget // 3, 11)), TUNING.scan_points)
-        return points, round(TUNING.scan_replicates * points)
-    points = min(max(budget // 6, min(budget // 3, 10 * size)), TUNING.scan_points_each * size)
-    return points, 2 * points
+def scan_round(problem: Problem) -> RoundSize:
+    """The size of the first round. A small budget gets fewer points, so that some is left for refining."""
+    parameters = len(problem.dimensions)
+    available = problem.max_replicates - reserve(problem)
+    if parameters == 1:
+        points = min(max(available // 12, min(available // 3, 11)), TUNING.scan_points)
+        return RoundSize(points, round(TUNING.scan_replicates * points))
+    affordable = max(available // 6, min(available // 3, 10 * parameters))
+    points = min(affordable, TUNING.scan_points_each * parameters)
+    return RoundSize(points, 2 * points)
 
 
-def next_round(problem: Problem, used: int, optimum: Optimum, singly: bool) -> tuple[int, int]:
-    """A later round's points, and its replicates in all: about what the tolerance needs, within limits.
+def refining_round(problem: Problem, used: int, optimum: Optimum, singly: bool) -> RoundSize:
+    """The size of a later round: a share of what the tolerance seems to need, within limits.
 
-    `singly` asks for one replicate a point, which is all that an objective without noise needs.
+    `singly` asks for one replicate at each point, which is all that an objective without noise needs.
     """
-    size = len(problem.dimensions)
+    parameters = len(problem.dimensions)
     left = problem.max_replicates - reserve(problem) - used
-    points = TUNING.round_points if size == 1 else TUNING.round_points_each * size
+    points = TUNING.round_points if parameters == 1 else TUNING.round_points_each * parameters
     if singly:
-        return min(points, left), min(points, left)
+        return RoundSize(min(points, left), min(points, left))
+    # An interval narrows as 1/√n, so the tolerance needs about looseness² times the replicates so far.
     least, most = TUNING.growth
-    growth = min(max(TUNING.stride * (min(optimum.looseness, 10) ** 2 - 1), least), most)
-    total = max(round(growth * used), 2 * points)
-    if total > TUNING.last_round * left:
-        total = left
-    return max(min(points, total // 2), 1), total
+    growth = min(max(TUNING.growth_share * (min(optimum.looseness, 10) ** 2 - 1), least), most)
+    replicates = max(round(growth * used), 2 * points)
+    if replicates > TUNING.last_round * left:
+        replicates = left
+    return RoundSize(max(min(points, replicates // 2), 1), replicates)

@@ -1,4 +1,14 @@
-"""Where to simulate next."""
+"""Where to simulate next: a space-filling scan, and then a sequential Bayesian design.
+
+Each function g that is drawn from the posterior has an optimum x*. To a linear approximation, n replicates at
+a site s reduce the variance of x* by
+
+    gain(s) = Cov(g(s), x*)² / (Var g(s) + σ²(s) / n)
+
+where σ² is the variance of the noise. The gain is greatest on the flanks of a peak, and is 0 at the top of a
+symmetric one. Most of a round's sites are picked greedily by their gain. The rest go to the top and to its
+rivals, where they can show that the models are wrong.
+"""
 
 import numpy as np
 
@@ -15,53 +25,82 @@ def scan(space: Space, count: int, rng: np.random.Generator) -> Array:
         positions = (np.arange(count) + jitter) / (count - 1)
         # The first points get the spare replicates, so they too must cover the range.
         return space.snap(np.concatenate([positions[1::3], positions[::3], positions[2::3]])[:, None])
+    # The sequence overshoots the cube a little, so that snapping puts some points on its faces.
     return space.snap(1.1 * spread_evenly(count, len(space), rng.random(len(space))) - 0.05)
 
 
 def refine(
     posterior: Posterior, space: Space, count: int, replicates: int, rng: np.random.Generator
 ) -> Array:
-    """(count, parameters) positions whose replicates would most narrow the location of the optimum.
+    """(count, parameters) positions at which so many `replicates` each would most narrow the interval."""
+    wide, share_if_wide = TUNING.wide_interval
+    is_wide = (posterior.high - posterior.low).min() > wide
+    at_top = round((share_if_wide if is_wide else TUNING.share_at_top) * count)
+    candidates = _candidate_sites(posterior, space, rng)
+    informative = _most_informative(posterior, candidates, count - at_top, replicates)
+    return np.vstack([informative, _near_the_top(posterior, space, at_top, rng)])
 
-    A site tells about the location as far as its height and the location vary together among the draws.
-    That is most on the flanks, and nil at the top of a symmetric peak.
-    """
-    best, (start, end) = posterior.best, posterior.window
-    size = len(space)
-    wide, share = TUNING.lost
-    at_top = round((share if (posterior.high - posterior.low).min() > wide else TUNING.at_the_top) * count)
+
+def _candidate_sites(posterior: Posterior, space: Space, rng: np.random.Generator) -> Array:
+    """(sites, parameters) spread evenly over the fitted window, and scattered round the draws' optima."""
+    optima, (start, end), parameters = posterior.optima, posterior.window, len(space)
     spread = np.maximum(posterior.high - posterior.low, 0.01 * (end - start))
-    shift = rng.random(size)
-    around = best[rng.integers(len(best), size=16 * size**2)]
+    shift = rng.random(parameters)
+    around = optima[rng.integers(len(optima), size=16 * parameters**2)]
     around = around + spread * rng.standard_normal(around.shape) * 2 ** rng.uniform(-2, 2, (len(around), 1))
-    across = start + (end - start) * (1.1 * spread_evenly(32 * size, size, shift) - 0.05)
-    sites = space.snap(np.clip(np.vstack([across, around]), start, end))
-    nearest = squared_distances(sites / (end - start), posterior.fitted.x / (end - start)).argmin(axis=1)
-    error = posterior.fitted.noise[nearest] / replicates + posterior.fitted.misfit[nearest]
+    across = start + (end - start) * (1.1 * spread_evenly(32 * parameters, parameters, shift) - 0.05)
+    return space.snap(np.clip(np.vstack([across, around]), start, end))
 
-    heights = posterior.evaluate(sites)
+
+def _most_informative(posterior: Posterior, sites: Array, count: int, replicates: int) -> Array:
+    """(count, parameters) the sites of greatest gain, each given that the earlier picks will be observed."""
+    fitted, draws, width = posterior.fitted, len(posterior.optima), posterior.window[1] - posterior.window[0]
+    nearest = squared_distances(sites / width, fitted.x / width).argmin(axis=1)
+    error_variance = fitted.noise[nearest] / replicates + fitted.misfit[nearest]  # (sites,)
+
+    heights = posterior.evaluate(sites)  # (draws, sites)
     heights -= heights.mean(axis=0)
-    targets = _targets(best)
-    covariance, link = heights.T @ heights / len(best), targets.T @ heights / len(best)
+    covariance = heights.T @ heights / draws  # (sites, sites)
+    with_optimum = _standardised(posterior.optima).T @ heights / draws  # (2 × parameters, sites)
     picks = []
-    for _ in range(count - at_top):
-        total = np.maximum(covariance.diagonal(), 0) + error + 1e-300
-        gain = (link**2).sum(axis=0) / total
+    for _ in range(count):
+        variance = np.maximum(covariance.diagonal(), 0) + error_variance + 1e-300
+        gain = (with_optimum**2).sum(axis=0) / variance
+        # The first of nearly equal gains is taken, so that rounding errors do not decide.
         pick = int(np.argmax(gain >= gain.max() * (1 - 1e-6)))
         picks.append(pick)
-        column = covariance[pick] / total[pick]
-        link -= link[:, pick, None] * column
-        covariance -= covariance[:, pick, None] * column
-        error[pick] *= TUNING.revisit
-    likely = best[rng.integers(len(best), size=at_top)]
-    if size == 1:
-        likely = _in_widest_gaps(posterior, space, at_top)
-    doubts = space.snap(rng.permutation(posterior.doubts)[:at_top])
-    return np.vstack([sites[picks], doubts, likely[len(doubts) :]])
+        # Condition both covariances on an observation at that site, as a Kalman filter does.
+        regression = covariance[pick] / variance[pick]
+        with_optimum -= with_optimum[:, pick, None] * regression
+        covariance -= covariance[:, pick, None] * regression
+        error_variance[pick] *= TUNING.revisit_penalty
+    return sites[picks]
+
+
+def _standardised(optima: Array) -> Array:
+    """(draws, 2 × parameters) the optima with mean 0 and variance 1: as they are, and winsorised at 5%.
+
+    The first columns reward ruling out stray optima, and the others reward narrowing the bulk of them.
+    """
+    ordered = np.sort(optima, axis=0)
+    cut = len(optima) // 20
+    columns = np.hstack([optima, np.clip(optima, ordered[cut], ordered[-1 - cut])])
+    columns = columns - columns.mean(axis=0)
+    spread = columns.std(axis=0)
+    return columns / np.where(spread > 1e-12, spread, np.inf)
+
+
+def _near_the_top(posterior: Posterior, space: Space, count: int, rng: np.random.Generator) -> Array:
+    """(count, parameters) the estimate's rivals first, and then likely places for the optimum."""
+    # One parameter does not use this sample, but leaving it undrawn would change each seed's later numbers.
+    sampled = posterior.optima[rng.integers(len(posterior.optima), size=count)]
+    likely = _in_widest_gaps(posterior, space, count) if len(space) == 1 else sampled
+    rivals = space.snap(rng.permutation(posterior.rivals)[:count])
+    return np.vstack([rivals, likely[len(rivals) :]])
 
 
 def _in_widest_gaps(posterior: Posterior, space: Space, count: int) -> Array:
-    """Positions that halve the longest untried stretches of the interval."""
+    """(count, 1) positions that halve the longest untried stretches of the interval."""
     x, low, high = posterior.fitted.x[:, 0], posterior.low[0], posterior.high[0]
     edges = [low, *x[(x > low) & (x < high)], high]
     picks = []
@@ -71,13 +110,3 @@ def _in_widest_gaps(posterior: Posterior, space: Space, count: int) -> Array:
         picks.append(edges[widest] + gaps[widest] / 2)
         edges.insert(widest + 1, picks[-1])
     return space.snap(np.array(picks).reshape(-1, 1))
-
-
-def _targets(best: Array) -> Array:
-    """Standardised measures of the location: as it is, which heeds stray draws, and without them."""
-    ordered = np.sort(best, axis=0)
-    cut = len(best) // 20
-    targets = np.hstack([best, np.clip(best, ordered[cut], ordered[-1 - cut])])
-    targets = targets - targets.mean(axis=0)
-    spread = targets.std(axis=0)
-    return targets / np.where(spread > 1e-12, spread, np.inf)

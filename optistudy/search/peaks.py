@@ -1,4 +1,9 @@
-"""Separate peaks that may each be the highest."""
+"""Finding separate peaks that may each be the highest.
+
+The draws' optima are clustered by single linkage. A few representative optima are joined by their minimum
+spanning tree, and an edge is cut if it almost surely passes through a valley. Each remaining piece of the
+tree is one peak. Good trials are nodes of the tree too, so that a curved ridge stays in one piece.
+"""
 
 from dataclasses import dataclass
 
@@ -9,64 +14,75 @@ from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
 
 _MOST_PLACES = 30
-_ALONG = np.array([0.25, 0.5, 0.75])[:, None, None]
+"""The most optima, and the most trials, that become nodes of the tree."""
+_ALONG_EDGE = np.array([0.25, 0.5, 0.75])[:, None, None]
+"""The shares of the way along an edge at which a valley is looked for."""
 
 
 @dataclass(frozen=True)
 class Peak:
     optima: Array
-    """(draws, parameters) of the functions that are highest here."""
+    """(draws, parameters) the optima of those drawn functions that are highest at this peak."""
     point: Array
+    """(parameters,) their median."""
     tied: bool
-    """It is known to be about as good as the best, and is not merely unexplored."""
+    """Whether the peak is known to be about as good as the best, rather than merely unexplored."""
 
 
 def separate_peaks(posterior: Posterior, space: Space) -> list[Peak]:
-    """The likeliest first; none if there is only one.
-
-    The draws' optima and the better points are joined by their shortest tree, which is cut wherever it
-    surely passes through a valley. So a curved ridge stays one peak.
-    """
-    draws, fitted, width = len(posterior.best), posterior.fitted, posterior.window[1] - posterior.window[0]
-    places = _far_apart(posterior.best, width)
+    """The peaks with the likeliest first, or an empty list if there is only one."""
+    optima, fitted, width = posterior.optima, posterior.fitted, posterior.window[1] - posterior.window[0]
+    places = _representatives(optima, width)
     if len(places) < 2:
         return []
     sd = np.sqrt(fitted.noise[np.argmax(fitted.y)])
-    slack = max(TUNING.valley * sd, TUNING.least_misfit * np.ptp(fitted.y))
-
-    def shortfall(sites: Array, quantile: float) -> Array:
-        return np.sort(posterior.tops[:, None] - posterior.evaluate(sites), axis=0)[int(quantile * draws)]
-
-    better = fitted.x[np.argsort(-fitted.y, kind="stable")[:_MOST_PLACES]]
-    nodes = np.vstack(
-        [places, better[shortfall(better, TUNING.unlikely) <= slack]] if len(space) > 1 else [places]
-    )
-    children, parents = _shortest_tree(nodes / width)
-    edges = nodes[children] - nodes[parents]
-    cut = ((edges / width) ** 2).sum(axis=1) > (2 * TUNING.same_place) ** 2
-    if cut.any():
-        ways = space.snap((nodes[parents[cut]] + _ALONG * edges[cut]).reshape(-1, len(space)))
-        cut[cut] = (shortfall(ways, TUNING.unlikely) > slack).reshape(len(_ALONG), -1).any(axis=0)
-    if not cut.any():
+    valley_depth = max(TUNING.valley_depth * sd, TUNING.least_misfit * np.ptp(fitted.y))
+    nodes = places
+    if len(space) > 1:
+        best_trials = fitted.x[np.argsort(-fitted.y, kind="stable")[:_MOST_PLACES]]
+        may_be_high = _shortfall(posterior, best_trials, TUNING.negligible_probability) <= valley_depth
+        nodes = np.vstack([places, best_trials[may_be_high]])
+    node_clusters = _clusters(posterior, space, nodes, valley_depth)
+    if not node_clusters.any():
         return []
 
-    label = np.arange(len(nodes))
-    for child, parent, apart in zip(children, parents, cut, strict=True):
-        if not apart:
-            label[child] = label[parent]
-    of_draws = label[squared_distances(posterior.best / width, places / width).argmin(axis=1)]
-    usual = shortfall(nodes, 0.5)
+    draw_clusters = node_clusters[squared_distances(optima / width, places / width).argmin(axis=1)]
+    median_shortfall = _shortfall(posterior, nodes, 0.5)
     peaks = []
-    for peak in np.unique(of_draws):
-        optima = posterior.best[of_draws == peak]
-        if len(optima) >= TUNING.rival * draws:
-            tied = usual[label == peak].min() <= TUNING.tied * slack
-            peaks.append(Peak(optima, np.median(optima, axis=0), bool(tied)))
+    for cluster in np.unique(draw_clusters):
+        members = optima[draw_clusters == cluster]
+        if len(members) >= TUNING.rival_probability * len(optima):
+            tied = median_shortfall[node_clusters == cluster].min() <= TUNING.tie_depths * valley_depth
+            peaks.append(Peak(members, np.median(members, axis=0), bool(tied)))
     return sorted(peaks, key=lambda peak: -len(peak.optima)) if len(peaks) > 1 else []
 
 
-def _far_apart(optima: Array, width: Array) -> Array:
-    """A few of the optima, such that every other is near one of them."""
+def _shortfall(posterior: Posterior, sites: Array, quantile: float) -> Array:
+    """(sites,) a posterior quantile of how far the objective at each site is below its maximum."""
+    shortfalls = posterior.top_heights[:, None] - posterior.evaluate(sites)  # (draws, sites)
+    return np.sort(shortfalls, axis=0)[int(quantile * len(shortfalls))]
+
+
+def _clusters(posterior: Posterior, space: Space, nodes: Array, valley_depth: float) -> Array:
+    """(nodes,) a label that nodes share if no valley lies between them. The first node's label is 0."""
+    width = posterior.window[1] - posterior.window[0]
+    children, parents = _minimum_spanning_tree(nodes / width)
+    edges = nodes[children] - nodes[parents]
+    is_long = ((edges / width) ** 2).sum(axis=1) > (2 * TUNING.same_place) ** 2
+    crosses_valley = np.zeros(len(edges), dtype=bool)
+    if is_long.any():
+        sites = space.snap((nodes[parents[is_long]] + _ALONG_EDGE * edges[is_long]).reshape(-1, len(space)))
+        in_valley = _shortfall(posterior, sites, TUNING.negligible_probability) > valley_depth
+        crosses_valley[is_long] = in_valley.reshape(len(_ALONG_EDGE), -1).any(axis=0)
+    labels = np.arange(len(nodes))
+    for child, parent, is_cut in zip(children, parents, crosses_valley, strict=True):
+        if not is_cut:
+            labels[child] = labels[parent]
+    return labels
+
+
+def _representatives(optima: Array, width: Array) -> Array:
+    """(places, parameters) a few optima such that all the others are near one, by farthest-point sampling."""
     z = optima / width
     picks = [int(np.argmin(squared_distances(z, np.median(z, axis=0)[None])))]
     distance = np.full(len(z), np.inf)
@@ -78,16 +94,16 @@ def _far_apart(optima: Array, width: Array) -> Array:
     return optima[picks]
 
 
-def _shortest_tree(z: Array) -> tuple[Array, Array]:
-    """Prim's algorithm: each node but the first, after its parent, and those parents."""
+def _minimum_spanning_tree(z: Array) -> tuple[Array, Array]:
+    """Prim's algorithm. Returns every node but the first, each later than its parent, and those parents."""
     distances = np.round(squared_distances(z, z), 10)
-    reach, parent = distances[0].copy(), np.zeros(len(z), dtype=int)
+    to_tree, parent = distances[0].copy(), np.zeros(len(z), dtype=int)
     waiting = np.arange(len(z)) > 0
     children = []
     while waiting.any():
-        child = int(np.argmin(np.where(waiting, reach, np.inf)))
+        child = int(np.argmin(np.where(waiting, to_tree, np.inf)))
         children.append(child)
         waiting[child] = False
-        closer = waiting & (distances[child] < reach)
-        reach[closer], parent[closer] = distances[child, closer], child
+        closer = waiting & (distances[child] < to_tree)
+        to_tree[closer], parent[closer] = distances[child, closer], child
     return np.array(children), parent[children]

@@ -2,26 +2,28 @@
 
 import importlib.util
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from optistudy.errors import InputError
 from optistudy.notes import Note, search_text
 from optistudy.scales import Scale
+from optistudy.wording.text import count
 
 SAMPLERS = ("default", "tpe", "random", "qmc", "gp", "cmaes")
 MAX_DIMENSIONS = 4
-"""Of a search that fits the whole ranges. More are left to CMA-ES."""
+"""The most parameters over whose whole ranges a model is fitted. CMA-ES searches any more."""
 MAX_CMAES_DIMENSIONS = 20
 
 
 @dataclass(frozen=True)
 class Dimension:
-    """One searched parameter.
+    """One searched parameter: its range, and how precisely its optimum is wanted.
 
-    The wanted half-width of its interval is max(tolerance, relative_tolerance * |optimum|), in the
-    parameter's unit. A tolerance of None is 2% of the range (of the log range if `log`); 0, with no
-    relative tolerance, spends the whole budget. An int stays one when stored, since digests tell.
+    The wanted half-width of its interval is max(tolerance, relative_tolerance × |optimum|), in the
+    parameter's unit. A tolerance of None means 2% of the range, or of the logarithmic range if `log`. A
+    tolerance of 0, with no relative tolerance, spends the whole budget. The fields allow `int` so that a
+    whole number is stored as one: 1 and 1.0 have different digests.
     """
 
     name: str
@@ -49,7 +51,7 @@ class Problem:
     dimensions: tuple[Dimension, ...]
     maximize: bool
     max_replicates: int
-    """Most simulations in all, confirmation included."""
+    """The most simulations in all, including the confirmation."""
     sampler: str = "default"
     seed: int = 0
     relevant_difference: float | None = None
@@ -67,8 +69,9 @@ class Proposal:
     point: dict[str, int | float]
     replicates: int
     phase: str
+    """One of "scan", "refine", "climb", "survey" and "confirm", or "fixed" if nothing is searched."""
     stream: str
-    """Either "search" or "confirm"."""
+    """The stream of seeds: "search", "confirm" or "fixed"."""
     first: int
 
 
@@ -87,11 +90,11 @@ class Optimum:
     intervals: dict[str, tuple[float, float]]
     verdict: str
     notes: tuple[Note, ...] = ()
-    """One for each parameter."""
+    """One for each parameter. CMA-ES adds, or gives only, a note about the whole search."""
     settled: bool = True
-    """Every parameter has met its tolerance, or is known not to matter."""
+    """Whether every parameter has met its tolerance, or is known not to matter."""
     looseness: float = 0.0
-    """The largest ratio of an interval's half-width to its tolerance, settled plateaus aside."""
+    """The largest ratio of an interval's half-width to its tolerance. Settled plateaus do not count."""
     noise: float = 0.0
     """Standard deviation of one replicate near the optimum."""
     ties: tuple[dict[str, float], ...] = ()
@@ -100,6 +103,22 @@ class Optimum:
     @property
     def note(self) -> str:
         return search_text(self.notes)
+
+    def moved_to(self, point: Mapping[str, float]) -> "Optimum":
+        """The same optimum at another point, with its intervals widened to hold that point."""
+        intervals = {
+            name: (min(low, point[name]), max(high, point[name]))
+            for name, (low, high) in self.intervals.items()
+        }
+        return replace(self, point=dict(point), intervals=intervals)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The objective's mean at the estimate as a fit predicts it, and its standard error, in its own units."""
+
+    mean: float
+    error: float
 
 
 @dataclass(frozen=True)
@@ -123,7 +142,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Response:
-    """A finished search, to be drawn."""
+    """What is drawn of a finished search: a curve for each parameter, and the estimate after each round."""
 
     curves: dict[str, Profile]
     progress: list[Progress]
@@ -135,46 +154,43 @@ def smallest_budget(dimensions: int, by_cmaes: bool = False) -> int:
 
 
 def usual_budget(dimensions: int, sampler: str) -> int:
-    """`max_replicates` where a study does not give it, and searches at most so many parameters at once."""
+    """The default `max_replicates` of a study whose largest search has this many parameters."""
     return 1000 * (max(dimensions, 1) if sampler == "cmaes" or dimensions > MAX_DIMENSIONS else 1)
-
-
-def check_round(asked: Sequence[Proposal], trials: Sequence[Trial]) -> None:
-    if not asked or [trial.proposal for trial in trials] != asked:
-        raise ValueError("tell() takes one trial for each proposal of the round, in their order")
-    if any(len(trial.values) != trial.proposal.replicates for trial in trials):
-        raise ValueError("a trial needs one value for each replicate")
 
 
 def check_problem(problem: Problem) -> None:
     """Raise `InputError` if the problem cannot be searched."""
-    count = len(problem.dimensions)
-    if problem.sampler not in SAMPLERS:
-        raise InputError(f"unknown sampler {problem.sampler!r}: use one of {', '.join(SAMPLERS)}")
-    if problem.sampler == "gp" and importlib.util.find_spec("torch") is None:
-        raise InputError("the sampler 'gp' needs PyTorch: run pip install torch, or use the default sampler")
-    if not 1 <= count <= MAX_CMAES_DIMENSIONS:
-        raise InputError(
-            f"a search takes 1 to {MAX_CMAES_DIMENSIONS} parameters, not {count}"
-            + (": hold some fixed, or list their values as conditions" if count else "")
-        )
-    if count > MAX_DIMENSIONS and problem.sampler not in ("default", "cmaes"):
-        raise InputError(
-            f"the sampler {problem.sampler!r} takes at most {MAX_DIMENSIONS} parameters, not {count}: "
-            "leave sampler out, and CMA-ES searches them"
-        )
-    if count == 1 and problem.sampler == "cmaes":
-        raise InputError("the sampler 'cmaes' needs two parameters or more: leave sampler out to search one")
-    if len({dimension.name for dimension in problem.dimensions}) < count:
+    parameters = len(problem.dimensions)
+    _check_sampler(problem.sampler, parameters)
+    if len({dimension.name for dimension in problem.dimensions}) < parameters:
         raise InputError("a parameter is searched twice: give each one range")
     for dimension in problem.dimensions:
         check_dimension(dimension)
-    if problem.max_replicates < (least := smallest_budget(count, problem.by_cmaes)):
+    if problem.max_replicates < (least := smallest_budget(parameters, problem.by_cmaes)):
         raise InputError(
-            f"max_replicates = {problem.max_replicates} is too small to search {count} "
-            f"parameter{'s' if count > 1 else ''} and confirm the result: "
-            f"use at least {least}"
+            f"max_replicates = {problem.max_replicates} is too small to search "
+            f"{count(parameters, 'parameter')} and confirm the result: use at least {least}"
         )
+
+
+def _check_sampler(sampler: str, parameters: int) -> None:
+    """The sampler must be available, and able to search this many parameters."""
+    if sampler not in SAMPLERS:
+        raise InputError(f"unknown sampler {sampler!r}: use one of {', '.join(SAMPLERS)}")
+    if sampler == "gp" and importlib.util.find_spec("torch") is None:
+        raise InputError("the sampler 'gp' needs PyTorch: run pip install torch, or use the default sampler")
+    if not 1 <= parameters <= MAX_CMAES_DIMENSIONS:
+        raise InputError(
+            f"a search takes 1 to {MAX_CMAES_DIMENSIONS} parameters, not {parameters}"
+            + (": hold some fixed, or list their values as conditions" if parameters else "")
+        )
+    if parameters > MAX_DIMENSIONS and sampler not in ("default", "cmaes"):
+        raise InputError(
+            f"the sampler {sampler!r} takes at most {MAX_DIMENSIONS} parameters, not {parameters}: "
+            "leave sampler out, and CMA-ES searches them"
+        )
+    if parameters == 1 and sampler == "cmaes":
+        raise InputError("the sampler 'cmaes' needs two parameters or more: leave sampler out to search one")
 
 
 def check_dimension(dimension: Dimension) -> None:

@@ -6,43 +6,49 @@ import numpy as np
 
 from optistudy.search.observations import Observations
 from optistudy.search.problem import Profile
-from optistudy.search.space import Array, Space
+from optistudy.search.space import Array, SearchAxis, Space
 from optistudy.search.surrogates.curve import fit_curve
 from optistudy.search.surrogates.surface import fit_surface
 
 POINTS = 49
+"""About how many values a curve is drawn through."""
 
 
 def profiles(
     data: Observations, space: Space, point: dict[str, float], rng: np.random.Generator
 ) -> dict[str, Profile]:
-    """The mean and a pointwise 95% band over each parameter's range, the others held at `point`."""
-    through = space.positions([point])[0]
-    exact = data.noiseless and len(space) == 1
+    """The posterior mean and a pointwise 95% band over each range, with the other parameters at `point`."""
+    if data.noiseless and len(space) == 1:
+        return {space.axes[0].name: _through_trials(data, space.axes[0], point)}
     fit = fit_curve if len(space) == 1 else fit_surface
-    posterior = None if exact else fit(data, space, rng, whole=True)
+    posterior = fit(data, space, rng, whole=True)
     curves = {}
     for j, axis in enumerate(space.axes):
-        if posterior is None:
-            positions = data.x[:: -(-len(data) // POINTS), 0]
-        else:
-            positions = axis.snap(np.linspace(0, 1, POINTS))
-        x = sorted(
-            {point[axis.name], *(axis.value(position, 1e-12 if exact else 1e-3) for position in positions)}
-        )
-        sites = np.tile(through, (len(x), 1))
-        sites[:, j] = axis.position(x)
-        if posterior is None:
-            heights = np.interp(sites[:, 0], data.x[:, 0], data.y)[None]
-        else:
-            heights = posterior.evaluate(sites)
-        heights = np.sort(data.offset + data.scale * heights, axis=0)
-        cut = len(heights) // 40
-        bands = heights.mean(axis=0), heights[cut], heights[-1 - cut]
-        curves[axis.name] = Profile(x, *(_short(band, data.scale) for band in bands))
+        grid = axis.snap(np.linspace(0, 1, POINTS))
+        values = sorted({point[axis.name], *(axis.value(position, 1e-3) for position in grid)})
+        sites = np.tile(space.positions([point])[0], (len(values), 1))
+        sites[:, j] = axis.position(values)
+        curves[axis.name] = _profile(values, posterior.evaluate(sites), data)
     return curves
 
 
-def _short(values: Array, scale: float) -> list[float]:
+def _through_trials(data: Observations, axis: SearchAxis, point: dict[str, float]) -> Profile:
+    """One parameter without noise needs no model, so its curve joins the trials, and has no band."""
+    tried = data.x[:, 0]
+    shown = tried[:: math.ceil(len(tried) / POINTS)]
+    values = sorted({point[axis.name], *(axis.value(position, 1e-12) for position in shown)})
+    return _profile(values, np.interp(axis.position(values), tried, data.y)[None], data)
+
+
+def _profile(values: list[float], heights: Array, data: Observations) -> Profile:
+    """`heights` is (draws, values), in the units of `data.y`."""
+    ordered = np.sort(data.offset + data.scale * heights, axis=0)
+    in_each_tail = len(ordered) // 40
+    mean, low, high = ordered.mean(axis=0), ordered[in_each_tail], ordered[-1 - in_each_tail]
+    return Profile(values, *(_rounded(line, data.scale) for line in (mean, low, high)))
+
+
+def _rounded(values: Array, scale: float) -> list[float]:
+    """Keeps five digits of the objective's `scale`, which hides the differences between CPUs."""
     digits = 4 - math.floor(math.log10(abs(scale)))
     return [round(float(value), digits) + 0.0 for value in values]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from types import MappingProxyType
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from optuna.distributions import BaseDistribution
@@ -17,9 +17,10 @@ from threadpoolctl import ThreadpoolController
 
 from optistudy.errors import InputError
 from optistudy.search import design
-from optistudy.search.belief import DESIGN, believe, generator
 from optistudy.search.bracket import Bracket
+from optistudy.search.fitting import DESIGN, fit_posterior, generator
 from optistudy.search.optuna_api import studies
+from optistudy.search.optuna_api.distributions import latest_ranges, searched_dimensions, widest_dimensions
 from optistudy.search.optuna_api.failures import clear_of
 from optistudy.search.optuna_api.studies import REPLICATES, SD
 from optistudy.search.problem import Optimum, check_dimension
@@ -29,11 +30,20 @@ from optistudy.search.verdicts import judge
 __all__ = ["REPLICATES", "ROUND", "SD", "Estimate", "PeakSampler", "estimate_optimum"]
 
 ROUND = "optistudy:round"
-"""A study's user attribute: the number of a round's first trial, its points, and the replicates of each."""
+"""The study's user attribute by which our own loop announces a round, as a `_SamplingRound`."""
 FEWEST_TRIALS = 5
-"""For each parameter, before anything is fitted."""
+"""The trials that each parameter needs before anything is fitted."""
 Estimate = Optimum  # Users' programs import it under this name too.
 _LOCK = threading.RLock()
+
+
+class _SamplingRound(NamedTuple):
+    """Consecutive trials whose points are designed together, and are then handed out in rotation."""
+
+    first_trial: int
+    points: int
+    replicates: int
+    """How many replicates each point gets, over all its trials."""
 
 
 class PeakSampler(BaseSampler):
@@ -50,78 +60,84 @@ class PeakSampler(BaseSampler):
     # Defaults for a sampler that an earlier version pickled.
     _ranges: Mapping[str, BaseDistribution] = MappingProxyType({})
     _round: tuple[object, list[dict[str, float]]] | None = None
+    """The key and the points of the round that was designed last. This is only a cache."""
 
     def __init__(
         self, seed: int | None = None, search_space: Mapping[str, BaseDistribution] | None = None
     ) -> None:
         self._seed = secrets.randbits(63) if seed is None else seed
-        self._ranges = {name: found for name, found in (search_space or {}).items() if not found.single()}
+        self._ranges = {name: range_ for name, range_ in (search_space or {}).items() if not range_.single()}
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         studies.check_one_objective(study)
-        return dict(self._ranges) or studies.latest_ranges(study.get_trials(deepcopy=False))
+        return dict(self._ranges) or latest_ranges(study.get_trials(deepcopy=False))
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
+    ) -> dict[str, float]:
         studies.check_one_objective(study)
         if not search_space:
             return {}
-        start, count, replicates, repeats = _round_of(study, trial.number, search_space)
-        key = study.study_name, start, count, replicates, search_space
+        round_ = _round_of(study, trial.number, search_space)
+        key = study.study_name, round_, search_space
         with _LOCK:
             if self._round is None or self._round[0] != key:
-                self._round = key, self._design(study, search_space, start, count, replicates * repeats)
-            return dict(self._round[1][(trial.number - start) % count])
+                self._round = key, self._design(study, search_space, round_)
+            return dict(self._round[1][(trial.number - round_.first_trial) % round_.points])
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
-    ) -> Any:
-        """For a range that no finished trial has yet; these draws are uniform."""
+    ) -> float:
+        """Draw uniformly. Optuna calls this for a range that no finished trial has yet."""
         studies.check_one_objective(study)
-        studies.dimensions({param_name: param_distribution})
+        searched_dimensions({param_name: param_distribution})
         rng = np.random.default_rng([self._seed % 2**64, trial.number, *param_name.encode()])
         uniform = RandomSampler(int(rng.integers(2**32)))
         return uniform.sample_independent(study, trial, param_name, param_distribution)
 
     def _design(
-        self, study: Study, ranges: Mapping[str, BaseDistribution], start: int, count: int, replicates: int
+        self, study: Study, ranges: Mapping[str, BaseDistribution], round_: _SamplingRound
     ) -> list[dict[str, float]]:
-        space, rng = Space(studies.dimensions(ranges)), generator(self._seed, start, DESIGN)
-        evidence = studies.read(studies.before(study, start), space, study.direction)
+        """The round's points. It is a scan if the ranges are new, or if there is too little to fit."""
+        start, count, replicates = round_
+        space, rng = Space(searched_dimensions(ranges)), generator(self._seed, start, DESIGN)
+        observed = studies.read_trials(studies.trials_before(study, start), space, study.direction)
         if (
-            evidence is None
-            or start == studies.first_with(study, ranges, start)
-            or evidence.replicates < FEWEST_TRIALS * len(space)
+            observed is None
+            or start == studies.first_trial_with(study, ranges, start)
+            or observed.replicates < FEWEST_TRIALS * len(space)
         ):
-            positions, resolution = design.scan(space, count, rng), np.full(len(space), 0.1 / count)
-            return [space.point(position, resolution) for position in positions]
+            return [space.point(position, 0.1 / count) for position in design.scan(space, count, rng)]
         with _blas().limit(limits=1):
-            belief = believe(evidence.data, space, self._seed)
-            if isinstance(belief, Bracket):
-                positions = belief.refine(count)
-                resolution = np.array([max(belief.finest / (20 * count), 1e-12)])
+            posterior = fit_posterior(observed.data, space, self._seed)
+            if isinstance(posterior, Bracket):
+                positions = posterior.refine(count)
+                resolution = np.array([max(posterior.narrowest_gap / (20 * count), 1e-12)])
             else:
-                positions = design.refine(belief, space, count, replicates, rng)
-                resolution = np.maximum((belief.window[1] - belief.window[0]) / 200, 1e-12)
+                positions = design.refine(posterior, space, count, replicates, rng)
+                resolution = np.maximum((posterior.window[1] - posterior.window[0]) / 200, 1e-12)
         return [space.point(position, resolution) for position in positions]
 
 
-def _round_of(study: Study, number: int, ranges: Mapping[str, BaseDistribution]) -> tuple[int, int, int, int]:
-    """The first trial of this trial's round, its points, the replicates of a trial, and a point's trials."""
-    start, count, replicates = getattr(study, "user_attrs", {}).get(ROUND, (0, 0, 0))  # Hyperband hides them.
-    if start <= number < start + count:
-        return start, count, replicates, 1
-    # A trial is one replicate, and the budget is unknown. New ranges start with a scan of their own.
-    size, start = len(ranges), studies.first_with(study, ranges, number)
-    count, repeats = 5 + 8 * size, 1
-    length = count + count // 2  # Half of the scan comes twice, to show the noise.
-    while number >= start + length:
-        start += length
-        repeats = max(2, start // (50 * size))
-        count = max(max(4 * size, start // 5) // repeats, 3)
-        length = count * repeats
-    return start, count, 1, repeats
+def _round_of(study: Study, number: int, ranges: Mapping[str, BaseDistribution]) -> _SamplingRound:
+    """The round to which the trial of this number belongs.
+
+    Our own loop announces its rounds. In a user's study a trial is one replicate and the budget is unknown,
+    so after the scan each round adds about a fifth to the trials. New ranges start with a scan of their own.
+    """
+    # Under the Hyperband pruner, the study that a sampler sees has no attributes.
+    announced = _SamplingRound(*getattr(study, "user_attrs", {}).get(ROUND, (0, 0, 0)))
+    if announced.first_trial <= number < announced.first_trial + announced.points:
+        return announced
+    parameters, first_trial = len(ranges), studies.first_trial_with(study, ranges, number)
+    points, repeats = 5 + 8 * parameters, 1
+    trials = points + points // 2  # Half of the scan is tried twice, to measure the noise.
+    while number >= first_trial + trials:
+        first_trial += trials
+        repeats = max(2, first_trial // (50 * parameters))
+        points = max(max(4 * parameters, first_trial // 5) // repeats, 3)
+        trials = points * repeats
+    return _SamplingRound(first_trial, points, repeats)
 
 
 def estimate_optimum(
@@ -134,14 +150,14 @@ def estimate_optimum(
     """
     studies.check_one_objective(study)
     trials, tolerance = study.get_trials(deepcopy=False), tolerance or {}
-    dimensions = studies.widest_dimensions(trials)
+    dimensions = widest_dimensions(trials)
     dimensions = [replace(dimension, tolerance=tolerance.get(dimension.name)) for dimension in dimensions]
     space = Space(dimensions)
-    evidence = studies.read(trials, space, study.direction) if dimensions else None
-    if evidence is None or evidence.trials < FEWEST_TRIALS * len(space):
+    observed = studies.read_trials(trials, space, study.direction) if dimensions else None
+    if observed is None or observed.trials < FEWEST_TRIALS * len(space):
         raise InputError(
             f"an estimate needs {FEWEST_TRIALS} finished, feasible trials for each numeric parameter; "
-            f"the study has {evidence.trials if evidence else 0}"
+            f"the study has {observed.trials if observed else 0}"
         )
     if unknown := set(tolerance) - {dimension.name for dimension in dimensions}:
         raise InputError(
@@ -150,10 +166,11 @@ def estimate_optimum(
     for dimension in dimensions:
         check_dimension(dimension)
     with _blas().limit(limits=1):
-        optimum = judge(believe(evidence.data, space, 0), evidence.data, space, relevant_difference)
-    return clear_of(evidence.barred, optimum, evidence.data, space)
+        optimum = judge(fit_posterior(observed.data, space, 0), observed.data, space, relevant_difference)
+    return clear_of(observed.barred, optimum, observed.data, space)
 
 
 @cache
 def _blas() -> ThreadpoolController:
+    """Fits run on one BLAS thread, so that their sums have the same order on any machine."""
     return ThreadpoolController()

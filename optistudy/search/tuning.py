@@ -1,8 +1,8 @@
-"""Every choice that the search makes by judgement, with its reason.
+"""The constants of the search that were chosen by judgement, each with its reason.
 
-docs/methods/search.md gives the mathematics.
-Lengths are shares of a range, or of the fitted window. An "sd" is that of one replicate.
-`benchmarks/intervals.py --set NAME=VALUE` measures what another value would do.
+docs/methods/search.md gives the mathematics, and `surrogates` the notation. A length is a share of a range,
+or of the fitted window. An "sd" is the standard deviation of one replicate. `benchmarks/intervals.py --set
+NAME=VALUE` measures what another value would do.
 """
 
 from dataclasses import dataclass
@@ -12,68 +12,84 @@ from dataclasses import dataclass
 class Tuning:
     # Spending the budget.
     scan_points: int = 25
-    """For one parameter. A peak narrower than their spacing, 4%, may never be seen."""
+    """The most points in a scan of one parameter. A peak narrower than their spacing may be missed."""
     scan_points_each: int = 20
-    """For each of several parameters: over twice the terms of a quadratic."""
+    """The same for each of several parameters. That gives over twice the terms of a quadratic."""
     scan_replicates: float = 1.32
-    """A point, for one parameter. Repeating a third of the points gives a first measure of the noise."""
+    """Mean replicates per point in a scan of one parameter. Repeating a third of them measures the noise."""
     round_points: int = 10
-    """For one parameter: enough for both flanks at several depths, and the top."""
+    """The points in a later round of one parameter: enough for the top, and both flanks at several depths."""
     round_points_each: int = 10
-    """For each of several parameters."""
+    """The same for each of several parameters."""
     growth: tuple[float, float] = (0.3, 1.0)
-    """The least and most that a round adds to the replicates so far. Smaller rounds cost more fits, and
-    larger ones overshoot, since the first intervals say little about the last."""
-    stride: float = 0.55
-    """A round adds this share of what the tolerance seems to need, as ruling shapes out does the rest."""
+    """The least and the most that a round adds, as shares of the replicates so far. Smaller rounds cost more
+    fits. Larger ones overshoot, since the first intervals say little about the last.
+    """
+    growth_share: float = 0.55
+    """A round adds this share of the replicates that the tolerance seems to need. Intervals narrow faster
+    than 1/√n while shapes are being ruled out.
+    """
     exact_rounds: int = 14
-    """Without noise, this many small rounds settle what can be; then the budget is spent in large ones."""
+    """Without noise, this many rounds have one replicate at each point. Any later rounds are of full size."""
     confirmation: tuple[int, int, int] = (10, 12, 60)
-    """Replicates without noise; the fewest with it, where Student's t is 12% over its limit; the most."""
+    """The confirmation's replicates: without noise, the fewest with noise, and the most. At the fewest,
+    Student's t is 12% above its limit.
+    """
     confirmed_share: int = 8
-    """One part in so many of the budget is held back for the confirmation."""
-    confirmed_to: float = 0.25
-    """The confirmation stops at a half-width of this share of the difference that matters."""
+    """The budget is divided by this to give the replicates that are reserved for the confirmation."""
+    confirmation_precision: float = 0.25
+    """The confirmation aims at a half-width of this share of the relevant difference."""
     last_round: float = 0.7
-    """A round that would take more than this share of what is left takes it all: the rest is too few."""
-    at_the_top: float = 0.2
-    """Share of a round spent at likely optima, where a model that is wrong about the flanks is found out."""
-    lost: tuple[float, float] = (0.4, 0.6)
-    """While an interval is longer than the first, the flanks are unknown, and the top gets the second."""
-    revisit: float = 2.0
-    """A site's error variance grows by this when a round picks it: all models may be wrong at one spot."""
+    """A round that would take more than this share of what is left takes it all, leaving no tiny round."""
+    share_at_top: float = 0.2
+    """The share of a round that is spent at likely optima. It exposes models that are wrong about the top."""
+    wide_interval: tuple[float, float] = (0.4, 0.6)
+    """A length and a share. While every interval is longer than that, the flanks are still unknown, so the
+    top gets this larger share of a round.
+    """
+    revisit_penalty: float = 2.0
+    """Picking a site multiplies its error variance by this for the rest of the round. That spreads the picks,
+    since all the models may be wrong at one spot.
+    """
 
     # The likelihood.
     pools: tuple[float, ...] = (100.0, 45.0, 20.0, 9.0)
-    """Degrees of freedom over which a variance may be averaged with its neighbours', if not with all."""
+    """The sizes, in degrees of freedom, of the pools of neighbours over which a variance may be averaged."""
     pool_penalty: float = 2.0
-    """Log score by which each smaller pool must predict better, since it has more chances to."""
+    """Each smaller pool must gain this much in log-likelihood, since it has more chances to fit by luck."""
     most_influence: float = 8.0
-    """Degrees of freedom that one point counts for: heavy tails make its variance less sure than it says."""
+    """The most degrees of freedom that one point counts for. With heavy-tailed noise, its sample variance is
+    less precise than they imply.
+    """
     variance_floor: float = 0.05
-    """Share of the mean variance below which differences do not count in choosing a pool."""
-    quietest: tuple[float, float] = (0.02, 0.2)
-    """No variance is under these shares of the median and of the top's: an exact point bends a whole fit."""
+    """This share of the mean variance is added in choosing a pool, so that tiny variances do not decide."""
+    least_variance: tuple[float, float] = (0.02, 0.2)
+    """No variance is below these shares of the median variance, and of the variance at the top. One point
+    that seems exact would bend the whole fit.
+    """
     event_variance: float = 0.25
-    """Share of the Poisson variance of its own mean that a count has at least: one event is then 2 sd."""
+    """A count's variance is at least this share of the Poisson variance. One event is then at most 2 sd."""
     depth: float = 10.0
     """Points within this many sd of the top are fitted at their full weight."""
     misfit: float = 0.05
-    """Below that depth a model need only match a point to this share of its further drop."""
+    """Below that depth, a model need only match a point to this share of its further drop."""
     close_misfit: float = 0.01
     """The same for a picture of the whole range, which should pass near every point."""
     series_misfit: float = 1e-4
     """The same for a series in several parameters, which stands for objectives smooth to any depth."""
     least_misfit: float = 2e-3
-    """Of the drop among the best points. It keeps a fit without noise well conditioned."""
+    """Every point is allowed an error of this share of the drop among the best points. That keeps a fit
+    without noise well conditioned.
+    """
     knee: float = 3.0
     """Drops beyond this many depths are compressed, so that a cliff or a penalty cannot swamp the fit."""
     most_freedom: float = 40.0
-    """The repeats never fix the noise level more firmly than this, so a poor fit widens the intervals."""
+    """The most degrees of freedom in the prior on the noise level, so that a poor fit widens the intervals.
+    """
 
     # The prior for one parameter. Weights are relative.
     fewest_points: int = 7
-    """In a window: three for each flank, and the top."""
+    """The fewest points in a window: three for each flank, and the top."""
     straight: tuple[tuple[str, float, float], ...] = (
         ("geometric", 0.06, 0.23),
         ("geometric", 0.25, 0.1),
@@ -81,40 +97,49 @@ class Tuning:
         ("geometric", 0.85, 0.06),
         ("power", 2.5, 0.05),
     )
-    """Law, rate and weight of a series' terms: from nearly a parabola, through ripples, to a cusp."""
+    """Each unwarped series: the law by which its terms decay, the rate, and its prior weight. They range from
+    nearly a parabola, through ripples, to a cusp.
+    """
     stretched: tuple[tuple[float, float, float], ...] = ((2.5, 0.1, 0.2), (12.0, 0.2, 0.08))
-    """Stretch, rate and weight of logarithmic axes, from either end. They make a skewed peak a parabola."""
+    """Each series on a logarithmic warp: the stretch, the rate of decay, and its prior weight. It is tried
+    from both ends, and makes a skewed peak nearly a parabola.
+    """
     bell_widths: tuple[float, ...] = (0.6, 0.9)
-    """Sigmoid axes, in widths at half height. They make a bell with long tails nearly a parabola."""
+    """The widths of the sigmoid warps, as multiples of the peak's width at half height."""
     bell: tuple[tuple[str, float, float], ...] = (("geometric", 0.3, 0.01), ("geometric", 0.55, 0.01))
-    """The series on those. The weights are low, as the data have chosen the centre and the width."""
+    """The series on those warps, as in `straight`. Their weights are low, since the data chose the warps."""
     bell_share: float = 0.55
     """A peak has the long tails of a bell if its upper half takes less than this share of the window."""
     kink: float = 0.45
-    """Two flanks that meet at an angle, as growth does where one limit takes over from another."""
+    """The weight of two flanks that meet at an angle, as where one limit on growth takes over from another.
+    """
     bends: tuple[tuple[float, float], ...] = ((0.045, 0.3), (0.1, 0.27))
-    """Width and weight of a kink that is rounded off, as the filament's is without leakage. Without these
-    a split passes for one, and puts the optimum too far up the steep flank."""
+    """The width and weight of each rounded kink, such as the filament has without leakage. Without these
+    models a split would be fitted instead, and would put the optimum too far up the steep flank.
+    """
     bend_bow: float = 0.5
-    """Size of a flank's square term beside its slope."""
+    """The prior size of the square term in a rounded kink's flank, relative to the linear term."""
     cliff: float = 0.04
-    """A jump. It is plain in the data when it is there, so it needs little weight."""
+    """The weight of a jump. A real jump is obvious in the data, so it needs little weight."""
     split: tuple[float, float] = (1.0, 1.4)
-    """Two parabolas joined at their tops; also two bells. A skewed curve mimics them, and peaks elsewhere."""
+    """The weights of two half parabolas, and of two half bells, that are joined at their tops. Such a peak
+    looks like a skewed curve, but has another optimum.
+    """
     split_freedom: tuple[float, float] = (0.45, 0.7)
-    """How far the flanks of each may depart from that shape. Freer ones fit a skewed curve too well."""
+    """How far the flanks of those two may depart from their shape. Freer ones fit a skewed curve too well."""
     unlike: float = 6.0
-    """A split has its full weight from this ratio of curvatures up."""
+    """A split has its full weight if the ratio of its two curvatures is at least this."""
     alike: float = 0.03
-    """Its share of that weight with equal flanks, which the series already hold."""
+    """The share of that weight that a split with equal curvatures has. The series already cover that shape.
+    """
     shelf: float = 0.18
-    """Level up to an end of the range."""
+    """The weight of a curve that is level up to an end of the window."""
     mesa: float = 0.06
-    """Level between two flanks."""
+    """The weight of a curve that is level between two flanks."""
     constant: float = 0.1
-    """No dependence at all; also the odds that one of several parameters does not matter."""
+    """The weight of a constant. It is also the prior odds that one of several parameters has no effect."""
     sharp_knot: float = 0.3
-    """A knot that holds this share of the posterior is known better than the knots are spaced: add more."""
+    """If one knot holds this share of the posterior, more knots are added round it."""
 
     # The prior for several parameters.
     kernels: tuple[tuple[str, float, float, float], ...] = (
@@ -125,101 +150,136 @@ class Tuning:
         ("rough", 1.5, 1.0, 0.15),
         ("additive", 1.5, 1.0, 0.15),
     )
-    """Kind, length, size beside the quadratic, and weight: from nearly a quadratic to many peaks."""
+    """Each kernel: its kind, its length scale, its size relative to the quadratic, and its prior weight. They
+    range from nearly a quadratic to a surface with many peaks.
+    """
     tilted: tuple[tuple[str, float, float, float], ...] = (
         ("smooth", 0.8, 2.0, 0.04),
         ("smooth", 0.4, 2.0, 0.04),
         ("rough", 1.5, 2.0, 0.04),
     )
-    """The same, along the axes of the better points' cloud, for a ridge that crosses the parameters."""
+    """The same along the principal axes of the better points, for a ridge that runs across the parameters."""
     rescaled: float = 0.5
-    """Odds of doubling or halving the best kernel's length along one parameter."""
+    """The prior odds of doubling, or of halving, the best kernel's length scale along one parameter."""
     bent: float = 0.4
-    """Odds that the surface changes twice as fast on one side of its peak, along one parameter."""
+    """The prior odds that the surface changes twice as fast on one side of its peak, along one parameter."""
     corner: tuple[float, float] = (0.1, 0.35)
-    """Chances of a kink, and of a change of curvature, across each parameter. A kernel rounds both off."""
+    """The prior probabilities of a kink, and of a jump in curvature, across each parameter."""
     series: tuple[tuple[float, int], ...] = ((0.03, 4), (1.0, 4), (1.0, 6), (0.3, 14), (0.6, 14))
-    """Rate and highest degree of each series. The first is nearly a quadratic; the others follow a curved
-    valley that is too narrow for a kernel."""
+    """The rate of decay and the highest degree of each series. The first is nearly a quadratic. The others
+    can follow a curved valley that is too narrow for a kernel.
+    """
     skewed: tuple[float, int] = (0.3, 8)
-    """The same for the powers of one parameter, or of each, added to the first series. Without them, that
-    series passes for a peak that is skewed along one axis, and puts it on the gentle side."""
+    """The same for extra powers of one parameter, or of each, that are added to the first series. Without
+    them, that series is fitted to a skewed peak, and puts the optimum on its gentle side.
+    """
     series_weight: float = 0.03
-    """Of each. It matters little: they win or lose by the deep points, by a wide margin."""
+    """The prior weight of each series. It matters little, since the deep points decide by a wide margin."""
 
     # Sampling the posterior.
     draws: tuple[int, int] = (600, 400)
-    """Functions, for one parameter and for several: about ten in each tail of an interval."""
-    margin: float = 0.2
-    """By which a box reaches beyond the best points on each side, so that it shows them falling away."""
+    """The functions drawn for one parameter, and for several. About ten fall in each tail of an interval."""
+    box_margin: float = 0.2
+    """The fitted box extends this share beyond the best points on each side, to show the surface falling."""
     most_models: int = 8
-    """Drawing from a kernel is dear, so this many, chosen in proportion, stand for all."""
+    """Drawing from a kernel is costly, so only this many models are sampled, by their posterior probability.
+    """
     most_points: int = 220
-    """Beyond this, neighbours are merged: the cost of a fit is cubic in the points."""
+    """Beyond this many points, neighbours are merged, since the cost of a fit is cubic in the points."""
     most_terms: int = 165
-    """Of a series, for the same reason: degree 14 in two parameters, 8 in three and 5 in four."""
-    scouts: int = 6
-    """Separate hills that are climbed in each fit, so that a rival's height is known as well as the best."""
+    """The most terms in a series, which allows degree 14 in two parameters, 8 in three and 5 in four."""
+    local_searches: int = 6
+    """The separate hills that are climbed in each fit, so that a rival's height is known as well as the best.
+    """
     curve_tails: tuple[float, float] = (0.043, 0.0125)
-    """Posterior mass left out at each end of an interval, if the curve is surely a series and if it surely is
-    not. The series allow for more than a smooth curve does; the few other shapes stand for very many."""
-    mimicry: float = 0.2
-    """The second holds already at this chance of a split, since that and a skewed curve mimic each other."""
+    """The share of the optima that an interval leaves out at each end: if the curve is certainly a series,
+    and if it is certainly not. Both were calibrated on test functions for 95% coverage. The series allow more
+    shapes than a smooth peak takes, so their posterior is too wide. The few other shapes stand for many, so
+    theirs is too narrow.
+    """
+    decisive_split: float = 0.2
+    """At this posterior probability of a split, the smaller tail already applies in full. A split looks like
+    a skewed curve but has another optimum, so even a small chance of one widens the interval.
+    """
     surface_tails: tuple[float, float] = (0.015, 0.008)
     """The tails for a surface that is nearly a quadratic, and for any other. They are for two parameters, and
-    shrink in proportion for more, since a verdict misses if any of its intervals does."""
-    irregular: tuple[float, float] = (0.2, 0.7)
-    """The chances of another surface between which the tail passes from the one to the other."""
-    steep: float = 3.0
-    """An interval reaches the next point if that is this many sd down, since the flank is then unseen."""
+    shrink in proportion for more, since a verdict is wrong if any of its intervals misses.
+    """
+    tail_transition: tuple[float, float] = (0.2, 0.7)
+    """As the probability of a surface that is not nearly a quadratic rises between these two values, the tail
+    passes linearly from the first of `surface_tails` to the second.
+    """
+    steep_drop: float = 3.0
+    """An interval is widened to the next point if that is this many sd down, since no trial shows the flank.
+    """
 
     # Testing a verdict.
-    contender: float = 3.5
-    """Standard errors within which a point may still be the best: 1 in 4,000 is wrongly dropped."""
-    beaten: float = 4.0
-    """Standard errors by which a trial must beat the estimate to refute it. Hundreds get the chance."""
-    refuted: float = 3.5
-    """The same for a confirmation that falls short. So rare by chance that it does not bias the value."""
-    rival: float = 0.005
-    """A separate peak with this chance of being the highest is a rival. Each round is another look, and
-    the interval's own tail would let a true tie pass for a win one time in five."""
+    contender_errors: float = 3.5
+    """A point within this many standard errors of the top may be the best. 1 in 4,000 is wrongly dropped."""
+    beating_errors: float = 4.0
+    """The standard errors by which a trial must beat the estimate to refute it. Hundreds of trials are
+    tested.
+    """
+    refuting_errors: float = 3.5
+    """The same for a confirmation that falls short. That is so rare by chance that it does not bias the
+    value.
+    """
+    rival_probability: float = 0.005
+    """A separate peak is a rival if it has this probability of being the highest. The test is repeated after
+    each round, so at the interval's own tail a true tie would pass for a win one time in five.
+    """
     same_place: float = 0.04
     """Optima closer than this are one peak, since the scan could not have told them apart."""
-    tied: float = 4.0
-    """Rivals tie if each is likely within so many `valley` depths of the top; else one is only unexplored."""
-    unlikely: float = 0.02
-    """Below this posterior chance, a place is surely lower than the top, or surely not the optimum."""
-    valley: float = 0.5
-    """Peaks are separate if the way between them surely drops this many sd below the top."""
+    tie_depths: float = 4.0
+    """A rival is tied if its median shortfall is within so many valley depths. If not, it is only unexplored.
+    """
+    negligible_probability: float = 0.02
+    """A posterior probability below this is treated as 0, in looking for valleys and for other peaks."""
+    valley_depth: float = 0.5
+    """Two peaks are separate if the way between them almost surely drops this many sd below the top."""
 
     # Naming a verdict.
     tolerance: float = 0.02
-    """The default half-width."""
-    varies: float = 8.0
-    """A constant reaches this Bayes factor against itself under one time in 8, however long it is watched."""
+    """The default tolerance on an interval's half-width."""
+    effect_bayes_factor: float = 8.0
+    """The Bayes factor against a constant that shows a parameter to have an effect. A true constant reaches
+    it less than one time in 8, however often it is tested.
+    """
     narrowest_plateau: float = 0.08
-    """Twice the default interval, so that a rounded peak is not taken for one."""
-    wide: float = 0.15
-    """A top without corners may be a plateau if its interval is this long."""
-    level: tuple[float, float] = (0.06, 0.6)
-    """Without a relevant difference, it then varies by less than these shares of its rise and of an sd."""
-    flat: float = 2.0
-    """Without a relevant difference, `flat` or a level top must be shown to within so many sd."""
+    """The shortest plateau. It is twice the default interval, so that a rounded peak is not taken for one."""
+    wide_top: float = 0.15
+    """A rounded top may be a plateau if its interval is at least this long."""
+    rounded_top_margins: tuple[float, float] = (0.06, 0.6)
+    """Without a relevant difference, such a top must vary by less than these shares of its rise and of an sd.
+    """
+    flat_margin: float = 2.0
+    """Without a relevant difference, a flat objective or a level top must vary by less than this many sd."""
     level_draws: tuple[float, float] = (0.35, 0.8)
-    """Share of the draws that have a level top for a plateau with corners, if wide and if not."""
+    """The share of the draws that must have an exactly level top for it to be tested as a plateau: if the
+    interval is wide, and if it is not.
+    """
     exact_replicates: tuple[int, int] = (40, 200)
-    """Equal replicates that show an exact plateau, and that settle it where other points are noisy: an
-    event that happens 1.5% of the time shows in 200 with a chance of 95%."""
+    """The equal replicates that show an exact plateau, and those that settle it if other points are noisy. An
+    event that happens 1.5% of the time shows in 200 replicates with a probability of 95%.
+    """
     fewest_events: int = 100
-    """A count locates nothing with fewer: a narrow interval is then a run of luck, and usually misses."""
-    unvaried: int = 600
-    """Replicates for which one unchanging whole number is watched, in case it counts rare events."""
+    """The fewest events from which a count is located. With fewer, a narrow interval is luck, and usually
+    misses.
+    """
+    unvaried_replicates: int = 600
+    """An objective that always gives one whole number gets this many replicates, in case it counts rare
+    events.
+    """
     cost_exponent: float = 2.5
-    """Replicates grow as this power of the precision: over 2, since the trusted flanks draw in."""
+    """The replicates needed grow as this power of the precision. It is above 2, since the part of the flanks
+    that the fit trusts shrinks too.
+    """
     cost_margin: float = 1.2
-    """On the budget that a note advises, so that it is more often enough than not."""
+    """The budget that a note advises is multiplied by this, so that it is more often enough than not."""
     stray_failure: float = 0.002
-    """Failures mark a region if so many lie together that chance would do it less often than this."""
+    """A cluster of failures marks a region if stray failures would form it with a lower probability than
+    this.
+    """
 
 
 TUNING = Tuning()

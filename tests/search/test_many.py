@@ -10,7 +10,7 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import optistudy
 from optistudy.errors import InputError
-from optistudy.search.many.loop import ManySearch
+from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Problem, Trial
 from optistudy.study.definition import corners_of
 from optistudy.study.reading import read_study
@@ -54,7 +54,7 @@ def finish(search, function=bowl, most=None):
 
 @pytest.fixture(scope="module")
 def finished():
-    search = ManySearch(Problem(RANGES, False, 1200, seed=1))
+    search = Search(Problem(RANGES, False, 1200, seed=1))
     return search, finish(search)
 
 
@@ -76,31 +76,31 @@ def test_it_places_whole_log_and_bounded_parameters(finished):
 def test_it_is_rebuilt_from_any_of_its_rounds(finished):
     search, rounds = finished
     for done in (0, 1, 2, 3, 7, len(rounds) - 2, len(rounds) - 1):
-        rebuilt = pickle.loads(pickle.dumps(ManySearch(search.problem, rounds[:done])))
+        rebuilt = pickle.loads(pickle.dumps(Search(search.problem, rounds[:done])))
         assert rebuilt.ask() == [trial.proposal for trial in rounds[done]]
-    assert ManySearch(search.problem, rounds).answer() == search.answer()
+    assert Search(search.problem, rounds).answer() == search.answer()
 
 
 def test_each_seed_starts_elsewhere():
-    first, second = (finish(ManySearch(Problem(RANGES, False, 300, seed=s)), most=2) for s in (1, 2))
+    first, second = (finish(Search(Problem(RANGES, False, 300, seed=s)), most=2) for s in (1, 2))
     for one, other in zip(first, second, strict=True):
         assert not {str(t.proposal.point) for t in one} & {str(t.proposal.point) for t in other}
 
 
 def test_a_small_budget_gives_no_intervals_and_a_raised_one_goes_on():
-    search = ManySearch(Problem(RANGES, False, 250))
+    search = Search(Problem(RANGES, False, 250))
     rounds = finish(search)
     answer = search.answer()
     assert answer.verdict == "unresolved"
     assert answer.intervals == {}
     assert "there are no intervals" in answer.note
-    assert ManySearch(Problem(RANGES, False, 1000), rounds).ask()[0].phase == "climb"
+    assert Search(Problem(RANGES, False, 1000), rounds).ask()[0].phase == "climb"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 1])
 def test_a_level_objective_is_not_located(noise):
-    search = ManySearch(Problem(RANGES, True, 1200))
+    search = Search(Problem(RANGES, True, 1200))
     finish(search, lambda _, seed: random.Random(seed).gauss(3, noise))
     assert search.answer().intervals == {}
 
@@ -165,7 +165,7 @@ def test_a_kinked_top_is_found_and_given_no_intervals():
     def kinked(point, seed):
         return random.Random(seed).gauss(sum(max(x - 0.4, (0.4 - x) / 3) for x in point.values()), 0.01)
 
-    search = ManySearch(Problem(tuple(Dimension(name, 0, 1) for name in "abcde"), False, 2000))
+    search = Search(Problem(tuple(Dimension(name, 0, 1) for name in "abcde"), False, 2000))
     finish(search, kinked)
     answer = search.answer()
     assert list(answer.point.values()) == pytest.approx([0.4] * 5, abs=0.04)
@@ -174,7 +174,7 @@ def test_a_kinked_top_is_found_and_given_no_intervals():
 
 @pytest.mark.slow
 def test_a_slope_ends_at_the_corner():
-    search = ManySearch(Problem(tuple(Dimension(name, 0, 1) for name in "abcde"), True, 1200))
+    search = Search(Problem(tuple(Dimension(name, 0, 1) for name in "abcde"), True, 1200))
     finish(search, lambda point, _: sum(point.values()))
     answer = search.answer()
     assert (answer.verdict, set(answer.point.values())) == ("at-bound", {1})

@@ -20,7 +20,7 @@ CATEGORICAL = (
 def suggests_a_category(suggest):
     trial = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)).ask()
     suggest(trial)
-    return any(isinstance(found, CategoricalDistribution) for found in trial.distributions.values())
+    return any(isinstance(range_, CategoricalDistribution) for range_ in trial.distributions.values())
 
 
 class TestPeakSampler(

@@ -32,9 +32,9 @@ def rosenbrock(x, y):
 def finish(problem, simulate):
     search, trials = Search(problem), []
     while proposals := search.ask():
-        told = [Trial(p, tuple(map(float, simulate(p)))) for p in proposals]
-        search.tell(told)
-        search, trials = pickle.loads(pickle.dumps(search)), trials + told
+        finished = [Trial(p, tuple(map(float, simulate(p)))) for p in proposals]
+        search.tell(finished)
+        search, trials = pickle.loads(pickle.dumps(search)), trials + finished
     return search.answer(), trials
 
 

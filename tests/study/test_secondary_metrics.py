@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from optistudy.model import Batch
+from optistudy.search.metrics_at_optimum.intervals import intervals_at_optimum
 from optistudy.search.problem import Dimension, Optimum, Proposal
-from optistudy.search.secondary import intervals_at_optimum
 from optistudy.statistics import estimate
 from optistudy.storage.records import StoredTrial
 

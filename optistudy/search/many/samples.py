@@ -1,4 +1,4 @@
-"""Trials as arrays, and the random numbers of a search."""
+"""The trials of a search of many parameters as arrays, and that search's random numbers."""
 
 import zlib
 from collections.abc import Sequence
@@ -13,12 +13,16 @@ from optistudy.search.space import Array, Space
 
 @dataclass(frozen=True)
 class Samples:
-    """A row a trial. More of `y` is better, whichever way the objective goes."""
+    """One row for each trial. Unlike `Observations`, trials are neither merged nor standardised."""
 
     x: Array
+    """(trials, parameters) positions."""
     y: Array
+    """(trials,) the mean objective, negated when minimising so that higher is always better."""
     counts: Array
+    """(trials,) the number of replicates."""
     sds: Array
+    """(trials,) their standard deviation."""
 
     @classmethod
     def of(cls, trials: Sequence[Trial], space: Space, maximize: bool) -> "Samples":
@@ -32,13 +36,14 @@ class Samples:
 
     @property
     def noise(self) -> float:
-        """The standard deviation of one replicate; 0 if no trial has two."""
+        """The pooled standard deviation of one replicate. It is 0 if no trial has two that differ."""
         freedom, largest = self.counts - 1, float(self.sds.max())
-        return largest and largest * float(
-            np.sqrt((freedom * (self.sds / largest) ** 2).sum() / freedom.sum())
-        )
+        if not largest:
+            return 0.0
+        # Dividing by the largest keeps the squares from overflowing.
+        return largest * float(np.sqrt((freedom * (self.sds / largest) ** 2).sum() / freedom.sum()))
 
 
 def random_numbers(problem: Problem, purpose: str, *counters: int) -> np.random.Generator:
-    """They depend only on how far the search has come, so that it can be resumed."""
+    """Random numbers that depend only on how far the search has come, so that it can be resumed."""
     return np.random.default_rng([problem.seed % 2**64, zlib.crc32(purpose.encode()), *counters])

@@ -1,12 +1,20 @@
-"""Where the optimum is, from trials scattered round the top of a climb.
+"""Intervals on the optimum's place, from a local regression on trials round the top of a climb.
 
-A quadratic is fitted to them, with one cubic term a direction: those through which a lopsided peak would
-shift the quadratic's top. The intervals are the spread of the top over draws of the coefficients.
-docs/methods/search.md has the method.
+A design puts trials at the positions x = centre + root @ z. With d parameters, the regression is
+
+    y = b + gᵀz − ½ zᵀHz + (cᵀz) |z|² / d
+
+where g holds the slopes and H the curvatures. The cubic terms c absorb the skew of a lopsided peak, which
+would otherwise bias the slopes and shift the top. The top is the maximum of the quadratic part.
+
+The coefficients come from weighted least squares, with a sandwich estimate of their covariance. An interval
+is the central 95% of the top over normal draws of the coefficients. It is then widened by a share of the
+shift that the cubic terms made. docs/methods/search.md says more.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,154 +22,195 @@ from optistudy.search.many.samples import Samples
 from optistudy.search.space import Array, Space
 
 DRAWS = 400
+"""Draws of the coefficients."""
 SWEEPS = 40
+"""Passes of coordinate ascent that find each quadratic's top within the ranges."""
 RADII = (0.55, 1.3)
-"""Trials lie on two shells, in standard deviations. On one, a slope could not be told from a cubic term."""
+"""The two shells on which trials lie, in standard deviations. One could not tell a slope from a cubic."""
 WIDEST = 0.25
 """The largest standard deviation of a survey in any direction, as a share of the ranges."""
 DROP = 8.0
-"""A survey is shaped so that its trials lie this many sds of a replicate below the top, on average."""
+"""A survey aims to put its trials this many standard deviations of a replicate below the top, on average."""
 MOST_MISFIT = 0.01
 """The share of the surface's variance that the fit may fail to explain, noise aside."""
 REACH = 1.5
 """An interval is given only if it ends within so many of the survey's standard deviations."""
 UNCORRECTED = 0.7
-"""At a kink, the cubic terms leave about half as much of the top's shift as they correct."""
+"""The share of the cubic terms' shift that is added to each end of an interval.
+
+At a kink, the bias that they leave is about half as large as the shift that they make.
+"""
 
 
 @dataclass(frozen=True)
-class Design:
-    """Trials lie at centre + root @ z, for z of unit variance. All is in positions from 0 to 1."""
+class SurveyDesign:
+    """Trials lie at the positions centre + root @ z, where each component of z has about unit variance."""
 
     centre: Array
+    """(parameters,)"""
     root: Array
+    """(parameters, parameters) the Cholesky factor of the trials' covariance."""
 
     @classmethod
-    def of(cls, centre: Array, covariance: Array, space: Space) -> "Design":
+    def of(cls, centre: Array, covariance: Array, space: Space) -> "SurveyDesign":
+        """The design with this covariance, narrowed to `WIDEST` and widened to span a parameter's steps."""
         variances, directions = np.linalg.eigh(covariance)
         covariance = (directions * variances.clip(1e-18, WIDEST**2)) @ directions.T
         # A parameter with steps must be tried at several of them.
-        missing = (0.8 * step_sizes(space, centre)) ** 2 - covariance.diagonal()
+        missing = (0.8 * space.step_sizes(centre)) ** 2 - covariance.diagonal()
         covariance += np.diag(missing.clip(0) + 1e-6 * covariance.diagonal())
         return cls(centre, np.linalg.cholesky(covariance))
 
     @property
     def spread(self) -> Array:
+        """(parameters,) the standard deviation of the trials' positions."""
         return np.sqrt((self.root * self.root).sum(axis=1))
 
     def positions(self, count: int, rng: np.random.Generator) -> Array:
-        """What would pass an end of a range is mirrored in it."""
+        """(count, parameters) in random directions. A position beyond a range is reflected in its end."""
         z = rng.standard_normal((count, len(self.centre)))
         z *= (np.resize(RADII, count) / np.sqrt((z * z).mean(axis=1)))[:, None]
         return (1 - np.abs(1 - np.abs(self.centre + z @ self.root.T))).clip(0, 1)
 
 
-def step_sizes(space: Space, at: Array) -> Array:
-    """In positions; 0 for a parameter without steps."""
-    return np.array(
-        [
-            axis.position(axis.unrounded(x) + (axis.step or 0)) - axis.position(axis.unrounded(x))
-            for axis, x in zip(space.axes, at, strict=True)
-        ]
-    )
-
-
 def term_count(parameters: int) -> int:
+    """The terms of the regression: those of a full quadratic, and one cubic term for each parameter."""
     return (parameters + 1) * (parameters + 2) // 2 + parameters
 
 
-class Survey:
-    """The fit to `samples`, the latest of which were laid out by `design`."""
+class _Regression(NamedTuple):
+    coefficients: Array
+    """(terms,) the slopes, the products of pairs of parameters, the constant, and any cubic terms."""
+    error_root: Array
+    """(terms, terms) the Cholesky factor of their covariance."""
+    adequate: bool
+    """Whether the regression shows no important lack of fit."""
 
-    def __init__(self, samples: Samples, design: Design, space: Space, rng: np.random.Generator) -> None:
+
+class Survey:
+    """The regression on `samples`, whose latest round was laid out by `design`. Results are positions."""
+
+    def __init__(
+        self, samples: Samples, design: SurveyDesign, space: Space, rng: np.random.Generator
+    ) -> None:
         self._design, self._space = design, space
         self._whiten = np.linalg.inv(design.root)
-        z = (samples.x - design.centre) @ self._whiten.T
+        z = (samples.x - design.centre) @ self._whiten.T  # (trials, parameters)
         scale = float(np.abs(samples.y - samples.y[0]).max()) or 1.0
         self._noise = samples.noise / scale
         y = (samples.y - samples.y[0]) / scale
-        coefficients, errors, self.fits = self._regress(z, y, samples.counts, cubic=True)
-        plain = self._regress(z, y, samples.counts, cubic=False)[0]
-        draws = coefficients + rng.standard_normal((DRAWS, len(errors.T))) @ errors.T
-        slopes, curvatures = self._derivatives(np.vstack([coefficients, draws]))
+        fit = self._regress(z, y, samples.counts, cubic=True)
+        self.adequate = fit.adequate
+        """Whether the regression describes the trials. If it does not, there are no intervals."""
+
+        # Row 0 of these arrays is the fit itself, and the other rows are the draws.
+        draws = fit.coefficients + rng.standard_normal((DRAWS, len(fit.coefficients))) @ fit.error_root.T
+        slopes, curvatures = self._derivatives(np.vstack([fit.coefficients, draws]))
         self._curvature = curvatures[0]
         tops = self._tops(slopes, curvatures)
         low, high = np.quantile(tops[1:], [0.025, 0.975], axis=0, method="nearest")
-        doubt = UNCORRECTED * np.abs(tops[0] - self._tops(*self._derivatives(plain[None]))[0])
-        self.low, self.high = (low - doubt).clip(0), (high + doubt).clip(max=1)
-        reach = REACH * design.spread + step_sizes(space, design.centre)
-        self.placed = self.fits & (np.maximum(design.centre - self.low, self.high - design.centre) <= reach)
-        """For each parameter, whether `low` and `high` can be trusted."""
+
+        without_cubic = self._regress(z, y, samples.counts, cubic=False).coefficients
+        bias = UNCORRECTED * np.abs(tops[0] - self._tops(*self._derivatives(without_cubic[None]))[0])
+        self.low, self.high = (low - bias).clip(0), (high + bias).clip(max=1)
+        reach = REACH * design.spread + space.step_sizes(design.centre)
+        within_reach = np.maximum(design.centre - self.low, self.high - design.centre) <= reach
+        self.has_interval = self.adequate & within_reach
+        """(parameters,) whether the positions `low` and `high` can be trusted."""
         self.least_error = design.spread / 100
-        self.point = tops[0] if self.fits else design.centre
-        if self.fits and not self.placed.all():
-            self.point = self._cautious(slopes, curvatures)
+        """(parameters,) a margin for the error of the quadratic itself, which remains without noise."""
+        self.point = tops[0] if self.adequate else design.centre
+        if self.adequate and not self.has_interval.all():
+            self.point = self._cautious_top(slopes, curvatures)
 
-    def next_design(self) -> Design:
-        """Round the estimate, and in each direction as wide as the noise calls for."""
-        bends, directions = np.linalg.eigh(self._curvature)
-        wanted = 2 * DROP * self._noise / len(bends)
-        stretch = (wanted / bends.clip(1e-300)).clip(0.4, 4) if self.fits else np.full(len(bends), 0.3)
+    def next_design(self) -> SurveyDesign:
+        """A design round the estimate, as wide in each direction as it takes for the objective to fall by
+        `DROP`.
+
+        Its variance changes by a limited factor in a round. After a lack of fit, it shrinks in every
+        direction.
+        """
+        eigenvalues, directions = np.linalg.eigh(self._curvature)
+        wanted = 2 * DROP * self._noise / len(eigenvalues)
+        stretch = (
+            (wanted / eigenvalues.clip(1e-300)).clip(0.4, 4)
+            if self.adequate
+            else np.full(len(eigenvalues), 0.3)
+        )
         root = self._design.root @ directions * np.sqrt(stretch)
-        return Design.of(self.point, root @ root.T, self._space)
+        return SurveyDesign.of(self.point, root @ root.T, self._space)
 
-    def _regress(self, z: Array, y: Array, counts: Array, cubic: bool) -> tuple[Array, Array, bool]:
-        """The coefficients, a root of their covariance, and whether the fit describes the trials."""
+    def _regress(self, z: Array, y: Array, counts: Array, cubic: bool) -> _Regression:
+        """Weighted least squares, with or without the cubic terms."""
         first, second = np.triu_indices(z.shape[1])
-        squared = (z * z).mean(axis=1, keepdims=True)
-        terms = np.hstack([z, z[:, first] * z[:, second], np.ones_like(squared), *[z * squared] * cubic])
+        radius_squared = (z * z).mean(axis=1, keepdims=True)
+        cubic_terms = [z * radius_squared] if cubic else []
+        terms = np.hstack([z, z[:, first] * z[:, second], np.ones_like(radius_squared), *cubic_terms])
         # Trials of an earlier and wider round count less, since the fit need not hold so far out.
-        weights = np.sqrt(counts) / np.maximum(squared[:, 0] / RADII[1] ** 2, 1) ** 1.5
-        terms *= weights[:, None]
-        # The ridge settles terms that no trials tell apart, as the square of a parameter with two values.
+        weights = np.sqrt(counts) / np.maximum(radius_squared[:, 0] / RADII[1] ** 2, 1) ** 1.5
+        terms *= weights[:, None]  # (trials, terms)
+        # A tiny ridge penalty fixes collinear terms, such as the square of a parameter that has two values.
         gram = terms.T @ terms
-        influence = np.linalg.solve(gram + 1e-9 * np.diag(gram.diagonal() + 1e-9), terms.T)
-        coefficients = influence @ (weights * y)
-        kept = (1 - (terms * influence.T).sum(axis=1)).clip(0.02)
+        pseudoinverse = np.linalg.solve(gram + 1e-9 * np.diag(gram.diagonal() + 1e-9), terms.T)
+        coefficients = pseudoinverse @ (weights * y)
         residuals = weights * y - terms @ coefficients
-        # The sandwich estimate holds whether a residual is noise or misfit, and however the noise varies.
-        shares = influence * (residuals / np.sqrt(kept))
-        covariance = shares @ shares.T
-        errors = np.linalg.cholesky(covariance + np.diag(1e-9 * covariance.diagonal() + 1e-30))
-        squares = weights * weights
-        noise = self._noise**2 * (squares / counts).sum()
-        unexplained = (residuals * residuals / kept).sum()
-        whole = (squares * (y - np.average(y, weights=squares)) ** 2).sum()
-        by_chance = 2 * noise * math.sqrt(2 / kept.sum() + 2 / max((counts - 1).sum(), 1))
-        return (
-            coefficients,
-            errors,
-            bool(unexplained - noise - by_chance <= MOST_MISFIT * max(whole - noise, 0)),
+        freedom = (1 - (terms * pseudoinverse.T).sum(axis=1)).clip(0.02)  # 1 less each trial's leverage
+        # The HC2 sandwich estimate holds whether a residual is noise or misfit, and however the noise varies.
+        influence = pseudoinverse * (residuals / np.sqrt(freedom))
+        covariance = influence @ influence.T
+        error_root = np.linalg.cholesky(covariance + np.diag(1e-9 * covariance.diagonal() + 1e-30))
+        return _Regression(
+            coefficients, error_root, self._is_adequate(y, counts, weights, residuals, freedom)
         )
 
+    def _is_adequate(self, y: Array, counts: Array, weights: Array, residuals: Array, freedom: Array) -> bool:
+        """A lack-of-fit test, on weighted sums of squares. Every array is (trials,).
+
+        The residuals may exceed the noise by two standard errors, and by a small share of the signal.
+        """
+        squared_weights = weights * weights
+        noise = self._noise**2 * (squared_weights / counts).sum()
+        unexplained = (residuals * residuals / freedom).sum()
+        total = (squared_weights * (y - np.average(y, weights=squared_weights)) ** 2).sum()
+        by_chance = 2 * noise * math.sqrt(2 / freedom.sum() + 2 / max((counts - 1).sum(), 1))
+        return bool(unexplained - noise - by_chance <= MOST_MISFIT * max(total - noise, 0))
+
     def _derivatives(self, coefficients: Array) -> tuple[Array, Array]:
-        """At the design's centre and in its units: the slopes, and the second derivatives negated."""
+        """From (fits, terms) to the slopes g, (fits, parameters), and H, (fits, parameters, parameters)."""
         size = len(self._space)
         first, second = np.triu_indices(size)
         upper = np.zeros((len(coefficients), size, size))
         upper[:, first, second] = coefficients[:, size : size + len(first)]
         return coefficients[:, :size], -(upper + upper.transpose(0, 2, 1))
 
-    def _cautious(self, slopes: Array, curvatures: Array) -> Array:
-        """The fit's top, but hardly moved from the centre in a direction whose curvature is in doubt."""
-        bends, directions = np.linalg.eigh(curvatures[0])
-        doubt = 2 * float(np.linalg.norm(curvatures[1:] - curvatures[0], axis=1).mean())
-        firm = (directions * np.maximum(bends, doubt)) @ directions.T
-        return self._tops(slopes[:1], firm[None], within=REACH * self._design.spread)[0]
+    def _cautious_top(self, slopes: Array, curvatures: Array) -> Array:
+        """The fit's top, with each curvature raised to at least its own uncertainty.
+
+        The estimate then stays near the centre in any direction along which the top is nearly level.
+        """
+        eigenvalues, directions = np.linalg.eigh(curvatures[0])
+        uncertainty = 2 * float(np.linalg.norm(curvatures[1:] - curvatures[0], axis=1).mean())
+        stiffened = (directions * np.maximum(eigenvalues, uncertainty)) @ directions.T
+        return self._tops(slopes[:1], stiffened[None], within=REACH * self._design.spread)[0]
 
     def _tops(self, slopes: Array, curvatures: Array, within: Array | float = 1.0) -> Array:
-        """Each quadratic's nearest top in the ranges: Newton's step, and then one parameter at a time."""
+        """(fits, parameters) the position of each quadratic's top, in the ranges and `within` of the centre.
+
+        A Newton step gives the start, and coordinate ascent then deals with the ends of the ranges. The
+        second half of its sweeps also keeps to the parameters' steps.
+        """
         centre = self._design.centre
         low, high = np.maximum(-centre, -within), np.minimum(1 - centre, within)
-        bends, directions = np.linalg.eigh(curvatures)
-        along = np.einsum("nij,ni->nj", directions, slopes) / np.maximum(np.abs(bends), 1e-12)
-        moves = (np.einsum("nij,nj->ni", directions, along) @ self._design.root.T).clip(low, high)
+        eigenvalues, directions = np.linalg.eigh(curvatures)
+        newton_steps = np.einsum("nij,ni->nj", directions, slopes) / np.maximum(np.abs(eigenvalues), 1e-12)
+        moves = (np.einsum("nij,nj->ni", directions, newton_steps) @ self._design.root.T).clip(low, high)
+        # From here on, derivatives are with respect to the positions, rather than to z.
         slopes, curvatures = slopes @ self._whiten, self._whiten.T @ curvatures @ self._whiten
         for sweep in range(SWEEPS):
             for j, axis in enumerate(self._space.axes):
-                bend = curvatures[:, j, j]
-                slope = slopes[:, j] - (curvatures[:, j] * moves).sum(axis=1) + bend * moves[:, j]
-                uphill = np.where(slope > bend * moves[:, j], high[j], low[j])
-                best = np.where(bend > 0, (slope / bend.clip(1e-30)).clip(low[j], high[j]), uphill)
+                curvature = curvatures[:, j, j]
+                slope = slopes[:, j] - (curvatures[:, j] * moves).sum(axis=1) + curvature * moves[:, j]
+                uphill = np.where(slope > curvature * moves[:, j], high[j], low[j])
+                best = np.where(curvature > 0, (slope / curvature.clip(1e-30)).clip(low[j], high[j]), uphill)
                 moves[:, j] = axis.snap(centre[j] + best) - centre[j] if sweep >= SWEEPS // 2 else best
         return (centre + moves).round(12).clip(0, 1)

@@ -11,7 +11,7 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from optistudy.search.belief import DESIGN, generator
+from optistudy.search.fitting import DESIGN, generator
 from optistudy.search.observations import summarise
 from optistudy.search.optuna_api.distributions import distributions
 from optistudy.search.problem import Problem, Trial
@@ -20,6 +20,7 @@ from optistudy.search.sampler import REPLICATES, ROUND, SD, PeakSampler
 
 @contextmanager
 def quiet() -> Iterator[None]:
+    """Silence Optuna's log and its warnings about experimental features."""
     logger = logging.getLogger("optuna")
     level = logger.level
     logger.setLevel(logging.ERROR)
@@ -31,8 +32,8 @@ def quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
-class _Finished(FrozenTrial):
-    """One of our trials, for a study that lasts one round."""
+class _FinishedTrial(FrozenTrial):
+    """One of the search's trials as Optuna sees it, for a study that lasts one round."""
 
     def __init__(self, trial: Trial, ranges: dict[str, BaseDistribution]) -> None:
         mean, sd = summarise(trial.values)
@@ -50,14 +51,16 @@ class _Finished(FrozenTrial):
             intermediate_values={},
         )
 
-    def __deepcopy__(self, memo: object) -> "_Finished":
-        """Nothing changes its contents, and Optuna's copies of them would take a fifth of a search's time."""
-        twin = object.__new__(_Finished)
-        vars(twin).update(vars(self))
-        return twin
+    def __deepcopy__(self, memo: object) -> "_FinishedTrial":
+        """A shallow copy is safe here, and Optuna's deep copies would take a fifth of a search's time."""
+        copy = object.__new__(_FinishedTrial)
+        vars(copy).update(vars(self))
+        return copy
 
 
-def choose(problem: Problem, trials: Sequence[Trial], count: int, replicates: int) -> list[dict[str, float]]:
+def choose_points(
+    problem: Problem, trials: Sequence[Trial], count: int, replicates: int
+) -> list[dict[str, float]]:
     """The next `count` points, each of which will get about so many replicates."""
     ranges = distributions(problem.dimensions)
     with quiet():
@@ -66,7 +69,7 @@ def choose(problem: Problem, trials: Sequence[Trial], count: int, replicates: in
             sampler=_sampler(problem, ranges, len(trials)),
             direction="maximize" if problem.maximize else "minimize",
         )
-        study.add_trials(_Finished(trial, ranges) for trial in trials)
+        study.add_trials(_FinishedTrial(trial, ranges) for trial in trials)
         study.set_user_attr(ROUND, (len(trials), count, replicates))
         return [study.ask(ranges).params for _ in range(count)]
 
@@ -74,7 +77,8 @@ def choose(problem: Problem, trials: Sequence[Trial], count: int, replicates: in
 def _sampler(problem: Problem, ranges: dict[str, BaseDistribution], trials: int) -> BaseSampler:
     if problem.sampler == "default":
         return PeakSampler(problem.seed, ranges)
-    # These keep a state, which cannot be stored. A seed for the round can be derived again.
+    # The other samplers keep a state that cannot be stored. So each round has a new one, whose seed can be
+    # derived again on resuming.
     seed = int(generator(problem.seed, trials, DESIGN).integers(2**32))
     if problem.sampler == "tpe":
         return optuna.samplers.TPESampler(seed=seed, constant_liar=True)

@@ -1,4 +1,9 @@
-"""The posterior for two to four parameters: kernels and series, averaged over a box round the top."""
+"""The posterior for two to four parameters: a Bayesian average of surfaces, over a box round the top.
+
+The families of surfaces are Gaussian processes (`kernels`), which may have `corners`, and Chebyshev series
+(`series`). They are fitted in coordinates z, which run from −1 to 1 across the box. `size` is the number of
+parameters. The other notation is that of the package's docstring.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,83 +13,107 @@ import numpy as np
 
 from optistudy.search.observations import Observations
 from optistudy.search.space import Array, Space, spread_evenly, squared_distances
-from optistudy.search.surrogates.evidence import Weighted, allot, log_sum, top_level, weigh
-from optistudy.search.surrogates.kernels import Process, candidates
-from optistudy.search.surrogates.posterior import Posterior, central, centre, safest
-from optistudy.search.surrogates.series import Series
+from optistudy.search.surrogates.evidence import (
+    WeightedPoints,
+    log_sum_exp,
+    systematic_sample,
+    top_level,
+    weigh,
+)
+from optistudy.search.surrogates.kernels import GaussianProcess, fit_processes
+from optistudy.search.surrogates.posterior import Posterior, central_interval, safest_estimate, trimmed_mean
+from optistudy.search.surrogates.series import ChebyshevSurface
 from optistudy.search.tuning import TUNING
 
 _PASSES = 6
+"""The passes of the random search for the draws' optima."""
 
 
 @dataclass(frozen=True)
-class _Surfaces:
+class _SurfaceDraws:
     """Draws from the posterior within a window."""
 
     window: Array
     evaluate: Callable[[Array], Array]
-    fitted: Weighted
-    variation: Array
+    fitted: WeightedPoints
+    log_bayes_factors: Array
+    """(parameters,) as in `Posterior`, which also describes the fields above."""
     ignored: Array
-    """(draws, parameters) whether the draw is blind to the parameter."""
-    quadratic: float
-    """The chance that the surface is nearly a quadratic, without a corner."""
+    """(draws, parameters) whether the drawn surface does not depend on the parameter."""
+    quadratic_probability: float
+    """The posterior probability that the surface is nearly a quadratic, without a corner."""
 
 
 def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whole: bool = False) -> Posterior:
+    """Fit the box round the top, or for a picture the `whole` ranges, which are then followed closely."""
     size = len(space)
     keep = 2 * math.comb(size + 2, 2)  # Twice the terms of a quadratic.
     window = np.array([np.zeros(size), np.ones(size)]) if whole else _window(data, space, keep, rng)
     surfaces = _draw(data, window, keep, rng, picture=whole)
-    best, tops, mode, blur = _optima(surfaces, space, rng)
-    first, last = np.where(surfaces.ignored, 0, best), np.where(surfaces.ignored, 1, best)
-    best = space.snap(first + rng.random(best.shape) * (last - first))
-    tail = float(np.interp(1 - surfaces.quadratic, TUNING.irregular, TUNING.surface_tails)) * 2 / size
-    low, high = central(best, blur, tail)
-    # An interval that reaches the side of the box says nothing of how far beyond it the optimum may lie.
+    optima, top_heights, mode, blur = _find_optima(surfaces, space, rng)
+    # A surface that ignores a parameter is level along it, so its optimum is anywhere in that range.
+    top_start, top_end = np.where(surfaces.ignored, 0, optima), np.where(surfaces.ignored, 1, optima)
+    optima = space.snap(top_start + rng.random(optima.shape) * (top_end - top_start))
+    # The tail is calibrated, rather than 2.5% (see `Tuning.surface_tails`).
+    tail = (
+        float(np.interp(1 - surfaces.quadratic_probability, TUNING.tail_transition, TUNING.surface_tails))
+        * 2
+        / size
+    )
+    low, high = central_interval(optima, blur, tail)
+    # If an interval reaches a side of the box, the optimum may lie beyond it. So it is extended by the box's
+    # width.
     width, fitted = window[1] - window[0], surfaces.fitted
     low = np.where(low <= window[0], np.maximum(window[0] - width, 0), low)
     high = np.where(high >= window[1], np.minimum(window[1] + width, 1), high)
-    leaders = np.argsort(-fitted.y, kind="stable")[: 3 * size + 1]
-    if np.ptp(fitted.y[leaders]) > TUNING.depth * np.sqrt(fitted.noise[leaders].max()):
-        # The points are too sparse for so little noise: between the best of them, a fit is only a guess.
+    best_points = np.argsort(-fitted.y, kind="stable")[: 3 * size + 1]
+    if np.ptp(fitted.y[best_points]) > TUNING.depth * np.sqrt(fitted.noise[best_points].max()):
+        # Even the best points differ by far more than the noise, so they are too sparse to fix the shape
+        # between them. The intervals are widened over them.
         cloud = data.x[np.argsort(-data.y, kind="stable")[:keep]]
         continuous, margin = np.array([axis.step is None for axis in space.axes]), np.ptp(cloud, axis=0) / 2
         low = np.where(continuous, np.minimum(low, np.maximum(cloud.min(axis=0) - margin, 0)), low)
         high = np.where(continuous, np.maximum(high, np.minimum(cloud.max(axis=0) + margin, 1)), high)
-    estimates = space.snap(np.array([centre(best), mode, fitted.x[leaders[0]]]))
+    estimates = space.snap(np.array([trimmed_mean(optima), mode, fitted.x[best_points[0]]]))
     return Posterior(
-        point=data.x[np.argmax(data.y)] if data.noiseless else safest(estimates, tops, surfaces.evaluate),
-        best=best,
-        tops=tops,
-        first=first,
-        last=last,
+        point=data.x[np.argmax(data.y)]
+        if data.noiseless
+        else safest_estimate(estimates, top_heights, surfaces.evaluate),
+        optima=optima,
+        top_heights=top_heights,
+        top_start=top_start,
+        top_end=top_end,
         low=low,
         high=high,
         window=window,
-        variation=surfaces.variation,
+        log_bayes_factors=surfaces.log_bayes_factors,
         evaluate=surfaces.evaluate,
         fitted=fitted,
     )
 
 
 def _window(data: Observations, space: Space, keep: int, rng: np.random.Generator) -> Array:
-    """A box round the points near the top, the `keep` best, and wherever else the optimum may be."""
+    """(2, parameters) a box round the points near the top, the `keep` best, and other likely optima."""
     top, depth = top_level(data)
     near = data.x[data.y >= np.minimum(top - depth, np.sort(data.y)[-min(keep, len(data))])]
     window = _box(data, near)
     if (window[1] - window[0]).min() == 1:
         return window
-    # Another peak may have no point near its top yet. Only a survey of the whole range can show it.
-    survey = _draw(data, np.array([np.zeros(len(space)), np.ones(len(space))]), keep, rng, survey=True)
-    best = _optima(survey, space, rng)[0]
-    outside = best[((best < window[0]) | (best > window[1])).any(axis=1)]
-    return _box(data, np.vstack([near, outside])) if len(outside) >= TUNING.unlikely * len(best) else window
+    # Another peak may have no point near its top yet. Only a fit of the whole ranges can show it.
+    rough = _draw(data, np.array([np.zeros(len(space)), np.ones(len(space))]), keep, rng, rough=True)
+    optima = _find_optima(rough, space, rng)[0]
+    outside = optima[((optima < window[0]) | (optima > window[1])).any(axis=1)]
+    return (
+        _box(data, np.vstack([near, outside]))
+        if len(outside) >= TUNING.negligible_probability * len(optima)
+        else window
+    )
 
 
 def _box(data: Observations, points: Array) -> Array:
+    """(2, parameters) the bounding box of `points`, with a margin."""
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = TUNING.margin * (high - low)
+    margin = TUNING.box_margin * (high - low)
     # Always reach the next value tried, or a parameter whose best points all agree would have no room.
     below = np.where(data.x < low, data.x, 0).max(axis=0)
     above = np.where(data.x > high, data.x, 1).min(axis=0)
@@ -97,9 +126,13 @@ def _draw(
     keep: int,
     rng: np.random.Generator,
     picture: bool = False,
-    survey: bool = False,
-) -> _Surfaces:
-    """A `survey` tries fewer kernels and draws half as many surfaces."""
+    rough: bool = False,
+) -> _SurfaceDraws:
+    """Fit every model to the points in the window, and draw surfaces from the likely ones.
+
+    A `picture` follows all the points closely. A `rough` fit tries fewer kernels, and draws half as many
+    surfaces.
+    """
     size, width = len(window.T), window[1] - window[0]
     inside = _thinned(data[((data.x >= window[0]) & (data.x <= window[1])).all(axis=1)], width)
     z = 2 * (inside.x - window[0]) / width - 1
@@ -107,23 +140,31 @@ def _draw(
     # The best quarter of the window is never compressed, or a peak that has few points would be lost.
     ordinary = np.quantile(inside.y[squared_distances(anchors, z).argmin(axis=1)], 0.75)
     if picture:
-        fitted = weigh(inside, keep, TUNING.close_misfit, spared=math.inf)
+        fitted = weigh(inside, keep, TUNING.close_misfit, uncompressed=math.inf)
     else:
-        fitted = weigh(inside, keep, TUNING.misfit, spared=inside.y.max() - ordinary)
-    processes, variation = candidates(z, fitted, width == 1, thorough=not survey)
-    models: list[Process | Series] = [*processes]
-    plain = [log_sum(p.plain_logs) for p in processes if p.kernel.departure <= 0.1 and not p.kernel.bends]
+        fitted = weigh(inside, keep, TUNING.misfit, uncompressed=inside.y.max() - ordinary)
+    processes, log_bayes_factors = fit_processes(z, fitted, width == 1, thorough=not rough)
+    models: list[GaussianProcess | ChebyshevSurface] = [*processes]
+    quadratic_log_weights = [
+        log_sum_exp(p.log_weights_without_corners)
+        for p in processes
+        if p.kernel.departure <= 0.1 and not p.kernel.bends
+    ]
     top, depth = top_level(inside)
-    exact = weigh(inside, keep, TUNING.series_misfit, spared=math.inf)
+    closely_weighted = weigh(inside, keep, TUNING.series_misfit, uncompressed=math.inf)
+    # Series of high degree are offered only if some points lie deep enough to have been compressed.
     if (inside.y < top - TUNING.knee * depth).any():
-        models += [Series(rate, degree, z, exact) for rate, degree in TUNING.series]
-        plain.append(log_sum(models[len(processes)].logs))
-    some = [*([column] for column in range(size)), list(range(size))]
-    models += [Series(*TUNING.series[0], z, exact, skewed) for skewed in some]
+        models += [ChebyshevSurface(rate, degree, z, closely_weighted) for rate, degree in TUNING.series]
+        quadratic_log_weights.append(log_sum_exp(models[len(processes)].log_weights))
+    skewed_sets = [*([column] for column in range(size)), list(range(size))]
+    models += [ChebyshevSurface(*TUNING.series[0], z, closely_weighted, skewed) for skewed in skewed_sets]
 
-    logs = np.array([log_sum(model.logs) for model in models])
-    each = TUNING.draws[1] // TUNING.most_models // (2 if survey else 1)
-    counts = np.bincount(allot(logs, TUNING.most_models), minlength=len(logs)) * each
+    log_weights = np.array([log_sum_exp(model.log_weights) for model in models])
+    draws_per_model = TUNING.draws[1] // TUNING.most_models // (2 if rough else 1)
+    counts = (
+        np.bincount(systematic_sample(log_weights, TUNING.most_models), minlength=len(log_weights))
+        * draws_per_model
+    )
     chosen = [(model, int(count)) for model, count in zip(models, counts, strict=True) if count]
     parts = [model.draw(count, anchors, rng) for model, count in chosen]
 
@@ -131,11 +172,14 @@ def _draw(
         return np.concatenate([part(2 * (sites - window[0]) / width - 1) for part in parts])
 
     ignored = ~np.concatenate([np.tile(model.active, (count, 1)) for model, count in chosen])
-    quadratic = round(math.exp(log_sum(np.array(plain)) - log_sum(logs)), 2)
-    return _Surfaces(window, evaluate, fitted, variation, ignored, quadratic)
+    quadratic_probability = round(
+        math.exp(log_sum_exp(np.array(quadratic_log_weights)) - log_sum_exp(log_weights)), 2
+    )
+    return _SurfaceDraws(window, evaluate, fitted, log_bayes_factors, ignored, quadratic_probability)
 
 
 def _thinned(data: Observations, width: Array) -> Observations:
+    """If there are too many points, merge each into the nearest of a farthest-point sample of them."""
     if len(data) <= TUNING.most_points:
         return data
     z = data.x / width
@@ -150,11 +194,18 @@ def _thinned(data: Observations, width: Array) -> Observations:
     return data.merged(group, sums / np.bincount(group, data.count)[:, None])
 
 
-def _optima(surfaces: _Surfaces, space: Space, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-    """Each draw's optimum and height, the best site on average, and a random error of the size that is left.
+def _find_optima(
+    surfaces: _SurfaceDraws, space: Space, rng: np.random.Generator
+) -> tuple[Array, Array, Array, Array]:
+    """Maximise all the drawn surfaces at once, by a random search whose radius shrinks with each pass.
 
-    All draws share each pass's sites. These are scattered ever more closely round the optima so far, and
-    round scouts, which climb separate hills of the posterior's upper bound.
+    All draws share a pass's sites. These are scattered round the optima so far, and round a few local
+    searches, which climb separate hills of the posterior's upper confidence bound. Returns:
+
+    - (draws, parameters) each surface's optimum;
+    - (draws,) its height there;
+    - (parameters,) the best site of the mean surface;
+    - (draws, parameters) a random error as large as the search's remaining imprecision.
     """
     window, tried, draws = surfaces.window, surfaces.fitted.x, len(surfaces.ignored)
     size, width = len(space), window[1] - window[0]
@@ -162,36 +213,39 @@ def _optima(surfaces: _Surfaces, space: Space, rng: np.random.Generator) -> tupl
     # Overshooting the box puts sites on its faces, where optima at a bound lie.
     evenly = 1.2 * spread_evenly(2 * count, size, rng.random(size)) - 0.1
     sites = np.vstack([tried, window[0] + width * evenly])
-    best, tops = np.zeros((draws, size)), np.full(draws, -math.inf)
+    optima, top_heights = np.zeros((draws, size)), np.full(draws, -math.inf)
     mode, mode_height = tried[0], -math.inf
     spacing = (2 * count) ** (-1 / size)
     radius = spacing * width
     for _ in range(_PASSES):
         sites = space.snap(np.clip(sites, window[0], window[1]))
         heights = surfaces.evaluate(sites)
-        # Far below any real difference, but above rounding error: equal heights then break alike on any CPU.
+        # This tilt is far below any real difference, but above rounding error. So ties between equal heights
+        # break alike on any CPU.
         nudge = 1e-9 * np.ptp(heights[0])
         heights -= nudge * np.linspace(0, 1, len(sites))
         pick, mean = heights.argmax(axis=1), heights.mean(axis=0)
         height = heights[np.arange(draws), pick]
-        better = height > tops + 10 * nudge
-        best[better], tops[better] = sites[pick[better]], height[better]
+        better = height > top_heights + 10 * nudge
+        optima[better], top_heights[better] = sites[pick[better]], height[better]
         if mean.max() > mode_height + 10 * nudge:
             mode, mode_height = sites[mean.argmax()], mean.max()
-        scouts = _scouts(sites / width, mean + 2 * heights.std(axis=0), 1.5 * spacing)
+        local_searches = _separate_hills(sites / width, mean + 2 * heights.std(axis=0), 1.5 * spacing)
         radius = radius * 0.45
-        parents = best[rng.integers(draws, size=(3, count))]
-        # Differences between optima point along a ridge.
-        centres = np.vstack([parents[0] + 0.5 * (parents[1] - parents[2]), *[sites[scouts]] * (7 * size)])
-        sites = np.vstack([sites[scouts], centres + radius * rng.standard_normal(centres.shape)])
-    blur = np.minimum(radius, np.maximum(best.std(axis=0), 2e-3 * width))
-    return best, tops, mode, blur * rng.standard_normal(best.shape)
+        parents = optima[rng.integers(draws, size=(3, count))]
+        # As in differential evolution, the difference between two optima gives a step along a ridge.
+        centres = np.vstack(
+            [parents[0] + 0.5 * (parents[1] - parents[2]), *[sites[local_searches]] * (7 * size)]
+        )
+        sites = np.vstack([sites[local_searches], centres + radius * rng.standard_normal(centres.shape)])
+    blur = np.minimum(radius, np.maximum(optima.std(axis=0), 2e-3 * width))
+    return optima, top_heights, mode, blur * rng.standard_normal(optima.shape)
 
 
-def _scouts(z: Array, promise: Array, apart: float) -> list[int]:
-    """The most promising sites that lie `apart` from each other."""
+def _separate_hills(z: Array, upper_bounds: Array, apart: float) -> list[int]:
+    """The indices of the sites with the highest upper bounds, each at least `apart` from the others."""
     picks: list[int] = []
-    while len(picks) < TUNING.scouts and promise.max() > -math.inf:
-        picks.append(int(promise.argmax()))
-        promise = np.where(squared_distances(z, z[picks[-1:]])[:, 0] < apart**2, -math.inf, promise)
+    while len(picks) < TUNING.local_searches and upper_bounds.max() > -math.inf:
+        picks.append(int(upper_bounds.argmax()))
+        upper_bounds = np.where(squared_distances(z, z[picks[-1:]])[:, 0] < apart**2, -math.inf, upper_bounds)
     return picks
