@@ -62,13 +62,8 @@ def rule(
     declared = {parameter.name: parameter for parameter in parameters}
     if level is not None and level not in declared:
         raise InputError(f"level={level!r} must name one of the rule's parameters")
-    delays = None if delay is None else tuple(delay) if isinstance(delay, tuple | list) else (delay,)
-    times = [parameter.name for parameter in parameters if parameter.kind in HOURS_IN]
-    if not all(name in times for name in delays or ()):
-        raise InputError(f"delay={delay!r} must name a parameter of the kind seconds, hours or days")
-    names = tuple(memories) if isinstance(memories, tuple | list) else (memories,)
-    if not all(isinstance(name, str) and name for name in names):
-        raise InputError(f'memories={memories!r} must be names, as in memories=("age", "signal")')
+    delays = _delay_names(delay, parameters)
+    memory_names = _memory_names(memories)
     if step is not None and not callable(step):
         raise InputError(f"step={step!r} must be a function of the values, as in step=lambda values: 0.1")
 
@@ -84,7 +79,34 @@ def rule(
             )
         own = {name: declared[name] for name in arguments[1:]}
         return Rule(
-            place.__name__.replace("_", "-"), own, place, level, clocks, delays, memories=names, step=step
+            place.__name__.replace("_", "-"),
+            own,
+            place,
+            level,
+            clocks,
+            delays,
+            memories=memory_names,
+            step=step,
         )
 
     return declare
+
+
+def _delay_names(
+    delay: str | tuple[str, ...] | None, parameters: tuple[Parameter, ...]
+) -> tuple[str, ...] | None:
+    """Check that `delay` names parameters that are times. None means that the rule does not say."""
+    if delay is None:
+        return None
+    delays = tuple(delay) if isinstance(delay, tuple | list) else (delay,)
+    times = [parameter.name for parameter in parameters if parameter.kind in HOURS_IN]
+    if not all(name in times for name in delays):
+        raise InputError(f"delay={delay!r} must name a parameter of the kind seconds, hours or days")
+    return delays
+
+
+def _memory_names(memories: str | tuple[str, ...]) -> tuple[str, ...]:
+    names = tuple(memories) if isinstance(memories, tuple | list) else (memories,)
+    if not all(isinstance(name, str) and name for name in names):
+        raise InputError(f'memories={memories!r} must be names, as in memories=("age", "signal")')
+    return names

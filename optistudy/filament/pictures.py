@@ -78,8 +78,7 @@ def picture(ring: "Snapshot", seed: int) -> Picture:
 
 def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
     """Plain data. `efn` has a value for each moment. An outline is [times, distances], with gaps of None."""
-    starts = np.flatnonzero(cells["position"] == 0).tolist()
-    rings = [{n: column[a:b] for n, column in cells.items()} for a, b in itertools.pairwise([*starts, None])]
+    rings = _by_moment(cells)
     times = [round(float(ring["time"][0]), 3) for ring in rings]
     reach = min(REACH, min(float(ring["length"].sum()) for ring in rings) / 2)
     stretches = list(_stretches(rings, reach * _MARGIN))
@@ -100,6 +99,12 @@ def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
     outlines["walls"] = [thinned(path) for path in _walls(stretches) if min(abs(y) for _, y in path) < reach]
     described = {"seed": seed, "times": times, "efn": [float(f"{v:.4g}") for v in efn], "reach": round(reach)}
     return described | {"outlines": {name: outline(paths) for name, paths in outlines.items()}}
+
+
+def _by_moment(cells: Cells) -> list[dict[str, NDArray[Any]]]:
+    """Split the table of cells into one table for each moment."""
+    starts = np.flatnonzero(cells["position"] == 0).tolist()
+    return [{n: column[a:b] for n, column in cells.items()} for a, b in itertools.pairwise([*starts, None])]
 
 
 def _middles(rings: list[dict[str, NDArray[Any]]]) -> list[tuple[int, float]]:

@@ -29,7 +29,7 @@ def transient_notes(metrics: Mapping[str, Estimate], point: FilamentPoint, relev
     `relevant` is the smallest change in μ that matters. All times here are in hours.
     """
     medium, window, end = point.changing_medium, 24 * point.window, 24 * point.days
-    cycle = medium.repeat if medium and medium.repeat and medium.repeat < end else None
+    cycle = _cycle(medium, end)
     last_change = _last_change(medium, end) if medium and not cycle else 0.0
     # How long the filament has been settled when the window opens. It is negative if the window is too early.
     settled_for = end - window - last_change - _settling_time(point) + 1e-9
@@ -49,6 +49,11 @@ def transient_notes(metrics: Mapping[str, Estimate], point: FilamentPoint, relev
     if settled_for < 0 and (medium or _develops(metrics, point)):
         return [Note("early", {"opens": end - window})]
     return [] if cycle else _living_off_stores(metrics, point)
+
+
+def _cycle(medium: Medium | None, end: float) -> float | None:
+    """The medium's period in hours, if it repeats before the run ends."""
+    return medium.repeat if medium and medium.repeat and medium.repeat < end else None
 
 
 def _settling_time(point: FilamentPoint) -> float:

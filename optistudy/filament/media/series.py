@@ -45,16 +45,7 @@ def _rows(path: Path, keys: SeriesTable, warn: Warn) -> list[Row]:
 
 def _concentrations(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> list[float | None]:
     """In m⁻³, and None where nothing was measured."""
-    codes = {key(code) for code in keys.missing}
-    cells = {row.number: cell for row, cell in zip(columns.rows, columns.values.cells, strict=True)}
-    gaps = {n for n, cell in cells.items() if is_missing(cell) or (cell[0] == "-" and _NINES.fullmatch(cell))}
-    if undeclared := [n for n in sorted(gaps) if key(cells[n]) not in codes]:
-        kinds = ", ".join(list(dict.fromkeys(cells[n] or "empty" for n in undeclared))[:3])
-        warn(
-            f"no measurement ({kinds}) in {rows_text(undeclared)}. "
-            "A straight line joins the rows on either side."
-        )
-    measured = {n: cell for n, cell in cells.items() if n not in gaps and key(cell) not in codes}
+    measured = _measured_cells(columns, keys, warn)
     amounts = {n: _ungrouped(_BELOW.sub("", cell, count=1)) for n, cell in measured.items()}
     if below := [n for n in measured if _BELOW.match(measured[n])]:
         warn(
@@ -71,6 +62,20 @@ def _concentrations(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> li
             value = read_concentration(amounts[row.number] if bare is None else f"{bare!r} {unit}")
         values[row.number] = significant(value / 2) if _BELOW.match(measured[row.number]) else value
     return [values.get(row.number) for row in columns.rows]
+
+
+def _measured_cells(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> dict[int, str]:
+    """The cells that hold a measurement, by row number. A gap not listed in `missing` gives a warning."""
+    codes = {key(code) for code in keys.missing}
+    cells = {row.number: cell for row, cell in zip(columns.rows, columns.values.cells, strict=True)}
+    gaps = {n for n, cell in cells.items() if is_missing(cell) or (cell[0] == "-" and _NINES.fullmatch(cell))}
+    if undeclared := [n for n in sorted(gaps) if key(cells[n]) not in codes]:
+        kinds = ", ".join(list(dict.fromkeys(cells[n] or "empty" for n in undeclared))[:3])
+        warn(
+            f"no measurement ({kinds}) in {rows_text(undeclared)}. "
+            "A straight line joins the rows on either side."
+        )
+    return {n: cell for n, cell in cells.items() if n not in gaps and key(cell) not in codes}
 
 
 def _ungrouped(cell: str) -> str:
