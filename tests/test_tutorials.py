@@ -62,7 +62,7 @@ def test_figure_4(command, here):
     is_richest = with_local.efn == with_local.efn.max()
     assert list(with_local.winner[~is_richest]) == ["local, τ = 8 h"] * 16
     assert with_local.winner[is_richest].isna().all()
-    for name, title in {"growth.pdf": "Growth rate", "heterocysts.pdf": "Heterocyst"}.items():
+    for name, title in {"growth.pdf": "Growth rate", "heterocysts.pdf": "Measured fraction f"}.items():
         (page,) = pypdf.PdfReader(name).pages
         assert title in page.extract_text()
         assert "leakage = 10%" in page.extract_text()

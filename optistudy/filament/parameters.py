@@ -115,7 +115,7 @@ METRIC_LABELS = {
     "starving_share": Label("starving_share", "Starving share"),
     "final_cells": Label("final_cells", "Final cells"),
 }
-"""docs/methods/model.md defines them."""
+"""docs/reference/filament.md defines them."""
 METRICS: tuple[str, ...] = tuple(METRIC_LABELS)
 COURSE_LABELS = {
     "log_growth": Label("log_growth", "Growth ln(L / L₀)"),
