@@ -18,7 +18,7 @@ from optistudy.results.sweeps.waves import Waves
 from optistudy.running.point import Simulation, simulate_point
 from optistudy.running.progress import Reporter
 from optistudy.running.runner import Extend, run_study
-from optistudy.running.scheduler import Tally
+from optistudy.running.scheduler import RunTally
 from optistudy.running.signals import stop_signals
 from optistudy.storage import directory
 from optistudy.storage.records import Outcome
@@ -81,8 +81,8 @@ def run(
     """
     folder = None if out is None else out_folder(out)
     placement, reporter = Placement(backend, workers, address, wait), Reporter(quiet)
-    found = read_study(study, reporter.caution)
-    return _run(found, folder or Path("runs", found.name), placement, reporter, dashboard)
+    checked_study = read_study(study, reporter.caution)
+    return _run(checked_study, folder or Path("runs", checked_study.name), placement, reporter, dashboard)
 
 
 def _run(
@@ -93,7 +93,7 @@ def _run(
     dashboard: bool,
     extend: Extend | None = None,
 ) -> Results:
-    def write_outputs(tally: Tally) -> Results:
+    def write_outputs(tally: RunTally) -> Results:
         with tally.timing("tables"):
             results = Results(folder)
             table = results.optima_csv

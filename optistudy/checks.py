@@ -44,6 +44,7 @@ def in_file(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def shown(value: object) -> str:
+    """A user's value as a message quotes it: roughly as in TOML, and cut to 80 characters."""
     if callable(value):
         return str(getattr(getattr(value, "place", value), "__name__", type(value).__name__))
     text = repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
@@ -57,15 +58,15 @@ def nearest(word: str, known: Iterable[str]) -> str:
     return f"Did you mean {near[0]}?" if near else f"Use one of: {', '.join(known)}."
 
 
-def refuse_unknown(given: Iterable[str], known: Iterable[str]) -> None:
+def refuse_unknown(keys: Iterable[str], known: Iterable[str]) -> None:
     known = list(known)
-    for key in given:
+    for key in keys:
         if key not in known:
             raise InputError(f"unknown key {key!r}. {nearest(key, known)}")
 
 
-def refuse_misplaced(given: Iterable[str]) -> None:
-    for key in given:
+def refuse_misplaced(keys: Iterable[str]) -> None:
+    for key in keys:
         if key in SETTINGS:
             raise InputError(f"{key} is a setting of the whole study: move it above the first [table]")
 
@@ -91,12 +92,12 @@ def text(name: str, value: object) -> str:
     return value
 
 
-def each(name: str, given: object, read: Callable[[Any], Any]) -> list[Any]:
+def each(name: str, written: object, read: Callable[[Any], Any]) -> list[Any]:
     """The distinct values of a key that has one, or a list of them."""
-    if given == []:
+    if written == []:
         raise InputError(f"{name} is an empty list: give it a value")
     values = {}
-    for item in given if isinstance(given, list) else [given]:
+    for item in written if isinstance(written, list) else [written]:
         with within(f"{name} = {shown(item)}"):
             value = read(item)
         values[repr(value)] = value

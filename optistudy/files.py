@@ -9,7 +9,10 @@ LARGEST_CODE = 5_000_000
 
 
 def read_limited(path: Path, limit: int, what: str, shown: str | None = None) -> bytes:
-    """It reads no further than `limit` bytes, since a pipe or a device has no size to ask for."""
+    """Reads a file of at most `limit` bytes. Messages call its kind `what`, and the file `shown`.
+
+    It stops reading at the limit, since a pipe or a device has no size to ask for.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
@@ -21,6 +24,7 @@ def read_limited(path: Path, limit: int, what: str, shown: str | None = None) ->
 
 
 def read_code(path: Path) -> str:
+    """The text of a Python file, decoded as an import would decode it."""
     try:
         return importlib.util.decode_source(read_limited(path, LARGEST_CODE, "code"))
     except (SyntaxError, UnicodeDecodeError) as error:

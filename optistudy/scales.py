@@ -40,23 +40,27 @@ class Scale:
         """Whether every allowed value is a whole number."""
         return self.step is not None and float(self.step).is_integer() and float(self.low).is_integer()
 
-    def check(self, name: str = "") -> None:
-        """Raises `InputError` unless values can be spread over the range. `name` is the parameter's."""
+    def check(self, name: str = "", noun: str = "range", ends: tuple[str, str] = ("low", "high")) -> None:
+        """Raises `InputError` unless values can be spread over the range.
+
+        The message gives the parameter's `name`, and calls the range and its `ends` what the user did.
+        """
         low, high, step = self.low, self.high, self.step
         of_name = f" of {name}" if name else ""
         if not (math.isfinite(low) and math.isfinite(high)):
-            raise InputError(f"the range{of_name} needs finite ends with low < high, not {low:g} to {high:g}")
+            raise InputError(f"the {noun}{of_name} needs finite ends, not {low:g} to {high:g}")
         if low >= high:
+            order = f"{ends[0]} ({low:g}) must be below {ends[1]} ({high:g})"
             fault = "empty" if low == high else "reversed"
-            raise InputError(f"the range{of_name} is {fault}: low ({low:g}) must be below high ({high:g})")
+            raise InputError(f"the {noun}{of_name} is {fault}: {order}")
         if self.log and low + self.offset <= 0:
-            raise InputError(f"the log range{of_name} must start above 0, not at {low:g}")
+            raise InputError(f"the log {noun}{of_name} must start above 0, not at {low:g}")
         if not (self._ratio if self.log else high - low) < 1e308:
-            raise InputError(f"the range{of_name} is too wide to compute with")
+            raise InputError(f"the {noun}{of_name} is too wide to compute with")
         if step is not None and not 0 < step <= (high - low) * (1 + 1e-9):
             raise InputError(f"the step{of_name} must be above 0 and at most {high - low:g}, not {step:g}")
         if step is not None and self.log and not (step == 1 and self.whole):
-            raise InputError(f"the log range{of_name} can only step through whole numbers: use step = 1")
+            raise InputError(f"the log {noun}{of_name} can only step through whole numbers: use step = 1")
 
     def at(self, position: Numbers) -> Numbers:
         """The unrounded value at a position, or the values at an array of positions."""

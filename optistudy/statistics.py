@@ -20,6 +20,8 @@ class Interval(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """A mean of `n` replicates, with its standard error."""
+
     mean: float | None
     """None where no replicate defines the metric."""
     se: float | None
@@ -27,6 +29,7 @@ class Estimate(NamedTuple):
     n: int
 
     def interval(self) -> tuple[float | None, float | None]:
+        """Student's 95% interval: mean ± t(n − 1) × se."""
         if self.mean is None or self.se is None:
             return None, None
         half = t_quantile(self.n - 1) * self.se
@@ -34,7 +37,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Iterable[float]) -> Estimate:
-    """Of the values that are not NaN."""
+    """The mean and its standard error, from the values that are not NaN."""
     defined = [value for value in values if value == value]
     n = len(defined)
     if n < 2 or min(defined) == max(defined):
@@ -44,31 +47,36 @@ def estimate(values: Iterable[float]) -> Estimate:
 
 
 UNSEEN_EVENTS = 3.5
-"""With none seen, the interval then reaches 3.7 events, which is the exact Poisson limit."""
+"""The events added to the variance. With none seen, the interval then reaches Poisson's limit of 3.7."""
 
 
 def estimate_among(values: Sequence[float], trials: Iterable[Sequence[float]]) -> Estimate:
     """As `estimate`, but allowing for events too rare to show their variance, as Agresti and Coull do.
 
     Where most of the values are equal, a few unseen departures are added to their spread. The size of one
-    comes from the `trials`, which are the same quantity's replicates at any point.
+    is the median departure in `values` and the `trials`, which are the same quantity's replicates at other
+    points. Their number grows from 0 to `UNSEEN_EVENTS` as the share of equal values goes from a half to 1.
     """
-    found = estimate(values)
-    if found.se is None or (spare := 2 * max(Counter(values).values()) / found.n - 1) <= 0:
-        return found
+    usual_estimate = estimate(values)
+    if (
+        usual_estimate.se is None
+        or (tied_excess := 2 * max(Counter(values).values()) / usual_estimate.n - 1) <= 0
+    ):
+        return usual_estimate
     departures = []
     for replicates in (values, *trials):
         usual = Counter(replicates).most_common(1)[0][0]
         departures += [abs(value - usual) for value in replicates if value != usual]
     if not departures:
-        return found
+        return usual_estimate
     step = sorted(departures)[len(departures) // 2]
-    unseen = step * math.sqrt(UNSEEN_EVENTS * spare / (found.n * (found.n - 1)))
-    return found._replace(se=math.hypot(found.se, unseen))
+    unseen = step * math.sqrt(UNSEEN_EVENTS * tied_excess / (usual_estimate.n * (usual_estimate.n - 1)))
+    return usual_estimate._replace(se=math.hypot(usual_estimate.se, unseen))
 
 
 @lru_cache(maxsize=4096)
 def t_quantile(freedom: float) -> float:
+    """The 97.5% quantile of Student's t, rounded so that it is the same on every CPU."""
     from scipy.special import stdtrit
 
     return round(float(stdtrit(freedom, 0.975)), 8)

@@ -13,7 +13,7 @@ from optistudy.filament.pictures import DRAWN_HOURS, kymograph
 from optistudy.filament.simulation.cell_history import KINDS
 from optistudy.model import Values
 from optistudy.running.point import chosen_model, read_point
-from optistudy.study.moments import moments, read_record_every
+from optistudy.study.times import moments, read_record_every
 from optistudy.units import quantity
 
 __all__ = ["KINDS", "Trace", "trace_point"]

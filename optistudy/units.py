@@ -68,11 +68,11 @@ def concentration_text(value: float, digits: int = 4) -> str:
     return f"{value / MICROMOLAR / scale:.{digits}g} {unit}"
 
 
-def quantity(given: object, kind: str) -> float:
+def quantity(written: object, kind: str) -> float:
     """A finite number in the base unit of `kind`; an int for the kind "integer"."""
-    if isinstance(given, bool) or not isinstance(given, str | int | float):
+    if isinstance(written, bool) or not isinstance(written, str | int | float):
         raise InputError(f"expected a number or text with a unit, such as {_KINDS[kind][1]}")
-    value = _read(given.replace("−", "-"), kind) if isinstance(given, str) else given
+    value = _read(written.replace("−", "-"), kind) if isinstance(written, str) else written
     if not abs(value) < 1e308:
         raise InputError("the value must be a finite number")
     if kind == "integer" and value % 1:

@@ -14,17 +14,18 @@ from optistudy.errors import InputError, RunError
 from optistudy.execution.jobs import CRASHED, End, Job, Lost, Workplace, too_slow
 from optistudy.execution.last_words import last_words, some_worker_lives
 from optistudy.execution.worker import installation, worker_class
+from optistudy.wording.text import plural
 
 POLL_SECONDS = 0.1
 PATIENT_POLL_SECONDS = 0.5
-"""While no job has a time limit. Waking costs the driver as much as a message does."""
+"""The wait while no job has a time limit. Waking costs the driver as much as a message does."""
 IDLE_SECONDS = 30.0
 """A live actor keeps its node from scaling down, so an idle one is released after this."""
 FIRST_NOTICE_SECONDS = 5.0
 RECOVERY_SECONDS = 600.0
 """The least wait for a new node after all have been lost."""
 FAILED_STARTS = 5
-ROLL_CALL_SECONDS = 2.0
+NODE_CHECK_SECONDS = 2.0
 
 
 @dataclass(eq=False)
@@ -50,7 +51,10 @@ class ActorBackend:
         patience: float,
         say: Callable[[str], None],
     ) -> None:
-        """At most `limit` actors. A `shared` cluster is not ours: it may be full, or have other versions."""
+        """Starts at most `limit` actors, and waits `patience` seconds for the first.
+
+        A `shared` cluster is not ours: it may be full, or have other versions of the packages.
+        """
         self._class: Any = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(worker_class())
         self._start = (ray.put(pickle.dumps(workplace)), installation() if shared else None)
         self._limit, self._shared = limit, shared
@@ -65,7 +69,7 @@ class ActorBackend:
         self._timed = False
         self._failed_starts = 0
         self._next_review = 0.0
-        self._next_roll_call = 0.0
+        self._next_node_check = 0.0
         self._nodes: set[str] = set()
         self._last_had_actor: float | None = None
         self._next_notice = FIRST_NOTICE_SECONDS
@@ -84,7 +88,7 @@ class ActorBackend:
         reference = actor.handle.run.remote(job.task)
         actor.jobs.append((reference, job))
         self._running[reference] = actor
-        self._file(actor)
+        self._update_availability(actor)
 
     def wait(self, backlog: int) -> list[tuple[Job, End]]:
         if time.monotonic() >= self._next_review:
@@ -103,8 +107,8 @@ class ActorBackend:
         for actor in [*self._ready, *self._starting.values()]:
             ray.kill(actor.handle)
 
-    def _file(self, actor: _Actor) -> None:
-        """Keep the actor under what it can take next."""
+    def _update_availability(self, actor: _Actor) -> None:
+        """Lists the actor as idle, as able to queue one more job, or as neither."""
         self._idle.pop(actor, None)
         self._half_full.pop(actor, None)
         if actor not in self._ready:
@@ -144,7 +148,7 @@ class ActorBackend:
             self._failed_starts = 0
             self._patience = max(self._patience, RECOVERY_SECONDS)
             self._ready.add(actor)
-            self._file(actor)
+            self._update_availability(actor)
         self._next_review = 0.0
 
     def _returned(self, actor: _Actor, reference: Any, reply: Any) -> None:
@@ -163,11 +167,11 @@ class ActorBackend:
         actor.jobs.remove(entry)
         del self._running[reference]
         actor.since = time.monotonic()
-        self._file(actor)
+        self._update_availability(actor)
         self._ended.append((entry[1], reply))
 
     def _drop(self, actor: _Actor) -> Job:
-        """Kill a busy actor and return the job that it was running. Those behind it are lost blamelessly."""
+        """Kill a busy actor and return the job that it was running. Its queued jobs are simply retried."""
         self._release(actor)
         for reference, _ in actor.jobs:
             del self._running[reference]
@@ -179,9 +183,10 @@ class ActorBackend:
     def _release(self, actor: _Actor) -> None:
         ray.kill(actor.handle)  # `ray.cancel` cannot stop compiled code.
         self._ready.remove(actor)
-        self._file(actor)
+        self._update_availability(actor)
 
     def _review(self, backlog: int) -> None:
+        """Releases idle actors, kills overdue ones, looks for lost nodes, and starts actors as needed."""
         now = time.monotonic()
         self._next_review = now + POLL_SECONDS
         for actor in list(self._ready):
@@ -193,16 +198,16 @@ class ActorBackend:
                 _, overdue = ray.wait([actor.jobs[0][0]], timeout=0)
                 if overdue:
                     self._ended.append((self._drop(actor), Lost(too_slow(limit))))
-        if now >= self._next_roll_call:
-            self._next_roll_call = now + ROLL_CALL_SECONDS
-            self._roll_call()
+        if now >= self._next_node_check:
+            self._next_node_check = now + NODE_CHECK_SECONDS
+            self._check_nodes()
         self._grow(backlog)
         if self._ready or self._last_had_actor is None:
             self._last_had_actor, self._next_notice = now, FIRST_NOTICE_SECONDS
         else:
-            self._mind_the_wait(now - self._last_had_actor)
+            self._handle_long_wait(now - self._last_had_actor)
 
-    def _roll_call(self) -> None:
+    def _check_nodes(self) -> None:
         alive = {node["NodeID"] for node in ray.nodes() if node["Alive"]}
         if ray.get_runtime_context().get_node_id() not in alive:
             # Ray would leave the driver waiting for ever.
@@ -225,7 +230,8 @@ class ActorBackend:
             actor = _Actor(handle, placed=handle.__ray_ready__.remote())
             self._starting[handle.start.remote(*self._start)] = actor
 
-    def _mind_the_wait(self, waited: float) -> None:
+    def _handle_long_wait(self, waited: float) -> None:
+        """No actor has been ready for `waited` seconds. Tells the user why, and in the end gives up."""
         if waited < min(self._next_notice, self._patience):
             return
         self._next_notice = waited + 30
@@ -237,7 +243,7 @@ class ActorBackend:
         total, free = (
             int(resources.get("CPU", 0)) for resources in (ray.cluster_resources(), ray.available_resources())
         )
-        state = f"the Ray cluster has {free or 'no'} free CPU{'s' if free > 1 else ''} of {total}"
+        state = f"the Ray cluster has {free or 'no'} free {plural(free or 1, 'CPU')} of {total}"
         if waited < self._patience:
             if self._shared:
                 self._say(f"Waiting for a worker, for up to {self._patience - waited:.0f} s more: {state}.")

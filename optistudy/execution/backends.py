@@ -93,7 +93,7 @@ def _importing(modules: Iterable[str]) -> Iterator[None]:
     """Only imports are safe meanwhile: while Ray starts, the environment and the home folder are not ours."""
 
     def import_all() -> None:
-        with suppress(Exception):  # The caller meets it again.
+        with suppress(Exception):  # The caller's own import will raise it again.
             for module in modules:
                 importlib.import_module(module)
 

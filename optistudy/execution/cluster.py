@@ -21,9 +21,9 @@ def already_initialised() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
-def cluster_address(given: str | None) -> str | None:
+def cluster_address(option: str | None) -> str | None:
     """The cluster to join, or None for a private Ray."""
-    address = given or os.environ.get("RAY_ADDRESS")
+    address = option or os.environ.get("RAY_ADDRESS")
     return None if address in (None, "", "local") else address
 
 

@@ -33,7 +33,7 @@ class InlineBackend:
                 end = perform(self._workplace, job.task)
         except Expired:
             return Lost(too_slow(job.time_limit))
-        # Nothing can stop a model within compiled code, so the clock has the last word.
+        # Nothing can stop a model within compiled code, so a job that ended late fails too.
         if end.seconds > job.time_limit:
             return Lost(too_slow(job.time_limit))
         return end

@@ -24,11 +24,11 @@ def children_using(folder: PurePath) -> Iterator[psutil.Process]:
 
 
 def with_descendants(processes: Iterable[psutil.Process]) -> set[psutil.Process]:
-    found = set(processes)
-    for process in list(found):
+    family = set(processes)
+    for process in list(family):
         with suppress(psutil.Error):
-            found.update(process.children(recursive=True))
-    return found
+            family.update(process.children(recursive=True))
+    return family
 
 
 def kill(processes: Iterable[psutil.Process]) -> None:

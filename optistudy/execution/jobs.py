@@ -57,7 +57,7 @@ def perform(workplace: Workplace, task: Any) -> Done:
 
 
 class Sealed(Generic[T]):
-    """Goes from one worker to the next. In between, the driver holds it as bytes and never unpickles it."""
+    """An object that passes between workers. The driver holds it as bytes, and never unpickles it."""
 
     def __init__(self, content: T | bytes) -> None:
         self._content = content

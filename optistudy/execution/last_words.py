@@ -23,14 +23,14 @@ def some_worker_lives(seconds: float = 5.0) -> bool:
 
 
 def last_words() -> str:
-    """A sentence or more for an error's end. A private Ray's logs are about to be deleted."""
+    """The end of the latest worker's log, for an error message, since a private Ray's logs are deleted."""
     folders = {Path(node["RayletSocketName"]).parent.parent / "logs" for node in ray.nodes()}
     logs = []
     for folder in folders:
         with suppress(OSError):
             # Until a worker has registered, it writes to its raylet's log.
-            found = [*folder.glob("worker-*.err"), *folder.glob("raylet*.err")]
-            logs += [(log.stat().st_mtime, lines) for log in found if (lines := _tail(log))]
+            files = [*folder.glob("worker-*.err"), *folder.glob("raylet*.err")]
+            logs += [(log.stat().st_mtime, lines) for log in files if (lines := _tail(log))]
     if not logs:
         return "They wrote nothing that can be read from this machine."
     return "Their last words were:\n" + "\n".join(f"    {line}" for line in max(logs)[1])

@@ -149,9 +149,9 @@ def local_ray(cpus: int) -> Iterator[Path]:
         stack.callback(_stop, started)
 
         def note_processes() -> None:
-            found = with_descendants(children_using(folder))
-            hand_over(found - started)
-            started.update(found)
+            running = with_descendants(children_using(folder))
+            hand_over(running - started)
+            started.update(running)
 
         try:
             with (

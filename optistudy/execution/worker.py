@@ -38,12 +38,14 @@ def worker_class() -> type:
             try:
                 from optistudy.execution import worker
 
-                found = worker.installation() if expected else {}
+                installed = worker.installation() if expected else {}
             except ImportError as error:
                 return report | {"problem": f"cannot import optistudy ({error})"}
             for name, version in (expected or {}).items():
-                if found.get(name) != version:
-                    return report | {"problem": f"has {name} {found.get(name)}, but the driver has {version}"}
+                if installed.get(name) != version:
+                    return report | {
+                        "problem": f"has {name} {installed.get(name)}, but the driver has {version}"
+                    }
             try:
                 from optistudy.execution.local_ray import give_home_back
 

@@ -1,4 +1,4 @@
-"""The course of a condition under `optimize = "mean"`.
+"""The evaluation of a condition under `optimize = "mean"`.
 
 Wherever the search asks for a replicate, every draw is simulated once and the search is told their mean. So
 all trials share the same draws, whose spread is then no noise. Each simulation is an ordinary one, with a
@@ -13,20 +13,20 @@ import numpy as np
 
 from optistudy.model import Batch, join
 from optistudy.notes import Note
-from optistudy.running.course import Course, Failure, Point, Points
+from optistudy.running.evaluation import Evaluation, Failure, SeededPoint, SeededPoints
 from optistudy.statistics import estimate
 from optistudy.storage.records import Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
 from optistudy.study.seeds import seeds_from
 
 
-class AveragedCourse(Course):
+class AveragedEvaluation(Evaluation):
     def __init__(self, study: Study, condition: Condition, rounds: Iterable[Round]) -> None:
         super().__init__(study, condition, rounds)
         self._draws = study.drawn_values(condition)
-        self._points: Points = []
+        self._points: SeededPoints = []
 
-    def ask(self) -> Points:
+    def ask(self) -> SeededPoints:
         """Each trial's point at every draw, in the order of the draws."""
         self._points = []
         for values, seeds, moments in super().ask():
@@ -35,7 +35,7 @@ class AveragedCourse(Course):
             if any(self.study.model.duration(one) != self.study.model.duration(values) for one in drawn):
                 moments = None
             self._points += [
-                Point(one, list(some), moments) for one, some in zip(drawn, by_draw, strict=True)
+                SeededPoint(one, list(some), moments) for one, some in zip(drawn, by_draw, strict=True)
             ]
         return self._points
 
@@ -63,7 +63,7 @@ class AveragedCourse(Course):
         return self._as_simulated(super().failed(failure), drawn)
 
     def outcome(self) -> tuple[Outcome, Detail]:
-        """What the model says of the condition's own values gives way to what it says of the draws."""
+        """The model's notes and step error are those at the draws, not at the condition's own values."""
         outcome, detail = super().outcome()
         model, point = self.study.model, self.study.point_values(self.condition, outcome.point)
         notes = [Note("averaged", {"draws": len(self._draws), "names": ", ".join(self._draws[0])})]
@@ -76,6 +76,7 @@ class AveragedCourse(Course):
         return self._as_simulated(outcome, self._draws[0]), detail.model_copy(update={"outputs": {}})
 
     def _noted_draws(self, fresh: StoredTrial, outcome: Outcome) -> int:
+        """The number of draws at which the model doubts its result."""
         point, size = self.study.point_values(self.condition, outcome.point), len(self._draws)
         noted = 0
         for number, draw in enumerate(self._draws):
@@ -85,7 +86,7 @@ class AveragedCourse(Course):
         return noted
 
     def _as_simulated(self, outcome: Outcome, drawn: dict[str, int | float]) -> Outcome:
-        """It counts simulations, and replays the one at `drawn`."""
+        """The outcome with every simulation counted as a replicate, and with the one at `drawn` to replay."""
         assert outcome.replay is not None
         replay = Replicate(point=outcome.replay.point | drawn, seed=outcome.replay.seed)
         simulations = outcome.replicates * len(self._draws)
@@ -110,6 +111,7 @@ def _means(batch: Batch, draws: int) -> Batch:
 
 
 def _by_replicate(batch: Batch, draws: int) -> dict[str, list[float]]:
+    """Reorders each metric to hold every draw of the first replicate, then every draw of the next."""
     replicates = len(next(iter(batch.metrics.values()))) // draws
     return {
         name: [value for start in range(replicates) for value in column[start::replicates]]

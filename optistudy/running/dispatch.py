@@ -1,4 +1,4 @@
-"""Keeps the workers fed. It cuts a round into jobs, runs lost ones again, and puts it back together.
+"""Keeps the workers busy: splits a round into jobs, repeats the jobs that are lost, and joins the results.
 
 How a round is cut depends on timing. What comes back does not: replicates return in their order, and a
 round that fails reports its first failing replicate.
@@ -12,40 +12,46 @@ from typing import NamedTuple
 from optistudy.execution.jobs import Backend, Done, End, Job, Lost
 from optistudy.model import Batch, join
 from optistudy.notes import Note
-from optistudy.running.course import Failure, Point, Points
+from optistudy.running.evaluation import Failure, SeededPoint, SeededPoints
 from optistudy.running.tasks import Advance, Advanced, Simulate, size_of
 
 JOB_SECONDS = 1.0
-"""Long enough to hide a message's cost. Jobs get shorter as the work runs out, so that all end together."""
+"""The usual length of a job, which dwarfs a message's cost. The last jobs are shorter, to end together."""
 SHORTEST_JOB_SECONDS = 0.02
 TRIES = 3
 USUAL_ROUND = 32
-"""Until a worker has planned a round, this many are started for each condition."""
+"""Until the first worker is ready, each condition is assumed to have work for this many workers."""
 
 
-class Simulated(NamedTuple):
-    """A spread round that has ended."""
+class SimulatedRound(NamedTuple):
+    """The result of a round that was spread over several workers."""
 
     result: list[Batch] | Failure
     replicate_seconds: float | None
 
 
 @dataclass(eq=False)
-class _Round:
+class _SpreadRound:
+    """A round under way. Its replicates are numbered from 0, in the order of its points."""
+
     key: str
-    points: Points
+    """The id of its condition."""
+    points: SeededPoints
     size: int
     seconds: float | None
     """The cost of one replicate, as far as it is known."""
     queued: int = 0
-    """Replicates from here on have never been submitted."""
-    out: set[int] = field(default_factory=set)
-    """Starts of the jobs that are running or waiting to run again."""
-    done: dict[int, list[tuple[int, Batch]]] = field(default_factory=dict)
-    strikes: Counter[int] = field(default_factory=Counter)
+    """The number of the first replicate that has not yet been submitted."""
+    outstanding: set[int] = field(default_factory=set)
+    """The first replicate of each job that is running, or waiting to run again."""
+    results: dict[int, list[tuple[int, Batch]]] = field(default_factory=dict)
+    """By each job's first replicate, its batches with the indices of their points."""
+    losses: Counter[int] = field(default_factory=Counter)
+    """How often each replicate has killed its worker, or run out of time."""
     failure: tuple[int, Note] | None = None
+    """The number of the earliest replicate that is known to fail, and the cause."""
 
-    def cut(self, start: int, stop: int) -> list[tuple[int, Point]]:
+    def cut(self, start: int, stop: int) -> list[tuple[int, SeededPoint]]:
         """The points, by index, that hold replicates `start` to `stop`, each with those seeds."""
         pieces, offset = [], 0
         for index, point in enumerate(self.points):
@@ -56,12 +62,12 @@ class _Round:
 
     @property
     def needed(self) -> int:
-        """Replicates after a failure no longer matter; those before it may fail first."""
+        """How many replicates must still be known: those before a failure, as one of them may fail too."""
         return self.size if self.failure is None else self.failure[0]
 
     @property
     def settled(self) -> bool:
-        return self.queued >= self.needed and all(start >= self.needed for start in self.out)
+        return self.queued >= self.needed and all(start >= self.needed for start in self.outstanding)
 
     def result(self) -> list[Batch] | Failure:
         if self.failure is not None:
@@ -69,8 +75,8 @@ class _Round:
             _, point = self.cut(index, index + 1)[0]
             return Failure(point.values, point.seeds[0], cause)
         parts: list[list[Batch]] = [[] for _ in self.points]
-        for start in sorted(self.done):
-            for index, batch in self.done[start]:
+        for start in sorted(self.results):
+            for index, batch in self.results[start]:
                 parts[index].append(batch)
         return [join(batches) for batches in parts]
 
@@ -80,40 +86,40 @@ class Dispatcher:
         """With a `time_limit`, every replicate is a job of its own."""
         self.backend, self._time_limit = backend, time_limit
         self._calls: deque[tuple[str, Job]] = deque()
-        self._queue: deque[_Round] = deque()
-        self._again: deque[tuple[_Round, int, int]] = deque()
+        self._queue: deque[_SpreadRound] = deque()
+        self._retries: deque[tuple[_SpreadRound, int, int]] = deque()
         self._calling: dict[Job, str] = {}
-        self._pieces: dict[Job, tuple[_Round, int, int]] = {}
+        self._pieces: dict[Job, tuple[_SpreadRound, int, int]] = {}
         self._backlog = 0
         self.replicate_seconds: float | None = None
-        """The latest that was measured."""
+        """The cost of one replicate, as last measured."""
         self.busy_seconds = self.simulated_seconds = 0.0
 
     def call(self, key: str, task: Advance, queues: bool) -> None:
         """Queue a task for one worker. If it is lost, the caller decides what follows."""
         self._calls.append((key, Job(task, queues)))
 
-    def spread(self, key: str, points: Points, seconds: float | None = None) -> None:
+    def spread(self, key: str, points: SeededPoints, seconds: float | None = None) -> None:
         """Queue a round for many workers. `seconds` is the expected cost of one replicate."""
-        self._queue.append(_Round(key, points, size_of(points), seconds))
+        self._queue.append(_SpreadRound(key, points, size_of(points), seconds))
         self._backlog += size_of(points)
 
     def workers(self) -> int:
         return self.backend.workers()
 
-    def hungry(self) -> bool:
+    def needs_work(self) -> bool:
         """Whether the workers could soon run out of queued work."""
         return len(self._calls) + len(self._queue) < max(self.workers(), 1)
 
-    def step(self, more: int = 0) -> list[tuple[str, Advanced | Simulated | Lost]]:
+    def step(self, more: int = 0) -> list[tuple[str, Advanced | SimulatedRound | Lost]]:
         """Keep the workers busy for a moment, and return the calls and rounds that have ended.
 
         `more` counts conditions that are still to come, so that a cluster can grow in time for them.
         """
         self._submit()
-        ended: list[tuple[str, Advanced | Simulated | Lost]] = []
+        ended: list[tuple[str, Advanced | SimulatedRound | Lost]] = []
         conditions = (len(self._calls) + more) * (1 if self.workers() else USUAL_ROUND)
-        for job, end in self.backend.wait(self._backlog + len(self._again) + conditions):
+        for job, end in self.backend.wait(self._backlog + len(self._retries) + conditions):
             if job in self._calling:
                 ended.append((self._calling.pop(job), end if isinstance(end, Lost) else self._advanced(end)))
                 continue
@@ -121,7 +127,7 @@ class Dispatcher:
             if not round_.settled:
                 self._record(round_, start, stop, end)
                 if round_.settled:
-                    ended.append((round_.key, Simulated(round_.result(), round_.seconds)))
+                    ended.append((round_.key, SimulatedRound(round_.result(), round_.seconds)))
         return ended
 
     def _advanced(self, end: Done) -> Advanced:
@@ -133,13 +139,14 @@ class Dispatcher:
         return advanced
 
     def _submit(self) -> None:
-        while self._again:
-            round_, start, stop = self._again[0]
+        """Submits jobs while the backend takes them: first retries, then calls, then pieces of rounds."""
+        while self._retries:
+            round_, start, stop = self._retries[0]
             if start < round_.needed:
                 if not self.backend.accepts(queues=False):
                     return
                 self._send(round_, start, stop, queues=False)
-            self._again.popleft()
+            self._retries.popleft()
         while self._calls:
             key, job = self._calls[0]
             if not self.backend.accepts(job.queues):
@@ -162,50 +169,50 @@ class Dispatcher:
             self._send(round_, start, round_.queued, queues)
 
     def _next_piece(self, seconds: float | None) -> tuple[int, bool]:
-        """Its replicates, and whether it may queue. The last pieces go to whoever is idle first."""
+        """The next job's size, and whether it may queue behind another. The last ones await idle workers."""
         if seconds is None or self._time_limit is not None:
             return 1, False
         fair_share = math.ceil(self._backlog / max(self.workers(), 1))
         size = max(1, int(min(JOB_SECONDS / seconds, max(fair_share, SHORTEST_JOB_SECONDS / seconds))))
         return size, seconds <= JOB_SECONDS and fair_share > 2 * size
 
-    def _send(self, round_: _Round, start: int, stop: int, queues: bool) -> None:
+    def _send(self, round_: _SpreadRound, start: int, stop: int, queues: bool) -> None:
         points = [point for _, point in round_.cut(start, stop)]
         job = Job(Simulate(points), queues, self._time_limit)
-        round_.out.add(start)
+        round_.outstanding.add(start)
         self._pieces[job] = round_, start, stop
         self.backend.submit(job)
 
-    def _record(self, round_: _Round, start: int, stop: int, end: End) -> None:
-        round_.out.discard(start)
+    def _record(self, round_: _SpreadRound, start: int, stop: int, end: End) -> None:
+        round_.outstanding.discard(start)
         if isinstance(end, Done) and isinstance(end.result, Failure):
             seeds = [seed for _, point in round_.cut(start, stop) for seed in point.seeds]
             self._fail(round_, start + seeds.index(end.result.seed), end.result.cause)
         elif isinstance(end, Done):
             indices = [index for index, _ in round_.cut(start, stop)]
-            round_.done[start] = list(zip(indices, end.result, strict=True))
+            round_.results[start] = list(zip(indices, end.result, strict=True))
             self.busy_seconds += end.seconds
             self.simulated_seconds += end.seconds
             round_.seconds = self.replicate_seconds = max(end.seconds / (stop - start), 1e-7)
         elif end.cause is None:
             self._retry(round_, [(start, stop)])
         elif stop - start > 1:
-            # Any of them may be the one that kills its worker.
+            # Any of these replicates may have killed the worker, so each is retried alone.
             self._retry(round_, [(index, index + 1) for index in range(start, stop)])
         else:
-            round_.strikes[start] += 1
-            if round_.strikes[start] < TRIES:
+            round_.losses[start] += 1
+            if round_.losses[start] < TRIES:
                 self._retry(round_, [(start, stop)])
             else:
                 self._fail(round_, start, end.cause)
 
-    def _retry(self, round_: _Round, spans: list[tuple[int, int]]) -> None:
+    def _retry(self, round_: _SpreadRound, spans: list[tuple[int, int]]) -> None:
         # Earliest first: once the first bad replicate is known, the later ones need not kill more workers.
-        round_.out.update(start for start, _ in spans)
-        self._again.extend((round_, start, stop) for start, stop in spans)
-        self._again = deque(sorted(self._again, key=lambda retry: retry[1]))
+        round_.outstanding.update(start for start, _ in spans)
+        self._retries.extend((round_, start, stop) for start, stop in spans)
+        self._retries = deque(sorted(self._retries, key=lambda retry: retry[1]))
 
     @staticmethod
-    def _fail(round_: _Round, index: int, cause: Note) -> None:
+    def _fail(round_: _SpreadRound, index: int, cause: Note) -> None:
         if index < round_.needed:
             round_.failure = (index, cause)

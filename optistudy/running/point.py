@@ -25,7 +25,7 @@ from optistudy.models import choose_model
 from optistudy.statistics import estimate
 from optistudy.study.seeds import seeds_from
 from optistudy.study.source import read_source
-from optistudy.study.time_limit import read_time_limit
+from optistudy.study.times import read_time_limit
 
 
 class Simulation(dict[str, Any]):
@@ -45,11 +45,11 @@ class Simulation(dict[str, Any]):
 
 
 def simulate_point(
-    given: Mapping[str, Any], replicates: int, seed: int, warn: Warn, limit: object = None
+    written_keys: Mapping[str, Any], replicates: int, seed: int, warn: Warn, limit: object = None
 ) -> Simulation:
     """`limit` is the `time_limit`. For a model whose parameters we know, that may be one of the keys too."""
     seeds = seeds_from(whole("seed", seed, 0, 2**32 - 1), whole("replicates", replicates, 1, MOST_REPLICATES))
-    model, keys = chosen_model(given, warn)
+    model, keys = chosen_model(written_keys, warn)
     if model.known() and "time_limit" in keys:
         limit = keys.pop("time_limit")
     seconds = read_time_limit(limit)
@@ -71,9 +71,9 @@ def simulate_point(
     return simulation
 
 
-def chosen_model(given: Mapping[str, Any], warn: Warn) -> tuple[Model, dict[str, Any]]:
+def chosen_model(written_keys: Mapping[str, Any], warn: Warn) -> tuple[Model, dict[str, Any]]:
     """The model that these keys choose, holding any medium that they describe; and the other keys."""
-    keys = plain(given)
+    keys = plain(written_keys)
     for name in ("seed", "replicates"):
         if name in keys:
             raise InputError(f"{name} is an option: write --{name} {keys[name]}")
@@ -84,7 +84,7 @@ def chosen_model(given: Mapping[str, Any], warn: Warn) -> tuple[Model, dict[str,
 
 
 def _add_medium(model: Model, keys: dict[str, Any], warn: Warn) -> None:
-    """`medium` is a table, a name among `media`, STUDY:NAME or a file. It becomes a name."""
+    """Adds the medium (a table, a name among `media`, STUDY:NAME or a file), and puts its name in `keys`."""
     if isinstance(keys.get("media"), dict):
         model.add_media(keys.pop("media"), Path.cwd(), warn)
     medium = keys.get("medium")
@@ -118,20 +118,20 @@ def _within_limit(model: Model, values: Values, seed: int, seconds: float) -> Ba
 
 def read_point(model: Model, keys: Mapping[str, Any]) -> dict[str, Any]:
     """One point in base units, with nothing swept or searched."""
-    for name, given in keys.items():
-        if isinstance(given, list | dict) and model.known():  # A model that takes any key takes any value.
+    for name, written in keys.items():
+        if isinstance(written, list | dict) and model.known():  # A model that takes any key takes any value.
             raise InputError(f"{name} must be one value here; a study file can sweep it")
     if model.known():
         refuse_misplaced(keys)
     (variant,) = model.variants(keys, ())
     values: dict[str, Any] = {model.selector: variant.name} if model.selector else {}
     for name, parameter in variant.parameters.items():
-        given = keys.get(name, parameter.default)
-        if given is None and name in variant.own:
+        written = keys.get(name, parameter.default)
+        if written is None and name in variant.own:
             raise InputError(
                 f"{variant.name} needs a value for {name}; `optistudy run` searches for the best"
             )
         if name in keys or name in variant.own:
-            with within(f"{name} = {shown(given)}"):
-                values[name] = model.read(parameter, given)
+            with within(f"{name} = {shown(written)}"):
+                values[name] = model.read(parameter, written)
     return values

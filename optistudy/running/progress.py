@@ -4,7 +4,8 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from optistudy.running.scheduler import Tally
+from optistudy.running.scheduler import RunTally
+from optistudy.wording.text import count
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -14,6 +15,7 @@ LOG_SECONDS = 10.0
 
 
 def duration(seconds: float) -> str:
+    """A rough time in the unit that suits it, such as "40 s" or "2.5 h"."""
     for unit, size, most in [("s", 1, 90), ("min", 60, 90), ("h", 3600, 48)]:
         if seconds < most * size:
             return f"{max(seconds / size, 1):.0f} {unit}" if unit != "h" else f"{seconds / size:.1f} h"
@@ -34,6 +36,7 @@ class Reporter:
         print(message, file=sys.stderr, flush=True)
 
     def caution(self, message: str) -> None:
+        """As `warn`, but marked as a warning about the study."""
         self.warn(f"Warning: {message}")
 
     def say(self, message: str) -> None:
@@ -45,7 +48,7 @@ class Reporter:
         if bar is not None:
             bar.stop()
 
-    def progress(self, tally: Tally) -> None:
+    def progress(self, tally: RunTally) -> None:
         now = time.monotonic()
         if self._started is None or not tally.workers:
             self._started = self._started if tally.replicates and self._started else now
@@ -57,7 +60,7 @@ class Reporter:
             f"{tally.replicates:,} simulations",
         ]
         parts += [f"{tally.failed} failed"] if tally.failed else []
-        parts += [f"{tally.workers} worker{'s' if tally.workers != 1 else ''}"]
+        parts += [count(tally.workers, "worker")]
         if tally.share > 0 and now - self._started > 1:
             parts.append(f"about {duration((now - self._started) * (1 / tally.share - 1))} left")
         if self._live:
@@ -70,7 +73,7 @@ class Reporter:
 
 
 def _new_bar() -> "Progress":
-    """It has no thread and leaves the streams alone, since a user's model may run in this process."""
+    """The bar starts no thread and redirects no stream, since a user's model may run in this process."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress
 

@@ -10,15 +10,16 @@ from optistudy.errors import RunError
 from optistudy.execution.backends import Placement, open_backend
 from optistudy.running.dispatch import Dispatcher
 from optistudy.running.progress import Reporter
-from optistudy.running.scheduler import Scheduler, Tally
+from optistudy.running.scheduler import RunTally, Scheduler
 from optistudy.running.signals import stop_signals
-from optistudy.running.tasks import Share, StudyWorkplace
+from optistudy.running.tasks import ShareMaker, StudyWorkplace
 from optistudy.storage import directory, store
 from optistudy.storage.compatibility import checked_bases
 from optistudy.storage.journal import Journal, stored_lines
 from optistudy.storage.reading import Contents
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
+from optistudy.wording.text import count
 
 T = TypeVar("T")
 Extend = Callable[[Mapping[str, Outcome]], Study]
@@ -30,19 +31,20 @@ def run_study(
     folder: Path,
     placement: Placement,
     reporter: Reporter,
-    finish: Callable[[Tally], T],
-    share: Share | None = None,
+    finish: Callable[[RunTally], T],
+    share: ShareMaker | None = None,
     imports: Iterable[str] = (),
     extend: Extend | None = None,
 ) -> T:
-    """`finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C.
+    """Computes the conditions that `folder` lacks, and returns what `finish` returns.
 
-    `imports` are modules that it will need, which load while Ray starts. `extend` is asked again whenever
-    every condition is finished, until it adds none.
+    `finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C. `imports` are
+    modules that it will need, which load while Ray starts. `extend` is called whenever every condition is
+    finished, until it adds none.
     """
     model = study.model
     with stop_signals() as check_signals, ExitStack() as stack:
-        tally = Tally(0)
+        tally = RunTally(0)
         if model.sources:
             model.prepare(study.samples(study.conditions))  # A user's code may be bad input.
         stored = stack.enter_context(directory.claimed(folder))
@@ -50,10 +52,10 @@ def run_study(
             checked_bases(study, stored, folder)  # Another study's outcomes must not choose conditions.
             study = extend(stored.outcomes)
         with tally.timing("storage"):
-            todo, writer, journal = _begin(study, folder, stored)
+            unfinished, writer, journal = _begin(study, folder, stored)
         stack.enter_context(closing(writer))
-        tally.conditions = len(todo)
-        reporter.say(_opening(study, len(todo), folder))
+        tally.conditions = len(unfinished)
+        reporter.say(_opening(study, len(unfinished), folder))
 
         def report() -> None:
             check_signals()
@@ -61,9 +63,12 @@ def run_study(
 
         scheduler = None
         try:
-            if todo:
-                kinds = study.conditions if extend else todo
-                samples, searches = study.samples(kinds), any(condition.dimensions for condition in kinds)
+            if unfinished:
+                conditions = study.conditions if extend else unfinished
+                samples, searches = (
+                    study.samples(conditions),
+                    any(condition.dimensions for condition in conditions),
+                )
                 workplace = StudyWorkplace(replace(study, conditions=()), samples, searches, share)
                 with tally.timing("starting Ray"):
                     opened = open_backend(workplace, placement, reporter.warn, [*model.imports, *imports])
@@ -71,27 +76,27 @@ def run_study(
                 with tally.timing("loading the model"):
                     model.prepare(samples)  # Compiles once, here, so that no actor has to.
                 dispatcher = Dispatcher(backend, study.time_limit)
-            while todo:
+            while unfinished:
                 scheduler = Scheduler(study, writer, journal, dispatcher, tally)
-                scheduler.run(todo, stored.rounds if stored else lambda key: [], report)
+                scheduler.run(unfinished, stored.rounds if stored else lambda key: [], report)
                 if extend is None:
                     break
                 with tally.timing("choosing conditions"):
                     stored = Contents(folder / directory.STORE)
                     study = extend(stored.outcomes)
                     writer.close()
-                    todo, writer, journal = _begin(study, folder, stored, retry=False)
+                    unfinished, writer, journal = _begin(study, folder, stored, retry=False)
                 stack.enter_context(closing(writer))
-                tally.conditions += len(todo)
+                tally.conditions += len(unfinished)
             results = finish(tally)
         except KeyboardInterrupt:
             culprits = " and ".join(scheduler.culprits()[:3]) if scheduler else ""
             where = f" while running {culprits}" if culprits else ""
             reporter.warn(f"Interrupted{where}; writing the partial tables.")
             finish(tally)
-            done = len(study.all_conditions) - tally.conditions + tally.finished
+            finished_count = len(study.all_conditions) - tally.conditions + tally.finished
             raise KeyboardInterrupt(
-                f"{done:,} of {len(study.all_conditions):,} conditions are finished in "
+                f"{finished_count:,} of {len(study.all_conditions):,} conditions are finished in "
                 f"{folder}. The same command resumes."
             ) from None
         except RunError:
@@ -114,26 +119,26 @@ def _begin(
     if stored is None:
         store.create(path, directory.draft_of(path), study)
     outcomes = stored.outcomes if stored else {}
-    todo, kept = [], {}
+    unfinished, finished = [], {}
     for condition in study.all_conditions:
         outcome = outcomes.get(condition.id)
-        stands = not retry and outcome is not None and outcome.goal == study.goal(condition)
-        if outcome is None or not (stands or outcome.meets(study.goal(condition))):
-            todo.append(condition)
+        is_kept = not retry and outcome is not None and outcome.goal == study.goal(condition)
+        if outcome is None or not (is_kept or outcome.meets(study.goal(condition))):
+            unfinished.append(condition)
         else:
-            kept[condition.id] = condition
+            finished[condition.id] = condition
     writer = store.Store(path)
-    writer.begin(study, bases, [condition.id for condition in todo], stored.migrated if stored else {})
+    writer.begin(study, bases, [condition.id for condition in unfinished], stored.migrated if stored else {})
     directory.write_run_file(folder, study)
-    # In the order in which they finished, so that an open optuna-dashboard finds its place again.
-    lines = (stored_lines(study, kept[key], stored) for key in outcomes if key in kept and stored)
-    return todo, writer, Journal(folder / directory.JOURNAL, lines)
+    # The journal keeps the order in which conditions finished, so that an open optuna-dashboard can go on.
+    lines = (stored_lines(study, finished[key], stored) for key in outcomes if key in finished and stored)
+    return unfinished, writer, Journal(folder / directory.JOURNAL, lines)
 
 
 def _opening(study: Study, left: int, folder: Path) -> str:
     total = len(study.all_conditions)
     if left == total:
-        return f"Running {total:,} condition{'s' if total > 1 else ''} into {folder}."
+        return f"Running {count(total, 'condition')} into {folder}."
     if left == 0:
         return f"Every condition is already finished in {folder}."
     return f"Resuming in {folder}: {left:,} of {total:,} conditions are left."

@@ -13,10 +13,9 @@ from dataclasses import dataclass, field
 from optistudy.errors import RunError
 from optistudy.execution.jobs import Lost, Sealed
 from optistudy.model import Batch
-from optistudy.running.course import Course, Failure
-from optistudy.running.dispatch import SHORTEST_JOB_SECONDS, TRIES, Dispatcher, Simulated
-from optistudy.running.order import starting_order
-from optistudy.running.tasks import Advance, Advanced, fits
+from optistudy.running.dispatch import SHORTEST_JOB_SECONDS, TRIES, Dispatcher, SimulatedRound
+from optistudy.running.evaluation import Evaluation, Failure
+from optistudy.running.tasks import Advance, Advanced, fits_allowance
 from optistudy.storage.compatibility import with_late_sources
 from optistudy.storage.journal import Journal
 from optistudy.storage.records import Finished
@@ -27,13 +26,13 @@ from optistudy.study.definition import Condition, Study
 WORKER_SECONDS = 2.0
 """How long a worker may keep a condition before it reports. An interruption loses up to this much."""
 INLINE_SECONDS = 0.25
-"""The same in the driver, which shows no progress meanwhile."""
+"""The same limit for the inline backend. It is shorter, because no progress is shown meanwhile."""
 COMMIT_SECONDS = 1.0
-"""A transaction waits for the disk, so what ends within this time shares one."""
+"""A transaction waits for the disk, so results that arrive within this time are committed together."""
 
 
 @dataclass
-class Tally:
+class RunTally:
     """How far a run has come, and where the time has gone."""
 
     conditions: int
@@ -45,7 +44,7 @@ class Tally:
     """A guess at the part of the work that is done."""
     seconds: dict[str, float] = field(default_factory=dict)
     page_shares: dict[str, bytes] = field(default_factory=dict)
-    """By condition, of those that this run finished."""
+    """The workers' parts of the dashboard, by the id of each condition that this run finished."""
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:
@@ -57,28 +56,28 @@ class Tally:
 
 
 @dataclass
-class _Open:
+class _OpenCondition:
     """A condition that has begun."""
 
     condition: Condition
-    course: Sealed[Course] | list[bytes]
+    evaluation: Sealed[Evaluation] | list[bytes]
     rounds: int
     replicates: int = 0
     replicate_seconds: float | None = None
     result: list[Batch] | Failure | None = None
-    """Of a spread round, until a worker has taken it in."""
+    """The result of a spread round, kept until a worker has added it to the evaluation."""
     crashes: int = 0
-    """After one, its rounds are always spread, which finds the replicate at fault."""
+    """After a crash, its rounds are always spread over the workers, which finds the replicate at fault."""
 
 
 class Scheduler:
     def __init__(
-        self, study: Study, store: Store, journal: Journal, dispatcher: Dispatcher, tally: Tally
+        self, study: Study, store: Store, journal: Journal, dispatcher: Dispatcher, tally: RunTally
     ) -> None:
         self._study, self._store, self._journal = study, store, journal
         self._dispatcher, self._tally = dispatcher, tally
         self._waiting: deque[Condition] = deque()
-        self._open: dict[str, _Open] = {}
+        self._open: dict[str, _OpenCondition] = {}
         self._rounds: list[tuple[str, int, bytes]] = []
         self._finished: list[tuple[str, Finished]] = []
         self._next_commit = 0.0
@@ -95,10 +94,10 @@ class Scheduler:
         dispatcher, next_report = self._dispatcher, 0.0
         try:
             while self._waiting or self._open:
-                while self._waiting and dispatcher.hungry():
+                while self._waiting and dispatcher.needs_work():
                     condition = self._waiting.popleft()
                     rounds = history(condition.id)
-                    self._open[condition.id] = _Open(condition, rounds, len(rounds))
+                    self._open[condition.id] = _OpenCondition(condition, rounds, len(rounds))
                     self._advance(self._open[condition.id])
                 with self._tally.timing("dispatch and waiting"):
                     ended = dispatcher.step(more=len(self._waiting))
@@ -108,7 +107,7 @@ class Scheduler:
                     self._commit()
                 if time.monotonic() >= next_report:
                     next_report = time.monotonic() + 0.1
-                    self._count()
+                    self._estimate_progress()
                     report()
         finally:
             self._tally.seconds["simulation (all workers)"] = dispatcher.simulated_seconds
@@ -122,7 +121,7 @@ class Scheduler:
         names = (self._study.model.culprit(open_.condition.values) for open_ in self._open.values())
         return list(dict.fromkeys(filter(None, names)))
 
-    def _allowance(self, open_: _Open) -> float:
+    def _allowance(self, open_: _OpenCondition) -> float:
         """How long a worker may simulate this condition alone."""
         if open_.crashes or self._study.time_limit is not None:
             return 0.0
@@ -131,20 +130,22 @@ class Scheduler:
         workers_have_other_work = len(self._waiting) + len(self._open) > self._dispatcher.workers()
         return WORKER_SECONDS if workers_have_other_work else SHORTEST_JOB_SECONDS
 
-    def _advance(self, open_: _Open) -> None:
+    def _advance(self, open_: _OpenCondition) -> None:
         condition = open_.condition
         # A model that states no cost is taken to cost what it did elsewhere.
         stated = open_.replicate_seconds or self._study.model.seconds(self._study.samples([condition])[0])
         seconds = stated or self._dispatcher.replicate_seconds
         is_followed = condition.id in self._study.followed
-        task = Advance(condition, open_.course, open_.result, seconds, self._allowance(open_), is_followed)
+        task = Advance(
+            condition, open_.evaluation, open_.result, seconds, self._allowance(open_), is_followed
+        )
         self._dispatcher.call(condition.id, task, queues=len(self._waiting) > self._dispatcher.workers())
 
-    def _receive(self, open_: _Open, result: Advanced | Simulated | Lost) -> None:
+    def _receive(self, open_: _OpenCondition, result: Advanced | SimulatedRound | Lost) -> None:
         if isinstance(result, Advanced):
-            self._take(open_, result)
+            self._take_advanced(open_, result)
             return
-        if isinstance(result, Simulated):
+        if isinstance(result, SimulatedRound):
             open_.result, open_.replicate_seconds = result
         elif result.cause is not None:
             open_.crashes += 1
@@ -155,7 +156,7 @@ class Scheduler:
                 )
         self._advance(open_)
 
-    def _take(self, open_: _Open, advanced: Advanced) -> None:
+    def _take_advanced(self, open_: _OpenCondition, advanced: Advanced) -> None:
         key = open_.condition.id
         if advanced.metrics.keys() - self._metrics.keys():
             self._metrics |= advanced.metrics
@@ -168,17 +169,17 @@ class Scheduler:
         self._tally.replicates += advanced.replicates
         if open_.result is not None and self._dispatcher.backend.blocks:
             self._next_commit = 0.0  # A spread round may have taken long, and so may the next job.
-        if advanced.course is None:
+        if advanced.evaluation is None:
             self._finish(open_, advanced)
             return
-        open_.course, open_.result, open_.crashes = advanced.course, None, min(open_.crashes, 1)
+        open_.evaluation, open_.result, open_.crashes = advanced.evaluation, None, min(open_.crashes, 1)
         open_.replicate_seconds = advanced.replicate_seconds
-        if fits(advanced.points, open_.replicate_seconds, self._allowance(open_)):
+        if fits_allowance(advanced.points, open_.replicate_seconds, self._allowance(open_)):
             self._advance(open_)
         else:
             self._dispatcher.spread(key, advanced.points, open_.replicate_seconds)
 
-    def _finish(self, open_: _Open, advanced: Advanced) -> None:
+    def _finish(self, open_: _OpenCondition, advanced: Advanced) -> None:
         key = open_.condition.id
         assert advanced.finished is not None
         del self._open[key]
@@ -202,7 +203,7 @@ class Scheduler:
             self._journal.add(result.journal for _, result in finished)
         self._next_commit = time.monotonic() + COMMIT_SECONDS
 
-    def _count(self) -> None:
+    def _estimate_progress(self) -> None:
         """Expect each open search to cost what the finished ones did, or half its budget before any has."""
         tally, study = self._tally, self._study
         usual = (self._spent_on_searches + study.max_replicates / 2) / (self._searches_done + 1)
@@ -211,3 +212,20 @@ class Scheduler:
         left = self._searches_left * usual - under_way + fixed_left * study.replicates
         tally.share = tally.replicates / max(tally.replicates + left, 1)
         tally.workers = self._dispatcher.workers()
+
+
+def starting_order(study: Study, conditions: list[Condition]) -> list[Condition]:
+    """The order in which conditions start. It changes no result.
+
+    They go setting by setting, since a setting has no winner until every series in it has a result.
+    Searches take several rounds, so they start first and the single rounds fill the gaps at the end: the
+    settings without a search, and the points of curves, which are no rivals.
+    """
+    settings: dict[str, list[Condition]] = {}
+    points = []
+    for condition in sorted(conditions, key=lambda condition: not condition.dimensions):
+        if condition.dimensions or not all(series.swept for series in condition.series):
+            settings.setdefault(repr(sorted(study.setting(condition).items())), []).append(condition)
+        else:
+            points.append(condition)
+    return [condition for rivals in settings.values() for condition in rivals] + points

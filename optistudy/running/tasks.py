@@ -1,4 +1,4 @@
-"""What a worker is asked to do. The search, the journal's lines and the page's shares are all made there."""
+"""The tasks of a worker. Besides simulating, it runs the search and prepares what the driver stores."""
 
 import importlib
 import time
@@ -10,23 +10,23 @@ from typing import Any
 from optistudy.execution.jobs import Sealed
 from optistudy.model import Batch, Model, ReplicateError, Values
 from optistudy.notes import Note
-from optistudy.running.averaging import AveragedCourse
-from optistudy.running.course import Course, Failure, Points
+from optistudy.running.averaging import AveragedEvaluation
+from optistudy.running.evaluation import Evaluation, Failure, SeededPoints
 from optistudy.storage.journal import journal_lines
 from optistudy.storage.records import Detail, Finished, Outcome, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
 
-Share = Callable[[Condition, Outcome, Detail, list[StoredTrial]], bytes]
+ShareMaker = Callable[[Condition, Outcome, Detail, list[StoredTrial]], bytes]
 """Makes a finished condition's share of the page. It must be picklable."""
 
 
 @dataclass
 class StudyWorkplace:
     study: Study
-    """Without its conditions."""
+    """The study without its conditions, which travel with the tasks."""
     samples: list[Values]
     searches: bool
-    share: Share | None = None
+    share: ShareMaker | None = None
     _blas: Any = field(default=None, init=False)
 
     def prepare(self) -> None:
@@ -45,15 +45,15 @@ class StudyWorkplace:
 
 @dataclass(frozen=True)
 class Simulate:
-    """A piece of a round."""
+    """Simulate some of a round's replicates."""
 
-    points: Points
+    points: SeededPoints
 
     def run(self, workplace: StudyWorkplace) -> list[Batch] | Failure:
         return simulate(workplace.study.model, self.points)
 
 
-def simulate(model: Model, points: Points) -> list[Batch] | Failure:
+def simulate(model: Model, points: SeededPoints) -> list[Batch] | Failure:
     batches = []
     for values, seeds, moments in points:
         try:
@@ -70,19 +70,19 @@ class Advanced:
     """What became of a condition in one job."""
 
     rounds: list[bytes] = field(default_factory=list)
-    """Those that ended, packed."""
+    """The rounds that ended, packed."""
     replicates: int = 0
-    """In those rounds."""
+    """The number of simulations in those rounds."""
     metrics: dict[str, None] = field(default_factory=dict)
     late_sources: dict[str, str] = field(default_factory=dict)
     simulated_seconds: float = 0.0
     replicate_seconds: float | None = None
     """The cost of one replicate, as far as it is known."""
-    # If it is not finished:
-    course: Sealed[Course] | None = None
-    points: Points = field(default_factory=list)
+    # These are set if the condition is not finished:
+    evaluation: Sealed[Evaluation] | None = None
+    points: SeededPoints = field(default_factory=list)
     """The next round."""
-    # If it is:
+    # These are set if it is finished:
     finished: Finished | None = None
     failed: bool = False
     share: bytes | None = None
@@ -93,10 +93,10 @@ class Advance:
     """Take a condition as far as `allowance` seconds of simulating allow: to its outcome, if it is cheap."""
 
     condition: Condition
-    course: Sealed[Course] | list[bytes]
-    """From its last job, or else its stored rounds."""
+    evaluation: Sealed[Evaluation] | list[bytes]
+    """Its state after its last job, or its stored rounds if this is its first job."""
     result: list[Batch] | Failure | None = None
-    """Of its next round, if other workers have simulated that."""
+    """The result of its next round, if other workers have simulated that."""
     replicate_seconds: float | None = None
     allowance: float = 0.0
     is_followed: bool = False
@@ -104,30 +104,30 @@ class Advance:
 
     def run(self, workplace: StudyWorkplace) -> Advanced:
         study, began = workplace.study, time.perf_counter()
-        if isinstance(self.course, Sealed):
-            course = self.course.open()
-            course.study = study
+        if isinstance(self.evaluation, Sealed):
+            evaluation = self.evaluation.open()
+            evaluation.study = study
         else:
-            kind = AveragedCourse if self.condition.averaged else Course
-            course = kind(study, self.condition, map(Round.unpack, self.course))
+            kind = AveragedEvaluation if self.condition.averaged else Evaluation
+            evaluation = kind(study, self.condition, map(Round.unpack, self.evaluation))
         advanced = Advanced(replicate_seconds=self.replicate_seconds)
         result, spent = self.result, 0.0
         while True:
             if isinstance(result, list):
-                result = course.undefined(result) or result
+                result = evaluation.undefined(result) or result
             if isinstance(result, Failure):
-                return _finish(advanced, course, course.failed(result), Detail(), workplace.share)
+                return _finish(advanced, evaluation, evaluation.failed(result), Detail(), workplace.share)
             if result is not None:
-                _add_round(advanced, course.tell(result))
-            if not (points := course.ask()):
-                outcome, detail = course.outcome()
+                _add_round(advanced, evaluation.tell(result))
+            if not (points := evaluation.ask()):
+                outcome, detail = evaluation.outcome()
                 if self.is_followed and (first := outcome.replay):
                     history = study.model.history(study.point_values(self.condition, first.point), first.seed)
                     detail = detail.model_copy(update={"outputs": detail.outputs | history})
-                return _finish(advanced, course, outcome, detail, workplace.share)
+                return _finish(advanced, evaluation, outcome, detail, workplace.share)
             advanced.replicate_seconds = advanced.replicate_seconds or study.model.seconds(points[0].values)
-            if not fits(points, advanced.replicate_seconds, self.allowance - spent):
-                advanced.course, advanced.points = Sealed(course), points
+            if not fits_allowance(points, advanced.replicate_seconds, self.allowance - spent):
+                advanced.evaluation, advanced.points = Sealed(evaluation), points
                 return advanced
             started = time.perf_counter()
             result = simulate(study.model, points)
@@ -136,11 +136,12 @@ class Advance:
             advanced.replicate_seconds = max(seconds / size_of(points), 1e-7)
 
 
-def size_of(points: Points) -> int:
+def size_of(points: SeededPoints) -> int:
     return sum(len(point.seeds) for point in points)
 
 
-def fits(points: Points, replicate_seconds: float | None, allowance: float) -> bool:
+def fits_allowance(points: SeededPoints, replicate_seconds: float | None, allowance: float) -> bool:
+    """Whether a round is known to take no more than `allowance` seconds."""
     return replicate_seconds is not None and size_of(points) * replicate_seconds <= allowance
 
 
@@ -153,12 +154,12 @@ def _add_round(advanced: Advanced, round_: Round) -> None:
 
 
 def _finish(
-    advanced: Advanced, course: Course, outcome: Outcome, detail: Detail, share: Share | None
+    advanced: Advanced, evaluation: Evaluation, outcome: Outcome, detail: Detail, share: ShareMaker | None
 ) -> Advanced:
-    lines = journal_lines(course.study, course.condition, course.rounds, outcome)
+    lines = journal_lines(evaluation.study, evaluation.condition, evaluation.rounds, outcome)
     advanced.finished, advanced.failed = Finished.of(outcome, detail, lines), outcome.verdict == "failed"
-    if share is not None and course.condition.draw is None:
-        # A fault in drawing must not cost a result. The driver meets it again, once all is stored.
+    if share is not None and evaluation.condition.draw is None:
+        # A fault in drawing must not cost a result. The driver draws again once all is stored.
         with suppress(Exception):
-            advanced.share = share(course.condition, outcome, detail, as_shown(course.rounds))
+            advanced.share = share(evaluation.condition, outcome, detail, as_shown(evaluation.rounds))
     return advanced

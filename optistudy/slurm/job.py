@@ -13,9 +13,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from optistudy.errors import RunError
 from optistudy.execution.local_ray import NO_PRESTART, NO_REPORTS, fresh_token
-from optistudy.slurm.limits import seconds_for_tables, slurm_seconds
-from optistudy.slurm.node import Report, node_command
-from optistudy.slurm.squeue import ask_about
+from optistudy.slurm.limits import ask_about, seconds_for_tables, slurm_seconds
+from optistudy.slurm.node import NodeReport, node_command
 
 POLL_SECONDS = 0.2
 JOIN_SECONDS = 120.0
@@ -84,7 +83,7 @@ class Nodes:
         assert process.stdout is not None
         for line in process.stdout:
             try:
-                report = Report(**json.loads(line[line.find(b"{") :]))  # srun may label each line.
+                report = NodeReport(**json.loads(line[line.find(b"{") :]))  # srun may label each line.
             except (ValueError, TypeError):
                 _say(line.decode(errors="replace").rstrip())  # From a site's prolog, say.
                 continue
@@ -98,8 +97,8 @@ class Nodes:
 
 
 @contextmanager
-def _kept(command: list[str]) -> Iterator[Nodes]:
-    """Closing their input ends the nodes in order. A signal would make srun kill them outright."""
+def _running_nodes(command: list[str]) -> Iterator[Nodes]:
+    """Runs nodes, and stops them by closing their input. A signal would make srun kill them outright."""
     process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     assert process.stdin is not None
     try:
@@ -132,8 +131,8 @@ def _other_nodes() -> list[str]:
 
 
 def _start_head(cpus: int, clock: Clock, stack: ExitStack) -> str:
-    """Returns its address. It leaves one CPU to the driver, if it has more than one."""
-    head = stack.enter_context(_kept(node_command(max(cpus - 1, 1), None)))
+    """Starts the head node and returns its address. One CPU is left to the driver if there are several."""
+    head = stack.enter_context(_running_nodes(node_command(max(cpus - 1, 1), None)))
     if not clock.wait_until(lambda: head.settled(1)):
         raise KeyboardInterrupt
     name = os.environ["SLURMD_NODENAME"]
@@ -143,7 +142,7 @@ def _start_head(cpus: int, clock: Clock, stack: ExitStack) -> str:
 
 
 def _join(names: list[str], cpus: int, address: str, clock: Clock, stack: ExitStack) -> None:
-    others = stack.enter_context(_kept([*_srun(names, cpus), *node_command(cpus, address)]))
+    others = stack.enter_context(_running_nodes([*_srun(names, cpus), *node_command(cpus, address)]))
     give_up = time.monotonic() + min(JOIN_SECONDS, clock.seconds_left() / 2)
     if not clock.wait_until(lambda: others.settled(len(names)) or time.monotonic() > give_up):
         raise KeyboardInterrupt

@@ -1,6 +1,6 @@
 """Keeps one Ray node of a job, until its standard input closes or Slurm ends it.
 
-It tells the job how the node fares in lines of `Report` on standard output, which srun carries there.
+It tells the job how the node fares in lines of `NodeReport` on standard output, which srun carries there.
 """
 
 import argparse
@@ -30,7 +30,7 @@ LAST_LINES = 5
 
 
 @dataclass(frozen=True)
-class Report:
+class NodeReport:
     node: str
     address: str = ""
     """The head's, once this node has joined it."""
@@ -49,10 +49,10 @@ def node_command(cpus: int, address: str | None) -> list[str]:
 
 def ray_command() -> str:
     """This Python's own, whether or not its environment is activated."""
-    found = shutil.which("ray", path=sysconfig.get_path("scripts")) or shutil.which("ray")
-    if found is None:
+    command = shutil.which("ray", path=sysconfig.get_path("scripts")) or shutil.which("ray")
+    if command is None:
         raise InputError("cannot find the `ray` command that came with optistudy: add its folder to PATH")
-    return found
+    return command
 
 
 def _ray_start(cpus: int, address: str | None, folder: Path) -> list[str]:
@@ -82,10 +82,10 @@ def _keep(name: str, cpus: int, address: str | None, folder: Path, stop: threadi
         if ray.poll() is not None:
             lines = [line.strip() for line in output.read_text(errors="replace").splitlines() if line.strip()]
             problem = "\n    ".join([f"`ray start` ended with status {ray.returncode}", *lines[-LAST_LINES:]])
-            Report(name, problem=problem).send()
+            NodeReport(name, problem=problem).send()
             return
         if not joined and (joined := _head_address(folder)):
-            Report(name, address=joined).send()
+            NodeReport(name, address=joined).send()
 
 
 def _head_address(folder: Path) -> str:
@@ -138,7 +138,7 @@ def main() -> None:
             finally:
                 _end_descendants()
     except (OSError, InputError) as error:
-        Report(name, problem=str(error)).send()
+        NodeReport(name, problem=str(error)).send()
 
 
 if __name__ == "__main__":

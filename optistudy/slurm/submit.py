@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from optistudy.errors import InputError
+from optistudy.slurm.limits import ask_about
 from optistudy.slurm.script import Request, batch_script
-from optistudy.slurm.squeue import ask_about
 from optistudy.storage import directory
 
 

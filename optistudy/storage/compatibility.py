@@ -1,12 +1,16 @@
-"""Refuses a change to a study that would mix its new results with incompatible stored ones."""
+"""Refuses a change to a study that would mix its new results with incompatible stored ones.
+
+The store keeps a `Basis` for each condition that has rounds: its ranges, its sampler and the checksums of its
+code. A run may go on only if each of those is unchanged. The budget and the tolerances are free to change.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache
 from pathlib import Path, PurePath
+from typing import NoReturn
 
 from optistudy.errors import InputError
 from optistudy.model import Values
-from optistudy.scales import significant
 from optistudy.storage.reading import Contents
 from optistudy.storage.records import Bases, Basis, Span
 from optistudy.study.definition import Condition, Study, digest
@@ -43,23 +47,31 @@ def checked_bases(study: Study, stored: Contents | None, folder: Path) -> Bases:
     if stored.study.model.name == study.model.name:
         changes |= dict.fromkeys(_changed_files(old_files, new_files, checksum_now))
     if changes:
-        raise InputError(
-            f"{folder} holds results that cannot be mixed with this study's: {'; '.join(changes)}. "
-            "Undo the change to resume, or run into a new --out. Nothing was changed."
-        )
+        _refuse_changes(list(changes), folder)
     if corrected:
-        first = study.model.words.keys(corrected[0].values)
-        more = f" and {len(corrected) - 1} more" if len(corrected) > 1 else ""
-        raise InputError(
-            f"{folder} holds results that cannot be extended, as the model's numbers were corrected "
-            f"for the condition ({first}){more}. Run into a new --out, or take what was corrected out of the "
-            "study. Nothing was changed."
-        )
+        _refuse_corrected(study, corrected, folder)
     return Bases(by_condition=kept | bases, late_checksums=stored.bases.late_checksums)
 
 
+def _refuse_changes(changes: list[str], folder: Path) -> NoReturn:
+    raise InputError(
+        f"{folder} holds results that cannot be mixed with this study's: {'; '.join(changes)}. "
+        "Undo the change to resume, or run into a new --out. Nothing was changed."
+    )
+
+
+def _refuse_corrected(study: Study, corrected: list[Condition], folder: Path) -> NoReturn:
+    first = study.model.words.keys(corrected[0].values)
+    more = f" and {len(corrected) - 1} more" if len(corrected) > 1 else ""
+    raise InputError(
+        f"{folder} holds results that cannot be extended, as the model's numbers were corrected "
+        f"for the condition ({first}){more}. Run into a new --out, or take what was corrected out of the "
+        "study. Nothing was changed."
+    )
+
+
 def with_late_sources(bases: Bases, sources: Mapping[str, str]) -> Bases:
-    """`bases` itself if it has them all."""
+    """Adds the checksums of files that were imported late. Returns `bases` itself if it has them all."""
     checksums = {file: _checksum(source) for file, source in sources.items()}
     for file, checksum in checksums.items():
         if bases.late_checksums.get(file, checksum) != checksum:
@@ -72,10 +84,7 @@ def with_late_sources(bases: Bases, sources: Mapping[str, str]) -> Bases:
 
 
 def _basis(study: Study, condition: Condition) -> Basis:
-    spans = {
-        d.name: Span(significant(d.low), significant(d.high), d.log, d.step and significant(d.step))
-        for d in condition.dimensions
-    }
+    spans = {dimension.name: Span.of(dimension.scale) for dimension in condition.dimensions}
     sampler = study.sampler if spans else None
     draws = study.drawn_values(condition) if condition.averaged else [{}]
     revision = max(
@@ -111,7 +120,7 @@ def _changes_to_all(old: Study, new: Study) -> Iterator[str]:
 def _changes(old: Basis, new: Basis) -> Iterator[str]:
     for name, span in old.spans.items():
         if new.spans.get(name, span) != span:
-            yield f"the range of {name} was {_span_text(span)} and is now {_span_text(new.spans[name])}"
+            yield f"the range of {name} was {span.text()} and is now {new.spans[name].text()}"
     if old.sampler != new.sampler:
         yield f"the sampler was {old.sampler} and is now {new.sampler}"
 
@@ -125,7 +134,7 @@ def _changed_files(
             other for other in new.keys() - old.keys() if PurePath(other).name == PurePath(file).name
         ]
         now: list[str | None] = [new[name] for name in ([file] if file in new else namesakes)]
-        # One that is gone was not needed to load the code.
+        # A file that is gone is no change, since the code has just loaded without it.
         if not {checksum, None} & set(now or [checksum_now(file)]):
             yield _changed(file)
 
@@ -134,8 +143,3 @@ def _changed(file: str) -> str:
     if file.startswith(PREFIX):
         return f"the function {file.removeprefix(PREFIX)}, or a value that it uses, has changed"
     return f"the code in {file} has changed" if file.endswith(".py") else f"{file} has changed"
-
-
-def _span_text(span: Span) -> str:
-    shape = (", log" if span.log else "") + (f", step {span.step:.12g}" if span.step else "")
-    return f"{span.low:.12g} to {span.high:.12g}{shape}"

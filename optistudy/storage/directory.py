@@ -39,11 +39,11 @@ def open_stored(folder: Path) -> Contents:
 
 
 def _stored(folder: Path, thorough: bool) -> Contents | None:
-    found = stored_format(folder)
-    store.refuse_newer(found or 0, folder)
+    format_version = stored_format(folder)
+    store.refuse_newer(format_version or 0, folder)
     if (folder / STORE).exists():
         return Contents(folder / STORE, thorough)
-    if found is not None:
+    if format_version is not None:
         raise InputError(
             f"{folder} has lost its {STORE}, which holds the results. Nothing was changed. "
             "Restore it from a copy, or run into a new --out."
@@ -51,7 +51,8 @@ def _stored(folder: Path, thorough: bool) -> Contents | None:
     return None
 
 
-def _described(folder: Path) -> dict[str, Any]:
+def _run_file(folder: Path) -> dict[str, Any]:
+    """The content of run.json, which may be damaged or of another format."""
     try:
         return dict(json.loads((folder / RUN).read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -60,22 +61,22 @@ def _described(folder: Path) -> dict[str, Any]:
 
 def stored_format(folder: Path) -> int | None:
     try:
-        return int(_described(folder)["format_version"])
+        return int(_run_file(folder)["format_version"])
     except (ValueError, KeyError, TypeError):
         return None
 
 
 def versions_used(folder: Path) -> list[dict[str, str]]:
     """Each set of package versions that has run here, with the latest last; none if run.json is lost."""
-    described = _described(folder)
+    described = _run_file(folder)
     earlier = described.get("earlier_versions")
-    found = [*(earlier if isinstance(earlier, list) else []), described.get("versions")]
-    return [versions for versions in found if isinstance(versions, dict)]
+    every_set = [*(earlier if isinstance(earlier, list) else []), described.get("versions")]
+    return [versions for versions in every_set if isinstance(versions, dict)]
 
 
 def stored_warnings(folder: Path) -> list[str]:
     """`Study.warnings` of the latest run here. There are none if run.json is lost, or predates them."""
-    warnings = _described(folder).get("warnings")
+    warnings = _run_file(folder).get("warnings")
     return list(map(str, warnings)) if isinstance(warnings, list) else []
 
 
@@ -118,7 +119,7 @@ def draft_of(path: Path) -> Path:
 
 
 def write_whole(path: Path, content: str | bytes | Iterable[bytes]) -> None:
-    """A reader sees the old file or the new one."""
+    """Writes atomically: a reader sees the old file or the new one, and never a part."""
     draft = draft_of(path)
     content = content.encode() if isinstance(content, str) else content
     try:

@@ -26,7 +26,7 @@ _COMPLETE, _MINIMIZE, _MAXIMIZE = 1, 1, 2
 
 
 class Journal:
-    """Each of the `conditions` that it is given is a packed `journal_lines`."""
+    """Writes the file. Each condition comes as its compressed `journal_lines`."""
 
     def __init__(self, path: Path, conditions: Iterable[bytes]) -> None:
         self._path, self._studies = path, 0
@@ -47,7 +47,7 @@ class Journal:
 
 
 def stored_lines(study: Study, condition: Condition, stored: Contents) -> bytes:
-    """Packed. They are made again if the format was older, or the condition's series has another name."""
+    """A finished condition's lines, packed. They are made again for an older format or a renamed series."""
     packed = stored.journal(condition.id)
     if not condition.dimensions or zlib.decompress(packed).startswith(_first_line(study, condition)):
         return packed
@@ -56,7 +56,7 @@ def stored_lines(study: Study, condition: Condition, stored: Contents) -> bytes:
 
 
 def journal_lines(study: Study, condition: Condition, rounds: Iterable[Round], outcome: Outcome) -> bytes:
-    """Empty for a condition with nothing to search."""
+    """A condition's Optuna study, as lines of the journal. A condition with nothing to search has none."""
     if not condition.dimensions:
         return b""
     from optuna.distributions import distribution_to_json

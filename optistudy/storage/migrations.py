@@ -1,4 +1,4 @@
-"""Records of format 1, as today's. Its study and rounds need no change but their packing.
+"""Converts the records of format 1 to the present format. Its study and rounds differ only in packing.
 
 The phrases below are format 1's keys, and are never reworded.
 """
@@ -26,9 +26,9 @@ def bases(body: bytes) -> Bases:
 def _basis(phrases: dict[str, str]) -> Basis:
     spans, checksums = {}, {}
     for key, text in phrases.items():
-        if key.startswith("the range of ") and (found := _SPAN.fullmatch(text)):
-            step = float(found[4]) if found[4] else None
-            span = Span(float(found[1]), float(found[2]), bool(found[3]), step)
+        if key.startswith("the range of ") and (match := _SPAN.fullmatch(text)):
+            step = float(match[4]) if match[4] else None
+            span = Span(float(match[1]), float(match[2]), bool(match[3]), step)
             spans[key.removeprefix("the range of ")] = span
         elif key.startswith("the code in "):
             checksums[key.removeprefix("the code in ")] = text.removeprefix("checksum ")
@@ -38,7 +38,7 @@ def _basis(phrases: dict[str, str]) -> Basis:
 
 
 def outcome(body: bytes) -> tuple[Outcome, Detail]:
-    """A note stays the text that it was."""
+    """Format 1 stored notes in words only, so they are kept as text, and a transient is recognised in it."""
     old = json.loads(zlib.decompress(body))
     text, picture, command = old.pop("note"), old.pop("picture"), old.pop("replay")
     detail = Detail(response=old.pop("response"), outputs={"picture": picture} if picture else {})
@@ -47,7 +47,7 @@ def outcome(body: bytes) -> tuple[Outcome, Detail]:
         notes.append(Note("drifting" if "μ drifts by" in text else "living-off-stores"))
     # A failure's point is only in its command, among the condition's own numbers.
     *words, seed = shlex.split(command)
-    given = {key: read_argument(value) for key, _, value in (word.partition("=") for word in words)}
-    point = {key: value for key, value in given.items() if type(value) in (int, float)}
+    arguments = {key: read_argument(value) for key, _, value in (word.partition("=") for word in words)}
+    point = {key: value for key, value in arguments.items() if type(value) in (int, float)}
     replay = Replicate(point=old["point"] or point, seed=int(seed))
     return Outcome(**old, notes=tuple(notes), replay=replay), detail

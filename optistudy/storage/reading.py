@@ -18,7 +18,7 @@ _BULK = ("rounds", "details", "journal")
 
 
 class Contents:
-    """It may hold conditions that the study no longer names."""
+    """What a store holds. That may include conditions that the study no longer names."""
 
     def __init__(self, path: Path, thorough: bool = False) -> None:
         """`thorough` checks even a large store whole, as is due before writing to it."""
@@ -30,12 +30,12 @@ class Contents:
             connection.execute("BEGIN")
             if _one(connection, "PRAGMA application_id") != APPLICATION:
                 raise sqlite3.DatabaseError("it is empty, or not an optistudy store")
-            refuse_newer(found := _one(connection, "PRAGMA user_version"), path)
+            refuse_newer(format_version := _one(connection, "PRAGMA user_version"), path)
             status = path.stat()
             self._file, is_small = status.st_ino, status.st_size <= HELD_BYTES
             if thorough or is_small:
-                self._check(connection, ("rounds",) if found == 1 else _BULK, hold=is_small)
-            # Rounds are only ever added, so this marks the moment.
+                self._check(connection, ("rounds",) if format_version == 1 else _BULK, hold=is_small)
+            # Rounds are only ever added, so the last row marks the moment of reading.
             self._last_round = _one(connection, "SELECT max(rowid) FROM rounds") or 0
             self.begun = {key for (key,) in connection.execute("SELECT DISTINCT condition FROM rounds")}
             """The conditions that have rounds."""
@@ -43,30 +43,32 @@ class Contents:
             connection.rollback()
             if not documents.keys() >= {"study", "bases"}:
                 raise sqlite3.DatabaseError("its study is missing")
-            if found == 1:
+            if format_version == 1:
                 study, self.bases = migrations.study(documents["study"]), migrations.bases(documents["bases"])
-                self.migrated = {
-                    key: Finished.of(*migrations.outcome(body)) for key, body in outcomes.items()
-                }
-                outcomes = {key: parts.outcomes for key, parts in self.migrated.items()}
-                for table in ("details", "journal"):
-                    self._held[table] = {key: [getattr(parts, table)] for key, parts in self.migrated.items()}
+                outcomes = self._migrate(outcomes)
             else:
                 study, self.bases = StoredStudy.unpack(documents["study"]), Bases.unpack(documents["bases"])
             self.study = study.study()
             self.outcomes = {key: Outcome.unpack(body) for key, body in outcomes.items()}
-            """In the order in which they finished."""
+            """The outcomes by id, in the order in which the conditions finished."""
 
     def rounds(self, condition: str) -> list[bytes]:
-        """Packed, in their order."""
+        """A condition's rounds, packed and in their order."""
         return self._bodies("rounds", condition) if condition in self.begun else []
 
     def detail(self, condition: str) -> Detail:
         return next(map(Detail.unpack, self._bodies("details", condition)), Detail())
 
     def journal(self, condition: str) -> bytes:
-        """Packed."""
+        """A condition's lines of the Optuna journal, packed."""
         return next(iter(self._bodies("journal", condition)), zlib.compress(b""))
+
+    def _migrate(self, outcomes: dict[str, bytes]) -> dict[str, bytes]:
+        """Converts format 1's outcomes, which also held the details. Returns them packed as they are now."""
+        self.migrated = {key: Finished.of(*migrations.outcome(body)) for key, body in outcomes.items()}
+        for table in ("details", "journal"):
+            self._held[table] = {key: [getattr(parts, table)] for key, parts in self.migrated.items()}
+        return {key: parts.outcomes for key, parts in self.migrated.items()}
 
     def _check(self, connection: sqlite3.Connection, tables: tuple[str, ...], hold: bool) -> None:
         if (finding := _one(connection, "PRAGMA integrity_check(1)")) != "ok":
@@ -95,10 +97,10 @@ def _one(connection: sqlite3.Connection, query: str) -> Any:
 
 
 def _records(
-    connection: sqlite3.Connection, table: str, where: str = "", *given: str
+    connection: sqlite3.Connection, table: str, where: str = "", *parameters: str
 ) -> Iterator[tuple[str, bytes]]:
     """Each record's first key and its body, in the order in which they were written."""
-    for *key, body, stored in connection.execute(f"SELECT * FROM {table} {where} ORDER BY rowid", given):
+    for *key, body, stored in connection.execute(f"SELECT * FROM {table} {where} ORDER BY rowid", parameters):
         if not isinstance(body, bytes) or stored != checksum(key, body):
             raise sqlite3.DatabaseError("a record does not match its checksum")
         yield key[0], body

@@ -26,7 +26,7 @@ class Recording:
     """Empty if the replicates did not share their moments."""
     names: list[str]
     sums: NDArray[np.float64]
-    """Counts, means and summed squared deviations: each has a row a metric and a column a moment."""
+    """Shape (3, metrics, moments): the counts, the means and the sums of squared deviations."""
     histograms: list[dict[int, int]]
 
     @classmethod
@@ -55,12 +55,12 @@ class Recording:
         return Recording(self.times, names, sums, [dict(Counter(a) + Counter(b)) for a, b in pairs])
 
     def estimates(self, name: str) -> list[Estimate]:
-        """Of one metric, at each moment."""
-        found = []
+        """The mean and standard error of one metric at each moment."""
+        at_moments = []
         for count, mean, squares in self.sums[:, self.names.index(name)].T.tolist():
             se = math.sqrt(squares / (count * (count - 1))) if count > 1 else None
-            found.append(Estimate(mean if count else None, se, int(count)))
-        return found
+            at_moments.append(Estimate(mean if count else None, se, int(count)))
+        return at_moments
 
     def pack(self) -> bytes:
         """A line of JSON and then doubles, compressed. A histogram is its spacings' gaps and its counts."""

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, field_validator
 from optistudy.model import Batch, join
 from optistudy.models import model_class
 from optistudy.notes import Note
+from optistudy.scales import Scale, significant
 from optistudy.search.problem import Proposal, Response
 from optistudy.statistics import Estimate, Interval
 from optistudy.study.definition import Condition, OpenSweep, Study
@@ -85,12 +86,21 @@ _OF_MODEL = ("objective", "sources", "defaults", "units", "results_version", "me
 
 
 class Span(NamedTuple):
-    """A searched range, to 12 digits."""
+    """The stored form of a searched range's `Scale`, to 12 digits."""
 
     low: float
     high: float
     log: bool
     step: float | None
+
+    @classmethod
+    def of(cls, scale: Scale) -> "Span":
+        step = scale.step and significant(scale.step)
+        return cls(significant(scale.low), significant(scale.high), scale.log, step)
+
+    def text(self) -> str:
+        shape = (", log" if self.log else "") + (f", step {self.step:.12g}" if self.step else "")
+        return f"{self.low:.12g} to {self.high:.12g}{shape}"
 
 
 class Basis(Record):
@@ -99,7 +109,7 @@ class Basis(Record):
     spans: dict[str, Span] = {}
     sampler: str | None = None
     checksums: dict[str, str] = {}
-    """Of the user's code, by file."""
+    """The checksums of the user's code, by file."""
     revision: int = 0
     """The highest `Model.revision` at a corner of the ranges."""
 
@@ -107,22 +117,24 @@ class Basis(Record):
 class Bases(Record):
     by_condition: dict[str, Basis] = {}
     late_checksums: dict[str, str] = {}
-    """Of the user's files that came to light only as replicates ran."""
+    """The checksums of the user's files that were first imported while replicates ran."""
 
 
 @dataclass(frozen=True)
 class StoredTrial:
+    """The replicates at one point."""
+
     proposal: Proposal
     seeds: list[int]
     batch: Batch
     at_draws: dict[str, list[float]] = field(default_factory=dict)
-    """Where `batch` holds means over draws, their terms by metric: every draw of one seed, then the next."""
+    """If `batch` holds means over draws, their terms by metric: every draw of one seed, then of the next."""
     recording: bytes = b""
     """A packed `Recording`, at a reported point. With nothing to search, it includes the earlier rounds."""
 
     @property
     def draws(self) -> int:
-        """0 unless it is averaged."""
+        """The number of draws that each replicate averages over. It is 0 for an ordinary trial."""
         return len(next(iter(self.at_draws.values()), ())) // len(self.seeds)
 
     @property
@@ -146,6 +158,8 @@ class _RoundHead(Record):
 
 @dataclass(frozen=True)
 class Round:
+    """The trials that a condition asked for at one time."""
+
     trials: list[StoredTrial]
     finished: float
     """Seconds since 1970, for the journal. No result depends on it."""
@@ -201,7 +215,7 @@ class Outcome(Record):
     """The answer for one condition."""
 
     goal: str
-    """`Study.goal` when it was reached."""
+    """The condition's `Study.goal` at the time when it finished."""
     verdict: str
     trials: int
     replicates: int
@@ -209,17 +223,18 @@ class Outcome(Record):
     point: dict[str, Number] = {}
     intervals: dict[str, tuple[Number, Number]] = {}
     metrics: dict[str, Estimate] = {}
-    """At `point`, from seeds that the search never saw."""
+    """The estimates at `point`, from seeds that the search never saw."""
     metric_intervals: dict[str, tuple[float, float]] = {}
-    """On the values at the true optimum, for all but the objective. Format 1 has none."""
+    """Intervals on the metrics' values at the true optimum, except the objective's. Format 1 has none."""
     forecast: tuple[float, float] | None = None
     """The objective at `point` and its standard error, by the search's own fit. Only curves use it."""
     histogram: list[tuple[int, int]] = []
     """Spacings and their counts at `point`."""
     step_error: float | None = None
     search_notes: tuple[Note, ...] = ()
-    """`Optimum.notes`."""
+    """The search's notes on the optimum's place."""
     notes: tuple[Note, ...] = ()
+    """The notes of the model and of the run, or the cause of a failure."""
     replay: Replicate | None = None
     """The first replicate at `point`, or the one that failed."""
 
@@ -244,9 +259,9 @@ class Outcome(Record):
     @property
     def leaves_out_location(self) -> bool:
         """Whether its other metrics' intervals hold only at `point`, as those of a search in format 1 do."""
-        others = (found for name, found in self.metrics.items() if name != self.objective)
+        others = (metric for name, metric in self.metrics.items() if name != self.objective)
         return (
-            bool(self.point) and not self.metric_intervals and any(found.se is not None for found in others)
+            bool(self.point) and not self.metric_intervals and any(metric.se is not None for metric in others)
         )
 
     @property

@@ -27,11 +27,11 @@ _TABLES = {
 }
 
 
-def refuse_newer(found: int, where: Path) -> None:
-    if found > FORMAT:
+def refuse_newer(format_version: int, where: Path) -> None:
+    if format_version > FORMAT:
         raise InputError(
-            f"{where} was written in format {found} by a newer optistudy; this one reads up to format "
-            f"{FORMAT}. Upgrade optistudy to open it."
+            f"{where} was written in format {format_version} by a newer optistudy; this one reads up "
+            f"to format {FORMAT}. Upgrade optistudy to open it."
         )
 
 

@@ -3,18 +3,22 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from optistudy.model import Model, Values
+from optistudy.scales import significant
 from optistudy.search.problem import Dimension, Problem
 from optistudy.study.draws import Uncertain
-from optistudy.study.moments import moments
 from optistudy.study.open_sweeps import Lattice
+from optistudy.study.times import moments
 
-MOST_FOLLOWED, MOST_FOLLOWED_OF_MANY = 32, 8
+MOST_FOLLOWED = 32
+"""In a study of up to this many conditions, each keeps the history of one replicate."""
+MOST_FOLLOWED_OF_MANY = 8
+"""In a larger study, at most this many do."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,9 @@ class Series:
 class Condition:
     id: str
     values: dict[str, Any]
-    """What the study gives; the model's defaults are not among them."""
+    """The parameter values that the study gives. The model's defaults are not among them."""
     dimensions: tuple[Dimension, ...]
-    """What is searched; empty for a fixed condition."""
+    """The searched parameters with their ranges. A fixed condition has none."""
     own: tuple[str, ...]
     """The parameters that tell series apart: the strategy, its own, and any that is searched."""
     series: tuple[Series, ...]
@@ -48,9 +52,12 @@ class Condition:
 
 
 def corners_of(dimensions: Sequence[Dimension]) -> list[dict[str, int | float]]:
-    """Every combination of the ranges' ends; or beyond six ranges, 64 that hold every one of any three."""
+    """Every combination of the ranges' ends.
+
+    With more than six ranges there are only 64, in which any three ranges take all eight combinations.
+    """
     size = min(len(dimensions), 6)
-    # A further range is at its high end where an odd number of some three of the first six are.
+    # A fractional factorial design: each range after the sixth takes the parity of three of the first six.
     groups = [*itertools.combinations(range(size), 1), *itertools.combinations(range(size), 3)]
     return [
         {
@@ -70,7 +77,7 @@ class OpenSweep:
     start: str
     """The id of its first condition."""
     series: Series
-    """Of that condition."""
+    """The series of that condition."""
     added: tuple[int | float, ...] = ()
     """The values of the waves after the first."""
 
@@ -162,16 +169,16 @@ class Study:
         return frozenset(condition.id for condition in conditions)
 
     def samples(self, conditions: Iterable[Condition]) -> list[Values]:
-        """One point for each variant: all that there is to prepare."""
+        """One point for each variant, which is all that `Model.prepare` needs."""
         variants = {condition.values.get(self.model.selector or ""): condition for condition in conditions}
         return [c.values | {d.name: d.low for d in c.dimensions} for c in variants.values()]
 
     def setting(self, condition: Condition) -> dict[str, Any]:
-        """What must agree for two series to be compared."""
+        """The values that two conditions must share for their series to be compared."""
         return {name: value for name, value in self.filled(condition).items() if name not in condition.own}
 
     def renamed(self, condition: Condition, series: Series, changes: Values) -> Series:
-        """The series at other values of its own parameters; None leaves one out. A label stays."""
+        """The series, named for other values of its own parameters. None drops one, and a label is kept."""
         words = self.model.words
 
         def ending(values: Values) -> str:
@@ -192,21 +199,21 @@ class Study:
 
     def threshold(self, condition: Condition, point: Values) -> float | None:
         """The smallest difference in the objective that matters at a point of the condition's search."""
-        given = self.relevant_difference
-        return self.model.relevant_difference({**condition.values, **point}) if given is None else given
+        if self.relevant_difference is not None:
+            return self.relevant_difference
+        return self.model.relevant_difference({**condition.values, **point})
 
     def problem(self, condition: Condition) -> Problem:
         seed = int(digest([self.seed, condition.id, "sampler"])[:16], 16)
         # The search must not dismiss a difference that matters anywhere in its ranges.
         thresholds = (self.threshold(condition, corner) for corner in condition.corners())
-        relevant = min((found for found in thresholds if found is not None), default=None)
+        relevant = min((threshold for threshold in thresholds if threshold is not None), default=None)
         return Problem(condition.dimensions, self.maximize, self.max_replicates, self.sampler, seed, relevant)
 
     def goal(self, condition: Condition) -> str:
-        """Changes when a finished condition must be taken up again."""
-        threshold = self.threshold(
-            condition, {}
-        )  # Stored digests have it at the searched parameters' defaults.
+        """A digest of the budget and tolerances. When it changes, a finished condition is taken up again."""
+        # Stored digests use the threshold at the searched parameters' defaults, hence the empty point.
+        threshold = self.threshold(condition, {})
         if not condition.dimensions:
             return digest([self.replicates, threshold])[:16]
         tolerances = [[d.name, d.tolerance, d.relative_tolerance] for d in condition.dimensions]
@@ -218,22 +225,22 @@ def digest(data: object) -> str:
 
 
 def canonical(value: Any) -> Any:
-    """The same for equal values: numbers count to 12 digits, and 1 is 1.0."""
+    """A form in which equal values are written alike: numbers have 12 digits, and 1.0 becomes 1."""
     if isinstance(value, list):
         return [canonical(item) for item in value]
     if isinstance(value, dict):
         return {name: canonical(item) for name, item in value.items()}
     if isinstance(value, float):
-        value = float(f"{value:.12g}")
+        value = significant(value)
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
     return value
 
 
-def condition_id(values: Mapping[str, Any], model: Model, searched: Iterable[str]) -> str:
-    """From the values that differ from their defaults, so that a parameter added later changes no id.
+def condition_id(values: Values, model: Model, searched: Iterable[str]) -> str:
+    """A digest of the values that differ from their defaults, so that a new parameter changes no id.
 
     It starts with a letter, or a spreadsheet would read some ids as numbers.
     """
-    given = model.identity(values).items()
-    key = {name: canonical(value) for name, value in given if value != model.defaults.get(name)}
+    identity = model.identity(values).items()
+    key = {name: canonical(value) for name, value in identity if value != model.defaults.get(name)}
     return "c" + digest([key, sorted(searched)])[:12]

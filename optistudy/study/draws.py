@@ -9,7 +9,7 @@ from optistudy.scales import Scale
 
 @dataclass(frozen=True)
 class Constant:
-    """It has either `low` and `high`, in its base unit, or a `factor` about each condition's own value."""
+    """An uncertain constant: from `low` to `high` in its base unit, or a `factor` about its own value."""
 
     name: str
     low: float | None = None
@@ -47,7 +47,7 @@ class Uncertain:
     constants: tuple[Constant, ...]
     """In the order of their names, so that their order in the file changes no draw."""
     positions: tuple[tuple[float, ...], ...]
-    """A row a draw and a column a constant, from 0 to 1. Stored, so that no later scipy can move them."""
+    """Shape (draws, constants), from 0 to 1. They are stored, so that no later SciPy can move them."""
     optimize: Literal["each", "mean"] = "each"
 
     @property
@@ -58,18 +58,21 @@ class Uncertain:
     def names(self) -> list[str]:
         return [constant.name for constant in self.constants]
 
-    def columns(self, given: Values) -> list[int]:
-        """The constants that a condition has, by their place. `given` includes the model's defaults."""
-        return [column for column, constant in enumerate(self.constants) if constant.name in given]
+    def columns(self, own_values: Values) -> list[int]:
+        """The columns of the constants that a condition has. `own_values` includes the model's defaults."""
+        return [column for column, constant in enumerate(self.constants) if constant.name in own_values]
 
-    def values(self, given: Values) -> list[dict[str, int | float]]:
-        """Of those constants, at each draw."""
-        had = [(column, self.constants[column]) for column in self.columns(given)]
-        return [{c.name: c.value(row[column], given[c.name]) for column, c in had} for row in self.positions]
+    def values(self, own_values: Values) -> list[dict[str, int | float]]:
+        """The values of those constants at each draw."""
+        constants = [(column, self.constants[column]) for column in self.columns(own_values)]
+        return [
+            {c.name: c.value(row[column], own_values[c.name]) for column, c in constants}
+            for row in self.positions
+        ]
 
 
 def fewest_draws(constants: int) -> int:
-    """For Sobol indices."""
+    """The fewest draws from which Sobol indices are estimated."""
     return max(16, 4 * (constants + 1))
 
 

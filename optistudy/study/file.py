@@ -92,10 +92,10 @@ class UncertainSettings(FileTable):
 
     @field_validator("optimize", mode="before")
     @classmethod
-    def _known_aim(cls, given: object) -> object:
-        if given not in ("each", "mean"):
-            raise InputError(f'optimize must be "each" or "mean", not {shown(given)}')
-        return given
+    def _known_aim(cls, written: object) -> object:
+        if written not in ("each", "mean"):
+            raise InputError(f'optimize must be "each" or "mean", not {shown(written)}')
+        return written
 
 
 class StudyFile(FileTable):
@@ -131,17 +131,17 @@ class StudyFile(FileTable):
     """Constants that are only known roughly. Each condition is also computed at draws of them."""
 
     @classmethod
-    def read(cls, given: dict[str, Any]) -> Self:
-        for key in given:
+    def read(cls, written: dict[str, Any]) -> Self:
+        for key in written:
             if key in _BUILT_IN or key == "label":
                 raise InputError(f"{key} belongs in a block: put a line [[conditions]] above it")
-        return super().read(given)
+        return super().read(written)
 
     @field_validator("sampler", mode="before")
     @classmethod
-    def _known_sampler(cls, given: object) -> str:
-        if (name := text("sampler", given).strip().lower()) not in SAMPLERS:
-            raise InputError(f"unknown sampler {given!r}. {nearest(name, SAMPLERS)}")
+    def _known_sampler(cls, written: object) -> str:
+        if (name := text("sampler", written).strip().lower()) not in SAMPLERS:
+            raise InputError(f"unknown sampler {written!r}. {nearest(name, SAMPLERS)}")
         return name
 
 

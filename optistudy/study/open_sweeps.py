@@ -1,4 +1,4 @@
-"""A sweep without a grid: where its values may lie. `results.waves` chooses among them."""
+"""A sweep without a grid: where its values may lie. `results.sweeps.waves` chooses among them."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ FIRST_WAVE = 9
 """The most values that a sweep starts with: the ends of eight equal steps."""
 MOST_POINTS = 33
 _MOST_HALVINGS = 30
-"""Finer than this, values would be equal to 12 digits."""
+"""With more halvings, neighbouring values would agree to 12 digits, and so be one condition."""
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,9 @@ class Lattice:
     first: float
     last: float
     tolerance: float
-    """How well each crossing is wanted: the most that its interval may reach to either side."""
+    """The largest half-width that is wanted for a crossing's interval."""
     most: int = MOST_POINTS
+    """The most values that the sweep may take."""
     log: bool = False
     whole: bool = False
 
@@ -30,7 +31,7 @@ class Lattice:
 
     @property
     def steps(self) -> int:
-        """So many that none is longer than half the tolerance."""
+        """The number of steps: the smallest power of two that makes each at most half the tolerance."""
         length = self.scale.slope(self.last)
         return 2 ** max(math.ceil(math.log2(min(2 * length / self.tolerance, 2**_MOST_HALVINGS))), 1)
 

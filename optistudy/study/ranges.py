@@ -17,70 +17,85 @@ Reader = Callable[[Any], Any]
 """Checks one value as written and converts it to its base unit."""
 
 
-def sweep(name: str, given: object, read: Reader, size: Reader) -> list[Any]:
+def sweep(name: str, written: object, read: Reader, size: Reader) -> list[Any]:
     """The distinct values of a block's key. `size` reads a step, which need not be a legal value."""
-    if isinstance(given, dict) and given.keys() & {"from", "to", "points", "low", "high"}:
+    if isinstance(written, dict) and written.keys() & {"from", "to", "points", "low", "high"}:
         with within(name):
-            given = _spread(given, read, size)
-    return each(name, given, read)
+            written = _grid(written, read, size)
+    return each(name, written, read)
 
 
-def lattice(given: object, read: Reader, size: Reader, integer: bool) -> Lattice | None:
-    """Of a block's key, if that is a sweep without a grid."""
-    if not isinstance(given, dict) or not (given.keys() & {"from", "to"} and "tolerance" in given):
+def lattice(written: object, read: Reader, size: Reader, integer: bool) -> Lattice | None:
+    """Where the values of a block's key may lie, if it is a sweep without a grid. Otherwise None."""
+    if not isinstance(written, dict) or not (written.keys() & {"from", "to"} and "tolerance" in written):
         return None
-    if given.keys() & {"points", "step"}:
+    if written.keys() & {"points", "step"}:
         raise InputError("tolerance has the values chosen for you: give it in place of points or step")
-    found = Sweep.read({"from": None, "to": None} | given)
-    if None in (found.first, found.last):
+    entry = Sweep.read({"from": None, "to": None} | written)
+    if None in (entry.first, entry.last):
         raise InputError("a sweep needs from and to, as in { from = 0, to = 1, tolerance = 0.01 }")
-    first, last = _number("from", found.first, read), _number("to", found.last, read)
-    tolerance = _number("tolerance", found.tolerance, size)
-    if first >= last:
-        raise InputError(f"the sweep is {'empty' if first == last else 'reversed'}: from must be below to")
-    if found.log and first <= 0:
-        raise InputError("a log sweep must start above 0")
-    if not 0 < tolerance < last - first:
+    scale, tolerance = _sweep_scale(entry, read), _number("tolerance", entry.tolerance, size)
+    _check_sweep(scale)
+    if not 0 < tolerance < scale.high - scale.low:
         raise InputError("tolerance must be above 0, and below the length of the sweep")
-    most = whole("max_points", given.get("max_points", MOST_POINTS), FIRST_WAVE, MOST_CONDITIONS)
-    integer = integer or all(isinstance(number, int) for number in (first, last, tolerance))
-    return Lattice(first, last, tolerance, most, found.log, integer)
+    most = whole("max_points", written.get("max_points", MOST_POINTS), FIRST_WAVE, MOST_CONDITIONS)
+    integer = integer or _are_ints(scale.low, scale.high, tolerance)
+    return Lattice(scale.low, scale.high, tolerance, most, scale.log, integer)
 
 
-def _spread(given: dict[str, Any], read: Reader, size: Reader) -> list[float]:
-    if given.keys() & {"low", "high"}:
+def _grid(written: dict[str, Any], read: Reader, size: Reader) -> list[float]:
+    """The values of a sweep that has `points` or a `step`."""
+    if written.keys() & {"low", "high"}:
         raise InputError("a sweep is { from, to, points }; a range with low and high belongs under [search]")
-    if "max_points" in given:
+    if "max_points" in written:
         raise InputError("max_points is the cap of a sweep that has a tolerance in place of points or step")
-    found = Sweep.read({"from": None, "to": None} | given)
-    if None in (found.first, found.last) or ("points" in given) == ("step" in given):
+    entry = Sweep.read({"from": None, "to": None} | written)
+    if None in (entry.first, entry.last) or ("points" in written) == ("step" in written):
         raise InputError(
             "a sweep needs from, to and either points or step, as in { from = 0, to = 1, points = 5 }; "
             "or a tolerance, to have the values chosen"
         )
-    first, last, log = _number("from", found.first, read), _number("to", found.last, read), found.log
-    if first >= last and not (first == last and found.points == 1):
-        raise InputError(f"the sweep is {'empty' if first == last else 'reversed'}: from must be below to")
-    if log and (first <= 0 or "step" in given):
-        raise InputError("a log sweep takes points, and must start above 0")
-    if "step" in given:
-        step = _number("step", found.step, size)
-        if step <= 0 or (last - first) / step >= MOST_CONDITIONS:
-            raise InputError(f"step must be above 0, and give at most {MOST_CONDITIONS:,} points")
-        steps = range(Scale(first, last, step=step).steps + 1)
-        if isinstance(first, int) and isinstance(step, int):
-            return [first + step * index for index in steps]
-        return [without_residue(first + step * index, step) for index in steps]
-    points = whole("points", found.points, 1 if first == last else 2, MOST_CONDITIONS)
-    shares = [index / max(points - 1, 1) for index in range(points)]
-    values = [Scale(first, last, log).swept_at(share) for share in shares]
-    whole_numbers = isinstance(first, int) and isinstance(last, int) and all(v.is_integer() for v in values)
-    return [int(value) for value in values] if whole_numbers else values
+    scale = _sweep_scale(entry, read)
+    if scale.low == scale.high and entry.points == 1 and (scale.low > 0 or not scale.log):
+        return _by_points(scale, 1)
+    _check_sweep(scale)
+    if "points" in written:
+        return _by_points(scale, whole("points", entry.points, 2, MOST_CONDITIONS))
+    if scale.log:
+        raise InputError("a log sweep takes points, and no step")
+    return _by_step(scale, _number("step", entry.step, size))
 
 
-def _number(key: str, given: object, read: Reader) -> float:
-    with within(f"{key} = {shown(given)}"):
-        value = read(given)
+def _sweep_scale(entry: Sweep, read: Reader) -> Scale:
+    return Scale(_number("from", entry.first, read), _number("to", entry.last, read), entry.log)
+
+
+def _check_sweep(scale: Scale) -> None:
+    scale.check(noun="sweep", ends=("from", "to"))
+
+
+def _by_points(scale: Scale, points: int) -> list[float]:
+    """Evenly spaced values. They are ints if both ends are ints and every value is whole."""
+    values = [scale.swept_at(index / max(points - 1, 1)) for index in range(points)]
+    if _are_ints(scale.low, scale.high) and all(value.is_integer() for value in values):
+        return [int(value) for value in values]
+    return values
+
+
+def _by_step(scale: Scale, step: float) -> list[float]:
+    if step <= 0 or (scale.high - scale.low) / step >= MOST_CONDITIONS:
+        raise InputError(f"step must be above 0, and give at most {MOST_CONDITIONS:,} points")
+    values = [scale.low + step * index for index in range(replace(scale, step=step).steps + 1)]
+    return values if _are_ints(scale.low, step) else [without_residue(value, step) for value in values]
+
+
+def _are_ints(*numbers: float) -> bool:
+    return all(isinstance(number, int) for number in numbers)
+
+
+def _number(key: str, written: object, read: Reader) -> float:
+    with within(f"{key} = {shown(written)}"):
+        value = read(written)
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError("expected a number")
     return value
@@ -95,14 +110,14 @@ def combinations(sweeps: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 
 def dimension(
-    name: str, given: object, read: Reader, size: Reader, default: Dimension | None = None
+    name: str, written: object, read: Reader, size: Reader, default: Dimension | None = None
 ) -> Dimension:
-    """An entry of [search]. What it leaves out comes from `default`."""
+    """Reads an entry of [search]. The keys that it leaves out come from `default`."""
     with within(name):
-        given = table(given, "{ low = 0, high = 1 }")
-        if given.keys() & {"from", "to", "points"}:
+        written = table(written, "{ low = 0, high = 1 }")
+        if written.keys() & {"from", "to", "points"}:
             raise InputError("a range to search is { low, high }; a sweep belongs under [[conditions]]")
-        entry = Range.read(dict(given))
+        entry = Range.read(dict(written))
         changes: dict[str, Any] = entry.given("log") | {
             key: _number(key, value, read if key in ("low", "high") else size)
             for key, value in entry.given("low", "high", "tolerance", "step").items()
@@ -113,7 +128,7 @@ def dimension(
             default = Dimension(name, **changes)
         if "tolerance" in changes:
             changes["relative_tolerance"] = 0.0
-        found = replace(default, **changes)
-        found.scale.check()
-    check_dimension(found)
-    return found
+        searched = replace(default, **changes)
+        searched.scale.check()
+    check_dimension(searched)
+    return searched

@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from optistudy.checks import MODEL_KEYS, Warn, each, in_file, shown, table, text, within
 from optistudy.errors import InputError
+from optistudy.model import Model
 from optistudy.models import choose_model
 from optistudy.search.problem import check_problem, usual_budget
 from optistudy.study.columns import check_columns
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Study
 from optistudy.study.file import MOST_CONDITIONS, StudyFile
-from optistudy.study.moments import read_record_every
 from optistudy.study.source import Source, StudyLike, read_source
-from optistudy.study.time_limit import read_time_limit
+from optistudy.study.times import read_record_every, read_time_limit
 from optistudy.study.uncertain import with_uncertain
 from optistudy.units import quantity
 from optistudy.user_code.data import read_data
@@ -36,13 +37,7 @@ def read_study(study: StudyLike, warn: Warn) -> Study:
 
 def _study(source: Source, warn: Warn) -> Study:
     file = StudyFile.read(source.data)
-    model = choose_model(file.given(*MODEL_KEYS), source.folder)
-    if file.data_files is not None:
-        patterns = each("data_files", file.data_files, partial(text, "a file's name"))
-        with within("data_files"):
-            model.add_data(read_data(patterns, source.folder.resolve()), source.folder.resolve())
-    if file.media:
-        model.add_media(file.media, source.folder, warn)
+    model = _model(file, source.folder, warn)
     if file.conditions is None and not (file.search or file.uncertain):
         raise InputError(
             f"there are no conditions: add a line [[conditions]], and below it {model.first_line}"
@@ -63,6 +58,31 @@ def _study(source: Source, warn: Warn) -> Study:
     if not file.given("max_replicates"):
         most = max((len(condition.dimensions) for condition in study.conditions), default=0)
         study = replace(study, max_replicates=usual_budget(most, study.sampler))
+    _check_open_sweeps(study, file)
+    if file.given("uncertain"):
+        study = with_uncertain(study, file.uncertain, warn)
+    check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))
+    _check_recording(study, bool(file.given("record_every")), warn)
+    for message in reader.warnings:
+        warn(message)
+    _warn_of_unused(study, file, warn)
+    _check_searches(study)
+    return study
+
+
+def _model(file: StudyFile, folder: Path, warn: Warn) -> Model:
+    """The model that the file chooses, with its data files and media."""
+    model = choose_model(file.given(*MODEL_KEYS), folder)
+    if file.data_files is not None:
+        patterns = each("data_files", file.data_files, partial(text, "a file's name"))
+        with within("data_files"):
+            model.add_data(read_data(patterns, folder.resolve()), folder.resolve())
+    if file.media:
+        model.add_media(file.media, folder, warn)
+    return model
+
+
+def _check_open_sweeps(study: Study, file: StudyFile) -> None:
     if len(study.conditions) + sum(sweep.room for sweep in study.open_sweeps) > MOST_CONDITIONS:
         raise InputError(
             f"its sweeps could pass the limit of {MOST_CONDITIONS:,} conditions: lower max_points"
@@ -72,22 +92,22 @@ def _study(source: Source, warn: Warn) -> Study:
             "a sweep with a tolerance cannot go with [uncertain]: give it points, or find its values first "
             "in a study without [uncertain]"
         )
-    if file.given("uncertain"):
-        study = with_uncertain(study, file.uncertain, warn)
-    check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))
-    _check_recording(study, bool(file.given("record_every")), warn)
-    for message in reader.warnings:
-        warn(message)
+
+
+def _warn_of_unused(study: Study, file: StudyFile, warn: Warn) -> None:
+    """Warns of each range and each medium that no condition uses."""
     for name in sorted(file.search.keys() - study.searched()):
         warn(f"the range of {name} under [search] is not used, since no condition leaves {name} open")
-    for name in (
-        name for name in model.media if all(c.values.get("medium") != name for c in study.conditions)
-    ):
-        warn(f'[media.{name}] is in no condition. A block takes it as medium = "{name}"')
+    for name in study.model.media:
+        if all(condition.values.get("medium") != name for condition in study.conditions):
+            warn(f'[media.{name}] is in no condition. A block takes it as medium = "{name}"')
+
+
+def _check_searches(study: Study) -> None:
+    """Conditions with the same ranges pose the same problem, so one of each kind is checked."""
     for condition in {condition.dimensions: condition for condition in study.conditions}.values():
         if condition.dimensions:
             check_problem(study.problem(condition))
-    return study
 
 
 def _check_recording(study: Study, is_given: bool, warn: Warn) -> None:
@@ -97,17 +117,17 @@ def _check_recording(study: Study, is_given: bool, warn: Warn) -> None:
         warn(f"record_every is not used, since {study.model.name} chooses the times of its own time course")
 
 
-def _relevant_difference(given: object, kind: str) -> float | None:
-    with within(f"relevant_difference = {shown(given)}"):
-        value = None if given is None else quantity(given, kind)
+def _relevant_difference(written: object, kind: str) -> float | None:
+    with within(f"relevant_difference = {shown(written)}"):
+        value = None if written is None else quantity(written, kind)
         if value is not None and value < 0:
             raise InputError("the value cannot be negative")
     return value
 
 
-def _blocks(given: object, reader: Conditions) -> Iterator[tuple[Condition, bool]]:
+def _blocks(written: object, reader: Conditions) -> Iterator[tuple[Condition, bool]]:
     """Each block's conditions, and whether the block has a label."""
-    blocks: list[Any] = given if isinstance(given, list) else [given]
+    blocks: list[Any] = written if isinstance(written, list) else [written]
     if not blocks:
         raise InputError("conditions is an empty list: add a [[conditions]] block")
     places = [

@@ -53,7 +53,7 @@ def _bundled_code() -> dict[str, str]:
 def replay_command(
     study: Study, values: Mapping[str, Any], seed: int, is_too_slow: bool = False, command: str = "simulate"
 ) -> str:
-    """Repeats one replicate exactly. See `needs_folder`."""
+    """The command that repeats one replicate exactly. See also `needs_folder`."""
     model = study.model
     keys = model.command_keys(study.maximize) | _bundled_model(study) | dict(model.standalone(values))
     code = study.model.selector or "model"

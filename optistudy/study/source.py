@@ -48,21 +48,21 @@ def read_source(study: StudyLike) -> Source:
     return Source(path.stem, shown, path.absolute().parent, _parse(_decode(content, shown), shown))
 
 
-def _locate(given: str) -> Path:
-    path = Path(os.path.expanduser(given))
+def _locate(name: str) -> Path:
+    path = Path(os.path.expanduser(name))
     if os.path.exists(path) and not os.path.isdir(path):
         return path
     if os.path.isfile(f"{path}.toml"):
         return Path(f"{path}.toml")
-    if given in bundled_names():
-        return bundled_folder() / f"{given}.toml"
+    if name in bundled_names():
+        return bundled_folder() / f"{name}.toml"
     if os.path.isdir(path):
         raise InputError(
-            f"{given} is a folder: give a study file, or a bundled study ({', '.join(bundled_names())})"
+            f"{name} is a folder: give a study file, or a bundled study ({', '.join(bundled_names())})"
         )
-    near = get_close_matches(given, [*bundled_names(), *map(str, Path().glob("*.toml"))], 1)
+    near = get_close_matches(name, [*bundled_names(), *map(str, Path().glob("*.toml"))], 1)
     raise InputError(
-        f"there is no study {given}."
+        f"there is no study {name}."
         + (f" Did you mean {near[0]}?" if near else "")
         + f" The bundled studies are {', '.join(bundled_names())}; `optistudy new` writes one to edit."
     )

@@ -18,9 +18,9 @@ MOST_CONSTANTS = 30
 _EXAMPLE = "{ low = 1, high = 2 } or { factor = 2 }"
 
 
-def with_uncertain(study: Study, given: Mapping[str, Any], warn: Warn) -> Study:
+def with_uncertain(study: Study, written: Mapping[str, Any], warn: Warn) -> Study:
     with within("[uncertain]"):
-        uncertain = _read(study, given)
+        uncertain = _read(study, written)
         for constant in uncertain.constants:
             study = _with_a_value(study, constant, warn)
         study = replace(study, uncertain=uncertain)
@@ -31,38 +31,40 @@ def with_uncertain(study: Study, given: Mapping[str, Any], warn: Warn) -> Study:
     return study
 
 
-def _read(study: Study, given: Mapping[str, Any]) -> Uncertain:
+def _read(study: Study, written: Mapping[str, Any]) -> Uncertain:
     # A table is a constant whatever its name, since a user's parameter may be called `draws`.
     settings = {
         name: value
-        for name, value in given.items()
+        for name, value in written.items()
         if name in UncertainSettings.model_fields and not isinstance(value, dict)
     }
-    found = UncertainSettings.read(settings)
-    constants = tuple(_constant(study.model, name, given[name]) for name in sorted(given.keys() - settings))
+    options = UncertainSettings.read(settings)
+    constants = tuple(
+        _constant(study.model, name, written[name]) for name in sorted(written.keys() - settings)
+    )
     if not constants:
         raise InputError(f"no constant is named: add a line with its name, then = {_EXAMPLE}")
     if len(constants) > MOST_CONSTANTS:
         raise InputError(f"there are {len(constants)} constants; the limit is {MOST_CONSTANTS}")
-    if (count := len(study.conditions) * (found.draws + 1)) > MOST_CONDITIONS:
+    if (count := len(study.conditions) * (options.draws + 1)) > MOST_CONDITIONS:
         raise InputError(
-            f"{found.draws:,} draws of {len(study.conditions):,} conditions make {count:,} in all; "
+            f"{options.draws:,} draws of {len(study.conditions):,} conditions make {count:,} in all; "
             f"the limit is {MOST_CONDITIONS:,}"
         )
     seed = int(digest([study.seed, "draws"])[:8], 16)
-    return Uncertain(constants, sobol_positions(found.draws, len(constants), seed), found.optimize)
+    return Uncertain(constants, sobol_positions(options.draws, len(constants), seed), options.optimize)
 
 
-def _constant(model: Model, name: str, given: object) -> Constant:
+def _constant(model: Model, name: str, written: object) -> Constant:
     if name in SETTINGS:
         raise InputError(f"{name} is a setting of the whole study: move it above the first [table]")
-    if not isinstance(given, dict) and (near := get_close_matches(name, UncertainSettings.model_fields, 1)):
+    if not isinstance(written, dict) and (near := get_close_matches(name, UncertainSettings.model_fields, 1)):
         raise InputError(f"unknown key {name!r}. Did you mean {near[0]}?")
     parameter = model.parameter(name)
     with within(name):
         if parameter.kind == "choice":
             raise InputError("this is no number, so it cannot be drawn: list its values as conditions")
-        spread = Spread.read(dict(table(given, _EXAMPLE)))
+        spread = Spread.read(dict(table(written, _EXAMPLE)))
         whole, keys = spread.whole or parameter.kind == "integer", spread.given("low", "high", "factor")
         if keys.keys() == {"factor"}:
             return Constant(name, factor=_factor(spread), log=True, whole=whole)
@@ -75,9 +77,9 @@ def _constant(model: Model, name: str, given: object) -> Constant:
         return Constant(name, low, high, log=spread.log, whole=whole)
 
 
-def _end(model: Model, parameter: Parameter, key: str, given: object) -> float:
-    with within(f"{key} = {shown(given)}"):
-        if not _is_number(value := model.read(parameter, given)):
+def _end(model: Model, parameter: Parameter, key: str, written: object) -> float:
+    with within(f"{key} = {shown(written)}"):
+        if not _is_number(value := model.read(parameter, written)):
             raise InputError("expected a number")
     return value
 
@@ -96,7 +98,7 @@ def _factor(spread: Spread) -> float:
 
 
 def _with_a_value(study: Study, constant: Constant, warn: Warn) -> Study:
-    """A model without defaults would fail at the study's own conditions, unless they gave it a value."""
+    """Gives the study's own conditions the middle of a constant's range, if nothing else gives it a value."""
     name, model = constant.name, study.model
     if name in study.searched():
         raise InputError(
@@ -117,16 +119,16 @@ def _with_a_value(study: Study, constant: Constant, warn: Warn) -> Study:
         f"the middle of its range.{hint}"
     )
 
-    def given(condition: Condition) -> Condition:
+    def with_middle(condition: Condition) -> Condition:
         values = condition.values | {name: middle}
         key = condition_id(values, model, [d.name for d in condition.dimensions])
         return replace(condition, id=key, values=values)
 
-    return replace(study, conditions=tuple(map(given, study.conditions)))
+    return replace(study, conditions=tuple(map(with_middle, study.conditions)))
 
 
 def _parameters(model: Model, condition: Condition, drawn: list[str]) -> dict[str, Parameter]:
-    """The model is told of the drawn ones as if they were searched, so it refuses what cannot go together."""
+    """A condition's parameters. The drawn ones count as searched, so the model refuses any that conflict."""
     (variant,) = model.variants(condition.values, [*(d.name for d in condition.dimensions), *drawn])
     return variant.parameters
 
@@ -136,10 +138,13 @@ def _check_constants(study: Study, uncertain: Uncertain, warn: Warn) -> None:
     own_values: dict[str, dict[str, Any]] = {name: {} for name in uncertain.names}
     left_out: set[str] = set()
     for condition in study.conditions:
-        taken, given = _parameters(model, condition, uncertain.names), model.defaults | condition.values
-        left_out |= (own_values.keys() & taken) - given.keys()
-        for name in own_values.keys() & given:
-            own_values[name][repr(canonical(given[name]))] = given[name]
+        parameters, values_given = (
+            _parameters(model, condition, uncertain.names),
+            model.defaults | condition.values,
+        )
+        left_out |= (own_values.keys() & parameters) - values_given.keys()
+        for name in own_values.keys() & values_given:
+            own_values[name][repr(canonical(values_given[name]))] = values_given[name]
     for name in sorted(left_out):
         warn(f"{name} is drawn only in the conditions that give it a value, and some do not")
     for constant in uncertain.constants:
@@ -173,22 +178,22 @@ def _check_draws(study: Study, uncertain: Uncertain, warn: Warn) -> None:
     for condition in study.conditions:
         (variant,) = model.variants(condition.values, [d.name for d in condition.dimensions])
         corners = corners_of([d for d in condition.dimensions if d.name not in variant.own])
-        said = {message for corner in corners for message in model.check(condition.values | corner)}
+        at_own_values = {message for corner in corners for message in model.check(condition.values | corner)}
         for draw, values in enumerate(study.drawn_values(condition)):
             try:
-                found = [m for corner in corners for m in model.check(condition.values | values | corner)]
+                at_draw = [m for corner in corners for m in model.check(condition.values | values | corner)]
             except InputError as error:
                 raise InputError(
                     f"draw {draw} of {condition.series[0].name} ({model.words.keys(values)}) is no valid "
                     f"point, so the ranges must be narrower. {error}"
                 ) from None
-            warnings |= dict.fromkeys(message for message in found if message not in said)
+            warnings |= dict.fromkeys(message for message in at_draw if message not in at_own_values)
     for message in warnings:
         warn(f"at some draws of [uncertain]: {message}")
 
 
 def _averaged(study: Study, condition: Condition) -> Condition:
-    """Its results depend on every draw, so its id does."""
+    """The condition as a mean over the draws. Its results depend on every draw, so its id does too."""
     values = study.drawn_values(condition)
     if not values[0]:
         return condition

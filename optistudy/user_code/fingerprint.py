@@ -30,7 +30,7 @@ _BOOKKEEPING = {
 
 
 def instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    """With those of the functions and comprehensions within it."""
+    """The instructions of `code`, and those of the functions and comprehensions within it."""
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -38,7 +38,7 @@ def instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 def globals_of(function: FunctionType) -> dict[str, Any]:
-    """Those that its code names."""
+    """The global variables that a function's code names."""
     steps = instructions(function.__code__)
     names = (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     return {name: function.__globals__[name] for name in names if name in function.__globals__}
@@ -52,27 +52,27 @@ def enclosed_by(function: FunctionType) -> dict[str, Any]:
     return values
 
 
-def is_jitted(thing: object) -> bool:
-    return type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func")
+def is_jitted(target: object) -> bool:
+    return type(target).__module__.startswith("numba.") and hasattr(target, "py_func")
 
 
-def library_method(thing: Any) -> tuple[str, str] | None:
+def library_method(target: Any) -> tuple[str, str] | None:
     """The module and name of a function that is really a method of a library's hidden object.
 
     A copy of `random.gauss` would have a generator of its own, which `random.seed` does not reach.
     """
-    if not (inspect.isroutine(thing) and hasattr(thing, "__self__")):
+    if not (inspect.isroutine(target) and hasattr(target, "__self__")):
         return None
-    module, method = type(thing.__self__).__module__, getattr(thing, "__name__", "")
+    module, method = type(target.__self__).__module__, getattr(target, "__name__", "")
     for name in (module, "random"):
         is_library = not is_users(file_of(sys.modules.get(name)) or "<>") and name != "__main__"
-        if is_library and getattr(sys.modules.get(name), method, None) is thing:
+        if is_library and getattr(sys.modules.get(name), method, None) is target:
             return name, method
     return None
 
 
 class Fingerprint:
-    def __init__(self, thing: object) -> None:
+    def __init__(self, target: object) -> None:
         self.modules: set[str] = set()
         """The user's importable modules that it reaches into."""
         self.imports: set[str] = set()
@@ -81,20 +81,22 @@ class Fingerprint:
         """The global and enclosed values that its functions use."""
         self._seen: dict[int, tuple[object, bytes]] = {}
         self._is_own = functools.cache(self._owns)
-        self.digest = self._of(thing).hex()
+        self.digest = self._of(target).hex()
 
-    def _of(self, thing: Any) -> bytes:
-        if type(thing) in _ATOMS:
-            text = thing if type(thing) is bytes else (hex if type(thing) is int else ascii)(thing).encode()
-            return hashlib.sha256(type(thing).__name__.encode() + text).digest()
-        if id(thing) not in self._seen:
+    def _of(self, target: Any) -> bytes:
+        if type(target) in _ATOMS:
+            text = (
+                target if type(target) is bytes else (hex if type(target) is int else ascii)(target).encode()
+            )
+            return hashlib.sha256(type(target).__name__.encode() + text).digest()
+        if id(target) not in self._seen:
             # Keeping the object keeps its id from being used again.
-            self._seen[id(thing)] = thing, b"cycle"
-            digest = hashlib.sha256(type(thing).__name__.encode())
-            for part in self._parts(thing):
+            self._seen[id(target)] = target, b"cycle"
+            digest = hashlib.sha256(type(target).__name__.encode())
+            for part in self._parts(target):
                 digest.update(self._of(part))
-            self._seen[id(thing)] = thing, digest.digest()
-        return self._seen[id(thing)][1]
+            self._seen[id(target)] = target, digest.digest()
+        return self._seen[id(target)][1]
 
     def _owns(self, name: str) -> bool:
         """Whether what a module defines counts by its content. A library's counts by name."""
@@ -109,38 +111,39 @@ class Fingerprint:
             self.imports.add(name)
         return is_own
 
-    def _parts(self, thing: Any) -> Any:
-        if type(thing) in (list, tuple):
-            return thing
-        if type(thing) in (dict, MappingProxyType):
-            return [part for item in thing.items() for part in item]
-        if isinstance(thing, set | frozenset):
-            return sorted(map(self._of, thing))
-        if isinstance(thing, CodeType):
-            takes_more = thing.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
-            shape = (thing.co_argcount, thing.co_kwonlyargcount, takes_more, thing.co_varnames)
-            return _steps(thing), thing.co_consts, thing.co_freevars, shape
-        if isinstance(thing, ModuleType):
-            return (thing.__name__, _members(thing) if self._is_own(thing.__name__) else None)
-        if isinstance(thing, FunctionType):
-            is_local = "<" in thing.__qualname__  # A library's decorator may wrap the user's function.
-            if self._is_own(thing.__module__) or is_local:
-                return self._function(thing)
-            return thing.__module__, thing.__qualname__
-        if isinstance(thing, type):
-            if self._is_own(thing.__module__):
-                return thing.__name__, thing.__bases__, _members(thing)
-            return thing.__module__, thing.__qualname__
-        if is_jitted(thing):
-            self._is_own(thing.py_func.__module__)
-            return *self._function(thing.py_func), getattr(thing, "targetoptions", None)
-        if isinstance(thing, staticmethod | classmethod | CACHED_FUNCTION):
-            return [thing.__wrapped__]
-        if isinstance(thing, functools.cached_property):
-            return [thing.func]
-        if isinstance(thing, property):
-            return thing.fget, thing.fset
-        return library_method(thing) or _state(thing)
+    def _parts(self, target: Any) -> Any:
+        """The objects whose digests, in order, make up the digest of `target`."""
+        if type(target) in (list, tuple):
+            return target
+        if type(target) in (dict, MappingProxyType):
+            return [part for item in target.items() for part in item]
+        if isinstance(target, set | frozenset):
+            return sorted(map(self._of, target))
+        if isinstance(target, CodeType):
+            takes_more = target.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
+            shape = (target.co_argcount, target.co_kwonlyargcount, takes_more, target.co_varnames)
+            return _steps(target), target.co_consts, target.co_freevars, shape
+        if isinstance(target, ModuleType):
+            return (target.__name__, _members(target) if self._is_own(target.__name__) else None)
+        if isinstance(target, FunctionType):
+            is_local = "<" in target.__qualname__  # A library's decorator may wrap the user's function.
+            if self._is_own(target.__module__) or is_local:
+                return self._function(target)
+            return target.__module__, target.__qualname__
+        if isinstance(target, type):
+            if self._is_own(target.__module__):
+                return target.__name__, target.__bases__, _members(target)
+            return target.__module__, target.__qualname__
+        if is_jitted(target):
+            self._is_own(target.py_func.__module__)
+            return *self._function(target.py_func), getattr(target, "targetoptions", None)
+        if isinstance(target, staticmethod | classmethod | CACHED_FUNCTION):
+            return [target.__wrapped__]
+        if isinstance(target, functools.cached_property):
+            return [target.func]
+        if isinstance(target, property):
+            return target.fget, target.fset
+        return library_method(target) or _state(target)
 
     def _function(self, function: FunctionType) -> list[Any]:
         variables = enclosed_by(function)
@@ -169,7 +172,7 @@ class Fingerprint:
 
 
 def _steps(code: CodeType) -> str:
-    """Its bytecode, less what depends on line breaks, or on the imports in the same cell."""
+    """The bytecode as text, without what depends on line breaks or on the imports in the same cell."""
     steps = [step for step in dis.get_instructions(code) if step.opname not in _PADDING]
     position = functools.partial(bisect.bisect_left, [step.offset for step in steps])
 
@@ -191,13 +194,13 @@ def _members(owner: object) -> dict[str, Any]:
     return {name: value for name, value in sorted(vars(owner).items()) if name not in _BOOKKEEPING}
 
 
-def _state(thing: Any) -> list[Any]:
+def _state(target: Any) -> list[Any]:
     """What pickle would keep of an object."""
     try:
-        reduce: Any = copyreg.dispatch_table.get(type(thing))
-        reduced = reduce(thing) if reduce else thing.__reduce_ex__(4)
+        reduce: Any = copyreg.dispatch_table.get(type(target))
+        reduced = reduce(target) if reduce else target.__reduce_ex__(4)
     except Exception:
-        return [type(thing)]  # It cannot travel by itself either, and `pack` says so if it must.
+        return [type(target)]  # It cannot travel by itself either, and `pack` says so if it must.
     if isinstance(reduced, str):
         return [reduced]
     return [list(part) if isinstance(part, Iterator) else part for part in reduced]

@@ -31,19 +31,19 @@ class PassedFunction:
     @classmethod
     def of(cls, function: Any) -> Self:
         try:
-            found = Fingerprint(function)
+            fingerprint = Fingerprint(function)
         except RecursionError:
             raise InputError(f"{name_of(function)} uses a value that is nested too deeply") from None
         try:
             packed = pack(function)
         except Exception as error:
-            culprits = [name for name, value in found.variables.items() if not _can_pack(value)]
+            culprits = [name for name, value in fingerprint.variables.items() if not _can_pack(value)]
             culprit = f"the variable {culprits[0]}" if culprits else "something"
             raise InputError(
                 f"{name_of(function)} uses {culprit} that cannot be copied ({describe(error, None)}). "
                 'Create it inside the function, or put the function in a file and write "file.py:name".'
             ) from error
-        return cls(found.digest, packed, tuple(sorted(found.imports)))
+        return cls(fingerprint.digest, packed, tuple(sorted(fingerprint.imports)))
 
     def copy(self) -> Any:
         """Every backend runs a copy, so that all give the same, and the user's variables stay as they are."""
@@ -60,17 +60,17 @@ def name_of(function: Any) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
-def is_copy(thing: Any) -> bool:
+def is_copy(definition: Any) -> bool:
     """Whether a function or class of the user's is not the one that its name leads to."""
-    found = module = sys.modules.get(thing.__module__)
-    if module is not None and thing.__module__ != "__main__" and not is_users(file_of(module) or "<>"):
+    named = module = sys.modules.get(definition.__module__)
+    if module is not None and definition.__module__ != "__main__" and not is_users(file_of(module) or "<>"):
         return False
-    for name in thing.__qualname__.split("."):
-        found = getattr(found, name, None)
-    return found is not thing
+    for name in definition.__qualname__.split("."):
+        named = getattr(named, name, None)
+    return named is not definition
 
 
-def pack(thing: object, same_classes: bool = False) -> bytes:
+def pack(value: object, same_classes: bool = False) -> bytes:
     """A pickle that holds the user's own code and variables, and not just their names."""
     import cloudpickle
 
@@ -89,13 +89,13 @@ def pack(thing: object, same_classes: bool = False) -> bytes:
                 return _untracked(reduced)
             return reduced
 
-    modules = Fingerprint(thing).modules - cloudpickle.list_registry_pickle_by_value()
+    modules = Fingerprint(value).modules - cloudpickle.list_registry_pickle_by_value()
     packed = io.BytesIO()
     with ExitStack() as stack:
         for module in {sys.modules[name] for name in modules}:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        Pickler(packed).dump(thing)
+        Pickler(packed).dump(value)
     return packed.getvalue()
 
 
@@ -111,9 +111,9 @@ def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _can_pack(thing: object) -> bool:
+def _can_pack(value: object) -> bool:
     try:
-        pack(thing)
+        pack(value)
     except Exception:
         return False
     return True

@@ -90,7 +90,7 @@ def files_of(module: str) -> Iterator[tuple[str, str]]:
     for part in module.split("."):
         name = f"{name}.{part}" if name else part
         if name in sys.modules:
-            found = file_of(sys.modules[name])
+            location = file_of(sys.modules[name])
             folders = getattr(sys.modules[name], "__dict__", {}).get("__path__")
         else:
             try:
@@ -99,8 +99,8 @@ def files_of(module: str) -> Iterator[tuple[str, str]]:
                 return
             if spec is None:
                 return
-            found, folders = spec.origin if spec.has_location else None, spec.submodule_search_locations
-        if found and name != "__main__":
-            yield name, os.path.abspath(found)
+            location, folders = spec.origin if spec.has_location else None, spec.submodule_search_locations
+        if location and name != "__main__":
+            yield name, os.path.abspath(location)
         if folders is None:
             return

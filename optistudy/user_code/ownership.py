@@ -30,8 +30,8 @@ def is_users(filename: str) -> bool:
 
 def file_of(module: object) -> str | None:
     # Not `getattr`, which would wake a lazy module.
-    found = object.__getattribute__(module, "__dict__").get("__file__") if _is_module(module) else None
-    return found if isinstance(found, str) else None
+    file = object.__getattribute__(module, "__dict__").get("__file__") if _is_module(module) else None
+    return file if isinstance(file, str) else None
 
 
 def _is_module(candidate: object) -> bool:

@@ -35,15 +35,22 @@ def source_of(path: Path) -> str:
 
 @dataclass
 class _Surroundings:
-    """Of the user's code in this process."""
+    """Where the user's code runs in this process, and what it has touched so far."""
 
     folder: Path
+    """The original folder, or a temporary copy on a machine that lacks it."""
     directory: str
+    """The working directory of the code."""
     path: list[str]
+    """Its import path."""
     seen: set[str] = field(default_factory=set)
+    """The files of code that it has run or opened."""
     examined: set[str] = field(default_factory=set)
+    """The files that have been considered as sources."""
     modules: set[str] = field(default_factory=set)
+    """The names of the modules that are known to be loaded."""
     stamps: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The modification time and size of each data file, as last checked."""
 
 
 @dataclass
@@ -100,13 +107,14 @@ class Workspace:
         return self._here
 
     def _is_on_disk(self) -> bool:
-        """Where it is, the original folder is used, so that files which the study does not list are found."""
+        """Whether the original folder has the same files. If so it is used, for its unlisted ones."""
         try:
             return all(source_of(self.folder / name) == text for name, text in self.sources.items())
         except InputError:
             return False
 
     def _unpack(self) -> Path:
+        """Writes the sources to a temporary folder, deep enough for those whose names start with ../."""
         top = Path(tempfile.mkdtemp(prefix="optistudy-model-")).resolve()
         atexit.register(shutil.rmtree, top, ignore_errors=True)
         depth = max(PurePosixPath(name).parts.count("..") for name in (*self.sources, self.start or "."))
@@ -174,16 +182,17 @@ class Workspace:
             self._collect(later)
 
     def _collect(self, later: Iterable[str]) -> None:
+        """Adds to `sources` each of the user's files that has run, and each that those may import."""
         here = self.here
         for module, name in self.modules.items():
             file = file_of(sys.modules.get(module))
             if file and file.endswith(".py") and source_of(Path(file)) != self.sources[name]:
                 raise InputError(f"{file} has changed since the run began, or differs from the driver's")
         names = {os.path.abspath(f): name for name, m in list(sys.modules.items()) if (f := file_of(m))}
-        found = [(names.get(file, ""), file) for file in sorted(here.seen)]
-        found += [pair for module in later for pair in imports.files_of(module)]
-        while found:
-            module, file = found.pop()
+        to_examine = [(names.get(file, ""), file) for file in sorted(here.seen)]
+        to_examine += [pair for module in later for pair in imports.files_of(module)]
+        while to_examine:
+            module, file = to_examine.pop()
             if (text := self._examine(file, self.sources)) is None:
                 continue
             is_package = Path(file).stem == "__init__"
@@ -193,7 +202,7 @@ class Workspace:
                 if is_users(file) and self.name(root, here.folder) not in self.found_in:
                     self.found_in.append(self.name(root, here.folder))
             for named in imports.named_in(text, module if is_package else module.rpartition(".")[0]):
-                found += imports.files_of(named)
+                to_examine += imports.files_of(named)
 
     def _examine(self, file: str, into: dict[str, str]) -> str | None:
         """The source of a file of the user's, when it is first met."""
@@ -261,7 +270,7 @@ def _without_bytecode() -> Iterator[None]:
 
 
 def _forget_modules() -> None:
-    """In a notebook, what was imported earlier may no longer be what is on disk, and so on the workers."""
+    """Unloads the user's modules that may have been edited since their import, as happens in a notebook."""
     import psutil
 
     started, stale = psutil.Process().create_time(), set(_imported)

@@ -16,7 +16,7 @@ class Label:
     name: str
     unit: str = ""
     factor: float = 1
-    """From the base unit to `unit`."""
+    """Multiplies a value in the base unit to give it in `unit`."""
     starred: bool = False
     """At the optimum it is written with a star."""
     from_zero: bool = False
@@ -24,7 +24,7 @@ class Label:
     stand_in: str = ""
     """The metric that is shown for a parameter wherever that is not searched."""
     second_unit: tuple[str, float] | None = None
-    """Also on an x axis: its name, and its size in base units."""
+    """Another unit to show on an x axis: its name, and its size in base units."""
     extremes: tuple[str, str] | None = None
     """What a series does that has the lowest, and the highest, of this metric."""
 
@@ -63,7 +63,7 @@ class Words:
         return False
 
     def telling(self, own: Mapping[str, Any], swept: Collection[str]) -> dict[str, Any]:
-        """Of a condition's own values, those that its series' name spells out."""
+        """Those of a condition's own values that appear in the name of its series."""
         return dict(own)
 
     def label(self, name: str) -> Label:
@@ -85,7 +85,7 @@ class Words:
         return f"{text} {self.label(name).unit}".strip()
 
     def value(self, name: str, value: Any, digits: int = 6) -> str:
-        """With its unit."""
+        """A parameter's value as text, with its unit."""
         if value is None or isinstance(value, str):
             return "not set" if value is None else value
         if isinstance(value, bool | list | dict):
@@ -99,10 +99,12 @@ class Words:
 
     def spread(self, name: str, values: Iterable[Any]) -> str:
         """Such as "0% or 1%", or for many numbers "21 values from 0 µM to 50 µM"."""
-        given = list(values)
-        numbers = all(type(value) in (int, float) for value in given)
+        every_value = list(values)
+        numbers = all(type(value) in (int, float) for value in every_value)
         texts = list(
-            dict.fromkeys(self.value(name, value) for value in (sorted(given) if numbers else given))
+            dict.fromkeys(
+                self.value(name, value) for value in (sorted(every_value) if numbers else every_value)
+            )
         )
         if numbers and len(texts) > 5:
             return f"{len(texts):,} values from {texts[0]} to {texts[-1]}"

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from optistudy.execution.jobs import CRASHED, Done, Lost
 from optistudy.model import Batch, ReplicateError
 from optistudy.notes import Note
-from optistudy.running.course import Failure, Point
 from optistudy.running.dispatch import Dispatcher
+from optistudy.running.evaluation import Failure, SeededPoint
 from optistudy.running.tasks import simulate
 
 
@@ -59,7 +59,9 @@ def test_what_comes_back_does_not_depend_on_timing_or_losses(sizes, raising, kil
     counter = iter(range(999))
     expected = {}
     for key, round_ in enumerate(sizes):
-        points = [Point({"x": x}, [next(counter) for _ in range(size)]) for x, size in enumerate(round_)]
+        points = [
+            SeededPoint({"x": x}, [next(counter) for _ in range(size)]) for x, size in enumerate(round_)
+        ]
         dispatcher.spread(str(key), points)
         failures = [
             Failure(

@@ -10,7 +10,7 @@ import pytest
 
 import optistudy
 from optistudy.statistics import estimate
-from optistudy.study.moments import moments
+from optistudy.study.times import moments
 
 MODEL = """\
 import random

@@ -1,4 +1,9 @@
-"""One condition's way to its outcome. Each step depends only on its own finished rounds."""
+"""The evaluation of one condition, from its first round of replicates to its outcome.
+
+`ask` gives the points and seeds of the next round, and `tell` takes their results. A searched condition gets
+its rounds from a search, whose last trial confirms the optimum on fresh seeds. A fixed condition repeats its
+one point. Each step depends only on the condition's own finished rounds, so a run can resume from the store.
+"""
 
 import math
 import time
@@ -20,19 +25,19 @@ if TYPE_CHECKING:
     from optistudy.search.loop import Search
 
 LARGEST_FIXED_ROUND = 256
-"""So that an interruption loses little of a condition with many replicates."""
+"""A fixed condition with more replicates takes several rounds, so that an interruption loses little."""
 
 
-class Point(NamedTuple):
+class SeededPoint(NamedTuple):
     """A point to simulate, with the seeds of its replicates."""
 
     values: Values
     seeds: list[int]
     moments: tuple[float, ...] | None = None
-    """`Study.moments`, if it is to be recorded."""
+    """The times at which to record its time course (`Study.moments`), or None to record none."""
 
 
-Points = list[Point]
+SeededPoints = list[SeededPoint]
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Failure:
     cause: Note
 
 
-class Course:
+class Evaluation:
     def __init__(self, study: Study, condition: Condition, rounds: Iterable[Round]) -> None:
         self.study, self.condition, self.rounds = study, condition, list(rounds)
         self._seeds = Seeds(study.seed, condition.id)
@@ -53,20 +58,19 @@ class Course:
         if condition.dimensions:
             from optistudy.search import loop
 
-            self._search = loop.Search(
-                study.problem(condition), [self._told(round_) for round_ in self.rounds]
-            )
+            finished_rounds = [self._search_trials(round_) for round_ in self.rounds]
+            self._search = loop.Search(study.problem(condition), finished_rounds)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Every worker has the study already."""
+        """The study is left out of the pickle, since every worker has it already."""
         return vars(self) | {"study": None}
 
     @property
     def replicates(self) -> int:
         return sum(len(trial.seeds) for round_ in self.rounds for trial in round_.trials)
 
-    def ask(self) -> Points:
-        """The next round; empty when the condition is finished."""
+    def ask(self) -> SeededPoints:
+        """The points of the next round. There are none when the condition is finished."""
         if self._search is not None:
             proposals = self._search.ask()
         else:
@@ -75,16 +79,18 @@ class Course:
         self._asked = [(p, self._seeds.take(p.stream, p.first, p.replicates)) for p in proposals]
         return [self._point(proposal, seeds) for proposal, seeds in self._asked]
 
-    def _point(self, proposal: Proposal, seeds: list[int]) -> Point:
-        """Only what is reported is recorded: not a search's trials, nor a draw."""
+    def _point(self, proposal: Proposal, seeds: list[int]) -> SeededPoint:
+        """A time course is recorded only at a reported point: not for a search's trials, nor at a draw."""
         values = self.study.point_values(self.condition, proposal.point)
         is_reported = proposal.stream != "search" and self.condition.draw is None
-        # A course must be of all the replicates, and those of format 1 have none.
+        # A time course must cover all the replicates, but rounds that were stored in format 1 have none.
         lacks_start = self._earlier(proposal) == b""
-        return Point(values, seeds, self.study.moments(values) if is_reported and not lacks_start else None)
+        return SeededPoint(
+            values, seeds, self.study.moments(values) if is_reported and not lacks_start else None
+        )
 
     def _earlier(self, proposal: Proposal) -> bytes | None:
-        """The recording that this trial goes on with, if it is not the first at its point."""
+        """The packed recording that this trial continues, or None if it is the first trial at its point."""
         return self.rounds[-1].trials[-1].recording if proposal.stream == "fixed" and self.rounds else None
 
     def _recording(self, proposal: Proposal, course: TimeCourse | None) -> bytes:
@@ -93,13 +99,14 @@ class Course:
         return b"" if course is None else Recording.empty(course.times).added(course).pack()
 
     def tell(self, batches: list[Batch]) -> Round:
+        """Takes one batch for each point of the last `ask`, and returns the round to be stored."""
         trials = [
             StoredTrial(p, seeds, replace(batch, time_course=None), {}, self._recording(p, batch.time_course))
             for (p, seeds), batch in zip(self._asked, batches, strict=True)
         ]
         round_ = Round(trials, time.time())
         if self._search is not None:
-            self._search.tell(self._told(round_))
+            self._search.tell(self._search_trials(round_))
         self.rounds.append(round_)
         return round_
 
@@ -108,7 +115,7 @@ class Course:
         for (proposal, seeds), batch in zip(self._asked, batches, strict=True):
             if (name := self._objective(batch)) is not None:
                 for seed, value in zip(seeds, batch.metrics[name], strict=True):
-                    if value != value:
+                    if math.isnan(value):
                         values = self.study.point_values(self.condition, proposal.point)
                         return Failure(values, seed, Note("objective-undefined", {"metric": name}))
         return None
@@ -125,19 +132,17 @@ class Course:
         )
 
     def outcome(self) -> tuple[Outcome, Detail]:
+        """The result of a finished condition. Its metrics come from the last trial alone."""
         model, trials = self.study.model, as_shown(self.rounds)
         answer = self._search.answer() if self._search is not None else Optimum({}, {}, "fixed")
-        fresh, seeds = trials[-1].batch, trials[-1].seeds
+        confirmation, seeds = trials[-1].batch, trials[-1].seeds
         values = self.study.point_values(self.condition, answer.point)
-        metrics = {name: estimate(column) for name, column in fresh.metrics.items()}
-        if answer.point and (objective := self._objective(fresh)):
+        metrics = {name: estimate(column) for name, column in confirmation.metrics.items()}
+        if answer.point and (objective := self._objective(confirmation)):
             searched = [trial.batch.metrics[objective] for trial in trials[:-1]]
-            metrics[objective] = estimate_among(fresh.metrics[objective], searched)
+            metrics[objective] = estimate_among(confirmation.metrics[objective], searched)
         notes = model.notes(values, metrics, self.study.threshold(self.condition, answer.point))
-        if defined := {name: found.n for name, found in metrics.items() if 0 < found.n < len(seeds)}:
-            notes.append(Note("partly-defined", {"defined": defined, "size": len(seeds)}))
-        if trials[-1].recording and not Recording.unpack(trials[-1].recording).times:
-            notes.append(Note("uneven-course"))
+        notes += _notes_on_replicates(trials[-1], metrics)
         at_point_only = self._search is not None and self._search.problem.by_cmaes
         if at_point_only and len(metrics) > 1:
             notes.append(Note("at-point-only"))
@@ -146,13 +151,13 @@ class Course:
             verdict=answer.verdict,
             trials=len(trials),
             replicates=self.replicates,
-            objective=self._objective(fresh),
+            objective=self._objective(confirmation),
             point=answer.point,
             intervals=answer.intervals,
             metrics=metrics,
             forecast=self._forecast(),
             metric_intervals={} if at_point_only else self._metric_intervals(answer, trials, metrics),
-            histogram=sorted(fresh.histogram.items()),
+            histogram=sorted(confirmation.histogram.items()),
             step_error=model.step_error(values),
             search_notes=answer.notes,
             notes=tuple(notes),
@@ -162,12 +167,12 @@ class Course:
         return outcome, Detail(response=response, outputs=model.outputs(values, seeds[0]))
 
     def _forecast(self) -> tuple[float, float] | None:
-        """Rounded to the error's first digits, since a fit's last ones depend on the CPU."""
-        found = self._search.forecast() if self._search is not None else None
-        if found is None or not 0 < found.error < math.inf:
+        """The search's own estimate of the objective, and its error. The last digits depend on the CPU."""
+        forecast = self._search.forecast() if self._search is not None else None
+        if forecast is None or not 0 < forecast.error < math.inf:
             return None
-        digits = 1 - math.floor(math.log10(found.error))
-        return round(found.mean, digits) + 0.0, round(found.error, digits)
+        digits = 1 - math.floor(math.log10(forecast.error))
+        return round(forecast.mean, digits) + 0.0, round(forecast.error, digits)
 
     def _metric_intervals(
         self, answer: Optimum, trials: list[StoredTrial], metrics: dict[str, Estimate]
@@ -176,7 +181,9 @@ class Course:
             return {}
         from optistudy.search.metrics_at_optimum.intervals import intervals_at_optimum
 
-        others = {name: found for name, found in metrics.items() if name != self._objective(trials[-1].batch)}
+        others = {
+            name: metric for name, metric in metrics.items() if name != self._objective(trials[-1].batch)
+        }
         return intervals_at_optimum(self.condition.dimensions, answer, trials, others)
 
     def _objective(self, batch: Batch) -> str | None:
@@ -184,7 +191,7 @@ class Course:
             return next(iter(batch.metrics))
         return self.study.objective
 
-    def _told(self, round_: Round) -> list[Trial]:
+    def _search_trials(self, round_: Round) -> list[Trial]:
         trials = []
         for trial in round_.trials:
             if (name := self._objective(trial.batch)) is None:
@@ -195,3 +202,13 @@ class Course:
                 )
             trials.append(Trial(trial.proposal, tuple(trial.batch.metrics[name])))
         return trials
+
+
+def _notes_on_replicates(trial: StoredTrial, metrics: dict[str, Estimate]) -> list[Note]:
+    """Notes that some replicates lack a metric, or that their time courses cannot be averaged."""
+    notes, size = [], len(trial.seeds)
+    if defined := {name: metric.n for name, metric in metrics.items() if 0 < metric.n < size}:
+        notes.append(Note("partly-defined", {"defined": defined, "size": size}))
+    if trial.recording and not Recording.unpack(trial.recording).times:
+        notes.append(Note("uneven-course"))
+    return notes
