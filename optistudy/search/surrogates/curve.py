@@ -155,9 +155,8 @@ def _draw_from_all_families(
         extra = np.append(extra, closer)
     flat_log_evidence = float(data.log_evidence(np.zeros(1), np.array([data.total_squares]))[0])
     with_constant = np.append(log_weights, flat_log_evidence + math.log(TUNING.constant))
-    *counts, flat = np.bincount(
-        systematic_sample(with_constant, TUNING.draws[0]), minlength=len(with_constant)
-    )
+    family_of_draw = systematic_sample(with_constant, TUNING.draws[0])
+    *counts, flat = np.bincount(family_of_draw, minlength=len(with_constant))
     families: list[Polynomials | Bends | Pieces] = [smooth, bends, cornered]
     parts = [family.draw(count, rng) for family, count in zip(families, counts, strict=True) if count]
     levels = rng.standard_normal((flat, 1)) / np.sqrt((data.weight**2).sum())
@@ -169,9 +168,7 @@ def _draw_from_all_families(
 
     # The tail is calibrated, rather than 2.5%. It is smaller, and the interval wider, as the curve becomes
     # less likely to be a plain series or more likely to be a split (see `Tuning.curve_tails`).
-    series, split = np.exp(
-        np.array([smooth.log_weight_without_bells, cornered.log_weight_of_splits])
-        - log_sum_exp(with_constant)
-    ).round(3)
+    of_series_and_splits = np.array([smooth.log_weight_without_bells, cornered.log_weight_of_splits])
+    series, split = np.exp(of_series_and_splits - log_sum_exp(with_constant)).round(3)
     tail = np.interp(max(1 - series, split / TUNING.decisive_split), (0, 1), TUNING.curve_tails)
     return curves, np.append(fine, knots), log_sum_exp(log_weights) - flat_log_evidence, float(tail)

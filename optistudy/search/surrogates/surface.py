@@ -55,12 +55,8 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
     top_start, top_end = np.where(surfaces.ignored, 0, optima), np.where(surfaces.ignored, 1, optima)
     optima = space.snap(top_start + rng.random(optima.shape) * (top_end - top_start))
     # The tail is calibrated, rather than 2.5% (see `Tuning.surface_tails`).
-    tail = (
-        float(np.interp(1 - surfaces.quadratic_probability, TUNING.tail_transition, TUNING.surface_tails))
-        * 2
-        / size
-    )
-    low, high = central_interval(optima, blur, tail)
+    tail_for_two = np.interp(1 - surfaces.quadratic_probability, TUNING.tail_transition, TUNING.surface_tails)
+    low, high = central_interval(optima, blur, float(tail_for_two) * 2 / size)
     # If an interval reaches a side of the box, the optimum may lie beyond it. So it is extended by the box's
     # width.
     width, fitted = window[1] - window[0], surfaces.fitted
@@ -75,10 +71,12 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
         low = np.where(continuous, np.minimum(low, np.maximum(cloud.min(axis=0) - margin, 0)), low)
         high = np.where(continuous, np.maximum(high, np.minimum(cloud.max(axis=0) + margin, 1)), high)
     estimates = space.snap(np.array([trimmed_mean(optima), mode, fitted.x[best_points[0]]]))
+    if data.noiseless:
+        point = data.x[np.argmax(data.y)]
+    else:
+        point = safest_estimate(estimates, top_heights, surfaces.evaluate)
     return Posterior(
-        point=data.x[np.argmax(data.y)]
-        if data.noiseless
-        else safest_estimate(estimates, top_heights, surfaces.evaluate),
+        point=point,
         optima=optima,
         top_heights=top_heights,
         top_start=top_start,
@@ -103,11 +101,9 @@ def _window(data: Observations, space: Space, keep: int, rng: np.random.Generato
     rough = _draw(data, np.array([np.zeros(len(space)), np.ones(len(space))]), keep, rng, rough=True)
     optima = _find_optima(rough, space, rng)[0]
     outside = optima[((optima < window[0]) | (optima > window[1])).any(axis=1)]
-    return (
-        _box(data, np.vstack([near, outside]))
-        if len(outside) >= TUNING.negligible_probability * len(optima)
-        else window
-    )
+    if len(outside) < TUNING.negligible_probability * len(optima):
+        return window
+    return _box(data, np.vstack([near, outside]))
 
 
 def _box(data: Observations, points: Array) -> Array:
@@ -161,10 +157,8 @@ def _draw(
 
     log_weights = np.array([log_sum_exp(model.log_weights) for model in models])
     draws_per_model = TUNING.draws[1] // TUNING.most_models // (2 if rough else 1)
-    counts = (
-        np.bincount(systematic_sample(log_weights, TUNING.most_models), minlength=len(log_weights))
-        * draws_per_model
-    )
+    sampled_models = systematic_sample(log_weights, TUNING.most_models)
+    counts = np.bincount(sampled_models, minlength=len(models)) * draws_per_model
     chosen = [(model, int(count)) for model, count in zip(models, counts, strict=True) if count]
     parts = [model.draw(count, anchors, rng) for model, count in chosen]
 
