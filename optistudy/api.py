@@ -202,9 +202,9 @@ def fit_file(
     reporter = Reporter(quiet)
     with _runs(Placement(**where), reporter) as run:
         plan, effort = read_fit(file, seed, budget, reporter.caution)
-        found, _ = run_fit(plan, effort, fit_folder(out, plan), run)
-    found.save()
-    return found
+        result, _ = run_fit(plan, effort, fit_folder(out, plan), run)
+    result.save()
+    return result
 
 
 def fit_measured(
@@ -222,9 +222,9 @@ def fit_measured(
     reporter = Reporter(quiet)
     with _runs(Placement(**where), reporter) as run:
         plan = series_plan(data, keys, at, 0 if seed is None else seed, reporter.caution)
-        found = fit_series(plan, budget, out, run)
-    found.save()
-    return found
+        result = fit_series(plan, budget, out, run)
+    result.save()
+    return result
 
 
 @contextmanager

@@ -110,7 +110,7 @@ def verify_command(arguments: argparse.Namespace) -> int:
             print()
         tally = Counter(claim.outcome for claim in claims)
         print(", ".join(f"{name}: {tally[name]}" for name in ("agrees", "differs", "inconclusive")))
-    if any(claim.measured.startswith("Not measured") for claim in claims):
+    if not all(claim.is_measured for claim in claims):
         remedy = "`optistudy run paper` has all that they need"
         if results.pending:
             remedy = "Resume the run to finish it"

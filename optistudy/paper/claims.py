@@ -130,24 +130,28 @@ class Verified:
     measured: str
     literal: Judgement | None
     """The same with `hold = 0`, for a claim that the tie rule could decide."""
+    is_measured: bool = True
+    """False if the run lacks the conditions that the claim needs. The JSON says so in `measured`."""
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"literal": self.literal and self.literal._asdict()}
+        fields = {name: value for name, value in asdict(self).items() if name != "is_measured"}
+        return fields | {"literal": self.literal and self.literal._asdict()}
 
 
 def verify(results: Run) -> list[Verified]:
     """Every claim, in order. One for which the run lacks the conditions is inconclusive, and says why."""
     evidence = Evidence(results)
 
-    def judge(claim: Claim, **rule: float) -> Judgement:
+    def judge(claim: Claim, **rule: float) -> tuple[Judgement, bool]:
+        """The judgement, and whether the claim could be measured."""
         try:
-            return claim.measure(evidence, **rule)
+            return claim.measure(evidence, **rule), True
         except Missing as missing:
-            return Judgement("inconclusive", f"Not measured: {missing}.")
+            return Judgement("inconclusive", f"Not measured: {missing}."), False
 
-    return [
-        Verified(
-            number, claim.statement, claim.test, *judge(claim), judge(claim, hold=0) if claim.ties else None
-        )
-        for number, claim in enumerate(CLAIMS, 1)
-    ]
+    verified = []
+    for number, claim in enumerate(CLAIMS, 1):
+        judgement, is_measured = judge(claim)
+        literal = judge(claim, hold=0)[0] if claim.ties else None
+        verified.append(Verified(number, claim.statement, claim.test, *judgement, literal, is_measured))
+    return verified
