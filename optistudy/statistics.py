@@ -15,6 +15,13 @@ class Interval(NamedTuple):
     high: float | None = None
 
     @property
+    def ends(self) -> tuple[float, float]:
+        """`low` and `high`, for a value that is known to have an interval."""
+        if self.low is None or self.high is None:
+            raise ValueError(f"{self.value} has no interval")
+        return self.low, self.high
+
+    @property
     def half_width(self) -> float | None:
         return None if self.low is None or self.high is None else (self.high - self.low) / 2
 

@@ -5,10 +5,12 @@ from typing import Any
 
 from optistudy.filament.model import DEFAULTS, SELECTION_THRESHOLD, FilamentModel
 from optistudy.filament.words import FilamentWords
+from optistudy.model import Values
 from optistudy.results.ranking import Contest, contest
 from optistudy.results.run import Run
 from optistudy.results.sweeps.curves import Fitted
 from optistudy.results.sweeps.lines import Line
+from optistudy.statistics import Interval
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition
 
@@ -33,8 +35,6 @@ _describe = FilamentWords({"efn": "", "leakage": "", "tau": "h", "hold": "h"}).k
 
 Check = bool | None
 """None where the uncertainty leaves it open."""
-Interval = tuple[float, float, float]
-"""A value and the ends of its 95% interval."""
 
 
 class Missing(Exception):
@@ -46,7 +46,7 @@ class Point:
     """A finished condition at its reported point."""
 
     condition: Condition
-    values: dict[str, Any]
+    values: Values
     outcome: Outcome
 
     @property
@@ -54,35 +54,32 @@ class Point:
         return self.mean("mu")
 
     def mean(self, metric: str) -> float:
-        return self.interval(metric)[0]
+        return self.interval(metric).value
 
     def interval(self, metric: str) -> Interval:
         """A searched value or a metric, with the ends of its 95% interval."""
-        if metric in self.outcome.point:
-            low, high = self.outcome.intervals[metric]
-            return self.outcome.point[metric], low, high
-        found = self.outcome.metrics[metric]
-        start, end = self.outcome.interval(metric)
-        if found.mean is None or start is None or end is None:
+        quantity = self.outcome.quantity(metric)
+        if quantity is None or quantity.low is None:
             raise Missing(f"{metric} is undefined for {_describe(self.condition.values)}")
-        return found.mean, start, end
+        return quantity
 
     def against(self, other: "Point") -> Contest:
         return contest(self.outcome, other.outcome, True, RELEVANT)
 
     def gain(self, other: "Point") -> Interval:
         """μ minus the other's, with the ends of its interval."""
-        gap, low, high = self.against(other).difference
-        if low is None or high is None:
+        difference = self.against(other).difference
+        if difference.low is None:
             raise Missing("μ has no interval")
-        return gap, low, high
+        return difference
 
     def faster(self, other: "Point") -> Check:
         return {"a": True, "b": False, None: None}[self.against(other).winner]
 
     def clearly_faster(self, other: "Point") -> bool:
         """By twice the half-width: among hundreds of pairs, some would pass a 95% test by chance."""
-        gap, low, _ = self.gain(other)
+        gain = self.gain(other)
+        gap, (low, _) = gain.value, gain.ends
         return self.faster(other) is True and gap > 2 * (gap - low)
 
 
@@ -93,7 +90,7 @@ def curves_through(points: list[Point], along: str) -> Fitted:
     return Fitted(line, {point.condition.id: point.outcome for point in points})
 
 
-_Row = tuple[dict[str, Any], Point | None]
+_Row = tuple[Values, Point | None]
 """A condition's values, and its point if that is finished and has an interval."""
 
 
@@ -137,17 +134,17 @@ class Evidence:
         found = [(v, p) for v, p in self._all if v["hold"] == hold and v["transport_scale"] == 1]
         return self._finished(found, _describe({"hold": hold}))
 
-    def _matching(self, strategy: str, free: str | None, wanted: dict[str, Any]) -> list[_Row]:
-        wanted = {name: value for name, value in (_USUAL | wanted).items() if name != free}
+    def _matching(self, strategy: str, free: str | None, wanted: Values) -> list[_Row]:
+        wanted = {name: value for name, value in ({**_USUAL, **wanted}).items() if name != free}
         found = [row for row in self._all if row[0]["strategy"] == strategy and (not free or free in row[0])]
         # Studies hold their values to 12 digits, so the same value is the same float.
         for name, value in wanted.items():
             found = [row for row in found if row[0].get(name) == value]
         return found
 
-    def _select(self, strategy: str, free: str | None, wanted: dict[str, Any], least: int) -> list[Point]:
+    def _select(self, strategy: str, free: str | None, wanted: Values, least: int) -> list[Point]:
         found = self._matching(strategy, free, wanted)
-        shown = {name: value for name, value in ({"leakage": 0, "efn": 0} | wanted).items() if name != free}
+        shown = {name: value for name, value in {"leakage": 0, "efn": 0, **wanted}.items() if name != free}
         what = _describe({"strategy": strategy} | shown)
         if free is not None:
             what += f" and at least {least} values of {free}"

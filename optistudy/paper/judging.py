@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from optistudy.paper.evidence import Check, Interval, Point
+from optistudy.paper.evidence import Check, Point
+from optistudy.statistics import Interval
 from optistudy.units import MICROMOLAR
 
 
@@ -19,20 +20,25 @@ def judged(checks: Iterable[Check], measured: str) -> Judgement:
     return Judgement(outcome, measured)
 
 
-def between(found: Interval, least: float, most: float = float("inf")) -> Check:
-    _, low, high = found
+def between(quantity: Interval, least: float, most: float = float("inf")) -> Check:
+    """True if the whole interval lies within the limits, False if none of it does, and otherwise None."""
+    low, high = quantity.ends
     if least <= low and high <= most:
         return True
     return False if high < least or low > most else None
 
 
 def above(a: Interval, b: Interval) -> Check:
-    return True if a[1] > b[2] else False if a[2] < b[1] else None
+    """Whether `a` is the larger. None if the two intervals overlap."""
+    (low_a, high_a), (low_b, high_b) = a.ends, b.ends
+    if low_a > high_b:
+        return True
+    return False if high_a < low_b else None
 
 
-def signed(found: Interval) -> str:
-    value, low, high = found
-    return f"{round(value, 5) + 0.0:+.5f} ± {(high - low) / 2:.5f}"
+def signed(difference: Interval) -> str:
+    """A difference in μ, such as "+0.00250 ± 0.00006"."""
+    return f"{round(difference.value, 5) + 0.0:+.5f} ± {difference.half_width:.5f}"
 
 
 def medium(point: Point) -> str:

@@ -10,13 +10,13 @@ from optistudy.paper.evidence import (
     UNIT,
     Check,
     Evidence,
-    Interval,
     Missing,
     Point,
     curves_through,
 )
 from optistudy.paper.judging import Judgement, above, between, judged, medium
 from optistudy.results.sweeps.bounds import bounds_reached
+from optistudy.statistics import Interval
 from optistudy.units import MICROMOLAR
 
 CURVES = (0.0, 0.5 * UNIT, UNIT)
@@ -62,15 +62,17 @@ def above_crossing(evidence: Evidence) -> Judgement:
 def deficit(point: Point) -> Interval:
     """How far μ is below the crossing of the two limits."""
     ideal = theory.mu_excess(point.values, theory.crossing(point.values))
-    mu, low, high = point.interval("mu")
-    return ideal - mu, ideal - high, ideal - low
+    low, high = point.interval("mu").ends
+    return Interval(ideal - point.mu, ideal - high, ideal - low)
 
 
 def fast_transport(evidence: Evidence) -> Judgement:
     usual, points = evidence.one("random"), evidence.along("transport_scale", "random")
     if points[-1].values["transport_scale"] < 1000:
         raise Missing("the sweep of transport_scale stops below 1000")
-    gaps = ", ".join(f"{deficit(point)[0]:.5f} at ×{point.values['transport_scale']:g}" for point in points)
+    gaps = ", ".join(
+        f"{deficit(point).value:.5f} at ×{point.values['transport_scale']:g}" for point in points
+    )
     checks = [between(deficit(usual), RELEVANT), between(deficit(points[-1]), -math.inf, RELEVANT)]
     return judged(checks, f"μ* lies below the crossing by (h⁻¹) {gaps}.")
 
@@ -78,7 +80,7 @@ def fast_transport(evidence: Evidence) -> Judgement:
 def _where_zero(evidence: Evidence, curve: list[Point], first_at_zero: Point | None) -> str:
     for crossing in bounds_reached(evidence.study, curves_through(curve, "efn")):
         if crossing.bound == ("f", 0):
-            at, low, high = (efn / MICROMOLAR for efn in crossing.place)
+            at, low, high = (efn / MICROMOLAR for efn in (crossing.place.value, *crossing.place.ends))
             return f"{at:.1f} µM ({low:.1f} to {high:.1f})"
     return medium(first_at_zero) if first_at_zero else f"beyond {medium(curve[-1])}"
 
@@ -92,7 +94,7 @@ def trends(evidence: Evidence) -> Judgement:
             fractions = [point.interval("f") for point in curve]
             checks += [above(later, earlier) is not True for earlier, later in itertools.pairwise(fractions)]
             checks.append(above(fractions[0], fractions[-1]))
-            none = next((point for point in curve if point.interval("f")[0] < NO_HETEROCYSTS), None)
+            none = next((point for point in curve if point.mean("f") < NO_HETEROCYSTS), None)
             # It may still get there beyond the richest medium of the run.
             checks.append(True if none else None)
             zeros += [_where_zero(evidence, curve, none)] if strategy == "random" else []

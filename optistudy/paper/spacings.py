@@ -67,7 +67,7 @@ def widening(evidence: Evidence, **rule: float) -> Judgement:
     growing = [above(later, earlier) for earlier, later in itertools.pairwise(means)]
     return judged(
         [*growing, max(ratios) <= 1.25 * min(ratios), distance <= 0.1],
-        f"The mean goes from {means[0][0]:.1f} to {means[-1][0]:.1f} cells, with SD/mean from "
+        f"The mean goes from {means[0].value:.1f} to {means[-1].value:.1f} cells, with SD/mean from "
         f"{min(ratios):.2f} to {max(ratios):.2f}. The scaled cumulative distributions differ by at most "
         f"{distance:.3f}.",
     )

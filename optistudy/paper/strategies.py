@@ -6,6 +6,7 @@ import math
 from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Check, Evidence, Missing, Point, curves_through
 from optistudy.paper.judging import Judgement, above, between, judged, medium, percent, signed
 from optistudy.results.sweeps.leads import Rival, leads_swapped
+from optistudy.statistics import Interval
 
 LEAKY = LEAKAGES[1:]
 RIVALS = ("no-mch", "random")
@@ -16,9 +17,9 @@ def without_leakage(evidence: Evidence, **rule: float) -> Judgement:
     quick, slow = (evidence.one("local", tau=tau, **rule) for tau in (1, 13))
     near = [p for p in evidence.along("f", "no-mch") if 0.75 <= p.values["f"] / random.mean("f") <= 1.5]
     gaps = [spaced.gain(random), *(p.gain(evidence.one("random", f=p.values["f"])) for p in near)]
-    gap = math.fsum(value for value, _, _ in gaps) / len(gaps)
-    half = math.hypot(*(high - value for value, _, high in gaps)) / len(gaps)
-    alike = gap, gap - half, gap + half
+    gap = math.fsum(gain.value for gain in gaps) / len(gaps)
+    half = math.hypot(*(gain.ends[1] - gain.value for gain in gaps)) / len(gaps)
+    alike = Interval(gap, gap - half, gap + half)
     ahead, behind = quick.gain(random), slow.gain(random)
     return judged(
         [between(alike, -RELEVANT, RELEVANT), quick.faster(random), between(behind, -math.inf, -RELEVANT)],
@@ -70,7 +71,7 @@ def longest_delay(evidence: Evidence) -> Judgement:
                 f"at {percent(leakage)} leakage, local does not cross its rivals within the sweep of τ"
             )
         middle, low, high = falls[0]
-        checks.append(between((middle, low, high), stated - 1, stated + 1))
+        checks.append(between(falls[0], stated - 1, stated + 1))
         texts.append(f"{middle:.1f} h ({low:.1f} to {high:.1f}) at {percent(leakage)}")
     return judged(checks, f"Local falls behind the better of the two at τ = {' and '.join(texts)}.")
 
@@ -131,7 +132,9 @@ def shorter_is_faster(evidence: Evidence, **rule: float) -> Judgement:
             f"{long.values['tau']:g} h gains {signed(long.gain(short))} h⁻¹ over {short.values['tau']:g} h"
         )
     searched = [point for point in evidence.every(**rule) if "tau" in point.outcome.point]
-    inside = [point for point in searched if point.interval("tau")[1] > point.condition.dimensions[0].low]
+    inside = [
+        point for point in searched if point.interval("tau").ends[0] > point.condition.dimensions[0].low
+    ]
     if searched:
         text += f". Searched for, τ* is clear of its lower end in {len(inside)} of {len(searched)} conditions"
     return judged([not any(upsets), any(curve[0].faster(curve[-1]) for curve in curves) or None], text + ".")

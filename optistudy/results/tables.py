@@ -1,6 +1,7 @@
 """The `optima`, `trials`, `replicates` and `spacings` tables, derived from what is stored.
 
-Even a table without rows has the objective's columns.
+The file also holds the helpers that every table is built with. Even a table without rows has the objective's
+columns.
 """
 
 import json
@@ -26,8 +27,8 @@ Row = dict[str, object]
 """A table's cells, by column. The columns depend on the study, and a cell that is left out is empty."""
 
 
-def cell(value: Any) -> Any:
-    """A user's list or table becomes its JSON."""
+def cell(value: object) -> object:
+    """A parameter's value as a table holds it. A user's list or table becomes its JSON."""
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
@@ -44,6 +45,7 @@ def interval_cells(name: str, interval: Interval | None) -> Row:
 
 
 def frame(rows: Sequence[Mapping[str, object]], columns: Iterable[str]) -> pd.DataFrame:
+    """A table with exactly these columns, in this order. Each gets the narrowest type that fits."""
     return pd.DataFrame({name: _column([row.get(name) for row in rows]) for name in dict.fromkeys(columns)})
 
 
@@ -58,43 +60,52 @@ def _column(values: list[Any]) -> pd.Series:
     return pd.Series([value if value is None else str(value) for value in values], dtype="str")
 
 
-def _suffixed(names: Iterable[str], *suffixes: str) -> list[str]:
-    return [name + suffix for name in names for suffix in ("", *suffixes)]
+def unused_names(ours: Iterable[str], users: Iterable[str]) -> dict[str, str]:
+    """What to call each of a table's own columns. If the user has the same name, ours takes an underscore."""
+    taken, names = set(users), {}
+    for name in ours:
+        names[name] = name
+        while names[name] in taken:
+            names[name] += "_"
+    return names
 
 
 def finished(study: Study, outcomes: Outcomes) -> Iterator[tuple[Condition, Outcome]]:
     return ((condition, outcomes[condition.id]) for condition in study.conditions if condition.id in outcomes)
 
 
-def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+def quantity_columns(study: Study, outcomes: Iterable[Outcome]) -> list[str]:
+    """The given parameters, then each searched parameter and each metric with the ends of its interval."""
     searched = study.searched()
-    parameters = [name for name in study.parameters() if name not in searched]
-    metrics = dict.fromkeys(filter(None, [study.objective]))
-    rows = []
-    for condition, outcome in finished(study, outcomes):
-        row = {name: cell(value) for name, value in study.filled(condition).items()}
-        row |= {"condition": condition.id, "series": condition.series[0].name} | outcome.point
-        for name, (low, high) in outcome.intervals.items():
-            row |= {f"{name}_low": low, f"{name}_high": high}
-        for name, found in outcome.metrics.items():
-            metrics[name] = None
-            row |= dict(
-                zip(_suffixed([name], "_low", "_high"), (found.mean, *outcome.interval(name)), strict=True)
-            )
-        row |= {name: getattr(outcome, name) for name in ("verdict", "trials", "replicates", "step_error")}
-        rows.append(row | {"note": note_text(study, condition, outcome)})
-    columns = ["condition", "series", *parameters, *_suffixed([*searched, *metrics], "_low", "_high")]
-    columns += [
-        "verdict",
-        "note",
-        "trials",
-        "replicates",
-        *(["step_error"] if study.model.has_step_error else []),
-    ]
-    return frame(rows, columns)
+    metrics = [*filter(None, [study.objective]), *(name for outcome in outcomes for name in outcome.metrics)]
+    estimated = (column for name in dict.fromkeys([*searched, *metrics]) for column in interval_columns(name))
+    return [*(name for name in study.parameters() if name not in searched), *estimated]
+
+
+def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+    results = list(finished(study, outcomes))
+    columns = ["condition", "series", *quantity_columns(study, (outcome for _, outcome in results))]
+    columns += ["verdict", "note", "trials", "replicates"]
+    if study.model.has_step_error:
+        columns.append("step_error")
+    return frame([_optimum_row(study, condition, outcome) for condition, outcome in results], columns)
+
+
+def _optimum_row(study: Study, condition: Condition, outcome: Outcome) -> Row:
+    row = cells(study.filled(condition)) | {"condition": condition.id, "series": condition.series[0].name}
+    for name in (*outcome.point, *outcome.metrics):
+        row |= interval_cells(name, outcome.quantity(name))
+    return row | {
+        "verdict": outcome.verdict,
+        "trials": outcome.trials,
+        "replicates": outcome.replicates,
+        "step_error": outcome.step_error,
+        "note": note_text(study, condition, outcome),
+    }
 
 
 def _trials(study: Study, rounds: Rounds) -> Iterator[tuple[str, int, StoredTrial]]:
+    """Every stored trial, with its condition's id and its number within that condition."""
     for condition in study.conditions:
         for number, trial in enumerate(as_shown(map(Round.unpack, rounds(condition.id)))):
             yield condition.id, number, trial
@@ -104,18 +115,18 @@ def trials(study: Study, rounds: Rounds) -> pd.DataFrame:
     metrics = dict.fromkeys(filter(None, [study.objective]))
     rows = []
     for key, number, trial in _trials(study, rounds):
-        row: dict[str, Any] = {"condition": key, "trial": number, "phase": trial.proposal.phase}
+        row: Row = {"condition": key, "trial": number, "phase": trial.proposal.phase}
         row["replicates"] = trial.simulations
         for name, column in trial.batch.metrics.items():
             metrics[name] = None
             row[name], row[f"{name}_se"], _ = estimate(column)
         rows.append(row | trial.proposal.point)
-    return frame(
-        rows, ["condition", "trial", "phase", *study.searched(), "replicates", *_suffixed(metrics, "_se")]
-    )
+    estimates = [column for name in metrics for column in (name, f"{name}_se")]
+    return frame(rows, ["condition", "trial", "phase", *study.searched(), "replicates", *estimates])
 
 
 def replicates(study: Study, rounds: Rounds) -> pd.DataFrame:
+    """A row for each simulation. It is built column by column, since it can have millions of rows."""
     keys: list[str] = []
     numbers: list[int] = []
     seeds: list[int] = []
@@ -125,13 +136,13 @@ def replicates(study: Study, rounds: Rounds) -> pd.DataFrame:
         for name in trial.batch.metrics:
             if name not in metrics:
                 metrics[name] = [math.nan] * len(seeds)
-        size, simulated, count = trial.simulations, trial.at_draws or trial.batch.metrics, trial.draws
+        size, simulated = trial.simulations, trial.at_draws or trial.batch.metrics
         for name, column in metrics.items():
             column.extend(simulated.get(name) or [math.nan] * size)
         keys += [key] * size
         numbers += [number] * size
-        seeds += [one for seed in trial.seeds for one in seeds_from(seed, count)] if count else trial.seeds
-        draws += list(range(count)) * len(trial.seeds) or [None] * size
+        seeds += _simulation_seeds(trial)
+        draws += list(range(trial.draws)) * len(trial.seeds) or [None] * size
     averaged = any(condition.averaged for condition in study.conditions)
     draw = draw_column([*study.parameters(), *study.searched(), *metrics])
     return pd.DataFrame(
@@ -143,6 +154,13 @@ def replicates(study: Study, rounds: Rounds) -> pd.DataFrame:
         | ({draw: pd.Series(draws, dtype="Int64")} if averaged else {})
         | {name: pd.Series(column, dtype="float64") for name, column in metrics.items()}
     )
+
+
+def _simulation_seeds(trial: StoredTrial) -> list[int]:
+    """In a trial that averages over draws, each replicate's seed gives one seed for every draw."""
+    if not trial.draws:
+        return trial.seeds
+    return [draw_seed for seed in trial.seeds for draw_seed in seeds_from(seed, trial.draws)]
 
 
 def spacings(study: Study, outcomes: Outcomes) -> pd.DataFrame:

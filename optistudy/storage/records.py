@@ -252,10 +252,6 @@ class Outcome(Record):
             return None
         return Interval(metric.mean, *(self.metric_intervals.get(name) or metric.interval()))
 
-    def interval(self, metric: str) -> tuple[float | None, float | None]:
-        """The 95% interval that is reported."""
-        return self.metric_intervals.get(metric) or self.metrics[metric].interval()
-
     @property
     def leaves_out_location(self) -> bool:
         """Whether its other metrics' intervals hold only at `point`, as those of a search in format 1 do."""

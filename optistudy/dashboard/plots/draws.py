@@ -7,7 +7,8 @@ from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, s
 from optistudy.dashboard.drawing.style import INK, MUTED, faded
 from optistudy.dashboard.drawing.text import folded, literal, number_text
 from optistudy.results.uncertainty.draws import Draws
-from optistudy.results.uncertainty.sobol import Indices, Share
+from optistudy.results.uncertainty.sobol import Indices
+from optistudy.statistics import Interval
 
 MOST_POINTS = 256
 """Of one series in one panel. The first draws cover the ranges as evenly as all of them do."""
@@ -20,8 +21,10 @@ def chances(draws: Draws, entries: list[CatalogEntry]) -> Plot:
     traces = []
     for row, entry in enumerate(entries):
         found, colour = draws.chances[entry.condition.id], entry.members[0].style.colour
-        hover = f"{entry.members[0].line}: best at {found.best:.1%}, and clearly so at {found.clear:.1%}"
-        traces += _bars(colour, [row], 0.6, [Share(*found[:3])], [found.clear], [hover])
+        hover = (
+            f"{entry.members[0].line}: best at {found.best.value:.1%}, and clearly so at {found.clear:.1%}"
+        )
+        traces += _bars(colour, [row], 0.6, [found.best], [found.clear], [hover])
     traces += [area_key("clearly", MUTED), area_key("within the error", faded(MUTED, _PALE))]
     x = axis("Share of the draws", range=[0, 1.08], **_PERCENT)
     panel = Panel("", x, _rows([entry.members[0].line for entry in entries]), traces)
@@ -40,7 +43,7 @@ def spread(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: st
         traces.append(
             scatter(values, across, "markers", marker=dot("circle", 5, faded(member.style.colour, 0.45)))
         )
-        median, low, high = (short(end * times) for end in found[:3])
+        median, low, high = (short(end * times) for end in (found.central.value, *found.central.ends))
         ends = [number_text(end, (high - low) / 20) for end in (median, low, high)]
         hover = folded("{}: median {}; 95% of the draws from {} to {}".format(member.line, *ends))
         marker = dot(member.style.marker, 10, "white", line=pen(INK, 1.5))
@@ -127,7 +130,7 @@ def _bars(
     colour: str,
     rows: list[float],
     width: float,
-    whole: list[Share],
+    whole: list[Interval],
     solid: list[float],
     hovers: list[str],
     name: str | None = None,
@@ -168,5 +171,5 @@ def _height(entries: list[CatalogEntry]) -> int:
     return 30 + max(36, 4 + 16 * lines) * len(entries)
 
 
-def _percent(share: Share) -> str:
+def _percent(share: Interval) -> str:
     return f"{share.value:.1%} ({share.low:.1%} to {share.high:.1%})"

@@ -115,9 +115,9 @@ def _every_metric(catalog: StudyCatalog, entry: CatalogEntry) -> Report:
         return []
     # A metric may share its name with a searched parameter, which `Outcome.quantity` would give instead.
     rows = [
-        [catalog.words.title(name), *parts(metric.mean, *outcome.interval(name))]
-        for name, metric in outcome.metrics.items()
-        if metric.mean is not None
+        [catalog.words.title(name), *parts(*interval)]
+        for name in outcome.metrics
+        if (interval := outcome.quantity(name))
     ]
     report: Report = [Listing("Every metric", ["Metric", "Mean", "95% interval"], rows)]
     if outcome.point and not outcome.at_point_only:

@@ -1,6 +1,5 @@
 """How far the answers move with the uncertain constants, and which of the constants move them."""
 
-import re
 from dataclasses import dataclass
 from functools import partial
 
@@ -63,7 +62,8 @@ def _scene(catalog: Catalog, draws: Draws, entries: list[CatalogEntry]) -> list[
     if not any(draws.sample(entry.condition, catalog.objective).draws for entry in entries):
         gaps = draws.gaps(entries[0].condition, catalog.objective)
         return [Text("No draw has a result yet.", "finding"), Text(gaps, "warning")]
-    ranked = sorted(entries, key=lambda entry: -draws.chances.get(entry.condition.id, [0.0])[0])
+    shares = {key: chance.best.value for key, chance in draws.chances.items()}
+    ranked = sorted(entries, key=lambda entry: -shares.get(entry.condition.id, 0.0))
     setting = _Setting(catalog, draws, [entry for entry in entries if entry in ranked[:MOST_SERIES]])
     leader, quantities = ranked[0], setting.quantities
     blocks: list[Block] = [Text(_finding(setting, leader), "finding")]
@@ -96,14 +96,15 @@ def _finding(setting: _Setting, leader: CatalogEntry) -> str:
     line, chance = leader.members[0].line, draws.chances.get(leader.condition.id)
     if chance is None:
         entry = next(e for e in (leader, *setting.entries) if draws.spread(e.condition, objective))
-        _, low, high, _ = draws.spread(entry.condition, objective) or (0, 0.0, 0.0, 0)
+        over_draws = draws.spread(entry.condition, objective)
+        low, high = over_draws.central.ends if over_draws else (0.0, 0.0)
         ends = words.amount(objective, " to ".join(number_text(end, (high - low) / 4) for end in (low, high)))
         spread = f"At 95% of the draws, {words.symbol(objective)} of {entry.members[0].line} is from {ends}."
         return sentences("No winner can be named." if len(setting.entries) > 1 else "", spread)
     clear, total = round(chance.clear * chance.draws), count(chance.draws, "draw")
-    if chance.clear < chance.best / 2:
+    if chance.clear < chance.best.value / 2:
         return f"At many of the {total}, the best series cannot be told from the next."
-    unclear = round(chance.best * chance.draws) - clear
+    unclear = round(chance.best.value * chance.draws) - clear
     more = f", and ahead within the error at {unclear:,} more" if unclear > 0 else ""
     if left := len(draws.study.drawn[leader.condition.id]) - chance.draws:
         more += f"; {left:,} more cannot be judged, since a series has no result there"
@@ -116,7 +117,9 @@ def _driver(setting: _Setting, name: str, ranked: list[CatalogEntry]) -> str:
         fitted = setting.draws.sensitivity(entry.condition, name)
         if fitted and fitted.indices and not fitted.warning and len(fitted.constants) > 1:
             shares = sorted(zip(fitted.indices.total, fitted.constants, strict=True), reverse=True)
-            most = [f"{c} ({share.value:.0%})" for share, c in shares if share.high >= shares[0][0].low]
+            most = [
+                f"{c} ({share.value:.0%})" for share, c in shares if share.ends[1] >= shares[0][0].ends[0]
+            ]
             symbol, line = setting.catalog.words.symbol(name), entry.members[0].line
             return f"For {line}, {symbol} depends most on {listed(most)}." if len(most) <= 4 else ""
     return ""
@@ -129,7 +132,7 @@ def _warnings(setting: _Setting) -> list[str]:
         searched = [dimension.name for dimension in entry.condition.dimensions]
         for name in (setting.catalog.objective, *searched):
             fitted, spread = draws.sensitivity(entry.condition, name), draws.spread(entry.condition, name)
-            texts = re.split(r"(?<=\.) ", draws.gaps(entry.condition, name))
+            texts = draws.caveats(entry.condition, name)
             texts.append(fitted.warning if fitted else "")
             if spread and spread.noise > MOSTLY_NOISE:
                 texts.append(f"Noise makes up much of the spread of {name}.")
@@ -145,11 +148,11 @@ def _losses(setting: _Setting) -> list[Block]:
     for entry in setting.entries:
         condition = entry.condition
         if condition.averaged and condition.dimensions and (loss := setting.draws.loss(condition)):
-            half = None if loss.high is None else loss.high - loss.loss
+            half = loss.loss.half_width
             link = Link(entry.members[0].line, entry.id)
             point = words.values({name: float(f"{value:.4g}") for name, value in entry.result.point.items()})
             means = [number_text(mean, half) for mean in (loss.single, loss.adapted)]
-            rows.append([link, point, *means, estimate_text(*loss[2:])])
+            rows.append([link, point, *means, estimate_text(*loss.loss)])
     header = ["Series", "One optimum", "Mean there", "Mean if adapted to each draw", "Loss (95% interval)"]
     title = f"What one optimum for all draws loses in {words.title(setting.catalog.objective)}"
     return [Listing(title, header, rows)] if rows else []

@@ -6,8 +6,7 @@ import pandas as pd
 
 from optistudy.errors import InputError
 from optistudy.results.run import Run
-from optistudy.results.sweeps.curves import own_names
-from optistudy.results.tables import cell, frame
+from optistudy.results.tables import cells, frame, unused_names
 
 _ERRORS = ("low", "high", "se")
 _MEASURES = {
@@ -41,7 +40,7 @@ def long_form(run: Run, name: str) -> pd.DataFrame:
     }
     keys = _with_settings(run, table.drop(columns=[*variables, *errors.values()]), variables)
     ends = [end for end in _ERRORS if any(found == end for _, found in errors)]
-    ours = own_names(["variable", "value", *ends, "unit"], keys.columns)
+    ours = unused_names(["variable", "value", *ends, "unit"], keys.columns)
     parts = []
     for variable in variables:
         numbers = {"value": table[variable]} | {end: table.get(errors.get((variable, end))) for end in ends}
@@ -71,8 +70,7 @@ def _with_settings(run: Run, keys: pd.DataFrame, variables: Collection[str]) -> 
     study = run.study
     names = [name for name in ("series", *study.parameters()) if name not in {*keys, *variables}]
     rows = [
-        {name: cell(value) for name, value in study.filled(condition).items()}
-        | {"condition": condition.id, "series": condition.series[0].name}
+        cells(study.filled(condition)) | {"condition": condition.id, "series": condition.series[0].name}
         for condition in study.conditions
     ]
     settings = frame(rows, ["condition", *names])

@@ -6,65 +6,86 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from optistudy.results.sweeps.bands import Curve
 from optistudy.results.sweeps.curves import Fitted
-from optistudy.results.sweeps.places import Crossing, Place, changes_of_side, locate, same_side, sweep_notes
+from optistudy.results.sweeps.places import Crossing, changes_of_side, locate, same_side, sweep_notes
 from optistudy.results.sweeps.smoothing import Array
-from optistudy.search.problem import Dimension
+from optistudy.scales import Scale
+from optistudy.statistics import Interval
 from optistudy.study.definition import Study
+
+_SURELY_ON = 0.975
+"""From this probability of lying on the bound, a condition ends the crossing's interval."""
+_SURELY_OFF = 0.01
+"""Below this probability of lying on the bound, a condition counts as clear of it."""
 
 
 def bounds_reached(study: Study, fitted: Fitted) -> Iterator[Crossing]:
     for name, dimension in fitted.dimensions.items():
-        for bound in _ends(dimension):
-            for place, notes in _arrivals(fitted, fitted.curve(name), bound):
-                show = study.model.words.value(name, bound)
-                notes = [text.format(name=name, bound=show) for text in notes] + sweep_notes([fitted], place)
-                series = (fitted.line.series, None)
-                yield Crossing(
-                    "bound", place, series, (fitted,), fitted.line.held, tuple(notes), (name, bound)
-                )
+        for bound in _reachable_ends(dimension.scale):
+            yield from _BoundFinder(study, fitted, name, bound).crossings()
 
 
-def _ends(dimension: Dimension) -> tuple[float, float]:
-    low, high, step = dimension.low, dimension.high, dimension.step
-    return low, low + step * int((high - low) / step + 1e-9) if step else high
+def _reachable_ends(scale: Scale) -> tuple[float, float]:
+    """With a step, the highest value that a search can take may lie below the high end."""
+    return scale.low, scale.low + scale.step * scale.steps if scale.step else scale.high
 
 
-def _arrivals(fitted: Fitted, curve: Curve, bound: float) -> Iterator[tuple[Place, list[str]]]:
-    """On each side of a crossing, a search's own interval must agree with the curve."""
-    width = float(np.ptp([*curve.measured.low, *curve.measured.high, bound]))
+class _BoundFinder:
+    """Finds where one searched parameter's optimum reaches or leaves one end of its range.
 
-    def on_bound(values: Array) -> NDArray[np.bool_]:
-        return np.abs(values - bound) <= 1e-9 * width
+    A crossing needs a condition on each side whose own interval agrees with the fitted curve.
+    """
 
-    def chance_of(lying_on_it: bool, at: Array) -> Array:
-        return (on_bound(curve.draws(at)) == lying_on_it).mean(axis=1)
+    def __init__(self, study: Study, fitted: Fitted, name: str, bound: float) -> None:
+        self._study, self._fitted, self._name, self._bound = study, fitted, name, bound
+        self._curve = fitted.curve(name)
+        self._height = float(np.ptp([*self._curve.measured.low, *self._curve.measured.high, bound]))
 
-    touches = on_bound(curve.measured.low) | on_bound(curve.measured.high)
-    if touches.all() or not (touches & ~curve.loose).any():
-        return
-    chance = chance_of(True, curve.x)
-    lies_on, lies_off = touches & ~curve.loose & (chance > 0.5), ~touches & (chance < 0.01)
-    sides = np.select([lies_on, lies_off], [1, -1], 0)
-    grid = fitted.grid(40)
-    for start, end in changes_of_side(sides):
-        arrives = sides[end] > 0
+    def crossings(self) -> Iterator[Crossing]:
+        curve = self._curve
+        touches = self._is_on_bound(curve.measured.low) | self._is_on_bound(curve.measured.high)
+        if touches.all() or not (touches & ~curve.loose).any():
+            return
+        chance_on = self._chance(True, curve.x)
+        lies_on, lies_off = touches & ~curve.loose & (chance_on > 0.5), ~touches & (chance_on < _SURELY_OFF)
+        # For each condition: 1 on the bound, -1 clear of it, and 0 if that is in doubt.
+        sides = np.select([lies_on, lies_off], [1, -1], 0)
+        for start, end in changes_of_side(sides):
+            yield self._between(start, end, sides, chance_on)
+
+    def _is_on_bound(self, values: Array) -> NDArray[np.bool_]:
+        return np.abs(values - self._bound) <= 1e-9 * self._height
+
+    def _chance(self, on_bound: bool, at: Array) -> Array:
+        """The probability that the optimum lies on the bound, or that it does not, at each place."""
+        return (self._is_on_bound(self._curve.draws(at)) == on_bound).mean(axis=1)
+
+    def _between(self, start: int, end: int, sides: Array, chance_on: Array) -> Crossing:
+        """The crossing between the two conditions with these indices, which are on opposite sides."""
+        curve, name, line = self._curve, self._name, self._fitted.line
+        arrives = bool(sides[end] > 0)
         on, off = (end, start) if arrives else (start, end)
-        # The interval runs on for as long as the optimum may still be beside the bound.
-        stretch = same_side(sides, on)
-        sure = [index for index in (stretch if arrives else stretch[::-1]) if chance[index] >= 0.975]
-        far = sure[0] if sure else stretch[-1 if arrives else 0]
-        part = grid[(curve.x[min(off, far)] <= grid) & (grid <= curve.x[max(off, far)])]
-        place = locate(part, partial(chance_of, arrives))
-        notes = [f"{{name}} is at {{bound}} {'above' if arrives else 'below'} this."]
+        # The interval extends along the bound until a condition surely lies on it.
+        along_bound = same_side(sides, on)[:: 1 if arrives else -1]
+        sure = [index for index in along_bound if chance_on[index] >= _SURELY_ON]
+        first, last = sorted([off, sure[0] if sure else along_bound[-1]])
+        grid = self._fitted.grid(40)
+        place = locate(
+            grid[(curve.x[first] <= grid) & (grid <= curve.x[last])], partial(self._chance, arrives)
+        )
+
+        bound_text = self._study.model.words.value(name, self._bound)
+        notes = [f"{name} is at {bound_text} {'above' if arrives else 'below'} this."]
         if not sure:
             notes.append("It may only come close: the data do not settle that.")
         if curve.loose[start : end + 1].any():
-            place = Place(place.at, min(place.low, curve.x[start]), max(place.high, curve.x[end]))
+            low, high = place.ends
+            place = Interval(place.value, min(low, curve.x[start]), max(high, curve.x[end]))
             notes.append(
-                "Near here very different values of {name} are equally good, so the place is not sharp."
+                f"Near here very different values of {name} are equally good, so the place is not sharp."
             )
         if len(same_side(sides, off)) == 1:
-            notes.append("Only one condition shows {name} clear of the bound.")
-        yield place, notes
+            notes.append(f"Only one condition shows {name} clear of the bound.")
+        notes += sweep_notes([self._fitted], place)
+        series = (line.series, None)
+        return Crossing("bound", place, series, (self._fitted,), line.held, tuple(notes), (name, self._bound))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from optistudy.results.sweeps.bounds import bounds_reached
-from optistudy.results.sweeps.curves import Fitted, fitted_lines, own_names
+from optistudy.results.sweeps.curves import Fitted, fitted_lines
 from optistudy.results.sweeps.leads import all_leads_swapped
 from optistudy.results.sweeps.places import Crossing
-from optistudy.results.tables import Outcomes, cell, frame
+from optistudy.results.tables import Outcomes, cells, frame, unused_names
 from optistudy.study.definition import Study
 
 
@@ -19,14 +19,14 @@ def find_crossings(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]) -
 
 def crossings(study: Study, outcomes: Outcomes) -> pd.DataFrame:
     parameters = study.parameters()
-    ours = own_names(["kind", "along", "at", "at_low", "at_high", "searched", "bound"], parameters)
+    ours = unused_names(["kind", "along", "at", "at_low", "at_high", "searched", "bound"], parameters)
     rows = []
-    for found in find_crossings(study, outcomes, fitted_lines(study, outcomes)):
-        own = (found.kind, found.along, *found.place, *(found.bound or (None, None)))
-        row = {name: cell(value) for name, value in found.values.items()}
+    for crossing in find_crossings(study, outcomes, fitted_lines(study, outcomes)):
+        own = (crossing.kind, crossing.along, *crossing.place, *(crossing.bound or (None, None)))
+        row = cells(crossing.values)
         row |= dict(zip(ours.values(), own, strict=True))
-        row |= dict(zip(("series_a", "series_b"), found.series, strict=True))
-        rows.append(row | {"note": " ".join([*found.notes, *_unmet_tolerance(study, found)])})
+        row |= dict(zip(("series_a", "series_b"), crossing.series, strict=True))
+        rows.append(row | {"note": " ".join([*crossing.notes, *_unmet_tolerance(study, crossing)])})
     *front, searched, bound = ours.values()
     table = frame(rows, [*front, "series_a", "series_b", *parameters, searched, bound, "note"])
     texts = [ours["kind"], ours["along"], searched, "series_a", "series_b", "note"]
@@ -38,7 +38,7 @@ def asked_tolerance(study: Study, crossing: Crossing) -> float | None:
     ids = {condition.id for one in crossing.fitted for condition in one.line.conditions.values()}
     lattices = [s.lattice for s in study.open_sweeps if s.along == crossing.along and s.start in ids]
     return min(
-        (one.tolerance for one in lattices if one.first <= crossing.place.at <= one.last), default=None
+        (one.tolerance for one in lattices if one.first <= crossing.place.value <= one.last), default=None
     )
 
 

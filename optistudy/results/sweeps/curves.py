@@ -9,7 +9,15 @@ import pandas as pd
 from optistudy.results.sweeps.bands import Curve, Measured, SweepScale, Z, neighbours
 from optistudy.results.sweeps.lines import Line, lines
 from optistudy.results.sweeps.smoothing import Array
-from optistudy.results.tables import Outcomes, cell, frame
+from optistudy.results.tables import (
+    Outcomes,
+    Row,
+    cell,
+    frame,
+    interval_columns,
+    quantity_columns,
+    unused_names,
+)
 from optistudy.scales import significant
 from optistudy.search.problem import Dimension
 from optistudy.storage.records import Outcome
@@ -104,15 +112,15 @@ def few_values(along: str, count: int) -> str:
 
 
 def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None = None) -> Measured:
-    if dimension is not None:
-        low, high = outcome.intervals.get(name, (math.nan, math.nan))
-        return Measured(x, outcome.point[name], low, high, _is_loose(outcome, dimension, low, high))
-    found = outcome.metrics.get(name)
-    parts = (None,) * 3 if found is None else (found.mean, *outcome.interval(name))
-    if parts[1] is None and outcome.value.se is not None:
-        parts = (None,) * 3  # Only one of many replicates defines it.
-    mean, low, high = (math.nan if part is None else part for part in parts)
-    return Measured(x, mean, low, high)
+    """`Outcome.quantity` as a curve takes it. `dimension` is given if the quantity is searched."""
+    quantity = outcome.quantity(name)
+    # If one replicate among many defines a metric, that one value would take the band from the whole curve.
+    is_stray = quantity and quantity.low is None and dimension is None and outcome.value.se is not None
+    if quantity is None or is_stray:
+        return Measured(x, math.nan, math.nan, math.nan)
+    low, high = (math.nan, math.nan) if quantity.low is None else quantity.ends
+    loose = dimension is not None and _is_loose(outcome, dimension, low, high)
+    return Measured(x, quantity.value, low, high, loose)
 
 
 def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -> bool:
@@ -149,32 +157,15 @@ def fitted_lines(study: Study, outcomes: Outcomes, fewest: int = FEWEST) -> list
     return [found for line in lines(study) if len((found := Fitted(line, outcomes)).x) >= fewest]
 
 
-def own_names(ours: Iterable[str], users: Iterable[str]) -> dict[str, str]:
-    """What to call a table's own columns. The user's name wins, and ours takes an underscore."""
-    taken, names = set(users), {}
-    for name in ours:
-        names[name] = name
-        while names[name] in taken:
-            names[name] += "_"
-    return names
-
-
-def quantity_columns(study: Study, outcomes: Outcomes) -> list[str]:
-    """`optima`'s columns for parameters and metrics."""
-    searched = study.searched()
-    metrics = [*filter(None, [study.objective]), *(name for o in outcomes.values() for name in o.metrics)]
-    estimated = (name + end for name in dict.fromkeys([*searched, *metrics]) for end in ("", "_low", "_high"))
-    return [*(name for name in study.parameters() if name not in searched), *estimated]
-
-
-def band_cells(name: str, value: float, low: float, high: float) -> dict[str, float | None]:
+def band_cells(name: str, value: float, low: float, high: float) -> Row:
+    """A fitted value and its band, to 12 digits. NaN becomes an empty cell."""
     cells = (None if math.isnan(part) else significant(float(part)) for part in (value, low, high))
-    return dict(zip((name, f"{name}_low", f"{name}_high"), cells, strict=True))
+    return dict(zip(interval_columns(name), cells, strict=True))
 
 
 def curves(study: Study, outcomes: Outcomes) -> pd.DataFrame:
-    columns = quantity_columns(study, outcomes)
-    along = own_names(["along"], columns)["along"]
+    columns = quantity_columns(study, outcomes.values())
+    along = unused_names(["along"], columns)["along"]
     rows = []
     for fitted in fitted_lines(study, outcomes):
         line, grid = fitted.line, fitted.grid(min(100, 10 * len(fitted.x)))

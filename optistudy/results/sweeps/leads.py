@@ -75,7 +75,7 @@ def _against_single_conditions(
         is_same_series = without(values, [sweep.line.along]) == sweep.line.held
         if rival.result.value.se is not None and not is_same_series:
             for crossing in leads_swapped(study, sweep, Rival(rival.series.name, rival.result)):
-                yield replace(crossing, values=dict(ranking.settings.common_values(crossing.values, values)))
+                yield replace(crossing, values=ranking.settings.common_values(crossing.values, values))
 
 
 def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:

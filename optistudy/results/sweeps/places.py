@@ -1,42 +1,40 @@
 """A crossing, and how its place along a sweep is found.
 
-Its interval holds every place at which the fit does not say which side of it one is on.
+The fitted curves give, for any place, the probability that it lies past the crossing. The crossing is where
+that probability passes a half, and its interval holds every place whose side is still in doubt.
 """
 
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from optistudy.model import Values
 from optistudy.results.sweeps.bands import neighbours
 from optistudy.results.sweeps.curves import FEW, UNFINISHED, Fitted, few_values
 from optistudy.results.sweeps.smoothing import Array
 from optistudy.scales import significant
+from optistudy.statistics import Interval
 
 _FINE = 32
 """The steps in which an end of an interval is sought between two points of the grid."""
 
-Chance = Callable[[Array], Array]
+ProbabilityPast = Callable[[Array], Array]
 """For places along a sweep, the chance that each is past the crossing."""
-
-
-class Place(NamedTuple):
-    at: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)
 class Crossing:
     kind: str
-    place: Place
+    """"lead" where two series swap the lead, or "bound" where an optimum reaches an end of its range."""
+    place: Interval
+    """The value of the swept parameter."""
     series: tuple[str, str | None]
     """For a lead, first the series that leads below the crossing."""
     fitted: tuple[Fitted, ...]
     """The lines that cross: one for a bound, or against a single condition."""
-    values: dict[str, Any]
+    values: Values
     """The other parameters."""
     notes: tuple[str, ...] = ()
     bound: tuple[str, float] | None = None
@@ -48,7 +46,9 @@ class Crossing:
 
     @property
     def uncertainty(self) -> float:
-        return max(self.place.at - self.place.low, self.place.high - self.place.at)
+        """How far the interval reaches from the place, on its longer side."""
+        low, high = self.place.ends
+        return max(self.place.value - low, high - self.place.value)
 
 
 def changes_of_side(sides: Array) -> list[tuple[int, int]]:
@@ -64,7 +64,7 @@ def same_side(sides: Array, index: int) -> list[int]:
     return next(run for run in runs if index in run)
 
 
-def locate(grid: Array, past: Chance, tail: float = 0.025) -> Place:
+def locate(grid: Array, past: ProbabilityPast, tail: float = 0.025) -> Interval:
     """Where the chance first passes `tail`, where it passes a half, and where it last passes 1 - `tail`."""
     chance = past(grid)
     first = int(np.flatnonzero(chance > tail).min(initial=len(grid) - 1))
@@ -77,19 +77,20 @@ def locate(grid: Array, past: Chance, tail: float = 0.025) -> Place:
     low = fine[0, max(np.flatnonzero(near_low > tail).min(initial=_FINE) - 1, 0)]
     high = fine[2, min(np.flatnonzero(near_high < 1 - tail).max(initial=0) + 1, _FINE)]
     at = np.interp((near_middle < 0.5).sum() - 0.5, np.arange(_FINE + 1), fine[1])
-    return Place(*(significant(float(x)) for x in (min(max(at, low), high), low, high)))
+    return Interval(*(significant(float(x)) for x in (min(max(at, low), high), low, high)))
 
 
-def sweep_notes(fitted: Sequence[Fitted], place: Place) -> list[str]:
+def sweep_notes(fitted: Sequence[Fitted], place: Interval) -> list[str]:
+    """Caveats on a crossing that come from the values at which its sweeps were simulated."""
     notes = []
-    along, ends = fitted[0].line.along, np.array([place.low, place.high])
+    along, (low, high) = fitted[0].line.along, place.ends
     if (count := min(len(one.x) for one in fitted)) < FEW:
         notes.append(few_values(along, count))
-    inside = ((place.low < fitted[0].x) & (fitted[0].x < place.high)).sum()
-    if inside > 2 and place.high - place.low > 0.2 * np.ptp(fitted[0].x):
+    inside = ((low < fitted[0].x) & (fitted[0].x < high)).sum()
+    if inside > 2 and high - low > 0.2 * np.ptp(fitted[0].x):
         notes.append("Over much of the sweep it is too close to call.")
     for one in fitted:
-        before, after = neighbours(one.x, ends.clip(one.x[0], one.x[-1]))
+        before, after = neighbours(one.x, np.array([low, high]).clip(one.x[0], one.x[-1]))
         if any(one.x[before[0]] < x < one.x[after[1]] and x not in one.outcomes for x in one.line.conditions):
             notes.append(UNFINISHED)
     return list(dict.fromkeys(notes))

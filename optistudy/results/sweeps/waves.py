@@ -88,7 +88,7 @@ def _at_crossings(lattice: Lattice, crossings: list[Crossing], taken: list[int |
     tolerance = lattice.tolerance
     wanted: list[int | float] = []
     for crossing in sorted(crossings, key=lambda crossing: crossing.uncertainty):
-        at, low, high = crossing.place
+        at, (low, high) = crossing.place.value, crossing.place.ends
         if not lattice.first <= at <= lattice.last:
             continue
         after = min(bisect.bisect_right(taken, at), len(taken) - 1)

@@ -1,6 +1,12 @@
-"""A run's conditions at the draws of its uncertain constants: spreads, chances, losses and sensitivities."""
+"""A run's conditions at the draws of its uncertain constants.
+
+A *draw* is one set of values of the uncertain constants, and every condition is run again at every draw. From
+those outcomes this module derives the spread of a quantity over the draws, how often each series is the best
+of its setting, what one optimum for all draws loses, and which constants the spread is due to (`sobol`).
+"""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,29 +14,30 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from optistudy.results.ranking import Settings, contest
+from optistudy.results.ranking import Competitor, Settings, rank
 from optistudy.results.tables import Outcomes
 from optistudy.results.uncertainty.sobol import Indices, Surrogate
 from optistudy.scales import significant
-from optistudy.statistics import Estimate, t_quantile
+from optistudy.statistics import Interval, t_quantile
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
 from optistudy.study.draws import fewest_draws
 from optistudy.verdicts import VERDICTS
+from optistudy.wording.text import sentences
 
 LOCATION_ERRORS = 2.2
-"""The half-width of the interval on an optimum's place, in RMS errors: see docs/validation.md."""
+"""The half-width of the interval on an optimum's location, in multiples of its root-mean-square error."""
 POOR_FIT = 0.9
-"""A surrogate that explains less than this is warned of."""
+"""Indices carry a warning if their surrogate explains less than this share of the variance."""
 MOSTLY_NOISE = 0.25
-"""A spread is warned of if more than this share of its variance is noise."""
+"""A spread carries a warning if more than this share of its variance is noise."""
 MOST_MISSING = 0.1
-"""With more of the finished draws lacking a value, the surrogate would be guessing over their region."""
+"""If a larger share of the finished draws has no value, the surrogate would only guess in their region."""
 MOST_FITTED = 4096
-"""The surrogate uses no more draws than this. Beyond it, its terms limit it, not its data."""
+"""The surrogate uses no more draws than this. Beyond it, the number of terms limits its accuracy."""
 
 
-class Sample(NamedTuple):
+class DrawValues(NamedTuple):
     """A quantity of one condition, at the draws that have a value for it."""
 
     draws: list[int]
@@ -39,21 +46,18 @@ class Sample(NamedTuple):
     """The standard error of each value."""
 
 
-class Spread(NamedTuple):
-    median: float
-    low: float
-    high: float
-    """95% of the draws lie between the two."""
+class DrawSpread(NamedTuple):
+    central: Interval
+    """The median, and the 2.5% and 97.5% quantiles. It describes the draws, and is no confidence interval."""
     noise: float
     """The share of the variance that is the search's or the replicates' noise."""
 
 
-class Chance(NamedTuple):
-    """Of being the best of a setting's series."""
+class ChanceOfBest(NamedTuple):
+    """How often a series is the best of its setting."""
 
-    best: float
-    low: float
-    high: float
+    best: Interval
+    """The share of draws at which it has the best mean. Series with equal means split a draw."""
     clear: float
     """The share of draws at which it beats every other beyond their intervals and step errors."""
     draws: int
@@ -61,15 +65,14 @@ class Chance(NamedTuple):
 
 
 class Loss(NamedTuple):
-    """In the objective's mean over the draws."""
+    """What it costs to use one optimum for all draws. Each figure is a mean of the objective over them."""
 
     single: float
     """At the one optimum for all draws."""
     adapted: float
     """At each draw's own optimum."""
-    loss: float
-    low: float | None
-    high: float | None
+    loss: Interval
+    """How much better `adapted` is than `single`."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,10 @@ class Sensitivity:
 
 
 class Draws:
-    """It is empty for a study without [uncertain]. Its methods take the study's own conditions."""
+    """The outcomes at all draws. Its methods take the study's own conditions, not those at a draw.
+
+    It is empty for a study without [uncertain].
+    """
 
     def __init__(self, study: Study, stored: Outcomes) -> None:
         self.study = study
@@ -100,17 +106,17 @@ class Draws:
 
     @property
     def simulations(self) -> int:
-        """Besides those of the study's own conditions."""
+        """How many simulations the draws took, besides those of the study's own conditions."""
         own = {condition.id for condition in self.study.conditions}
         return sum(outcome.replicates for key, outcome in self.outcomes.items() if key not in own)
 
     @cached_property
     def objective(self) -> str | None:
-        found = (outcome.objective for outcome in self.outcomes.values())
-        return self.study.objective or next(filter(None, found), None)
+        reported = (outcome.objective for outcome in self.outcomes.values())
+        return self.study.objective or next(filter(None, reported), None)
 
     def finished(self, condition: Condition) -> dict[int, Outcome]:
-        """By draw, failed ones included."""
+        """The condition's outcomes by the number of their draw. Failed ones are included."""
         drawn = enumerate(self.study.drawn[condition.id])
         return {draw: self.outcomes[c.id] for draw, c in drawn if c.id in self.outcomes}
 
@@ -123,44 +129,46 @@ class Draws:
         searched = (dimension.name for dimension in condition.dimensions)
         return list(dict.fromkeys(filter(None, [*searched, self.objective, *metrics])))
 
-    def sample(self, condition: Condition, quantity: str) -> Sample:
+    def sample(self, condition: Condition, quantity: str) -> DrawValues:
         finished = self.finished(condition).items()
-        found = {draw: pair for draw, outcome in finished if (pair := _measured(outcome, quantity))}
-        return Sample(list(found), [value for value, _ in found.values()], [se for _, se in found.values()])
+        estimates = {
+            draw: estimate for draw, outcome in finished if (estimate := _value_and_error(outcome, quantity))
+        }
+        values, errors = [value for value, _ in estimates.values()], [se for _, se in estimates.values()]
+        return DrawValues(list(estimates), values, errors)
 
-    def spread(self, condition: Condition, quantity: str) -> Spread | None:
+    def spread(self, condition: Condition, quantity: str) -> DrawSpread | None:
         _, values, noise = self.sample(condition, quantity)
         if not values:
             return None
-        median, low, high = map(significant, np.quantile(values, [0.5, 0.025, 0.975]).tolist())
+        central = Interval(*map(significant, np.quantile(values, [0.5, 0.025, 0.975]).tolist()))
         mean = math.fsum(value / len(values) for value in values)
         scatter = math.dist(values, [mean] * len(values)) if min(values) < max(values) else 0.0
-        return Spread(
-            median, low, high, round(min(math.hypot(*noise) / scatter, 1) ** 2, 4) if scatter else 0.0
-        )
+        noise_share = round(min(math.hypot(*noise) / scatter, 1) ** 2, 4) if scatter else 0.0
+        return DrawSpread(central, noise_share)
 
     def gaps(self, condition: Condition, quantity: str) -> str:
-        """Words for the draws that have no value for the quantity, or a doubtful one."""
-        outcomes, total = self.finished(condition).values(), len(self.study.drawn[condition.id])
+        """Sentences on the draws that have no value for the quantity, or a doubtful one."""
+        return sentences(*self.caveats(condition, quantity))
+
+    def caveats(self, condition: Condition, quantity: str) -> list[str]:
+        """The sentences of `gaps`, one by one."""
+        outcomes, total = list(self.finished(condition).values()), len(self.study.drawn[condition.id])
         failed, counted = self.failures(condition), len(self.sample(condition, quantity).draws)
         lacking = {
             "failed": failed,
             "are not finished": total - len(outcomes),
             f"leave {quantity} undefined": len(outcomes) - failed - counted,
         }
-        verdicts = [_verdict(outcome, quantity) for outcome in outcomes if quantity in outcome.point]
-        noted = [outcome for outcome in outcomes if any(note.is_from_model for note in outcome.notes)]
-        doubts = {
-            f"{quantity} is on a plateau, flat or unresolved": sum(VERDICTS[v].is_loose for v in verdicts),
-            f"{quantity} is at an end of its range": sum(VERDICTS[v].is_at_bound for v in verdicts),
-            "the model doubts its result: see the notes in the draws table": len(noted),
-        }
-        texts = [f"Left out: {n:,} of {total:,} draws {why}." for why, n in lacking.items() if n]
-        return " ".join(texts + [f"At {n:,} of {total:,} draws {what}." for what, n in doubts.items() if n])
+        doubtful = _count_doubtful(outcomes, quantity)
+        return [
+            *(f"Left out: {n:,} of {total:,} draws {why}." for why, n in lacking.items() if n),
+            *(f"At {n:,} of {total:,} draws {what}." for what, n in doubtful.items() if n),
+        ]
 
     @cached_property
     def settings(self) -> list[list[Condition]]:
-        """The conditions, in groups that can be compared. A point of a curve stands alone."""
+        """The conditions, grouped by setting. A point on a sweep of its own parameter stands alone."""
         settings = Settings(self.study)
         groups: dict[str, list[Condition]] = {}
         for condition in self.study.conditions if self.study.uncertain else ():
@@ -169,34 +177,37 @@ class Draws:
         return list(groups.values())
 
     @cached_property
-    def chances(self) -> dict[str, Chance]:
-        """By condition, for those that have a rival."""
-        chances: dict[str, Chance] = {}
+    def chances(self) -> dict[str, ChanceOfBest]:
+        """By the condition's id, for those that have a rival in their setting."""
+        chances: dict[str, ChanceOfBest] = {}
         for rivals in self.settings:
             if len(rivals) > 1:
                 chances |= self._chances(rivals)
         return chances
 
-    def _chances(self, rivals: list[Condition]) -> dict[str, Chance]:
-        finished, sign = [self.finished(rival) for rival in rivals], 1 if self.study.maximize else -1
-        shared = set.intersection(
-            *({d for d, o in some.items() if o.value.mean is not None} for some in finished)
-        )
-        wins, clear = [0.0] * len(rivals), [0] * len(rivals)
-        for draw in sorted(shared):
-            outcomes = [some[draw] for some in finished]
-            scores = [sign * (outcome.value.mean or 0.0) for outcome in outcomes]
-            best = max(scores)
-            leaders = [index for index, score in enumerate(scores) if score == best]
-            for index in leaders:
-                wins[index] += 1 / len(leaders)
-            leader = outcomes.pop(leaders[0])
-            clear[leaders[0]] += all(contest(leader, o, sign > 0, None).winner == "a" for o in outcomes)
-        count = len(shared)
+    def _chances(self, rivals: list[Condition]) -> dict[str, ChanceOfBest]:
+        """Ranks the rivals at each draw at which they all have a result."""
+        best, clear = dict.fromkeys((rival.id for rival in rivals), 0.0), Counter[str]()
+        judged = 0
+        for at_one_draw in zip(*(self.study.drawn[rival.id] for rival in rivals), strict=True):
+            competitors = [
+                Competitor(self.study, rival, rival.series[0], self.outcomes.get(drawn.id))
+                for rival, drawn in zip(rivals, at_one_draw, strict=True)
+            ]
+            if not all(competitor.has_result for competitor in competitors):
+                continue
+            judged += 1
+            standing = rank(competitors)
+            best_mean = standing.leader.result.value.mean
+            leaders = [one for one in competitors if one.result.value.mean == best_mean]
+            for leader in leaders:
+                best[leader.condition.id] += 1 / len(leaders)
+            if standing.winner:
+                clear[standing.winner.condition.id] += 1
         return {
-            rival.id: Chance(significant(won / count), *_wilson(won / count, count), clearly / count, count)
-            for rival, won, clearly in zip(rivals, wins, clear, strict=True)
-            if count
+            key: ChanceOfBest(_wilson_interval(times / judged, judged), clear[key] / judged, judged)
+            for key, times in best.items()
+            if judged
         }
 
     def loss(self, condition: Condition) -> Loss | None:
@@ -214,12 +225,12 @@ class Draws:
         for one, value in zip(drawn, at_draws, strict=True):
             errors[one.id] = errors.get(one.id, 0.0) + (value.se or 0.0) / len(drawn)
         if own.value.se is None:
-            return Loss(own.value.mean, adapted, loss, None, None)
+            return Loss(own.value.mean, adapted, Interval(loss))
         half = t_quantile(own.value.n - 1) * math.hypot(own.value.se, *errors.values())
-        return Loss(own.value.mean, adapted, loss, loss - half, loss + half)
+        return Loss(own.value.mean, adapted, Interval(loss, loss - half, loss + half))
 
     def sensitivity(self, condition: Condition, quantity: str) -> Sensitivity | None:
-        """None for a condition that has none of the constants."""
+        """The quantity's Sobol indices. None for a condition that has none of the uncertain constants."""
         if (condition.id, quantity) not in self._sensitivities:
             self._sensitivities[condition.id, quantity] = self._sensitivity(condition, quantity)
         return self._sensitivities[condition.id, quantity]
@@ -238,7 +249,8 @@ class Draws:
             return Sensitivity(names, None, len(draws), f"Indices need at least {fewest} draws.")
         if math.isclose(min(values), max(values), rel_tol=1e-12):
             return Sensitivity(names, None, len(draws), f"{quantity} is the same at every draw.")
-        with threadpool_limits(1):
+        with threadpool_limits(1):  # Threads would change the last digits.
+            # Most quantities have values at the same draws, so the last surrogate is kept for the next.
             if self._surrogate is None or self._surrogate[0] != (draws, columns):
                 positions = np.array(uncertain.positions)[np.ix_(draws, columns)]
                 self._surrogate = (draws, columns), Surrogate(positions)
@@ -260,27 +272,37 @@ def _warning(quantity: str, indices: Indices) -> str:
     )
 
 
-def _measured(outcome: Outcome, quantity: str) -> tuple[float, float] | None:
-    """A value and its standard error."""
-    if quantity in outcome.point:
-        low, high = outcome.intervals.get(quantity, (0.0, 0.0))
-        return outcome.point[quantity], (high - low) / 2 / LOCATION_ERRORS
-    found = outcome.metrics.get(quantity, Estimate(None, None, 0))
-    if found.mean is None:
+def _value_and_error(outcome: Outcome, name: str) -> tuple[float, float] | None:
+    """A quantity's value and its standard error, which is 0 if it is unknown."""
+    if (quantity := outcome.quantity(name)) is None:
         return None
-    low, high = outcome.metric_intervals.get(quantity, (0.0, 0.0))  # It errs with the optimum's place too.
-    return found.mean, max(found.se or 0.0, (high - low) / 2 / LOCATION_ERRORS)
+    # Where an interval includes the uncertainty of the optimum's location, the error does so too.
+    includes_location = name in outcome.point or name in outcome.metric_intervals
+    location_error = (quantity.half_width or 0.0) / LOCATION_ERRORS if includes_location else 0.0
+    sampling_error = 0.0 if name in outcome.point else outcome.metrics[name].se or 0.0
+    return quantity.value, max(sampling_error, location_error)
+
+
+def _count_doubtful(outcomes: list[Outcome], quantity: str) -> dict[str, int]:
+    """How many of the outcomes give each kind of reason to doubt the quantity."""
+    verdicts = [VERDICTS[_verdict(outcome, quantity)] for outcome in outcomes if quantity in outcome.point]
+    with_notes = sum(any(note.is_from_model for note in outcome.notes) for outcome in outcomes)
+    return {
+        f"{quantity} is on a plateau, flat or unresolved": sum(verdict.is_loose for verdict in verdicts),
+        f"{quantity} is at an end of its range": sum(verdict.is_at_bound for verdict in verdicts),
+        "the model doubts its result: see the notes in the draws table": with_notes,
+    }
 
 
 def _verdict(outcome: Outcome, name: str) -> str:
-    """Of one of the searched parameters."""
+    """The verdict on one searched parameter. The outcome's own is the least definite of them all."""
     own = (note.values["verdict"] for note in outcome.search_notes if note.values.get("name") == name)
     return next(own, outcome.verdict)
 
 
-def _wilson(share: float, count: int) -> tuple[float, float]:
-    """Wilson's interval. It is made for independent draws, and quasi-random ones err less."""
+def _wilson_interval(share: float, count: int) -> Interval:
+    """Wilson's score interval. It assumes independent draws, so for quasi-random ones it is conservative."""
     spread = 1.96**2 / count
     middle = (share + spread / 2) / (1 + spread)
     half = math.sqrt(spread * max(share * (1 - share), 0.0) + spread * spread / 4) / (1 + spread)
-    return round(max(middle - half, 0.0), 4), round(min(middle + half, 1.0), 4)
+    return Interval(significant(share), round(max(middle - half, 0.0), 4), round(min(middle + half, 1.0), 4))

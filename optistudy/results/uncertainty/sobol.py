@@ -9,10 +9,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from optistudy.statistics import Interval
 
 Array = NDArray[np.float64]
 
@@ -29,18 +30,10 @@ DECIMALS = 4
 """BLAS rounds differently on each CPU, far below this."""
 
 
-class Share(NamedTuple):
-    """Of the variance, with its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-
 @dataclass(frozen=True)
 class Indices:
-    first: list[Share]
-    total: list[Share]
+    first: list[Interval]
+    total: list[Interval]
     """One a constant. Both are empty if the surrogate predicts no better than the mean."""
     explained: float
     """The share of the variance, noise aside, that the surrogate predicts at draws that it has not seen."""
@@ -96,7 +89,7 @@ class Surrogate:
             errors[unseen] = values[unseen] - self._terms[unseen][:, chosen] @ coefficients
         return errors
 
-    def _shares(self, values: Array, errors: Array, noise: Array) -> tuple[list[Share], list[Share]]:
+    def _shares(self, values: Array, errors: Array, noise: Array) -> tuple[list[Interval], list[Interval]]:
         chosen = _select(self._terms, values, self._kept, self._price)
         solver = np.linalg.pinv(self._terms[:, chosen])[1:]  # The first term is the mean.
         coefficients, influence = solver @ values, solver * errors
@@ -109,14 +102,14 @@ class Surrogate:
         excess = errors**2 - noise**2 * (1 + len(chosen) / len(values))
         misfit = np.maximum(excess.mean() + (excess - excess.mean()) @ signs / len(values), 0)
 
-        def share(members: NDArray[np.bool_]) -> Share:
+        def share(members: NDArray[np.bool_]) -> Interval:
             inside, outside = (max(float(parts[some].sum()), 0.0) for some in (members, ~members))
             value = inside / max(inside + outside, EXACT)
             ours, others = (np.maximum(resampled[some].sum(axis=0), 0) for some in (members, ~members))
             # What the surrogate misses may belong to any index.
             whole = np.maximum(ours + others + misfit, EXACT)
             low, high = np.quantile(ours / whole, 0.025), np.quantile((ours + misfit) / whole, 0.975)
-            return Share(_round(value), _round(min(low, value)), _round(max(high, value)))
+            return Interval(_round(value), _round(min(low, value)), _round(max(high, value)))
 
         involved = self._degrees[chosen[1:]] > 0
         alone = involved.sum(axis=1) == 1

@@ -49,7 +49,7 @@ def _row(draws: Draws, condition: Condition, quantity: str, footnotes: dict[str,
     return [
         *_series_and_setting(draws.study, condition),
         _title(draws.study, quantity),
-        with_interval(*spread[:3]) if spread else "",
+        with_interval(*spread.central) if spread else "",
         _how_often_best(draws, condition) if quantity == draws.objective else "",
         sentences(_leading_constants(sensitivity), mark),
     ]
@@ -60,9 +60,9 @@ def _losses(draws: Draws, conditions: tuple[Condition, ...]) -> Report:
     rows = []
     for condition in conditions:
         if condition.averaged and condition.dimensions and (loss := draws.loss(condition)):
-            half_width = None if loss.high is None else loss.high - loss.loss
+            half_width = loss.loss.half_width
             means = [rounded(mean, half_width) for mean in (loss.single, loss.adapted)]
-            rows.append([*_series_and_setting(draws.study, condition), *means, with_interval(*loss[2:])])
+            rows.append([*_series_and_setting(draws.study, condition), *means, with_interval(*loss.loss)])
     title = f"Mean of {_title(draws.study, draws.objective or 'value')} over the draws:"
     header = ["series", "setting", "one optimum", "adapted to each", "loss [95%]"]
     return [Listing(title, header, rows)] if rows else []
@@ -87,7 +87,7 @@ def _title(study: Study, quantity: str) -> str:
 def _how_often_best(draws: Draws, condition: Condition) -> str:
     if (chance := draws.chances.get(condition.id)) is None:
         return ""
-    best, clear = (round(share * chance.draws) for share in (chance.best, chance.clear))
+    best, clear = (round(share * chance.draws) for share in (chance.best.value, chance.clear))
     return f"{best:,} of {chance.draws:,}" + (f" ({clear:,} clearly)" if clear < best else "")
 
 

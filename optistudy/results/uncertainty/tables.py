@@ -1,91 +1,81 @@
 """The `draws`, `uncertainty`, `sensitivity` and `losses` tables. Without [uncertain] they have no rows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
-from optistudy.results import tables
+from optistudy.results.tables import Row, frame, interval_cells, interval_columns, optima
 from optistudy.results.uncertainty.draws import MOSTLY_NOISE, Draws
 from optistudy.study.columns import draw_column
 from optistudy.study.definition import Condition
+from optistudy.wording.text import sentences
 
 
-def draws(found: Draws) -> pd.DataFrame:
-    study = found.study
-    rows = [(key, c) for key, some in study.drawn.items() for c in some if c.id in found.outcomes]
-    # The study's own conditions come along for their columns, which a table without rows must have too.
-    named = tuple(replace(condition, id="") for condition in study.conditions)
-    table = tables.optima(replace(study, conditions=(*named, *(c for _, c in rows))), found.outcomes)
+def draws(at_draws: Draws) -> pd.DataFrame:
+    """The columns of `optima`, for each condition at each finished draw."""
+    study = at_draws.study
+    rows = [(key, c) for key, drawn in study.drawn.items() for c in drawn if c.id in at_draws.outcomes]
+    # Without ids the study's own conditions add no rows, but they give even an empty table its columns.
+    for_columns = tuple(replace(condition, id="") for condition in study.conditions)
+    table = optima(replace(study, conditions=(*for_columns, *(c for _, c in rows))), at_draws.outcomes)
     table["condition"] = pd.Series([key for key, _ in rows], dtype="str")
     table.insert(1, draw_column(table.columns), pd.Series([c.draw for _, c in rows], dtype="int64"))
     return table
 
 
-def uncertainty(found: Draws) -> pd.DataFrame:
+def uncertainty(at_draws: Draws) -> pd.DataFrame:
     rows = []
-    for condition, quantity, row in _quantities(found):
-        notes = [found.gaps(condition, quantity)]
-        row["draws"] = len(found.sample(condition, quantity).draws)
-        if spread := found.spread(condition, quantity):
-            row |= spread._asdict()
+    for condition, quantity, row in _quantity_rows(at_draws):
+        notes = at_draws.caveats(condition, quantity)
+        row["draws"] = with_value = len(at_draws.sample(condition, quantity).draws)
+        if spread := at_draws.spread(condition, quantity):
+            row |= dict(zip(("median", "low", "high"), spread.central, strict=True), noise=spread.noise)
             if spread.noise > MOSTLY_NOISE:
                 notes.append(f"About {spread.noise:.0%} of this variance is noise, which widens the range.")
-        if quantity == found.objective and (chance := found.chances.get(condition.id)):
-            row |= _with_ends("chance_best", chance[:3]) | {"chance_clear": chance.clear}
-            if chance.draws < row["draws"]:
+        if quantity == at_draws.objective and (chance := at_draws.chances.get(condition.id)):
+            row |= interval_cells("chance_best", chance.best) | {"chance_clear": chance.clear}
+            if chance.draws < with_value:
                 notes.append(f"The chances are over the {chance.draws:,} draws that every series has.")
-        rows.append(row | {"note": " ".join(filter(None, notes))})
-    chances = ["chance_best", "chance_best_low", "chance_best_high", "chance_clear"]
-    spreads = ["median", "low", "high", *chances, "noise", "draws", "failed", "note"]
-    return tables.frame(rows, ["condition", "series", "quantity", *spreads])
+        rows.append(row | {"note": sentences(*notes)})
+    measures = ["median", "low", "high", *interval_columns("chance_best"), "chance_clear", "noise"]
+    return frame(rows, ["condition", "series", "quantity", *measures, "draws", "failed", "note"])
 
 
-def sensitivity(found: Draws) -> pd.DataFrame:
+def sensitivity(at_draws: Draws) -> pd.DataFrame:
     rows = []
-    for condition, quantity, row in _quantities(found):
-        if (fitted := found.sensitivity(condition, quantity)) is None:
+    for condition, quantity, row in _quantity_rows(at_draws):
+        if (analysis := at_draws.sensitivity(condition, quantity)) is None:
             continue
-        note = " ".join(filter(None, [fitted.warning, found.gaps(condition, quantity)]))
-        row |= {"draws": fitted.draws, "note": note, "explained": fitted.indices and fitted.indices.explained}
-        for index, constant in enumerate(fitted.constants):
+        indices, note = analysis.indices, sentences(analysis.warning, at_draws.gaps(condition, quantity))
+        row |= {"draws": analysis.draws, "note": note, "explained": indices and indices.explained}
+        for position, constant in enumerate(analysis.constants):
             rows.append(row | {"parameter": constant})
-            if fitted.indices and fitted.indices.first:
-                rows[-1] |= _with_ends("first", fitted.indices.first[index])
-                rows[-1] |= _with_ends("total", fitted.indices.total[index])
-    shares = ["first", "first_low", "first_high", "total", "total_low", "total_high", "explained"]
-    return tables.frame(
-        rows, ["condition", "series", "quantity", "parameter", *shares, "draws", "failed", "note"]
-    )
+            if indices and indices.first:
+                rows[-1] |= interval_cells("first", indices.first[position])
+                rows[-1] |= interval_cells("total", indices.total[position])
+    measures = [*interval_columns("first"), *interval_columns("total"), "explained"]
+    return frame(rows, ["condition", "series", "quantity", "parameter", *measures, "draws", "failed", "note"])
 
 
-def losses(found: Draws) -> pd.DataFrame:
+def losses(at_draws: Draws) -> pd.DataFrame:
     rows = []
-    for condition in found.study.conditions:
+    for condition in at_draws.study.conditions:
         if condition.averaged and condition.dimensions:
-            row: dict[str, Any] = {"condition": condition.id, "series": condition.series[0].name, "note": ""}
-            if loss := found.loss(condition):
-                row |= {"single": loss.single, "adapted": loss.adapted} | _with_ends("loss", loss[2:])
+            row: Row = {"condition": condition.id, "series": condition.series[0].name, "note": ""}
+            if loss := at_draws.loss(condition):
+                row |= {"single": loss.single, "adapted": loss.adapted} | interval_cells("loss", loss.loss)
             else:
                 row["note"] = "The loss needs a result for the mean and for every draw."
             rows.append(row)
-    measures = ["single", "adapted", "loss", "loss_low", "loss_high"]
-    return tables.frame(rows, ["condition", "series", *measures, "note"])
+    return frame(rows, ["condition", "series", "single", "adapted", *interval_columns("loss"), "note"])
 
 
-def _quantities(found: Draws) -> list[tuple[Condition, str, dict[str, Any]]]:
-    """Each with the start of its row."""
-    return [
-        (
-            c,
-            name,
-            {"condition": c.id, "series": c.series[0].name, "quantity": name, "failed": found.failures(c)},
-        )
-        for c in found.study.conditions
-        if found.study.uncertain and found.finished(c)
-        for name in found.quantities(c)
-    ]
-
-
-def _with_ends(name: str, numbers: tuple[float | None, ...]) -> dict[str, float | None]:
-    return dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))
+def _quantity_rows(at_draws: Draws) -> Iterator[tuple[Condition, str, Row]]:
+    """Each quantity of each condition that has a finished draw, with the first cells of its row."""
+    for condition in at_draws.study.conditions if at_draws.study.uncertain else ():
+        if at_draws.finished(condition):
+            start: Row = {"condition": condition.id, "series": condition.series[0].name}
+            start["failed"] = at_draws.failures(condition)
+            for quantity in at_draws.quantities(condition):
+                yield condition, quantity, start | {"quantity": quantity}
