@@ -13,13 +13,14 @@ import optistudy
 from benchmarks.harness import Bench
 from optistudy.execution.backends import Placement
 from optistudy.filament.model import FilamentModel
-from optistudy.lab.differences import QUANTITIES, compare
+from optistudy.lab.differences import compare
 from optistudy.lab.fits.fitting import fitted_parameters
 from optistudy.lab.fits.judging import surprises
 from optistudy.lab.fits.reading.file import read_fit
 from optistudy.lab.fits.result import quality_of
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.lab.measured import Measured
+from optistudy.lab.uncertainty import QUANTITIES
 from optistudy.running.progress import Reporter
 from optistudy.running.runner import run_study
 
@@ -270,8 +271,8 @@ def cultures(bench: Bench) -> None:
             a, b = (Measured.pooled([Measured.of(dict(enumerate(c))) for c in one], "") for one in counts)
             drawn = [quantities(rng.multinomial(len(c), [1 / len(c)] * len(c), 400) @ c) for c in counts]
             low, high = np.quantile(drawn[1] - drawn[0], [0.025, 0.975], axis=0)
-            pooled = compare(replace(b, cultures=()), replace(a, cultures=()))
-            ours = [hold_truth(a.summary(), truths[0]), hold_truth(compare(b, a), truth)]
+            pooled = compare(replace(b, cultures=()), replace(a, cultures=())).to_json()
+            ours = [hold_truth(a.summary(), truths[0]), hold_truth(compare(b, a).to_json(), truth)]
             covered.append([*ours, hold_truth(pooled, truth), (low <= truth) & (truth <= high)])
         shares = np.mean(covered, axis=0)
         columns = " | ".join(" ".join(f"{share:6.1%}" for share in row) for row in shares)

@@ -20,7 +20,7 @@ import xlsxwriter
 import optistudy
 from benchmarks.harness import Bench
 from benchmarks.kernel_speed import paper_filament
-from optistudy.cli.fit import print_joint_fit
+from optistudy.cli.fit import print_fit
 from optistudy.filament.model import FilamentModel
 from optistudy.lab.distance import as_counted, earth_movers
 
@@ -152,7 +152,7 @@ def fits(bench: Bench) -> None:
         )
         seconds = clock() - started
         print(f"\n{name}: {seconds:.0f} s, {fit.replicates:,} replicates\n")
-        print_joint_fit(fit)
+        print_fit(fit)
         if name != "pressures":
             distances = fresh_distances(fit, bench.size(FRESH, 5))
             line = f"On fresh filaments: {np.mean(distances):.3f} cells; {np.round(distances, 2)}"

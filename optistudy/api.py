@@ -25,6 +25,7 @@ from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
 from optistudy.study.reading import read_study
 from optistudy.study.source import StudyLike
+from optistudy.wording.options import spelled_as
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,6 +161,7 @@ def trace(*, seed: int = 0, **keys: Any) -> "Trace":
     return trace_point(keys, seed, lambda message: warnings.warn(message, stacklevel=4))
 
 
+@spelled_as("argument")
 def fit(
     data: Any,
     *,

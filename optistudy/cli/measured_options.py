@@ -16,14 +16,10 @@ def read_measured(arguments: argparse.Namespace) -> list[Measured]:
         if not equals or not name.strip():
             raise InputError(f'--where {word!r} is not NAME=VALUE, as in --where "strain=wild type"')
         where.setdefault(name.strip().casefold(), []).append(value)
-    given = {name: getattr(arguments, name) for name in OPTIONS if name != "where"}
-    found = read_series(arguments.file, ReadOptions(where=where, **given), note)
-    print(printable(found[0].read_as), file=sys.stderr)
-    return found
-
-
-def cell(value: float | None, form: str) -> str:
-    return "" if value is None else format(value, form)
+    options = {name: getattr(arguments, name) for name in OPTIONS if name != "where"}
+    measured = read_series(arguments.file, ReadOptions(where=where, **options), note)
+    print(printable(measured[0].read_as), file=sys.stderr)
+    return measured
 
 
 def note(message: str) -> None:

@@ -2,18 +2,16 @@
 
 import numpy as np
 
-from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.document import document
 from optistudy.dashboard.drawing.axes import round_places
 from optistudy.dashboard.drawing.marks import dot, pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import INK, PALETTE, faded
 from optistudy.dashboard.drawing.text import literal
-from optistudy.dashboard.fits import spacings as fit_spacings
-from optistudy.dashboard.fits import views as joint_fit
+from optistudy.dashboard.fits import spacings
+from optistudy.dashboard.fits.views import for_page, status, views
 from optistudy.dashboard.packing import pack
-from optistudy.lab.fits import wording
-from optistudy.lab.fits.one_series import Fit
+from optistudy.lab.fits.one_series import Fit, sections_of
 from optistudy.lab.fits.result import JointFit
 from optistudy.wording.report import Text
 
@@ -23,25 +21,21 @@ _REGION: Trace = {"name": "95% region", "fillcolor": faded(_BLUE, 0.3), "hoverin
 
 def fit_page(fit: Fit | JointFit) -> str:
     """One file that works offline."""
+    opening = sections_of(fit)["fit"]
     if isinstance(fit, JointFit):
-        data = pack(f"Fit of {fit.name}", joint_fit.status(fit), joint_fit.views(fit), "fit")
-        return document(data, f"{wording.headline(fit)} {joint_fit.verdict(fit).text}")
-    verdict = Text(fit.quality_sentence(), "warning" if fit.quality in ("poor", "doubtful") else "detail")
-    blocks: list[Block] = [Text(fit.headline(), "finding"), verdict, _region(fit), _spacings(fit)]
-    for heading, sentences in (("Growth", fit.growth_sentences()), ("Notes", fit.notes)):
-        if sentences:
-            blocks += [Text(heading, "heading"), *(Text(sentence, "detail") for sentence in sentences)]
-    held = f"Held fixed: {fit.held_text()}."
-    summary = " ".join([*(block.text for block in blocks if isinstance(block, Text)), held])
-    return document(pack(f"Fit to {fit.data.name}", held, {"fit": lambda: blocks}, "fit"), summary)
+        data = pack(f"Fit of {fit.name}", status(fit), views(fit), "fit")
+    else:
+        blocks = for_page(opening, [_region(fit), _spacings(fit)])
+        data = pack(f"Fit to {fit.data.name}", status(fit.joint), {"fit": lambda: blocks}, "fit")
+    return document(data, " ".join(part.text for part in opening if isinstance(part, Text)))
 
 
-def _scale(fit: Fit, index: int) -> Layout:
-    """Figures are drawn in positions, since leakage's scale is logarithmic and yet starts at 0."""
+def _parameter_axis(fit: Fit, index: int) -> Layout:
+    """A parameter's axis. It is drawn in positions, since leakage's scale is logarithmic yet starts at 0."""
     span = fit.region.axes[index]
     if span.knee is None:
-        times = fit.words.label(span.name).factor
-        values = [place / times for place in round_places(span.low * times, span.high * times)]
+        factor = fit.words.label(span.name).factor
+        values = [place / factor for place in round_places(span.low * factor, span.high * factor)]
     else:
         values = [digit * 10.0**power for power in range(-12, 30) for digit in (1, 3)]
     ticks = [span.low]
@@ -61,7 +55,10 @@ def _region(fit: Fit) -> Plot:
     if len(region.axes) == 2:
         contour = {"type": "contour", "x": x, "y": region.lines[1].tolist(), "z": excess}
         limit = {"type": "constraint", "operation": ">", "value": 1}
-        traces, y = [_REGION | contour | {"contours": limit, "line": pen(_BLUE, 1.5)}], _scale(fit, 1)
+        traces, y = (
+            [_REGION | contour | {"contours": limit, "line": pen(_BLUE, 1.5)}],
+            _parameter_axis(fit, 1),
+        )
     else:
         inside = scatter(x, map(float, region.inside), "none", fill="tozeroy", line={"shape": "hvh"})
         traces = [inside | _REGION, scatter(x, excess, "lines", line=pen(_BLUE, 2))]
@@ -69,7 +66,7 @@ def _region(fit: Fit) -> Plot:
     best = [float(span.position(fit.point[span.name])) for span in region.axes]
     hover = literal(", ".join(fit.text(name, value) for name, value in fit.point.items()))
     cross = scatter(best[:1], best[1:] or [0], "markers", hover, name="best fit", marker=dot("x", 10, INK))
-    panel = Panel("", _scale(fit, 0), y, [*traces, cross | {"cliponaxis": False}])
+    panel = Panel("", _parameter_axis(fit, 0), y, [*traces, cross | {"cliponaxis": False}])
     caption = (
         f"The shaded 95% region covers {region.share_of_range:.1%} of the range. It allows for the sampling "
         f"of {fit.n:,} intervals, and for the error of {fit.replicates:,} simulated filaments."
@@ -78,5 +75,5 @@ def _region(fit: Fit) -> Plot:
 
 
 def _spacings(fit: Fit) -> Plot:
-    panel = fit_spacings.panel("", fit.data, fit.n, fit.simulated)
-    return Plot("spacings", "Spacings", [panel], fit_spacings.caption([fit.data]), height=340)
+    panel = spacings.panel("", fit.data, fit.n, fit.simulated)
+    return Plot("spacings", "Spacings", [panel], spacings.caption([fit.data]), height=340)

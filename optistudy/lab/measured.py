@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 from optistudy.errors import InputError
+from optistudy.lab.uncertainty import SpacingSample, intervals_among_cultures, tidy
 from optistudy.statistics import t_quantile
 from optistudy.wording.options import option
 
@@ -14,6 +15,28 @@ if TYPE_CHECKING:
     import numpy as np
 
 LONGEST_SPACING = 2000
+
+
+class SpacingSummary(TypedDict):
+    """The summary of one series, as `optistudy spacing --json` prints it. Intervals are at 95%."""
+
+    series: str
+    n: int | None
+    mean: float
+    mean_low: float | None
+    mean_high: float | None
+    sd: float
+    mode: int | None
+    adjacent_share: float | None
+    even_share: float | None
+    open_from: int | None
+    open_share: float | None
+    # The rest are present only where the cultures are known.
+    cultures: NotRequired[int]
+    sd_low: NotRequired[float | None]
+    sd_high: NotRequired[float | None]
+    adjacent_share_low: NotRequired[float | None]
+    adjacent_share_high: NotRequired[float | None]
 
 
 @dataclass(frozen=True)
@@ -30,7 +53,7 @@ class Measured:
     no_adjacent: bool = False
     """Adjacent heterocysts are left out, and so they must be from whatever this is compared with."""
     implied_n: int | None = None
-    """Where n is unknown: the fewest intervals that give exactly these fractions, if they betray it."""
+    """Where n is unknown: the fewest intervals that give exactly these fractions, if any do."""
     read_as: str = field(default="", compare=False)
     """How its file was read, in one line."""
     cultures: tuple["Measured", ...] = ()
@@ -43,8 +66,8 @@ class Measured:
         if getattr(spacings, "name", None) in ("count", "proportion") and hasattr(spacings, "to_dict"):
             spacings = spacings.to_dict()
         try:
-            given: Mapping[Any, Any] = spacings if isinstance(spacings, Mapping) else Counter(list(spacings))
-            weights = {float(spacing): float(weight) for spacing, weight in given.items()}
+            counts = spacings if isinstance(spacings, Mapping) else Counter(list(spacings))
+            weights = {float(spacing): float(weight) for spacing, weight in counts.items()}
         except (TypeError, ValueError):
             raise InputError("spacings and their counts must be numbers") from None
         if not all(0 <= spacing <= LONGEST_SPACING and spacing.is_integer() for spacing in weights):
@@ -68,12 +91,12 @@ class Measured:
         return Measured(name, weights, n, start, cultures[0].no_adjacent, cultures=kept)
 
     def counted_as(self, n: int | None) -> "Measured":
-        """With weights that add up to `n`, or to 1."""
+        """The same distribution, with weights that add up to `n`, or to 1 if that is None."""
         factor = (n or 1) / math.fsum(self.weights.values())
         return replace(self, weights={k: weight * factor for k, weight in self.weights.items()}, n=n)
 
     def with_n(self, n: int) -> "Measured":
-        """The cultures share it in proportion."""
+        """With this number of intervals, which its cultures share in proportion to their weights."""
         each = n / math.fsum(self.weights.values())
         cultures = (c.with_n(max(round(each * math.fsum(c.weights.values())), 1)) for c in self.cultures)
         return replace(self, n=n, implied_n=None, cultures=tuple(cultures))
@@ -97,6 +120,10 @@ class Measured:
         total = math.fsum(self.weights.values())
         return {spacing: weight / total for spacing, weight in self.weights.items()}
 
+    @property
+    def sample(self) -> SpacingSample:
+        return SpacingSample(self.weights, self.n, [c.weights for c in self.cultures], self.no_adjacent)
+
     def opened(self, start: int) -> "Measured":
         """With every spacing from `start` on in one open bin."""
         start = min(start, self.open_from or start)
@@ -119,7 +146,7 @@ class Measured:
         cultures = left if len(left) > 1 else ()
         return replace(self, weights=weights, n=n, implied_n=implied, no_adjacent=True, cultures=cultures)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> SpacingSummary:
         """An open bin counts at its lower end in the mean and the SD, and not in the mode or even share."""
         shares = self.shares
         mean = math.fsum(spacing * share for spacing, share in shares.items())
@@ -127,33 +154,33 @@ class Measured:
         closed = {spacing: share for spacing, share in shares.items() if spacing != self.open_from}
         half = t_quantile(self.n - 1) * sd / math.sqrt(self.n - 1) if self.n and self.n > 1 else None
         even = math.fsum(share for spacing, share in closed.items() if spacing % 2 == 0)
-        found = {
-            "series": self.name,
-            "n": self.n,
-            "mean": mean,
-            "mean_low": None if half is None else max(mean - half, 0.0),
-            "mean_high": None if half is None else mean + half,
-            "sd": sd,
-            "mode": max(closed, key=closed.__getitem__, default=None),
-            "adjacent_share": None if self.no_adjacent else shares.get(0, 0.0),
-            "even_share": even / math.fsum(closed.values()) if closed else None,
-            "open_from": self.open_from,
-            "open_share": None if self.open_from is None else shares.get(self.open_from, 0.0),
-        }
+        summary = SpacingSummary(
+            series=self.name,
+            n=self.n,
+            mean=tidy(mean),
+            mean_low=None if half is None else tidy(max(mean - half, 0.0)),
+            mean_high=None if half is None else tidy(mean + half),
+            sd=tidy(sd),
+            mode=max(closed, key=closed.__getitem__, default=None),
+            adjacent_share=None if self.no_adjacent else tidy(shares.get(0, 0.0)),
+            even_share=tidy(even / math.fsum(closed.values())) if closed else None,
+            open_from=self.open_from,
+            open_share=None if self.open_from is None else tidy(shares.get(self.open_from, 0.0)),
+        )
         if self.cultures:
-            from optistudy.lab.differences import among_cultures
-
-            found |= among_cultures(self)
-        return tidy(found)
-
-
-def tidy(found: dict[str, Any]) -> dict[str, Any]:
-    """Counts, fractions and percentages of the same data then agree to the last digit."""
-    return {name: round(value, 10) if isinstance(value, float) else value for name, value in found.items()}
+            intervals = intervals_among_cultures(self.sample)
+            summary["cultures"] = len(self.cultures)
+            summary["mean_low"], summary["mean_high"] = intervals["mean"]
+            summary["sd_low"], summary["sd_high"] = intervals["sd"]
+            summary["adjacent_share_low"], summary["adjacent_share_high"] = intervals["adjacent_share"]
+        return summary
 
 
 def implied_n(values: list[float]) -> int | None:
-    """The least n of which every share is a whole count, to the digits given, if that is no accident."""
+    """The least n for which every share is a whole count, to the digits given.
+
+    The search stops at the n where so good a match would have a chance of over 0.1% by accident.
+    """
     total = math.fsum(values)
     scale = 100 if abs(total - 100) <= 3 else 1
     places = next((p for p in range(7) if all(abs(round(v, p) - v) < 1e-12 for v in values)), 7)

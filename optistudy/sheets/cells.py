@@ -18,7 +18,7 @@ _MISSING = {"", "na", "n/a", "n.a", "#n/a", "nan", "nd", "n.d", "null", "none", 
 
 
 class Continued(str):
-    """The text of a merged cell, in the rows below its first. A label holds there; a measurement does not."""
+    """The text of a merged cell, in the rows below its first. It can be a label, but is no measurement."""
 
 
 def clean(text: str) -> str:
@@ -30,7 +30,7 @@ def clean(text: str) -> str:
 
 @lru_cache(maxsize=65536)
 def key(text: str) -> str:
-    """The same for spellings of one name or number: letter case, spaces and a last full stop do not count."""
+    """A form for comparing names and numbers, in which case, spaces and a last full stop do not count."""
     text = clean(text)
     if (value := number(text)) is not None and not text.endswith("%"):
         return repr(value)
@@ -39,7 +39,10 @@ def key(text: str) -> str:
 
 @lru_cache(maxsize=65536)
 def number(text: str) -> float | None:
-    """With a decimal point or comma, and without any % sign. 1,234 is 1.234: see `MAYBE_THOUSANDS`."""
+    """The number in a cell, with a decimal point or comma, and ignoring a % sign.
+
+    1,234 is read as 1.234: see `MAYBE_THOUSANDS`.
+    """
     text = text.removesuffix("%").strip()
     if len(text) > 40:
         return None

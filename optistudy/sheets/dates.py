@@ -18,6 +18,8 @@ _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 
 
 class Written(NamedTuple):
+    """A date as it was written: its three numbers, before their order is known, and its time of day."""
+
     numbers: tuple[int, int, int]
     order: str | None
     """Such as "ymd". None for 01/02/2024."""
@@ -34,27 +36,27 @@ class Written(NamedTuple):
 def written_date(text: str) -> Written | None:
     """With or without a time of day. A month alone stands for its first day."""
     text, clock = _WEEKDAY.sub("", text.lower()), timedelta()
-    if found := _CLOCK.search(text):
-        if int(found["hour"]) > (12 if found["half"] else 24) or int(found["minute"] or 0) > 59:
+    if match := _CLOCK.search(text):
+        if int(match["hour"]) > (12 if match["half"] else 24) or int(match["minute"] or 0) > 59:
             return None
-        text, clock = text[: found.start()], _clock(found)
-    if found := _COMPACT.fullmatch(text):
-        return Written((int(found[1]), int(found[2]), int(found[3])), "ymd", clock)
-    if found := _NUMERIC.fullmatch(text):
+        text, clock = text[: match.start()], _clock(match)
+    if match := _COMPACT.fullmatch(text):
+        return Written((int(match[1]), int(match[2]), int(match[3])), "ymd", clock)
+    if match := _NUMERIC.fullmatch(text):
         # Nobody who writes 01.02.2024 puts the month first.
-        order = "ymd" if len(found[1]) == 4 else "dmy" if found[2] == "." and len(found[4]) == 4 else None
-        return Written((int(found[1]), int(found[3]), int(found[4])), order, clock)
-    if found := re.fullmatch(r"(\d{4})[-/](\d\d)", text):
-        return Written((int(found[1]), int(found[2]), 1), "ymd", clock)
+        order = "ymd" if len(match[1]) == 4 else "dmy" if match[2] == "." and len(match[4]) == 4 else None
+        return Written((int(match[1]), int(match[3]), int(match[4])), order, clock)
+    if match := re.fullmatch(r"(\d{4})[-/](\d\d)", text):
+        return Written((int(match[1]), int(match[2]), 1), "ymd", clock)
     return _with_month_name(text, clock)
 
 
-def _clock(found: re.Match[str]) -> timedelta:
-    hour = int(found["hour"]) % 12 + 12 * (found["half"] == "p") if found["half"] else int(found["hour"])
-    seconds = float((found["second"] or "0").replace(",", "."))
-    east = timedelta(hours=int(found["east"] or 0), minutes=int(found["east_minutes"] or 0))
-    local = timedelta(hours=hour, minutes=int(found["minute"] or 0), seconds=seconds)
-    return local + east if found["sign"] == "-" else local - east
+def _clock(match: re.Match[str]) -> timedelta:
+    hour = int(match["hour"]) % 12 + 12 * (match["half"] == "p") if match["half"] else int(match["hour"])
+    seconds = float((match["second"] or "0").replace(",", "."))
+    east = timedelta(hours=int(match["east"] or 0), minutes=int(match["east_minutes"] or 0))
+    local = timedelta(hours=hour, minutes=int(match["minute"] or 0), seconds=seconds)
+    return local + east if match["sign"] == "-" else local - east
 
 
 def _with_month_name(text: str, clock: timedelta) -> Written | None:
@@ -72,15 +74,15 @@ def _with_month_name(text: str, clock: timedelta) -> Written | None:
 
 def readings(column: Sequence[Written]) -> dict[str, list[datetime]]:
     """Each distinct way in which the whole column makes dates, by its name among `ORDERS`."""
-    found: dict[str, list[datetime]] = {}
+    by_order: dict[str, list[datetime]] = {}
     for name, order in ORDERS.items():
         dates = [date for written in column if (date := written.read(order))]
-        if len(dates) < len(column) or dates in found.values():
+        if len(dates) < len(column) or dates in by_order.values():
             continue
         # 13/02/24 could always be a day in 2013. That counts only if it brings the dates closer together.
-        if name != "year-first" or all(_span(dates) < _span(other) for other in found.values()):
-            found[name] = dates
-    return found
+        if name != "year-first" or all(_span(dates) < _span(other) for other in by_order.values()):
+            by_order[name] = dates
+    return by_order
 
 
 def _span(dates: list[datetime]) -> timedelta:

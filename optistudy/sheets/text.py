@@ -21,6 +21,7 @@ _R_ROW_NAMES = re.compile(r'("[^"\n]*"(?:[ \t,;]"[^"\n]*")*)\n"\d+"[ \t,;]')
 
 
 def decode(content: bytes, encoding: str | None, warn: Warn) -> str:
+    """The text, by the given encoding, a byte order mark, or a guess. Lines end in a line feed."""
     name = encoding or next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if name is None and content.count(0) > len(content) / 4:
         name = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
@@ -49,12 +50,12 @@ def decode(content: bytes, encoding: str | None, warn: Warn) -> str:
 
 def split_lines(text: str) -> Iterable[Line]:
     text = _MARKDOWN_RULE.sub("", text)  # Emptied, not removed, so that the rows keep their numbers.
-    if told := re.match(r'(?i)"?sep=(.)"?\n', text):
-        return _split(text[told.end() - 1 :], told[1])
+    if declared := re.match(r'(?i)"?sep=(.)"?\n', text):
+        return _split(text[declared.end() - 1 :], declared[1])
     filled = [line for line in text.split("\n") if line.strip(_SEPARATORS + ' "')]
     numbered = [line for line in filled if re.search(r"\d", line)]
-    held = (mark for mark in _SEPARATORS if all(mark in line for line in filled[-2:]))
-    separator = _separator(numbered[-_SAMPLED_LINES:]) or next(held, "\t")
+    in_last_lines = (mark for mark in _SEPARATORS if all(mark in line for line in filled[-2:]))
+    separator = _separator(numbered[-_SAMPLED_LINES:]) or next(in_last_lines, "\t")
     if names := _R_ROW_NAMES.match(text):
         (_, header), (_, first) = _split(f"{names[1]}\n{filled[1]}", separator)
         if len(first) == len(header) + 1:  # write.table has no name at all above its row names.
@@ -63,7 +64,7 @@ def split_lines(text: str) -> Iterable[Line]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that sets numbers free in most of the lines, if any does."""
+    """The separator that splits off numbers in most of the lines, or "" if none does."""
 
     def cells(line: str, separator: str) -> list[str]:
         parts = _words(line) if separator == _SPACES else line.split(separator)
@@ -73,12 +74,12 @@ def _separator(lines: list[str]) -> str:
         split = (cells(line, separator) for line in lines)
         return sum(len(row) > 1 and any(map(is_value, row)) for row in split)
 
-    found = {separator: rows_with_values(separator) for separator in _SEPARATORS + _SPACES}
+    row_counts = {separator: rows_with_values(separator) for separator in _SEPARATORS + _SPACES}
     spaced = [words for line in lines if "\t" not in line and len(words := _words(line)) > 1]
     if sum(all(is_value(w) and w.strip(",") == w for w in words) for words in spaced) > len(lines) / 2:
         return _SPACES  # Any commas are decimal ones.
-    common = [separator for separator, count in found.items() if count and count >= len(lines) / 2]
-    rare = [separator for separator, count in found.items() if count and separator != _SPACES]
+    common = [separator for separator, count in row_counts.items() if count and count >= len(lines) / 2]
+    rare = [separator for separator, count in row_counts.items() if count and separator != _SPACES]
     return (common or rare or [""])[0]
 
 

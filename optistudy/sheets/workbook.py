@@ -58,10 +58,12 @@ def read_workbook(content: bytes, wanted: str | None, warn: Warn) -> list[list[s
 
 
 def _marked_xls(content: bytes) -> bytes:
+    """The workbook with each error turned into a truth value, which calamine does report."""
     return _XLS_FAILED_FORMULA.sub(b"\\1\x01", _XLS_ERROR.sub(b"\\1\x00", content))
 
 
 def _marked_zip(content: bytes, warn: Warn) -> bytes:
+    """The workbook with each error, and each formula that was never calculated, turned into text."""
     copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(copy, "w") as changed:
         if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED:
@@ -72,8 +74,8 @@ def _marked_zip(content: bytes, warn: Warn) -> bytes:
         for name, part in parts.items():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 _check_extent(part)
-                if found := formula.search(part):
-                    warn(f"The formula in {found[1].decode()} was never calculated: save the workbook again.")
+                if match := formula.search(part):
+                    warn(f"The formula in {match[1].decode()} was never calculated: save the workbook again.")
                 part = re.sub(rb'(<c [^>]*)t="e"', rb'\1t="str"', formula.sub(_UNCALCULATED, part))
             changed.writestr(name, part)
     return copy.getvalue()

@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from optistudy.cli.fit import print_fit
 from optistudy.dashboard.fit_page import fit_page
+from optistudy.dashboard.fits.views import views
 from optistudy.filament.model import FilamentModel
 from optistudy.lab.fits.plan import FittedRange
+from optistudy.lab.fits.report import joint_sections
 from optistudy.lab.fits.result import (
     FittedParameter,
     Goodness,
@@ -18,6 +21,7 @@ from optistudy.lab.fits.result import (
     TradeOff,
 )
 from optistudy.lab.measured import Measured
+from optistudy.wording.report import Text
 
 MUTANT = "<b>patS</b>"
 
@@ -86,3 +90,20 @@ def test_it_shows_the_series_the_parameters_and_growth(read, tmp_path):
     for view in reader.views:
         assert "Even the best fit is poor" in reader.visit(view).text
         assert reader.page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_the_page_holds_every_sentence_of_the_report_and_warns_in_each_view():
+    fit = replace(made_up_fit(), surprises=["wild type 24.0"])
+    for name, section in joint_sections(fit).items():
+        texts = [block.text for block in views(fit)[name]() if isinstance(block, Text)]
+        assert {part.text for part in section if isinstance(part, Text)} <= set(texts)
+        assert sum("Even the best fit is poor" in text for text in texts) == 1
+        assert texts.count(fit.warnings[0]) == 1
+
+
+def test_the_terminal_prints_every_sentence_of_the_report_to_stdout(capsys):
+    print_fit(fit := replace(made_up_fit(), surprises=["wild type 24.0"]))
+    printed = capsys.readouterr().out
+    for section in joint_sections(fit).values():
+        assert all(part.text in printed for part in section if isinstance(part, Text))
+    assert fit.warnings[0] in printed

@@ -154,7 +154,7 @@ def test_files_are_found_beside_the_fit_file(file, here, monkeypatch):
         ('"2%"', '"2 h"', '[fixed]: leakage = "2 h"'),
         ("{ low = 0.1, high = 5 }", "3", "[fit]: hold needs a range"),
         ("low = 0.1, high = 5", "low = 5, high = 0.1", "[fit]: hold: the range is reversed"),
-        ("low = 0.3, high = 30", "low = 0, high = 30", "[groups.<b>patS]: the log range of pats"),
+        ("low = 0.3, high = 30", "low = 0, high = 30", "[groups.<b>patS]: pats: the log range must start"),
         ("\npats = {", "\ncells = {", "[groups.<b>patS]: cells"),
         ('se = "1%"', "", "[[data]] 4: se is missing"),
         ('se = "1%"', "se = 0", "[[data]] 4: se = 0: a standard error must be above 0"),

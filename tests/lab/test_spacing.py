@@ -7,8 +7,12 @@ import pytest
 from scipy.stats import wasserstein_distance
 
 import optistudy
+from optistudy.dashboard.fits.spacing_page import spacing_page
+from optistudy.dashboard.page import Dashboard
 from optistudy.lab.distance import rank
 from optistudy.lab.measured import Measured
+from optistudy.lab.report import analyse
+from optistudy.wording.report import Text
 
 
 @pytest.fixture(scope="module")
@@ -135,3 +139,11 @@ def test_mistakes(command, here, peak_study):
 def test_local_is_closest_to_the_published_wild_type(run, histograms, no_adjacent):
     (found,) = optistudy.spacing(histograms, run, column="WT96hYoon", no_adjacent=no_adjacent)
     assert found["closest"] == "local"
+
+
+def test_the_page_gives_the_caveats_that_the_terminal_does(run, monkeypatch):
+    monkeypatch.setattr(Dashboard, "html", property(lambda page: page.views["spacing"]()))
+    blocks = spacing_page(run, analyse([Measured.of({30: 100, 31: 100})], run, None))
+    texts = " ".join(block.text for block in blocks if isinstance(block, Text))
+    assert "Even the closest differs from the data" in texts
+    assert "no spacing is 0" in texts

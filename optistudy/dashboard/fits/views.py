@@ -1,6 +1,6 @@
 """The views of a joint fit: the data beside the fit, the parameters, and each group's growth."""
 
-from functools import partial
+from collections.abc import Sequence
 
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import grouped
@@ -8,44 +8,52 @@ from optistudy.dashboard.drawing.marks import dot, error_bars, pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import INK, MUTED, faded
 from optistudy.dashboard.drawing.text import literal
-from optistudy.dashboard.fits import spacings as fit_spacings
+from optistudy.dashboard.fits import spacings
 from optistudy.dashboard.fits.spacings import FITTED, PREDICTED
 from optistudy.dashboard.packing import Views
-from optistudy.lab.fits import wording
+from optistudy.lab.fits import report
 from optistudy.lab.fits.result import HistogramFit, JointFit, MetricFit, SeriesFit
-from optistudy.wording.report import Listing, Text
-from optistudy.wording.text import count, listed
+from optistudy.wording.report import Listing, Report
+from optistudy.wording.text import count
 
 _ROW = 30
 """Pixels for each row of a plot that lists parameters, groups or series."""
 
 
 def views(fit: JointFit) -> Views:
+    """A view for each section of the fit's report."""
+    sections = report.joint_sections(fit)
+    # Each view can be reached by its address alone, so each repeats the warnings of the first.
+    warnings = [caveat for caveat in report.caveats(fit) if caveat.role == "warning"]
+
+    def warned(section: str) -> Report:
+        finding, *rest = sections[section]
+        return [finding, *warnings, *rest]
+
     return {
-        name: partial(view, fit)
-        for name, view in [("fit", _data), ("parameters", _parameters), ("growth", _growth)]
+        "fit": lambda: for_page(sections["fit"], _data_plots(fit)),
+        "parameters": lambda: for_page(warned("parameters"), [_ranges(fit)]),
+        "growth": lambda: for_page(warned("growth"), [_growth(fit)]),
     }
+
+
+def for_page(parts: Report, plots: Sequence[Plot] = ()) -> list[Block]:
+    """All of a report, with the plots before its first table."""
+    blocks: list[Block] = [_tidied(part) if isinstance(part, Listing) else part for part in parts]
+    first_table = next((i for i, part in enumerate(parts) if isinstance(part, Listing)), len(parts))
+    return [*blocks[:first_table], *plots, *blocks[first_table:]]
+
+
+def _tidied(listing: Listing) -> Listing:
+    """Without its empty columns, as on the terminal. Headings that are words, not symbols, get a capital."""
+    kept = [index for index in range(len(listing.header)) if any(row[index] for row in listing.rows)]
+    names = [listing.header[index] for index in kept]
+    header = [name[0].upper() + name[1:] if name[1:] and name[0].isascii() else name for name in names]
+    return Listing(listing.title, header, [[row[index] for index in kept] for row in listing.rows])
 
 
 def status(fit: JointFit) -> str:
     return f"{count(len(fit.held), 'group')} · {count(fit.replicates, 'simulation')} · seed {fit.seed}"
-
-
-def verdict(fit: JointFit) -> Text:
-    sentence = wording.quality_sentence(fit.goodness, misfit=fit.misfit)
-    return Text(sentence, "detail" if fit.quality == "adequate" else "warning")
-
-
-def _doubt(fit: JointFit) -> list[Block]:
-    """Each view can be reached by its address alone, so each warns of a fit that fails."""
-    return [] if fit.quality == "adequate" else [verdict(fit)]
-
-
-def _listing(title: str, table: wording.Table) -> Listing:
-    header, rows = table
-    return Listing(
-        title, [name[0].upper() + name[1:] if name[0].isascii() else name for name in header], rows
-    )
 
 
 def _rows(labels: list[str]) -> Layout:
@@ -55,7 +63,7 @@ def _rows(labels: list[str]) -> Layout:
 
 
 def _marks(name: str, rows: dict[int, tuple[float, str]], marker: Trace) -> Trace:
-    """By row, a value and what the pointer shows."""
+    """A marker in each of these rows. `rows` holds its value, and the text that the pointer shows."""
     trace = scatter([short(x) for x, _ in rows.values()], rows, "markers", name=name, marker=marker)
     return trace | {
         "hoverinfo": "text",
@@ -64,20 +72,18 @@ def _marks(name: str, rows: dict[int, tuple[float, str]], marker: Trace) -> Trac
     }
 
 
-def _data(fit: JointFit) -> list[Block]:
+def _data_plots(fit: JointFit) -> list[Plot]:
+    """The histograms in one plot, and a plot for each metric."""
     groups = list(dict.fromkeys(series.group for series in fit.data))
     ordered = sorted(fit.data, key=lambda s: (groups.index(s.group), s.at is None, s.at or 0))
-    blocks: list[Block] = [Text(wording.headline(fit), "finding"), verdict(fit)]
-    if histograms := [series for series in ordered if isinstance(series, HistogramFit)]:
-        blocks.append(_histograms(histograms))
+    histograms = [series for series in ordered if isinstance(series, HistogramFit)]
     metrics = grouped((series for series in ordered if isinstance(series, MetricFit)), lambda s: s.metric)
-    blocks += [_metric(fit, metric, some) for metric, some in metrics.items()]
-    blocks.append(_listing("Each series, on fresh seeds", wording.series_table(fit)))
-    return blocks + [Text(note, "detail") for note in fit.notes]
+    plots = [_histograms(histograms)] if histograms else []
+    return plots + [_metric(fit, metric, series) for metric, series in metrics.items()]
 
 
 def _label(series: SeriesFit) -> str:
-    return f"{series.group}, {wording.moment(series.at)}"
+    return f"{series.group}, {report.moment(series.at)}"
 
 
 def _histograms(histograms: list[HistogramFit]) -> Plot:
@@ -86,12 +92,12 @@ def _histograms(histograms: list[HistogramFit]) -> Plot:
         title = f"{label} ({series.name})" if labels.count(label) > 1 else label
         judged = "no simulated spacings" if series.simulated is None else series.quality
         title += f": {judged}{', held out' * series.hold_out}"
-        panels.append(fit_spacings.panel(title, series.measured, series.n, series.simulated, series.hold_out))
+        panels.append(spacings.panel(title, series.measured, series.n, series.simulated, series.hold_out))
     # Where the groups have equally many, a row is a group and a column a moment.
     sizes = {len(some) for some in grouped(histograms, lambda series: series.group).values()}
     columns = sizes.pop() if sizes in ({2}, {4}) else 3
     caption = "Each measured histogram, and fresh simulations at the best fit. "
-    caption += fit_spacings.caption([series.measured for series in histograms])
+    caption += spacings.caption([series.measured for series in histograms])
     return Plot("spacings", "Spacings", panels, caption, same_x=True, columns=columns, height=190, wide=True)
 
 
@@ -119,19 +125,6 @@ def _metric(fit: JointFit, metric: str, data: list[MetricFit]) -> Plot:
     panel = Panel("", axis(title, showgrid=True, tickangle=0), _rows(list(map(_label, data))), traces)
     caption = "As measured, and in fresh simulations at the best fit. Bars are 1.96 standard errors."
     return Plot(metric, title, [panel], caption, height=_ROW * (len(data) + 1), wide=True)
-
-
-def _parameters(fit: JointFit) -> list[Block]:
-    determined = sum(found.determined for found in fit.parameters.values())
-    finding = f"The data determine {determined} of {count(len(fit.parameters), 'parameter')}."
-    blocks: list[Block] = [Text(finding, "finding"), *_doubt(fit)]
-    blocks += [Text(sentence, "detail") for sentence in wording.parameter_sentences(fit)]
-    blocks += [_ranges(fit), _listing("Fitted parameters", wording.parameter_table(fit))]
-    blocks.append(Text("Each interval holds whatever the other parameters are."))
-    if len(fit.answers) > 1:
-        blocks.append(_listing("Answers that fit about equally well", wording.answer_table(fit)))
-    held = [[group, fit.words.keys(values, 3)] for group, values in fit.held.items() if values]
-    return blocks + ([Listing("Held fixed", ["Group", "Values"], held)] if held else [])
 
 
 def _ranges(fit: JointFit) -> Plot:
@@ -172,9 +165,7 @@ def _ranges(fit: JointFit) -> Plot:
     )
 
 
-def _growth(fit: JointFit) -> list[Block]:
-    if not fit.growth:
-        return []
+def _growth(fit: JointFit) -> Plot:
     title = fit.words.title("mu")
     fitted = {row: (g.mu, f"μ = {g.mu:.4f} h⁻¹") for row, g in enumerate(fit.growth.values())}
     best = {row: (g.mu_optimum, f"μ = {g.mu_optimum:.4f} h⁻¹") for row, g in enumerate(fit.growth.values())}
@@ -195,24 +186,11 @@ def _growth(fit: JointFit) -> list[Block]:
         "Each group's growth in the model, against the fastest that its strategy allows. "
         "Bars show how the gap varies among the values that fit."
     )
-    blocks: list[Block] = [
-        Text("What each group's pattern costs in growth, by the model", "finding"),
-        *_doubt(fit),
-    ]
-    blocks += [Text(sentence, "detail") for sentence in wording.optimum_sentences(fit)]
-    blocks.append(
-        Plot(
-            "growth",
-            "Growth against the best possible",
-            [panel],
-            caption,
-            height=_ROW * (len(fitted) + 1),
-            wide=True,
-        )
+    return Plot(
+        "growth",
+        "Growth against the best possible",
+        [panel],
+        caption,
+        height=_ROW * (len(fitted) + 1),
+        wide=True,
     )
-    blocks.append(_listing("Growth", wording.growth_table(fit)))
-    noted = (name for name, growth in fit.growth.items() if growth.optimum_note)
-    for note, names in grouped(noted, lambda name: fit.growth[name].optimum_note).items():
-        role = "warning" if fit.growth[names[0]].transient else "note"
-        blocks.append(Text(f"Of the optimum for {listed(names)}: {note}", role))
-    return blocks

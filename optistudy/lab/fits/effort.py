@@ -1,4 +1,4 @@
-"""How a fit's budget of replicates is shared among its first look, its searches and its later waves."""
+"""How a fit's budget of replicates is divided among its initial design, its searches and its waves."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ from optistudy.lab.fits.plan import Group, Plan
 from optistudy.lab.fits.targets import Histogram
 
 FEWEST_REPLICATES = 200
-"""For each parameter, if there are more than two."""
+"""The least budget. With more than two parameters, it is the least for each."""
 FRESH_REPLICATES = 64
+"""The replicates at the best fit with which it is judged. They are beyond the budget."""
 STARTS, WAVES = 3, 4
 _GRID_POINTS = (7, 13)
-"""Along an even axis, and along one that spans decades."""
+"""The initial grid's points along a linear axis, and along a logarithmic or a lone one."""
 _USUAL_SPACING = 12
 _MOST_FILAMENTS = 40
 
@@ -20,20 +21,21 @@ _MOST_FILAMENTS = 40
 @dataclass(frozen=True)
 class Effort:
     grid: tuple[int, ...]
-    """The first look's points along each axis. Empty for more than two: it then has `wave_points`."""
+    """The initial grid's points along each axis. Empty if a Latin hypercube of `wave_points` replaces it."""
     starts: int
+    """The number of independent searches."""
     search_replicates: int
-    """For each start."""
+    """The budget of each search."""
     waves: int
     wave_points: int
     replicates: int
-    """At each point that no search chose."""
+    """The replicates at each point of the initial design and of the waves."""
     filaments: dict[str, int]
-    """In one replicate, by group. A group without data has none."""
+    """By group, the filaments in one replicate. A group without data is left out."""
 
 
 def effort_for(plan: Plan, budget: object, key: str) -> Effort:
-    """`key` is how the user gave the budget, if at all."""
+    """Divides the `budget`, or a default one if that is None. An error calls the budget `key`."""
     size = len(plan.axes)
     largest_n = max((t.n for t in plan.targets if isinstance(t, Histogram)), default=0)
     if budget is None:
@@ -54,9 +56,11 @@ def effort_for(plan: Plan, budget: object, key: str) -> Effort:
 
 
 def _filaments(plan: Plan, group: Group) -> int:
-    """Enough that each histogram of a replicate has about a third of the data's intervals, from 100 to 300.
+    """How many filaments of a group one replicate simulates.
 
-    The misfit of fewer would mostly be their own noise, and would lead a search to many heterocysts.
+    Each histogram should get about a third as many intervals as the data have, but from 100 to 300. With
+    fewer, the misfit would mostly be sampling noise, and a search would favour many heterocysts, which give
+    more intervals.
     """
     values = plan.model.defaults | group.values({axis.name: axis.value(0.5) for axis in group.axes})
     wanted = 1.0

@@ -1,9 +1,8 @@
-"""A fit from its plan to its result, in two runs: the search, and then the growth of what it found."""
+"""A fit from its plan to its result, in two runs: the search, and then the growth of the best fit."""
 
 import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Protocol
 
@@ -17,51 +16,55 @@ from optistudy.lab.fits.estimation.inference import Inference
 from optistudy.lab.fits.growth import GrowthWaves
 from optistudy.lab.fits.judging import judge, surprises
 from optistudy.lab.fits.plan import Plan
-from optistudy.lab.fits.result import FittedParameter, Growth, JointFit, TradeOff
-from optistudy.lab.fits.targets import Histogram
+from optistudy.lab.fits.report import remarks
+from optistudy.lab.fits.result import EARLIER, FittedParameter, JointFit, TradeOff
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.results.run import Run
 from optistudy.running.runner import Extend
 from optistudy.storage.directory import stored_format
 from optistudy.study.definition import Study, digest
+from optistudy.wording.options import option
 
 SEARCH, GROWTH = "search", "growth"
 """The two run directories in a fit's folder."""
-EARLIER = "format-1"
-"""Where the results of a fit in that format are kept, since another method made them."""
 TRADE_OFF = 0.7
-"""The least correlation that is reported."""
+"""The least correlation between two parameters that is reported as a trade-off."""
 
 
 class RunStudy(Protocol):
+    """Runs or resumes a study in a folder. `extend` may add conditions whenever all are finished."""
+
     def __call__(self, study: Study, folder: Path, *, dashboard: bool, extend: Extend) -> Run: ...
 
 
 def fit_folder(out: str | os.PathLike[str] | None, plan: Plan) -> Path:
+    """By default the folder is named after the plan, so that the same fit resumes."""
     if out is None:
         name = re.sub(r"[^A-Za-z0-9]+", "-", plan.name).strip("-")[:40]
-        mark = digest([plan.key, plan.seed, plan.model.results_version])[:6]
-        return Path("runs", "-".join(filter(None, ["fit", name, mark])))
+        fingerprint = digest([plan.key, plan.seed, plan.model.results_version])[:6]
+        return Path("runs", "-".join(filter(None, ["fit", name, fingerprint])))
     folder = out_folder(out)
     if folder.is_file():
-        raise InputError(f"{folder} is a file: choose a folder for --out")
+        raise InputError(f"{folder} is a file: choose a folder for {option('out')}", option="out")
     return folder
 
 
 def run_fit(plan: Plan, effort: Effort, folder: Path, run: RunStudy) -> tuple[JointFit, Inference]:
     waves = FitWaves(plan, effort, folder / SEARCH)
-    # Only the trials of a plain fit are single filaments, as the dashboard would take them to be.
+    # A dashboard shows each trial as one filament, which is only true of a plain fit.
     _without_failures(run(waves.study, folder / SEARCH, dashboard=plan.is_plain, extend=waves))
     inference = waves.inference
     with threadpool_limits(1):
         data = [judge(waves, index) for index in range(len(plan.targets))]
         parameters, surprising = fitted_parameters(plan, inference), surprises(waves)
         trade_offs, answers = _trade_offs(plan, inference), [plan.point(at) for at in inference.answers]
-        growing = GrowthWaves(plan, inference.best, inference.region_points())
+        growth_waves = GrowthWaves(plan, inference.best, inference.region_points())
     _keep_earlier_results(folder)
-    grown = _without_failures(run(growing.study, folder / GROWTH, dashboard=plan.is_plain, extend=growing))
-    growths = {name: growing.growth(name, grown) for name in plan.groups}
-    found = JointFit(
+    growth_run = _without_failures(
+        run(growth_waves.study, folder / GROWTH, dashboard=plan.is_plain, extend=growth_waves)
+    )
+    growths = {name: growth_waves.growth(name, growth_run) for name in plan.groups}
+    fit = JointFit(
         name=plan.name,
         misfit=plan.misfit,
         seed=plan.seed,
@@ -72,19 +75,19 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: RunStudy) -> tuple[Jo
         answers=answers,
         held={name: group.held for name, group in plan.groups.items()},
         growth=growths,
-        remarks=list(_remarks(plan, parameters, growths)),
+        remarks=list(remarks(plan, parameters, growths)),
         surprises=surprising,
         replicates=waves.replicates,
         words=plan.model.words,
         path=folder,
     )
-    return found, inference
+    return fit, inference
 
 
 def _keep_earlier_results(folder: Path) -> None:
     if stored_format(folder / GROWTH) == 1:
         (folder / EARLIER).mkdir(exist_ok=True)
-        # The run goes last, so that after an interruption the rest still follows.
+        # The run is moved last: it marks the old format, so an interrupted move is taken up again.
         for name in ("fit.json", "fit.html", "region.csv", GROWTH):
             if (folder / name).exists():
                 (folder / name).rename(folder / EARLIER / name)
@@ -97,11 +100,13 @@ def _without_failures(results: Run) -> Run:
 
 
 def fitted_parameters(plan: Plan, inference: Inference) -> dict[str, FittedParameter]:
-    found = {}
+    parameters = {}
     for index, axis in enumerate(plan.axes):
         low, high = np.round(inference.ends[index, :, index], 4).tolist()
-        found[axis.name] = FittedParameter(axis, *map(axis.value, (float(inference.best[index]), low, high)))
-    return found
+        parameters[axis.name] = FittedParameter(
+            axis, *map(axis.value, (float(inference.best[index]), low, high))
+        )
+    return parameters
 
 
 def _trade_offs(plan: Plan, inference: Inference) -> list[TradeOff]:
@@ -112,21 +117,3 @@ def _trade_offs(plan: Plan, inference: Inference) -> list[TradeOff]:
         if abs(correlations[i, j]) >= TRADE_OFF
     ]
     return sorted(pairs, key=lambda pair: -abs(pair.correlation))
-
-
-def _remarks(
-    plan: Plan, parameters: Mapping[str, FittedParameter], growths: Mapping[str, Growth]
-) -> Iterator[str]:
-    for target in plan.targets:
-        if isinstance(target, Histogram) and target.data.n is None:
-            why = "the fewest that give these fractions" if target.data.implied_n else "which is only a guess"
-            yield f"n is unknown for {target.name}, so it counts as {target.n} intervals, {why}. Give n."
-    cut = [
-        f"{name} ({plan.model.words.value(found.range.parameter, found.cut_at[0], 3)})"
-        for name, found in parameters.items()
-        if found.determined and found.cut_at
-    ]
-    if cut:
-        yield f"These intervals reach an end of their range, and may go on beyond it: {', '.join(cut)}."
-    if passing := [name for name, found in growths.items() if found.transient]:
-        yield f"The optimum for {', '.join(passing)} is in no steady state on its last day. Raise days."

@@ -20,31 +20,33 @@ from optistudy.study.definition import Condition, Series, Study, digest
 
 REPLICATES = 40
 SEARCH_REPLICATES = 150
-"""For each parameter, and at least for two."""
+"""The budget of a search for each of its parameters. One parameter counts as two."""
 
 
 class GrowthWaves:
-    """First each group's best fit and the search for its optimum. Then both at the edges of what fits.
+    """Extends the study of growth in two waves.
 
-    The optimum is not searched again there. It moves little, and near a peak that changes the growth less.
+    The first simulates each group's best fit, and searches for its strategy's optimum. The second simulates
+    both at the edges of the confidence region. The optimum is not searched again there: it moves little, and
+    near a peak the growth changes even less.
     """
 
     def __init__(self, plan: Plan, best: Array, region: Array) -> None:
-        """`region` are positions that fit."""
+        """`best` is the best fit's position, and `region` are (points, parameters) positions that fit."""
         self._plan = plan
         self._conditions: dict[str, Condition] = {}
         self._edges = {name: _edges(plan, group, region) for name, group in plan.groups.items()}
         self._pairs: dict[str, list[tuple[Condition, Condition]]] = {}
-        """By group, a fitted filament and its rival. The first are at the best fit."""
+        """By group, pairs of a fitted filament and the optimal one. The first pair is at the best fit."""
         fitted = {name: group.values(plan.point(best)) for name, group in plan.groups.items()}
         for name, group in plan.groups.items():
-            kin = [
+            same_strategy = [
                 other for other in plan.groups.values() if other.held["strategy"] == group.held["strategy"]
             ]
-            ranges = _choices(kin, [fitted[other.name] for other in kin])
-            given = {key: value for key, value in fitted[name].items() if key not in ranges}
+            ranges = _strategy_ranges(same_strategy, [fitted[other.name] for other in same_strategy])
+            held = {key: value for key, value in fitted[name].items() if key not in ranges}
             self._pairs[name] = [
-                (self._add(name, "fitted", fitted[name]), self._add(name, "optimum", given, ranges))
+                (self._add(name, "fitted", fitted[name]), self._add(name, "optimum", held, ranges))
             ]
         sizes = [len(c.dimensions) for c in self._conditions.values() if c.dimensions] or [0]
         # Only the optimum's growth is wanted, and CMA-ES finds that sooner than a search that also places it.
@@ -78,7 +80,7 @@ class GrowthWaves:
             contest(outcomes[rival.id], outcomes[own.id], True, None).difference for own, rival in pairs
         ]
         fitted, optimum = (outcomes[condition.id] for condition in pairs[0])
-        loss, ends = losses[0], [max(found.value, 0.0) for found in losses]
+        loss, ends = losses[0], [max(lead.value, 0.0) for lead in losses]
         return Growth(
             mu=fitted.value.mean or 0.0,
             mu_optimum=optimum.value.mean or 0.0,
@@ -102,16 +104,16 @@ def _edges(plan: Plan, group: Group, region: Array) -> list[dict[str, Any]]:
     return [group.values(plan.point(region[index])) for index in np.unique([own.argmin(0), own.argmax(0)])]
 
 
-def _choices(groups: Sequence[Group], fitted: Sequence[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def _strategy_ranges(groups: Sequence[Group], fitted: Sequence[Values]) -> dict[str, Values]:
     """The ranges over which the strategy of these groups is optimised.
 
     A filament cannot choose its leakage or its medium, so they are only the strategy's own parameters: those
     with a usual range, and those that were fitted. Each is widened to take in the groups' values.
     """
-    ranges = {}
+    ranges: dict[str, Values] = {}
     for name, parameter in groups[0].own.items():
-        given = [d for group in groups for d in group.condition.dimensions if d.name == name]
-        if spans := [parameter.search] if parameter.search else given:
+        fitted_ranges = [d for group in groups for d in group.condition.dimensions if d.name == name]
+        if spans := [parameter.search] if parameter.search else fitted_ranges:
             is_log = all(span.log for span in spans)
             # A log range cannot take in 0.
             if inside := [values[name] for values in fitted if values[name] or not is_log]:

@@ -36,10 +36,12 @@ def _column(index: int) -> str:
 
 
 class JointModel(FilamentModel):
-    """It is stored as the filament itself. Its values are a point of the fit, by the ranges' names.
+    """The model that a fit's study runs. Its values are a point of the fit, by the names of the ranges.
 
-    A replicate's misfit is that of its own few filaments, which is higher than that of the model's mean, and
-    by more where there are fewer spacings. So it only leads the searches. The fit rests on the histograms.
+    It is stored as the filament model itself, so that the run opens without the plan.
+
+    A replicate's misfit comes from its own few filaments. That is biased upwards, and more so where there are
+    fewer spacings. So the misfit only guides the searches, and the fit rests on the pooled histograms.
     """
 
     def __init__(self, plan: Plan, filaments: dict[str, int]) -> None:
@@ -52,6 +54,7 @@ class JointModel(FilamentModel):
         self._scale = sum(2 * t.n if isinstance(t, Histogram) and is_deviance else 1 for t in fitted)
 
     def _moments_of(self, group: str) -> list[float]:
+        """The times at which a group is recorded: those of its series, and the start of each slope of μ."""
         moments = set()
         for target in self._plan.targets:
             if target.group == group and target.at is not None:
@@ -59,7 +62,7 @@ class JointModel(FilamentModel):
                 moments |= {target.at, max(target.at - SLOPE_HOURS, 0.0) if is_slope else target.at}
         return sorted(moments)
 
-    def _values(self, group: Group, point: Values) -> dict[str, Any]:
+    def _values(self, group: Group, point: Values) -> Values:
         """A group with no steady state among its series is simulated only to its last moment."""
         values = group.values(point)
         if all(target.at is not None for target in self._plan.targets if target.group == group.name):
@@ -69,7 +72,7 @@ class JointModel(FilamentModel):
                 values.pop("window", None)
         return values
 
-    def _of_groups(self, point: Values) -> dict[str, dict[str, Any]]:
+    def _of_groups(self, point: Values) -> Mapping[str, Values]:
         return {name: self._values(self._plan.groups[name], point) for name in self._filaments}
 
     def code_files(self, values: Values) -> list[str]:
@@ -101,7 +104,7 @@ class JointModel(FilamentModel):
         of_groups = self._of_groups(values)
         return join([self._replicate(of_groups, seed) for seed in seeds])
 
-    def _replicate(self, of_groups: dict[str, dict[str, Any]], seed: int) -> Batch:
+    def _replicate(self, of_groups: Mapping[str, Values], seed: int) -> Batch:
         batches, late = self._simulated(of_groups, seed), dict[str, str]()
         metrics: dict[str, list[float]] = {}
         for batch in batches.values():
@@ -119,11 +122,12 @@ class JointModel(FilamentModel):
                 predicted = np.array(metrics[_column(index)])
             if not target.hold_out:
                 misfit += float(target.misfit(target.observed[None], predicted[None])[0, 0])
-        # A logarithm's last digits differ between CPUs.
+        # The misfit is rounded because a logarithm's last digits differ between CPUs.
         metrics[METRIC] = [round(misfit / self._scale, 8)]
         return Batch(metrics, histograms.pop(_column(0), {}), late, other_histograms=histograms)
 
-    def _simulated(self, of_groups: dict[str, dict[str, Any]], seed: int) -> dict[str, Batch]:
+    def _simulated(self, of_groups: Mapping[str, Values], seed: int) -> dict[str, Batch]:
+        """One batch for each group. The seeds of its filaments derive from the replicate's."""
         model, seeds, batches = self._plan.model, seeds_from(seed, sum(self._filaments.values())), {}
         for name, values in of_groups.items():
             own, seeds = seeds[: self._filaments[name]], seeds[self._filaments[name] :]
@@ -156,6 +160,6 @@ def _metric(batch: Batch, target: Metric) -> list[float]:
     now = course.times.index(target.at)
     if target.metric != "mu":
         return [row[now] for row in course.metrics[target.metric]]
-    # The course's own μ is since the moment before, which other series would then decide.
+    # The time course's own μ is measured since the previous moment, which depends on the other series.
     before = course.times.index(earlier := max(target.at - SLOPE_HOURS, 0.0))
     return [(row[now] - row[before]) / (target.at - earlier) for row in course.metrics["log_growth"]]

@@ -1,4 +1,7 @@
-"""Each series beside fresh simulations at the best fit."""
+"""Tests of the best fit against fresh simulations, which no surface was fitted to.
+
+`judge` compares them with each measured series. `surprises` compares them with the surfaces' predictions.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -6,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from optistudy.lab.distance import Array, as_counted, earth_movers
-from optistudy.lab.fits.estimation.inference import RESAMPLES, repeated, share_as_bad
-from optistudy.lab.fits.estimation.surface import REPEATS
+from optistudy.lab.fits.estimation.inference import RESAMPLES, bootstrap_p_value, repeated
+from optistudy.lab.fits.estimation.surface import DESIGN_EFFECT
 from optistudy.lab.fits.joint_model import histogram_in, measured_in
 from optistudy.lab.fits.result import HistogramFit, MetricFit
 from optistudy.lab.fits.targets import Histogram, Metric, Target
@@ -16,6 +19,7 @@ from optistudy.lab.measured import Measured
 from optistudy.statistics import estimate
 
 SURPRISING = 0.002
+"""The p value below which fresh simulations contradict a surface."""
 
 
 def judge(waves: FitWaves, index: int) -> HistogramFit | MetricFit:
@@ -40,33 +44,45 @@ def judge(waves: FitWaves, index: int) -> HistogramFit | MetricFit:
 
 
 def _fresh(waves: FitWaves, index: int) -> tuple[Array, float] | None:
-    """The prediction for a series and its error, if the model has one."""
+    """The fresh (entries,) prediction of a series, and its variance in units of the measurement's.
+
+    It is None if the simulations had nothing to measure.
+    """
     target = waves.evidence.plan.targets[index]
-    found = measured_in(waves.fresh, index, target)
+    simulated = measured_in(waves.fresh, index, target)
     if isinstance(target, Histogram):
-        return (target.possible(found), REPEATS * target.n / found.sum()) if found.any() else None
+        return (
+            (target.possible(simulated), DESIGN_EFFECT * target.n / simulated.sum())
+            if simulated.any()
+            else None
+        )
     assert isinstance(target, Metric)
-    mean, se, _ = estimate(found.tolist())
+    mean, se, _ = estimate(simulated.tolist())
     return None if mean is None else (np.array([mean]), ((se or 0.0) / target.se) ** 2)
 
 
 def _p_value(waves: FitWaves, index: int) -> float:
-    """A series that was held out may also miss because the parameters are uncertain."""
+    """The bootstrap p value of one series' misfit to the fresh simulations.
+
+    A series that was held out may also miss because the parameters are uncertain, so its resamples vary as
+    the predictions do over the posterior.
+    """
     plan, inference = waves.evidence.plan, waves.inference
     target = plan.targets[index]
     if (fresh := _fresh(waves, index)) is None:
         return 0.0
     samples = repeated(target, *fresh, np.random.default_rng([plan.seed, index]), plan.seed)
     if target.hold_out and (surface := waves.evidence.surface(index)):
-        predicted, _ = surface.predict(np.vstack([inference.best, inference.cloud]))
+        predicted, _ = surface.predict(np.vstack([inference.best, inference.posterior_sample]))
         changes = np.nan_to_num(predicted[1:] - predicted[0])
         samples = target.possible(samples + changes[np.arange(RESAMPLES) % len(changes)])
     return _share_as_far(target, samples, target.observed, fresh[0])
 
 
-def _share_as_far(target: Target, samples: Array, found: Array, truth: Array) -> float:
-    misfits = target.misfit(np.vstack([found, samples]), truth[None])[:, 0]
-    return share_as_bad(misfits[1:], misfits[0])
+def _share_as_far(target: Target, samples: Array, observed: Array, truth: Array) -> float:
+    """The share of the (samples, entries) `samples` that miss `truth` by as much as `observed` does."""
+    misfits = target.misfit(np.vstack([observed, samples]), truth[None])[:, 0]
+    return bootstrap_p_value(misfits[1:], misfits[0])
 
 
 def surprises(waves: FitWaves) -> list[str]:

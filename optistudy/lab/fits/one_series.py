@@ -1,24 +1,16 @@
-"""A finished fit of one series, with the joint region of its one or two parameters."""
+"""The fit of one series: a view of its `JointFit`, with the joint region of its one or two parameters."""
 
 import csv
 import io
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-from optistudy.lab.fits import wording
+from optistudy.lab.fits import report
 from optistudy.lab.fits.estimation.region import Region
-from optistudy.lab.fits.fitting import EARLIER
-from optistudy.lab.fits.result import (
-    LEVEL,
-    SUMMARIES,
-    Goodness,
-    HistogramFit,
-    JointFit,
-    quality_of,
-    save_json,
-)
+from optistudy.lab.fits.result import LEVEL, Goodness, Growth, HistogramFit, JointFit, save_json, summary_json
 from optistudy.lab.measured import Measured
+from optistudy.model import Values
 from optistudy.storage.directory import write_whole
 from optistudy.wording.labels import Words
 
@@ -27,54 +19,96 @@ TABLE = "region.csv"
 
 @dataclass(frozen=True, repr=False)
 class Fit:
-    data: Measured
-    n: int
-    """The number of intervals that the region rests on, whether known or not."""
-    point: dict[str, float]
-    """The best fit, in base units."""
-    held: dict[str, Any]
-    words: Words
-    seed: int
-    region: Region
-    goodness: Goodness
-    simulated: Measured
-    """Fresh filaments at the best fit, counted as the data were."""
-    distance: float
-    """Earth mover's, in cells, between them and the data."""
-    growth: dict[str, Any]
-    """As `--json` prints it."""
-    transient: bool
-    """The optimum that `growth` compares with may not have reached a steady state."""
-    replicates: int
-    path: Path
-    at: float | None
-    """Hours; None for the steady state."""
-    warnings: list[str]
+    """Everything but the region is read from `joint`, so code for a `JointFit` can be given that."""
 
-    @classmethod
-    def of(cls, joint: JointFit, region: Region) -> Self:
-        """The series must have been simulated with some spacings."""
-        (series,), (held,), (growth,) = joint.data, joint.held.values(), joint.growth.values()
+    joint: JointFit
+    """It has one group and one histogram, for which the model made some spacings."""
+    region: Region
+
+    @property
+    def series(self) -> HistogramFit:
+        (series,) = self.joint.data
         assert isinstance(series, HistogramFit)
-        assert series.simulated is not None
-        assert series.distance is not None
-        same = ("point", "words", "seed", "goodness", "replicates", "path", "warnings")
-        return cls(
-            data=series.measured,
-            n=series.n,
-            held=held,
-            region=region,
-            simulated=series.simulated,
-            distance=series.distance,
-            growth=asdict(growth),
-            transient=growth.transient,
-            at=series.at,
-            **{name: getattr(joint, name) for name in same},
-        )
+        return series
+
+    @property
+    def data(self) -> Measured:
+        return self.series.measured
+
+    @property
+    def n(self) -> int:
+        """The number of intervals that the region rests on, whether known or assumed."""
+        return self.series.n
+
+    @property
+    def at(self) -> float | None:
+        """Hours; None for the steady state."""
+        return self.series.at
+
+    @property
+    def simulated(self) -> Measured:
+        """Fresh filaments at the best fit, counted as the data were."""
+        assert self.series.simulated is not None
+        return self.series.simulated
+
+    @property
+    def distance(self) -> float:
+        """The earth mover's distance between those filaments and the data, in cells."""
+        assert self.series.distance is not None
+        return self.series.distance
+
+    @property
+    def held(self) -> Values:
+        (held,) = self.joint.held.values()
+        return held
+
+    @property
+    def group_growth(self) -> Growth:
+        (growth,) = self.joint.growth.values()
+        return growth
+
+    @property
+    def growth(self) -> dict[str, Any]:
+        """`group_growth`, as `--json` prints it."""
+        return asdict(self.group_growth)
+
+    @property
+    def transient(self) -> bool:
+        """Whether the optimum that `growth` compares with may not have reached a steady state."""
+        return self.group_growth.transient
+
+    @property
+    def point(self) -> dict[str, float]:
+        """The best fit, in base units."""
+        return self.joint.point
+
+    @property
+    def goodness(self) -> Goodness:
+        return self.joint.goodness
 
     @property
     def quality(self) -> str:
-        return quality_of(self.goodness.p_value)
+        return self.joint.quality
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.joint.warnings
+
+    @property
+    def seed(self) -> int:
+        return self.joint.seed
+
+    @property
+    def replicates(self) -> int:
+        return self.joint.replicates
+
+    @property
+    def words(self) -> Words:
+        return self.joint.words
+
+    @property
+    def path(self) -> Path:
+        return self.joint.path
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -86,72 +120,31 @@ class Fit:
         return self.region.contains(point)
 
     def text(self, name: str, value: float) -> str:
+        """A parameter's value with its unit."""
         return self.words.value(name, value, 3)
 
     def headline(self) -> str:
-        moment = "" if self.at is None else f" at {self.at:g} h"
-        return f"Best fit to {self.data.name}{moment}: {self.words.keys(self.point, 3)}"
+        return report.region_headline(self.joint, self.series)
 
     def held_text(self) -> str:
-        usual = {} if "efn" in self.point or "efn" in self.held else {"efn": 0.0}
-        return self.words.keys(self.held | usual, 3)
+        return report.held_text(self.joint)
 
     def quality_sentence(self) -> str:
-        return wording.quality_sentence(self.goodness, "region is")
+        return report.quality_sentence(self.joint, has_region=True)
 
     def growth_sentences(self) -> list[str]:
-        growth = self.growth
-        share = f", or {growth['loss_share']:.1%}" if growth["loss_share"] is not None else ""
-        bound = ", at or near the end of its range" if growth["optimum_verdict"] == "at-bound" else ""
-        optimum = f" ({self.words.keys(growth['optimum'], 3)}{bound})" if growth["optimum"] else ""
-        return [
-            f"The fitted filament grows at μ = {growth['mu']:.4f} h⁻¹. Under the same conditions the "
-            f"optimum{optimum} grows at {growth['mu_optimum']:.4f} h⁻¹.",
-            f"It loses {growth['loss']:.5f} [{growth['loss_low']:.5f}, {growth['loss_high']:.5f}] h⁻¹"
-            f"{share}. Across the region the loss runs from {growth['region_loss_low']:.4f} to "
-            f"{growth['region_loss_high']:.4f} h⁻¹; the threshold for selection is "
-            f"{growth['selection_threshold']:.2g}.",
-        ]
+        return report.growth_sentences(self.group_growth, self.words)
 
     @property
     def notes(self) -> list[str]:
-        notes = list(self.warnings)
-        if self.data.n is None:
-            why = "the fewest that give these fractions" if self.data.implied_n else "which is only a guess"
-            notes.append(
-                f"n is unknown, so the region and p are for {self.n} intervals, {why}. Give --n COUNT."
-            )
-        for axis, (low, high) in zip(self.region.axes, self.intervals.values(), strict=True):
-            name = self.words.symbol(axis.name)
-            ends = [end for end, reached in [(axis.low, low), (axis.high, high)] if end == reached and end]
-            if low == axis.low and high == axis.high:
-                notes.append(f"These data do not settle {name}: the region spans its whole range.")
-            elif ends:
-                notes.append(
-                    f"The region reaches the end of the range at {name} = {self.text(axis.name, ends[0])}, "
-                    f"and may go on beyond it. {axis.name}=LOW..HIGH sets another range."
-                )
-        if self.quality == "poor" and self.data.shares.get(0, 0) > 0.01 + 2 * self.simulated.shares.get(0, 0):
-            notes.append(
-                f"{self.data.shares[0]:.1%} of the intervals are between adjacent heterocysts, against "
-                f"{self.simulated.shares.get(0, 0):.1%} in the model. --no-adjacent leaves them out."
-            )
-        if self.transient:
-            notes.append(f"Of the optimum: {self.growth['optimum_note']}")
-        if (self.path / EARLIER).is_dir():
-            notes.append(
-                "This folder held a fit by an earlier method. Its simulations were used again, and its "
-                f"results, which differ from these, are in {self.path / EARLIER}."
-            )
-        return notes
+        return [*self.warnings, *report.region_remarks(self.joint, self.series, self.region)]
 
     def to_json(self) -> dict[str, Any]:
         """What `optistudy fit --json` prints."""
-        found: dict[str, Any] = {"series": self.data.name, "n": self.data.n, "n_used": self.n}
+        fields: dict[str, Any] = {"series": self.data.name, "n": self.data.n, "n_used": self.n}
         for name, (low, high) in self.intervals.items():
-            found |= {name: self.point[name], f"{name}_low": low, f"{name}_high": high}
-        simulated = self.simulated.summary()
-        return found | {
+            fields |= {name: self.point[name], f"{name}_low": low, f"{name}_high": high}
+        return fields | {
             "at": self.at,
             "held": self.held,
             "ranges": {axis.name: [axis.low, axis.high] for axis in self.region.axes},
@@ -159,8 +152,8 @@ class Fit:
             "p_value": self.goodness.p_value,
             "dispersion": self.goodness.dispersion,
             "distance": self.distance,
-            "measured": {name: self.data.summary()[name] for name in SUMMARIES},
-            "simulated": {name: simulated[name] for name in SUMMARIES},
+            "measured": summary_json(self.data),
+            "simulated": summary_json(self.simulated),
             "growth": self.growth,
             "notes": self.notes,
             "seed": self.seed,
@@ -171,12 +164,19 @@ class Fit:
         }
 
     def save(self) -> None:
-        found, table = self.to_json(), io.StringIO()
-        writer = csv.DictWriter(table, list(found["region"][0]), lineterminator="\n")
+        slices, table = self.region.slices(), io.StringIO()
+        writer = csv.DictWriter(table, list(slices[0]), lineterminator="\n")
         writer.writeheader()
-        writer.writerows(found["region"])
+        writer.writerows(slices)
         write_whole(self.path / TABLE, table.getvalue())
-        save_json(self.path, found)
+        save_json(self.path, self.to_json())
 
     def __repr__(self) -> str:
         return f"<Fit of {self.data.name!r}: {self.words.keys(self.point, 3)}, {self.quality}>"
+
+
+def sections_of(fit: Fit | JointFit) -> report.Sections:
+    """All that the terminal and the page say of a fit of either kind."""
+    if isinstance(fit, Fit):
+        return report.region_sections(fit.joint, fit.series, fit.region)
+    return report.joint_sections(fit)

@@ -56,7 +56,7 @@ class Group:
     condition: Condition
     """Its held values, and its ranges as they were given."""
     axes: tuple[FittedRange, ...]
-    """The shared ones that it uses, and its own."""
+    """The shared ranges that it uses, and its own."""
     own: Mapping[str, Parameter]
     """Its strategy's own parameters."""
 
@@ -80,7 +80,7 @@ class Plan:
 
     @cached_property
     def dimensions(self) -> dict[FittedRange, Dimension]:
-        """The shared ranges come first."""
+        """Each fitted range, with the dimension that was read for it. The shared ranges come first."""
         pairs = (zip(g.axes, g.condition.dimensions, strict=True) for g in self.groups.values())
         return dict(sorted((pair for some in pairs for pair in some), key=lambda p: p[0].group is not None))
 
@@ -93,6 +93,7 @@ class Plan:
         return [self.axes.index(axis) for axis in self.groups[group].axes]
 
     def point(self, position: Array) -> dict[str, float]:
+        """The values at a (parameters,) position, by the names of the ranges."""
         return {axis.name: axis.value(float(at)) for axis, at in zip(self.axes, position, strict=True)}
 
     @property
@@ -109,7 +110,7 @@ class Plan:
 
     @cached_property
     def key(self) -> str:
-        """The same for fits whose simulations are the same. It names folders and conditions."""
+        """A digest that fits with the same simulations share. It goes into folder names and condition ids."""
         axes = [{"name": a.name, "low": a.low, "high": a.high, "knee": a.knee} for a in self.axes]
         first = self.targets[0]
         parts = [first.described(), self.groups[first.group].condition.id, axes, self.model.sources]
@@ -123,10 +124,15 @@ class Plan:
 
 
 def _unit(targets: Sequence[Target]) -> float:
-    """By distance it is half of what sampling costs a histogram, so that neither kind swamps the other."""
+    """The misfit of missing a metric by one standard error: 1 in a fit by deviance.
+
+    In a fit by distance it is half the mean distance that sampling alone gives a histogram, so that neither
+    kind of series swamps the other.
+    """
     by_distance = [t for t in targets if isinstance(t, Histogram) and t.by_distance and not t.hold_out]
     return sum(t.sampling_distance for t in by_distance) / len(by_distance) / 2 if by_distance else 1.0
 
 
 def weighed(targets: Sequence[Target]) -> tuple[Target, ...]:
+    """The targets, with each metric's misfit on the scale of the histograms'."""
     return tuple(replace(t, weight=_unit(targets)) if isinstance(t, Metric) else t for t in targets)

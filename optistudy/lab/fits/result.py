@@ -1,42 +1,53 @@
-"""A finished joint fit, as numbers. `wording` says what they mean."""
+"""A finished joint fit, as numbers. `report` says what they mean."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from optistudy.lab.fits.plan import FittedRange
 from optistudy.lab.measured import Measured
+from optistudy.model import Values
 from optistudy.storage.directory import write_whole
 from optistudy.wording.labels import Words
 
 JSON = "fit.json"
+EARLIER = "format-1"
+"""The subfolder that keeps the results of a fit in that format, since another method made them."""
 LEVEL = 0.95
 POOR_BELOW = 0.01
 DOUBTFUL_BELOW = 0.05
 WIDEST_DETERMINED, WIDEST_CUT = 2 / 3, 1 / 3
-"""Of its range, on the range's own scale; and the same for an interval that the range cuts short."""
-SUMMARIES = ("mean", "sd", "adjacent_share")
+"""The largest share of its range that a determined parameter's interval covers, on the range's own scale.
+
+The second applies to an interval that reaches an end of the range.
+"""
 
 
 def quality_of(p_value: float) -> str:
     return "poor" if p_value < POOR_BELOW else "doubtful" if p_value < DOUBTFUL_BELOW else "adequate"
 
 
-def save_json(folder: Path, found: dict[str, Any]) -> None:
-    write_whole(folder / JSON, json.dumps(found, indent=1, ensure_ascii=False) + "\n")
+def save_json(folder: Path, fields: Mapping[str, object]) -> None:
+    write_whole(folder / JSON, json.dumps(fields, indent=1, ensure_ascii=False) + "\n")
+
+
+def summary_json(spacings: Measured) -> dict[str, float | None]:
+    summary = spacings.summary()
+    return {"mean": summary["mean"], "sd": summary["sd"], "adjacent_share": summary["adjacent_share"]}
 
 
 class Goodness(NamedTuple):
     p_value: float
-    """How often data made by the best fit itself are fitted as badly."""
+    """The share of data sets drawn from the best fit that are fitted at least as badly (the lack of fit)."""
     dispersion: float
-    """The data's scatter about the fit over what sampling gives, as variances; at least 1."""
+    """The overdispersion: the data's variance about the fit, divided by the sampling variance; at least 1."""
 
 
 @dataclass(frozen=True)
 class FittedParameter:
-    """In base units."""
+    """A parameter's best value and its profile interval, in base units."""
 
     range: FittedRange
     value: float
@@ -58,8 +69,13 @@ class FittedParameter:
         return self.share_of_range <= (WIDEST_CUT if self.cut_at else WIDEST_DETERMINED)
 
     def to_json(self) -> dict[str, Any]:
-        found = {"value": self.value, "low": self.low, "high": self.high, "determined": self.determined}
-        return found | {"range": [self.range.low, self.range.high]}
+        return {
+            "value": self.value,
+            "low": self.low,
+            "high": self.high,
+            "determined": self.determined,
+            "range": [self.range.low, self.range.high],
+        }
 
 
 @dataclass(frozen=True)
@@ -72,7 +88,7 @@ class SeriesFit:
     """Hours; None for the steady state."""
     hold_out: bool
     distance: float | None
-    """Earth mover's, in cells, or a metric's absolute error. None if the model has nothing to compare."""
+    """The earth mover's distance in cells, or a metric's absolute error. None if nothing was simulated."""
     p_value: float
 
     @property
@@ -93,11 +109,13 @@ class HistogramFit(SeriesFit):
     """Counted as the data were; None if the model has no spacings at that moment."""
 
     def to_json(self) -> dict[str, Any]:
-        found = super().to_json() | {"n": self.measured.n, "n_used": self.n}
-        found["cultures"] = len(self.measured.cultures) or None
-        for key, series in [("measured", self.measured), ("simulated", self.simulated)]:
-            found[key] = series and {name: series.summary()[name] for name in SUMMARIES}
-        return found
+        return super().to_json() | {
+            "n": self.measured.n,
+            "n_used": self.n,
+            "cultures": len(self.measured.cultures) or None,
+            "measured": summary_json(self.measured),
+            "simulated": summary_json(self.simulated) if self.simulated else None,
+        }
 
 
 @dataclass(frozen=True)
@@ -135,11 +153,11 @@ class Growth:
     loss: float
     loss_low: float
     loss_high: float
-    """With the simulations' noise only: at the best fit."""
+    """The 95% interval of the loss at the best fit. It allows only for the simulations' noise."""
     loss_share: float | None
     region_loss_low: float
     region_loss_high: float
-    """Among the values that fit."""
+    """The least and the greatest loss among the parameter values that fit."""
     selection_threshold: float
     transient: bool
     """The optimum may not have reached a steady state."""
@@ -147,6 +165,8 @@ class Growth:
 
 @dataclass(frozen=True, repr=False)
 class JointFit:
+    """The result of any fit. A fit file gives it as it is, and one series gives a `Fit` that wraps it."""
+
     name: str
     misfit: str
     """Either "deviance" or "distance"."""
@@ -156,11 +176,11 @@ class JointFit:
     data: list[HistogramFit | MetricFit]
     """In the file's order."""
     goodness: Goodness
-    """Of all the fitted series together."""
+    """The goodness of fit of all the fitted series together."""
     trade_offs: list[TradeOff]
     answers: list[dict[str, float]]
     """Distinct points that fit about equally well. The first is the best fit."""
-    held: dict[str, dict[str, Any]]
+    held: Mapping[str, Values]
     """By group, the values that were given."""
     growth: dict[str, Growth]
     """By group."""
@@ -173,11 +193,11 @@ class JointFit:
 
     @property
     def point(self) -> dict[str, float]:
-        return {name: found.value for name, found in self.parameters.items()}
+        return {name: parameter.value for name, parameter in self.parameters.items()}
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        return {name: (found.low, found.high) for name, found in self.parameters.items()}
+        return {name: (parameter.low, parameter.high) for name, parameter in self.parameters.items()}
 
     @property
     def quality(self) -> str:
@@ -198,10 +218,10 @@ class JointFit:
         return [*self.warnings, *self.remarks]
 
     def mean_distance(self, hold_out: bool = False) -> float | None:
-        """In cells, over the histograms that were fitted, or over those held out."""
-        found = [s.distance for s in self.data if isinstance(s, HistogramFit) and s.hold_out == hold_out]
-        known = [distance for distance in found if distance is not None]
-        return round(sum(known) / len(known), 10) if known and known == found else None
+        """The mean distance of the fitted or the held-out histograms. None if one has no distance."""
+        distances = [s.distance for s in self.data if isinstance(s, HistogramFit) and s.hold_out == hold_out]
+        known = [distance for distance in distances if distance is not None]
+        return round(sum(known) / len(known), 10) if known and known == distances else None
 
     def text(self, name: str, value: float) -> str:
         """A fitted parameter's value with its unit."""
@@ -212,7 +232,7 @@ class JointFit:
         return {
             "name": self.name,
             "misfit": self.misfit,
-            "parameters": {name: found.to_json() for name, found in self.parameters.items()},
+            "parameters": {name: parameter.to_json() for name, parameter in self.parameters.items()},
             "data": [series.to_json() for series in self.data],
             "quality": self.quality,
             "p_value": self.goodness.p_value,
@@ -222,7 +242,7 @@ class JointFit:
             "trade_offs": [asdict(pair) for pair in self.trade_offs],
             "answers": self.answers,
             "held": self.held,
-            "growth": {group: asdict(found) for group, found in self.growth.items()},
+            "growth": {group: asdict(growth) for group, growth in self.growth.items()},
             "notes": self.notes,
             "seed": self.seed,
             "replicates": self.replicates,

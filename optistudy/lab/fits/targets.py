@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -27,9 +26,9 @@ UNDEFINED = 1e3
 
 @dataclass(frozen=True, kw_only=True)
 class Target(ABC):
-    """Measurements and predictions are vectors: a histogram's shares, or a metric's one value.
+    """A measured series. Its measurement and the model's prediction are vectors of `entries`.
 
-    An `error` is a variance of the model's prediction, in units of the measurement's own variance.
+    The entries are the shares of a histogram's bins, or the one value of a metric.
     """
 
     name: str
@@ -40,25 +39,27 @@ class Target(ABC):
 
     @property
     @abstractmethod
-    def observed(self) -> Array: ...
+    def observed(self) -> Array:
+        """The (entries,) measurement."""
 
     @abstractmethod
     def misfit(self, measured: Array, predicted: Array) -> Array:
-        """(samples, entries) and (points, entries) give (samples, points)."""
+        """(samples, points) misfits of (samples, entries) measurements to (points, entries) predictions."""
 
     @abstractmethod
     def precision(self, predicted: Array) -> Array:
-        """Of each entry of a measurement: the inverse of its variance."""
+        """The inverse of the sampling variance of each entry, if `predicted` is the truth."""
 
     @abstractmethod
     def repeated(self, truth: Array, variance: float, count: int, rng: np.random.Generator) -> Array:
         """(count, entries) measurements of `truth`, with `variance` times the usual variance."""
 
     @abstractmethod
-    def described(self) -> list[Any]:
-        """All that decides its misfit."""
+    def described(self) -> list[object]:
+        """All that decides the misfit, as it enters the key of a plan."""
 
     def possible(self, vectors: Array) -> Array:
+        """The vectors, made into ones that could have been measured."""
         return vectors
 
     def culture_errors(self, count: int, seed: int, widened: bool) -> Array | None:
@@ -76,7 +77,11 @@ class Histogram(Target):
         return self.data.n or self.data.implied_n or ASSUMED_N
 
     def counts(self, histogram: Iterable[Sequence[float]]) -> Array:
-        """In the data's bins. The last takes every longer spacing too, so a distance needs more of them."""
+        """Counts of (spacing, count) pairs in the data's bins.
+
+        The last bin takes every longer spacing too. A distance depends on how much longer, so it gets more
+        bins.
+        """
         beyond = max(self.data.weights) * (2 if self.by_distance else 1) + 1
         return as_counted(histogram, self.data, min(beyond, self.data.open_from or beyond))
 
@@ -85,7 +90,7 @@ class Histogram(Target):
         return self.possible(self.counts(self.data.weights.items()))
 
     def possible(self, vectors: Array) -> Array:
-        """As shares. Without spacings, all are 0."""
+        """The vectors as shares that add up to 1. One without spacings stays all 0."""
         vectors = np.maximum(vectors, 0)
         return vectors / np.maximum(vectors.sum(-1, keepdims=True), 1e-300)
 
@@ -107,9 +112,10 @@ class Histogram(Target):
         return rng.multinomial(size, shares / shares.sum(), count) / size
 
     def culture_errors(self, count: int, seed: int, widened: bool) -> Array | None:
-        """Series of one group that name the same cultures get the same draws, since they err together.
+        """A bootstrap of the cultures' residuals from the pooled shares.
 
-        `widened` allows, as Student's t does, for how little a few cultures say of their own spread.
+        Series of one group that name the same cultures get the same draws, since their errors are correlated.
+        `widened` allows, as Student's t does, for the uncertain variance of a few cultures.
         """
         cultures = sorted(self.data.cultures, key=lambda culture: culture.name)
         if (size := len(cultures)) < 2:
@@ -122,7 +128,7 @@ class Histogram(Target):
         freedom = rng.chisquare(size - 1, (count, 1)) if widened else size - 1
         return picks @ residuals * np.sqrt(size / freedom)
 
-    def described(self) -> list[Any]:
+    def described(self) -> list[object]:
         return [canonical([*map(list, self.data.shares.items())]), self.data.open_from, self.data.no_adjacent]
 
     @property
@@ -157,5 +163,5 @@ class Metric(Target):
     def repeated(self, truth: Array, variance: float, count: int, rng: np.random.Generator) -> Array:
         return truth + self.se * variance**0.5 * rng.standard_normal((count, 1))
 
-    def described(self) -> list[Any]:
+    def described(self) -> list[object]:
         return [self.metric, self.value, self.se]

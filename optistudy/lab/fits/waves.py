@@ -1,6 +1,7 @@
-"""Where a fit simulates: a first look and some searches, then waves where the data fit, then the best fit.
+"""Where a fit simulates: an initial design and some searches, then waves, and last the best fit.
 
-Each wave is a function of the waves before it, so a resumed fit chooses the same points again.
+After each wave, surfaces are fitted to all simulations so far, and the next wave is drawn from the positions
+that fit the data. Each wave is a function of the waves before it, so a resumed fit chooses the same points.
 """
 
 import itertools
@@ -29,8 +30,8 @@ from optistudy.storage.directory import open_stored
 from optistudy.storage.records import Outcome, Round
 from optistudy.study.definition import Condition, Series, Study, digest
 
-HEATS = (6.0, 3.0, 2.0, 2.0)
-"""How much further than the data allow each wave goes. The first surfaces are the least to be trusted."""
+TEMPERATURES = (6.0, 3.0, 2.0, 2.0)
+"""The temperature at which each wave samples the posterior. The first surfaces are the roughest."""
 
 
 class SimulatedPoint(NamedTuple):
@@ -52,12 +53,14 @@ def nothing_to_fit(target: Target) -> InputError:
 
 
 class TrainingSet:
+    """The simulations that the surfaces are fitted to, pooled by position."""
+
     def __init__(
         self, plan: Plan, chosen: Sequence[SimulatedPoint], searched: Sequence[SimulatedPoint]
     ) -> None:
-        """It takes all the `chosen` points, and fills up with the searches' trials.
+        """Takes all the `chosen` points, and fills up with the trials of the searches.
 
-        Those are thinned evenly. Keeping the best would keep the noise that happens to resemble the data.
+        Those are thinned evenly. Keeping the best would select the noise that happens to resemble the data.
         """
         room = max(max(320, 120 + 40 * len(plan.axes)) - len(chosen), 1)
         kept = np.unique(np.linspace(0, len(searched) - 1, min(room, len(searched))).astype(int))
@@ -68,14 +71,18 @@ class TrainingSet:
         self.batches = [join(batches) for batches in pooled.values()]
 
     def surface(self, index: int) -> Surface | None:
-        """Of the series with this index; None if the model never had anything to compare with it."""
+        """The surface of the series with this index, or None if no simulation had anything to measure."""
         target = self.plan.targets[index]
-        found = [measured_in(batch, index, target) for batch in self.batches]
+        measurements = [measured_in(batch, index, target) for batch in self.batches]
         where = self.positions, self.plan.columns(target.group)
         if isinstance(target, Histogram):
-            return HistogramSurface(target, *where, np.array(found)) if np.any(found) else None
+            return HistogramSurface(target, *where, np.array(measurements)) if np.any(measurements) else None
         assert isinstance(target, Metric)
-        return None if np.isnan(np.concatenate(found)).all() else MetricSurface(target, *where, found)
+        return (
+            None
+            if np.isnan(np.concatenate(measurements)).all()
+            else MetricSurface(target, *where, measurements)
+        )
 
     def landscape(self) -> Landscape:
         fitted = [(index, target) for index, target in enumerate(self.plan.targets) if not target.hold_out]
@@ -92,12 +99,12 @@ def are_finished(study: Study, conditions: Iterable[Condition], outcomes: Mappin
 
 
 class FitWaves:
-    """The runner calls it whenever every condition is finished. After the last wave it holds the results."""
+    """The runner calls this for more conditions whenever all are finished. At the end it has the results."""
 
     evidence: TrainingSet
     inference: Inference
     fresh: Batch
-    """At the best fit. Nothing was fitted to it."""
+    """Simulations at the best fit, which no surface was fitted to."""
 
     def __init__(self, plan: Plan, effort: Effort, folder: Path) -> None:
         self._plan, self._effort, self._folder = plan, effort, folder
@@ -105,7 +112,7 @@ class FitWaves:
         self._common = {
             k: v for k, v in held[0].items() if k == "strategy" or all(h.get(k) == v for h in held)
         }
-        self._wave = [*map(self._search, range(effort.starts)), *self._first_look()]
+        self._wave = [*map(self._search, range(effort.starts)), *self._initial_design()]
         self.study = Study(
             plan.name,
             JointModel(plan, effort.filaments),
@@ -123,7 +130,7 @@ class FitWaves:
 
     @property
     def replicates(self) -> int:
-        """Those that the fit rests on."""
+        """The number of replicates that the fit rests on."""
         return sum(len(batch.metrics["misfit"]) for _, batch in [*self._chosen, *self._searched])
 
     def __call__(self, outcomes: Mapping[str, Outcome]) -> Study:
@@ -145,18 +152,20 @@ class FitWaves:
         plan, effort, number = self._plan, self._effort, self._finished + 1
         self.evidence = TrainingSet(plan, self._chosen, self._searched)
         seed = int(digest([plan.seed, number])[:15], 16)
-        self.inference = found = Inference(self.evidence.landscape(), starts, self.evidence.positions, seed)
+        self.inference = inference = Inference(
+            self.evidence.landscape(), starts, self.evidence.positions, seed
+        )
         if number > effort.waves:
             count = math.ceil(FRESH_REPLICATES / effort.replicates)
-            return self._fixed("best fit", [found.best] * count)
-        # Each search is followed on from where it got to, and so is the best fit.
-        self._starts = np.vstack([found.descents[: effort.starts], found.best])
-        ends = found.ends.reshape(-1, len(plan.axes)) if number == effort.waves else self._starts[:0]
-        positions = np.vstack([self._starts, ends, found.wandered(HEATS[number - 1 - effort.waves])])
+            return self._fixed("best fit", [inference.best] * count)
+        # The next descents start from each search's local minimum, and from the best fit.
+        self._starts = np.vstack([inference.descents[: effort.starts], inference.best])
+        ends = inference.ends.reshape(-1, len(plan.axes)) if number == effort.waves else self._starts[:0]
+        positions = np.vstack([self._starts, ends, inference.sample(TEMPERATURES[number - 1 - effort.waves])])
         return self._fixed(f"wave {number}", positions[: effort.wave_points])
 
-    def _first_look(self) -> list[Condition]:
-        """It shows what does not fit."""
+    def _initial_design(self) -> list[Condition]:
+        """Points that cover the whole ranges, so that the surfaces also know what does not fit."""
         effort, axes = self._effort, self._plan.axes
         if not effort.grid:
             return self._fixed("first look", latin_hypercube(effort.wave_points, len(axes), self._plan.seed))
@@ -191,16 +200,21 @@ class FitWaves:
     def _read(self, conditions: Sequence[Condition]) -> tuple[list[SimulatedPoint], list[SimulatedPoint]]:
         """The trials of the fixed conditions, and those of the searches."""
         stored = open_stored(self._folder)
-        found: tuple[list[SimulatedPoint], list[SimulatedPoint]] = ([], [])
+        chosen: list[SimulatedPoint] = []
+        searched: list[SimulatedPoint] = []
         for condition in conditions:
+            points = searched if condition.dimensions else chosen
             for trial in (t for packed in stored.rounds(condition.id) for t in Round.unpack(packed).trials):
                 position = self._position(condition.values | trial.proposal.point)
-                found[bool(condition.dimensions)].append(SimulatedPoint(position, trial.batch))
-        return found
+                points.append(SimulatedPoint(position, trial.batch))
+        return chosen, searched
 
 
-def _dimension(axis: FittedRange, given: Dimension) -> Dimension:
-    """A search spends its whole budget. Its log range cannot start at 0, which the other points cover."""
+def _dimension(axis: FittedRange, written: Dimension) -> Dimension:
+    """The dimension of a search, which has no tolerance so that it spends its whole budget.
+
+    A search's log range cannot start at 0. The initial design and the waves cover the values below its start.
+    """
     low = axis.low if not axis.knee else max(axis.low, significant(min(axis.knee / 10, axis.high / 100)))
     is_log = axis.knee is not None
-    return replace(given, name=axis.name, low=low, log=is_log, tolerance=0.0, relative_tolerance=0.0)
+    return replace(written, name=axis.name, low=low, log=is_log, tolerance=0.0, relative_tolerance=0.0)

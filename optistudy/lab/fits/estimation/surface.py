@@ -1,4 +1,11 @@
-"""What the model gives for one series anywhere in the fitted ranges, with its error."""
+"""A surrogate for one series: what the model predicts anywhere in the fitted ranges, with its error.
+
+Each simulated point gives a vector: the square roots of a histogram's shares, or the mean of a metric. The
+vectors are reduced to their principal components, and each component is smoothed by a Gaussian process with a
+Matérn 5/2 kernel and a known noise variance at each point.
+
+In shapes, `points` are positions in the unit cube, and `entries` are the elements of a vector.
+"""
 
 import math
 
@@ -10,17 +17,20 @@ from scipy.spatial.distance import cdist
 from optistudy.lab.distance import Array
 from optistudy.lab.fits.targets import BLUR, Histogram, Metric, blurred
 
-REPEATS = 1.5
-"""A filament's spacings hang together, so that this many are worth one independent interval, or more."""
+DESIGN_EFFECT = 1.5
+"""A design effect: the spacings of a filament are correlated, so this many count as one independent draw."""
 SLACK = 0.05
-"""A point may be missed by this share of its distance from the data. Far-off cliffs then leave it smooth."""
+"""A surface may miss a point by this share of the point's distance from the data.
+
+Steep changes far from the data then do not force short length scales on the whole surface.
+"""
 _MOST_COMPONENTS, _TUNED_COMPONENTS, _MOST_TUNED_POINTS = 20, 3, 220
 _LENGTHS, _USUAL_LENGTH = (0.1, 100.0), 1.5
 _NOISE_FACTORS = (0.6, 4.0)
 
 
 def _matern52(a: Array, b: Array, lengths: Array) -> tuple[Array, Array]:
-    """The kernel, and the distances in its own units."""
+    """The (a, b) kernel matrix, and the distances times √5 in units of the length scales."""
     scaled = math.sqrt(5) * cdist(a / lengths, b / lengths)
     return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled), scaled
 
@@ -28,17 +38,20 @@ def _matern52(a: Array, b: Array, lengths: Array) -> tuple[Array, Array]:
 class Smoother:
     """A Gaussian process for each principal component of some vectors.
 
-    The components share their length scales. Each has its own size, so that one that is only noise is flat.
+    The components share their length scales, so one eigendecomposition of the noise-weighted kernel serves
+    them all. Each has its own signal variance (its `size`), so a component that is only noise comes out flat.
     """
 
     def __init__(self, positions: Array, vectors: Array, noise: Array) -> None:
-        """(points, parameters) in the unit cube, (points, entries), and each point's variance."""
+        """Takes (points, parameters) positions, (points, entries) vectors and (points,) noise variances."""
         self._positions, weights = positions, noise**-0.5
         centred = vectors - vectors.mean(0)
         self._directions = np.linalg.svd(centred, full_matrices=False)[2][:_MOST_COMPONENTS]
         scores = centred @ self._directions.T
-        some = slice(None, None, -(-len(positions) // _MOST_TUNED_POINTS))
-        self._lengths, factor = _tuned(positions[some], scores[some, :_TUNED_COMPONENTS], noise[some])
+        thinned = slice(None, None, -(-len(positions) // _MOST_TUNED_POINTS))
+        self._lengths, factor = _tuned(
+            positions[thinned], scores[thinned, :_TUNED_COMPONENTS], noise[thinned]
+        )
         weights = weights / factor**0.5
         kernel, _ = _matern52(positions, positions, self._lengths)
         spectrum, basis = np.linalg.eigh(weights[:, None] * kernel * weights)
@@ -49,13 +62,13 @@ class Smoother:
         self.refit(vectors)
 
     def refit(self, vectors: Array) -> None:
-        """To slightly different vectors at the same points."""
+        """Smooths slightly different vectors at the same points, with the same hyperparameters."""
         self._mean = vectors.mean(0)
         scores = (vectors - self._mean) @ self._directions.T
         self._weights = self._basis @ (self._gains * (self._basis.T @ scores))
 
     def predict(self, positions: Array, with_variance: bool = False) -> tuple[Array, Array]:
-        """(points, entries), and the variance of the least certain component; 0 unless it is asked for."""
+        """(points, entries) means, and (points,) variances of the largest component, or 0 if not asked."""
         kernel, _ = _matern52(positions, self._positions, self._lengths)
         vectors = self._mean + kernel @ self._weights @ self._directions
         if not with_variance:
@@ -65,32 +78,41 @@ class Smoother:
 
 
 def _tuned(positions: Array, scores: Array, noise: Array) -> tuple[Array, float]:
-    """The likeliest length scales, and factor on the noise."""
+    """The length scales, and the factor on the noise, that have the highest posterior density.
+
+    `scores` are (points, components). Each length scale has a log-normal prior about `_USUAL_LENGTH`.
+    """
     count, components = scores.shape
 
     def cost(logs: Array) -> tuple[float, Array]:
+        """The negative log posterior for each point, and its gradient by the logs of the parameters."""
         lengths, (size, factor) = np.exp(logs[:-2]), np.exp(logs[-2:])
         kernel, scaled = _matern52(positions, positions, lengths)
-        root = cho_factor(size * kernel + np.diag(factor * noise + 1e-10 * size), lower=True)
-        inverse = cho_solve(root, np.eye(count))
-        solved, unusual = inverse @ scores, logs[:-2] - math.log(_USUAL_LENGTH)
-        value = np.sum(scores * solved) / 2 + components * np.log(np.diag(root[0])).sum()
+        cholesky = cho_factor(size * kernel + np.diag(factor * noise + 1e-10 * size), lower=True)
+        inverse = cho_solve(cholesky, np.eye(count))
+        solved, from_prior = inverse @ scores, logs[:-2] - math.log(_USUAL_LENGTH)
+        value = np.sum(scores * solved) / 2 + components * np.log(np.diag(cholesky[0])).sum()
         by_kernel = (components * inverse - solved @ solved.T) / 2
         pull, x = by_kernel * size * 5 / 3 * (1 + scaled) * np.exp(-scaled), positions / lengths
-        by_length = 2 * (pull.sum(1) @ x**2 - np.sum(x * (pull @ x), 0)) + unusual / 4
+        by_length = 2 * (pull.sum(1) @ x**2 - np.sum(x * (pull @ x), 0)) + from_prior / 4
         others = [size * np.sum(by_kernel * kernel), factor * np.diag(by_kernel) @ noise]
-        return (value + unusual @ unusual / 8) / count, np.r_[by_length, others] / count
+        return (value + from_prior @ from_prior / 8) / count, np.r_[by_length, others] / count
 
     spread, parameters = scores.var() + noise.min(), positions.shape[1]
     bounds = np.log([*[_LENGTHS] * parameters, (spread * 1e-3, spread * 1e4), _NOISE_FACTORS])
     start = np.log([*[_USUAL_LENGTH] * parameters, 4 * spread, 1.0])
-    found = minimize(cost, start, jac=True, bounds=bounds, options={"maxfun": 30, "ftol": 2e-4}).x
-    # Rounded, so that the last digits of another CPU seldom make another surface.
-    found = np.exp(np.round(found, 2))
-    return found[:-2], float(found[-1])
+    optimum = minimize(cost, start, jac=True, bounds=bounds, options={"maxfun": 30, "ftol": 2e-4}).x
+    # Rounding keeps the last digits, which differ between CPUs, from changing the surface.
+    optimum = np.exp(np.round(optimum, 2))
+    return optimum[:-2], float(optimum[-1])
 
 
 def _likeliest_sizes(spectrum: Array, rotated: Array, spread: float) -> Array:
+    """(components,) signal variances of the highest marginal likelihood, from a grid about `spread`.
+
+    `spectrum` holds the (points,) eigenvalues of the noise-weighted kernel, and `rotated` the (points,
+    components) scores in its eigenvectors.
+    """
     sizes = spread * np.geomspace(1e-5, 1e5, 101)
     variances = sizes[:, None] * spectrum + 1
     costs = (1 / variances) @ rotated**2 + np.log(variances).sum(1, keepdims=True)
@@ -98,14 +120,14 @@ def _likeliest_sizes(spectrum: Array, rotated: Array, spread: float) -> Array:
 
 
 class Surface:
-    """Where the nearest simulation had nothing to measure, neither has the surface."""
+    """Predicts a series. Where the nearest simulation had nothing to measure, it predicts nothing too."""
 
     _nothing: Array
     _error_scale: float
     _smoother: Smoother
 
     def __init__(self, positions: Array, columns: list[int], seen: Array) -> None:
-        """It depends on only some `columns` of a position."""
+        """Only these `columns` of a position matter. `seen` marks the points with something to measure."""
         self._positions, self._columns, self._seen = positions[:, columns], columns, seen
 
     def predict(self, positions: Array, with_error: bool = False) -> tuple[Array, Array]:
@@ -119,16 +141,18 @@ class Surface:
         return predicted, error
 
     def _restored(self, smoothed: Array) -> Array:
+        """Undoes the transformation that was applied before smoothing."""
         return smoothed
 
 
 def _slack(vectors: Array, observed: Array) -> Array:
+    """(points,) extra noise variances for the points that are far from the data: see `SLACK`."""
     apart = np.linalg.norm(vectors - observed, axis=1)
     return (SLACK * np.maximum(apart - np.quantile(apart, 0.1), 0)) ** 2
 
 
 class HistogramSurface(Surface):
-    """It smooths the roots of the shares, whose sampling variance is 1 / 4N whatever the share."""
+    """Smooths the square roots of the shares, whose sampling variance is 1 / 4N whatever the share."""
 
     def __init__(self, target: Histogram, positions: Array, columns: list[int], counts: Array) -> None:
         """`counts` are (points, bins), and some must be above 0."""
@@ -136,9 +160,12 @@ class HistogramSurface(Surface):
         super().__init__(positions, columns, seen := totals > 0)
         self._target, self._nothing, self._error_scale = target, np.zeros(counts.shape[1]), 4 * target.n
         shares = blurred(target.possible(counts[seen]))
-        noise = REPEATS / (4 * totals[seen]) + _slack(np.sqrt(shares), np.sqrt(blurred(target.observed)))
+        noise = DESIGN_EFFECT / (4 * totals[seen]) + _slack(
+            np.sqrt(shares), np.sqrt(blurred(target.observed))
+        )
         self._smoother = Smoother(self._positions[seen], np.sqrt(shares), noise)
-        # The mean root of a small count is too low, which would thin the tails. A Newton step undoes that.
+        # The square root of a small count is biased low, which would thin the tails. One Newton step for
+        # the root, from the smoothed value, removes that bias.
         rough = np.maximum(self._smoother.predict(self._positions[seen])[0], np.sqrt(shares) / 5)
         self._smoother.refit((rough + shares / rough) / 2)
 

@@ -12,16 +12,17 @@ from optistudy.wording.options import option, option_with_pair
 FEWEST_INTERVALS = 10
 
 
-def only_series(found: list[Measured], taker: str = "a fit") -> Measured:
-    if len(found) > 1:
-        names = "; ".join(series.name for series in found[:20]) + ("; ..." if len(found) > 20 else "")
+def only_series(measured: list[Measured], taker: str = "a fit") -> Measured:
+    """Refuses several series. `taker` is what the message says can take only one."""
+    if len(measured) > 1:
+        names = "; ".join(series.name for series in measured[:20]) + ("; ..." if len(measured) > 20 else "")
         raise InputError(
-            f"{taker} takes one series, and there are {len(found)} ({names}): choose with "
+            f"{taker} takes one series, and there are {len(measured)} ({names}): choose with "
             f"{option('column', 'NAME')} or "
             f"{option_with_pair('where')}",
             option="column",
         )
-    return found[0]
+    return measured[0]
 
 
 def check_histogram(target: Histogram) -> None:
@@ -32,12 +33,12 @@ def check_histogram(target: Histogram) -> None:
         raise InputError(f"all of {data.name} is in its open bin, which leaves nothing to fit")
 
 
-def read_moment(key: str, given: object, model: FilamentModel, group: Group) -> float | None:
-    """Hours, within the group's run."""
-    if given is None:
+def read_moment(key: str, written: object, model: FilamentModel, group: Group) -> float | None:
+    """The time of a measurement in hours, which must be within the group's run. None is the steady state."""
+    if written is None:
         return None
-    with within(f"{key} = {shown(given)}"):
-        if (hours := quantity(given, "hours")) <= 0:
+    with within(f"{key} = {shown(written)}"):
+        if (hours := quantity(written, "hours")) <= 0:
             raise InputError("a moment is the time since the start, and must be above 0")
         shortest = model.duration(group.values({axis.name: axis.low for axis in group.axes})) or 0.0
         if hours > shortest * (1 + 1e-12):

@@ -2,9 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -18,33 +16,38 @@ from optistudy.lab.fits.one_series import Fit
 from optistudy.lab.fits.plan import DEFAULT_GROUP, Plan
 from optistudy.lab.fits.reading.checks import check_histogram, read_moment
 from optistudy.lab.fits.reading.parameters import KNEES, WrittenParameters, read_groups
+from optistudy.lab.fits.reading.schema import LARGEST_SEED
 from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.fits.waves import nothing_to_fit
 from optistudy.lab.measured import Measured
+from optistudy.model import Values
+from optistudy.wording.options import option
 
 LEAKAGE_RANGE = {"low": 0.0, "high": 0.3}
-_OPTIONS = {"seed": "--seed", "max_replicates": "--max-replicates", "replicates": "--max-replicates"}
+_OPTIONS = {"seed": "seed", "max_replicates": "max_replicates", "replicates": "max_replicates"}
+"""By a study's setting, the option of a fit that takes its place."""
 
 
 def fit_series(plan: Plan, budget: int | None, out: str | os.PathLike[str] | None, run: RunStudy) -> Fit:
-    joint, inference = run_fit(plan, effort_for(plan, budget, "--max-replicates"), fit_folder(out, plan), run)
+    joint, inference = run_fit(
+        plan, effort_for(plan, budget, option("max_replicates")), fit_folder(out, plan), run
+    )
     if joint.data[0].distance is None:
         raise nothing_to_fit(plan.targets[0])
     with threadpool_limits(1):
-        return Fit.of(joint, find_region(inference, plan.axes))
+        return Fit(joint, find_region(inference, plan.axes))
 
 
-def series_plan(data: Measured, keys: Mapping[str, Any], at: object, seed: int, warn: Warn) -> Plan:
+def series_plan(data: Measured, keys: Values, at: object, seed: int, warn: Warn) -> Plan:
     """`keys` has a value for what is held, and a range for what is fitted. `at` may be among them."""
-    seed, keys, model = (
-        whole("--seed", seed, 0, 2**63 - 1),
-        plain(keys),
-        FilamentModel.new(None, None, Path.cwd()),
-    )
-    if at is None and "at" in keys:
-        variants = model.variants({"strategy": keys.get("strategy", "local")}, ())
-        at = None if "at" in variants[0].own else keys.pop("at")  # A rule's own parameter comes first.
-    groups = read_groups(model, _written_parameters(keys), {DEFAULT_GROUP: WrittenParameters()}, warn)
+    seed = whole(option("seed"), seed, 0, LARGEST_SEED)
+    written = plain(keys)
+    model = FilamentModel.new(None, None, Path.cwd())
+    if at is None and "at" in written:
+        variants = model.variants({"strategy": written.get("strategy", "local")}, ())
+        if "at" not in variants[0].own:  # A user's rule may have a parameter of that name.
+            at = written.pop("at")
+    groups = read_groups(model, _written_parameters(written), {DEFAULT_GROUP: WrittenParameters()}, warn)
     names = [axis.name for axis in groups[DEFAULT_GROUP].axes]
     if not names:
         raise InputError("nothing is left to fit: leave out a value, or give a range such as tau=2h..12h")
@@ -58,13 +61,13 @@ def series_plan(data: Measured, keys: Mapping[str, Any], at: object, seed: int, 
     return Plan(data.name, model, groups, (target,), "deviance", seed)
 
 
-def _written_parameters(keys: Mapping[str, Any]) -> WrittenParameters:
-    held: dict[str, Any] = {"strategy": "local"}
+def _written_parameters(keys: Values) -> WrittenParameters:
+    held: dict[str, object] = {"strategy": "local"}
     ranges = {}
     for name, value in keys.items():
         if name in SETTINGS:
-            advice = f": use {_OPTIONS[name]}" if name in _OPTIONS else ""
-            raise InputError(f"{name} is no parameter of a fit{advice}")
+            advice = f": use {option(_OPTIONS[name])}" if name in _OPTIONS else ""
+            raise InputError(f"{name} is no parameter of a fit{advice}", option=_OPTIONS.get(name, ""))
         if name != "strategy" and (ends := _as_range(name, value)) is not None:
             ranges[name] = ends
         else:
@@ -74,8 +77,8 @@ def _written_parameters(keys: Mapping[str, Any]) -> WrittenParameters:
     return WrittenParameters(held, ranges)
 
 
-def _as_range(name: str, value: Any) -> dict[str, Any] | None:
-    """A range is "2h..12h", a pair, or a table as under [search]."""
+def _as_range(name: str, value: object) -> Values | None:
+    """The range that a value stands for, if it is "2h..12h", a pair, or a table as under [search]."""
     if isinstance(value, str) and ".." in value:
         low, high = (end.strip() for end in value.split("..", 1))
         unit = re.sub(r"^[-+\d.]+([eE][-+]?\d+)?", "", high)
