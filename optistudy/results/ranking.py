@@ -8,9 +8,10 @@ A winner is chosen in four steps.
    setting compete. The points of a long sweep over a series' own parameter form a curve, and do not compete.
 2. **Wait for every competitor** (`Ranking`). If one has failed or is unfinished, it might have been the best,
    so the setting is `Unjudged`.
-3. **Order the competitors by the mean of the objective** (`rank`). The first is the *leader*. A series takes
-   part once, with its best condition. A strategy at a fixed value is left out unless it beats the same
-   strategy's searched optimum.
+3. **Order the competitors by the mean of the objective** (`rank`). The first is the *leader*. Each
+   *alternative* (a series, or one value of a short sweep) takes part once, with its best condition. A
+   strategy at a fixed value is left out, unless it beats that strategy's searched optimum or is its only
+   rival.
 4. **Test the leader against each of the others** (`contest`). It beats a rival if their difference is larger
    than both the half-width of Welch's 95% interval and the sum of the two time-step errors. The leader is the
    *winner* only if it beats every rival. Otherwise it is tied with those that it does not beat.

@@ -1,8 +1,7 @@
 """The constants of the search that were chosen by judgement, each with its reason.
 
 docs/methods/search.md gives the mathematics, and `surrogates` the notation. A length is a share of a range,
-or of the fitted window. An "sd" is the standard deviation of one replicate. `benchmarks/intervals.py --set
-NAME=VALUE` measures what another value would do.
+or of the fitted window. An "sd" is the standard deviation of one replicate.
 """
 
 from dataclasses import dataclass

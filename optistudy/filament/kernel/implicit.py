@@ -7,28 +7,31 @@ Nitrogen is counted in µm of growth (atoms / `atoms_per_micron`), which keeps t
 strain. For one cell, over a step of length dt:
 
     l   its length at the start of the step
-    g   its full growth, dt × rate, which is 0 in a heterocyst
-    m   its length at mid-step, l + g / 2
+    Δl  its full growth, dt × rate, which is 0 in a heterocyst
+    m   its length at mid-step, l + Δl / 2
     N   its free nitrogen at the start of the step
     c   its density of free nitrogen at the end of the step, per µm of length: the unknown
-    s   its shortfall, the part of g for which there is no nitrogen: also unknown
+    s   its shortfall, the part of Δl for which there is no nitrogen: also unknown
 
 Backward Euler evaluates leakage and transport at the unknown densities. The cell's nitrogen balance is
 
     storage·c + Σ link·(c − c of the neighbour) = surplus + s
 
-    storage = l + g + dt·leak_rate·m                 what the cell holds or leaks, per unit of density
+    storage = l + Δl + dt·leak_rate·m                what the cell holds or leaks, per unit of density
     link    = dt·transport                           the conductance to each of its two neighbours
-    surplus = N + dt·uptake·m + dt·fixation − g      what full growth would leave over; may be negative
+    surplus = N + dt·uptake·m + dt·fixation − Δl     what full growth would leave over; may be negative
 
-A fed cell has c ≥ 0 and s = 0. A starving cell has c = 0 and s ≥ 0. `step` does the following:
+A fed cell has c ≥ 0 and s = 0. A starving cell has c = 0 and s ≥ 0. A cell is *low* when its free
+nitrogen is at or below a level that the placement rule sets. At a level of 0, low means starving.
+
+`step` does the following:
 
 1. `_assemble_equations` computes storage, surplus and link.
 2. `solver.solve` finds which cells starve, and each c or s. In a closed flask the uptake depends on that
    solution, so steps 1 and 2 repeat until the flask balances (see `flask.py`).
 3. If many cells turn low at once, the step is rejected, and the caller tries a shorter one.
 4. `_run_clocks` records when each cell fell to the rule's level.
-5. `_grow` lengthens each cell by about g − s, and sets its free nitrogen from c.
+5. `_grow` lengthens each cell by about Δl − s, and sets its free nitrogen from c.
 
 Every array here has one entry for each cell, in ring order, followed by padding. The loops take `WIDTH` cells
 at a time (see `lanes.py`). The cells' own arrays are float64, and the solver's `ring_` arrays are float32.
