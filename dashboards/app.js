@@ -8,7 +8,8 @@ const tabs = new Map();
 let store = new Store(JSON.parse(document.getElementById("data").textContent));
 const cardsByView = new Map();
 let shownView = null;
-let turn = 0;
+// Counts the calls of `show`. A call stops as soon as a later one has begun.
+let latestTurn = 0;
 
 function currentView() {
   const { view } = route.read();
@@ -26,13 +27,15 @@ function showHeader(view) {
   }));
 }
 
-// A card lives, even out of sight, as long as its view has a block of its name. So do its zoom and its rows.
+// Shows each block in a card, and returns the cards. A card is kept, with its zoom or its rows, for as long as
+// its view has a block of the same name, even while another view is shown.
 function showBlocks(view, blocks, choices) {
-  const [cards, next] = [cardsByView.get(view) ?? new Map(), new Map()];
+  const cards = cardsByView.get(view) ?? new Map();
+  const next = new Map();
   for (const block of withControls(blocks)) {
     let key = `${block.kind} ${block.name ?? block.role}`;
     while (next.has(key)) key += "+";
-    const card = cards.get(key) ?? new (CARDS[block.kind] ?? StaticCard)();
+    const card = cards.get(key) ?? new (CARDS[block.kind] ?? ReportCard)();
     card.update(block, choices);
     next.set(key, card);
   }
@@ -42,50 +45,65 @@ function showBlocks(view, blocks, choices) {
   return next.values();
 }
 
-// What the address asks for and the results lack is said, and no other condition or setting takes its place.
+// Adds a notice wherever the address asks for something that the results lack. No other condition or setting
+// is shown in its place, since the reader would take it for the one that was asked for.
 function withNotices(blocks, view, choices) {
   const notice = (text) => ({ kind: "text", role: "notice", text });
-  const asked = route.read().view;
-  return [
-    ...(asked && asked !== view ? [notice(`These results have no view "${asked}". This is the ${view}.`)] : []),
-    ...blocks.flatMap((block) => block.chosen !== null ? [block] : [block, notice(
+  const askedView = route.read().view;
+  const shown = [];
+  if (askedView && askedView !== view) {
+    shown.push(notice(`These results have no view "${askedView}". This is the ${view}.`));
+  }
+  for (const block of blocks) {
+    shown.push(block);
+    if (block.chosen !== null) continue;
+    shown.push(notice(
       `The link asks for "${choices.get(block.name)}" under "${block.label}", which this page does not have. ` +
-      "It may be from another run. Choose from the list.")]),
-  ];
+      "It may be from another run. Choose from the list."));
+  }
+  return shown;
 }
 
-async function show() {
-  const mine = ++turn;
-  const [view, { choices }] = [currentView(), route.read()];
-  main.ariaBusy = "true";
-  const blocks = await store.resolve(view, store.data.views[view], choices);
-  if (mine !== turn) return;
-  // The reader's own choice in one list can take an option from a later one, which then has its default.
-  const lacking = blocks.find((block) => block.chosen === null);
-  if (lacking && route.isChosen()) return route.choose({ [lacking.name]: null });
-  lastChoices.set(view, lacking ? {} : choices);
-  const place = places.arrive(main);
-  showHeader(view);
-  const cards = showBlocks(view, withNotices(blocks, view, choices), choices);
+// Scrolls to where the reader last was at this entry of the history, or to the top of a new view.
+function scrollOnArrival(view, place) {
   if (place) {
     places.restore(place, main);
   } else if (view !== shownView && shownView !== null) {
     scrollTo(0, 0);
     if (document.activeElement === document.body) main.focus({ preventScroll: true });
   }
+}
+
+async function show() {
+  const turn = ++latestTurn;
+  const view = currentView();
+  const { choices } = route.read();
+  main.ariaBusy = "true";
+  const blocks = await store.resolve(view, store.data.views[view], choices);
+  if (turn !== latestTurn) return;
+  // The reader's choice in one list can remove an option from a later list, which then returns to its default.
+  const lacking = blocks.find((block) => block.chosen === null);
+  if (lacking && route.isChosen()) return route.choose({ [lacking.name]: null });
+  lastChoices.set(view, lacking ? {} : choices);
+  const place = places.arrive(main);
+  showHeader(view);
+  const cards = showBlocks(view, withNotices(blocks, view, choices), choices);
+  scrollOnArrival(view, place);
   main.dataset.view = shownView = view;
-  const fellShort = place && scrollY < place.top - 1;
+  // Until its plots are drawn, the page may be too short to scroll as far as the reader was.
+  const wasTooShort = place && scrollY < place.top - 1;
   for (const card of cards) {
     if (!card.draw) continue;
     await card.draw();
-    // Lets the browser paint each plot, and take the reader's next click, before the next is drawn.
+    // This pause lets the browser paint the plot, and take the reader's next click, before the next is drawn.
     await new Promise((resume) => setTimeout(resume));
-    if (mine !== turn) return;
+    if (turn !== latestTurn) return;
   }
-  if (fellShort) places.restore(place, main);
+  if (wasTooShort) places.restore(place, main);
   main.ariaBusy = "false";
 }
 
+// Asks the server for newer data, shows it, and then schedules the next request.
 async function follow() {
   const light = document.getElementById("live");
   let lost = false;

@@ -1,17 +1,27 @@
-// The other blocks of a view: see blocks.py. Each card has a `node`, and `update(block, choices)`.
+// The cards for the parts of a report (wording/report.py) and for drop-down lists (blocks.py).
+//
+// A card shows one block. Every card has a DOM `node`, and a method `update(block, choices)`. It may also have
+// `draw()`, which is called once the node is in the page, and `discard()`.
 
-class StaticCard {
+// Shows a part of a report. It keeps no state, so it builds its node again whenever the block changes.
+class ReportCard {
   update(block) {
     const source = JSON.stringify(block);
-    if (source !== this.source) this.node = STATIC[block.kind](block);
+    if (source !== this.source) this.node = REPORT_PARTS[block.kind](block);
     this.source = source;
   }
 }
 
-const STATIC = {
+// For each kind of part, the function that builds its node.
+const REPORT_PARTS = {
   text({ text, role }) {
     if (role === "notice") return element("p", { class: "warning notice", role: "alert" }, text);
-    if (role !== "command") return element(role === "heading" || role === "finding" ? "h2" : "p", { class: role }, text);
+    if (role === "command") return REPORT_PARTS.command(text);
+    const isHeading = role === "heading" || role === "finding";
+    return element(isHeading ? "h2" : "p", { class: role }, text);
+  },
+
+  command(text) {
     const code = element("code", {}, text);
     const copy = async ({ currentTarget: button }) => {
       getSelection().selectAllChildren(code);
@@ -25,7 +35,7 @@ const STATIC = {
   omitted() {
     const { text, command } = store.data.omitted;
     return element("section", { class: "omitted" },
-      STATIC.text({ text, role: "detail" }), STATIC.text({ text: command, role: "command" }));
+      REPORT_PARTS.text({ text, role: "detail" }), REPORT_PARTS.command(command));
   },
 
   facts({ items }) {
@@ -34,6 +44,7 @@ const STATIC = {
   },
 
   listing({ title, header, rows }) {
+    // A cell is a string, a Link with a `condition`, or a Badge.
     const content = (cell) => {
       if (typeof cell === "string") return cell;
       return cell.condition ? route.link(route.toCondition(cell.condition), cell.text) : badge(cell.text);
@@ -47,6 +58,7 @@ const STATIC = {
   },
 };
 
+// A drop-down list. A long one also has buttons that step to the previous and the next option.
 class ChoiceControl {
   constructor({ name, label }) {
     this.select = element("select", { name, onchange: () => route.choose({ [name]: this.select.value }) });
@@ -58,7 +70,7 @@ class ChoiceControl {
   }
 
   update({ options, chosen }) {
-    const source = JSON.stringify(options.map((option) => option.slice(0, 3)));
+    const source = JSON.stringify(options.map(([key, text, group]) => [key, text, group]));
     if (source !== this.source) {
       this.source = source;
       this.select.replaceChildren();
@@ -72,10 +84,12 @@ class ChoiceControl {
     for (const button of this.steps) button.hidden = options.length <= 10;
   }
 
-  // A list cannot wrap, so a name that it cuts is given whole under it.
+  // A list cannot wrap its text, so a name that it cuts short is repeated whole under it.
   draw() {
     setText(this.whole, this.select.selectedOptions[0]?.text ?? "");
-    this.whole.hidden = (textWidth(literal(this.whole.textContent)) * 14) / 12 < this.select.clientWidth - 28;
+    // The list's type has 14 pixels where `textWidth` assumes 12, and its arrow takes 28.
+    const nameWidth = (textWidth(literal(this.whole.textContent)) * 14) / 12;
+    this.whole.hidden = nameWidth < this.select.clientWidth - 28;
   }
 
   step(by) {
@@ -105,6 +119,7 @@ class ControlsCard {
   }
 }
 
+// Merges each run of choices into one block of the kind "controls". A choice with a single option is not shown.
 function withControls(blocks) {
   const merged = [];
   for (const block of blocks) {

@@ -23,7 +23,7 @@ function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-// A link that was built again is found by where it leads.
+// Gives the focus back to a node. If the node is a link that has been rebuilt, one with the same target gets it.
 function refocus(node, within) {
   const twins = [...within.querySelectorAll("a")].filter((link) => link.href === node.href);
   (node.isConnected ? node : twins[0])?.focus({ preventScroll: true });
@@ -33,6 +33,7 @@ function badge(text) {
   return element("span", { class: `badge ${text}` }, text);
 }
 
+// Offers `content` as a download.
 function save(name, content, type) {
   const url = URL.createObjectURL(new Blob([content], { type }));
   element("a", { href: url, download: name.replace(/[^\p{L}\p{N}._-]+/gu, "-") }).click();

@@ -1,14 +1,16 @@
-// The sizes of a figure that Python built, from the width that it gets. standalone.py does the same in Python.
+// Fits a figure that Python built to a width. Plotly neither wraps text nor makes room for it, so this file does
+// both. All lengths are in pixels. standalone.py does the same in Python.
 
 const NARROWEST_COLUMN = 300;
 const STANDALONE_WIDTH = 960;
 const LINE = 16;
+const RIGHT_MARGIN = 14;
 
 const plainText = (markup) =>
   markup.replace(/<[^>]*>/g, "").replace(/&(#\d+|lt|gt|amp);/g, (_, name) =>
     ({ lt: "<", gt: ">", amp: "&" })[name] ?? String.fromCodePoint(name.slice(1)));
 
-// As words.literal.
+// Escapes a label, so that plotly shows it as it was typed. drawing/text.py does the same in Python.
 const literal = (text) => text.replace(/[&<>${]/g, (sign) => `&#${sign.codePointAt(0)};`);
 
 function textWidth(markup) {
@@ -17,7 +19,7 @@ function textWidth(markup) {
   return ruler.measureText(plainText(markup)).width;
 }
 
-// Plotly never wraps. Lines end after a space, and within a word only if that is wider than a line.
+// Returns the lines of a text. They end after a space, and within a word only if it is wider than a line.
 function wrapped(markup, width) {
   const lines = [""];
   for (const word of markup.match(/(?:<[^>]*>|[^ ])+ */g) ?? []) {
@@ -31,13 +33,14 @@ function wrapped(markup, width) {
 
 const lineCount = (markup) => markup.split("<br>").length;
 
-// Returns the lines of the tallest.
+// Wraps the `text` of each label, and returns the number of lines in the tallest.
 function wrapAll(labels, width) {
   for (const label of labels) label.text = label.text.split("<br>").flatMap((part) => wrapped(part, width)).join("<br>");
   return Math.max(0, ...labels.map((label) => lineCount(label.text)));
 }
 
-// Returns its height. Plotly gives all entries the width of the widest, unless they fit in one row.
+// Wraps the names in the legend, and returns the legend's height. Plotly gives all entries the width of the
+// widest, unless they fit in one row.
 function wrapLegend(data, width) {
   const entries = data.filter((trace) => trace.showlegend).map((trace) => {
     const lines = wrapped(trace.name, width - 65);
@@ -52,7 +55,7 @@ function wrapLegend(data, width) {
   return height;
 }
 
-// Level labels cannot tilt to make room. Those in italics lie beyond a break, and always stay.
+// Drops ticks whose labels would overlap and may not tilt. Those beyond a break, in italics, all stay.
 function thinTicks(axis, width) {
   if (axis.tickangle !== 0 || !axis.tickvals) return;
   const stride = Math.ceil((axis.tickvals.length * 38) / width);
@@ -60,10 +63,11 @@ function thinTicks(axis, width) {
   for (const name of ["tickvals", "ticktext"]) axis[name] = axis[name].filter((_, index) => kept[index]);
 }
 
-// Returns their height. Names of categories wrap, or stand upright if a word is too wide.
+// Returns the labels' height. The names of categories wrap, or stand upright if a word is too wide.
 function fitTicks(axis, width) {
   let texts = axis.ticktext ?? [""];
-  if (axis.ticktext && axis.tickangle === undefined && axis.range?.[0] === -0.5) {
+  const hasCategories = axis.range?.[0] === -0.5; // They lie at 0, 1, 2 and so on.
+  if (hasCategories && axis.ticktext && axis.tickangle === undefined) {
     const room = width / texts.length - 4;
     const widest = (sign) => Math.max(...texts.flatMap((text) => text.split(sign)).map(textWidth));
     axis.tickangle = widest(/<br>| /) > room ? -90 : 0;
@@ -75,42 +79,52 @@ function fitTicks(axis, width) {
   return LINE * Math.max(...texts.map(lineCount));
 }
 
-// The `data` and `layout` to draw. `heading` is the room to leave at the top.
+// The room for the widest tick label, and for the title of the axis if there is one.
+function leftMargin(yAxes) {
+  const labels = yAxes.flatMap((y) => y.ticktext ?? []).flatMap((text) => text.split("<br>"));
+  return Math.max(62, Math.max(0, ...labels.map(textWidth)) + (yAxes[0].title ? 40 : 14));
+}
+
+// Returns the `data` and `layout` to draw a plot's block at this width. `heading` is the room to leave at the top.
 function fitted(block, width, heading = 0) {
-  const [data, layout] = structuredClone([block.data, block.layout]);
-  const columns = Math.max(1, Math.min(layout.grid.columns, Math.floor((width - 20) / NARROWEST_COLUMN)));
-  const rows = Math.ceil(block.panels / columns);
-  const [xs, ys] = ["xaxis", "yaxis"].map((name) =>
+  const { data, layout } = structuredClone({ data: block.data, layout: block.layout });
+  const [xAxes, yAxes] = ["xaxis", "yaxis"].map((name) =>
     Array.from({ length: block.panels }, (_, index) => layout[name + (index ? index + 1 : "")]));
   const titlesOf = (axes) => axes.map((axis) => axis.title).filter(Boolean);
 
-  const labels = ys.flatMap((y) => y.ticktext ?? []).flatMap((text) => text.split("<br>"));
-  const left = Math.max(62, Math.max(0, ...labels.map(textWidth)) + (ys[0].title ? 40 : 14));
-  const [gapX, across] = [block.same_y ? 58 : 84, width - left - 14];
-  const panel = (across + gapX) / columns - gapX;
-  const titles = 6 + LINE * wrapAll(layout.annotations, panel / 1.18);
-  const names = wrapAll(titlesOf(xs), (panel + 28) / 1.08);
-  xs.forEach((x) => thinTicks(x, panel));
-  const ticks = Math.max(LINE, ...xs.map((x) => fitTicks(x, panel)));
-  const below = 16 + LINE * names + ticks;
-  const stacked = columns === 1 && block.same_x && block.wide;
-  const gapY = (stacked ? 8 + ticks : below) + titles + 12;
-  const down = rows * (block.height + gapY) - gapY;
+  // The widths come first, since they decide how the texts wrap.
+  const columns = Math.max(1, Math.min(layout.grid.columns, Math.floor((width - 20) / NARROWEST_COLUMN)));
+  const left = leftMargin(yAxes);
+  const gapX = block.same_y ? 58 : 84;
+  const gridWidth = width - left - RIGHT_MARGIN;
+  const panelWidth = (gridWidth + gapX) / columns - gapX;
+  const panelTitlesHeight = 6 + LINE * wrapAll(layout.annotations, panelWidth / 1.18);
+  const xTitlesHeight = LINE * wrapAll(titlesOf(xAxes), (panelWidth + 28) / 1.08);
+  xAxes.forEach((x) => thinTicks(x, panelWidth));
+  const ticksHeight = Math.max(LINE, ...xAxes.map((x) => fitTicks(x, panelWidth)));
 
-  xs.forEach((x, index) => {
-    if (block.same_y) ys[index].title = index % columns ? undefined : structuredClone(block.layout.yaxis.title);
+  // The heights follow from the wrapped texts. Stacked panels share the x title of the last.
+  const rows = Math.ceil(block.panels / columns);
+  const stacked = columns === 1 && block.same_x && block.wide;
+  const top = heading + wrapLegend(data, width) + panelTitlesHeight + 2;
+  const bottom = 16 + xTitlesHeight + ticksHeight;
+  const gapY = (stacked ? 8 + ticksHeight : bottom) + panelTitlesHeight + 12;
+  const gridHeight = rows * (block.height + gapY) - gapY;
+  xAxes.forEach((x, index) => {
+    if (block.same_y) yAxes[index].title = index % columns ? undefined : structuredClone(block.layout.yaxis.title);
     if (stacked && index < block.panels - 1) x.title = undefined;
   });
-  wrapAll(titlesOf(ys), block.height + 30);
-  // Plotly's gap is a share of one panel with its gap.
-  Object.assign(layout.grid, { rows, columns, xgap: gapX / (panel + gapX), ygap: gapY / (block.height + gapY) });
-  const margin = { l: left, r: 14, t: heading + wrapLegend(data, width) + titles + 2, b: below };
-  const height = margin.t + down + below;
-  const legend = { x: (4 - left) / across, y: 1 + titles / down, maxheight: height };
+  wrapAll(titlesOf(yAxes), block.height + 30);
+
+  // Plotly takes a gap as a share of one panel with its gap, and the legend's place as a share of the grid.
+  Object.assign(layout.grid, { rows, columns, xgap: gapX / (panelWidth + gapX), ygap: gapY / (block.height + gapY) });
+  const margin = { l: left, r: RIGHT_MARGIN, t: top, b: bottom };
+  const height = top + gridHeight + bottom;
+  const legend = { x: (4 - left) / gridWidth, y: 1 + panelTitlesHeight / gridHeight, maxheight: height };
   return { data, layout: { ...layout, width, height, margin, legend, template: store.data.template } };
 }
 
-// With its title, its setting and its caption, and the same on any screen.
+// Returns the figure to download. It has its title, its setting and its caption, and is the same on any screen.
 function standalone(block) {
   const width = STANDALONE_WIDTH;
   const title = wrapped(literal(block.title), (width - 16) / 1.35);

@@ -1,9 +1,20 @@
 // Shows a figure that Python built, as the reader has zoomed it and without the series that the reader has hidden.
 
 const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
+// By key, the factor by which it widens the ranges, and the [right, up] by which it moves them.
 const ZOOMS = { "+": 0.5, "=": 0.5, "-": 2 };
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
+const POINT_KEYS = "← and → go through the points, and Enter opens one.";
 const ZOOM_KEYS = "+ and − zoom, Shift and an arrow pans, and 0 goes back.";
+
+// The points that open a condition. A point's `key` stays the same when new results arrive.
+function linkedPoints(data) {
+  return data.flatMap((trace, curveNumber) => {
+    const ids = trace.hovertext && trace.customdata ? trace.customdata : [];
+    return ids.map((id, pointNumber) => (
+      { id, curveNumber, pointNumber, trace, key: `${id} ${trace.xaxis} ${trace.legendgroup}` }));
+  });
+}
 
 class PlotCard {
   constructor() {
@@ -16,9 +27,11 @@ class PlotCard {
     this.button = element("button", { type: "button", onclick: () => this.download() }, "SVG");
     const head = element("div", { class: "card-head" }, this.title, this.button);
     this.node = element("figure", {}, head, this.plot, this.keys, this.caption, this.spoken);
-    // A series is known by its `legendgroup`. Its traces' places change as a run goes on.
+    // The hidden series, by `legendgroup`. The indices of their traces would change as a run goes on.
     this.hidden = new Set();
+    // The ranges that the reader has set, by the name of the axis.
     this.zoom = {};
+    // The `key` of the point that the reader last clicked on or stepped to.
     this.cursor = null;
   }
 
@@ -33,20 +46,19 @@ class PlotCard {
     setText(this.title, block.title);
     setText(this.caption, `${block.caption} ${block.hint}`.trim());
     this.button.setAttribute("aria-label", `Download ${block.title} as SVG`);
-    this.points = block.data.flatMap((trace, curveNumber) =>
-      (trace.hovertext && trace.customdata ? trace.customdata : []).map((id, pointNumber) => (
-        { id, curveNumber, pointNumber, trace, key: `${id} ${trace.xaxis} ${trace.legendgroup}` })));
-    const keys = [this.points.length && "← and → go through the points, and Enter opens one.", this.axes().length && ZOOM_KEYS];
-    setText(this.keys, keys.filter(Boolean).join(" "));
+    this.points = linkedPoints(block.data);
+    const help = [this.points.length && POINT_KEYS, this.axes().length && ZOOM_KEYS];
+    setText(this.keys, help.filter(Boolean).join(" "));
     this.plot.setAttribute("aria-label", `${block.title}. ${this.keys.textContent}`);
   }
 
-  // The names of those that can be zoomed.
+  // The names of the axes that can be zoomed.
   axes() {
     return Object.keys(this.block.layout).filter((name) => /^[xy]axis/.test(name) && !this.block.layout[name].fixedrange);
   }
 
-  asRead({ data, layout }) {
+  // Applies the reader's zoom and hidden series to a figure.
+  withReaderState({ data, layout }) {
     for (const trace of data) if (this.hidden.has(trace.legendgroup)) trace.visible = "legendonly";
     for (const name of this.axes()) Object.assign(layout[name], structuredClone(this.zoom[name]));
     return { data, layout };
@@ -57,7 +69,7 @@ class PlotCard {
     if (!width || (width === this.width && !anew)) return;
     const first = !this.plot.data;
     this.width = width;
-    const { data, layout } = this.asRead(fitted(this.block, width));
+    const { data, layout } = this.withReaderState(fitted(this.block, width));
     // On a touch screen, a drag must scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     const shrinks = !first && layout.margin.t < this.plot.layout.margin.t;
@@ -67,7 +79,7 @@ class PlotCard {
     if (shrinks && this.plot.data) await Plotly.redraw(this.plot);
     if (!this.plot.data) return;
     if (first) this.listen();
-    this.openLegend(focused);
+    this.makeLegendOperable(focused);
   }
 
   listen() {
@@ -81,7 +93,7 @@ class PlotCard {
     });
     this.plot.on("plotly_hover", (event) => this.plot.classList.toggle("pointing", Boolean(target(event))));
     this.plot.on("plotly_unhover", () => this.plot.classList.remove("pointing"));
-    // Plotly is still handling the click.
+    // The reset waits until plotly has finished handling the click.
     this.plot.on("plotly_doubleclick", () => setTimeout(() => this.reset()));
     this.plot.on("plotly_relayout", (changes) => {
       for (const name of this.axes()) {
@@ -93,12 +105,12 @@ class PlotCard {
       for (const { legendgroup, visible } of this.plot.data.filter((trace) => trace.showlegend)) {
         this.hidden[visible === "legendonly" ? "add" : "delete"](legendgroup);
       }
-      this.openLegend();
+      this.makeLegendOperable();
     });
   }
 
   // Makes each entry of the legend a button for the keyboard.
-  openLegend(focused) {
+  makeLegendOperable(focused) {
     const names = new Map(this.plot.data.filter((t) => t.showlegend).map((t) => [t.name, t.legendgroup]));
     for (const entry of this.plot.querySelectorAll(".legend .traces")) {
       const series = names.get(entry.querySelector(".legendtext").dataset.unformatted);
@@ -110,7 +122,9 @@ class PlotCard {
 
   press(event) {
     if (event.altKey || event.metaKey || event.ctrlKey || !this.plot.data) return;
-    const [{ key }, { series }, arrow] = [event, event.target.dataset, ARROWS[event.key]];
+    const { key } = event;
+    const arrow = ARROWS[key];
+    const { series } = event.target.dataset; // Only an entry of the legend has this.
     if (series !== undefined && (key === "Enter" || key === " ")) this.toggle(series);
     else if (key === "Enter" && this.point()) location.hash = route.toCondition(this.point().id);
     else if (key in ZOOMS) this.move(ZOOMS[key], [0, 0]);
@@ -126,10 +140,12 @@ class PlotCard {
     this.draw(true);
   }
 
+  // The point at the cursor, unless its series is hidden.
   point() {
     return this.points.find((point) => point.key === this.cursor && !this.hidden.has(point.trace.legendgroup));
   }
 
+  // Moves the cursor to the next point (1) or the previous one (-1), and reads it out for a screen reader.
   step(by) {
     const points = this.points.filter((point) => !this.hidden.has(point.trace.legendgroup));
     if (!points.length) return;
@@ -140,7 +156,7 @@ class PlotCard {
     setText(this.spoken, plainText(trace.hovertext[pointNumber].replaceAll("<br>", ". ")));
   }
 
-  // Where the current point lies along its axis, from 0 to 1. Without one in sight, the middle.
+  // The centre of a zoom, from 0 to 1 along the axis "x" or "y": the current point, or else the middle.
   pivot(letter) {
     const point = this.point();
     if (!point) return 0.5;
@@ -150,7 +166,7 @@ class PlotCard {
     return share >= 0 && share <= 1 ? share : 0.5;
   }
 
-  // Widens every range `times`, and shifts it by quarters of itself.
+  // Widens every range by the factor `times`, and shifts it right and up by so many quarters of itself.
   move(times, [right, up]) {
     for (const name of this.axes()) {
       const [low, high] = this.plot.layout[name].range;
@@ -160,7 +176,7 @@ class PlotCard {
     this.draw(true);
   }
 
-  // Back to the ranges that the plot opened with, and from those to everything.
+  // Returns to the ranges that the plot opened with. If it has those already, it zooms out to all its data.
   reset() {
     const everything = this.axes().map((name) => [name, { autorange: true }]);
     this.zoom = Object.fromEntries(Object.keys(this.zoom).length ? [] : everything);
@@ -171,7 +187,7 @@ class PlotCard {
     const data = this.block.data.filter((trace) => !this.hidden.has(trace.legendgroup));
     // Plotly leaves out a panel without traces.
     const blanks = this.block.data.map(({ xaxis, yaxis }) => ({ xaxis, yaxis, x: [], y: [], showlegend: false }));
-    const figure = this.asRead(standalone({ ...this.block, data: [...data, ...blanks] }));
+    const figure = this.withReaderState(standalone({ ...this.block, data: [...data, ...blanks] }));
     const { width, height } = figure.layout;
     const url = await Plotly.toImage(figure, { format: "svg", width, height });
     const svg = decodeURIComponent(url.slice(url.indexOf(",") + 1));

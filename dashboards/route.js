@@ -42,12 +42,12 @@ const route = {
   },
 };
 
-// Where the reader was at each entry of the history. The browser would restore that before the view is back.
-
+// The browser would restore the scroll position before the view is drawn again, so `places` does it instead.
 history.scrollRestoration = "manual";
 
+// Remembers the scroll positions and the focus with which the reader left each entry of the history.
 const places = {
-  left: new Map(),
+  byEntry: new Map(),
   current: null,
 
   // To be called while the old view is still shown. Returns the place to go back to, if there is one.
@@ -55,9 +55,9 @@ const places = {
     if (!history.state?.entry) history.replaceState({ entry: Math.random() + 1 }, "");
     if (history.state.entry === this.current) return null;
     const scrollers = [...main.querySelectorAll(".scroller")].map((node) => [node, node.scrollLeft]);
-    this.left.set(this.current, { top: scrollY, focus: document.activeElement, scrollers });
+    this.byEntry.set(this.current, { top: scrollY, focus: document.activeElement, scrollers });
     this.current = history.state.entry;
-    return this.left.get(this.current);
+    return this.byEntry.get(this.current);
   },
 
   restore({ top, focus, scrollers }, main) {

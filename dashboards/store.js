@@ -18,8 +18,9 @@ class Store {
     return (await new Response(stream).text()).split("\n");
   }
 
-  // The blocks that the reader's choices lead to. Each choice learns which of its options is `chosen`: null if
-  // the one asked for is not there. `path` has the choices that led to `place`.
+  // Returns the blocks that the reader's choices lead to from `place`, as one flat list. Each choice among them
+  // gains the field `chosen`: the key of its option, or null if the one that was asked for is not there.
+  // `path` holds the [name, key] of each choice that led to `place`. An option is [key, text, group, place].
   async resolve(view, place, choices, path = []) {
     const blocks = await this.blocks(place);
     const branch = blocks.some((block) => block.kind === "omitted") && (await this.fetch(view, path));
@@ -31,7 +32,8 @@ class Store {
       const option = block.options.find(([key]) => key === (choices.get(block.name) ?? block.default));
       block.chosen = option?.[0] ?? null;
       if (!option) continue;
-      shown.push(...(await this.resolve(view, option[3], choices, [...path, [block.name, block.chosen]])));
+      const [, , , optionPlace] = option;
+      shown.push(...(await this.resolve(view, optionPlace, choices, [...path, [block.name, block.chosen]])));
     }
     return shown;
   }

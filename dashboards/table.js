@@ -5,10 +5,12 @@ const MOST_LISTED = 30;
 // Without this mark, Excel reads UTF-8 in the system's code page.
 const BYTE_ORDER_MARK = "\ufeff";
 
-// Under a column's title: a list of its values if they are few, and otherwise a field to type in.
+// The filter under a column's title: a list of its values if they are few, and otherwise a field to type in.
+// The address holds a value from the list as "is.TITLE", and a typed query as "has.TITLE".
 class ColumnFilter {
   constructor(column) {
-    const [{ title }, values] = [column, [...new Set(column.text)].filter(Boolean)];
+    const { title } = column;
+    const values = [...new Set(column.text)].filter(Boolean);
     this.listed = !column.remarks && !column.long && values.length <= MOST_LISTED;
     Object.assign(this, { column, rows: column.text.length });
     const options = () => ["", ...values].map((value) => element("option", { value }, value || "all"));
@@ -66,10 +68,11 @@ class TableCard {
     const sorted = block.columns.find((column) => column.title === choices.get("sort"));
     const descending = choices.get("order") === "down";
     if (sorted) this.sort(sorted, descending);
-    this.label(sorted, descending);
+    this.showHeader(sorted, descending);
     this.fill(this.limit);
   }
 
+  // Shows the columns' filters, and returns the indices of the rows that pass every filter.
   matching(choices) {
     const rows = new RowFilter(this.block);
     const filters = this.columns.map((column) => this.filterOf(column));
@@ -79,7 +82,7 @@ class TableCard {
     return [...this.block.conditions.keys()].filter((row) => tests.every((test) => test(row)));
   }
 
-  // Made again as rows arrive, but never under the reader's hands.
+  // A column's filter is rebuilt when new rows arrive, but not while the reader is using it.
   filterOf(column) {
     const old = this.columnFilters.get(column.title);
     const stays = old && (old.rows === column.text.length || old.node === document.activeElement);
@@ -94,7 +97,7 @@ class TableCard {
     this.rows.sort((a, b) => empty(a) - empty(b) || (descending ? -1 : 1) * order(keys[a], keys[b]));
   }
 
-  label(sorted, descending) {
+  showHeader(sorted, descending) {
     const titles = JSON.stringify(this.columns.map((column) => column.title));
     if (titles !== this.titles) {
       this.titles = titles;
@@ -111,6 +114,7 @@ class TableCard {
     });
   }
 
+  // Shows the first `limit` rows.
   fill(limit) {
     this.limit = limit;
     const focused = this.body.contains(document.activeElement) && document.activeElement;

@@ -131,9 +131,10 @@ def _view(page: Dashboard, view: str) -> list[Block]:
     return compare.view(page.catalog, every_pair=True) if view == "compare" else page.views[view]()
 
 
-def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> Plot:
+def _one(page: Dashboard, view: str, name: str, at: At, **choices: str | None) -> Plot:
+    """The plot called `name` that the view shows for these choices, with the parameters held `at` values."""
     catalog = page.catalog
-    wanted = {key: value for key, value in given.items() if value is not None}
+    wanted = {key: value for key, value in choices.items() if value is not None}
     if "x" in wanted:
         wanted["x"] = _parameter(catalog, wanted["x"])
     for written, value in (at or {}).items():
@@ -143,26 +144,34 @@ def _one(page: Dashboard, view: str, name: str, at: At, **given: str | None) -> 
     plots = {block.name: block for block in blocks if isinstance(block, Plot)}
     if name not in plots:
         raise InputError(f"these results have nothing for the figure {name!r} of the {view} view")
-    offered = {block.name for block in blocks if isinstance(block, Choice)}
+    _check_honoured(catalog, wanted, offered={block.name for block in blocks if isinstance(block, Choice)})
+    return plots[name]
+
+
+def _check_honoured(catalog: Catalog, wanted: Mapping[str, str], offered: set[str]) -> None:
+    """Refuses a choice that the view does not offer, unless every condition has the wanted value anyway."""
     for key in wanted.keys() - offered:
         parameter = key.removeprefix("at.")
         if {key_of(entry.values.get(parameter)) for entry in catalog.entries} != {wanted[key]}:
             held = ", ".join(sorted(name[3:] for name in offered if name.startswith("at."))) or "nothing"
             raise InputError(f"{parameter} cannot be chosen for this figure; `at` can hold {held}")
-    return plots[name]
 
 
 def _parameter(catalog: Catalog, written: str) -> str:
-    """By its name, or by its symbol on the page."""
+    """The name of a parameter that the caller wrote as its name, or as its symbol on the page."""
     names = {name for entry in catalog.entries for name in entry.values}
     return written if written in names else {catalog.words.symbol(n): n for n in names}.get(written, written)
 
 
-def _key(catalog: Catalog, name: str, given: Any) -> str:
-    """The page rounds a value, in its lists and further on its axes. Either will do, if it fits only one."""
-    model, words, value = catalog.model, catalog.words, given
+def _key(catalog: Catalog, name: str, written: object) -> str:
+    """The key of the option for a value that the caller wrote.
+
+    The page rounds values to 6 digits in its lists, and to 3 on its axes. Either rounding will do, provided
+    that it fits only one of the study's values.
+    """
+    model, words, value = catalog.model, catalog.words, written
     if (known := model.known().get(name)) and name != model.selector:
-        value = model.read(known, given)
+        value = model.read(known, written)
     held = {entry.key(name): entry.values[name] for entry in catalog.entries if name in entry.values}
     if key_of(value) in held:
         return key_of(value)
@@ -186,7 +195,10 @@ def _refuse(message: str) -> None:
 def _follow(
     blocks: list[Block], wanted: Mapping[str, str], lacking: Callable[[str], None]
 ) -> Iterator[Block]:
-    """As `Store.resolve` does in the page. If `lacking` returns, the default is followed."""
+    """The blocks that the `wanted` options lead to, as `Store.resolve` finds them in the page.
+
+    `lacking` is told of a wanted option that does not exist. Unless it raises, the default is followed.
+    """
     for block in blocks:
         yield block
         if isinstance(block, Choice):

@@ -4,7 +4,7 @@ import re
 import struct
 import zlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from optistudy.dashboard.standalone import NARROWEST
 from optistudy.errors import InputError, RunError
@@ -16,7 +16,7 @@ COLUMNS = {"single": 85.0, "one-and-a-half": 120.0, "double": 180.0}
 """Journals' usual widths, in mm."""
 INCH = 25.4
 PIXELS_PER_MM = 108 / INCH
-"""So that a figure's type, of 12 pixels, is 8 points on paper."""
+"""At this resolution, a figure's type of 12 pixels is 8 points on paper."""
 WIDEST = 600.0
 _CSS_DPI = 96
 _OFFLINE = ("--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND")
@@ -26,10 +26,10 @@ def millimetres(width: str) -> float:
     """From a name in `COLUMNS`, or a length such as "89mm" or "3.5in"."""
     if width in COLUMNS:
         return COLUMNS[width]
-    found = re.fullmatch(r"(\d+(?:\.\d+)?) *(mm|cm|in)", width.strip())
-    if not found:
+    length = re.fullmatch(r"(\d+(?:\.\d+)?) *(mm|cm|in)", width.strip())
+    if not length:
         raise InputError(f"--width {width}: use {', '.join(COLUMNS)}, or a length such as 89mm or 3.5in")
-    size, least = float(found[1]) * {"mm": 1, "cm": 10, "in": INCH}[found[2]], NARROWEST / PIXELS_PER_MM
+    size, least = float(length[1]) * {"mm": 1, "cm": 10, "in": INCH}[length[2]], NARROWEST / PIXELS_PER_MM
     if not least <= size <= WIDEST:
         raise InputError(
             f"--width {width}: with 8-point type, a figure is {least:.0f} to {WIDEST:.0f} mm wide"
@@ -49,7 +49,7 @@ def image(figure: "Figure", form: str, width: float, dpi: int) -> bytes:
     return _with_resolution(content, dpi) if form == "png" else content
 
 
-def _render(figure: "Figure", options: dict[str, Any]) -> bytes:
+def _render(figure: "Figure", options: dict[str, str | float]) -> bytes:
     try:
         import kaleido
         from choreographer.browsers.chromium import Chromium
@@ -82,7 +82,7 @@ def _render(figure: "Figure", options: dict[str, Any]) -> bytes:
 
 
 def _with_resolution(png: bytes, dpi: int) -> bytes:
-    """Without this chunk, a layout program or a journal's check takes the image for 72 dpi."""
+    """Adds the PNG chunk pHYs, without which a layout program or a journal's check assumes 72 dpi."""
     per_metre = round(dpi / INCH * 1000)
     chunk = b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1)
     header = 33  # The signature and the first chunk, which always has one size.

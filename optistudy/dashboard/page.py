@@ -102,27 +102,11 @@ class Dashboard:
         write_export(Path(out).expanduser(), self.html)
 
     def _status(self) -> str:
+        """The line under the page's title."""
         catalog = self.catalog
-        total, pending = len(catalog.entries), sum(entry.outcome is None for entry in catalog.entries)
-        failed = sum(len(run.failed) for run in catalog.runs)
-        conditions = count(total, "condition")
-        items = [f"{total - pending:,} of {conditions} finished" if pending else conditions]
-        items += [f"{failed:,} failed"] if failed else []
-        simulations = sum(e.outcome.replicates for e in catalog.entries if e.outcome)
-        for draws in (run.at_draws for run in catalog.runs if run.study.uncertain):
-            lacking = {"failed": len(draws.failed), "to come": len(draws.pending)}
-            gaps = "".join(f", {number:,} {why}" for why, number in lacking.items() if number)
-            items.append(f"{len(draws.conditions):,} more at draws{gaps}")
-            simulations += draws.simulations
-        items.append(count(simulations, "simulation"))
-        for name in catalog.between:
-            firsts = {entry.run: entry.values.get(name) for entry in catalog.entries}
-            values = " against ".join(catalog.words.value(name, value) for value in firsts.values())
-            items.append(f"{catalog.words.symbol(name)} {values}")
-        if any(
-            (o := entry.outcome) and o.leaves_out_location and not o.at_point_only
-            for entry in catalog.entries
-        ):
+        items = _counts(catalog) + [_between_runs(catalog, name) for name in catalog.between]
+        outcomes = (entry.outcome for entry in catalog.entries if entry.outcome)
+        if any(outcome.leaves_out_location and not outcome.at_point_only for outcome in outcomes):
             items.append(
                 "from an older release: other metrics' intervals leave out the optimum's uncertainty"
             )
@@ -153,7 +137,33 @@ def dashboard(
     return page
 
 
+def _counts(catalog: Catalog) -> list[str]:
+    """How many conditions, failures, draws and simulations the runs have."""
+    outcomes = [entry.outcome for entry in catalog.entries if entry.outcome]
+    conditions = count(len(catalog.entries), "condition")
+    items = [
+        f"{len(outcomes):,} of {conditions} finished" if len(outcomes) < len(catalog.entries) else conditions
+    ]
+    if failed := sum(len(run.failed) for run in catalog.runs):
+        items.append(f"{failed:,} failed")
+    simulations = sum(outcome.replicates for outcome in outcomes)
+    for draws in (run.at_draws for run in catalog.runs if run.study.uncertain):
+        lacking = {"failed": len(draws.failed), "to come": len(draws.pending)}
+        gaps = "".join(f", {number:,} {why}" for why, number in lacking.items() if number)
+        items.append(f"{len(draws.conditions):,} more at draws{gaps}")
+        simulations += draws.simulations
+    return [*items, count(simulations, "simulation")]
+
+
+def _between_runs(catalog: Catalog, name: str) -> str:
+    """Each run's value of a parameter that tells the runs apart, such as "cells 50 against 100"."""
+    by_run = {entry.run: entry.values.get(name) for entry in catalog.entries}
+    values = " against ".join(catalog.words.value(name, value) for value in by_run.values())
+    return f"{catalog.words.symbol(name)} {values}"
+
+
 def _check(runs: Sequence[Run]) -> None:
+    """Raises `InputError` unless these are distinct runs that can share axes."""
     if not runs or not all(isinstance(run, Run) for run in runs):
         raise InputError("a dashboard needs the results of one or more runs, as from optistudy.load(DIR)")
 

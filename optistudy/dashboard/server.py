@@ -43,6 +43,7 @@ class Follower:
         return self._latest[1]
 
     def _stamp(self) -> list[object]:
+        """A value that changes whenever one of the runs' stores does."""
         stamps: list[object] = []
         for folder in self._folders:
             try:
@@ -61,7 +62,7 @@ class Follower:
 
 
 class Server(socketserver.ThreadingTCPServer):
-    """Not an `HTTPServer`, which asks the resolver for its own name."""
+    """This is not an `HTTPServer`, because that would look up its own host name as it starts."""
 
     daemon_threads = allow_reuse_address = True
 
@@ -85,7 +86,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 60
 
     def do_GET(self) -> None:
-        # Another site can point its own name at 127.0.0.1. The port is free, for the sake of SSH tunnels.
+        # Checking the host stops DNS rebinding, in which another site points its own name at 127.0.0.1.
+        # Any port is accepted, since an SSH tunnel changes it.
         host = self.headers.get("Host", "").lower()
         name, _, port = host.rpartition(":")
         if (name if port.isdecimal() else host) not in _LOCAL_NAMES:
@@ -131,4 +133,4 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The page asks every second."""
+        """Logs nothing, since the page makes a request every second."""

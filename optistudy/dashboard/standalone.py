@@ -1,6 +1,7 @@
 """A plot as a plotly figure that stands alone: with its title, its setting and its caption, at a fixed size.
 
-The page must do the same without Python for its SVG button: see `dashboards/layout.js`.
+Plotly neither wraps text nor makes room for it, so this module does both. All lengths are in pixels.
+The page does the same without Python, in `dashboards/layout.js`.
 """
 
 import html
@@ -11,7 +12,7 @@ from collections import Counter
 from copy import deepcopy
 from typing import TYPE_CHECKING
 
-from optistudy.dashboard.drawing.plot import Layout, Plot, Trace
+from optistudy.dashboard.drawing.plot import Layout, Plot, Trace, axis_suffix
 from optistudy.dashboard.drawing.style import MUTED, TEMPLATE
 from optistudy.dashboard.drawing.text import literal
 from optistudy.errors import InputError
@@ -22,10 +23,12 @@ if TYPE_CHECKING:
 
 WIDTH = 960
 NARROWEST = 280
-"""Both in pixels, of which the type has 12."""
+"""A figure's default width and its least width. Its type is 12 pixels high at any width."""
 _COLUMN = 240
-"""The least that a panel needs, with its axis."""
+"""The least width that a panel needs, with its axis."""
 _LINE = 16
+"""The height of a line of text."""
+_RIGHT_MARGIN = 14
 _TAG = re.compile(r"<[^>]*>")
 _LETTER = re.compile(r"<[^>]*>|&#?\w+;|.", re.DOTALL)
 
@@ -48,7 +51,7 @@ def figure(plot: Plot, width: int = WIDTH) -> "Figure":
 
 
 def _identify(plot: Plot, data: list[Trace]) -> None:
-    """A trace keeps its `uid` when other series come or go. Plotly uses it in CSS, so it is no name."""
+    """Gives each trace a `uid` that stays when other series come or go. It is a hash, to be valid in CSS."""
     seen = Counter[tuple[str, str]]()
     for trace in data:
         key = plot.panels[int(trace["xaxis"][1:] or 1) - 1].title, trace["legendgroup"]
@@ -57,7 +60,7 @@ def _identify(plot: Plot, data: list[Trace]) -> None:
 
 
 def _heading(plot: Plot, width: float) -> tuple[Layout, int]:
-    """The title with all that is said under it, and their height."""
+    """The figure's title, with the setting and the caption under it, and the height that they take."""
     title = _wrapped(literal(plot.title), (width - 16) / 1.35)
     notes = _wrapped(literal(sentences(plot.setting, plot.caption)), width - 16)
     lines = [f'<b><span style="font-size:14px">{line}</span></b>' for line in title]
@@ -67,7 +70,10 @@ def _heading(plot: Plot, width: float) -> tuple[Layout, int]:
 
 
 def _wrap_legend(data: list[Trace], width: float) -> int:
-    """Returns its height. Plotly gives all entries the width of the widest, unless they fit in one row."""
+    """Wraps the names in the legend, and returns the legend's height.
+
+    Plotly gives all entries the width of the widest, unless they fit in one row.
+    """
     sizes, heights = [], []
     for trace in (trace for trace in data if trace["showlegend"]):
         lines = _wrapped(trace["name"], width - 65)
@@ -83,39 +89,59 @@ def _wrap_legend(data: list[Trace], width: float) -> int:
 def _arrange(plot: Plot, layout: Layout, width: float, above: int) -> None:
     """Sets the grid, the margins and the size. `above` is the room to leave over the panels' titles."""
     count = len(plot.panels)
+    x_axes, y_axes = ([layout[f"{letter}axis{axis_suffix(n)}"] for n in range(count)] for letter in "xy")
+
+    # The widths come first, since they decide how the texts wrap.
     columns = max(1, min(layout["grid"]["columns"], int((width - 20) / _COLUMN)))
-    rows = math.ceil(count / columns)
-    axes = [[layout[f"{letter}axis{n + 1 if n else ''}"] for letter in "xy"] for n in range(count)]
-    labels = [line for _, y in axes for text in y.get("ticktext", ()) for line in text.split("<br>")]
-    left = max(62, max(map(_text_width, labels), default=0) + (40 if "title" in axes[0][1] else 14))
-    gap_x, across = 58 if plot.same_y else 84, width - left - 14
-    panel = (across + gap_x) / columns - gap_x
-    titles = 6 + _LINE * _wrap_all(layout["annotations"], panel / 1.18)
-    for x, _ in axes:
-        _thin_ticks(x, panel)
-    ticks = max(_fit_ticks(x, panel) for x, _ in axes)
-    names = _wrap_all([x["title"] for x, _ in axes if "title" in x], (panel + 28) / 1.08)
-    below = 18 + _LINE * names + ticks
-    stacked = columns == 1 and plot.same_x
-    gap_y = (below - _LINE * names - 10 if stacked else below) + titles + 6
-    height = plot.height if plot.wide or count == 1 else min(plot.height, max(150, round(0.9 * panel)))
-    down = rows * (height + gap_y) - gap_y
-    for index, (x, y) in enumerate(axes):
+    left, gap_x = _left_margin(y_axes), 58 if plot.same_y else 84
+    grid_width = width - left - _RIGHT_MARGIN
+    panel_width = (grid_width + gap_x) / columns - gap_x
+    panel_titles_height = 6 + _LINE * _wrap_all(layout["annotations"], panel_width / 1.18)
+    for x in x_axes:
+        _thin_ticks(x, panel_width)
+    ticks_height = max(_fit_ticks(x, panel_width) for x in x_axes)
+    x_titles_height = _LINE * _wrap_all(
+        [x["title"] for x in x_axes if "title" in x], (panel_width + 28) / 1.08
+    )
+
+    # The heights follow from the wrapped texts. Stacked panels share the x title of the last.
+    rows, stacked = math.ceil(count / columns), columns == 1 and plot.same_x
+    top, bottom = above + panel_titles_height, 18 + x_titles_height + ticks_height
+    gap_y = (bottom - x_titles_height - 10 if stacked else bottom) + panel_titles_height + 6
+    panel_height = plot.height
+    if not plot.wide and count > 1:
+        panel_height = min(plot.height, max(150, round(0.9 * panel_width)))
+    grid_height = rows * (panel_height + gap_y) - gap_y
+    _drop_repeated_titles(plot, x_axes, y_axes, columns, stacked)
+    _wrap_all([y["title"] for y in y_axes if y.get("title")], panel_height + 30)
+
+    # Plotly takes a gap as a share of one panel with its gap, and the legend's place as a share of the grid.
+    gaps = {"xgap": gap_x / (panel_width + gap_x), "ygap": gap_y / (panel_height + gap_y)}
+    layout["grid"] |= {"rows": rows, "columns": columns} | gaps
+    layout["margin"] = {"l": left, "r": _RIGHT_MARGIN, "t": top, "b": bottom}
+    layout["legend"] = {"x": (4 - left) / grid_width, "y": 1 + panel_titles_height / grid_height}
+    layout |= {"width": width, "height": top + grid_height + bottom}
+
+
+def _left_margin(y_axes: list[Layout]) -> float:
+    """The room for the widest tick label, and for the title of the axis if there is one."""
+    labels = [line for y in y_axes for text in y.get("ticktext", ()) for line in text.split("<br>")]
+    return max(62, max(map(_text_width, labels), default=0) + (40 if "title" in y_axes[0] else 14))
+
+
+def _drop_repeated_titles(
+    plot: Plot, x_axes: list[Layout], y_axes: list[Layout], columns: int, stacked: bool
+) -> None:
+    """A shared y axis is titled at the start of each row. Stacked panels have only the last x title."""
+    for index, (x, y) in enumerate(zip(x_axes, y_axes, strict=True)):
         if plot.same_y:
             y["title"] = None if index % columns else dict(plot.panels[0].y.get("title", {}))
-        if stacked and index < count - 1:
+        if stacked and index < len(x_axes) - 1:
             x["title"] = None
-    _wrap_all([y["title"] for _, y in axes if y.get("title")], height + 30)
-    # Plotly's gap is a share of one panel with its gap.
-    gaps = {"xgap": gap_x / (panel + gap_x), "ygap": gap_y / (height + gap_y)}
-    layout["grid"] |= {"rows": rows, "columns": columns} | gaps
-    layout["margin"] = {"l": left, "r": 14, "t": above + titles, "b": below}
-    layout["legend"] = {"x": (4 - left) / across, "y": 1 + titles / down}
-    layout |= {"width": width, "height": above + titles + down + below}
 
 
 def _thin_ticks(axis: Layout, width: float) -> None:
-    """Level labels cannot tilt to make room. Those in italics lie beyond a break, and always stay."""
+    """Drops ticks whose labels would overlap and may not tilt. Those beyond a break, in italics, all stay."""
     if axis.get("tickangle") == 0 and "tickvals" in axis:
         stride = math.ceil(len(axis["tickvals"]) * 38 / width)
         kept = [n for n, text in enumerate(axis["ticktext"]) if n % stride == 0 or text.startswith("<i>")]
@@ -123,9 +149,10 @@ def _thin_ticks(axis: Layout, width: float) -> None:
 
 
 def _fit_ticks(axis: Layout, width: float) -> int:
-    """Returns their height. Names of categories wrap, or stand upright if a word is too wide."""
+    """Returns the labels' height. The names of categories wrap, or stand upright if a word is too wide."""
     texts = axis.get("ticktext") or [""]
-    if "ticktext" in axis and "tickangle" not in axis and axis.get("range", [0])[0] == -0.5:
+    has_categories = axis.get("range", [0])[0] == -0.5  # They lie at 0, 1, 2 and so on.
+    if has_categories and "ticktext" in axis and "tickangle" not in axis:
         room = width / len(texts) - 4
         lines = [line for text in texts for line in text.split("<br>")]
         if any(_text_width(word) > room for line in lines for word in line.split(" ")):
@@ -140,7 +167,7 @@ def _fit_ticks(axis: Layout, width: float) -> int:
 
 
 def _wrap_all(labels: list[Layout], width: float) -> int:
-    """Returns the lines of the tallest."""
+    """Wraps the `text` of each label, and returns the number of lines in the tallest."""
     for label in labels:
         parts = label.get("text", "").split("<br>")
         label["text"] = "<br>".join(line for part in parts for line in _wrapped(part, width))
@@ -148,7 +175,7 @@ def _wrap_all(labels: list[Layout], width: float) -> int:
 
 
 def _wrapped(markup: str, width: float) -> list[str]:
-    """Plotly never wraps. Lines end after a space, and within a word only if that is wider than a line."""
+    """Lines end after a space. They end within a word only if the word is wider than a line."""
     lines, line = [], ""
     for word in re.findall(r"(?:<[^>]*>|[^ ])+ *", markup):
         for piece in [word] if _text_width(word) <= width else _LETTER.findall(word):

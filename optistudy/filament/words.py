@@ -30,7 +30,6 @@ class FilamentWords(Words):
     percentages = True
     variants = ("no-mch", "random", "local", "anticipate", "inhibited")
     baseline = "the line without heterocysts"
-    own_views = ("limits", "paper")
 
     def is_baseline(self, values: Values) -> bool:
         return values["strategy"] in ("random", "no-mch") and values.get("f") == 0

@@ -57,7 +57,6 @@ class Words:
     """These take the palette's first colours, in every run."""
     baseline: ClassVar[str] = ""
     """What to call the conditions of `is_baseline`."""
-    own_views: ClassVar[tuple[str, ...]] = ()
 
     def is_baseline(self, values: Mapping[str, Any]) -> bool:
         return False

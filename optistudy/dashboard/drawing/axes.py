@@ -1,4 +1,7 @@
-"""Where a parameter's values sit on an axis, in the units that people use."""
+"""Where a parameter's values sit on an axis, in the units that people use.
+
+A *value* is in the parameter's base unit. Its *place* is its coordinate in the plot.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,11 +17,12 @@ from optistudy.wording.labels import Words
 _MOST_TICKS = 20
 _TICK_LETTERS = 16
 _MOST_APART = 3
+"""At most this many values lie beyond a break in an axis."""
 _STEP = 0.3
-"""From one value beyond a break to the next, as a share of the part that is to scale."""
+"""The distance between neighbours beyond a break, as a share of the part of the axis that is to scale."""
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
@@ -39,10 +43,11 @@ class AxisScale:
         numbers = all(map(is_number, distinct))
         self._values = sorted(set(distinct)) if numbers else distinct
         self.continuous = numbers and not evenly and len(self._values) > 1
+        """Whether the values keep their distances. Otherwise they are categories."""
         self._factor = words.label(name).factor
         self._second = words.label(name).second_unit if numbers else None
         self.to_scale = _to_scale(self._values) if self.continuous else self._values
-        """The values before any break, in order."""
+        """The values in order, without those that lie beyond a break."""
         self._log = self.continuous and _is_logarithmic(self.to_scale)
         self._steps: dict[float, int] = {}
         """How far beyond `to_scale` each other value lies: -1 just before it, 1 just after it."""
@@ -67,11 +72,13 @@ class AxisScale:
         )
 
     def _beyond(self, steps: float) -> float:
+        """The place that lies so many steps after the part that is to scale, or before it if negative."""
         low, high = (self.to_scale[end] * self._factor for end in (0, -1))
         share = _STEP * steps + (steps > 0)
         return short(low * (high / low) ** share if self._log else low + (high - low) * share)
 
     def layout(self, horizontal: bool = True) -> Layout:
+        """The axis with its title and ticks. A horizontal one also shows any `Label.second_unit`."""
         layout, label = axis(self._words.title(self._name)), self._words.label(self._name)
         second = self._second if horizontal else None
         if second:
@@ -115,7 +122,7 @@ class AxisScale:
 
 
 def _to_scale(values: list[float]) -> list[float]:
-    """All but a few far ones at an end, or but the 0 of a sweep that is otherwise logarithmic."""
+    """The sorted values without a few far ones at one end, or without the 0 of a logarithmic sweep."""
     if near := _before_a_gap(values):
         return values[:near]
     if near := _before_a_gap([-value for value in reversed(values)]):
@@ -124,7 +131,11 @@ def _to_scale(values: list[float]) -> list[float]:
 
 
 def _before_a_gap(values: list[float]) -> int:
-    """How many form a sweep that only a few follow, from five times its width on. Otherwise 0."""
+    """The number of sorted values that come before a wide gap, or 0 if there is no such gap.
+
+    At most `_MOST_APART` values may follow the gap, and the first of them lies at least five widths of the
+    sweep from its start. A sweep that crowds at its start is logarithmic, and has no gap.
+    """
     for near in range(len(values) - 1, max(2, len(values) - _MOST_APART - 1), -1):
         middle, last, far = (values[index] - values[0] for index in ((near - 1) // 2, near - 1, near))
         if middle >= 0.2 * last and far >= 5 * last:
@@ -133,6 +144,7 @@ def _before_a_gap(values: list[float]) -> int:
 
 
 def _is_logarithmic(values: list[float], crowding: float = 0.2) -> bool:
+    """Whether the sorted values span a factor of 30, with their median below `crowding` times the largest."""
     low, middle, high = (values[index] for index in (0, (len(values) - 1) // 2, -1))
     return low > 0 and high >= 30 * low and middle < crowding * high
 
@@ -142,6 +154,7 @@ def _muted(text: str) -> str:
 
 
 def round_places(low: float, high: float) -> list[float]:
+    """Up to seven ticks from `low` to `high`, at multiples of 1, 2 or 5 times a power of ten."""
     size = 10.0 ** math.floor(math.log10((high - low) / 6 or 1))
     step = next(size * times for times in (1, 2, 5, 10) if (high - low) / (size * times) <= 6.001)
     return [short(k * step) for k in range(math.ceil(low / step - 0.02), math.floor(high / step + 0.02) + 1)]

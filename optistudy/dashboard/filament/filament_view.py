@@ -1,4 +1,4 @@
-"""A stretch of filament for each strategy, under one setting."""
+"""The Filament view: a stretch of filament for each series in one setting."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from optistudy.dashboard.slices import SOME_SCENES, Slice, cascade, evenly_chose
 from optistudy.wording.report import Text
 from optistudy.wording.text import listed, sentences
 
-_MOST = 8
+_MOST_PICTURES = 8
 
 
 def view(catalog: Catalog) -> list[Block]:
@@ -20,8 +20,8 @@ def view(catalog: Catalog) -> list[Block]:
     members = catalog.lines or catalog.members
     # Strategies differ most where nitrogen is scarce and leaks, so the view opens there.
     entries = [member.entry for member in members]
-    telling = max(entries, key=lambda e: (e.values.get("leakage", 0) > 0, -e.values.get("efn", 0)))
-    scenes = cascade(catalog, members, catalog.varying, partial(_scene, catalog), SOME_SCENES, telling)
+    opening = max(entries, key=lambda e: (e.values.get("leakage", 0) > 0, -e.values.get("efn", 0)))
+    scenes = cascade(catalog, members, catalog.varying, partial(_scene, catalog), SOME_SCENES, opening)
     return progress(catalog) + scenes
 
 
@@ -33,18 +33,19 @@ def _scene(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
         return [Text("These filaments are too slow to simulate once more for a picture, so none is stored.")]
     # A filament without heterocysts shows nothing of placement.
     drawn = [member for member in drawn if member.entry.metric("f_measured")] or drawn
-    plot = pictures.plot(evenly_chosen(drawn, _MOST))
+    plot = pictures.plot(evenly_chosen(drawn, _MOST_PICTURES))
     plot.caption = Slice(catalog, members, None, None).caption(plot.caption)
-    return [*_reading(drawn), *_contest(catalog, members), plot]
+    return [*_starvation_report(drawn), *_contest(catalog, members), plot]
 
 
 def _contest(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
-    """In Compare's words. The pictures' own means would name a winner in a tie, or before a rival has run."""
+    """The finding of the Compare view. The means in the pictures' titles would suggest a winner in a tie."""
     has_rivals = catalog.lines and (standings(catalog, members) or unjudged(catalog, members))
     return [Text(sentences(*finding(catalog, members)), "detail")] if has_rivals else []
 
 
-def _reading(members: list[SeriesMember]) -> list[Block]:
+def _starvation_report(members: list[SeriesMember]) -> list[Block]:
+    """Describes the two filaments with the fewest and the most starving cells."""
     ranked = sorted(members, key=lambda member: member.entry.metric("starving_share"))
     ends = list(dict.fromkeys([ranked[0], ranked[-1]]))
     starving = listed([f"{m.entry.metric('starving_share'):.1%} under {m.line}" for m in ends])

@@ -1,4 +1,7 @@
-"""A kymograph: a stretch of filament against time, under its medium. `filament.kymograph` outlines it."""
+"""A kymograph: a stretch of filament against time, under a strip that shows its medium.
+
+The model works out the outlines of the cells. This module only colours them.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,7 +13,7 @@ from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, s
 from optistudy.dashboard.drawing.style import faded
 from optistudy.dashboard.packing import pack
 from optistudy.units import concentration_text
-from optistudy.wording.text import sentences
+from optistudy.wording.text import plural, sentences
 
 if TYPE_CHECKING:
     from optistudy.tracing import Trace as FilamentTrace
@@ -22,12 +25,12 @@ _KINDS = {
     "heterocyst": "#262b45",
 }
 _STRIP = (1.04, 1.26)
-"""Where the medium is drawn, in half-heights of the picture."""
+"""The bottom and the top of the medium's strip, as multiples of the picture's reach above its middle."""
 _LONGEST_IN_HOURS = 240
 
 
 def time_axis(first: float, last: float) -> Layout:
-    """In hours, with ticks at whole days. A long run's are labelled in days."""
+    """An axis whose values are hours. The ticks of a long run are labelled in days."""
     span, ends = last - first, {"range": [first, last]}
     if last <= _LONGEST_IN_HOURS:
         return axis("Time (h)", dtick=next(gap for gap in (1, 3, 6, 12, 24, 48) if span <= 5 * gap), **ends)
@@ -37,8 +40,8 @@ def time_axis(first: float, last: float) -> Layout:
 
 
 def moment_text(hours: float, last: float) -> str:
-    """In the unit of `time_axis`."""
-    return f"{hours:g} h" if last <= _LONGEST_IN_HOURS else f"{hours / 24:g} day{'s' * (hours != 24)}"
+    """A time in the unit that `time_axis` uses for a run that ends at `last`."""
+    return f"{hours:g} h" if last <= _LONGEST_IN_HOURS else f"{hours / 24:g} {plural(hours / 24, 'day')}"
 
 
 def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
@@ -70,14 +73,14 @@ def _box(times: list[float], low: float, high: float) -> tuple[list[float], list
     return [times[0], times[-1], times[-1], times[0]], [low, low, high, high]
 
 
-def _area(outline: Sequence[list[Any]], colour: str, name: str = "") -> Trace:
+def _area(outline: Sequence[Sequence[float | None]], colour: str, name: str = "") -> Trace:
     x, y = outline
     look: Trace = {"fill": "toself", "fillcolor": colour, "line": {"width": 0, "simplify": False}}
     return scatter(x, y, "lines", **look) | ({"name": name} if name else {})
 
 
 def _strip(times: list[float], efn: list[float], reach: float) -> list[Trace]:
-    """It also hides the cells that are followed beyond the picture."""
+    """The medium as a filled step curve, on a white box that hides the cells beyond the picture's top."""
     low, high = (share * reach for share in _STRIP)
     heights = [short(low + (high - low) * value / max(efn), 4) for value in efn]
     name = f"efN, 0 to {concentration_text(max(efn), 3)}"

@@ -37,7 +37,13 @@ class PaperFigures:
         self._delayed = partial(evidence.one, "local", tau=TAU, leakage=0.01)
 
     def draw(self, number: str) -> list[Block]:
-        makers = {"2": self._two, "3": self._three, "4": self._four, "5": self._five, "6": self._six}
+        makers = {
+            "2": self._figure_2,
+            "3": self._figure_3,
+            "4": self._figure_4,
+            "5": self._figure_5,
+            "6": self._figure_6,
+        }
         try:
             return [makers[number]()]
         except Missing as missing:
@@ -49,7 +55,7 @@ class PaperFigures:
     def _line(
         self, name: str, style: Style, points: Iterable[Point], y: str, x: AxisScale | str
     ) -> list[Trace]:
-        """`x` is a scale of efN, or names the parameter that leads to the measured f."""
+        """`x` is a scale of efN, or else names the swept parameter, and the measured f goes along x."""
 
         def place(member: SeriesMember) -> float:
             entry = member.entry
@@ -66,7 +72,12 @@ class PaperFigures:
     def _efn(self, *lines: list[Point]) -> AxisScale:
         return AxisScale(self._words, "efn", (point.values["efn"] for line in lines for point in line))
 
-    def _two(self) -> Plot:
+    def _figure_2(self) -> Plot:
+        panels = [*self._growth_against_fraction(), *self._optimum_against_efn()]
+        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, _BANDS, same_y=False)
+
+    def _growth_against_fraction(self) -> list[Panel]:
+        """Panels (a) and (b) of Figure 2."""
         evidence, curves = self._evidence, []
         for index, efn in enumerate(CURVES):
             points, best = evidence.along("f", "random", efn=efn), evidence.one("random", efn=efn)
@@ -74,12 +85,21 @@ class PaperFigures:
             curves += limits.lines(best.values, points[-1].values["f"])
             curves += self._line(f"efN = {medium(best)}", style, points, "mu", "f")
             curves.append(star(self._catalog, self._member(best, "random", style), "f"))
-        optima, kept = evidence.along("efn", "random"), kept_fraction(evidence)
+        optima = evidence.along("efn", "random")
         top = [point.mu for point in optima if point.values["efn"] <= CURVES[-1]]
         near = self._axis("mu", range=[0.92 * min(top), 1.045 * max(top)])
+        return [
+            Panel("(a) Growth against f", self._axis("f"), self._axis("mu"), curves),
+            Panel("(b) Near the optima", self._axis("f", range=[0.02, 0.13]), near, curves),
+        ]
+
+    def _optimum_against_efn(self) -> list[Panel]:
+        """Panels (c) and (d) of Figure 2."""
+        evidence = self._evidence
+        optima, kept = evidence.along("efn", "random"), kept_fraction(evidence)
         fixed, bare = (evidence.along("efn", "random", f=f) for f in (kept, 0))
         scale = self._efn(optima, fixed, bare)
-        rich, least, most = scale.layout(), scale.to_scale[0], scale.to_scale[-1]
+        efn_axis, least, most = scale.layout(), scale.to_scale[0], scale.to_scale[-1]
         media = [least + (most - least) * step / 100 for step in range(101)]
         crossings = [round(theory.crossing({"efn": efn}), 5) for efn in media]
         fractions = [
@@ -91,15 +111,12 @@ class PaperFigures:
             *self._line(f"f = {kept:g}", replace(_RANDOM, variant=1), fixed, "mu", scale),
             *self._line("random at f*", _RANDOM, optima, "mu", scale),
         ]
-        panels = [
-            Panel("(a) Growth against f", self._axis("f"), self._axis("mu"), curves),
-            Panel("(b) Near the optima", self._axis("f", range=[0.02, 0.13]), near, curves),
-            Panel("(c) The best f", rich, self._axis("f", best=True), fractions),
-            Panel("(d) Adjusting f, or keeping it", rich, self._axis("mu", range=[0.026, 0.036]), rates),
+        return [
+            Panel("(c) The best f", efn_axis, self._axis("f", best=True), fractions),
+            Panel("(d) Adjusting f, or keeping it", efn_axis, self._axis("mu", range=[0.026, 0.036]), rates),
         ]
-        return Plot("figure-2", "Figure 2. Random placement without leakage", panels, _BANDS, same_y=False)
 
-    def _three(self) -> Plot:
+    def _figure_3(self) -> Plot:
         panels = []
         for leakage in LEAKAGES:
             traces, along = [], partial(self._evidence.along, leakage=leakage)
@@ -116,7 +133,7 @@ class PaperFigures:
         title = "Figure 3. Growth against the heterocyst fraction"
         return Plot("figure-3", title, panels, caption, same_x=True, height=300)
 
-    def _four(self) -> Plot:
+    def _figure_4(self) -> Plot:
         panels, letters = [], iter("abcd")
         for leakage in LEAKAGES[1:]:
             along = partial(self._evidence.along, "efn", leakage=leakage)
@@ -136,14 +153,14 @@ class PaperFigures:
         return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, _BANDS, same_y=False)
 
     def _local(self, efn: float) -> list[SeriesMember]:
-        """With the tie rule, and without it if the run has that."""
+        """`local` at this efN, and also the paper's literal rule (hold = 0) if the run has it."""
         members = [self._member(self._delayed(efn=efn), _LOCAL_NAME, _LOCAL)]
         with suppress(Missing):
             style = Style(shade(_LOCAL.colour, 0, 2), _LOCAL.marker, 2)
             members.append(self._member(self._delayed(efn=efn, hold=0), "the literal rule, hold = 0", style))
         return members
 
-    def _five(self) -> Plot:
+    def _figure_5(self) -> Plot:
         panels = []
         for letter, name in (("a", "random"), ("b", "no-mch")):
             member = self._member(self._evidence.one(name, f=0.1, leakage=0.01), name, _LOOKS[name])
@@ -156,7 +173,7 @@ class PaperFigures:
         title = "Figure 5. Spacing under each strategy"
         return Plot("figure-5", title, panels, caption, same_y=False, height=220)
 
-    def _six(self) -> Plot:
+    def _figure_6(self) -> Plot:
         groups = [(self._words.values({"efn": efn}), self._local(efn)) for efn in MEDIA]
         panels = [
             histograms.panel(f"({letter}) {title}", members, bars=True)

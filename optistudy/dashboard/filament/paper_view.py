@@ -1,4 +1,4 @@
-"""The paper's claims, and its Figures 2 to 6 redrawn from this run."""
+"""The Paper view: the claims of Brown and Rutenberg (2012), and their Figures 2 to 6 redrawn from a run."""
 
 from collections import Counter
 from functools import cache, partial
@@ -7,14 +7,17 @@ from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog
 from optistudy.dashboard.filament.paper_figures import PaperFigures
 from optistudy.dashboard.findings import progress
+from optistudy.filament.words import FilamentWords
 from optistudy.paper import verify
 from optistudy.paper.evidence import TAU, Evidence
 from optistudy.wording.report import Badge, Cell, Listing, Text
 
 
 def view(catalog: Catalog) -> list[Block]:
-    """For the first run that is made like the `paper` study, whatever its name."""
-    for run, results in enumerate(catalog.runs if "paper" in catalog.words.own_views else ()):
+    """The view shows the first run that has the sweeps of the `paper` study, whatever the run's name."""
+    if not isinstance(catalog.words, FilamentWords):
+        return []
+    for run, results in enumerate(catalog.runs):
         evidence = Evidence(results)
         sweeps = [
             evidence.planned("f", "random"),

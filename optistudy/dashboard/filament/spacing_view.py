@@ -1,11 +1,11 @@
-"""Heterocyst spacings: histograms, their collapse, their mean, and any measured series laid over them."""
+"""The Spacing view: histograms of the spacing between heterocysts, and any measured series over them."""
 
 from collections.abc import Sequence
 from functools import partial
 from statistics import median
 
 from optistudy.dashboard.blocks import Block, Option, choice
-from optistudy.dashboard.catalog import Catalog, SeriesMember, grouped
+from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
 from optistudy.dashboard.drawing.plot import LOG, Plot, axis
 from optistudy.dashboard.filament import histograms
 from optistudy.dashboard.filament.histograms import Overlay
@@ -34,71 +34,97 @@ def view(catalog: Catalog, measured: Sequence[Overlay] = ()) -> list[Block]:
 
 
 def _simulated(catalog: Catalog, measured: Overlay | None) -> list[Block]:
+    """The conditions that are closest to `measured`, if it ranks any, and then a choice among all."""
     members = catalog.lines or catalog.members
     x = next(iter(shared_axes(catalog, members)), None)
-    # A condition that several runs have is taken from the first.
-    spaced = {e.condition.id: e for e in reversed(catalog.entries) if e.outcome and e.outcome.histogram}
-    closest = [spaced[key] for key in (measured.ranking if measured else ()) if key in spaced][:_MOST_PANELS]
-    blocks: list[Block] = []
-    near = next((m.entry for m in members if m.entry.values.get("leakage")), None)
-    if measured and closest:
-        near, panels = closest[0], []
-        for rank, entry in enumerate(closest, 1):
-            panels.append(histograms.panel(f"{rank}. {entry.label}", entry.members[:1], measured))
-            panels[-1].traces[-1]["showlegend"] = False
-        blocks += [
-            Text(f"The closest to {measured.name} is {near.label}.", "finding"),
-            Plot("closest", "The closest conditions, in order", panels, measured.caption, height=190),
-            Text("Every condition", "heading"),
-        ]
-    rest = [name for name in catalog.varying if name != x]
-    scene = partial(_scene, measured=measured, headline=not closest)
-    # The server knows nothing of a measured series, so it could not supply what was left out.
+    closest = _closest(catalog, measured) if measured else []
+    leaking = next((m.entry for m in members if m.entry.values.get("leakage")), None)
+    # The server knows nothing of a measured series, so with one the page must hold every scene.
     room = len(members) if measured else SOME_SCENES
 
-    def leaf(group: list[SeriesMember]) -> list[Block]:
-        return scene(Slice(catalog, group, x, None))
+    def scene(group: list[SeriesMember]) -> list[Block]:
+        return _scene(Slice(catalog, group, x, None), measured, with_headline=not closest)
 
-    return blocks + cascade(catalog, members, rest, leaf, room, near)
+    others = [name for name in catalog.varying if name != x]
+    scenes = cascade(catalog, members, others, scene, room, near=closest[0] if closest else leaking)
+    return _closest_blocks(closest, measured) + scenes if measured and closest else scenes
 
 
-def _scene(part: Slice, measured: Overlay | None, headline: bool) -> list[Block]:
-    catalog = part.catalog
-    members = [member for member in part.members if member.entry.outcome and member.entry.outcome.histogram]
+def _has_spacings(entry: CatalogEntry) -> bool:
+    return bool(entry.outcome and entry.outcome.histogram)
+
+
+def _closest(catalog: Catalog, measured: Overlay) -> list[CatalogEntry]:
+    # A condition that several runs have is taken from the first of them.
+    by_condition = {e.condition.id: e for e in reversed(catalog.entries) if _has_spacings(e)}
+    return [by_condition[key] for key in measured.ranking if key in by_condition][:_MOST_PANELS]
+
+
+def _closest_blocks(closest: list[CatalogEntry], measured: Overlay) -> list[Block]:
+    panels = []
+    for rank, entry in enumerate(closest, 1):
+        panel = histograms.panel(f"{rank}. {entry.label}", entry.members[:1], measured)
+        panel.traces[-1]["showlegend"] = False  # The panel's title names the series.
+        panels.append(panel)
+    return [
+        Text(f"The closest to {measured.name} is {closest[0].label}.", "finding"),
+        Plot("closest", "The closest conditions, in order", panels, measured.caption, height=190),
+        Text("Every condition", "heading"),
+    ]
+
+
+def _scene(part: Slice, measured: Overlay | None, with_headline: bool) -> list[Block]:
+    members = [member for member in part.members if _has_spacings(member.entry)]
     members = [m for m in members if histograms.total(m.entry) >= _ENOUGH] or members
     if not members:
         return [Text("No finished condition here has two heterocysts, so there are no spacings.")]
     lines = dict(evenly_chosen(list(grouped(members, lambda member: member.line).items()), _MOST_LINES))
     members = [member for member in members if member.line in lines]
-    every = Slice(catalog, members, None, part.x).panels()
-    groups = evenly_chosen(every, _MOST_PANELS)
+    headline: list[Block] = [Text(_regularity(lines), "finding")] if with_headline else []
+    return headline + _histograms(part, members, list(lines), measured) + _mean_and_sd(part, members)
+
+
+def _histograms(
+    part: Slice, members: list[SeriesMember], lines: list[str], measured: Overlay | None
+) -> list[Block]:
+    """A panel for each of some values of x. If there are several, each line's histograms are also scaled."""
+    all_groups = Slice(part.catalog, members, None, part.x).panels()
+    groups = evenly_chosen(all_groups, _MOST_PANELS)
     panels = [histograms.panel(title, group, measured) for title, group in groups]
-    some = "The Condition view has the histogram of every condition." if len(groups) < len(every) else ""
-    meaning = "A spacing is the number of vegetative cells between two heterocysts."
-    caption = part.caption(meaning, some, measured.caption if measured else "")
-    blocks: list[Block] = [Text(_regularity(lines), "finding")] if headline else []
-    blocks.append(Plot("histograms", "Spacing histograms", panels, caption, False, height=190))
+    caption = part.caption(
+        "A spacing is the number of vegetative cells between two heterocysts.",
+        "The Condition view has the histogram of every condition." if len(groups) < len(all_groups) else "",
+        measured.caption if measured else "",
+    )
+    blocks: list[Block] = [
+        Plot("histograms", "Spacing histograms", panels, caption, same_y=False, height=190)
+    ]
     if len(groups) > 1:
-        collapse = [histograms.collapse(line, groups, line) for line in lines]
-        note = "Curves that fall together have one shape, whatever their mean."
-        title = "Spacings scaled by their mean"
-        blocks.append(Plot("collapse", title, collapse, part.caption(note), height=200))
-    spaced = Slice(catalog, members, part.x, None)
+        scaled = [histograms.collapse(line, groups, line) for line in lines]
+        caption = part.caption("Curves that fall together have one shape, whatever their mean.")
+        blocks.append(Plot("collapse", "Spacings scaled by their mean", scaled, caption, height=200))
+    return blocks
+
+
+def _mean_and_sd(part: Slice, members: list[SeriesMember]) -> list[Block]:
+    words, drawn = part.catalog.words, Slice(part.catalog, members, part.x, None)
+    blocks: list[Block] = []
     for name in ("spacing_mean", "spacing_sd"):
-        means = [m.entry.result.metrics[name].mean or 1.0 for m in members]
+        means = [member.entry.metric(name) or 1.0 for member in members]
         scale = LOG if max(means) > 20 * min(means) else {"rangemode": "tozero"}
-        if found := panels_of(spaced, name, axis(catalog.words.title(name), **scale)):
-            blocks.append(Plot(name, catalog.words.name(name), found, part.caption()))
+        if panels := panels_of(drawn, name, axis(words.title(name), **scale)):
+            blocks.append(Plot(name, words.name(name), panels, part.caption()))
     return blocks
 
 
 def _regularity(lines: dict[str, list[SeriesMember]]) -> str:
+    """Names the lines whose spacings have the lowest and the highest median coefficient of variation."""
     ratios = {}
     for line, members in lines.items():
         spaced = [member.entry.result.metrics for member in members]
         pairs = [(metrics["spacing_sd"].mean, metrics["spacing_mean"].mean) for metrics in spaced]
-        if found := [sd / mean for sd, mean in pairs if mean and sd is not None]:
-            ratios[line] = median(found)
+        if variations := [sd / mean for sd, mean in pairs if mean and sd is not None]:
+            ratios[line] = median(variations)
     if not ratios:
         return "Every heterocyst is beside another."
     best, worst = min(ratios, key=ratios.__getitem__), max(ratios, key=ratios.__getitem__)

@@ -1,4 +1,7 @@
-"""The plots of the Sensitivity view. Each takes the conditions of one setting."""
+"""The plots of the Sensitivity view. Each takes the entries of one setting, one for each series.
+
+A *draw* is one set of values of the uncertain constants, at which every condition is run again.
+"""
 
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
@@ -11,20 +14,19 @@ from optistudy.results.uncertainty.sobol import Indices
 from optistudy.statistics import Interval
 
 MOST_POINTS = 256
-"""Of one series in one panel. The first draws cover the ranges as evenly as all of them do."""
+"""A panel shows this many draws of a series. The first draws cover the ranges as evenly as all of them do."""
 _PERCENT = {"tickformat": ".0%", "showgrid": True}
 _PALE = 0.35
 _ROW_LETTERS = 22
 
 
 def chances(draws: Draws, entries: list[CatalogEntry]) -> Plot:
+    """A bar for each series, with the share of the draws at which it is the best."""
     traces = []
     for row, entry in enumerate(entries):
-        found, colour = draws.chances[entry.condition.id], entry.members[0].style.colour
-        hover = (
-            f"{entry.members[0].line}: best at {found.best.value:.1%}, and clearly so at {found.clear:.1%}"
-        )
-        traces += _bars(colour, [row], 0.6, [found.best], [found.clear], [hover])
+        chance, member = draws.chances[entry.condition.id], entry.members[0]
+        hover = f"{member.line}: best at {chance.best.value:.1%}, and clearly so at {chance.clear:.1%}"
+        traces += _bars(member.style.colour, [row], 0.6, [chance.best], [chance.clear], [hover])
     traces += [area_key("clearly", MUTED), area_key("within the error", faded(MUTED, _PALE))]
     x = axis("Share of the draws", range=[0, 1.08], **_PERCENT)
     panel = Panel("", x, _rows([entry.members[0].line for entry in entries]), traces)
@@ -32,18 +34,21 @@ def chances(draws: Draws, entries: list[CatalogEntry]) -> Plot:
 
 
 def spread(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: str) -> list[Block]:
-    times, traces, lines = catalog.words.label(name).factor, list[Trace](), list[str]()
+    """A row for each series, with the quantity `name` at each draw."""
+    factor, traces, lines = catalog.words.label(name).factor, list[Trace](), list[str]()
     for entry in _having(catalog, entries, name):
-        if (found := draws.spread(entry.condition, name)) is None:
+        if (quantiles := draws.spread(entry.condition, name)) is None:
             continue
         member, row = entry.members[0], len(lines)
-        values = _shown(catalog, name, draws.sample(entry.condition, name).values)
+        values = _coordinates(catalog, name, draws.sample(entry.condition, name).values)
         # Multiples of the golden ratio scatter the dots evenly across their row.
         across = [round(row + 0.6 * (index * 0.618034 % 1 - 0.5), 2) for index in range(len(values))]
         traces.append(
             scatter(values, across, "markers", marker=dot("circle", 5, faded(member.style.colour, 0.45)))
         )
-        median, low, high = (short(end * times) for end in (found.central.value, *found.central.ends))
+        median, low, high = (
+            short(end * factor) for end in (quantiles.central.value, *quantiles.central.ends)
+        )
         ends = [number_text(end, (high - low) / 20) for end in (median, low, high)]
         hover = folded("{}: median {}; 95% of the draws from {} to {}".format(member.line, *ends))
         marker = dot(member.style.marker, 10, "white", line=pen(INK, 1.5))
@@ -58,18 +63,19 @@ def spread(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: st
 
 
 def indices(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: str) -> list[Block]:
-    found: list[tuple[SeriesMember, list[str], Indices]] = []
+    """The Sobol indices of the quantity `name`: a row for each constant, with a bar for each series."""
+    by_series: list[tuple[SeriesMember, list[str], Indices]] = []
     largest: dict[str, float] = {}
     for entry in _having(catalog, entries, name):
         fitted = draws.sensitivity(entry.condition, name)
         if fitted and fitted.indices and fitted.indices.total:
-            found.append((entry.members[0], fitted.constants, fitted.indices))
+            by_series.append((entry.members[0], fitted.constants, fitted.indices))
             for constant, share in zip(fitted.constants, fitted.indices.total, strict=True):
                 largest[constant] = max(largest.get(constant, 0.0), share.value)
-    if not found:
+    if not by_series:
         return []
-    order, width, traces = sorted(largest, key=lambda c: -largest[c]), 0.8 / len(found), list[Trace]()
-    for place, (member, constants, shares) in enumerate(found):
+    order, width, traces = sorted(largest, key=lambda c: -largest[c]), 0.8 / len(by_series), list[Trace]()
+    for place, (member, constants, shares) in enumerate(by_series):
         rows = [round(order.index(constant) + (place + 0.5) * width - 0.4, 3) for constant in constants]
         hovers = [
             f"{member.line}, {constant}: alone {_percent(first)}; in all {_percent(total)}"
@@ -93,8 +99,10 @@ def against(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: s
             drawn, member = study.drawn[entry.condition.id], entry.members[0]
             sample = draws.sample(entry.condition, name)
             if constant.name in drawn[0].values and sample.draws:
-                x = _shown(catalog, constant.name, [drawn[d].values[constant.name] for d in sample.draws])
-                y = _shown(catalog, name, sample.values)
+                x = _coordinates(
+                    catalog, constant.name, [drawn[d].values[constant.name] for d in sample.draws]
+                )
+                y = _coordinates(catalog, name, sample.values)
                 marker = dot(member.style.marker, 5, faded(member.style.colour, 0.7))
                 traces.append(
                     scatter(x, y, "markers", "%{x}, %{y}", name=literal(member.line), marker=marker)
@@ -108,12 +116,15 @@ def against(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: s
     return [Plot("against", title, panels, caption, columns=4, height=170)] if panels else []
 
 
-def _shown(catalog: Catalog, name: str, values: list[float]) -> list[float]:
+def _coordinates(catalog: Catalog, name: str, values: list[float]) -> list[float]:
     return [short(value * catalog.words.label(name).factor, 6) for value in values[:MOST_POINTS]]
 
 
 def _log_scale(values: list[float]) -> Layout:
-    """Plotly's own ticks crowd a narrow panel. A narrow range looks the same on a linear axis."""
+    """A logarithmic axis with three ticks, since plotly's own would crowd a narrow panel.
+
+    The axis stays linear for a range of under a factor of two, which looks the same either way.
+    """
     low, high = min(values), max(values)
     if low <= 0 or high < 2 * low:
         return {}
@@ -135,20 +146,20 @@ def _bars(
     hovers: list[str],
     name: str | None = None,
 ) -> list[Trace]:
-    """Pale bars with their intervals, and solid ones within them."""
+    """Pale horizontal bars for `whole`, with their intervals, and solid bars for `solid` within them."""
     values, lows, highs = (list(column) for column in zip(*whole, strict=True))
     bar = {"type": "bar", "orientation": "h", "y": rows, "width": round(0.9 * width, 3)}
     bar |= {"hoverinfo": "text", "hovertext": list(map(folded, hovers)), "legendgroup": literal(name or "")}
     ends = error_bars(values, lows, highs, INK) | {"thickness": 1, "width": 2}
     inner = bar | {"x": solid, "marker": {"color": colour}} | ({"name": literal(name)} if name else {})
     outer = bar | {"x": values, "marker": {"color": faded(colour, _PALE)}}
-    # Traces of their own, or the solid bars would cover them.
+    # The intervals are a trace of their own, or the solid bars would cover them.
     intervals = scatter(values, rows, "markers", marker=dot("circle", 1, INK), error_x=ends)
     return [outer, inner, intervals | {"legendgroup": bar["legendgroup"]}]
 
 
 def _rows(names: list[str]) -> Layout:
-    """A y axis with a row a name, from the top."""
+    """A y axis with a row for each name, from the top down."""
     ticks = {
         "tickvals": list(range(len(names))),
         "ticktext": [folded(n, _ROW_LETTERS) for n in names],
@@ -158,8 +169,8 @@ def _rows(names: list[str]) -> Layout:
 
 
 def _having(catalog: Catalog, entries: list[CatalogEntry], name: str) -> list[CatalogEntry]:
-    """Those for which `name` is the objective, or is searched."""
-    return [e for e in entries if name in (catalog.objective, *(d.name for d in e.condition.dimensions))]
+    """The entries for which `name` is the objective, or is searched."""
+    return [entry for entry in entries if name in (catalog.objective, *entry.searched)]
 
 
 def _title(catalog: Catalog, entries: list[CatalogEntry], name: str) -> str:

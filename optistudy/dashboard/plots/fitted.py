@@ -12,14 +12,17 @@ from optistudy.results.sweeps.lines import Line
 from optistudy.results.sweeps.smoothing import WINDOW
 
 MOST_CURVES = 64
-"""On one page. A fit takes about 10 ms, so later plots join their points with straight lines."""
+"""A page fits at most this many, since each takes about 10 ms. Later plots join their points straight."""
 _POINTS = 80
 
 
 def fitted_curves(
     part: Slice, panels: Mapping[str, Mapping[str, Collection[SeriesMember]]], name: str
 ) -> dict[str, dict[str, FittedCurve]]:
-    """By panel and line, for one plot. A line may have too few points for a curve, or enough to be one."""
+    """The curves of one plot, by panel and line.
+
+    A line has none if its points are too few to fit, or so many that they form a curve by themselves.
+    """
     catalog, x = part.catalog, part.x or ""
     keys = {
         (title, line): (
@@ -35,16 +38,19 @@ def fitted_curves(
     if len(catalog.curves) + len(new) > MOST_CURVES:
         return {}
     for key in new:
-        catalog.curves[key] = _drawn(catalog, *key)
-    found: dict[str, dict[str, FittedCurve]] = {}
+        catalog.curves[key] = _fit(catalog, *key)
+    curves: dict[str, dict[str, FittedCurve]] = {}
     for (title, line), key in keys.items():
-        if drawn := catalog.curves[key]:
-            found.setdefault(title, {})[line] = drawn
-    return found
+        if curve := catalog.curves[key]:
+            curves.setdefault(title, {})[line] = curve
+    return curves
 
 
-def _drawn(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) -> FittedCurve | None:
-    """None where straight lines are truer, as with a value that is undefined or has no interval."""
+def _fit(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) -> FittedCurve | None:
+    """The quantity `name` along `x`, by the same fit as in the `curves` table.
+
+    It is None where straight lines are truer, as when a value is undefined or has no interval.
+    """
     by_place = {entry.values[x]: entry for entry in entries}
     if not FEW <= len(by_place) == len(entries) or len({e.condition.dimensions for e in entries}) > 1:
         return None
@@ -55,7 +61,7 @@ def _drawn(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]
     if name not in fitted.quantities:
         return None
     grid, curve = fitted.grid(_POINTS), fitted.curve(name)
-    band = np.array(curve.band(grid))
+    band = np.array(curve.band(grid))  # Shape (3, points): the value, and the band's low and high ends.
     if np.isnan(band).any():
         return None
     band *= catalog.words.label(name).factor if name in fitted.dimensions else 1

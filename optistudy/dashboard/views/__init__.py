@@ -1,1 +1,1 @@
-"""One module a view. Each has `view(catalog)`, which is empty where the study has nothing for it."""
+"""The views that any model can have. Each module's `view` returns no blocks if it has nothing to show."""

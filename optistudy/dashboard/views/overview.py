@@ -1,16 +1,21 @@
-"""The finding, and the optima along a swept parameter."""
+"""The Overview: the main finding, the run's caveats, and the results along a swept parameter.
+
+Along a shared parameter, each series is a line (`_optima`). Along a parameter that a series sweeps by itself,
+the objective is a curve, with a star at any optimum that another series searched for (`_curves`).
+"""
 
 from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, SeriesMember, grouped
+from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import estimates, estimates_with_curve
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import Style, shade
 from optistudy.dashboard.findings import finding, progress, unsettled
 from optistudy.dashboard.plots.fitted import fitted_curves
-from optistudy.dashboard.plots.quantities import marks_of, panels_of, star, worded, y_axis
+from optistudy.dashboard.plots.quantities import CurvesByLine, marks_of, panels_of, star, worded, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.results.ranking import MOST_ALTERNATIVES
 from optistudy.results.summary import caveats, study_warnings
@@ -31,6 +36,7 @@ def view(catalog: Catalog) -> list[Block]:
         members = [member for member in catalog.members if name in member.swept]
         content = partial(sliced, catalog, members, name, partial(_curves, searched))
         options.append(Option(name, catalog.words.symbol(name), content))
+    # If every line is only a point of a sweep, the sweep's curve shows them better than a row of series.
     if len(options) > 1 and options[0].key == "series" and all(member.swept for member in catalog.lines):
         del options[0]
     return progress(catalog) + _caveats(catalog) + choice("x", "x axis", options) + _failures(catalog)
@@ -52,31 +58,35 @@ def _summary(part: Slice, rivals: bool = True) -> list[Block]:
 
 
 def _optima(part: Slice) -> list[Block]:
+    """The finding, a plot of each main quantity, and a choice of the other metrics."""
     catalog = part.catalog
-    blocks = _summary(part) + [block for name in catalog.main for block in plot(part, name)]
-    metrics = dict.fromkeys(name for m in part.members if m.entry.outcome for name in m.entry.outcome.metrics)
-    more = [
-        Option(n, catalog.words.name(n), partial(plot, part, n)) for n in metrics if n not in catalog.main
+    blocks = _summary(part) + [block for name in catalog.main for block in _quantity_plot(part, name)]
+    outcomes = [member.entry.outcome for member in part.members if member.entry.outcome]
+    metrics = dict.fromkeys(name for outcome in outcomes for name in outcome.metrics)
+    others = [
+        Option(name, catalog.words.name(name), partial(_quantity_plot, part, name))
+        for name in metrics
+        if name not in catalog.main
     ]
-    return blocks + choice("metric", "Another metric", more, catalog.words.next_metric)
+    return blocks + choice("metric", "Another metric", others, catalog.words.next_metric)
 
 
-def plot(part: Slice, name: str) -> list[Block]:
+def _quantity_plot(part: Slice, name: str) -> list[Block]:
+    """The list is empty if no condition has a value for the quantity."""
     catalog = part.catalog
-    y = y_axis(part, name)
-    close = _range_without_baseline(part, name)
-    _, joined, placed = part.placed
-    fits = fitted_curves(part, dict(placed), name) if joined and name in catalog.main else {}
-    if not (panels := panels_of(part, name, y | close, fits)):
+    zoom = _range_without_baseline(part, name)
+    has_curves = part.placed.continuous and name in catalog.main
+    fits = fitted_curves(part, dict(part.placed.panels), name) if has_curves else {}
+    if not (panels := panels_of(part, name, y_axis(part, name) | zoom, fits)):
         return []
     label, notes = catalog.words.label(name), []
     if label.stand_in:
         notes.append(f"Where {label.symbol} is not searched, it is the measured share.")
     notes.append("Bands and bars are 95% intervals.")
     notes += [_FITTED] if fits else []
-    notes += [f"The axis leaves out some of {catalog.words.baseline}."] if close else []
+    notes += [f"The axis leaves out some of {catalog.words.baseline}."] if zoom else []
     hint = sentences(
-        "Double-click for all of it." if close else "", _CLICK if name == catalog.objective else ""
+        "Double-click for all of it." if zoom else "", _CLICK if name == catalog.objective else ""
     )
     title = label.name
     if name in catalog.searched and not label.stand_in:
@@ -85,47 +95,34 @@ def plot(part: Slice, name: str) -> list[Block]:
 
 
 def _range_without_baseline(part: Slice, name: str) -> Layout:
-    """The baseline can lie so far off that on its scale the other series would be one line."""
+    """A y range around the other series, if the baseline lies so far off that they would merge into one."""
     if part.catalog.words.label(name).stand_in or not any(m.is_baseline for m in part.members):
         return {}
-    ends: dict[bool, list[float]] = {True: [], False: []}
-    for member in part.members:
-        if found := worded(part.catalog, member.entry, name):
-            ends[member.is_baseline] += [end for end in (found.y, found.low, found.high) if end is not None]
-    if not ends[True] or not ends[False]:
+    baseline = _heights(part.catalog, [member for member in part.members if member.is_baseline], name)
+    others = _heights(part.catalog, [member for member in part.members if not member.is_baseline], name)
+    if not baseline or not others:
         return {}
-    low, high = min(ends[False]), max(ends[False])
-    whole = max(high, *ends[True]) - min(low, *ends[True])
+    low, high = min(others), max(others)
+    whole = max(high, *baseline) - min(low, *baseline)
     pad = 0.07 * (high - low)
     return {"range": [low - pad, high + pad]} if 0 < high - low < 0.6 * whole else {}
 
 
+def _heights(catalog: Catalog, members: list[SeriesMember], name: str) -> list[float]:
+    """The members' values of a quantity, and the ends of their intervals."""
+    values = filter(None, (worded(catalog, member.entry, name) for member in members))
+    return [end for value in values for end in (value.y, value.low, value.high) if end is not None]
+
+
 def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], part: Slice) -> list[Block]:
-    """The objective along one of the series' own parameters, with any optimum that was searched for."""
+    """The objective along one of the series' own parameters. `searched` has the optima, by setting."""
     catalog, x = part.catalog, part.x or ""
     scale, panels = part.scale(), []
-    by_panel = {title: grouped(group, lambda m: _curve_name(catalog, m, x)) for title, group in part.panels()}
+    by_panel = {title: grouped(group, partial(_curve_name, catalog, x)) for title, group in part.panels()}
     fits = fitted_curves(part, by_panel, catalog.objective) if scale.continuous else {}
     for title, members in part.panels():
-        traces: list[Trace] = []
-        lines = by_panel[title]
-        colours = {name: group[-1].style.colour for name, group in lines.items()}
-        for alike in grouped(lines, colours.get).values():
-            for index, name in enumerate(alike):
-                look = replace(lines[name][-1].style, variant=index)
-                if len(alike) > MOST_ALTERNATIVES:
-                    look = Style(shade(look.colour, index, len(alike)), look.marker)
-                unique = {member.entry.id: member for member in lines[name]}.values()
-                marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
-                fit = fits.get(title, {}).get(name)
-                traces += (
-                    estimates_with_curve(name, look, marks, fit)
-                    if fit
-                    else estimates(name, look, marks, scale.continuous)
-                )
-        for member in searched.get(members[0].entry.setting, []) if scale.continuous else []:
-            if x in member.entry.result.point and scale.is_to_scale(member.entry.result.point[x]):
-                traces.append(star(catalog, member, x))
+        traces = _curve_traces(part, scale, by_panel[title], fits.get(title, {}))
+        traces += _stars(part, scale, searched.get(members[0].entry.setting, []))
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     blocks = _summary(part, rivals=False)
     if any(panel.traces for panel in panels):
@@ -135,13 +132,55 @@ def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], part: Slice) ->
     return blocks
 
 
-def _curve_name(catalog: Catalog, member: SeriesMember, x: str) -> str:
+def _curve_traces(
+    part: Slice, scale: AxisScale, curves: dict[str, list[SeriesMember]], fits: CurvesByLine
+) -> list[Trace]:
+    """The traces of one panel's curves, whose members are given by the curve's name."""
+    catalog, x = part.catalog, part.x or ""
+    traces: list[Trace] = []
+    for name, style in _curve_styles(curves).items():
+        unique = {member.entry.id: member for member in curves[name]}.values()
+        marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
+        if name in fits:
+            traces += estimates_with_curve(name, style, marks, fits[name])
+        else:
+            traces += estimates(name, style, marks, scale.continuous)
+    return traces
+
+
+def _curve_styles(curves: dict[str, list[SeriesMember]]) -> dict[str, Style]:
+    """Curves of one colour differ in their dashes, or in their shade if they are many."""
+    styles = {}
+    for alike in grouped(curves, lambda name: curves[name][-1].style.colour).values():
+        for index, name in enumerate(alike):
+            style = curves[name][-1].style
+            if len(alike) > MOST_ALTERNATIVES:
+                styles[name] = Style(shade(style.colour, index, len(alike)), style.marker)
+            else:
+                styles[name] = replace(style, variant=index)
+    return styles
+
+
+def _stars(part: Slice, scale: AxisScale, optima: list[SeriesMember]) -> list[Trace]:
+    """A star for each of the optima that searched the parameter along x, and lies where x is to scale."""
+    x = part.x or ""
+    return [
+        star(part.catalog, member, x)
+        for member in optima
+        if scale.continuous
+        and x in member.entry.result.point
+        and scale.is_to_scale(member.entry.result.point[x])
+    ]
+
+
+def _curve_name(catalog: Catalog, x: str, member: SeriesMember) -> str:
+    """A series that sweeps several parameters has a curve along `x` for each value of the others."""
     others = catalog.words.values({name: member.entry.values[name] for name in member.swept if name != x})
     return ", ".join(filter(None, [member.curve, others])) + member.suffix
 
 
 def _failures(catalog: Catalog) -> list[Block]:
-    failed = [entry for entry in catalog.entries if entry.outcome and entry.outcome.verdict == "failed"]
+    failed = [entry for entry in catalog.entries if entry.verdict == "failed"]
     rows: list[list[Cell]] = [[Link(e.label, e.id), e.note] for e in failed[:_MOST_FAILURES]]
     more = f"; the first {_MOST_FAILURES} are here, and all in the table" if len(rows) < len(failed) else ""
     title = f"{count(len(failed), 'condition')} failed{more}"

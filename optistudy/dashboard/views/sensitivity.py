@@ -1,4 +1,4 @@
-"""How far the answers move with the uncertain constants, and which of the constants move them."""
+"""The Sensitivity view: how far the answers move with the uncertain constants, and which ones move them."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -10,11 +10,11 @@ from optistudy.dashboard.drawing.text import estimate_text, number_text
 from optistudy.dashboard.plots import draws as draw_plots
 from optistudy.dashboard.slices import evenly_chosen
 from optistudy.results.uncertainty.draws import MOSTLY_NOISE, Draws
-from optistudy.wording.report import Cell, Link, Listing, Text
+from optistudy.wording.report import Cell, Link, Listing, Report, Text
 from optistudy.wording.text import count, listed, sentences
 
 MOST_SETTINGS = 12
-"""Each costs the page a surrogate for every series and quantity."""
+"""A page holds this many, since each costs the fit of a surrogate for every series and quantity."""
 MOST_SERIES = 8
 
 
@@ -23,11 +23,11 @@ class _Setting:
     catalog: Catalog
     draws: Draws
     entries: list[CatalogEntry]
-    """The conditions that can be compared, those most often best first if there are too many to draw."""
+    """The conditions that are drawn: all of the setting's, or the `MOST_SERIES` that are most often best."""
 
     @property
     def quantities(self) -> list[str]:
-        searched = (dimension.name for entry in self.entries for dimension in entry.condition.dimensions)
+        searched = (name for entry in self.entries for name in entry.searched)
         return list(dict.fromkeys([self.catalog.objective, *searched]))
 
     @property
@@ -42,12 +42,12 @@ class _Setting:
 def view(catalog: Catalog, every_setting: bool = False) -> list[Block]:
     options = []
     for run, results in enumerate(catalog.runs):
-        entries = {entry.condition.id: entry for entry in catalog.entries if entry.run == run}
         for rivals in results.at_draws.settings:
-            some = [entries[condition.id] for condition in rivals]
-            where = some[0].label if len(some) == 1 else some[0].where + some[0].members[0].suffix
-            scene = partial(_scene, catalog, results.at_draws, some)
-            options.append(Option(some[0].id, where.removeprefix(" · ") or "all series", scene))
+            entries = [catalog.entry(run, condition) for condition in rivals]
+            first = entries[0]
+            where = first.label if len(entries) == 1 else first.where + first.members[0].suffix
+            scene = partial(_scene, catalog, results.at_draws, entries)
+            options.append(Option(first.id, where.removeprefix(" · ") or "all series", scene))
     shown = options if every_setting else evenly_chosen(options, MOST_SETTINGS)
     blocks = choice("setting", "Setting", shown)
     if len(shown) < len(options):
@@ -65,26 +65,32 @@ def _scene(catalog: Catalog, draws: Draws, entries: list[CatalogEntry]) -> list[
     shares = {key: chance.best.value for key, chance in draws.chances.items()}
     ranked = sorted(entries, key=lambda entry: -shares.get(entry.condition.id, 0.0))
     setting = _Setting(catalog, draws, [entry for entry in entries if entry in ranked[:MOST_SERIES]])
-    leader, quantities = ranked[0], setting.quantities
-    blocks: list[Block] = [Text(_finding(setting, leader), "finding")]
-    if detail := sentences(*(_driver(setting, name, ranked[:MOST_SERIES]) for name in quantities)):
-        blocks.append(Text(detail, "detail"))
-    blocks += [Text(warning, "warning") for warning in _warnings(setting)]
-    if len(entries) > MOST_SERIES:
-        blocks.append(
-            Text(f"The {MOST_SERIES} series that are most often best are drawn, of {len(entries)}.")
-        )
-    if leader.condition.id in draws.chances:
-        blocks.append(draw_plots.chances(draws, setting.entries))
-    for name in quantities:
-        blocks += draw_plots.spread(catalog, draws, setting.entries, name)
+    against = [Option(n, catalog.words.title(n), partial(_against, setting, n)) for n in setting.quantities]
+    plots = under(setting.text, _plots(setting, ranked[0]))
+    return [*_report(setting, ranked), *plots, *choice("quantity", "Against each constant", against)]
+
+
+def _report(setting: _Setting, ranked: list[CatalogEntry]) -> Report:
+    """`ranked` holds all entries of the setting, with the one that is most often best first."""
+    report: Report = [Text(_finding(setting, ranked[0]), "finding")]
+    influences = (_most_influential(setting, name, ranked[:MOST_SERIES]) for name in setting.quantities)
+    if detail := sentences(*influences):
+        report.append(Text(detail, "detail"))
+    report += [Text(warning, "warning") for warning in _warnings(setting)]
+    if len(ranked) > MOST_SERIES:
+        report.append(Text(f"The {MOST_SERIES} series that are most often best are drawn, of {len(ranked)}."))
+    return report
+
+
+def _plots(setting: _Setting, leader: CatalogEntry) -> list[Block]:
+    catalog, draws, entries = setting.catalog, setting.draws, setting.entries
+    blocks: list[Block] = [draw_plots.chances(draws, entries)] if leader.condition.id in draws.chances else []
+    indices: list[Block] = []
+    for name in setting.quantities:
+        blocks += draw_plots.spread(catalog, draws, entries, name)
+        indices += draw_plots.indices(catalog, draws, entries, name)
     blocks += _losses(setting)
-    if indices := [
-        p for name in quantities for p in draw_plots.indices(catalog, draws, setting.entries, name)
-    ]:
-        blocks += [Text("Which constants matter", "heading"), *indices]
-    against = [Option(n, catalog.words.title(n), partial(_against, setting, n)) for n in quantities]
-    return under(setting.text, blocks) + choice("quantity", "Against each constant", against)
+    return [*blocks, Text("Which constants matter", "heading"), *indices] if indices else blocks
 
 
 def _against(setting: _Setting, name: str) -> list[Block]:
@@ -92,6 +98,7 @@ def _against(setting: _Setting, name: str) -> list[Block]:
 
 
 def _finding(setting: _Setting, leader: CatalogEntry) -> str:
+    """How often the leader is best. Where the series cannot be ranked, it gives the objective's spread."""
     draws, words, objective = setting.draws, setting.catalog.words, setting.catalog.objective
     line, chance = leader.members[0].line, draws.chances.get(leader.condition.id)
     if chance is None:
@@ -111,8 +118,11 @@ def _finding(setting: _Setting, leader: CatalogEntry) -> str:
     return f"{line} is best at {clear:,} of {total}{more}."
 
 
-def _driver(setting: _Setting, name: str, ranked: list[CatalogEntry]) -> str:
-    """The constants whose intervals reach that of the foremost, for the best series that has the quantity."""
+def _most_influential(setting: _Setting, name: str, ranked: list[CatalogEntry]) -> str:
+    """Names the constants on which the quantity `name` depends most, for the best series that has it.
+
+    They are those whose total Sobol index cannot be told from the largest, if there are at most four.
+    """
     for entry in ranked:
         fitted = setting.draws.sensitivity(entry.condition, name)
         if fitted and fitted.indices and not fitted.warning and len(fitted.constants) > 1:
@@ -126,11 +136,10 @@ def _driver(setting: _Setting, name: str, ranked: list[CatalogEntry]) -> str:
 
 
 def _warnings(setting: _Setting) -> list[str]:
-    """Each sentence once, under the series that it holds for."""
+    """Each warning is given once, after the names of all the series for which it holds."""
     draws, lines = setting.draws, dict[str, dict[str, None]]()
     for entry in setting.entries:
-        searched = [dimension.name for dimension in entry.condition.dimensions]
-        for name in (setting.catalog.objective, *searched):
+        for name in (setting.catalog.objective, *entry.searched):
             fitted, spread = draws.sensitivity(entry.condition, name), draws.spread(entry.condition, name)
             texts = draws.caveats(entry.condition, name)
             texts.append(fitted.warning if fitted else "")
@@ -143,6 +152,7 @@ def _warnings(setting: _Setting) -> list[str]:
 
 
 def _losses(setting: _Setting) -> list[Block]:
+    """What a series loses by keeping one optimum for all draws, against adapting it to each."""
     words = setting.catalog.words
     rows: list[list[Cell]] = []
     for entry in setting.entries:

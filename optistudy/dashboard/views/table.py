@@ -1,10 +1,10 @@
-"""The `optima` table, worded for reading and whole for download."""
+"""The Table view: the `optima` table, rounded for reading, and at full precision for download."""
 
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
-from optistudy.dashboard.blocks import Block, SortableTable
+from optistudy.dashboard.blocks import Block, SortableTable, TableColumn
 from optistudy.dashboard.catalog import Catalog, CatalogEntry
 from optistudy.dashboard.drawing.axes import is_number
 from optistudy.dashboard.drawing.text import plain
@@ -14,97 +14,112 @@ from optistudy.results.export.formats import to_csv
 from optistudy.results.tables import cell, frame
 from optistudy.wording.report import Text
 
-Column = dict[str, Any]
+
+class _QuantityCell(NamedTuple):
+    value: float | None = None
+    text: str = ""
+    remark: str = ""
 
 
 def view(catalog: Catalog) -> list[Block]:
     entries = [entry for entry in catalog.entries if entry.outcome]
     if not entries:
         return [Text("No condition has finished yet.")]
-    columns = [_column("Series", [entry.members[0].line for entry in entries])]
-    rare: list[Column] = []
+    table = SortableTable("optima", _columns(catalog, entries), [e.id for e in entries], _csv(catalog))
+    return [*progress(catalog), table]
+
+
+def _columns(catalog: Catalog, entries: list[CatalogEntry]) -> list[TableColumn]:
     shared = (*catalog.varying, *catalog.between, *catalog.constant)
-    for name in shared:
-        column = _parameter(catalog, entries, name) | {"extra": name in catalog.constant}
-        # A parameter that only a few conditions change must not push the results off the screen.
-        usual = [entry.values.get(name) for entry in entries].count(catalog.model.defaults.get(name))
-        (rare if usual > 0.9 * len(entries) else columns).append(column)
-    metrics = [name for entry in entries for name in entry.result.metrics]
-    for name in dict.fromkeys([*catalog.main, *metrics]):
-        columns.append(_estimates(catalog, entries, name) | {"extra": name not in catalog.main})
-    replicates = [entry.result.replicates for entry in entries]
+    # A parameter that only a few conditions change comes late, so as not to push the results off the screen.
+    rare = [name for name in shared if _is_mostly_default(catalog, entries, name)]
     own = dict.fromkeys(name for entry in entries for name in entry.condition.own)
-    columns += [
-        _column("Verdict", [entry.result.verdict for entry in entries], badge=True),
-        _column("Replicates", [f"{number:,}" for number in replicates], keys=replicates),
-        *rare,
-        *(
-            _parameter(catalog, entries, n) | {"extra": True}
-            for n in own
-            if n not in (*shared, *catalog.searched)
-        ),
-        _column("Note", [entry.note for entry in entries], extra=True, long=True),
-    ]
+    metrics = [name for entry in entries for name in entry.result.metrics]
+
+    def parameters(names: list[str]) -> list[TableColumn]:
+        return [_parameter_column(catalog, entries, name) for name in names]
+
     return [
-        *progress(catalog),
-        SortableTable("optima", columns, [entry.id for entry in entries], _csv(catalog)),
+        _column("Series", [entry.members[0].line for entry in entries]),
+        *parameters([name for name in shared if name not in rare]),
+        *(_quantity_column(catalog, entries, name) for name in dict.fromkeys([*catalog.main, *metrics])),
+        _column("Verdict", [entry.verdict for entry in entries]) | {"badge": True},
+        _replicates_column(entries),
+        *parameters(rare),
+        *parameters([name for name in own if name not in (*shared, *catalog.searched)]),
+        _column("Note", [entry.note for entry in entries]) | {"extra": True, "long": True},
     ]
 
 
-def _column(title: str, text: list[str], **more: Any) -> Column:
-    return {"title": title, "names": [title], "text": text} | more
-
-
-def _naming(catalog: Catalog, name: str) -> Column:
-    label = catalog.words.label(name)
-    return {"names": [name, label.symbol], "unit": label.unit}
-
-
-def _parameter(catalog: Catalog, entries: list[CatalogEntry], name: str) -> Column:
+def _is_mostly_default(catalog: Catalog, entries: list[CatalogEntry], name: str) -> bool:
     values = [entry.values.get(name) for entry in entries]
-    text = ["" if value is None else catalog.words.value(name, value) for value in values]
-    numbers = all(value is None or is_number(value) for value in values)
-    column = _column(catalog.words.symbol(name), text, **_naming(catalog, name))
-    return column | ({"keys": values} if numbers else {})
+    return values.count(catalog.model.defaults.get(name)) > 0.9 * len(entries)
 
 
-def _estimates(catalog: Catalog, entries: list[CatalogEntry], name: str) -> Column:
-    cells = [_cell(catalog, entry, name) for entry in entries]
-    ranks = {value: rank for rank, value in enumerate(sorted({c[0] for c in cells if c[0] is not None}))}
-    return _column(
-        catalog.words.title(name),
-        [text for _, text, _ in cells],
-        remarks=[remark for _, _, remark in cells],
-        keys=[
-            None if value is None else ranks[value] for value, _, _ in cells
-        ],  # Far shorter than the values.
-        **_naming(catalog, name),
+def _column(title: str, text: list[str]) -> TableColumn:
+    return TableColumn(title=title, names=[title], text=text)
+
+
+def _replicates_column(entries: list[CatalogEntry]) -> TableColumn:
+    replicates = [entry.result.replicates for entry in entries]
+    return _column("Replicates", [f"{number:,}" for number in replicates]) | {"keys": replicates}
+
+
+def _parameter_column(catalog: Catalog, entries: list[CatalogEntry], name: str) -> TableColumn:
+    label, values = catalog.words.label(name), [entry.values.get(name) for entry in entries]
+    column = TableColumn(
+        title=label.symbol,
+        names=[name, label.symbol],
+        unit=label.unit,
+        text=["" if value is None else catalog.words.value(name, value) for value in values],
+        extra=name not in (*catalog.varying, *catalog.between),
+    )
+    if all(value is None or is_number(value) for value in values):
+        column["keys"] = values
+    return column
+
+
+def _quantity_column(catalog: Catalog, entries: list[CatalogEntry], name: str) -> TableColumn:
+    label, cells = catalog.words.label(name), [_quantity_cell(catalog, entry, name) for entry in entries]
+    # The rows are sorted by their ranks, which take far less room in the page than the exact values.
+    values = sorted({one.value for one in cells if one.value is not None})
+    ranks = {value: rank for rank, value in enumerate(values)}
+    return TableColumn(
+        title=catalog.words.title(name),
+        names=[name, label.symbol],
+        unit=label.unit,
+        text=[one.text for one in cells],
+        remarks=[one.remark for one in cells],
+        keys=[None if one.value is None else ranks[one.value] for one in cells],
+        extra=name not in catalog.main,
     )
 
 
-def _cell(catalog: Catalog, entry: CatalogEntry, name: str) -> tuple[float | None, str, str]:
-    """A value, its text and a remark. What other conditions search, this one may hold fixed."""
-    if found := worded(catalog, entry, name):
-        return found.exact, found.text, found.interval
+def _quantity_cell(catalog: Catalog, entry: CatalogEntry, name: str) -> _QuantityCell:
+    """A parameter that other conditions search may be held fixed in this one."""
+    if quantity := worded(catalog, entry, name):
+        return _QuantityCell(quantity.exact, quantity.text, quantity.interval)
     if is_number(entry.values.get(name)):
         value = entry.values[name] * catalog.words.label(name).factor
-        return value, plain(value, 6), "fixed"
-    return None, "", ""
+        return _QuantityCell(value, plain(value, 6), "fixed")
+    return _QuantityCell()
 
 
 def _csv(catalog: Catalog) -> str:
+    """The `optima` of the one run, or those of all runs under a first column that names the run."""
     if len(catalog.runs) == 1:
         return catalog.runs[0].optima_csv.decode()
     entries = [entry for entry in catalog.entries if entry.outcome]
     # A run's own table leaves out a parameter that only another run names, though it has a value there too.
     named = [name for run in catalog.runs for name in run.study.parameters() if name not in catalog.searched]
-    given = frame([{name: cell(value) for name, value in entry.values.items()} for entry in entries], named)
-    found = pd.concat([run.optima for run in catalog.runs], ignore_index=True).drop(columns=list(given))
-    table = pd.concat([found.iloc[:, :2], given, found.iloc[:, 2:]], axis="columns")
+    rows = [{name: cell(value) for name, value in entry.values.items()} for entry in entries]
+    parameters = frame(rows, named)
+    optima = pd.concat([run.optima for run in catalog.runs], ignore_index=True).drop(columns=list(parameters))
+    table = pd.concat([optima.iloc[:, :2], parameters, optima.iloc[:, 2:]], axis="columns")
     names = [catalog.run_names[entry.run] for entry in entries]
     column = "run"
     while column in table:
         column += "_"
     table.insert(0, column, pd.Series(names, dtype="str"))
-    # Joining text with numbers or with nothing gives columns that `to_csv` would not guard.
+    # Joining can leave columns of mixed types. They become text, so that `to_csv` guards against formulas.
     return to_csv(table.astype({name: "str" for name in table if table[name].dtype == object})).decode()
