@@ -116,7 +116,7 @@ def _within_limit(model: Model, values: Values, seed: int, seconds: float) -> Ba
         raise ReplicateError(seed, f"{culprit} exceeded the time limit of {seconds:g} s") from None
 
 
-def read_point(model: Model, keys: Mapping[str, Any]) -> dict[str, Any]:
+def read_point(model: Model, keys: Mapping[str, object]) -> dict[str, Any]:
     """One point in base units, with nothing swept or searched."""
     for name, written in keys.items():
         if isinstance(written, list | dict) and model.known():  # A model that takes any key takes any value.

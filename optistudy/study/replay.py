@@ -4,11 +4,11 @@ import json
 import keyword
 import shlex
 import tomllib
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 from optistudy.files import read_code
+from optistudy.model import Values
 from optistudy.study.definition import Study
 from optistudy.study.source import bundled_folder
 from optistudy.user_code.functions import PREFIX
@@ -51,7 +51,7 @@ def _bundled_code() -> dict[str, str]:
 
 
 def replay_command(
-    study: Study, values: Mapping[str, Any], seed: int, is_too_slow: bool = False, command: str = "simulate"
+    study: Study, values: Values, seed: int, is_too_slow: bool = False, command: str = "simulate"
 ) -> str:
     """The command that repeats one replicate exactly. See also `needs_folder`."""
     model = study.model

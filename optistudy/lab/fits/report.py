@@ -11,6 +11,7 @@ from optistudy.lab.fits.plan import Plan
 from optistudy.lab.fits.result import EARLIER, FittedParameter, Growth, HistogramFit, JointFit, MetricFit
 from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.measured import Measured
+from optistudy.verdicts import VERDICTS
 from optistudy.wording.labels import Words
 from optistudy.wording.report import Listing, Report, Text
 from optistudy.wording.text import count, listed, sentences, with_interval
@@ -200,8 +201,9 @@ def _growth_table(fit: JointFit) -> Listing:
 
 
 def _optimum_text(growth: Growth, words: Words) -> str:
-    doubts = {"located": "", "at-bound": ", at or near the end of a range"}
-    doubt = doubts.get(growth.optimum_verdict, ", though other values may grow as fast")
+    verdict = VERDICTS[growth.optimum_verdict]
+    at_bound = ", at or near the end of a range" if verdict.is_at_bound else ""
+    doubt = at_bound if verdict.is_peak else ", though other values may grow as fast"
     return words.keys(growth.optimum, 3) + doubt
 
 
