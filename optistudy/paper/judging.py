@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from optistudy.paper.evidence import Check, Point
+from optistudy.paper.evidence import Check, ReportedPoint
 from optistudy.statistics import Interval
 from optistudy.units import MICROMOLAR
 
@@ -41,7 +41,7 @@ def signed(difference: Interval) -> str:
     return f"{round(difference.value, 5) + 0.0:+.5f} ± {difference.half_width:.5f}"
 
 
-def medium(point: Point) -> str:
+def medium(point: ReportedPoint) -> str:
     return f"{point.values['efn'] / MICROMOLAR:.3g} µM"
 
 

@@ -1,4 +1,7 @@
-"""Claims about the growth rate of randomly placed heterocysts, and about its optimum."""
+"""Claims about the growth rate of randomly placed heterocysts, and about its optimum.
+
+Each function that returns a `Judgement` measures one claim. `claims.CLAIMS` states the claim and its test.
+"""
 
 import itertools
 import math
@@ -11,7 +14,7 @@ from optistudy.paper.evidence import (
     Check,
     Evidence,
     Missing,
-    Point,
+    ReportedPoint,
     curves_through,
 )
 from optistudy.paper.judging import Judgement, above, between, judged, medium
@@ -59,7 +62,7 @@ def above_crossing(evidence: Evidence) -> Judgement:
     )
 
 
-def deficit(point: Point) -> Interval:
+def deficit(point: ReportedPoint) -> Interval:
     """How far μ is below the crossing of the two limits."""
     ideal = theory.mu_excess(point.values, theory.crossing(point.values))
     low, high = point.interval("mu").ends
@@ -77,7 +80,8 @@ def fast_transport(evidence: Evidence) -> Judgement:
     return judged(checks, f"μ* lies below the crossing by (h⁻¹) {gaps}.")
 
 
-def _where_zero(evidence: Evidence, curve: list[Point], first_at_zero: Point | None) -> str:
+def _where_zero(evidence: Evidence, curve: list[ReportedPoint], first_at_zero: ReportedPoint | None) -> str:
+    """The efN from which f* is 0: from the fitted curve if it has a crossing, or else from the points."""
     for crossing in bounds_reached(evidence.study, curves_through(curve, "efn")):
         if crossing.bound == ("f", 0):
             at, low, high = (efn / MICROMOLAR for efn in (crossing.place.value, *crossing.place.ends))
@@ -114,10 +118,10 @@ def trends(evidence: Evidence) -> Judgement:
 def kept_fraction(evidence: Evidence) -> float:
     """The fixed f of Figure 2d: the one nearest to f*(0) among those that the study sweeps over efN."""
     best = evidence.one("random").mean("f")
-    given = [f for f in evidence.planned("f", "random") if abs(f - best) <= 0.1 * best]
-    if not given:
+    nearby = [f for f in evidence.planned("f", "random") if abs(f - best) <= 0.1 * best]
+    if not nearby:
         raise Missing(f"the run has no random with f held near f*(0) = {best:.3f}")
-    return max(given, key=lambda f: len(evidence.planned("efn", "random", f=f)))
+    return max(nearby, key=lambda f: len(evidence.planned("efn", "random", f=f)))
 
 
 def plasticity(evidence: Evidence) -> Judgement:
@@ -131,9 +135,10 @@ def plasticity(evidence: Evidence) -> Judgement:
             raise Missing(f"the optima and f = {f:g} share fewer than 5 values of efn")
         wins = sum(best.faster(fixed) is True for best, fixed in pairs)
         losses = sum(fixed.clearly_faster(best) for best, fixed in pairs)
+        clear_losses = f"loses clearly at {losses} of them" if losses else "never loses clearly"
         checks += [losses == 0, any(best.against(fixed).relevant for best, fixed in pairs) or None]
         texts.append(
             f"Against f = {f:g} the optimum wins at {wins} of {len(pairs)} efN values, by up to "
-            f"{max(best.mu - fixed.mu for best, fixed in pairs):.4f} h⁻¹, and clearly loses at {losses}."
+            f"{max(best.mu - fixed.mu for best, fixed in pairs):.4f} h⁻¹, and {clear_losses}."
         )
     return judged(checks, " ".join(texts))

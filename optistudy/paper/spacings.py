@@ -1,4 +1,7 @@
-"""Claims about the spacing of heterocysts, all at 1% leakage."""
+"""Claims about the spacing of heterocysts, all at 1% leakage.
+
+Each function that returns a `Judgement` measures one claim. `claims.CLAIMS` states the claim and its test.
+"""
 
 import itertools
 import math
@@ -6,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from optistudy.paper.evidence import TAU, UNIT, Check, Evidence, Missing, Point
+from optistudy.paper.evidence import TAU, UNIT, Check, Evidence, Missing, ReportedPoint
 from optistudy.paper.judging import Judgement, above, between, judged, medium
 
 MEDIA = (0.0, 0.5 * UNIT, UNIT, 1.5 * UNIT)
@@ -14,25 +17,25 @@ MEDIA = (0.0, 0.5 * UNIT, UNIT, 1.5 * UNIT)
 Shares = NDArray[np.float64]
 
 
-def shares(point: Point) -> Shares:
-    """By spacing, from 0."""
+def shares(point: ReportedPoint) -> Shares:
+    """The share of spacings with each length. The index is the length, from 0."""
     if not point.outcome.histogram:
         raise Missing("a condition that should have spacings has none")
     spacing, count = np.array(point.outcome.histogram).T
     return np.bincount(spacing, count) / count.sum()
 
 
-def _local(evidence: Evidence, **rule: float) -> list[Point]:
+def _local(evidence: Evidence, **rule: float) -> list[ReportedPoint]:
     return [evidence.one("local", tau=TAU, leakage=0.01, efn=efn, **rule) for efn in MEDIA]
 
 
-def peaks_at(point: Point, first: int, last: int) -> Check:
+def peaks_at(point: ReportedPoint, first: int, last: int) -> Check:
     """Whether one of these bins is the highest, or nearly so."""
-    found, total = shares(point), sum(count for _, count in point.outcome.histogram)
-    stated, highest = float(found[first : last + 1].max(initial=0)), float(found.max())
+    distribution, total = shares(point), sum(count for _, count in point.outcome.histogram)
+    stated, highest = float(distribution[first : last + 1].max(initial=0)), float(distribution.max())
     if stated >= 0.9 * highest:
         return True
-    # A filament is sampled four times in a day, and mostly shows the same spacings each time.
+    # The variance is taken four times over, since a filament's four samples mostly repeat its spacings.
     return False if 0.9 * highest - stated > 2 * math.sqrt(4 * (stated + highest) / total) else None
 
 
@@ -52,10 +55,12 @@ def peaks(evidence: Evidence, **rule: float) -> Judgement:
     )
 
 
-def _scaled_distribution(found: Shares, scaled: Shares) -> Shares:
+def _scaled_distribution(distribution: Shares, scaled: Shares) -> Shares:
     """The share of spacings up to each of `scaled` times their mean, with each bin spread evenly."""
-    mean = found @ np.arange(len(found))
-    return np.interp(scaled * mean, np.arange(len(found) + 1) - 0.5, np.append(0, found.cumsum()))
+    mean = distribution @ np.arange(len(distribution))
+    return np.interp(
+        scaled * mean, np.arange(len(distribution) + 1) - 0.5, np.append(0, distribution.cumsum())
+    )
 
 
 def widening(evidence: Evidence, **rule: float) -> Judgement:
@@ -73,28 +78,28 @@ def widening(evidence: Evidence, **rule: float) -> Judgement:
     )
 
 
-def second_peak_of(found: Shares) -> tuple[int, float] | None:
+def second_peak_of(distribution: Shares) -> tuple[int, float] | None:
     """The place and share of a peak below half the mean spacing, if a valley parts it from the main one."""
     # Neighbouring bins are summed, or the preference for even spacings would make peaks everywhere.
-    paired = np.convolve(found, [1, 1], "valid")
-    mean = found @ np.arange(len(found))
+    paired = np.convolve(distribution, [1, 1], "valid")
+    mean = distribution @ np.arange(len(distribution))
     if not (short := int(mean / 2)):
         return None
     peak = int(paired[:short].argmax())
     valley = peak + int(paired[peak : int(mean)].argmin())
-    share = float(found[: valley + 1].sum())
+    share = float(distribution[: valley + 1].sum())
     if paired[peak] < 1.5 * paired[valley] or share < 0.01:
         return None
-    return int(found[: valley + 1].argmax()), share
+    return int(distribution[: valley + 1].argmax()), share
 
 
 def second_peak(evidence: Evidence, **rule: float) -> Judgement:
     points = _local(evidence, **rule)[1:]
-    found = [second_peak_of(shares(point)) for point in points]
+    second_peaks = [second_peak_of(shares(point)) for point in points]
     texts = []
-    for point, peak in zip(points, found, strict=True):
+    for point, peak in zip(points, second_peaks, strict=True):
         short = shares(point)[: int(point.mean("spacing_mean") / 3) + 1].sum()
         none = f"none ({short:.1%} of spacings are under a third of the mean)"
         where = f"at {peak[0]}, with {peak[1]:.1%} of spacings" if peak else none
         texts.append(f"At {medium(point)}: {where}")
-    return judged((peak is not None for peak in found), ". ".join(texts) + ".")
+    return judged((peak is not None for peak in second_peaks), ". ".join(texts) + ".")

@@ -1,9 +1,21 @@
-"""Claims that set the three strategies against each other, and those about `local` alone."""
+"""Claims that set the three strategies against each other, and those about `local` alone.
+
+Each function that returns a `Judgement` measures one claim. `claims.CLAIMS` states the claim and its test.
+"""
 
 import itertools
 import math
 
-from optistudy.paper.evidence import LEAKAGES, RELEVANT, TAU, Check, Evidence, Missing, Point, curves_through
+from optistudy.paper.evidence import (
+    LEAKAGES,
+    RELEVANT,
+    TAU,
+    Check,
+    Evidence,
+    Missing,
+    ReportedPoint,
+    curves_through,
+)
 from optistudy.paper.judging import Judgement, above, between, judged, medium, percent, signed
 from optistudy.results.sweeps.leads import Rival, leads_swapped
 from optistudy.statistics import Interval
@@ -28,13 +40,13 @@ def without_leakage(evidence: Evidence, **rule: float) -> Judgement:
     )
 
 
-def _local_curve(evidence: Evidence, leakage: float) -> list[Point]:
+def _local_curve(evidence: Evidence, leakage: float) -> list[ReportedPoint]:
     """Along efN, starting from none."""
     evidence.one("local", tau=TAU, leakage=leakage)
     return evidence.along("efn", "local", 5, tau=TAU, leakage=leakage)
 
 
-def _side_by_side(evidence: Evidence, leakage: float) -> list[tuple[Point, ...]]:
+def _side_by_side(evidence: Evidence, leakage: float) -> list[tuple[ReportedPoint, ...]]:
     """Local, no-mch and random at each efN of the local curve."""
     return [
         (local, *(evidence.one(name, leakage=leakage, efn=local.values["efn"]) for name in RIVALS))

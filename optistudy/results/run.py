@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from optistudy.results import comparison, courses, tables
-from optistudy.results.export import formats as export
+from optistudy.results.export import formats
 from optistudy.results.sweeps import crossings, curves, prediction
 from optistudy.results.uncertainty import tables as draw_tables
 from optistudy.results.uncertainty.draws import Draws
@@ -59,8 +59,8 @@ class Run:
             return None
         rounds = self._stored.rounds(condition)
         packed = Round.unpack(rounds[-1]).trials[-1].recording if rounds else None
-        found = Recording.unpack(packed) if packed else None
-        return found if found and found.times else None
+        recording = Recording.unpack(packed) if packed else None
+        return recording if recording and recording.times else None
 
     @cached_property
     def optima(self) -> pd.DataFrame:
@@ -69,7 +69,7 @@ class Run:
     @cached_property
     def optima_csv(self) -> bytes:
         """`optima.csv`, which the page holds too."""
-        return export.to_csv(self.optima)
+        return formats.to_csv(self.optima)
 
     @cached_property
     def trials(self) -> pd.DataFrame:
@@ -114,7 +114,7 @@ class Run:
 
     @cached_property
     def at_draws(self) -> Draws:
-        """What the next four tables are made from."""
+        """The outcomes at the draws of the uncertain constants, from which the next four tables come."""
         return Draws(self.study, self._stored.outcomes)
 
     @cached_property

@@ -16,7 +16,7 @@ from optistudy.dashboard.filament import histograms, limits
 from optistudy.dashboard.plots.quantities import marks_of, star
 from optistudy.filament import theory
 from optistudy.filament.words import FilamentWords
-from optistudy.paper.evidence import LEAKAGES, TAU, Evidence, Missing, Point
+from optistudy.paper.evidence import LEAKAGES, TAU, Evidence, Missing, ReportedPoint
 from optistudy.paper.judging import medium, percent
 from optistudy.paper.optima import CURVES, kept_fraction
 from optistudy.paper.spacings import MEDIA
@@ -49,11 +49,11 @@ class PaperFigures:
         except Missing as missing:
             return [Text(f"Figure {number} cannot be drawn: {missing}.")]
 
-    def _member(self, point: Point, name: str, style: Style) -> SeriesMember:
+    def _member(self, point: ReportedPoint, name: str, style: Style) -> SeriesMember:
         return SeriesMember(self._entries[point.condition.id], name, name, (), "", style)
 
     def _line(
-        self, name: str, style: Style, points: Iterable[Point], y: str, x: AxisScale | str
+        self, name: str, style: Style, points: Iterable[ReportedPoint], y: str, x: AxisScale | str
     ) -> list[Trace]:
         """`x` is a scale of efN, or else names the swept parameter, and the measured f goes along x."""
 
@@ -69,7 +69,7 @@ class PaperFigures:
     def _axis(self, name: str, best: bool = False, **more: Any) -> Layout:
         return axis(self._words.title(name, best), **more)
 
-    def _efn(self, *lines: list[Point]) -> AxisScale:
+    def _efn(self, *lines: list[ReportedPoint]) -> AxisScale:
         return AxisScale(self._words, "efn", (point.values["efn"] for line in lines for point in line))
 
     def _figure_2(self) -> Plot:

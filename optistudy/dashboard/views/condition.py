@@ -113,7 +113,6 @@ def _every_metric(catalog: StudyCatalog, entry: CatalogEntry) -> Report:
     outcome = entry.outcome
     if outcome is None or len(outcome.metrics) < 2:
         return []
-    # A metric may share its name with a searched parameter, which `Outcome.quantity` would give instead.
     rows = [
         [catalog.words.title(name), *parts(*interval)]
         for name in outcome.metrics

@@ -23,7 +23,7 @@ _MEASURES = {
 def long_form(run: Run, name: str) -> pd.DataFrame:
     """The table of this name with `variable`, `value` and `unit`, and `low`, `high` or `se` if it has them.
 
-    A row keeps the other columns, and gains its condition's series and parameters. An empty value has none.
+    A row keeps the other columns, and gains its condition's series and parameters. An empty cell gets no row.
     """
     table = getattr(run, name, None)
     if not isinstance(table, pd.DataFrame):
@@ -31,15 +31,15 @@ def long_form(run: Run, name: str) -> pd.DataFrame:
     if name == "uncertainty":
         table = table.rename(columns={"low": "median_low", "high": "median_high"})
     variables = _variables(run, name, table)
-    given = set(run.study.parameters())
+    parameters = set(run.study.parameters())
     errors = {
         (variable, end): column
         for variable in variables
         for end in _ERRORS
-        if (column := f"{variable}_{end}") in table and column not in {*given, *variables}
+        if (column := f"{variable}_{end}") in table and column not in {*parameters, *variables}
     }
     keys = _with_settings(run, table.drop(columns=[*variables, *errors.values()]), variables)
-    ends = [end for end in _ERRORS if any(found == end for _, found in errors)]
+    ends = [end for end in _ERRORS if any(suffix == end for _, suffix in errors)]
     ours = unused_names(["variable", "value", *ends, "unit"], keys.columns)
     parts = []
     for variable in variables:
@@ -53,18 +53,19 @@ def long_form(run: Run, name: str) -> pd.DataFrame:
 
 
 def _variables(run: Run, name: str, table: pd.DataFrame) -> list[str]:
+    """The columns whose values go into rows of their own. The others identify a row."""
     if name in _MEASURES:
         return list(_MEASURES[name])
     if name in ("trials", "replicates"):  # The point tried is a key here. An unfinished run has no outcomes.
         keys = {"condition", "trial", "phase", "replicates", "seed", *run.study.searched()}
         floats = [column for column in table if column not in keys and table[column].dtype == "float64"]
         return [column for column in floats if name == "replicates" or f"{column}_se" in floats]
-    given = set(run.study.parameters()) - set(run.study.searched())
-    return [column for column in table if {f"{column}_low", f"{column}_high"} <= {*table} - given]
+    parameters = set(run.study.parameters()) - set(run.study.searched())
+    return [column for column in table if {f"{column}_low", f"{column}_high"} <= {*table} - parameters]
 
 
 def _with_settings(run: Run, keys: pd.DataFrame, variables: Collection[str]) -> pd.DataFrame:
-    """A table that names only its conditions would need a join before it could be plotted."""
+    """Adds each condition's series and parameters, so that the table can be plotted without a join."""
     if "condition" not in keys:
         return keys
     study = run.study
@@ -85,6 +86,6 @@ def _unit(run: Run, name: str, variable: str) -> str:
 
 
 def base_unit(run: Run, name: str) -> str:
-    """That of the tables, which for a parameter may differ from the one that is shown."""
+    """The unit in the tables. For a parameter it may differ from the unit in figures."""
     words = run.study.model.words
     return words.units[name] if name in words.units else words.label(name).unit

@@ -11,7 +11,7 @@ from optistudy.study.definition import Condition, Study
 from optistudy.study.draws import Constant
 from optistudy.verdicts import VERDICTS
 from optistudy.wording.labels import Words
-from optistudy.wording.text import listed
+from optistudy.wording.text import count, listed
 
 OPTUNA = (
     "Akiba, T., Sano, S., Yanase, T., Ohta, T. and Koyama, M. (2019). Optuna: a next-generation "
@@ -27,7 +27,7 @@ _SAMPLERS = {
     "cmaes": "CMA-ES",
 }
 _PACKAGES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "optuna": "Optuna"}
-"""Those on which the numbers depend."""
+"""The packages on which the numbers depend."""
 
 
 def methods(run: Run) -> str:
@@ -52,13 +52,10 @@ def methods(run: Run) -> str:
     return "\n".join([" ".join(sentences), "", "References", *sorted(references)])
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _between(numbers: Iterable[int]) -> str:
-    found = sorted(set(numbers))
-    return f"{found[0]:,}" if len(found) == 1 else f"{found[0]:,} to {found[-1]:,}"
+    """Such as "20", or "20 to 60"."""
+    least, most = min(distinct := set(numbers)), max(distinct)
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
 def _conditions(study: Study) -> Iterator[str]:
@@ -67,9 +64,9 @@ def _conditions(study: Study) -> Iterator[str]:
     spreads = [
         f"{words.symbol(name)}: {words.spread(name, values)}"
         for name in names
-        if (values := [given[name] for given in filled if name in given])
+        if (values := [point[name] for point in filled if name in point])
     ]
-    yield f"The study had {_count(len(filled), 'condition')}" + (
+    yield f"The study had {count(len(filled), 'condition')}" + (
         f" ({'; '.join(spreads)})." if spreads else "."
     )
     for along in dict.fromkeys(sweep.along for sweep in study.open_sweeps):
@@ -84,13 +81,15 @@ def _finished(run: Run, conditions: Iterable[Condition]) -> list[Outcome]:
     return [outcome for outcome in outcomes if outcome and outcome.verdict != "failed"]
 
 
-def _range(words: Words, found: Dimension | Constant) -> str:
-    ends = (words.value(found.name, end) for end in (found.low, found.high))
-    return "{} from {} to {}".format(words.symbol(found.name), *ends) + (" (log scale)" if found.log else "")
+def _range(words: Words, parameter: Dimension | Constant) -> str:
+    ends = (words.value(parameter.name, end) for end in (parameter.low, parameter.high))
+    return "{} from {} to {}".format(words.symbol(parameter.name), *ends) + (
+        " (log scale)" if parameter.log else ""
+    )
 
 
 def _ranges(study: Study, searched: list[Condition]) -> str:
-    """With the variants that have each, where they differ."""
+    """The searched ranges. If they differ between strategies, each names those that use it."""
     users: dict[tuple[Dimension, ...], dict[str, None]] = {}
     for condition in searched:
         variant = condition.values.get(study.model.selector or "")
@@ -137,10 +136,10 @@ def _reported(outcomes: list[Outcome], objective: str) -> Iterator[str]:
         f"on seeds that the search had not used; the 95% interval of {objective} is Student's t."
     )
     if without := sum(len(outcome.intervals) < len(outcome.point) for outcome in outcomes):
-        yield f"In {_count(without, 'condition')} the optimum's location lacks some or all intervals."
+        yield f"In {count(without, 'condition')} the optimum's location lacks some or all intervals."
     if narrow := sum(outcome.leaves_out_location for outcome in outcomes):
         yield (
-            f"In {_count(narrow, 'condition')} the other metrics' intervals hold at the reported point only, "
+            f"In {count(narrow, 'condition')} the other metrics' intervals hold at the reported point only, "
             "and leave out the uncertainty of its location."
         )
     elif any(outcome.metric_intervals for outcome in outcomes):
@@ -150,7 +149,7 @@ def _reported(outcomes: list[Outcome], objective: str) -> Iterator[str]:
 def _fixed(run: Run) -> Iterator[str]:
     if outcomes := _finished(run, (c for c in run.study.conditions if not c.dimensions)):
         yield (
-            f"With nothing to search ({_count(len(outcomes), 'condition')}), values are means of "
+            f"With nothing to search ({count(len(outcomes), 'condition')}), values are means of "
             f"{_between(o.replicates for o in outcomes)} replicates, and 95% intervals are Student's t."
         )
 
@@ -179,9 +178,9 @@ def _limits(run: Run) -> Iterator[str]:
     words, verdicts = run.study.model.words, Counter(outcome.verdict for outcome in run.outcomes.values())
     for name, verdict in VERDICTS.items():
         if verdicts[name] and verdict.in_methods:
-            yield f"In {_count(verdicts[name], 'condition')} {verdict.in_methods}."
+            yield f"In {count(verdicts[name], 'condition')} {verdict.in_methods}."
     if run.pending:
-        yield f"The run was stopped with {_count(len(run.pending), 'condition')} unfinished."
+        yield f"The run was stopped with {count(len(run.pending), 'condition')} unfinished."
     yield "Intervals cover sampling error only."
     if step_error := max((outcome.step_error or 0.0 for outcome in run.outcomes.values()), default=0.0):
         objective = run.study.objective or ""
@@ -196,10 +195,10 @@ def _software(versions: list[dict[str, str]]) -> str:
     if not versions:
         return "We used optistudy; its version is unknown, as the run's run.json is lost."
     texts = [
-        f"optistudy {found.get('optistudy')} ("
-        + ", ".join(f"{title} {found[name]}" for name, title in _PACKAGES.items() if name in found)
+        f"optistudy {version.get('optistudy')} ("
+        + ", ".join(f"{title} {version[name]}" for name, title in _PACKAGES.items() if name in version)
         + ")"
-        for found in versions
+        for version in versions
     ]
     first, *later = dict.fromkeys(texts)
     return f"We used {first}" + (f", and resumed the run with {listed(later)}." if later else ".")

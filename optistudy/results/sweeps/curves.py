@@ -6,7 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from optistudy.results.sweeps.bands import Curve, Measured, SweepScale, Z, neighbours
+from optistudy.results.sweeps.bands import (
+    Curve,
+    SweepEstimate,
+    Z,
+    coordinate,
+    evenly_between,
+    neighbours,
+    sweep_scale,
+)
 from optistudy.results.sweeps.lines import Line, lines
 from optistudy.results.sweeps.smoothing import Array
 from optistudy.results.tables import (
@@ -25,11 +33,11 @@ from optistudy.study.definition import Study
 from optistudy.verdicts import VERDICTS
 
 FEWEST = 3
-"""Finished conditions, for a sweep to be in the tables."""
+"""A sweep is in the tables once it has this many finished conditions."""
 FEW = 5
-"""With fewer, the band rests more on the prior than on the data, and the note says so."""
+"""With fewer conditions, the band rests more on the prior than on the data, and the note says so."""
 REFUTED = 2.5
-"""The standard errors by which a sweep's forecasts may differ, on average, from their confirmations."""
+"""Forecasts go unused if their mean departure from the confirmations exceeds so many standard errors."""
 _NO_BAND = "There is no band where a condition has no interval, as with only one replicate."
 _TIES = ("tied-peaks", "rival-peaks")
 UNFINISHED = "A neighbouring condition failed or is unfinished."
@@ -73,11 +81,11 @@ class Fitted:
 
     def grid(self, points: int = 100) -> Array:
         """The simulated values, and about `points` more between them."""
-        scale = SweepScale(self.x)
-        gaps = np.diff(scale.place(self.x))
+        scale = sweep_scale(self.x)
+        gaps = np.diff(coordinate(scale, self.x))
         steps = np.ceil(points * gaps / gaps.sum() - 1e-9).astype(int).clip(min=2)
         inner = (
-            scale.between(self.x[gap], self.x[gap + 1], count)[1:-1]
+            evenly_between(scale, self.x[gap], self.x[gap + 1], count)
             for gap, count in enumerate(steps.tolist())
         )
         return np.unique([*self.x, *(significant(x) for part in inner for x in part.tolist())])
@@ -111,16 +119,16 @@ def few_values(along: str, count: int) -> str:
     return f"It rests on only {count} values of {along}, which cannot show what lies between them."
 
 
-def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None = None) -> Measured:
+def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None = None) -> SweepEstimate:
     """`Outcome.quantity` as a curve takes it. `dimension` is given if the quantity is searched."""
     quantity = outcome.quantity(name)
     # If one replicate among many defines a metric, that one value would take the band from the whole curve.
     is_stray = quantity and quantity.low is None and dimension is None and outcome.value.se is not None
     if quantity is None or is_stray:
-        return Measured(x, math.nan, math.nan, math.nan)
+        return SweepEstimate(x, math.nan, math.nan, math.nan)
     low, high = (math.nan, math.nan) if quantity.low is None else quantity.ends
     loose = dimension is not None and _is_loose(outcome, dimension, low, high)
-    return Measured(x, quantity.value, low, high, loose)
+    return SweepEstimate(x, quantity.value, low, high, loose)
 
 
 def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -> bool:
@@ -133,13 +141,14 @@ def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -
     return VERDICTS[outcome.verdict].is_level and ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
 
 
-def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[Measured]:
-    """The objective from all of each search's trials, where `optima` has it from the confirmation alone.
+def _with_forecasts(confirmed: list[SweepEstimate], outcomes: list[Outcome]) -> list[SweepEstimate]:
+    """Combines each confirmed value of the objective with its search's forecast, by inverse variance.
 
-    A forecast rests on a fitted shape, and on a level top it is too high. So it counts only at a peak that
-    was found, and only if the confirmations along the sweep bear the forecasts out.
+    `optima` reports the confirming replicates alone. The forecast comes from the search's fit to all earlier
+    trials, so it rests on a fitted shape, and on a plateau it is too high. It therefore counts only at a
+    located peak, and only if the forecasts along the sweep agree with the confirmations on average.
     """
-    pooled, surprises = list(confirmed), []
+    pooled, z_scores = list(confirmed), []
     for index, (own, outcome) in enumerate(zip(confirmed, outcomes, strict=True)):
         error = (own.high - own.low) / 2 / Z
         if outcome.forecast and VERDICTS[outcome.verdict].is_peak and error > 0:
@@ -147,14 +156,15 @@ def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[
             both = math.hypot(error, forecast_error)
             value = own.value + (error / both) ** 2 * (forecast - own.value)
             half = Z * error * (forecast_error / both)
-            pooled[index] = Measured(own.x, value, value - half, value + half)
-            surprises.append((forecast - own.value) / both)
-    borne_out = abs(math.fsum(surprises)) <= REFUTED * math.sqrt(len(surprises))
-    return pooled if borne_out else confirmed
+            pooled[index] = SweepEstimate(own.x, value, value - half, value + half)
+            z_scores.append((forecast - own.value) / both)
+    agree = abs(math.fsum(z_scores)) <= REFUTED * math.sqrt(len(z_scores))
+    return pooled if agree else confirmed
 
 
 def fitted_lines(study: Study, outcomes: Outcomes, fewest: int = FEWEST) -> list[Fitted]:
-    return [found for line in lines(study) if len((found := Fitted(line, outcomes)).x) >= fewest]
+    sweeps = (Fitted(line, outcomes) for line in lines(study))
+    return [sweep for sweep in sweeps if len(sweep.x) >= fewest]
 
 
 def band_cells(name: str, value: float, low: float, high: float) -> Row:

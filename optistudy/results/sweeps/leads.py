@@ -1,4 +1,8 @@
-"""Where along a sweep two series swap the lead in the objective."""
+"""Where along a sweep two series swap the lead in the objective.
+
+`ranking` says which series share a setting. The difference between two of them is sampled from the fitted
+curves' posteriors. A swap lies between two simulated values at which different series clearly lead.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +15,7 @@ from numpy.typing import NDArray
 
 from optistudy.model import Values
 from optistudy.results.ranking import Ranking, without
-from optistudy.results.sweeps.bands import Curve, Measured, Z
+from optistudy.results.sweeps.bands import Curve, SweepEstimate, Z
 from optistudy.results.sweeps.curves import FEWEST, Fitted, measure
 from optistudy.results.sweeps.places import Crossing, changes_of_side, locate, same_side, sweep_notes
 from optistudy.results.sweeps.smoothing import DRAWS, Array, normal_quantiles
@@ -22,16 +26,16 @@ from optistudy.study.definition import Study
 CLEAR = 2.5
 """A lead counts from this many standard errors. It is looked for all along a sweep, so 2 would be too few."""
 LEAD_TAIL = 0.01
-"""In place of 2.5%: a slight corner at a crossing is rounded off, which moves it."""
+"""The tail of a swap's interval. It is under 2.5%, since smoothing a slight corner shifts the crossing."""
 PAIRED = 0.75
 """Two sweeps are compared value by value if each shares this much of its values with the other."""
 ROUNDING = 1e-9
-"""Of the objective. Two series without noise may differ by this much and be equal."""
+"""Two series without noise count as equal if they differ by less than this share of the objective."""
 _SHUFFLED = np.random.RandomState(1).permutation(DRAWS)
 """Makes two curves' draws independent. This stream is frozen."""
 _NORMAL = normal_quantiles((np.arange(DRAWS)[None] + 0.5) / DRAWS)
 
-Draws = Callable[[Array], Array]
+Sampler = Callable[[Array], Array]
 """For places along a sweep, (places, DRAWS) plausible values."""
 
 
@@ -104,7 +108,7 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
     sides = np.sign(mean) * (simulated & _is_clear(leads) & (np.abs(mean) > step_error))
     threshold = study.threshold(a.line.first, next(iter(a.outcomes.values())).point)
     shared = {key: v for key, v in _shared_values(a).items() if _shared_values(sweeps[-1]).get(key) == v}
-    found = []
+    swaps = []
     for start, end in changes_of_side(sides):
         place = locate(grid[start : end + 1], partial(chance_of, sides[end]), LEAD_TAIL)
         notes = sweep_notes(sweeps, place)
@@ -112,8 +116,8 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
         for index, leader in zip((start, end), leaders, strict=True):
             if threshold is not None and np.abs(mean[same_side(sides, index)]).max() <= threshold:
                 notes.append(f"The lead of {leader} stays below the relevant difference.")
-        found.append(Crossing("lead", place, leaders, sweeps, shared, tuple(notes)))
-    return found
+        swaps.append(Crossing("lead", place, leaders, sweeps, shared, tuple(notes)))
+    return swaps
 
 
 def _is_clear(leads: Array) -> NDArray[np.bool_]:
@@ -122,11 +126,12 @@ def _is_clear(leads: Array) -> NDArray[np.bool_]:
     return (np.abs(mean) > CLEAR * leads.std(axis=1)) & (agreeing >= 1 - LEAD_TAIL)
 
 
-def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) -> Draws:
+def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) -> Sampler:
     """a - b, from `first` to `last`.
 
-    One curve through the differences is best, since the bends that both series have cancel there. In two
-    curves those bends hide a slight corner, and each is rounded off in its own way.
+    If the sweeps share most of their values, one curve is fitted to the paired differences, in which any
+    curvature that they have in common cancels. Otherwise their own curves are subtracted, which is less
+    exact, since each fit smooths a slight corner in its own way.
     """
     ours, theirs = a.curve(name), b.curve(name)
     shared, in_ours, in_theirs = np.intersect1d(a.x, b.x, return_indices=True)
@@ -137,11 +142,12 @@ def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) 
     other, other_low, other_high = (part[in_theirs] for part in theirs.measured)
     gap = value - other
     half = np.maximum(np.hypot(high - low, other_high - other_low) / 2, ROUNDING * np.abs(value))
-    measured = list(map(Measured, shared, gap, gap - half, gap + half))
+    measured = list(map(SweepEstimate, shared, gap, gap - half, gap + half))
     return Curve(measured, None, searched=bool(a.dimensions or b.dimensions)).draws
 
 
-def _from_rival(a: Fitted, rival: Rival, name: str) -> Draws:
+def _from_rival(a: Fitted, rival: Rival, name: str) -> Sampler:
+    """The sweep minus a single condition, whose error is taken to be normal."""
     _, value, low, high, _ = measure(0, rival.outcome, name)
     other = value + (high - low) / 2 / Z * _NORMAL[:, _SHUFFLED]
     return lambda at: a.curve(name).draws(at) - other

@@ -1,23 +1,27 @@
 """Finds a study's sweeps: the conditions of one series that differ in one number alone."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-from optistudy.results.ranking import key_of, series_name
+from optistudy.model import Values
+from optistudy.results.ranking import key_of, series_name, without
 from optistudy.study.definition import Condition, Study
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
+    """One sweep: the conditions of one series along one parameter."""
+
     series: str
     """Along one of the series' own parameters, the name leaves that parameter out."""
     along: str
-    held: dict[str, Any]
+    """The swept parameter."""
+    held: Values
     """The other values, defaults included."""
     conditions: dict[float, Condition]
     """By their value of `along`, rising."""
     compared: bool = True
-    """False for a cut across a sweep of the series' own parameter, as in `comparison`."""
+    """Whether it is set against other series. It is not if it holds one point of another sweep's curve."""
 
     @property
     def first(self) -> Condition:
@@ -28,28 +32,35 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+class _LineKey(NamedTuple):
+    """What the conditions of one line have in common."""
+
+    series: str
+    along: str
+    searched: tuple[str, ...]
+    other_values: tuple[str, ...]
+
+
 def lines(study: Study) -> list[Line]:
-    """Every one with at least two conditions, finished or not."""
+    """Every line with at least two conditions, finished or not."""
     filled = [study.filled(condition) for condition in study.conditions]
     named = study.parameters()
     varied = [name for name in named if len({v[name] for v in filled if is_number(v.get(name))}) > 1]
-    members: dict[tuple[Any, ...], dict[float, Condition]] = {}
+    members: dict[_LineKey, dict[float, Condition]] = {}
     compared = set()
     for condition, values in zip(study.conditions, filled, strict=True):
-        texts = {name: key_of({name: values.get(name)}) for name in named}
+        value_keys = {name: key_of({name: values.get(name)}) for name in named}
         searched = tuple(dimension.name for dimension in condition.dimensions)
         for along in (name for name in varied if is_number(values.get(name))):
-            others = tuple(text for name, text in texts.items() if name != along)
+            others = tuple(text for name, text in value_keys.items() if name != along)
             for series in condition.series:
-                key = (series_name(study, condition, series, along), along, searched, others)
+                key = _LineKey(series_name(study, condition, series, along), along, searched, others)
                 members.setdefault(key, {})[values[along]] = condition
                 if set(series.swept) <= {along}:
                     compared.add(key)
-    found = []
-    for key, conditions in members.items():
-        if len(conditions) > 1:
-            name, along, *_ = key
-            held = study.filled(next(iter(conditions.values())))
-            del held[along]
-            found.append(Line(name, along, held, dict(sorted(conditions.items())), key in compared))
-    return found
+    return [_line(study, key, points, key in compared) for key, points in members.items() if len(points) > 1]
+
+
+def _line(study: Study, key: _LineKey, conditions: dict[float, Condition], compared: bool) -> Line:
+    held = without(study.filled(next(iter(conditions.values()))), [key.along])
+    return Line(key.series, key.along, held, dict(sorted(conditions.items())), compared)

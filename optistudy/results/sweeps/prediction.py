@@ -1,24 +1,34 @@
 """`predict`: each series' optimum and metrics at values between the simulated ones."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from optistudy.checks import Warn, nearest, plain, shown, within
 from optistudy.errors import InputError
+from optistudy.model import Values
 from optistudy.parameter import UNITS, Parameter
 from optistudy.results import tables
 from optistudy.results.ranking import series_name
 from optistudy.results.sweeps.curves import band_cells
-from optistudy.results.sweeps.interpolation import Member, Unanswerable, estimate_at, grouped, lies_at
+from optistudy.results.sweeps.interpolation import (
+    FilledCondition,
+    Unanswerable,
+    estimate_at,
+    grouped,
+    lies_at,
+)
 from optistudy.results.sweeps.lines import is_number
+from optistudy.search.problem import Dimension
 from optistudy.study.definition import Study
 
+_BySeries = dict[tuple[str, tuple[Dimension, ...]], list[FilledCondition]]
+"""Conditions, by their series' name and the ranges that they search."""
 
-def predict(study: Study, outcomes: tables.Outcomes, keys: Mapping[str, Any], warn: Warn) -> pd.DataFrame:
-    asked = {name: _read(study, name, given) for name, given in keys.items() if name != "series"}
+
+def predict(study: Study, outcomes: tables.Outcomes, keys: Values, warn: Warn) -> pd.DataFrame:
+    asked = {name: _read(study, name, entered) for name, entered in keys.items() if name != "series"}
     rows, refusals = [], {}
     for (name, _), members in _series(study, keys.get("series"), asked).items():
         try:
@@ -27,8 +37,8 @@ def predict(study: Study, outcomes: tables.Outcomes, keys: Mapping[str, Any], wa
             refusals[name] = str(refusal)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    for name in (row["series"] for row in rows):
-        refusals.pop(name, None)
+    for row in rows:
+        refusals.pop(str(row["series"]), None)
     reasons = [f"{name}: {reason}" for name, reason in refusals.items()]
     if not rows:
         more = f" ({len(reasons) - 1:,} more series cannot answer either.)" if len(reasons) > 1 else ""
@@ -40,7 +50,8 @@ def predict(study: Study, outcomes: tables.Outcomes, keys: Mapping[str, Any], wa
     return tables.frame(rows, columns).astype(texts)
 
 
-def _read(study: Study, name: str, given: object) -> Any:
+def _read(study: Study, name: str, entered: object) -> Any:
+    """A value that the caller asks for, checked and in base units."""
     model = study.model
     known = dict.fromkeys([*study.parameters(), *model.defaults])
     if name in study.searched() and name not in known:
@@ -50,45 +61,45 @@ def _read(study: Study, name: str, given: object) -> Any:
             f"the run has no parameter {name!r}. {nearest(name, [*study.parameters(), 'series'])}"
         )
     if name == model.selector:
-        return given
+        return entered
     # A stored run knows the parameters of a user's rule only by their units.
     kind = next((kind for kind, unit in UNITS.items() if unit and unit == model.units.get(name)), "fraction")
     parameter = model.known().get(name) or Parameter(
         name, kind=kind if model.units.get(name) else "number", low=-math.inf
     )
-    with within(f"{name} = {shown(given)}"):
-        return model.read(parameter, plain(given))
+    with within(f"{name} = {shown(entered)}"):
+        return model.read(parameter, plain(entered))
 
 
-def _series(study: Study, wanted: object, asked: dict[str, Any]) -> dict[tuple[str, Any], list[Member]]:
-    """The conditions of each series that is meant, by its name and what it searches."""
-    found: dict[tuple[str, Any], list[Member]] = {}
-    partial: dict[tuple[str, Any], list[Member]] = {}
+def _series(study: Study, wanted: object, asked: Values) -> _BySeries:
+    """The conditions of the series named `wanted`, or of all series that can answer if that is None."""
+    whole_series: _BySeries = {}
+    single_points: _BySeries = {}
     names: dict[str, None] = {}
     for condition in study.conditions:
-        member = Member(study.filled(condition), condition)
+        member = FilledCondition(study.filled(condition), condition)
         for series in condition.series:
             name = series_name(study, condition, series, *asked)
             names[name] = None
             if wanted is None or wanted in (name, series.name):
-                # Each point of a sweep of f is a series, and those would bury the others.
-                into = found if wanted is not None or asked.keys() >= set(series.swept) else partial
+                # Unless f is asked for, each point of a sweep of f is a series, and would bury the others.
+                into = (
+                    whole_series if wanted is not None or asked.keys() >= set(series.swept) else single_points
+                )
                 into.setdefault((name, condition.dimensions), []).append(member)
-    if not found and not partial:
+    if not whole_series and not single_points:
         raise InputError(f"the run has no series {shown(wanted)}. {nearest(str(wanted), list(names)[:50])}")
     chosen = {name: value for name, value in asked.items() if not is_number(value)}
     fitting = {
         key: members
-        for key, members in (found or partial).items()
+        for key, members in (whole_series or single_points).items()
         if asked.keys() <= members[0].values.keys() and any(lies_at(member, chosen) for member in members)
     }
-    return fitting or found or partial
+    return fitting or whole_series or single_points
 
 
-def _row(
-    study: Study, outcomes: tables.Outcomes, members: list[Member], asked: dict[str, Any]
-) -> dict[str, Any]:
-    words = study.model.words
+def _matching(study: Study, members: list[FilledCondition], asked: Values) -> list[FilledCondition]:
+    """The conditions that can serve: a number can be interpolated, but any other value must be matched."""
     for name, value in asked.items():
         members = [member for member in members if name in member.values]
         if not members:
@@ -96,12 +107,20 @@ def _row(
         if not is_number(value):
             members = [member for member in members if member.values[name] == value]
             if not members:
-                raise Unanswerable(f"nothing was simulated with {words.keys({name: value})}.")
+                raise Unanswerable(f"nothing was simulated with {study.model.words.keys({name: value})}.")
         elif not (members := [member for member in members if is_number(member.values[name])]):
             raise Unanswerable(f"its {name} is no number, so it must be one of the simulated values.")
+    return members
+
+
+def _row(
+    study: Study, outcomes: tables.Outcomes, members: list[FilledCondition], asked: Values
+) -> tables.Row:
+    """One series' row. Exactly one combination of the values that were not asked for must give an answer."""
+    members = _matching(study, members, asked)
     target = {name: value for name, value in asked.items() if is_number(value)}
     answers, refusal = [], None
-    for group in _settings(study, members, asked):
+    for group in _by_unasked_values(study, members, asked):
         try:
             answers.append((group, estimate_at(study, outcomes, group, target)))
         except Unanswerable as error:
@@ -110,22 +129,27 @@ def _row(
         raise refusal or Unanswerable("it has no conditions.")
     if len(answers) > 1:
         raise InputError(_ambiguity(study, [group[0].values for group, _ in answers], asked))
-    ((group, found),) = answers
-    row = {name: tables.cell(value) for name, value in (group[0].values | asked).items()}
-    for name, one in found.estimates.items():
+    ((group, prediction),) = answers
+    row = tables.cells({**group[0].values, **asked})
+    for name, one in prediction.estimates.items():
         row |= band_cells(name, one.value, one.low, one.high)
     simulated = next((m.condition.id for m in group if lies_at(m, target)), None)
-    note = " ".join(dict.fromkeys(found.doubts))
+    note = " ".join(dict.fromkeys(prediction.doubts))
     return row | {
         "condition": simulated,
         "verdict": "predicted",
         "note": note,
-        "step_error": found.step_error,
+        "step_error": prediction.step_error,
     }
 
 
-def _settings(study: Study, members: list[Member], asked: dict[str, Any]) -> list[list[Member]]:
-    """By the values that were not asked for. One that some of the series leave at its default stays there."""
+def _by_unasked_values(
+    study: Study, members: list[FilledCondition], asked: Values
+) -> list[list[FilledCondition]]:
+    """Groups the conditions by the values that were not asked for.
+
+    If some conditions leave such a parameter at its default, only those at the default are kept.
+    """
     for name in study.parameters():
         if name not in asked and any(name not in m.condition.values for m in members):
             usual = next(m.values.get(name) for m in members if name not in m.condition.values)
@@ -133,7 +157,7 @@ def _settings(study: Study, members: list[Member], asked: dict[str, Any]) -> lis
     return grouped(members, [name for name in study.parameters() if name not in asked])
 
 
-def _ambiguity(study: Study, settings: list[dict[str, Any]], asked: dict[str, Any]) -> str:
+def _ambiguity(study: Study, settings: list[Values], asked: Values) -> str:
     parts = []
     for name in (name for name in study.parameters() if name not in asked):
         values = list(dict.fromkeys(study.model.words.value(name, values.get(name)) for values in settings))

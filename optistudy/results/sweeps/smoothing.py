@@ -25,7 +25,7 @@ WINDOW = 40
 CUTS = 1.0
 """How many corners and jumps a fit expects before it sees the values."""
 _JITTER = 1e-12
-"""Of a shape's variance. It keeps exact values from making the covariance singular."""
+"""A share of a shape's variance, added to the diagonal, so that exact values leave it invertible."""
 _SCATTERED = 6
 """The fewest values in a piece with scatter."""
 _ON_BOUND = 0.3
@@ -42,24 +42,24 @@ class Smooth:
         self, x: Array, y: Array, error: Array, shared: float = 0.0, bounds: tuple[float, ...] = ()
     ) -> None:
         self._x, self._y, self._error, self._shared, self._bounds = x, y, error, shared, bounds
-        self._fits: dict[int, _Fit] = {}
+        self._fits: dict[int, _WindowFit] = {}
 
     def draws(self, at: Array) -> Array:
         """(len(at), DRAWS) plausible values, not yet held to the bounds. They are the same at every call."""
         stride = WINDOW // 2
         centred = np.rint(np.searchsorted(self._x, at) / stride - 1).astype(int) * stride
         starts = np.clip(centred, 0, max(len(self._x) - WINDOW, 0))
-        found = np.empty((len(at), DRAWS))
+        samples = np.empty((len(at), DRAWS))
         with _blas().limit(limits=1):  # Threads would change the last digits.
             for start in np.unique(starts).tolist():
                 if start not in self._fits:
                     x, y, error = (a[start : start + WINDOW] for a in (self._x, self._y, self._error))
-                    self._fits[start] = _Fit(x, y, error, self._shared, self._bounds)
-                found[starts == start] = self._fits[start].draws(at[starts == start])
-        return found
+                    self._fits[start] = _WindowFit(x, y, error, self._shared, self._bounds)
+                samples[starts == start] = self._fits[start].draws(at[starts == start])
+        return samples
 
 
-class _Fit:
+class _WindowFit:
     """Draws of how to cut the values into pieces, and of each piece's shape.
 
     A piece is a row of `_pieces`: its first value, its last, and its shape. Shapes beyond `SHAPES` are the
@@ -79,7 +79,7 @@ class _Fit:
         jitter = _JITTER * self._covariance.max(axis=(1, 2))
         noise = self._error**2 + (SCATTER**2 + jitter)[:, None]
         self._covariance += noise[:, :, None] * np.eye(len(x))
-        self._pieces, self._piece_of = _draw_pieces(self._evidence())
+        self._pieces, self._piece_of = _draw_pieces(self._log_evidence())
         self._whiten = self._whiteners()
 
     def _whiteners(self) -> Array:
@@ -90,7 +90,7 @@ class _Fit:
         own = np.where(inside[:, :, None] & inside[:, None, :], self._covariance[shape], np.eye(len(index)))
         return np.linalg.inv(np.linalg.cholesky(own)) * inside[:, None, :]
 
-    def _evidence(self) -> Array:
+    def _log_evidence(self) -> Array:
         """(what follows, first, last, shape): the log of a piece's prior times its likelihood.
 
         What follows is a free piece or the end, and then each of the bounds.
@@ -98,8 +98,8 @@ class _Fit:
         index, bounds = np.arange(len(self._x)), (self._bounds - self._centre) / self._span
         length = (index - index[:, None] + 1)[:, :, None]
         # A piece's likelihood is that of each of its values, given those before it.
-        surprise, spread = self._surprises()
-        free = -0.5 * surprise**2 - np.log(spread)
+        innovation, spread = self._innovations()
+        free = -0.5 * innovation**2 - np.log(spread)
         free[index, index] = self._entries()[:, None]
         on_bound = _log_normal(self._y[:, None] - bounds, np.hypot(self._error, 1e-6)[:, None]) * (length > 0)
         likelihood = np.dstack([free, on_bound]).cumsum(axis=1)
@@ -112,11 +112,11 @@ class _Fit:
         alone = np.where(length >= shortest, likelihood + prior[:, None], -np.inf)
         evidence = np.repeat(alone[None], 1 + len(bounds), axis=0)
         for number, bound in enumerate(bounds.tolist(), 1):
-            arrival = self._arrival(bound, surprise, spread)
+            arrival = self._arrival(bound, innovation, spread)
             evidence[number, :, :-1, : len(SHAPES)] += np.log1p(arrival / cut[:, None])
         return evidence
 
-    def _surprises(self) -> tuple[Array, Array]:
+    def _innovations(self) -> tuple[Array, Array]:
         """(first, value, shape): by how many standard deviations a value misses what those from `first` up
         to it predict; and that standard deviation.
         """
@@ -124,25 +124,25 @@ class _Fit:
         # With the values as a last row, one factorisation also whitens them all.
         bordered = np.zeros((free, size + 1, size + 1))
         bordered[:, :-1, :-1], bordered[:, -1, :-1], bordered[:, -1, -1] = self._covariance, self._y, 1e30
-        surprise, spread = np.zeros((size, size, free)), np.ones((size, size, free))
+        innovation, spread = np.zeros((size, size, free)), np.ones((size, size, free))
         for first in range(size):
             factor = np.linalg.cholesky(bordered[:, first:, first:])
-            surprise[first, first:] = factor[:, -1, :-1].T
+            innovation[first, first:] = factor[:, -1, :-1].T
             spread[first, first:] = factor.diagonal(axis1=1, axis2=2)[:, :-1].T
-        return surprise, spread
+        return innovation, spread
 
-    def _arrival(self, bound: float, surprise: Array, spread: Array) -> Array:
+    def _arrival(self, bound: float, innovation: Array, spread: Array) -> Array:
         """(first, last, shape): the chance that a piece runs into `bound` in the gap after it.
 
         There it must end, so such a corner is far likelier than a cut at any other place.
         """
         inward = 1 if bound <= self._y.min() else -1
-        distance, miss = (self._y[:, None] - bound) * inward, surprise * spread * inward
+        distance, miss = (self._y[:, None] - bound) * inward, innovation * spread * inward
         noise = self._error[:, None] ** 2
         expected = np.maximum(spread**2 - noise, _JITTER)  # The curve's variance, before each value is seen.
         kept = np.minimum(noise / spread**2, 1)  # The share of that, and of the miss, that is left after it.
-        inside = _normal_share((distance - kept * miss) / np.sqrt(np.maximum(expected * kept, _JITTER)))
-        still_inside = _normal_share((distance - miss) / np.sqrt(expected))
+        inside = _normal_cdf((distance - kept * miss) / np.sqrt(np.maximum(expected * kept, _JITTER)))
+        still_inside = _normal_cdf((distance - miss) / np.sqrt(expected))
         return np.maximum(inside[:, :-1] - still_inside[:, 1:], 0)
 
     def _entries(self) -> Array:
@@ -157,7 +157,7 @@ class _Fit:
         at = (at - self._origin) / self._width
         mean, deviation = self._moments(np.append(self._x, at))
         gap = np.clip(np.searchsorted(self._x, at, side="right") - 1, 0, size - 2)
-        piece_of, chance = self._piece_of, _chance()
+        piece_of, chance = self._piece_of, _random_numbers()
         cuts = np.vstack([np.zeros(DRAWS, bool), piece_of[1:] != piece_of[:-1]])
         # Neighbouring pieces err independently.
         normal = np.where(cuts.cumsum(axis=0) % 2, chance.normal[0], chance.normal[1])
@@ -168,16 +168,16 @@ class _Fit:
 
         places = size + np.arange(len(at))
         flat = piece_of[gap] + places[:, None] * mean.shape[1]
-        found = mean.take(flat) + deviation.take(flat) * normal[gap]
+        samples = mean.take(flat) + deviation.take(flat) * normal[gap]
         # Within a gap that is cut, two pieces that meet make a corner there. Others jump, anywhere in it.
         row, draw = np.nonzero(cuts[gap + 1])
         before, after = gap[row], gap[row] + 1
-        left, right = found[row, draw], value(places[row], after, draw)
+        left, right = samples[row, draw], value(places[row], after, draw)
         opening, closing = (value(end, before, draw) - value(end, after, draw) for end in (before, after))
         way = (at[row] - self._x[before]) / (self._x[after] - self._x[before])
         passed = np.where(opening * closing < 0, (left - right) * opening < 0, way > chance.jump[draw])
-        found[row, draw] = np.where(passed, right, left)
-        return found
+        samples[row, draw] = np.where(passed, right, left)
+        return samples
 
     def _moments(self, at: Array) -> tuple[Array, Array]:
         """(len(at), pieces): each piece's mean and standard deviation, in the values' own unit."""
@@ -218,7 +218,7 @@ def _draw_pieces(evidence: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     for last in reversed(range(size)):
         if (ended := first > last).any():
             follows = kind_of[code[ended] % choices]
-            chosen = np.searchsorted(chances[last], follows + _chance().piece[size - 1 - last, ended])
+            chosen = np.searchsorted(chances[last], follows + _random_numbers().piece[size - 1 - last, ended])
             first[ended], shape = np.divmod(chosen % ((last + 1) * choices), choices)
             code[ended] = (first[ended] * size + last) * choices + shape
         codes[last] = code
@@ -230,7 +230,7 @@ def _log_normal(miss: Array, spread: Array) -> Array:
     return -0.5 * (miss / spread) ** 2 - np.log(spread)
 
 
-def _normal_share(z: Array) -> Array:
+def _normal_cdf(z: Array) -> Array:
     """The normal distribution function, to within 0.01."""
     return (1 + np.tanh(0.85 * z)) / 2
 
@@ -239,8 +239,8 @@ def normal_quantiles(shares: Array) -> Array:
     return np.vectorize(NormalDist().inv_cdf)(shares)
 
 
-class _Chance(NamedTuple):
-    """All the randomness of the draws, evenly spread. Two draws in a row mirror each other's errors."""
+class _RandomNumbers(NamedTuple):
+    """The random numbers of all draws. They are stratified, and consecutive draws are antithetic pairs."""
 
     piece: Array
     normal: Array
@@ -248,12 +248,12 @@ class _Chance(NamedTuple):
 
 
 @cache
-def _chance() -> _Chance:
+def _random_numbers() -> _RandomNumbers:
     half = DRAWS // 2
     order = np.random.RandomState(0).random_sample((WINDOW + 3, half)).argsort()  # This stream is frozen.
     even = (order + 0.5) / half
     normal = normal_quantiles(even[:2] / 2).repeat(2, axis=1) * np.tile([1, -1], half)
-    return _Chance(even[3:].repeat(2, axis=1), normal, np.column_stack([even[2], 1 - even[2]]).ravel())
+    return _RandomNumbers(even[3:].repeat(2, axis=1), normal, np.column_stack([even[2], 1 - even[2]]).ravel())
 
 
 @cache

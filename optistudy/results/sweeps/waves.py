@@ -1,5 +1,8 @@
 """Chooses the values of the sweeps without a grid.
 
+A *wave* is a batch of new values: beside each crossing that is not yet known to its tolerance, and in the
+gaps where a curve bends or is uncertain. Waves end when no value is wanted, or at the sweep's `max_points`.
+
 A wave depends only on the outcomes of all the waves before it. So no timing can change it, and a resumed run
 finds its place by going through the waves again.
 """
@@ -14,17 +17,19 @@ from optistudy.results.ranking import Settings
 from optistudy.results.sweeps.crossings import asked_tolerance, find_crossings
 from optistudy.results.sweeps.curves import Fitted, fitted_lines
 from optistudy.results.sweeps.places import Crossing
-from optistudy.results.tables import Outcomes
+from optistudy.results.tables import Outcomes, finished
 from optistudy.study.definition import Condition, OpenSweep, Study, condition_id
 from optistudy.study.open_sweeps import Lattice
 
 BRACKET = 4
-"""In tolerances, the widest gap that may hold a crossing. In a wider one, only the fit would vouch for it."""
+"""The widest gap, in tolerances, that may hold a crossing. In a wider one it would rest on the fit alone."""
 BEND = 0.02
-"""Of a curve's height, how far it may be from the straight line between two conditions, or uncertain."""
+"""A gap is halved if the curve's bend or its band's half-width there exceeds this share of its height."""
 
 
 class Waves:
+    """The runner calls it with the outcomes so far, and gets the study with the conditions to run next."""
+
     def __init__(self, study: Study, warn: Callable[[str], None]) -> None:
         """`study` is as it was read: it holds the first wave."""
         self._study, self._warn = study, warn
@@ -34,15 +39,13 @@ class Waves:
         """The study with every wave that these outcomes decide. Only the last of them may be unfinished."""
         study = self._study
         while True:
-            done = {
-                c.id: o for c in study.conditions if (o := outcomes.get(c.id)) and o.goal == study.goal(c)
-            }
-            if len(done) < len(study.conditions):
+            current = {c.id: o for c, o in finished(study, outcomes) if o.goal == study.goal(c)}
+            if len(current) < len(study.conditions):
                 return study
             # A condition that failed is tried again when a run resumes, and may then change what follows.
-            key = frozenset(f"{key} {outcome.verdict}" for key, outcome in done.items())
+            key = frozenset(f"{key} {outcome.verdict}" for key, outcome in current.items())
             if key not in self._next:
-                self._next[key] = _with_next_wave(study, done, self._warn)
+                self._next[key] = _with_next_wave(study, current, self._warn)
             if self._next[key] is study or self._next[key].conditions == study.conditions:
                 return study
             study = self._next[key]
@@ -53,22 +56,24 @@ def _with_next_wave(study: Study, outcomes: Outcomes, warn: Callable[[str], None
     swept = {sweep.along for sweep in study.open_sweeps}
     fitted = [one for one in fitted_lines(study, outcomes) if one.line.along in swept]
     crossings = find_crossings(study, outcomes, fitted)
-    holding: dict[tuple[str, str], list[Fitted]] = {}
+    lines_through: dict[tuple[str, str], list[Fitted]] = {}
     for one in fitted:
         for condition in one.line.conditions.values():
-            holding.setdefault((one.line.along, condition.id), []).append(one)
+            lines_through.setdefault((one.line.along, condition.id), []).append(one)
     added: list[tuple[OpenSweep, int | float]] = []
     capped = 0
     for group in _groups(study, by_id):
         along, lattice = group[0].along, group[0].lattice
-        lines = list(dict.fromkeys(one for sweep in group for one in holding.get((along, sweep.start), [])))
+        lines = list(
+            dict.fromkeys(one for sweep in group for one in lines_through.get((along, sweep.start), []))
+        )
         taken = sorted({*lattice.first_wave(), *group[0].added})
         own = [c for c in crossings if any(one in lines for one in c.fitted)]
         wanted = list(dict.fromkeys([*_at_crossings(lattice, own, taken), *_at_bends(lattice, lines, taken)]))
         capped += len(taken) + len(wanted) > lattice.most
         added += [(sweep, value) for value in wanted[: lattice.most - len(taken)] for sweep in group]
     if not added:
-        _report(study, crossings, capped, warn)
+        _warn_of_shortfalls(study, crossings, capped, warn)
         return study
     return _with_values(study, by_id, added)
 
@@ -114,8 +119,10 @@ def _free_value(
 
 
 def _at_bends(lattice: Lattice, lines: list[Fitted], taken: list[int | float]) -> Iterator[int | float]:
-    """The middles of the gaps in which an optimum or the objective bends, or is far less certain than at
-    their ends.
+    """The middles of the gaps that need another value, the most urgent first.
+
+    In such a gap, an optimum or the objective departs from the straight line between the gap's ends, or its
+    band is much wider than the intervals at those ends.
     """
     steps = [lattice.step(value) for value in taken]
     gaps = [gap for gap in range(len(taken) - 1) if taken[gap + 1] - taken[gap] > BRACKET * lattice.tolerance]
@@ -139,7 +146,7 @@ def _at_bends(lattice: Lattice, lines: list[Fitted], taken: list[int | float]) -
 def _with_values(
     study: Study, by_id: dict[str, Condition], added: list[tuple[OpenSweep, int | float]]
 ) -> Study:
-    """A new condition follows the one below it in its sweep."""
+    """The study with these conditions added. Each is listed after the next lower one of its sweep."""
     values: dict[OpenSweep, list[int | float]] = {}
     for sweep, value in added:
         values.setdefault(sweep, []).append(value)
@@ -161,13 +168,16 @@ def _with_values(
 
 
 def _moved(study: Study, start: Condition, sweep: OpenSweep, value: int | float) -> Condition:
+    """The condition of the sweep at this value, made from its first one."""
     values = start.values | {sweep.along: value}
     key = condition_id(values, study.model, [dimension.name for dimension in start.dimensions])
     series = study.renamed(start, sweep.series, {sweep.along: value})
     return replace(start, id=key, values=values, series=(series,))
 
 
-def _report(study: Study, crossings: list[Crossing], capped: int, warn: Callable[[str], None]) -> None:
+def _warn_of_shortfalls(
+    study: Study, crossings: list[Crossing], capped: int, warn: Callable[[str], None]
+) -> None:
     if capped:
         warn(f"{capped:,} of the sweeps without a grid stopped at max_points. Raise it, and the run goes on.")
     tolerances = ((crossing, asked_tolerance(study, crossing)) for crossing in crossings)
