@@ -18,6 +18,10 @@ A winner is chosen in four steps.
 
 Each test is at the 95% level, without a correction for the number of pairs. The study's relevant difference
 never decides who wins: it only says whether a win is large enough to matter.
+
+The `comparison` table shows the test of step 4 for each pair in a setting, and `uncertainty` calls `rank` at
+each draw. Both leave out every sweep of a series' own parameter, even one that is short enough to compete,
+and both keep a strategy's fixed values.
 """
 
 import json

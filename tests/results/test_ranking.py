@@ -1,7 +1,8 @@
 import pytest
 
 import optistudy
-from optistudy.dashboard import figures
+from optistudy.dashboard import dashboard, figures
+from optistudy.dashboard.findings import finding
 from optistudy.results.ranking import Ranking, Standing, Unjudged
 
 MODEL = "model.py:simulate"
@@ -80,3 +81,24 @@ def test_a_fixed_value_near_its_own_optimum_does_not_hide_the_winner(made_up):
     blocks = [{"strategy": ["random", "no-mch"]}, {"strategy": "no-mch", "f": 0.1}]
     (standing,) = standings(made_up({"conditions": blocks}, truth))
     assert (standing.winner.series.name, standing.runner_up.series.name) == ("no-mch", "random")
+
+
+def test_a_view_that_leaves_out_the_winner_still_names_it(made_up):
+    def truth(values):
+        return {"value": {"a": 1, "b": 2, "c": 3}[values["mode"]]}
+
+    catalog = dashboard(made_up(labelled(*"abc", t=[1, 2]), truth)).catalog
+    drawn = [member for member in catalog.lines if member.line != "c"]
+    assert finding(catalog, drawn).headline == "c gives the highest value in all 2 settings."
+
+
+def test_a_sweep_of_an_own_parameter_meets_a_labelled_variant(made_up):
+    blocks = [
+        {"label": "swept", "mode": "a", "k": {"from": 0, "to": 1, "points": 11}},
+        {"label": "single", "mode": "b", "k": 0},
+    ]
+    study = {"model": MODEL, "conditions": blocks, "search": {"k": {"low": 0, "high": 1}}}
+    table = made_up(study, lambda values: {"value": values["k"] if values["mode"] == "a" else 0.45}).crossings
+    assert table[["series_a", "series_b"]].to_numpy().tolist() == [["single", "swept"]]
+    assert table["at"].tolist() == pytest.approx([0.45], abs=0.01)
+    assert table["mode"].isna().all()
