@@ -28,7 +28,7 @@ Places = dict[SeriesMember, float]
 """The points of one line, and where each lies along x."""
 
 
-class Placement(NamedTuple):
+class SliceLayout(NamedTuple):
     """Where a slice's members lie. The plots of all quantities share this."""
 
     x_axis: Layout
@@ -65,10 +65,10 @@ class Slice:
         ]
 
     @cached_property
-    def placed(self) -> Placement:
+    def placed(self) -> SliceLayout:
         scale = self.scale() if self.x else AxisScale(self.catalog.words, "", (m.line for m in self.members))
         panels = [(title, self._lines(members, scale)) for title, members in self.panels()]
-        return Placement(scale.layout(), scale.continuous, panels)
+        return SliceLayout(scale.layout(), scale.continuous, panels)
 
     def _lines(self, members: list[SeriesMember], scale: AxisScale) -> dict[str, Places]:
         """A line for each series. On an axis of categories, the series stand side by side in each."""
