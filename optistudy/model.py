@@ -137,6 +137,8 @@ class Model(ABC):
     """Where the user's files are found. It is not stored."""
     media: dict[str, Any] = field(default_factory=dict)
     """The study's [media], by name, as plain data."""
+    metric_limits: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    """The study's [possible_values]: the least and the greatest, by metric. None is no limit."""
 
     selector: ClassVar[str | None] = None
     """The key by which a block chooses among variants."""
@@ -207,6 +209,11 @@ class Model(ABC):
     @property
     def words(self) -> Words:
         return Words(self.units)
+
+    def possible_values(self, metric: str) -> tuple[float, float]:
+        """The least and the greatest value of a metric, also in a time course. No interval passes them."""
+        low, high = self.metric_limits.get(metric, (None, None))
+        return -math.inf if low is None else low, math.inf if high is None else high
 
     def command_keys(self, maximize: bool) -> dict[str, str]:
         """What `optistudy simulate` must be given to choose this model."""

@@ -67,6 +67,8 @@ ON_A_RESULT = {
     "at-point-only": "The metrics' intervals hold at the reported point, not at the true optimum",
     "averaged": "Averaged over {draws:,} draws of {names}; the intervals hold for these draws",
     "noted-draws": "At {count:,} of them the model doubts its result: see the notes in the draws table",
+    "impossible": "The mean of {metric} lies outside its possible values, {low:g} to {high:g}, and is shown "
+    "as it was measured. Check the model and [possible_values]",
     "text": "{text}",  # Format 1 stored all of a condition's notes in words.
 }
 """What a run finds as it sums up the replicates of any model."""

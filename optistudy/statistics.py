@@ -25,6 +25,19 @@ class Interval(NamedTuple):
     def half_width(self) -> float | None:
         return None if self.low is None or self.high is None else (self.high - self.low) / 2
 
+    def contradicts(self, least: float, greatest: float) -> bool:
+        """Whether all of it lies outside these limits, by more than a rounding error."""
+        low, high = (self.value, self.value) if self.low is None else self.ends
+        rounding = 1e-9 * max(abs(self.value), 1e-3)
+        return high < least - rounding or low > greatest + rounding
+
+    def within(self, least: float, greatest: float) -> "Interval":
+        """Cut back to these limits. If it `contradicts` them it stays whole, so that the fault shows."""
+        if self.contradicts(least, greatest):
+            return self
+        value, low, high = (part if part is None else min(max(part, least), greatest) for part in self)
+        return Interval(value or 0.0, low, high)
+
 
 class Estimate(NamedTuple):
     """A mean of `n` replicates, with its standard error."""

@@ -87,7 +87,7 @@ def _finished(
     """
     entry = replace(
         pending,
-        outcome=Outcome.unpack(outcome.pack()),
+        outcome=Outcome.unpack(outcome.pack()).held_to(pending.study.model),
         read_detail=lambda: Detail.unpack(detail.pack()),
         read_trials=lambda: Round.unpack(Round(trials, 0.0).pack()).trials,
         worded={},

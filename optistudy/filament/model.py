@@ -217,6 +217,9 @@ class FilamentModel(Model):
     def words(self) -> FilamentWords:
         return FilamentWords(self.units)
 
+    def possible_values(self, metric: str) -> tuple[float, float]:
+        return parameters.POSSIBLE_VALUES.get(metric, (-math.inf, math.inf))
+
     def identity(self, values: Values) -> Values:
         return self._with_medium(values, "digest")
 

@@ -127,6 +127,24 @@ COURSE_LABELS = {
     "efn_measured": Label("efn_measured", "efN in the medium", "µM", 1 / MICROMOLAR),
 }
 """The metrics of a time course."""
+_SHARE, _NOT_NEGATIVE = (0.0, 1.0), (0.0, math.inf)
+POSSIBLE_VALUES = {
+    "mu": _NOT_NEGATIVE,
+    "f_measured": _SHARE,
+    "fixed_share": _SHARE,
+    "spacing_mean": _NOT_NEGATIVE,
+    "spacing_sd": _NOT_NEGATIVE,
+    "adjacent_share": _SHARE,
+    "even_share": _SHARE,
+    "fixation_per_cell": _NOT_NEGATIVE,
+    "leaked_share": _NOT_NEGATIVE,  # A filament that lives off its stores can leak more than it takes in.
+    "starving_share": _SHARE,
+    "final_cells": _NOT_NEGATIVE,
+    "log_growth": _NOT_NEGATIVE,
+    "maturing_share": _SHARE,
+    "efn_measured": _NOT_NEGATIVE,
+}
+"""The least and the greatest value of each metric that has a limit."""
 
 
 def check_value(parameter: Parameter, value: object) -> None:

@@ -34,7 +34,7 @@ def time_courses(study: Study, outcomes: Outcomes, recordings: Recordings) -> pd
         rows += [
             about | {"time": t, "note": _note(outcome, recording, i)} for i, t in enumerate(recording.times)
         ]
-        _append_measures(measures, recording, len(rows))
+        _append_measures(outcome, measures, recording, len(rows))
     table = frame(rows, ["condition", "series", "time", "note"])
     table = table.astype(dict.fromkeys(["condition", "series", "note"], "str"))
     table = table.rename(columns=unused_names(table.columns, measures))
@@ -42,13 +42,13 @@ def time_courses(study: Study, outcomes: Outcomes, recordings: Recordings) -> pd
     return pd.concat([table[first], pd.DataFrame(measures, dtype="float64"), table[note]], axis=1)
 
 
-def _append_measures(measures: dict[str, list[float | None]], recording: Recording, length: int) -> None:
+def _append_measures(
+    outcome: Outcome, measures: dict[str, list[float | None]], recording: Recording, length: int
+) -> None:
     """Extends every column to `length`. Those of metrics that this recording lacks get NaN."""
     for name in recording.names:
-        for estimate in recording.estimates(name):
-            for column, value in zip(
-                interval_columns(name), (estimate.mean, *estimate.interval()), strict=True
-            ):
+        for interval in recording.intervals(name, outcome.limits.get(name, (-math.inf, math.inf))):
+            for column, value in zip(interval_columns(name), interval or (None, None, None), strict=True):
                 measures[column].append(value)
     for values in measures.values():
         values += [math.nan] * (length - len(values))

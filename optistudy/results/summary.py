@@ -7,6 +7,7 @@ and shows the same caveats.
 from collections import Counter
 
 from optistudy.results.run import Run
+from optistudy.results.tables import finished
 from optistudy.search.problem import MAX_DIMENSIONS
 from optistudy.storage.directory import RUN, stored_warnings
 from optistudy.storage.records import Outcome
@@ -47,7 +48,28 @@ def caveats(run: Run) -> list[Text]:
     if noted:
         have = plural(noted, "has a note to read before its", "have a note to read before their")
         report.append(Text(f"Besides the verdicts, {count(noted, 'condition')} {have} numbers are used."))
-    return report + missing_draws(run)
+    return report + _doubtful_limits(run) + missing_draws(run)
+
+
+def _doubtful_limits(run: Run) -> list[Text]:
+    """Warns of each entry of [possible_values] that names no metric, or that the results contradict."""
+    results = [(c, outcome) for c, outcome in finished(run.study, run.outcomes) if outcome.metrics]
+    report = []
+    for name in run.study.model.metric_limits if results else ():
+        limits = run.study.model.possible_values(name)
+        means = [mean for _, outcome in results if (mean := outcome.measured(name))]
+        if outside := sum(mean.contradicts(*limits) for mean in means):
+            where = count(outside, "condition")
+            report.append(
+                Text(f"The mean of {name} lies outside its [possible_values] in {where}.", "warning")
+            )
+        condition, outcome = results[0]
+        course = run.recording(condition.id)
+        if not means and name not in [*outcome.metrics, *(course.names if course else ())]:
+            report.append(
+                Text(f"[possible_values] names {name}, which the model does not return.", "warning")
+            )
+    return report
 
 
 def unfinished(*runs: Run) -> Report:

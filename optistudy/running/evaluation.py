@@ -162,6 +162,7 @@ class Evaluation:
             search_notes=answer.notes,
             notes=tuple(notes),
             replay=Replicate(point=answer.point, seed=seeds[0]),
+            takes_limits=True,
         )
         response = self._search.response() if self._search is not None else None
         return outcome, Detail(response=response, outputs=model.outputs(values, seeds[0]))

@@ -49,7 +49,8 @@ class Contents:
             else:
                 study, self.bases = StoredStudy.unpack(documents["study"]), Bases.unpack(documents["bases"])
             self.study = study.study()
-            self.outcomes = {key: Outcome.unpack(body) for key, body in outcomes.items()}
+            model = self.study.model
+            self.outcomes = {key: Outcome.unpack(body).held_to(model) for key, body in outcomes.items()}
             """The outcomes by id, in the order in which the conditions finished."""
 
     def rounds(self, condition: str) -> list[bytes]:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optistudy.model import TimeCourse
-from optistudy.statistics import Estimate
+from optistudy.statistics import Estimate, Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,13 @@ class Recording:
             se = math.sqrt(squares / (count * (count - 1))) if count > 1 else None
             at_moments.append(Estimate(mean if count else None, se, int(count)))
         return at_moments
+
+    def intervals(self, name: str, limits: tuple[float, float]) -> list[Interval | None]:
+        """One metric's mean at each moment, within its possible values. None where it is undefined."""
+        return [
+            None if one.mean is None else Interval(one.mean, *one.interval()).within(*limits)
+            for one in self.estimates(name)
+        ]
 
     def pack(self) -> bytes:
         """A line of JSON and then doubles, compressed. A histogram is its spacings' gaps and its counts."""

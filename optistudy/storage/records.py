@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from optistudy.model import Batch, join
+from optistudy.model import Batch, Model, join
 from optistudy.models import model_class
 from optistudy.notes import Note
 from optistudy.scales import Scale, significant
@@ -56,6 +56,7 @@ class StoredStudy(Record):
     units: dict[str, str]
     results_version: int | None
     media: dict[str, dict[str, Any]] = {}
+    metric_limits: dict[str, tuple[float | None, float | None]] = {}
     conditions: tuple[Condition, ...]
     uncertain: Uncertain | None = None
 
@@ -82,7 +83,7 @@ class StoredStudy(Record):
         return stored
 
 
-_OF_MODEL = ("objective", "sources", "defaults", "units", "results_version", "media")
+_OF_MODEL = ("objective", "sources", "defaults", "units", "results_version", "media", "metric_limits")
 
 
 class Span(NamedTuple):
@@ -237,6 +238,17 @@ class Outcome(Record):
     """The notes of the model and of the run, or the cause of a failure."""
     replay: Replicate | None = None
     """The first replicate at `point`, or the one that failed."""
+    takes_limits: bool = False
+    """False before format 3. Such a result keeps the intervals that it had, unless its study gives limits."""
+    limits: dict[str, tuple[float, float]] = Field({}, exclude=True)
+    """The possible values of the metrics that have limits. They are not stored: `held_to` adds them."""
+
+    def held_to(self, model: Model) -> Self:
+        """A copy to report from, whose intervals stay within the model's possible values."""
+        own = [*self.metrics, *model.course_metrics] if self.takes_limits else []
+        possible = {name: model.possible_values(name) for name in (*own, *model.metric_limits)}
+        limits = {name: ends for name, ends in possible.items() if ends != (-math.inf, math.inf)}
+        return self.model_copy(update={"limits": limits}) if limits else self
 
     @property
     def value(self) -> Estimate:
@@ -247,6 +259,11 @@ class Outcome(Record):
         """A searched parameter's optimum or a metric's mean, as it is reported. None if there is neither."""
         if name in self.point:
             return Interval(self.point[name], *self.intervals.get(name, (None, None)))
+        measured = self.measured(name)
+        return measured.within(*self.limits[name]) if measured and name in self.limits else measured
+
+    def measured(self, name: str) -> Interval | None:
+        """A metric's mean and its interval, before they are held to its possible values."""
         metric = self.metrics.get(name)
         if metric is None or metric.mean is None:
             return None

@@ -1,6 +1,6 @@
 """What is shown beside a stored outcome: its notes in words, and the command that replays it."""
 
-from optistudy.notes import result_text
+from optistudy.notes import Note, result_text
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
 from optistudy.study.replay import replay_command
@@ -17,7 +17,15 @@ def note_text(study: Study, condition: Condition, outcome: Outcome) -> str:
             cause = f"{culprit} {cause}"
         replay = replay_text(study, condition, outcome)
         return f"At seed {outcome.replay.seed} {cause}. Replay it with: {replay}"
-    return result_text(outcome.search_notes, outcome.notes)
+    return result_text(outcome.search_notes, [*outcome.notes, *_impossible_means(outcome)])
+
+
+def _impossible_means(outcome: Outcome) -> list[Note]:
+    return [
+        Note("impossible", {"metric": name, "low": low, "high": high})
+        for name, (low, high) in outcome.limits.items()
+        if (measured := outcome.measured(name)) and measured.contradicts(low, high)
+    ]
 
 
 def replay_text(study: Study, condition: Condition, outcome: Outcome) -> str:

@@ -84,6 +84,13 @@ class Spread(FileTable):
     """Only whole numbers are drawn."""
 
 
+class Limits(FileTable):
+    """The values that a metric can take. An end that is left out has no limit."""
+
+    low: Annotated[Any, WithJsonSchema({"type": "number"})] = None
+    high: Annotated[Any, WithJsonSchema({"type": "number"})] = None
+
+
 class UncertainSettings(FileTable):
     draws: Draws = 64
     """How many sets of values are drawn. Powers of two cover the ranges most evenly."""
@@ -127,6 +134,8 @@ class StudyFile(FileTable):
     """Media that change with time, by name. A block takes one as `medium`."""
     search: dict[str, Any] = Field(default_factory=dict)
     """Ranges to search, by parameter."""
+    possible_values: dict[str, Any] = Field(default_factory=dict)
+    """The limits of your own model's metrics, by metric. No interval or band passes them."""
     uncertain: dict[str, Any] = Field(default_factory=dict)
     """Constants that are only known roughly. Each condition is also computed at draws of them."""
 
@@ -158,7 +167,8 @@ def json_schema() -> dict[str, Any]:
 
     schema = StudyFile.model_json_schema()
     schema["properties"]["search"]["additionalProperties"] = {"$ref": "#/$defs/Range"}
-    schema["$defs"] = {table.__name__: table.model_json_schema() for table in (Sweep, Range, Spread)}
+    schema["properties"]["possible_values"]["additionalProperties"] = {"$ref": "#/$defs/Limits"}
+    schema["$defs"] = {table.__name__: table.model_json_schema() for table in (Sweep, Range, Limits, Spread)}
     medium = {key: {"description": meaning} for key, meaning in _FILAMENT.medium_keys.items()}
     closed = {"type": "object", "properties": medium, "additionalProperties": False}
     schema["properties"]["media"]["additionalProperties"] = closed

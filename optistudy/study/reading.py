@@ -14,7 +14,7 @@ from optistudy.search.problem import check_problem, usual_budget
 from optistudy.study.columns import check_columns
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Study
-from optistudy.study.file import MOST_CONDITIONS, StudyFile
+from optistudy.study.file import MOST_CONDITIONS, Limits, StudyFile
 from optistudy.study.source import Source, StudyLike, read_source
 from optistudy.study.times import read_record_every, read_time_limit
 from optistudy.study.uncertain import with_uncertain
@@ -79,7 +79,24 @@ def _model(file: StudyFile, folder: Path, warn: Warn) -> Model:
             model.add_data(read_data(patterns, folder.resolve()), folder.resolve())
     if file.media:
         model.add_media(file.media, folder, warn)
+    if file.possible_values and model.metrics:
+        raise InputError(
+            f"[possible_values] is for your own model: {model.name} declares its metrics' limits"
+        )
+    for metric, written in file.possible_values.items():
+        with within(f"[possible_values] {metric}"):
+            model.metric_limits[metric] = _limits(written)
     return model
+
+
+def _limits(written: object) -> tuple[float | None, float | None]:
+    limits = Limits.read(dict(table(written, "{ low = 0, high = 1 }")))
+    low, high = (None if end is None else quantity(end, "number") for end in (limits.low, limits.high))
+    if low is None and high is None:
+        raise InputError("give low, high or both")
+    if low is not None and high is not None and low >= high:
+        raise InputError(f"low ({low:g}) must be below high ({high:g})")
+    return low, high
 
 
 def _check_open_sweeps(study: Study, file: StudyFile) -> None:

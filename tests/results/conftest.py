@@ -27,7 +27,7 @@ def made_up(here):
         for condition in study.conditions:
             found = truth(study.filled(condition))
             outcome = {"verdict": "failed"} if found is None else _outcome(condition, found, error, rng)
-            whole = Outcome(goal=study.goal(condition), trials=1, replicates=20, **outcome)
+            whole = Outcome(goal=study.goal(condition), trials=1, replicates=20, takes_limits=True, **outcome)
             finished.append((condition.id, Finished.of(whole, Detail())))
         folder = here / f"run-{next(numbers)}"
         folder.mkdir()

@@ -108,6 +108,12 @@ def assert_same_values(then, now, table, tolerance=0.0):
         )
 
 
+def within_possible_values(table, model):
+    """The release's intervals could pass a metric's limits. Those of a newly finished condition cannot."""
+    ends = [column for column in table if column.endswith(("_low", "_high"))]
+    return table.assign(**{c: table[c].clip(*model.possible_values(c.rpartition("_")[0])) for c in ends})
+
+
 def assert_estimates_agree(then, now, quantities):
     """Each interval overlaps the release's, and at least half of the values lie within the release's.
 
@@ -209,7 +215,8 @@ def test_an_interrupted_run_is_finished_with_all_that_it_had(here, name, run):
             assert_estimates_agree(then, now, OPTIMISED[name])
             # Without a search, the seeds alone decide the numbers.
             is_fixed = (then.verdict == "fixed").to_numpy()
-            assert_same_values(then[is_fixed], now[is_fixed], table, tolerance=1e-7)
+            then, now = (within_possible_values(rows[is_fixed], results.study.model) for rows in (then, now))
+            assert_same_values(then, now, table, tolerance=1e-7)
     assert_fitted_tables_agree("finished", results, OPTIMISED[name])
 
 

@@ -50,9 +50,9 @@ def _growth_report(courses: Courses, setting: str) -> list[Block]:
     """Says how often each series doubles. It ranks none of them, since it tests no difference."""
     doublings, phrases = [], []
     for member, course in courses.items():
-        growth = course.estimates("log_growth")[-1]
-        low, high = (None if end is None else end / math.log(2) for end in growth.interval())
-        doublings.append((growth.mean or 0.0) / math.log(2))
+        growth = course.intervals("log_growth", member.entry.study.model.possible_values("log_growth"))[-1]
+        mean, low, high = (part and part / math.log(2) for part in growth or (0.0, None, None))
+        doublings.append(mean or 0.0)
         phrases.append(f"{estimate_text(doublings[-1], low, high)} times under {member.line}")
     end = next(iter(courses.values())).times[-1]
     duration = kymographs.moment_text(end, end)
@@ -116,7 +116,7 @@ def _line(member: SeriesMember, course: Recording, name: str, factor: float) -> 
         times = [(before + now) / 2 for before, now in zip([times[0], *times], times, strict=False)]
     if name == "starving_share":  # No cell starts with free nitrogen, so at first all seem to starve.
         times, estimates = times[1:], estimates[1:]
-    return banded_line(member, times, estimates, factor, floor=0)  # No metric of a filament is negative.
+    return banded_line(member, name, times, estimates, factor)
 
 
 def _schedule(medium: Medium, end: float, factor: float) -> Trace | None:

@@ -1,13 +1,12 @@
 """Time courses: each metric against time, with a line and a 95% band for each series."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 from optistudy.dashboard.catalog import SeriesMember, StudyCatalog
 from optistudy.dashboard.drawing.marks import band, pen, scatter
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.text import literal
-from optistudy.statistics import Estimate
+from optistudy.statistics import Estimate, Interval
 from optistudy.storage.recording import Recording
 from optistudy.wording.text import sentences
 
@@ -27,7 +26,7 @@ def every_metric(catalog: StudyCatalog, courses: Courses) -> Plot:
         traces, factor = [], catalog.words.label(name).factor
         for member, course in courses.items():
             if name in course.names:
-                traces += banded_line(member, course.times, course.estimates(name), factor)
+                traces += banded_line(member, name, course.times, course.estimates(name), factor)
         panels.append(Panel("", axis("time"), axis(catalog.words.title(name), rangemode="normal"), traces))
     return course_plot(courses, panels)
 
@@ -49,13 +48,10 @@ def _metric_names(courses: Courses) -> list[str]:
 
 
 def banded_line(
-    member: SeriesMember,
-    times: Sequence[float],
-    estimates: Sequence[Estimate],
-    factor: float,
-    floor: float = -math.inf,
+    member: SeriesMember, metric: str, times: Sequence[float], estimates: Sequence[Estimate], factor: float
 ) -> list[Trace]:
-    """One series' estimates of a metric, multiplied by `factor`. The band is cut off below `floor`."""
+    """One series' estimates of a metric, multiplied by `factor`, and within its possible values."""
+    limits = member.entry.study.model.possible_values(metric)
     replicates = max(estimate.n for estimate in member.entry.result.metrics.values())
     x, style, label = list(map(short, times)), member.style, literal(member.line)
     means: list[float | None] = []
@@ -65,11 +61,11 @@ def banded_line(
         if estimate.mean is None or 2 * estimate.n < replicates:
             means.append(None)
             continue
-        means.append(short(estimate.mean * factor, 5))
-        low, high = estimate.interval()
+        mean, low, high = Interval(estimate.mean, *estimate.interval()).within(*limits)
+        means.append(short(mean * factor, 5))
         if low is not None and high is not None:
             band_times.append(time)
-            lows.append(max(short(low * factor, 5), floor))
+            lows.append(short(low * factor, 5))
             highs.append(short(high * factor, 5))
     if all(mean is None for mean in means):
         return []

@@ -113,8 +113,12 @@ def _response_panel(
     panel = Panel("", _parameter_axis(catalog, dimension), y, trial_markers(entry, trials, places))
     if entry.detail.response and (fitted := entry.detail.response.curves.get(name)):
         x = [place * factor for place in fitted.x]
-        panel.traces.insert(0, band(x, fitted.low, fitted.high, colour, "estimated response"))
-        panel.traces.append(curve("estimated response", x, fitted.mean, colour, width=2))
+        least, greatest = entry.study.model.possible_values(catalog.objective)
+        mean, low, high = (
+            [min(max(y, least), greatest) for y in part] for part in (fitted.mean, fitted.low, fitted.high)
+        )
+        panel.traces.insert(0, band(x, low, high, colour, "estimated response"))
+        panel.traces.append(curve("estimated response", x, mean, colour, width=2))
     if optimum := quantity(catalog, entry, name):
         panel.traces.append(optimum_star(catalog, entry, optimum.value))
         if optimum.low is not None and optimum.high is not None:
