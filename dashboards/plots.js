@@ -16,6 +16,20 @@ function linkedPoints(data) {
   });
 }
 
+// Returns a plot's block without its fitted curves, or with them in place of the lines that join the points.
+// `Plot.with_curves` does the same in Python.
+function withCurves(block, wanted) {
+  if (wanted) {
+    const data = block.data.map((trace) => (trace.meta === "under a curve" ? { ...trace, mode: "markers" } : trace));
+    return { ...block, data, caption: `${block.caption} ${block.about_curves}` };
+  }
+  // Where a curve had the series' entry in the legend, the points take it over.
+  const entries = new Set(block.data.filter((t) => t.meta === "curve" && t.showlegend).map((t) => t.legendgroup));
+  const data = block.data.filter((trace) => trace.meta !== "curve").map((trace) =>
+    (trace.meta === "under a curve" && entries.delete(trace.legendgroup) ? { ...trace, showlegend: true } : trace));
+  return { ...block, data };
+}
+
 class PlotCard {
   constructor() {
     this.title = element("h3");
@@ -25,7 +39,10 @@ class PlotCard {
     this.plot = element("div", { class: "plot", role: "group", tabindex: 0, onkeydown: (event) => this.press(event) });
     this.plot.addEventListener("blur", () => this.plot.data && Plotly.Fx.unhover(this.plot));
     this.button = element("button", { type: "button", onclick: () => this.download() }, "SVG");
-    const head = element("div", { class: "card-head" }, this.title, this.button);
+    const chooseCurves = () => route.choose({ curves: this.curves.checked ? "on" : null });
+    this.curves = element("input", { type: "checkbox", onchange: chooseCurves });
+    const curves = element("label", {}, this.curves, "Fitted curves");
+    const head = element("div", { class: "card-head" }, this.title, curves, this.button);
     this.node = element("figure", {}, head, this.plot, this.keys, this.caption, this.spoken);
     // The hidden series, by `legendgroup`. The indices of their traces would change as a run goes on.
     this.hidden = new Set();
@@ -36,7 +53,11 @@ class PlotCard {
   }
 
   // The zoom lasts as long as the choices that lead to the plot.
-  update(block) {
+  update(stored, choices) {
+    const hasCurves = stored.data.some((trace) => trace.meta === "curve");
+    this.curves.parentNode.hidden = !hasCurves;
+    this.curves.checked = choices.get("curves") === "on";
+    const block = withCurves(stored, hasCurves && this.curves.checked);
     const source = JSON.stringify(block);
     if (source === this.source) return;
     if (block.path !== this.block?.path) Object.assign(this, { zoom: {}, cursor: null });

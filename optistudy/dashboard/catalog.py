@@ -343,6 +343,8 @@ class Catalog(StudyCatalog):
         self._by_condition = {(entry.run, entry.condition.id): entry for entry in entries}
         self.curves: dict[Hashable, FittedCurve | None] = {}
         """The cache of `fitted.fitted_curves`. Its size also limits how many curves a page fits."""
+        self.fits_every_curve = False
+        """Whether to lift that limit, and to fit every metric. A single figure can afford it."""
 
     def entry(self, run: int, condition: Condition) -> CatalogEntry:
         return self._by_condition[run, condition.id]

@@ -31,14 +31,20 @@ At = Mapping[str, Any] | None
 
 
 def optima(
-    results: Runs, quantity: str | None = None, *, x: str | None = None, at: At = None, width: int = WIDTH
+    results: Runs,
+    quantity: str | None = None,
+    *,
+    x: str | None = None,
+    at: At = None,
+    curves: bool = False,
+    width: int = WIDTH,
 ) -> "Figure":
-    """A metric or a searched parameter along `x`; by default, the objective."""
+    """A metric or a searched parameter along `x`; by default, the objective. `curves` adds fitted curves."""
     page = _page(results)
+    page.catalog.fits_every_curve = curves
     name = quantity or page.catalog.objective
-    return figure(
-        _one(page, "overview", name, at, x=x, metric=None if name in page.catalog.main else name), width
-    )
+    plot = _one(page, "overview", name, at, x=x, metric=None if name in page.catalog.main else name)
+    return figure(plot.with_curves(curves), width)
 
 
 def winners(results: Runs, *, x: str | None = None, at: At = None, width: int = WIDTH) -> "Figure":
@@ -115,8 +121,10 @@ def paper(results: Runs, number: int, *, width: int = WIDTH) -> "Figure":
 def linked(results: Runs, link: str, *, width: int = WIDTH) -> dict[str, "Figure"]:
     """Every figure that the page shows at a link such as "#compare?a=local&b=random", by name."""
     view, _, query = link.rpartition("#")[2].partition("?")
-    blocks = _follow(_view(_page(results), view), dict(parse_qsl(query)), _warn)
-    return {block.name: figure(block, width) for block in blocks if isinstance(block, Plot)}
+    choices = dict(parse_qsl(query))
+    blocks = _follow(_view(_page(results), view), choices, _warn)
+    plots = (block.with_curves(choices.get("curves") == "on") for block in blocks if isinstance(block, Plot))
+    return {plot.name: figure(plot, width) for plot in plots}
 
 
 def _page(results: Runs) -> Dashboard:

@@ -60,8 +60,9 @@ def test_the_overview_draws_the_optima_table(filaments):
         assert trace.x == pytest.approx([0, 10, 60])
         assert trace.y == pytest.approx(list(rows[quantity]))
         assert trace.customdata == tuple(rows.condition)
-        band = figure.data[figure.data.index(trace) - 1]
-        assert band.y == pytest.approx([*rows[f"{quantity}_high"], *rows[f"{quantity}_low"][::-1]])
+        above, below = rows[f"{quantity}_high"] - rows[quantity], rows[quantity] - rows[f"{quantity}_low"]
+        assert trace.error_y.array == pytest.approx(list(above), rel=1e-3, abs=1e-8)
+        assert trace.error_y.arrayminus == pytest.approx(list(below), rel=1e-3, abs=1e-8)
     hollow = sum(len(t.x) for t in figures.optima(filaments).data if t.marker.color == "white" and not t.name)
     assert hollow == (~filaments.optima.verdict.isin(["located", "fixed"])).sum() > 0
 
@@ -217,16 +218,20 @@ def test_the_page_is_made_without_the_simulator_or_the_search(filaments):
     assert not {"numba", "optuna", "ray", "plotly.graph_objs._figure"} & set(loaded)
 
 
-def test_the_overview_draws_the_curves_table_through_the_points(own_run, monkeypatch):
+def test_the_overview_draws_the_curves_table_through_the_points_on_request(own_run, monkeypatch):
     results = own_run({"size": list(range(7))}, search="")
-    figure = figures.optima(results)
+    (plain,) = figures.optima(results).data
+    assert (plain.mode, len(plain.error_y.array), plain.showlegend) == ("lines+markers", 7, True)
+    monkeypatch.setattr("optistudy.dashboard.plots.fitted.MOST_CURVES", 0)  # It limits only the page.
+    figure = figures.optima(results, curves=True)
     points, curve = line(figure, "model"), next(t for t in figure.data if t.mode == "lines" and not t.fill)
     assert (points.mode, points.y) == ("markers", pytest.approx(list(results.optima.cost)))
     assert len(curve.x) > 50
     assert curve.y[20] == pytest.approx(results.predict(size=curve.x[20]).cost[0])
     assert [trace.name.strip() for trace in figure.data if trace.showlegend] == ["model"]
-    monkeypatch.setattr("optistudy.dashboard.plots.fitted.MOST_CURVES", 0)
-    assert line(figures.optima(results), "model").mode == "lines+markers"
+    assert line(figures.linked(results, "#overview?curves=on")["cost"], "model").mode == "lines+markers"
+    few = figures.optima(own_run({"size": [1, 2]}, search=""), curves=True)
+    assert "No curve is fitted" in few.layout.title.text
 
 
 def test_a_value_is_taken_as_the_page_prints_it(here):

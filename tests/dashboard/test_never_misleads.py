@@ -152,7 +152,7 @@ def test_an_added_medium_stands_beyond_a_break(read, awkward):
     assert "broken axis" in reader.page.text_content(f"{MU} .g-xtitle")
     traces = [trace for trace in reader.traces("mu") if trace["xaxis"] == "x"]
     assert max(x or 0 for trace in traces if "lines" in trace["mode"] for x in trace["x"]) == 60
-    apart = [trace for trace in traces if "error_y" in trace]
+    apart = [trace for trace in traces if "error_y" in trace and "lines" not in trace["mode"]]
     far = awkward.optima.query("efn > 1e24 and leakage == 0.01")
     assert {trace["customdata"][0]: trace["y"][0] for trace in apart} == pytest.approx(
         dict(zip(far.condition, far.mu, strict=True))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from optistudy.dashboard.catalog import FittedCurve, grouped
-from optistudy.dashboard.drawing.plot import Apart, Trace, short
+from optistudy.dashboard.drawing.plot import CURVE, UNDER_CURVE, Apart, Trace, short
 from optistudy.dashboard.drawing.style import MUTED, PlotlyJson, Style, faded
 from optistudy.dashboard.drawing.text import literal
 from optistudy.verdicts import VERDICTS
@@ -12,7 +12,7 @@ from optistudy.verdicts import VERDICTS
 _HOLLOW = {name: verdict for name, verdict in VERDICTS.items() if verdict.legend}
 """The verdicts whose markers are hollow."""
 _CROWDED = 40
-"""A line with more points than this shows only ten of its filled markers, and makes the hollow ones small."""
+"""A line with more points than this has a band for its bars, ten filled markers, and small hollow ones."""
 _DENSE = 300
 """A line with more points than this also shows only some of its hollow markers."""
 _STRETCHES = 100
@@ -58,7 +58,7 @@ def linked(hovers: list[str], conditions: list[str]) -> Trace:
 def estimates(
     name: str, style: Style, marks: Sequence[Mark], joined: bool = True, ordered: bool = False
 ) -> list[Trace]:
-    """One series: a line with a band if it is `joined`, and otherwise separate points with error bars.
+    """One series: points with the bars of their intervals, and straight lines between them if `joined`.
 
     The marks are sorted along x, unless they are `ordered` already.
     """
@@ -91,15 +91,16 @@ def _joined_points(label: str, style: Style, marks: Sequence[Mark]) -> list[Trac
         size = 3
     hollow = _hollow_markers(label, style, _thinned(marks) if len(marks) > _DENSE else marks, size)
     lows, highs = _interval_ends(marks)
-    if len(marks) == 1:  # A band around one point would have no width.
-        return [line | {"error_y": error_bars(line["y"], lows, highs, style.colour)}, *hollow]
+    if len(marks) <= _CROWDED:
+        bars = error_bars(line["y"], lows, highs, style.colour) | {"thickness": 1, "width": 3}
+        return [line | {"error_y": bars}, *hollow]
     return [band(*_envelope(line["x"], lows, highs), style.colour, label), line, *hollow]
 
 
 def _points(label: str, style: Style, marks: Sequence[Mark], mode: str, size: int) -> Trace:
     """The trace that holds the marks themselves, and answers the pointer."""
     x, y = [mark.x for mark in marks], [mark.y for mark in marks]
-    stroke = pen(style.colour, 1.5 if style.variant else 2, dash=style.dash)
+    stroke = pen(style.colour, 1.5, dash=style.dash)
     trace = scatter(x, y, mode, name=label, line=stroke, marker=dot(style.marker, size, style.colour))
     return trace | linked([mark.hover for mark in marks], [mark.condition for mark in marks])
 
@@ -112,16 +113,18 @@ def _interval_ends(marks: Sequence[Mark]) -> tuple[list[float], list[float]]:
 
 
 def estimates_with_curve(name: str, style: Style, marks: Sequence[Mark], fit: FittedCurve) -> list[Trace]:
-    """As `estimates`, but the line and its band are those of a curve fitted through the marks."""
-    _, points, *others = estimates(name, style, marks)
+    """As `estimates`, with a curve that was fitted through the marks, for `Plot.with_curves` to show."""
+    traces = estimates(name, style, marks)
+    points = next(trace for trace in traces if "name" in trace)
     label = points["name"]
-    line = scatter(fit.x, fit.y, "lines", line=points["line"], legendgroup=label)
+    line = scatter(fit.x, fit.y, "lines", line=points["line"] | {"width": 2}, legendgroup=label)
     # An empty trace shows the line and the marker together in the legend. Its name ends with a space, so
     # that the series' exact name finds only the trace with the data.
-    look = {"line": points["line"], "marker": points["marker"], "legendgroup": label}
+    look = {"line": line["line"], "marker": points["marker"], "legendgroup": label}
     legend_entry = scatter([None], [None], "lines+markers", name=f"{label} ", **look)
-    points |= {"mode": "markers", "showlegend": False}
-    return [legend_entry, line, band(fit.x, fit.low, fit.high, style.colour, label), points, *others]
+    points["meta"] = UNDER_CURVE
+    fitted = [legend_entry, line, band(fit.x, fit.low, fit.high, style.colour, label)]
+    return [*(trace | {"meta": CURVE} for trace in fitted), *traces]
 
 
 def _thinned(marks: Sequence[Mark]) -> list[Mark]:

@@ -10,6 +10,7 @@ from typing import TypedDict, TypeVar
 
 from optistudy.dashboard.drawing.style import PlotlyJson
 from optistudy.dashboard.drawing.text import literal
+from optistudy.wording.text import sentences
 
 T = TypeVar("T")
 Trace = PlotlyJson
@@ -17,6 +18,8 @@ Trace = PlotlyJson
 Layout = PlotlyJson
 """A figure's `layout`, or a part of it such as an axis or a shape."""
 LOG = {"type": "log", "tickformat": ".6~g", "nticks": 5}
+CURVE, UNDER_CURVE = "curve", "under a curve"
+"""The `meta` of a fitted curve's traces, and of the points that it runs through. See `with_curves`."""
 _EMPTY_TRACE: Trace = {"type": "scatter", "x": [], "y": []}
 
 
@@ -60,6 +63,23 @@ class Plot:
     """What the page says above the plot, and a figure that stands alone must say itself."""
     hint: str = ""
     """How to use the plot, which only the page says."""
+    about_curves: str = ""
+    """Joins the caption when the reader asks for the fitted curves."""
+
+    def with_curves(self, wanted: bool) -> "Plot":
+        """The plot without its fitted curves, or with them in place of the lines that join the points.
+
+        The page stores a plot once, with its curves, and `dashboards/plots.js` does the same to it.
+        """
+
+        def shown(traces: list[Trace]) -> list[Trace]:
+            if wanted:
+                return [t | {"mode": "markers"} if t.get("meta") == UNDER_CURVE else t for t in traces]
+            return [trace for trace in traces if trace.get("meta") != CURVE]
+
+        panels = [replace(panel, traces=shown(panel.traces)) for panel in self.panels]
+        caption = sentences(self.caption, self.about_curves if wanted else "")
+        return replace(self, panels=panels, caption=caption, about_curves="")
 
     def spec(self) -> FigureSpec:
         """The plotly figure without its template and its sizes, which depend on where it is drawn."""

@@ -35,7 +35,7 @@ def fitted_curves(
         if FEW <= len(members) <= WINDOW
     }
     new = set(keys.values()) - catalog.curves.keys()
-    if len(catalog.curves) + len(new) > MOST_CURVES:
+    if len(catalog.curves) + len(new) > MOST_CURVES and not catalog.fits_every_curve:
         return {}
     for key in new:
         catalog.curves[key] = _fit(catalog, *key)
@@ -44,6 +44,13 @@ def fitted_curves(
         if curve := catalog.curves[key]:
             curves.setdefault(title, {})[line] = curve
     return curves
+
+
+def about_curves(has_curves: bool) -> str:
+    """For `Plot.about_curves`."""
+    if has_curves:
+        return "Smooth curves are fitted through the points, and have 95% bands."
+    return f"No curve is fitted: that needs {FEW} to {WINDOW} points with intervals along a number."
 
 
 def _fit(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) -> FittedCurve | None:

@@ -14,7 +14,7 @@ from optistudy.dashboard.drawing.marks import estimates, estimates_with_curve
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import Style, shade
 from optistudy.dashboard.findings import finding, progress, unsettled
-from optistudy.dashboard.plots.fitted import fitted_curves
+from optistudy.dashboard.plots.fitted import about_curves, fitted_curves
 from optistudy.dashboard.plots.quantities import CurvesByLine, marks_of, panels_of, star, worded, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.results.ranking import MOST_ALTERNATIVES
@@ -23,8 +23,8 @@ from optistudy.wording.report import Cell, Link, Listing, Text
 from optistudy.wording.text import count, sentences
 
 _MOST_FAILURES = 10
+_INTERVALS = "Each point has its own 95% interval."
 _CLICK = "Click a point to open it."
-_FITTED = "Curves and their bands are fitted through the points."
 
 
 def view(catalog: Catalog) -> list[Block]:
@@ -75,15 +75,14 @@ def _quantity_plot(part: Slice, name: str) -> list[Block]:
     """The list is empty if no condition has a value for the quantity."""
     catalog = part.catalog
     zoom = _range_without_baseline(part, name)
-    has_curves = part.placed.continuous and name in catalog.main
+    has_curves = part.placed.continuous and (name in catalog.main or catalog.fits_every_curve)
     fits = fitted_curves(part, dict(part.placed.panels), name) if has_curves else {}
     if not (panels := panels_of(part, name, y_axis(part, name) | zoom, fits)):
         return []
     label, notes = catalog.words.label(name), []
     if label.stand_in:
         notes.append(f"Where {label.symbol} is not searched, it is the measured share.")
-    notes.append("Bands and bars are 95% intervals.")
-    notes += [_FITTED] if fits else []
+    notes.append(_INTERVALS)
     notes += [f"The axis leaves out some of {catalog.words.baseline}."] if zoom else []
     hint = sentences(
         "Double-click for all of it." if zoom else "", _CLICK if name == catalog.objective else ""
@@ -91,7 +90,8 @@ def _quantity_plot(part: Slice, name: str) -> list[Block]:
     title = label.name
     if name in catalog.searched and not label.stand_in:
         title = f"Best {name if title == name else title[0].lower() + title[1:]}"
-    return [Plot(name, title, panels, part.caption(*notes), same_x=True, height=230, hint=hint)]
+    plot = Plot(name, title, panels, part.caption(*notes), same_x=True, height=230, hint=hint)
+    return [replace(plot, about_curves=about_curves(bool(fits)))]
 
 
 def _range_without_baseline(part: Slice, name: str) -> Layout:
@@ -126,9 +126,10 @@ def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], part: Slice) ->
         panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
     blocks = _summary(part, rivals=False)
     if any(panel.traces for panel in panels):
-        caption = part.caption("Bands are 95% intervals.", _FITTED if fits else "")
+        caption = part.caption(_INTERVALS)
         title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
-        blocks.append(Plot(catalog.objective, title, panels, caption, same_x=True, height=340, hint=_CLICK))
+        plot = Plot(catalog.objective, title, panels, caption, same_x=True, height=340, hint=_CLICK)
+        blocks.append(replace(plot, about_curves=about_curves(bool(fits))))
     return blocks
 
 
