@@ -128,7 +128,7 @@ class Tuning:
     """How far the flanks of those two may depart from their shape. Freer ones fit a skewed curve too well."""
     unlike: float = 6.0
     """A split has its full weight if the ratio of its two curvatures is at least this."""
-    alike: float = 0.03
+    alike: float = 1.0
     """The share of that weight that a split with equal curvatures has. The series already cover that shape.
     """
     shelf: float = 0.18
