@@ -7,7 +7,7 @@ nothing is known, such as a user's function.
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -49,6 +49,12 @@ class Batch:
     time_course: TimeCourse | None = None
     other_histograms: dict[str, dict[int, int]] = field(default_factory=dict)
     """Like `histogram`, by name. They are stored with each trial, and are in no table."""
+    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """What the user should hear about the model, and what came to light only as replicates ran."""
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.metrics.values())))
 
 
 def join(batches: list[Batch]) -> Batch:
@@ -59,15 +65,15 @@ def join(batches: list[Batch]) -> Batch:
     histogram: Counter[int] = Counter()
     others: dict[str, dict[int, int]] = {}
     for batch in batches:
-        size = len(next(iter(batch.metrics.values())))
         for name, column in metrics.items():
-            column.extend(batch.metrics.get(name, [math.nan] * size))
+            column.extend(batch.metrics.get(name, [math.nan] * batch.size))
         histogram.update(batch.histogram)
         for name, counts in batch.other_histograms.items():
             others[name] = dict(Counter(others.get(name, {})) + Counter(counts))
     late = {name: text for batch in batches for name, text in batch.late_sources.items()}
     course = join_courses([batch.time_course for batch in batches])
-    return Batch(metrics, dict(histogram), late, course, others)
+    warnings = tuple(dict.fromkeys(warning for batch in batches for warning in batch.warnings))
+    return Batch(metrics, dict(histogram), late, course, others, warnings)
 
 
 def join_courses(parts: Sequence[TimeCourse | None]) -> TimeCourse | None:
@@ -91,10 +97,12 @@ def join_courses(parts: Sequence[TimeCourse | None]) -> TimeCourse | None:
 class ReplicateError(Exception):
     """One replicate could not be computed. The same values and seed fail the same way again."""
 
-    def __init__(self, seed: int, cause: str) -> None:
+    def __init__(self, seed: int, cause: str, folder: Path | None = None) -> None:
         super().__init__(seed, cause)
         self.seed = seed
         self.cause = cause
+        self.folder = folder
+        """The temporary folder in which the replicate ran, if it had one. It is left to the caller."""
 
     def __str__(self) -> str:
         return f"seed {self.seed}: {self.cause}"
@@ -302,3 +310,12 @@ class Model(ABC):
         A model without a `duration` is given no moments, and may return a course at its own.
         """
         return self.simulate(values, seeds)
+
+    def simulate_until(
+        self, values: Values, seeds: Sequence[int], moments: Sequence[float] | None, stop: Callable[[], bool]
+    ) -> Batch:
+        """As `record`, or as `simulate` if `moments` is None, but the batch may lack the later seeds.
+
+        A model that runs its replicates one by one calls `stop` after each, and returns once that is true.
+        """
+        return self.simulate(values, seeds) if moments is None else self.record(values, seeds, moments)

@@ -4,7 +4,6 @@ import copy
 import math
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any, Self
 
@@ -101,9 +100,14 @@ class OwnModel(Model):
         return self._function
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        return replace(self.record(values, seeds, ()), time_course=None)
+        return self.simulate_until(values, seeds, None, lambda: False)
 
     def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
+        return self.simulate_until(values, seeds, moments, lambda: False)
+
+    def simulate_until(
+        self, values: Values, seeds: Sequence[int], moments: Sequence[float] | None, stop: Callable[[], bool]
+    ) -> Batch:
         function, here = self._load(), self._workspace.here
         # Each replicate gets its own copy, so that one which changes its parameters cannot affect the next.
         nested = any(isinstance(value, list | dict) for value in values.values())
@@ -119,6 +123,10 @@ class OwnModel(Model):
                     raise ReplicateError(seed, f"the model raised {describe(error, here.folder)}") from error
                 rows.append(metrics_of(returned, self.objective, seed))
                 courses.append(None if type(returned) is float else course_of(returned, seed))
+                if stop():
+                    break
         names = dict.fromkeys(name for row in rows for name in row)
         metrics = {name: [row.get(name, math.nan) for row in rows] for name in names}
-        return Batch(metrics, {}, dict(self._workspace.late), join_courses(courses))
+        return Batch(
+            metrics, {}, dict(self._workspace.late), None if moments is None else join_courses(courses)
+        )

@@ -6,6 +6,7 @@ round that fails reports its first failing replicate.
 
 import math
 from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ from optistudy.execution.jobs import Backend, Done, End, Job, Lost
 from optistudy.model import Batch, join
 from optistudy.notes import Note
 from optistudy.running.evaluation import Failure, SeededPoint, SeededPoints
-from optistudy.running.tasks import Advance, Advanced, Simulate, size_of
+from optistudy.running.tasks import Advance, Advanced, Simulate, Simulated, size_of
+from optistudy.storage.records import Checkpoint
 
 JOB_SECONDS = 1.0
 """The usual length of a job, which dwarfs a message's cost. The last jobs are shorter, to end together."""
@@ -40,12 +42,16 @@ class _SpreadRound:
     size: int
     seconds: float | None
     """The cost of one replicate, as far as it is known."""
-    queued: int = 0
-    """The number of the first replicate that has not yet been submitted."""
+    unsent: deque[tuple[int, int]] = field(default_factory=deque)
+    """The spans of replicates that are neither known nor submitted, in order."""
     outstanding: set[int] = field(default_factory=set)
     """The first replicate of each job that is running, or waiting to run again."""
     results: dict[int, list[tuple[int, Batch]]] = field(default_factory=dict)
     """By each job's first replicate, its batches with the indices of their points."""
+    is_slow: bool = False
+    """Whether it has met a slow replicate. All that it has simulated is then kept in checkpoints."""
+    unkept: list[tuple[SeededPoint, Batch]] = field(default_factory=list)
+    """The results that are in no checkpoint."""
     losses: Counter[int] = field(default_factory=Counter)
     """How often each replicate has killed its worker, or run out of time."""
     failure: tuple[int, Note] | None = None
@@ -60,6 +66,43 @@ class _SpreadRound:
             offset += len(point.seeds)
         return pieces
 
+    def restore(self, checkpoints: Iterable[Checkpoint]) -> None:
+        """Takes the results of the checkpoints that belong to this round, and lists the rest as unsent."""
+        by_start = {(checkpoint.point, checkpoint.seeds[0]): checkpoint for checkpoint in checkpoints}
+        offset = unsent_from = 0
+        for index, point in enumerate(self.points if by_start else ()):
+            key = point.key
+            for position, seed in enumerate(point.seeds):
+                known, start = by_start.get((key, seed)), offset + position
+                if known is None or start < unsent_from:
+                    continue
+                if known.seeds == point.seeds[position : position + len(known.seeds)]:
+                    self.results[start] = [(index, known.batch)]
+                    self._add_unsent(unsent_from, start)
+                    unsent_from = start + len(known.seeds)
+            offset += len(point.seeds)
+        self._add_unsent(unsent_from, self.size)
+        self.is_slow = bool(self.results)
+
+    def _add_unsent(self, start: int, stop: int) -> None:
+        if start < stop:
+            self.unsent.append((start, stop))
+
+    def take(self, most: int) -> tuple[int, int]:
+        """Removes the next span of at most this many replicates from the unsent ones."""
+        start, stop = self.unsent.popleft()
+        if start + most < stop:
+            self.unsent.appendleft((start + most, stop))
+        return start, min(start + most, stop)
+
+    @property
+    def unsent_count(self) -> int:
+        return sum(stop - start for start, stop in self.unsent)
+
+    @property
+    def is_sent(self) -> bool:
+        return not self.unsent or self.unsent[0][0] >= self.needed
+
     @property
     def needed(self) -> int:
         """How many replicates must still be known: those before a failure, as one of them may fail too."""
@@ -67,7 +110,7 @@ class _SpreadRound:
 
     @property
     def settled(self) -> bool:
-        return self.queued >= self.needed and all(start >= self.needed for start in self.outstanding)
+        return self.is_sent and all(start >= self.needed for start in self.outstanding)
 
     def result(self) -> list[Batch] | Failure:
         if self.failure is not None:
@@ -90,6 +133,9 @@ class Dispatcher:
         self._retries: deque[tuple[_SpreadRound, int, int]] = deque()
         self._calling: dict[Job, str] = {}
         self._pieces: dict[Job, tuple[_SpreadRound, int, int]] = {}
+        self._restored: list[_SpreadRound] = []
+        """Rounds that their checkpoints complete, with nothing to simulate."""
+        self._checkpoints: list[tuple[str, Checkpoint]] = []
         self._backlog = 0
         self.replicate_seconds: float | None = None
         """The cost of one replicate, as last measured."""
@@ -99,10 +145,22 @@ class Dispatcher:
         """Queue a task for one worker. If it is lost, the caller decides what follows."""
         self._calls.append((key, Job(task, queues)))
 
-    def spread(self, key: str, points: SeededPoints, seconds: float | None = None) -> None:
-        """Queue a round for many workers. `seconds` is the expected cost of one replicate."""
-        self._queue.append(_SpreadRound(key, points, size_of(points), seconds))
-        self._backlog += size_of(points)
+    def spread(
+        self, key: str, points: SeededPoints, seconds: float | None = None, known: Iterable[Checkpoint] = ()
+    ) -> None:
+        """Queue a round for many workers. `seconds` is the expected cost of one replicate.
+
+        The replicates that are `known` are not simulated again.
+        """
+        round_ = _SpreadRound(key, points, size_of(points), seconds)
+        round_.restore(known)
+        (self._queue if round_.unsent else self._restored).append(round_)
+        self._backlog += round_.unsent_count
+
+    def take_checkpoints(self) -> list[tuple[str, Checkpoint]]:
+        """What slow rounds have simulated since the last call, with the ids of their conditions."""
+        checkpoints, self._checkpoints = self._checkpoints, []
+        return checkpoints
 
     def workers(self) -> int:
         return self.backend.workers()
@@ -116,6 +174,9 @@ class Dispatcher:
 
         `more` counts conditions that are still to come, so that a cluster can grow in time for them.
         """
+        if self._restored:
+            round_ = self._restored.pop()
+            return [(round_.key, SimulatedRound(round_.result(), round_.seconds))]
         self._submit()
         ended: list[tuple[str, Advanced | SimulatedRound | Lost]] = []
         conditions = (len(self._calls) + more) * (1 if self.workers() else USUAL_ROUND)
@@ -156,17 +217,16 @@ class Dispatcher:
             self.backend.submit(job)
         while self._queue:
             round_ = self._queue[0]
-            if round_.queued >= round_.needed:
-                self._backlog -= round_.size - round_.queued
+            if round_.is_sent:
+                self._backlog -= round_.unsent_count
                 self._queue.popleft()
                 continue
             size, queues = self._next_piece(round_.seconds or self.replicate_seconds)
             if not self.backend.accepts(queues):
                 return
-            start = round_.queued
-            round_.queued = min(start + size, round_.size)
-            self._backlog -= round_.queued - start
-            self._send(round_, start, round_.queued, queues)
+            start, stop = round_.take(size)
+            self._backlog -= stop - start
+            self._send(round_, start, stop, queues)
 
     def _next_piece(self, seconds: float | None) -> tuple[int, bool]:
         """The next job's size, and whether it may queue behind another. The last ones await idle workers."""
@@ -189,11 +249,7 @@ class Dispatcher:
             seeds = [seed for _, point in round_.cut(start, stop) for seed in point.seeds]
             self._fail(round_, start + seeds.index(end.result.seed), end.result.cause)
         elif isinstance(end, Done):
-            indices = [index for index, _ in round_.cut(start, stop)]
-            round_.results[start] = list(zip(indices, end.result, strict=True))
-            self.busy_seconds += end.seconds
-            self.simulated_seconds += end.seconds
-            round_.seconds = self.replicate_seconds = max(end.seconds / (stop - start), 1e-7)
+            self._record_simulated(round_, start, stop, end)
         elif end.cause is None:
             self._retry(round_, [(start, stop)])
         elif stop - start > 1:
@@ -205,6 +261,23 @@ class Dispatcher:
                 self._retry(round_, [(start, stop)])
             else:
                 self._fail(round_, start, end.cause)
+
+    def _record_simulated(self, round_: _SpreadRound, start: int, stop: int, end: Done) -> None:
+        simulated: Simulated = end.result
+        reached = start + simulated.size
+        parts = list(zip(round_.cut(start, reached), simulated.batches, strict=True))
+        round_.results[start] = [(index, batch) for (index, _), batch in parts]
+        self.busy_seconds += end.seconds
+        self.simulated_seconds += end.seconds
+        round_.seconds = self.replicate_seconds = max(end.seconds / simulated.size, 1e-7)
+        round_.unkept += [(point, batch) for (_, point), batch in parts]
+        round_.is_slow |= simulated.met_slow
+        if round_.is_slow:
+            self._checkpoints += [(round_.key, point.checkpoint(batch)) for point, batch in round_.unkept]
+            round_.unkept.clear()
+        if reached < stop:
+            # The replicates that the job did not reach may be slow too, so each gets a job of its own.
+            self._retry(round_, [(index, index + 1) for index in range(reached, stop)])
 
     def _retry(self, round_: _SpreadRound, spans: list[tuple[int, int]]) -> None:
         # Earliest first: once the first bad replicate is known, the later ones need not kill more workers.

@@ -17,8 +17,8 @@ from optistudy.notes import Note
 from optistudy.search.problem import Optimum, Proposal, Trial
 from optistudy.statistics import Estimate, estimate, estimate_among
 from optistudy.storage.recording import Recording
-from optistudy.storage.records import Detail, Outcome, Replicate, Round, StoredTrial, as_shown
-from optistudy.study.definition import Condition, Study
+from optistudy.storage.records import Checkpoint, Detail, Outcome, Replicate, Round, StoredTrial, as_shown
+from optistudy.study.definition import Condition, Study, digest
 from optistudy.study.seeds import Seeds
 
 if TYPE_CHECKING:
@@ -35,6 +35,15 @@ class SeededPoint(NamedTuple):
     seeds: list[int]
     moments: tuple[float, ...] | None = None
     """The times at which to record its time course (`Study.moments`), or None to record none."""
+
+    @property
+    def key(self) -> str:
+        """A digest of all that a replicate here depends on, besides its seed and the model."""
+        return digest([dict(self.values), self.moments])[:32]
+
+    def checkpoint(self, batch: Batch) -> Checkpoint:
+        """`batch` holds the replicates of the first seeds."""
+        return Checkpoint(point=self.key, seeds=self.seeds[: batch.size], batch=batch)
 
 
 SeededPoints = list[SeededPoint]

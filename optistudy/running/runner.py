@@ -78,7 +78,7 @@ def run_study(
                 dispatcher = Dispatcher(backend, study.time_limit)
             while unfinished:
                 scheduler = Scheduler(study, writer, journal, dispatcher, tally)
-                scheduler.run(unfinished, stored.rounds if stored else lambda key: [], report)
+                scheduler.run(unfinished, stored, report)
                 if extend is None:
                     break
                 with tally.timing("choosing conditions"):

@@ -18,7 +18,8 @@ from optistudy.running.evaluation import Evaluation, Failure
 from optistudy.running.tasks import Advance, Advanced, fits_allowance
 from optistudy.storage.compatibility import with_late_sources
 from optistudy.storage.journal import Journal
-from optistudy.storage.records import Finished
+from optistudy.storage.reading import Contents
+from optistudy.storage.records import Checkpoint, Finished
 from optistudy.storage.store import Store
 from optistudy.study.columns import check_columns
 from optistudy.study.definition import Condition, Study
@@ -62,6 +63,8 @@ class _OpenCondition:
     condition: Condition
     evaluation: Sealed[Evaluation] | list[bytes]
     rounds: int
+    checkpoints: list[Checkpoint]
+    """Replicates that are already known, of the round that comes next."""
     replicates: int = 0
     replicate_seconds: float | None = None
     result: list[Batch] | Failure | None = None
@@ -80,15 +83,16 @@ class Scheduler:
         self._open: dict[str, _OpenCondition] = {}
         self._rounds: list[tuple[str, int, bytes]] = []
         self._finished: list[tuple[str, Finished]] = []
+        self._checkpoints: list[tuple[str, int, bytes]] = []
+        self._cleared: list[str] = []
+        """The conditions that have ended, and whose checkpoints are of no more use."""
         self._next_commit = 0.0
         self._names = (study.parameters(), study.searched())
         self._metrics: dict[str, None] = {}
         self._searches_left = self._searches_done = self._spent_on_searches = 0
 
-    def run(
-        self, conditions: list[Condition], history: Callable[[str], list[bytes]], report: Callable[[], None]
-    ) -> None:
-        """`history` gives a condition's stored rounds."""
+    def run(self, conditions: list[Condition], stored: Contents | None, report: Callable[[], None]) -> None:
+        """Each condition goes on from the rounds and checkpoints that are `stored` for it."""
         self._waiting.extend(starting_order(self._study, conditions))
         self._searches_left = sum(bool(condition.dimensions) for condition in conditions)
         dispatcher, next_report = self._dispatcher, 0.0
@@ -96,11 +100,14 @@ class Scheduler:
             while self._waiting or self._open:
                 while self._waiting and dispatcher.needs_work():
                     condition = self._waiting.popleft()
-                    rounds = history(condition.id)
-                    self._open[condition.id] = _OpenCondition(condition, rounds, len(rounds))
+                    rounds = stored.rounds(condition.id) if stored else []
+                    known = stored.checkpoints(condition.id) if stored else []
+                    self._open[condition.id] = _OpenCondition(condition, rounds, len(rounds), known)
                     self._advance(self._open[condition.id])
                 with self._tally.timing("dispatch and waiting"):
                     ended = dispatcher.step(more=len(self._waiting))
+                for key, checkpoint in dispatcher.take_checkpoints():
+                    self._keep(self._open[key], checkpoint)
                 for key, result in ended:
                     self._receive(self._open[key], result)
                 if time.monotonic() >= self._next_commit:
@@ -123,7 +130,7 @@ class Scheduler:
 
     def _allowance(self, open_: _OpenCondition) -> float:
         """How long a worker may simulate this condition alone."""
-        if open_.crashes or self._study.time_limit is not None:
+        if open_.crashes or open_.checkpoints or self._study.time_limit is not None:
             return 0.0
         if self._dispatcher.backend.blocks:
             return INLINE_SECONDS
@@ -174,16 +181,31 @@ class Scheduler:
             return
         open_.evaluation, open_.result, open_.crashes = advanced.evaluation, None, min(open_.crashes, 1)
         open_.replicate_seconds = advanced.replicate_seconds
+        for point, batch in zip(advanced.points, advanced.started, strict=False):
+            open_.checkpoints.append(point.checkpoint(batch))
+            self._keep(open_, open_.checkpoints[-1])
         if fits_allowance(advanced.points, open_.replicate_seconds, self._allowance(open_)):
             self._advance(open_)
         else:
-            self._dispatcher.spread(key, advanced.points, open_.replicate_seconds)
+            self._dispatcher.spread(key, advanced.points, open_.replicate_seconds, open_.checkpoints)
+            open_.checkpoints = []
+
+    def _keep(self, open_: _OpenCondition, checkpoint: Checkpoint) -> None:
+        """Has slow replicates committed before their worker is given its next job."""
+        if late_sources := checkpoint.batch.late_sources:
+            self._store.replace_bases(with_late_sources(self._store.bases, late_sources))
+        self._checkpoints.append((open_.condition.id, open_.rounds, checkpoint.pack()))
+        self._next_commit = 0.0
 
     def _finish(self, open_: _OpenCondition, advanced: Advanced) -> None:
         key = open_.condition.id
         assert advanced.finished is not None
         del self._open[key]
         self._finished.append((key, advanced.finished))
+        # A failed condition is tried again by the next run. If it failed in its first round, nothing is kept
+        # of it, so that the model can be mended and run into the same folder.
+        if not advanced.failed or not open_.rounds:
+            self._cleared.append(key)
         if advanced.share is not None:
             self._tally.page_shares[key] = advanced.share
         self._tally.finished += 1
@@ -194,12 +216,17 @@ class Scheduler:
             self._spent_on_searches += open_.replicates
 
     def _commit(self) -> None:
-        rounds, finished = self._rounds, self._finished
-        if not rounds and not finished:
+        rounds, finished, checkpoints, cleared = (
+            self._rounds,
+            self._finished,
+            self._checkpoints,
+            self._cleared,
+        )
+        if not (rounds or finished or checkpoints):
             return
-        self._rounds, self._finished = [], []
+        self._rounds, self._finished, self._checkpoints, self._cleared = [], [], [], []
         with self._tally.timing("storage"):
-            self._store.commit(rounds, finished)
+            self._store.commit(rounds, finished, checkpoints, cleared)
             self._journal.add(result.journal for _, result in finished)
         self._next_commit = time.monotonic() + COMMIT_SECONDS
 

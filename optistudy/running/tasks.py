@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from optistudy.execution.jobs import Sealed
 from optistudy.model import Batch, Model, ReplicateError, Values
@@ -18,6 +18,8 @@ from optistudy.study.definition import Condition, Study
 
 ShareMaker = Callable[[Condition, Outcome, Detail, list[StoredTrial]], bytes]
 """Makes a finished condition's share of the page. It must be picklable."""
+SLOW_SECONDS = 1.0
+"""A replicate that takes longer ends its job, and is stored at once, without waiting for its round."""
 
 
 @dataclass
@@ -49,20 +51,45 @@ class Simulate:
 
     points: SeededPoints
 
-    def run(self, workplace: StudyWorkplace) -> list[Batch] | Failure:
+    def run(self, workplace: StudyWorkplace) -> "Simulated | Failure":
         return simulate(workplace.study.model, self.points)
 
 
-def simulate(model: Model, points: SeededPoints) -> list[Batch] | Failure:
-    batches = []
+class Simulated(NamedTuple):
+    """A batch for each point, as far as the job got."""
+
+    batches: list[Batch]
+    met_slow: bool
+    """Whether the last replicate was slow. Any that were to follow it have not been run."""
+
+    @property
+    def size(self) -> int:
+        return sum(batch.size for batch in self.batches)
+
+
+class _Stopwatch:
+    """Notices a slow replicate, from the time between its calls."""
+
+    def __init__(self) -> None:
+        self._last, self._met_slow = time.perf_counter(), False
+
+    def met_slow(self, replicates: int = 1) -> bool:
+        now = time.perf_counter()
+        self._met_slow |= now - self._last > SLOW_SECONDS * replicates
+        self._last = now
+        return self._met_slow
+
+
+def simulate(model: Model, points: SeededPoints) -> Simulated | Failure:
+    batches, stopwatch = [], _Stopwatch()
     for values, seeds, moments in points:
         try:
-            batches.append(
-                model.simulate(values, seeds) if moments is None else model.record(values, seeds, moments)
-            )
+            batches.append(model.simulate_until(values, seeds, moments, stopwatch.met_slow))
         except ReplicateError as error:
             return Failure(values, error.seed, Note("replicate-failed", {"cause": error.cause}))
-    return batches
+        if stopwatch.met_slow(len(seeds)):  # This times a model that runs a whole batch at once.
+            return Simulated(batches, met_slow=True)
+    return Simulated(batches, met_slow=False)
 
 
 @dataclass
@@ -82,6 +109,8 @@ class Advanced:
     evaluation: Sealed[Evaluation] | None = None
     points: SeededPoints = field(default_factory=list)
     """The next round."""
+    started: list[Batch] = field(default_factory=list)
+    """The first replicates of that round, if it was begun and then met a slow one."""
     # These are set if it is finished:
     finished: Finished | None = None
     failed: bool = False
@@ -130,10 +159,18 @@ class Advance:
                 advanced.evaluation, advanced.points = Sealed(evaluation), points
                 return advanced
             started = time.perf_counter()
-            result = simulate(study.model, points)
+            simulated = simulate(study.model, points)
             seconds, spent = time.perf_counter() - started, time.perf_counter() - began
             advanced.simulated_seconds += seconds
-            advanced.replicate_seconds = max(seconds / size_of(points), 1e-7)
+            if isinstance(simulated, Failure):
+                result = simulated
+                continue
+            advanced.replicate_seconds = max(seconds / simulated.size, 1e-7)
+            if simulated.met_slow:
+                advanced.evaluation, advanced.points = Sealed(evaluation), points
+                advanced.started = simulated.batches
+                return advanced
+            result = simulated.batches
 
 
 def size_of(points: SeededPoints) -> int:

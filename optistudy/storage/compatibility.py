@@ -1,6 +1,6 @@
 """Refuses a change to a study that would mix its new results with incompatible stored ones.
 
-The store keeps a `Basis` for each condition that has rounds: its ranges, its sampler and the checksums of its
+The store keeps a `Basis` for each condition that has begun: its ranges, its sampler and the checksums of its
 code. A run may go on only if each of those is unchanged. The budget and the tolerances are free to change.
 """
 

@@ -1,5 +1,7 @@
 """Converts the records of format 1 to the present format. Its study and rounds differ only in packing.
 
+Format 2 needs no conversion: it lacks only the table of checkpoints, which `Store.begin` creates.
+
 The phrases below are format 1's keys, and are never reworded.
 """
 

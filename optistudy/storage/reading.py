@@ -9,7 +9,7 @@ from typing import Any
 
 from optistudy.errors import InputError
 from optistudy.storage import migrations
-from optistudy.storage.records import Bases, Detail, Finished, Outcome, StoredStudy
+from optistudy.storage.records import Bases, Checkpoint, Detail, Finished, Outcome, StoredStudy
 from optistudy.storage.store import APPLICATION, checksum, connect, explained, refuse_newer
 
 HELD_BYTES = 10_000_000
@@ -38,7 +38,11 @@ class Contents:
             # Rounds are only ever added, so the last row marks the moment of reading.
             self._last_round = _one(connection, "SELECT max(rowid) FROM rounds") or 0
             self.begun = {key for (key,) in connection.execute("SELECT DISTINCT condition FROM rounds")}
-            """The conditions that have rounds."""
+            """The conditions that have rounds or checkpoints."""
+            self._checkpoints: dict[str, list[bytes]] = {}
+            for key, body in _records(connection, "checkpoints") if format_version >= 3 else ():
+                self._checkpoints.setdefault(key, []).append(body)
+                self.begun.add(key)
             documents, outcomes = (dict(_records(connection, table)) for table in ("documents", "outcomes"))
             connection.rollback()
             if not documents.keys() >= {"study", "bases"}:
@@ -56,6 +60,11 @@ class Contents:
     def rounds(self, condition: str) -> list[bytes]:
         """A condition's rounds, packed and in their order."""
         return self._bodies("rounds", condition) if condition in self.begun else []
+
+    def checkpoints(self, condition: str) -> list[Checkpoint]:
+        """The slow replicates of a condition's unfinished round."""
+        with explained(self._path):
+            return [Checkpoint.unpack(body) for body in self._checkpoints.get(condition, ())]
 
     def detail(self, condition: str) -> Detail:
         return next(map(Detail.unpack, self._bodies("details", condition)), Detail())

@@ -206,6 +206,15 @@ class Round:
         return Round(trials, head.finished)
 
 
+class Checkpoint(Record):
+    """Slow replicates of one point, kept until the round that holds them is stored."""
+
+    point: str
+    """A digest of the point's exact values. A change of budget may give the round other points."""
+    seeds: list[int]
+    batch: Batch
+
+
 class Replicate(Record):
     point: dict[str, Number]
     """The searched values, and the drawn ones of an averaged condition."""

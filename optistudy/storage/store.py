@@ -15,7 +15,7 @@ from optistudy.errors import InputError, RunError
 from optistudy.storage.records import Bases, Finished, StoredStudy
 from optistudy.study.definition import Study
 
-FORMAT = 2
+FORMAT = 3
 """Of the whole run directory. A change needs a migration, and a stored run under tests/study/stored."""
 APPLICATION = 0x6F707469  # "opti"
 BUSY_SECONDS = 600
@@ -23,6 +23,7 @@ _RECORD = "body BLOB NOT NULL, checksum INTEGER NOT NULL"
 _TABLES = {
     "documents": f"name TEXT PRIMARY KEY, {_RECORD}",
     "rounds": f"condition TEXT NOT NULL, number INTEGER NOT NULL, {_RECORD}, PRIMARY KEY (condition, number)",
+    "checkpoints": f"condition TEXT NOT NULL, round INTEGER NOT NULL, {_RECORD}",
     **dict.fromkeys(Finished._fields, f"condition TEXT PRIMARY KEY, {_RECORD}"),
 }
 
@@ -67,6 +68,9 @@ class Store:
             connection.execute(f"PRAGMA user_version = {FORMAT}")
             for table, columns in _TABLES.items():
                 connection.execute(f"CREATE TABLE IF NOT EXISTS {table} ({columns})")
+            connection.execute(
+                "CREATE INDEX IF NOT EXISTS checkpoint_rounds ON checkpoints (condition, round)"
+            )
             connection.executemany("INSERT OR REPLACE INTO documents VALUES (?, ?, ?)", documents)
             self._insert(list(migrated.items()))
             for table in Finished._fields:
@@ -80,10 +84,25 @@ class Store:
                 )
             self.bases = bases
 
-    def commit(self, rounds: Iterable[tuple[str, int, bytes]], finished: list[tuple[str, Finished]]) -> None:
+    def commit(
+        self,
+        rounds: Iterable[tuple[str, int, bytes]],
+        finished: list[tuple[str, Finished]],
+        checkpoints: Iterable[tuple[str, int, bytes]] = (),
+        cleared: Iterable[str] = (),
+    ) -> None:
+        """One transaction. Rounds and checkpoints come with their condition's id and their round's number.
+
+        A round replaces its checkpoints, and the `cleared` conditions lose all of theirs.
+        """
         rows = [_row(key, number, body=packed) for key, number, packed in rounds]
+        kept = [_row(key, number, body=packed) for key, number, packed in checkpoints]
         with explained(self._path, writing=True), self._connection as connection:
             connection.executemany("INSERT INTO rounds VALUES (?, ?, ?, ?)", rows)
+            connection.executemany("INSERT INTO checkpoints VALUES (?, ?, ?, ?)", kept)
+            delete = "DELETE FROM checkpoints WHERE condition = ?"
+            connection.executemany(f"{delete} AND round = ?", [row[:2] for row in rows])
+            connection.executemany(delete, [(key,) for key in cleared])
             self._insert(finished)
 
     def _insert(self, finished: list[tuple[str, Finished]]) -> None:

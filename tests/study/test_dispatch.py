@@ -8,7 +8,7 @@ from optistudy.model import Batch, ReplicateError
 from optistudy.notes import Note
 from optistudy.running.dispatch import Dispatcher
 from optistudy.running.evaluation import Failure, SeededPoint
-from optistudy.running.tasks import simulate
+from optistudy.running.tasks import Simulated, simulate
 
 
 class Echo:
@@ -21,9 +21,12 @@ class Echo:
                 raise ReplicateError(seed, "raised")
         return Batch({"y": [float(seed) for seed in seeds]}, {1: len(seeds)})
 
+    def simulate_until(self, values, seeds, moments, stop):
+        return self.simulate(values, seeds)
+
 
 class Unreliable:
-    """Ends jobs in any order and at any speed, loses some, and dies of certain seeds."""
+    """Ends jobs in any order and at any speed, loses some, cuts some short, and dies of certain seeds."""
 
     def __init__(self, model, killing, generator):
         self.model, self.killing, self.generator = model, killing, generator
@@ -44,7 +47,12 @@ class Unreliable:
             return [(job, Lost())]
         if any(seed in self.killing for point in job.task.points for seed in point.seeds):
             return [(job, Lost(CRASHED))]
-        return [(job, Done(simulate(self.model, job.task.points), 10 ** self.generator.uniform(-3, 0)))]
+        result = simulate(self.model, job.task.points)
+        values, seeds, _ = job.task.points[0]
+        if not isinstance(result, Failure) and self.generator.random() < 0.3:
+            reached = seeds[: self.generator.randint(1, len(seeds))]
+            result = Simulated([self.model.simulate(values, reached)], met_slow=True)
+        return [(job, Done(result, 10 ** self.generator.uniform(-3, 0)))]
 
 
 @settings(derandomize=True, max_examples=300, database=None, deadline=None)
@@ -62,7 +70,13 @@ def test_what_comes_back_does_not_depend_on_timing_or_losses(sizes, raising, kil
         points = [
             SeededPoint({"x": x}, [next(counter) for _ in range(size)]) for x, size in enumerate(round_)
         ]
-        dispatcher.spread(str(key), points)
+        known = [
+            SeededPoint(values, [one]).checkpoint(Echo(()).simulate(values, [one]))
+            for values, seeds, _ in points
+            for one in seeds
+            if one not in raising | killing and (one * seed) % 7 < 2
+        ]
+        dispatcher.spread(str(key), points, known=known)
         failures = [
             Failure(
                 values, seed, CRASHED if seed in killing else Note("replicate-failed", {"cause": "raised"})

@@ -46,6 +46,13 @@ def test_a_stored_run_can_be_extended(here):
     assert after.optima.x[0] == before.optima.x[0]
 
 
+def test_a_run_that_stopped_within_a_slow_round_keeps_its_replicates(here):
+    shutil.copytree(STORED / "format-3", here, dirs_exist_ok=True)
+    resumed = resume("slow")
+    assert len((here / "calls").read_text().split()) == 3
+    assert resumed.replicates.equals(optistudy.run("slow.toml", out="new", backend="inline").replicates)
+
+
 @pytest.fixture
 def old(here):
     """The runs of format 1, each beside the files of its study."""
