@@ -51,7 +51,8 @@ class Picture(TypedDict):
 
     seed: int
     kinds: str
-    """One letter for each cell: H for a heterocyst, S for a starving cell and V for a fed one."""
+    """One letter for each cell: H for a heterocyst, C for a committed cell, S for a starving one and V for
+    a fed one. Earlier releases stored a committed cell as V."""
     length: list[float]
     """µm."""
     nitrogen: list[float]
@@ -59,18 +60,19 @@ class Picture(TypedDict):
 
 
 def picture(ring: "Snapshot", seed: int) -> Picture:
-    """Choose the stretch whose shares of heterocysts and starving cells are closest to the whole ring's."""
+    """Choose the stretch whose shares of each kind of cell are closest to the whole ring's."""
     size = min(PICTURE_CELLS, len(ring.length))
+    marked = {"H": ring.heterocyst, "C": ring.committed, "S": ring.starving}
     # Starving cells come in long runs, so an arbitrary stretch would usually misrepresent their share.
     misfit = np.zeros(len(ring.length) - size + 1)
-    for kind in (ring.heterocyst, ring.starving):
+    for kind in marked.values():
         counts = kind.cumsum()
         misfit += abs(counts[size - 1 :] - (counts - kind)[: len(kind) - size + 1] - size * kind.mean())
     start = int(misfit.argmin())
     cells = range(start, start + size)
     return {
         "seed": seed,
-        "kinds": "".join("H" if ring.heterocyst[i] else "S" if ring.starving[i] else "V" for i in cells),
+        "kinds": "".join(next((letter for letter, kind in marked.items() if kind[i]), "V") for i in cells),
         "length": [round(float(ring.length[i]), 2) for i in cells],
         "nitrogen": [float(f"{ring.nitrogen[i]:.3g}") for i in cells],
     }
