@@ -95,7 +95,7 @@ class PlotCard {
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     const shrinks = !first && layout.margin.t < this.plot.layout.margin.t;
     const focused = this.plot.contains(document.activeElement) && document.activeElement.dataset.series;
-    await Plotly.react(this.plot, data, layout, PLOT_CONFIG);
+    await Plotly.react(this.plot, withPointing(this.block, data), layout, PLOT_CONFIG);
     // Plotly places a legend that has lost rows by the margin that it needed before.
     if (shrinks && this.plot.data) await Plotly.redraw(this.plot);
     if (!this.plot.data) return;

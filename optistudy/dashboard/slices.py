@@ -6,7 +6,7 @@ list. One combination of the lists' values selects a `Slice`, and the blocks tha
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from optistudy.dashboard.blocks import Block, Omitted, Option, choice
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, T, grouped, key_of
 from optistudy.dashboard.drawing.axes import AxisScale, is_number
 from optistudy.dashboard.drawing.plot import Layout
+from optistudy.dashboard.drawing.style import PALETTE
 from optistudy.search.problem import Dimension
 from optistudy.wording.text import count, listed, sentences
 
@@ -228,3 +229,18 @@ def evenly_chosen(items: list[T], most: int) -> list[T]:
     if len(items) <= most:
         return items
     return [items[round(index * (len(items) - 1) / (most - 1))] for index in range(most)]
+
+
+def in_distinct_colours(members: list[SeriesMember], even_from_optimum: bool = False) -> list[SeriesMember]:
+    """Copies of the members, in which lines of one family, such as three strains, differ in colour.
+
+    A line at fixed values may keep the colour of its family's searched line, unless `even_from_optimum`.
+    """
+    taken = {member.style.colour for member in members}
+    spare = (colour for colour, _ in (*PALETTE[6:], *reversed(PALETTE[:6])) if colour not in taken)
+    seen, colours = set(), {}
+    for line, (first, *_) in grouped(members, lambda member: member.line).items():
+        kind = first.style.colour, even_from_optimum or bool(first.entry.searched)
+        colours[line] = next(spare, first.style.colour) if kind in seen else first.style.colour
+        seen.add(kind)
+    return [replace(member, style=replace(member.style, colour=colours[member.line])) for member in members]

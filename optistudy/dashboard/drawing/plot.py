@@ -65,6 +65,8 @@ class Plot:
     """How to use the plot, which only the page says."""
     about_curves: str = ""
     """Joins the caption when the reader asks for the fitted curves."""
+    moments: list[tuple[float, str]] = field(default_factory=list)
+    """For one panel of filled areas against time: each moment's x, and its text. See dashboards/areas.js."""
 
     def with_curves(self, wanted: bool) -> "Plot":
         """The plot without its fitted curves, or with them in place of the lines that join the points.

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
 
@@ -16,7 +16,9 @@ from optistudy.errors import InputError
 
 Counts = Sequence[tuple[int, int]]
 """Each spacing with the number of times that it was counted, in rising order of spacing."""
-_MOST_BINS = 70
+_FEW_BINS = 70
+"""A panel is easy to read with this many bins. With more, its lines have no markers."""
+_MOST_BINS = 1000
 _GREY = faded(MUTED, 0.45)
 _COVERED = 0.99
 """The share of a histogram that its panel must show. The tail of `random` is too long to show whole."""
@@ -38,6 +40,8 @@ class Overlay:
     """Whether the laboratory left out spacings of 0."""
     ranking: Sequence[str] = ()
     """Condition ids, with the closest to this histogram first."""
+    finding: str = ""
+    """What the ranking shows, with its caveats. Without it, the page only names the closest condition."""
 
     @staticmethod
     def of(fields: Mapping[str, Any]) -> "Overlay":
@@ -53,7 +57,9 @@ class Overlay:
             raise InputError(f"the measured series {name!r} needs one share, from 0 to 1, for each spacing")
         n, open_from = (None if fields.get(k) is None else int(fields[k]) for k in ("n", "open_from"))
         no_adjacent, ranking = bool(fields.get("no_adjacent")), fields.get("ranking") or ()
-        return Overlay(name, spacing, share, n, open_from, no_adjacent, ranking)
+        return Overlay(
+            name, spacing, share, n, open_from, no_adjacent, ranking, str(fields.get("finding", ""))
+        )
 
     @property
     def caption(self) -> str:
@@ -72,23 +78,38 @@ def total(entry: CatalogEntry) -> int:
 
 def of_condition(entry: CatalogEntry) -> Plot:
     caption = f"Of {total(entry):,} spacings, counted every 6 h of each replicate's measured window."
-    bars = panel("", entry.members[:1], bars=True)
-    return Plot("spacing", "Heterocyst spacing", [bars], caption, height=200)
+    return Plot(
+        "spacing", "Heterocyst spacing", panels([("", entry.members[:1])], bars=True), caption, height=200
+    )
 
 
-def panel(
-    title: str, members: list[SeriesMember], measured: Overlay | None = None, bars: bool = False
+def panels(
+    groups: Iterable[tuple[str, list[SeriesMember]]], measured: Overlay | None = None, bars: bool = False
+) -> list[Panel]:
+    """A panel for each title and its members, with a line for each member's histogram.
+
+    Grey bars show `measured`. With `bars`, each panel's first member has bars too. All panels have one bin
+    width, since wider bins would lower a peak, and so suggest a trend from panel to panel.
+    """
+    titled = [
+        (title, {member: _shares(member.entry.result.histogram, measured) for member in members})
+        for title, members in groups
+    ]
+    spans = [_span(simulated.values(), measured) for _, simulated in titled]
+    width = _common_width([span.last for span in spans])
+    return [
+        _panel(title, simulated, replace(span, width=width), measured, bars)
+        for (title, simulated), span in zip(titled, spans, strict=True)
+    ]
+
+
+def _panel(
+    title: str,
+    simulated: Mapping[SeriesMember, dict[int, float]],
+    bins: "_Bins",
+    measured: Overlay | None,
+    bars: bool,
 ) -> Panel:
-    """The `panel_of_counts` of the histograms in these members' outcomes."""
-    return panel_of_counts(title, {m: m.entry.result.histogram for m in members}, measured, bars)
-
-
-def panel_of_counts(
-    title: str, counts: Mapping[SeriesMember, Counts], measured: Overlay | None = None, bars: bool = False
-) -> Panel:
-    """A line for each member, over grey bars for `measured`. With `bars`, the first member has bars."""
-    simulated = {member: _shares(histogram, measured) for member, histogram in counts.items()}
-    bins = _common_bins(simulated.values(), measured)
     hover = "spacing %{x}: %{y:.3f}"
     bar = {"type": "bar", "hovertemplate": hover + "<extra></extra>"}
     traces: list[Trace] = []
@@ -102,7 +123,8 @@ def panel_of_counts(
         else:
             stroke = pen(member.style.colour, 1.5, dash=member.style.dash)
             traces.append(_line(member, x, y, hover) | {"name": literal(member.line), "line": stroke})
-    return Panel(title, axis("Spacing (cells)"), axis("Share of spacings", rangemode="tozero"), traces)
+    y_title = "Share of spacings" if bins.width == 1 else f"Share per cell, in bins of {bins.width} cells"
+    return Panel(title, axis("Spacing (cells)"), axis(y_title, rangemode="tozero"), traces)
 
 
 def collapse(title: str, curves: list[tuple[str, list[SeriesMember]]], line: str | None = None) -> Panel:
@@ -156,15 +178,20 @@ class _Bins:
         return middles, [short(share / self.width, 4) for share in sums]
 
 
-def _common_bins(simulated: Iterable[dict[int, float]], measured: Overlay | None) -> _Bins:
-    """Bins that show all of the measured histogram, and nearly all of each simulated one."""
+def _span(simulated: Iterable[dict[int, float]], measured: Overlay | None) -> _Bins:
+    """Bins of width 1 that show all of the measured histogram, and nearly all of each simulated one."""
     first = 1 if measured and measured.no_adjacent else 0
     last = max(10, *(_reach(shares) + 2 for shares in simulated), *(measured.spacing if measured else ()))
     if measured and measured.open_from is not None:
         last = max(measured.open_from, first)
+    return _Bins(first, last, 1)
+
+
+def _common_width(lasts: list[int]) -> int:
+    """The bin width for panels that end at these spacings. The shortest panel must keep its detail."""
+    needed = max(min(lasts) / _FEW_BINS, max(lasts) / _MOST_BINS)
     # Even spacings are commoner than odd ones, so wide bins of an odd width would show a false ripple.
-    width = 1 if last <= _MOST_BINS else 2 * math.ceil(last / _MOST_BINS / 2)
-    return _Bins(first, last, width)
+    return 1 if needed <= 1 else 2 * math.ceil(needed / 2)
 
 
 def _reach(shares: dict[int, float]) -> int:
@@ -175,4 +202,5 @@ def _reach(shares: dict[int, float]) -> int:
 
 def _line(member: SeriesMember, x: list[float], y: list[float], hover: str) -> Trace:
     marker = {"symbol": member.style.marker, "size": 4}
-    return scatter(x, y, "lines+markers", hover, marker=marker, customdata=[member.entry.id] * len(x))
+    mode = "lines+markers" if len(x) <= _FEW_BINS + 1 else "lines"
+    return scatter(x, y, mode, hover, marker=marker, customdata=[member.entry.id] * len(x))

@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 
 _FED, _MEDIUM = "#b9dcc6", "#3d8fc6"
 _KINDS = {
-    "starving": "#F7DC4F",
-    "committed": "#D55E00",
-    "heterocyst": "#262b45",
+    "starving": ("#F7DC4F", "a starving cell"),
+    "committed": ("#D55E00", "a committed cell"),
+    "heterocyst": ("#262b45", "a heterocyst"),
 }
+"""The colour of each kind of cell, and what the pointer calls it."""
 _STRIP = (1.04, 1.26)
 """The bottom and the top of the medium's strip, as multiples of the picture's reach above its middle."""
 _LONGEST_IN_HOURS = 240
@@ -44,13 +45,19 @@ def moment_text(hours: float, last: float) -> str:
     return f"{hours:g} h" if last <= _LONGEST_IN_HOURS else f"{hours / 24:g} {plural(hours / 24, 'day')}"
 
 
+def pointed_text(hours: float, last: float) -> str:
+    """A time as the pointer shows it: in hours, and on an axis of days in those too."""
+    text = f"{hours:g} h"
+    return text if last <= _LONGEST_IN_HOURS else f"{moment_text(round(hours / 24, 2) * 24, last)} ({text})"
+
+
 def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
     times, reach, outlines = drawn["times"], drawn["reach"], drawn["outlines"]
     has_strip = min(drawn["efn"]) < max(drawn["efn"])
-    traces = [_area(_box(times, -reach, reach), _FED, name="fed")]
-    for kind, colour in _KINDS.items():
+    traces = [_area(_box(times, -reach, reach), _FED, "fed", "a fed cell")]
+    for kind, (colour, state) in _KINDS.items():
         if kind in outlines:
-            traces.append(_area(outlines[kind], colour, kind))
+            traces.append(_area(outlines[kind], colour, kind, state))
     wall_times, wall_places = outlines["walls"]
     walls = scatter(wall_times, wall_places, "lines", line=pen("rgba(255,255,255,0.6)", 0.6, simplify=False))
     traces += [walls, *(_strip(times, drawn["efn"], reach) if has_strip else ())]
@@ -66,17 +73,34 @@ def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
     )
     panel = Panel("", time_axis(times[0], times[-1]), y, traces)
     title = "A stretch of filament through time"
-    return Plot("kymograph", title, [panel], caption, height=520, wide=True, setting=setting)
+    moments = [
+        (time, pointed_text(time, times[-1]) + (f", efN = {concentration_text(efn, 3)}" if has_strip else ""))
+        for time, efn in zip(times, drawn["efn"], strict=True)
+    ]
+    hint = "Point at a cell for the time and its state."
+    return Plot(
+        "kymograph",
+        title,
+        [panel],
+        caption,
+        height=520,
+        wide=True,
+        setting=setting,
+        hint=hint,
+        moments=moments,
+    )
 
 
 def _box(times: list[float], low: float, high: float) -> tuple[list[float], list[float]]:
     return [times[0], times[-1], times[-1], times[0]], [low, low, high, high]
 
 
-def _area(outline: Sequence[Sequence[float | None]], colour: str, name: str = "") -> Trace:
+def _area(outline: Sequence[Sequence[float | None]], colour: str, name: str = "", state: str = "") -> Trace:
+    """The pointer shows the `state` of the topmost area that has one."""
     x, y = outline
     look: Trace = {"fill": "toself", "fillcolor": colour, "line": {"width": 0, "simplify": False}}
-    return scatter(x, y, "lines", **look) | ({"name": name} if name else {})
+    pointed = {"hoveron": "fills", "hoverinfo": "text", "text": state} if state else {}
+    return scatter(x, y, "lines", **look) | pointed | ({"name": name} if name else {})
 
 
 def _strip(times: list[float], efn: list[float], reach: float) -> list[Trace]:
@@ -86,7 +110,7 @@ def _strip(times: list[float], efn: list[float], reach: float) -> list[Trace]:
     name = f"efN, 0 to {concentration_text(max(efn), 3)}"
     x, y = [t for t in times for _ in range(2)], [low, *(h for h in heights[:-1] for _ in range(2)), low]
     area = _area((x, y), faded(_MEDIUM, 0.55), name)  # Like a cell's kind, each value holds for a moment.
-    return [_area(_box(times, reach, 2 * reach), "white"), area]
+    return [_area(_box(times, reach, 2 * reach), "white", state="the medium"), area]
 
 
 def of_trace(trace: "FilamentTrace", start: object = 0, end: object = None) -> Plot:

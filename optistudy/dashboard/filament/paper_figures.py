@@ -22,12 +22,18 @@ from optistudy.paper.optima import CURVES, kept_fraction
 from optistudy.paper.spacings import MEDIA
 from optistudy.units import MICROMOLAR
 from optistudy.wording.report import Text
+from optistudy.wording.text import sentences
 
 _LOOKS = {name: Style(*look) for name, look in zip(FilamentWords.variants, PALETTE, strict=False)}
 _RANDOM, _LOCAL = _LOOKS["random"], _LOOKS["local"]
 _BARE = Style(*BASELINE, 1)
 _LOCAL_NAME = f"local, τ = {TAU:g} h"
 _BANDS = "Bands are 95% intervals."
+LITERAL_RULE = (
+    "In the paper's literal rule, hold = 0, every cell that has starved for τ converts, so neighbours often "
+    "convert together. By default a conversion holds back its starving neighbours for six minutes, in which "
+    "the new heterocyst can feed them."
+)
 
 
 class PaperFigures:
@@ -161,28 +167,31 @@ class PaperFigures:
         return members
 
     def _figure_5(self) -> Plot:
-        panels = []
+        groups = []
         for letter, name in (("a", "random"), ("b", "no-mch")):
             member = self._member(self._evidence.one(name, f=0.1, leakage=0.01), name, _LOOKS[name])
-            panels.append(histograms.panel(f"({letter}) {name}, f = 0.1", [member], bars=True))
-        panels.append(histograms.panel(f"(c) {_LOCAL_NAME}", self._local(0), bars=True))
-        caption = (
-            "At 1% leakage, without efN. The paper's panel (d) is a measurement; to lay yours over these, "
-            "use optistudy spacing FILE --against DIR."
+            groups.append((f"({letter}) {name}, f = 0.1", [member]))
+        local = self._local(0)
+        panels = histograms.panels([*groups, (f"(c) {_LOCAL_NAME}", local)], bars=True)
+        caption = sentences(
+            "At 1% leakage, without efN.",
+            LITERAL_RULE if local[1:] else "",
+            "The paper's panel (d) is a measurement; to lay yours over these, "
+            "use optistudy spacing FILE --against DIR.",
         )
         title = "Figure 5. Spacing under each strategy"
         return Plot("figure-5", title, panels, caption, same_y=False, height=220)
 
     def _figure_6(self) -> Plot:
         groups = [(self._words.values({"efn": efn}), self._local(efn)) for efn in MEDIA]
-        panels = [
-            histograms.panel(f"({letter}) {title}", members, bars=True)
-            for letter, (title, members) in zip("abc", groups[1:], strict=True)
-        ]
+        lettered = zip("abc", groups[1:], strict=True)
+        panels = histograms.panels([(f"({a}) {title}", group) for a, (title, group) in lettered], bars=True)
         panels.append(histograms.collapse("(d) Scaled by the mean", groups))
         points = [self._delayed(efn=efn) for efn in MEDIA]
         means = self._line(_LOCAL_NAME, _LOCAL, points, "spacing_mean", self._efn(points))
         y = self._axis("spacing_mean", rangemode="tozero")
         panels.append(Panel("(d, inset) The mean", self._efn(points).layout(), y, means))
         title = "Figure 6. Local's spacing as efN rises"
-        return Plot("figure-6", title, panels, "At 1% leakage.", same_y=False, height=220)
+        has_literal = any(members[1:] for _, members in groups[1:])
+        caption = sentences("At 1% leakage.", LITERAL_RULE if has_literal else "")
+        return Plot("figure-6", title, panels, caption, same_y=False, height=220)

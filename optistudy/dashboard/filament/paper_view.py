@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog
-from optistudy.dashboard.filament.paper_figures import PaperFigures
+from optistudy.dashboard.filament.paper_figures import LITERAL_RULE, PaperFigures
 from optistudy.dashboard.findings import progress
 from optistudy.filament.words import FilamentWords
 from optistudy.paper import verify
@@ -54,4 +54,4 @@ def _paper(catalog: Catalog, run: int, figures: PaperFigures) -> list[Block]:
         "Brown and Rutenberg (2012), redrawn from these simulations alone. Local has τ = 8 h unless said "
         "otherwise. The verify command also prints the test that each claim must pass."
     )
-    return [headline, Text(source, "detail"), *choice("show", "Show", options)]
+    return [headline, Text(source, "detail"), Text(LITERAL_RULE, "detail"), *choice("show", "Show", options)]

@@ -22,9 +22,10 @@ class _CellLook(NamedTuple):
 _LOOKS = {
     "V": _CellLook("fed cell", "#d9e2dc", "#9fb0a6", 0.16),
     "S": _CellLook("starving cell", "#F0C808", "#a88b00", 0.16),
+    "C": _CellLook("committed cell", "#D55E00", "#8f3f00", 0.2),
     "H": _CellLook("heterocyst", "#262b45", "#262b45", 0.24),
 }
-_LEGEND_ORDER = "HSV"
+_LEGEND_ORDER = "HCSV"
 
 
 class _PicturedCells(NamedTuple):
@@ -61,7 +62,7 @@ def _cells(entry: CatalogEntry) -> _PicturedCells:
 
 
 def plot(members: list[SeriesMember], titled: bool = True) -> Plot:
-    """A panel for each member. Each of them must have a picture."""
+    """A panel for each member, with its outcome's numbers in the title. Each member must have a picture."""
     pictured = [_cells(member.entry) for member in members]
     top = max(max(cells.density) for cells in pictured) or 1.0
     end = min(cells.middle[-1] + cells.length[-1] / 2 for cells in pictured)
@@ -72,18 +73,26 @@ def plot(members: list[SeriesMember], titled: bool = True) -> Plot:
         "Free N (atoms/µm)", range=[-0.36 * top, 1.05 * top], tickvals=ticks, tickformat="~s", fixedrange=True
     )
     y["title"]["font"] = {"size": 11}
-    panels = [
-        Panel(_title(member) if titled else "", x, y, [_profile(member, cells), *_cell_bars(cells, top)])
-        for member, cells in zip(members, pictured, strict=True)
-    ]
-    caption = "One replicate at its end, where its shares of heterocysts and starving cells are most typical."
+    looks, panels = _looks(members, pictured), []
+    for member, cells in zip(members, pictured, strict=True):
+        traces = [_profile(member, cells), *_cell_bars(cells, looks, top)]
+        panels.append(Panel(_title(member) if titled else "", x, y, traces))
+    caption = "The most typical stretch of one replicate, at the end of its run."
     title = "A stretch of filament"
     return Plot("filament", title, panels, caption, same_x=True, columns=1, height=125, wide=True)
 
 
+def _looks(members: list[SeriesMember], pictured: list[_PicturedCells]) -> dict[str, _CellLook]:
+    """Earlier releases stored committed cells as fed ones, so the legend must then name both."""
+    can_commit = any(member.entry.values.get("maturation") for member in members)
+    if can_commit and not any("C" in cells.kinds for cells in pictured):
+        return _LOOKS | {"V": _LOOKS["V"]._replace(name="fed or committed cell")}
+    return _LOOKS
+
+
 def _title(member: SeriesMember) -> str:
-    mu, f = map(member.entry.metric, ("mu", "f_measured"))
-    return f"{member.line}: μ = {mu:.4f} h⁻¹, f = {f:.3f}"
+    mu, f, starving = map(member.entry.metric, ("mu", "f_measured", "starving_share"))
+    return f"{member.line}: μ = {mu:.4f} h⁻¹, f = {f:.3f}, {starving:.1%} starving"
 
 
 def _profile(member: SeriesMember, cells: _PicturedCells) -> Trace:
@@ -92,10 +101,10 @@ def _profile(member: SeriesMember, cells: _PicturedCells) -> Trace:
     return profile | {"fill": "tozeroy", "fillcolor": faded(colour, 0.18)}
 
 
-def _cell_bars(cells: _PicturedCells, top: float) -> list[Trace]:
+def _cell_bars(cells: _PicturedCells, looks: dict[str, _CellLook], top: float) -> list[Trace]:
     """A trace for each kind of cell, with a rounded bar for each cell. `top` is the profile's height."""
     traces = []
-    for kind, look in _LOOKS.items():
+    for kind, look in looks.items():
         if indices := [index for index, letter in enumerate(cells.kinds) if letter == kind]:
             bars = {
                 "type": "bar",

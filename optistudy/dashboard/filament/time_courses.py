@@ -9,9 +9,8 @@ from optistudy.dashboard.drawing.marks import pen, scatter
 from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import MUTED, faded
 from optistudy.dashboard.drawing.text import estimate_text, number_text
-from optistudy.dashboard.filament import histograms, kymographs
+from optistudy.dashboard.filament import histograms, kymographs, moments
 from optistudy.dashboard.plots.courses import Courses, banded_line, course_plot
-from optistudy.dashboard.slices import evenly_chosen
 from optistudy.filament.media.medium import Medium
 from optistudy.storage.recording import Recording
 from optistudy.study.replay import replay_command
@@ -106,17 +105,18 @@ def _panel(catalog: StudyCatalog, courses: Courses, name: str, x: Layout, end: f
         return panel
     for member, course in courses.items():
         if name in course.names:
-            panel.traces += _line(member, course, name, factor)
+            panel.traces += _line(member, course, name, factor, end)
     return panel
 
 
-def _line(member: SeriesMember, course: Recording, name: str, factor: float) -> list[Trace]:
+def _line(member: SeriesMember, course: Recording, name: str, factor: float, end: float) -> list[Trace]:
     times, estimates = course.times, course.estimates(name)
     if name == "mu":  # The growth rate is a mean since the moment before.
         times = [(before + now) / 2 for before, now in zip([times[0], *times], times, strict=False)]
     if name == "starving_share":  # No cell starts with free nitrogen, so at first all seem to starve.
         times, estimates = times[1:], estimates[1:]
-    return banded_line(member, name, times, estimates, factor)
+    texts = [kymographs.pointed_text(time, end) for time in times]
+    return banded_line(member, name, times, estimates, factor, texts)
 
 
 def _schedule(medium: Medium, end: float, factor: float) -> Trace | None:
@@ -137,25 +137,20 @@ def _schedule(medium: Medium, end: float, factor: float) -> Trace | None:
         corners.append((end, last_efn))
     line = pen(MUTED, 1.5, shape="linear" if medium.linear else "hv")
     x, y = [short(time) for time, _ in corners], [short(efn * factor, 5) for _, efn in corners]
-    return scatter(x, y, "lines", "%{x} h: %{y}", line=line, fill="tozeroy", fillcolor=faded(MUTED, 0.15))
+    look = {"line": line, "fill": "tozeroy", "fillcolor": faded(MUTED, 0.15)}
+    texts = [kymographs.pointed_text(time, end) for time in x]
+    return scatter(x, y, "lines", "%{text}: %{y} µM", text=texts, **look)
 
 
 def spacings(courses: Courses) -> list[Plot]:
-    """Spacing histograms at a few moments. The list is empty if no moment has a spacing.
-
-    Laboratories count at whole days, so those are shown if at least two of them have spacings.
-    """
-    by_time: dict[float, dict[SeriesMember, histograms.Counts]] = {}
-    for member, course in courses.items():
-        for time, counts in zip(course.times, course.histograms, strict=False):
-            if time and counts:
-                by_time.setdefault(time, {})[member] = list(counts.items())
-    if not (times := sorted(by_time)):
+    """Spacing histograms at a few moments. The list is empty if no moment has a spacing."""
+    groups, times = [], moments.to_show(courses.values(), _MOST_MOMENTS)
+    for time in times:
+        members = [moments.at_moment(member, course, time) for member, course in courses.items()]
+        title = f"At {kymographs.moment_text(time, times[-1])}"
+        groups.append((title, [member for member in members if member.entry.result.histogram]))
+    if not groups:
         return []
-    days = [time for time in times if time % 24 == 0]
-    panels = [
-        histograms.panel_of_counts(f"At {kymographs.moment_text(time, times[-1])}", by_time[time])
-        for time in evenly_chosen(days if len(days) > 1 else times, _MOST_MOMENTS)
-    ]
+    panels = histograms.panels(groups)
     caption = "A spacing is the number of other cells between two mature heterocysts, over all replicates."
     return [Plot("spacing-courses", "Spacings at each moment", panels, caption, same_x=True, height=170)]

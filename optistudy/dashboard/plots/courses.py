@@ -48,9 +48,17 @@ def _metric_names(courses: Courses) -> list[str]:
 
 
 def banded_line(
-    member: SeriesMember, metric: str, times: Sequence[float], estimates: Sequence[Estimate], factor: float
+    member: SeriesMember,
+    metric: str,
+    times: Sequence[float],
+    estimates: Sequence[Estimate],
+    factor: float,
+    time_texts: list[str] | None = None,
 ) -> list[Trace]:
-    """One series' estimates of a metric, multiplied by `factor`, and within its possible values."""
+    """One series' estimates of a metric, multiplied by `factor`, and within its possible values.
+
+    `time_texts` are the times with their unit, which the pointer shows. A user's model has no unit of time.
+    """
     limits = member.entry.study.model.possible_values(metric)
     replicates = max(estimate.n for estimate in member.entry.result.metrics.values())
     x, style, label = list(map(short, times)), member.style, literal(member.line)
@@ -73,7 +81,8 @@ def banded_line(
         x,
         means,
         "lines+markers" if len(x) <= _MOST_MARKERS else "lines",
-        f"<b>{label}</b><br>%{{x}}: %{{y}}",
+        f"<b>{label}</b><br>{'%{text}' if time_texts else 'time %{x}'}: %{{y}}",
+        text=time_texts,
         name=label,
         line=pen(style.colour, 2, dash=style.dash),
         marker={"symbol": style.marker, "size": 5},

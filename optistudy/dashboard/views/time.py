@@ -1,15 +1,13 @@
 """The Time view: the time course of each series in one setting."""
 
-from dataclasses import replace
 from functools import partial
 
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.plot import under
-from optistudy.dashboard.drawing.style import PALETTE
 from optistudy.dashboard.extension import Extension
 from optistudy.dashboard.findings import progress
-from optistudy.dashboard.slices import SOME_SCENES, cascade, evenly_chosen
+from optistudy.dashboard.slices import SOME_SCENES, cascade, evenly_chosen, in_distinct_colours
 from optistudy.storage.recording import Recording
 from optistudy.wording.report import Text
 
@@ -18,7 +16,6 @@ _MOST_PROBES = 50
 """This many conditions are read to learn whether the study has time courses, and how long they are."""
 _MOST_MOMENTS = 2500
 """A page holds every scene if the conditions have at most this many moments in all: some hundreds of kB."""
-_SPARE_COLOURS = [colour for colour, _ in PALETTE[6:]]
 
 
 def view(catalog: Catalog, extension: Extension) -> list[Block]:
@@ -44,7 +41,8 @@ def _scene(catalog: Catalog, extension: Extension, members: list[SeriesMember]) 
     # A condition that belongs to several series is drawn once, under the first of them.
     by_condition = {member.entry.id: member for member in reversed(members) if member.entry.has_result}
     finished = list(reversed(by_condition.values()))
-    chosen = _in_distinct_colours(evenly_chosen(finished, _MOST_LINES))
+    # In time the lines cross, and dashes are hard to follow.
+    chosen = in_distinct_colours(evenly_chosen(finished, _MOST_LINES), even_from_optimum=True)
     courses = {member: course for member in chosen if (course := _course(catalog, member.entry))}
     if not courses:
         return [Text("No finished condition here has a time course.")]
@@ -55,13 +53,3 @@ def _scene(catalog: Catalog, extension: Extension, members: list[SeriesMember]) 
         note = f"These are {len(chosen)} of {len(finished):,} series. The table time_courses has all."
         blocks.append(Text(note))
     return extension.course_scene(catalog, courses, setting, blocks)
-
-
-def _in_distinct_colours(members: list[SeriesMember]) -> list[SeriesMember]:
-    """Lines of one family share a colour elsewhere. In time they cross, and dashes are hard to follow."""
-    spare, used, restyled = iter(_SPARE_COLOURS), set(), []
-    for member in members:
-        colour = next(spare, member.style.colour) if member.style.colour in used else member.style.colour
-        used.add(colour)
-        restyled.append(replace(member, style=replace(member.style, colour=colour)))
-    return restyled
