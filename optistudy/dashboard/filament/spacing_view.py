@@ -28,7 +28,7 @@ _MOST_PANELS = 6
 _MOST_LINES = 6
 _MOST_MOMENTS = 3
 _ENOUGH = 200
-"""Fewer spacings than this make no histogram worth a panel, if others have more."""
+"""Fewer spacings than this make no histogram worth a panel, if its line has more elsewhere."""
 
 
 def view(catalog: Catalog, measured: Sequence[Overlay] = ()) -> list[Block]:
@@ -111,7 +111,7 @@ def _scene(measured: Overlay | None, with_headline: bool, part: Slice, moment: s
     spaced = [member for member in part.members if _has_spacings(member.entry)]
     if not spaced:
         return [Text("No finished condition here has two heterocysts, so there are no spacings.")]
-    ample = [member for member in spaced if histograms.total(member.entry) >= _ENOUGH] or spaced
+    ample = _with_enough_spacings(spaced)
     chosen = dict(evenly_chosen(list(grouped(ample, lambda member: member.line).items()), _MOST_LINES))
     members = in_distinct_colours([member for member in ample if member.line in chosen])
     lines = grouped(members, lambda member: member.line)
@@ -119,6 +119,13 @@ def _scene(measured: Overlay | None, with_headline: bool, part: Slice, moment: s
     blocks: list[Block] = [Text(_regularity(lines, moment), "finding")] if with_headline else []
     blocks += _histograms(part, members, list(lines), measured, when) + _mean_and_sd(part, members, when)
     return blocks + _left_out(part, len(ample), len(members))
+
+
+def _with_enough_spacings(members: list[SeriesMember]) -> list[SeriesMember]:
+    """A line that has enough nowhere keeps all its members, so that no series vanishes."""
+    ample = {member for member in members if histograms.total(member.entry) >= _ENOUGH}
+    ample_lines = {member.line for member in ample}
+    return [member for member in members if member in ample or member.line not in ample_lines]
 
 
 def _left_out(part: Slice, ample: int, drawn: int) -> list[Block]:
