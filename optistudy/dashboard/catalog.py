@@ -19,7 +19,7 @@ from pydantic import JsonValue
 from optistudy.dashboard.drawing.style import BASELINE, PALETTE, Style
 from optistudy.dashboard.drawing.text import folded
 from optistudy.model import Values
-from optistudy.results.ranking import Competitor, Ranking, Settings
+from optistudy.results.ranking import Competitor, Ranking, Settings, point_and_curve_names
 from optistudy.storage.records import Detail, Outcome, StoredTrial
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Series, Study, canonical
@@ -207,7 +207,7 @@ class StudyCatalog:
         self.entries, self.run_names, self._settings = entries, run_names, settings
         self.model, self.maximize = studies[0].model, studies[0].maximize
         units = {name: unit for study in studies for name, unit in study.model.units.items()}
-        self.words = replace(self.model.words, units=units)
+        self.words = replace(self.model.words.in_prose, units=units)
         self.large = len(entries) > WHOLE
 
         # A study that names no objective learns it from its first result.
@@ -246,7 +246,8 @@ class StudyCatalog:
 
     def _member(self, entry: CatalogEntry, series: Series) -> SeriesMember:
         suffix = f" · {self.run_names[entry.run]}" if len(self.run_names) > 1 else ""
-        return SeriesMember(entry, *self._series_and_curve(entry, series), series.swept, suffix)
+        names = point_and_curve_names(entry.study, entry.condition, series)
+        return SeriesMember(entry, *names, series.swept, suffix)
 
     def _competing_members(self) -> list[SeriesMember]:
         """The members that compete in their settings. The points of a long sweep form a curve instead."""
@@ -257,20 +258,6 @@ class StudyCatalog:
             if self._settings[entry.run].competes(entry.condition, series)
         }
         return list(competing.values())
-
-    def _series_and_curve(self, entry: CatalogEntry, series: Series) -> tuple[str, str]:
-        """The names for `SeriesMember.series` and `SeriesMember.curve`."""
-        if not series.swept:
-            return series.name, series.name
-        own = {name: entry.values[name] for name in entry.condition.own if name in entry.values}
-        own = self.words.telling(own, series.swept)
-        ending = f", {self.words.keys(own, self.words.series_digits)}"
-        # A series without a label is named after its own values, so its name holds the swept ones already.
-        if series.name.endswith(ending):
-            held = self.words.values({name: value for name, value in own.items() if name not in series.swept})
-            return series.name, ", ".join(filter(None, [series.name.removesuffix(ending), held]))
-        swept = self.words.values({name: own[name] for name in series.swept})
-        return f"{series.name}, {swept}", series.name
 
     def _assign_settings(self) -> None:
         """Sorts the shared parameters into three kinds, and gives each entry its setting."""

@@ -1,9 +1,10 @@
 """The filament's names and units as people read them."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
-from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS
+from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS, PARAMETERS
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
 from optistudy.units import MICROMOLAR, concentration_text
@@ -19,8 +20,23 @@ _LABELS = {
 }
 
 
+def _prose_labels() -> dict[str, Label]:
+    """Our own keys of several words, spelt out. A metric goes by its name, and a parameter by its key."""
+    labels = {}
+    for key in (*PARAMETERS, *(name for rule in BUILT_IN.values() for name in rule.parameters)):
+        if "_" in key and key not in _LABELS:
+            labels[key] = Label(key.replace("_", " "), key.replace("_", " ").capitalize())
+    for key, label in _LABELS.items():
+        if "_" in label.symbol:
+            has_capital_inside = not label.name.split()[0][1:].islower()  # As "SD" and "efN" have.
+            symbol = label.name if has_capital_inside else label.name[0].lower() + label.name[1:]
+            labels[key] = replace(label, symbol=symbol)
+    return labels
+
+
 class FilamentWords(Words):
     labels = _LABELS
+    prose_labels = _prose_labels()
     key_symbols = {"tau": "τ"}  # noqa: RUF012
     series_digits = 6
     subject = "the filament"

@@ -22,8 +22,8 @@ def comparison(study: Study, outcomes: Outcomes) -> pd.DataFrame:
     rows = [
         _row(study, ranking.settings, a, b)
         for setting in settings_with_results
-        for a, b in itertools.combinations(ranking.unswept(setting), 2)
-        if a.series.name != b.series.name and a.condition is not b.condition
+        for a, b in itertools.combinations(ranking.with_results(setting), 2)
+        if a.alternative != b.alternative and a.condition is not b.condition
     ]
     own = {name for condition in study.conditions for name in condition.own}
     shared = [name for name in study.parameters() if name not in own]
@@ -34,11 +34,11 @@ def comparison(study: Study, outcomes: Outcomes) -> pd.DataFrame:
 
 def _row(study: Study, settings: Settings, a: Competitor, b: Competitor) -> Row:
     contest = a.against(b)
-    winner = {"a": a.series.name, "b": b.series.name, None: None}[contest.winner]
+    winner = {"a": a.name, "b": b.name, None: None}[contest.winner]
     return {
         **cells(settings.common_values(study.setting(a.condition), study.setting(b.condition))),
-        "series_a": a.series.name,
-        "series_b": b.series.name,
+        "series_a": a.name,
+        "series_b": b.name,
         "condition_a": a.condition.id,
         "condition_b": b.condition.id,
         **interval_cells("difference", contest.difference),

@@ -19,9 +19,8 @@ A winner is chosen in four steps.
 Each test is at the 95% level, without a correction for the number of pairs. The study's relevant difference
 never decides who wins: it only says whether a win is large enough to matter.
 
-The `comparison` table shows the test of step 4 for each pair in a setting, and `uncertainty` calls `rank` at
-each draw. Both leave out every sweep of a series' own parameter, even one that is short enough to compete,
-and both keep a strategy's fixed values.
+The `comparison` table shows the test of step 4 for each pair of competitors in a setting, `crossings` looks
+along a sweep for where two of them swap the lead, and `uncertainty` takes steps 3 and 4 at each draw.
 """
 
 import json
@@ -55,6 +54,20 @@ def series_name(study: Study, condition: Condition, series: Series, *varied: str
     """The name that a series keeps while these parameters vary: "local" for "local, τ = 8 h" along τ."""
     left_out = set(varied) & set(series.swept)
     return study.renamed(condition, series, dict.fromkeys(left_out)).name if left_out else series.name
+
+
+def point_and_curve_names(study: Study, condition: Condition, series: Series) -> tuple[str, str]:
+    """The series' name with its swept values, and without them: "local, τ = 8 h" and "local"."""
+    if not series.swept:
+        return series.name, series.name
+    words, values = study.model.words, study.filled(condition)
+    own = words.telling({name: values[name] for name in condition.own if name in values}, series.swept)
+    ending = f", {words.keys(own, words.series_digits)}"
+    # A series without a label is named after its own values, so its name holds the swept ones already.
+    if series.name.endswith(ending):
+        held = words.values(without(own, series.swept))
+        return series.name, ", ".join(filter(None, [series.name.removesuffix(ending), held]))
+    return f"{series.name}, {words.values({name: own[name] for name in series.swept})}", series.name
 
 
 class Settings:
@@ -143,6 +156,11 @@ class Competitor:
         return self.series.name, _swept_values(self.condition, self.series)
 
     @cached_property
+    def name(self) -> str:
+        """The series' name. For one value of a labelled sweep, the value follows the label."""
+        return point_and_curve_names(self.study, self.condition, self.series)[0]
+
+    @cached_property
     def relevant_difference(self) -> float | None:
         return self.study.threshold(self.condition, self.result.point)
 
@@ -228,6 +246,19 @@ def _best_first(competitors: Sequence[Competitor]) -> list[Competitor]:
     return sorted(competitors, key=lambda competitor: competitor.result.value.mean or 0.0, reverse=maximize)
 
 
+def has_rivals(competitors: Sequence[Competitor]) -> bool:
+    """A condition that two blocks hold cannot beat itself, and neither can a label that two blocks share."""
+    return len({competitor.alternative for competitor in _each_condition_once(competitors)}) > 1
+
+
+def contenders(competitors: Sequence[Competitor]) -> list[Competitor]:
+    """Those that take part in step 3. The competitors must all have a result, and `has_rivals` must hold."""
+    distinct = _each_condition_once(competitors)
+    remaining = _best_of_each_alternative(_without_redundant(distinct))
+    # If only one strategy is left, its fixed values are all that its optimum can be compared with.
+    return remaining if len(remaining) > 1 else _best_of_each_alternative(distinct)
+
+
 class Ranking:
     """The competitors and the standing of every setting of one run. Each is worked out when first needed."""
 
@@ -253,46 +284,44 @@ class Ranking:
             ]
         return by_setting
 
-    def unswept(self, setting: str) -> list[Competitor]:
-        """The competitors that have a result and are on no sweep of their own parameter, however short.
-
-        These are the ones that the tables set side by side. A sweep meets its rivals in `crossings`.
-        """
-        return [one for one in self.competitors.get(setting, []) if one.has_result and not one.series.swept]
+    def with_results(self, setting: str) -> list[Competitor]:
+        return [competitor for competitor in self.competitors.get(setting, []) if competitor.has_result]
 
     def standing(self, setting: str) -> Standing[Competitor] | Unjudged[Competitor] | None:
         """The result of the setting with this key, or None if it has fewer than two alternatives."""
         if setting not in self._standings:
-            self._standings[setting] = self._judge(self.competitors[setting])
+            self._standings[setting] = _judge(self.competitors[setting])
         return self._standings[setting]
 
-    def _judge(self, competitors: list[Competitor]) -> Standing[Competitor] | Unjudged[Competitor] | None:
-        # A condition that two blocks hold cannot beat itself, and neither can a label that two blocks share.
-        distinct = _first_of_each(competitors, lambda competitor: competitor.condition.id)
-        if len({competitor.alternative for competitor in distinct}) < 2:
-            return None
-        if missing := [competitor for competitor in competitors if not competitor.has_result]:
-            return Unjudged(missing, pending=any(competitor.outcome is None for competitor in missing))
-        contenders = _best_of_each_alternative(self._without_redundant(distinct))
-        # If only one strategy is left, its fixed values are all that its optimum can be compared with.
-        return rank(contenders if len(contenders) > 1 else _best_of_each_alternative(distinct))
 
-    def _without_redundant(self, competitors: list[Competitor]) -> list[Competitor]:
-        """Leaves out a strategy at a fixed value, unless it beats that strategy's searched optimum.
+def _judge(competitors: list[Competitor]) -> Standing[Competitor] | Unjudged[Competitor] | None:
+    if not has_rivals(competitors):
+        return None
+    if missing := [competitor for competitor in competitors if not competitor.has_result]:
+        return Unjudged(missing, pending=any(competitor.outcome is None for competitor in missing))
+    return rank(contenders(competitors))
 
-        A fixed value near the optimum would tie with it, and so hide that the strategy beats all others.
-        """
-        if not (selector := self._study.model.selector):
-            return competitors
-        optima = {one.condition.values[selector]: one for one in competitors if one.condition.dimensions}
 
-        def is_redundant(competitor: Competitor) -> bool:
-            optimum = optima.get(competitor.condition.values[selector])
-            if competitor.condition.dimensions or optimum is None:
-                return False
-            return competitor.against(optimum).winner != "a"
+def _without_redundant(competitors: list[Competitor]) -> list[Competitor]:
+    """Leaves out a strategy at a fixed value, unless it beats that strategy's searched optimum.
 
-        return [competitor for competitor in competitors if not is_redundant(competitor)]
+    A fixed value near the optimum would tie with it, and so hide that the strategy beats all others.
+    """
+    if not (selector := competitors[0].study.model.selector):
+        return competitors
+    optima = {one.condition.values[selector]: one for one in competitors if one.condition.dimensions}
+
+    def is_redundant(competitor: Competitor) -> bool:
+        optimum = optima.get(competitor.condition.values[selector])
+        if competitor.condition.dimensions or optimum is None:
+            return False
+        return competitor.against(optimum).winner != "a"
+
+    return [competitor for competitor in competitors if not is_redundant(competitor)]
+
+
+def _each_condition_once(competitors: Sequence[Competitor]) -> list[Competitor]:
+    return _first_of_each(list(competitors), lambda competitor: competitor.condition.id)
 
 
 def _best_of_each_alternative(competitors: list[Competitor]) -> list[Competitor]:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from optistudy.wording.text import listed
@@ -35,11 +35,15 @@ class Words:
 
     units: Mapping[str, str]
     """Base units, by parameter."""
+    spells_out: bool = False
+    """See `in_prose`."""
 
     labels: ClassVar[Mapping[str, Label]] = {}
     key_symbols: ClassVar[Mapping[str, str]] = {}
     """The only symbols in series' names, which are cells of the tables and so must not change."""
     series_digits: ClassVar[int] = 12
+    prose_labels: ClassVar[Mapping[str, Label]] = {}
+    """They take the place of `labels` in `in_prose`."""
 
     # Hints for the dashboard.
     subject: ClassVar[str] = "a user's model"
@@ -65,7 +69,15 @@ class Words:
         """Those of a condition's own values that appear in the name of its series."""
         return dict(own)
 
+    @property
+    def in_prose(self) -> "Words":
+        """The words for a page or a sentence, which say "starving share" for the key `starving_share`."""
+        return replace(self, spells_out=True)
+
     def label(self, name: str) -> Label:
+        if self.spells_out and name in self.prose_labels:
+            label = self.prose_labels[name]
+            return label if name in self.labels else replace(label, unit=self.units.get(name, ""))
         return self.labels.get(name) or Label(name, name, self.units.get(name, ""))
 
     def symbol(self, name: str) -> str:

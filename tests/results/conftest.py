@@ -24,7 +24,7 @@ def made_up(here):
     def write(keys, truth, error=0.002):
         study, rng = read_study(keys, lambda warning: None), np.random.default_rng(1)
         finished = []
-        for condition in study.conditions:
+        for condition in study.all_conditions:
             found = truth(study.filled(condition))
             outcome = {"verdict": "failed"} if found is None else _outcome(condition, found, error, rng)
             whole = Outcome(goal=study.goal(condition), trials=1, replicates=20, takes_limits=True, **outcome)

@@ -102,3 +102,44 @@ def test_a_sweep_of_an_own_parameter_meets_a_labelled_variant(made_up):
     assert table[["series_a", "series_b"]].to_numpy().tolist() == [["single", "swept"]]
     assert table["at"].tolist() == pytest.approx([0.45], abs=0.01)
     assert table["mode"].isna().all()
+
+
+@pytest.mark.parametrize("label", [{}, {"label": "timed"}])
+def test_a_few_values_of_an_own_parameter_are_in_the_comparison_and_the_crossings(made_up, label):
+    def truth(values):
+        if "tau" in values:
+            return {"mu": 1 - values["tau"] / 10}
+        return {"f": 0.1, "mu": 0.3 + 5 * values["leakage"]}
+
+    sweep = {"leakage": [0, 0.025, 0.05, 0.075, 0.1]}
+    blocks = [{"strategy": "random"} | sweep, {"strategy": "local", "tau": [4, 8]} | label | sweep]
+    results = made_up({"conditions": blocks}, truth)
+    short, long = (f"{label.get('label', 'local')}, τ = {tau} h" for tau in (4, 8))
+    assert [standing.winner.name for standing in standings(results)] == [short] * 3 + ["random"] * 2
+    assert results.comparison.query("leakage == 0")[["series_a", "series_b", "winner"]].values.tolist() == [
+        ["random", short, short],
+        ["random", long, "random"],
+        [short, long, short],
+    ]
+    assert results.crossings[["series_a", "series_b"]].values.tolist() == [[short, "random"]]
+    assert results.crossings["at"].tolist() == pytest.approx([0.06], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("block", "chances"),
+    [
+        ({"strategy": "local", "tau": [4, 8]}, [0, 0, 1, 0]),
+        ({"strategy": "no-mch", "f": 0.1}, [0, 1, 0]),  # At about half of the draws it has the best mean.
+    ],
+)
+def test_the_draws_rank_the_same_competitors(made_up, block, chances):
+    def truth(values):
+        if "tau" in values:
+            return {"mu": 1 - values["tau"] / 10}
+        searched = {} if "f" in values else {"f": 0.1}
+        return {"mu": {"random": 0.1, "no-mch": 0.2}[values["strategy"]]} | searched
+
+    uncertain = {"draws": 8, "doubling_time": {"factor": 1.5}}
+    study = {"conditions": [{"strategy": ["random", "no-mch"]}, block], "uncertain": uncertain}
+    table = made_up(study, truth).uncertainty.query("quantity == 'mu'")
+    assert table.chance_best.tolist() == table.chance_clear.tolist() == chances

@@ -74,18 +74,18 @@ class _BoundFinder:
             grid[(curve.x[first] <= grid) & (grid <= curve.x[last])], partial(self._chance, arrives)
         )
 
-        bound_text = self._study.model.words.value(name, self._bound)
-        notes = [f"{name} is at {bound_text} {'above' if arrives else 'below'} this."]
+        words, notes = self._study.model.words, []
+        symbol = words.in_prose.symbol(name)
         if not sure:
             notes.append("It may only come close: the data do not settle that.")
         if curve.loose[start : end + 1].any():
             low, high = place.ends
             place = Interval(place.value, min(low, curve.x[start]), max(high, curve.x[end]))
             notes.append(
-                f"Near here very different values of {name} are equally good, so the place is not sharp."
+                f"Near here very different values of {symbol} are equally good, so the place is not sharp."
             )
         if len(same_side(sides, off)) == 1:
-            notes.append(f"Only one condition shows {name} clear of the bound.")
-        notes += sweep_notes([self._fitted], place)
-        series = (line.series, None)
-        return Crossing("bound", place, series, (self._fitted,), line.held, tuple(notes), (name, self._bound))
+            notes.append(f"Only one condition shows {symbol} clear of the bound.")
+        notes += sweep_notes(words, [self._fitted], place)
+        series, bound = (line.competes_as or line.series, None), (name, self._bound)
+        return Crossing("bound", place, series, (self._fitted,), line.held, tuple(notes), bound, arrives)

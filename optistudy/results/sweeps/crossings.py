@@ -26,11 +26,23 @@ def crossings(study: Study, outcomes: Outcomes) -> pd.DataFrame:
         row = cells(crossing.values)
         row |= dict(zip(ours.values(), own, strict=True))
         row |= dict(zip(("series_a", "series_b"), crossing.series, strict=True))
-        rows.append(row | {"note": " ".join([*crossing.notes, *_unmet_tolerance(study, crossing)])})
+        rows.append(row | {"note": " ".join([*_side_of_bound(study, crossing), *caveats(study, crossing)])})
     *front, searched, bound = ours.values()
     table = frame(rows, [*front, "series_a", "series_b", *parameters, searched, bound, "note"])
     texts = [ours["kind"], ours["along"], searched, "series_a", "series_b", "note"]
     return table.astype(dict.fromkeys(texts, "str") | {bound: "float64"})
+
+
+def caveats(study: Study, crossing: Crossing) -> list[str]:
+    return [*crossing.notes, *_unmet_tolerance(study, crossing)]
+
+
+def _side_of_bound(study: Study, crossing: Crossing) -> list[str]:
+    if crossing.bound is None:
+        return []
+    name, value = crossing.bound
+    side = "above" if crossing.is_at_bound_above else "below"
+    return [f"{name} is at {study.model.words.value(name, value)} {side} this."]
 
 
 def asked_tolerance(study: Study, crossing: Crossing) -> float | None:

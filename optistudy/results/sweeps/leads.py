@@ -51,17 +51,21 @@ def all_leads_swapped(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]
     ranking = Ranking(study, outcomes)
     groups: dict[tuple[str, str], list[Fitted]] = {}
     for sweep in fitted:
-        if sweep.line.compared and sweep.objective:
+        if sweep.line.competes_as and sweep.objective:
             setting = ranking.settings.key_of_values(_shared_values(sweep))
             groups.setdefault((sweep.line.along, setting), []).append(sweep)
     for group in groups.values():
         for a, b in itertools.combinations(group, 2):
-            if a.line.series != b.line.series and a.line.conditions != b.line.conditions:
+            if _name(a) != _name(b) and a.line.conditions != b.line.conditions:
                 yield from leads_swapped(study, a, b)
     for (along, setting), group in groups.items():
         for sweep in group:
             if along in sweep.line.first.own:
                 yield from _against_single_conditions(study, ranking, setting, sweep)
+
+
+def _name(sweep: Fitted) -> str:
+    return sweep.line.competes_as or sweep.line.series
 
 
 def _shared_values(sweep: Fitted) -> Values:
@@ -73,12 +77,14 @@ def _against_single_conditions(
     study: Study, ranking: Ranking, setting: str, sweep: Fitted
 ) -> Iterator[Crossing]:
     """A sweep of a series' own parameter stays in one setting, where each rival is a single condition."""
-    for rival in ranking.unswept(setting):
+    for rival in ranking.with_results(setting):
+        if sweep.line.along in rival.series.swept:  # The two meet as sweeps.
+            continue
         values = study.filled(rival.condition)
         # A sweep cannot cross its own optimum, nor one of its own points.
         is_same_series = without(values, [sweep.line.along]) == sweep.line.held
         if rival.result.value.se is not None and not is_same_series:
-            for crossing in leads_swapped(study, sweep, Rival(rival.series.name, rival.result)):
+            for crossing in leads_swapped(study, sweep, Rival(rival.name, rival.result)):
                 yield replace(crossing, values=ranking.settings.common_values(crossing.values, values))
 
 
@@ -93,10 +99,10 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
     grid = grid[(first <= grid) & (grid <= last)]
     if isinstance(b, Fitted):
         difference = _between_sweeps(a, b, name, first, last)
-        names, step_error = (a.line.series, b.line.series), a.step_error(grid) + b.step_error(grid)
+        names, step_error = (_name(a), _name(b)), a.step_error(grid) + b.step_error(grid)
     else:
         difference = _from_rival(a, b, name)
-        names, step_error = (a.line.series, b.series), a.step_error(grid) + (b.outcome.step_error or 0)
+        names, step_error = (_name(a), b.series), a.step_error(grid) + (b.outcome.step_error or 0)
 
     def chance_of(side: float, at: Array) -> Array:
         return (side * better * difference(at) > 0).mean(axis=1)
@@ -111,7 +117,7 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
     swaps = []
     for start, end in changes_of_side(sides):
         place = locate(grid[start : end + 1], partial(chance_of, sides[end]), LEAD_TAIL)
-        notes = sweep_notes(sweeps, place)
+        notes = sweep_notes(study.model.words, sweeps, place)
         leaders = names if sides[start] > 0 else names[::-1]
         for index, leader in zip((start, end), leaders, strict=True):
             if threshold is not None and np.abs(mean[same_side(sides, index)]).max() <= threshold:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from optistudy.model import Values
-from optistudy.results.ranking import key_of, series_name, without
+from optistudy.results.ranking import Settings, key_of, point_and_curve_names, series_name, without
 from optistudy.study.definition import Condition, Study
 
 
@@ -20,8 +20,8 @@ class Line:
     """The other values, defaults included."""
     conditions: dict[float, Condition]
     """By their value of `along`, rising."""
-    compared: bool = True
-    """Whether it is set against other series. It is not if it holds one point of another sweep's curve."""
+    competes_as: str | None = None
+    """Its name among its rivals. It has none if it holds one point of another sweep's curve."""
 
     @property
     def first(self) -> Condition:
@@ -47,7 +47,7 @@ def lines(study: Study) -> list[Line]:
     named = study.parameters()
     varied = [name for name in named if len({v[name] for v in filled if is_number(v.get(name))}) > 1]
     members: dict[_LineKey, dict[float, Condition]] = {}
-    compared = set()
+    settings, competes_as = Settings(study), dict[_LineKey, str]()
     for condition, values in zip(study.conditions, filled, strict=True):
         value_keys = {name: key_of({name: values.get(name)}) for name in named}
         searched = tuple(dimension.name for dimension in condition.dimensions)
@@ -57,10 +57,14 @@ def lines(study: Study) -> list[Line]:
                 key = _LineKey(series_name(study, condition, series, along), along, searched, others)
                 members.setdefault(key, {})[values[along]] = condition
                 if set(series.swept) <= {along}:
-                    compared.add(key)
-    return [_line(study, key, points, key in compared) for key, points in members.items() if len(points) > 1]
+                    competes_as[key] = key.series
+                elif along not in series.swept and settings.competes(condition, series):
+                    competes_as[key] = point_and_curve_names(study, condition, series)[0]
+    return [
+        _line(study, key, points, competes_as.get(key)) for key, points in members.items() if len(points) > 1
+    ]
 
 
-def _line(study: Study, key: _LineKey, conditions: dict[float, Condition], compared: bool) -> Line:
+def _line(study: Study, key: _LineKey, conditions: dict[float, Condition], competes_as: str | None) -> Line:
     held = without(study.filled(next(iter(conditions.values()))), [key.along])
-    return Line(key.series, key.along, held, dict(sorted(conditions.items())), compared)
+    return Line(key.series, key.along, held, dict(sorted(conditions.items())), competes_as)

@@ -16,6 +16,7 @@ from optistudy.results.sweeps.curves import FEW, UNFINISHED, Fitted, few_values
 from optistudy.results.sweeps.smoothing import Array
 from optistudy.scales import significant
 from optistudy.statistics import Interval
+from optistudy.wording.labels import Words
 
 _FINE = 32
 """The steps in which an end of an interval is sought between two points of the grid."""
@@ -39,6 +40,8 @@ class Crossing:
     notes: tuple[str, ...] = ()
     bound: tuple[str, float] | None = None
     """The searched parameter, and the end of its range."""
+    is_at_bound_above: bool = False
+    """Whether the optimum lies on that bound above the crossing, rather than below it."""
 
     @property
     def along(self) -> str:
@@ -80,12 +83,12 @@ def locate(grid: Array, past: ProbabilityPast, tail: float = 0.025) -> Interval:
     return Interval(*(significant(float(x)) for x in (min(max(at, low), high), low, high)))
 
 
-def sweep_notes(fitted: Sequence[Fitted], place: Interval) -> list[str]:
+def sweep_notes(words: Words, fitted: Sequence[Fitted], place: Interval) -> list[str]:
     """Caveats on a crossing that come from the values at which its sweeps were simulated."""
     notes = []
     along, (low, high) = fitted[0].line.along, place.ends
     if (count := min(len(one.x) for one in fitted)) < FEW:
-        notes.append(few_values(along, count))
+        notes.append(few_values(words.in_prose.symbol(along), count))
     inside = ((low < fitted[0].x) & (fitted[0].x < high)).sum()
     if inside > 2 and high - low > 0.2 * np.ptp(fitted[0].x):
         notes.append("Over much of the sweep it is too close to call.")

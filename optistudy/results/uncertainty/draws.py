@@ -7,14 +7,14 @@ of its setting, what one optimum for all draws loses, and which constants the sp
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from optistudy.results.ranking import Competitor, Settings, rank
+from optistudy.results.ranking import Competitor, Ranking, contenders, has_rivals, rank
 from optistudy.results.tables import Outcomes
 from optistudy.results.uncertainty.sobol import Indices, Surrogate
 from optistudy.scales import significant
@@ -57,7 +57,10 @@ class ChanceOfBest(NamedTuple):
     """How often a series is the best of its setting."""
 
     best: Interval
-    """The share of draws at which it has the best mean. Series with equal means split a draw."""
+    """The share of draws at which it has the best mean. Series with equal means split a draw.
+
+    A strategy at a fixed value counts only where it beats its own optimum, as in every ranking.
+    """
     clear: float
     """The share of draws at which it beats every other beyond their intervals and step errors."""
     draws: int
@@ -147,6 +150,10 @@ class Draws:
         noise_share = round(min(math.hypot(*noise) / scatter, 1) ** 2, 4) if scatter else 0.0
         return DrawSpread(central, noise_share)
 
+    def named(self, quantity: str) -> str:
+        """The quantity as a note calls it."""
+        return self.study.model.words.in_prose.symbol(quantity)
+
     def gaps(self, condition: Condition, quantity: str) -> str:
         """Sentences on the draws that have no value for the quantity, or a doubtful one."""
         return sentences(*self.caveats(condition, quantity))
@@ -158,48 +165,53 @@ class Draws:
         lacking = {
             "failed": failed,
             "are not finished": total - len(outcomes),
-            f"leave {quantity} undefined": len(outcomes) - failed - counted,
+            f"leave {self.named(quantity)} undefined": len(outcomes) - failed - counted,
         }
-        doubtful = _count_doubtful(outcomes, quantity)
+        doubtful = _count_doubtful(outcomes, quantity, self.named(quantity))
         return [
             *(f"Left out: {n:,} of {total:,} draws {why}." for why, n in lacking.items() if n),
             *(f"At {n:,} of {total:,} draws {what}." for what, n in doubtful.items() if n),
         ]
 
     @cached_property
+    def _ranking(self) -> Ranking:
+        return Ranking(self.study, self.outcomes)
+
+    @cached_property
     def settings(self) -> list[list[Condition]]:
-        """The conditions, grouped by setting. A point on a sweep of its own parameter stands alone."""
-        settings = Settings(self.study)
+        """The conditions, grouped by setting. One that does not compete, as on a curve, stands alone."""
         groups: dict[str, list[Condition]] = {}
         for condition in self.study.conditions if self.study.uncertain else ():
-            compared = any(not series.swept for series in condition.series)
-            groups.setdefault(settings.key(condition) if compared else condition.id, []).append(condition)
+            competes = any(self._ranking.settings.competes(condition, series) for series in condition.series)
+            key = self._ranking.setting_keys[condition.id] if competes else condition.id
+            groups.setdefault(key, []).append(condition)
         return list(groups.values())
 
     @cached_property
     def chances(self) -> dict[str, ChanceOfBest]:
         """By the condition's id, for those that have a rival in their setting."""
         chances: dict[str, ChanceOfBest] = {}
-        for rivals in self.settings:
-            if len(rivals) > 1:
+        for rivals in self._ranking.competitors.values() if self.study.uncertain else ():
+            if has_rivals(rivals):
                 chances |= self._chances(rivals)
         return chances
 
-    def _chances(self, rivals: list[Condition]) -> dict[str, ChanceOfBest]:
+    def _chances(self, rivals: list[Competitor]) -> dict[str, ChanceOfBest]:
         """Ranks the rivals at each draw at which they all have a result."""
-        best, clear = dict.fromkeys((rival.id for rival in rivals), 0.0), Counter[str]()
+        best, clear = dict.fromkeys((rival.condition.id for rival in rivals), 0.0), Counter[str]()
         judged = 0
-        for at_one_draw in zip(*(self.study.drawn[rival.id] for rival in rivals), strict=True):
+        for at_one_draw in zip(*(self.study.drawn[rival.condition.id] for rival in rivals), strict=True):
             competitors = [
-                Competitor(self.study, rival, rival.series[0], self.outcomes.get(drawn.id))
+                replace(rival, outcome=self.outcomes.get(drawn.id))
                 for rival, drawn in zip(rivals, at_one_draw, strict=True)
             ]
             if not all(competitor.has_result for competitor in competitors):
                 continue
             judged += 1
-            standing = rank(competitors)
+            taking_part = contenders(competitors)
+            standing = rank(taking_part)
             best_mean = standing.leader.result.value.mean
-            leaders = [one for one in competitors if one.result.value.mean == best_mean]
+            leaders = [one for one in taking_part if one.result.value.mean == best_mean]
             for leader in leaders:
                 best[leader.condition.id] += 1 / len(leaders)
             if standing.winner:
@@ -248,14 +260,14 @@ class Draws:
         if len(draws) < (fewest := fewest_draws(len(names))):
             return Sensitivity(names, None, len(draws), f"Indices need at least {fewest} draws.")
         if math.isclose(min(values), max(values), rel_tol=1e-12):
-            return Sensitivity(names, None, len(draws), f"{quantity} is the same at every draw.")
+            return Sensitivity(names, None, len(draws), f"{self.named(quantity)} is the same at every draw.")
         with threadpool_limits(1):  # Threads would change the last digits.
             # Most quantities have values at the same draws, so the last surrogate is kept for the next.
             if self._surrogate is None or self._surrogate[0] != (draws, columns):
                 positions = np.array(uncertain.positions)[np.ix_(draws, columns)]
                 self._surrogate = (draws, columns), Surrogate(positions)
             indices = self._surrogate[1].indices(np.array(values, dtype=float), np.array(noise))
-        return Sensitivity(names, indices, len(draws), _warning(quantity, indices))
+        return Sensitivity(names, indices, len(draws), _warning(self.named(quantity), indices))
 
 
 def _warning(quantity: str, indices: Indices) -> str:
@@ -283,13 +295,13 @@ def _value_and_error(outcome: Outcome, name: str) -> tuple[float, float] | None:
     return quantity.value, max(sampling_error, location_error)
 
 
-def _count_doubtful(outcomes: list[Outcome], quantity: str) -> dict[str, int]:
+def _count_doubtful(outcomes: list[Outcome], quantity: str, named: str) -> dict[str, int]:
     """How many of the outcomes give each kind of reason to doubt the quantity."""
     verdicts = [VERDICTS[_verdict(outcome, quantity)] for outcome in outcomes if quantity in outcome.point]
     with_notes = sum(any(note.is_from_model for note in outcome.notes) for outcome in outcomes)
     return {
-        f"{quantity} is on a plateau, flat or unresolved": sum(verdict.is_loose for verdict in verdicts),
-        f"{quantity} is at an end of its range": sum(verdict.is_at_bound for verdict in verdicts),
+        f"{named} is on a plateau, flat or unresolved": sum(verdict.is_loose for verdict in verdicts),
+        f"{named} is at an end of its range": sum(verdict.is_at_bound for verdict in verdicts),
         "the model doubts its result: see the notes in the draws table": with_notes,
     }
 
