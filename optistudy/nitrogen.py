@@ -6,7 +6,7 @@ from contextlib import suppress
 from optistudy.errors import InputError
 
 _FORMULAS = {
-    **dict.fromkeys(["nitrogen", "din", "don", "tdn", "tn"], "N"),
+    **dict.fromkeys(["nitrogen", "din", "don", "tdn", "tn", "pon", "pn", "ton", "tin", "tkn", "tpn"], "N"),
     "dinitrogen": "N2",
     "nitrate": "NO3",
     "nitrite": "NO2",
@@ -48,6 +48,10 @@ _CHARGE = r" ?[-+]"
 _HYDRATE = r"[ .•∙⋅×x]+(?P<waters>[0-9]\d?(?:\.\d+)?)? ?(?P<water>H2O)"
 _SALT = re.compile(rf"(?P<formula>{_FORMULA})(?:{_CHARGE}|{_HYDRATE})?")
 _SLIP = re.compile(r"\D0|CI|(?<!H)15N|\d\dH2O")  # NaN03, NH4CI, K15NO3 and Ca(NO3)24H2O would be misread.
+_LOST_BRACKETS = re.compile(r"(?!C\d).*(N[HO]\d\d|[CPS]O\d\d|NO[23]NO[23])")
+"""NH42SO4 and CaNO32 have lost their brackets, and NO3NO2 is a sum. Only organic formulas count so high."""
+_ACRONYM = re.compile(r"(?!(N|NO|[HK]?[OS]?CN)$)[A-Z]+")
+"""Capitals alone, as in SON, are an abbreviation, although each may be an element."""
 _CHARGE_OR_COUNT = re.compile(r"\d\d[-+]$")  # In SO42-, the 2 is a charge.
 
 
@@ -85,10 +89,19 @@ def content(substance: str, weighed: bool) -> tuple[int, float]:
     if weighed and name == "calcium nitrate":
         raise InputError("calcium nitrate is often a hydrate: write Ca(NO3)2 or Ca(NO3)2·4H2O")
     salt = _SALT.fullmatch(_FORMULAS.get(name, substance))
-    if salt and not _SLIP.search(salt["formula"]) and not _CHARGE_OR_COUNT.search(substance):
+    if (
+        salt
+        and not is_misspelt(salt["formula"])
+        and not _ACRONYM.fullmatch(salt["formula"])
+        and not _CHARGE_OR_COUNT.search(substance)
+    ):
         with suppress(molmass.FormulaError):
             return _salt_content(salt, substance)
     raise InputError(f'{substance!r} is not a known name or a clear formula; write as in "1.5 g/L NaNO3"')
+
+
+def is_misspelt(formula: str) -> bool:
+    return bool(_SLIP.search(formula) or _LOST_BRACKETS.match(formula))
 
 
 def _salt_content(salt: re.Match[str], written: str) -> tuple[int, float]:

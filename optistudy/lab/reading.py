@@ -9,9 +9,8 @@ from typing import Any
 
 from optistudy.checks import Warn, in_file
 from optistudy.errors import InputError
-from optistudy.lab.files.options import ReadOptions
-from optistudy.lab.files.series import read_file
 from optistudy.lab.measured import Measured
+from optistudy.lab.series import ReadOptions, read_file
 from optistudy.wording.options import option, spelled_as
 
 Data = str | os.PathLike[str] | Measured | Iterable[int] | Mapping[int, float]

@@ -14,7 +14,7 @@ import pytest
 
 from optistudy.errors import InputError
 from optistudy.lab.reading import ReadOptions, read_series
-from optistudy.sheets.rows import read_rows
+from optistudy.tables.rows import read_rows
 
 TEN = [9, 12, 8, 11, 10, 14, 7, 9, 13, 11]
 FOUR = "1,9\n2,12\n3,8\n4,11\n"
@@ -214,7 +214,7 @@ def test_hidden_sheets_are_read_only_when_named(read):
 
 
 def test_empty_rows_do_not_count_toward_the_limit(read, monkeypatch):
-    monkeypatch.setattr("optistudy.sheets.rows.MOST_ROWS", 5)
+    monkeypatch.setattr("optistudy.tables.rows.MOST_ROWS", 5)
     assert read(WT + ",\n\n" * 50) == [(4, 10)]
     with pytest.raises(InputError, match="limit of 5 rows"):
         read(WT + "WT,7\n")

@@ -280,7 +280,7 @@ def test_size_limits(load, monkeypatch):
     book.save(out)
     with pytest.raises(InputError, match="XFD1048576"):
         load(out.getvalue())
-    monkeypatch.setattr("optistudy.sheets.rows.LARGEST_FILE", 10**6)
+    monkeypatch.setattr("optistudy.tables.rows.LARGEST_FILE", 10**6)
     with pytest.raises(InputError, match="limit of 1 MB"):
         load("12\n" * 400_000)
 

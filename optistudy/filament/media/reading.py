@@ -7,9 +7,10 @@ from pathlib import Path
 
 from optistudy.checks import Warn, within
 from optistudy.errors import InputError
-from optistudy.filament.media.medium import Medium
+from optistudy.filament.media.medium import Medium, read_concentration
 from optistudy.filament.media.stored import StoredMedium
 from optistudy.filament.media.tables import KEYS, StepsTable, read_table
+from optistudy.wording.options import spelled_as
 
 
 def read_media(tables: Mapping[str, object], folder: Path, warn: Warn) -> dict[str, StoredMedium]:
@@ -35,8 +36,9 @@ def read_medium(written: object, folder: Path, warn: Warn) -> Medium:
     if isinstance(table, StepsTable):
         return table.medium()
 
-    from optistudy.filament.media.series import read_series
+    from optistudy.tables.series.reading import read_series
 
     path = folder / Path(table.file).expanduser()
-    with within(table.file):
-        return read_series(path, table, lambda message: warn(f"{table.file}: {message}"))
+    with within(table.file), spelled_as("key"):
+        series = read_series(path, table, read_concentration, lambda note: warn(f"{table.file}: {note}"))
+    return Medium(tuple(series), tuple(series.values()), linear=True)

@@ -8,11 +8,11 @@ from typing import NamedTuple, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from optistudy.checks import refuse_unknown, shown, table, text, within
+from optistudy.checks import refuse_unknown, shown, table, within
 from optistudy.errors import InputError
 from optistudy.filament.media.medium import Medium, read_concentration
 from optistudy.file_table import FileTable
-from optistudy.sheets.dates import ORDERS
+from optistudy.tables.series.keys import SeriesTable
 from optistudy.units import quantity
 
 LOWEST_DENSITY, HIGHEST_DENSITY = 1.0, 1e11
@@ -99,48 +99,6 @@ def _read_hours(written: object) -> float:
     if (hours := quantity(written, "hours")) < 0:
         raise InputError("a time cannot be negative")
     return hours
-
-
-class SeriesTable(FileTable):
-    """A measured medium, and how to read its file. What the columns and `start` mean depends on that file."""
-
-    file: str
-    """A measured series: a column of times or dates, and one of concentrations"""
-    unit: str | None = None
-    """Of the concentrations, such as "mg N/L", unless the file says"""
-    column: object = None
-    """The name or position of the concentrations' column"""
-    time_column: object = None
-    """The name or position of the column of times or dates"""
-    time_unit: str | None = None
-    """Of times that are bare numbers, such as "d", unless the file says"""
-    dates: str | None = None
-    """"day-first", "month-first" or "year-first", where 01/02/2024 could be either"""
-    start: object = None
-    """The time or date in the file at which the run starts"""
-    missing: tuple[str, ...] = ()
-    """Codes that stand for no measurement"""
-    sheet: str | None = None
-    """The workbook's sheet"""
-    encoding: str | None = None
-    """Of a text file that is neither Unicode nor Windows-1252"""
-
-    @field_validator("file", "unit", "time_unit", "sheet", "encoding", mode="before")
-    @classmethod
-    def _read_text(cls, written: object, info: ValidationInfo) -> str:
-        return text(str(info.field_name), written)
-
-    @field_validator("dates", mode="before")
-    @classmethod
-    def _read_date_order(cls, written: object) -> object:
-        if written not in (None, *ORDERS):
-            raise InputError(f"dates must be {' or '.join(map(shown, ORDERS))}, not {shown(written)}")
-        return written
-
-    @field_validator("missing", mode="before")
-    @classmethod
-    def _read_codes(cls, written: object) -> list[str]:
-        return [str(code) for code in (written if isinstance(written, list) else [written])]
 
 
 KEYS = {

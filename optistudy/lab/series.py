@@ -1,29 +1,69 @@
 """A file of spacings, as series: rows, then a table, then each column's part, then the cells."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
-from typing import Any
 
-from optistudy.checks import Warn, plain
+from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files import cultures, typed
-from optistudy.lab.files.columns import DataColumn
-from optistudy.lab.files.layout import Layout, find_layout, names_of
-from optistudy.lab.files.names import Role, could_be_name
-from optistudy.lab.files.options import ReadOptions
-from optistudy.lab.files.table import DataTable, find_table, upright
-from optistudy.lab.files.tally import from_histogram, from_intervals, read_bins
-from optistudy.lab.measured import Measured
-from optistudy.sheets.cells import is_text, is_value, key
-from optistudy.sheets.rows import read_rows, rows_text
+from optistudy.lab.measured import LONGEST_SPACING, Measured
+from optistudy.lab.tally import from_histogram, from_intervals, read_bins
+from optistudy.tables.cells import is_text, is_value, key
+from optistudy.tables.columns import DataColumn
+from optistudy.tables.names import Role, could_be_name
+from optistudy.tables.options import TableOptions, as_texts
+from optistudy.tables.reading import find_table
+from optistudy.tables.rows import read_rows, rows_text
+from optistudy.tables.spacings import cultures, typed
+from optistudy.tables.spacings.body import body_start, refuse_headings, upright
+from optistudy.tables.spacings.layouts import Layout, find_layout
+from optistudy.tables.spacings.summaries import without_summaries
+from optistudy.tables.table import DataTable, names_of
 from optistudy.wording.options import option
 
 MOST_SERIES = 1000
+SHAPES = ("intervals", "histogram", "list")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(TableOptions):
+    """The options of any table, and those that only spacings have."""
+
+    column: str | Sequence[str] = ()
+    by: str | Sequence[str] = ()
+    n: int | None = None
+    no_adjacent: bool = False
+    open_from: int | None = None
+    shape: str | None = None
+    culture: str | None = None
+    """The column that says which culture each row came from, or "none"."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_whole("n", 1, 10**9)
+        self._check_whole("open_from", 1, LONGEST_SPACING)
+        if self.culture is not None:
+            if isinstance(self.culture, bool) or not isinstance(self.culture, str | int):
+                raise InputError('culture takes the name of one column, as in culture="flask"')
+            object.__setattr__(self, "culture", str(self.culture))
+        if self.shape not in (None, *SHAPES):
+            raise InputError(f"unknown shape {self.shape!r}: use {', '.join(SHAPES)}")
 
 
 def read_file(path: Path, how: ReadOptions, warn: Warn) -> list[Measured]:
+    table, how, is_typed = spacing_table(path, how, warn)
+    found, read_as = _read_list(table, how, warn) if how.shape == "list" else _read_table(table, how, warn)
+    if not found:
+        raise InputError("no spacings were counted: every series is empty or 0")
+    read_as = "filaments of V and H, without the cells at their ends" if is_typed else read_as
+    read_as = f"Read rows {table.rows[0].number} to {table.rows[-1].number} as {read_as}."
+    return [replace(series, read_as=read_as) for series in _named_apart(found)]
+
+
+def spacing_table(path: Path, how: ReadOptions, warn: Warn) -> tuple[DataTable, ReadOptions, bool]:
+    """The table, the options with what its rows have settled, and whether it was typed as V and H."""
     rows = read_rows(path, how.sheet, how.encoding, warn)
     if is_typed := typed.has_filaments(rows):
         rows = typed.as_intervals(rows)
@@ -35,23 +75,26 @@ def read_file(path: Path, how: ReadOptions, warn: Warn) -> list[Measured]:
         raise InputError("there are no numbers in it: expected intervals, a histogram, or a row of V and H")
     is_headed = any(sum(map(bool, row.cells)) > 2 for row in rows[: valued[0]])
     is_one_line = len(valued) == 1 and sum(map(is_value, rows[valued[0]].cells)) > 2 and not is_headed
-    if is_one_line and not (how.shape or how.column or how.by or how.where or how.culture):
+    if is_one_line and not any((how.shape, how.column, how.by, how.where, how.culture)):
         how = replace(how, shape="list")
     # A series has at most its bins and its errors beside it.
     if how.shape != "list" and not how.column and sum(map(bool, rows[valued[0]].cells)) > 3 * MOST_SERIES:
-        raise InputError(
-            f"this makes more than the limit of {MOST_SERIES:,} series: choose with {option('column')}",
-            option="column",
-        )
+        raise _too_many_series("column")
     if how.header_row is None and how.shape != "list":
         rows = upright(rows, warn)
-    table = find_table(rows, how.header_row, how.is_data_row if how.data_rows else None, warn)
-    found, read_as = _read_list(table, how, warn) if how.shape == "list" else _read_table(table, how, warn)
-    if not found:
-        raise InputError("no spacings were counted: every series is empty or 0")
-    read_as = "filaments of V and H, without the cells at their ends" if is_typed else read_as
-    read_as = f"Read rows {table.rows[0].number} to {table.rows[-1].number} as {read_as}."
-    return [replace(series, read_as=read_as) for series in _named_apart(found)]
+    table = find_table(rows, how, warn, body_start, without_summaries)
+    if table.above:
+        warn(f"Took {rows_text([row.number for row in table.above])} for a title: {table.above[0].shown()}.")
+    if not how.data_rows and how.shape != "list":
+        refuse_headings(table)
+    return table, how, is_typed
+
+
+def _too_many_series(remedy: str) -> InputError:
+    return InputError(
+        f"this makes more than the limit of {MOST_SERIES:,} series: choose with {option(remedy)}",
+        option=remedy,
+    )
 
 
 def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
@@ -74,13 +117,25 @@ def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Mea
 
 
 def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
-    chosen = [table.column(name, "column") for name in dict.fromkeys(_listed(how.column))]
-    by = [table.column(name, "by") for name in _split_names(_listed(how.by), table)]
-    filters = {table.column(name, "where"): _listed(kept) for name, kept in (how.where or {}).items()}
+    chosen = [table.column(name, "column") for name in dict.fromkeys(as_texts(how.column))]
+    by = [table.column(name, "by") for name in _split_names(as_texts(how.by), table)]
+    filters = [table.column(name, "where") for name in how.where or ()]
     # A filter on the spacings themselves does not make them a grouping.
     grouping = [column for column in (*by, *filters) if column.role is not Role.SPACING]
     culture = cultures.given_column(table, how.culture)
     layout = find_layout(table, chosen, [*grouping, *filter(None, [culture])], how.shape)
+    return _read_layout(table, layout, by, filters, culture, how, warn)
+
+
+def _read_layout(
+    table: DataTable,
+    layout: Layout,
+    by: list[DataColumn],
+    filters: list[DataColumn],
+    culture: DataColumn | None,
+    how: ReadOptions,
+    warn: Warn,
+) -> tuple[list[Measured], str]:
     used = {*layout.series, *layout.bins.values()}
     if culture and (culture in used or culture in by):
         raise InputError(
@@ -88,53 +143,71 @@ def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Me
             option="culture",
         )
     others = [column for column in table.columns if column not in used]
-    kept = _filtered(table, filters, warn)
+    kept = table.select(how.where, warn)
     if how.culture is None and not layout.bins:
         culture = cultures.named_column(table, [c for c in others if c not in by], kept, warn)
     others = [column for column in others if column is not culture]
     by = by or _implied_groups(table, layout, others, kept, how.shape is not None, warn)
     groups = _groups(table, by, kept, warn)
     if len(groups) * len(layout.series) > MOST_SERIES:
-        raise InputError(
-            f"this makes more than the limit of {MOST_SERIES:,} series: narrow it with {option('where')}",
-            option="where",
-        )
+        raise _too_many_series("where")
     selection = ", ".join(
         " or ".join(_label(column, same[0]) for same in _spellings(column, kept).values())
         for column in filters
     )
-    found = []
-    for label, indices in groups:
-        for column in layout.series:
-            name = ", ".join(filter(None, [column.name if layout.series[1:] else "", label or selection]))
-            name = name or column.header or "spacing"
-            if culture:
-                series = _of_cultures(
-                    name, table, layout, column, cultures.split(table, culture, indices), how, warn
-                )
-            else:
-                series = _series(name, table, layout, column, indices, how, warn)
-            if series:
-                found.append(series)
-            else:
-                warn(f"{name} is left out: nothing was counted in it.")
+    groups = [(label or selection, indices) for label, indices in groups]
+    found = _each_series(table, layout, groups, culture, how, warn)
     unread = [column for column in others if column not in by and column not in filters]
-    if (
-        layout.bins
-        and not chosen
-        and (beside := [c for c in unread if c.header and c.role is not Role.LABEL])
-    ):
+    read_as = _describe(table, layout, unread, how, warn)
+    read_as += f", by {names_of(by)}" if by else ""
+    read_as += f", with cultures in {culture.name}" if culture else ""
+    return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
+
+
+def _each_series(
+    table: DataTable,
+    layout: Layout,
+    groups: list[tuple[str, list[int]]],
+    culture: DataColumn | None,
+    how: ReadOptions,
+    warn: Warn,
+) -> list[Measured]:
+    found = []
+    for (label, indices), column in product(groups, layout.series):
+        name = ", ".join(filter(None, [column.name if layout.series[1:] else "", label]))
+        name = name or column.header or "spacing"
+        if culture:
+            series = _of_cultures(
+                name, table, layout, column, cultures.split(table, culture, indices), how, warn
+            )
+        else:
+            series = _series(name, table, layout, column, indices, how, warn)
+        if series:
+            found.append(series)
+        else:
+            warn(f"{name} is left out: nothing was counted in it.")
+    return found
+
+
+def _describe(
+    table: DataTable, layout: Layout, unread: list[DataColumn], how: ReadOptions, warn: Warn
+) -> str:
+    """The layout in words. What neither a name nor an option settled gives a warning."""
+    beside = [column for column in unread if column.header and column.role is not Role.LABEL]
+    if layout.bins and not how.column and beside:
         warn(f"Not read as series: {names_of(beside)}. {option('column', 'NAME')} reads one.")
     read_as = f"one interval a cell in {names_of(layout.series)}"
     if bins := list(dict.fromkeys(layout.bins.values())):
         read_as = f"a histogram, with spacings in {names_of(bins)} and how often in {names_of(layout.series)}"
-    if not how.shape and len(table.columns) > 1 and (bins or layout.series)[0].role is not Role.SPACING:
+    if (
+        not how.shape
+        and len(table.columns) > 1
+        and all(c.role is not Role.SPACING for c in bins or layout.series)
+    ):
         warn(
             f"No column is named as spacings, so this was read as {read_as}. If not, give {option('shape')}."
         )
-    read_as += f", by {names_of(by)}" if by else ""
-    read_as += f", with cultures in {culture.name}" if culture else ""
-    return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
+    return read_as
 
 
 def _series(
@@ -219,32 +292,9 @@ def _implied_groups(
     return []
 
 
-def _listed(given: Any) -> list[str]:
-    given = plain(given)
-    return [] if given is None else [str(item) for item in (given if isinstance(given, list) else [given])]
-
-
 def _split_names(names: list[str], table: DataTable) -> list[str]:
     known = {key(column.name) for column in table.columns}
     return [part for name in names for part in ([name] if key(name) in known else name.split(","))]
-
-
-def _filtered(table: DataTable, filters: Mapping[DataColumn, list[str]], warn: Warn) -> list[int]:
-    kept = list(range(len(table.rows)))
-    for column, values in filters.items():
-        present = {key(column.cells[index]): column.cells[index] for index in reversed(kept)}
-        for value in values:
-            if key(value) not in present:
-                offer = ", ".join(sorted(filter(None, present.values()))[:20])
-                raise InputError(
-                    f"{option('where')}: no row is left with {column.name} = {value!r}. There is: {offer}",
-                    option="where",
-                )
-        wanted = set(map(key, values))
-        if "" not in wanted and (blank := [table.rows[i].number for i in kept if not column.cells[i]]):
-            warn(f"{column.name} is empty in {rows_text(blank)}, which {option('where')} leaves out.")
-        kept = [index for index in kept if key(column.cells[index]) in wanted]
-    return kept
 
 
 def _groups(

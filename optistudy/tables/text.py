@@ -1,59 +1,58 @@
 """A text file, as lines of cells."""
 
-import codecs
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Iterator
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.sheets.cells import clean, is_value
+from optistudy.tables.cells import clean, is_value
 from optistudy.wording.options import option
 
 Line = tuple[int, list[str]]
 _SEPARATORS, _SPACES = "\t;|,", " "
 _SAMPLED_LINES = 300
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_BLOCK_COMMENT = re.compile(r"(?sm)\A/\*.*?\*/[ \t,;]*$")
+"""As at the top of a file from PANGAEA."""
 _MARKDOWN_RULE = re.compile(r"(?m)^(```\w*|\|[-:| ]+\|) *$")
 _R_ROW_NAMES = re.compile(r'("[^"\n]*"(?:[ \t,;]"[^"\n]*")*)\n"\d+"[ \t,;]')
 
 
 def decode(content: bytes, encoding: str | None, warn: Warn) -> str:
-    """The text, by the given encoding, a byte order mark, or a guess. Lines end in a line feed."""
-    name = encoding or next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if name is None and content.count(0) > len(content) / 4:
-        name = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    """The text, in the given encoding or any form of Unicode. Lines end in a line feed."""
     try:
-        text = content.decode(name or "utf-8")
-    except LookupError:
-        raise InputError(
-            f"{option('encoding', encoding)} is unknown: try utf-8, cp1252 or shift_jis", option="encoding"
-        ) from None
-    except UnicodeError:
-        if name is not None:
-            raise InputError(
-                f"this is not {name} text: save it as UTF-8, or give its {option('encoding')}",
-                option="encoding",
-            ) from None
-        # Digits and separators are the same in every code page, so a wrong guess can only garble names.
+        text = content.decode(encoding or json.detect_encoding(content))
+    except (LookupError, UnicodeError) as error:
+        if encoding:
+            fault = "is unknown" if isinstance(error, LookupError) else "does not fit this file"
+            advice = "try utf-8, cp1252 or shift_jis"
+            raise InputError(f"{option('encoding', encoding)} {fault}: {advice}", option="encoding") from None
+        # Excel on Windows saves CSV so. All code pages share digits and separators, so only names can suffer.
         text = content.decode("cp1252", errors="replace")
         warn(
-            f"This is not UTF-8, so it was read as Windows-1252. If names look wrong, give "
-            f"{option('encoding')}."
+            f"This is not UTF-8, so it was read as Windows-1252. "
+            f"If names look wrong, give {option('encoding')}."
         )
-    if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4000])) > 2 + len(text[:4000]) / 20:
-        raise InputError("this is neither text nor a workbook: save it as CSV, TSV or xlsx")
+    start = text[:4000]
+    if len(re.findall("[\x00-\x08\x0e-\x19]", start)) > 2 + len(start) / 20 or re.fullmatch(
+        r"[^\s -~]{9,}", start
+    ):
+        raise InputError(
+            f"this is neither text nor a workbook: save it as CSV or xlsx, or give {option('encoding')}"
+        )
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def split_lines(text: str) -> Iterable[Line]:
     text = _MARKDOWN_RULE.sub("", text)  # Emptied, not removed, so that the rows keep their numbers.
+    text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     if declared := re.match(r'(?i)"?sep=(.)"?\n', text):
         return _split(text[declared.end() - 1 :], declared[1])
     filled = [line for line in text.split("\n") if line.strip(_SEPARATORS + ' "')]
     numbered = [line for line in filled if re.search(r"\d", line)]
+    numbered = [line for line in numbered if not line.startswith("#")] or numbered
     in_last_lines = (mark for mark in _SEPARATORS if all(mark in line for line in filled[-2:]))
     separator = _separator(numbered[-_SAMPLED_LINES:]) or next(in_last_lines, "\t")
     if names := _R_ROW_NAMES.match(text):

@@ -12,7 +12,7 @@ from typing import Any
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.sheets.cells import Continued, clean, is_value, key
+from optistudy.tables.cells import Continued, clean, is_value, key
 from optistudy.wording.options import option
 
 MOST_CELLS = 5_000_000

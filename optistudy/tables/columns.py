@@ -1,13 +1,14 @@
 """A column of a table, and what its numbers look like."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from statistics import fmean
 
-from optistudy.lab.files.names import Role, role
-from optistudy.sheets.cells import is_text, is_value, number, open_from
+from optistudy.tables.cells import is_text, is_value, key, number, open_from
+from optistudy.tables.names import Role, role
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,21 @@ class DataColumn:
     @property
     def name(self) -> str:
         return self.header or f"column {self.position}"
+
+    @property
+    def full_name(self) -> str:
+        """With its unit, if a row of units gives one. Empty in a file without a header."""
+        return f"{self.header} {self.unit}".strip()
+
+    @property
+    def stem(self) -> str:
+        """Its name without a unit in brackets."""
+        return re.sub(r" ?[(\[][^(\[]*[)\]]$", "", self.header)
+
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """Its distinct values in order of appearance, by their `key`."""
+        return {key(cell): cell for cell in dict.fromkeys(self.cells)}
 
     @cached_property
     def role(self) -> Role:

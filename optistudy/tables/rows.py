@@ -8,8 +8,8 @@ from typing import NamedTuple
 from optistudy.checks import Warn
 from optistudy.errors import InputError
 from optistudy.files import read_limited
-from optistudy.sheets.text import Line, decode, split_lines
-from optistudy.sheets.workbook import MOST_CELLS, read_workbook
+from optistudy.tables.text import Line, decode, split_lines
+from optistudy.tables.workbook import MOST_CELLS, read_workbook
 from optistudy.wording.options import option
 from optistudy.wording.text import plural
 

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from optistudy.tables.dates import CLOCK, written_date
+
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _FULL_WIDTH | dict.fromkeys([0, 0x200B, 0xFEFF]) | {0x2212: ord("-")}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", re.ASCII)
@@ -14,6 +16,7 @@ _AT_LEAST = re.compile(
     r"(?:≥|≧|⩾|³|> ?=|=>|at least) ?(\d{1,9})|(\d{1,9}) ?(?:\+|(?:or|and|&) (?:more|over|above|longer|up))"
 )
 _ABOVE = re.compile(r"(?:>|over|above|more than) ?(\d{1,9})")
+_AMOUNT = re.compile(r"[<≤>≥]?=? ?[-+]?[.,]?\d[\d.,'’ ]*([eE][-+]?\d+)?([^\W\d_].*)?")
 _MISSING = {"", "na", "n/a", "n.a", "#n/a", "nan", "nd", "n.d", "null", "none", "-", "–", "—", "?"}
 
 
@@ -63,6 +66,17 @@ def open_from(text: str) -> int | None:
 @lru_cache(maxsize=65536)
 def is_value(text: str) -> bool:
     return number(text) is not None or open_from(text) is not None
+
+
+@lru_cache(maxsize=65536)
+def is_date(text: str) -> bool:
+    return number(text) is None and written_date(text) is not None
+
+
+@lru_cache(maxsize=65536)
+def is_entry(text: str) -> bool:
+    """Whether this could be a measurement: a number, with or without a unit or a bound, a time or a date."""
+    return is_value(text) or bool(_AMOUNT.fullmatch(text) or CLOCK.fullmatch(text)) or is_date(text)
 
 
 def is_missing(text: str) -> bool:

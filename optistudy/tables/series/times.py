@@ -5,12 +5,13 @@ from datetime import datetime, timedelta
 
 from optistudy.checks import Warn, shown, within
 from optistudy.errors import InputError
-from optistudy.filament.media.columns import CLOCK, SeriesColumns
-from optistudy.filament.media.tables import SeriesTable
 from optistudy.scales import significant
-from optistudy.sheets.cells import number
-from optistudy.sheets.dates import ORDERS, readings, written_date
-from optistudy.sheets.rows import doubt
+from optistudy.tables.cells import number
+from optistudy.tables.dates import CLOCK, ORDERS, readings, written_date
+from optistudy.tables.rows import doubt
+from optistudy.tables.series.columns import SeriesColumns
+from optistudy.tables.series.header_units import is_scaled
+from optistudy.tables.series.keys import SeriesTable
 from optistudy.units import quantity
 
 _UNITS = {
@@ -19,28 +20,31 @@ _UNITS = {
     "min": "mins?|minutes?",
     "s": "s|secs?|seconds?",
 }
-_OTHER_UNITS = re.compile(r"(?i)(?<![a-z])(date|datum|week|wk|month|year|yr)s?(?![a-z])")
+_OTHER_UNITS = re.compile(r"(?i)(?<![a-z])(date|datum|week|wk|month|year|yr|ms|msec)s?(?![a-z])")
+_SUMMER_TIME = re.compile(r"[A-Z]{1,2}DT|[CEW]EST|BST|MESZ")
 _SPREADSHEET_DAYS = range(20_000, 70_000)
 """A spreadsheet keeps a date as its days since 1900. These are 1954 to 2091."""
 
 
 def read_times(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> list[float]:
-    cells = columns.times.cells
+    cells = columns.times
     if 2 * sum(written_date(cell) is not None for cell in cells) > len(cells):
-        dates = _dates(columns, keys)
+        dates = _in_one_zone(_dates(columns, keys), columns)
         start = _start_date(keys.start) if keys.start is not None else min(dates)
         return [significant((date - start) / timedelta(hours=1)) for date in dates]
-    columns.refuse_unclear_marks({row.number: cell for row, cell in zip(columns.rows, cells, strict=True)})
-    is_serial = re.match(r"(?i)dat(e|um)", columns.times.name) and all(
+    columns.table.refuse_unclear_marks(cells)
+    is_serial = re.match(r"(?i)dat(e|um)", columns.time_name) and all(
         int(number(cell) or 0) in _SPREADSHEET_DAYS for cell in cells
     )
     unit = "d" if is_serial else _unit(columns, keys, warn) if any(map(number, cells)) else "h"
     times = []
-    for row, cell in zip(columns.rows, cells, strict=True):
+    for row, cell in zip(columns.table.rows, cells, strict=True):
         with within(f"row {row.number}, {shown(cell)}"):
             times.append(_hours(cell, unit))
     if any(map(CLOCK.fullmatch, cells)) and times != sorted(times):
-        raise doubt("times of day start again at midnight: add their dates, or count the hours", columns.rows)
+        raise doubt(
+            "times of day start again at midnight: add their dates, or count the hours", columns.table.rows
+        )
     with within(f"start = {shown(keys.start)}"):
         first = _hours(str(keys.start), unit) if keys.start is not None else min(times) if is_serial else 0.0
     return [significant(time - first) for time in times]
@@ -61,13 +65,13 @@ def _unit(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> str:
                 raise InputError('write the unit alone: "s", "min", "h" or "d"')
             quantity(f"1 {unit}", "hours")
         return unit
-    name = columns.times.name
+    name = columns.time_name
     in_name = [
         symbol for symbol, words in _UNITS.items() if re.search(rf"(?i)(?<![a-z'])({words})(?![a-z])", name)
     ]
-    if len(in_name) == 1:
+    if len(in_name) == 1 and not is_scaled(name):
         return in_name[0]
-    if in_name or _OTHER_UNITS.search(name):
+    if in_name or is_scaled(name) or _OTHER_UNITS.search(name):
         raise InputError(
             f'the times under {shown(name)} must be dates, or have a time_unit: "s", "min", "h" or "d"'
         )
@@ -76,10 +80,10 @@ def _unit(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> str:
 
 
 def _dates(columns: SeriesColumns, keys: SeriesTable) -> list[datetime]:
-    written = list(map(written_date, columns.times.cells))
+    written = list(map(written_date, columns.times))
     stated_order = keys.dates
     orders = [ORDERS[stated_order]] if stated_order else list(ORDERS.values())
-    pairs = list(zip(columns.rows, written, strict=True))
+    pairs = list(zip(columns.table.rows, written, strict=True))
     if unread := [row for row, one in pairs if not (one and any(map(one.read, orders)))]:
         raise doubt(
             f"this is no {stated_order + ' ' if stated_order else ''}date: write it as in 2024-03-31", unread
@@ -97,6 +101,17 @@ def _dates(columns: SeriesColumns, keys: SeriesTable) -> list[datetime]:
         raise doubt("some dates have the day first, and some the month: write them as in 2024-03-31", unclear)
     choices = " or ".join(map(shown, by_order))
     raise doubt(f"these dates can be read in more than one way: give dates = {choices}", unclear)
+
+
+def _in_one_zone(dates: list[datetime], columns: SeriesColumns) -> list[datetime]:
+    """A column of time zones may change to summer time and back. The first row's zone is kept."""
+    if columns.zone is None:
+        return dates
+    summer = [
+        bool(_SUMMER_TIME.fullmatch(cell)) and ":" in time
+        for cell, time in zip(columns.zone.cells, columns.times, strict=True)
+    ]
+    return [date - timedelta(hours=ahead - summer[0]) for date, ahead in zip(dates, summer, strict=True)]
 
 
 def _start_date(start: object) -> datetime:

@@ -4,10 +4,10 @@ import re
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files.columns import DataColumn
-from optistudy.lab.files.table import DataTable
-from optistudy.sheets.cells import is_missing, key
-from optistudy.sheets.rows import rows_text
+from optistudy.tables.cells import is_missing, key
+from optistudy.tables.columns import DataColumn
+from optistudy.tables.rows import rows_text
+from optistudy.tables.table import DataTable
 from optistudy.wording.options import option
 
 NONE = "none"

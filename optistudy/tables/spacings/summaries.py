@@ -7,9 +7,10 @@ from collections import Counter
 from itertools import groupby
 
 from optistudy.checks import Warn
-from optistudy.lab.files.names import could_be_name, is_summary, mentions_summary
-from optistudy.sheets.cells import is_text, is_value, key, number
-from optistudy.sheets.rows import Row, doubt, rows_text
+from optistudy.tables.cells import is_text, is_value, key, number
+from optistudy.tables.names import could_be_name, is_summary, mentions_summary
+from optistudy.tables.rows import Row, doubt, rows_text
+from optistudy.tables.spacings.body import value_positions
 from optistudy.wording.options import option
 
 _LABEL_COLUMNS = 6
@@ -18,9 +19,9 @@ Suspects = dict[int, bool]
 """By the index of a row, whether it is surely a summary."""
 
 
-def without_summaries(rows: list[Row], several_columns: bool, warn: Warn) -> tuple[list[Row], list[Row]]:
+def without_summaries(rows: list[Row], numeric: list[int], warn: Warn) -> tuple[list[Row], list[Row]]:
     """The data, and the rows below them. A summary anywhere else, or a row that may be one, is refused."""
-    end = len(rows)
+    end, several_columns = len(rows), len(value_positions(rows, numeric)) > 1
     while end > 1 and _is_footnote(rows[end - 1], rows[end - 2], several_columns):
         end -= 1
     suspects: Suspects = {}

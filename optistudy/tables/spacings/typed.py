@@ -2,9 +2,9 @@
 
 import re
 
-from optistudy.lab.files.names import Role, role
-from optistudy.sheets.cells import is_value, key
-from optistudy.sheets.rows import Row, doubt
+from optistudy.tables.cells import is_value, key
+from optistudy.tables.names import Role, role
+from optistudy.tables.rows import Row, doubt
 
 _FILAMENT = re.compile(r"(?i)[VH]+|[VH]([ -][VH])+")
 

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.lab.files.columns import DataColumn
-from optistudy.lab.files.names import Role
-from optistudy.lab.files.table import DataTable
 from optistudy.lab.measured import LONGEST_SPACING, Measured, implied_n
-from optistudy.sheets.cells import MAYBE_THOUSANDS, Continued, is_missing, key, number, open_from
-from optistudy.sheets.rows import rows_text
+from optistudy.tables.cells import MAYBE_THOUSANDS, Continued, is_missing, key, number, open_from
+from optistudy.tables.columns import DataColumn
+from optistudy.tables.names import Role
+from optistudy.tables.rows import rows_text
+from optistudy.tables.table import DataTable
 from optistudy.wording.options import option
 
 Cells = Sequence[tuple[int, str]]
@@ -170,7 +170,9 @@ def from_histogram(
         raise InputError(f"{column.name} mixes numbers with and without %: write them all one way")
     whole = all(value.is_integer() for value in values)
     about_100 = abs(total - 100) <= 3
-    percent = any(marked) or (about_100 and bool(re.search("%|percent", key(table.title))))
+    percent = any(marked) or (
+        about_100 and bool(re.search("%|percent", key(" ".join(c for row in table.above for c in row.cells))))
+    )
     counted = whole and not (percent and column.role is not Role.COUNT) and column.role is not Role.SHARE
     if counted and about_100 and column.role is not Role.COUNT:
         warn(

@@ -4,7 +4,7 @@ import re
 from enum import Enum
 from functools import lru_cache
 
-from optistudy.sheets.cells import key
+from optistudy.tables.cells import key
 
 
 class Role(Enum):
@@ -51,14 +51,27 @@ _SPREADS = r"s\.?d|s\.?e(\.?m)?|std|st(d|andard)?\.? ?(dev|err)\w*|min(imum)?|ma
 _SUMMARY = re.compile(rf"({_TOTALS}|{_MEANS}|{_SPREADS}|n|count|sample size|mode|media) ?[:=]?( ?\(.*\))?")
 _UNIT = re.compile(r"[(\[].*[)\]]|-|%|units?|cells?|counts?|n|#|h|d|percent|fraction|number|μm|um")
 _SPOILT_NUMBER = r"\W*\d[\d\W]*[^\Wdh]?|\d+ ?(to|cells?) ?\d*|(about|approx|ca|c)\W+\d+|#.*[!?]|-?inf"
+_PHYSICAL_UNIT = re.compile(
+    r"[(\[]?(?:[mµμun]M\b|(?i:[mµμun](mol|g)(\b|[N/ ])|pp[mb]\b|(micro|milli)(mol|gram)|°|deg ?c|yyyy)).*"
+)
+_BOOKKEEPING = re.compile(
+    _holding("notes?|comments?|observer|operator|analyst|technician|initials|uid|uuid|seeds?|rep|replicates?")
+    + rf"|((sample|activity|result|record|lab|run|trial|row|bottle) ?)?({_NUMBERING}|identifier|label)"
+    + "|run|trial|row|unnamed: 0"
+)
+
+
+def words_of(name: str) -> str:
+    """A name in lower case, with spaces between its words, however they were joined."""
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", name[:200])
+    return " ".join(re.sub(r"[_.]", " ", key(spaced)).split())
 
 
 @lru_cache(maxsize=4096)
 def role(name: str) -> Role:
     if not name.isupper() and not re.search("(?i)dist|length|spac|interval", name):
         name = re.sub(r"[uµμ]M\b", "micromolar", name)
-    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", name[:200])
-    words = " ".join(re.sub(r"[_.]", " ", key(spaced)).split())
+    words = words_of(name)
     return next((found for found, pattern in _RULES if re.fullmatch(pattern, words)), Role.UNKNOWN)
 
 
@@ -72,8 +85,22 @@ def mentions_summary(label: str) -> bool:
     return bool(re.search(rf"\b({_TOTALS}|{_MEANS})\b", key(label)))
 
 
+def mentions_mean(label: str) -> bool:
+    return bool(re.search(rf"\b({_MEANS})\b", words_of(label)))
+
+
 def is_unit(text: str) -> bool:
     return bool(_UNIT.fullmatch(key(text)))
+
+
+def is_physical_unit(text: str) -> bool:
+    """Whether this is a unit that could hardly be a name, such as mg/L or °C."""
+    return bool(_PHYSICAL_UNIT.fullmatch(text))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a column of this name only identifies or annotates single rows."""
+    return bool(_BOOKKEEPING.fullmatch(words_of(name)))
 
 
 def could_be_name(text: str) -> bool:

@@ -1,1 +1,0 @@
-"""Reads laboratories' files of spacings, from the rows that `optistudy.sheets` gives."""

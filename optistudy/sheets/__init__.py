@@ -1,1 +1,0 @@
-"""Text files and workbooks as people save them, read into rows of cells. It knows no subject."""

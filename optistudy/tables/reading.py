@@ -1,0 +1,245 @@
+"""The one reader: it finds the header and the body among a file's rows, and gives named columns."""
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from optistudy.checks import Warn
+from optistudy.errors import InputError
+from optistudy.tables.cells import clean, is_entry, is_text, key
+from optistudy.tables.columns import DataColumn
+from optistudy.tables.names import is_physical_unit, is_summary, is_unit, mentions_summary
+from optistudy.tables.options import TableOptions
+from optistudy.tables.rows import Row, doubt, read_rows, rows_text
+from optistudy.tables.table import DataTable
+from optistudy.wording.options import option
+
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
+_RDB_FORMAT = re.compile(r"\d+[sdn]")
+"""The width and type of a column, in the row below the names of a USGS file."""
+
+
+def read_table(source: Any, options: TableOptions, warn: Warn) -> DataTable:
+    """The rows that `options` select, from a path or a DataFrame, in time proportional to their number."""
+    if isinstance(source, str | os.PathLike):
+        rows = read_rows(Path(source).expanduser(), options.sheet, options.encoding, warn)
+        table = find_table(rows, options, warn, _body_start, _without_footer)
+    else:
+        table = _from_frame(source, options)
+    return table.with_rows(table.select(options.where, warn))
+
+
+def _from_frame(frame: Any, options: TableOptions) -> DataTable:
+    """Rows are numbered by their position, from 0. An index counts as a column if it has a name."""
+    if not hasattr(frame, "itertuples"):
+        raise InputError(f"expected the path of a table or a DataFrame, not {type(frame).__name__}")
+    if options != TableOptions(where=options.where):
+        raise InputError(f"only {option('where')} applies to a DataFrame: the other options are for files")
+    if frame.empty:
+        raise InputError("the DataFrame has no rows of data")
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named)
+    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
+    rows = [Row(number, [clean(str(cell)) for cell in row]) for number, row in enumerate(cells)]
+    columns = [
+        DataColumn(j + 1, clean(str(name)), "", [row.cells[j] for row in rows])
+        for j, name in enumerate(frame.columns)
+    ]
+    return DataTable(columns, None, rows)
+
+
+def find_table(
+    rows: list[Row],
+    options: TableOptions,
+    warn: Warn,
+    body_start: Callable[[list[Row], list[int]], int],
+    without_footer: Callable[[list[Row], list[int], Warn], tuple[list[Row], list[Row]]],
+) -> DataTable:
+    """The whole table, before `where` selects from it.
+
+    What counts as a row of data depends on the subject, so the caller says where the body starts and ends,
+    unless the options do. Both functions are given the rows, and the positions of the columns of numbers.
+    """
+    every_row = rows
+    rows, numeric = _without_comments(rows, options, warn)
+    if options.header_row is None:
+        start = body_start(rows, numeric)
+        header, units = _header(rows[:start], numeric)
+    else:
+        start, header, units = _given_header(rows, options.header_row)
+    if not (body := [row for row in rows[start:] if options.is_data_row(row.number)]):
+        raise InputError("there are no rows of data below the header")
+    above = [row for row in every_row if row.number < rows[start].number and row not in (header, units)]
+    if header:
+        body = _without_repeated_headers(body, header, units, above, warn)
+    body, below = (body, []) if options.data_rows else without_footer(body, numeric, warn)
+    columns = [
+        DataColumn(j + 1, name, units.cells[j] if units else "", [row.cells[j] for row in body])
+        for j, name in enumerate(_distinct(header, above) if header else [""] * len(rows[0].cells))
+    ]
+    return DataTable([c for c in columns if c.header or any(c.cells)], header, body, above, below)
+
+
+def _without_comments(rows: list[Row], options: TableOptions, warn: Warn) -> tuple[list[Row], list[int]]:
+    """The rows that are neither comments nor formats, and the positions of their columns of numbers."""
+    rows = [row for i, row in enumerate(rows) if not (i and _is_formats(row, rows[i - 1]))]
+    plain = [row for row in rows if not _is_marked(row)]
+    labels = {row.cells[0] for row in plain}
+    numeric = _numeric_positions(plain) or _numeric_positions(rows)
+    if not numeric:
+        raise InputError("there are no numbers in it")
+    first = next((row.number for row in plain if any(is_entry(row.cells[j]) for j in numeric)), 0)
+    has_header = any(all(row.cells[j] for j in numeric) for row in plain if row.number < first)
+
+    def is_comment(row: Row) -> bool:
+        text = row.cells[0].lstrip("# ")
+        if row.number == options.header_row or (options.data_rows and options.is_data_row(row.number)):
+            return False
+        if 0 not in numeric and text not in labels and any(is_entry(row.cells[j]) for j in numeric):
+            return not re.fullmatch(r"#\S+|# \d+", row.cells[0])  # Such as clone #1.
+        is_name = not text or text.startswith("of ")  # "#" and "# of cells" name columns.
+        fills_header = all(row.cells[j] for j in numeric) and not is_entry(text)
+        return not (fills_header and not 0 < first < row.number and (is_name or not has_header))
+
+    comments = {row.number for row in rows if _is_marked(row) and is_comment(row)}
+    if inside := [row.number for row in rows if row.number in comments and row.number > first > 0]:
+        warn(f"Left out {rows_text(inside)}, where # starts a comment.")
+    if len(comments) == len(rows):
+        raise InputError("every row is a comment, since it starts with #")
+    return [row for row in rows if row.number not in comments], numeric
+
+
+def _is_marked(row: Row) -> bool:
+    return row.cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row.cells[0])
+
+
+def _is_formats(row: Row, before: Row) -> bool:
+    is_typed = all(map(_RDB_FORMAT.fullmatch, row.cells)) and len({cell[-1] for cell in row.cells}) > 1
+    return is_typed and all(before.cells) and is_text(before.cells[0])
+
+
+def _numeric_positions(rows: list[Row]) -> list[int]:
+    """The columns that hold more numbers and dates than other text."""
+    columns = zip(*(row.cells for row in rows if any(map(is_entry, row.cells))), strict=True)
+    return [j for j, cells in enumerate(columns) if sum(map(is_entry, cells)) >= max(_words(cells), 1)]
+
+
+def _words(cells: Iterable[str]) -> int:
+    return sum(is_text(cell) and not is_entry(cell) for cell in cells)
+
+
+def _body_start(rows: list[Row], numeric: list[int]) -> int:
+    """Below the last row of names above the first full row of data. The rows between them have gaps."""
+
+    def is_full(row: Row) -> bool:
+        cells = [row.cells[j] for j in numeric]
+        return sum(map(is_entry, cells)) >= max(min(len(numeric), 2), _words(cells))
+
+    start = next((i for i, row in enumerate(rows) if is_full(row)), len(rows))
+    for index in reversed(range(start)):
+        cells = rows[index].cells
+        if _words(cells) > 1 and not any(is_entry(cells[j]) for j in numeric):
+            return next((i for i in range(index + 1, start) if is_entry(rows[i].cells[numeric[0]])), start)
+    while start and is_entry(rows[start - 1].cells[numeric[0]]) and not _words(rows[start - 1].cells[:1]):
+        start -= 1
+    return start
+
+
+def _without_footer(rows: list[Row], numeric: list[int], warn: Warn) -> tuple[list[Row], list[Row]]:
+    """The data, and the footnotes and summaries below them."""
+
+    def label(row: Row) -> str:
+        return next(filter(None, row.cells))
+
+    end = len(rows)
+    while end > 1 and not any(is_entry(rows[end - 1].cells[j]) for j in numeric):
+        end -= 1
+    start = end
+    while start > 1 and is_summary(label(rows[start - 1])):
+        start -= 1
+    names = [label(row) for row in rows[start:end]]
+    # A treatment may be called N or SD, and a group of several rows Average.
+    if any(map(mentions_summary, names)) and len(set(names)) == len(names):
+        warn(f"left out {rows_text([row.number for row in rows[start:end]])}, as a summary of the others.")
+        end = start
+    return rows[:end], rows[end:]
+
+
+def _given_header(rows: list[Row], number: int) -> tuple[int, Row | None, Row | None]:
+    """The start of the body, the row of names with this number, and any row of units below it."""
+    start = sum(row.number <= number for row in rows)
+    header = rows[start - 1] if start else None
+    if number and (header is None or header.number != number):
+        raise InputError(f"{option('header_row', number)}: that row is empty", option="header_row")
+    if header and start < len(rows) and _holds_units(rows[start]):
+        return start + 1, header, rows[start]
+    return start, header, None
+
+
+def _holds_units(row: Row) -> bool:
+    cells = list(filter(None, row.cells))
+    if any(map(is_entry, cells)):
+        return False
+    return any(map(is_physical_unit, cells)) or sum(map(is_unit, cells)) > len(cells) / 2
+
+
+def _header(rows: list[Row], numeric: list[int]) -> tuple[Row | None, Row | None]:
+    """The row of names and the row of units, among the rows above the body."""
+
+    def names_columns(row: Row) -> bool:
+        named = sum(bool(row.cells[j]) for j in numeric)
+        return named > 1 or (named == 1 and (len(numeric) == 1 or not row.cells[numeric[0]]))
+
+    if len(rows) > 2 and not rows[-1].cells[numeric[0]] and any(map(is_physical_unit, rows[-2].cells)):
+        rows = rows[:-1]  # Loggers say below the units how each column was sampled.
+    last = list(filter(None, rows[-1].cells)) if rows else []
+    if len(rows) > 1 and _holds_units(rows[-1]) and names_columns(rows[-2]):
+        under_title = sum(map(bool, rows[-2].cells)) == 1 < len(last)
+        is_close = rows[-1].number == rows[-2].number + 1 or all(rows[-2].cells[j] for j in numeric)
+        if not under_title and is_close:
+            return rows[-2], rows[-1]
+    return (rows[-1] if rows and (names_columns(rows[-1]) or len(last) > 1) else None), None
+
+
+def _without_repeated_headers(
+    body: list[Row], header: Row, units: Row | None, above: list[Row], warn: Warn
+) -> list[Row]:
+    """Pages of one table are joined. Blocks with a heading each are different tables, and are refused."""
+    names = [key(cell) for cell in header.cells]
+    repeats = [
+        i for i, row in enumerate(body) if key(row.cells[0]) == names[0] and [*map(key, row.cells)] == names
+    ]
+    if not repeats:
+        return body
+    known = [row.cells for row in (*above, units) if row]
+    for row in (body[i - 1] for i in repeats if i and body[i - 1].cells not in known):
+        is_lone = bool(above) and sum(map(bool, row.cells)) == 1 < len(names)
+        is_like_title = any(title.cells[0] == row.cells[0] and title.cells[0] for title in above[-1:])
+        if is_lone or is_like_title or not any(map(is_entry, row.cells)):
+            raise doubt(
+                f"row {row.number} heads another block of data: give each block's name in a column, or read "
+                f"one block with {option('data_rows', f'{body[0].number}-{row.number - 1}')}",
+                [row],
+                option="data_rows",
+            )
+    numbers = [body[i].number for i in repeats]
+    warn(f"The header is repeated in {rows_text(numbers)}; all was read as one table.")
+    skipped = set(repeats)
+    if not (body := [row for i, row in enumerate(body) if i not in skipped and row.cells not in known]):
+        raise InputError("there are no rows of data below the header")
+    return body
+
+
+def _distinct(header: Row, above: list[Row]) -> list[str]:
+    """Names that repeat, as 24 h under each strain, take the name above them."""
+    names = [re.sub(r"^# ?(?=\w)(?!of )", "", header.cells[0]), *header.cells[1:]]
+    filled = [key(name) for name in names if name]
+    if len(set(filled)) == len(filled) or not above or above[-1].number != header.number - 1:
+        return names
+    group = ""
+    for j, name in enumerate(names):
+        group = above[-1].cells[j] or group
+        names[j] = f"{group} {name}".strip() if name else name
+    return names
