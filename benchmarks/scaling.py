@@ -1,12 +1,13 @@
 """How a run scales: the driver's share of the work, how busy it keeps many actors, and its memory.
 
-Each part takes about 3 minutes on two cores, and `busy` needs an idle machine.
+Each part but `program` takes about 3 minutes on two cores, and `busy` needs an idle machine.
 """
 
 import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -123,4 +124,32 @@ def memory(bench: Bench) -> None:
     )
 
 
-PARTS = [driver, busy, memory]
+def program(bench: Bench) -> None:
+    """Our cost for a replicate of a program with a template and an output file, beyond starting it."""
+    replicates, folder = bench.size(2000, 20), bench.folder
+    (folder / "input.txt").write_text("seed = {{seed}}\nvalue = {{x}}\n")
+    command = ["cp", "input.txt", "result.txt"]
+    study = f'command = {json.dumps(command)}\ntemplates = ["input.txt"]\noutput = "result.txt"\n'
+
+    def run_study(size: int) -> None:
+        (folder / "study.toml").write_text(f"{study}replicates = {size}\n[conditions]\nx = 0.5\n")
+        results = optistudy.run(
+            folder / "study.toml", folder / f"run-{size}", backend="inline", quiet=True, dashboard=False
+        )
+        assert not results.failed
+
+    def clocks() -> tuple[float, float]:
+        return time.perf_counter(), sum(os.times()[:4])
+
+    run_study(2)  # The first run imports what the second needs.
+    start = clocks()
+    for _ in range(replicates):
+        subprocess.run(command, cwd=folder, check=True)
+    middle = clocks()
+    run_study(replicates)
+    for name, first, second, third in zip(("by the clock", "of CPU"), start, middle, clocks(), strict=True):
+        added = (third - second) - (second - first)
+        bench.at_most(f"A program's replicate beyond starting it, ms {name}", 1e3 * added / replicates, 5)
+
+
+PARTS = [driver, busy, memory, program]

@@ -11,6 +11,8 @@ from typing import Any
 from optistudy.errors import InputError
 
 MODEL_KEYS = ("model", "maximize", "minimize")
+PROGRAM_KEYS = ("command", "templates", "output", "data_files")
+"""They are not among the `SETTINGS`, since a user's function or rule may have parameters of these names."""
 _RUN_KEYS = ("seed", "max_replicates", "replicates", "relevant_difference", "sampler", "time_limit")
 SETTINGS = (*_RUN_KEYS, *MODEL_KEYS)
 MOST_REPLICATES = 1_000_000

@@ -105,7 +105,11 @@ class ReplicateError(Exception):
         """The temporary folder in which the replicate ran, if it had one. It is left to the caller."""
 
     def __str__(self) -> str:
-        return f"seed {self.seed}: {self.cause}"
+        return f"seed {self.seed}: {self.explanation}"
+
+    @property
+    def explanation(self) -> str:
+        return self.cause if self.folder is None else f"{self.cause}. Its folder is kept as {self.folder}"
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,7 @@ class Model(ABC):
     """The fields are stored with a run. `sources` and `units` grow as a study's blocks name variants."""
 
     reference: str | None = None
-    """The study's `model`."""
+    """The study's `model`, or the first word of its `command`."""
     objective: str | None = None
     """None for the only metric of a model that has one."""
     sources: dict[str, str] = field(default_factory=dict)
@@ -145,6 +149,8 @@ class Model(ABC):
     """Where the user's files are found. It is not stored."""
     media: dict[str, Any] = field(default_factory=dict)
     """The study's [media], by name, as plain data."""
+    program: dict[str, Any] = field(default_factory=dict)
+    """The study's `command` and the keys that go with it, as plain data. It is empty for other models."""
     metric_limits: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
     """The study's [possible_values]: the least and the greatest, by metric. None is no limit."""
 
@@ -207,6 +213,10 @@ class Model(ABC):
         """Refuse values that make no sense together. Returns warnings."""
         return []
 
+    def check_names(self, names: Collection[str]) -> list[str]:
+        """As `check`, for the names of all that a condition gives, searches or draws."""
+        return []
+
     # Describing a condition and its result.
 
     @property
@@ -223,7 +233,11 @@ class Model(ABC):
         low, high = self.metric_limits.get(metric, (None, None))
         return -math.inf if low is None else low, math.inf if high is None else high
 
-    def command_keys(self, maximize: bool) -> dict[str, str]:
+    def settings(self) -> dict[str, str]:
+        """How the study has set the model up, by key. `check` shows it, and a run refuses a change to it."""
+        return {}
+
+    def command_keys(self, maximize: bool) -> dict[str, Any]:
         """What `optistudy simulate` must be given to choose this model."""
         return {}
 

@@ -1,7 +1,10 @@
 import os
+import re
+import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -85,6 +88,22 @@ def peak_study(here):
         return "study.toml"
 
     return write
+
+
+@pytest.fixture
+def compiler():
+    if shutil.which("cc") is None:
+        pytest.skip("this needs a C compiler (on Debian: apt-get install gcc libc6-dev)")
+
+
+@pytest.fixture
+def c_study(here, compiler):
+    """Saves and compiles the files of the tutorial on programs, and returns the study's name."""
+    page = (Path(__file__).parents[1] / "docs/tutorials/own-program.md").read_text(encoding="utf-8")
+    for name, body in re.findall(r"Save this as `(.+?)`(?s:.*?)```\w+\n((?s:.*?))```", page):
+        (here / name).write_text(body, encoding="utf-8")
+    subprocess.run(["cc", "-o", "sim", "sim.c", "-lm"], check=True)
+    return "dose.toml"
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -33,6 +34,9 @@ def follow(page, command, here, extra=()):
             exec(body, names)
         else:
             for program, *words in map(shlex.split, body.splitlines()):
+                if program == "cc":
+                    subprocess.run([program, *words], check=True)
+                    continue
                 done = command(*words, *(extra if words[0] in ("run", "fit") else ()))
                 assert (program, done.status) == ("optistudy", 0), done.err
                 printed.append(done.out)
@@ -85,6 +89,17 @@ def test_your_own_data_of_two_strains(command, here):
     assert found["patS.pats"]["high"] < found["WT.pats"]["low"]
     assert (fit["quality"], fit["data"][3]["quality"]) == ("adequate", "adequate")
     assert any(pair["a"] == "wait" and pair["correlation"] < 0 for pair in fit["trade_offs"])
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("compiler")
+def test_your_own_program(command, here):
+    (checked, *_), _ = follow("own-program.md", command, here, INLINE)
+    assert "Watched: sim, input.ini" in checked
+    optima = optistudy.load("runs/dose").optima
+    assert list(optima.verdict) == ["located"] * 2
+    assert list(optima.dose) == pytest.approx(list(optima.k), abs=0.4)
+    assert set(pd.read_csv("responses.csv").parameter) == {"dose"}
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from optistudy.version import VERSION
 
 TABLES = (
     *("optima", "trials", "replicates", "spacings", "comparison", "curves", "crossings"),
-    *("time_courses", "spacing_courses"),
+    *("time_courses", "spacing_courses", "responses"),
 )
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FORMATS = ("csv", "parquet", "json", "xlsx")
@@ -51,7 +51,12 @@ def _to_run_studies(commands: Any) -> None:
     summary = "simulate one point, or replay a stored replicate"
     example = "It uses one core. Example: optistudy simulate strategy=local tau=8h leakage=1%"
     add = _command(commands, "simulate", summary, example).add_argument
-    add("keys", nargs="*", metavar="KEY=VALUE", help="a parameter, engine=euler, or model=FILE.py:FUNCTION")
+    add(
+        "keys",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="a parameter, engine=euler, model=FILE.py:FUNCTION, or command=[...]",
+    )
     add("--replicates", type=int, default=1, metavar="N", help="how many simulations (default: 1)")
     add("--seed", type=int, default=0, metavar="S", help="the first replicate's seed (default: 0)")
     add("--time-limit", metavar="T", help="stop a replicate that takes longer, such as 2min")
@@ -69,6 +74,7 @@ def _to_run_studies(commands: Any) -> None:
     add = _command(commands, "check", summary, "Runs no search.").add_argument
     add("study", metavar="STUDY", help="a study file, or a bundled study")
     add("--all", action="store_true", help="list every condition, however many")
+    add("--try", dest="tries", action="store_true", help="also run one replicate, and show its metrics")
 
     add = _command(commands, "new", "write a commented study file to start from").add_argument
     add("name", nargs="?", default="study", metavar="NAME", help="writes NAME.toml (default: study)")

@@ -46,7 +46,7 @@ def simulate_command(arguments: argparse.Namespace) -> int:
                 keys, arguments.replicates, arguments.seed, warn, arguments.time_limit
             )
     except ReplicateError as error:
-        print(f"optistudy: at seed {error.seed} {error.cause}", file=sys.stderr)
+        print(f"optistudy: at seed {error.seed} {error.explanation}", file=sys.stderr)
         return 1
     if arguments.json:
         print(json.dumps(simulation))
@@ -83,7 +83,7 @@ def trace_command(arguments: argparse.Namespace) -> int:
         with stop_signals():
             trace = trace_point(key_values(arguments.keys), arguments.seed, warn)
     except ReplicateError as error:
-        print(f"optistudy: at seed {error.seed} {error.cause}", file=sys.stderr)
+        print(f"optistudy: at seed {error.seed} {error.explanation}", file=sys.stderr)
         return 1
     if out is None and not sys.stdout.isatty():
         sys.stdout.buffer.write(WRITERS[form](trace.cells))

@@ -2,19 +2,25 @@
 
 import argparse
 import json
+import math
 import shlex
+import sys
 import textwrap
 from collections import Counter
 
 from optistudy.cli.printing import print_table, printable, warn
 from optistudy.errors import InputError
 from optistudy.execution.local_ray import usable_cores
+from optistudy.model import ReplicateError
 from optistudy.running.progress import duration
+from optistudy.running.signals import stop_signals
+from optistudy.running.trial_run import point_to_try, try_replicate
 from optistudy.search.problem import Dimension
 from optistudy.study.definition import Study
 from optistudy.study.draws import fewest_draws
 from optistudy.study.file import json_schema
 from optistudy.study.reading import read_study
+from optistudy.study.replay import replay_command
 from optistudy.wording.text import count
 
 TEMPLATE = """\
@@ -48,6 +54,7 @@ f = { low = 0, high = 0.4 }
 tau = { low = "1 h", high = "20 h", tolerance = "1 h" }
 """
 MOST_ROWS = 200
+MOST_FILES = 10
 
 
 def new_command(arguments: argparse.Namespace) -> int:
@@ -77,6 +84,22 @@ def check_command(arguments: argparse.Namespace) -> int:
     _print_constants(study)
     _print_size(study)
     _print_cost(study)
+    return _try_one_replicate(study) if arguments.tries else 0
+
+
+def _try_one_replicate(study: Study) -> int:
+    values, seed = point_to_try(study)
+    print(printable(f"\nTrying one replicate: {replay_command(study, values, seed)}"), flush=True)
+    try:
+        with stop_signals():
+            metrics, seconds = try_replicate(study, values, seed, warn)
+    except ReplicateError as error:
+        print(printable(f"optistudy: at seed {error.seed} {error.explanation}"), file=sys.stderr)
+        return 1
+    rows = [[name, "undefined" if math.isnan(value) else f"{value:g}"] for name, value in metrics.items()]
+    print_table(["metric", "value"], rows)
+    most, _ = _largest_cost(study)
+    print(f"It took {seconds:.2g} s. At that rate the study needs at most {duration(most * seconds)} of CPU.")
     return 0
 
 
@@ -96,6 +119,11 @@ def _print_conditions(study: Study, most: int | None) -> None:
 
 
 def _print_settings(study: Study) -> None:
+    for key, setting in study.model.settings().items():
+        print(printable(f"{key.capitalize()}: {setting}"))
+    if watched := list(study.model.sources):
+        more = f" and {len(watched) - MOST_FILES:,} more" if len(watched) > MOST_FILES else ""
+        print(printable(f"Watched: {', '.join(watched[:MOST_FILES])}{more}"))
     for dimension in dict.fromkeys(d for condition in study.conditions for d in condition.dimensions):
         print(printable(_range_text(dimension, study)))
     named = {*study.parameters(), *study.searched()}

@@ -1,1 +1,1 @@
-"""A user's own function as a model."""
+"""A user's own function or program as a model."""

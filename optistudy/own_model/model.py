@@ -1,29 +1,28 @@
 """A user's `simulate(params, seed)` behind the model interface."""
 
-import copy
-import math
 import os
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any, Self
 
+from optistudy.arrays import with_arrays
 from optistudy.checks import shown, within
-from optistudy.errors import InputError
-from optistudy.model import Batch, Model, ReplicateError, TimeCourse, Values, Variant, join_courses
+from optistudy.model import Batch, ReplicateError, Values
+from optistudy.own_model.base import Returns, UsersModel
 from optistudy.own_model.code import find_code, load_named, load_passed
-from optistudy.own_model.course import course_of
-from optistudy.own_model.returned import metrics_of
-from optistudy.parameter import Parameter
 from optistudy.user_code.functions import PREFIX, PassedFunction, name_of
 from optistudy.user_code.ownership import describe
 from optistudy.user_code.workspace import DIGEST, Workspace
 
+_UNWATCHED = (
+    "the model starts {file}, which is not watched: if it changes, a resumed run will mix the results of "
+    'both versions. Add data_files = ["{file}"] to the study, or give the program as its command'
+)
 
-class OwnModel(Model):
-    """A user's function, which receives the values as they were written.
 
-    A model that was loaded from a stored run can describe itself, but cannot simulate.
-    """
+class OwnModel(UsersModel):
+    """Each replicate is one call of the function."""
 
     _workspace: Workspace
     _passed: PassedFunction | None = None
@@ -50,38 +49,18 @@ class OwnModel(Model):
     def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:
         self._workspace.add_data(contents, folder)
 
-    def variants(self, block: Values, searched: Collection[str]) -> list[Variant]:
+    @property
+    def series_name(self) -> str:
         where, _, function = self.name.rpartition(":")
         module = PurePath(where).stem if where.endswith(".py") else where.rpartition(".")[2]
-        parameters = {name: self.parameter(name) for name in (*searched, *block)}
-        return [Variant(module if function == "simulate" else function, parameters)]
-
-    def parameter(self, name: str) -> Parameter:
-        if not name or "=" in name or name.startswith("-"):
-            raise InputError(
-                f"{name!r} cannot name a parameter, since `simulate KEY=VALUE` could not replay it"
-            )
-        return Parameter(name, low=-math.inf)
-
-    def read(self, parameter: Parameter, written: object) -> Any:
-        if isinstance(written, list | dict):
-            for item in written.values() if isinstance(written, dict) else written:
-                self.read(parameter, item)
-        elif not isinstance(written, str | int | float):
-            raise InputError(
-                "a value must be a number, true or false, text in quotes, or a list or table of these"
-            )
-        elif not isinstance(written, str) and not (abs(written) < 1e308 and math.isfinite(written)):
-            raise InputError("the value must be a finite number")
-        return written
+        return module if function == "simulate" else function
 
     @property
     def name(self) -> str:
         return str(self.reference)
 
     def command_keys(self, maximize: bool) -> dict[str, str]:
-        aim = {"maximize" if maximize else "minimize": self.objective} if self.objective else {}
-        return {"model": self.name} | aim
+        return {"model": self.name} | self._aim(maximize)
 
     def source_now(self, file: str) -> str | None:
         return self._workspace.source_now(file)
@@ -99,34 +78,24 @@ class OwnModel(Model):
             self.sources |= self._workspace.sources
         return self._function
 
-    def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        return self.simulate_until(values, seeds, None, lambda: False)
-
-    def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
-        return self.simulate_until(values, seeds, moments, lambda: False)
-
     def simulate_until(
         self, values: Values, seeds: Sequence[int], moments: Sequence[float] | None, stop: Callable[[], bool]
     ) -> Batch:
         function, here = self._load(), self._workspace.here
         # Each replicate gets its own copy, so that one which changes its parameters cannot affect the next.
         nested = any(isinstance(value, list | dict) for value in values.values())
-        rows: list[dict[str, float]] = []
-        courses: list[TimeCourse | None] = []
+        returns = Returns(self.objective)
         with self._workspace.running():
-            for seed in seeds:
-                if rows:
+            for number, seed in enumerate(seeds):
+                if number:
                     os.chdir(here.directory)  # The last replicate may have left it.
                 try:
-                    returned = function(copy.deepcopy(values) if nested else dict(values), seed)
+                    returned = function(with_arrays(dict(values)) if nested else dict(values), seed)
                 except (Exception, SystemExit) as error:
                     raise ReplicateError(seed, f"the model raised {describe(error, here.folder)}") from error
-                rows.append(metrics_of(returned, self.objective, seed))
-                courses.append(None if type(returned) is float else course_of(returned, seed))
+                returns.add(returned, seed)
                 if stop():
                     break
-        names = dict.fromkeys(name for row in rows for name in row)
-        metrics = {name: [row.get(name, math.nan) for row in rows] for name in names}
-        return Batch(
-            metrics, {}, dict(self._workspace.late), None if moments is None else join_courses(courses)
-        )
+        warnings = tuple(_UNWATCHED.format(file=file) for file in self._workspace.unwatched)
+        batch = returns.batch(with_course=moments is not None)
+        return replace(batch, late_sources=dict(self._workspace.late), warnings=warnings)

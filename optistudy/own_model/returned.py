@@ -39,11 +39,11 @@ def metrics_of(returned: object, objective: str | None, seed: int) -> dict[str, 
 def is_course(name: object, value: Any) -> bool:
     """Whether this entry is a time course. A single number named "time_course" is an ordinary metric."""
     return name == COURSE and (
-        isinstance(value, Mapping) or (_is_pandas(value, "DataFrame") and value.size != 1)
+        isinstance(value, Mapping) or (is_pandas(value, "DataFrame") and value.size != 1)
     )
 
 
-def _is_pandas(value: object, kind: str) -> bool:
+def is_pandas(value: object, kind: str) -> bool:
     """Test for a pandas type without importing pandas. A function that returns one has already
     imported it.
     """
@@ -52,9 +52,9 @@ def _is_pandas(value: object, kind: str) -> bool:
 
 def named_values(returned: Any) -> list[tuple[Any, Any]] | None:
     """The (name, value) pairs of a mapping, record or table; None for a value without names."""
-    if isinstance(returned, Mapping) or _is_pandas(returned, "DataFrame"):
+    if isinstance(returned, Mapping) or is_pandas(returned, "DataFrame"):
         return list(returned.items())
-    if _is_pandas(returned, "Series"):
+    if is_pandas(returned, "Series"):
         is_bare = len(returned) == 1 and not isinstance(returned.index[0], str)
         return None if is_bare else list(returned.items())
     if isinstance(returned, tuple) and hasattr(returned, "_fields"):
@@ -100,7 +100,7 @@ def _only_element(value: Any) -> Any:
     shape = getattr(value, "shape", None)
     if not isinstance(shape, tuple) or math.prod(shape) != 1 or _missing(value) or _is_time(value):
         return value
-    if _is_pandas(value, "DataFrame"):
+    if is_pandas(value, "DataFrame"):
         return _only_element(value.iat[0, 0])
     if hasattr(value, "to_masked_array"):  # xarray
         return value.item()

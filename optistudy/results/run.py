@@ -80,6 +80,10 @@ class Run:
         return tables.replicates(self.study, self._stored.rounds)
 
     @cached_property
+    def responses(self) -> pd.DataFrame:
+        return tables.responses(self.study, self.outcomes, self.detail)
+
+    @cached_property
     def spacings(self) -> pd.DataFrame:
         return tables.spacings(self.study, self.outcomes)
 

@@ -1,4 +1,4 @@
-"""The `optima`, `trials`, `replicates` and `spacings` tables, derived from what is stored.
+"""The `optima`, `trials`, `replicates`, `responses` and `spacings` tables, derived from what is stored.
 
 The file also holds the helpers that every table is built with. Even a table without rows has the objective's
 columns.
@@ -11,9 +11,10 @@ from typing import Any
 
 import pandas as pd
 
+from optistudy.arrays import with_lists
 from optistudy.model import Values
 from optistudy.statistics import Interval, estimate
-from optistudy.storage.records import Outcome, Round, StoredTrial, as_shown
+from optistudy.storage.records import Detail, Outcome, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
 from optistudy.study.columns import draw_column
 from optistudy.study.definition import Condition, Study
@@ -29,7 +30,7 @@ Row = dict[str, object]
 
 def cell(value: object) -> object:
     """A parameter's value as a table holds it. A user's list or table becomes its JSON."""
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+    return json.dumps(with_lists(value), ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
 def cells(values: Values) -> Row:
@@ -161,6 +162,19 @@ def _simulation_seeds(trial: StoredTrial) -> list[int]:
     if not trial.draws:
         return trial.seeds
     return [draw_seed for seed in trial.seeds for draw_seed in seeds_from(seed, trial.draws)]
+
+
+def responses(study: Study, outcomes: Outcomes, detail: Callable[[str], Detail]) -> pd.DataFrame:
+    """The fitted objective along each searched parameter, with the others at the reported point."""
+    rows: list[Row] = []
+    for condition, outcome in finished(study, outcomes):
+        response = detail(condition.id).response if outcome.point else None
+        limits = outcome.limits.get(outcome.objective or "", (-math.inf, math.inf))
+        for name, curve in response.curves.items() if response else ():
+            for at, *band in zip(curve.x, curve.mean, curve.low, curve.high, strict=True):
+                cells_of_band = Interval(*band).within(*limits)._asdict()
+                rows.append({"condition": condition.id, "parameter": name, "at": float(at)} | cells_of_band)
+    return frame(rows, ["condition", "parameter", "at", "value", "low", "high"])
 
 
 def spacings(study: Study, outcomes: Outcomes) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from optistudy.execution.jobs import Backend, Done, End, Job, Lost
 from optistudy.model import Batch, join
-from optistudy.notes import Note
 from optistudy.running.evaluation import Failure, SeededPoint, SeededPoints
 from optistudy.running.tasks import Advance, Advanced, Simulate, Simulated, size_of
 from optistudy.storage.records import Checkpoint
@@ -54,8 +53,8 @@ class _SpreadRound:
     """The results that are in no checkpoint."""
     losses: Counter[int] = field(default_factory=Counter)
     """How often each replicate has killed its worker, or run out of time."""
-    failure: tuple[int, Note] | None = None
-    """The number of the earliest replicate that is known to fail, and the cause."""
+    failure: tuple[int, Failure] | None = None
+    """The number of the earliest replicate that is known to fail, and its failure."""
 
     def cut(self, start: int, stop: int) -> list[tuple[int, SeededPoint]]:
         """The points, by index, that hold replicates `start` to `stop`, each with those seeds."""
@@ -114,9 +113,7 @@ class _SpreadRound:
 
     def result(self) -> list[Batch] | Failure:
         if self.failure is not None:
-            index, cause = self.failure
-            _, point = self.cut(index, index + 1)[0]
-            return Failure(point.values, point.seeds[0], cause)
+            return self.failure[1]
         parts: list[list[Batch]] = [[] for _ in self.points]
         for start in sorted(self.results):
             for index, batch in self.results[start]:
@@ -247,7 +244,7 @@ class Dispatcher:
         round_.outstanding.discard(start)
         if isinstance(end, Done) and isinstance(end.result, Failure):
             seeds = [seed for _, point in round_.cut(start, stop) for seed in point.seeds]
-            self._fail(round_, start + seeds.index(end.result.seed), end.result.cause)
+            self._fail(round_, start + seeds.index(end.result.seed), end.result)
         elif isinstance(end, Done):
             self._record_simulated(round_, start, stop, end)
         elif end.cause is None:
@@ -260,7 +257,8 @@ class Dispatcher:
             if round_.losses[start] < TRIES:
                 self._retry(round_, [(start, stop)])
             else:
-                self._fail(round_, start, end.cause)
+                ((_, point),) = round_.cut(start, stop)
+                self._fail(round_, start, Failure(point.values, point.seeds[0], end.cause))
 
     def _record_simulated(self, round_: _SpreadRound, start: int, stop: int, end: Done) -> None:
         simulated: Simulated = end.result
@@ -286,6 +284,6 @@ class Dispatcher:
         self._retries = deque(sorted(self._retries, key=lambda retry: retry[1]))
 
     @staticmethod
-    def _fail(round_: _SpreadRound, index: int, cause: Note) -> None:
+    def _fail(round_: _SpreadRound, index: int, failure: Failure) -> None:
         if index < round_.needed:
-            round_.failure = (index, cause)
+            round_.failure = (index, failure)

@@ -8,14 +8,15 @@ one point. Each step depends only on the condition's own finished rounds, so a r
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from optistudy.errors import InputError
 from optistudy.model import Batch, TimeCourse, Values
 from optistudy.notes import Note
 from optistudy.search.problem import Optimum, Proposal, Trial
 from optistudy.statistics import Estimate, estimate, estimate_among
+from optistudy.storage.failed_folders import FAILED
 from optistudy.storage.recording import Recording
 from optistudy.storage.records import Checkpoint, Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study, digest
@@ -56,6 +57,8 @@ class Failure:
     values: Values
     seed: int
     cause: Note
+    folder: bytes | None = field(default=None, repr=False)
+    """The folder in which it ran, packed, if it had one."""
 
 
 class Evaluation:
@@ -130,13 +133,14 @@ class Evaluation:
         return None
 
     def failed(self, failure: Failure) -> Outcome:
+        kept = {"folder": f"{FAILED}/{self.condition.id}"}
         point = {d.name: failure.values[d.name] for d in self.condition.dimensions}
         return Outcome(
             goal=self.study.goal(self.condition),
             verdict="failed",
             trials=len(as_shown(self.rounds)),
             replicates=self.replicates,
-            notes=(failure.cause,),
+            notes=(failure.cause, *([] if failure.folder is None else [Note("folder-kept", kept)])),
             replay=Replicate(point=point, seed=failure.seed),
         )
 
@@ -205,13 +209,16 @@ class Evaluation:
         trials = []
         for trial in round_.trials:
             if (name := self._objective(trial.batch)) is None:
-                names = list(trial.batch.metrics)
-                raise InputError(
-                    f"the model returns {', '.join(names)}: say which to optimise, with a line such as "
-                    f'maximize = "{names[0]}" at the top of the study'
-                )
+                refuse_unnamed_objective(list(trial.batch.metrics))
             trials.append(Trial(trial.proposal, tuple(trial.batch.metrics[name])))
         return trials
+
+
+def refuse_unnamed_objective(metrics: list[str]) -> NoReturn:
+    raise InputError(
+        f"the model returns {', '.join(metrics)}: say which to optimise, with a line such as "
+        f'maximize = "{metrics[0]}" at the top of the study'
+    )
 
 
 def _notes_on_replicates(trial: StoredTrial, metrics: dict[str, Estimate]) -> list[Note]:

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from optistudy.arrays import hold_arrays
 from optistudy.checks import (
     MODEL_KEYS,
     MOST_REPLICATES,
+    PROGRAM_KEYS,
     Warn,
     in_file,
     nearest,
@@ -54,13 +56,15 @@ def simulate_point(
         limit = keys.pop("time_limit")
     seconds = read_time_limit(limit)
     keys = read_point(model, keys)
-    for message in model.check(keys):
+    for message in [*model.check(keys), *model.check_names(keys)]:
         warn(message)
     model.prepare([keys])
     if seconds is None:
         batch = model.simulate(keys, seeds)
     else:
-        batch = join([_within_limit(model, keys, one, seconds) for one in seeds])
+        batch = join([within_limit(model, keys, one, seconds) for one in seeds])
+    for message in batch.warnings:
+        warn(message)
     simulation = Simulation(replicates=len(seeds))
     for name, column in batch.metrics.items():
         if name in simulation or f"{name}_se" in simulation:
@@ -73,11 +77,16 @@ def simulate_point(
 
 def chosen_model(written_keys: Mapping[str, Any], warn: Warn) -> tuple[Model, dict[str, Any]]:
     """The model that these keys choose, holding any medium that they describe; and the other keys."""
-    keys = plain(written_keys)
+    # A user's function or rule may have a parameter that is called `command`.
+    command = written_keys.get("command")
+    is_of_rule = "strategy" in written_keys and not isinstance(command, list | tuple)
+    is_program = command is not None and "model" not in written_keys and not is_of_rule
+    keys = plain(hold_arrays(written_keys) if is_program or "model" in written_keys else written_keys)
     for name in ("seed", "replicates"):
         if name in keys:
             raise InputError(f"{name} is an option: write --{name} {keys[name]}")
-    model = choose_model({name: keys.pop(name) for name in MODEL_KEYS if name in keys}, Path.cwd())
+    choosing = (*MODEL_KEYS, *PROGRAM_KEYS) if is_program else MODEL_KEYS
+    model = choose_model({name: keys.pop(name) for name in choosing if name in keys}, Path.cwd())
     if model.medium_keys:
         _add_medium(model, keys, warn)
     return model, keys
@@ -107,7 +116,7 @@ def _add_medium(model: Model, keys: dict[str, Any], warn: Warn) -> None:
             model.add_media({name: tables[name]}, source.folder, warn)
 
 
-def _within_limit(model: Model, values: Values, seed: int, seconds: float) -> Batch:
+def within_limit(model: Model, values: Values, seed: int, seconds: float | None) -> Batch:
     try:
         with time_limit(seconds):
             return model.simulate(values, [seed])

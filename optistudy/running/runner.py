@@ -58,10 +58,19 @@ def run_study(
         reporter.say(_opening(study, len(unfinished), folder))
 
         def report() -> None:
+            nonlocal study
             check_signals()
+            for message in [message for message in tally.warnings if message not in warned]:
+                warned.add(message)
+                reporter.caution(message)
+                study = replace(study, warnings=(*study.warnings, message))
+                directory.write_run_file(
+                    folder, study
+                )  # The dashboard shows the warnings that it finds there.
             reporter.progress(tally)
 
         scheduler = None
+        warned: set[str] = set()
         try:
             if unfinished:
                 conditions = study.conditions if extend else unfinished
@@ -79,6 +88,7 @@ def run_study(
             while unfinished:
                 scheduler = Scheduler(study, writer, journal, dispatcher, tally)
                 scheduler.run(unfinished, stored, report)
+                report()
                 if extend is None:
                     break
                 with tally.timing("choosing conditions"):

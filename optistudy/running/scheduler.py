@@ -16,6 +16,7 @@ from optistudy.model import Batch
 from optistudy.running.dispatch import SHORTEST_JOB_SECONDS, TRIES, Dispatcher, SimulatedRound
 from optistudy.running.evaluation import Evaluation, Failure
 from optistudy.running.tasks import Advance, Advanced, fits_allowance
+from optistudy.storage import failed_folders
 from optistudy.storage.compatibility import with_late_sources
 from optistudy.storage.journal import Journal
 from optistudy.storage.reading import Contents
@@ -44,6 +45,8 @@ class RunTally:
     share: float = 0.0
     """A guess at the part of the work that is done."""
     seconds: dict[str, float] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+    """What the replicates have brought to light about the model."""
     page_shares: dict[str, bytes] = field(default_factory=dict)
     """The workers' parts of the dashboard, by the id of each condition that this run finished."""
 
@@ -87,6 +90,7 @@ class Scheduler:
         self._cleared: list[str] = []
         """The conditions that have ended, and whose checkpoints are of no more use."""
         self._next_commit = 0.0
+        self._failed_before = failed_folders.kept(store.folder)
         self._names = (study.parameters(), study.searched())
         self._metrics: dict[str, None] = {}
         self._searches_left = self._searches_done = self._spent_on_searches = 0
@@ -171,6 +175,7 @@ class Scheduler:
         if advanced.late_sources:
             self._store.replace_bases(with_late_sources(self._store.bases, advanced.late_sources))
         self._rounds += [(key, number, packed) for number, packed in enumerate(advanced.rounds, open_.rounds)]
+        self._tally.warnings |= advanced.warnings
         open_.rounds += len(advanced.rounds)
         open_.replicates += advanced.replicates
         self._tally.replicates += advanced.replicates
@@ -194,6 +199,7 @@ class Scheduler:
         """Has slow replicates committed before their worker is given its next job."""
         if late_sources := checkpoint.batch.late_sources:
             self._store.replace_bases(with_late_sources(self._store.bases, late_sources))
+        self._tally.warnings |= dict.fromkeys(checkpoint.batch.warnings)
         self._checkpoints.append((open_.condition.id, open_.rounds, checkpoint.pack()))
         self._next_commit = 0.0
 
@@ -201,6 +207,8 @@ class Scheduler:
         key = open_.condition.id
         assert advanced.finished is not None
         del self._open[key]
+        if advanced.failed_folder is not None or key in self._failed_before:
+            failed_folders.keep(self._store.folder, key, advanced.failed_folder)
         self._finished.append((key, advanced.finished))
         # A failed condition is tried again by the next run. If it failed in its first round, nothing is kept
         # of it, so that the model can be mended and run into the same folder.

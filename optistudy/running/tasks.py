@@ -12,6 +12,7 @@ from optistudy.model import Batch, Model, ReplicateError, Values
 from optistudy.notes import Note
 from optistudy.running.averaging import AveragedEvaluation
 from optistudy.running.evaluation import Evaluation, Failure, SeededPoints
+from optistudy.storage.failed_folders import pack_and_remove
 from optistudy.storage.journal import journal_lines
 from optistudy.storage.records import Detail, Finished, Outcome, Round, StoredTrial, as_shown
 from optistudy.study.definition import Condition, Study
@@ -86,7 +87,8 @@ def simulate(model: Model, points: SeededPoints) -> Simulated | Failure:
         try:
             batches.append(model.simulate_until(values, seeds, moments, stopwatch.met_slow))
         except ReplicateError as error:
-            return Failure(values, error.seed, Note("replicate-failed", {"cause": error.cause}))
+            folder = None if error.folder is None else pack_and_remove(error.folder)
+            return Failure(values, error.seed, Note("replicate-failed", {"cause": error.cause}), folder)
         if stopwatch.met_slow(len(seeds)):  # This times a model that runs a whole batch at once.
             return Simulated(batches, met_slow=True)
     return Simulated(batches, met_slow=False)
@@ -102,6 +104,7 @@ class Advanced:
     """The number of simulations in those rounds."""
     metrics: dict[str, None] = field(default_factory=dict)
     late_sources: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
     simulated_seconds: float = 0.0
     replicate_seconds: float | None = None
     """The cost of one replicate, as far as it is known."""
@@ -114,6 +117,7 @@ class Advanced:
     # These are set if it is finished:
     finished: Finished | None = None
     failed: bool = False
+    failed_folder: bytes | None = None
     share: bytes | None = None
 
 
@@ -145,6 +149,7 @@ class Advance:
             if isinstance(result, list):
                 result = evaluation.undefined(result) or result
             if isinstance(result, Failure):
+                advanced.failed_folder = result.folder
                 return _finish(advanced, evaluation, evaluation.failed(result), Detail(), workplace.share)
             if result is not None:
                 _add_round(advanced, evaluation.tell(result))
@@ -188,6 +193,7 @@ def _add_round(advanced: Advanced, round_: Round) -> None:
         advanced.replicates += trial.simulations
         advanced.metrics |= dict.fromkeys(trial.batch.metrics)
         advanced.late_sources |= trial.batch.late_sources
+        advanced.warnings |= dict.fromkeys(trial.batch.warnings)
 
 
 def _finish(

@@ -113,6 +113,12 @@ def _changes_to_all(old: Study, new: Study) -> Iterator[str]:
     ]:
         if was != now:
             yield f"{name} was {was} and is now {now}"
+    before = old.model.settings()
+    for key, setting in new.model.settings().items():
+        if before.get(key, setting) != setting:
+            yield f"the {key} changed from `{before[key]}` to `{setting}`"
+    if bool(before) != bool(new.model.settings()):
+        yield "the kind of model has changed"
     if old.record_every not in (None, new.record_every):
         yield f"record_every was {old.record_every:g} h and is now {new.record_every or 0:g} h"
 

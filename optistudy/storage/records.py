@@ -56,6 +56,7 @@ class StoredStudy(Record):
     units: dict[str, str]
     results_version: int | None
     media: dict[str, dict[str, Any]] = {}
+    program: dict[str, Any] = {}
     metric_limits: dict[str, tuple[float | None, float | None]] = {}
     conditions: tuple[Condition, ...]
     uncertain: Uncertain | None = None
@@ -68,7 +69,9 @@ class StoredStudy(Record):
         return cls.model_validate(fields | {"model": study.model.reference})
 
     def study(self) -> Study:
-        model = model_class(self.model)(self.model, **{name: getattr(self, name) for name in _OF_MODEL})
+        model = model_class(self.model, bool(self.program))(
+            self.model, **{name: getattr(self, name) for name in _OF_MODEL}
+        )
         return Study(
             model=model, **{name: value for name, value in self if name not in ("model", *_OF_MODEL)}
         )
@@ -83,7 +86,16 @@ class StoredStudy(Record):
         return stored
 
 
-_OF_MODEL = ("objective", "sources", "defaults", "units", "results_version", "media", "metric_limits")
+_OF_MODEL = (
+    "objective",
+    "sources",
+    "defaults",
+    "units",
+    "results_version",
+    "media",
+    "program",
+    "metric_limits",
+)
 
 
 class Span(NamedTuple):

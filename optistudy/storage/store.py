@@ -50,6 +50,7 @@ def create(path: Path, draft: Path, study: Study) -> None:
 class Store:
     def __init__(self, path: Path) -> None:
         self._path, self.bases = path, Bases()
+        self.folder = path.parent
         with explained(path, writing=True):
             self._connection = connect(path)
 

@@ -16,7 +16,8 @@ def note_text(study: Study, condition: Condition, outcome: Outcome) -> str:
         if _is_too_slow(outcome) and (culprit := study.model.culprit(condition.values)):
             cause = f"{culprit} {cause}"
         replay = replay_text(study, condition, outcome)
-        return f"At seed {outcome.replay.seed} {cause}. Replay it with: {replay}"
+        more = "".join(f" {note.sentence()}" for note in outcome.notes[1:])
+        return f"At seed {outcome.replay.seed} {cause}.{more} Replay it with: {replay}"
     return result_text(outcome.search_notes, [*outcome.notes, *_impossible_means(outcome)])
 
 

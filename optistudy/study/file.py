@@ -29,6 +29,9 @@ Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string"]})]
 """A number in the base unit, or text with a unit."""
 Name = Annotated[Any, WithJsonSchema({"type": "string"})]
 Names = Annotated[Any, WithJsonSchema({"type": ["array", "string"], "items": {"type": "string"}})]
+Arguments = Annotated[
+    Any, WithJsonSchema({"type": "array", "items": {"type": ["string", "number"]}, "minItems": 1})
+]
 
 
 def _whole(low: int, high: int) -> Any:
@@ -122,7 +125,13 @@ class StudyFile(FileTable):
     record_every: Quantity = "6 h"
     """How often the time course of each reported point is sampled. 0 records none."""
     model: Name = None
-    """Your own function, as "file.py:function". Without it, the model is the filament."""
+    """Your own function, as "file.py:function". Without it or a command, the model is the filament."""
+    command: Arguments = None
+    """Your own program and its arguments, in which {{name}} stands for a parameter or the seed."""
+    templates: Names = None
+    """Input files of the program. Each replicate gets a copy, with every {{name}} filled in."""
+    output: Name = None
+    """The file to which the program writes its result. Without it, standard output is read."""
     data_files: Names = None
     """Files, folders or patterns that your model or rule reads. They travel, and are watched."""
     maximize: Name = None
@@ -180,5 +189,6 @@ def json_schema() -> dict[str, Any]:
             if key.get("default") is None:
                 key.pop("default", None)  # TOML has no null.
     schema["$defs"]["Values"] = values
-    own_model = {"if": {"required": ["model"]}, "then": conditions({}), "else": conditions(keys)}
+    is_own = {"anyOf": [{"required": ["model"]}, {"required": ["command"]}]}
+    own_model = {"if": is_own, "then": conditions({}), "else": conditions(keys)}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema | own_model

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from optistudy.checks import MODEL_KEYS, Warn, each, in_file, shown, table, text, within
+from optistudy.checks import MODEL_KEYS, PROGRAM_KEYS, Warn, in_file, shown, table, text, within
 from optistudy.errors import InputError
 from optistudy.model import Model
 from optistudy.models import choose_model
@@ -19,7 +18,6 @@ from optistudy.study.source import Source, StudyLike, read_source
 from optistudy.study.times import read_record_every, read_time_limit
 from optistudy.study.uncertain import with_uncertain
 from optistudy.units import quantity
-from optistudy.user_code.data import read_data
 
 
 def read_study(study: StudyLike, warn: Warn) -> Study:
@@ -63,7 +61,7 @@ def _study(source: Source, warn: Warn) -> Study:
         study = with_uncertain(study, file.uncertain, warn)
     check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))
     _check_recording(study, bool(file.given("record_every")), warn)
-    for message in reader.warnings:
+    for message in reader.warnings | _check_names(study):
         warn(message)
     _warn_of_unused(study, file, warn)
     _check_searches(study)
@@ -72,11 +70,10 @@ def _study(source: Source, warn: Warn) -> Study:
 
 def _model(file: StudyFile, folder: Path, warn: Warn) -> Model:
     """The model that the file chooses, with its data files and media."""
-    model = choose_model(file.given(*MODEL_KEYS), folder)
-    if file.data_files is not None:
-        patterns = each("data_files", file.data_files, partial(text, "a file's name"))
-        with within("data_files"):
-            model.add_data(read_data(patterns, folder.resolve()), folder.resolve())
+    program = file.given(*PROGRAM_KEYS)
+    model = choose_model(
+        file.given(*MODEL_KEYS) | {key: value for key, value in program.items() if value is not None}, folder
+    )
     if file.media:
         model.add_media(file.media, folder, warn)
     if file.possible_values and model.metrics:
@@ -118,6 +115,12 @@ def _warn_of_unused(study: Study, file: StudyFile, warn: Warn) -> None:
     for name in study.model.media:
         if all(condition.values.get("medium") != name for condition in study.conditions):
             warn(f'[media.{name}] is in no condition. A block takes it as medium = "{name}"')
+
+
+def _check_names(study: Study) -> dict[str, None]:
+    """Asks the model about each set of names that a condition has. Returns its distinct warnings."""
+    sets = dict.fromkeys((*c.values, *(d.name for d in c.dimensions)) for c in study.conditions)
+    return dict.fromkeys(message for names in sets for message in study.model.check_names(names))
 
 
 def _check_searches(study: Study) -> None:

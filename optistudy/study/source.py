@@ -11,9 +11,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from optistudy.checks import plain
 from optistudy.errors import InputError
 from optistudy.files import read_limited
+from optistudy.study.from_python import plain_study
 
 LARGEST_FILE = 10_000_000
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -39,7 +39,7 @@ def bundled_names() -> list[str]:
 
 def read_source(study: StudyLike) -> Source:
     if isinstance(study, Mapping):
-        return Source("study", "the study", Path.cwd(), plain(study))
+        return Source("study", "the study", Path.cwd(), plain_study(study))
     if not isinstance(study, str | os.PathLike):
         raise InputError(f"a study is a path, a bundled name or a dict, not a {type(study).__name__}")
     path = _locate(os.fspath(study))

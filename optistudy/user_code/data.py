@@ -9,6 +9,11 @@ from optistudy.errors import InputError
 from optistudy.files import read_limited
 
 MOST_DATA_BYTES = 200_000_000
+SCRIPT_ENDINGS = (".bash", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh")
+
+
+def is_executable(path: Path) -> bool:
+    return os.access(path, os.X_OK)
 
 
 def read_data(patterns: Iterable[str], folder: Path) -> dict[Path, bytes]:

@@ -3,6 +3,7 @@
 import ast
 import functools
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,9 @@ _ONLY_QUOTING = ("tokenize", "linecache")
 _watchers: list[set[str]] = []
 _written: set[str] = set()
 """What the code generates as it runs is its result, not its source."""
+_STARTING = ("subprocess.Popen", "os.system", "os.exec", "os.posix_spawn", "os.spawn")
+started: list[tuple[str, str]] = []
+"""Each word of the commands that watched code has started, with their directory. Its reader empties it."""
 BY_NAME = ("import_module", "__import__")
 ANY = "*"
 """Stands for a computed name. Nothing shows that a module is imported again, so all loaded ones count."""
@@ -47,6 +51,9 @@ def _notice(event: str, arguments: tuple[Any, ...]) -> None:
             return  # It may be only a label. A real file was opened first.
     elif event == "import":
         file = arguments[1]  # Only an extension module has one.
+    elif event in _STARTING:
+        _notice_start(arguments)
+        return
     elif event == "ctypes.dlopen":
         file = arguments[0]
     elif event == "open" and str(arguments[0]).endswith(".py"):
@@ -58,6 +65,18 @@ def _notice(event: str, arguments: tuple[Any, ...]) -> None:
     if isinstance(file, str | os.PathLike) and (path := os.path.abspath(file)) not in _written:
         for files in _watchers:
             files.add(path)
+
+
+def _notice_start(arguments: tuple[Any, ...]) -> None:
+    """The events differ in their arguments, so every path among them counts. A shell's line is split."""
+    has_directory = len(arguments) == 4 and isinstance(arguments[2], str | os.PathLike)  # It is Popen's cwd.
+    directory = os.path.abspath(arguments[2] if has_directory else ".")
+    for argument in arguments:
+        for part in argument if isinstance(argument, list | tuple) else [argument]:
+            if isinstance(part, str | bytes | os.PathLike):
+                line = os.fsdecode(part)
+                words = {line, *re.split(r"""[\s"';&|<>()]+""", line)}
+                started.extend((word, directory) for word in sorted(words))
 
 
 def named_in(source: str, package: str) -> Iterator[str]:

@@ -17,7 +17,7 @@ from optistudy.errors import InputError
 from optistudy.files import read_code, read_limited
 from optistudy.user_code import imports
 from optistudy.user_code.children import as_in_a_script
-from optistudy.user_code.data import MOST_DATA_BYTES
+from optistudy.user_code.data import MOST_DATA_BYTES, SCRIPT_ENDINGS, is_executable
 from optistudy.user_code.ownership import file_of, is_compiled, is_users
 
 DIGEST = "sha256:"
@@ -73,6 +73,10 @@ class Workspace:
     """The working directory; None for the process's own."""
     late: dict[str, str] = field(default_factory=dict)
     """Sources that came to light only as replicates ran in this process."""
+    executable: set[str] = field(default_factory=set)
+    """The data files that can be run."""
+    unwatched: list[str] = field(default_factory=list)
+    """Programs and scripts of the user's that replicates have started, and that are not among the sources."""
     _here: _Surroundings | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,6 +94,8 @@ class Workspace:
             self.data[self.name(path)] = content
             self.sources.setdefault(self.name(path), source_of(path))
             self.start = self.name(study_folder)
+            if is_executable(path):
+                self.executable.add(self.name(path))
 
     @property
     def here(self) -> _Surroundings:
@@ -103,7 +109,7 @@ class Workspace:
                 entry for name in self.found_in if (entry := os.path.normpath(folder / name)) not in path
             ]
             self._here = _Surroundings(folder, directory, path)
-            self._here.stamps = {name: _stamp(folder / name) for name in self.data}
+            self._here.stamps = {name: stamp(folder / name) for name in self.data}
         return self._here
 
     def _is_on_disk(self) -> bool:
@@ -126,6 +132,8 @@ class Workspace:
             if path.is_relative_to(top) and (name in self.data or not text.startswith(DIGEST)):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(self.data[name] if name in self.data else text.encode())
+                if name in self.executable:
+                    path.chmod(0o755)
         return folder
 
     @contextmanager
@@ -229,10 +237,24 @@ class Workspace:
             name = self.name(file, here.folder)
             if name in self.sources:
                 self._refuse_change(name)
-        for name, stamp in here.stamps.items():
-            if (now := _stamp(here.folder / name)) != stamp:
+        self._note_started()
+        for name, before in here.stamps.items():
+            if (now := stamp(here.folder / name)) != before:
                 self._refuse_change(name)
                 here.stamps[name] = now
+
+    def _note_started(self) -> None:
+        folder, words = self.here.folder, dict.fromkeys(imports.started)
+        imports.started.clear()
+        for word, directory in words:
+            path = Path(os.path.normpath(os.path.join(directory, word)))
+            is_beside = path.is_relative_to(folder) or not os.path.isabs(word)
+            if not (is_beside and os.path.isfile(path)) or path.is_relative_to(sys.prefix):
+                continue
+            is_code = is_executable(path) or path.suffix.lower() in SCRIPT_ENDINGS
+            if is_code and self.name(path, folder) not in self.sources | self.late:
+                name = self.name(path, folder / (self.start or "."))
+                self.unwatched += [] if name in self.unwatched else [name]
 
     def source_now(self, name: str) -> str | None:
         """None if there is no such file."""
@@ -240,9 +262,13 @@ class Workspace:
 
     def _refuse_change(self, name: str) -> None:
         if source_of(self.here.folder / name) != self.sources[name]:
-            raise InputError(
-                f"{name} has changed since the run began. Undo the change to resume, or run into a new --out."
-            )
+            raise changed_during_run(name)
+
+
+def changed_during_run(name: str) -> InputError:
+    return InputError(
+        f"{name} has changed since the run began. Undo the change to resume, or run into a new --out."
+    )
 
 
 def _is_made_up(module: str, file: str) -> bool:
@@ -251,7 +277,8 @@ def _is_made_up(module: str, file: str) -> bool:
     return module.rpartition(".")[2] != path.name.partition(".")[0]
 
 
-def _stamp(path: Path) -> tuple[int, int]:
+def stamp(path: Path) -> tuple[int, int]:
+    """A file's modification time and size. Both are 0 if it is not there."""
     try:
         status = path.stat()
     except OSError:

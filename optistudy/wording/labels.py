@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from optistudy.arrays import with_lists
 from optistudy.wording.text import listed
 
 
@@ -100,7 +101,7 @@ class Words:
         if value is None or isinstance(value, str):
             return "not set" if value is None else value
         if isinstance(value, bool | list | dict):
-            return json.dumps(value, ensure_ascii=False)
+            return json.dumps(with_lists(value), ensure_ascii=False)
         number = str(value) if isinstance(value, int) else f"{value:.{digits}g}"
         return f"{number.replace('e+0', 'e').replace('e+', 'e')} {self.units.get(name, '')}".strip()
 

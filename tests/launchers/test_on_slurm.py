@@ -216,3 +216,25 @@ def test_sbatch_reads_the_printed_script_and_its_refusals_are_shown(slurm, study
     assert refused.returncode == 2
     assert "Slurm refused the job" in refused.stderr
     assert "partition" in refused.stderr
+
+
+def test_a_program_gives_the_same_bytes_as_inline(slurm, c_study, here):
+    # A script notes its node. Until three nodes have done so, it is slow, so that each gets some work.
+    (here / "note.sh").write_text(
+        f'if [ -n "$SLURMD_NODENAME" ]; then\n  touch "{here}/on-$SLURMD_NODENAME"\n'
+        f'  [ "$(ls "{here}" | grep -c ^on-)" = 3 ] || sleep 1\nfi\nexec ./sim input.ini\n'
+    )
+    study = (
+        (here / c_study)
+        .read_text()
+        .replace('["./sim", "input.ini"]', '["sh", "note.sh"]\ndata_files = ["sim"]')
+    )
+    (here / "script.toml").write_text(study)
+    for name in (c_study, "script.toml"):
+        slurm.submit(name, "--nodes", 3, "--cpus", 1, "--time", "10min", "--out", f"on_slurm_{name}")
+        slurm.finish()
+        inline = optistudy.run(name, out=f"inline_{name}", backend="inline", dashboard=False)
+        assert not inline.failed
+        assert Path(f"on_slurm_{name}/optima.csv").read_bytes() == inline.optima_csv
+        assert optistudy.load(f"on_slurm_{name}").replicates.equals(inline.replicates)
+    assert nodes_used(here) == NODES

@@ -14,6 +14,7 @@ _MEASURES = {
     "spacing_courses": ("count", "share"),
     "losses": ("single", "adapted", "loss"),
     "comparison": ("difference",),
+    "responses": ("value",),
     "sensitivity": ("first", "total"),
     "uncertainty": ("median", "chance_best", "chance_clear"),
 }
@@ -30,6 +31,8 @@ def long_form(run: Run, name: str) -> pd.DataFrame:
         raise InputError(f"there is no table {name!r}")
     if name == "uncertainty":
         table = table.rename(columns={"low": "median_low", "high": "median_high"})
+    if name == "responses":
+        table = table.rename(columns={"low": "value_low", "high": "value_high"})
     variables = _variables(run, name, table)
     parameters = set(run.study.parameters())
     errors = {
@@ -80,7 +83,7 @@ def _with_settings(run: Run, keys: pd.DataFrame, variables: Collection[str]) -> 
 
 
 def _unit(run: Run, name: str, variable: str) -> str:
-    if name in ("comparison", "losses"):
+    if name in ("comparison", "losses", "responses"):
         return base_unit(run, run.study.objective or "")
     return "" if name in _MEASURES else base_unit(run, variable)
 

@@ -1,0 +1,1 @@
+"""A user's program as a model: its command, its files, its process and its output."""

@@ -1,0 +1,79 @@
+"""Ends a running program, and removes the replicates' folders, when the process that started it is killed.
+
+A program has a process group of its own, so nothing that kills its worker reaches it. Each worker therefore
+has a small process that waits on a pipe, which closes however the worker ends. That process runs this file,
+which imports only the standard library.
+"""
+
+import atexit
+import functools
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+
+def kill_group(leader: int) -> None:
+    """Kills a process that was started in a group of its own, and all that it has started."""
+    with suppress(OSError):
+        if sys.platform == "win32":
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True, check=False)
+        else:
+            os.killpg(leader, signal.SIGKILL)
+
+
+class Watcher:
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="optistudy-program-")).resolve()
+        """The place for this process's temporary folders."""
+        atexit.register(shutil.rmtree, self.folder, ignore_errors=True)
+        reading, self._pipe = os.pipe()
+        self._process = subprocess.Popen(
+            [sys.executable, "-I", "-S", __file__, str(self.folder)],
+            stdin=reading,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        os.close(reading)
+        if hasattr(os, "fork"):
+            self._process.wait()
+
+    def tell(self, leader: int, is_running: bool) -> None:
+        with suppress(OSError):
+            os.write(self._pipe, f"{leader} {is_running:d}\n".encode())
+
+
+def watcher() -> Watcher:
+    return _watcher_of(os.getpid())
+
+
+@functools.cache
+def _watcher_of(process_id: int) -> Watcher:
+    """A forked child must not share its parent's."""
+    return Watcher()
+
+
+def _watch(folder: str) -> None:
+    # Ray kills the children of a worker that it ends, so the watching is left to a grandchild.
+    if hasattr(os, "fork") and os.fork():
+        return
+    running = set()
+    for line in sys.stdin:
+        leader, is_running = map(int, line.split())
+        if is_running:
+            running.add(leader)
+        else:
+            running.discard(leader)
+    for leader in running:
+        kill_group(leader)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    _watch(sys.argv[1])
