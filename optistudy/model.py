@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -123,6 +124,13 @@ class Variant:
     """The names of the parameters that belong to this variant, and that others need not have."""
 
 
+class Varied(Enum):
+    """Stands for the value of a parameter that had no single value, in the points of `Model.account`."""
+
+    SEARCHED = "searched"
+    DRAWN = "drawn"
+
+
 class Account(NamedTuple):
     """A model's part of a paper's methods."""
 
@@ -164,6 +172,8 @@ class Model(ABC):
     """What a result may have that is not one number: "histogram", and the keys of `outputs`."""
     imports: ClassVar[tuple[str, ...]] = ()
     """Slow modules that `prepare` will import, so that they can load while Ray starts."""
+    redefined_metrics: ClassVar[tuple[str, ...]] = ()
+    """The metrics that a run of format 1 measured by another definition."""
     has_step_error: ClassVar[bool] = False
     difference_kind: ClassVar[str] = "number"
     """The kind of quantity that `relevant_difference` is written in."""
@@ -296,8 +306,8 @@ class Model(ABC):
         """What a reader of this result should know. `notes.FROM_A_MODEL` has their wording."""
         return []
 
-    def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
-        """`points` are every condition's values, and `notes` counts the results that have each code."""
+    def account(self, points: Sequence[Values], notes: Counter[str]) -> Account:
+        """`points` are all that was simulated, with `Varied` values. `notes` counts the results by code."""
         return Account([f"Each replicate was one call of our own model, {self.name}."], [])
 
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """What a paper's methods say of the filament: what was simulated, and where that departs from the source."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import PARAMETERS
 from optistudy.filament.strategies import BUILT_IN
-from optistudy.model import Account, Values
+from optistudy.model import Account, Values, Varied
 from optistudy.notes import ON_A_TRANSIENT
 from optistudy.wording.labels import Words
 from optistudy.wording.text import listed
@@ -29,29 +30,22 @@ _EXTENSIONS = {
     "max_cells": "a ring that passed {} was cut to a random half and closed again",
 }
 _WITH_CLOCKS = ("local", "anticipate")
+_MOST_LISTED = 3
 
 
 def account(
-    points: Sequence[Values],
-    media: Mapping[str, Medium],
-    searched: Collection[str],
-    notes: Counter[str],
-    words: Words,
+    points: Sequence[Values], media: Mapping[str, Medium], notes: Counter[str], words: Words
 ) -> Account:
     """Each point has every parameter that applies to it, but none that a user's rule has taken over."""
-
-    def spread(name: str) -> str:
-        return "a varied number of" if name in searched else words.spread(name, (p[name] for p in points))
-
-    departures = [*_departures(points, searched, words), *_extensions(points, media, searched, words)]
+    cells, days = (_counted(name, (point[name] for point in points)) for name in ("cells", "days"))
+    departures = [*_departures(points, words), *_extensions(points, media, words)]
     numbered = [f"({number}) {text}" for number, text in enumerate(departures, 1)]
     sentences = [
         "We simulated cyanobacterial filaments with the model of Brown and Rutenberg (2012), in which fixed "
         "nitrogen is made by heterocysts, imported, shared between neighbours, lost by leakage and used for "
         "growth.",
-        f"Each replicate was a ring that began with {spread('cells')} cells and no heterocysts, and grew for "
-        f"{spread('days').replace(' days', '')} days. The growth rate μ is that of its total length, over "
-        f"{listed(list(dict.fromkeys(_window(point, media) for point in points)), 'or')}.",
+        f"Each replicate was a ring that began with {cells} and no heterocysts, and grew for {days}. "
+        f"The growth rate μ is that of its total length, over {_windows(points, media)}.",
         f"We departed from the published model as follows: {'; '.join(numbered)}."
         if numbered
         else "We followed the published model and its constants.",
@@ -61,14 +55,32 @@ def account(
     return Account(sentences, [PAPER])
 
 
-def _departures(points: Sequence[Values], searched: Collection[str], words: Words) -> Iterator[str]:
+def _amounts(values: Iterable[float | Varied], show: Callable[[float], str], if_varied: str) -> str:
+    """What a parameter was, to fit in a sentence: "2 h or 4 h", "between 1 h and 9 h", "a varied time"."""
+    distinct = set(values)
+    texts = list(dict.fromkeys(map(show, sorted(v for v in distinct if not isinstance(v, Varied)))))
+    if len(texts) > _MOST_LISTED:
+        texts = [f"between {texts[0]} and {texts[-1]}"]
+    return listed([*texts, *([if_varied] if distinct & set(Varied) else [])], "or")
+
+
+def _times(name: str, values: Iterable[float | Varied], words: Words) -> str:
+    return _amounts(values, partial(words.value, name), "a varied time")
+
+
+def _counted(things: str, values: Iterable[float | Varied]) -> str:
+    amounts = _amounts(values, "{:,.12g}".format, "a varied number of")
+    return f"{amounts} {things.removesuffix('s') if amounts == '1' else things}"
+
+
+def _departures(points: Sequence[Values], words: Words) -> Iterator[str]:
     yield from _integration(points, words)
     strategies = list(dict.fromkeys(point["strategy"] for point in points))
     if holds := [p["hold"] for p in points if p["strategy"] in _WITH_CLOCKS and p["hold"]]:
         clocked = listed([name for name in strategies if name in _WITH_CLOCKS])
         yield (
             f"under {clocked}, of the cells that fell due together the longest-starved converted first, and "
-            f"the rest of its starving stretch was held back for {words.spread('hold', holds)}"
+            f"the rest of its starving stretch was held back for {_times('hold', holds, words)}"
         )
     for name in strategies:
         if name in _NEW_STRATEGIES:
@@ -77,27 +89,28 @@ def _departures(points: Sequence[Values], searched: Collection[str], words: Word
             yield f"we added a placement rule of our own, {name}"
     for name in _CONSTANTS:
         published = PARAMETERS[name].default
-        if name in searched or any(point[name] != published for point in points):
+        if any(point[name] != published for point in points):
             yield f"{name} was not held at the published {words.value(name, published)}"
 
 
-def _window(point: Values, media: Mapping[str, Medium]) -> str:
-    if point.get("window"):
-        return "the last day" if point["window"] == 1 else f"the last {point['window']:g} days"
-    medium = media.get(point.get("medium") or "")
-    return "the whole run in a changing medium" if medium and medium.changes else "the last day"
+def _windows(points: Sequence[Values], media: Mapping[str, Medium]) -> str:
+    changing = {name for name, medium in media.items() if medium.changes}
+    whole_run = [not point.get("window") and point.get("medium") in changing for point in points]
+    days = {
+        point.get("window") or 1 for point, is_whole in zip(points, whole_run, strict=True) if not is_whole
+    }
+    given = days - set(Varied)
+    texts = ["the last day" if given == {1} else f"the last {_counted('days', given)}"] if given else []
+    texts += ["a final window of varied length"] if days != given else []
+    texts += ["the whole run in a changing medium"] if any(whole_run) else []
+    return listed(texts, "or")
 
 
-def _extensions(
-    points: Sequence[Values], media: Mapping[str, Medium], searched: Collection[str], words: Words
-) -> Iterator[str]:
+def _extensions(points: Sequence[Values], media: Mapping[str, Medium], words: Words) -> Iterator[str]:
     for name, text in _EXTENSIONS.items():
-        values = [point[name] for point in points if point.get(name)]
-        some = "" if len(values) == len(points) else "in some conditions, "
-        if name in searched and any(name in point for point in points):
-            yield text.format("a varied " + ("time" if name == "maturation" else "number of cells"))
-        elif values:
-            yield some + text.format(words.spread(name, values) + (" cells" if name == "max_cells" else ""))
+        if values := [point[name] for point in points if point.get(name)]:
+            amounts = _counted("cells", values) if name == "max_cells" else _times(name, values, words)
+            yield ("" if len(values) == len(points) else "in some conditions, ") + text.format(amounts)
     for medium in dict.fromkeys(point.get("medium", "") for point in points):
         if medium in media:
             yield f"the medium {medium} was {_medium(media[medium], words)}"
@@ -118,9 +131,10 @@ def _medium(medium: Medium, words: Words) -> str:
 def _integration(points: Sequence[Values], words: Words) -> Iterator[str]:
     for engine in dict.fromkeys(point["engine"] for point in points):
         steps = [point["time_step"] for point in points if point["engine"] == engine]
-        chosen_steps = [words.spread("time_step", filter(None, steps))] if any(steps) else []
+        given = _amounts(filter(None, steps), partial(words.value, "time_step"), "a varied length")
         if engine == "implicit":
-            longest = listed([*(["30 min"] if None in steps else []), *chosen_steps], "or")
+            longest = listed([text for text in ("30 min" if None in steps else "", given) if text], "or")
             yield f"we took backward-Euler steps of at most {longest} in place of forward ones of 0.01 s"
         elif any(step not in (None, 0.01) for step in steps):
-            yield f"forward-Euler steps were {chosen_steps[0]} in place of 0.01 s"
+            some = "in some conditions, " if {None, 0.01} & set(steps) else ""
+            yield f"{some}forward-Euler steps were {given} in place of 0.01 s"

@@ -5,7 +5,6 @@ import math
 from optistudy.errors import InputError
 from optistudy.filament import stepping
 from optistudy.filament.point import FilamentPoint
-from optistudy.notes import Note
 
 MAX_CELLS = 5_000_000
 MAX_CELL_STEPS = {"implicit": 1e11, "euler": 1e13}
@@ -92,7 +91,10 @@ def _rounded_down(number: float) -> float:
 
 
 def accuracy_warnings(point: FilamentPoint) -> list[str]:
-    """Why the results of this valid point may be biased, as far as can be told before it runs."""
+    """Why the results of this valid point may be biased, as far as can be told before it runs.
+
+    No message holds a value of the point, so that a study of many such points gives it only once.
+    """
     messages = []
     if point.changing_medium is None and (point.days - point.window + 1) * 24 < 4 * point.doubling_time:
         messages.append(
@@ -102,9 +104,11 @@ def accuracy_warnings(point: FilamentPoint) -> list[str]:
             else "The window begins soon after the start, so it may be no steady state. "
             "Raise days, or shorten the window."
         )
-    heterocysts = _heterocysts_after_a_cut(point)
-    if 0 < heterocysts < FEW_HETEROCYSTS:
-        messages.append(Note("small-ring", {"heterocysts": heterocysts}).sentence())
+    if 0 < _heterocysts_after_a_cut(point) < FEW_HETEROCYSTS:
+        messages.append(
+            f"A cut can leave the ring fewer than {FEW_HETEROCYSTS} heterocysts. Its joint makes one false "
+            "spacing, and so small a ring biases μ and f. Raise max_cells."
+        )
     if not point.is_euler and stepping.time_step(point) > stepping.own_step(point):
         messages.append("time_step is longer than the engine's own, which raises the step error in μ.")
     return messages

@@ -51,6 +51,7 @@ class FilamentModel(Model):
     course_metrics = tuple(COURSE_LABELS)
     output_names = ("histogram", "picture", "kymograph")
     imports = ("numba.core.registry",)
+    redefined_metrics = ("spacing_mean", "spacing_sd", "adjacent_share", "even_share")
     has_step_error = True
     difference_kind = "per_hour"
     first_line = 'strategy = "local"'
@@ -221,14 +222,12 @@ class FilamentModel(Model):
         return parameters.POSSIBLE_VALUES.get(metric, (-math.inf, math.inf))
 
     def identity(self, values: Values) -> Values:
-        return self._with_medium(values, "digest")
+        name = values.get("medium")
+        return {**values, "medium": self.media[name]["digest"]} if isinstance(name, str) else values
 
     def standalone(self, values: Values) -> Values:
-        return self._with_medium(values, "written")
-
-    def _with_medium(self, values: Values, form: str) -> Values:
         name = values.get("medium")
-        return {**values, "medium": self.media[name][form]} if isinstance(name, str) else values
+        return {**values, "medium": stored.for_replay(self.media[name])} if isinstance(name, str) else values
 
     def code_files(self, values: Values) -> list[str]:
         name = values.get("strategy", "")
@@ -273,7 +272,7 @@ class FilamentModel(Model):
             relevant = SELECTION_THRESHOLD / point.doubling_time
         return transient_notes(metrics, point, relevant) + small_ring_notes(metrics, point)
 
-    def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
+    def account(self, points: Sequence[Values], notes: Counter[str]) -> Account:
         media = {name: stored.medium(table) for name, table in self.media.items()}
         # These belong to a user's rule, or did not exist in the release that made the run.
         absent = OVERRIDABLE.keys() - self.defaults.keys()
@@ -281,7 +280,7 @@ class FilamentModel(Model):
             {name: value for name, value in (self.defaults | dict(point)).items() if name not in absent}
             for point in points
         ]
-        return account(with_defaults, media, searched, notes, self.words)
+        return account(with_defaults, media, notes, self.words)
 
     def outputs(self, values: Values, seed: int) -> dict[str, Any]:
         from optistudy.filament.pictures import picture

@@ -124,7 +124,7 @@ COURSE_LABELS = {
     "maturing_share": Label("maturing_share", "Maturing share"),
     **{name: METRIC_LABELS[name] for name in ("spacing_mean", "spacing_sd", "adjacent_share", "even_share")},
     "starving_share": METRIC_LABELS["starving_share"],
-    "efn_measured": Label("efn_measured", "efN in the medium", "µM", 1 / MICROMOLAR),
+    "efn_measured": Label("efn_measured", "efN in the medium", "µM", 1 / MICROMOLAR, base_unit=EFN.unit),
 }
 """The metrics of a time course."""
 _SHARE, _NOT_NEGATIVE = (0.0, 1.0), (0.0, math.inf)

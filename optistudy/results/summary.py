@@ -9,8 +9,8 @@ from collections import Counter
 from optistudy.results.run import Run
 from optistudy.results.tables import finished
 from optistudy.search.problem import MAX_DIMENSIONS
+from optistudy.statistics import Interval
 from optistudy.storage.directory import RUN, stored_warnings
-from optistudy.storage.records import Outcome
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition
 from optistudy.wording.labels import Words
@@ -33,7 +33,33 @@ def optima_summary(run: Run) -> Report:
     every_metric = dict.fromkeys(name for outcome in outcomes for name in outcome.metrics)
     metrics = objectives[:1] or list(every_metric)[:MOST_METRICS]
     by_condition = len(run.study.conditions) <= MOST_CONDITIONS
-    return _by_condition(run, metrics) if by_condition else _by_series(run, metrics)
+    report = _by_condition(run, metrics) if by_condition else _by_series(run, metrics)
+    words = run.study.model.words
+    return report + [
+        Text(f"Where {words.symbol(name)} is neither given nor searched, it is the measured {stand_in}.")
+        for name, stand_in in _stand_ins(run).items()
+    ]
+
+
+def _stand_ins(run: Run) -> dict[str, str]:
+    """The parameters that some condition lacks and measures instead, as `local` does f, with that metric."""
+    words = run.study.model.words
+    return {
+        name: stand_in
+        for name in dict.fromkeys([*run.study.searched(), *words.beside])
+        if (stand_in := words.label(name).stand_in)
+        and any(name not in {*c.values, *(d.name for d in c.dimensions)} for c in run.study.conditions)
+    }
+
+
+def _optimised(run: Run) -> list[str]:
+    """The parameters whose columns hold results."""
+    return list(dict.fromkeys([*run.study.searched(), *_stand_ins(run)]))
+
+
+def _quantity(run: Run, condition: Condition, name: str) -> Interval | None:
+    outcome, stand_in = run.outcomes[condition.id], run.study.model.words.label(name).stand_in
+    return outcome.quantity(name) or (None if name in condition.values else outcome.quantity(stand_in))
 
 
 def study_warnings(run: Run) -> list[Text]:
@@ -124,12 +150,12 @@ def _headers(run: Run, metrics: list[str]) -> list[str]:
     units = model.units | {name: model.words.label(name).unit for name in model.metrics}
     return [
         model.words.symbol(name) + (f" ({units[name]})" if units.get(name) else "")
-        for name in (*run.study.searched(), *metrics)
+        for name in (*_optimised(run), *metrics)
     ]
 
 
 def _by_condition(run: Run, metrics: list[str]) -> Report:
-    study, searched = run.study, run.study.searched()
+    study, searched = run.study, _optimised(run)
     parameters = [name for name in study.parameters() if name not in (*searched, study.model.selector)]
     footnotes: dict[str, int] = {}
     rows = [
@@ -157,13 +183,13 @@ def _setting_cells(run: Run, condition: Condition, parameters: list[str]) -> lis
 
 
 def _result_cells(run: Run, condition: Condition, searched: list[str], metrics: list[str]) -> list[str]:
-    outcome, values = run.outcomes[condition.id], run.study.filled(condition)
+    values = run.study.filled(condition)
     cells = []
     for name in (*searched, *metrics):
         if name in searched and name in values:  # This condition holds it fixed. The header has its unit.
             cells.append(Words({}).value(name, values[name]))
         else:
-            quantity = outcome.quantity(name)
+            quantity = _quantity(run, condition, name)
             cells.append(with_interval(*quantity) if quantity else "")
     return cells
 
@@ -179,15 +205,15 @@ def _verdict_cell(run: Run, condition: Condition, footnotes: dict[str, int]) -> 
 
 def _by_series(run: Run, metrics: list[str]) -> Report:
     study = run.study
-    groups: dict[str, list[Outcome]] = {}
+    groups: dict[str, list[Condition]] = {}
     for condition in study.conditions:
         series = condition.series[0]
         # Each point of a curve is a series of its own, so curves are gathered by what they sweep.
         variant = condition.values.get(study.model.selector or "")
         curve = ", ".join(filter(None, [variant, f"along {' and '.join(series.swept)}"]))
-        groups.setdefault(curve if series.swept else series.name, []).append(run.outcomes[condition.id])
-    searched = study.searched()
-    rows = [_series_row(name, groups[name], searched, metrics) for name in list(groups)[:MOST_SERIES]]
+        groups.setdefault(curve if series.swept else series.name, []).append(condition)
+    quantities = [*_optimised(run), *metrics]
+    rows = [_series_row(run, name, groups[name], quantities) for name in list(groups)[:MOST_SERIES]]
     report: Report = [Listing("", ["series", "conditions", *_headers(run, metrics), "verdicts"], rows)]
     if len(groups) > MOST_SERIES:
         report.append(Text(f"... and {len(groups) - MOST_SERIES:,} more series"))
@@ -197,14 +223,14 @@ def _by_series(run: Run, metrics: list[str]) -> Report:
     return [*report, Text(legend)]
 
 
-def _series_row(name: str, outcomes: list[Outcome], searched: list[str], metrics: list[str]) -> list[str]:
-    verdicts = Counter(outcome.verdict for outcome in outcomes).most_common()
-    extents = [_extent(outcomes, quantity) for quantity in (*searched, *metrics)]
-    return [name, f"{len(outcomes):,}", *extents, ", ".join(f"{n:,} {verdict}" for verdict, n in verdicts)]
+def _series_row(run: Run, name: str, conditions: list[Condition], quantities: list[str]) -> list[str]:
+    verdicts = Counter(run.outcomes[condition.id].verdict for condition in conditions).most_common()
+    extents = [_extent(run, conditions, quantity) for quantity in quantities]
+    return [name, f"{len(conditions):,}", *extents, ", ".join(f"{n:,} {verdict}" for verdict, n in verdicts)]
 
 
-def _extent(outcomes: list[Outcome], name: str) -> str:
+def _extent(run: Run, conditions: list[Condition], name: str) -> str:
     """The lowest and the highest value of a quantity, such as "0.02 to 0.11"."""
-    values = [quantity.value for outcome in outcomes if (quantity := outcome.quantity(name))]
+    values = [quantity.value for condition in conditions if (quantity := _quantity(run, condition, name))]
     ends = (min(values), max(values)) if values else ()
     return " to ".join(dict.fromkeys(rounded(end, digits=4) for end in ends))

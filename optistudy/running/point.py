@@ -98,8 +98,14 @@ def _add_medium(model: Model, keys: dict[str, Any], warn: Warn) -> None:
         model.add_media(keys.pop("media"), Path.cwd(), warn)
     medium = keys.get("medium")
     if isinstance(medium, dict):
-        keys["medium"] = "medium"
+        keys["medium"], checksum = "medium", str(medium.pop("checksum", ""))
         model.add_media({"medium": medium}, Path.cwd(), warn)
+        if not model.identity({"medium": "medium"})["medium"].startswith(checksum):
+            raise InputError(
+                f"{medium.get('file', 'the medium')} no longer gives the concentrations that the run used, "
+                "so this would not repeat its replicate. Restore the file, or remove checksum to simulate "
+                "the medium as it is now."
+            )
     elif not isinstance(medium, str) or medium in model.media:
         return
     elif os.path.isfile(medium):

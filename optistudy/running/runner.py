@@ -18,6 +18,7 @@ from optistudy.storage.compatibility import checked_bases
 from optistudy.storage.journal import Journal, stored_lines
 from optistudy.storage.reading import Contents
 from optistudy.storage.records import Outcome
+from optistudy.storage.restarts import conditions_to_restart, with_origins
 from optistudy.study.definition import Condition, Study
 from optistudy.wording.text import count
 
@@ -126,8 +127,12 @@ def _begin(
     """Make the directory this study's. Returns the conditions left to do; with `retry`, failed ones too."""
     bases = checked_bases(study, stored, folder)
     path = folder / directory.STORE
+    restarted = conditions_to_restart(study, stored) if stored else []
     if stored is None:
         store.create(path, directory.draft_of(path), study)
+    else:
+        stored.forget(restarted)
+    bases = with_origins(bases, study, stored)
     outcomes = stored.outcomes if stored else {}
     unfinished, finished = [], {}
     for condition in study.all_conditions:
@@ -138,7 +143,8 @@ def _begin(
         else:
             finished[condition.id] = condition
     writer = store.Store(path)
-    writer.begin(study, bases, [condition.id for condition in unfinished], stored.migrated if stored else {})
+    reopened = [condition.id for condition in unfinished]
+    writer.begin(study, bases, reopened, stored.migrated if stored else {}, restarted)
     directory.write_run_file(folder, study)
     # The journal keeps the order in which conditions finished, so that an open optuna-dashboard can go on.
     lines = (stored_lines(study, finished[key], stored) for key in outcomes if key in finished and stored)

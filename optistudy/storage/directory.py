@@ -1,11 +1,14 @@
 """A run directory: its files, its lock, and writing into it without ever leaving half a file."""
 
+import errno
 import filecmp
 import importlib.metadata
 import json
 import os
 import platform
+import shutil
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +23,9 @@ from optistudy.version import VERSION
 
 STORE, RUN, JOURNAL = "results.sqlite", "run.json", "studies.journal"
 OPTIMA, DASHBOARD = "optima.csv", "dashboard.html"
+FIT, FIT_SERIES = "fit.json", "series.json"
+FIT_SEARCH, FIT_GROWTH = "search", "growth"
+"""A fit's folder holds its numbers, its measured and simulated series, and two run directories."""
 SLURM_SCRIPT, SLURM_LOG = "optistudy-slurm.sh", "optistudy-slurm.log"
 _OURS = ".optistudy"
 """Starts the name of the lock, and of files that are still being written."""
@@ -164,11 +170,34 @@ def write_run_file(folder: Path, study: Study) -> None:
 
 
 def write_export(path: Path, content: str | bytes) -> None:
-    """Write to a path that the user chose. It may not be a file that a run depends on."""
-    if path.resolve().name in (STORE, RUN, JOURNAL) and (path.resolve().parent / STORE).exists():
+    """Write to a path that the user chose. An earlier file stays whole until the new one is."""
+    target = Path(os.path.realpath(path))  # A link stays a link, and the file behind it is replaced.
+    is_of_a_run = target.name in (STORE, RUN, JOURNAL) and (target.parent / STORE).exists()
+    if is_of_a_run or (target.name in (FIT, FIT_SERIES) and (target.parent / FIT_SEARCH / STORE).exists()):
         raise InputError(f"{path} is part of a run, and would be lost: choose another name")
+    content = content.encode() if isinstance(content, str) else content
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        if path.exists() and not target.is_file():  # A pipe or a device, such as /dev/stdout.
+            path.write_bytes(content)
+        else:
+            _replace_export(target, content)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _replace_export(target: Path, content: bytes) -> None:
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f"{_OURS}-{uuid.uuid4().hex[:12]}")  # Nothing locks the user's folder.
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # Some file systems report a full disk only now.
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        _replace(draft, target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -36,7 +36,7 @@ def _basis(phrases: dict[str, str]) -> Basis:
             checksums[key.removeprefix("the code in ")] = text.removeprefix("checksum ")
         elif key != "the sampler":
             raise ValueError(f"its record of {key} cannot be read")
-    return Basis(spans=spans, sampler=phrases.get("the sampler"), checksums=checksums)
+    return Basis(spans=spans, sampler=phrases.get("the sampler"), checksums=checksums, origin="format-1")
 
 
 def outcome(body: bytes) -> tuple[Outcome, Detail]:

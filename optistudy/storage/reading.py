@@ -66,6 +66,13 @@ class Contents:
         with explained(self._path):
             return [Checkpoint.unpack(body) for body in self._checkpoints.get(condition, ())]
 
+    def forget(self, conditions: list[str]) -> None:
+        """From now on these conditions read as never begun. `Store.begin` removes them from the file."""
+        for key in conditions:
+            self.begun.discard(key)
+            self.outcomes.pop(key, None)
+            self._checkpoints.pop(key, None)
+
     def detail(self, condition: str) -> Detail:
         return next(map(Detail.unpack, self._bodies("details", condition)), Detail())
 

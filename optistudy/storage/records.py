@@ -6,7 +6,7 @@ import zlib
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -125,6 +125,8 @@ class Basis(Record):
     """The checksums of the user's code, by file."""
     revision: int = 0
     """The highest `Model.revision` at a corner of the ranges."""
+    origin: Literal["draw", "format-1"] | None = None
+    """Set if the rounds began as those of a draw, or in a run of format 1. See `restarts`."""
 
 
 class Bases(Record):

@@ -6,7 +6,7 @@ It uses SQLite's rollback journal, since write-ahead logging does not work on ne
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path, PurePath
 from urllib.parse import quote
@@ -55,10 +55,16 @@ class Store:
             self._connection = connect(path)
 
     def begin(
-        self, study: Study, bases: Bases, reopened: Iterable[str], migrated: Mapping[str, Finished]
+        self,
+        study: Study,
+        bases: Bases,
+        reopened: Iterable[str],
+        migrated: Mapping[str, Finished],
+        restarted: Collection[str] = (),
     ) -> None:
         """Make `study` the directory's, and forget the outcomes of the conditions that are taken up again.
 
+        Those that are `restarted` lose their rounds too.
         An older format becomes today's in the same transaction.
         """
         documents = [_row("study", body=StoredStudy.of(study).pack()), _row("bases", body=bases.pack())]
@@ -76,6 +82,8 @@ class Store:
             self._insert(list(migrated.items()))
             for table in Finished._fields:
                 connection.executemany(f"DELETE FROM {table} WHERE condition = ?", keys)
+            for table in ("rounds", "checkpoints"):
+                connection.executemany(f"DELETE FROM {table} WHERE condition = ?", [(k,) for k in restarted])
 
     def replace_bases(self, bases: Bases) -> None:
         if bases is not self.bases:

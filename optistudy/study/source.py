@@ -6,11 +6,11 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from optistudy.checks import likely_meant
 from optistudy.errors import InputError
 from optistudy.files import read_limited
 from optistudy.study.from_python import plain_study
@@ -60,10 +60,11 @@ def _locate(name: str) -> Path:
         raise InputError(
             f"{name} is a folder: give a study file, or a bundled study ({', '.join(bundled_names())})"
         )
-    near = get_close_matches(name, [*bundled_names(), *map(str, Path().glob("*.toml"))], 1)
+    files = {path.stem: str(path) for path in path.parent.glob("*.toml")}
+    meant = likely_meant(path.name.removesuffix(".toml"), [*bundled_names(), *files])
     raise InputError(
         f"there is no study {name}."
-        + (f" Did you mean {near[0]}?" if near else "")
+        + (f" Did you mean {files.get(meant, meant)}?" if meant else "")
         + f" The bundled studies are {', '.join(bundled_names())}; `optistudy new` writes one to edit."
     )
 

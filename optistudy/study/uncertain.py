@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
-from optistudy.checks import SETTINGS, Warn, shown, table, within
+from optistudy.checks import SETTINGS, Warn, likely_meant, shown, table, within
 from optistudy.errors import InputError
 from optistudy.model import Model
 from optistudy.parameter import Parameter
@@ -58,8 +57,8 @@ def _read(study: Study, written: Mapping[str, Any]) -> Uncertain:
 def _constant(model: Model, name: str, written: object) -> Constant:
     if name in SETTINGS:
         raise InputError(f"{name} is a setting of the whole study: move it above the first [table]")
-    if not isinstance(written, dict) and (near := get_close_matches(name, UncertainSettings.model_fields, 1)):
-        raise InputError(f"unknown key {name!r}. Did you mean {near[0]}?")
+    if not isinstance(written, dict) and (meant := likely_meant(name, UncertainSettings.model_fields)):
+        raise InputError(f"unknown key {name!r}. Did you mean {meant}?")
     parameter = model.parameter(name)
     with within(name):
         if parameter.kind == "choice":
@@ -107,8 +106,8 @@ def _with_a_value(study: Study, constant: Constant, warn: Warn) -> Study:
         )
     if name in model.defaults or name in study.parameters():
         return study
-    near = get_close_matches(name, study.parameters(), 1)
-    hint = f" Did you mean {near[0]}?" if near else ""
+    meant = likely_meant(name, study.parameters())
+    hint = f" Did you mean {meant}?" if meant else ""
     if any(name not in _parameters(model, condition, [name]) for condition in study.conditions):
         raise InputError(f"no condition uses {name}: remove it")
     if constant.factor is not None:

@@ -18,6 +18,8 @@ class Label:
     unit: str = ""
     factor: float = 1
     """Multiplies a value in the base unit to give it in `unit`."""
+    base_unit: str | None = None
+    """A metric's unit in the tables, if that is not `unit`."""
     starred: bool = False
     """At the optimum it is written with a star."""
     from_zero: bool = False

@@ -28,7 +28,10 @@ def view(catalog: Catalog, extension: Extension) -> list[Block]:
     if is_limited:
         room = max(min(SOME_SCENES, _MOST_MOMENTS // (_MOST_LINES * max(lengths))), 1)
     followed = [m.entry for m in members if m.entry.run == 0 and m.entry.id in m.entry.study.followed]
-    opening = max(followed or probes, key=extension.changes_in_time)
+    recorded = [entry for entry in (*followed, *probes) if _course(catalog, entry)]
+    opening = max(
+        [entry for entry in followed if entry in recorded] or recorded, key=extension.changes_in_time
+    )
     scene = partial(_scene, catalog, extension)
     return progress(catalog) + cascade(catalog, members, catalog.varying, scene, room, opening, is_limited)
 

@@ -1,6 +1,5 @@
 """Tell a user in two lines why their rule cannot be compiled. numba's own report runs to pages."""
 
-import difflib
 import dis
 import inspect
 import linecache
@@ -9,6 +8,7 @@ import re
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from optistudy.checks import likely_meant
 from optistudy.errors import InputError
 from optistudy.filament.ring import Ring
 from optistudy.user_code.fingerprint import enclosed_by, instructions
@@ -43,8 +43,8 @@ def explain(functions: list[FunctionType], report: str) -> InputError:
 
 def _cause(report: str) -> str:
     if unknown := re.search(r"Unknown attribute '(\w+)' of type Ring", report):
-        nearest = difflib.get_close_matches(unknown[1], _MEMBERS, n=1, cutoff=0.7)
-        offer = f"Did you mean {nearest[0]}?" if nearest else f"It has {', '.join(_MEMBERS)}."
+        meant = likely_meant(unknown[1], _MEMBERS)
+        offer = f"Did you mean {meant}?" if meant else f"It has {', '.join(_MEMBERS)}."
         return f"a ring has no {unknown[1]!r}. {offer}"
     if misused := re.search(r"BoundFunction\(.*?['.](\w+)'?\)? for Ring\)", report):
         arguments = list(inspect.signature(getattr(Ring, misused[1])).parameters)[1:]

@@ -38,6 +38,12 @@ def medium(stored: StoredMedium) -> Medium:
     )
 
 
+def for_replay(stored: StoredMedium) -> dict[str, object]:
+    """The table as it was written. One that names a file gains a checksum, since the file may be edited."""
+    checksum = {"checksum": stored["digest"][:12]} if "file" in stored["written"] else {}
+    return stored["written"] | checksum
+
+
 def known_name(written: object, media: Mapping[str, StoredMedium]) -> str:
     if isinstance(written, str) and written in media:
         return written

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from optistudy.model import Values, Varied
 from optistudy.results.run import Run
 from optistudy.search.problem import Dimension, Problem
 from optistudy.storage.directory import versions_used
@@ -31,25 +32,52 @@ _PACKAGES = {"python": "Python", "numpy": "NumPy", "scipy": "SciPy", "numba": "N
 
 
 def methods(run: Run) -> str:
-    """One paragraph on one line, then the references, a line each."""
+    """One paragraph, and the references that it cites."""
     study, versions = run.study, versions_used(run.path)
-    varied = [*study.searched(), *(study.uncertain.names if study.uncertain else ())]
-    notes = Counter(code for outcome in run.outcomes.values() for code in {n.code for n in outcome.notes})
-    account = study.model.account([condition.values for condition in study.conditions], varied, notes)
+    points = [_point(study, condition, at_draws=condition.averaged) for condition in study.conditions]
+    at_draws = [_point(study, c, at_draws=True) for c in study.conditions] if study.uncertain else []
+    account = study.model.account(points + at_draws, _note_counts(run))
     sentences = [
         *account.sentences,
-        *_conditions(study),
+        *_conditions(study, points),
         *_searches(run),
         *_fixed(run),
         *_draws(run),
         *_limits(run),
         f"Every replicate's random seed was derived from the study's seed, {study.seed}, and its condition.",
-        _software(versions),
+        software(versions),
     ]
+    return with_references(
+        sentences, [*account.references, *([OPTUNA] if study.searched() else [])], versions
+    )
+
+
+def with_references(sentences: list[str], references: list[str], versions: list[dict[str, str]]) -> str:
+    """The sentences on one line, then the references and optistudy's own, a line each."""
     version = f", version {versions[-1].get('optistudy')}" if versions else ""
-    references = [*account.references, *([OPTUNA] if study.searched() else [])]
-    references.append(f"The optistudy contributors. optistudy{version} [software].")
-    return "\n".join([" ".join(sentences), "", "References", *sorted(references)])
+    ours = f"The optistudy contributors. optistudy{version} [software]."
+    return "\n".join([" ".join(sentences), "", "References", *sorted([*references, ours])])
+
+
+def _point(study: Study, condition: Condition, at_draws: bool) -> Values:
+    """The condition's values with their defaults. What it searches, or draws if `at_draws`, is `Varied`."""
+    varied = {dimension.name: Varied.SEARCHED for dimension in condition.dimensions}
+    if at_draws and study.uncertain:
+        known = study.model.defaults | condition.values
+        varied |= {name: Varied.DRAWN for name in study.uncertain.names if name in known}
+    return study.model.filled(condition.values, varied) | varied
+
+
+def _note_counts(run: Run) -> Counter[str]:
+    """How many conditions have a note of each code. A mean over the draws takes those of its draws."""
+    counts = Counter[str]()
+    for key, outcome in run.outcomes.items():
+        codes = {note.code for note in outcome.notes}
+        if "noted-draws" in codes:
+            at_draws = filter(None, (run.at_draws.outcomes.get(drawn.id) for drawn in run.study.drawn[key]))
+            codes |= {note.code for at_draw in at_draws for note in at_draw.notes}
+        counts.update(codes)
+    return counts
 
 
 def _between(numbers: Iterable[int]) -> str:
@@ -58,15 +86,14 @@ def _between(numbers: Iterable[int]) -> str:
     return f"{least:,}" if least == most else f"{least:,} to {most:,}"
 
 
-def _conditions(study: Study) -> Iterator[str]:
-    words, filled = study.model.words, [study.filled(condition) for condition in study.conditions]
-    names = dict.fromkeys([*study.parameters(), *filter(None, [words.axis, words.panel])])
-    spreads = [
-        f"{words.symbol(name)}: {words.spread(name, values)}"
-        for name in names
-        if (values := [point[name] for point in filled if name in point])
-    ]
-    yield f"The study had {count(len(filled), 'condition')}" + (
+def _conditions(study: Study, points: list[Values]) -> Iterator[str]:
+    words, spreads = study.model.words, []
+    for name in dict.fromkeys([*study.parameters(), *filter(None, [words.axis, words.panel])]):
+        values = [point[name] for point in points if name in point]
+        given = words.spread(name, (value for value in values if not isinstance(value, Varied)))
+        if ways := [*filter(None, [given]), *(way.value for way in Varied if way in values)]:
+            spreads.append(f"{words.symbol(name)}: {', or '.join(ways)}")
+    yield f"The study had {count(len(points), 'condition')}" + (
         f" ({'; '.join(spreads)})." if spreads else "."
     )
     for along in dict.fromkeys(sweep.along for sweep in study.open_sweeps):
@@ -124,16 +151,21 @@ def _searches(run: Run) -> Iterator[str]:
     if any(by_cmaes):
         yield "After CMA-ES, any 95% interval on the optimum came from a polynomial fit around it."
     if outcomes:
-        yield from _reported(outcomes, symbol)
+        yield from _reported(outcomes, symbol, _draws_in_a_mean(study))
 
 
-def _reported(outcomes: list[Outcome], objective: str) -> Iterator[str]:
+def _draws_in_a_mean(study: Study) -> int:
+    """How many replicates make one term of a reported mean. It is 1 unless the study averages over draws."""
+    return study.uncertain.draws if study.uncertain and study.uncertain.optimize == "mean" else 1
+
+
+def _reported(outcomes: list[Outcome], objective: str, draws: int) -> Iterator[str]:
     replicates = [outcome.replicates for outcome in outcomes]
     total = f", {sum(replicates):,} in all" if len(outcomes) > 1 else ""
     yield f"A search took {_between(replicates)} replicates{total}."
     yield (
-        f"Reported values are means of {_between(o.value.n for o in outcomes)} of these, run at the optimum "
-        f"on seeds that the search had not used; the 95% interval of {objective} is Student's t."
+        f"Reported values are means of {_between(o.value.n * draws for o in outcomes)} of these, run at the "
+        f"optimum on seeds that the search had not used; the 95% interval of {objective} is Student's t."
     )
     if without := sum(len(outcome.intervals) < len(outcome.point) for outcome in outcomes):
         yield f"In {count(without, 'condition')} the optimum's location lacks some or all intervals."
@@ -169,7 +201,10 @@ def _draws(run: Run) -> Iterator[str]:
         f"the same draws for every series: {listed(ranges)}. Each condition was run again at every draw."
     )
     if uncertain.optimize == "mean":
-        yield "The reported optima are those of the mean over the draws."
+        yield (
+            "The reported values and optima are those of the mean over the draws. Their replicates were run "
+            f"in sets of {uncertain.draws:,}, one at each draw, and Student's t is over the sets' means."
+        )
     if missing := len(run.at_draws.failed) + len(run.at_draws.pending):
         yield f"Of these runs, {missing:,} failed or were not finished."
 
@@ -191,7 +226,7 @@ def _limits(run: Run) -> Iterator[str]:
         )
 
 
-def _software(versions: list[dict[str, str]]) -> str:
+def software(versions: list[dict[str, str]]) -> str:
     if not versions:
         return "We used optistudy; its version is unknown, as the run's run.json is lost."
     texts = [

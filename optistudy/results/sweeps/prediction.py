@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.checks import Warn, nearest, plain, shown, within
+from optistudy.checks import Warn, full_series_name, nearest, plain, shown, within
 from optistudy.errors import InputError
 from optistudy.model import Values
 from optistudy.parameter import UNITS, Parameter
@@ -73,6 +73,8 @@ def _read(study: Study, name: str, entered: object) -> Any:
 
 def _series(study: Study, wanted: object, asked: Values) -> _BySeries:
     """The conditions of the series named `wanted`, or of all series that can answer if that is None."""
+    if isinstance(wanted, str):
+        wanted = _full_name(study, wanted, asked)
     whole_series: _BySeries = {}
     single_points: _BySeries = {}
     names: dict[str, None] = {}
@@ -96,6 +98,14 @@ def _series(study: Study, wanted: object, asked: Values) -> _BySeries:
         if asked.keys() <= members[0].values.keys() and any(lies_at(member, chosen) for member in members)
     }
     return fitting or whole_series or single_points
+
+
+def _full_name(study: Study, written: str, asked: Values) -> str:
+    every_series = [(condition, series) for condition in study.conditions for series in condition.series]
+    names = [series_name(study, condition, series, *asked) for condition, series in every_series]
+    if any(series.name == written for _, series in every_series):
+        return written
+    return full_series_name(written, names, study.model.words.key_symbols)
 
 
 def _matching(study: Study, members: list[FilledCondition], asked: Values) -> list[FilledCondition]:
