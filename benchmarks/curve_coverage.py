@@ -1,27 +1,40 @@
-"""How often the bands of `curves` and the intervals of `crossings` hold the truth, on known functions.
+"""How often the bands of `curves` and the intervals of `crossings` hold the truth.
+
+`random_bands` and `random_crossings` report on the random sweeps of inputs/sweeps.py, and `tuning` does both
+on the generators that the constants were chosen on. `drawn` and `searched` take studies of named shapes.
 
 A band or a crossing must cover at least 92% of the time, and two series that are equal, or only converge, may
-show a crossing at most 5% of the time. A crossing that is not reported counts as a miss.
+show a crossing at most 5% of the time. On the named shapes, a crossing that is not reported is a miss.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import optistudy
 from benchmarks.harness import Bench
+from benchmarks.inputs.sweeps import REPORTING, TUNING, random_sweep
+from benchmarks.inputs.sweeps import Function as Truth
+from optistudy.results.sweeps.bands import Curve, Measured
 from optistudy.results.sweeps.crossings import find_crossings
 from optistudy.results.sweeps.curves import fitted_lines
-from optistudy.statistics import estimate
+from optistudy.statistics import Estimate, estimate, t_quantile
 from optistudy.storage.records import Outcome
 from optistudy.study.reading import read_study
 
 COVERAGE, FALSE_CROSSINGS = 0.92, 0.05
 LOCATION_ERROR, NOISE, REPLICATES = 0.01, 0.04, 16
+FINE = 0.5 / 4000
+"""How exactly the true place of a random crossing is known."""
+TUNING_POWERS = {"jump": (0, 0), "steep": (0.5, 0.5), "straight": (1, 1), "gentle": (2, 2)}
+REPORTING_POWERS = {"steep": (0, 0.7), "straight": (0.7, 1.3), "gentle": (1.3, 2)}
+"""The range of the power with which an optimum reaches its bound."""
 Function = Callable[[float, float], float]
 """Of the swept value, from 0 to 1, and the place of the feature, which changes from repeat to repeat."""
 
@@ -156,4 +169,126 @@ def searched(bench: Bench) -> None:
     judge(bench, 20, bench.folder)
 
 
-PARTS = [drawn, searched]
+def band_figures(kind: str, truth: Truth, rng: np.random.Generator) -> dict[str, float]:
+    """One random sweep's figures. Those that compare with a condition's own result are NaN without noise."""
+    sweep = random_sweep(kind, truth, rng)
+    own = sweep.measured(rng)
+    curve = Curve(sweep.x, [Measured(interval) for interval in own], limits=sweep.limits)
+    at = rng.uniform(0, 1, 60)
+    true, (_, low, high) = truth(at), curve.band(at)
+    miss = np.maximum(low - true, true - high) - 1e-9 * np.abs(true)
+    true_there, there = truth(sweep.x), curve.band(sweep.x)
+    own_value, own_low, own_high = curve.measured
+    noisy = own_high > own_low
+    figures = {"covered": np.mean(miss <= 0), "far off": np.mean(miss > high - low)}
+    if noisy.any():
+        error = (sweep.noise(true_there) + np.zeros(len(own)))[noisy]
+        figures |= {
+            "covered at the values": np.mean(((there.low <= true_there) & (true_there <= there.high))[noisy]),
+            "width at the values": np.mean((there.high - there.low)[noisy] / (own_high - own_low)[noisy]),
+            "width between": np.median(high - low) / np.median((own_high - own_low)[noisy]),
+            "own error": np.mean(((own_value - true_there)[noisy] / error) ** 2),
+            "pooled error": np.mean(((there.value - true_there)[noisy] / error) ** 2),
+        }
+    return figures
+
+
+def band_summary(kind: str, generator: Callable, seeds: range) -> dict[str, float]:
+    streams = (np.random.default_rng([seed, *kind.encode()]) for seed in seeds)
+    table = pd.DataFrame([band_figures(kind, generator(rng), rng) for rng in streams])
+    figures = table.mean().to_dict()
+    if "own error" in figures:
+        figures["width between"] = table["width between"].median()
+        figures["gain of pooling"] = math.sqrt(figures.pop("own error") / figures.pop("pooled error"))
+    return figures
+
+
+def _study_at(x: np.ndarray, labels: str, searched: bool):
+    blocks = [{"label": label, "other": other, "x": x.tolist()} for other, label in enumerate(labels)]
+    search = {"search": {"p": {"low": 0, "high": 1}}} if searched else {}
+    return read_study({"model": f"{__file__}:simulate", "conditions": blocks} | search, lambda warning: None)
+
+
+def _outcome(value: Estimate, **optimum: object) -> Outcome:
+    fields = {"goal": "", "verdict": "fixed", "trials": 1, "replicates": value.n, "objective": "value"}
+    return Outcome(**fields | optimum, metrics={"value": value})
+
+
+def random_lead(kind: str, truth: Truth, rng: np.random.Generator) -> tuple[list, list[float]]:
+    """A series follows `truth`, and a level one crosses it. Gives the reported and the true crossings."""
+    sweep = random_sweep(kind, truth, rng)
+    fine = np.linspace(0, 1, 4001)
+    level = float(np.interp(rng.uniform(0.25, 0.75), [0, 1], [truth(fine).min(), truth(fine).max()]))
+    study, outcomes = _study_at(sweep.x, "ab", searched=False), {}
+    series = (sweep.measured(rng), sweep._replace(truth=lambda x: level + 0 * x).measured(rng))
+    for condition, interval in zip(study.conditions, itertools.chain(*series), strict=True):
+        error = interval.half_width / t_quantile(sweep.replicates - 1)
+        outcomes[condition.id] = _outcome(Estimate(interval.value, error, sweep.replicates))
+    true = fine[np.flatnonzero(np.diff(truth(fine) > level))] + 0.5 / 4000
+    return find_crossings(study, outcomes, fitted_lines(study, outcomes)), true.tolist()
+
+
+def random_bound(power: float, rng: np.random.Generator) -> tuple[list, list[float]]:
+    """An optimum falls to its bound as this power of the distance. With a power of 0 it jumps there."""
+    end, height = rng.uniform(0.3, 0.8), rng.uniform(0.2, 0.8)
+    sweep = random_sweep("bound", lambda x: height * np.maximum(1 - x / end, 0) ** power * (x < end), rng)
+    study, outcomes, error = _study_at(sweep.x, "a", searched=True), {}, float(sweep.noise(sweep.x))
+    for condition, true in zip(study.conditions, sweep.truth(sweep.x), strict=True):
+        # The further past its arrival, the harder the optimum is pressed against the bound.
+        seen = max(true - max(condition.values["x"] - end, 0) + rng.normal(0, error), 0)
+        point, *ends = np.clip(seen + np.array([0, -1.96, 1.96]) * error, 0, 1).tolist()
+        optimum = {"verdict": "located", "point": {"p": point}, "intervals": {"p": ends}}
+        outcomes[condition.id] = _outcome(Estimate(0, 0, 2), **optimum)
+    crossings = find_crossings(study, outcomes, fitted_lines(study, outcomes))
+    return [crossing for crossing in crossings if crossing.bound == ("p", 0)], [end]
+
+
+def crossing_summary(draw: Callable, seeds: range) -> dict[str, float]:
+    """Of the reported crossings, how many hold a true one; and how many of the true ones are reported."""
+    held, widths, true_count = [], [], 0
+    for seed in seeds:
+        reported, true = draw(np.random.default_rng([seed, 1]))
+        true_count += len(true)
+        for low, high in (crossing.place.ends for crossing in reported):
+            held.append(any(low - FINE <= place <= high + FINE for place in true))
+            widths.append(high - low)
+    if not held:
+        return {"covered": 0.0, "reported": 0.0}
+    return {"covered": np.mean(held), "reported": len(held) / true_count, "width": np.median(widths)}
+
+
+def crossing_kinds(generators: dict[str, Callable], powers: dict[str, tuple]) -> dict[str, Callable]:
+    def lead(kind: str, rng: np.random.Generator) -> tuple[list, list[float]]:
+        return random_lead(kind, generators[kind](rng), rng)
+
+    def bound(kind: str, rng: np.random.Generator) -> tuple[list, list[float]]:
+        return random_bound(rng.uniform(*powers[kind]), rng)
+
+    leads = {f"lead, {kind}": partial(lead, kind) for kind in generators}
+    return leads | {f"bound, {kind}": partial(bound, kind) for kind in powers}
+
+
+def _show(bench: Bench, name: str, figures: dict[str, float]) -> None:
+    shown = ", ".join(f"{figure} {value:.3f}" for figure, value in figures.items())
+    bench.show(f"{name:15} {shown}", figures["covered"] >= COVERAGE)
+
+
+def random_bands(bench: Bench, generators: dict[str, Callable] = REPORTING) -> None:
+    """Widths are in a condition's own intervals. "Far off" is a miss by more than the band's whole width."""
+    for kind, generator in bench.cases(generators).items():
+        _show(bench, kind, band_summary(kind, generator, bench.seeds(300, 1000)))
+
+
+def random_crossings(bench: Bench, kinds: dict[str, Callable] | None = None) -> None:
+    """Two series swap the lead, or an optimum reaches a bound. Widths are shares of the sweep."""
+    for name, draw in bench.cases(kinds or crossing_kinds(REPORTING, REPORTING_POWERS)).items():
+        _show(bench, name, crossing_summary(draw, bench.seeds(200, 1000)))
+
+
+def tuning(bench: Bench) -> None:
+    """The last two parts, on the generators that the constants may be chosen on."""
+    random_bands(bench, TUNING)
+    random_crossings(bench, crossing_kinds(TUNING, TUNING_POWERS))
+
+
+PARTS = [random_bands, random_crossings, tuning, drawn, searched]

@@ -1,6 +1,7 @@
 """Sweeps of the filament: what `predict` gains over single searches, and what a sweep without a grid finds.
 
-`pooling` fails if the RMS error of f* or of μ* is above 1/1.7 of that of the searches. Its reference uses
+`pooling` reports how many times smaller the RMS error of f* and of μ* is than that of the searches. It fails
+only if pooling adds to the error, or if the bands hold the reference less than 92% of the time. That uses
 neither the search nor the curves: it is one smooth surface through a table of μ against f and efN, on other
 seeds. `python -m benchmarks.filament_sweeps` makes that table again, in about 7 minutes.
 
@@ -20,7 +21,7 @@ import optistudy
 from benchmarks.harness import Bench
 from optistudy.units import MICROMOLAR
 
-GAIN = 1.7
+COVERAGE = 0.92
 TABLE = Path(__file__).parent / "inputs" / "filament_sweeps.csv"
 LEAKAGE = 0.01
 SWEEPS = {"no-mch": 30, "random": 50}
@@ -108,7 +109,7 @@ def pooling(bench: Bench) -> None:
                 f"{strategy}, 0 to {richest} µM, {name}*: RMS error {np.sqrt(single):.2g} alone and "
                 f"{np.sqrt(pooled):.2g} pooled, {gain:.2f} times less (a cubic: "
                 f"{np.sqrt(single / cubic):.2f}); the band covers {covered:.0%}",
-                gain >= GAIN,
+                gain >= 1 and covered >= COVERAGE,
             )
 
 

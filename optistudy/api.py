@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -111,11 +111,11 @@ def _run(
 
     imports = ["scipy.special", *(["optistudy.dashboard.page"] if dashboard else [])]
     share = share_maker(study) if dashboard else None
-    waves = _waves(study, reporter) if study.open_sweeps else extend
+    waves = _waves(study, folder, reporter) if study.open_sweeps else extend
     return run_study(study, folder, placement, reporter, write_outputs, share, imports, waves)
 
 
-def _waves(study: Study, reporter: Reporter) -> Extend:
+def _waves(study: Study, folder: Path, reporter: Reporter) -> Extend:
     """Adds the later waves of the sweeps without a grid. Their warnings join the study's own."""
     cautions = dict.fromkeys(study.warnings)
 
@@ -123,10 +123,13 @@ def _waves(study: Study, reporter: Reporter) -> Extend:
         cautions[message] = None
         reporter.caution(message)
 
-    waves = Waves(study, warn_and_keep)
+    @cache
+    def waves() -> Waves:
+        """It is first called once the folder is locked and has a store."""
+        return Waves(study, directory.open_stored(folder).study.open_sweeps, warn_and_keep)
 
     def extend(outcomes: Mapping[str, Outcome]) -> Study:
-        extended = waves(outcomes)
+        extended = waves()(outcomes)
         return replace(extended, warnings=tuple(cautions))
 
     return extend

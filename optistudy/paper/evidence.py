@@ -88,7 +88,7 @@ def curves_through(points: list[ReportedPoint], along: str) -> Fitted:
     """The fitted curves through points that `Evidence.along` gave."""
     held = {name: value for name, value in points[0].values.items() if name != along}
     line = Line(held["strategy"], along, held, {point.values[along]: point.condition for point in points})
-    return Fitted(line, {point.condition.id: point.outcome for point in points})
+    return Fitted(line, {point.condition.id: point.outcome for point in points}, FilamentModel())
 
 
 _Row = tuple[Values, ReportedPoint | None]

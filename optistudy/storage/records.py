@@ -263,7 +263,7 @@ class Outcome(Record):
     """The first replicate at `point`, or the one that failed."""
     takes_limits: bool = False
     """False before format 3. Such a result keeps the intervals that it had, unless its study gives limits."""
-    limits: dict[str, tuple[float, float]] = Field({}, exclude=True)
+    limits: dict[str, tuple[float, float]] = Field(default={}, exclude=True)
     """The possible values of the metrics that have limits. They are not stored: `held_to` adds them."""
 
     def held_to(self, model: Model) -> Self:

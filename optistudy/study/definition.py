@@ -80,6 +80,8 @@ class OpenSweep:
     """The series of that condition."""
     added: tuple[int | float, ...] = ()
     """The values of the waves after the first."""
+    inherited: tuple[int | float, ...] | None = None
+    """Those of `added` that a run of format 2 chose, by other curves. In such a run it is None: all were."""
 
     @property
     def room(self) -> int:

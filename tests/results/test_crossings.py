@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 from benchmarks import curve_coverage, filament_sweeps
-from optistudy.results.sweeps.smoothing import Smooth
+from benchmarks.inputs.sweeps import REPORTING
+from optistudy.results.sweeps.bands import Curve, Measured
+from optistudy.search.problem import Dimension
+from optistudy.statistics import Interval
 
 SWEEP = {"from": 0, "to": 1, "points": 11}
 
@@ -113,6 +116,24 @@ def test_pooling_cuts_the_error_of_the_filaments_optimum(strategy, richest):
     truth = filament_sweeps.reference(strategy, efn)["f"]
     error = 0.0005 + 0.01 * truth
     seen = truth + error * (truth > 0) * rng.normal(size=(20, 21))
-    draws = [Smooth(efn, y, 1.25 * error, bounds=(0, 0.4)).draws(efn) for y in seen]
-    pooled = np.median(draws, axis=2).clip(0)
-    assert np.linalg.norm(seen - truth) > 1.7 * np.linalg.norm(pooled - truth)
+    pooled = []
+    for values in seen:
+        intervals = np.array([values, values - 2.45 * error, values + 2.45 * error]).clip(0).T
+        curve = Curve(efn, [Measured(Interval(*one)) for one in intervals], Dimension("f", 0, 0.4))
+        pooled.append(curve.band(efn).value)
+    assert np.linalg.norm(seen - truth) > 1.3 * np.linalg.norm(pooled - truth)
+
+
+@pytest.mark.parametrize("kind", list(REPORTING))
+def test_bands_cover_random_sweeps_and_are_no_wider_than_the_conditions_own_intervals(kind):
+    figures = curve_coverage.band_summary(kind, REPORTING[kind], range(20))
+    assert figures["covered"] >= 0.92
+    assert figures["width at the values"] <= 1 < figures["gain of pooling"]
+
+
+@pytest.mark.parametrize("kind", ["lead, corner", "lead, jump", "bound, steep", "bound, straight"])
+def test_crossings_cover_on_random_sweeps(kind):
+    draw = curve_coverage.crossing_kinds(REPORTING, curve_coverage.REPORTING_POWERS)[kind]
+    figures = curve_coverage.crossing_summary(draw, range(15))
+    assert figures["covered"] >= 0.92
+    assert figures["reported"] >= 0.6

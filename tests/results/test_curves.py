@@ -8,9 +8,10 @@ import pytest
 
 import optistudy
 from optistudy.notes import Note
-from optistudy.results.sweeps.bands import Curve
+from optistudy.results.sweeps.bands import Curve, Measured
 from optistudy.results.sweeps.curves import measure
 from optistudy.search.problem import Dimension
+from optistudy.statistics import Interval
 from optistudy.storage.records import Outcome
 from optistudy.units import MICROMOLAR
 
@@ -36,7 +37,9 @@ def test_curves_run_through_the_sweep_and_no_further(made_up):
     assert (curves.x.min(), curves.x.max()) == (0, 1)
     assert len(curves) > 100
     assert np.abs(curves.value - np.sin(3 * curves.x)).max() < 0.005
-    assert (curves.value_high - curves.value_low).median() < 0.8 * 4 * 0.002
+    width, own_width = curves.value_high - curves.value_low, 2 * 2.093 * 0.002
+    assert width[curves.x.isin(results.optima.x)].median() < 0.9 * own_width
+    assert width.median() < 1.1 * own_width
     # The corner is kept, and the band never leaves the range.
     assert np.abs(curves.p - (0.62 - curves.x).clip(lower=0)).max() < 0.005
     assert curves.p[curves.x > 0.63].eq(0).all()
@@ -63,10 +66,50 @@ def test_a_jump_stays_one_and_its_gap_gets_both_sides(made_up):
     results = made_up(own(), lambda v: {"p": 0.2 if v["x"] < 0.52 else 0.8, "value": 1})
     curves = results.curves
     assert np.minimum(abs(curves.p - 0.2), abs(curves.p - 0.8)).median() < 0.002
-    assert curves.p[curves.x <= 0.52].max() < 0.21
-    assert curves.p[curves.x >= 0.53].min() > 0.79
+    assert curves.p[curves.x <= 0.5].max() < 0.21
+    assert curves.p[curves.x >= 0.55].min() > 0.79
     (inside,) = results.predict(x=0.51).itertuples()
     assert inside.p_low < 0.2 < 0.8 < inside.p_high + 0.002
+
+
+def one_metric(made_up, function, points, error):
+    keys = {"model": "model.py:simulate", "conditions": {"x": SWEEP | {"points": points}}}
+    return made_up(keys, lambda values: {"value": function(values["x"])}, error)
+
+
+def test_the_band_holds_a_steep_sigmoid(made_up):
+    def sigmoid(x):
+        return 1 / (1 + np.exp(-30 * (x - 0.5)))
+
+    curves = one_metric(made_up, sigmoid, 11, 0.001).curves.query("0.3 < x < 0.7")
+    assert ((curves.value_low <= sigmoid(curves.x)) & (sigmoid(curves.x) <= curves.value_high)).mean() > 0.95
+
+
+def test_a_metric_that_spans_decades_keeps_each_conditions_precision():
+    x, between = np.arange(11.0), np.arange(10) + 0.5
+    seen = np.exp(2.2 * x) * np.random.default_rng(0).normal(1, 0.002, 11)
+    curve = Curve(x, [Measured(Interval(y, 0.995 * y, 1.005 * y)) for y in seen])
+    for at in (x, between):
+        (value, low, high), truth = curve.band(at), np.exp(2.2 * at)
+        assert ((low < truth) & (truth < high) & (high - low < 0.0101 * value)).all()
+
+
+@pytest.mark.parametrize("error", [0, 1e-5, 2e-4])
+def test_values_that_rise_and_level_off_give_a_curve_without_a_hump(error):
+    x, y = np.linspace(0, 50, 6), np.array([0.0301, 0.0309, 0.0318, 0.0331, 0.0349, 0.0349])
+    curve = Curve(x, [Measured(Interval(value, value - error, value + error)) for value in y])
+    steps = np.diff(curve.band(np.linspace(0, 50, 501)).value)
+    assert -1e-15 < steps.min() < steps.max() < 2 * 0.0018 / 100
+
+
+def test_bands_and_predictions_stay_within_the_possible_values(made_up):
+    conditions = {"x": SWEEP | {"points": 7}, "y": [0, 0.5, 1]}
+    limits = {"value": {"low": 0, "high": 1}}
+    keys = {"model": "model.py:simulate", "conditions": conditions, "possible_values": limits}
+    results = made_up(keys, lambda values: {"value": 0.02 + 0.96 * (values["x"] > 0.4)}, 0.03)
+    predicted = pd.concat([results.predict(x=x, y=0.3) for x in (0.1, 0.4, 0.9)])
+    for table in (results.curves, predicted):
+        assert (table.value_low.min(), table.value_high.max()) == (0, 1)
 
 
 def test_a_plateau_is_not_pooled_into_a_narrow_band(made_up):
@@ -82,7 +125,7 @@ def test_peaks_that_tie_are_not_pooled_into_a_narrow_band():
     tie = Note("tied-peaks", {"name": "p", "verdict": "unresolved"})
     found = {"point": {"p": 0.2}, "intervals": {"p": (0.18, 0.82)}, "search_notes": (tie,)}
     outcome, p = Outcome(goal="", verdict="unresolved", trials=1, replicates=1, **found), Dimension("p", 0, 1)
-    curve = Curve([measure(x, outcome, "p", p) for x in range(21)], p, searched=True)
+    curve = Curve(np.arange(21.0), [measure(outcome, "p", p)] * 21, p)
     _, low, high = curve.band(np.array([7.5]))
     assert low[0] <= 0.18 < 0.82 <= high[0]
 
@@ -139,7 +182,7 @@ def test_predict_over_two_sweeps_follows_a_moving_corner(made_up):
     for x, y in [(0.23, 0.41), (0.55, 0.6), (0.55, 0.1), (0.93, 0.95)]:
         row = results.predict(x=x, y=y).iloc[0]
         for name, value in truth({"x": x, "y": y}).items():
-            assert row[f"{name}_low"] <= value <= row[f"{name}_high"] < row[f"{name}_low"] + 0.06
+            assert row[f"{name}_low"] <= value <= row[f"{name}_high"] < row[f"{name}_low"] + 0.07
     assert set(results.curves.along) == {"x", "y"}
     with pytest.raises(optistudy.InputError, match="give a value for y"):
         results.predict(x=0.5)

@@ -5,7 +5,10 @@ from pathlib import Path
 import pytest
 
 import optistudy
+from optistudy.results.sweeps import waves
 from optistudy.running import runner
+from optistudy.storage import store
+from optistudy.study.reading import read_study
 
 # Two series swap the lead at 0.37, and one of them has a corner at 0.8.
 MODEL = """\
@@ -112,6 +115,28 @@ def test_a_run_resumes_from_any_wave(study, launch, monkeypatch):
     )
     assert killed.wait() == -signal.SIGKILL
     assert run(study()).replicates.equals(whole.replicates)
+
+
+def test_a_run_of_format_2_keeps_its_values_even_where_its_series_only_now_compete(here):
+    (here / "model.py").write_text(
+        "def simulate(params, seed):\n    return params['k'] * (params['n'] - 37.5) + params['mode']\n"
+    )
+    sweep = {"from": 1, "to": 100, "tolerance": 1}
+    blocks = [{"label": f"mode {mode}", "mode": mode, "k": k, "n": sweep} for mode, k in ((0, 1), (9, 2))]
+    search = {name: {"low": 0, "high": 100} for name in "kn"}
+    rival = {"label": "rival", "mode": 1, "k": 0, "n": 0}
+    keys = {"model": "model.py:simulate", "replicates": 2, "conditions": [*blocks, rival], "search": search}
+    # As format 2 stored it: each sweep has later values of its own, which today's waves would not choose.
+    first = read_study(keys, lambda warning: None)
+    chosen = zip(first.open_sweeps, (91, 7), strict=True)
+    Path("run").mkdir()
+    old = waves._with_values(first, {c.id: c for c in first.conditions}, list(chosen))
+    store.create(Path("run/results.sqlite"), Path("run/draft"), old)
+    results = run(keys)
+    assert {condition.id for condition in old.conditions} < set(results.optima.condition)
+    against_rival = results.crossings.query("series_a == 'rival'")
+    assert sorted(against_rival["at"]) == pytest.approx([33.5, 38.5], abs=0.05)
+    assert run(keys).optima.equals(results.optima)
 
 
 def test_a_failed_condition_is_tried_once_a_run_and_leaves_no_trace(study, monkeypatch):

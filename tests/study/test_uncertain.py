@@ -276,6 +276,13 @@ def test_noise_is_discounted():
     assert (covered > 0.9, error < 0.05, width < 0.2, warned) == (True, True, True, 0)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_extreme_values_do_not_withhold_the_indices(seed):
+    positions = np.array(sobol_positions(128, 5, seed))
+    indices = Surrogate(positions).indices(positions[:, 0] / (positions[:, 1] + 0.01), np.zeros(128))
+    assert indices.total[1].value == pytest.approx(0.94, abs=0.1)
+
+
 def test_noise_alone_gives_no_indices():
     surrogate, rng = Surrogate(np.array(sobol_positions(64, 4, 0))), np.random.default_rng(0)
     assert not any(surrogate.indices(rng.normal(size=64), np.ones(64)).first for _ in range(20))

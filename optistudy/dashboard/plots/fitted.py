@@ -9,10 +9,11 @@ from optistudy.dashboard.drawing.plot import short
 from optistudy.dashboard.slices import Slice
 from optistudy.results.sweeps.curves import FEW, Fitted
 from optistudy.results.sweeps.lines import Line
-from optistudy.results.sweeps.smoothing import WINDOW
 
 MOST_CURVES = 64
-"""A page fits at most this many, since each takes about 10 ms. Later plots join their points straight."""
+"""A page fits at most this many, to stay quick. Later plots join their points straight."""
+MOST_POINTS = 40
+"""More points than this form a curve by themselves."""
 _POINTS = 80
 
 
@@ -32,7 +33,7 @@ def fitted_curves(
         )
         for title, lines in panels.items()
         for line, members in lines.items()
-        if FEW <= len(members) <= WINDOW
+        if FEW <= len(members) <= MOST_POINTS
     }
     new = set(keys.values()) - catalog.curves.keys()
     if len(catalog.curves) + len(new) > MOST_CURVES and not catalog.fits_every_curve:
@@ -50,7 +51,7 @@ def about_curves(has_curves: bool) -> str:
     """For `Plot.about_curves`."""
     if has_curves:
         return "Smooth curves are fitted through the points, and have 95% bands."
-    return f"No curve is fitted: that needs {FEW} to {WINDOW} points with intervals along a number."
+    return f"No curve is fitted: that needs {FEW} to {MOST_POINTS} points with intervals along a number."
 
 
 def _fit(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) -> FittedCurve | None:
@@ -62,7 +63,8 @@ def _fit(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) 
     if not FEW <= len(by_place) == len(entries) or len({e.condition.dimensions for e in entries}) > 1:
         return None
     line = Line("", x, {}, {place: by_place[place].condition for place in sorted(by_place)})
-    fitted = Fitted(line, {entry.condition.id: entry.result for entry in entries})
+    model = next(iter(entries)).study.model
+    fitted = Fitted(line, {entry.condition.id: entry.result for entry in entries}, model)
     if name not in fitted.dimensions:
         name = catalog.words.label(name).stand_in or name
     if name not in fitted.quantities:

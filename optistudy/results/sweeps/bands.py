@@ -1,4 +1,8 @@
-"""One quantity's curve and 95% band, from its estimates along a sweep. `smoothing` does the fit."""
+"""One quantity's curve and 95% band, from its estimates along a sweep.
+
+The estimates are put on a scale, sharpened by `pooling` where they are smooth, joined by `between`, and held
+to the values that the quantity can take. docs/methods/curves-and-sensitivity.md has the reasons.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,32 +11,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from optistudy.results.sweeps.smoothing import DRAWS, Array, Smooth
+from optistudy.results.sweeps.between import Band, Interpolant, Z
+from optistudy.results.sweeps.pooling import Array, Mask, pool, runs_of
 from optistudy.scales import Scale
 from optistudy.search.problem import Dimension
+from optistudy.statistics import Interval
 
-Z = 1.96
-"""The half-width of a normal 95% interval, in standard errors."""
-SEARCH_BIAS = 0.35
-"""The assumed bias of a search, in standard errors. Neighbours share it, so pooling does not remove it."""
-_TAIL = int(0.025 * DRAWS)
-
-
-class Band(NamedTuple):
-    """Values and their 95% intervals at several places. Each array is (places,), with NaN for none."""
-
-    value: Array
-    low: Array
-    high: Array
+UNLIMITED = (-math.inf, math.inf)
+DECADE = 10
+"""A metric may be fitted in logarithms if its greatest value is at least this many times its least."""
+CLEAR_OF_BOUND = 3.5
+"""Optima count as clear of a bound once one of them is so many standard errors from it."""
+ON_BOUND = 1.5
+"""Beside an optimum that is exactly on a bound, one within so many standard errors counts as on it too."""
 
 
-class SweepEstimate(NamedTuple):
-    """One quantity at the value `x` of a sweep, as a row of a float array: NaN stands for what is missing."""
+class Measured(NamedTuple):
+    """One quantity at one value of a sweep."""
 
-    x: float
-    value: float
-    low: float
-    high: float
+    interval: Interval | None
+    """None where the quantity is undefined."""
     loose: bool = False
     """The interval spans values that are all equally good, so it is no error that pooling could shrink."""
 
@@ -63,91 +61,110 @@ def _widest_gap(x: Array) -> float:
 
 
 class Curve:
-    """One quantity along a sweep.
+    """One quantity along a sweep, whose values `x` rise.
 
-    `dimension` is given if the quantity is a searched parameter. `searched` says whether the estimates come
-    from searches, which may share a bias.
+    A searched parameter is given its `dimension`, and a metric the `limits` of its possible values.
     """
 
     def __init__(
-        self, measured: Sequence[SweepEstimate], dimension: Dimension | None, searched: bool
+        self,
+        x: Array,
+        measured: Sequence[Measured],
+        dimension: Dimension | None = None,
+        limits: tuple[float, float] = UNLIMITED,
     ) -> None:
-        x, value, low, high, loose = np.array(measured, dtype=float).T
-        self.x, self.measured, self.loose = x, Band(value, low, high), loose.astype(bool)
-        self.dimension, self.scale = dimension, sweep_scale(x)
-        self._defined = ~np.isnan(value)
-        self.banded = not np.isnan(low[self._defined]).any()
+        self.x, self.scale, self.dimension = x, sweep_scale(x), dimension
+        intervals = [one.interval for one in measured]
+        self.measured = Band(*np.array([one or (None, None, None) for one in intervals], dtype=float).T)
+        self.loose = np.array([one.loose for one in measured])
+        self._defined = ~np.isnan(self.measured.value)
+        self.banded = not np.isnan(self.measured.low[self._defined]).any()
         """False if a value has no interval, as with one replicate."""
-        self.limits = (dimension.low, dimension.high) if dimension else self._metric_limits()
-        self._smooth: Smooth | None = None
+        self.limits = _reachable_ends(dimension) if dimension else _metric_limits(limits, intervals)
+        self._interpolant: Interpolant | None = None
         if self._defined.sum() > 1:
-            y, self._error = self._observations()
-            bounds = tuple(
-                self._to_fit_scale(np.array([end for end in self.limits if math.isfinite(end)])).tolist()
-            )
-            self._places = coordinate(self.scale, x[self._defined])
-            self._smooth = Smooth(self._places, y, self._error, SEARCH_BIAS * searched, bounds)
-
-    def _metric_limits(self) -> tuple[float, float]:
-        """A count or a share that is exactly 0 somewhere, and nowhere less, cannot be negative."""
-        value = self.measured.value[self._defined]
-        return (0.0 if len(value) and value.min() == 0 else -math.inf, math.inf)
+            places = coordinate(self.scale, x[self._defined])
+            own = Band(*(part[self._defined] for part in self.measured))
+            own = own if self.banded else Band(own.value, own.value, own.value)
+            self._is_log = dimension.log if dimension else _is_smoother_in_logs(places, own)
+            least, greatest = self._to_fit_scale(np.array(self.limits)).tolist()
+            self._interpolant = Interpolant(places, self._knots(places, own), (least, greatest))
 
     def _to_fit_scale(self, y: Array) -> Array:
-        return np.log(y) if self.dimension and self.dimension.log else y
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(y, 0)) if self._is_log else y
 
-    def _observations(self) -> tuple[Array, Array]:
-        """The defined values and their standard errors, on the scale of the search."""
-        value, low, high = (part[self._defined] for part in self.measured)
-        if not self.banded:
-            return self._to_fit_scale(value), np.zeros(len(value))
-        cut_short = (low <= self.limits[0]) | (high >= self.limits[1])
-        loose, step = self.loose[self._defined], self.dimension.step if self.dimension else None
-        rounding = (
-            self._to_fit_scale(value + step / math.sqrt(12)) - self._to_fit_scale(value) if step else 0.0
-        )
-        value, low, high = map(self._to_fit_scale, (value, low, high))
-        error = np.where(cut_short, np.maximum(value - low, high - value), (high - low) / 2) / Z
-        error = np.hypot(_moderated_errors(error, ~loose & ~cut_short, ~loose), rounding)
-        return np.where(loose, (low + high) / 2, value), error
+    def _knots(self, places: Array, own: Band) -> Band:
+        """The values that the curve runs through, on the scale of the fit, and their intervals."""
+        value, loose = own.value.copy(), self.loose[self._defined]
+        usable = ~loose & ~np.isin(value, self.limits)
+        for bound in self.limits if self.dimension else ():
+            on_bound = self.sides_of(bound)[self._defined] > 0
+            value[on_bound] = bound
+            usable &= ~on_bound
+        own = Band(value, np.minimum(own.low, value), np.maximum(own.high, value))
+        value, low, high = map(self._to_fit_scale, own)
+        value = np.where(loose, (low + high) / 2, value)
+        # An interval that a bound cuts short shows the error only on its other side.
+        cut_short = np.isin(own.low, self.limits) | np.isin(own.high, self.limits)
+        half = np.where(cut_short, np.maximum(value - low, high - value), (high - low) / 2)
+        pooled, error = pool(places, value, _moderated_errors(half / Z, usable), usable)
+        # Pooling neither widens an interval nor leaves it. The more it gains, the less lopsided the result.
+        pooled = np.clip(pooled, low, high)
+        kept = np.divide(Z * error, half, out=np.ones(len(half)), where=half > 0).clip(max=1)
+        below, above = (kept * (half + kept * (side - half)) for side in (value - low, high - value))
+        return Band(pooled, pooled - below, pooled + above)
 
-    def draws(self, at: Array) -> Array:
-        """(len(at), DRAWS) plausible values. `at` must lie within the sweep."""
-        if self._smooth is None:
-            return np.full((len(at), DRAWS), np.nan)
-        values = self._from_fit_scale(self._smooth.draws(coordinate(self.scale, at)))
-        before, after = neighbours(self.x, at)
-        values[~(self._defined[before] & self._defined[after])] = np.nan
-        return values
-
-    def _from_fit_scale(self, y: Array) -> Array:
-        """Back in the quantity's unit, and among the values that it can take."""
-        low, high = self.limits
-        if self.dimension and self.dimension.log:
-            y = np.where(y <= np.log(low), low, np.where(y >= np.log(high), high, np.exp(np.minimum(y, 709))))
-        if self.dimension and (step := self.dimension.step):
-            y = low + step * np.minimum(np.rint((y - low) / step), self.dimension.scale.steps)
-        return np.clip(y, low, high)
+    def sides_of(self, bound: float) -> Array:
+        """For each condition: 1 if its optimum lies on this end of the range, -1 if clear of it, else 0."""
+        value, low, high = self.measured
+        distance, rounding = np.abs(value - bound), 1e-9 * (self.limits[1] - self.limits[0])
+        error = np.maximum(value - low, high - value) / Z
+        apart = np.minimum(np.abs(low - bound), np.abs(high - bound)) > rounding
+        sides = np.zeros(len(value))
+        for run in runs_of(apart):
+            if (self.loose | (distance > CLEAR_OF_BOUND * error))[run].any():
+                sides[run] = -1
+        # Between the clear runs, noise carries some optima a little way off the bound.
+        for run in runs_of((sides == 0) & ~self.loose):
+            if (distance[run] <= rounding).any():
+                close = run.start + np.flatnonzero(distance[run] <= np.fmax(ON_BOUND * error[run], rounding))
+                sides[close[0] : close[-1] + 1] = 1
+        return sides
 
     def band(self, at: Array) -> Band:
-        value, low, high = _band_of(self.draws(at))
-        if not self.banded or self._smooth is None:
-            return Band(value, *np.full((2, len(at)), np.nan))
-        # Lying on a bound cannot be told from lying just beside it.
-        slack, middle = (
-            np.interp(coordinate(self.scale, at), self._places, self._error),
-            self._to_fit_scale(value),
-        )
-        on_bound = np.isin(value, self.limits)
-        low = np.where(on_bound, np.minimum(low, self._from_fit_scale(middle - slack)), low)
-        high = np.where(on_bound, np.maximum(high, self._from_fit_scale(middle + slack)), high)
+        """`at` must lie within the sweep."""
+        undefined = np.full(len(at), np.nan)
+        if self._interpolant is None:
+            return Band(undefined, undefined, undefined)
+        before, after = neighbours(self.x, at)
+        band = Band(*map(self._from_fit_scale, self._interpolant(coordinate(self.scale, at))))
+        value, low, high = self._on_steps(band, before == after)
         # Beside a plateau, the band spans that condition's own interval.
-        for side in neighbours(self.x, at):
+        for side in (before, after):
             low = np.where(self.loose[side], np.minimum(low, self.measured.low[side]), low)
             high = np.where(self.loose[side], np.maximum(high, self.measured.high[side]), high)
-        return Band(value, low, high)
+        parts = (value, low, high) if self.banded else (value, undefined, undefined)
+        return Band(*np.where(self._defined[before] & self._defined[after], parts, np.nan))
 
-    def is_loose(self, at: Array) -> NDArray[np.bool_]:
+    def _from_fit_scale(self, y: Array) -> Array:
+        """Back in the quantity's unit, and within its limits. A value on a limit equals it exactly."""
+        least, greatest = self._to_fit_scale(np.array(self.limits))
+        plain = np.exp(np.minimum(y, 709)) if self._is_log else y
+        return np.select([y <= least, y >= greatest], self.limits, np.clip(plain, *self.limits))
+
+    def _on_steps(self, band: Band, is_simulated: Mask) -> Band:
+        """Rounds to the values that a range with a step allows. Between conditions, the band rounds out."""
+        if self.dimension is None or not (step := self.dimension.step):
+            return band
+        value, low, high = (np.round((part - self.limits[0]) / step, 9) for part in band)
+        low = np.where(is_simulated, np.rint(low), np.floor(low))
+        high = np.where(is_simulated, np.rint(high), np.ceil(high))
+        return Band(
+            *np.minimum(self.limits[0] + step * np.array([np.rint(value), low, high]), self.limits[1])
+        )
+
+    def is_loose(self, at: Array) -> Mask:
         before, after = neighbours(self.x, at)
         return self.loose[before] | self.loose[after]
 
@@ -157,18 +174,39 @@ def neighbours(x: Array, at: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]
     return np.searchsorted(x, at, side="right") - 1, np.searchsorted(x, at, side="left")
 
 
-def _band_of(draws: Array) -> Band:
-    ordered = np.sort(draws, axis=1)
-    middle = (ordered[:, DRAWS // 2 - 1] + ordered[:, DRAWS // 2]) / 2
-    return Band(middle, ordered[:, _TAIL], ordered[:, -1 - _TAIL])
+def _reachable_ends(dimension: Dimension) -> tuple[float, float]:
+    """With a step, the highest value that a search can take may lie below the high end."""
+    scale = dimension.scale.to_last_step()
+    return scale.low, scale.high
 
 
-def _moderated_errors(error: Array, whole: Array, usable: Array) -> Array:
-    """Raises a standard error towards its neighbours' median, lest one that is small by luck pull the fit.
+def _metric_limits(declared: tuple[float, float], intervals: list[Interval | None]) -> tuple[float, float]:
+    """The declared limits, widened to any result that contradicts them."""
+    least, greatest = declared
+    for interval in intervals:
+        if interval and interval.contradicts(*declared):
+            parts = [part for part in interval if part is not None]
+            least, greatest = min(least, *parts), max(greatest, *parts)
+    return least, greatest
 
-    The neighbours are the nearest whose intervals are `whole`, which no bound cuts short, or else `usable`.
-    """
-    others = np.flatnonzero(whole if whole.any() else usable)
+
+def _is_smoother_in_logs(places: Array, own: Band) -> bool:
+    """Whether the values span a decade, and their neighbours predict them better in logarithms."""
+    if len(places) < 3 or own.low.min() <= 0 or own.value.max() < DECADE * own.value.min():
+        return False
+    way = (places[1:-1] - places[:-2]) / (places[2:] - places[:-2])
+    first, middle, last = own.value[:-2], own.value[1:-1], own.value[2:]
+    noise = (own.high - own.low)[1:-1] / 2 + 1e-9 * middle
+    linear, logarithmic = (
+        np.log(np.abs(predicted - middle) + noise).sum()
+        for predicted in (first + way * (last - first), first ** (1 - way) * last**way)
+    )
+    return bool(logarithmic < linear)
+
+
+def _moderated_errors(error: Array, usable: Mask) -> Array:
+    """Raises a standard error towards its neighbours' median, lest one that is small by luck pull the fit."""
+    others = np.flatnonzero(usable)
     if not len(others):
         return error
     count = min(5, len(others))

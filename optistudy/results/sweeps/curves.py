@@ -6,28 +6,30 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from optistudy.model import Model
 from optistudy.results.sweeps.bands import (
     Curve,
-    SweepEstimate,
-    Z,
+    Measured,
     coordinate,
     evenly_between,
     neighbours,
     sweep_scale,
 )
+from optistudy.results.sweeps.between import Z
 from optistudy.results.sweeps.lines import Line, lines
-from optistudy.results.sweeps.smoothing import Array
+from optistudy.results.sweeps.pooling import Array
 from optistudy.results.tables import (
     Outcomes,
     Row,
     cell,
     frame,
-    interval_columns,
+    interval_cells,
     quantity_columns,
     unused_names,
 )
 from optistudy.scales import significant
 from optistudy.search.problem import Dimension
+from optistudy.statistics import Interval
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
 from optistudy.verdicts import VERDICTS
@@ -35,7 +37,7 @@ from optistudy.verdicts import VERDICTS
 FEWEST = 3
 """A sweep is in the tables once it has this many finished conditions."""
 FEW = 5
-"""With fewer conditions, the band rests more on the prior than on the data, and the note says so."""
+"""With fewer conditions, nothing is pooled and little shows how the curve bends, and the note says so."""
 REFUTED = 2.5
 """Forecasts go unused if their mean departure from the confirmations exceeds so many standard errors."""
 _NO_BAND = "There is no band where a condition has no interval, as with only one replicate."
@@ -46,8 +48,8 @@ UNFINISHED = "A neighbouring condition failed or is unfinished."
 class Fitted:
     """A line with its finished conditions. A curve is fitted when it is first asked for."""
 
-    def __init__(self, line: Line, outcomes: Outcomes) -> None:
-        self.line = line
+    def __init__(self, line: Line, outcomes: Outcomes, model: Model) -> None:
+        self.line, self._model = line, model
         self.outcomes = {
             x: outcome
             for x, condition in line.conditions.items()
@@ -69,10 +71,10 @@ class Fitted:
     def curve(self, name: str) -> Curve:
         if name not in self._curves:
             dimension = self.dimensions.get(name)
-            measured = [measure(x, outcome, name, dimension) for x, outcome in self.outcomes.items()]
+            measured = [measure(outcome, name, dimension) for outcome in self.outcomes.values()]
             if name == self.objective:
                 measured = _with_forecasts(measured, list(self.outcomes.values()))
-            self._curves[name] = Curve(measured, dimension, bool(self.dimensions))
+            self._curves[name] = Curve(self.x, measured, dimension, limits_of(self._model, name, measured))
         return self._curves[name]
 
     def step_error(self, at: Array) -> Array:
@@ -119,16 +121,26 @@ def few_values(along: str, count: int) -> str:
     return f"It rests on only {count} values of {along}, which cannot show what lies between them."
 
 
-def measure(x: float, outcome: Outcome, name: str, dimension: Dimension | None = None) -> SweepEstimate:
-    """`Outcome.quantity` as a curve takes it. `dimension` is given if the quantity is searched."""
-    quantity = outcome.quantity(name)
+def limits_of(model: Model, name: str, measured: list[Measured]) -> tuple[float, float]:
+    """A metric's possible values. One that is exactly 0 somewhere, and nowhere less, is not negative."""
+    least, greatest = model.possible_values(name)
+    lowest = min((one.interval.value for one in measured if one.interval), default=None)
+    return 0.0 if lowest == 0 and least == -math.inf else least, greatest
+
+
+def measure(outcome: Outcome, name: str, dimension: Dimension | None = None) -> Measured:
+    """A quantity as a curve takes it: a metric's interval is not yet cut back to its possible values.
+
+    `dimension` is given if the quantity is searched.
+    """
+    if dimension:
+        optimum = outcome.quantity(name)
+        low, high = optimum.ends if optimum and optimum.low is not None else (math.nan, math.nan)
+        return Measured(optimum, _is_loose(outcome, dimension, low, high))
+    mean = outcome.measured(name)
     # If one replicate among many defines a metric, that one value would take the band from the whole curve.
-    is_stray = quantity and quantity.low is None and dimension is None and outcome.value.se is not None
-    if quantity is None or is_stray:
-        return SweepEstimate(x, math.nan, math.nan, math.nan)
-    low, high = (math.nan, math.nan) if quantity.low is None else quantity.ends
-    loose = dimension is not None and _is_loose(outcome, dimension, low, high)
-    return SweepEstimate(x, quantity.value, low, high, loose)
+    is_stray = mean and mean.low is None and outcome.value.se is not None
+    return Measured(None if is_stray else mean)
 
 
 def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -> bool:
@@ -141,7 +153,7 @@ def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -
     return VERDICTS[outcome.verdict].is_level and ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
 
 
-def _with_forecasts(confirmed: list[SweepEstimate], outcomes: list[Outcome]) -> list[SweepEstimate]:
+def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[Measured]:
     """Combines each confirmed value of the objective with its search's forecast, by inverse variance.
 
     `optima` reports the confirming replicates alone. The forecast comes from the search's fit to all earlier
@@ -149,28 +161,30 @@ def _with_forecasts(confirmed: list[SweepEstimate], outcomes: list[Outcome]) -> 
     located peak, and only if the forecasts along the sweep agree with the confirmations on average.
     """
     pooled, z_scores = list(confirmed), []
-    for index, (own, outcome) in enumerate(zip(confirmed, outcomes, strict=True)):
-        error = (own.high - own.low) / 2 / Z
-        if outcome.forecast and VERDICTS[outcome.verdict].is_peak and error > 0:
+    for index, ((own, _), outcome) in enumerate(zip(confirmed, outcomes, strict=True)):
+        error = (own.half_width or 0.0) / Z if own else 0.0
+        if own and outcome.forecast and VERDICTS[outcome.verdict].is_peak and error > 0:
             forecast, forecast_error = outcome.forecast
             both = math.hypot(error, forecast_error)
             value = own.value + (error / both) ** 2 * (forecast - own.value)
             half = Z * error * (forecast_error / both)
-            pooled[index] = SweepEstimate(own.x, value, value - half, value + half)
+            pooled[index] = Measured(Interval(value, value - half, value + half))
             z_scores.append((forecast - own.value) / both)
     agree = abs(math.fsum(z_scores)) <= REFUTED * math.sqrt(len(z_scores))
     return pooled if agree else confirmed
 
 
 def fitted_lines(study: Study, outcomes: Outcomes, fewest: int = FEWEST) -> list[Fitted]:
-    sweeps = (Fitted(line, outcomes) for line in lines(study))
+    sweeps = (Fitted(line, outcomes, study.model) for line in lines(study))
     return [sweep for sweep in sweeps if len(sweep.x) >= fewest]
 
 
-def band_cells(name: str, value: float, low: float, high: float) -> Row:
-    """A fitted value and its band, to 12 digits. NaN becomes an empty cell."""
-    cells = (None if math.isnan(part) else significant(float(part)) for part in (value, low, high))
-    return dict(zip(interval_columns(name), cells, strict=True))
+def band_cells(name: str, interval: Interval | None) -> Row:
+    """A fitted value and its band, to 12 digits."""
+    if interval is not None:
+        ends = () if interval.low is None else map(significant, interval.ends)
+        interval = Interval(significant(interval.value), *ends)
+    return interval_cells(name, interval)
 
 
 def curves(study: Study, outcomes: Outcomes) -> pd.DataFrame:
@@ -184,7 +198,7 @@ def curves(study: Study, outcomes: Outcomes) -> pd.DataFrame:
         for index, doubts in enumerate(fitted.doubts(grid, bands)):
             row = held | {"series": line.series, along: line.along, line.along: float(grid[index])}
             for name, band in bands.items():
-                row |= band_cells(name, *(part[index] for part in band))
+                row |= band_cells(name, band.interval(index))
             rows.append(row | {"note": " ".join(doubts)})
     return frame(rows, ["series", along, *columns, "note"]).astype(
         dict.fromkeys(["series", along, "note"], "str")

@@ -1,6 +1,5 @@
 """One series' optimum and metrics at one place, along a sweep or between the values of several."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,8 +9,9 @@ from optistudy.errors import InputError
 from optistudy.model import Values
 from optistudy.results import tables
 from optistudy.results.ranking import key_of, without
-from optistudy.results.sweeps.bands import Curve, SweepEstimate, neighbours
-from optistudy.results.sweeps.curves import FEW, Fitted, few_values, measure
+from optistudy.results.sweeps.bands import Curve, Measured, neighbours
+from optistudy.results.sweeps.between import Band
+from optistudy.results.sweeps.curves import FEW, Fitted, few_values, limits_of, measure
 from optistudy.results.sweeps.lines import Line
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study, canonical
@@ -32,7 +32,7 @@ class FilledCondition(NamedTuple):
 class Prediction:
     """Every quantity at one place."""
 
-    estimates: dict[str, SweepEstimate]
+    estimates: dict[str, Measured]
     step_error: float
     doubts: list[str]
 
@@ -58,11 +58,11 @@ def estimate_at(
     """
     for name, value in target.items():
         _refuse_outside(study, name, value, [member.values[name] for member in members])
-    if sweep := _longest_sweep_through(outcomes, members, target):
+    if sweep := _longest_sweep_through(study, outcomes, members, target):
         return _along(sweep, target[sweep.line.along])
     for member in (member for member in members if lies_at(member, target)):
         if (outcome := outcomes.get(member.condition.id)) and outcome.verdict != "failed":
-            return _simulated(member.condition, outcome)
+            return _simulated(study, member.condition, outcome)
     sizes = {name: len({member.values[name] for member in members}) for name in target}
     varied = sorted((name for name in target if sizes[name] > 1), key=sizes.__getitem__)
     for across in varied if len(varied) > 1 else ():
@@ -73,7 +73,7 @@ def estimate_at(
 
 
 def _longest_sweep_through(
-    outcomes: tables.Outcomes, members: list[FilledCondition], target: Values
+    study: Study, outcomes: tables.Outcomes, members: list[FilledCondition], target: Values
 ) -> Fitted | None:
     """Among the sweeps whose finished conditions enclose the target."""
     sweeps = []
@@ -81,7 +81,8 @@ def _longest_sweep_through(
         others = without(target, [along])
         on_line = sorted((m for m in members if lies_at(m, others)), key=lambda member: member.values[along])
         if on_line:
-            sweep = Fitted(Line("", along, others, {m.values[along]: m.condition for m in on_line}), outcomes)
+            line = Line("", along, others, {m.values[along]: m.condition for m in on_line})
+            sweep = Fitted(line, outcomes, study.model)
             if len(sweep.x) > 1 and sweep.x[0] <= value <= sweep.x[-1]:
                 sweeps.append(sweep)
     return max(sweeps, key=lambda sweep: len(sweep.x), default=None)
@@ -96,11 +97,12 @@ def _refuse_outside(study: Study, name: str, value: float, simulated: list[float
         )
 
 
-def _simulated(condition: Condition, outcome: Outcome) -> Prediction:
+def _simulated(study: Study, condition: Condition, outcome: Outcome) -> Prediction:
     dimensions = {dimension.name: dimension for dimension in condition.dimensions}
-    estimates = {
-        name: measure(0, outcome, name, dimensions.get(name)) for name in (*dimensions, *outcome.metrics)
-    }
+    estimates = {name: measure(outcome, name, dimension) for name, dimension in dimensions.items()}
+    for name in outcome.metrics:
+        mean = measure(outcome, name).interval
+        estimates[name] = Measured(mean and mean.within(*study.model.possible_values(name)))
     return Prediction(estimates, outcome.step_error or 0.0, ["It is this one condition's own result."])
 
 
@@ -110,9 +112,8 @@ def _along(fitted: Fitted, value: float) -> Prediction:
     return Prediction(estimates, float(fitted.step_error(at)[0]), fitted.doubts(at, estimates)[0])
 
 
-def _point(curve: Curve, at: np.ndarray) -> SweepEstimate:
-    value, low, high = (float(part[0]) for part in curve.band(at))
-    return SweepEstimate(0, value, low, high, bool(curve.is_loose(at)[0]))
+def _point(curve: Curve, at: np.ndarray) -> Measured:
+    return Measured(curve.band(at).interval(0), bool(curve.is_loose(at)[0]))
 
 
 def _across(
@@ -131,17 +132,15 @@ def _across(
         return None
     beside = [list(first_stage.values())[int(side[0])] for side in neighbours(x, at)]
     dimensions = {dimension.name: dimension for dimension in members[0].condition.dimensions}
-    undefined, estimates = SweepEstimate(0, math.nan, math.nan, math.nan), {}
+    estimates = {}
     for name in dict.fromkeys(name for one in first_stage.values() for name in one.estimates):
-        measured = [
-            one.estimates.get(name, undefined)._replace(x=place) for place, one in first_stage.items()
-        ]
-        curve = Curve(measured, dimensions.get(name), searched=False)
-        _, value, low, high, loose = _point(curve, at)
+        measured = [one.estimates.get(name, Measured(None)) for one in first_stage.values()]
+        curve = Curve(x, measured, dimensions.get(name), limits_of(study.model, name, measured))
+        value, low, high = curve.band(at)
         # The first fits can all err the same way, as at a jump, so the second may not narrow their bands.
         below = np.interp(at[0], x, curve.measured.value - curve.measured.low)
         above = np.interp(at[0], x, curve.measured.high - curve.measured.value)
         low, high = np.clip([np.minimum(low, value - below), np.maximum(high, value + above)], *curve.limits)
-        estimates[name] = SweepEstimate(0, value, float(low), float(high), loose)
+        estimates[name] = Measured(Band(value, low, high).interval(0), bool(curve.is_loose(at)[0]))
     doubts = [doubt for one in beside for doubt in one.doubts] + [few_values(across, len(x))] * (len(x) < FEW)
     return Prediction(estimates, max(one.step_error for one in beside), doubts)

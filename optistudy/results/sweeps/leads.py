@@ -1,7 +1,7 @@
 """Where along a sweep two series swap the lead in the objective.
 
-`ranking` says which series share a setting. The difference between two of them is sampled from the fitted
-curves' posteriors. A swap lies between two simulated values at which different series clearly lead.
+`ranking` says which series share a setting. The difference between two of them has a curve and a band
+of its own. A swap lies between two simulated values at which different series clearly lead.
 """
 
 import itertools
@@ -11,32 +11,31 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optistudy.model import Values
 from optistudy.results.ranking import Ranking, without
-from optistudy.results.sweeps.bands import Curve, SweepEstimate, Z
+from optistudy.results.sweeps.bands import Curve, Measured
+from optistudy.results.sweeps.between import Band
 from optistudy.results.sweeps.curves import FEWEST, Fitted, measure
 from optistudy.results.sweeps.places import Crossing, changes_of_side, locate, same_side, sweep_notes
-from optistudy.results.sweeps.smoothing import DRAWS, Array, normal_quantiles
+from optistudy.results.sweeps.pooling import Array
 from optistudy.results.tables import Outcomes
+from optistudy.statistics import Interval
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
 
 CLEAR = 2.5
 """A lead counts from this many standard errors. It is looked for all along a sweep, so 2 would be too few."""
-LEAD_TAIL = 0.01
-"""The tail of a swap's interval. It is under 2.5%, since smoothing a slight corner shifts the crossing."""
+IN_DOUBT = 2.5
+"""A swap's interval holds the places where the lead is under this many standard errors. That is more than
+1.96, since pooling rounds off a slight corner, and so shifts the crossing."""
 PAIRED = 0.75
 """Two sweeps are compared value by value if each shares this much of its values with the other."""
 ROUNDING = 1e-9
 """Two series without noise count as equal if they differ by less than this share of the objective."""
-_SHUFFLED = np.random.RandomState(1).permutation(DRAWS)
-"""Makes two curves' draws independent. This stream is frozen."""
-_NORMAL = normal_quantiles((np.arange(DRAWS)[None] + 0.5) / DRAWS)
 
-Sampler = Callable[[Array], Array]
-"""For places along a sweep, (places, DRAWS) plausible values."""
+Difference = Callable[[Array], Band]
+"""One series' objective minus another's, at places along a sweep."""
 
 
 class Rival(NamedTuple):
@@ -104,19 +103,19 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
         difference = _from_rival(a, b, name)
         names, step_error = (_name(a), b.series), a.step_error(grid) + (b.outcome.step_error or 0)
 
-    def chance_of(side: float, at: Array) -> Array:
-        return (side * better * difference(at) > 0).mean(axis=1)
+    def errors_past(side: float, at: Array) -> Array:
+        return side * better * difference(at).z_scores()
 
-    leads = better * difference(grid)
-    mean = leads.mean(axis=1)
+    lead = difference(grid)
+    mean, is_clear = better * lead.value, np.abs(lead.z_scores()) > CLEAR
     # Between simulated values a lead is the fit's doing alone.
     simulated = np.isin(grid, np.concatenate([one.x for one in sweeps]))
-    sides = np.sign(mean) * (simulated & _is_clear(leads) & (np.abs(mean) > step_error))
+    sides = np.where(simulated & is_clear & (np.abs(mean) > step_error), np.sign(mean), 0)
     threshold = study.threshold(a.line.first, next(iter(a.outcomes.values())).point)
     shared = {key: v for key, v in _shared_values(a).items() if _shared_values(sweeps[-1]).get(key) == v}
     swaps = []
     for start, end in changes_of_side(sides):
-        place = locate(grid[start : end + 1], partial(chance_of, sides[end]), LEAD_TAIL)
+        place = locate(grid[start : end + 1], partial(errors_past, sides[end]), IN_DOUBT)
         notes = sweep_notes(study.model.words, sweeps, place)
         leaders = names if sides[start] > 0 else names[::-1]
         for index, leader in zip((start, end), leaders, strict=True):
@@ -126,13 +125,7 @@ def leads_swapped(study: Study, a: Fitted, b: Fitted | Rival) -> list[Crossing]:
     return swaps
 
 
-def _is_clear(leads: Array) -> NDArray[np.bool_]:
-    mean = leads.mean(axis=1)
-    agreeing = (np.sign(leads) == np.sign(mean)[:, None]).mean(axis=1)
-    return (np.abs(mean) > CLEAR * leads.std(axis=1)) & (agreeing >= 1 - LEAD_TAIL)
-
-
-def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) -> Sampler:
+def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) -> Difference:
     """a - b, from `first` to `last`.
 
     If the sweeps share most of their values, one curve is fitted to the paired differences, in which any
@@ -143,17 +136,16 @@ def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) 
     shared, in_ours, in_theirs = np.intersect1d(a.x, b.x, return_indices=True)
     most = max(((first <= one.x) & (one.x <= last)).sum() for one in (a, b))
     if len(shared) < max(PAIRED * most, FEWEST) or shared[0] > first or shared[-1] < last:
-        return lambda at: ours.draws(at) - theirs.draws(at)[:, _SHUFFLED]
+        return lambda at: ours.band(at).minus(theirs.band(at))
     value, low, high = (part[in_ours] for part in ours.measured)
     other, other_low, other_high = (part[in_theirs] for part in theirs.measured)
     gap = value - other
     half = np.maximum(np.hypot(high - low, other_high - other_low) / 2, ROUNDING * np.abs(value))
-    measured = list(map(SweepEstimate, shared, gap, gap - half, gap + half))
-    return Curve(measured, None, searched=bool(a.dimensions or b.dimensions)).draws
+    intervals = map(Interval, gap, gap - half, gap + half)
+    return Curve(shared, [Measured(interval) for interval in intervals]).band
 
 
-def _from_rival(a: Fitted, rival: Rival, name: str) -> Sampler:
-    """The sweep minus a single condition, whose error is taken to be normal."""
-    _, value, low, high, _ = measure(0, rival.outcome, name)
-    other = value + (high - low) / 2 / Z * _NORMAL[:, _SHUFFLED]
-    return lambda at: a.curve(name).draws(at) - other
+def _from_rival(a: Fitted, rival: Rival, name: str) -> Difference:
+    """The sweep minus a single condition."""
+    other = Band(*np.array([measure(rival.outcome, name).interval or (None, None, None)], dtype=float).T)
+    return lambda at: a.curve(name).band(at).minus(other)

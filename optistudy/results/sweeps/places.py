@@ -1,7 +1,7 @@
 """A crossing, and how its place along a sweep is found.
 
-The fitted curves give, for any place, the probability that it lies past the crossing. The crossing is where
-that probability passes a half, and its interval holds every place whose side is still in doubt.
+The fitted curves say, for any place, by how many standard errors it lies past the crossing. The crossing is
+where that number passes 0, and its interval holds every place whose side is still in doubt.
 """
 
 import itertools
@@ -13,7 +13,7 @@ import numpy as np
 from optistudy.model import Values
 from optistudy.results.sweeps.bands import neighbours
 from optistudy.results.sweeps.curves import FEW, UNFINISHED, Fitted, few_values
-from optistudy.results.sweeps.smoothing import Array
+from optistudy.results.sweeps.pooling import Array
 from optistudy.scales import significant
 from optistudy.statistics import Interval
 from optistudy.wording.labels import Words
@@ -21,8 +21,8 @@ from optistudy.wording.labels import Words
 _FINE = 32
 """The steps in which an end of an interval is sought between two points of the grid."""
 
-ProbabilityPast = Callable[[Array], Array]
-"""For places along a sweep, the chance that each is past the crossing."""
+ErrorsPast = Callable[[Array], Array]
+"""For places along a sweep, by how many standard errors each is past the crossing."""
 
 
 @dataclass(frozen=True)
@@ -67,19 +67,19 @@ def same_side(sides: Array, index: int) -> list[int]:
     return next(run for run in runs if index in run)
 
 
-def locate(grid: Array, past: ProbabilityPast, tail: float = 0.025) -> Interval:
-    """Where the chance first passes `tail`, where it passes a half, and where it last passes 1 - `tail`."""
-    chance = past(grid)
-    first = int(np.flatnonzero(chance > tail).min(initial=len(grid) - 1))
-    last = int(np.flatnonzero(chance < 1 - tail).max(initial=0))
-    middle = int(np.clip((chance < 0.5).sum(), max(first, 1), min(last + 1, len(grid) - 1)))
+def locate(grid: Array, past: ErrorsPast, doubt: float) -> Interval:
+    """Where `past` first passes -`doubt`, where it passes 0, and where it last passes `doubt`."""
+    errors = past(grid)
+    first = int(np.flatnonzero(errors > -doubt).min(initial=len(grid) - 1))
+    last = int(np.flatnonzero(errors < doubt).max(initial=0))
+    middle = int(np.clip((errors < 0).sum(), max(first, 1), min(last + 1, len(grid) - 1)))
     # Each of the three lies in one gap of the grid, which is now searched in finer steps.
     gaps = np.clip([first - 1, middle - 1, last], 0, len(grid) - 2)
     fine = np.linspace(grid[gaps], grid[gaps + 1], _FINE + 1, axis=1)
     near_low, near_middle, near_high = past(fine.ravel()).reshape(fine.shape)
-    low = fine[0, max(np.flatnonzero(near_low > tail).min(initial=_FINE) - 1, 0)]
-    high = fine[2, min(np.flatnonzero(near_high < 1 - tail).max(initial=0) + 1, _FINE)]
-    at = np.interp((near_middle < 0.5).sum() - 0.5, np.arange(_FINE + 1), fine[1])
+    low = fine[0, max(np.flatnonzero(near_low > -doubt).min(initial=_FINE) - 1, 0)]
+    high = fine[2, min(np.flatnonzero(near_high < doubt).max(initial=0) + 1, _FINE)]
+    at = np.interp((near_middle < 0).sum() - 0.5, np.arange(_FINE + 1), fine[1])
     return Interval(*(significant(float(x)) for x in (min(max(at, low), high), low, high)))
 
 

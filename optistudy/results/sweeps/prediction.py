@@ -142,7 +142,7 @@ def _row(
     ((group, prediction),) = answers
     row = tables.cells({**group[0].values, **asked})
     for name, one in prediction.estimates.items():
-        row |= band_cells(name, one.value, one.low, one.high)
+        row |= band_cells(name, one.interval)
     simulated = next((m.condition.id for m in group if lies_at(m, target)), None)
     note = " ".join(dict.fromkeys(prediction.doubts))
     return row | {

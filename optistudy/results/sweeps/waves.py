@@ -4,11 +4,12 @@ A *wave* is a batch of new values: beside each crossing that is not yet known to
 gaps where a curve bends or is uncertain. Waves end when no value is wanted, or at the sweep's `max_points`.
 
 A wave depends only on the outcomes of all the waves before it. So no timing can change it, and a resumed run
-finds its place by going through the waves again.
+finds its place by going through the waves again. The waves of format 2 came from other curves and cannot be
+found again, so a run that was begun then inherits their values.
 """
 
 import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,9 +31,9 @@ BEND = 0.02
 class Waves:
     """The runner calls it with the outcomes so far, and gets the study with the conditions to run next."""
 
-    def __init__(self, study: Study, warn: Callable[[str], None]) -> None:
-        """`study` is as it was read: it holds the first wave."""
-        self._study, self._warn = study, warn
+    def __init__(self, study: Study, stored: Sequence[OpenSweep], warn: Callable[[str], None]) -> None:
+        """`study` is as it was read, with the first wave. `stored` are the sweeps that its folder holds."""
+        self._study, self._warn = _with_inherited(study, stored), warn
         self._next: dict[frozenset[str], Study] = {}
 
     def __call__(self, outcomes: Outcomes) -> Study:
@@ -49,6 +50,23 @@ class Waves:
             if self._next[key] is study or self._next[key].conditions == study.conditions:
                 return study
             study = self._next[key]
+
+
+def _with_inherited(study: Study, stored: Sequence[OpenSweep]) -> Study:
+    """The study with the values that format 2 chose, as far as each sweep's range and `max_points` allow."""
+    earlier = {(s.along, s.start): s.added if s.inherited is None else s.inherited for s in stored}
+    sweeps = []
+    for sweep in study.open_sweeps:
+        lattice = sweep.lattice
+        values = [
+            value
+            for value in earlier.get((sweep.along, sweep.start), ())
+            if lattice.first < value < lattice.last and value not in lattice.first_wave()
+        ]
+        sweeps.append(replace(sweep, inherited=tuple(values[: sweep.room])))
+    added = [(sweep, value) for sweep in sweeps for value in sweep.inherited or ()]
+    by_id = {condition.id: condition for condition in study.conditions}
+    return _with_values(replace(study, open_sweeps=tuple(sweeps)), by_id, added)
 
 
 def _with_next_wave(study: Study, outcomes: Outcomes, warn: Callable[[str], None]) -> Study:
@@ -79,12 +97,15 @@ def _with_next_wave(study: Study, outcomes: Outcomes, warn: Callable[[str], None
 
 
 def _groups(study: Study, by_id: dict[str, Condition]) -> list[list[OpenSweep]]:
-    """Sweeps that are written alike and share a setting take the same values, so they can be compared."""
-    groups: dict[tuple[str, Lattice, str], list[OpenSweep]] = {}
+    """Sweeps that are written alike and share a setting take the same values, so they can be compared.
+
+    Those that inherited different values go on separately.
+    """
+    groups: dict[tuple[object, ...], list[OpenSweep]] = {}
     settings = Settings(study)
     for sweep in study.open_sweeps:
         setting = settings.key(by_id[sweep.start])
-        groups.setdefault((sweep.along, sweep.lattice, setting), []).append(sweep)
+        groups.setdefault((sweep.along, sweep.lattice, setting, sweep.inherited), []).append(sweep)
     return list(groups.values())
 
 

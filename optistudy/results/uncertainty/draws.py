@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from optistudy.results.ranking import Competitor, Ranking, contenders, has_rivals, rank
 from optistudy.results.tables import Outcomes
-from optistudy.results.uncertainty.sobol import Indices, Surrogate
+from optistudy.results.uncertainty.sobol import NOISY, Indices, Surrogate
 from optistudy.scales import significant
 from optistudy.statistics import Interval, t_quantile
 from optistudy.storage.records import Outcome
@@ -271,7 +271,7 @@ class Draws:
 
 
 def _warning(quantity: str, indices: Indices) -> str:
-    if not indices.first and indices.noise > 0.5:
+    if not indices.first and indices.noise > NOISY:
         return f"{quantity} varies little more than its own noise, so there are no indices."
     if indices.first and indices.explained >= POOR_FIT:
         return ""

@@ -34,6 +34,8 @@ PATIENCE = 6
 """Selection tries this many terms past its best size, since several may help where none does alone."""
 FOLDS = 8
 RESAMPLES = 1000
+NOISY = 0.5
+"""A quantity is mostly noise if that is more than this share of its variance."""
 EXACT = 1e-8
 """A residual with no more than this share of the variance is only rounding error."""
 DECIMALS = 4
@@ -83,8 +85,10 @@ class Surrogate:
         misfit = float(np.mean(errors**2)) - noise_variance
         explained = max(1 - misfit / (1 - noise_variance), 0.0) if noise_variance < 1 else 0.0
         gains = values**2 - errors**2
-        # There are no indices unless the surrogate predicts significantly better than the mean does.
-        if gains.mean() < 2 * gains.std() / math.sqrt(len(values)):
+        # The surrogate must predict better than the mean does, and amid much noise significantly so. That
+        # test is not asked of a quantity with little noise, since a few extreme values make any fit fail it.
+        least_gain = 2 * gains.std() / math.sqrt(len(values)) if stated > NOISY else 0.0
+        if gains.mean() <= least_gain:
             return Indices([], [], _round(explained), _round(min(stated, 1.0)))
         first, total = self._shares(values, errors, noise * math.sqrt(noise_variance / max(stated, EXACT)))
         return Indices(first, total, _round(explained), _round(noise_variance))
