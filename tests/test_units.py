@@ -63,6 +63,8 @@ def test_conversion_to_the_base_unit(text, kind, value):
     ("given", "kind", "message"),
     [
         ("1 mg/L", "concentration", "mg N/L"),
+        ("10^-6 M", "concentration", "does not fit"),
+        ("5 x 10^-6 M", "concentration", "does not fit"),
         ("16 um", "concentration", "does not fit"),
         ("10²² m⁻³", "concentration", "does not fit"),
         ("8 m", "hours", "does not fit"),
@@ -88,6 +90,7 @@ def test_conversion_to_the_base_unit(text, kind, value):
             (f"1 g/L {slip}", "concentration", "clear formula")
             for slip in (
                 *("NaN03", "NH4CI", "Na¹⁵NO₃", "Ca(NO3)24H2O", "Fe(CN)63-", "NANO3", "nano3", "GATC"),
+                *("NH42SO4", "CaNO32", "NH42HPO4", "NO3NO2", "SON"),
                 *("NaNO3 + NH4Cl", "NaNO3 2", "N as NO3", "(NH4", "NaNO3 " * 500),
             )
         ),
@@ -116,6 +119,7 @@ def test_the_spelling_of_a_unit_changes_no_digit(minutes):
         (2000 / 132.14, ["1 g/L (NH4)2SO4", "(NH4)2SO4 1 g/L"]),
         (6, ["1 mM [Co(NH3)6]Cl3", "1 mM [Co(NH₃)₆]³⁺", "6000 mmol N m-3"]),
         (0.5 / 14.007, ["0.5 ppm N", "500 ppb N", "0.5 mg/L nitrate as N", "0.5 mg/L DIN", "0.5 ppm NH4N"]),
+        (0.5 / 14.007, ["0.5 mg/L PON", "0.5 mg TKN/L"]),
         (1 / 18.039, ["1 mg ammonium L-1", "1 mg/L as NH4", "1 mg NH⁴⁺/L"]),
     ],
 )

@@ -73,6 +73,22 @@ def workbook(rows, change=lambda book: None, replace=()):
         ("filament,interval,heterocyst count\na,9,3\na,12,3\nb,9,2\n", {}, [(3, 10)]),
         ("interval,n\n9,3\n12,3\n9,3\n", {}, [(3, 10)]),
         ("strain,spacing,count,n\na,4,1,4\na,5,3,4\nb,4,2,3\nb,5,1,3\n", {}, [(4, 4.75), (3, 4.33)]),
+        ("filament,spacing,count of heterocysts\n1,10,6\n2,13,4\n3,9,7\n4,12,3\n", {}, [(4, 11)]),
+        ("filament,interval,cell count total\n1,10,60\n1,13,60\n2,10,70\n", {}, [(3, 11)]),
+        ("Interval,Mean,SEM,N\n8,24.5,0.9,4\n9,51.0,1.1,4\n10,24.5,2.0,3\n", {}, [(None, 9)]),
+        (
+            "spacing,WT,SD,n,patS,SD,n\n1,.25,.1,3,.5,.1,4\n2,.5,.1,3,.5,.1,4\n3,.25,.1,3,0,0,4\n",
+            {},
+            [(None, 2), (None, 1.5)],
+        ),
+        # Columns that cannot be a histogram
+        ("control cells,hetN\n11,5\n8,3\n13,6\n11,2\n", {}, [(4, 10.75), (4, 4)]),
+        ("hetN,WT spacing\n5,11\n3,8\n6,14\n2,\n", {}, [(4, 4), (3, 11)]),
+        # Comments
+        ("# counted 2031-03-09, by eye\nfilament,interval\n1,9\n# 2,30\n3,11\n# end\n", {}, [(2, 10)]),
+        ("clone,interval\n#1,9\nWT,12\n#2,9\n", {}, [(3, 10)]),
+        ("#,interval\n1,9\n2,12\n3,9\n", {}, [(3, 10)]),
+        ("# spacing count\n4 1\n5 2\n6 1\n", {}, [(4, 5)]),
         # Histograms side by side
         (f"WT,,,patS,\nspacing,count,,spacing,count\n{BLOCKS}", {"shape": "histogram"}, [(8, 8.12), (10, 2)]),
         (f"spacing,WT,,spacing,patS\n{BLOCKS}10,0,,,\n", {}, [(8, 8.12), (10, 2)]),
@@ -157,6 +173,12 @@ def test_read_rightly(read, content, options, expected):
         ("WT,patS\n9,4\n12,6\n8,3\n11,7\n\n10,5\n2,2\n", "row 7 stands out"),
         ("id,interval,n\n1,9,34\n2,12,51\n3,8,40\n", "id changes within"),
         ("spacing,cumulative\n4,1\n5,4\n6,9\n7,12\n8,13\n", "unclear what cumulative"),
+        (
+            f"control\nfilament,spacing\n{FOUR}\nhetN\nfilament,spacing\n{FOUR}",
+            "row 8 heads.*--data-rows 3-7",
+        ),
+        (f"control\nfilament,spacing\n{FOUR}hetN\n{FOUR}", "row 7 heads"),
+        (f"hours,24\n\nfilament,spacing\n{FOUR}hours,48\nfilament,spacing\n{FOUR}", "row 8 heads"),
         ("VVVHVVV\n", "no filament has two heterocysts"),
     ],
 )

@@ -66,17 +66,24 @@ def _unit(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> str:
             quantity(f"1 {unit}", "hours")
         return unit
     name = columns.time_name
-    in_name = [
-        symbol for symbol, words in _UNITS.items() if re.search(rf"(?i)(?<![a-z'])({words})(?![a-z])", name)
-    ]
-    if len(in_name) == 1 and not is_scaled(name):
-        return in_name[0]
-    if in_name or is_scaled(name) or _OTHER_UNITS.search(name):
+    if in_name := time_unit_in(name):
+        return in_name
+    if _units_named(name) or is_scaled(name) or _OTHER_UNITS.search(name):
         raise InputError(
             f'the times under {shown(name)} must be dates, or have a time_unit: "s", "min", "h" or "d"'
         )
     warn('its times have no unit, and were read as hours. Give time_unit = "h", or "d" if they are days.')
     return "h"
+
+
+def time_unit_in(name: str) -> str | None:
+    """The unit of a column such as "time (h)" or "days", if its name gives just one, without a factor."""
+    units = _units_named(name)
+    return units[0] if len(units) == 1 and not is_scaled(name) else None
+
+
+def _units_named(name: str) -> list[str]:
+    return [unit for unit, words in _UNITS.items() if re.search(rf"(?i)(?<![a-z'])({words})(?![a-z])", name)]
 
 
 def _dates(columns: SeriesColumns, keys: SeriesTable) -> list[datetime]:

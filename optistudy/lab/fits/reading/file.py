@@ -9,6 +9,7 @@ from optistudy.filament.model import FilamentModel
 from optistudy.lab.fits.effort import Effort, effort_for
 from optistudy.lab.fits.plan import DEFAULT_GROUP, MOST_PARAMETERS, Group, Plan, weighed
 from optistudy.lab.fits.reading.checks import check_histogram, only_series, read_moment
+from optistudy.lab.fits.reading.expansion import expanded
 from optistudy.lab.fits.reading.parameters import WrittenParameters, read_groups
 from optistudy.lab.fits.reading.schema import DataEntry, FitFile, data_place
 from optistudy.lab.fits.targets import Histogram, Metric, Target
@@ -67,11 +68,12 @@ def _validated(keys: dict[str, object], model: FilamentModel) -> FitFile:
 def _plan(name: str, file: FitFile, model: FilamentModel, folder: Path, warn: Warn) -> Plan:
     if "media" in file.model_fields_set:
         model.add_media(file.media, folder, warn)
-    by_group, shared = _parameters_by_group(file, warn), _shared_parameters(file)
+    entries = _each_series(file, folder)
+    by_group, shared = _parameters_by_group(file, entries, warn), _shared_parameters(file)
     groups = read_groups(model, shared, by_group, warn)
     targets: list[Target] = []
-    for number, entry in enumerate(file.data, 1):
-        with within(place := data_place(number)):
+    for place, entry in entries:
+        with within(place):
             group = groups[entry.group]
             if entry.file is None:
                 targets.append(_metric(entry, model, group))
@@ -80,6 +82,25 @@ def _plan(name: str, file: FitFile, model: FilamentModel, folder: Path, warn: Wa
     plan = Plan(name, model, groups, weighed(targets), file.misfit, file.seed)
     _check_plan(plan, shared, warn)
     return plan
+
+
+def _each_series(file: FitFile, folder: Path) -> list[tuple[str, DataEntry]]:
+    """An entry for each series, with its place as messages name it."""
+    entries = []
+    for number, entry in enumerate(file.data, 1):
+        place = data_place(number)
+        if entry.group_column or entry.at_column:
+            with within(place):
+                series = expanded(entry, _data_path(entry, folder), file.groups)
+            entries += [(f"{place} ({one.label})", one) for one in series]
+        else:
+            entries.append((place, entry))
+    return entries
+
+
+def _data_path(entry: DataEntry, folder: Path) -> Path:
+    path = Path(str(entry.file)).expanduser()
+    return path if folder == Path.cwd() else folder / path
 
 
 def _shared_parameters(file: FitFile) -> WrittenParameters:
@@ -100,7 +121,9 @@ def _shared_parameters(file: FitFile) -> WrittenParameters:
     return WrittenParameters({"strategy": "local", **file.fixed}, ranges, ("[fixed]", "[fit]"))
 
 
-def _parameters_by_group(file: FitFile, warn: Warn) -> dict[str, WrittenParameters]:
+def _parameters_by_group(
+    file: FitFile, entries: list[tuple[str, DataEntry]], warn: Warn
+) -> dict[str, WrittenParameters]:
     """Each table [groups.NAME], after the default group if some series is in that."""
     by_group = {}
     for name, written in file.groups.items():
@@ -109,16 +132,16 @@ def _parameters_by_group(file: FitFile, warn: Warn) -> dict[str, WrittenParamete
         ranges = {key: value for key, value in keys.items() if isinstance(value, dict)}
         held = {key: value for key, value in keys.items() if key not in ranges}
         by_group[name] = WrittenParameters(held, ranges, (place, place))
-    for number, entry in enumerate(file.data, 1):
+    for place, entry in entries:
         if entry.group == DEFAULT_GROUP:
             by_group = {DEFAULT_GROUP: WrittenParameters()} | by_group
         elif entry.group not in by_group:
             advice = f" {nearest(entry.group, by_group)}" if by_group else ""
             raise InputError(
                 f"unknown group {entry.group!r}: it has no table [groups.{entry.group}].{advice}",
-                key=data_place(number),
+                key=place,
             )
-    used = {entry.group for entry in file.data}
+    used = {entry.group for _, entry in entries}
     if DEFAULT_GROUP in used and (unused := [group for group in by_group if group not in used]):
         warn(f"no series has group = {shown(unused[0])}, and those without a group have the shared values")
     return by_group
@@ -128,9 +151,7 @@ def _histogram(
     entry: DataEntry, model: FilamentModel, group: Group, misfit: str, folder: Path, warn: Warn
 ) -> Histogram:
     at = read_moment("at", entry.at, model, group)
-    path = Path(str(entry.file)).expanduser()
-    path = path if folder == Path.cwd() else folder / path
-    data = only_series(read_series(path, entry.read_options(), warn), "a [[data]] table")
+    data = only_series(read_series(_data_path(entry, folder), entry.read_options(), warn), "a [[data]] table")
     target = Histogram(
         name=entry.label or data.name,
         group=group.name,

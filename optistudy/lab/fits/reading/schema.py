@@ -22,6 +22,7 @@ from optistudy.lab.reading import OPTIONS, ReadOptions
 
 LARGEST_SEED = 2**63 - 1
 METRIC_KEYS = ("metric", "value", "se")
+FILE_KEYS = (*OPTIONS, "group_column", "at_column", "at_unit")
 _EXAMPLES = {
     "fixed": "[fixed]",
     "fit": "[fit]",
@@ -81,7 +82,7 @@ KeyTable = Annotated[dict[str, object], BeforeValidator(_table), Field(default_f
 
 
 class DataEntry(FileTable):
-    """One measured series: either a file of spacings with the options to read it, or a metric."""
+    """Either a file of spacings with the options to read one or many series from it, or a metric."""
 
     file: OptionalText = None
     column: ColumnNames
@@ -96,6 +97,12 @@ class DataEntry(FileTable):
     encoding: TextOrNumber = None
     data_rows: TextOrNumber = None
     culture: TextOrNumber = None
+    group_column: TextOrNumber = None
+    """The file's column that names each row's group. There is a series for each group."""
+    at_column: TextOrNumber = None
+    """The file's column that gives each row's time since the start. There is a series for each time."""
+    at_unit: OptionalText = None
+    """The unit of `at_column`, unless its name or its cells give one."""
 
     metric: OptionalText = None
     value: object = None
@@ -114,10 +121,15 @@ class DataEntry(FileTable):
         entry = super().read(written)
         if (entry.file is None) == (entry.metric is None):
             raise InputError("give either a file of spacings, or a metric with its value and se")
-        kind, foreign_keys = ("file", METRIC_KEYS) if entry.metric is None else ("metric", OPTIONS)
+        kind, foreign_keys = ("file", METRIC_KEYS) if entry.metric is None else ("metric", FILE_KEYS)
         for key in written:
             if key in foreign_keys:
                 raise InputError(f"{key} does not go with {kind}")
+        for key in ("group", "at"):
+            if key in written and f"{key}_column" in written:
+                raise InputError(f"give either {key} or {key}_column, not both")
+        if "at_unit" in written and "at_column" not in written:
+            raise InputError('at_unit is the unit of at_column. For one time, write as in at = "2 d"')
         return entry
 
     def read_options(self) -> ReadOptions:
