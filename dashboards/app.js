@@ -2,6 +2,13 @@
 
 const CARDS = { plot: PlotCard, table: TableCard, controls: ControlsCard };
 const POLL_MILLISECONDS = 1000;
+// What the light says, by the server's `RunState`, or when the server does not answer.
+const STATES = {
+  running: "Live",
+  finished: "The run has stopped: every condition is finished",
+  unfinished: "The run has stopped before its end: the same command resumes it",
+  lost: "Not connected: these are the last results received",
+};
 const main = document.getElementById("view");
 const lastChoices = new Map();
 const tabs = new Map();
@@ -106,21 +113,21 @@ async function show() {
 // Asks the server for newer data, shows it, and then schedules the next request.
 async function follow() {
   const light = document.getElementById("live");
-  let lost = false;
+  let state = "lost";
   try {
     const answer = await fetch(`data?known=${encodeURIComponent(store.data.version)}`);
     if (answer.status === 200) {
-      store = new Store(await answer.json());
+      store = new Store(await answer.json(), store.defaults);
       await show();
     }
-    lost = !answer.ok;
+    if (answer.ok) state = answer.headers.get("Run-State");
   } catch {
-    lost = true;
+    // The state stays "lost".
   }
   light.hidden = false;
-  light.classList.toggle("lost", lost);
-  setText(light, lost ? "Not connected: these are the last results received" : "Live");
-  setTimeout(follow, POLL_MILLISECONDS * (lost ? 5 : 1));
+  light.className = state;
+  setText(light, STATES[state]);
+  setTimeout(follow, POLL_MILLISECONDS * (state === "lost" ? 5 : 1));
 }
 
 let shownWidth = main.clientWidth;

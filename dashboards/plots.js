@@ -30,6 +30,20 @@ function withCurves(block, wanted) {
   return { ...block, data };
 }
 
+// Returns the zoom that shows the same values on an axis that new results have changed from `old` to `now`.
+// Plotly gives the range of a logarithmic axis in powers of ten.
+function carriedOver(zoom, old, now) {
+  if (!zoom.range || !old || !now) return zoom;
+  const hasCategories = (axis) => axis.range?.[0] === -0.5;
+  if (hasCategories(old) !== hasCategories(now)) return {};
+  if ((old.type === "log") === (now.type === "log")) return zoom;
+  if (old.type === "log") return { ...zoom, range: zoom.range.map((power) => 10 ** power) };
+  const [low, high] = zoom.range;
+  if (high <= 0) return {};
+  // An end that is null follows the data, as it must where the range reached 0.
+  return low > 0 ? { ...zoom, range: [low, high].map(Math.log10) } : { range: [null, Math.log10(high)], autorange: "min" };
+}
+
 class PlotCard {
   constructor() {
     this.title = element("h3");
@@ -61,6 +75,9 @@ class PlotCard {
     const source = JSON.stringify(block);
     if (source === this.source) return;
     if (block.path !== this.block?.path) Object.assign(this, { zoom: {}, cursor: null });
+    for (const [name, zoom] of Object.entries(this.zoom)) {
+      this.zoom[name] = carriedOver(zoom, this.block.layout[name], block.layout[name]);
+    }
     Object.assign(this, { block, source, width: null });
     this.node.className = block.wide || block.panels > 1 ? "card" : "card narrow";
     this.node.dataset.name = block.name;

@@ -1,8 +1,10 @@
 // The page's data: see packing.py. A chunk is unpacked when something in it is first shown.
 
 class Store {
-  constructor(data) {
+  // `defaults` holds the default option of each choice that was shown. Newer data of a run take it over.
+  constructor(data, defaults = new Map()) {
     this.data = data;
+    this.defaults = defaults;
     this.unpacked = new Map();
     this.served = new Map();
   }
@@ -29,13 +31,21 @@ class Store {
     for (const block of blocks) {
       shown.push(Object.assign(block, { path: JSON.stringify(path) }));
       if (block.kind !== "choice") continue;
-      const option = block.options.find(([key]) => key === (choices.get(block.name) ?? block.default));
+      const wanted = choices.get(block.name) ?? this.defaultOf(view, block);
+      const option = block.options.find(([key]) => key === wanted);
       block.chosen = option?.[0] ?? null;
       if (!option) continue;
       const [, , , optionPlace] = option;
       shown.push(...(await this.resolve(view, optionPlace, choices, [...path, [block.name, block.chosen]])));
     }
     return shown;
+  }
+
+  // The default that the reader first saw. New results may favour another, but must not change the reader's view.
+  defaultOf(view, choice) {
+    const id = JSON.stringify([view, choice.path, choice.name]);
+    if (!choice.options.some(([key]) => key === this.defaults.get(id))) this.defaults.set(id, choice.default);
+    return this.defaults.get(id);
   }
 
   // A branch that a large page leaves out, as a store of its own. Null without a server that has it.
@@ -45,7 +55,7 @@ class Store {
     if (!this.served.has(address)) {
       const data = await fetch(address).then((answer) => (answer.ok ? answer.json() : null)).catch(() => null);
       if (!data) return null;
-      this.served.set(address, new Store({ ...data, version: this.data.version }));
+      this.served.set(address, new Store({ ...data, version: this.data.version }, this.defaults));
     }
     return this.served.get(address);
   }

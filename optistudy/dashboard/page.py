@@ -147,6 +147,7 @@ def _counts(catalog: Catalog) -> list[str]:
     if failed := sum(len(run.failed) for run in catalog.runs):
         items.append(f"{failed:,} failed")
     simulations = sum(outcome.replicates for outcome in outcomes)
+    simulations += sum(run.unfinished_replicates() for run in catalog.runs)
     for draws in (run.at_draws for run in catalog.runs if run.study.uncertain):
         lacking = {"failed": len(draws.failed), "to come": len(draws.pending)}
         gaps = "".join(f", {number:,} {why}" for why, number in lacking.items() if number)

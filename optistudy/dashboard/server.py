@@ -10,18 +10,20 @@ from collections.abc import Sequence
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import parse_qs, parse_qsl
 
 from optistudy.dashboard.page import Dashboard, NoSuchBranch
 from optistudy.errors import InputError
 from optistudy.results.run import Run
-from optistudy.storage.directory import STORE
+from optistudy.storage.directory import STORE, is_claimed
 
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
 _MOST_CHOICES = 200
 _REST = 4
 """After a rebuild, the server waits this many times as long before the next: the study needs the cores."""
+RunState = Literal["running", "finished", "unfinished"]
+"""The last two mean that no run is writing any more. The page gets it in the header Run-State."""
 
 
 class Follower:
@@ -36,6 +38,12 @@ class Follower:
             if time.monotonic() >= self._due and (stamp := self._stamp()) != self._seen:
                 self._rebuild(stamp)
             return self._latest
+
+    def state(self) -> RunState:
+        """The runs count as running until the page has their last results."""
+        if any(map(is_claimed, self._folders)) or self._stamp() != self._seen:
+            return "running"
+        return "unfinished" if any(run.unfinished for run in self.page.catalog.runs) else "finished"
 
     @property
     def page(self) -> Dashboard:
@@ -97,6 +105,8 @@ class _Handler(BaseHTTPRequestHandler):
             return self._branch(path.removeprefix("/branch/"), query)
         if path not in ("/", "/data"):
             return self._answer(HTTPStatus.NOT_FOUND, "There is only the dashboard, at /.")
+        # The state is asked first, so that the data that go with "finished" are never the older ones.
+        state = self.server.follower.state()
         try:
             version, page = self.server.follower.latest()
         except InputError as error:
@@ -104,8 +114,9 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/":
             return self._answer(HTTPStatus.OK, page.render(version), "text/html")
         if parse_qs(query).get("known") == [version]:
-            return self._answer(HTTPStatus.NO_CONTENT, "")
-        return self._answer(HTTPStatus.OK, json.dumps({**page.data, "version": version}), "application/json")
+            return self._answer(HTTPStatus.NO_CONTENT, "", state=state)
+        data = json.dumps({**page.data, "version": version})
+        return self._answer(HTTPStatus.OK, data, "application/json", state)
 
     def _branch(self, view: str, query: str) -> None:
         """What a large page leaves out. The query has the choices that lead there, in their order."""
@@ -121,7 +132,9 @@ class _Handler(BaseHTTPRequestHandler):
             return self._answer(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
         return self._answer(HTTPStatus.OK, json.dumps(branch), "application/json")
 
-    def _answer(self, status: HTTPStatus, text: str, kind: str = "text/plain") -> None:
+    def _answer(
+        self, status: HTTPStatus, text: str, kind: str = "text/plain", state: RunState | None = None
+    ) -> None:
         body = text.encode(errors="replace")
         self.send_response(status)
         self.send_header("Content-Type", f"{kind}; charset=utf-8")
@@ -129,6 +142,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
         self.send_header("Cross-Origin-Resource-Policy", "same-origin")
+        if state:
+            self.send_header("Run-State", state)
         self.end_headers()
         self.wfile.write(body)
 

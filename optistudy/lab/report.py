@@ -5,15 +5,17 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from optistudy.lab.differences import SeriesDifference, compare, reference_among
 from optistudy.lab.measured import Measured, SpacingSummary
 from optistudy.lab.reading import Data, read_spacings
+from optistudy.notes import ON_A_TRANSIENT
 from optistudy.statistics import Interval
 from optistudy.wording.options import option, spelled_as
 from optistudy.wording.report import Listing, Report, Text
+from optistudy.wording.text import count, sentences
 
 if TYPE_CHECKING:
     from optistudy.lab.distance import RankedCondition
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 MOST_ROWS, FEW_ROWS = 20, 3
 """The rows that are shown of the ranking of a lone series, and of each of several."""
+_CLEARLY_CLOSEST = 0.95
+"""A condition that is the closest in a smaller share of the resamples gets a caveat."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,10 @@ class SeriesAnalysis:
     """The conditions of a run, closest first. It is empty without a run."""
     difference: SeriesDifference | None
     """From the reference series, if there is one and this is another."""
+    unranked: int = 0
+    """The number of the run's conditions that have failed or are unfinished."""
+    closest_is_transient: bool = False
+    """Whether the closest condition's spacings are pooled over a window that is no steady state."""
 
     def to_json(self) -> dict[str, Any]:
         fields: dict[str, Any] = {**self.summary}
@@ -59,23 +67,54 @@ def spacing(
 
 def analyse(measured: list[Measured], run: "Run | None", versus: str | None) -> list[SeriesAnalysis]:
     reference = reference_among(measured, versus)
-    return [
+    analyses = [
         SeriesAnalysis(
             series,
             series.summary(),
-            _ranking(series, run),
+            [],
             None if reference is None or series is reference else compare(series, reference),
         )
         for series in measured
     ]
+    return analyses if run is None else [_against(analysis, run) for analysis in analyses]
 
 
-def _ranking(series: Measured, run: "Run | None") -> "list[RankedCondition]":
-    if run is None:
-        return []
+def _against(analysis: SeriesAnalysis, run: "Run") -> SeriesAnalysis:
     from optistudy.lab.distance import rank
 
-    return rank(series, run)
+    ranking = rank(analysis.series, run)
+    notes = run.outcomes[ranking[0]["condition"]].notes
+    return replace(
+        analysis,
+        ranking=ranking,
+        unranked=len(run.pending) + len(run.failed),
+        closest_is_transient=any(note.code in ON_A_TRANSIENT for note in notes),
+    )
+
+
+def closest_finding(analysis: SeriesAnalysis) -> str:
+    """The headline of a ranking. Some condition is always the closest, so the caveats belong in it."""
+    name, (closest, *others) = analysis.series.name, analysis.ranking
+    if closest["distance"] is None:
+        return f"No condition has spacings that can be compared with {name}."
+    label = closest["series"] + (f" ({closest['setting']})" if closest["setting"] else "")
+    if closest["distance_low"] is None:
+        finding = f"The closest to {name} is {label}, but without n it is unknown whether it matches."
+    elif closest["distance_low"]:
+        finding = (
+            f"No condition matches {name}. Even the closest differs from the data by more than sampling "
+            f"explains: {label} misses them by {closest['distance']:.2f} cells."
+        )
+    else:
+        finding = f"The closest to {name} is {label}, and sampling can explain the difference."
+    share, unranked = closest["closest_share"], analysis.unranked
+    is_contested = others and share is not None and share < _CLEARLY_CLOSEST
+    return sentences(
+        finding,
+        f"It is the closest in only {share:.0%} of the resamples." if is_contested else "",
+        "Its spacings are of no steady state." if analysis.closest_is_transient else "",
+        f"The ranking lacks {count(unranked, 'condition')} without a result." if unranked else "",
+    )
 
 
 def advice(measured: list[Measured], run: "Run") -> Iterator[str]:
@@ -187,9 +226,10 @@ def _closest_conditions(analysis: SeriesAnalysis, most: int) -> Report:
         for row in ranking[:most]
     ]
     header = ["series", "setting", "mean", "SD", "distance (cells)", "[95%]", "closest in resamples"]
-    parts: Report = [Listing(f"Closest to {analysis.series.name}", header, rows)]
+    parts: Report = [
+        Text(closest_finding(analysis), "finding"),
+        Listing(f"Closest to {analysis.series.name}", header, rows),
+    ]
     if len(ranking) > most:
         parts.append(Text(f"... and {len(ranking) - most:,} more with --json"))
-    if ranking[0]["distance_low"]:
-        parts.append(Text("Even the closest differs from the data by more than sampling explains.", "detail"))
     return parts

@@ -40,6 +40,18 @@ class Run:
         return [condition for condition in self.study.conditions if condition.id not in self.outcomes]
 
     @property
+    def unfinished(self) -> list[Condition]:
+        """The `pending` conditions, and those at the draws of uncertain constants."""
+        return self.pending + (self.at_draws.pending if self.study.uncertain else [])
+
+    def unfinished_replicates(self) -> int:
+        """How many replicates the `unfinished` conditions have stored so far."""
+        begun = {condition.id for condition in self.unfinished} & self._stored.begun
+        return sum(
+            len(part.seeds) for key in begun for part in (*self.history(key), *self._stored.checkpoints(key))
+        )
+
+    @property
     def failed(self) -> list[Condition]:
         return [c for c, outcome in tables.finished(self.study, self.outcomes) if outcome.verdict == "failed"]
 

@@ -7,6 +7,7 @@ import json
 import os
 import platform
 import shutil
+import sys
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -29,6 +30,7 @@ FIT_SEARCH, FIT_GROWTH = "search", "growth"
 SLURM_SCRIPT, SLURM_LOG = "optistudy-slurm.sh", "optistudy-slurm.log"
 _OURS = ".optistudy"
 """Starts the name of the lock, and of files that are still being written."""
+_LOCK = f"{_OURS}.lock"
 _CLUTTER = (".DS_Store", "Thumbs.db", "lost+found", ".nfs")
 _PACKAGES = ("numba", "numpy", "optuna", "pandas", "plotly", "ray", "scipy")
 
@@ -104,7 +106,7 @@ def claimed(folder: Path) -> Iterator[Contents | None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         refuse_foreign(folder)
-        lock = FileLock(folder / f"{_OURS}.lock", timeout=0)
+        lock = FileLock(folder / _LOCK, timeout=0.25)  # `is_claimed` may hold it for an instant.
         lock.acquire()
     except Timeout:
         raise InputError(
@@ -118,6 +120,26 @@ def claimed(folder: Path) -> Iterator[Contents | None]:
         yield _stored(folder, thorough=True)
     finally:
         lock.release()
+
+
+def is_claimed(folder: Path) -> bool:
+    """Whether a run holds the directory now. Asking changes no file, and needs no right to write."""
+    try:
+        with (folder / _LOCK).open("rb") as file:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+                msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except OSError:  # It is locked, or cannot be asked. No run is called stopped on a guess.
+        return True
+    return False
 
 
 def draft_of(path: Path) -> Path:

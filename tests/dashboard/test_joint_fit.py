@@ -30,7 +30,7 @@ def hump(centre):
     return Measured.of({k: max(36 - (k - centre) ** 2, 0) for k in range(30)}).opened(15)
 
 
-def made_up_fit():
+def made_up_fit(p_value=0.0001):
     data = [
         HistogramFit(f"{group} {at}", group, at, at == 48, 0.8, 0.4 / at, hump(mean), 286, hump(mean + 1))
         for at in (72.0, 24.0, 48.0)
@@ -39,8 +39,8 @@ def made_up_fit():
     data[1] = replace(data[1], simulated=None, distance=None)
     data.append(MetricFit("mu", "wild type", None, False, 0.001, 0.3, "mu", 0.03, 0.001, 0.031, 1e-4))
     parameters = [
-        FittedParameter(FittedRange("wait", 1, 100, 0.0), 10, 8, 13),
-        FittedParameter(FittedRange("pats", 0, 30, None, MUTANT), 3, 0, 29),
+        FittedParameter(FittedRange("wait", 1, 100, 0.0), 10, 8, 13, p_value < 0.01),
+        FittedParameter(FittedRange("pats", 0, 30, None, MUTANT), 3, 0, 29, p_value < 0.01),
     ]
     best = {found.range.name: found.value for found in parameters}
     growth = Growth(
@@ -52,7 +52,7 @@ def made_up_fit():
         seed=1,
         parameters={found.range.name: found for found in parameters},
         data=data,
-        goodness=Goodness(0.0001, 3.2),
+        goodness=Goodness(p_value, 3.2),
         trade_offs=[TradeOff(*best, -0.9)],
         answers=[best, best | {"wait": 12}],
         held={group: {"strategy": "inhibited"} for group in ("wild type", MUTANT)},
@@ -80,9 +80,10 @@ def test_it_shows_the_series_the_parameters_and_growth(read, tmp_path):
     assert (fitted["name"], predicted["name"]) == ("best fit", "predicted")
     assert [trace["x"] for trace in reader.traces("mu")] == [[0.03], [0.031]]
 
-    determined, loose, _ = reader.visit("parameters").traces("parameters")
-    assert (determined["x"], loose["x"], loose["name"]) == ([0.5], [0.1], "not determined")
-    assert f"do not determine {MUTANT}.pats" in reader.text
+    loose, _ = reader.visit("parameters").traces("parameters")
+    assert (loose["x"], loose["name"]) == ([0.5, 0.1], "not determined")
+    assert f"do not determine wait, {MUTANT}.pats" in reader.text
+    assert "The fit is poor, so the data determine none" in reader.page.text_content(".finding")
 
     *_, fitted, best = reader.visit("growth").traces("growth")
     assert (fitted["x"], best["x"]) == ([0.031, 0.0305], [0.035, 0.035])
@@ -90,6 +91,23 @@ def test_it_shows_the_series_the_parameters_and_growth(read, tmp_path):
     for view in reader.views:
         assert "Even the best fit is poor" in reader.visit(view).text
         assert reader.page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+@pytest.mark.slow
+def test_a_poorly_predicted_series_is_in_the_headline_of_the_page_and_the_terminal(read, tmp_path, capsys):
+    fit = made_up_fit(p_value=0.4)
+    assert (fit.quality, fit.to_json()["held_out_quality"]) == ("adequate", "poor")
+    caveat = f"but the fit predicts the held-out wild type 48.0 and {MUTANT} 48.0 poorly."
+    print_fit(fit)
+    printed = capsys.readouterr().out
+    assert caveat in printed.splitlines()[0]
+    assert "The fit is adequate" not in printed
+    (tmp_path / "fit.html").write_text(fit_page(fit), encoding="utf-8")
+    reader = read(tmp_path / "fit.html", "")
+    assert caveat in reader.page.text_content(".finding")
+    determined, loose, _ = reader.visit("parameters").traces("parameters")
+    assert (determined["x"], loose["x"], loose["name"]) == ([0.5], [0.1], "not determined")
+    assert reader.page.text_content(".finding") == f"The data determine 1 of 2 parameters, {caveat}"
 
 
 def test_the_page_holds_every_sentence_of_the_report_and_warns_in_each_view():

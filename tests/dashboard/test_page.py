@@ -157,7 +157,7 @@ def test_the_page_follows_a_run_and_keeps_the_readers_selection(serve, read, own
         "mode",
     ]
     assert reader.page.evaluate(hidden)
-    assert reader.page.text_content("#live") == "Live"
+    reader.page.wait_for_selector("#live:text-is('The run has stopped: every condition is finished')")
 
 
 @pytest.mark.slow

@@ -137,3 +137,12 @@ def test_pointing_at_an_axis_of_days_gives_the_time_with_its_unit(read, rich):
     growth = next(trace for trace in reader.traces("time-courses") if trace.get("name"))
     text = pointed_at(reader, "time-courses", growth["x"][2], growth["y"][2])
     assert re.search(r"<br>1\.5 days \(36 h\): 0\.0", text)
+
+
+def test_the_page_and_the_terminal_head_a_ranking_with_the_same_caveats(read, step_down, command, here):
+    (here / "lab.csv").write_text("spacing,lab\n30,100\n31,100\n")
+    printed = command("spacing", "lab.csv", "--against", step_down.path, "--out", "lab.html").out
+    headline = read(here / "lab.html", "").page.text_content(".finding")
+    assert headline.startswith("No condition matches lab. Even the closest differs")
+    assert headline.endswith("Its spacings are of no steady state.")
+    assert headline in printed.splitlines()

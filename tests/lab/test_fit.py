@@ -6,9 +6,12 @@ import pytest
 
 import optistudy
 from optistudy.filament.model import FilamentModel
+from optistudy.lab.fits.growth import note_on
 from optistudy.lab.fits.reading.keys import series_plan
 from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.measured import Measured
+from optistudy.notes import Note
+from optistudy.storage.records import Outcome
 
 SMALL = ["days=3", "doubling_time=16h", "cells=30", "--max-replicates", "200"]
 COUNTS = Measured.of([3, 8, 8, 12] * 4)
@@ -28,6 +31,15 @@ def test_ranges(given):
 
 def test_the_key_that_names_a_fit_and_its_conditions_is_the_released_one():
     assert series_plan(COUNTS, {"efn": "2 uM"}, None, 0, print).key.startswith("39dcd02eb5fe")
+
+
+def test_a_rough_optimum_gets_advice_that_a_user_can_follow():
+    loose = Note("loose", {"name": "tau", "half": 2.0, "looseness": 4.0, "needed": 5000})
+    notes = {"search_notes": (loose,), "notes": (Note("early", {"opens": 24}),)}
+    text = note_on(Outcome(goal="", verdict="unresolved", trials=30, replicates=300, **notes))
+    assert "max_replicates" not in text
+    assert "run a study" in text
+    assert "Not a steady state" in text
 
 
 def write(here, size, **point):

@@ -11,7 +11,8 @@ from optistudy.dashboard.fits.spacing_page import spacing_page
 from optistudy.dashboard.page import Dashboard
 from optistudy.lab.distance import rank
 from optistudy.lab.measured import Measured
-from optistudy.lab.report import analyse
+from optistudy.lab.reading import read_spacings
+from optistudy.lab.report import analyse, spacing_report
 from optistudy.wording.report import Text
 
 
@@ -139,6 +140,20 @@ def test_mistakes(command, here, peak_study):
 def test_local_is_closest_to_the_published_wild_type(run, histograms, no_adjacent):
     (found,) = optistudy.spacing(histograms, run, column="WT96hYoon", no_adjacent=no_adjacent)
     assert found["closest"] == "local"
+
+
+@pytest.mark.parametrize(
+    ("data", "caveat"),
+    [
+        ({30: 100, 31: 100}, "No condition matches"),
+        ({8: 0.3, 10: 0.7}, "without n it is unknown whether it matches"),
+        ({2: 1, 7: 1, 12: 1}, "It is the closest in only"),
+    ],
+)
+def test_the_headline_of_a_ranking_has_its_caveats(run, data, caveat):
+    report = spacing_report(analyse(read_spacings(data), run, None))
+    (headline,) = (part.text for part in report if isinstance(part, Text) and part.role == "finding")
+    assert caveat in headline
 
 
 def test_the_page_gives_the_caveats_that_the_terminal_does(run, monkeypatch):

@@ -1,9 +1,11 @@
 """The page of `optistudy spacing --against`: a run's dashboard, with the measured series and their report."""
 
+from dataclasses import replace
+
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.fits.views import for_page
 from optistudy.dashboard.page import Dashboard
-from optistudy.lab.report import SeriesAnalysis, advice, spacing_report
+from optistudy.lab.report import SeriesAnalysis, advice, closest_finding, spacing_report
 from optistudy.results.run import Run
 from optistudy.wording.report import Text
 
@@ -15,7 +17,11 @@ def spacing_page(run: Run, analyses: list[SeriesAnalysis]) -> str:
 
     def view() -> list[Block]:
         notes = [Text(sentence) for sentence in advice([analysis.series for analysis in analyses], run)]
-        report = for_page(spacing_report(analyses))
+        # The chosen series' finding already heads the view, so down here each is an ordinary sentence.
+        report = [
+            replace(part, role="detail") if isinstance(part, Text) and part.role == "finding" else part
+            for part in for_page(spacing_report(analyses))
+        ]
         return [*histograms(), Text("The measured series", "heading"), *report, *notes]
 
     page.views = {**page.views, "spacing": view}
@@ -33,4 +39,5 @@ def _overlay(analysis: SeriesAnalysis) -> dict[str, object]:
         "open_from": series.open_from,
         "no_adjacent": series.no_adjacent,
         "ranking": [row["condition"] for row in analysis.ranking if row["distance"] is not None],
+        "finding": closest_finding(analysis),
     }

@@ -106,7 +106,10 @@ def _pair(part: Slice, a: list[SeriesMember], b: list[SeriesMember]) -> list[Blo
     if warning := dependence(compared):
         blocks.append(Text(warning, "warning"))
     by_member = {pair.a: pair for pair in compared}
-    blocks.append(_difference(Slice(catalog, list(by_member), part.x, part.across), by_member, names))
+    # The axis has room for the unfinished settings too, so that it stays the same while a run goes on.
+    settings_of_b = {member.entry.setting for member in b}
+    planned = [member for member in a if member in by_member or member.entry.setting in settings_of_b]
+    blocks.append(_difference(Slice(catalog, planned, part.x, part.across), by_member, names))
     if a[0].entry.run != b[0].entry.run and part.x:
         tiles: list[Tile] = [standing_of_pair(pair) for pair in compared]
         blocks.append(_map(part, tiles, "pair", "The better of the two", "", by_run=False))
@@ -114,13 +117,13 @@ def _pair(part: Slice, a: list[SeriesMember], b: list[SeriesMember]) -> list[Blo
 
 
 def _difference(part: Slice, by_member: dict[SeriesMember, Pair], names: tuple[str, str]) -> Plot:
-    """The first series minus the second. `part` holds the members of the first."""
+    """The first series minus the second. `part` holds the members of the first, with or without a pair."""
     catalog, words = part.catalog, part.catalog.words
     scale = part.scale() if part.x else AxisScale(words, "", [" − ".join(names)])
     unit, symbol = words.label(catalog.objective).unit, words.symbol(catalog.objective)
     y = axis(f"Difference in {symbol}" + (f" ({unit})" if unit else ""), rangemode="tozero")
     look = part.members[0].style
-    every_panel = part.panels()
+    every_panel = replace(part, members=list(by_member)).panels()
     panels = []
     for title, members in evenly_chosen(every_panel, MOST_PANELS):
         placed = [(scale.place(m.entry.values.get(part.x)) if part.x else 0, by_member[m]) for m in members]

@@ -17,7 +17,7 @@ from optistudy.lab.fits.growth import GrowthWaves
 from optistudy.lab.fits.judging import judge, surprises
 from optistudy.lab.fits.plan import Plan
 from optistudy.lab.fits.report import remarks
-from optistudy.lab.fits.result import EARLIER, FittedParameter, JointFit, TradeOff
+from optistudy.lab.fits.result import EARLIER, FittedParameter, JointFit, TradeOff, quality_of
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.results.run import Run
 from optistudy.running.runner import Extend
@@ -100,12 +100,11 @@ def _without_failures(results: Run) -> Run:
 
 
 def fitted_parameters(plan: Plan, inference: Inference) -> dict[str, FittedParameter]:
-    parameters = {}
+    parameters, is_poor = {}, quality_of(inference.goodness.p_value) == "poor"
     for index, axis in enumerate(plan.axes):
         low, high = np.round(inference.ends[index, :, index], 4).tolist()
-        parameters[axis.name] = FittedParameter(
-            axis, *map(axis.value, (float(inference.best[index]), low, high))
-        )
+        best, low, high = map(axis.value, (float(inference.best[index]), low, high))
+        parameters[axis.name] = FittedParameter(axis, best, low, high, is_poor)
     return parameters
 
 

@@ -11,12 +11,14 @@ from optistudy.lab.fits.plan import Group, Plan
 from optistudy.lab.fits.result import Growth
 from optistudy.lab.fits.waves import are_finished
 from optistudy.model import Values
-from optistudy.notes import ON_A_TRANSIENT
+from optistudy.notes import ON_A_TRANSIENT, result_text
 from optistudy.results.ranking import contest
 from optistudy.results.run import Run
 from optistudy.storage.records import Outcome
 from optistudy.study.conditions import Conditions
 from optistudy.study.definition import Condition, Series, Study, digest
+from optistudy.verdicts import VERDICTS
+from optistudy.wording.text import sentences
 
 REPLICATES = 40
 SEARCH_REPLICATES = 150
@@ -86,7 +88,7 @@ class GrowthWaves:
             mu_optimum=optimum.value.mean or 0.0,
             optimum=optimum.point,
             optimum_verdict=optimum.verdict,
-            optimum_note=results.note(pairs[0][1]),
+            optimum_note=note_on(optimum),
             loss=loss.value,
             loss_low=loss.low or 0.0,
             loss_high=loss.high or 0.0,
@@ -96,6 +98,17 @@ class GrowthWaves:
             selection_threshold=results.study.threshold(pairs[0][0], fitted.point) or 0.0,
             transient=any(note.code in ON_A_TRANSIENT for note in optimum.notes),
         )
+
+
+def note_on(optimum: Outcome) -> str:
+    """An unresolved search would advise a larger budget, but the user cannot set this search's budget."""
+    if VERDICTS[optimum.verdict].is_settled:
+        return result_text(optimum.search_notes, optimum.notes)
+    advice = (
+        "A fit searches for it only briefly, so its place is rough. To locate it, run a study that searches "
+        "the strategy's parameters at the fitted values of the others."
+    )
+    return sentences(advice, result_text((), optimum.notes))
 
 
 def _edges(plan: Plan, group: Group, region: Array) -> list[dict[str, Any]]:

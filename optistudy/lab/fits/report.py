@@ -46,12 +46,25 @@ def region_sections(fit: JointFit, series: HistogramFit, region: Region) -> Sect
 
 def headline(fit: JointFit) -> str:
     fitted = sum(not series.hold_out for series in fit.data)
-    opening = f"Fitted {count(len(fit.parameters), 'parameter')} to {fitted} series, by {fit.misfit}."
+    opening = f"Fitted {count(len(fit.parameters), 'parameter')} to {fitted} series, by {fit.misfit}"
+    opening += f"{_reservation(fit)}."
     if (distance := fit.mean_distance()) is None:
         return opening
     held_out = fit.mean_distance(hold_out=True)
     more = "" if held_out is None else f", and those held out by {held_out:.2f}"
     return sentences(opening, f"The histograms are missed by {distance:.2f} cells on average{more}.")
+
+
+def _reservation(fit: JointFit) -> str:
+    """The clause that ends a headline, such as ", but the fit is poor". It is empty for a sound fit."""
+    faults = [] if fit.quality == "adequate" else [f"is {fit.quality}"]
+    if fit.mispredicted:
+        faults.append(f"predicts the held-out {listed(fit.mispredicted)} poorly")
+    elif fit.held_out_quality == "doubtful":
+        faults.append("predicts a held-out series doubtfully")
+    if fit.surprises:
+        faults.append("is contradicted by fresh simulations")
+    return f", but the fit {listed(faults)}" if faults else ""
 
 
 def caveats(fit: JointFit, has_region: bool = False) -> list[Text]:
@@ -63,6 +76,8 @@ def caveats(fit: JointFit, has_region: bool = False) -> list[Text]:
 def quality_sentence(fit: JointFit, has_region: bool = False) -> str:
     p = fit.goodness.p_value
     odds = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    if fit.quality == "adequate" and fit.mispredicted:
+        return f"Sampling can explain what is left of the fitted series ({odds}), but not of those held out."
     if fit.quality == "adequate":
         return f"The fit is adequate: sampling can explain what is left ({odds})."
     start = "Even the best fit is poor" if fit.quality == "poor" else "The fit is doubtful"
@@ -129,9 +144,8 @@ def _metric_cells(series: MetricFit) -> list[str]:
 
 
 def _parameters(fit: JointFit) -> Report:
-    determined = sum(parameter.determined for parameter in fit.parameters.values())
     parts: Report = [
-        Text(f"The data determine {determined} of {count(len(fit.parameters), 'parameter')}.", "finding"),
+        Text(_parameters_headline(fit), "finding"),
         *(Text(sentence, "detail") for sentence in _parameter_sentences(fit)),
         _parameter_table(fit),
         Text("Each interval holds whatever the other parameters are."),
@@ -143,6 +157,13 @@ def _parameters(fit: JointFit) -> Report:
     if held := [[group, fit.words.keys(values, 3)] for group, values in fit.held.items() if values]:
         parts.append(Listing("Held fixed", ["group", "values"], held))
     return parts
+
+
+def _parameters_headline(fit: JointFit) -> str:
+    if fit.quality == "poor":
+        return "The fit is poor, so the data determine none of the parameters."
+    determined = sum(parameter.determined for parameter in fit.parameters.values())
+    return f"The data determine {determined} of {count(len(fit.parameters), 'parameter')}{_reservation(fit)}."
 
 
 def _parameter_table(fit: JointFit) -> Listing:
@@ -209,7 +230,7 @@ def _optimum_text(growth: Growth, words: Words) -> str:
 
 def region_headline(fit: JointFit, series: HistogramFit) -> str:
     when = "" if series.at is None else f" at {moment(series.at)}"
-    return f"Best fit to {series.measured.name}{when}: {fit.words.keys(fit.point, 3)}"
+    return f"Best fit to {series.measured.name}{when}: {fit.words.keys(fit.point, 3)}{_reservation(fit)}"
 
 
 def held_text(fit: JointFit) -> str:

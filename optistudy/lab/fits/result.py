@@ -11,6 +11,7 @@ from optistudy.lab.measured import Measured
 from optistudy.model import Values
 from optistudy.storage.directory import write_whole
 from optistudy.wording.labels import Words
+from optistudy.wording.text import listed
 
 JSON = "fit.json"
 EARLIER = "format-1"
@@ -54,6 +55,8 @@ class FittedParameter:
     low: float
     high: float
     """Its 95% interval, whatever the other parameters are."""
+    fit_is_poor: bool = False
+    """A poor fit determines nothing: its intervals only show where a wrong model comes closest."""
 
     @property
     def share_of_range(self) -> float:
@@ -66,7 +69,8 @@ class FittedParameter:
 
     @property
     def determined(self) -> bool:
-        return self.share_of_range <= (WIDEST_CUT if self.cut_at else WIDEST_DETERMINED)
+        is_narrow = self.share_of_range <= (WIDEST_CUT if self.cut_at else WIDEST_DETERMINED)
+        return is_narrow and not self.fit_is_poor
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -204,14 +208,31 @@ class JointFit:
         return quality_of(self.goodness.p_value)
 
     @property
+    def held_out_quality(self) -> str | None:
+        """The quality of the worst prediction. None if no series was held out."""
+        p_values = [series.p_value for series in self.data if series.hold_out]
+        return quality_of(min(p_values)) if p_values else None
+
+    @property
+    def mispredicted(self) -> list[str]:
+        """The names of the held-out series whose prediction is poor."""
+        return [series.name for series in self.data if series.hold_out and series.quality == "poor"]
+
+    @property
     def warnings(self) -> list[str]:
         """Reasons not to trust the fit."""
-        if not self.surprises:
-            return []
-        return [
-            f"Fresh simulations of {', '.join(self.surprises)} differ from what the fit expected, so the "
-            "best fit and its intervals may be off. Narrow the ranges, or raise the number of replicates."
-        ]
+        warnings = []
+        if self.mispredicted:
+            warnings.append(
+                f"The fit misses the held-out {listed(self.mispredicted)} by more than sampling and the "
+                "parameters' uncertainty explain. Do not rely on what it predicts beyond the fitted series."
+            )
+        if self.surprises:
+            warnings.append(
+                f"Fresh simulations of {', '.join(self.surprises)} differ from what the fit expected, so the "
+                "best fit and its intervals may be off. Narrow the ranges, or raise max_replicates."
+            )
+        return warnings
 
     @property
     def notes(self) -> list[str]:
@@ -235,6 +256,7 @@ class JointFit:
             "parameters": {name: parameter.to_json() for name, parameter in self.parameters.items()},
             "data": [series.to_json() for series in self.data],
             "quality": self.quality,
+            "held_out_quality": self.held_out_quality,
             "p_value": self.goodness.p_value,
             "dispersion": self.goodness.dispersion,
             "distance": self.mean_distance(),
@@ -254,4 +276,5 @@ class JointFit:
 
     def __repr__(self) -> str:
         counts = f"{len(self.parameters)} parameters to {len(self.data)} series"
-        return f"<JointFit {self.name!r} of {counts}: {self.quality}>"
+        held_out = f", held out {self.held_out_quality}" if self.held_out_quality else ""
+        return f"<JointFit {self.name!r} of {counts}: {self.quality}{held_out}>"
