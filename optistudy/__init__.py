@@ -9,6 +9,7 @@ from optistudy.version import VERSION as __version__
 _HOMES = {
     "run": "optistudy.api",
     "load": "optistudy.api",
+    "load_fit": "optistudy.api",
     "simulate": "optistudy.api",
     "trace": "optistudy.api",
     "read_spacings": "optistudy.lab.reading",

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from optistudy.lab.fits.fitting import RunStudy
     from optistudy.lab.fits.one_series import Fit
     from optistudy.lab.fits.result import JointFit
+    from optistudy.lab.fits.stored import StoredFit
     from optistudy.lab.measured import Measured
     from optistudy.tracing import Trace
 
@@ -58,9 +59,20 @@ class Results(Run):
 
     def long(self, table: str = "optima") -> "pd.DataFrame":
         """A table with one value a row: `variable`, `value`, its interval or error, and `unit`."""
-        from optistudy.results.export.long_form import long_form
+        return self.table(table, long=True)
 
-        return long_form(self, table)
+    def table(
+        self,
+        name: str = "optima",
+        *,
+        columns: str | Sequence[str] | None = None,
+        display_units: bool = False,
+        long: bool = False,
+    ) -> "pd.DataFrame":
+        """A table as `optistudy export` writes it. `display_units` gives µM and per cent, with headers."""
+        from optistudy.results.export.selection import exported_table
+
+        return exported_table(self, name, columns, display_units, long)
 
 
 def run(
@@ -144,6 +156,13 @@ def _page(results: Results, shares: dict[str, bytes]) -> str:
 def load(path: str | os.PathLike[str]) -> Results:
     """Open a run directory. It may still be running."""
     return Results(path)
+
+
+def load_fit(path: str | os.PathLike[str]) -> "StoredFit":
+    """Open a finished fit: its folder, or a fit file that was run into its default folder."""
+    from optistudy.lab.fits.stored import StoredFit, folder_of
+
+    return StoredFit(folder_of(Path(path).expanduser()))
 
 
 def simulate(*, replicates: int = 1, seed: int = 0, **keys: Any) -> Simulation:

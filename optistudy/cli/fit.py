@@ -14,9 +14,9 @@ from optistudy.errors import InputError
 from optistudy.lab.fits.one_series import TABLE, Fit, sections_of
 from optistudy.lab.fits.reading.checks import only_series
 from optistudy.lab.fits.reading.file import is_fit_file
-from optistudy.lab.fits.result import JSON, HistogramFit, JointFit
+from optistudy.lab.fits.result import HistogramFit, JointFit
 from optistudy.lab.reading import OPTIONS
-from optistudy.storage.directory import write_whole
+from optistudy.storage.directory import FIT, write_whole
 from optistudy.wording.options import option
 from optistudy.wording.report import Facts, Listing, Text
 
@@ -67,5 +67,5 @@ def _as_result(part: Text | Facts | Listing) -> Text | Facts | Listing:
 
 def _write_page(fit: Fit | JointFit, stream: TextIO) -> None:
     write_whole(fit.path / PAGE, fit_page(fit))
-    table = f"Region:  {fit.path / TABLE}" if isinstance(fit, Fit) else f"Numbers: {fit.path / JSON}"
+    table = f"Region:  {fit.path / TABLE}" if isinstance(fit, Fit) else f"Numbers: {fit.path / FIT}"
     print(f"\n{table}\nPicture: {fit.path / PAGE}", file=stream)

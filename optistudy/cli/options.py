@@ -2,11 +2,14 @@
 
 import argparse
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, TypedDict
 
 from optistudy.checks import within
 from optistudy.errors import InputError
+from optistudy.storage.directory import is_fit_folder
 from optistudy.study.replay import read_argument
+from optistudy.study.source import describes_a_fit
 from optistudy.units import quantity
 
 
@@ -32,6 +35,14 @@ def run_options(arguments: argparse.Namespace) -> RunOptions:
         backend=arguments.backend,
         wait=wait,
         quiet=arguments.quiet,
+    )
+
+
+def names_a_fit(place: str) -> bool:
+    """Whether the DIR of a command is a fit's folder or a fit file, and not a run directory."""
+    path = Path(place).expanduser()
+    return is_fit_folder(path) or (
+        path.suffix.lower() == ".toml" and path.is_file() and describes_a_fit(path)
     )
 
 

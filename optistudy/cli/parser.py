@@ -10,12 +10,14 @@ TABLES = (
     *("time_courses", "spacing_courses", "responses"),
 )
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
+FIT_TABLES = ("parameters", "series", "growth")
 FORMATS = ("csv", "parquet", "json", "xlsx")
 FIGURES = (
     *("optima", "winners", "difference", "response", "convergence", "sensitivity", "spacings", "filament"),
-    *("time_courses", "spacing_courses", "kymograph", "paper"),
+    *("time_courses", "spacing_courses", "kymograph", "paper", "fit"),
 )
 IMAGE_FORMATS = ("pdf", "png", "svg")
+_RUN_OR_FIT = "a run directory, a fit's folder or a fit file"
 
 
 def build_parser() -> ArgumentParser:
@@ -70,9 +72,9 @@ def _to_run_studies(commands: Any) -> None:
     out = "a kymograph (.html, .pdf, .png, .svg), or the cells (.csv, .json, .parquet; CSV in a pipe)"
     add("--out", metavar="FILE", help=out)
 
-    summary = "validate a study, list its conditions and estimate its cost"
+    summary = "validate a study or a fit file, list what it would run and estimate its cost"
     add = _command(commands, "check", summary, "Runs no search.").add_argument
-    add("study", metavar="STUDY", help="a study file, or a bundled study")
+    add("study", metavar="STUDY", help="a study file, a bundled study, a fit file or a fit's folder")
     add("--all", action="store_true", help="list every condition, however many")
     add("--try", dest="tries", action="store_true", help="also run one replicate, and show its metrics")
 
@@ -110,17 +112,22 @@ def _to_read_results(commands: Any) -> None:
     add("--serve", action="store_true", help="follow running studies live, on 127.0.0.1")
     add("--port", type=int, metavar="N", help="for --serve (default: any free one)")
 
-    add = _command(commands, "export", "write one of a run's tables, or a workbook of them all").add_argument
-    add("directory", metavar="DIR", help="a run directory")
-    add("--table", choices=TABLES + DRAW_TABLES, help="default: optima; in a workbook, every table")
+    summary = "write one table of a run or a fit, or a workbook of them all"
+    example = "Example: optistudy export runs/quick --columns series,efn,mu,mu_low,mu_high --display-units"
+    add = _command(commands, "export", summary, example).add_argument
+    add("directory", metavar="DIR", help=_RUN_OR_FIT)
+    default = "default: optima, or a fit's parameters; in a workbook, every table"
+    add("--table", choices=TABLES + DRAW_TABLES + FIT_TABLES, help=default)
+    add("--columns", metavar="A,B", help="only these columns, in this order")
+    add("--display-units", action="store_true", help="µM and per cent, with each unit in its header")
     add("--format", choices=FORMATS, help="default: by the ending of --out, or csv")
     add("--long", action="store_true", help="one value a row, as for R")
     add("--out", metavar="FILE", help="default: standard output")
 
     _add_figure(commands)
 
-    summary = "write a paper's methods paragraph from a run, with what to cite"
-    _command(commands, "methods", summary).add_argument("directory", metavar="DIR", help="a run directory")
+    summary = "write a paper's methods paragraph from a run or a fit, with what to cite"
+    _command(commands, "methods", summary).add_argument("directory", metavar="DIR", help=_RUN_OR_FIT)
 
     summary = "estimate each series' optimum and metrics between the simulated values"
     example = "Example: optistudy predict runs/paper series=random leakage=1% efn=35uM"
@@ -141,16 +148,19 @@ def _add_figure(commands: Any) -> None:
     example = "Example: optistudy figure runs/quick optima --quantity f --width single --out f.pdf"
     figure = _command(commands, "figure", summary, example)
     add = figure.add_argument
-    add("directory", metavar="DIR", help="a run directory")
+    add("directory", metavar="DIR", help=_RUN_OR_FIT)
     add("name", metavar="NAME", help=f"{', '.join(FIGURES)}; or an address copied from the dashboard")
     add("--out", required=True, metavar="FILE", help="ends in .pdf, .png or .svg")
     widths = "single (85 mm), one-and-a-half (120 mm), double (180 mm, the default), or a length such as 89mm"
     add("--width", default="double", metavar="W", help=widths)
     add("--dpi", type=int, default=600, metavar="N", help="of a PNG (default: 600)")
+    add("--no-title", action="store_true", help="leave out the title and the caption, and print them")
     add = figure.add_argument_group("choosing what is drawn (default: as the dashboard opens)").add_argument
     add("keys", nargs="*", metavar="KEY=VALUE", help="hold a parameter at this value, as in leakage=1%%")
-    add("--quantity", metavar="NAME", help="optima, sensitivity: a metric or a searched parameter")
-    add("--x", metavar="NAME", help="the parameter along the x axis")
+    quantity = "optima, sensitivity: a metric or a searched parameter; repeat it for lettered panels"
+    add("--quantity", action="append", metavar="NAME", help=quantity)
+    add("--x", metavar="NAME", help="the parameter along the x axis; for optima, a metric too")
+    add("--curves", action="store_true", default=None, help="optima: add the fitted curves")
     add("--a", metavar="SERIES", help="difference: this series, minus --b")
     add("--b", metavar="SERIES", help="difference: the series to subtract")
     add("--condition", metavar="ID", help="response, convergence, sensitivity: an id from the tables")

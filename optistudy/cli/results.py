@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from optistudy.api import Results, load
-from optistudy.cli.options import key_values
-from optistudy.cli.parser import DRAW_TABLES, FORMATS, TABLES
+from optistudy.api import Results, load, load_fit
+from optistudy.cli.options import key_values, names_a_fit
+from optistudy.cli.parser import DRAW_TABLES, FIT_TABLES, FORMATS, TABLES
 from optistudy.cli.printing import print_report, print_table, printable, warn
 from optistudy.errors import InputError
 from optistudy.results.export.formats import WRITERS, to_json
-from optistudy.results.export.long_form import base_unit
+from optistudy.results.export.units import Units
 from optistudy.results.summary import missing_draws, unfinished
 from optistudy.results.sweeps.prediction import predict
 from optistudy.storage.directory import write_export
@@ -23,6 +23,7 @@ from optistudy.wording.text import with_interval
 
 _NOT_TEXT = {"parquet": "Parquet", "xlsx": "a workbook"}
 _CLAIM_INDENT = 18
+_Tables = dict[str, pd.DataFrame]
 
 
 def export_command(arguments: argparse.Namespace) -> int:
@@ -31,16 +32,11 @@ def export_command(arguments: argparse.Namespace) -> int:
     form = arguments.format or (ending if ending in FORMATS else "csv")
     if form in _NOT_TEXT and out is None and sys.stdout.isatty():
         raise InputError(f"{_NOT_TEXT[form]} is not text: give --out FILE")
-    results = load(arguments.directory)
-    print_report(unfinished(results))
-    every_table = form == "xlsx" and arguments.table is None
-    names = TABLES + DRAW_TABLES if every_table else (arguments.table or "optima",)
-    if set(names) & set(DRAW_TABLES):
-        if results.study.uncertain is None:
-            warn("the study has no [uncertain], so this table has no rows.")
-        print_report(missing_draws(results))
-    tables = {name: results.long(name) if arguments.long else getattr(results, name) for name in names}
-    content = _workbook(results, tables) if form == "xlsx" else WRITERS[form](tables[names[0]])
+    # A workbook holds every table, unless one is named or implied.
+    every_table = form == "xlsx" and arguments.table is None and arguments.columns is None
+    read = _fit_tables if names_a_fit(arguments.directory) else _run_tables
+    tables, units = read(arguments, every_table)
+    content = _workbook(tables, units) if form == "xlsx" else WRITERS[form](next(iter(tables.values())))
     if out is None:
         sys.stdout.buffer.write(content)
     else:
@@ -48,20 +44,56 @@ def export_command(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _workbook(results: Results, tables: dict[str, pd.DataFrame]) -> bytes:
-    """The first table even if it is empty, the others that have rows, and their columns' units."""
+def _run_tables(arguments: argparse.Namespace, every_table: bool) -> tuple[_Tables, Units]:
+    if arguments.table in FIT_TABLES:
+        raise InputError(f"only a fit has the table {arguments.table}, and {arguments.directory} is a run")
+    results = load(arguments.directory)
+    print_report(unfinished(results))
+    names = TABLES + DRAW_TABLES if every_table else (arguments.table or "optima",)
+    if arguments.table in DRAW_TABLES and results.study.uncertain is None:
+        warn("the study has no [uncertain], so this table has no rows.")
+    if set(names) & set(DRAW_TABLES):
+        print_report(missing_draws(results))
+    options = {"columns": arguments.columns, "display_units": arguments.display_units, "long": arguments.long}
+    tables = {name: results.table(name, **options) for name in names}
+    return tables, Units(results.study.model.words, arguments.display_units)
+
+
+def _fit_tables(arguments: argparse.Namespace, every_table: bool) -> tuple[_Tables, Units]:
+    fit, names = (
+        load_fit(arguments.directory),
+        FIT_TABLES if every_table else (arguments.table or "parameters",),
+    )
+    if arguments.long and names != ("parameters",):
+        raise InputError("--long is for a run's tables; a fit's parameters have one value a row already")
+    tables = {
+        name: fit.table(name, columns=arguments.columns, display_units=arguments.display_units)
+        for name in names
+    }
+    print_report(fit.caveats())
+    return tables, Units(fit.words, arguments.display_units)
+
+
+def _workbook(tables: _Tables, units: Units) -> bytes:
+    """The first table even if it is empty, the others that have rows, and any units that no header gives."""
     from optistudy.results.export.workbook import to_xlsx
 
     kept = {name: table for index, (name, table) in enumerate(tables.items()) if len(table) or not index}
-    units = {name: base_unit(results, name) for table in kept.values() for name in table}
-    rows = [(name, unit) for name, unit in units.items() if unit]
+    columns = dict.fromkeys(name for table in kept.values() for name in table)
+    rows = [(name, unit) for name in columns if (unit := units.of(name))]
     return to_xlsx(kept | ({"units": pd.DataFrame(rows, columns=["column", "unit"])} if rows else {}))
 
 
 def methods_command(arguments: argparse.Namespace) -> int:
-    results = load(arguments.directory)
-    print_report(unfinished(results))
-    print("\n".join(map(printable, results.methods().split("\n"))))
+    if names_a_fit(arguments.directory):
+        fit = load_fit(arguments.directory)
+        print_report(fit.caveats())
+        paragraph = fit.methods()
+    else:
+        results = load(arguments.directory)
+        print_report(unfinished(results))
+        paragraph = results.methods()
+    print("\n".join(map(printable, paragraph.split("\n"))))
     return 0
 
 

@@ -7,8 +7,9 @@ import shlex
 import sys
 import textwrap
 from collections import Counter
+from pathlib import Path
 
-from optistudy.cli.printing import print_table, printable, warn
+from optistudy.cli.printing import print_report, print_table, printable, warn
 from optistudy.errors import InputError
 from optistudy.execution.local_ray import usable_cores
 from optistudy.model import ReplicateError
@@ -16,11 +17,13 @@ from optistudy.running.progress import duration
 from optistudy.running.signals import stop_signals
 from optistudy.running.trial_run import point_to_try, try_replicate
 from optistudy.search.problem import Dimension
+from optistudy.storage.directory import is_fit_folder
 from optistudy.study.definition import Study
 from optistudy.study.draws import fewest_draws
 from optistudy.study.file import json_schema
 from optistudy.study.reading import read_study
 from optistudy.study.replay import replay_command
+from optistudy.study.source import describes_a_fit
 from optistudy.wording.text import count
 
 TEMPLATE = """\
@@ -76,6 +79,10 @@ def schema_command(arguments: argparse.Namespace) -> int:
 
 
 def check_command(arguments: argparse.Namespace) -> int:
+    if is_fit_folder(Path(arguments.study).expanduser()):
+        return _check_stored_fit(arguments.study)
+    if describes_a_fit(arguments.study):
+        return _check_fit_file(arguments.study)
     study = read_study(arguments.study, warn)
     if study.model.sources:
         study.model.prepare(study.samples(study.conditions))
@@ -100,6 +107,34 @@ def _try_one_replicate(study: Study) -> int:
     print_table(["metric", "value"], rows)
     most, _ = _largest_cost(study)
     print(f"It took {seconds:.2g} s. At that rate the study needs at most {duration(most * seconds)} of CPU.")
+    return 0
+
+
+def _check_fit_file(file: str) -> int:
+    from optistudy.lab.fits.outline import largest_cost, outline
+    from optistudy.lab.fits.reading.file import read_fit
+
+    plan, effort = read_fit(file, None, None, warn)
+    if plan.model.sources:
+        middle = {axis.name: axis.value(0.5) for axis in plan.axes}
+        plan.model.prepare([group.values(middle) for group in plan.groups.values()])
+    print_report(outline(plan))
+    print(f"{_cost_text(*largest_cost(plan, effort))} Finding the best growth of each group comes on top.")
+    return 0
+
+
+def _check_stored_fit(folder: str) -> int:
+    from optistudy.api import load_fit
+
+    fit = load_fit(folder)
+    for name in ("series", "parameters"):
+        table = fit.table(name, display_units=True)
+        cells = table.astype(object).where(table.notna(), "")
+        rows = [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in cells.to_numpy()]
+        print_table(list(table), rows)
+        print()
+    print(f"The fit is finished, with {count(fit.summary['replicates'], 'replicate')}.")
+    print_report(fit.caveats())
     return 0
 
 
@@ -208,12 +243,15 @@ def _print_size(study: Study) -> None:
 
 
 def _print_cost(study: Study) -> None:
-    most, seconds = _largest_cost(study)
+    early = " A search stops early at its tolerance." if study.searched() else ""
+    print(_cost_text(*_largest_cost(study)) + early)
+
+
+def _cost_text(most: int, seconds: float) -> str:
     cores = usable_cores()
     cost = f"roughly {duration(seconds)} of CPU, or {duration(seconds / cores)} on the {cores} usable here"
     if not seconds:
         cost = (
             f"{duration(most / cores)} on the {cores} usable cores here for each second that the model takes"
         )
-    early = " A search stops early at its tolerance." if study.searched() else ""
-    print(f"Cost: at most {most:,} simulations; {cost}.{early}")
+    return f"Cost: at most {most:,} simulations; {cost}."

@@ -1,13 +1,16 @@
 """A figure as a PDF, PNG or SVG of a given width on paper. It needs the extra `figures`, and a browser."""
 
+import asyncio
 import re
 import struct
 import zlib
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from optistudy.dashboard.standalone import NARROWEST
 from optistudy.errors import InputError, RunError
+from optistudy.interruptions import Hold, held
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -66,9 +69,18 @@ def _render(figure: "Figure", options: dict[str, str | float]) -> bytes:
         def get_cli(self) -> Sequence[str]:
             return [*super().get_cli(), *_OFFLINE]
 
+    async def draw(hold: Hold) -> bytes:
+        async with kaleido.Kaleido(n=1, mathjax=False, browser_cls=Offline, timeout=600) as browser:
+            drawing = asyncio.ensure_future(browser.calc_fig(figure, opts=options))
+            while not drawing.done() and hold.pending is None:
+                await asyncio.wait([drawing], timeout=0.1)
+            drawing.cancel()  # This does nothing unless the command was interrupted.
+            return bytes(await drawing)
+
     try:
-        settings = {"mathjax": False, "browser_cls": Offline, "timeout": 600}
-        return bytes(kaleido.calc_fig_sync(figure, opts=options, kopts=settings))
+        # An interruption waits until the browser has ended and its temporary folders are gone.
+        with held() as hold, ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, draw(hold)).result()
     except ChromeNotFoundError:
         raise InputError(
             "writing a figure needs Chrome, Chromium or Edge, and none was found: install one (on Debian, "

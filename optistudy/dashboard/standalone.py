@@ -28,13 +28,16 @@ _COLUMN = 240
 """The least width that a panel needs, with its axis."""
 _LINE = 16
 """The height of a line of text."""
-_RIGHT_MARGIN = 14
+_RIGHT_MARGIN, _TOP_MARGIN = 14, 4
 _TAG = re.compile(r"<[^>]*>")
 _LETTER = re.compile(r"<[^>]*>|&#?\w+;|.", re.DOTALL)
 
 
-def figure(plot: Plot, width: int = WIDTH) -> "Figure":
-    """The height follows from the width: panels, legend and text wrap, and the type keeps its size."""
+def figure(plot: Plot, width: int = WIDTH, title: bool = True) -> "Figure":
+    """The height follows from the width: panels, legend and text wrap, and the type keeps its size.
+
+    Without `title`, neither the title nor the caption is drawn. `layout.meta["caption"]` always holds both.
+    """
     from plotly.graph_objects import Figure
     from plotly.graph_objects import layout as parts
 
@@ -43,7 +46,8 @@ def figure(plot: Plot, width: int = WIDTH) -> "Figure":
     spec = deepcopy(plot.spec())
     data, layout = spec["data"], spec["layout"]
     _identify(plot, data)
-    layout["title"], heading = _heading(plot, width)
+    layout["meta"] = {"caption": sentences(f"{plot.title}.", plot.setting, plot.caption)}
+    layout["title"], heading = _heading(plot, width) if title else ({}, _TOP_MARGIN)
     _arrange(plot, layout, width, heading + _wrap_legend(data, width))
     if hasattr(parts.Legend, "maxheight"):  # Or a long legend would scroll. Plotly 6.0 lacks the setting.
         layout["legend"]["maxheight"] = layout["height"]
@@ -93,7 +97,8 @@ def _arrange(plot: Plot, layout: Layout, width: float, above: int) -> None:
 
     # The widths come first, since they decide how the texts wrap.
     columns = max(1, min(layout["grid"]["columns"], int((width - 20) / _COLUMN)))
-    left, gap_x = _left_margin(y_axes), 58 if plot.same_y else 84
+    left = _left_margin(y_axes)
+    gap_x = 58 if plot.same_y else max(84, left)
     grid_width = width - left - _RIGHT_MARGIN
     panel_width = (grid_width + gap_x) / columns - gap_x
     panel_titles_height = 6 + _LINE * _wrap_all(layout["annotations"], panel_width / 1.18)

@@ -35,7 +35,16 @@ _CLUTTER = (".DS_Store", "Thumbs.db", "lost+found", ".nfs")
 _PACKAGES = ("numba", "numpy", "optuna", "pandas", "plotly", "ray", "scipy")
 
 
+def is_fit_folder(folder: Path) -> bool:
+    return not (folder / STORE).exists() and (folder / FIT_SEARCH / STORE).exists()
+
+
 def open_stored(folder: Path) -> Contents:
+    if is_fit_folder(folder):
+        raise InputError(
+            f"{folder} holds a fit, and not a run. The commands check, export, figure and methods read it, "
+            "and so does optistudy.load_fit."
+        )
     if not folder.is_dir():
         raise InputError(
             f"{folder} is {'not a folder' if folder.exists() else 'not there'}: give a run's directory"
@@ -195,7 +204,7 @@ def write_export(path: Path, content: str | bytes) -> None:
     """Write to a path that the user chose. An earlier file stays whole until the new one is."""
     target = Path(os.path.realpath(path))  # A link stays a link, and the file behind it is replaced.
     is_of_a_run = target.name in (STORE, RUN, JOURNAL) and (target.parent / STORE).exists()
-    if is_of_a_run or (target.name in (FIT, FIT_SERIES) and (target.parent / FIT_SEARCH / STORE).exists()):
+    if is_of_a_run or (target.name in (FIT, FIT_SERIES) and is_fit_folder(target.parent)):
         raise InputError(f"{path} is part of a run, and would be lost: choose another name")
     content = content.encode() if isinstance(content, str) else content
     try:

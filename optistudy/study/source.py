@@ -48,6 +48,12 @@ def read_source(study: StudyLike) -> Source:
     return Source(path.stem, shown, path.absolute().parent, _parse(_decode(content, shown), shown))
 
 
+def describes_a_fit(file: str | os.PathLike[str]) -> bool:
+    """Whether this is a fit file, and not a study. Each kind has tables that the other cannot have."""
+    keys = read_source(file).data.keys()
+    return "conditions" not in keys and bool(keys & {"data", "fit", "fixed", "groups"})
+
+
 def _locate(name: str) -> Path:
     path = Path(os.path.expanduser(name))
     if os.path.exists(path) and not os.path.isdir(path):

@@ -193,7 +193,7 @@ def test_mistakes_are_named(filaments, own_run, command):
             "'locale' is not in these results.*'random'",
         ),
         (lambda: figures.filament(filaments, at={"leakage": "3%"}), "use one of '1%', '10%'"),
-        (lambda: figures.optima(filaments, at={"efn": 0}), "efn cannot be chosen"),
+        (lambda: figures.optima(filaments, x="efn", at={"efn": 0}), "efn cannot both"),
         (lambda: figures.paper(filaments, 2), "nothing for the figure"),
         (lambda: dashboard(filaments.path), "optistudy.load"),
         (lambda: dashboard(filaments, measured=[{"name": "lab"}]), "a measured series is"),

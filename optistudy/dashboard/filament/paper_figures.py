@@ -14,6 +14,7 @@ from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis
 from optistudy.dashboard.drawing.style import BASELINE, INK, PALETTE, Style, shade
 from optistudy.dashboard.filament import histograms, limits
 from optistudy.dashboard.plots.quantities import marks_of, star
+from optistudy.errors import InputError
 from optistudy.filament import theory
 from optistudy.filament.words import FilamentWords
 from optistudy.paper.evidence import LEAKAGES, TAU, Evidence, Missing, ReportedPoint
@@ -34,6 +35,25 @@ LITERAL_RULE = (
     "convert together. By default a conversion holds back its starving neighbours for six minutes, in which "
     "the new heterocyst can feed them."
 )
+NUMBERS = ("2", "3", "4", "5", "6")
+
+
+def of_any_run(catalog: Catalog, number: str) -> Plot:
+    """The figure from the first run that has all its conditions, whatever else of the paper it lacks."""
+    if number not in NUMBERS:
+        raise InputError(
+            f"the paper's Figure {number} is not in these results: use one of {', '.join(NUMBERS)}"
+        )
+    reasons = []
+    for index, run in enumerate(catalog.runs):
+        try:
+            return PaperFigures(catalog, index, Evidence(run)).plot(number)
+        except Missing as missing:
+            reasons.append(str(missing))
+    raise InputError(
+        f"these results have nothing for the figure: {reasons[0]}. `optistudy run paper` has all that the "
+        "paper's figures need."
+    )
 
 
 class PaperFigures:
@@ -43,17 +63,15 @@ class PaperFigures:
         self._delayed = partial(evidence.one, "local", tau=TAU, leakage=0.01)
 
     def draw(self, number: str) -> list[Block]:
-        makers = {
-            "2": self._figure_2,
-            "3": self._figure_3,
-            "4": self._figure_4,
-            "5": self._figure_5,
-            "6": self._figure_6,
-        }
         try:
-            return [makers[number]()]
+            return [self.plot(number)]
         except Missing as missing:
             return [Text(f"Figure {number} cannot be drawn: {missing}.")]
+
+    def plot(self, number: str) -> Plot:
+        """Raises `Missing` if the run lacks a condition that the figure shows."""
+        makers = (self._figure_2, self._figure_3, self._figure_4, self._figure_5, self._figure_6)
+        return dict(zip(NUMBERS, makers, strict=True))[number]()
 
     def _member(self, point: ReportedPoint, name: str, style: Style) -> SeriesMember:
         return SeriesMember(self._entries[point.condition.id], name, name, (), "", style)
@@ -145,7 +163,7 @@ class PaperFigures:
             along = partial(self._evidence.along, "efn", leakage=leakage)
             lines = [(name, _LOOKS[name], along(name)) for name in ("random", "no-mch")]
             lines.append((_LOCAL_NAME, _LOCAL, along("local", tau=TAU)))
-            bare = along("random", f=0)
+            bare = along("random", f=0) if self._has_baseline(leakage) else []
             scale = self._efn(bare, *(points for _, _, points in lines))
             rates = [point.mu for _, _, points in lines for point in points]
             for y in ("mu", "f"):
@@ -157,6 +175,9 @@ class PaperFigures:
                 title = f"({next(letters)}) leakage = {percent(leakage)}"
                 panels.append(Panel(title, scale.layout(), layout, traces))
         return Plot("figure-4", "Figure 4. The strategies as efN rises", panels, _BANDS, same_y=False)
+
+    def _has_baseline(self, leakage: float) -> bool:
+        return len(self._evidence.planned("efn", "random", f=0, leakage=leakage)) >= 3
 
     def _local(self, efn: float) -> list[SeriesMember]:
         """`local` at this efN, and also the paper's literal rule (hold = 0) if the run has it."""

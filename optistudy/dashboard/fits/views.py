@@ -13,6 +13,7 @@ from optistudy.dashboard.fits.spacings import FITTED, PREDICTED
 from optistudy.dashboard.packing import Views
 from optistudy.lab.fits import report
 from optistudy.lab.fits.result import HistogramFit, JointFit, MetricFit, SeriesFit
+from optistudy.wording.labels import Words
 from optistudy.wording.report import Listing, Report
 from optistudy.wording.text import count
 
@@ -31,7 +32,7 @@ def views(fit: JointFit) -> Views:
         return [finding, *warnings, *rest]
 
     return {
-        "fit": lambda: for_page(sections["fit"], _data_plots(fit)),
+        "fit": lambda: for_page(sections["fit"], data_plots(fit.data, fit.words)),
         "parameters": lambda: for_page(warned("parameters"), [_ranges(fit)]),
         "growth": lambda: for_page(warned("growth"), [_growth(fit)]),
     }
@@ -72,14 +73,14 @@ def _marks(name: str, rows: dict[int, tuple[float, str]], marker: Trace) -> Trac
     }
 
 
-def _data_plots(fit: JointFit) -> list[Plot]:
+def data_plots(data: Sequence[SeriesFit], words: Words) -> list[Plot]:
     """The histograms in one plot, and a plot for each metric."""
-    groups = list(dict.fromkeys(series.group for series in fit.data))
-    ordered = sorted(fit.data, key=lambda s: (groups.index(s.group), s.at is None, s.at or 0))
+    groups = list(dict.fromkeys(series.group for series in data))
+    ordered = sorted(data, key=lambda s: (groups.index(s.group), s.at is None, s.at or 0))
     histograms = [series for series in ordered if isinstance(series, HistogramFit)]
     metrics = grouped((series for series in ordered if isinstance(series, MetricFit)), lambda s: s.metric)
     plots = [_histograms(histograms)] if histograms else []
-    return plots + [_metric(fit, metric, series) for metric, series in metrics.items()]
+    return plots + [_metric(words, metric, series) for metric, series in metrics.items()]
 
 
 def _label(series: SeriesFit) -> str:
@@ -101,7 +102,7 @@ def _histograms(histograms: list[HistogramFit]) -> Plot:
     return Plot("spacings", "Spacings", panels, caption, same_x=True, columns=columns, height=190, wide=True)
 
 
-def _metric(fit: JointFit, metric: str, data: list[MetricFit]) -> Plot:
+def _metric(words: Words, metric: str, data: list[MetricFit]) -> Plot:
     def estimates(name: str, rows: dict[int, tuple[float, float]], marker: Trace, shift: float) -> Trace:
         trace = _marks(
             name, {row: (x, f"{name}: {x:.4g}, SE {se:.2g}") for row, (x, se) in rows.items()}, marker
@@ -121,7 +122,7 @@ def _metric(fit: JointFit, metric: str, data: list[MetricFit]) -> Plot:
             if series.hold_out == held_out and series.simulated is not None
         }
         traces += [estimates(name, rows, marker, 0.15)] if rows else []
-    title = fit.words.title(metric)
+    title = words.title(metric)
     panel = Panel("", axis(title, showgrid=True, tickangle=0), _rows(list(map(_label, data))), traces)
     caption = "As measured, and in fresh simulations at the best fit. Bars are 1.96 standard errors."
     return Plot(metric, title, [panel], caption, height=_ROW * (len(data) + 1), wide=True)

@@ -34,7 +34,7 @@ def view(catalog: Catalog) -> list[Block]:
     searched = grouped(optima, lambda member: member.entry.setting)
     for name in swept[:MOST_AXES]:
         members = [member for member in catalog.members if name in member.swept]
-        content = partial(sliced, catalog, members, name, partial(_curves, searched))
+        content = partial(sliced, catalog, members, name, partial(_curves, searched, catalog.objective))
         options.append(Option(name, catalog.words.symbol(name), content))
     # If every line is only a point of a sweep, the sweep's curve shows them better than a row of series.
     if len(options) > 1 and options[0].key == "series" and all(member.swept for member in catalog.lines):
@@ -114,34 +114,41 @@ def _heights(catalog: Catalog, members: list[SeriesMember], name: str) -> list[f
     return [end for value in values for end in (value.y, value.low, value.high) if end is not None]
 
 
-def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], part: Slice) -> list[Block]:
-    """The objective along one of the series' own parameters. `searched` has the optima, by setting."""
+def along_sweep(catalog: Catalog, x: str, name: str) -> list[Block]:
+    """Any quantity along a series' own parameter, for a figure. The page shows only the objective so."""
+    return sliced(
+        catalog, [member for member in catalog.members if x in member.swept], x, partial(_curves, {}, name)
+    )
+
+
+def _curves(searched: dict[tuple[str, ...], list[SeriesMember]], name: str, part: Slice) -> list[Block]:
+    """A quantity along one of the series' own parameters. `searched` has the optima, by setting."""
     catalog, x = part.catalog, part.x or ""
     scale, panels = part.scale(), []
-    by_panel = {title: grouped(group, partial(_curve_name, catalog, x)) for title, group in part.panels()}
-    fits = fitted_curves(part, by_panel, catalog.objective) if scale.continuous else {}
+    by_panel = {title: grouped(group, partial(curve_name, catalog, x)) for title, group in part.panels()}
+    fits = fitted_curves(part, by_panel, name) if scale.continuous else {}
     for title, members in part.panels():
-        traces = _curve_traces(part, scale, by_panel[title], fits.get(title, {}))
+        traces = _curve_traces(part, name, scale, by_panel[title], fits.get(title, {}))
         traces += _stars(part, scale, searched.get(members[0].entry.setting, []))
-        panels.append(Panel(title, scale.layout(), axis(catalog.words.title(catalog.objective)), traces))
+        panels.append(Panel(title, scale.layout(), axis(catalog.words.title(name)), traces))
     blocks = _summary(part, rivals=False)
     if any(panel.traces for panel in panels):
         caption = part.caption(_INTERVALS)
-        title = f"{catalog.words.name(catalog.objective)} against {catalog.words.symbol(x)}"
-        plot = Plot(catalog.objective, title, panels, caption, same_x=True, height=340, hint=_CLICK)
+        title = f"{catalog.words.name(name)} against {catalog.words.symbol(x)}"
+        plot = Plot(name, title, panels, caption, same_x=True, height=340, hint=_CLICK)
         blocks.append(replace(plot, about_curves=about_curves(bool(fits))))
     return blocks
 
 
 def _curve_traces(
-    part: Slice, scale: AxisScale, curves: dict[str, list[SeriesMember]], fits: CurvesByLine
+    part: Slice, quantity: str, scale: AxisScale, curves: dict[str, list[SeriesMember]], fits: CurvesByLine
 ) -> list[Trace]:
     """The traces of one panel's curves, whose members are given by the curve's name."""
     catalog, x = part.catalog, part.x or ""
     traces: list[Trace] = []
-    for name, style in _curve_styles(curves).items():
+    for name, style in curve_styles(curves).items():
         unique = {member.entry.id: member for member in curves[name]}.values()
-        marks = marks_of(catalog, unique, catalog.objective, lambda m: scale.place(m.entry.values[x]))
+        marks = marks_of(catalog, unique, quantity, lambda m: scale.place(m.entry.values[x]))
         if name in fits:
             traces += estimates_with_curve(name, style, marks, fits[name])
         else:
@@ -149,7 +156,7 @@ def _curve_traces(
     return traces
 
 
-def _curve_styles(curves: dict[str, list[SeriesMember]]) -> dict[str, Style]:
+def curve_styles(curves: dict[str, list[SeriesMember]]) -> dict[str, Style]:
     """Curves of one colour differ in their dashes, or in their shade if they are many."""
     styles = {}
     for alike in grouped(curves, lambda name: curves[name][-1].style.colour).values():
@@ -174,7 +181,7 @@ def _stars(part: Slice, scale: AxisScale, optima: list[SeriesMember]) -> list[Tr
     ]
 
 
-def _curve_name(catalog: Catalog, x: str, member: SeriesMember) -> str:
+def curve_name(catalog: Catalog, x: str, member: SeriesMember) -> str:
     """A series that sweeps several parameters has a curve along `x` for each value of the others."""
     others = catalog.words.values({name: member.entry.values[name] for name in member.swept if name != x})
     return ", ".join(filter(None, [member.curve, others])) + member.suffix

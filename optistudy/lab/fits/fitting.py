@@ -21,12 +21,10 @@ from optistudy.lab.fits.result import EARLIER, FittedParameter, JointFit, TradeO
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.results.run import Run
 from optistudy.running.runner import Extend
-from optistudy.storage.directory import stored_format
+from optistudy.storage.directory import FIT_GROWTH, FIT_SEARCH, stored_format
 from optistudy.study.definition import Study, digest
 from optistudy.wording.options import option
 
-SEARCH, GROWTH = "search", "growth"
-"""The two run directories in a fit's folder."""
 TRADE_OFF = 0.7
 """The least correlation between two parameters that is reported as a trade-off."""
 
@@ -50,9 +48,9 @@ def fit_folder(out: str | os.PathLike[str] | None, plan: Plan) -> Path:
 
 
 def run_fit(plan: Plan, effort: Effort, folder: Path, run: RunStudy) -> tuple[JointFit, Inference]:
-    waves = FitWaves(plan, effort, folder / SEARCH)
+    waves = FitWaves(plan, effort, folder / FIT_SEARCH)
     # A dashboard shows each trial as one filament, which is only true of a plain fit.
-    _without_failures(run(waves.study, folder / SEARCH, dashboard=plan.is_plain, extend=waves))
+    _without_failures(run(waves.study, folder / FIT_SEARCH, dashboard=plan.is_plain, extend=waves))
     inference = waves.inference
     with threadpool_limits(1):
         data = [judge(waves, index) for index in range(len(plan.targets))]
@@ -61,7 +59,7 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: RunStudy) -> tuple[Jo
         growth_waves = GrowthWaves(plan, inference.best, inference.region_points())
     _keep_earlier_results(folder)
     growth_run = _without_failures(
-        run(growth_waves.study, folder / GROWTH, dashboard=plan.is_plain, extend=growth_waves)
+        run(growth_waves.study, folder / FIT_GROWTH, dashboard=plan.is_plain, extend=growth_waves)
     )
     growths = {name: growth_waves.growth(name, growth_run) for name in plan.groups}
     fit = JointFit(
@@ -85,10 +83,10 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: RunStudy) -> tuple[Jo
 
 
 def _keep_earlier_results(folder: Path) -> None:
-    if stored_format(folder / GROWTH) == 1:
+    if stored_format(folder / FIT_GROWTH) == 1:
         (folder / EARLIER).mkdir(exist_ok=True)
         # The run is moved last: it marks the old format, so an interrupted move is taken up again.
-        for name in ("fit.json", "fit.html", "region.csv", GROWTH):
+        for name in ("fit.json", "fit.html", "region.csv", FIT_GROWTH):
             if (folder / name).exists():
                 (folder / name).rename(folder / EARLIER / name)
 

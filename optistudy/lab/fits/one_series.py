@@ -169,7 +169,7 @@ class Fit:
         writer.writeheader()
         writer.writerows(slices)
         write_whole(self.path / TABLE, table.getvalue())
-        save_json(self.path, self.to_json())
+        save_json(self.path, self.to_json(), self.joint.data)
 
     def __repr__(self) -> str:
         return f"<Fit of {self.data.name!r}: {self.words.keys(self.point, 3)}, {self.quality}>"

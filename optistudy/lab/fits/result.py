@@ -6,14 +6,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import TypeAdapter
+
 from optistudy.lab.fits.plan import FittedRange
 from optistudy.lab.measured import Measured
 from optistudy.model import Values
-from optistudy.storage.directory import write_whole
+from optistudy.storage.directory import FIT, FIT_SERIES, write_whole
 from optistudy.wording.labels import Words
 from optistudy.wording.text import listed
 
-JSON = "fit.json"
 EARLIER = "format-1"
 """The subfolder that keeps the results of a fit in that format, since another method made them."""
 LEVEL = 0.95
@@ -30,8 +31,10 @@ def quality_of(p_value: float) -> str:
     return "poor" if p_value < POOR_BELOW else "doubtful" if p_value < DOUBTFUL_BELOW else "adequate"
 
 
-def save_json(folder: Path, fields: Mapping[str, object]) -> None:
-    write_whole(folder / JSON, json.dumps(fields, indent=1, ensure_ascii=False) + "\n")
+def save_json(folder: Path, fields: Mapping[str, object], data: "list[HistogramFit | MetricFit]") -> None:
+    """Stores a fit's numbers, and the series from which its figure is drawn."""
+    write_whole(folder / FIT_SERIES, TypeAdapter(list[HistogramFit | MetricFit]).dump_json(data))
+    write_whole(folder / FIT, json.dumps(fields, indent=1, ensure_ascii=False) + "\n")
 
 
 def summary_json(spacings: Measured) -> dict[str, float | None]:
@@ -84,7 +87,7 @@ class FittedParameter:
 
 @dataclass(frozen=True)
 class SeriesFit:
-    """One `[[data]]` table, beside fresh simulations at the best fit."""
+    """One `[[data]]` table, beside fresh simulations at the best fit. Its field names are stored keys."""
 
     name: str
     group: str
@@ -272,7 +275,7 @@ class JointFit:
         }
 
     def save(self) -> None:
-        save_json(self.path, self.to_json())
+        save_json(self.path, self.to_json(), self.data)
 
     def __repr__(self) -> str:
         counts = f"{len(self.parameters)} parameters to {len(self.data)} series"
