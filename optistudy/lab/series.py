@@ -18,7 +18,7 @@ from optistudy.tables.reading import find_table
 from optistudy.tables.rows import read_rows, rows_text
 from optistudy.tables.spacings import cultures, typed
 from optistudy.tables.spacings.body import body_start, refuse_headings, upright
-from optistudy.tables.spacings.layouts import Layout, find_layout
+from optistudy.tables.spacings.layouts import Layout, find_layout, names_a_strain
 from optistudy.tables.spacings.summaries import without_summaries
 from optistudy.tables.table import DataTable, names_of
 from optistudy.wording.options import option
@@ -194,7 +194,11 @@ def _describe(
 ) -> str:
     """The layout in words. What neither a name nor an option settled gives a warning."""
     beside = [column for column in unread if column.header and column.role is not Role.LABEL]
-    if layout.bins and not how.column and beside:
+    if not layout.bins:
+        beside = [
+            c for c in beside if c.role is Role.UNKNOWN and c.is_whole and names_a_strain(layout.series[0])
+        ]
+    if beside and not how.column:
         warn(f"Not read as series: {names_of(beside)}. {option('column', 'NAME')} reads one.")
     read_as = f"one interval a cell in {names_of(layout.series)}"
     if bins := list(dict.fromkeys(layout.bins.values())):

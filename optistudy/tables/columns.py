@@ -26,7 +26,7 @@ class DataColumn:
     @property
     def full_name(self) -> str:
         """With its unit, if a row of units gives one. Empty in a file without a header."""
-        return f"{self.header} {self.unit}".strip()
+        return f"{self.header} {self.unit.strip('-')}".strip()
 
     @property
     def stem(self) -> str:

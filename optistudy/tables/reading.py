@@ -8,7 +8,7 @@ from typing import Any
 
 from optistudy.checks import Warn
 from optistudy.errors import InputError
-from optistudy.tables.cells import clean, is_entry, is_text, key
+from optistudy.tables.cells import clean, is_date, is_entry, is_text, is_value, key
 from optistudy.tables.columns import DataColumn
 from optistudy.tables.names import is_physical_unit, is_summary, is_unit, mentions_summary
 from optistudy.tables.options import TableOptions
@@ -116,14 +116,26 @@ def _is_marked(row: Row) -> bool:
 
 
 def _is_formats(row: Row, before: Row) -> bool:
-    is_typed = all(map(_RDB_FORMAT.fullmatch, row.cells)) and len({cell[-1] for cell in row.cells}) > 1
-    return is_typed and all(before.cells) and is_text(before.cells[0])
+    types = [cell[-1] for cell in row.cells if _RDB_FORMAT.fullmatch(cell)]
+    is_typed = len(set(types)) > 1 and len(types) >= 0.75 * sum(map(bool, row.cells))
+    return (
+        is_typed
+        and not any(map(is_value, [*row.cells, *before.cells[:1]]))
+        and all(before.cells)
+        and "s" in types
+    )
 
 
 def _numeric_positions(rows: list[Row]) -> list[int]:
     """The columns that hold more numbers and dates than other text."""
-    columns = zip(*(row.cells for row in rows if any(map(is_entry, row.cells))), strict=True)
-    return [j for j, cells in enumerate(columns) if sum(map(is_entry, cells)) >= max(_words(cells), 1)]
+    positions = []
+    for j, cells in enumerate(
+        zip(*(row.cells for row in rows if any(map(is_entry, row.cells))), strict=True)
+    ):
+        others = [cell for cell in cells if not is_entry(cell)]
+        if len(cells) - len(others) >= max(_words(others), 1):
+            positions.append(j)
+    return positions
 
 
 def _words(cells: Iterable[str]) -> int:
@@ -133,18 +145,26 @@ def _words(cells: Iterable[str]) -> int:
 def _body_start(rows: list[Row], numeric: list[int]) -> int:
     """Below the last row of names above the first full row of data. The rows between them have gaps."""
 
+    def entries(row: Row) -> int:
+        return sum(is_entry(row.cells[j]) for j in numeric)
+
     def is_full(row: Row) -> bool:
-        cells = [row.cells[j] for j in numeric]
-        return sum(map(is_entry, cells)) >= max(min(len(numeric), 2), _words(cells))
+        return entries(row) >= max(min(len(numeric), 2), _words(row.cells[j] for j in numeric))
 
     start = next((i for i, row in enumerate(rows) if is_full(row)), len(rows))
     for index in reversed(range(start)):
-        cells = rows[index].cells
-        if _words(cells) > 1 and not any(is_entry(cells[j]) for j in numeric):
-            return next((i for i in range(index + 1, start) if is_entry(rows[i].cells[numeric[0]])), start)
-    while start and is_entry(rows[start - 1].cells[numeric[0]]) and not _words(rows[start - 1].cells[:1]):
+        if _words(rows[index].cells) > 1 and not entries(rows[index]):
+            with_gaps = (i for i in range(index + 1, start) if entries(rows[i]) and not is_title(rows[i]))
+            return next(with_gaps, start)
+    while start and is_entry(rows[start - 1].cells[numeric[0]]) and not is_title(rows[start - 1]):
         start -= 1
     return start
+
+
+def is_title(row: Row) -> bool:
+    """Such as "2024 survey"."""
+    text, *others = filter(None, row.cells)
+    return not others and not is_value(text) and not is_date(text)
 
 
 def _without_footer(rows: list[Row], numeric: list[int], warn: Warn) -> tuple[list[Row], list[Row]]:
@@ -192,12 +212,14 @@ def _header(rows: list[Row], numeric: list[int]) -> tuple[Row | None, Row | None
         named = sum(bool(row.cells[j]) for j in numeric)
         return named > 1 or (named == 1 and (len(numeric) == 1 or not row.cells[numeric[0]]))
 
+    if rows and rows[-1].cells[0].endswith(":") and any(map(is_date, rows[-1].cells[1:2])):
+        return None, None  # A detail, such as "Date:, 2024-03-01".
     if len(rows) > 2 and not rows[-1].cells[numeric[0]] and any(map(is_physical_unit, rows[-2].cells)):
         rows = rows[:-1]  # Loggers say below the units how each column was sampled.
     last = list(filter(None, rows[-1].cells)) if rows else []
     if len(rows) > 1 and _holds_units(rows[-1]) and names_columns(rows[-2]):
         under_title = sum(map(bool, rows[-2].cells)) == 1 < len(last)
-        is_close = rows[-1].number == rows[-2].number + 1 or all(rows[-2].cells[j] for j in numeric)
+        is_close = rows[-1].number == rows[-2].number + 1 or any(map(is_physical_unit, last))
         if not under_title and is_close:
             return rows[-2], rows[-1]
     return (rows[-1] if rows and (names_columns(rows[-1]) or len(last) > 1) else None), None

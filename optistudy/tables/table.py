@@ -97,13 +97,16 @@ class DataTable:
     def numbers(self, column: DataColumn) -> list[float]:
         """A finite number for each row, or NaN where the cell marks a gap. Any other cell is refused."""
         self.refuse_unclear_marks(column.cells)
-        if len({cell.endswith("%") for cell in column.cells if number(cell)}) > 1:
+        percent = sum(cell.endswith("%") for cell in column.cells)
+        if percent and any(number(cell) and not cell.endswith("%") for cell in column.cells):
             raise InputError(f"{column.name} mixes numbers with and without %: write them all one way")
         values = []
         for row, cell in zip(self.rows, column.cells, strict=True):
-            value = math.nan if is_missing(cell) else number(cell)
-            if value is None:
-                with suppress(ValueError):  # Such as 1e-300, which no measurement of ours has.
+            value = number(cell)
+            if value is None and is_missing(cell):
+                value = math.nan
+            elif value is None:
+                with suppress(ValueError):  # `number` leaves out exponents of three digits.
                     value = float(cell) if "_" not in cell else None
             if value is None or math.isinf(value):
                 raise doubt(

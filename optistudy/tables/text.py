@@ -14,7 +14,7 @@ from optistudy.wording.options import option
 Line = tuple[int, list[str]]
 _SEPARATORS, _SPACES = "\t;|,", " "
 _SAMPLED_LINES = 300
-_BLOCK_COMMENT = re.compile(r"(?sm)\A/\*.*?\*/[ \t,;]*$")
+_BLOCK_COMMENT = re.compile(r'(?sm)\A\s*"?/\*.*?\*/[ \t,;"]*$')
 """As at the top of a file from PANGAEA."""
 _MARKDOWN_RULE = re.compile(r"(?m)^(```\w*|\|[-:| ]+\|) *$")
 _R_ROW_NAMES = re.compile(r'("[^"\n]*"(?:[ \t,;]"[^"\n]*")*)\n"\d+"[ \t,;]')

@@ -81,6 +81,7 @@ def workbook(rows, change=lambda book: None, replace=()):
             {},
             [(None, 2), (None, 1.5)],
         ),
+        ("N,SEM,Mean,Interval\n4,0.9,24.5,8\n4,1.1,51.0,9\n4,2.0,24.5,10\n", {}, [(None, 9)]),
         # Columns that cannot be a histogram
         ("control cells,hetN\n11,5\n8,3\n13,6\n11,2\n", {}, [(4, 10.75), (4, 4)]),
         ("hetN,WT spacing\n5,11\n3,8\n6,14\n2,\n", {}, [(4, 4), (3, 11)]),

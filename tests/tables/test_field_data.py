@@ -100,6 +100,7 @@ def read(tmp_path):
             {"start": 9},
             "was read",
         ),
+        ("day,NO3 (uM)\nn/a,5\n0,10\n1,20\n2,30\n", {}, "left out row 2"),
         ("day;remark;NO3 (uM)\n0;;10\n1;<;40\n2;;30\n", {}, "half the limit"),
         ("day,NO3 (uM),below LOD\n0,10,FALSE\n1,40,TRUE\n2,30,FALSE\n", {}, "half the limit"),
         ("day,NO3 (uM),flag,P (uM)\n0,10,,1\n1,20,<,2\n2,30,,1\n", {"flag_column": "none"}, "was read"),

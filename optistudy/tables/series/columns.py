@@ -9,19 +9,20 @@ from optistudy.errors import InputError
 from optistudy.tables.cells import is_date, is_entry, is_missing, key, number
 from optistudy.tables.columns import DataColumn
 from optistudy.tables.names import is_physical_unit, words_of
+from optistudy.tables.reading import is_title
 from optistudy.tables.rows import doubt, rows_text
 from optistudy.tables.series.header_units import unit_in
 from optistudy.tables.series.keys import SeriesTable
 from optistudy.tables.table import DataTable
 
 _TIME_UNIT = re.compile(r"(?i)[hds]|hrs?|hours?|days?|min")
-_TIME_NAME = re.compile(r"(?i)^[th](?![a-z])|(?<![a-z])(time|date|day|hour|hr|minute|elapsed|doy|zeit|datum)")
+_TIME_NAME = re.compile(
+    r"(?i)^[th](?![a-z])|date$|(?<![a-z])(time|date|day|hour|hr|minute|elapsed|doy|zeit|datum)"
+)
 _NITROGEN_NAME = re.compile(r"(?i)nitr|ammon|urea|conc|(?<![a-z])(no[23x₂₃]|nh[34₃₄]|efn|din|tn|n)(?![a-z])")
 _ZONE_NAME = re.compile(r"tz( cd)?|.*time ?zone.*")
-_LIMIT_NAME = re.compile(r"(?!.*\b(unit|type)).*\b(limit|lod|loq|mdl|dl|rl)\b.*")
-_FLAG_WORDS = re.compile(
-    r"remarks?|rmk|flags?|qual\w*|\b(cd|code|sign|condition|comments?|notes?)\b|censor\w*"
-)
+_LIMIT_NAME = re.compile(r"(?!.*(unit|type)).*(limit|\b(lod|loq|mdl|dl|rl)\b).*")
+_FLAG_WORDS = re.compile(r"remark|rmk|flag|qual|condition|comment|censor|\b(cd|code|sign|notes?)\b")
 _BELOW_MARK = re.compile(
     r"[<≤]=? ?(lo[dq]|m?dl|rl)?|u|n\.?d|bdl|bql|no[nt][- ]?detect.*|less than.*|.*below .*(limit|detection).*"
 )
@@ -99,9 +100,7 @@ def _qualified(
 
 def _mostly(test: Callable[[str], object], column: DataColumn) -> bool:
     cells = [cell for cell in column.cells if not is_missing(cell)]
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells) or (
-        any(map(test, cells)) and len(cells) < 3
-    )
+    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
 def _choices(columns: list[DataColumn]) -> str:
@@ -146,11 +145,7 @@ def _value_column(table: DataTable, others: list[DataColumn], warn: Warn) -> Dat
 def _timed_rows(table: DataTable, time: DataColumn, value: DataColumn, warn: Warn) -> list[int]:
     """Those with a time. A value without one is refused among them, and left out above or below them."""
 
-    def has_time(index: int) -> bool:
-        cell, is_lone = time.cells[index], sum(map(bool, table.rows[index].cells)) == 1
-        return is_entry(cell) and not (is_lone and not is_date(cell) and number(cell) is None)
-
-    timed = list(filter(has_time, range(len(table.rows))))
+    timed = [i for i, row in enumerate(table.rows) if is_entry(time.cells[i]) and not is_title(row)]
     if len(timed) < 2:
         raise table.doubt(f"{time.name} does not hold times or dates")
     untimed = [i for i, cell in enumerate(value.cells) if is_entry(cell) and not is_entry(time.cells[i])]

@@ -13,7 +13,7 @@ _SCALED = re.compile(
     rf"{_POWER}|(?<![a-z])[x×*/] ?10+\b|\b10+ ?[x×]|(?i:(?<![a-z])(log\d*|ln|sqrt)(?![a-z]))"
 )
 _ENDS_IN_PREFIX = re.compile(
-    r"([(\[][\d.]+|(^|[ (\[])(10+|0\.\d+|(?<!\d )[mμunpk]|micro|milli|nano|per))[ -]$"
+    r"([(\[][\d.]+|(^|[ (\[])(10+|0\.\d+|(?<!\d )[mμuUnpk]|micro|milli|nano|per))[ -]$"
 )
 """What would be left of "(100 uM)" or "µ M" if only the last word were taken for the unit."""
 _WITHOUT_BRACKETS = re.compile(r"NH\d\d[A-Z]|[a-z]NO3\d")

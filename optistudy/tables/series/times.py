@@ -16,7 +16,7 @@ from optistudy.units import quantity
 
 _UNITS = {
     "h": "h|hrs?|hours?",
-    "d": "d|days?|doy",
+    "d": "d|days?|daynum|doy",
     "min": "mins?|minutes?",
     "s": "s|secs?|seconds?",
 }
@@ -29,11 +29,11 @@ _SPREADSHEET_DAYS = range(20_000, 70_000)
 def read_times(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> list[float]:
     cells = columns.times
     if 2 * sum(written_date(cell) is not None for cell in cells) > len(cells):
-        dates = _in_one_zone(_dates(columns, keys), columns)
+        dates = _dates(columns, keys)
         start = _start_date(keys.start) if keys.start is not None else min(dates)
-        return [significant((date - start) / timedelta(hours=1)) for date in dates]
+        return _in_one_zone([significant((date - start) / timedelta(hours=1)) for date in dates], columns)
     columns.table.refuse_unclear_marks(cells)
-    is_serial = re.match(r"(?i)dat(e|um)", columns.time_name) and all(
+    is_serial = re.search(r"(?i)dat(e|um)", columns.time_name) and all(
         int(number(cell) or 0) in _SPREADSHEET_DAYS for cell in cells
     )
     unit = "d" if is_serial else _unit(columns, keys, warn) if any(map(number, cells)) else "h"
@@ -47,7 +47,8 @@ def read_times(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> list[fl
         )
     with within(f"start = {shown(keys.start)}"):
         first = _hours(str(keys.start), unit) if keys.start is not None else min(times) if is_serial else 0.0
-    return [significant(time - first) for time in times]
+    hours = [significant(time - first) for time in times]
+    return _in_one_zone(hours, columns) if is_serial else hours
 
 
 def _hours(cell: str, unit: str) -> float:
@@ -110,15 +111,14 @@ def _dates(columns: SeriesColumns, keys: SeriesTable) -> list[datetime]:
     raise doubt(f"these dates can be read in more than one way: give dates = {choices}", unclear)
 
 
-def _in_one_zone(dates: list[datetime], columns: SeriesColumns) -> list[datetime]:
-    """A column of time zones may change to summer time and back. The first row's zone is kept."""
-    if columns.zone is None:
-        return dates
-    summer = [
-        bool(_SUMMER_TIME.fullmatch(cell)) and ":" in time
-        for cell, time in zip(columns.zone.cells, columns.times, strict=True)
-    ]
-    return [date - timedelta(hours=ahead - summer[0]) for date, ahead in zip(dates, summer, strict=True)]
+def _in_one_zone(hours: list[float], columns: SeriesColumns) -> list[float]:
+    """A column of time zones may change to summer time and back. The earliest row's zone is kept."""
+    has_clock = any(":" in cell or (number(cell) or 0) % 1 for cell in columns.times)
+    if columns.zone is None or not has_clock:
+        return hours
+    summer = [bool(_SUMMER_TIME.fullmatch(cell)) for cell in columns.zone.cells]
+    first = summer[hours.index(min(hours))]
+    return [significant(hour - ahead + first) for hour, ahead in zip(hours, summer, strict=True)]
 
 
 def _start_date(start: object) -> datetime:

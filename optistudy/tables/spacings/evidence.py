@@ -51,10 +51,12 @@ def counts_replicates(table: DataTable, column: DataColumn) -> bool:
     """Whether this is the N of "Mean, SEM, N", which says how many histograms were averaged."""
     if not re.fullmatch(r"(.* )?\(?n\)?", words_of(column.header)):
         return False
-    before = [other for other in table.columns[1:] if 0 < column.position - other.position <= 2]
-    has_error = any(re.search(r"\b(sd|sem?|std|stdev|error)\b", words_of(other.header)) for other in before)
-    has_mean = any(mentions_mean(other.header) for other in before)
-    return has_mean or (has_error and any(other.role is Role.UNKNOWN for other in before))
+    near = [c for c in table.columns if abs(column.position - c.position) <= 2 and c.role is not Role.SPACING]
+    before = [other for other in near if 1 < other.position < column.position]
+    errors = [other for other in near if re.search(r"\b(sd|sem?|std|stdev|error)\b", words_of(other.header))]
+    if any(mentions_mean(other.header) for other in (near if errors else before)):
+        return True
+    return any(other in errors for other in before) and any(other.role is Role.UNKNOWN for other in before)
 
 
 def is_index(table: DataTable, first: DataColumn, others: list[DataColumn]) -> bool:

@@ -126,7 +126,7 @@ def strains_side_by_side(found: Candidates) -> Layout | None:
         return None
     # A histogram has each spacing once, and a spacing in each row.
     could_be_bins = len(set(named[0].values)) == len(found.table.rows)
-    if could_be_bins or _BARE_NAME.fullmatch(words_of(named[0].stem)):
+    if could_be_bins or not names_a_strain(named[0]):
         return None
     return Layout(series, {}) if all(column.header and column.is_whole for column in series) else None
 
@@ -173,6 +173,11 @@ RECOGNISERS: tuple[Callable[[Candidates], Layout | None], ...] = (
     strains_side_by_side,
     columns_of_intervals,
 )
+
+
+def names_a_strain(column: DataColumn) -> bool:
+    """Whether its name says more than "spacing", so that the columns beside it could be other strains."""
+    return not _BARE_NAME.fullmatch(words_of(column.stem))
 
 
 def _usable(found: Candidates) -> list[DataColumn]:
