@@ -14,8 +14,8 @@ from optistudy.tables.cells import is_text, is_value, key
 from optistudy.tables.columns import DataColumn
 from optistudy.tables.names import Role, could_be_name
 from optistudy.tables.options import TableOptions, as_texts
-from optistudy.tables.reading import find_table
-from optistudy.tables.rows import read_rows, rows_text
+from optistudy.tables.reading import find_table, without_comments
+from optistudy.tables.rows import Row, read_rows, rows_text
 from optistudy.tables.spacings import cultures, typed
 from optistudy.tables.spacings.body import body_start, refuse_headings, upright
 from optistudy.tables.spacings.layouts import Layout, find_layout, names_a_strain
@@ -70,24 +70,31 @@ def spacing_table(path: Path, how: ReadOptions, warn: Warn) -> tuple[DataTable, 
         header_row = 0 if is_value(rows[0].cells[-1]) else rows[0].number
         how = replace(how, data_rows=how.data_rows or f"1-{rows[-1].number}", header_row=header_row)
         how = replace(how, column=str(len(rows[0].cells)), shape="intervals")
-    valued = [index for index, row in enumerate(rows) if any(map(is_value, row.cells))]
-    if not valued:
+    if not any(is_value(cell) for row in rows for cell in row.cells):
         raise InputError("there are no numbers in it: expected intervals, a histogram, or a row of V and H")
-    is_headed = any(sum(map(bool, row.cells)) > 2 for row in rows[: valued[0]])
-    is_one_line = len(valued) == 1 and sum(map(is_value, rows[valued[0]].cells)) > 2 and not is_headed
-    if is_one_line and not any((how.shape, how.column, how.by, how.where, how.culture)):
+    plain, _ = without_comments(rows, how, lambda _: None)
+    if _is_one_line(plain) and not any((how.shape, how.column, how.by, how.where, how.culture)):
         how = replace(how, shape="list")
-    # A series has at most its bins and its errors beside it.
-    if how.shape != "list" and not how.column and sum(map(bool, rows[valued[0]].cells)) > 3 * MOST_SERIES:
-        raise _too_many_series("column")
-    if how.header_row is None and how.shape != "list":
-        rows = upright(rows, warn)
+    if how.shape != "list":
+        # A series has at most its bins and its errors beside it.
+        if not how.column and max(sum(map(bool, row.cells)) for row in plain) > 3 * MOST_SERIES:
+            raise _too_many_series("column")
+        if how.header_row is None and (turned := upright(plain, warn)) is not plain:
+            rows = turned
     table = find_table(rows, how, warn, body_start, without_summaries)
     if table.above:
         warn(f"Took {rows_text([row.number for row in table.above])} for a title: {table.above[0].shown()}.")
     if not how.data_rows and how.shape != "list":
         refuse_headings(table)
     return table, how, is_typed
+
+
+def _is_one_line(rows: list[Row]) -> bool:
+    """Whether all the numbers stand in one row, without a name above each."""
+    valued = [index for index, row in enumerate(rows) if any(map(is_value, row.cells))]
+    if len(valued) != 1 or any(sum(map(bool, row.cells)) > 2 for row in rows[: valued[0]]):
+        return False
+    return sum(map(is_value, rows[valued[0]].cells)) > 2
 
 
 def _too_many_series(remedy: str) -> InputError:

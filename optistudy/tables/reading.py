@@ -63,7 +63,7 @@ def find_table(
     unless the options do. Both functions are given the rows, and the positions of the columns of numbers.
     """
     every_row = rows
-    rows, numeric = _without_comments(rows, options, warn)
+    rows, numeric = without_comments(rows, options, warn)
     if options.header_row is None:
         start = body_start(rows, numeric)
         header, units = _header(rows[:start], numeric)
@@ -82,7 +82,7 @@ def find_table(
     return DataTable([c for c in columns if c.header or any(c.cells)], header, body, above, below)
 
 
-def _without_comments(rows: list[Row], options: TableOptions, warn: Warn) -> tuple[list[Row], list[int]]:
+def without_comments(rows: list[Row], options: TableOptions, warn: Warn) -> tuple[list[Row], list[int]]:
     """The rows that are neither comments nor formats, and the positions of their columns of numbers."""
     rows = [row for i, row in enumerate(rows) if not (i and _is_formats(row, rows[i - 1]))]
     plain = [row for row in rows if not _is_marked(row)]

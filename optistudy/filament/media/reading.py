@@ -9,7 +9,7 @@ from optistudy.checks import Warn, within
 from optistudy.errors import InputError
 from optistudy.filament.media.medium import Medium, read_concentration
 from optistudy.filament.media.stored import StoredMedium
-from optistudy.filament.media.tables import KEYS, StepsTable, read_table
+from optistudy.filament.media.tables import KEYS, StepsTable, validated_table
 from optistudy.wording.options import spelled_as
 
 
@@ -32,7 +32,7 @@ def read_media(tables: Mapping[str, object], folder: Path, warn: Warn) -> dict[s
 
 def read_medium(written: object, folder: Path, warn: Warn) -> Medium:
     """Read one table. A file that it names is looked for in `folder`."""
-    table = read_table(written)
+    table = validated_table(written)
     if isinstance(table, StepsTable):
         return table.medium()
 

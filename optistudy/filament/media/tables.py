@@ -108,7 +108,7 @@ KEYS = {
 """Every key that a medium's table may have, with its meaning."""
 
 
-def read_table(written: object) -> StepsTable | SeriesTable:
+def validated_table(written: object) -> StepsTable | SeriesTable:
     """Validate a medium's table. The key `file` decides which shape it must have."""
     keys = dict(table(written, '{ efn = "100 uM", cells_per_ml = 1e6 }'))
     refuse_unknown(keys, KEYS)

@@ -15,7 +15,9 @@ _HEADER_WITHIN = 40
 
 def upright(rows: list[Row], warn: Warn) -> list[Row]:
     """A histogram whose bins run along a row is turned, so that they run down a column."""
-    start = next(i for i, row in enumerate(rows) if any(map(is_value, row.cells)))
+    start = next((i for i, row in enumerate(rows) if any(map(is_value, row.cells))), None)
+    if start is None:
+        return rows
     left = min(next(j for j, cell in enumerate(row.cells) if cell) for row in rows[start:])
     first, *below = (row.cells[left:] for row in rows[start:] if any(map(is_value, row.cells)))
     labelled = all(is_text(cells[0]) for cells in below)
