@@ -342,4 +342,11 @@ class Model(ABC):
 
         A model that runs its replicates one by one calls `stop` after each, and returns once that is true.
         """
-        return self.simulate(values, seeds) if moments is None else self.record(values, seeds, moments)
+
+        def run(some: Sequence[int]) -> Batch:
+            return self.simulate(values, some) if moments is None else self.record(values, some, moments)
+
+        if len(seeds) == 1 or self.culprit(values) is None:
+            return run(seeds)
+        first = run(seeds[:1])  # The user's code may be far slower than `seconds` expects.
+        return first if stop() else join([first, run(seeds[1:])])

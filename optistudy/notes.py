@@ -75,7 +75,7 @@ ON_A_RESULT = {
 
 ON_A_FAILURE = {
     "replicate-failed": "{cause}",
-    "folder-kept": "its folder is kept in the run directory, as {folder}",
+    "folder-kept": "Its folder is kept in the run directory, as {folder}",
     "objective-undefined": "{metric} is undefined",
     "worker-died": "the worker died every time it ran this replicate (a crash, or too little memory)",
     "too-slow": "exceeded the time limit of {seconds:g} s",

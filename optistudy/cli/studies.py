@@ -96,7 +96,8 @@ def check_command(arguments: argparse.Namespace) -> int:
 
 def _try_one_replicate(study: Study) -> int:
     values, seed = point_to_try(study)
-    print(printable(f"\nTrying one replicate: {replay_command(study, values, seed)}"), flush=True)
+    print()
+    print(printable(f"Trying one replicate: {replay_command(study, values, seed)}"), flush=True)
     try:
         with stop_signals():
             metrics, seconds = try_replicate(study, values, seed, warn)

@@ -56,7 +56,7 @@ def run_study(
             unfinished, writer, journal = _begin(study, folder, stored)
         stack.enter_context(closing(writer))
         tally.conditions = len(unfinished)
-        reporter.say(_opening(study, len(unfinished), folder))
+        reporter.say(_opening(study, len(unfinished), folder, bool(stored and stored.begun)))
 
         def report() -> None:
             nonlocal study
@@ -151,9 +151,9 @@ def _begin(
     return unfinished, writer, Journal(folder / directory.JOURNAL, lines)
 
 
-def _opening(study: Study, left: int, folder: Path) -> str:
+def _opening(study: Study, left: int, folder: Path, has_begun: bool) -> str:
     total = len(study.all_conditions)
-    if left == total:
+    if left == total and not has_begun:
         return f"Running {count(total, 'condition')} into {folder}."
     if left == 0:
         return f"Every condition is already finished in {folder}."

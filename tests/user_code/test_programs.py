@@ -6,6 +6,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -240,6 +241,19 @@ def test_stopping_a_run_ends_the_process_group(here, launch, until, backend, num
     until(lambda: Path("ids").exists() and Path("ids").read_text(), process)
     process.send_signal(number)
     process.wait()
+    until(lambda: not living("ids"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows the environment of other processes")
+def test_a_program_ends_though_its_worker_was_killed_before_telling_the_watcher(here, until):
+    script(HANGS)
+    worker = (
+        "import os, pathlib, time\nfrom optistudy.own_model.program import process\n"
+        "process._start(['./sim', '', '', 'ids'], pathlib.Path.cwd())\n"
+        "while not (os.path.exists('ids') and os.path.getsize('ids')): time.sleep(0.01)\n"
+        "os.kill(os.getpid(), 9)"
+    )
+    assert subprocess.run([sys.executable, "-c", worker], check=False).returncode == -9
     until(lambda: not living("ids"))
 
 

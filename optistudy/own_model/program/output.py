@@ -53,8 +53,8 @@ def read_output(text: str, is_file: bool, objective: str | None, values: Values)
         raise ProgramError(
             f"wrote {shown(lines[0])} before its result, and an output file must hold only {FORMS}"
         )
-    name, value = result.pairs[0] if result.pairs else ("", None)
-    return float(value) if name is None else _metrics(result.pairs, objective, values)
+    is_bare = [name for name, _ in result.pairs] == [None]
+    return float(result.pairs[0][1]) if is_bare else _metrics(result.pairs, objective, values)
 
 
 def _cell(text: str) -> Decimal | str | None:

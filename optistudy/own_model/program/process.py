@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from optistudy.interruptions import held
-from optistudy.own_model.program.watcher import kill_group, watcher
+from optistudy.own_model.program.watcher import MARK, kill_group, watcher
 from optistudy.user_code.workspace import stamp
 
 STANDARD_OUTPUT, STANDARD_ERROR = "optistudy-stdout.txt", "optistudy-stderr.txt"
@@ -68,7 +68,7 @@ def _run(arguments: list[str], folder: Path, limits: Mapping[str, int]) -> int:
 
 def _start(arguments: list[str], folder: Path) -> subprocess.Popen[bytes]:
     # Ray gives each of its workers one OpenMP thread. Another number could change the last digits.
-    environment = {"OMP_NUM_THREADS": "1", **os.environ, "PWD": str(folder)}
+    environment = {"OMP_NUM_THREADS": "1", **os.environ, "PWD": str(folder), MARK: str(watcher().folder)}
     with open(folder / STANDARD_OUTPUT, "wb") as out, open(folder / STANDARD_ERROR, "wb") as error_log:
         try:
             return subprocess.Popen(

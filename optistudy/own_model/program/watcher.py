@@ -13,8 +13,13 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
+
+MARK = "OPTISTUDY_PROGRAM_OF"
+"""In a program's environment, this variable holds its watcher's folder."""
+STARTING_SECONDS = 0.2
 
 
 def kill_group(leader: int) -> None:
@@ -72,7 +77,21 @@ def _watch(folder: str) -> None:
             running.discard(leader)
     for leader in running:
         kill_group(leader)
+    # The worker may have been killed after it started a program, and before it could say so.
+    time.sleep(STARTING_SECONDS)
+    for leader in _marked(folder):
+        kill_group(leader)
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _marked(folder: str) -> set[int]:
+    """The groups of the processes that have this watcher's mark. Only Linux shows that."""
+    mark, leaders = os.fsencode(f"{MARK}={folder}"), set()
+    for entry in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if mark in (entry / "environ").read_bytes().split(b"\0"):
+                leaders.add(os.getpgid(int(entry.name)))
+    return leaders
 
 
 if __name__ == "__main__":
