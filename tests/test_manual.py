@@ -75,7 +75,7 @@ def test_the_reference_has_every_argument_of_every_function(module, names):
     page = reference("python.md")
     for name in names:
         if inspect.isfunction(function := getattr(module, name)):
-            # The page says once that every figure takes a width.
-            arguments = set(inspect.signature(function).parameters) - {"width"}
+            # The page says once that every figure takes a width and a title.
+            arguments = set(inspect.signature(function).parameters) - {"width", "title"}
             description = re.search(rf"`{name}\(.*", page)[0]
             assert arguments - set(re.findall(r"\w+", description)) == set(), name

@@ -54,22 +54,27 @@ def test_figure_4(command, here):
 
     text = (TUTORIALS / "figure-4.md").read_text(encoding="utf-8")
     optima = optistudy.load("runs/figure-4").optima.query("leakage == 0.01 and efn == 0").set_index("series")
+    optima = optima.drop("no heterocysts")
     rows = re.findall(r"(?m)^\| (.+?) \|(.*?)\| (0\.0\d+) \[.+\] \| (\w+) \|$", text)
     assert [series for series, *_ in rows] == list(optima.index)
     for series, f, mu, verdict in rows:
         assert optima.mu[series] == pytest.approx(float(mu), abs=2e-4)
         assert optima.verdict[series] == verdict
-        if f.strip():
-            assert optima.f[series] == pytest.approx(float(f.split()[0]), abs=0.01)
+        assert optima.f.fillna(optima.f_measured)[series] == pytest.approx(float(f.split()[0]), abs=0.01)
 
     with_local = pd.read_csv("comparison.csv").query("series_b == 'local, τ = 8 h'")
-    is_richest = with_local.efn == with_local.efn.max()
-    assert list(with_local.winner[~is_richest]) == ["local, τ = 8 h"] * 16
+    is_richest = with_local["efn (µM)"] == 40
+    assert list(with_local.winner[~is_richest]) == ["local, τ = 8 h"] * 20
     assert with_local.winner[is_richest].isna().all()
-    for name, title in {"growth.pdf": "Growth rate", "heterocysts.pdf": "Measured fraction f"}.items():
-        (page,) = pypdf.PdfReader(name).pages
-        assert title in page.extract_text()
-        assert "leakage = 10%" in page.extract_text()
+    (page,) = pypdf.PdfReader("figure-4.pdf").pages
+    for words in (
+        "(a) leakage = 1%",
+        "(d) leakage = 10%",
+        "Growth rate",
+        "Heterocyst fraction",
+        "no heterocysts",
+    ):
+        assert words in page.extract_text()
 
 
 @pytest.mark.slow

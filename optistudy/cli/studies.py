@@ -79,10 +79,11 @@ def schema_command(arguments: argparse.Namespace) -> int:
 
 
 def check_command(arguments: argparse.Namespace) -> int:
-    if is_fit_folder(Path(arguments.study).expanduser()):
-        return _check_stored_fit(arguments.study)
-    if describes_a_fit(arguments.study):
-        return _check_fit_file(arguments.study)
+    is_stored_fit = is_fit_folder(Path(arguments.study).expanduser())
+    if is_stored_fit or describes_a_fit(arguments.study):
+        if arguments.tries:
+            raise InputError(f"--try is for a study, and {arguments.study} is a fit")
+        return _check_stored_fit(arguments.study) if is_stored_fit else _check_fit_file(arguments.study)
     study = read_study(arguments.study, warn)
     if study.model.sources:
         study.model.prepare(study.samples(study.conditions))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from string import ascii_lowercase
 
 from optistudy.dashboard.drawing.plot import Panel, Plot, axis_suffix
-from optistudy.wording.text import listed, sentences
+from optistudy.wording.text import sentences
 
 
 def lettered(plots: Sequence[Plot]) -> Plot:
@@ -22,10 +22,9 @@ def lettered(plots: Sequence[Plot]) -> Plot:
     for number, (which, index) in enumerate(places):
         panel = _sharing_axes(plots[which], index, first=places.index((which, 0)))
         panels.append(replace(panel, title=f"({_letter(number)}) {panel.title or plots[which].title}"))
-    names = list(dict.fromkeys(plot.title for plot in plots))
     return Plot(
         "-".join(plot.name for plot in plots),
-        "; ".join(names) if any(" and " in name for name in names) else listed(names),
+        "; ".join(dict.fromkeys(plot.title for plot in plots)),
         panels,
         _once_each([plot.caption for plot in plots]),
         same_y=False,

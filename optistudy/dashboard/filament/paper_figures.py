@@ -29,7 +29,7 @@ _LOOKS = {name: Style(*look) for name, look in zip(FilamentWords.variants, PALET
 _RANDOM, _LOCAL = _LOOKS["random"], _LOOKS["local"]
 _BARE = Style(*BASELINE, 1)
 _LOCAL_NAME = f"local, τ = {TAU:g} h"
-_BANDS = "Bands are 95% intervals."
+_BANDS = "Each point has its own 95% interval."
 LITERAL_RULE = (
     "In the paper's literal rule, hold = 0, every cell that has starved for τ converts, so neighbours often "
     "convert together. By default a conversion holds back its starving neighbours for six minutes, in which "

@@ -93,7 +93,8 @@ class StoredFit:
     def caveats(self) -> list[Text]:
         """What a reader must know before using the numbers."""
         texts = [] if self.summary["quality"] == "adequate" else [f"The fit is {self.summary['quality']}."]
-        if poor := [s["name"] for s in self.summary["data"] if s["hold_out"] and s["quality"] == "poor"]:
+        poor = [s["name"] for s in self.summary["data"] if s["hold_out"] and s["quality"] == "poor"]
+        if poor and "held_out_quality" not in self.summary:  # Since that key exists, the notes say so.
             texts.append(f"The prediction is poor for what was held out: {', '.join(poor)}.")
         return [Text(text, "warning") for text in (*texts, *self.summary["notes"])]
 
