@@ -103,7 +103,7 @@ class ProgramModel(UsersModel):
             "output": program.output or "standard output",
         }
 
-    def account(self, points: Sequence[Values], searched: Collection[str], notes: Counter[str]) -> Account:
+    def account(self, points: Sequence[Values], notes: Counter[str]) -> Account:
         program = self._program
         templates = f", with the values filled into {listed(program.templates)}" if program.templates else ""
         name, digest = next(
