@@ -66,10 +66,7 @@ def spacing_table(path: Path, how: ReadOptions, warn: Warn) -> tuple[DataTable, 
     """The table, the options with what its rows have settled, and whether it was typed as V and H."""
     rows = read_rows(path, how.sheet, how.encoding, warn)
     if is_typed := typed.has_filaments(rows):
-        rows = typed.as_intervals(rows)
-        header_row = 0 if is_value(rows[0].cells[-1]) else rows[0].number
-        how = replace(how, data_rows=how.data_rows or f"1-{rows[-1].number}", header_row=header_row)
-        how = replace(how, column=str(len(rows[0].cells)), shape="intervals")
+        rows, how = _untyped(rows, how)
     if not any(is_value(cell) for row in rows for cell in row.cells):
         raise InputError("there are no numbers in it: expected intervals, a histogram, or a row of V and H")
     plain, _ = without_comments(rows, how, lambda _: None)
@@ -89,6 +86,15 @@ def spacing_table(path: Path, how: ReadOptions, warn: Warn) -> tuple[DataTable, 
     return table, how, is_typed
 
 
+def _untyped(rows: list[Row], how: ReadOptions) -> tuple[list[Row], ReadOptions]:
+    """Filaments of V and H as a table of intervals, with the options that read it."""
+    rows = typed.as_intervals(rows)
+    header_row = 0 if is_value(rows[0].cells[-1]) else rows[0].number
+    how = replace(how, data_rows=how.data_rows or f"1-{rows[-1].number}", header_row=header_row)
+    how = replace(how, column=str(len(rows[0].cells)), shape="intervals")
+    return rows, how
+
+
 def _is_one_line(rows: list[Row]) -> bool:
     """Whether all the numbers stand in one row, without a name above each."""
     valued = [index for index, row in enumerate(rows) if any(map(is_value, row.cells))]
@@ -105,7 +111,7 @@ def _too_many_series(remedy: str) -> InputError:
 
 
 def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
-    if how.column or how.by or how.where or how.culture not in (None, cultures.NONE):
+    if any((how.column, how.by, how.where, how.culture not in (None, cultures.NONE))):
         raise InputError(
             f"a list has no columns, so {option('shape', 'list')} takes no {option('column')}, "
             f"{option('by')}, {option('where')} or {option('culture')}",
@@ -149,26 +155,36 @@ def _read_layout(
             f"{option('culture')}: {culture.name} already holds the spacings, or makes the series",
             option="culture",
         )
-    others = [column for column in table.columns if column not in used]
     kept = table.select(how.where, warn)
     if how.culture is None and not layout.bins:
-        culture = cultures.named_column(table, [c for c in others if c not in by], kept, warn)
-    others = [column for column in others if column is not culture]
+        culture = cultures.named_column(table, _except(table.columns, *used, *by), kept, warn)
+    others = _except(table.columns, *used, culture)
     by = by or _implied_groups(table, layout, others, kept, how.shape is not None, warn)
     groups = _groups(table, by, kept, warn)
     if len(groups) * len(layout.series) > MOST_SERIES:
         raise _too_many_series("where")
-    selection = ", ".join(
-        " or ".join(_label(column, same[0]) for same in _spellings(column, kept).values())
-        for column in filters
-    )
-    groups = [(label or selection, indices) for label, indices in groups]
-    found = _each_series(table, layout, groups, culture, how, warn)
-    unread = [column for column in others if column not in by and column not in filters]
+    found = _each_series(table, layout, _named_groups(groups, filters, kept), culture, how, warn)
+    unread = _except(others, *by, *filters)
     read_as = _describe(table, layout, unread, how, warn)
     read_as += f", by {names_of(by)}" if by else ""
     read_as += f", with cultures in {culture.name}" if culture else ""
     return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
+
+
+def _except(columns: list[DataColumn], *left_out: DataColumn | None) -> list[DataColumn]:
+    unwanted = set(left_out)
+    return [column for column in columns if column not in unwanted]
+
+
+def _named_groups(
+    groups: list[tuple[str, list[int]]], filters: list[DataColumn], kept: list[int]
+) -> list[tuple[str, list[int]]]:
+    """A group without a label is named after what `where` kept."""
+    selection = ", ".join(
+        " or ".join(_label(column, same[0]) for same in _spellings(column, kept).values())
+        for column in filters
+    )
+    return [(label or selection, indices) for label, indices in groups]
 
 
 def _each_series(
@@ -281,14 +297,10 @@ def _implied_groups(
     kinds = {column: len({key(column.cells[index]) for index in kept}) for column in others}
     varied = [column for column in others if 1 < kinds[column] < len(kept)]
     if not layout.bins:
-        if pooled := [f"{column.name} ({kinds[column]})" for column in varied if kinds[column] <= 50]:
-            warn(
-                f"Pooled over {', '.join(pooled[:12])}. {option('by', 'NAME')} gives a series for each; "
-                f"{option('where')} picks one."
-            )
+        _warn_of_pooling({column: kinds[column] for column in varied}, warn)
         return []
     bins = layout.bins[layout.series[0]]
-    spacings = [key(bins.cells[index]) for index in kept if bins.cells[index]]
+    spacings = list(filter(None, (key(bins.cells[index]) for index in kept)))
     if len(set(spacings)) < len(spacings):
         return [column for column in varied if column.role not in (Role.COUNT, Role.SHARE, Role.DERIVED)]
     changing = varied if bins.runs_as_bins else [column for column in others if kinds[column] > 1]
@@ -301,6 +313,14 @@ def _implied_groups(
             option="shape",
         )
     return []
+
+
+def _warn_of_pooling(kinds: dict[DataColumn, int], warn: Warn) -> None:
+    if pooled := [f"{column.name} ({count})" for column, count in kinds.items() if count <= 50]:
+        warn(
+            f"Pooled over {', '.join(pooled[:12])}. {option('by', 'NAME')} gives a series for each; "
+            f"{option('where')} picks one."
+        )
 
 
 def _split_names(names: list[str], table: DataTable) -> list[str]:

@@ -50,18 +50,18 @@ def from_intervals(name: str, cells: Cells, where: str, told: bool, warn: Warn) 
     cells = [(row, cell) for row, cell in cells if not isinstance(cell, Continued)]
     if gaps := [row for row, cell in cells if is_missing(cell)]:
         warn(f"{name} has no value in {rows_text(gaps)}, which n does not count.")
-    read = [_spacing_in(cell, row, where) for row, cell in cells if not is_missing(cell)]
+    cells = [(row, cell) for row, cell in cells if not is_missing(cell)]
+    read = [_spacing_in(cell, row, where) for row, cell in cells]
     if not read:
         return None
     if not told:
-        _refuse_bare_summary(
-            [row for row, cell in cells if not is_missing(cell)], [k for k, _ in read], where
-        )
+        _refuse_bare_summary([row for row, _ in cells], [k for k, _ in read], where)
     found = Measured.of(Counter(spacing for spacing, _ in read), name)
-    starts = [spacing for spacing, is_open in read if is_open]
-    if starts and max(found.weights) > min(starts):
+    if not (starts := [spacing for spacing, is_open in read if is_open]):
+        return found
+    if max(found.weights) > min(starts):
         warn(f"{name} has intervals known only to be {min(starts)} or more, so all that long share one bin.")
-    return found.opened(min(starts)) if starts else found
+    return found.opened(min(starts))
 
 
 def _refuse_bare_summary(rows: list[int], spacings: list[int], where: str) -> None:
@@ -111,6 +111,14 @@ def read_bins(
             f"row {rows[start]} is an open bin from {start}, but row {rows[max(spacings)]} holds a longer "
             "spacing: only the last bin may be open"
         )
+    _check_widths(spacings, start, cells, counts, where, told, warn)
+    return spacings, start
+
+
+def _check_widths(
+    spacings: list[int], start: int | None, cells: Cells, counts: Cells, where: str, told: bool, warn: Warn
+) -> None:
+    """Refuses bins that seem to span several spacings, and warns of gaps between them."""
     closed = sorted(spacing for spacing in spacings if spacing != start)
     steps = {after - before for before, after in pairwise(closed)}
     # Excel's histogram tool labels each bin with its upper edge.
@@ -126,12 +134,11 @@ def read_bins(
         )
     if is_gappy:
         warn(f"{where} has gaps. Each row was read as that one spacing, not as a bin that reaches the next.")
-    if start is not None and steps == {1} and start == closed[-1] + 2:
+    if steps == {1} and start == closed[-1] + 2:
         warn(
-            f"There is no bin for {start - 1}. If the last bin includes it, give "
-            f"{option('open_from', start - 1)}."
+            f"There is no bin for {closed[-1] + 1}. If the last bin includes it, give "
+            f"{option('open_from', closed[-1] + 1)}."
         )
-    return spacings, start
 
 
 def _is_gappy(closed: list[int], spacings: list[int], counts: Cells) -> bool:
@@ -150,6 +157,23 @@ def from_histogram(
     warn: Warn,
 ) -> Measured | None:
     spacings, start = bins
+    texts = _count_texts(cells, column)
+    values = _numbers(texts, name, warn)
+    total = math.fsum(values)
+    if not total:
+        return None
+    filled = [index for index, (_, cell) in enumerate(cells) if cell]
+    if gaps := [row for row, cell in cells[: filled[-1]] if not cell]:
+        warn(f"{name} is empty in {rows_text(gaps)}, which was read as 0.")
+    counted = _are_counts(name, texts, values, column, table, warn)
+    is_whole_table = len(cells) >= len(column.values)
+    stated = _stated_n(name, column, table, total, counted, warn) if is_whole_table else None
+    n = stated or (round(total) if counted else None)
+    weights = {spacing: value for spacing, value in sorted(zip(spacings, values, strict=True)) if value}
+    return Measured(name, weights, n, start, implied_n=None if n else implied_n(values))
+
+
+def _count_texts(cells: Cells, column: DataColumn) -> list[str]:
     texts = ["0" if cell in _NONE_SEEN else cell for _, cell in cells]
     for (row, cell), text in zip(cells, texts, strict=True):
         if (value := number(text)) is None or not 0 <= value < 1e15 or isinstance(cell, Continued):
@@ -158,21 +182,20 @@ def from_histogram(
                 f"where none was seen, or choose other series with {option('column', 'NAME')}",
                 option="column",
             )
-    values = _numbers(texts, name, warn)
+    return texts
+
+
+def _are_counts(
+    name: str, texts: list[str], values: list[float], column: DataColumn, table: DataTable, warn: Warn
+) -> bool:
+    """Whether a histogram holds counts, and not shares."""
     total = math.fsum(values)
-    if not total:
-        return None
-    filled = [index for index, (_, cell) in enumerate(cells) if cell]
-    if gaps := [row for row, cell in cells[: filled[-1]] if not cell]:
-        warn(f"{name} is empty in {rows_text(gaps)}, which was read as 0.")
     marked = [text.endswith("%") for text, value in zip(texts, values, strict=True) if value]
     if any(marked) and not all(marked):
         raise InputError(f"{column.name} mixes numbers with and without %: write them all one way")
     whole = all(value.is_integer() for value in values)
     about_100 = abs(total - 100) <= 3
-    percent = any(marked) or (
-        about_100 and bool(re.search("%|percent", key(" ".join(c for row in table.above for c in row.cells))))
-    )
+    percent = any(marked) or (about_100 and _says_percent(table))
     counted = whole and not (percent and column.role is not Role.COUNT) and column.role is not Role.SHARE
     if counted and about_100 and column.role is not Role.COUNT:
         warn(
@@ -181,11 +204,11 @@ def from_histogram(
         )
     if not counted and not about_100 and abs(total - 1) > 0.03:
         warn(f"{name} sums to {total:.4g}, not to 1 or 100. It was rescaled: check that no bin is missing.")
-    is_whole_table = len(cells) >= len(column.values)
-    stated = _stated_n(name, column, table, total, counted, warn) if is_whole_table else None
-    n = stated or (round(total) if counted else None)
-    weights = {spacing: value for spacing, value in sorted(zip(spacings, values, strict=True)) if value}
-    return Measured(name, weights, n, start, implied_n=None if n else implied_n(values))
+    return counted
+
+
+def _says_percent(table: DataTable) -> bool:
+    return any(re.search("%|percent", key(cell)) for row in table.above for cell in row.cells)
 
 
 def _numbers(texts: list[str], name: str, warn: Warn) -> list[float]:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -84,31 +85,49 @@ def find_table(
 
 def without_comments(rows: list[Row], options: TableOptions, warn: Warn) -> tuple[list[Row], list[int]]:
     """The rows that are neither comments nor formats, and the positions of their columns of numbers."""
-    rows = [row for i, row in enumerate(rows) if not (i and _is_formats(row, rows[i - 1]))]
+    rows = rows[:1] + [row for before, row in pairwise(rows) if not _is_formats(row, before)]
     plain = [row for row in rows if not _is_marked(row)]
-    labels = {row.cells[0] for row in plain}
-    numeric = _numeric_positions(plain) or _numeric_positions(rows)
-    if not numeric:
+    if not (numeric := _numeric_positions(plain) or _numeric_positions(rows)):
         raise InputError("there are no numbers in it")
-    first = next((row.number for row in plain if any(is_entry(row.cells[j]) for j in numeric)), 0)
-    has_header = any(all(row.cells[j] for j in numeric) for row in plain if row.number < first)
-
-    def is_comment(row: Row) -> bool:
-        text = row.cells[0].lstrip("# ")
-        if row.number == options.header_row or (options.data_rows and options.is_data_row(row.number)):
-            return False
-        if 0 not in numeric and text not in labels and any(is_entry(row.cells[j]) for j in numeric):
-            return not re.fullmatch(r"#\S+|# \d+", row.cells[0])  # Such as clone #1.
-        is_name = not text or text.startswith("of ")  # "#" and "# of cells" name columns.
-        fills_header = all(row.cells[j] for j in numeric) and not is_entry(text)
-        return not (fills_header and not 0 < first < row.number and (is_name or not has_header))
-
-    comments = {row.number for row in rows if _is_marked(row) and is_comment(row)}
-    if inside := [row.number for row in rows if row.number in comments and row.number > first > 0]:
+    first = next((row.number for row in plain if _entries(row, numeric)), 0)
+    comments = _comments(rows, plain, numeric, first, options)
+    if inside := sorted(number for number in comments if number > first > 0):
         warn(f"Left out {rows_text(inside)}, where # starts a comment.")
     if len(comments) == len(rows):
         raise InputError("every row is a comment, since it starts with #")
     return [row for row in rows if row.number not in comments], numeric
+
+
+def _comments(
+    rows: list[Row], plain: list[Row], numeric: list[int], first: int, options: TableOptions
+) -> set[int]:
+    """The numbers of the comments. `plain` are the rows without a #, whose data start at row `first`."""
+    labels = {row.cells[0] for row in plain}
+    has_header = any(_fills(row, numeric) for row in plain if row.number < first)
+    comments = set()
+    for row in filter(_is_marked, rows):
+        if row.number == options.header_row or (options.data_rows and options.is_data_row(row.number)):
+            continue
+        if _is_comment(row, numeric, labels, has_header, is_in_body=0 < first < row.number):
+            comments.add(row.number)
+    return comments
+
+
+def _is_comment(row: Row, numeric: list[int], labels: set[str], has_header: bool, is_in_body: bool) -> bool:
+    text = row.cells[0].lstrip("# ")
+    is_name = not text or text.startswith("of ")  # "#" and "# of cells" name columns.
+    if 0 not in numeric and text not in labels and _entries(row, numeric):
+        return not (is_name or re.fullmatch(r"#\S+|# \d+", row.cells[0]))  # Such as clone #1.
+    could_be_header = _fills(row, numeric) and not is_entry(text) and not is_in_body
+    return not (could_be_header and (is_name or not has_header))
+
+
+def _fills(row: Row, numeric: list[int]) -> bool:
+    return all(row.cells[j] for j in numeric)
+
+
+def _entries(row: Row, numeric: list[int]) -> int:
+    return sum(is_entry(row.cells[j]) for j in numeric)
 
 
 def _is_marked(row: Row) -> bool:
@@ -145,16 +164,15 @@ def _words(cells: Iterable[str]) -> int:
 def _body_start(rows: list[Row], numeric: list[int]) -> int:
     """Below the last row of names above the first full row of data. The rows between them have gaps."""
 
-    def entries(row: Row) -> int:
-        return sum(is_entry(row.cells[j]) for j in numeric)
-
     def is_full(row: Row) -> bool:
-        return entries(row) >= max(min(len(numeric), 2), _words(row.cells[j] for j in numeric))
+        return _entries(row, numeric) >= max(min(len(numeric), 2), _words(row.cells[j] for j in numeric))
 
     start = next((i for i, row in enumerate(rows) if is_full(row)), len(rows))
     for index in reversed(range(start)):
-        if _words(rows[index].cells) > 1 and not entries(rows[index]):
-            with_gaps = (i for i in range(index + 1, start) if entries(rows[i]) and not is_title(rows[i]))
+        if _words(rows[index].cells) > 1 and not _entries(rows[index], numeric):
+            with_gaps = (
+                i for i in range(index + 1, start) if _entries(rows[i], numeric) and not is_title(rows[i])
+            )
             return next(with_gaps, start)
     while start and is_entry(rows[start - 1].cells[numeric[0]]) and not is_title(rows[start - 1]):
         start -= 1
@@ -207,22 +225,22 @@ def _holds_units(row: Row) -> bool:
 
 def _header(rows: list[Row], numeric: list[int]) -> tuple[Row | None, Row | None]:
     """The row of names and the row of units, among the rows above the body."""
-
-    def names_columns(row: Row) -> bool:
-        named = sum(bool(row.cells[j]) for j in numeric)
-        return named > 1 or (named == 1 and (len(numeric) == 1 or not row.cells[numeric[0]]))
-
     if rows and rows[-1].cells[0].endswith(":") and any(map(is_date, rows[-1].cells[1:2])):
         return None, None  # A detail, such as "Date:, 2024-03-01".
     if len(rows) > 2 and not rows[-1].cells[numeric[0]] and any(map(is_physical_unit, rows[-2].cells)):
         rows = rows[:-1]  # Loggers say below the units how each column was sampled.
     last = list(filter(None, rows[-1].cells)) if rows else []
-    if len(rows) > 1 and _holds_units(rows[-1]) and names_columns(rows[-2]):
+    if len(rows) > 1 and _holds_units(rows[-1]) and _names_columns(rows[-2], numeric):
         under_title = sum(map(bool, rows[-2].cells)) == 1 < len(last)
         is_close = rows[-1].number == rows[-2].number + 1 or any(map(is_physical_unit, last))
         if not under_title and is_close:
             return rows[-2], rows[-1]
-    return (rows[-1] if rows and (names_columns(rows[-1]) or len(last) > 1) else None), None
+    return (rows[-1] if rows and (_names_columns(rows[-1], numeric) or len(last) > 1) else None), None
+
+
+def _names_columns(row: Row, numeric: list[int]) -> bool:
+    named = sum(bool(row.cells[j]) for j in numeric)
+    return named > 1 or (named == 1 and (len(numeric) == 1 or not row.cells[numeric[0]]))
 
 
 def _without_repeated_headers(
@@ -237,21 +255,30 @@ def _without_repeated_headers(
         return body
     known = [row.cells for row in (*above, units) if row]
     for row in (body[i - 1] for i in repeats if i and body[i - 1].cells not in known):
-        is_lone = bool(above) and sum(map(bool, row.cells)) == 1 < len(names)
-        is_like_title = any(title.cells[0] == row.cells[0] and title.cells[0] for title in above[-1:])
-        if is_lone or is_like_title or not any(map(is_entry, row.cells)):
-            raise doubt(
-                f"row {row.number} heads another block of data: give each block's name in a column, or read "
-                f"one block with {option('data_rows', f'{body[0].number}-{row.number - 1}')}",
-                [row],
-                option="data_rows",
-            )
+        if _heads_a_block(row, above):
+            raise another_block(row, body[0].number)
     numbers = [body[i].number for i in repeats]
     warn(f"The header is repeated in {rows_text(numbers)}; all was read as one table.")
     skipped = set(repeats)
     if not (body := [row for i, row in enumerate(body) if i not in skipped and row.cells not in known]):
         raise InputError("there are no rows of data below the header")
     return body
+
+
+def _heads_a_block(row: Row, above: list[Row]) -> bool:
+    """Whether a row before a repeated header is a heading, like those `above` the first header."""
+    is_lone = bool(above) and sum(map(bool, row.cells)) == 1 < len(row.cells)
+    is_like_title = bool(above and row.cells[0]) and above[-1].cells[0] == row.cells[0]
+    return is_lone or is_like_title or not any(map(is_entry, row.cells))
+
+
+def another_block(heading: Row, first: int) -> InputError:
+    return doubt(
+        f"row {heading.number} heads another block of data: give each block's name in a column, or read "
+        f"one block with {option('data_rows', f'{first}-{heading.number - 1}')}",
+        [heading],
+        option="data_rows",
+    )
 
 
 def _distinct(header: Row, above: list[Row]) -> list[str]:

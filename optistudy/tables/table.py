@@ -1,7 +1,7 @@
 """A table with named columns, and the choice of its columns and rows."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -42,16 +42,16 @@ class DataTable:
     def column(self, written: object, named_by: str) -> DataColumn:
         """The column with this name, with or without its unit, or position. `named_by` is the option."""
         name, wanted = str(written), key(str(written))
-        at_position = [column for column in self.columns if str(column.position) == name.strip()]
-        found = (
-            (at_position if type(written) is int else [])
-            or [column for column in self.columns if column.name == name]
-            or [column for column in self.columns if wanted in (key(column.name), key(column.full_name))]
-            or at_position
-            or [column for column in self.columns if wanted == key(column.stem)]
-            or [column for column in self.columns if key(column.full_name).startswith(f"{wanted} ")]
-            or [column for column in self.columns if wanted == key(column.unit)]
-        )
+        ways: list[Callable[[DataColumn], bool]] = [
+            lambda column: type(written) is int and column.position == written,
+            lambda column: column.name == name,
+            lambda column: wanted in (key(column.name), key(column.full_name)),
+            lambda column: str(column.position) == name.strip(),
+            lambda column: key(column.stem) == wanted,
+            lambda column: key(column.full_name).startswith(f"{wanted} "),
+            lambda column: key(column.unit) == wanted,
+        ]
+        found = next((matches for way in ways if (matches := list(filter(way, self.columns)))), [])
         if len(found) > 1:
             positions = " or ".join(str(column.position) for column in found[:12])
             raise InputError(

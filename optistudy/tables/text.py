@@ -74,12 +74,16 @@ def _separator(lines: list[str]) -> str:
         return sum(len(row) > 1 and any(map(is_value, row)) for row in split)
 
     row_counts = {separator: rows_with_values(separator) for separator in _SEPARATORS + _SPACES}
-    spaced = [words for line in lines if "\t" not in line and len(words := _words(line)) > 1]
-    if sum(all(is_value(w) and w.strip(",") == w for w in words) for words in spaced) > len(lines) / 2:
+    if _are_spaced_numbers(lines):
         return _SPACES  # Any commas are decimal ones.
     common = [separator for separator, count in row_counts.items() if count and count >= len(lines) / 2]
     rare = [separator for separator, count in row_counts.items() if count and separator != _SPACES]
     return (common or rare or [""])[0]
+
+
+def _are_spaced_numbers(lines: list[str]) -> bool:
+    spaced = [words for line in lines if "\t" not in line and len(words := _words(line)) > 1]
+    return sum(all(is_value(w) and w.strip(",") == w for w in words) for words in spaced) > len(lines) / 2
 
 
 def _words(line: str) -> list[str]:
@@ -96,6 +100,11 @@ def _split_at_spaces(text: str) -> list[Line]:
             del cells[0]
         elif len(cells) != width and not all(map(is_value, cells)):  # A title, or names with spaces in them.
             cells[:] = [clean(part) for part in re.split(r"\s{2,}", lines[number])]
+    _refuse_ragged(rows)
+    return list(rows.items())
+
+
+def _refuse_ragged(rows: dict[int, list[str]]) -> None:
     widths = [(n, len(cells)) for n, cells in rows.items() if sum(map(is_value, cells)) > len(cells) / 2]
     named = any(len(cells) > 1 and not all(map(is_value, cells)) for cells in rows.values())
     for number, size in widths if named else ():
@@ -104,7 +113,6 @@ def _split_at_spaces(text: str) -> list[Line]:
                 f"row {number} has {size} values and row {widths[0][0]} has {widths[0][1]}, and spaces do "
                 "not show which is missing: save it as CSV or TSV"
             )
-    return list(rows.items())
 
 
 def _split(text: str, separator: str) -> Iterator[Line]:

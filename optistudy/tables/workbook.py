@@ -41,6 +41,10 @@ def read_workbook(content: bytes, wanted: str | None, warn: Warn) -> list[list[s
         sheets = {name: _grid(book.get_sheet_by_name(name), has_xls_errors) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise InputError(f"this workbook is damaged or has a password ({error}): save it again") from error
+    return _only_table(sheets, wanted is None and len(visible) < len(book.sheet_names), warn)
+
+
+def _only_table(sheets: dict[str, list[list[str]]], others_are_hidden: bool, warn: Warn) -> list[list[str]]:
     filled = [name for name, grid in sheets.items() if any(map(any, grid))]
     tables = [name for name in filled if any(any(map(is_value, row)) for row in sheets[name])]
     if len(tables) > 1:
@@ -48,8 +52,8 @@ def read_workbook(content: bytes, wanted: str | None, warn: Warn) -> list[list[s
             f"several sheets hold numbers ({', '.join(tables)}): choose one with {option('sheet', 'NAME')}",
             option="sheet",
         )
-    name = (tables or filled or names)[0]
-    if len(filled) > 1 or (wanted is None and len(visible) < len(book.sheet_names)):
+    name = (tables or filled or list(sheets))[0]
+    if len(filled) > 1 or others_are_hidden:
         warn(
             f"Read the sheet {name!r}; the others are hidden or hold no numbers. {option('sheet', 'NAME')} "
             f"reads one."

@@ -86,6 +86,7 @@ def workbook(rows, change=lambda book: None, replace=()):
         ("control cells,hetN\n11,5\n8,3\n13,6\n11,2\n", {}, [(4, 10.75), (4, 4)]),
         ("hetN,WT spacing\n5,11\n3,8\n6,14\n2,\n", {}, [(4, 4), (3, 11)]),
         # Comments
+        ("spacing,4,5,6,7\n# of intervals,1,2,2,1\n", {}, [(6, 5.5)]),
         ("spacing,4,5,6,7\nWT,1,2,2,1\n# old,9,9,9,9\n", {}, [(6, 5.5)]),
         ("# counted 2031-03-09, by eye\nfilament,interval\n1,9\n# 2,30\n3,11\n# end\n", {}, [(2, 10)]),
         ("clone,interval\n#1,9\nWT,12\n#2,9\n", {}, [(3, 10)]),

@@ -80,6 +80,17 @@ def _qualified(
     flags = _flag_columns(table, value, keys)
     limits = [c for c in table.columns if c is not value and _LIMIT_NAME.fullmatch(words_of(c.header))]
     limits = [c for c in limits if _mostly(is_entry, c) and _is_about(c, value, table) is not False]
+    values, units = _values_and_units(table, value, flags, limits)
+    time_units = _units(table, time, [True] * len(times), _TIME_UNIT.fullmatch)
+    used = [time, value, *flags, *limits, *filter(None, [clock, zone])]
+    used += [column for column in table.columns if "unit" in key(column.header)]
+    time_name, value_name = _with_unit(table, time, time_units), _with_unit(table, value, units)
+    return SeriesColumns(table, times, values, time_name, value_name, zone, used)
+
+
+def _values_and_units(
+    table: DataTable, value: DataColumn, flags: list[DataColumn], limits: list[DataColumn]
+) -> tuple[list[str], dict[str, int]]:
     values, limit = value.cells, limits[0] if len(limits) == 1 else None
     for flag in flags:
         values = [
@@ -91,11 +102,7 @@ def _qualified(
     units = _units(table, value, list(map(is_entry, value.cells)), is_physical_unit)
     if limit and any(from_limit):
         units = _units(table, limit, from_limit, is_physical_unit) | units
-    time_units = _units(table, time, [True] * len(times), _TIME_UNIT.fullmatch)
-    used = [time, value, *flags, *limits, *filter(None, [clock, zone])]
-    used += [column for column in table.columns if "unit" in key(column.header)]
-    time_name, value_name = _with_unit(table, time, time_units), _with_unit(table, value, units)
-    return SeriesColumns(table, times, values, time_name, value_name, zone, used)
+    return values, units
 
 
 def _mostly(test: Callable[[str], object], column: DataColumn) -> bool:
@@ -218,24 +225,27 @@ def _flag_columns(table: DataTable, value: DataColumn, keys: SeriesTable) -> lis
 def _is_about(column: DataColumn, value: DataColumn, table: DataTable) -> bool | None:
     """Whether a column of flags or limits belongs to `value`, or to another substance. None if unclear."""
 
-    def is_named_after(measured: DataColumn) -> bool:
-        # NO3_flag is named after NO3-N (mg/L), and the USGS's r00631 after p00631.
-        stem = re.match(r"p(\d{5})|\d+_\d+|[^\W_]+", key(measured.header).lstrip("[("))
-        name = re.sub(r"^flag|flag$", " ", key(column.header))
-        return bool(stem and re.search(rf"(?<![^\W_])r?{stem[1] or stem[0]}(?![^\W_])", name))
-
-    if is_named_after(value):
+    if _is_named_after(column, value):
         return True
     others = [c for c in table.columns if c not in (value, column) and any(map(number, c.cells))]
     others = [c for c in others if not _LIMIT_NAME.fullmatch(words_of(c.header))]
-    if any(is_named_after(other) for other in others if not key(other.header).startswith("result")):
+    if any(_is_named_after(column, other) for other in others if not key(other.header).startswith("result")):
         return False
-    rivals = [
-        c
-        for c in others
-        if _NITROGEN_NAME.search(c.header) or unit_in(c.full_name) or "/l" in key(c.full_name)
-    ]
+    rivals = list(filter(_is_substance, others))
     neighbours = [c for c in (value, *rivals) if abs(c.position - column.position) == 1]
     if not rivals or neighbours == [value]:
         return True
     return False if neighbours and value not in neighbours else None
+
+
+def _is_named_after(column: DataColumn, measured: DataColumn) -> bool:
+    """NO3_flag is named after NO3-N (mg/L), and the USGS's r00631 after p00631."""
+    stem = re.match(r"p(\d{5})|\d+_\d+|[^\W_]+", key(measured.header).lstrip("[("))
+    name = re.sub(r"^flag|flag$", " ", key(column.header))
+    return bool(stem and re.search(rf"(?<![^\W_])r?{stem[1] or stem[0]}(?![^\W_])", name))
+
+
+def _is_substance(column: DataColumn) -> bool:
+    return bool(
+        _NITROGEN_NAME.search(column.header) or unit_in(column.full_name) or "/l" in key(column.full_name)
+    )

@@ -52,7 +52,7 @@ def _refuse_mixed_series(columns: SeriesColumns, keys: SeriesTable, times: list[
     table, times = columns.table.with_rows(measured), [times[index] for index in measured]
     used = {column.position for column in (*columns.used, *selected)}
     for column in table.unexplained([c for c in table.columns if c.position in used]) if measured else ():
-        name, first = words_of(column.header), next(filter(None, column.kinds.values()))
+        first = next(filter(None, column.kinds.values()))
         advice = f"where = {{ {shown(column.header or str(column.position))} = {shown(first)} }}"
         values = ", ".join(cell or "empty" for cell in list(column.kinds.values())[:5])
         if _separates_series(column, times, columns.is_dated):
@@ -61,15 +61,17 @@ def _refuse_mixed_series(columns: SeriesColumns, keys: SeriesTable, times: list[
                 f"{advice}, or give it a list of the values that belong together",
                 option="where",
             )
-        is_label = _recurs(column) and not any(map(is_entry, column.cells)) and not name.endswith(" cd")
-        if is_label or _DEPTH_NAME.fullmatch(name) or _QUALITY_NAME.search(column.header):
+        if _may_separate_series(column):
             warn(
                 f"{column.name} varies ({values}), but all rows were read as one series. {advice} keeps some."
             )
 
 
-def _recurs(column: DataColumn) -> bool:
-    return len(column.kinds) < len(column.cells)
+def _may_separate_series(column: DataColumn) -> bool:
+    """Recurring labels, depths and quality flags may. The USGS's codes of approval do not."""
+    name, recurs = words_of(column.header), len(column.kinds) < len(column.cells)
+    is_label = recurs and not any(map(is_entry, column.cells)) and not name.endswith(" cd")
+    return bool(is_label or _DEPTH_NAME.fullmatch(name) or _QUALITY_NAME.search(column.header))
 
 
 def _separates_series(column: DataColumn, times: list[float], is_dated: bool) -> bool:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from optistudy.checks import Warn
 from optistudy.tables.cells import is_text, is_value, number, open_from
 from optistudy.tables.names import Role, could_be_name, is_unit, role
+from optistudy.tables.reading import another_block
 from optistudy.tables.rows import Row, doubt, rows_text
 from optistudy.tables.table import DataTable
 from optistudy.wording.options import option
@@ -21,8 +22,7 @@ def upright(rows: list[Row], warn: Warn) -> list[Row]:
     left = min(next(j for j, cell in enumerate(row.cells) if cell) for row in rows[start:])
     first, *below = (row.cells[left:] for row in rows[start:] if any(map(is_value, row.cells)))
     labelled = all(is_text(cells[0]) for cells in below)
-    bins = [number(cell) for cell in first[labelled:] if cell and open_from(cell) is None]
-    consecutive = len(bins) > 3 and all(a is not None and b == a + 1 for a, b in pairwise(bins))
+    consecutive = _are_consecutive(first[labelled:])
     headed = start > 0 and sum(map(bool, rows[start - 1].cells)) > 2
     if not (below and consecutive and (labelled or len(below) == 1)) or headed:
         return rows
@@ -33,10 +33,21 @@ def upright(rows: list[Row], warn: Warn) -> list[Row]:
             option="shape",
         )
     warn(f"The spacings run along row {rows[start].number}, so a row in any note below is a column.")
+    return _turned(rows, [first, *below], left, labelled, warn)
+
+
+def _are_consecutive(cells: list[str]) -> bool:
+    bins = [number(cell) for cell in cells if cell and open_from(cell) is None]
+    return len(bins) > 3 and all(a is not None and b == a + 1 for a, b in pairwise(bins))
+
+
+def _turned(rows: list[Row], lines: list[list[str]], left: int, labelled: bool, warn: Warn) -> list[Row]:
+    """`lines` are the cells of the rows with numbers, from column `left` on."""
+    first = lines[0]
     if skipped := [row.number for row in rows if not any(map(is_value, row.cells))]:
         warn(f"Took {rows_text(skipped)} for a title or a footnote.")
-    turned = [Row(j, list(cells)) for j, cells in enumerate(zip(first, *below, strict=True), left + 1)]
-    if labelled and not is_value(first[0]) and (first[0] or bins[0] not in (0, 1)):
+    turned = [Row(j, list(cells)) for j, cells in enumerate(zip(*lines, strict=True), left + 1)]
+    if labelled and not is_value(first[0]) and (first[0] or number(first[1]) not in (0, 1)):
         turned[0].cells[0] = "spacing"
     return [row for row in turned if any(row.cells)]
 
@@ -54,13 +65,8 @@ def body_start(rows: list[Row], numeric: list[int]) -> int:
 
     start = first_data(0)
     # Details of an export, such as "Magnification, 40", can look like data above the real header.
-    for i, row in enumerate(rows[start:_HEADER_WITHIN], start):
-        is_apart = i > 0 and row.number > rows[i - 1].number + 1
-        is_plain = sum(map(bool, row.cells)) > 2 or (is_apart and Role.SPACING in map(role, row.cells))
-        if is_plain and all(is_text(row.cells[j]) for j in numeric):
-            details = {r.cells[0] for r in rows[start:i] if is_text(r.cells[0]) and not any(r.cells[2:])}
-            if len(details) == i - start and row.cells not in [above.cells for above in rows[:i]]:
-                return first_data(i + 1)
+    if (header := _header_below_details(rows, start, numeric)) is not None:
+        return first_data(header + 1)
     if start + 1 < len(rows) and not rows[start].cells[numeric[0]] and rows[start + 1].cells[numeric[0]]:
         is_headed = start > 0 and all(rows[start - 1].cells[j] for j in numeric[1:])
         if not is_headed:  # Numbers as names beside an empty corner, as in pandas' ",0".
@@ -68,6 +74,17 @@ def body_start(rows: list[Row], numeric: list[int]) -> int:
     while 0 < start < len(rows) and _is_damaged_data(rows, start - 1, numeric):
         start -= 1
     return start
+
+
+def _header_below_details(rows: list[Row], start: int, numeric: list[int]) -> int | None:
+    for i, row in enumerate(rows[start:_HEADER_WITHIN], start):
+        is_apart = i > 0 and row.number > rows[i - 1].number + 1
+        is_plain = sum(map(bool, row.cells)) > 2 or (is_apart and Role.SPACING in map(role, row.cells))
+        if is_plain and all(is_text(row.cells[j]) for j in numeric):
+            details = {r.cells[0] for r in rows[start:i] if is_text(r.cells[0]) and not any(r.cells[2:])}
+            if len(details) == i - start and row.cells not in [above.cells for above in rows[:i]]:
+                return i
+    return None
 
 
 def _is_damaged_data(rows: list[Row], index: int, numeric: list[int]) -> bool:
@@ -101,9 +118,4 @@ def refuse_headings(table: DataTable) -> None:
         if (first.is_numeric and first.role is Role.LABEL) or (
             table.above and row.number > before.number + 1
         ):
-            raise doubt(
-                f"row {row.number} heads another block of data: give each block's name in a column, or read "
-                f"one block with {option('data_rows', f'{table.rows[0].number}-{before.number}')}",
-                [row],
-                option="data_rows",
-            )
+            raise another_block(row, table.rows[0].number)

@@ -28,8 +28,7 @@ def tells_of_groups(
         sizes = Counter(labels)
         pairs = {(label, cell) for label, cell in zip(labels, column.cells, strict=True) if cell}
         if len(pairs) == len(dict(pairs)) == len(sizes) < len(labels):
-            # Of intervals, or of the heterocysts around them.
-            are_sizes = any(all(key(n) == key(str(sizes[g] + more)) for g, n in pairs) for more in (0, 1))
+            are_sizes = _are_sizes(pairs, sizes)
             if (are_sizes and (len(sizes) > 1 or not in_order)) or len(weights) > 1:
                 return True
             if not in_order and set(column.values) != {1}:
@@ -39,6 +38,11 @@ def tells_of_groups(
                     option="shape",
                 )
     return False
+
+
+def _are_sizes(pairs: set[tuple[str, str]], sizes: Counter[str]) -> bool:
+    """Whether each group's number counts its intervals, or the heterocysts around them."""
+    return any(all(key(n) == key(str(sizes[group] + more)) for group, n in pairs) for more in (0, 1))
 
 
 def _describes_filaments(table: DataTable, column: DataColumn) -> bool:
@@ -77,11 +81,15 @@ def are_counts(table: DataTable, bins: DataColumn, others: list[DataColumn]) -> 
     is_stacked = len(set(bins.values)) < len(bins.values)
     if not is_stacked and any(all(c.cells) and len(set(c.cells)) > 1 for c in table.labels if not c.values):
         return False
-    needed = len(others) / 2 if all(all(column.cells) for column in others) else len(others)
-    humps = len(bins.values) > 5 and sum(column.is_hump for column in others) >= needed
     level = all(column.is_level for column in others)
     if any(column.role in WEIGHTS for column in others):
         return not (bins.numbers_rows and level)
+    return _look_like_counts(table, bins, others, level)
+
+
+def _look_like_counts(table: DataTable, bins: DataColumn, others: list[DataColumn], level: bool) -> bool:
+    needed = len(others) / 2 if all(all(column.cells) for column in others) else len(others)
+    humps = len(bins.values) > 5 and sum(column.is_hump for column in others) >= needed
     if any(c.position < bins.position or len(c.values) > len(bins.values) for c in others):
         return False
     is_dense = bins.steps.count(1) + bins.steps.count(-1) >= len(bins.steps) / 2

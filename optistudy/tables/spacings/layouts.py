@@ -81,35 +81,18 @@ def recognised_histogram(found: Candidates) -> Layout | None:
     table, chosen, usable = found.table, found.chosen, _usable(found)
     if found.shape:
         return None
-    named = [column for column in usable if column.role is Role.SPACING]
-    if table.index and (named or not table.index.runs_as_bins):
-        usable = [column for column in usable if column is not table.index]
+    named = _with_role(usable, Role.SPACING)
+    if table.index and table.index in usable and (named or not table.index.runs_as_bins):
+        usable.remove(table.index)
     if not usable or (len(named) > 1 and chosen and set(chosen) <= set(named)):
         return None
     first = _first_bins(usable)
-    weights = [column for column in usable if column.role in WEIGHTS]
-    of_groups = {c for c in weights if c not in chosen and tells_of_groups(table, c, first, weights)}
+    weights = _with_role(usable, *WEIGHTS)
+    of_groups = _of_groups(found, first, weights)
     usable = [column for column in usable if column not in of_groups]
     if len(usable) < 2 or not (first.runs_as_bins or (len(named) == 1 and len(of_groups) < len(weights))):
         return None
-    layout, counts = _histogram(found, usable, first)
-    if any(column.role is Role.SPACING for column in layout.series):
-        raise table.doubt(
-            f"{names_of(named)} could each be the spacings: choose the intervals with "
-            f"{option('column', 'NAME')}, or give {option('shape', 'histogram')} if the first has the bins",
-            option="column",
-        )
-    bins = layout.bins[layout.series[0]]
-    if bins.role is not Role.SPACING and is_index(table, first, counts):
-        return None
-    if bins.role is not Role.SPACING and not are_counts(table, bins, counts):
-        raise table.doubt(
-            f"{first.name} rises row by row, so it could be a histogram's spacings, or just number rows "
-            f"of intervals: give {option('shape', 'histogram')} or {option('shape', 'intervals')}. If "
-            f"each row is a filament's intervals, {option('shape', 'list')} pools them",
-            option="shape",
-        )
-    return layout
+    return _confirmed(table, *_histogram(found, usable, first), first, named)
 
 
 def declared_intervals(found: Candidates) -> Layout | None:
@@ -120,7 +103,7 @@ def declared_intervals(found: Candidates) -> Layout | None:
 def strains_side_by_side(found: Candidates) -> Layout | None:
     """As in "control cells, hetN". Only one name speaks of spacings, and that column cannot hold bins."""
     series = [column for column in found.free if not is_numbering(found.table, column)]
-    named = [column for column in series if column.role is Role.SPACING]
+    named = _with_role(series, Role.SPACING)
     others = [column for column in series if column.role is Role.UNKNOWN and not column.looks_like_labels]
     if len(named) != 1 or not others or len(others) + 1 < len(series) or found.table.labels:
         return None
@@ -184,9 +167,18 @@ def _usable(found: Candidates) -> list[DataColumn]:
     return [column for column in found.free if column in found.chosen or column.role not in _NO_SERIES]
 
 
+def _with_role(columns: list[DataColumn], *roles: Role) -> list[DataColumn]:
+    return [column for column in columns if column.role in roles]
+
+
+def _of_groups(found: Candidates, bins: DataColumn, weights: list[DataColumn]) -> set[DataColumn]:
+    """Those columns, named like counts, that describe a row's group and not its bin."""
+    return {c for c in weights if c not in found.chosen and tells_of_groups(found.table, c, bins, weights)}
+
+
 def _first_bins(usable: list[DataColumn]) -> DataColumn:
     """The column that would hold the spacings, if the table were a histogram."""
-    named = [column for column in usable if column.role is Role.SPACING]
+    named = _with_role(usable, Role.SPACING)
     candidates = named or [column for column in usable if column.role not in WEIGHTS] or usable
     ordered = [column for column in candidates if column.runs_as_bins]
     return next((c for c in ordered if any(map(open_from, c.cells))), (ordered or candidates)[0])
@@ -206,9 +198,32 @@ def _histogram(
     return Layout(series, {column: bins[column] for column in series}), list(bins)
 
 
+def _confirmed(
+    table: DataTable, layout: Layout, counts: list[DataColumn], first: DataColumn, named: list[DataColumn]
+) -> Layout | None:
+    """The layout of a histogram, unless its supposed bins only number the rows, or may do."""
+    if any(column.role is Role.SPACING for column in layout.series):
+        raise table.doubt(
+            f"{names_of(named)} could each be the spacings: choose the intervals with "
+            f"{option('column', 'NAME')}, or give {option('shape', 'histogram')} if the first has the bins",
+            option="column",
+        )
+    bins = layout.bins[layout.series[0]]
+    if bins.role is not Role.SPACING and is_index(table, first, counts):
+        return None
+    if bins.role is not Role.SPACING and not are_counts(table, bins, counts):
+        raise table.doubt(
+            f"{first.name} rises row by row, so it could be a histogram's spacings, or just number rows "
+            f"of intervals: give {option('shape', 'histogram')} or {option('shape', 'intervals')}. If "
+            f"each row is a filament's intervals, {option('shape', 'list')} pools them",
+            option="shape",
+        )
+    return layout
+
+
 def _interval_columns(found: Candidates) -> list[DataColumn]:
     table, free = found.table, found.free
-    named = [column for column in free if column.role is Role.SPACING]
+    named = _with_role(free, Role.SPACING)
     unnamed = [c for c in free if c.is_whole and c.role in (Role.UNKNOWN, Role.COUNT)]
     series = named or unnamed or (free if len(table.columns) == 1 else [])
     series = found.chosen or [c for c in series if len(free) == 1 or not is_numbering(table, c)]
@@ -230,12 +245,10 @@ def _blocks(
     taken = {column.position for column in table.columns}
     found, bins = {}, first
     for column in usable:
-        is_twin = column.cells == first.cells or (column.header and key(column.header) == key(first.header))
-        may_be_bins = column.runs_as_bins and column.role not in WEIGHTS and column is not usable[-1]
-        by_ones = len(column.steps) > 3 and set(column.steps) == {1}
         after_index = not first.header and has_weights
-        is_apart = column.role is Role.SPACING or column.position - 1 not in taken
-        if is_twin or (may_be_bins and (is_apart or after_index or by_ones)):
+        if _is_twin(column, first) or (
+            column is not usable[-1] and _starts_block(column, taken, after_index)
+        ):
             bins = column
         elif column.header or column.position > first.position or not column.looks_like_labels:
             found[column] = bins
@@ -243,6 +256,17 @@ def _blocks(
     if is_several and usable[0].position < first.position:
         raise table.doubt("it is unclear which spacings belong to which counts: put them to their left")
     return found
+
+
+def _is_twin(column: DataColumn, bins: DataColumn) -> bool:
+    return column.cells == bins.cells or (bool(column.header) and key(column.header) == key(bins.header))
+
+
+def _starts_block(column: DataColumn, taken: set[int], after_index: bool) -> bool:
+    """Whether this column holds the bins of another histogram. `taken` are the positions of all columns."""
+    by_ones = len(column.steps) > 3 and set(column.steps) == {1}
+    is_apart = column.role is Role.SPACING or column.position - 1 not in taken
+    return column.runs_as_bins and column.role not in WEIGHTS and (is_apart or after_index or by_ones)
 
 
 def _counts_among(series: list[DataColumn], bins: DataColumn) -> list[DataColumn]:

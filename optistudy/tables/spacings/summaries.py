@@ -107,10 +107,23 @@ def _judged(strangers: dict[int, Row], column: int, block: list[Row], everything
     is_remark = any(any(map(is_value, row.cells[:column])) for row in strangers.values())
     if (is_remark or len(block) < 3) and not among_numbers and not (several and is_betrayed):
         return {}
+    return _suspects(strangers, column, matches, among_numbers, is_betrayed, len(block))
+
+
+def _suspects(
+    strangers: dict[int, Row],
+    column: int,
+    matches: dict[int, set[str]],
+    among_numbers: bool,
+    is_betrayed: bool,
+    block_size: int,
+) -> Suspects:
+    """`matches` has the statistics that each row equals. `is_betrayed` says that one is a mean or sum."""
+    several = sum(map(bool, matches.values())) > 1
     found = {}
     for index, row in strangers.items():
         label = row.cells[column]
-        if not (is_text(label) and could_be_name(label)) and (label or len(block) < 3):
+        if not (is_text(label) and could_be_name(label)) and (label or block_size < 3):
             continue  # A gap or a spoilt number, which is reported as such.
         is_word = label.replace(" ", "").isalpha()
         if matches[index] and (is_betrayed or (label and among_numbers)):

@@ -31,12 +31,7 @@ def as_intervals(rows: list[Row]) -> list[Row]:
     place = next(j for j, cell in enumerate(rows[start].cells) if _resembles_filament(cell))
     found = []
     for row in rows[start:]:
-        pieces = [cell for cell in row.cells[place:] if _resembles_filament(cell)]
-        is_spread = all(len(piece) == 1 for piece in pieces) and pieces == [*filter(None, row.cells[place:])]
-        if not pieces or not all(map(_FILAMENT.fullmatch, pieces)) or (pieces[1:] and not is_spread):
-            raise doubt(
-                f"row {row.number} is not one filament of V and H alone: correct it, or delete it", [row]
-            )
+        pieces = _pieces(row, place)
         labels = ["" if j >= place and cell in pieces else cell for j, cell in enumerate(row.cells)]
         found += [Row(row.number, [*labels, str(len(run))]) for run in _letters(row, place).split("H")[1:-1]]
     if not found:
@@ -44,6 +39,15 @@ def as_intervals(rows: list[Row]) -> list[Row]:
     number, names = rows[start - 1] if start else (0, [""] * len(rows[0].cells))
     header = Row(number, [*names[:place], "", *names[place + 1 :], "spacing"])
     return [header, *found] if start else found
+
+
+def _pieces(row: Row, place: int) -> list[str]:
+    """The cells that hold the row's filament: one, or one for each letter."""
+    pieces = [cell for cell in row.cells[place:] if _resembles_filament(cell)]
+    is_spread = all(len(piece) == 1 for piece in pieces) and pieces == [*filter(None, row.cells[place:])]
+    if not pieces or not all(map(_FILAMENT.fullmatch, pieces)) or (pieces[1:] and not is_spread):
+        raise doubt(f"row {row.number} is not one filament of V and H alone: correct it, or delete it", [row])
+    return pieces
 
 
 def _parted(row: Row) -> Row:
