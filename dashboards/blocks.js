@@ -3,6 +3,9 @@
 // A card shows one block. Every card has a DOM `node`, and a method `update(block, choices)`. It may also have
 // `draw()`, which is called once the node is in the page, and `discard()`.
 
+// A listing with a longer cell holds sentences, and so takes the page's whole width.
+const LONGEST_BRIEF = 48;
+
 // Shows a part of a report. It keeps no state, so it builds its node again whenever the block changes.
 class ReportCard {
   update(block) {
@@ -49,7 +52,7 @@ const REPORT_PARTS = {
       if (typeof cell === "string") return cell;
       return cell.condition ? route.link(route.toCondition(cell.condition), cell.text) : badge(cell.text);
     };
-    const prose = rows.some((row) => row.some((cell) => typeof cell !== "string"));
+    const prose = rows.some((row) => row.some((cell) => typeof cell !== "string" || cell.length > LONGEST_BRIEF));
     const head = element("tr", {}, header.map((text) => element("th", { scope: "col" }, text)));
     const body = rows.map((row) => element("tr", {}, row.map((cell) => element("td", {}, content(cell)))));
     const table = element("table", {}, element("thead", {}, head), element("tbody", {}, body));

@@ -13,6 +13,8 @@ const plainText = (markup) =>
 // Escapes a label, so that plotly shows it as it was typed. drawing/text.py does the same in Python.
 const literal = (text) => text.replace(/[&<>${]/g, (sign) => `&#${sign.codePointAt(0)};`);
 
+const mutedColour = () => getComputedStyle(document.body).getPropertyValue("--muted");
+
 function textWidth(markup) {
   const ruler = (textWidth.ruler ??= document.createElement("canvas").getContext("2d"));
   ruler.font = `12px ${store.data.template.layout.font.family}`;
@@ -58,9 +60,19 @@ function wrapLegend(data, width) {
 // Drops ticks whose labels would overlap and may not tilt. Those beyond a break, in italics, all stay.
 function thinTicks(axis, width) {
   if (axis.tickangle !== 0 || !axis.tickvals) return;
-  const stride = Math.ceil((axis.tickvals.length * 38) / width);
+  const numbers = axis.ticktext.filter((text) => !text.startsWith("<i>")).flatMap((text) => text.split("<br>"));
+  const stride = Math.ceil((axis.tickvals.length * Math.max(38, ...numbers.map((text) => textWidth(text) + 10))) / width);
   const kept = axis.ticktext.map((text, index) => index % stride === 0 || text.startsWith("<i>"));
   for (const name of ["tickvals", "ticktext"]) axis[name] = axis[name].filter((_, index) => kept[index]);
+}
+
+// Wraps a label anew, as narrowly as it can be in at most so many lines.
+function inLines(markup, most) {
+  if (lineCount(markup) <= most) return markup;
+  const text = markup.replaceAll("<br>", "");
+  let width = textWidth(text) / Math.max(most, 1);
+  while (wrapped(text, width).length > Math.max(most, 1)) width *= 1.1;
+  return wrapped(text, width).join("<br>");
 }
 
 // Returns the labels' height. The names of categories wrap, or stand upright if a word is too wide.
@@ -71,10 +83,13 @@ function fitTicks(axis, width) {
     const room = width / texts.length - 4;
     const widest = (sign) => Math.max(...texts.flatMap((text) => text.split(sign)).map(textWidth));
     axis.tickangle = widest(/<br>| /) > room ? -90 : 0;
-    if (axis.tickangle) return widest("<br>");
-    const labels = texts.map((text) => ({ text }));
-    if (widest("<br>") > room) wrapAll(labels, room);
-    axis.ticktext = texts = labels.map((label) => label.text);
+    if (axis.tickangle) {
+      axis.ticktext = texts = texts.map((text) => inLines(text, Math.floor((room + 4) / LINE)));
+      if (room + 4 < LINE) axis.tickfont = { size: Math.max(6, 0.75 * (room + 4)) };
+      return widest("<br>");
+    }
+    if (widest("<br>") > room) texts = texts.map((text) => wrapped(text.replaceAll("<br>", ""), room).join("<br>"));
+    axis.ticktext = texts;
   }
   return LINE * Math.max(...texts.map(lineCount));
 }
@@ -130,10 +145,9 @@ function standalone(block) {
   const title = wrapped(literal(block.title), (width - 16) / 1.35);
   // Another program may show the file in a wider font.
   const notes = wrapped(literal(`${block.setting} ${block.caption}`.trim()), (width - 16) / 1.08);
-  const muted = getComputedStyle(document.body).getPropertyValue("--muted");
   const lines = [
     ...title.map((line) => `<b><span style="font-size:14px">${line}</span></b>`),
-    ...notes.map((line) => `<span style="color:${muted}">${line}</span>`),
+    ...notes.map((line) => `<span style="color:${mutedColour()}">${line}</span>`),
   ];
   const figure = fitted(block, width, 14 + LINE * lines.length);
   const place = { x: 8 / width, xanchor: "left", y: 1, yanchor: "top", pad: { t: 20 } };

@@ -7,14 +7,20 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], Arr
 const POINT_KEYS = "← and → go through the points, and Enter opens one.";
 const ZOOM_KEYS = "+ and − zoom, Shift and an arrow pans, and 0 goes back.";
 
-// The points that open a condition. A point's `key` stays the same when new results arrive.
+// The points that open a condition, in the keyboard's order: series by series, but a map's tiles as one reads,
+// row by row from the top. A point's `key` stays the same when new results arrive.
 function linkedPoints(data) {
-  return data.flatMap((trace, curveNumber) => {
+  const points = data.flatMap((trace, curveNumber) => {
     const ids = trace.hovertext && trace.customdata ? trace.customdata : [];
     return ids.map((id, pointNumber) => (
       { id, curveNumber, pointNumber, trace, key: `${id} ${trace.xaxis} ${trace.legendgroup}` }));
   });
+  if (!points.every(({ trace }) => trace.base)) return points;
+  const place = ({ trace, pointNumber }) => [Number(trace.xaxis.slice(1)), -trace.base[pointNumber], trace.x[pointNumber]];
+  return points.sort((a, b) => place(a).map((part, index) => part - place(b)[index]).find(Boolean) ?? 0);
 }
+
+const pointText = ({ trace, pointNumber }) => plainText(trace.hovertext[pointNumber].replaceAll(/ ?<br>/g, (end) => (end[0] === " " ? " " : ". ")));
 
 // Returns a plot's block without its fitted curves, or with them in place of the lines that join the points.
 // `Plot.with_curves` does the same in Python.
@@ -52,12 +58,14 @@ class PlotCard {
     this.spoken = element("p", { class: "unseen", "aria-live": "polite" });
     this.plot = element("div", { class: "plot", role: "group", tabindex: 0, onkeydown: (event) => this.press(event) });
     this.plot.addEventListener("blur", () => this.plot.data && Plotly.Fx.unhover(this.plot));
+    this.plot.addEventListener("pointerdown", (event) => (this.isTouched = event.pointerType === "touch"), true);
+    this.tapped = element("p", { class: "tapped", hidden: "" });
     this.button = element("button", { type: "button", onclick: () => this.download() }, "SVG");
     const chooseCurves = () => route.choose({ curves: this.curves.checked ? "on" : null });
     this.curves = element("input", { type: "checkbox", onchange: chooseCurves });
     const curves = element("label", {}, this.curves, "Fitted curves");
     const head = element("div", { class: "card-head" }, this.title, curves, this.button);
-    this.node = element("figure", {}, head, this.plot, this.keys, this.caption, this.spoken);
+    this.node = element("figure", {}, head, this.plot, this.keys, this.tapped, this.caption, this.spoken);
     // The hidden series, by `legendgroup`. The indices of their traces would change as a run goes on.
     this.hidden = new Set();
     // The ranges that the reader has set, by the name of the axis.
@@ -81,6 +89,7 @@ class PlotCard {
     Object.assign(this, { block, source, width: null });
     this.node.className = block.wide || block.panels > 1 ? "card" : "card narrow";
     this.node.dataset.name = block.name;
+    this.tapped.hidden = true;
     setText(this.title, block.title);
     setText(this.caption, `${block.caption} ${block.hint}`.trim());
     this.button.setAttribute("aria-label", `Download ${block.title} as SVG`);
@@ -95,6 +104,15 @@ class PlotCard {
     return Object.keys(this.block.layout).filter((name) => /^[xy]axis/.test(name) && !this.block.layout[name].fixedrange);
   }
 
+  // The block, with ticks that suit the reader's zoom.
+  withTicks() {
+    const layout = { ...this.block.layout };
+    for (const name of this.axes().filter((axis) => this.zoom[axis]?.range)) {
+      layout[name] = withTicksFor(layout[name], this.zoom[name].range, layout.meta?.rulers[name]);
+    }
+    return { ...this.block, layout };
+  }
+
   // Applies the reader's zoom and hidden series to a figure.
   withReaderState({ data, layout }) {
     for (const trace of data) if (this.hidden.has(trace.legendgroup)) trace.visible = "legendonly";
@@ -107,7 +125,7 @@ class PlotCard {
     if (!width || (width === this.width && !anew)) return;
     const first = !this.plot.data;
     this.width = width;
-    const { data, layout } = this.withReaderState(fitted(this.block, width));
+    const { data, layout } = this.withReaderState(fitted(this.withTicks(), width));
     // On a touch screen, a drag must scroll the page.
     if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     const shrinks = !first && layout.margin.t < this.plot.layout.margin.t;
@@ -127,17 +145,17 @@ class PlotCard {
       const { curveNumber, pointNumber } = event.points[0];
       this.cursor = this.points.find((p) => p.curveNumber === curveNumber && p.pointNumber === pointNumber)?.key;
       this.plot.focus({ preventScroll: true });
-      location.hash = route.toCondition(target(event));
+      if (this.isTouched) this.showDetails();
+      else location.hash = route.toCondition(target(event));
     });
     this.plot.on("plotly_hover", (event) => this.plot.classList.toggle("pointing", Boolean(target(event))));
     this.plot.on("plotly_unhover", () => this.plot.classList.remove("pointing"));
     // The reset waits until plotly has finished handling the click.
     this.plot.on("plotly_doubleclick", () => setTimeout(() => this.reset()));
     this.plot.on("plotly_relayout", (changes) => {
-      for (const name of this.axes()) {
-        const moved = Object.keys(changes).some((key) => key.startsWith(`${name}.range`));
-        if (moved) this.zoom[name] = { range: [...this.plot.layout[name].range], autorange: false };
-      }
+      const moved = this.axes().filter((name) => Object.keys(changes).some((key) => key.startsWith(`${name}.range`)));
+      for (const name of moved) this.zoom[name] = { range: [...this.plot.layout[name].range], autorange: false };
+      if (moved.length) setTimeout(() => this.draw(true)); // The new ranges need new ticks.
     });
     this.plot.on("plotly_restyle", () => {
       for (const { legendgroup, visible } of this.plot.data.filter((trace) => trace.showlegend)) {
@@ -145,6 +163,14 @@ class PlotCard {
       }
       this.makeLegendOperable();
     });
+  }
+
+  // A finger cannot hover, so a tap shows what the pointer would, with a link to the condition.
+  showDetails() {
+    const point = this.point();
+    this.tapped.replaceChildren(`${pointText(point)}. `, route.link(route.toCondition(point.id), "Open this condition"));
+    this.tapped.hidden = false;
+    this.tapped.scrollIntoView({ block: "nearest" });
   }
 
   // Makes each entry of the legend a button for the keyboard.
@@ -191,7 +217,7 @@ class PlotCard {
     const { curveNumber, pointNumber, trace, key } = points.at(from < 0 ? Math.min(by, 0) : (from + by) % points.length);
     this.cursor = key;
     Plotly.Fx.hover(this.plot, [{ curveNumber, pointNumber }], trace.xaxis + trace.yaxis);
-    setText(this.spoken, plainText(trace.hovertext[pointNumber].replaceAll("<br>", ". ")));
+    setText(this.spoken, pointText({ trace, pointNumber }));
   }
 
   // The centre of a zoom, from 0 to 1 along the axis "x" or "y": the current point, or else the middle.
@@ -225,7 +251,7 @@ class PlotCard {
     const data = this.block.data.filter((trace) => !this.hidden.has(trace.legendgroup));
     // Plotly leaves out a panel without traces.
     const blanks = this.block.data.map(({ xaxis, yaxis }) => ({ xaxis, yaxis, x: [], y: [], showlegend: false }));
-    const figure = this.withReaderState(standalone({ ...this.block, data: [...data, ...blanks] }));
+    const figure = this.withReaderState(standalone({ ...this.withTicks(), data: [...data, ...blanks] }));
     const { width, height } = figure.layout;
     const url = await Plotly.toImage(figure, { format: "svg", width, height });
     const svg = decodeURIComponent(url.slice(url.indexOf(",") + 1));

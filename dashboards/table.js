@@ -39,6 +39,7 @@ class TableCard {
     const toggle = () => route.choose({ columns: this.all.checked ? "all" : null });
     this.all = element("input", { type: "checkbox", onchange: toggle });
     this.count = element("p", { class: "note", role: "status" });
+    this.hint = element("p", { class: "note hint", role: "status" });
     this.head = element("tr");
     this.filters = element("tr", { class: "filters" });
     this.columnFilters = new Map();
@@ -52,7 +53,7 @@ class TableCard {
       element("button", { type: "button", onclick: () => this.download() }, "Download CSV"));
     const table = element("table", {}, element("thead", {}, this.head, this.filters), this.body);
     this.node = element("section", { class: "card results" },
-      controls, element("div", { class: "scroller" }, table), this.more);
+      controls, this.hint, element("div", { class: "scroller" }, table), this.more);
   }
 
   update(block, choices) {
@@ -79,7 +80,12 @@ class TableCard {
     setChildren(this.filters, filters.map((filter) => filter.node.parentNode ?? element("td", {}, filter.node)));
     const tests = filters.flatMap((filter) => filter.tests(choices, rows));
     tests.push(...rows.tests(choices.get("filter") ?? "", this.columns));
-    return [...this.block.conditions.keys()].filter((row) => tests.every((test) => test(row)));
+    const passing = [...this.block.conditions.keys()].filter((row) => tests.every((test) => test(row)));
+    if (!passing.length && tests.every((test) => rows.findsAny(test))) {
+      rows.hints.push("Each part of the filter finds some rows, but no row passes them all.");
+    }
+    setText(this.hint, rows.hints.join(" "));
+    return passing;
   }
 
   // A column's filter is rebuilt when new rows arrive, but not while the reader is using it.

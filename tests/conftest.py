@@ -4,12 +4,19 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+import optistudy
 from optistudy.cli import main
+from optistudy.statistics import Estimate
+from optistudy.storage import store
+from optistudy.storage.records import Detail, Finished, Outcome
+from optistudy.study.reading import read_study
 
 # Ray lowers its workers' priority, so beside other tests they would hardly run.
 os.environ.setdefault("RAY_worker_niceness", "0")
@@ -118,3 +125,55 @@ def until():
             time.sleep(0.005)
 
     return wait
+
+
+@pytest.fixture(scope="session")
+def store_made_up():
+    """Stores a study with the outcomes that a function gives, plus noise, and opens the run.
+
+    The function returns the searched values and the metrics. A searched value may be (point, low, high,
+    verdict) or (point, verdict), and None stands for a failed condition. "forecast" is no metric, but the
+    outcome's own.
+    """
+
+    def write(folder, keys, truth, error=0.002):
+        study, rng = read_study(keys, lambda warning: None), np.random.default_rng(1)
+        finished = []
+        for condition in study.all_conditions:
+            found = truth(study.filled(condition))
+            outcome = {"verdict": "failed"} if found is None else _outcome(condition, found, error, rng)
+            whole = Outcome(goal=study.goal(condition), trials=1, replicates=20, takes_limits=True, **outcome)
+            finished.append((condition.id, Finished.of(whole, Detail())))
+        folder.mkdir(exist_ok=True)
+        store.create(folder / "results.sqlite", folder / "draft", study)
+        with closing(store.Store(folder / "results.sqlite")) as writer:
+            writer.commit([], finished)
+        return optistudy.load(folder)
+
+    return write
+
+
+def _outcome(condition, found, error, rng):
+    point, intervals, verdict = {}, {}, "located" if condition.dimensions else "fixed"
+    for d in condition.dimensions:
+        if isinstance(given := found.pop(d.name), tuple):
+            point[d.name], *intervals[d.name], verdict = given
+        else:
+            seen = np.clip(given + rng.normal(0, error), d.low, d.high)
+            point[d.name], *intervals[d.name] = np.clip(
+                seen + np.array([0, -2, 2]) * error, d.low, d.high
+            ).tolist()
+    forecast = found.pop("forecast", None)
+    metrics = {
+        name: Estimate(None, None, 0) if value is None else Estimate(value + rng.normal(0, error), error, 20)
+        for name, value in found.items()
+    }
+    objective = next(iter(metrics))
+    return {
+        "verdict": verdict,
+        "objective": objective,
+        "point": point,
+        "intervals": {name: ends for name, ends in intervals.items() if ends},
+        "metrics": metrics,
+        "forecast": forecast,
+    }

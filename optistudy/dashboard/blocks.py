@@ -24,6 +24,10 @@ class TableColumn(TypedDict):
     """Small print under the cells, such as their intervals."""
     keys: NotRequired[Sequence[float | None]]
     """The numbers by which the rows are sorted. Without them, the rows are sorted by their text."""
+    given: NotRequired[Sequence[float | None]]
+    """For a parameter that some rows search: its value in base units, in the rows that hold it fixed."""
+    factor: NotRequired[float]
+    """For a parameter: what multiplies a value in base units to give it in `unit`."""
     extra: NotRequired[bool]
     """Whether the column is hidden until the reader asks for all columns."""
     badge: NotRequired[bool]

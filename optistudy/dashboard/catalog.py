@@ -8,18 +8,21 @@ one series. A *setting* is one combination of values of the shared parameters.
 """
 
 import json
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import cycle
+from itertools import count
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from pydantic import JsonValue
 
-from optistudy.dashboard.drawing.style import BASELINE, PALETTE, Style
+from optistudy.dashboard.drawing.style import BASELINE, MOST_DASHED, Style, nth_style
 from optistudy.dashboard.drawing.text import folded
 from optistudy.model import Values
 from optistudy.results.ranking import Competitor, Ranking, Settings, point_and_curve_names
+from optistudy.results.sweeps.curves import Fitted, fitted_lines
+from optistudy.results.sweeps.places import Crossing
 from optistudy.storage.records import Detail, Outcome, StoredTrial
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Series, Study, canonical
@@ -226,6 +229,11 @@ class StudyCatalog:
         self._assign_settings()
         self._assign_styles()
 
+    @cached_property
+    def series_counts(self) -> Counter[int]:
+        """The number of series that can compete, by run."""
+        return Counter(run for run, _ in {(member.entry.run, member.series) for member in self.lines})
+
     def describe(self, entry: CatalogEntry, names: Iterable[str]) -> str:
         """The entry's values of these parameters, in words.
 
@@ -286,13 +294,16 @@ class StudyCatalog:
             entry.where = self.describe(entry, self.varying)
 
     def _assign_styles(self) -> None:
-        """Each family, such as a strategy, has a colour and a marker. Its lines differ in their dashes."""
+        """Each family, such as a strategy, has a colour and a marker. Its lines differ in their dashes.
+
+        Few dashes can be told apart, so a family's further lines get colours and markers of their own.
+        """
         # The family None is the baseline's.
-        looks: dict[str | None, tuple[str, str]] = dict(zip(self.words.variants, PALETTE, strict=False))
-        looks[None] = BASELINE
-        spare_looks = cycle(PALETTE[len(self.words.variants) :])
-        # Each family numbers its lines, and number 0 is solid. The baseline's 0 is taken, so it is dashed.
-        line_numbers: dict[str | None, dict[str, int]] = {None: {"": 0}}
+        looks: dict[str | None, Style] = {name: nth_style(n) for n, name in enumerate(self.words.variants)}
+        looks[None] = Style(*BASELINE)
+        spare_looks = map(nth_style, count(len(self.words.variants)))
+        # Each family's first line is solid. The baseline's is taken, so that it is dashed.
+        styles: dict[str | None, dict[str, Style]] = {None: {"": looks[None]}}
         on_lines = {(member.entry.id, member.series) for member in self.lines}
         # Searched lines come first, so that they are the solid ones of their families.
         for member in sorted(self.members, key=lambda member: not member.entry.condition.dimensions):
@@ -301,9 +312,11 @@ class StudyCatalog:
             family = self._family(member, is_line)
             if family not in looks:
                 looks[family] = next(spare_looks)
-            numbers = line_numbers.setdefault(family, {})
-            variant = numbers.setdefault(member.line, len(numbers)) if is_line else 0
-            member.style = Style(*looks[family], variant)
+            look, lines = looks[family], styles.setdefault(family, {})
+            if is_line and member.line not in lines:
+                dashed = replace(look, variant=look.variant + len(lines))
+                lines[member.line] = dashed if len(lines) < MOST_DASHED else next(spare_looks)
+            member.style = lines[member.line] if is_line else look
 
     def _family(self, member: SeriesMember, is_line: bool) -> str | None:
         if member.is_baseline and not member.swept:
@@ -330,8 +343,18 @@ class Catalog(StudyCatalog):
         self._by_condition = {(entry.run, entry.condition.id): entry for entry in entries}
         self.curves: dict[Hashable, FittedCurve | None] = {}
         """The cache of `fitted.fitted_curves`. Its size also limits how many curves a page fits."""
-        self.fits_every_curve = False
-        """Whether to lift that limit, and to fit every metric. A single figure can afford it."""
+        self.crossings: dict[tuple[Fitted, ...], list[Crossing]] = {}
+        """The cache of `crossings.crossings_in`, by the sweeps of one panel. It is limited likewise."""
+        self.fits_everything = False
+        """Whether to lift those limits, and to fit every metric. A single figure can afford it."""
+
+    def sweeps(self, run: int, along: str) -> list[Fitted]:
+        """The sweeps of the `curves` table. Each keeps the curves that were fitted to it."""
+        return [sweep for sweep in self._sweeps[run] if sweep.line.along == along]
+
+    @cached_property
+    def _sweeps(self) -> list[list[Fitted]]:
+        return [fitted_lines(run.study, run.outcomes) for run in self.runs]
 
     def entry(self, run: int, condition: Condition) -> CatalogEntry:
         return self._by_condition[run, condition.id]

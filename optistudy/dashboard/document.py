@@ -8,7 +8,7 @@ from string import Template
 from optistudy.dashboard.packing import PageData
 from optistudy.version import VERSION
 
-_SCRIPTS = ("dom", "store", "route", "layout", "areas", "plots", "filter", "table", "blocks", "app")
+_SCRIPTS = ("dom", "store", "route", "layout", "ticks", "areas", "plots", "filter", "table", "blocks", "app")
 """The files of `optistudy.dashboards`. They are joined in this order, and share one scope."""
 
 

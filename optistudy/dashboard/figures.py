@@ -55,7 +55,7 @@ def optima(
     `x` may be a metric too. `curves` adds the curves that are fitted along a parameter.
     """
     page = _Page(results, at)
-    page.catalog.fits_every_curve = curves
+    page.catalog.fits_everything = curves
     plots = [page.optima(name, x).with_curves(curves) for name in page.quantities(quantity)]
     return figure(lettered(plots), width, title)
 

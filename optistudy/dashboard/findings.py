@@ -6,8 +6,8 @@ from typing import NamedTuple
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
 from optistudy.dashboard.contests import Pair, compare, pairs, standings, threshold, unjudged
-from optistudy.dashboard.drawing.text import number_text, parts, plain
-from optistudy.dashboard.plots.quantities import quantity
+from optistudy.dashboard.drawing.text import number_text, plain
+from optistudy.dashboard.plots.quantities import remark, worded
 from optistudy.results.ranking import Standing, Unjudged
 from optistudy.verdicts import VERDICTS
 from optistudy.wording.report import Text
@@ -221,13 +221,13 @@ def _extremes(catalog: Catalog, members: list[SeriesMember]) -> Summary:
         value = _amount(catalog, member.entry, catalog.objective, estimate_text=False)
         return value + (f" for {member.line}" if best.line != worst.line else "") + _at(member.entry)
 
-    remark = f"The best has {_optimum(catalog, best.entry)}." if best.entry.result.point else ""
+    about_best = f"The best has {_optimum(catalog, best.entry)}." if best.entry.result.point else ""
     if compare(catalog, best.entry, worst.entry).winner is None:
-        remark = "These two cannot be told apart."
+        about_best = "These two cannot be told apart."
     extreme = "highest" if catalog.maximize else "lowest"
     return Summary(
         f"The {extreme} {catalog.words.symbol(catalog.objective)} is {value_and_place(best)}.",
-        sentences(f"The other extreme is {value_and_place(worst)}.", remark),
+        sentences(f"The other extreme is {value_and_place(worst)}.", about_best),
     )
 
 
@@ -240,9 +240,10 @@ def _single_result(catalog: Catalog, entry: CatalogEntry) -> Summary:
 
 
 def _amount(catalog: Catalog, entry: CatalogEntry, name: str, estimate_text: bool = True) -> str:
-    interval = quantity(catalog, entry, name)
-    value, ends = parts(*interval) if interval else ("undefined", "")
-    return catalog.words.amount(name, value) + (f" (95%: {ends})" if ends and estimate_text else "")
+    if (value := worded(catalog, entry, name)) is None:
+        return "undefined"
+    interval = f" ({remark(value)})" if value.interval and estimate_text else ""
+    return catalog.words.amount(name, value.text) + interval
 
 
 def _optimum(catalog: Catalog, entry: CatalogEntry) -> str:

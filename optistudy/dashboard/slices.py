@@ -15,7 +15,9 @@ from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, T, 
 from optistudy.dashboard.drawing.axes import AxisScale, is_number
 from optistudy.dashboard.drawing.plot import Layout
 from optistudy.dashboard.drawing.style import PALETTE
+from optistudy.dashboard.omissions import off_axis
 from optistudy.search.problem import Dimension
+from optistudy.wording.report import Text
 from optistudy.wording.text import count, listed, sentences
 
 MOST_AXES = 6
@@ -211,13 +213,19 @@ def _panel_parameter(catalog: Catalog, members: list[SeriesMember], x: str | Non
 def axis_options(
     catalog: Catalog, members: list[SeriesMember], scene: Scene, most: int = MOST_PANELS
 ) -> list[Option]:
-    """An option for each x axis. The first shows every member, and the others what was swept along them."""
+    """An option for each x axis. The first shows every member, and each other the settings along it."""
     axes = shared_axes(catalog, members)
 
     def content(name: str) -> list[Block]:
         if name == axes[0]:
             return sliced(catalog, members, name, scene, most)
-        return sliced(catalog, _along(catalog, members, name), name, scene, most, SOME_SCENES)
+        # A series with a single point along this axis is drawn too, since it may be the winner there.
+        settings = {member.entry.setting for member in _along(catalog, members, name)}
+        is_swept = grouped(members, lambda member: member.entry.setting in settings)
+        blocks = sliced(catalog, is_swept.get(True, []), name, scene, most, SOME_SCENES)
+        return blocks + (
+            [Text(off_axis(catalog, is_swept[False], name, axes[0]))] if False in is_swept else []
+        )
 
     if members and not axes:
         return [Option("series", "series", partial(sliced, catalog, members, None, scene, most))]

@@ -161,14 +161,26 @@ def _fit_ticks(axis: Layout, width: float) -> int:
         room = width / len(texts) - 4
         lines = [line for text in texts for line in text.split("<br>")]
         if any(_text_width(word) > room for line in lines for word in line.split(" ")):
-            axis["tickangle"] = -90
-            return math.ceil(max(map(_text_width, lines)))
-        labels = [{"text": text} for text in texts]
+            texts = [_in_lines(text, max(1, int((room + 4) / _LINE))) for text in texts]
+            axis |= {"tickangle": -90, "ticktext": texts}
+            if room + 4 < _LINE:
+                axis["tickfont"] = {"size": max(6, 0.75 * (room + 4))}
+            return math.ceil(max(_text_width(line) for text in texts for line in text.split("<br>")))
         if max(map(_text_width, lines)) > room:
-            _wrap_all(labels, room)
-        texts = [label["text"] for label in labels]
+            texts = ["<br>".join(_wrapped(text.replace("<br>", ""), room)) for text in texts]
         axis |= {"tickangle": 0, "ticktext": texts}
     return _LINE * max(text.count("<br>") + 1 for text in texts)
+
+
+def _in_lines(markup: str, most: int) -> str:
+    """Wraps a label anew, as narrowly as it can be in at most so many lines."""
+    if markup.count("<br>") < most:
+        return markup
+    text = markup.replace("<br>", "")
+    width = _text_width(text) / most
+    while len(lines := _wrapped(text, width)) > most:
+        width *= 1.1
+    return "<br>".join(lines)
 
 
 def _wrap_all(labels: list[Layout], width: float) -> int:

@@ -27,7 +27,7 @@ class Series:
 
     name: str
     swept: tuple[str, ...] = ()
-    """The strategy's own parameters that the block sweeps. Such a curve stays out of comparisons."""
+    """The strategy's own parameters that the block sweeps. `results.ranking` says when they compete."""
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,8 @@ class Words:
         return f"{text} ({label.unit})" if label.unit else text
 
     def amount(self, name: str, text: str) -> str:
-        return f"{text} {self.label(name).unit}".strip()
+        unit = self.label(name).unit
+        return text + unit if unit == "%" else f"{text} {unit}".strip()
 
     def value(self, name: str, value: Any, digits: int = 6) -> str:
         """A parameter's value as text, with its unit."""

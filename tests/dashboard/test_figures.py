@@ -186,6 +186,15 @@ def test_with_many_series_python_still_has_every_pair(own_run):
     assert gap == pytest.approx(results.optima.cost[13] - results.optima.cost[12])
 
 
+def test_series_and_runs_that_cannot_be_compared_are_named(own_run):
+    blocks = [{"label": "small", "size": [1, 2]}, {"label": "large", "size": [3, 4]}]
+    apart = own_run(blocks, search="", name="apart")
+    assert "no winner is named there. The series differ in size." in sentences(dashboard(apart))
+    other = own_run({"size": [1, 2]}, search="", name="other")
+    said = "other is not set against apart as a whole, since they share no series."
+    assert said in sentences(dashboard(apart, other))
+
+
 def test_mistakes_are_named(filaments, own_run, command):
     for mistake, message in [
         (

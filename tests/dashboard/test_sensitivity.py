@@ -24,6 +24,22 @@ def test_the_view_shows_the_tables_numbers(drawn, read):
     assert reader.choose("quantity", "x").traces("against")[0]["y"] == pytest.approx([0.4] * 24, abs=0.1)
 
 
+def test_the_view_gives_the_ranges_and_one_count_in_its_headline_and_its_bar(own_run, read):
+    blocks = [{"label": label, "size": 2, "y": 0.4, "x": x} for label, x in [("near", 0.4), ("off", 0.47)]]
+    uncertain = {"draws": 16, "size": {"factor": 2}, "y": {"low": 0, "high": 0.8}}
+    results = own_run(blocks, uncertain=uncertain)
+    reader = read(results.path / "dashboard.html", "#sensitivity")
+    best, clear = 16 * results.uncertainty.loc[0, ["chance_best", "chance_clear"]]
+    assert 0 < clear < best
+    counts = f"best at {best:g} of 16 draws"
+    assert counts in reader.page.text_content(".finding")
+    assert f"clearly so at {clear:g}." in reader.page.text_content(".finding")
+    bar = reader.traces("chances")[0]
+    assert (16 * bar["x"][0], counts in bar["hovertext"][0]) == (best, True)
+    ranges = reader.page.locator(".listing:has-text('The ranges') td").all_text_contents()
+    assert ranges == ["size", "1", "4", "log-uniform", "y", "0", "0.8", "uniform"]
+
+
 def test_the_other_views_keep_to_the_studys_own_conditions(drawn, own_run):
     assert len(drawn.dashboard().catalog.entries) == 2
     assert any(trace.name == "usual" for trace in figures.sensitivity(drawn).data)

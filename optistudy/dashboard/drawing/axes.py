@@ -9,12 +9,14 @@ from functools import lru_cache
 from typing import Any
 
 from optistudy.dashboard.catalog import key_of
-from optistudy.dashboard.drawing.plot import Apart, Layout, axis, short
+from optistudy.dashboard.drawing.plot import Apart, Layout, Ruler, axis, short
 from optistudy.dashboard.drawing.style import MUTED
 from optistudy.dashboard.drawing.text import folded, literal, plain
 from optistudy.wording.labels import Words
 
 _MOST_TICKS = 20
+_MOST_NAMES = 60
+"""A name cannot be guessed from its neighbours as a number can, so more of them have a tick."""
 _TICK_LETTERS = 16
 _MOST_APART = 3
 """At most this many values lie beyond a break in an axis."""
@@ -84,7 +86,8 @@ class AxisScale:
         if second:
             layout = {"title": {"text": f"{label.name} ({label.unit}, {_muted(second[0])})"}, "tickangle": 0}
         if not self.continuous:
-            shown = self._values[:: math.ceil(len(self) / _MOST_TICKS)]
+            most = _MOST_TICKS if all(map(is_number, self._values)) else _MOST_NAMES
+            shown = self._values[:: math.ceil(len(self) / most)]
             places, texts = list(map(self.place, shown)), [self._tick(value, second) for value in shown]
             return layout | {"tickvals": places, "ticktext": texts, "range": [-0.5, len(self) - 0.5]}
         if self._log:
@@ -92,8 +95,21 @@ class AxisScale:
         if second or self._steps:
             places = self._round_places()
             texts = [self._tick(place / self._factor, second) for place in places]
-            layout |= {"tickmode": "array", "tickvals": places, "ticktext": texts}
+            layout |= {
+                "tickmode": "array",
+                "tickvals": places,
+                "ticktext": texts,
+                "ruler": self._ruler(second),
+            }
         return self._broken(layout) if self._steps else layout
+
+    def _ruler(self, second: tuple[str, float] | None) -> Ruler:
+        ruler = Ruler(unit=1)
+        if second:
+            ruler["second_unit"] = second[1] * self._factor
+        if self._steps:
+            ruler["to_scale"] = [self.place(self.to_scale[0]), self.place(self.to_scale[-1])]
+        return ruler
 
     def _round_places(self) -> list[float]:
         low, high = self.place(self.to_scale[0]), self.place(self.to_scale[-1])

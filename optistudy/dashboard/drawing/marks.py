@@ -160,7 +160,7 @@ def _hollow_markers(label: str, style: Style, marks: Sequence[Mark], size: int) 
         x, y = [mark.x for mark in hollow], [mark.y for mark in hollow]
         trace = scatter(x, y, "markers", legendgroup=label, marker=marker)
         if not verdict.is_settled:
-            trace |= {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top center"}
+            trace |= {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top right"}
         traces.append(trace)
     return traces
 

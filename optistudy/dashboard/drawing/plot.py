@@ -6,7 +6,7 @@ Figures are plain dicts and lists, because plotly's own classes would take far l
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TypedDict, TypeVar
+from typing import NotRequired, TypedDict, TypeVar
 
 from optistudy.dashboard.drawing.style import PlotlyJson
 from optistudy.dashboard.drawing.text import literal
@@ -26,6 +26,20 @@ _EMPTY_TRACE: Trace = {"type": "scatter", "x": [], "y": []}
 class FigureSpec(TypedDict):
     data: list[Trace]
     layout: Layout
+
+
+class Ruler(TypedDict):
+    """How an axis with its own `ticktext` labels a place, so that the page can label any zoomed range.
+
+    It goes under the axis' key "ruler". `dashboards/ticks.js` reads it.
+    """
+
+    unit: float
+    """The size of the labels' unit in the axis' coordinates, such as 24 for days on an axis of hours."""
+    second_unit: NotRequired[float]
+    """The size of the unit of each label's second line."""
+    to_scale: NotRequired[list[float]]
+    """On a broken axis, the ends of the part that is to scale."""
 
 
 class Apart(float):
@@ -96,6 +110,10 @@ class Plot:
                 layout["shapes"].append(shape | references)
             if panel.title:
                 layout["annotations"].append(_panel_title(panel.title, suffix))
+        # Plotly knows no rulers, and would refuse them among an axis' keys.
+        axes = [name for name in layout if name[1:5] == "axis" and "ruler" in layout[name]]
+        if axes:
+            layout["meta"] = {"rulers": {name: layout[name].pop("ruler") for name in axes}}
         data = self._traces()
         layout["showlegend"] = any(trace["showlegend"] for trace in data)
         return FigureSpec(data=data, layout=layout)

@@ -20,8 +20,17 @@ PALETTE = (
     ("#332288", "hexagon"),
     ("#882255", "cross"),
     ("#999933", "triangle-left"),
+    ("#44AA99", "triangle-right"),
+    ("#AA4499", "star-diamond"),
+    ("#117733", "star-triangle-up"),
+    ("#CC6677", "diamond-wide"),
+    ("#663333", "hexagram"),
+    ("#225555", "diamond-tall"),
+    ("#EE3377", "star-square"),
 )
 BASELINE = ("#6b7280", "x")
+MOST_DASHED = 4
+"""At most this many lines share a colour and a marker."""
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _HATCHES = ("", "/", ".", "x", "\\", "-")
 
@@ -38,8 +47,24 @@ class Style:
         return _DASHES[self.variant % len(_DASHES)]
 
     @property
+    def without_line(self) -> "Style":
+        """For separate points, which have no dashes to tell them apart: a variant gets another marker."""
+        others = [marker for _, marker in PALETTE[3:] if marker != self.marker]
+        return (
+            Style(self.colour, others[(self.variant - 1) % len(others)], self.variant)
+            if self.variant
+            else self
+        )
+
+    @property
     def hatch(self) -> str:
         return _HATCHES[self.variant % len(_HATCHES)]
+
+
+def nth_style(index: int) -> Style:
+    """The palette's looks in turn. In each later round, a colour has another marker and other dashes."""
+    rounds, place = divmod(index, len(PALETTE))
+    return Style(PALETTE[place][0], PALETTE[(place + rounds) % len(PALETTE)][1], rounds)
 
 
 def faded(colour: str, opacity: float) -> str:

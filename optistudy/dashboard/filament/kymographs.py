@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.document import document
 from optistudy.dashboard.drawing.marks import pen, scatter
-from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
+from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Ruler, Trace, axis, short
 from optistudy.dashboard.drawing.style import faded
 from optistudy.dashboard.packing import pack
 from optistudy.units import concentration_text
@@ -37,7 +37,13 @@ def time_axis(first: float, last: float) -> Layout:
         return axis("Time (h)", dtick=next(gap for gap in (1, 3, 6, 12, 24, 48) if span <= 5 * gap), **ends)
     gap = next((gap for gap in (1, 2, 5, 10, 20, 50, 100) if span <= 24 * 6 * gap), 200)
     days = range(0, int(last / 24) + 1, gap)
-    return axis("Time (days)", tickvals=[24 * day for day in days], ticktext=list(map(str, days)), **ends)
+    return axis(
+        "Time (days)",
+        tickvals=[24 * day for day in days],
+        ticktext=list(map(str, days)),
+        ruler=Ruler(unit=24),
+        **ends,
+    )
 
 
 def moment_text(hours: float, last: float) -> str:

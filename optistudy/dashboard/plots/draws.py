@@ -6,12 +6,14 @@ A *draw* is one set of values of the uncertain constants, at which every conditi
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember
 from optistudy.dashboard.drawing.marks import area_key, dot, error_bars, pen, scatter
-from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Trace, axis, short
+from optistudy.dashboard.drawing.plot import Layout, Panel, Plot, Ruler, Trace, axis, short
 from optistudy.dashboard.drawing.style import INK, MUTED, faded
 from optistudy.dashboard.drawing.text import folded, literal, number_text
-from optistudy.results.uncertainty.draws import Draws
+from optistudy.dashboard.omissions import fixed_values
+from optistudy.results.uncertainty.draws import ChanceOfBest, Draws
 from optistudy.results.uncertainty.sobol import Indices
 from optistudy.statistics import Interval
+from optistudy.wording.text import count, sentences
 
 MOST_POINTS = 256
 """A panel shows this many draws of a series. The first draws cover the ranges as evenly as all of them do."""
@@ -20,17 +22,27 @@ _PALE = 0.35
 _ROW_LETTERS = 22
 
 
-def chances(draws: Draws, entries: list[CatalogEntry]) -> Plot:
+def how_often_best(chance: ChanceOfBest) -> str:
+    """Such as "best at 50 of 64 draws (78%), and clearly so at 40". The first count is the whole bar's."""
+    best, clear = round(chance.best.value * chance.draws, 1), round(chance.clear * chance.draws)
+    text = f"best at {best:,.10g} of {count(chance.draws, 'draw')}"
+    if 0 < best < chance.draws:
+        text += f" ({chance.best.value:.0%})"
+    return text if clear == best else f"{text}, and clearly so at {clear:,}"
+
+
+def chances(catalog: Catalog, draws: Draws, entries: list[CatalogEntry]) -> Plot:
     """A bar for each series, with the share of the draws at which it is the best."""
     traces = []
     for row, entry in enumerate(entries):
         chance, member = draws.chances[entry.condition.id], entry.members[0]
-        hover = f"{member.line}: best at {chance.best.value:.1%}, and clearly so at {chance.clear:.1%}"
+        hover = f"{member.line}: {how_often_best(chance)}"
         traces += _bars(member.style.colour, [row], 0.6, [chance.best], [chance.clear], [hover])
     traces += [area_key("clearly", MUTED), area_key("within the error", faded(MUTED, _PALE))]
     x = axis("Share of the draws", range=[0, 1.08], **_PERCENT)
     panel = Panel("", x, _rows([entry.members[0].line for entry in entries]), traces)
-    return Plot("chances", "How often each is best", [panel], "With 95% intervals.", height=_height(entries))
+    caption = sentences("With 95% intervals.", fixed_values(catalog, [entry.members[0] for entry in entries]))
+    return Plot("chances", "How often each is best", [panel], caption, height=_height(entries))
 
 
 def spread(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: str) -> list[Block]:
@@ -66,6 +78,7 @@ def indices(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: s
     """The Sobol indices of the quantity `name`: a row for each constant, with a bar for each series."""
     by_series: list[tuple[SeriesMember, list[str], Indices]] = []
     largest: dict[str, float] = {}
+    symbol = catalog.words.symbol
     for entry in _having(catalog, entries, name):
         fitted = draws.sensitivity(entry.condition, name)
         if fitted and fitted.indices and fitted.indices.total:
@@ -78,12 +91,17 @@ def indices(catalog: Catalog, draws: Draws, entries: list[CatalogEntry], name: s
     for place, (member, constants, shares) in enumerate(by_series):
         rows = [round(order.index(constant) + (place + 0.5) * width - 0.4, 3) for constant in constants]
         hovers = [
-            f"{member.line}, {constant}: alone {_percent(first)}; in all {_percent(total)}"
+            f"{member.line}, {symbol(constant)}: alone {_percent(first)}; in all {_percent(total)}"
             for constant, first, total in zip(constants, shares.first, shares.total, strict=True)
         ]
         alone = [share.value for share in shares.first]
         traces += _bars(member.style.colour, rows, width, shares.total, alone, hovers, member.line)
-    panel = Panel("", axis("Share of the variance", rangemode="tozero", **_PERCENT), _rows(order), traces)
+    panel = Panel(
+        "",
+        axis("Share of the variance", rangemode="tozero", **_PERCENT),
+        _rows(list(map(symbol, order))),
+        traces,
+    )
     caption = "Sobol indices. Solid: the constant alone. Pale: with others. The 95% interval is on the sum."
     title, height = f"What moves {catalog.words.symbol(name)}", 20 + len(order) * (12 + 8 * len(entries))
     return [Plot(f"indices-{name}", title, [panel], caption, height=height)]
@@ -134,6 +152,7 @@ def _log_scale(values: list[float]) -> Layout:
         "tickvals": ticks,
         "ticktext": [number_text(tick) for tick in ticks],
         "tickangle": 0,
+        "ruler": Ruler(unit=1),
     }
 
 

@@ -36,7 +36,7 @@ def fitted_curves(
         if FEW <= len(members) <= MOST_POINTS
     }
     new = set(keys.values()) - catalog.curves.keys()
-    if len(catalog.curves) + len(new) > MOST_CURVES and not catalog.fits_every_curve:
+    if len(catalog.curves) + len(new) > MOST_CURVES and not catalog.fits_everything:
         return {}
     for key in new:
         catalog.curves[key] = _fit(catalog, *key)
@@ -54,6 +54,15 @@ def about_curves(has_curves: bool) -> str:
     return f"No curve is fitted: that needs {FEW} to {MOST_POINTS} points with intervals along a number."
 
 
+def _sweep(catalog: Catalog, x: str, entries: list[CatalogEntry]) -> Fitted:
+    """The sweep through these entries. If it is one of the catalog's, its fits serve the crossings too."""
+    conditions = {entry.values[x]: entry.condition for entry in entries}
+    known = [] if catalog.large else catalog.sweeps(entries[0].run, x)
+    outcomes = {entry.condition.id: entry.result for entry in entries}
+    same = (sweep for sweep in known if sweep.line.conditions == conditions)
+    return next(same, None) or Fitted(Line("", x, {}, conditions), outcomes, entries[0].study.model)
+
+
 def _fit(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) -> FittedCurve | None:
     """The quantity `name` along `x`, by the same fit as in the `curves` table.
 
@@ -62,9 +71,7 @@ def _fit(catalog: Catalog, x: str, name: str, entries: frozenset[CatalogEntry]) 
     by_place = {entry.values[x]: entry for entry in entries}
     if not FEW <= len(by_place) == len(entries) or len({e.condition.dimensions for e in entries}) > 1:
         return None
-    line = Line("", x, {}, {place: by_place[place].condition for place in sorted(by_place)})
-    model = next(iter(entries)).study.model
-    fitted = Fitted(line, {entry.condition.id: entry.result for entry in entries}, model)
+    fitted = _sweep(catalog, x, [by_place[place] for place in sorted(by_place)])
     if name not in fitted.dimensions:
         name = catalog.words.label(name).stand_in or name
     if name not in fitted.quantities:

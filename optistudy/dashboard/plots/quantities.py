@@ -1,5 +1,6 @@
 """A condition's quantities, which are its metrics and its searched values, as marks and lines of a plot."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
@@ -17,10 +18,13 @@ from optistudy.dashboard.drawing.marks import (
 )
 from optistudy.dashboard.drawing.plot import LOG, Layout, Panel, Trace, axis, short
 from optistudy.dashboard.drawing.style import INK
-from optistudy.dashboard.drawing.text import literal, parts
+from optistudy.dashboard.drawing.text import literal, number_text, parts, plain
 from optistudy.dashboard.slices import Places, Slice
+from optistudy.search.problem import Dimension
 from optistudy.statistics import Interval
 
+NO_INTERVAL = "no interval"
+"""The `WordedQuantity.interval` of a searched parameter whose optimum the search could not place."""
 CurvesByLine = Mapping[str, FittedCurve]
 
 
@@ -43,16 +47,26 @@ def worded(catalog: StudyCatalog, entry: CatalogEntry, name: str) -> WordedQuant
     """The `quantity` with its texts. It is cached, since many plots show it and wording it is slow."""
     if name not in entry.worded:
         interval = quantity(catalog, entry, name)
-        entry.worded[name] = interval and _with_texts(catalog, entry.verdict, name, interval)
+        entry.worded[name] = interval and _with_texts(catalog, entry, name, interval)
     return entry.worded[name]
 
 
-def _with_texts(catalog: StudyCatalog, verdict: str, name: str, interval: Interval) -> WordedQuantity:
+def _with_texts(catalog: StudyCatalog, entry: CatalogEntry, name: str, interval: Interval) -> WordedQuantity:
     (value, low, high), label = interval, catalog.words.label(name)
     text, ends = parts(value, low, high)
-    before, after = _around_number(label.symbol, label.unit, verdict)
+    if low is None and name in entry.result.point:
+        text, ends = _unplaced_text(entry, name, value, label.factor), NO_INTERVAL
+    before, after = _around_number(label.symbol, label.unit, entry.verdict)
     hover = f"{before}{text} ({ends}){after}" if ends else before + text + after
     return WordedQuantity(value, short(value), low and short(low), high and short(high), text, ends, hover)
+
+
+def _unplaced_text(entry: CatalogEntry, name: str, value: float, factor: float) -> str:
+    """A searched value without an interval is given only to about a hundredth of its range."""
+    dimension = next(dimension for dimension in entry.condition.dimensions if dimension.name == name)
+    if dimension.log or dimension.step:
+        return plain(value, 12 if dimension.step else 2)
+    return number_text(value, 0.05 * (dimension.high - dimension.low) * factor)
 
 
 @lru_cache(maxsize=1024)
@@ -102,7 +116,7 @@ def _lines(
         if line in curves:
             own = estimates_with_curve(line, style, marks, curves[line])
         else:
-            own = estimates(line, style, marks, joined)
+            own = estimates(line, style if joined else style.without_line, marks, joined)
         for trace in own:
             trace["legendrank"] = index
         # A family's solid line holds its optima. It is drawn last, so that no other line hides its verdicts.
@@ -125,6 +139,29 @@ def y_axis(part: Slice, name: str) -> Layout:
     """The axis is logarithmic for a parameter that is always searched on a logarithmic scale."""
     layout = axis(part.catalog.words.title(name, best=bool(part.dimensions)))
     ranges = [dimension for dimension in part.dimensions if dimension.name == name]
+    if _has_no_place(part, name):
+        layout |= whole_range(ranges, part.catalog.words.label(name).factor)
     if ranges and all(dimension.log for dimension in ranges):
         return layout | LOG
     return layout | ({"rangemode": "tozero"} if part.catalog.words.label(name).from_zero else {})
+
+
+def _has_no_place(part: Slice, name: str) -> bool:
+    """Whether the searched parameter lacks an interval everywhere. Plotly would draw one such point ±1."""
+    optima = [m.entry.result for m in part.members if m.entry.outcome and name in m.entry.result.point]
+    is_only_searched = not part.catalog.words.label(name).stand_in
+    return bool(optima) and is_only_searched and not any(name in optimum.intervals for optimum in optima)
+
+
+def whole_range(dimensions: list[Dimension], factor: float) -> Layout:
+    """An axis' `range` that shows all that was searched."""
+    low, high = min(d.low for d in dimensions) * factor, max(d.high for d in dimensions) * factor
+    if all(dimension.log for dimension in dimensions):
+        low, high = math.log10(low), math.log10(high)
+    margin = 0.05 * (high - low)
+    return {"range": [short(low - margin), short(high + margin)]}
+
+
+def remark(value: WordedQuantity) -> str:
+    """Such as "95%: 0.29 to 0.33". It may also be "no interval", or empty."""
+    return value.interval if value.interval in ("", NO_INTERVAL) else f"95%: {value.interval}"

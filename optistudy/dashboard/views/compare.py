@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
+from optistudy.dashboard import omissions
 from optistudy.dashboard.blocks import Block, Option, choice
 from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, grouped
 from optistudy.dashboard.contests import Pair, pairs, standing_of_pair, standings, threshold, unjudged
@@ -13,6 +14,8 @@ from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, level, sh
 from optistudy.dashboard.drawing.style import INK, MUTED, TIE, Style, faded
 from optistudy.dashboard.drawing.text import estimate_text, folded, literal, plain
 from optistudy.dashboard.findings import dependence, finding, margin, progress, score, why_missing, widest_gap
+from optistudy.dashboard.plots import crossings
+from optistudy.dashboard.plots.crossings import PlacedCrossing
 from optistudy.dashboard.slices import MOST_PANELS, Slice, axis_options, evenly_chosen
 from optistudy.results.ranking import Standing, Unjudged
 from optistudy.wording.report import Text
@@ -35,7 +38,13 @@ def view(catalog: Catalog, every_pair: bool = False) -> list[Block]:
     sizes = Counter(member.entry.setting for member in catalog.lines)
     members = [member for member in catalog.lines if sizes[member.entry.setting] > 1]
     blocks = choice("x", "x axis", axis_options(catalog, members, partial(_scene, every_pair), _MOST_ROWS))
-    return progress(catalog) + blocks if blocks else []
+    alone = [member for member in catalog.lines if sizes[member.entry.setting] == 1]
+    notes = [
+        omissions.without_rival(catalog, alone),
+        omissions.long_sweeps(catalog),
+        omissions.unmatched_runs(catalog),
+    ]
+    return progress(catalog) + blocks + [Text(note) for note in notes if note] if blocks else []
 
 
 def _scene(every_pair: bool, part: Slice) -> list[Block]:
@@ -43,18 +52,12 @@ def _scene(every_pair: bool, part: Slice) -> list[Block]:
     lines = grouped(part.members, lambda member: member.line)
     judged, not_judged = standings(catalog, part.members), unjudged(catalog, part.members)
     blocks: list[Block] = [Text(finding(catalog, part.members).headline, "finding")]
+    if gaps := omissions.in_contest(catalog, part.members):
+        blocks.append(Text(gaps))
     if judged or (not_judged and any(member.entry.has_result for member in part.members)):
-        note = _fixed_values_note(part, len(lines))
+        note = omissions.fixed_values(catalog, part.members)
         blocks.append(_map(part, [*judged, *not_judged], "winners", "The winner in each setting", note))
     return blocks + _pair_chooser(part, lines, _opening_pair(catalog, judged, lines), every_pair)
-
-
-def _fixed_values_note(part: Slice, line_count: int) -> str:
-    """Explains the ranking's rule for a strategy that has several lines."""
-    selector = part.catalog.model.selector
-    if selector and line_count > len({(m.entry.run, m.entry.values[selector]) for m in part.members}):
-        return f"A {selector} at a fixed value competes only where it beats its own optimum."
-    return ""
 
 
 def _pair_chooser(
@@ -62,10 +65,11 @@ def _pair_chooser(
 ) -> list[Block]:
     references = set(lines if every_pair or len(lines) <= ALL_PAIRS else list(lines)[:REFERENCES])
     first, second = opening
+    crossed = crossings.crossings_in(part)
 
     def against(a: str) -> list[Block]:
         others = [b for b in (lines if a in references else sorted(references)) if b != a]
-        options = [Option(b, b, partial(_pair, part, lines[a], lines[b])) for b in others]
+        options = [Option(b, b, partial(_pair, part, crossed, lines[a], lines[b])) for b in others]
         return choice("b", "against", options, second if a != second else first)
 
     blocks: list[Block] = [Text("Two series", "heading")]
@@ -96,7 +100,9 @@ def _opening_pair(
     return names[-1], names[0]
 
 
-def _pair(part: Slice, a: list[SeriesMember], b: list[SeriesMember]) -> list[Block]:
+def _pair(
+    part: Slice, crossed: list[PlacedCrossing] | None, a: list[SeriesMember], b: list[SeriesMember]
+) -> list[Block]:
     catalog, compared = part.catalog, pairs(part.catalog, a, b)
     names = a[0].line, b[0].line
     if not compared:
@@ -109,14 +115,18 @@ def _pair(part: Slice, a: list[SeriesMember], b: list[SeriesMember]) -> list[Blo
     # The axis has room for the unfinished settings too, so that it stays the same while a run goes on.
     settings_of_b = {member.entry.setting for member in b}
     planned = [member for member in a if member in by_member or member.entry.setting in settings_of_b]
-    blocks.append(_difference(Slice(catalog, planned, part.x, part.across), by_member, names))
+    swaps = [placed for placed in crossed or () if sorted(placed.lines) == sorted(names)]
+    blocks.append(_difference(Slice(catalog, planned, part.x, part.across), by_member, names, swaps))
+    blocks += crossings.report(part, None if crossed is None else swaps)
     if a[0].entry.run != b[0].entry.run and part.x:
         tiles: list[Tile] = [standing_of_pair(pair) for pair in compared]
         blocks.append(_map(part, tiles, "pair", "The better of the two", "", by_run=False))
     return blocks
 
 
-def _difference(part: Slice, by_member: dict[SeriesMember, Pair], names: tuple[str, str]) -> Plot:
+def _difference(
+    part: Slice, by_member: dict[SeriesMember, Pair], names: tuple[str, str], swaps: list[PlacedCrossing]
+) -> Plot:
     """The first series minus the second. `part` holds the members of the first, with or without a pair."""
     catalog, words = part.catalog, part.catalog.words
     scale = part.scale() if part.x else AxisScale(words, "", [" − ".join(names)])
@@ -131,10 +141,11 @@ def _difference(part: Slice, by_member: dict[SeriesMember, Pair], names: tuple[s
         traces = estimates(" − ".join(names), Style(look.colour, look.marker), marks, scale.continuous)
         if any(mark.verdict for mark in marks):
             traces.append(ring_key("a tie", look.marker, look.colour))
+        traces += crossings.marks_at(catalog, scale, [(swap, 0) for swap in swaps if swap.panel == title])
         panels.append(Panel(title, scale.layout(), y, traces, [level(0, INK)]))
         if limits := {place: limit for place, (a, b, _) in placed if (limit := threshold(a.entry, b.entry))}:
             _add_relevance(panels[-1], limits)
-    caption = _difference_caption(part, len(panels), len(every_panel))
+    caption = _difference_caption(part, panels, len(every_panel))
     return Plot("difference", f"{names[0]} minus {names[1]}", panels, caption, same_x=True, height=240)
 
 
@@ -148,12 +159,13 @@ def _difference_mark(place: float, pair: Pair, unit: str) -> Mark:
     return Mark(place, short(gap), low and short(low), high and short(high), hover, a.entry.id, hollow)
 
 
-def _difference_caption(part: Slice, shown: int, panels: int) -> str:
+def _difference_caption(part: Slice, shown: list[Panel], panels: int) -> str:
     has_step_error = part.catalog.model.has_step_error
     return part.caption(
         "With 95% intervals.",
         "A difference within the time step's error is a tie too." if has_step_error else "",
-        f"{shown} of the panels are shown; the map has all." if shown < panels else "",
+        crossings.about_marks(shown),
+        f"{len(shown)} of the panels are shown; the map has all." if len(shown) < panels else "",
     )
 
 

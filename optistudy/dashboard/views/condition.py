@@ -9,7 +9,7 @@ from optistudy.dashboard.drawing.text import parts
 from optistudy.dashboard.extension import Extension
 from optistudy.dashboard.packing import pack_leaf
 from optistudy.dashboard.plots import searches
-from optistudy.dashboard.plots.quantities import worded
+from optistudy.dashboard.plots.quantities import remark, worded
 from optistudy.storage.wording import replay_text
 from optistudy.study.replay import needs_folder
 from optistudy.verdicts import VERDICTS
@@ -85,16 +85,16 @@ def _main_quantities(catalog: StudyCatalog, entry: CatalogEntry) -> list[tuple[s
     for name in dict.fromkeys([*entry.searched, catalog.objective, *catalog.words.beside]):
         if value := worded(catalog, entry, name):
             label = catalog.words.title(name, best=bool(entry.searched))
-            items.append((label, value.text, f"95%: {value.interval}" if value.interval else ""))
+            items.append((label, value.text, remark(value)))
     return items
 
 
 def _effort(entry: CatalogEntry, trials: int, replicates: int) -> tuple[str, str, str]:
     """An item of `Facts`."""
-    remark = count(trials, "trial") if entry.searched else ""
+    detail = count(trials, "trial") if entry.searched else ""
     if entry.searched and entry.has_result:
-        remark = f"in {remark}; {entry.result.value.n:,} confirm the result"
-    return "Replicates", f"{replicates:,}", remark
+        detail = f"in {detail}; {entry.result.value.n:,} confirm the result"
+    return "Replicates", f"{replicates:,}", detail
 
 
 def _replay(entry: CatalogEntry) -> Report:
@@ -125,5 +125,7 @@ def _every_metric(catalog: StudyCatalog, entry: CatalogEntry) -> Report:
 
 
 def _parameters(catalog: StudyCatalog, entry: CatalogEntry) -> Listing:
-    rows = [[name, catalog.words.value(name, value)] for name, value in entry.values.items()]
+    rows = [
+        [catalog.words.symbol(name), catalog.words.value(name, value)] for name, value in entry.values.items()
+    ]
     return Listing("Parameters", ["Name", "Value"], [["condition", entry.condition.id], *rows])

@@ -84,12 +84,14 @@ def _report(setting: _Setting, ranked: list[CatalogEntry]) -> Report:
 
 def _plots(setting: _Setting, leader: CatalogEntry) -> list[Block]:
     catalog, draws, entries = setting.catalog, setting.draws, setting.entries
-    blocks: list[Block] = [draw_plots.chances(draws, entries)] if leader.condition.id in draws.chances else []
+    blocks: list[Block] = (
+        [draw_plots.chances(catalog, draws, entries)] if leader.condition.id in draws.chances else []
+    )
     indices: list[Block] = []
     for name in setting.quantities:
         blocks += draw_plots.spread(catalog, draws, entries, name)
         indices += draw_plots.indices(catalog, draws, entries, name)
-    blocks += _losses(setting)
+    blocks += [_ranges(setting), *_losses(setting)]
     return [*blocks, Text("Which constants matter", "heading"), *indices] if indices else blocks
 
 
@@ -108,14 +110,38 @@ def _finding(setting: _Setting, leader: CatalogEntry) -> str:
         ends = words.amount(objective, " to ".join(number_text(end, (high - low) / 4) for end in (low, high)))
         spread = f"At 95% of the draws, {words.symbol(objective)} of {entry.members[0].line} is from {ends}."
         return sentences("No winner can be named." if len(setting.entries) > 1 else "", spread)
-    clear, total = round(chance.clear * chance.draws), count(chance.draws, "draw")
-    if chance.clear < chance.best.value / 2:
-        return f"At many of the {total}, the best series cannot be told from the next."
-    unclear = round(chance.best.value * chance.draws) - clear
-    more = f", and ahead within the error at {unclear:,} more" if unclear > 0 else ""
+    headline = f"{line} is {draw_plots.how_often_best(chance)}"
     if left := len(draws.study.drawn[leader.condition.id]) - chance.draws:
-        more += f"; {left:,} more cannot be judged, since a series has no result there"
-    return f"{line} is best at {clear:,} of {total}{more}."
+        headline += f"; {left:,} more cannot be judged, since a series has no result there"
+    if chance.clear < chance.best.value / 2:
+        return f"At many draws, the best series cannot be told from the next: {headline}."
+    return f"{headline}."
+
+
+def _ranges(setting: _Setting) -> Listing:
+    """What each constant is drawn from. A factor about a series' own value can give each its own range."""
+    study, words = setting.draws.study, setting.catalog.words
+    assert study.uncertain is not None
+    rows = []
+    for constant in study.uncertain.constants:
+        lines_by_range: dict[tuple[float, float], list[str]] = {}
+        for entry in setting.entries:
+            if constant.name in (own := study.model.defaults | entry.condition.values):
+                lines_by_range.setdefault(constant.ends(own[constant.name]), []).append(entry.members[0].line)
+        how = ("log-uniform" if constant.log else "uniform") + (
+            ", in whole numbers" if constant.whole else ""
+        )
+        for ends, lines in lines_by_range.items():
+            whose = f" for {listed(lines)}" if len(lines) < len(setting.entries) else ""
+            rows.append(
+                [
+                    words.symbol(constant.name) + whose,
+                    *(words.value(constant.name, end, 4) for end in ends),
+                    how,
+                ]
+            )
+    title = f"The ranges of the {count(study.uncertain.draws, 'draw')}"
+    return Listing(title, ["Constant", "From", "To", "Distribution"], rows)
 
 
 def _most_influential(setting: _Setting, name: str, ranked: list[CatalogEntry]) -> str:
@@ -128,7 +154,9 @@ def _most_influential(setting: _Setting, name: str, ranked: list[CatalogEntry]) 
         if fitted and fitted.indices and not fitted.warning and len(fitted.constants) > 1:
             shares = sorted(zip(fitted.indices.total, fitted.constants, strict=True), reverse=True)
             most = [
-                f"{c} ({share.value:.0%})" for share, c in shares if share.ends[1] >= shares[0][0].ends[0]
+                f"{setting.catalog.words.symbol(c)} ({share.value:.0%})"
+                for share, c in shares
+                if share.ends[1] >= shares[0][0].ends[0]
             ]
             symbol, line = setting.catalog.words.symbol(name), entry.members[0].line
             return f"For {line}, {symbol} depends most on {listed(most)}." if len(most) <= 4 else ""
@@ -144,7 +172,7 @@ def _warnings(setting: _Setting) -> list[str]:
             texts = draws.caveats(entry.condition, name)
             texts.append(fitted.warning if fitted else "")
             if spread and spread.noise > MOSTLY_NOISE:
-                texts.append(f"Noise makes up much of the spread of {name}.")
+                texts.append(f"Noise makes up much of the spread of {draws.named(name)}.")
             for text in filter(None, texts):
                 lines.setdefault(text, {})[entry.members[0].line] = None
     by_series = grouped(lines, lambda text: listed(list(lines[text])))

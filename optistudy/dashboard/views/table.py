@@ -60,6 +60,12 @@ def _column(title: str, text: list[str]) -> TableColumn:
     return TableColumn(title=title, names=[title], text=text)
 
 
+def _names(catalog: Catalog, name: str) -> list[str]:
+    """All that a filter may call the column: "mu", "μ", "Growth rate" and so on. A hint uses the second."""
+    label, title = catalog.words.label(name), catalog.words.title(name)
+    return [name, label.symbol, label.name.removesuffix(f" {label.symbol}"), label.name, title]
+
+
 def _replicates_column(entries: list[CatalogEntry]) -> TableColumn:
     replicates = [entry.result.replicates for entry in entries]
     return _column("Replicates", [f"{number:,}" for number in replicates]) | {"keys": replicates}
@@ -69,13 +75,13 @@ def _parameter_column(catalog: Catalog, entries: list[CatalogEntry], name: str) 
     label, values = catalog.words.label(name), [entry.values.get(name) for entry in entries]
     column = TableColumn(
         title=label.symbol,
-        names=[name, label.symbol],
+        names=_names(catalog, name),
         unit=label.unit,
         text=["" if value is None else catalog.words.value(name, value) for value in values],
         extra=name not in (*catalog.varying, *catalog.between),
     )
     if all(value is None or is_number(value) for value in values):
-        column["keys"] = values
+        column["keys"], column["factor"] = values, label.factor
     return column
 
 
@@ -84,15 +90,19 @@ def _quantity_column(catalog: Catalog, entries: list[CatalogEntry], name: str) -
     # The rows are sorted by their ranks, which take far less room in the page than the exact values.
     values = sorted({one.value for one in cells if one.value is not None})
     ranks = {value: rank for rank, value in enumerate(values)}
-    return TableColumn(
+    column = TableColumn(
         title=catalog.words.title(name),
-        names=[name, label.symbol],
+        names=_names(catalog, name),
         unit=label.unit,
         text=[one.text for one in cells],
         remarks=[one.remark for one in cells],
         keys=[None if one.value is None else ranks[one.value] for one in cells],
         extra=name not in catalog.main,
     )
+    if name in catalog.searched or label.stand_in:
+        column["factor"] = label.factor
+        column["given"] = [value if is_number(value := entry.values.get(name)) else None for entry in entries]
+    return column
 
 
 def _quantity_cell(catalog: Catalog, entry: CatalogEntry, name: str) -> _QuantityCell:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from optistudy.results.ranking import Ranking
 from optistudy.results.sweeps.bounds import bounds_reached
 from optistudy.results.sweeps.curves import Fitted, fitted_lines
 from optistudy.results.sweeps.leads import all_leads_swapped
@@ -12,9 +13,12 @@ from optistudy.results.tables import Outcomes, cells, frame, unused_names
 from optistudy.study.definition import Study
 
 
-def find_crossings(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]) -> list[Crossing]:
+def find_crossings(
+    study: Study, outcomes: Outcomes, fitted: Sequence[Fitted], ranking: Ranking | None = None
+) -> list[Crossing]:
+    """A caller that asks many times passes the `ranking` of these outcomes, to have it worked out once."""
     at_bounds = [crossing for one in fitted for crossing in bounds_reached(study, one)]
-    return [*at_bounds, *all_leads_swapped(study, outcomes, fitted)]
+    return [*at_bounds, *all_leads_swapped(study, ranking or Ranking(study, outcomes), fitted)]
 
 
 def crossings(study: Study, outcomes: Outcomes) -> pd.DataFrame:

@@ -19,7 +19,6 @@ from optistudy.results.sweeps.between import Band
 from optistudy.results.sweeps.curves import FEWEST, Fitted, measure
 from optistudy.results.sweeps.places import Crossing, changes_of_side, locate, same_side, sweep_notes
 from optistudy.results.sweeps.pooling import Array
-from optistudy.results.tables import Outcomes
 from optistudy.statistics import Interval
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
@@ -45,9 +44,8 @@ class Rival(NamedTuple):
     outcome: Outcome
 
 
-def all_leads_swapped(study: Study, outcomes: Outcomes, fitted: Sequence[Fitted]) -> Iterator[Crossing]:
+def all_leads_swapped(study: Study, ranking: Ranking, fitted: Sequence[Fitted]) -> Iterator[Crossing]:
     """The swaps between any two series that share a setting, apart from the parameter that is swept."""
-    ranking = Ranking(study, outcomes)
     groups: dict[tuple[str, str], list[Fitted]] = {}
     for sweep in fitted:
         if sweep.line.competes_as and sweep.objective:
