@@ -316,3 +316,20 @@ def test_a_bounded_run_is_priced_by_its_days():
 @quick
 def test_the_portable_exponential(x):
     assert portable.decay(x) == pytest.approx(math.exp(-x), rel=1e-11, abs=0)
+
+
+def test_a_flask_runs_dry_without_heterocysts_and_fills_with_a_few_too_many():
+    """The flask of the study `seasons`. About 5.8% of the cells fix what the others use."""
+    start = 6.022e22
+    flask = Medium((0,), (start,), cells_per_ml=1e4)
+
+    def share_left(f):
+        values = {"strategy": "random", "f": f, "leakage": 0.1, "days": 12, "max_cells": 1000}
+        course = MODEL.simulate(values, [1], [144, 288], flask).time_course
+        ((on_day_six, at_end),) = course.metrics["efn_measured"]
+        return on_day_six / start, at_end / start
+
+    assert share_left(0) == pytest.approx((0.5, 0), abs=0.05)
+    on_day_six, at_end = share_left(0.062)
+    assert on_day_six == pytest.approx(1, abs=0.05)
+    assert at_end > 2

@@ -258,7 +258,9 @@ def test_a_joint_fit_resumes_on_its_simulations(here, state):
         new = now["parameters"][name]
         assert old["low"] <= new["value"] <= old["high"], name
         assert new["low"] <= old["value"] <= new["high"], name
-        assert (new["range"], new["determined"]) == (old["range"], old["determined"])
+        assert new["range"] == old["range"]
+        # The release called the parameters of a poor fit determined too.
+        assert new["determined"] == (old["determined"] and now["quality"] != "poor")
     for old, new in zip(then["data"], now["data"], strict=True):
         assert set(old) <= set(new)
         assert (new["name"], new["group"], new["at"]) == (old["name"], old["group"], old["at"])
