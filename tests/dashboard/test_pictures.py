@@ -116,6 +116,7 @@ def test_a_picture_that_an_earlier_release_stored_does_not_call_committed_cells_
 def test_the_filament_view_draws_the_series_without_heterocysts_too(read, rich):
     reader = read(rich.path / "dashboard.html", "#filament").choose("at.efn", "41.5 µM")
     assert [title.split(":")[0] for title in titles(reader, "filament")] == ["rare", "local, τ = 8 h", "none"]
+    assert reader.page.text_content(".finding") == "No cell is starving under any strategy."
 
 
 def test_the_spacing_panels_have_one_bin_width(read, rich):

@@ -73,6 +73,9 @@ def _starvation_report(members: list[SeriesMember], moment: str) -> list[Block]:
     # The line without heterocysts would nearly always be one of the two, and it says nothing of placement.
     strategies = [member for member in members if not member.is_baseline] or members
     ranked = sorted(strategies, key=lambda member: member.entry.metric("starving_share"))
+    when = f" at {moment}" if moment else ""
+    if not ranked[-1].entry.metric("starving_share"):
+        return [Text(f"No cell is starving{when} under any strategy.", "finding")]
     ends = list(dict.fromkeys([ranked[0], ranked[-1]]))
     starving = listed([f"{m.entry.metric('starving_share'):.1%} under {m.line}" for m in ends])
     heterocysts = listed([f"{m.entry.metric('f_measured'):.1%}" for m in ends])
@@ -85,7 +88,6 @@ def _starvation_report(members: list[SeriesMember], moment: str) -> list[Block]:
         leaked = listed([f"{m.entry.metric('leaked_share'):.0%}" for m in ends])
         detail += f", and {leaked} of the nitrogen taken in leaks away"
     which = " Of the strategies, these two starve least and most." if ranked[2:] else ""
-    when = f" at {moment}" if moment else ""
     return [
         Text(f"Of the vegetative cells{when}, {starving} are starving.", "finding"),
         Text(f"{detail}.{which}", "detail"),

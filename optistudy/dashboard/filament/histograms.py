@@ -17,7 +17,7 @@ from optistudy.errors import InputError
 Counts = Sequence[tuple[int, int]]
 """Each spacing with the number of times that it was counted, in rising order of spacing."""
 _FEW_BINS = 70
-"""A panel is easy to read with this many bins. With more, its lines have no markers."""
+"""A panel is easy to read with this many bins. If one has more, the plot's lines have no markers."""
 _MOST_BINS = 1000
 _GREY = faded(MUTED, 0.45)
 _COVERED = 0.99
@@ -97,8 +97,9 @@ def panels(
     ]
     spans = [_span(simulated.values(), measured) for _, simulated in titled]
     width = _common_width([span.last for span in spans])
+    mode = "lines+markers" if max(span.last for span in spans) <= _FEW_BINS * width else "lines"
     return [
-        _panel(title, simulated, replace(span, width=width), measured, bars)
+        _panel(title, simulated, replace(span, width=width), measured, bars, mode)
         for (title, simulated), span in zip(titled, spans, strict=True)
     ]
 
@@ -109,6 +110,7 @@ def _panel(
     bins: "_Bins",
     measured: Overlay | None,
     bars: bool,
+    mode: str,
 ) -> Panel:
     hover = "spacing %{x}: %{y:.3f}"
     bar = {"type": "bar", "hovertemplate": hover + "<extra></extra>"}
@@ -122,7 +124,8 @@ def _panel(
             traces.append(bar | {"x": x, "y": y, "marker": {"color": member.style.colour}})
         else:
             stroke = pen(member.style.colour, 1.5, dash=member.style.dash)
-            traces.append(_line(member, x, y, hover) | {"name": literal(member.line), "line": stroke})
+            look = {"name": literal(member.line), "line": stroke, "mode": mode}
+            traces.append(_line(member, x, y, hover) | look)
     y_title = "Share of spacings" if bins.width == 1 else f"Share per cell, in bins of {bins.width} cells"
     return Panel(title, axis("Spacing (cells)"), axis(y_title, rangemode="tozero"), traces)
 
@@ -202,5 +205,4 @@ def _reach(shares: dict[int, float]) -> int:
 
 def _line(member: SeriesMember, x: list[float], y: list[float], hover: str) -> Trace:
     marker = {"symbol": member.style.marker, "size": 4}
-    mode = "lines+markers" if len(x) <= _FEW_BINS + 1 else "lines"
-    return scatter(x, y, mode, hover, marker=marker, customdata=[member.entry.id] * len(x))
+    return scatter(x, y, "lines+markers", hover, marker=marker, customdata=[member.entry.id] * len(x))
