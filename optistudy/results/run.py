@@ -47,9 +47,8 @@ class Run:
     def unfinished_replicates(self) -> int:
         """How many replicates the `unfinished` conditions have stored so far."""
         begun = {condition.id for condition in self.unfinished} & self._stored.begun
-        return sum(
-            len(part.seeds) for key in begun for part in (*self.history(key), *self._stored.checkpoints(key))
-        )
+        in_rounds = sum(len(trial.seeds) for key in begun for trial in self.history(key))
+        return in_rounds + sum(len(part.seeds) for key in begun for part in self._stored.checkpoints(key))
 
     @property
     def failed(self) -> list[Condition]:
