@@ -34,6 +34,13 @@ def simulate(params, seed):
     y = params["scale"] + lead - miss + random.Random(seed).gauss(0, 0.01)
     return {"y": y, "time_course": {"time": [0, 1], "size": [0, y]}}
 """
+PROGRAM = r"""BEGIN {
+    if ("{{mode}}" == "broken") exit 3
+    srand({{seed}} % 1e9)
+    y = {{scale}} + ("{{mode}}" == "fed") * ({{dose}} - 0.5) - ({{x}} - 0.4) ^ 2 + 0.03 * (rand() - 0.5)
+    printf "{\"y\": %f, \"time_course\": {\"time\": [0, 1], \"size\": [0, %f]}}\n", y, y
+}
+"""
 COUNTS = "spacing,count\n8,9\n9,20\n10,35\n11,41\n12,38\n13,27\n14,18\n15,12\n"
 
 
@@ -62,6 +69,15 @@ def own_model(recipe):
     recipe.shared, recipe.search = {"dose": [0, 1], "scale": 1}, {"x": {"low": 0, "high": 1}}
     recipe.objective, recipe.is_filament = "y", False
     recipe.stated.append("our own model")
+
+
+def program(recipe):
+    """The same model as an awk script, which is its own template."""
+    own_model(recipe)
+    Path("model.awk").write_text(PROGRAM)
+    del recipe.settings["model"]
+    recipe.settings |= {"command": ["awk", "-f", "model.awk"], "templates": ["model.awk"]}
+    recipe.stated[-1] = "our own program, `awk -f model.awk`"
 
 
 def swept(recipe):
@@ -126,10 +142,11 @@ def fit(recipe):
     recipe.is_fit = True
 
 
-FEATURES = [own_model, swept, draws, media, many_parameters, minimised, failed, unfinished, fit]
+FEATURES = [own_model, program, swept, draws, media, many_parameters, minimised, failed, unfinished, fit]
 """They are applied in this order."""
 IMPOSSIBLE = [{own_model, media}, *({fit, other} for other in (own_model, swept, draws, minimised, failed))]
 """Media and fits are for the filament, and a fit has no conditions or objective of the user's."""
+IMPOSSIBLE += [{program, other} for other in (own_model, media, fit)]
 PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if set(pair) not in IMPOSSIBLE]
 
 
