@@ -1,6 +1,6 @@
 """How often the bands of `curves` and the intervals of `crossings` hold the truth.
 
-`random_bands` and `random_crossings` report on the random sweeps of inputs/sweeps.py, and `tuning` does both
+`random-bands` and `random-crossings` report on the random sweeps of inputs/sweeps.py, and `tuning` does both
 on the generators that the constants were chosen on. `drawn` and `searched` take studies of named shapes.
 
 A band or a crossing must cover at least 92% of the time, and two series that are equal, or only converge, may

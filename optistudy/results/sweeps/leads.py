@@ -23,7 +23,7 @@ from optistudy.statistics import Interval
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Study
 
-CLEAR = 2.5
+CLEAR = 2.75
 """A lead counts from this many standard errors. It is looked for all along a sweep, so 2 would be too few."""
 IN_DOUBT = 2.5
 """A swap's interval holds the places where the lead is under this many standard errors. That is more than
