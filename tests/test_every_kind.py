@@ -108,7 +108,7 @@ def media(recipe):
 
 
 def many_parameters(recipe):
-    """The first series searches five more parameters. The others hold them, which saves time."""
+    """The first series searches five more parameters. To save time, it does so in only one setting."""
     ranges = {f"x{number}": (0, 1) for number in range(5)}
     if recipe.is_filament:
         ranges = {"doubling_time": (20, 24), "doubling_spread": (3, 5), "transport_scale": (0.5, 2)}
@@ -117,6 +117,7 @@ def many_parameters(recipe):
     recipe.series[1:] = [
         block | {name: low for name, (low, _) in ranges.items()} for block in recipe.series[1:]
     ]
+    recipe.series[0] = first_values(recipe.shared) | recipe.series[0]
     recipe.settings["max_replicates"] = 300
     recipe.stated.append("doubling_time was not held" if recipe.is_filament else "CMA-ES")
 
@@ -332,11 +333,11 @@ def marked(plot, field):
 
 def check_headline(recipe, headline, wins):
     """Returns whether the headline names a winner."""
-    claim = re.match(r"(.+?) (?:grows|gives the) (\w+).*? in (?:all )?(\d+) ", headline)
+    claim = re.match(r"(.+?) (?:grows|gives the) (\w+)(?:.*? in (?:all )?(\d+) )?", headline)
     if claim is None:
         return False
     series, extreme, count = claim.groups()
-    assert int(count) == wins[series] == max(wins.values()), headline
+    assert int(count or 1) == wins[series] == max(wins.values()), headline
     assert extreme in (("fastest", "highest") if recipe.aim == "maximize" else ("slowest", "lowest"))
     return True
 
