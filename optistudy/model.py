@@ -243,6 +243,10 @@ class Model(ABC):
         low, high = self.metric_limits.get(metric, (None, None))
         return -math.inf if low is None else low, math.inf if high is None else high
 
+    def metric_kind(self, metric: str) -> str:
+        """The kind of quantity that a limit on this metric is written in. See `units.quantity`."""
+        return "number"
+
     def settings(self) -> dict[str, str]:
         """How the study has set the model up, by key. `check` shows it, and a run refuses a change to it."""
         return {}

@@ -50,6 +50,7 @@ _KINDS = {
     "speed": ("um/s", '"1.54 um/s"'),
     "diffusivity": ("um**2/s", '"2.9 um^2/s"'),
     "length": ("um", '"2.25 um"'),
+    "cells": ("cells", '12 or "12 cells"'),
     "number": ("atoms", "a number without a unit"),
     "integer": ("cells", "a whole number without a unit"),
 }

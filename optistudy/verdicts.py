@@ -76,6 +76,13 @@ _TABLE = (
         in_methods="the budget was spent before the optimum was located to its tolerance",
         legend="? unresolved",
     ),
+    Verdict(
+        "infeasible",
+        "No point in the ranges meets the constraints. The point shown is the nearest miss.",
+        caveat="missing, since no point meets the constraints",
+        in_methods="no point in the ranges met the constraints",
+        legend="infeasible",
+    ),
     Verdict("fixed", "Nothing was searched: every parameter is given.", of_search=False),
     Verdict(
         "failed",

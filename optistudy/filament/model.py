@@ -221,6 +221,11 @@ class FilamentModel(Model):
     def possible_values(self, metric: str) -> tuple[float, float]:
         return parameters.POSSIBLE_VALUES.get(metric, (-math.inf, math.inf))
 
+    def metric_kind(self, metric: str) -> str:
+        return {"h⁻¹": "per_hour", "atoms/s": "rate", "cells": "cells"}.get(
+            parameters.METRIC_LABELS[metric].unit, "number"
+        )
+
     def identity(self, values: Values) -> Values:
         name = values.get("medium")
         return {**values, "medium": self.media[name]["digest"]} if isinstance(name, str) else values

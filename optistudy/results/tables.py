@@ -86,10 +86,16 @@ def quantity_columns(study: Study, outcomes: Iterable[Outcome]) -> list[str]:
 def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
     results = list(finished(study, outcomes))
     columns = ["condition", "series", *quantity_columns(study, (outcome for _, outcome in results))]
+    rows = [_optimum_row(study, condition, outcome) for condition, outcome in results]
+    if any(condition.limits for condition in study.conditions):
+        names = unused_names(["feasible", "binding"], columns)
+        columns += names.values()
+        for row, (_, outcome) in zip(rows, results, strict=True):
+            row |= {names["feasible"]: outcome.feasible, names["binding"]: ", ".join(outcome.binding)}
     columns += ["verdict", "note", "trials", "replicates"]
     if study.model.has_step_error:
         columns.append("step_error")
-    return frame([_optimum_row(study, condition, outcome) for condition, outcome in results], columns)
+    return frame(rows, columns)
 
 
 def _optimum_row(study: Study, condition: Condition, outcome: Outcome) -> Row:

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 from optistudy.errors import InputError
 from optistudy.model import Batch, TimeCourse, Values
 from optistudy.notes import Note
-from optistudy.search.problem import Optimum, Proposal, Trial
+from optistudy.search.problem import Optimum, Proposal, Trial, feasibility
 from optistudy.statistics import Estimate, estimate, estimate_among
 from optistudy.storage.failed_folders import FAILED
 from optistudy.storage.recording import Recording
 from optistudy.storage.records import Checkpoint, Detail, Outcome, Replicate, Round, StoredTrial, as_shown
+from optistudy.study.constraints import check_limited_metrics
 from optistudy.study.definition import Condition, Study, digest
 from optistudy.study.seeds import Seeds
 
@@ -117,6 +118,8 @@ class Evaluation:
             for (p, seeds), batch in zip(self._asked, batches, strict=True)
         ]
         round_ = Round(trials, time.time())
+        if not self.rounds:
+            check_limited_metrics(self.condition.limits, [name for b in batches for name in b.metrics])
         if self._search is not None:
             self._search.tell(self._search_trials(round_))
         self.rounds.append(round_)
@@ -175,6 +178,8 @@ class Evaluation:
             search_notes=answer.notes,
             notes=tuple(notes),
             replay=Replicate(point=answer.point, seed=seeds[0]),
+            feasible=feasibility(self.condition.limits, metrics),
+            binding=answer.binding,
             takes_limits=True,
         )
         response = self._search.response() if self._search is not None else None
@@ -210,7 +215,11 @@ class Evaluation:
         for trial in round_.trials:
             if (name := self._objective(trial.batch)) is None:
                 refuse_unnamed_objective(list(trial.batch.metrics))
-            trials.append(Trial(trial.proposal, tuple(trial.batch.metrics[name])))
+            columns, undefined = trial.batch.metrics, [math.nan] * len(trial.seeds)
+            limited = {
+                limit.metric: tuple(columns.get(limit.metric, undefined)) for limit in self.condition.limits
+            }
+            trials.append(Trial(trial.proposal, tuple(columns[name]), limited))
         return trials
 
 

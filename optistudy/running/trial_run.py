@@ -12,6 +12,7 @@ from optistudy.running.point import within_limit
 from optistudy.scales import significant, without_residue
 from optistudy.search.problem import Dimension
 from optistudy.study.columns import check_columns
+from optistudy.study.constraints import check_limited_metrics
 from optistudy.study.definition import Study
 from optistudy.study.seeds import Seeds
 
@@ -46,6 +47,7 @@ def try_replicate(study: Study, values: Values, seed: int, warn: Warn) -> TrialR
     for message in batch.warnings:
         warn(message)
     check_columns(study.parameters(), study.searched(), batch.metrics)
+    check_limited_metrics(study.conditions[0].limits, batch.metrics)
     if study.searched() and study.objective is None and len(batch.metrics) > 1:
         refuse_unnamed_objective(list(batch.metrics))
     if study.objective and math.isnan(batch.metrics[study.objective][0]):

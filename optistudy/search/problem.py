@@ -2,12 +2,13 @@
 
 import importlib.util
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from optistudy.errors import InputError
 from optistudy.notes import Note, search_text
 from optistudy.scales import Scale
+from optistudy.statistics import Estimate
 from optistudy.wording.text import count
 
 SAMPLERS = ("default", "tpe", "random", "qmc", "gp", "cmaes")
@@ -47,6 +48,33 @@ class Dimension:
 
 
 @dataclass(frozen=True)
+class Limit:
+    """A limit on a metric's mean, in base units."""
+
+    metric: str
+    low: float = -math.inf
+    high: float = math.inf
+
+    def is_met_by(self, mean: Estimate) -> str:
+        """ "yes" if the mean's 95% interval is within the limit, "no" if it is outside, and else "unsure".
+
+        A metric that no replicate defines does not meet its limit.
+        """
+        low, high = mean.interval()
+        if low is None or high is None:
+            return "no" if mean.mean is None else "unsure"
+        if high < self.low or low > self.high:
+            return "no"
+        return "yes" if self.low <= low and high <= self.high else "unsure"
+
+
+def feasibility(limits: Iterable[Limit], means: Mapping[str, Estimate]) -> str | None:
+    """Whether a point with these means meets all the limits, as in `Limit.is_met_by`. None without limits."""
+    answers = (limit.is_met_by(means.get(limit.metric, Estimate(None, None, 0))) for limit in limits)
+    return max(answers, key=("yes", "unsure", "no").index, default=None)
+
+
+@dataclass(frozen=True)
 class Problem:
     dimensions: tuple[Dimension, ...]
     maximize: bool
@@ -56,6 +84,8 @@ class Problem:
     seed: int = 0
     relevant_difference: float | None = None
     """The smallest difference in the objective that matters, if known."""
+    limits: tuple[Limit, ...] = ()
+    """The optimum is the best of the points that meet them. No two are on the same metric."""
 
     @property
     def by_cmaes(self) -> bool:
@@ -80,6 +110,8 @@ class Trial:
     proposal: Proposal
     values: tuple[float, ...]
     """The objective of each replicate, all finite."""
+    limited: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """Likewise each metric that has a limit, by name. It is NaN where a replicate does not define it."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +131,8 @@ class Optimum:
     """Standard deviation of one replicate near the optimum."""
     ties: tuple[dict[str, float], ...] = ()
     """The separate peaks, if several are about equally good."""
+    binding: tuple[str, ...] = ()
+    """The metrics whose limits hold the optimum back."""
 
     @property
     def note(self) -> str:
@@ -166,6 +200,8 @@ def check_problem(problem: Problem) -> None:
         raise InputError("a parameter is searched twice: give each one range")
     for dimension in problem.dimensions:
         check_dimension(dimension)
+    if problem.limits:
+        _check_takes_limits(problem.sampler, parameters)
     if problem.max_replicates < (least := smallest_budget(parameters, problem.by_cmaes)):
         raise InputError(
             f"max_replicates = {problem.max_replicates} is too small to search "
@@ -191,6 +227,19 @@ def _check_sampler(sampler: str, parameters: int) -> None:
         )
     if parameters == 1 and sampler == "cmaes":
         raise InputError("the sampler 'cmaes' needs two parameters or more: leave sampler out to search one")
+
+
+def _check_takes_limits(sampler: str, parameters: int) -> None:
+    if parameters > MAX_DIMENSIONS:
+        raise InputError(
+            f"a search with limits takes at most {MAX_DIMENSIONS} parameters, not {parameters}: "
+            "hold some fixed, or list their values as conditions",
+            key="constraints",
+        )
+    if sampler != "default":
+        raise InputError(
+            f"the sampler {sampler!r} cannot search within limits: leave sampler out", key="constraints"
+        )
 
 
 def check_dimension(dimension: Dimension) -> None:

@@ -1,7 +1,7 @@
 """Refuses a change to a study that would mix its new results with incompatible stored ones.
 
-The store keeps a `Basis` for each condition that has begun: its ranges, its sampler and the checksums of its
-code. A run may go on only if each of those is unchanged. The budget and the tolerances are free to change.
+The store keeps a `Basis` for each condition that has begun: its ranges, limits and sampler, and the checksums
+of its code. A run may go on only if each of those is unchanged. The budget and tolerances are free to change.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +13,7 @@ from optistudy.errors import InputError
 from optistudy.model import Values
 from optistudy.storage.reading import Contents
 from optistudy.storage.records import Bases, Basis, Span
+from optistudy.study.constraints import limit_text
 from optistudy.study.definition import Condition, Study, digest
 from optistudy.user_code.functions import PREFIX
 
@@ -90,8 +91,9 @@ def _basis(study: Study, condition: Condition) -> Basis:
     revision = max(
         study.model.revision({**corner, **drawn}) for corner in condition.corners() for drawn in draws
     )
+    checksums = _checksums(study, condition.values)
     return Basis(
-        spans=spans, sampler=sampler, checksums=_checksums(study, condition.values), revision=revision
+        spans=spans, sampler=sampler, limits=condition.limits, checksums=checksums, revision=revision
     )
 
 
@@ -129,6 +131,9 @@ def _changes(old: Basis, new: Basis) -> Iterator[str]:
             yield f"the range of {name} was {span.text()} and is now {new.spans[name].text()}"
     if old.sampler != new.sampler:
         yield f"the sampler was {old.sampler} and is now {new.sampler}"
+    if old.limits != new.limits:
+        was, now = (", ".join(map(limit_text, basis.limits)) or "none" for basis in (old, new))
+        yield f"the constraints were {was} and are now {now}"
 
 
 def _changed_files(

@@ -14,7 +14,7 @@ from optistudy.model import Batch, Model, join
 from optistudy.models import model_class
 from optistudy.notes import Note
 from optistudy.scales import Scale, significant
-from optistudy.search.problem import Proposal, Response
+from optistudy.search.problem import Limit, Proposal, Response
 from optistudy.statistics import Estimate, Interval
 from optistudy.study.definition import Condition, OpenSweep, Study
 from optistudy.study.draws import Uncertain
@@ -83,6 +83,9 @@ class StoredStudy(Record):
         for dimension in (d for c in stored if isinstance(c, dict) for d in c["dimensions"]):
             low, high = dimension["limits"]
             dimension["limits"] = (-math.inf if low is None else low, math.inf if high is None else high)
+        for limit in (limit for c in stored if isinstance(c, dict) for limit in c.get("limits", ())):
+            for end in [end for end in ("low", "high") if limit.get(end, 0) is None]:
+                del limit[end]
         return stored
 
 
@@ -121,6 +124,7 @@ class Basis(Record):
 
     spans: dict[str, Span] = {}
     sampler: str | None = None
+    limits: tuple[Limit, ...] = ()
     checksums: dict[str, str] = {}
     """The checksums of the user's code, by file."""
     revision: int = 0
@@ -261,6 +265,10 @@ class Outcome(Record):
     """The notes of the model and of the run, or the cause of a failure."""
     replay: Replicate | None = None
     """The first replicate at `point`, or the one that failed."""
+    feasible: Literal["yes", "no", "unsure"] | None = None
+    """Whether `metrics` show that `point` meets the condition's limits. None if it has none."""
+    binding: tuple[str, ...] = ()
+    """The metrics whose limits hold the optimum back."""
     takes_limits: bool = False
     """False before format 3. Such a result keeps the intervals that it had, unless its study gives limits."""
     limits: dict[str, tuple[float, float]] = Field(default={}, exclude=True)
@@ -291,6 +299,11 @@ class Outcome(Record):
         if metric is None or metric.mean is None:
             return None
         return Interval(metric.mean, *(self.metric_intervals.get(name) or metric.interval()))
+
+    @property
+    def is_ruled_out(self) -> bool:
+        """Whether it is known to break its limits, so that its objective must not be compared with others."""
+        return self.verdict == "infeasible" or self.feasible == "no"
 
     @property
     def leaves_out_location(self) -> bool:

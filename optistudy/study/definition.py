@@ -10,7 +10,7 @@ from typing import Any
 
 from optistudy.model import Model, Values
 from optistudy.scales import significant
-from optistudy.search.problem import Dimension, Problem
+from optistudy.search.problem import Dimension, Limit, Problem
 from optistudy.study.draws import Uncertain
 from optistudy.study.open_sweeps import Lattice
 from optistudy.study.times import moments
@@ -45,6 +45,8 @@ class Condition:
     """Its number, if this is one of the study's own conditions at a draw of the uncertain constants."""
     averaged: bool = False
     """Whether its metrics are means over all the draws."""
+    limits: tuple[Limit, ...] = ()
+    """The limits on its metrics' means. Like its ranges, the study's `constraints` are no part of its id."""
 
     def corners(self) -> list[Values]:
         """Its values at the corners of the ranges."""
@@ -210,7 +212,8 @@ class Study:
         # The search must not dismiss a difference that matters anywhere in its ranges.
         thresholds = (self.threshold(condition, corner) for corner in condition.corners())
         relevant = min((threshold for threshold in thresholds if threshold is not None), default=None)
-        return Problem(condition.dimensions, self.maximize, self.max_replicates, self.sampler, seed, relevant)
+        dimensions, limits = condition.dimensions, condition.limits
+        return Problem(dimensions, self.maximize, self.max_replicates, self.sampler, seed, relevant, limits)
 
     def goal(self, condition: Condition) -> str:
         """A digest of the budget and tolerances. When it changes, a finished condition is taken up again."""

@@ -137,6 +137,8 @@ class StudyFile(FileTable):
     maximize: Name = None
     """The metric to maximise."""
     minimize: Name = None
+    constraints: Names = None
+    """Limits on the means of metrics, such as "adjacent_share <= 5%" or "10 <= spacing_mean <= 13"."""
     conditions: Any = None
     """Blocks, each of which stands for every combination of its values."""
     media: dict[str, Any] = Field(default_factory=dict)

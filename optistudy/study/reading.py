@@ -12,6 +12,7 @@ from optistudy.models import choose_model
 from optistudy.search.problem import check_problem, usual_budget
 from optistudy.study.columns import check_columns
 from optistudy.study.conditions import Conditions
+from optistudy.study.constraints import with_constraints
 from optistudy.study.definition import Condition, Study
 from optistudy.study.file import MOST_CONDITIONS, Limits, StudyFile
 from optistudy.study.source import Source, StudyLike, read_source
@@ -59,6 +60,8 @@ def _study(source: Source, warn: Warn) -> Study:
     _check_open_sweeps(study, file)
     if file.given("uncertain"):
         study = with_uncertain(study, file.uncertain, warn)
+    if file.constraints is not None:
+        study = with_constraints(study, file.constraints, warn)
     check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))
     _check_recording(study, bool(file.given("record_every")), warn)
     for message in reader.warnings | _check_names(study):
