@@ -54,7 +54,7 @@ const REPORT_PARTS = {
     };
     const prose = rows.some((row) => row.some((cell) => typeof cell !== "string" || cell.length > LONGEST_BRIEF));
     const head = element("tr", {}, header.map((text) => element("th", { scope: "col" }, text)));
-    const body = rows.map((row) => element("tr", {}, row.map((cell) => element("td", {}, content(cell)))));
+    const body = rows.map((row) => element("tr", {}, row.map((cell) => element("td", { class: cell.length < 20 && "brief" }, content(cell)))));
     const table = element("table", {}, element("thead", {}, head), element("tbody", {}, body));
     return element("section", { class: `card listing ${prose ? "prose" : "narrow"}` },
       element("h3", {}, title), element("div", { class: "scroller" }, table));

@@ -75,7 +75,7 @@ def test_points_have_their_own_bars_and_curves_come_on_request(read, swept):
     [
         ("overview", "f", "kind == 'bound'", "The best f of no-mch reaches 0, an end of its range, at efN"),
         ("overview", "mu", "kind == 'lead' and along == 'efn'", "local, τ = 4 h falls behind no-mch at efN"),
-        ("overview?x=tau", "mu", "along == 'tau'", "local falls behind no-mch at τ"),
+        ("overview?x=tau", "mu", "along == 'tau'", "local falls behind no-mch (at its optimum) at τ"),
         (
             "compare?a=no-mch&b=local, τ = 4 h",
             "difference",
@@ -91,7 +91,8 @@ def test_a_crossing_has_a_mark_and_a_sentence(read, swept, link, plot, query, se
     assert sorted(x for trace in marks for x in trace["x"]) == pytest.approx(sorted(rows["at"]))
     reach = [bar for trace in marks for bar in trace["error_x"]["array"]]
     assert sorted(reach) == pytest.approx(sorted(rows.at_high - rows["at"]), rel=1e-3)
-    said = re.search(rf"{sentence} = ([\d.]+) \S+ \(95%: ([\d.]+) to ([\d.]+)\)", reader.text).groups()
+    numbers = r" = ([\d.]+) \S+ \(95%: ([\d.]+) to ([\d.]+)\)"
+    said = re.search(re.escape(sentence) + numbers, reader.text).groups()
     assert any(list(map(float, said)) == pytest.approx(row, rel=0.02) for row in rows.to_numpy().tolist())
 
 

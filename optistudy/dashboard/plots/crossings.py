@@ -46,7 +46,7 @@ class PlacedCrossing(NamedTuple):
         sweeps = self.crossing.fitted
         own = (sweeps[0].line.competes_as or "") + self.member.suffix
         others = [line for line in self.lines if line != own] or self.lines[1:]
-        return len(sweeps) == 1 and rival.line in others
+        return len(sweeps) == 1 and rival.line in others and rival.entry.setting == self.member.entry.setting
 
     @property
     def objective(self) -> float:
@@ -103,7 +103,17 @@ def foremost(catalog: Catalog, crossings: list[PlacedCrossing]) -> list[PlacedCr
     return [placed for placed in crossings if id(placed) in kept]
 
 
-def sentence(catalog: Catalog, placed: PlacedCrossing) -> str:
+def rival_name(rival: SeriesMember) -> str:
+    """A single condition that a sweep crosses. The same plot may show a sweep of that series too."""
+    return f"{rival.line} (at its optimum)" if rival.entry.searched else rival.line
+
+
+def in_words(catalog: Catalog, placed: PlacedCrossing) -> str:
+    """What crosses and where, followed by the caveats of the `crossings` table."""
+    return sentences(_statement(catalog, placed), *caveats(placed.member.entry.study, placed.crossing))
+
+
+def _statement(catalog: Catalog, placed: PlacedCrossing) -> str:
     """Such as "local falls behind no-mch at τ = 12.69 h (95%: 12.46 to 12.93)."."""
     crossing, words = placed.crossing, catalog.words
     factor, (low, high) = words.label(crossing.along).factor, crossing.place.ends
@@ -111,15 +121,13 @@ def sentence(catalog: Catalog, placed: PlacedCrossing) -> str:
     place = f"{words.symbol(crossing.along)} = {words.amount(crossing.along, value)}"
     place += f" (95%: {ends})" if ends else ""
     if crossing.bound is None:
-        return "{} falls behind {} at {}.".format(*placed.lines, place)
+        rivals = {m.line: rival_name(m) for m in catalog.lines if placed.is_against(m)}
+        first, second = (rivals.get(line, line) for line in placed.lines)
+        return f"{first} falls behind {second} at {place}."
     name, bound = crossing.bound
     verb = "reaches" if crossing.is_at_bound_above else "leaves"
     end = f"{words.value(name, bound)}, an end of its range,"
     return f"The best {words.symbol(name)} of {placed.lines[0]} {verb} {end} at {place}."
-
-
-def caveat(placed: PlacedCrossing) -> str:
-    return sentences(*caveats(placed.member.entry.study, placed.crossing))
 
 
 def report(part: Slice, crossings: list[PlacedCrossing] | None) -> list[Block]:
@@ -129,8 +137,7 @@ def report(part: Slice, crossings: list[PlacedCrossing] | None) -> list[Block]:
     shown = foremost(part.catalog, crossings)
     columns = {
         "Setting": [placed.panel for placed in shown],
-        "Crossing": [sentence(part.catalog, placed) for placed in shown],
-        "Caveat": [caveat(placed) for placed in shown],
+        "Crossing": [in_words(part.catalog, placed) for placed in shown],
     }
     columns = {title: cells for title, cells in columns.items() if any(cells)}
     title = f"Crossings, as {part.catalog.words.symbol(part.x or '')} rises"
@@ -167,7 +174,7 @@ def marks_at(catalog: Catalog, scale: AxisScale, heights: list[tuple[PlacedCross
     places = [placed.crossing.place for placed, _ in heights]
     x = [scale.place(place.value) for place in places]
     lows, highs = ([scale.place(place.ends[end]) for place in places] for end in (0, 1))
-    hovers = [folded(sentences(sentence(catalog, placed), caveat(placed))) for placed, _ in heights]
+    hovers = [folded(in_words(catalog, placed)) for placed, _ in heights]
     trace = scatter(
         x, [short(y) for _, y in heights], "markers", name=_MARK, legendrank=1500, cliponaxis=False
     )

@@ -10,7 +10,7 @@ from optistudy.dashboard.slices import Slice
 from optistudy.results.sweeps.curves import FEW, Fitted
 from optistudy.results.sweeps.lines import Line
 
-MOST_CURVES = 64
+MOST_CURVES = 80
 """A page fits at most this many, to stay quick. Later plots join their points straight."""
 MOST_POINTS = 40
 """More points than this form a curve by themselves."""

@@ -173,13 +173,9 @@ def _levels(scale: AxisScale, rivals: list[SeriesMember], marked: list[PlacedCro
     crossed = [rival for rival in rivals if any(placed.is_against(rival) for placed in marked)]
     x = [scale.place(scale.to_scale[end]) for end in (0, -1)] if crossed else []
     return [
-        curve(_level_name(rival), x, [short(rival.entry.mean)] * 2, rival.style.colour, 1, rival.style.dash)
-        for rival in crossed
+        curve(crossings.rival_name(m), x, [short(m.entry.mean)] * 2, m.style.colour, 1, m.style.dash)
+        for m in crossed
     ]
-
-
-def _level_name(rival: SeriesMember) -> str:
-    return f"{rival.line}, at its optimum" if rival.entry.searched else rival.line
 
 
 def _curve_traces(
