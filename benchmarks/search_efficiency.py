@@ -1,8 +1,8 @@
 """How near the filament's f* the search comes, beside other methods and independent values.
 
 `error` is the RMS error at 200 simulations a condition, on the filament's tabulated curves. It must be at
-most a third of that of TPE's best trial, and half of that of the paper's fits. `other-samplers` adds Optuna's
-samplers and, after `pip install torch pybads`, Gaussian processes and PyBADS.
+most a quarter of that of TPE's best trial, and half of that of the paper's fits. `other-samplers` adds
+Optuna's samplers and, after `pip install torch pybads`, Gaussian processes and PyBADS.
 """
 
 import itertools
@@ -21,7 +21,7 @@ from optistudy.filament.simulation.simulator import Simulator
 from optistudy.search.problem import Dimension, Problem
 
 BUDGET = 200
-FLOORS = {"tpe-best": 3.0, "paper": 2.0}
+FLOORS = {"tpe-best": 4.0, "paper": 2.0}
 
 
 def searched(sampler: str, curve: Curve, seed: int) -> float:

@@ -7,11 +7,10 @@ computed in these steps:
 2. `observations` pools the replicates by point, and estimates the variance of the noise at each point.
 3. `surrogates` fits many Bayesian regression models to the points near the top, and draws several hundred
    functions from them, in proportion to each model's posterior probability. Each function has an optimum.
-   The interval is the central 91 to 98% of those optima, a share that is calibrated so that it covers the
-   true optimum 95% of the time.
+   The interval is the central part of those optima.
 4. `checks` widens the interval to hold any trial that clearly beats the estimate, and any rival peak.
-5. `verdicts` rounds the interval outwards in the parameter's own units, compares it with the tolerance, and
-   names a verdict. Where the objective is level, the interval becomes the whole level stretch.
+5. `verdicts` adds a margin for the models' own error, compares the interval with the tolerance, and names a
+   verdict. Where the objective is level, the interval becomes the whole level stretch.
 
 `design` then chooses the points that would narrow the interval most. The last round, the confirmation,
 measures the objective at the estimate on fresh seeds, and can still withdraw the verdict.

@@ -38,7 +38,7 @@ def widened_over_rivals(posterior: Posterior, data: Observations, space: Space) 
 def clearly_better(data: Observations, height: float, error: float) -> Array:
     """(points,) whether each is significantly above a `height` that has this standard `error`."""
     error_of_difference = np.sqrt(data.cautious_noise / data.count + error**2)
-    return data.y - height > TUNING.beating_errors * error_of_difference + 1e-9
+    return data.y - height > TUNING.clear_errors * error_of_difference + 1e-9
 
 
 def predict(posterior: Posterior | Bracket, data: Observations, site: Array, exact: bool) -> Forecast:
@@ -57,4 +57,4 @@ def predict(posterior: Posterior | Bracket, data: Observations, site: Array, exa
 def falls_short(forecast: Forecast, mean: float, error: float, maximize: bool) -> bool:
     """Whether a confirmation with this mean and standard error is significantly worse than predicted."""
     shortfall = (forecast.mean - mean) * (1 if maximize else -1)
-    return shortfall > TUNING.refuting_errors * math.hypot(forecast.error, error) + 1e-12 * abs(mean)
+    return shortfall > TUNING.clear_errors * math.hypot(forecast.error, error) + 1e-12 * abs(mean)

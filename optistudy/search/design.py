@@ -33,9 +33,7 @@ def refine(
     posterior: Posterior, space: Space, count: int, replicates: int, rng: np.random.Generator
 ) -> Array:
     """(count, parameters) positions at which so many `replicates` each would most narrow the interval."""
-    wide, share_if_wide = TUNING.wide_interval
-    is_wide = (posterior.high - posterior.low).min() > wide
-    at_top = round((share_if_wide if is_wide else TUNING.share_at_top) * count)
+    at_top = round(TUNING.share_at_top * count)
     candidates = _candidate_sites(posterior, space, rng)
     informative = _most_informative(posterior, candidates, count - at_top, replicates)
     return np.vstack([informative, _near_the_top(posterior, space, at_top, rng)])
@@ -73,7 +71,7 @@ def _most_informative(posterior: Posterior, sites: Array, count: int, replicates
         regression = covariance[pick] / variance[pick]
         with_optimum -= with_optimum[:, pick, None] * regression
         covariance -= covariance[:, pick, None] * regression
-        error_variance[pick] *= TUNING.revisit_penalty
+        error_variance[pick] *= 2  # This spreads the picks, since all the models may be wrong at one spot.
     return sites[picks]
 
 
@@ -92,9 +90,10 @@ def _standardised(optima: Array) -> Array:
 
 def _near_the_top(posterior: Posterior, space: Space, count: int, rng: np.random.Generator) -> Array:
     """(count, parameters) the estimate's rivals first, and then likely places for the optimum."""
-    # One parameter does not use this sample, but leaving it undrawn would change each seed's later numbers.
-    sampled = posterior.optima[rng.integers(len(posterior.optima), size=count)]
-    likely = _in_widest_gaps(posterior, space, count) if len(space) == 1 else sampled
+    if len(space) == 1:
+        likely = _in_widest_gaps(posterior, space, count)
+    else:
+        likely = posterior.optima[rng.integers(len(posterior.optima), size=count)]
     rivals = space.snap(rng.permutation(posterior.rivals)[:count])
     return np.vstack([rivals, likely[len(rivals) :]])
 

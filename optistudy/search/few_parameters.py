@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optistudy.search import budget
+from optistudy.search.bracket import Bracket
 from optistudy.search.checks import clearly_better, falls_short, predict
 from optistudy.search.fitting import PICTURE, fit_posterior, generator
 from optistudy.search.method import CONFIRM, RoundPlan
@@ -22,8 +23,7 @@ from optistudy.search.optuna_api.chooser import choose_points
 from optistudy.search.problem import Forecast, Optimum, Problem, Progress, Response, Trial
 from optistudy.search.response import profiles
 from optistudy.search.space import Space
-from optistudy.search.tuning import TUNING
-from optistudy.search.verdicts import judge, withdrawn
+from optistudy.search.verdicts import judge, widened_to_tolerance, withdrawn
 
 
 class _FitSummary(NamedTuple):
@@ -56,7 +56,7 @@ class SurrogateMethod:
         optimum, used = self._fit(rounds).optimum, self._replicates(rounds)
         if self._may_stop(rounds) and not refuted:
             return RoundPlan(CONFIRM, [optimum.point], budget.confirmation(self._problem, used, optimum))
-        singly = rounds < TUNING.exact_rounds and not optimum.noise and self._observations().noiseless
+        singly = rounds < budget.EXACT_ROUNDS and not optimum.noise and self._observations().noiseless
         return self._plan("refine", budget.refining_round(self._problem, used, optimum, singly))
 
     def estimate(self) -> Optimum:
@@ -120,6 +120,8 @@ class SurrogateMethod:
             data = self._observations(rounds)
             posterior = fit_posterior(data, self._space, self._problem.seed)
             optimum = judge(posterior, data, self._space, self._problem.relevant_difference)
+            if not isinstance(posterior, Bracket):
+                optimum = widened_to_tolerance(optimum, self._space)
             site = self._space.positions([optimum.point])
             self._fits[rounds] = _FitSummary(optimum, predict(posterior, data, site, exact=not optimum.noise))
         return self._fits[rounds]

@@ -10,6 +10,11 @@ from optistudy.search.space import SearchAxis
 from optistudy.search.tuning import TUNING
 from optistudy.verdicts import VERDICTS
 
+_COST_EXPONENT = 2.5
+"""The replicates needed grow as this power of the precision. It is above 2, since the part of the flanks that
+the fit trusts shrinks too.
+"""
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -116,11 +121,9 @@ def _cost_ratio(finding: Finding) -> float:
     """The replicates that would meet the tolerance, divided by those spent."""
     step, looseness = finding.axis.step, min(finding.looseness, 1e4)
     if step is None:
-        return TUNING.cost_margin * looseness**TUNING.cost_exponent
+        return looseness**_COST_EXPONENT
     # However fine the tolerance, it is enough to tell the best step from its neighbours.
     narrowing = min(looseness, (finding.high - finding.low) / step / 2)
     z_score = NormalDist().inv_cdf(min(max(finding.lead, 0.6), 0.99))
-    to_tell_apart = (
-        min(max((TUNING.contender_errors / z_score) ** 2 / 2, 2), 8) if narrowing < looseness else 0
-    )
-    return max(TUNING.cost_margin * narrowing**TUNING.cost_exponent, to_tell_apart)
+    to_tell_apart = min(max((TUNING.clear_errors / z_score) ** 2 / 2, 2), 8) if narrowing < looseness else 0
+    return max(narrowing**_COST_EXPONENT, to_tell_apart)

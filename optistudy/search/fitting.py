@@ -7,15 +7,20 @@
 | Two to four parameters | `surrogates.surface.fit_surface` |
 """
 
+import math
+
 import numpy as np
 
 from optistudy.search.bracket import Bracket
 from optistudy.search.checks import widened_over_rivals
 from optistudy.search.observations import Observations
 from optistudy.search.space import Space
-from optistudy.search.surrogates.curve import fit_curve
+from optistudy.search.surrogates.curve import draw_curves, fit_curve
+from optistudy.search.surrogates.linear import Functions
 from optistudy.search.surrogates.posterior import Posterior
-from optistudy.search.surrogates.surface import fit_surface
+from optistudy.search.surrogates.surface import draw_surfaces, fit_surface
+from optistudy.search.surrogates.weights import weigh
+from optistudy.search.tuning import TUNING
 
 FIT, DESIGN, PICTURE = range(3)
 """The purposes for which a search draws random numbers. Each has its own stream."""
@@ -46,3 +51,20 @@ def _fit(data: Observations, space: Space, rng: np.random.Generator) -> Posterio
         return Bracket(data, space)
     fit = fit_curve if len(space) == 1 else fit_surface
     return widened_over_rivals(fit(data, space, rng), data, space)
+
+
+def draw_functions(data: Observations, rng: np.random.Generator) -> Functions:
+    """Posterior draws of any metric's mean, which follow its data over the whole of the ranges.
+
+    The result maps (sites, parameters) positions to (draws, sites) values in the metric's own units. Every
+    call gives the same number of draws, in a random order, so the rows for several metrics are joint draws.
+    """
+    parameters = data.x.shape[1]
+    if parameters == 1:
+        weighted = weigh(data.thinned(TUNING.most_points), len(data) // 2, TUNING.close_misfit, math.inf)
+        evaluate = draw_curves(weighted, 0, 1, rng).evaluate
+    else:
+        whole = np.array([np.zeros(parameters), np.ones(parameters)])
+        evaluate = draw_surfaces(data, whole, rng, everywhere=True).evaluate
+    order = rng.permutation(TUNING.draws)
+    return lambda sites: data.offset + data.scale * evaluate(sites)[order]

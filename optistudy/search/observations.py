@@ -18,6 +18,12 @@ from optistudy.search.tuning import TUNING
 
 MOST_SOURCES = 300
 """The most points from which the noise is estimated. The cost grows as the square of their number."""
+_MOST_POINTS = 1500
+"""More distinct points than this are merged with their neighbours, so that the cost of a fit is bounded."""
+_POOL_PENALTY = 3.0
+"""Each smaller pool must gain this much in log-likelihood, since it has more chances to fit by luck."""
+_VARIANCE_FLOOR = 0.05
+"""This share of the mean variance is added in choosing a pool, so that tiny variances do not decide."""
 
 
 def summarise(values: Sequence[float]) -> tuple[float, float]:
@@ -66,14 +72,14 @@ class Observations:
         order = np.lexsort(x.T[::-1])
         is_new_point = np.append(True, np.diff(x[order], axis=0).any(axis=1))
         point_of_trial = (np.cumsum(is_new_point) - 1)[np.argsort(order)]
-        return trials.merged(point_of_trial, x[order[is_new_point]])._with_noise()
+        return trials.merged(point_of_trial, x[order[is_new_point]]).thinned(_MOST_POINTS)._with_noise()
 
     def _with_noise(self) -> "Observations":
         """Fill in `noiseless`, `noise` and `events`."""
         data = replace(self, noiseless=self.freedom >= 2 and not self.squares.any())
         event_size, excess = _events(data)
         # Without this lower bound, one event among zeros would pass for a peak many standard errors high.
-        least_noise = TUNING.event_variance * event_size * excess
+        least_noise = TUNING.least_variance * event_size * excess
         noise = np.maximum(_noise_variance(data, counts_events=bool(event_size)), least_noise)
         events = round(float((excess * data.count).sum()) / event_size) if event_size else math.inf
         return replace(data, noise=noise, events=events)
@@ -105,6 +111,22 @@ class Observations:
         squares = np.bincount(group, self.squares + self.count * (self.y - y[group]) ** 2)
         noise = np.bincount(group, self.count * self.noise) / count
         return replace(self, x=x, y=y, count=count, squares=squares, noise=noise)
+
+    def thinned(self, most: int) -> "Observations":
+        """If there are more points, merge each into the nearest of a farthest-point sample of `most`."""
+        if len(self) <= most:
+            return self
+        z = np.asfortranarray(self.x / np.maximum(np.ptp(self.x, axis=0), 1e-300))
+        distance, group = np.full(len(z), math.inf), np.zeros(len(z), dtype=int)
+        pick = int(np.argmax(self.y))
+        for index in range(most):
+            to_pick = squared_distances(z, z[pick : pick + 1])[:, 0]
+            group[to_pick < distance] = index
+            distance = np.minimum(distance, to_pick)
+            pick = int(np.argmax(distance))
+        sums = np.column_stack([np.bincount(group, self.count * column) for column in self.x.T])
+        merged = self.merged(group, np.clip(sums / np.bincount(group, self.count)[:, None], 0, 1))
+        return merged[np.lexsort(merged.x.T[::-1])]
 
     def __getitem__(self, which: Array | slice) -> "Observations":
         columns = ("x", "y", "count", "squares", "noise")
@@ -218,14 +240,14 @@ class _VarianceSamples:
 def _best_pool(samples: _VarianceSamples, counts_events: bool) -> float:
     """The size of pool with the highest leave-one-out log-likelihood. An infinite one pools all points."""
     others = np.argsort(squared_distances(samples.x, samples.x), axis=1, kind="stable")[:, 1:]
-    floor = TUNING.variance_floor * samples.overall
+    floor = _VARIANCE_FLOOR * samples.overall
     # A count's variance follows its mean, so one variance for all points would be too small at the top.
     pools = TUNING.pools if counts_events else (math.inf, *TUNING.pools)
     scores = []
     for rank, pool in enumerate(pools):
         predicted = samples.averaged(others, pool) + floor
         deviance = np.log(predicted) + (samples.variance + floor) / predicted
-        scores.append(-(samples.capped_freedom * deviance).sum() / 2 - TUNING.pool_penalty * rank)
+        scores.append(-(samples.capped_freedom * deviance).sum() / 2 - _POOL_PENALTY * rank)
     return pools[int(np.argmax(np.round(scores, 6)))]
 
 

@@ -1,8 +1,10 @@
 """Finding separate peaks that may each be the highest.
 
 The draws' optima are clustered by single linkage. A few representative optima are joined by their minimum
-spanning tree, and an edge is cut if it almost surely passes through a valley. Each remaining piece of the
-tree is one peak. Good trials are nodes of the tree too, so that a curved ridge stays in one piece.
+spanning tree, and an edge is cut if it almost surely passes through a valley that the trials do not
+contradict. Each remaining piece of the tree is one peak.
+
+Good trials are nodes of the tree too, so that a curved ridge stays in one piece.
 """
 
 from dataclasses import dataclass
@@ -15,6 +17,10 @@ from optistudy.search.tuning import TUNING
 
 _MOST_PLACES = 30
 """The most optima, and the most trials, that become nodes of the tree."""
+_SAME_PLACE = 0.04
+"""Optima closer than this share of the window are one peak."""
+_TIE_DEPTHS = 4.0
+"""A rival is tied if its median shortfall is within so many valley depths. If not, it is only unexplored."""
 _ALONG_EDGE = np.array([0.25, 0.5, 0.75])[:, None, None]
 """The shares of the way along an edge at which a valley is looked for."""
 
@@ -52,7 +58,7 @@ def separate_peaks(posterior: Posterior, space: Space) -> list[Peak]:
     for cluster in np.unique(draw_clusters):
         members = optima[draw_clusters == cluster]
         if len(members) >= TUNING.rival_probability * len(optima):
-            tied = median_shortfall[node_clusters == cluster].min() <= TUNING.tie_depths * valley_depth
+            tied = median_shortfall[node_clusters == cluster].min() <= _TIE_DEPTHS * valley_depth
             peaks.append(Peak(members, np.median(members, axis=0), bool(tied)))
     return sorted(peaks, key=lambda peak: -len(peak.optima)) if len(peaks) > 1 else []
 
@@ -68,17 +74,31 @@ def _clusters(posterior: Posterior, space: Space, nodes: Array, valley_depth: fl
     width = posterior.window[1] - posterior.window[0]
     children, parents = _minimum_spanning_tree(nodes / width)
     edges = nodes[children] - nodes[parents]
-    is_long = ((edges / width) ** 2).sum(axis=1) > (2 * TUNING.same_place) ** 2
+    is_long = ((edges / width) ** 2).sum(axis=1) > (2 * _SAME_PLACE) ** 2
     crosses_valley = np.zeros(len(edges), dtype=bool)
     if is_long.any():
         sites = space.snap((nodes[parents[is_long]] + _ALONG_EDGE * edges[is_long]).reshape(-1, len(space)))
         in_valley = _shortfall(posterior, sites, TUNING.negligible_probability) > valley_depth
+        radii = np.tile(np.sqrt(((edges[is_long] / width) ** 2).sum(axis=1)) / 4, len(_ALONG_EDGE))
+        in_valley &= ~_trials_are_high(posterior, sites, radii, valley_depth)
         crosses_valley[is_long] = in_valley.reshape(len(_ALONG_EDGE), -1).any(axis=0)
     labels = np.arange(len(nodes))
     for child, parent, is_cut in zip(children, parents, crosses_valley, strict=True):
         if not is_cut:
             labels[child] = labels[parent]
     return labels
+
+
+def _trials_are_high(posterior: Posterior, sites: Array, radii: Array, valley_depth: float) -> Array:
+    """(sites,) whether trials lie within each radius, and their mean may be as high as the top.
+
+    A smooth model of a level top with steep sides has ripples, which must not pass for valleys.
+    """
+    fitted, width = posterior.fitted, posterior.window[1] - posterior.window[0]
+    precisions = (squared_distances(sites / width, fitted.x / width) < radii[:, None] ** 2) * fitted.weight**2
+    total = np.maximum(precisions.sum(axis=1), 1e-300)
+    upper_bounds = precisions @ fitted.y / total + 2 / np.sqrt(total)
+    return precisions.any(axis=1) & (upper_bounds > (fitted.y - 2 / fitted.weight).max() - valley_depth)
 
 
 def _representatives(optima: Array, width: Array) -> Array:
@@ -88,7 +108,7 @@ def _representatives(optima: Array, width: Array) -> Array:
     distance = np.full(len(z), np.inf)
     while len(picks) < _MOST_PLACES:
         distance = np.minimum(distance, squared_distances(z, z[picks[-1:]])[:, 0])
-        if distance.max() < TUNING.same_place**2:
+        if distance.max() < _SAME_PLACE**2:
             break
         picks.append(int(np.argmax(np.round(distance, 10))))
     return optima[picks]

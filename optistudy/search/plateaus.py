@@ -17,6 +17,16 @@ from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
 
 SLICE_POINTS = 81
+EQUAL_REPLICATES = 40
+"""So many equal replicates show an exactly level objective."""
+_EQUAL_TO_SETTLE = 200
+"""So many settle it if other points are noisy. They show an event of probability 1.5%, 19 times in 20."""
+_LEVEL_SHARE = 0.5
+"""The share of the draws that must have an exactly level top for it to be tested as a plateau."""
+_SHARE_OF_RISE = 0.06
+"""Any other top must vary by less than this share of the objective's rise, and by less than the noise."""
+_LEVEL_NEIGHBOURS = 0.8
+"""The share of its points' nearest neighbours that an exact plateau must hold."""
 
 
 class LevelTests:
@@ -70,24 +80,18 @@ class LevelTests:
         rounded. The test is then on the interval, which must be wide, and the margin is stricter.
         """
         starts, ends = self._posterior.top_start[:, self._j], self._posterior.top_end[:, self._j]
-        has_level_top, is_wide = ends > starts, high - low >= TUNING.wide_top
-        share_if_wide, share_if_narrow = TUNING.level_draws
-        if has_level_top.mean() >= (share_if_wide if is_wide else share_if_narrow):
-            start, end = np.quantile([starts[has_level_top], ends[has_level_top]], 0.5, axis=1)
+        has_level_top = ends > starts
+        if has_level_top.mean() >= _LEVEL_SHARE:
+            start, end = np.median([starts[has_level_top], ends[has_level_top]], axis=1)
             return self._variation(start, end), self._margin()
-        return self._variation(low, high) if is_wide else math.inf, self._margin_for_rounded_top()
+        if high - low < 2 * TUNING.narrowest_plateau:
+            return math.inf, 0.0
+        rise = float(np.ptp(self._heights.mean(axis=0)))
+        noise = TUNING.least_misfit * rise if self._data.noiseless else self._noise_for_margin
+        return self._variation(low, high), self._relevant or min(_SHARE_OF_RISE * rise, noise)
 
     def _margin(self) -> float:
         return self._relevant or TUNING.flat_margin * self._noise_for_margin
-
-    def _margin_for_rounded_top(self) -> float:
-        if self._relevant:
-            return self._relevant
-        rise = float(np.ptp(self._heights.mean(axis=0)))
-        share_of_rise, share_of_noise = TUNING.rounded_top_margins
-        if self._data.noiseless:
-            return 1e-3 * rise
-        return min(share_of_rise * rise, share_of_noise * self._noise_for_margin)
 
     def _variation(self, start: float, end: float) -> float:
         """An upper 95% bound on the objective's maximum less its minimum, between two positions."""
@@ -128,17 +132,16 @@ def exact_plateau(data: Observations, space: Space) -> list[Finding]:
     An example is a loss that is 0 in every replicate over part of the range. No model is needed for it.
     """
     at_best = (data.y == data.y.max()) & (data.squares == 0)
-    to_show, to_settle = TUNING.exact_replicates
     replicates = data.count[at_best].sum()
-    if at_best.sum() < 3 or replicates < to_show or at_best.all():
+    if at_best.sum() < 3 or replicates < EQUAL_REPLICATES or at_best.all():
         return []
     plateau = data.x[at_best]  # (points at the best value, parameters)
     two_nearest = np.argsort(squared_distances(plateau, data.x), axis=1, kind="stable")[:, 1:3]
-    is_scattered = at_best[two_nearest].mean() < TUNING.level_draws[1]
+    is_scattered = at_best[two_nearest].mean() < _LEVEL_NEIGHBOURS
     if is_scattered or np.ptp(plateau, axis=0).max() < TUNING.narrowest_plateau:
         return []
     middle = plateau[squared_distances(plateau, np.median(plateau, axis=0)[None]).argmin()]
-    settled = bool(data.noiseless or replicates >= to_settle)
+    settled = bool(data.noiseless or replicates >= _EQUAL_TO_SETTLE)
     findings = []
     for axis, position, tried, level in zip(space.axes, middle, data.x.T, plateau.T, strict=True):
         low, high = level.min(), level.max()

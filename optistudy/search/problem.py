@@ -182,9 +182,9 @@ class Response:
     progress: list[Progress]
 
 
-def smallest_budget(dimensions: int, by_cmaes: bool = False) -> int:
-    """The fewest replicates that can scan this many parameters, refine a little and confirm."""
-    return (50 if by_cmaes else 20) * dimensions
+def smallest_budget(dimensions: int) -> int:
+    """The fewest replicates that can scan this many parameters and confirm the estimate."""
+    return 10 * dimensions
 
 
 def usual_budget(dimensions: int, sampler: str) -> int:
@@ -202,7 +202,7 @@ def check_problem(problem: Problem) -> None:
         check_dimension(dimension)
     if problem.limits:
         _check_takes_limits(problem.sampler, parameters)
-    if problem.max_replicates < (least := smallest_budget(parameters, problem.by_cmaes)):
+    if problem.max_replicates < (least := smallest_budget(parameters)):
         raise InputError(
             f"max_replicates = {problem.max_replicates} is too small to search "
             f"{count(parameters, 'parameter')} and confirm the result: use at least {least}"

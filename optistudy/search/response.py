@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
+from optistudy.search.fitting import draw_functions
 from optistudy.search.observations import Observations
 from optistudy.search.problem import Profile
 from optistudy.search.space import Array, SearchAxis, Space
-from optistudy.search.surrogates.curve import fit_curve
-from optistudy.search.surrogates.surface import fit_surface
 
 POINTS = 49
 """About how many values a curve is drawn through."""
@@ -20,15 +19,14 @@ def profiles(
     """The posterior mean and a pointwise 95% band over each range, with the other parameters at `point`."""
     if data.noiseless and len(space) == 1:
         return {space.axes[0].name: _through_trials(data, space.axes[0], point)}
-    fit = fit_curve if len(space) == 1 else fit_surface
-    posterior = fit(data, space, rng, whole=True)
+    functions = draw_functions(data, rng)
     curves = {}
     for j, axis in enumerate(space.axes):
         grid = axis.snap(np.linspace(0, 1, POINTS))
         values = sorted({point[axis.name], *(axis.value(position, 1e-3) for position in grid)})
         sites = np.tile(space.positions([point])[0], (len(values), 1))
         sites[:, j] = axis.position(values)
-        curves[axis.name] = _profile(values, posterior.evaluate(sites), data)
+        curves[axis.name] = _profile(values, functions(sites), data)
     return curves
 
 
@@ -37,12 +35,13 @@ def _through_trials(data: Observations, axis: SearchAxis, point: dict[str, float
     tried = data.x[:, 0]
     shown = tried[:: math.ceil(len(tried) / POINTS)]
     values = sorted({point[axis.name], *(axis.value(position, 1e-12) for position in shown)})
-    return _profile(values, np.interp(axis.position(values), tried, data.y)[None], data)
+    heights = np.interp(axis.position(values), tried, data.y)
+    return _profile(values, data.offset + data.scale * heights[None], data)
 
 
-def _profile(values: list[float], heights: Array, data: Observations) -> Profile:
-    """`heights` is (draws, values), in the units of `data.y`."""
-    ordered = np.sort(data.offset + data.scale * heights, axis=0)
+def _profile(values: list[float], draws: Array, data: Observations) -> Profile:
+    """`draws` is (draws, values), in the objective's own units."""
+    ordered = np.sort(draws, axis=0)
     in_each_tail = len(ordered) // 40
     mean, low, high = ordered.mean(axis=0), ordered[in_each_tail], ordered[-1 - in_each_tail]
     return Profile(values, *(_rounded(line, data.scale) for line in (mean, low, high)))

@@ -4,7 +4,6 @@ import secrets
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial
-from threadpoolctl import ThreadpoolController
 
 from optistudy.errors import InputError
 from optistudy.search import design
@@ -26,6 +24,7 @@ from optistudy.search.optuna_api.studies import REPLICATES, SD
 from optistudy.search.problem import Optimum, check_dimension
 from optistudy.search.space import Space
 from optistudy.search.verdicts import judge
+from optistudy.statistics import one_blas_thread
 
 __all__ = ["REPLICATES", "ROUND", "SD", "Estimate", "PeakSampler", "estimate_optimum"]
 
@@ -108,7 +107,7 @@ class PeakSampler(BaseSampler):
             or observed.replicates < FEWEST_TRIALS * len(space)
         ):
             return [space.point(position, 0.1 / count) for position in design.scan(space, count, rng)]
-        with _blas().limit(limits=1):
+        with one_blas_thread():
             posterior = fit_posterior(observed.data, space, self._seed)
             if isinstance(posterior, Bracket):
                 positions = posterior.refine(count)
@@ -165,12 +164,6 @@ def estimate_optimum(
         )
     for dimension in dimensions:
         check_dimension(dimension)
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         optimum = judge(fit_posterior(observed.data, space, 0), observed.data, space, relevant_difference)
     return clear_of(observed.barred, optimum, observed.data, space)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    """Fits run on one BLAS thread, so that their sums have the same order on any machine."""
-    return ThreadpoolController()

@@ -14,12 +14,15 @@ from optistudy.scales import significant
 from optistudy.search.bracket import Bracket
 from optistudy.search.findings import Finding, in_own_units, judge_by_width, level_finding, note_on
 from optistudy.search.observations import Observations
-from optistudy.search.plateaus import LevelTests, exact_plateau
+from optistudy.search.plateaus import EQUAL_REPLICATES, LevelTests, exact_plateau
 from optistudy.search.problem import Optimum
 from optistudy.search.space import Array, SearchAxis, Space, squared_distances
 from optistudy.search.surrogates.posterior import Posterior
 from optistudy.search.tuning import TUNING
 from optistudy.verdicts import least_definite
+
+_NEARLY_ALL = 0.98
+"""The share of the tolerance that a widened interval may take, which leaves room to round it outwards."""
 
 
 def judge(
@@ -41,6 +44,25 @@ def judge(
         best_trial = space.point(posterior.point, 1e-12)
         findings = [_moved_to(finding, best_trial[finding.axis.name]) for finding in findings]
     return _combined(findings, data, space, posterior.ties, noise)
+
+
+def widened_to_tolerance(optimum: Optimum, space: Space) -> Optimum:
+    """Widen each interval that meets its tolerance towards it, as a fixed-width sequential interval is.
+
+    No verdict changes, so an interval is left as it is if it would reach an end of its range.
+    """
+    intervals = dict(optimum.intervals)
+    for axis in space.axes:
+        value, ends = optimum.point[axis.name], intervals[axis.name]
+        looseness = axis.looseness(*ends, value)
+        if axis.step is not None or not 0 < looseness < _NEARLY_ALL:
+            continue
+        low, high = map(float, axis.position(ends))
+        margin = (high - low) / 2 * (min(TUNING.stopping_margin, _NEARLY_ALL / looseness) - 1)
+        _, low, high = in_own_units(axis, low, low - margin, high + margin)
+        if axis.low < low and high < axis.high and axis.looseness(low, high, value) <= 1:
+            intervals[axis.name] = min(low, ends[0]), max(high, ends[1])
+    return replace(optimum, intervals=intervals)
 
 
 def withdrawn(optimum: Optimum, space: Space, code: str, covered: Array) -> Optimum:
@@ -111,9 +133,7 @@ def _from_bracket(bracket: Bracket, axis: SearchAxis, data: Observations) -> Fin
     values = value, min(low, value), max(high, value)
     width = bracket.high - bracket.low
     if bracket.flat:
-        return level_finding(
-            axis, *values, "flat", bracket.exhausted or len(data) >= TUNING.exact_replicates[0]
-        )
+        return level_finding(axis, *values, "flat", bracket.exhausted or len(data) >= EQUAL_REPLICATES)
     finding = judge_by_width(axis, *values, pinned=bracket.exhausted or width < 1e-6)
     if finding.verdict == "unresolved" and (bracket.level_length or bracket.exhausted):
         edges_are_known = bracket.exhausted or width - bracket.level_length < TUNING.tolerance
@@ -126,9 +146,9 @@ def _from_posterior(
 ) -> Finding:
     """The finding for parameter `j`. `noise` is one replicate's standard deviation near the estimate."""
     (point, low, high), optima = _interval_of(posterior, j, axis), posterior.optima[:, j]
-    by_width = judge_by_width(
-        axis, *in_own_units(axis, point, low, high), _is_pinned(optima, low, high, axis)
-    )
+    margin = (high - low) / 2 * TUNING.margin * len(posterior.point) / math.sqrt(data.count.sum())
+    values = in_own_units(axis, point, max(low - margin, 0), min(high + margin, 1))
+    by_width = judge_by_width(axis, *values, _is_pinned(optima, low, high, axis))
     is_narrow_enough = by_width.verdict != "unresolved"
     if is_narrow_enough and data.events < TUNING.fewest_events:
         return replace(by_width, verdict="unresolved", settled=False, events=data.events)
@@ -168,4 +188,4 @@ def _has_distant_rivals(posterior: Posterior, j: int) -> bool:
     """Whether, with several parameters, the places that may be the optimum lie far apart along this one."""
     if len(posterior.point) == 1 or not len(posterior.rivals):
         return False
-    return bool(np.ptp(posterior.rivals[:, j]) > TUNING.wide_top)
+    return bool(np.ptp(posterior.rivals[:, j]) > 2 * TUNING.narrowest_plateau)

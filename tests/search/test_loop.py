@@ -66,10 +66,10 @@ for names, mean in (("x", corner), ("x", corner), ("xy", corner), ("xy", valley)
 
 
 def test_a_larger_budget_continues_and_never_reuses_a_seed(solve):
-    first = solve(parabola, 0.2, max_replicates=100)
+    first = solve(parabola, 0.1, max_replicates=100)
     assert first.answer.verdict == "unresolved"
     assert "raise max_replicates to roughly" in first.answer.note
-    more = solve(parabola, 0.2, max_replicates=3000, history=first.rounds)
+    more = solve(parabola, 0.1, max_replicates=3000, history=first.rounds)
     assert more.answer.verdict == "located"
     asked = [trial.proposal for trial in more.trials]
     seeds = [(p.stream, p.first + index) for p in asked for index in range(p.replicates)]
@@ -93,7 +93,7 @@ def test_a_tolerance_of_zero_spends_exactly_the_budget(solve, size, spare):
     dimensions = [Dimension(name, 0, 1, tolerance=0) for name in "xyzw"[:size]]
     run = solve(parabola, 0.1, *dimensions, max_replicates=smallest_budget(size) + spare)
     assert run.replicates == smallest_budget(size) + spare
-    assert len(run.confirmed) >= 5
+    assert len(run.confirmed) >= (3 if run.replicates < 20 else 5)
     assert "whole budget" in run.answer.note
 
 
@@ -205,7 +205,7 @@ def test_a_round_must_be_told_whole():
     ("problem", "message"),
     [
         (Problem((X,), True, 100, sampler="cma"), "unknown sampler 'cma'"),
-        (Problem((X,), True, 19), "at least 20"),
+        (Problem((X,), True, 9), "at least 10"),
         (Problem(tuple(Dimension(name, 0, 1) for name in "abcdefghijklmnopqrstu"), True, 1000), "1 to 20"),
         (Problem((X, X), True, 100), "twice"),
         (Problem((Dimension("x", 1, 1),), True, 100), "must be below high"),

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from optistudy.checks import out_folder
 from optistudy.errors import InputError, RunError
@@ -21,6 +20,7 @@ from optistudy.lab.fits.result import EARLIER, FittedParameter, JointFit, TradeO
 from optistudy.lab.fits.waves import FitWaves
 from optistudy.results.run import Run
 from optistudy.running.runner import Extend
+from optistudy.statistics import one_blas_thread
 from optistudy.storage.directory import FIT_GROWTH, FIT_SEARCH, stored_format
 from optistudy.study.definition import Study, digest
 from optistudy.wording.options import option
@@ -52,7 +52,7 @@ def run_fit(plan: Plan, effort: Effort, folder: Path, run: RunStudy) -> tuple[Jo
     # A dashboard shows each trial as one filament, which is only true of a plain fit.
     _without_failures(run(waves.study, folder / FIT_SEARCH, dashboard=plan.is_plain, extend=waves))
     inference = waves.inference
-    with threadpool_limits(1):
+    with one_blas_thread():
         data = [judge(waves, index) for index in range(len(plan.targets))]
         parameters, surprising = fitted_parameters(plan, inference), surprises(waves)
         trade_offs, answers = _trade_offs(plan, inference), [plan.point(at) for at in inference.answers]

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from optistudy.errors import InputError
 from optistudy.lab.distance import Array
@@ -26,6 +25,7 @@ from optistudy.lab.fits.targets import Histogram, Metric, Target
 from optistudy.model import Batch, Values, join
 from optistudy.scales import significant
 from optistudy.search.problem import Dimension
+from optistudy.statistics import one_blas_thread
 from optistudy.storage.directory import open_stored
 from optistudy.storage.records import Outcome, Round
 from optistudy.study.definition import Condition, Series, Study, digest
@@ -142,7 +142,7 @@ class FitWaves:
             self._chosen += chosen
             self._searched += searched
             ends = [self._position(outcomes[c.id].point) for c in self._wave if c.dimensions]
-            with threadpool_limits(1):
+            with one_blas_thread():
                 self._wave = self._next_wave(np.vstack([self._starts, *ends]))
             self._finished += 1
             self.study = replace(self.study, conditions=(*self.study.conditions, *self._wave))

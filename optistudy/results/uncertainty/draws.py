@@ -12,13 +12,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from optistudy.results.ranking import Competitor, Ranking, contenders, has_rivals, rank
 from optistudy.results.tables import Outcomes
 from optistudy.results.uncertainty.sobol import NOISY, Indices, Surrogate
 from optistudy.scales import significant
-from optistudy.statistics import Interval, t_quantile
+from optistudy.statistics import Interval, one_blas_thread, t_quantile
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Study
 from optistudy.study.draws import fewest_draws
@@ -261,7 +260,7 @@ class Draws:
             return Sensitivity(names, None, len(draws), f"Indices need at least {fewest} draws.")
         if math.isclose(min(values), max(values), rel_tol=1e-12):
             return Sensitivity(names, None, len(draws), f"{self.named(quantity)} is the same at every draw.")
-        with threadpool_limits(1):  # Threads would change the last digits.
+        with one_blas_thread():
             # Most quantities have values at the same draws, so the last surrogate is kept for the next.
             if self._surrogate is None or self._surrogate[0] != (draws, columns):
                 positions = np.array(uncertain.positions)[np.ix_(draws, columns)]

@@ -154,7 +154,11 @@ def population(parameters: int) -> int:
 
 
 def scan_positions(problem: Problem, number: int) -> Array:
-    """A Latin hypercube. The sampler starts from its best tenth, which must span every direction."""
+    """A Latin hypercube. The sampler starts from its best tenth, which should span every direction.
+
+    It takes at most half of the budget.
+    """
     parameters = len(problem.dimensions)
-    rng, count = random_numbers(problem, "scan", number), 10 * (parameters + 1)
+    count = min(10 * (parameters + 1), problem.max_replicates // 2)
+    rng = random_numbers(problem, "scan", number)
     return (rng.random((count, parameters)).argsort(axis=0) + rng.random((count, parameters))) / count

@@ -10,6 +10,9 @@ from optistudy.search.space import Array, Space, squared_distances
 from optistudy.search.tuning import TUNING
 from optistudy.search.verdicts import withdrawn
 
+_BY_CHANCE = 0.002
+"""A cluster of failures marks a region if stray failures would form it with a lower probability."""
+
 
 def barred_points(x: Array, succeeded: Array, infeasible: Array) -> Array:
     """(points, parameters) the failures that mark a region, as opposed to those that could happen anywhere.
@@ -28,7 +31,7 @@ def barred_points(x: Array, succeeded: Array, infeasible: Array) -> Array:
     neighbours = nearest[nearest != sources[:, None]]
     stray_rate = ((~succeeded[neighbours]).sum() + 0.5) / (len(neighbours) + 1)
     clusters = squared_distances(failed, failed) < to_success[:, None]  # (failures, failures)
-    is_significant = stray_rate ** clusters.sum(axis=1) < TUNING.stray_failure
+    is_significant = stray_rate ** clusters.sum(axis=1) < _BY_CHANCE
     in_region = clusters[is_significant].any(axis=0) | (infeasible[~succeeded] & (to_success > 0))
     return np.unique(failed[in_region], axis=0)
 
@@ -62,7 +65,7 @@ def _at_best_trial(optimum: Optimum, successes: Observations, space: Space, reac
     """
     error = np.sqrt(successes.noise / successes.count)
     best = int(np.argmax(successes.y - 2 * error))
-    as_good = successes.x[successes.y + TUNING.contender_errors * error >= successes.y[best]]
+    as_good = successes.x[successes.y + TUNING.clear_errors * error >= successes.y[best]]
     covered = np.clip(np.vstack([as_good - reach / 2, as_good + reach / 2]), 0, 1)
     optimum = replace(optimum, point=space.point(successes.x[best], 1e-12))
     return withdrawn(optimum, space, "beside-failures", covered)

@@ -1,39 +1,39 @@
 """The posterior for one parameter: a Bayesian average of curves, over a window round the top.
 
-The families of curves are smooth series (`polynomials`), rounded kinks (`bends`), two flanks that meet at a
-knot (`pieces`), and a constant. They are fitted in a coordinate t, which runs from 0 to 1 across the window.
-The other notation is that of the package's docstring.
+The families of curves are smooth `series`, peaks with two `flanks`, and a constant. They are fitted in a
+coordinate t, which runs from 0 to 1 across the window.
 """
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from optistudy.search.observations import Observations
-from optistudy.search.space import Array, Space
-from optistudy.search.surrogates.bends import Bends
-from optistudy.search.surrogates.evidence import (
-    WeightedPoints,
+from optistudy.search.space import Array, SearchAxis, Space
+from optistudy.search.surrogates.flanks import fit_bends, fit_flanks
+from optistudy.search.surrogates.linear import (
+    Functions,
+    constant_model,
+    draw_from_all,
     log_sum_exp,
-    systematic_sample,
-    top_level,
-    weigh,
+    share_draws,
 )
-from optistudy.search.surrogates.pieces import Pieces
-from optistudy.search.surrogates.polynomials import Polynomials
 from optistudy.search.surrogates.posterior import Posterior, central_interval, safest_estimate, trimmed_mean
+from optistudy.search.surrogates.series import fit_series
+from optistudy.search.surrogates.weights import WeightedPoints, top_level, weigh
 from optistudy.search.tuning import TUNING
 
-_COARSE_KNOTS = np.arange(21) / 20
-_BEND_KNOTS = np.arange(41) / 40
-_COARSE_GRID = np.arange(49) / 48
+_FEWEST_POINTS = 7
+"""The fewest points in a window: three for each flank, and the top."""
+_GRID = np.linspace(0, 1, 33)
+"""The curves' optima are sought on this grid across the window, and again across the optima so found."""
 
 
 def contenders(data: Observations, top: float) -> Array:
     """(points,) whether each point may reach the height `top`, or stand next to a peak that does."""
     x, y, error = data.x[:, 0], data.y, np.sqrt(data.noise / data.count)
-    upper_bound = y + TUNING.contender_errors * error
+    upper_bound = y + TUNING.clear_errors * error
     if len(x) > 2:
         # A point that is higher than both neighbours may stand beside a higher, unseen peak. The slope from
         # each neighbour, less its error, is continued across the gap on the other side.
@@ -52,47 +52,64 @@ def _window(data: Observations) -> slice:
     far = np.flatnonzero(~contending & (data.y < top - depth))
     first, last = np.flatnonzero(contending)[[0, -1]]
     start, end = int(far[far < first].max(initial=0)), int(far[far > last].min(initial=len(data) - 1))
-    while end - start + 1 < min(TUNING.fewest_points, len(data)):
+    while end - start + 1 < min(_FEWEST_POINTS, len(data)):
         start, end = max(start - 1, 0), min(end + 1, len(data) - 1)
     return slice(start, end + 1)
 
 
-def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole: bool = False) -> Posterior:
-    """Fit the window round the top, or for a picture the `whole` range, which is then followed closely."""
-    part = slice(0, len(data)) if whole else _window(data)
+class CurveDraws(NamedTuple):
+    evaluate: Functions
+    """Takes (sites, 1) positions."""
+    knots: Array
+    """The positions at which the curves may have corners."""
+    log_bayes_factor: float
+    """In favour of the curves, against a constant."""
+
+
+def draw_curves(data: WeightedPoints, start: float, end: float, rng: np.random.Generator) -> CurveDraws:
+    """Draw curves between two positions from every family, in proportion to its posterior probability."""
+    width = end - start
+    t = (data.x - start) / width
+    flanks, knots = fit_flanks(t, data, TUNING.narrowest_plateau / width)
+    families = [*(fit_series(series, t, data) for series in TUNING.curve_series), fit_bends(t, data), *flanks]
+    constant = constant_model(data, TUNING.rare_shape)
+    log_odds = log_sum_exp(np.array([family.log_weight for family in families])) - constant.log_weight
+    families.append(constant)
+    curves = draw_from_all(families, share_draws(families, TUNING.draws), rng)
+    return CurveDraws(
+        lambda sites: curves(np.clip((sites - start) / width, 0, 1)),
+        start + width * knots,
+        log_odds + math.log(TUNING.rare_shape),
+    )
+
+
+def fit_curve(data: Observations, space: Space, rng: np.random.Generator) -> Posterior:
+    part, axis = _window(data), space.axes[0]
     start = float(data.x[part.start, 0]) if part.start else 0.0
     end = float(data.x[part.stop - 1, 0]) if part.stop < len(data) else 1.0
-    width = end - start
-    misfit, uncompressed = (TUNING.close_misfit, math.inf) if whole else (TUNING.misfit, 0.0)
-    weighted = weigh(data[part], TUNING.fewest_points - 2, misfit, uncompressed)
-    narrowest = max(TUNING.narrowest_plateau / width, 0.2)
-    curves, fine, log_bayes_factor, tail = _draw_from_all_families(
-        (weighted.x[:, 0] - start) / width, weighted, narrowest, rng
-    )
-    # Every drawn curve is evaluated on one grid, so `heights` is (draws, grid).
-    grid = np.unique(space.axes[0].snap(np.round(start + width * np.append(_COARSE_GRID, fine), 13)))
-    heights = curves(np.clip((grid - start) / width, 0, 1)) + weighted.level
+    weighted = weigh(data[part].thinned(TUNING.most_points), _FEWEST_POINTS - 2, TUNING.misfit)
+    curves = draw_curves(weighted, start, end, rng)
+    grid, heights = _tabulate(curves, start, end, axis)
 
     def evaluate(sites: Array) -> Array:
-        """Interpolates on the grid, which is fine near the top and far cheaper than summing the series."""
+        """Interpolates on the grid, which is fine near the top and far cheaper than summing the terms."""
         share, cell = np.modf(np.interp(sites[:, 0], grid, np.arange(len(grid))))
         below = heights[:, cell.astype(int)]
         return below + share * (heights[:, np.ceil(cell + share).astype(int)] - below)
 
-    # A curve with a level top reaches its maximum from grid[first] to grid[last].
-    first, last = heights.argmax(axis=1), len(grid) - 1 - heights[:, ::-1].argmax(axis=1)
-    top_heights = heights[np.arange(len(first)), first]
+    first, last = _tops(heights)
+    top_heights = heights.max(axis=1)
     optima = space.snap((grid[first] + rng.random(len(first)) * (grid[last] - grid[first]))[:, None])
     # The interval is the central part of the optima, allowing for the spacing of the grid.
     gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
     shift = rng.random(len(first)) - 0.5
-    low, high = central_interval(optima, (shift * gaps[first + (shift > 0)])[:, None], tail)
-    low, high = _to_steep_neighbours(weighted, low, high, space)
+    low, high = central_interval(optima, (shift * gaps[first + (shift > 0)])[:, None])
     # The maximum of the mean curve is the second choice of estimate, after the mean of the optima.
-    mean = heights.mean(axis=0)
-    mode = grid[[np.argmax(mean >= mean.max() - 1e-9 * np.ptp(mean))]]
+    mode = grid[_tops(heights.mean(axis=0, keepdims=True))[0]]
+    point = safest_estimate(space.snap(np.array([trimmed_mean(optima), mode])), top_heights, evaluate)
+    point, low, high = _beside_cliffs(data[part], point, low, high, axis)
     return Posterior(
-        point=safest_estimate(space.snap(np.array([trimmed_mean(optima), mode])), top_heights, evaluate),
+        point=point,
         optima=optima,
         top_heights=top_heights,
         top_start=grid[first, None],
@@ -100,75 +117,47 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator, whole:
         low=low,
         high=high,
         window=np.array([[start], [end]]),
-        log_bayes_factors=np.array([log_bayes_factor if width == 1 else math.inf]),
+        log_bayes_factors=np.array([curves.log_bayes_factor if end - start == 1 else math.inf]),
         evaluate=evaluate,
         fitted=weighted,
     )
 
 
-def _to_steep_neighbours(data: WeightedPoints, low: Array, high: Array, space: Space) -> tuple[Array, Array]:
-    """Widen each end of the interval to the next point tried, if that lies far below the top.
+def _tabulate(curves: CurveDraws, start: float, end: float, axis: SearchAxis) -> tuple[Array, Array]:
+    """A grid of positions that is fine enough to resolve the curves' optima, and (draws, grid) heights."""
+    coarse = np.unique(axis.snap(np.round(np.append(start + (end - start) * _GRID, curves.knots), 13)))
+    heights = curves.evaluate(coarse[:, None])
+    first, last = np.quantile(_tops(heights)[0], [TUNING.tail, 1 - TUNING.tail], method="nearest")
+    start, end = coarse[max(first - 1, 0)], coarse[min(last + 1, len(coarse) - 1)]
+    fine = axis.snap(np.round(start + (end - start) * _GRID, 13))
+    grid, columns = np.unique(np.append(coarse, fine), return_index=True)
+    return grid, np.hstack([heights, curves.evaluate(fine[:, None])])[:, columns]
 
-    No trial then shows where the flank begins, so the optimum may lie anywhere up to that point.
+
+def _tops(heights: Array) -> tuple[Array, Array]:
+    """(draws,) the first and the last index at which each row is highest, apart from rounding errors."""
+    at_top = heights >= heights.max(axis=1, keepdims=True) - 1e-11 * np.ptp(heights)
+    return at_top.argmax(axis=1), heights.shape[1] - 1 - at_top[:, ::-1].argmax(axis=1)
+
+
+def _beside_cliffs(
+    data: Observations, point: Array, low: Array, high: Array, axis: SearchAxis
+) -> tuple[Array, Array, Array]:
+    """Allow for a steep fall between two neighbouring points, which may happen anywhere in their gap.
+
+    An interval that ends in such a gap is widened to span it. An estimate in it moves to its high side.
     """
-    x, axis = data.x[:, 0], space.axes[0]
-    error = 2 / data.weight
-    steep = data.y + error < (data.y - error).max() - TUNING.steep_drop * np.sqrt(data.noise)
-    ends = []
-    for end, beyond in ((low, np.flatnonzero(x < low)[::-1]), (high, np.flatnonzero(x > high))):
-        unseen = len(beyond) and steep[beyond[0]] and not steep[(x >= low) & (x <= high)].any()
-        if unseen and axis.step is not None:
-            unseen = abs(axis.unrounded(x[beyond[0]]) - axis.unrounded(axis.snap(end))[0]) > 1.5 * axis.step
-        ends.append(x[beyond[:1]] if unseen else end)
-    return ends[0], ends[1]
-
-
-def _draw_from_all_families(
-    t: Array, data: WeightedPoints, narrowest: float, rng: np.random.Generator
-) -> tuple[Callable[[Array], Array], Array, float, float]:
-    """Draw curves from every family, in proportion to its posterior probability.
-
-    A level stretch must be at least `narrowest` long. Returns four things:
-
-    - the curves, as a function from (sites,) values of t to (draws, sites) heights;
-    - values of t that are close enough together to resolve the curves' optima;
-    - the log Bayes factor of the curves against a constant;
-    - the share of the optima that the interval is to leave out at each end.
-    """
-    smooth, bends = Polynomials(t, data), Bends(t, data, _BEND_KNOTS)
-    smooth_log_weights = [log_sum_exp(smooth.log_weights), log_sum_exp(bends.log_weights)]
-    # A pilot sample of smooth curves shows where the optima lie. The knots and the grid are finer there.
-    peaks = np.sort(_COARSE_GRID[smooth.draw(100, rng)(_COARSE_GRID).argmax(axis=1)])[[2, -3]]
-    margin = 0.5 * (peaks[1] - peaks[0]) + 1 / 40
-    fine = np.linspace(max(peaks[0] - margin, 0), min(peaks[1] + margin, 1), 49)
-    extra = fine[::2]
-    for _ in range(3):
-        knots = np.unique(np.round(np.append(_COARSE_KNOTS, extra), 12))
-        cornered = Pieces(t, data, knots, np.isin(knots, _COARSE_KNOTS), narrowest)
-        log_weights = np.array([*smooth_log_weights, log_sum_exp(cornered.log_weights)])
-        knot, mass = cornered.likeliest_knot()
-        if mass < log_sum_exp(log_weights) + math.log(TUNING.sharp_knot):
-            break
-        # One knot holds so much of the posterior that the corner is known more precisely than the knots are
-        # spaced. So more knots are added round it, and the family is fitted again.
-        closer = np.linspace(knots[max(knot - 2, 0)], knots[min(knot + 2, len(knots) - 1)], 17)
-        extra = np.append(extra, closer)
-    flat_log_evidence = float(data.log_evidence(np.zeros(1), np.array([data.total_squares]))[0])
-    with_constant = np.append(log_weights, flat_log_evidence + math.log(TUNING.constant))
-    family_of_draw = systematic_sample(with_constant, TUNING.draws[0])
-    *counts, flat = np.bincount(family_of_draw, minlength=len(with_constant))
-    families: list[Polynomials | Bends | Pieces] = [smooth, bends, cornered]
-    parts = [family.draw(count, rng) for family, count in zip(families, counts, strict=True) if count]
-    levels = rng.standard_normal((flat, 1)) / np.sqrt((data.weight**2).sum())
-
-    def curves(positions: Array) -> Array:
-        return np.concatenate(
-            [*(part(positions) for part in parts), np.repeat(levels, len(positions), axis=1)]
-        )
-
-    # The tail is calibrated, rather than 2.5%. It is smaller, and the interval wider, as the curve becomes
-    # less likely to be a plain series or more likely to be a split (see `Tuning.curve_tails`).
-    of_series_and_splits = np.array([smooth.log_weight_without_bells, cornered.log_weight_of_splits])
-    series, split = np.exp(of_series_and_splits - log_sum_exp(with_constant)).round(3)
-    tail = np.interp(max(1 - series, split / TUNING.decisive_split), (0, 1), TUNING.curve_tails)
-    return curves, np.append(fine, knots), log_sum_exp(log_weights) - flat_log_evidence, float(tail)
+    x, sd = data.x[:, 0], np.sqrt(data.cautious_noise)
+    error = 2 * sd / np.sqrt(data.count)
+    top, depth = top_level(data)
+    rise = np.diff(data.y)
+    steep = np.abs(rise) - np.hypot(error[1:], error[:-1]) > TUNING.steep_drop * np.maximum(sd[1:], sd[:-1])
+    for gap in np.flatnonzero(steep):
+        start, end, upper = x[[gap]], x[[gap + 1]], gap + (rise[gap] > 0)
+        has_room = start < axis.snap((start + end) / 2) < end
+        if not has_room or data.y[upper] + depth[upper] < top:
+            continue
+        if start < point < end:
+            point = x[[upper]]
+        low, high = start if start < low <= end else low, end if start <= high < end else high
+    return point, np.minimum(low, point), np.maximum(high, point)

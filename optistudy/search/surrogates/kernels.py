@@ -1,64 +1,78 @@
-"""Gaussian processes: a random quadratic, plus a stationary departure from it.
+"""Gaussian processes in several parameters: a random quadratic, plus a departure from it.
 
-    K(z, z') = s (1 + s) + departure² × k(z, z')        s = z · z' / √parameters
+    K(z, z') = s (1 + s) + departure² × k(z, z') + K_peak(z, z')        s = z · z' / √parameters
 
-The coordinates z run from −1 to 1 across the window, and k is a squared-exponential or Matérn 3/2 kernel. The
-other notation is that of the package's docstring.
+The coordinates z run from −1 to 1 across the window. The kernel k is stationary, and `Peak` describes the
+optional last term. A process becomes a linear model by the Nyström method: if L is the Cholesky factor of K
+at some *nodes*, the basis is L⁻¹ K(nodes, z). That is exact at the nodes.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
 
-from optistudy.search.space import Array
-from optistudy.search.surrogates.corners import Corners
-from optistudy.search.surrogates.evidence import WeightedPoints, log_sum_exp, systematic_sample
-from optistudy.search.tuning import TUNING
+from optistudy.search.space import Array, spread_evenly
+from optistudy.search.surrogates.linear import LinearModels
+from optistudy.search.surrogates.weights import WeightedPoints
+from optistudy.search.tuning import TUNING, Departure
+
+_MOST_NODES = 80
+"""The most tried points that become nodes. The cost of a fit is cubic in the nodes."""
+_JITTER = 1e-7
+"""This share of each node's variance is added to it, so that nodes may lie close together."""
+_PEAK_RADII = 1.5
+"""A peak levels off at this multiple of the radius of the higher sites."""
+_PILOT_DRAWS, _PILOT_SITES = 30, 100
+"""The surfaces that show roughly where the peak is, and the sites for each parameter at which they do."""
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A peak whose steepness and power differ from one direction to another.
+
+    A stationary kernel rounds such a peak off, and so puts it confidently too far down its gentle side. With
+    r the distance from the apex, and θ the angle between two sites as seen from it,
+
+        K_peak = size² × (ρ² + ρ³ + ρ⁴) × exp(cos θ − 1)        ρ = tanh r × tanh r'
+    """
+
+    apex: Array
+    frame: Array
+    """(parameters, parameters): multiplying by this makes the peak round, with a width of about 1."""
+    size: float
+
+    def __call__(self, a: Array, b: Array) -> Array:
+        a, b = (a - self.apex) @ self.frame, (b - self.apex) @ self.frame
+        from_a, from_b = (np.sqrt((u * u).sum(axis=1, keepdims=True)) + 1e-12 for u in (a, b))
+        rho, cosine = np.tanh(from_a) * np.tanh(from_b).T, (a / from_a) @ (b / from_b).T
+        return self.size**2 * rho * rho * (1 + rho * (1 + rho)) * np.exp(cosine - 1)
 
 
 @dataclass(frozen=True)
 class Kernel:
-    kind: str
-    """One of "smooth" (squared exponential), "rough" (Matérn 3/2) and "additive" (a Matérn 3/2 for each
-    parameter).
-    """
-    length: float
-    """The length scale, in units of z."""
-    departure: float
-    """Standard deviation of the departure from the quadratic, in units of the quadratic's."""
+    departure: Departure
     frame: Array
     """(parameters, parameters): distances are measured after multiplying by this."""
     active: Array
     """(parameters,) whether the surface depends on each."""
-    bends: tuple[tuple[int, float, int], ...] = ()
-    """Each a parameter, a knot, and the side (-1 or 1) on which the surface changes twice as fast."""
+    peak: Peak | None = None
 
     def __call__(self, a: Array, b: Array) -> Array:
-        """(len(a), len(b)) the prior covariance between two sets of sites, each (sites, parameters)."""
-        a, b = self._warped(a), self._warped(b)
+        """(len(a), len(b)) the prior covariance between two sets of sites, in the window's coordinates t."""
+        a, b = (2 * a - 1) * self.active, (2 * b - 1) * self.active
         dot = a @ b.T / math.sqrt(a.shape[1])
-        a, b = a @ self.frame / self.length, b @ self.frame / self.length
-        if self.kind == "additive":
-            stationary = (
-                sum(_matern32(np.abs(a[:, None, j] - b[:, j])) for j in range(a.shape[1])) / a.shape[1]
-            )
-        else:
-            squared = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
-            stationary = (
-                np.exp(-squared / 2) if self.kind == "smooth" else _matern32(np.sqrt(np.abs(squared)))
-            )
-        return dot * (1 + dot) + self.departure**2 * stationary
+        stationary = self._stationary(*(z @ self.frame / self.departure.length for z in (a, b)))
+        covariance = dot * (1 + dot) + self.departure.size**2 * stationary
+        return covariance + self.peak(a, b) if self.peak else covariance
 
-    def bent(self, parameter: int, knot: float, side: int) -> "Kernel":
-        return replace(self, bends=(*self.bends, (parameter, knot, side)))
-
-    def _warped(self, z: Array) -> Array:
-        z = z * self.active
-        for j, knot, side in self.bends:
-            z[:, j] += side * np.abs(z[:, j] - knot) / 3
-        return z
+    def _stationary(self, a: Array, b: Array) -> Array:
+        if self.departure.kind == "additive":
+            return np.mean([_matern32(np.abs(u[:, None] - v)) for u, v in zip(a.T, b.T, strict=True)], axis=0)
+        squared = np.abs((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T)
+        return np.exp(-squared / 2) if self.departure.kind == "smooth" else _matern32(np.sqrt(squared))
 
 
 def _matern32(distance: Array) -> Array:
@@ -66,170 +80,89 @@ def _matern32(distance: Array) -> Array:
     return (1 + scaled) * np.exp(-scaled)
 
 
-class GaussianProcess:
-    """One kernel, fitted at every amplitude to points at `z`, which is (points, parameters)."""
+class Processes:
+    """The kernels that `Tuning` lists, fitted to points at `t`, and then variants of the best so far.
 
-    def __init__(self, kernel: Kernel, z: Array, data: WeightedPoints, log_prior: float) -> None:
-        self.kernel, self.log_prior, self._z, self._data = kernel, log_prior, z, data
-        self.active = kernel.active
-        self._mean_weights = data.weight**2 / (data.weight**2).sum()
-        covariance = kernel(z, z)
-        # Centring the rows and the columns on their weighted means projects out the level.
-        covariance -= self._mean_weights @ covariance
-        covariance -= (covariance @ self._mean_weights)[:, None]
-        values, self._vectors = np.linalg.eigh(covariance * data.weight * data.weight[:, None])
-        self._precision_ratio = 1 + data.amplitudes[:, None] ** 2 * np.maximum(values, 0)
-        self._squares = (1 / self._precision_ratio) @ ((data.y * data.weight) @ self._vectors) ** 2
-        evidence = data.log_evidence(np.log(self._precision_ratio).sum(axis=1), self._squares)
-        self.log_weights = evidence + log_prior - math.log(len(evidence))
-        """(amplitudes,) the log of prior probability times evidence."""
-        self.log_weights_without_corners = self.log_weights
-        """(amplitudes,) the same for the models that have no corner."""
-        self._corners: Corners | None = None
-
-    def peak(self) -> Array:
-        """(parameters,) roughly where the fit is highest: the mean of its three highest points."""
-        data, likeliest = self._data, np.argmax(np.round(self.log_weights, 6))
-        residuals = self._vectors @ (
-            (data.y * data.weight) @ self._vectors / self._precision_ratio[likeliest]
-        )
-        return self._z[np.argsort(np.round(residuals / data.weight - data.y, 10), kind="stable")[:3]].mean(
-            axis=0
-        )
-
-    def allow_corners(self) -> None:
-        """Average also over models that add a corner to this process. See `corners`."""
-
-        def whiten(columns: Array) -> Array:
-            centred = (columns - self._mean_weights @ columns) * self._data.weight[:, None]
-            return self._vectors.T @ centred / np.sqrt(self._precision_ratio)[:, :, None]
-
-        if self._corners is None:
-            z = self._z * self.kernel.active
-            self._corners = Corners(
-                z,
-                self.peak() * self.kernel.active,
-                self._data,
-                whiten,
-                np.log(self._precision_ratio).sum(axis=1),
-            )
-            self.log_weights_without_corners = self.log_weights + len(z.T) * math.log(
-                1 - math.fsum(TUNING.corner)
-            )
-            self.log_weights = self.log_weights + self._corners.log_factor
-
-    def draw(self, count: int, anchors: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """Draw posterior surfaces, as a function from (sites, parameters) to (count, sites) heights.
-
-        This is pathwise conditioning (Matheron's rule). Prior surfaces are drawn at the points and at the
-        `anchors`, are interpolated by the kernel, and are then corrected by their residuals from the data.
-        """
-        data, points = self._data, len(self._z)
-        picks = systematic_sample(self.log_weights, count)
-        if self._corners is None:
-            factor, corners = data.noise_factors(self._squares[picks], rng), lambda z: np.zeros((count, 1))
-        else:
-            factor, corners = self._corners.draw(picks, rng)
-        factor, active = factor[:, None], self.kernel.active
-        amplitude = data.amplitudes[picks, None]
-        nodes = np.vstack([self._z, anchors])
-        covariance = self.kernel(nodes, nodes)
-        jitter = 1e-7 * self.kernel.departure**2 + 1e-9
-        root = np.linalg.cholesky(covariance + jitter * np.eye(len(nodes)))
-        coefficients = (
-            np.linalg.solve(root.T, rng.standard_normal((len(nodes), count))).T * amplitude * factor
-        )
-        target = (
-            data.y - corners(self._z * active) + factor * rng.standard_normal((count, points)) / data.weight
-        )
-        residuals = target - coefficients @ covariance[:, :points]
-        residuals -= (residuals @ self._mean_weights)[:, None]
-        correction = (
-            ((residuals * data.weight) @ self._vectors / self._precision_ratio[picks])
-            @ self._vectors.T
-            * data.weight
-        )
-        coefficients[:, :points] += amplitude**2 * correction
-        level = data.level + (target - coefficients @ covariance[:, :points]) @ self._mean_weights
-        return lambda z: coefficients @ self.kernel(nodes, z) + level[:, None] + corners(z * active)
-
-
-def fit_processes(
-    z: Array, data: WeightedPoints, spans_range: Array, thorough: bool
-) -> tuple[list[GaussianProcess], Array]:
-    """The fitted processes, and (parameters,) the log Bayes factor for each parameter having an effect.
-
-    The kernels that `Tuning` lists are fitted first. Then the best so far is varied along each parameter in
-    turn: its length scale is changed, and if the fit is `thorough`, the parameter is dropped and its flanks
-    are made unequal. A parameter is dropped only if the window spans its range, which the mask `spans_range`
-    says.
+    The `anchors` are further nodes, spread over the window so that untried regions stay uncertain.
     """
-    size = z.shape[1]
-    fits = _fit_listed_kernels(z, data, tilted=thorough)
 
-    def leader() -> GaussianProcess:
-        return fits[int(np.argmax(np.round([log_sum_exp(fit.log_weights) for fit in fits], 6)))]
+    def __init__(self, t: Array, anchors: Array, data: WeightedPoints) -> None:
+        self._t, self._data, self._size = t, data, t.shape[1]
+        ranks = np.linspace(0, len(t) - 1, min(len(t), _MOST_NODES)).astype(int)
+        self._nodes = np.vstack([t[np.argsort(-data.y, kind="stable")[ranks]], anchors])
+        self.kernels: list[Kernel] = []
+        self.families: list[LinearModels] = []
+        self._priors: list[float] = []
+        tilted = _whitening_frame(2 * t - 1, data.y)
+        tilted /= np.linalg.det(tilted) ** (1 / self._size)
+        for departure in TUNING.departures:
+            frame = tilted if departure.is_tilted else np.eye(self._size)
+            self._fit(Kernel(departure, frame, np.ones(self._size, dtype=bool)), departure.prior)
 
-    def vary(base: GaussianProcess, odds: float, kernel: Kernel) -> float:
-        """Fit a variant that has these prior odds against the base, and return its log Bayes factor."""
-        fits.append(GaussianProcess(kernel, z, data, base.log_prior + math.log(odds)))
-        return log_sum_exp(fits[-1].log_weights) - log_sum_exp(base.log_weights) - math.log(odds)
+    def vary_lengths(self) -> None:
+        """Double or halve the length scale along each parameter in turn."""
+        for j in range(self._size):
+            leader = self._leader()
+            for factor in (0.5, 2.0):
+                frame = (
+                    np.where(np.arange(self._size) == j, factor, 1.0)[:, None] * self.kernels[leader].frame
+                )
+                if self._vary(leader, 1 / 2, frame=frame) > 1e-6:
+                    break
 
-    for j in range(size if TUNING.rescaled else 0):
-        base = leader()
-        for factor in (0.5, 2.0):
-            scales = np.where(np.arange(size) == j, factor, 1.0)[:, None]
-            if vary(base, TUNING.rescaled, replace(base.kernel, frame=scales * base.kernel.frame)) > 1e-6:
-                break
-    log_bayes_factors = np.full(size, math.inf)
-    if not thorough:
-        return fits, log_bayes_factors
-    for j in map(int, np.flatnonzero(spans_range)):
-        base = leader()
-        without_parameter = replace(base.kernel, active=base.active & (np.arange(size) != j))
-        log_bayes_factors[j] = -vary(base, TUNING.constant, without_parameter)
-    fits[0].allow_corners()
-    # The first kernel is nearly a quadratic, on which corners are exact. On a hill of another shape, unequal
-    # flanks are modelled by stretching the coordinate on one side of a knot.
-    for j in range(size if TUNING.bent else 0):
-        base = leader()
-        if base is fits[0] or not base.active[j]:
-            continue
-        peak = base.peak()[j]
-        left = vary(base, TUNING.bent, base.kernel.bent(j, peak - 0.05, -1))
-        right = vary(base, TUNING.bent, base.kernel.bent(j, peak + 0.05, 1))
-        side = 1 if right > left + 1e-6 else -1
-        if max(left, right) > -3:
-            for shift in (-0.04, 0.14, 0.25):
-                vary(base, TUNING.bent, base.kernel.bent(j, peak + shift * side, side))
-    leader().allow_corners()
-    return fits, log_bayes_factors
+    def drop_parameters(self, which: Array) -> Array:
+        """Try leaving out each parameter in the mask. Returns each one's log Bayes factor for keeping it."""
+        log_bayes_factors = np.full(self._size, math.inf)
+        for j in np.flatnonzero(which):
+            leader = self._leader()
+            active = self.kernels[leader].active & (np.arange(self._size) != j)
+            log_bayes_factors[j] = -self._vary(leader, TUNING.rare_shape, active=active)
+        return log_bayes_factors
 
-
-def _fit_listed_kernels(z: Array, data: WeightedPoints, tilted: bool) -> list[GaussianProcess]:
-    """The kernels that `Tuning` lists along the parameters' own axes, and optionally its tilted ones."""
-    size = z.shape[1]
-    frames = [(np.eye(size), TUNING.kernels)]
-    if tilted:
-        frames.append((_whitening_frame(z, data), TUNING.tilted))
-    return [
-        GaussianProcess(
-            Kernel(kind, length, departure, frame, np.ones(size, dtype=bool)), z, data, math.log(prior)
+    def add_peaks(self, rng: np.random.Generator) -> None:
+        """Add a `Peak` of each size, whose apex is where the best model so far is highest."""
+        base = self._leader()
+        active = self.kernels[base].active
+        sites = np.vstack(
+            [self._t, spread_evenly(_PILOT_SITES * self._size, self._size, rng.random(self._size))]
         )
-        for frame, kernels in frames
-        for kind, length, departure, prior in kernels
-    ]
+        z = (2 * sites - 1) * active
+        for size, prior_odds in TUNING.peaks:
+            heights = np.round(self.families[self._leader()].draw(_PILOT_DRAWS, rng)(sites), 9)
+            frame = _whitening_frame(z, heights.mean(axis=0)) / _PEAK_RADII
+            # The apex is the mean of the draws' tops, leaving out those on another hill.
+            tops = z[np.append(heights.mean(axis=0).argmax(), heights.argmax(axis=1))]
+            apex = tops[(((tops - tops[0]) @ frame) ** 2).sum(axis=1) < 1].mean(axis=0)
+            self._vary(base, prior_odds, peak=Peak(apex, frame, size))
+
+    def _leader(self) -> int:
+        return int(np.argmax(np.round([family.log_weight for family in self.families], 6)))
+
+    def _vary(self, base: int, prior_odds: float, **changes: Any) -> float:
+        """Fit a variant that has these prior odds against the base, and return its log Bayes factor."""
+        self._fit(replace(self.kernels[base], **changes), self._priors[base] * prior_odds)
+        return self.families[-1].log_weight - self.families[base].log_weight - math.log(prior_odds)
+
+    def _fit(self, kernel: Kernel, prior: float) -> None:
+        nodes = self._nodes
+        covariance = kernel(nodes, nodes)
+        root = np.linalg.cholesky(covariance + np.diag(_JITTER * covariance.diagonal()))
+
+        def basis(sites: Array, _: Array) -> Array:
+            # The transposes give BLAS the column order that it works in, without a copy.
+            return dtrsm(1.0, root.T, kernel(nodes, sites).T, side=1).T[None]
+
+        self.kernels.append(kernel)
+        self._priors.append(prior)
+        self.families.append(LinearModels(basis, self._t, self._data, np.log([prior])))
 
 
-def _whitening_frame(z: Array, data: WeightedPoints) -> Array:
-    """(parameters, parameters) a map to coordinates in which the better points form a round cloud.
+def _whitening_frame(z: Array, heights: Array) -> Array:
+    """(parameters, parameters) a map to coordinates in which the higher sites form a round cloud of radius 1.
 
     In those coordinates a tilted ridge looks like a hill.
     """
-    top = np.quantile(data.y, 0.9)
-    height = np.clip(
-        (data.y - np.quantile(data.y, 0.35)) / (top - np.quantile(data.y, 0.35) + 1e-300), 1e-3, 1
-    )
-    values, vectors = np.linalg.eigh(np.cov(z.T, aweights=height**2, ddof=0))
-    scales = 1 / np.sqrt(np.maximum(values, 0) + 0.01 * values.max() + 1e-6)
-    return (vectors * scales / np.exp(np.log(scales).mean())) @ vectors.T
+    low, high = np.quantile(heights, [0.35, 0.9])
+    weights = np.clip((heights - low) / (high - low + 1e-300), 1e-3, 1) ** 2
+    values, vectors = np.linalg.eigh(np.cov(z.T, aweights=weights, ddof=0))
+    return (vectors / np.sqrt(len(values) * (np.maximum(values, 0) + 0.01 * values.max() + 1e-6))) @ vectors.T

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from optistudy.search.space import Array
-from optistudy.search.surrogates.evidence import WeightedPoints
+from optistudy.search.surrogates.weights import WeightedPoints
+from optistudy.search.tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,15 @@ class Posterior:
     """(peaks, parameters) separate peaks that are about equally good."""
 
 
-def central_interval(optima: Array, blur: Array, tail: float) -> tuple[Array, Array]:
-    """The low and high ends, each (parameters,), that leave out a share `tail` of the optima on each side.
+def central_interval(optima: Array, blur: Array) -> tuple[Array, Array]:
+    """The low and high ends, each (parameters,), that leave out a small share of the optima on each side.
+
+    That share is divided among the parameters, since a verdict is wrong if any of its intervals misses.
 
     `optima` is (draws, parameters). They were found on a grid, which could make the interval too narrow. So
     it also holds the interval of optima + `blur`, which moves each to a random place in its grid cell.
     """
-    cut = int(tail * len(optima))
+    cut = int(TUNING.tail / optima.shape[1] * len(optima))
     on_grid, blurred = np.sort(optima, axis=0), np.sort(np.clip(optima + blur, 0, 1), axis=0)
     return np.minimum(on_grid[cut], blurred[cut]), np.maximum(on_grid[-1 - cut], blurred[-1 - cut])
 

@@ -1,79 +1,67 @@
 """The posterior for two to four parameters: a Bayesian average of surfaces, over a box round the top.
 
-The families of surfaces are Gaussian processes (`kernels`), which may have `corners`, and Chebyshev series
-(`series`). They are fitted in coordinates z, which run from −1 to 1 across the box. `size` is the number of
-parameters. The other notation is that of the package's docstring.
+The families of surfaces are Gaussian processes (`kernels`) and Chebyshev `series`. They are fitted in
+coordinates t, which run from 0 to 1 across the box. `size` is the number of parameters.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optistudy.search.observations import Observations
 from optistudy.search.space import Array, Space, spread_evenly, squared_distances
-from optistudy.search.surrogates.evidence import (
-    WeightedPoints,
-    log_sum_exp,
-    systematic_sample,
-    top_level,
-    weigh,
-)
-from optistudy.search.surrogates.kernels import GaussianProcess, fit_processes
+from optistudy.search.surrogates.curve import fit_curve
+from optistudy.search.surrogates.kernels import Processes
+from optistudy.search.surrogates.linear import Functions, draw_from_all, share_draws
 from optistudy.search.surrogates.posterior import Posterior, central_interval, safest_estimate, trimmed_mean
-from optistudy.search.surrogates.series import ChebyshevSurface
+from optistudy.search.surrogates.series import fit_series
+from optistudy.search.surrogates.weights import WeightedPoints, top_level, weigh
 from optistudy.search.tuning import TUNING
 
 _PASSES = 6
 """The passes of the random search for the draws' optima."""
+_LOCAL_SEARCHES = 6
+"""The separate hills that it climbs, so that a rival's height is known as well as the best one's."""
+_BOX_MARGIN = 0.2
+"""The box extends this share beyond the best points on each side, to show the surface falling."""
+_BATCHES = 10
+"""A surface is costly to evaluate, so the draws are shared among the models in this many equal batches."""
 
 
 @dataclass(frozen=True)
-class _SurfaceDraws:
+class SurfaceDraws:
     """Draws from the posterior within a window."""
 
     window: Array
-    evaluate: Callable[[Array], Array]
+    evaluate: Functions
     fitted: WeightedPoints
     log_bayes_factors: Array
     """(parameters,) as in `Posterior`, which also describes the fields above."""
     ignored: Array
     """(draws, parameters) whether the drawn surface does not depend on the parameter."""
-    quadratic_probability: float
-    """The posterior probability that the surface is nearly a quadratic, without a corner."""
 
 
-def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whole: bool = False) -> Posterior:
-    """Fit the box round the top, or for a picture the `whole` ranges, which are then followed closely."""
-    size = len(space)
-    keep = 2 * math.comb(size + 2, 2)  # Twice the terms of a quadratic.
-    window = np.array([np.zeros(size), np.ones(size)]) if whole else _window(data, space, keep, rng)
-    surfaces = _draw(data, window, keep, rng, picture=whole)
+def fit_surface(data: Observations, space: Space, rng: np.random.Generator) -> Posterior:
+    window = _window(data, space, rng)
+    surfaces = draw_surfaces(data, window, rng)
+    has_effect = surfaces.log_bayes_factors > 0
+    if has_effect.sum() == 1 and not data.noiseless:
+        return _fit_along(int(has_effect.argmax()), data, space, surfaces, rng)
     optima, top_heights, mode, blur = _find_optima(surfaces, space, rng)
     # A surface that ignores a parameter is level along it, so its optimum is anywhere in that range.
     top_start, top_end = np.where(surfaces.ignored, 0, optima), np.where(surfaces.ignored, 1, optima)
     optima = space.snap(top_start + rng.random(optima.shape) * (top_end - top_start))
-    # The tail is calibrated, rather than 2.5% (see `Tuning.surface_tails`).
-    tail_for_two = np.interp(1 - surfaces.quadratic_probability, TUNING.tail_transition, TUNING.surface_tails)
-    low, high = central_interval(optima, blur, float(tail_for_two) * 2 / size)
+    low, high = central_interval(optima, blur)
     # If an interval reaches a side of the box, the optimum may lie beyond it. So it is extended by the box's
     # width.
     width, fitted = window[1] - window[0], surfaces.fitted
     low = np.where(low <= window[0], np.maximum(window[0] - width, 0), low)
     high = np.where(high >= window[1], np.minimum(window[1] + width, 1), high)
-    best_points = np.argsort(-fitted.y, kind="stable")[: 3 * size + 1]
-    if np.ptp(fitted.y[best_points]) > TUNING.depth * np.sqrt(fitted.noise[best_points].max()):
-        # Even the best points differ by far more than the noise, so they are too sparse to fix the shape
-        # between them. The intervals are widened over them.
-        cloud = data.x[np.argsort(-data.y, kind="stable")[:keep]]
-        continuous, margin = np.array([axis.step is None for axis in space.axes]), np.ptp(cloud, axis=0) / 2
-        low = np.where(continuous, np.minimum(low, np.maximum(cloud.min(axis=0) - margin, 0)), low)
-        high = np.where(continuous, np.maximum(high, np.minimum(cloud.max(axis=0) + margin, 1)), high)
-    estimates = space.snap(np.array([trimmed_mean(optima), mode, fitted.x[best_points[0]]]))
     if data.noiseless:
         point = data.x[np.argmax(data.y)]
     else:
+        estimates = space.snap(np.array([trimmed_mean(optima), mode, fitted.x[np.argmax(fitted.y)]]))
         point = safest_estimate(estimates, top_heights, surfaces.evaluate)
     return Posterior(
         point=point,
@@ -90,15 +78,46 @@ def fit_surface(data: Observations, space: Space, rng: np.random.Generator, whol
     )
 
 
-def _window(data: Observations, space: Space, keep: int, rng: np.random.Generator) -> Array:
-    """(2, parameters) a box round the points near the top, the `keep` best, and other likely optima."""
+def _fit_along(
+    j: int, data: Observations, space: Space, surfaces: SurfaceDraws, rng: np.random.Generator
+) -> Posterior:
+    """Only parameter `j` has shown an effect, so the curves of one parameter apply. They have more shapes."""
+    x, group = np.unique(data.x[:, j], return_inverse=True)
+    curve = fit_curve(data.merged(group, x[:, None]), Space([space.axes[j].dimension]), rng)
+
+    def among(along: Array, others: Array | float) -> Array:
+        return np.where(np.arange(len(space)) == j, along, others)
+
+    return replace(
+        curve,
+        point=space.snap(among(curve.point, 1 / 2)[None])[0],
+        optima=space.snap(among(curve.optima, rng.random((len(curve.optima), len(space))))),
+        top_start=among(curve.top_start, 0),
+        top_end=among(curve.top_end, 1),
+        low=among(curve.low, 0),
+        high=among(curve.high, 1),
+        window=among(curve.window, surfaces.window),
+        log_bayes_factors=surfaces.log_bayes_factors,
+        evaluate=lambda sites: curve.evaluate(sites[:, [j]]),
+        fitted=replace(curve.fitted, x=among(curve.fitted.x, 1 / 2)),
+    )
+
+
+def _fewest_points(size: int) -> int:
+    """Twice the terms of a quadratic."""
+    return 2 * math.comb(size + 2, 2)
+
+
+def _window(data: Observations, space: Space, rng: np.random.Generator) -> Array:
+    """(2, parameters) a box round the points near the top, enough of the best, and other likely optima."""
     top, depth = top_level(data)
-    near = data.x[data.y >= np.minimum(top - depth, np.sort(data.y)[-min(keep, len(data))])]
+    among_best = np.sort(data.y)[-min(_fewest_points(len(space)), len(data))]
+    near = data.x[data.y >= np.minimum(top - depth, among_best)]
     window = _box(data, near)
     if (window[1] - window[0]).min() == 1:
         return window
     # Another peak may have no point near its top yet. Only a fit of the whole ranges can show it.
-    rough = _draw(data, np.array([np.zeros(len(space)), np.ones(len(space))]), keep, rng, rough=True)
+    rough = draw_surfaces(data, np.array([np.zeros(len(space)), np.ones(len(space))]), rng, rough=True)
     optima = _find_optima(rough, space, rng)[0]
     outside = optima[((optima < window[0]) | (optima > window[1])).any(axis=1)]
     if len(outside) < TUNING.negligible_probability * len(optima):
@@ -109,87 +128,52 @@ def _window(data: Observations, space: Space, keep: int, rng: np.random.Generato
 def _box(data: Observations, points: Array) -> Array:
     """(2, parameters) the bounding box of `points`, with a margin."""
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = TUNING.box_margin * (high - low)
+    margin = _BOX_MARGIN * (high - low)
     # Always reach the next value tried, or a parameter whose best points all agree would have no room.
     below = np.where(data.x < low, data.x, 0).max(axis=0)
     above = np.where(data.x > high, data.x, 1).min(axis=0)
     return np.clip([np.minimum(low - margin, below), np.maximum(high + margin, above)], 0, 1)
 
 
-def _draw(
-    data: Observations,
-    window: Array,
-    keep: int,
-    rng: np.random.Generator,
-    picture: bool = False,
-    rough: bool = False,
-) -> _SurfaceDraws:
+def draw_surfaces(
+    data: Observations, window: Array, rng: np.random.Generator, everywhere: bool = False, rough: bool = False
+) -> SurfaceDraws:
     """Fit every model to the points in the window, and draw surfaces from the likely ones.
 
-    A `picture` follows all the points closely. A `rough` fit tries fewer kernels, and draws half as many
-    surfaces.
+    The surfaces follow the points near the top, or `everywhere`. A `rough` fit tries fewer kernels.
     """
     size, width = len(window.T), window[1] - window[0]
-    inside = _thinned(data[((data.x >= window[0]) & (data.x <= window[1])).all(axis=1)], width)
-    z = 2 * (inside.x - window[0]) / width - 1
-    anchors = 2 * spread_evenly(24 * size, size, rng.random(size)) - 1
-    # The best quarter of the window is never compressed, or a peak that has few points would be lost.
-    ordinary = np.quantile(inside.y[squared_distances(anchors, z).argmin(axis=1)], 0.75)
-    if picture:
-        fitted = weigh(inside, keep, TUNING.close_misfit, uncompressed=math.inf)
-    else:
+    inside = data[((data.x >= window[0]) & (data.x <= window[1])).all(axis=1)].thinned(2 * TUNING.most_points)
+    t, keep = (inside.x - window[0]) / width, _fewest_points(size)
+    anchors = spread_evenly(12 * size, size, rng.random(size))
+    fitted = closely_weighted = weigh(inside, keep, TUNING.close_misfit, uncompressed=math.inf)
+    if not everywhere:
+        # The best quarter of the window is never compressed, or a peak that has few points would be lost.
+        ordinary = np.quantile(inside.y[squared_distances(anchors, t).argmin(axis=1)], 0.75)
         fitted = weigh(inside, keep, TUNING.misfit, uncompressed=inside.y.max() - ordinary)
-    processes, log_bayes_factors = fit_processes(z, fitted, width == 1, thorough=not rough)
-    models: list[GaussianProcess | ChebyshevSurface] = [*processes]
-    quadratic_log_weights = [
-        log_sum_exp(p.log_weights_without_corners)
-        for p in processes
-        if p.kernel.departure <= 0.1 and not p.kernel.bends
-    ]
+    processes = Processes(t, anchors, fitted)
+    log_bayes_factors = np.full(size, math.inf)
+    if not rough:
+        processes.vary_lengths()
+        log_bayes_factors = processes.drop_parameters(width == 1)
+    if not rough and not everywhere:
+        processes.add_peaks(rng)
+    families, active = processes.families, [kernel.active for kernel in processes.kernels]
+    # Series can follow a curved valley that is too narrow for a kernel, if points lie deep on its sides.
     top, depth = top_level(inside)
-    closely_weighted = weigh(inside, keep, TUNING.series_misfit, uncompressed=math.inf)
-    # Series of high degree are offered only if some points lie deep enough to have been compressed.
     if (inside.y < top - TUNING.knee * depth).any():
-        models += [ChebyshevSurface(rate, degree, z, closely_weighted) for rate, degree in TUNING.series]
-        quadratic_log_weights.append(log_sum_exp(models[len(processes)].log_weights))
-    skewed_sets = [*([column] for column in range(size)), list(range(size))]
-    models += [ChebyshevSurface(*TUNING.series[0], z, closely_weighted, skewed) for skewed in skewed_sets]
-
-    log_weights = np.array([log_sum_exp(model.log_weights) for model in models])
-    draws_per_model = TUNING.draws[1] // TUNING.most_models // (2 if rough else 1)
-    sampled_models = systematic_sample(log_weights, TUNING.most_models)
-    counts = np.bincount(sampled_models, minlength=len(models)) * draws_per_model
-    chosen = [(model, int(count)) for model, count in zip(models, counts, strict=True) if count]
-    parts = [model.draw(count, anchors, rng) for model, count in chosen]
-
-    def evaluate(sites: Array) -> Array:
-        return np.concatenate([part(2 * (sites - window[0]) / width - 1) for part in parts])
-
-    ignored = ~np.concatenate([np.tile(model.active, (count, 1)) for model, count in chosen])
-    quadratic_probability = round(
-        math.exp(log_sum_exp(np.array(quadratic_log_weights)) - log_sum_exp(log_weights)), 2
+        families += [fit_series(series, t, closely_weighted) for series in TUNING.surface_series]
+        active += [np.ones(size, dtype=bool)] * len(TUNING.surface_series)
+    counts = share_draws(families, _BATCHES) * (TUNING.draws // _BATCHES // (2 if rough else 1))
+    surfaces = draw_from_all(families, counts, rng)
+    ignored = ~np.repeat(active, counts, axis=0)
+    return SurfaceDraws(
+        window, lambda sites: surfaces((sites - window[0]) / width), fitted, log_bayes_factors, ignored
     )
-    return _SurfaceDraws(window, evaluate, fitted, log_bayes_factors, ignored, quadratic_probability)
-
-
-def _thinned(data: Observations, width: Array) -> Observations:
-    """If there are too many points, merge each into the nearest of a farthest-point sample of them."""
-    if len(data) <= TUNING.most_points:
-        return data
-    z = data.x / width
-    distance, group = np.full(len(z), math.inf), np.zeros(len(z), dtype=int)
-    pick = int(np.argmax(data.y))
-    for index in range(TUNING.most_points):
-        to_pick = squared_distances(z, z[pick : pick + 1])[:, 0]
-        group[to_pick < distance] = index
-        distance = np.minimum(distance, to_pick)
-        pick = int(np.argmax(distance))
-    sums = np.column_stack([np.bincount(group, data.count * column) for column in data.x.T])
-    return data.merged(group, sums / np.bincount(group, data.count)[:, None])
 
 
 def _find_optima(
-    surfaces: _SurfaceDraws, space: Space, rng: np.random.Generator
+    surfaces: SurfaceDraws, space: Space, rng: np.random.Generator
 ) -> tuple[Array, Array, Array, Array]:
     """Maximise all the drawn surfaces at once, by a random search whose radius shrinks with each pass.
 
@@ -239,7 +223,7 @@ def _find_optima(
 def _separate_hills(z: Array, upper_bounds: Array, apart: float) -> list[int]:
     """The indices of the sites with the highest upper bounds, each at least `apart` from the others."""
     picks: list[int] = []
-    while len(picks) < TUNING.local_searches and upper_bounds.max() > -math.inf:
+    while len(picks) < _LOCAL_SEARCHES and upper_bounds.max() > -math.inf:
         picks.append(int(upper_bounds.argmax()))
         upper_bounds = np.where(squared_distances(z, z[picks[-1:]])[:, 0] < apart**2, -math.inf, upper_bounds)
     return picks

@@ -4,8 +4,6 @@ import os
 import re
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from optistudy.checks import SETTINGS, Warn, plain, whole
 from optistudy.errors import InputError
 from optistudy.filament.model import FilamentModel
@@ -21,6 +19,7 @@ from optistudy.lab.fits.targets import Histogram
 from optistudy.lab.fits.waves import nothing_to_fit
 from optistudy.lab.measured import Measured
 from optistudy.model import Values
+from optistudy.statistics import one_blas_thread
 from optistudy.wording.options import option
 
 LEAKAGE_RANGE = {"low": 0.0, "high": 0.3}
@@ -34,7 +33,7 @@ def fit_series(plan: Plan, budget: int | None, out: str | os.PathLike[str] | Non
     )
     if joint.data[0].distance is None:
         raise nothing_to_fit(plan.targets[0])
-    with threadpool_limits(1):
+    with one_blas_thread():
         return Fit(joint, find_region(inference, plan.axes))
 
 
