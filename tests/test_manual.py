@@ -73,6 +73,8 @@ def test_the_reference_has_every_public_name_and_table():
 )
 def test_the_reference_has_every_argument_of_every_function(module, names):
     page = reference("python.md")
+    if module is figures:  # Both modules have a function `fit`.
+        page = page[page.index("## Figures") :]
     for name in names:
         if inspect.isfunction(function := getattr(module, name)):
             # The page says once that every figure takes a width and a title.
