@@ -1,16 +1,18 @@
 """Whether the engines agree with an independent forward-Euler integration, and with each other.
 
 `points` and `courses` hold `implicit` to the independent values, and `euler-points` and `euler-courses` hold
-`euler` to them, at a step of 0.5 s. `other-points` and `other-courses` compare the two engines by the same
-rules, for other strains, media and settings. There, Euler runs at 90% of its largest stable step.
+`euler` to them, at a step of 0.5 s. `ends` and `euler-ends` do the same for ends, breakage and carbon.
+`other-points`, `other-courses` and `other-ends` compare the two engines by the same rules, for other strains,
+media and settings. There, Euler runs at 90% of its largest stable step.
 """
 
 import math
+from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import Bench
 from benchmarks.inputs import reference_courses, reference_points
-from benchmarks.inputs.reference_courses import Figures, figures_of
+from benchmarks.inputs.reference_courses import ENDS_TABLE, TABLE, Figures, figures_of
 from benchmarks.inputs.reference_points import Reference, describe, mean_and_error
 from optistudy.filament import stepping
 from optistudy.filament.media.medium import Medium
@@ -62,7 +64,8 @@ def flask(efn: float, cells_per_ml: float) -> Medium:
     return Medium((0.0,), (efn,), cells_per_ml=cells_per_ml)
 
 
-OTHER_COURSES: dict[str, tuple[dict[str, Any], Medium | None]] = {
+Courses = dict[str, tuple[dict[str, Any], Medium | None]]
+OTHER_COURSES: Courses = {
     "famine just short of τ": ({**BRIEF_LOCAL, "tau": 8}, pulses(8, 15.9)),
     "famine just past τ": ({**BRIEF_LOCAL, "tau": 7.7}, pulses(8, 16)),
     "brief pulses": ({**BRIEF_LOCAL, "tau": 1}, pulses(0.25, 2, 1e23)),
@@ -89,6 +92,24 @@ OTHER_COURSES: dict[str, tuple[dict[str, Any], Medium | None]] = {
     "inhibited, short wait": ({**INHIBITED, "maturation": 4, "wait": 0.3, "hetn": 5}, None),
     "inhibited, long wait, no leakage": ({**INHIBITED, "maturation": 6, "wait": 20, "leakage": 0}, None),
     "inhibited, fast strain, cut": ({**INHIBITED, **FAST, "maturation": 4, "max_cells": 150}, None),
+}
+BRITTLE = {"breakage": 0.003, "junction_breakage": 100}
+OTHER_ENDS: Courses = {
+    "single cells": ({**BRIEF_LOCAL, "filament_cells": 1, "efn": 1e22}, None),
+    "short filaments, no leakage": ({**BRIEF_LOCAL, "tau": 1, "leakage": 0, "breakage": 0.02}, None),
+    "brittle junctions": ({**BRIEF_LOCAL, **BRITTLE}, None),
+    "brittle junctions, inhibited": ({**INHIBITED, **BRITTLE, "maturation": 8, "carbon_cost": 1}, None),
+    "carbon runs out": ({**BRIEF_LOCAL, "filament_cells": 5, "breakage": 0.01, "carbon_cost": 3.6}, None),
+    "carbon, anticipate": (
+        {**BRIEF_LOCAL, "strategy": "anticipate", "threshold": 5e6, "breakage": 0.005, "carbon_cost": 2},
+        None,
+    ),
+    "pieces in a flask": ({**BRIEF_LOCAL, "breakage": 0.01, "carbon_cost": 1}, flask(6e22, 1e7)),
+    "pieces in pulses, cut": ({**BRIEF_LOCAL, "breakage": 0.01, "max_cells": 150}, pulses(10, 24)),
+    "enclosed heterocysts": (
+        {"strategy": "random", "f": 0.3, "leakage": 0.1, "enclosed_fixation": 0, "breakage": 0.02, "days": 2},
+        None,
+    ),
 }
 
 
@@ -120,8 +141,8 @@ def check_points(bench: Bench, engine: dict[str, Any], replicates: int) -> None:
         show_point(bench, reference, batch)
 
 
-def check_courses(bench: Bench, engine: dict[str, Any], replicates: int) -> None:
-    for label, case in bench.named(reference_courses.cases()).items():
+def check_courses(bench: Bench, engine: dict[str, Any], replicates: int, table: Path = TABLE) -> None:
+    for label, case in bench.named(reference_courses.cases(table)).items():
         show_course(bench, label, case.figures, case.simulate(bench.seeds(replicates, 0, tiny=2), **engine))
 
 
@@ -139,6 +160,14 @@ def euler_points(bench: Bench) -> None:
 
 def euler_courses(bench: Bench) -> None:
     check_courses(bench, EULER | bench.size({}, {"cells": 10}), 60)
+
+
+def ends(bench: Bench) -> None:
+    check_courses(bench, {}, 400, ENDS_TABLE)
+
+
+def euler_ends(bench: Bench) -> None:
+    check_courses(bench, EULER | bench.size({}, {"cells": 10}), 60, ENDS_TABLE)
 
 
 def with_euler(values: dict[str, Any], longest_step: float = math.inf) -> dict[str, Any]:
@@ -165,10 +194,23 @@ def course_figures(values: dict[str, Any], medium: Medium | None, seeds: range) 
 
 
 def other_courses(bench: Bench) -> None:
-    for label, (values, medium) in bench.cases(OTHER_COURSES).items():
-        euler = course_figures(with_euler(values), medium, range(5000, bench.size(5040, 5002)))
+    compare_courses(bench, OTHER_COURSES, 40)
+
+
+def other_ends(bench: Bench) -> None:
+    compare_courses(bench, OTHER_ENDS, 20)
+
+
+def compare_courses(bench: Bench, cases: Courses, euler_replicates: int) -> None:
+    for label, (values, medium) in bench.cases(cases).items():
+        euler = course_figures(
+            with_euler(values), medium, range(5000, 5000 + bench.size(euler_replicates, 2))
+        )
         defined = {key: pair for key, pair in euler.items() if not math.isnan(pair[0])}
         show_course(bench, label, defined, course_figures(values, medium, bench.seeds(200, 1000, tiny=2)))
 
 
-PARTS = [points, courses, other_points, other_courses, euler_points, euler_courses]
+PARTS = [
+    *(points, courses, ends, other_points, other_courses, other_ends),
+    *(euler_points, euler_courses, euler_ends),
+]

@@ -218,4 +218,35 @@ def features(bench: Bench) -> None:
         )
 
 
-PARTS = [against_euler, filament_length, against_release, features]
+IN_PIECES = {"filament_cells": 33, "breakage": 0.001, "carbon_cost": 1, "enclosed_fixation": 0.5}
+WITH_ENDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "local": (LOCAL, IN_PIECES),
+    "local, no leakage": (LOCAL | {"leakage": 0}, IN_PIECES),
+    "local, fragile junctions": (LOCAL, IN_PIECES | {"junction_breakage": 20}),
+    "random": (YARDSTICK, IN_PIECES),
+    "no-mch, short filaments": (YARDSTICK | {"strategy": "no-mch"}, IN_PIECES | {"breakage": 0.005}),
+    "inhibited": ({"strategy": "inhibited", "maturation": 8, "leakage": 0.02}, IN_PIECES),
+    "fed, filaments of 4 cells": (YARDSTICK | {"f": 0, "efn": 5e22}, IN_PIECES | {"breakage": 0.01}),
+    "local, euler": (LOCAL | {"engine": "euler", "time_step": 0.5, "days": 1}, IN_PIECES),
+}
+"""A point, and the ends and carbon that are added to it."""
+
+
+def ends(bench: Bench) -> None:
+    """What ends and carbon together cost, over a ring.
+
+    They slow growth, which saves work. So the time for a cell and a step is compared too.
+    """
+    for name, (ring, added) in bench.cases(WITH_ENDS).items():
+        count = 1 if "engine" in ring else 10
+        ratio = median_ratio(timer_of(ring | added, count), timer_of(ring, count), bench.repeats(7))
+        runners = [Simulator().runner(values) for values in (ring, ring | added)]
+        for runner in runners:
+            runner.run(0)
+        each = ratio * runners[0].state.cell_steps / runners[1].state.cell_steps
+        bench.show(
+            f"{name:30}{ratio:5.2f} times a ring (at most 2); {each:.2f} for a cell and step", ratio <= 2
+        )
+
+
+PARTS = [against_euler, filament_length, against_release, features, ends]

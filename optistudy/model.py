@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -23,6 +24,8 @@ from optistudy.wording.labels import Words
 Values = Mapping[str, Any]
 """Parameter values by name, in base units: a condition's own, and the searched ones."""
 MOST_MOMENTS = 10_000
+FILAMENT_LENGTHS = "filament_lengths"
+"""The name of the histogram of filaments by their number of cells, among `other_histograms`."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class TimeCourse:
     """For each metric and each seed, one value a moment; NaN where it is undefined."""
     histograms: list[dict[int, int]] = field(default_factory=list)
     """For each moment, counts by spacing, summed over the seeds; empty for a model without them."""
+    other_histograms: dict[str, list[dict[int, int]]] = field(default_factory=dict)
+    """Like `histograms`, by name."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Batch:
     """Like `Model.sources`, for the user's files that came to light only as replicates ran."""
     time_course: TimeCourse | None = None
     other_histograms: dict[str, dict[int, int]] = field(default_factory=dict)
-    """Like `histogram`, by name. They are stored with each trial, and are in no table."""
+    """Like `histogram`, by name. Those among `Model.output_names` are kept with a condition's outcome too."""
     warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """What the user should hear about the model, and what came to light only as replicates ran."""
 
@@ -85,14 +90,22 @@ def join_courses(parts: Sequence[TimeCourse | None]) -> TimeCourse | None:
     if len(courses) < len(parts) or not times or any(course.times != times for course in courses):
         return TimeCourse([], {})
     metrics: dict[str, list[list[float]]] = {name: [] for course in courses for name in course.metrics}
-    histograms = [Counter[int]() for _ in courses[0].histograms]
+    histograms: list[dict[int, int]] = []
+    others: dict[str, list[dict[int, int]]] = {}
     for course in courses:
         undefined = [[math.nan] * len(times)] * len(next(iter(course.metrics.values())))
         for name, rows in metrics.items():
             rows.extend(course.metrics.get(name, undefined))
-        for total, histogram in zip(histograms, course.histograms, strict=True):
-            total.update(histogram)
-    return TimeCourse(times, metrics, [dict(total) for total in histograms])
+        histograms = add_histograms(histograms, course.histograms)
+        for name, at_moments in course.other_histograms.items():
+            others[name] = add_histograms(others.get(name, []), at_moments)
+    return TimeCourse(times, metrics, histograms, others)
+
+
+def add_histograms(first: list[dict[int, int]], second: list[dict[int, int]]) -> list[dict[int, int]]:
+    """The sums of two courses' counts, moment by moment. Either list may be empty."""
+    pairs = zip_longest(first, second, fillvalue=dict[int, int]())
+    return [dict(Counter(one) + Counter(other)) for one, other in pairs]
 
 
 class ReplicateError(Exception):
@@ -164,12 +177,8 @@ class Model(ABC):
 
     selector: ClassVar[str | None] = None
     """The key by which a block chooses among variants."""
-    metrics: ClassVar[tuple[str, ...]] = ()
-    """The names of the metrics. It is empty if they are known only once a replicate has run."""
-    course_metrics: ClassVar[tuple[str, ...]] = ()
-    """The names of the metrics of a time course, likewise."""
     output_names: ClassVar[tuple[str, ...]] = ()
-    """What a result may have that is not one number: "histogram", and the keys of `outputs`."""
+    """What a result may have that is not one number: "histogram", other histograms, and `outputs`."""
     imports: ClassVar[tuple[str, ...]] = ()
     """Slow modules that `prepare` will import, so that they can load while Ray starts."""
     redefined_metrics: ClassVar[tuple[str, ...]] = ()
@@ -218,6 +227,24 @@ class Model(ABC):
     def read_size(self, parameter: Parameter, written: object) -> Any:
         """Read a step or a tolerance, which need not be a value that the parameter can take."""
         return self.read(parameter, written)
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The names of the metrics. It is empty if they are known only once a replicate has run."""
+        return ()
+
+    @property
+    def course_metrics(self) -> tuple[str, ...]:
+        """The names of the metrics of a time course, likewise."""
+        return ()
+
+    @property
+    def optional_metrics(self) -> tuple[str, ...]:
+        """Those of the metrics that only some points report."""
+        return ()
+
+    def check_reported(self, metric: str, values: Values) -> None:  # noqa: B027
+        """Refuse one of the `optional_metrics` that this point does not report, and say what it needs."""
 
     def check(self, values: Values) -> list[str]:
         """Refuse values that make no sense together. Returns warnings."""

@@ -14,6 +14,7 @@ UNITS = {
     "days": "days",
     "seconds": "s",
     "rate": "s⁻¹",
+    "per_hour": "h⁻¹",
     "speed": "µm/s",
     "diffusivity": "µm²/s",
     "length": "µm",

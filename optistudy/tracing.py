@@ -29,7 +29,7 @@ _USUAL_ROWS = 3_000_000
 class Trace:
     cells: pd.DataFrame
     """A row for each cell at each moment: `time`, `position`, `id`, `parent`, `kind`, `length`,
-    `nitrogen`.
+    `nitrogen`. With ends it also has `filament`, which counts from 0 at each moment, and `broken_after`.
     """
     medium: pd.DataFrame
     """A row for each moment: `time` and `efn`."""
@@ -68,11 +68,17 @@ def trace_point(given: Values, seed: int, warn: Warn) -> Trace:
     model.prepare([values])
     columns = dict(vars(model.trace(values, seed, times)))
     medium = pd.DataFrame({"time": np.array(times), "efn": columns.pop("medium_efn")})
+    cells = pd.DataFrame(columns)
+    if not model.has_ends(values):
+        del cells["broken_after"]
+    else:
+        breaks_before = cells.groupby("time").broken_after.cumsum() - cells.broken_after
+        cells.insert(len(cells.columns) - 1, "filament", breaks_before)
     others = model.words.telling(values, swept=())
     if others.get("medium") == "medium":
         others["medium"] = "as given"
     setting = ", ".join(filter(None, [values["strategy"], model.words.values(others)]))
-    return Trace(pd.DataFrame(columns), medium, seed, setting)
+    return Trace(cells, medium, seed, setting)
 
 
 def _moments(model: FilamentModel, values: Values, every: float | None) -> tuple[float, ...]:

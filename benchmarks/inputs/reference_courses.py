@@ -16,6 +16,7 @@ from optistudy.model import TimeCourse
 from optistudy.units import quantity
 
 TABLE = Path(__file__).parents[2] / "tests" / "filament" / "reference-courses.csv"
+ENDS_TABLE = TABLE.with_name("reference-ends.csv")
 Figures = dict[tuple[str, float], tuple[float, float]]
 """By metric and hour: a mean, and its standard error."""
 
@@ -38,15 +39,17 @@ class Case:
 
 
 def _medium(table: Mapping[str, Any]) -> Medium:
+    if table.keys() == {"efn"} and not isinstance(table["efn"], list):
+        return Medium((0.0,), (table["efn"],))
     if "cells_per_ml" in table:
         return Medium((0.0,), (table["efn"],), cells_per_ml=table["cells_per_ml"])
     times, efn = zip(*((quantity(time, "hours"), efn) for time, efn in table["efn"]), strict=True)
     return Medium(times, efn, repeat=quantity(table["repeat"], "hours") if "repeat" in table else None)
 
 
-def cases() -> list[Case]:
-    study = tomllib.loads(TABLE.with_suffix(".toml").read_text())
-    rows, courses = list(csv.DictReader(TABLE.read_text().splitlines())), []
+def cases(table: Path = TABLE) -> list[Case]:
+    study = tomllib.loads(table.with_suffix(".toml").read_text())
+    rows, courses = list(csv.DictReader(table.read_text().splitlines())), []
     for values in study["conditions"]:
         label = values.pop("label")
         medium = _medium(study["media"][values.pop("medium")]) if "medium" in values else None
@@ -82,6 +85,9 @@ def margin(metric: str, hour: float, expected: float) -> float | None:
         "spacing_sd": 0.1 * expected,
         "adjacent_share": 0.02,
         "efn_measured": 0.03 * expected,
+        "filament_length": 0.03 * expected,
+        "terminal_share": 0.02,
+        "barren_share": 0.02,
     }.get(metric)
 
 

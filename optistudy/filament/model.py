@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,13 +14,21 @@ from optistudy.filament.account import account
 from optistudy.filament.media import stored
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.own_rules import OwnRule, as_rule
-from optistudy.filament.parameters import COURSE_LABELS, DEFAULTS, METRICS, PARAMETERS, RESULTS_VERSION
+from optistudy.filament.parameters import (
+    COURSE_LABELS,
+    DEFAULTS,
+    END_LABELS,
+    METRICS,
+    OVERRIDABLE_METRICS,
+    PARAMETERS,
+    RESULTS_VERSION,
+)
 from optistudy.filament.point import OVERRIDABLE, FilamentPoint
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
 from optistudy.filament.transients import small_ring_notes, transient_notes
 from optistudy.filament.words import FilamentWords
 from optistudy.files import read_code
-from optistudy.model import Account, Batch, Model, Values, Variant
+from optistudy.model import FILAMENT_LENGTHS, Account, Batch, Model, Values, Variant
 from optistudy.notes import Note
 from optistudy.parameter import Parameter, check_value
 from optistudy.scales import significant
@@ -47,9 +56,7 @@ _OVERRIDABLE = (*OVERRIDABLE, "medium")
 
 class FilamentModel(Model):
     selector = "strategy"
-    metrics = METRICS
-    course_metrics = tuple(COURSE_LABELS)
-    output_names = ("histogram", "picture", "kymograph")
+    output_names = ("histogram", FILAMENT_LENGTHS, "picture", "kymograph")
     imports = ("numba.core.registry",)
     redefined_metrics = ("spacing_mean", "spacing_sd", "adjacent_share", "even_share")
     has_step_error = True
@@ -62,11 +69,44 @@ class FilamentModel(Model):
 
     @classmethod
     def new(cls, reference: str | None, objective: str | None, folder: Path) -> Self:
-        if objective not in (None, *cls.metrics):
-            raise InputError(f"the filament has no metric {objective!r}. {nearest(str(objective), METRICS)}")
+        metrics = (*METRICS, *END_LABELS)
+        if (
+            objective is not None
+            and objective not in metrics
+            and objective.rstrip("_") not in OVERRIDABLE_METRICS
+        ):
+            raise InputError(f"the filament has no metric {objective!r}. {nearest(objective, metrics)}")
         model = cls(None, objective or "mu", {}, dict(DEFAULTS), {}, RESULTS_VERSION, folder)
         model.units = {name: parameter.unit for name, parameter in model.known().items()}
         return model
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        return tuple(map(self._metric_name, (*METRICS, *END_LABELS)))
+
+    @property
+    def course_metrics(self) -> tuple[str, ...]:
+        return tuple(map(self._metric_name, (*COURSE_LABELS, *END_LABELS)))
+
+    @property
+    def optional_metrics(self) -> tuple[str, ...]:
+        return tuple(map(self._metric_name, END_LABELS))
+
+    def _metric_name(self, name: str) -> str:
+        """What this study calls a metric: it takes an underscore if a rule's parameter has its column."""
+        endings = ("", "_low", "_high", "_se") if name in OVERRIDABLE_METRICS else ()
+        while any(name + ending in self.units for ending in endings):
+            name += "_"
+        return name
+
+    def has_ends(self, values: Values) -> bool:
+        return self._resolve(values).has_ends
+
+    def check_reported(self, metric: str, values: Values) -> None:
+        if metric in self.optional_metrics and not self.has_ends(values):
+            raise InputError(
+                f"{metric} is measured only where there are ends: give filament_cells, or a breakage above 0"
+            )
 
     def add_data(self, contents: dict[Path, bytes], folder: Path) -> None:
         self._data = contents
@@ -205,6 +245,10 @@ class FilamentModel(Model):
         )
         if point.medium and point.medium.linear:
             stored.check_length(values["medium"], point.medium, self.duration(values))
+        if self.objective and self.objective.rstrip("_") in OVERRIDABLE_METRICS:
+            if self.objective != (name := self._metric_name(self.objective.rstrip("_"))):
+                raise InputError(f"this study's metric is called {name}, not {self.objective}")
+            self.check_reported(self.objective, values)
         return parameters.point_warnings(point)
 
     def _resolve(self, values: Values) -> FilamentPoint:
@@ -219,7 +263,7 @@ class FilamentModel(Model):
         return FilamentWords(self.units)
 
     def possible_values(self, metric: str) -> tuple[float, float]:
-        return parameters.POSSIBLE_VALUES.get(metric, (-math.inf, math.inf))
+        return parameters.POSSIBLE_VALUES.get(metric.rstrip("_"), (-math.inf, math.inf))
 
     def metric_kind(self, metric: str) -> str:
         return {"h⁻¹": "per_hour", "atoms/s": "rate", "cells": "cells"}.get(
@@ -327,7 +371,14 @@ class FilamentModel(Model):
         return self.record(values, seeds, ())
 
     def record(self, values: Values, seeds: Sequence[int], moments: Sequence[float]) -> Batch:
-        return self._simulator().simulate(self._without_medium(values), seeds, moments, self.medium(values))
+        batch = self._simulator().simulate(self._without_medium(values), seeds, moments, self.medium(values))
+        course = batch.time_course and replace(
+            batch.time_course, metrics=self._named(batch.time_course.metrics)
+        )
+        return replace(batch, metrics=self._named(batch.metrics), time_course=course)
+
+    def _named(self, metrics: dict[str, Any]) -> dict[str, Any]:
+        return {self._metric_name(name): values for name, values in metrics.items()}
 
     def _simulator(self) -> "Simulator":
         from optistudy.filament.simulation.simulator import Simulator

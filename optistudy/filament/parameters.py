@@ -96,6 +96,25 @@ _COMMON = (
         hint="Counts are taken every 6 h.",
     ),
     Parameter("max_cells", None, "integer", "A ring of more cells is cut in half", low=8, high=MAX_CELLS),
+    Parameter(
+        "filament_cells",
+        None,
+        "integer",
+        "Cells in each open filament at the start; by default the cells form one ring",
+        low=1,
+        high=MAX_CELLS,
+    ),
+    Parameter(
+        "breakage",
+        0.0,
+        "per_hour",
+        "The rate at which each link between two cells breaks",
+        high=1,
+        hint="At 0.001 /h, a fed culture settles at about 36 cells a filament.",
+    ),
+    Parameter("junction_breakage", 1.0, "number", "Multiplies breakage beside a mature heterocyst", high=1e6),
+    Parameter("carbon_cost", 0.0, "number", "Vegetative cells whose growth one heterocyst uses up", high=1e3),
+    Parameter("enclosed_fixation", 1.0, "fraction", "Share of fixation left with no vegetative neighbour"),
 )
 PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in _COMMON}
 DEFAULTS: Values = {parameter.name: parameter.default for parameter in _COMMON}
@@ -114,9 +133,18 @@ METRIC_LABELS = {
     "leaked_share": Label("leaked_share", "Leaked share of intake"),
     "starving_share": Label("starving_share", "Starving share"),
     "final_cells": Label("final_cells", "Final cells"),
+    "leaked_per_cell": Label("leaked_per_cell", "Leakage per cell", "atoms/s"),
 }
 """docs/reference/filament.md defines them."""
 METRICS: tuple[str, ...] = tuple(METRIC_LABELS)
+END_LABELS = {
+    "filament_length": Label("filament_length", "Filament length", "cells"),
+    "terminal_share": Label("terminal_share", "Ends with a heterocyst"),
+    "barren_share": Label("barren_share", "Cells in barren filaments"),
+}
+"""The further metrics of a point that has ends. Its time course has them too."""
+OVERRIDABLE_METRICS = ("leaked_per_cell", *END_LABELS)
+"""These are newer than some rules. If a rule has a parameter of the same name, ours takes an underscore."""
 COURSE_LABELS = {
     "log_growth": Label("log_growth", "Growth ln(L / L₀)"),
     "mu": METRIC_LABELS["mu"],
@@ -140,6 +168,10 @@ POSSIBLE_VALUES = {
     "leaked_share": _NOT_NEGATIVE,  # A filament that lives off its stores can leak more than it takes in.
     "starving_share": _SHARE,
     "final_cells": _NOT_NEGATIVE,
+    "leaked_per_cell": _NOT_NEGATIVE,
+    "filament_length": (1.0, math.inf),
+    "terminal_share": _SHARE,
+    "barren_share": _SHARE,
     "log_growth": _NOT_NEGATIVE,
     "maturing_share": _SHARE,
     "efn_measured": _NOT_NEGATIVE,
@@ -195,6 +227,8 @@ def point_warnings(point: FilamentPoint) -> list[str]:
             f"leakage is relative to import_rate / (π radius²), so changing {listed(changed)} "
             "changes the loss rate too. Give leak_rate instead to hold the loss fixed."
         )
+    if point.junction_breakage != 1 and not point.breakage:
+        messages.append("junction_breakage multiplies breakage, so it has no effect where breakage is 0.")
     return messages + accuracy_warnings(point)
 
 

@@ -7,7 +7,16 @@ from optistudy.filament.declarations import Rule
 from optistudy.filament.media.medium import Medium
 from optistudy.model import Values
 
-OVERRIDABLE = {"maturation": 0.0, "window": None, "max_cells": None}
+OVERRIDABLE = {
+    "maturation": 0.0,
+    "window": None,
+    "max_cells": None,
+    "filament_cells": None,
+    "breakage": 0.0,
+    "junction_breakage": 1.0,
+    "carbon_cost": 0.0,
+    "enclosed_fixation": 1.0,
+}
 """The common parameters whose names a user's rule may take for parameters of its own, since they are newer
 than some rules. The model then runs with the default that is given here.
 """
@@ -50,6 +59,11 @@ class FilamentPoint:
     maturation: float  # h
     window: float  # days; the default depends on the medium
     max_cells: int | None
+    filament_cells: int | None
+    breakage: float  # h⁻¹
+    junction_breakage: float
+    carbon_cost: float
+    enclosed_fixation: float
 
     @classmethod
     def of(cls, resolved: Values, rule: Rule, medium: Medium | None) -> Self:
@@ -65,6 +79,16 @@ class FilamentPoint:
     @property
     def is_flask(self) -> bool:
         return self.medium is not None and self.medium.cells_per_ml is not None
+
+    @property
+    def has_ends(self) -> bool:
+        """Whether the ring is broken from the start, or can break."""
+        return bool(self.filament_cells or self.breakage)
+
+    @property
+    def has_carbon(self) -> bool:
+        """Whether a heterocyst can slow its filament's growth, or fix less than `fixation_rate`."""
+        return self.carbon_cost > 0 or self.enclosed_fixation < 1
 
     @property
     def is_euler(self) -> bool:

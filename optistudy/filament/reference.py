@@ -49,6 +49,11 @@ class PlainPoint:
     maturation: float = 0.0
     window: float | None = None
     max_cells: int | None = None
+    filament_cells: int | None = None
+    breakage: float = 0.0
+    junction_breakage: float = 1.0
+    carbon_cost: float = 0.0
+    enclosed_fixation: float = 1.0
     # A changing medium: rows of hours and m⁻³ in place of efn, or a flask that begins at efn.
     rows: Sequence[tuple[float, float]] = ()
     linear: bool = False
@@ -66,6 +71,7 @@ class Cells:
     committed_since: Floats  # infinity in a vegetative cell
     low_since: Floats  # when its clock started; infinity if it is not running
     held_until: Floats
+    broken: Flags  # whether the link to the next cell is broken
 
     @property
     def heterocyst(self) -> Flags:
@@ -85,6 +91,7 @@ class Culture:
     log_cut: float = 0.0  # ln of the length that the cuts took away, as a factor
     volume: float = 0.0  # of a flask
     dissolved: float = 0.0  # atoms in a flask
+    leaked_by_a_cell: float = 0.0  # the time integral of the mean cell's leakage, in atoms
 
 
 def culture(p: PlainPoint) -> Culture:
@@ -114,7 +121,35 @@ def start(p: PlainPoint, rng: np.random.Generator) -> Cells:
     """Starving vegetative cells, with the ages of a steadily growing population."""
     n = p.cells
     length = p.min_length * (1 - np.log2(1 - rng.random(n) / 2))
-    return Cells(length, np.zeros(n), draw_cycles(p, n, rng), np.full(n, np.inf), np.zeros(n), np.zeros(n))
+    cycle, broken = draw_cycles(p, n, rng), np.zeros(n, bool)
+    if p.filament_cells:
+        broken[p.filament_cells - 1 :: p.filament_cells] = broken[-1] = True
+    return Cells(length, np.zeros(n), cycle, np.full(n, np.inf), np.zeros(n), np.zeros(n), broken)
+
+
+def filaments(c: Cells) -> NDArray[np.intp]:
+    """The number of each cell's filament. A whole ring is one filament."""
+    return np.cumsum(np.roll(c.broken, 1)) % max(np.count_nonzero(c.broken), 1)
+
+
+def beside(c: Cells, others: Flags) -> Flags:
+    """Whether a whole link joins each cell to one of the `others`."""
+    return np.roll(others & ~c.broken, 1) | (np.roll(others, -1) & ~c.broken)
+
+
+def carbon(p: PlainPoint, c: Cells, time: float) -> tuple[Floats, Floats]:
+    """The factors on each cell's full growth rate, and on the fixation rate.
+
+    A filament has V vegetative cells, and heterocysts whose shares add up to H. If κH ≤ V it grows at
+    1 − κH/V of the full rate. Otherwise it does not grow, and fixes V/κH as much.
+    """
+    if not p.carbon_cost and p.enclosed_fixation == 1:
+        return np.ones(len(c.length)), 1.0 * mature(p, c, time)
+    share = mature(p, c, time) * np.where(beside(c, ~c.heterocyst), 1.0, p.enclosed_fixation)
+    filament = filaments(c)
+    v, kappa_h = (np.bincount(filament, each)[filament] for each in (~c.heterocyst, p.carbon_cost * share))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(kappa_h < v, 1 - kappa_h / v, 0.0), share * np.where(kappa_h > v, v / kappa_h, 1.0)
 
 
 def step(p: PlainPoint, c: Cells, u: Culture, dt: float) -> Floats:
@@ -124,7 +159,7 @@ def step(p: PlainPoint, c: Cells, u: Culture, dt: float) -> Floats:
     """
     before, after = np.arange(-1, len(c.length) - 1), np.arange(1 - len(c.length), 1)  # the neighbours
     fixing = mature(p, c, u.time)
-    d_c = np.where(fixing | fixing[after], p.heterocyst_transport, p.vegetative_transport)
+    d_c = np.where(fixing | fixing[after], p.heterocyst_transport, p.vegetative_transport) * ~c.broken
     d_l = p.leakage * p.import_rate / (np.pi * p.radius**2) if p.leak_rate is None else p.leak_rate
     rho, g = efn_at(p, u.time + dt / 2) * 1e-18, p.nitrogen_per_cell / p.min_length
     if p.cells_per_ml:  # the concentration at the step's end, which is stable in any flask
@@ -132,13 +167,22 @@ def step(p: PlainPoint, c: Cells, u: Culture, dt: float) -> Floats:
 
     density = c.nitrogen / c.length
     flux = p.transport_scale * d_c * (density[after] - density)  # into each cell from the next
-    fixed, imported, leaked = p.fixation_rate * fixing, p.import_rate * rho * c.length, d_l * c.nitrogen
+    growing, fixes = carbon(p, c, u.time)
+    fixed, imported, leaked = p.fixation_rate * fixes, p.import_rate * rho * c.length, d_l * c.nitrogen
     available = c.nitrogen + dt * (flux - flux[before] + imported - leaked + fixed)
-    full_rate = np.where(c.heterocyst, 0.0, p.min_length / c.cycle)
+    full_rate = np.where(c.heterocyst, 0.0, growing * p.min_length / c.cycle)
     built_in = np.minimum(g * full_rate * dt, available)  # a starving cell uses only what arrives
     c.nitrogen, c.length = available - built_in, c.length + built_in / g
     u.dissolved += dt * (leaked.sum() - imported.sum())
+    u.leaked_by_a_cell += dt * leaked.mean()
     return dt * np.array([fixed.sum(), imported.sum(), leaked.sum()])
+
+
+def break_links(p: PlainPoint, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
+    """Each link breaks at the rate `breakage`, times `junction_breakage` if it touches a mature cell."""
+    fixing = mature(p, c, time)
+    rate = p.breakage / HOUR * np.where(fixing | np.roll(fixing, -1), p.junction_breakage, 1.0)
+    c.broken = c.broken | (rng.random(len(rate)) < -np.expm1(-rate * dt))
 
 
 def divide(p: PlainPoint, c: Cells, rng: np.random.Generator) -> None:
@@ -151,24 +195,30 @@ def divide(p: PlainPoint, c: Cells, rng: np.random.Generator) -> None:
     c.length[daughters] /= 2
     c.nitrogen[daughters] /= 2
     c.cycle[daughters] = draw_cycles(p, daughters.sum(), rng)
+    c.broken[np.flatnonzero(daughters)[::2]] = False  # the link between two sisters
 
 
 def cut(c: Cells, u: Culture, rng: np.random.Generator) -> None:
-    """Keep half the cells, from a random place, and as much of a flask as of the length."""
-    n, length = len(c.length), c.length.sum()
-    c.take((rng.integers(n) + np.arange(n // 2)) % n)
+    """Keep half the cells, from a random place, and as much of a flask as of the length.
+
+    Of a broken ring, keep the filaments that begin in that half, if they hold 25% to 75% of the cells.
+    """
+    n, length, has_ends = len(c.length), c.length.sum(), c.broken.any()
+    kept = (rng.integers(n) + np.arange(n // 2)) % n
+    whole = np.flatnonzero(np.isin(filaments(c), filaments(c)[kept[c.broken[kept - 1]]]))
+    if n <= 4 * len(whole) <= 3 * n:
+        c.take(whole)
+    else:
+        c.take(kept)
+        c.broken[-1] = has_ends
     share = c.length.sum() / length
     u.log_cut, u.volume, u.dissolved = u.log_cut - np.log(share), u.volume * share, u.dissolved * share
-
-
-def beside_heterocyst(c: Cells) -> Flags:
-    return np.roll(c.heterocyst, 1) | np.roll(c.heterocyst, -1)
 
 
 def place_at_random(p: PlainPoint, c: Cells, time: float, dt: float, rng: np.random.Generator) -> None:
     """`random` and `no-mch`: keep the share of heterocysts at or just below f."""
     while (np.count_nonzero(c.heterocyst) + 1) / len(c.length) <= p.f:
-        barred = c.heterocyst | beside_heterocyst(c) if p.strategy == "no-mch" else c.heterocyst
+        barred = c.heterocyst | beside(c, c.heterocyst) if p.strategy == "no-mch" else c.heterocyst
         if barred.all():
             return
         c.committed_since[rng.choice(np.flatnonzero(~barred))] = time
@@ -180,18 +230,22 @@ def place_locally(p: PlainPoint, c: Cells, time: float, dt: float, rng: np.rando
     c.low_since = np.where(low, np.minimum(c.low_since, time), np.inf)
     due = np.flatnonzero((c.low_since <= time - p.tau * HOUR) & (c.held_until <= time))
     for cell in sorted(due, key=lambda cell: (c.low_since[cell], rng.random())):
-        if c.held_until[cell] > time or (time < p.tau * HOUR + DAY and beside_heterocyst(c)[cell]):
+        if c.held_until[cell] > time or (time < p.tau * HOUR + DAY and beside(c, c.heterocyst)[cell]):
             continue
         c.committed_since[cell], low[cell] = time, False
-        for side in (-1, 1):  # the tie rule: hold the rest of its unbroken low stretch
+        for side in (-1, 1):  # the tie rule: hold the rest of its low stretch, up to an end
             other = cell
-            while low[other := (other + side) % len(low)]:
+            while not c.broken[other + min(side, 0)] and low[other := (other + side) % len(low)]:
                 c.held_until[other] = time + p.hold * HOUR
 
 
-def signal(sources: Flags, cell: int, decay_range: float) -> float:
-    """Σ exp(−(d − 1) / range), both ways round the ring and lap after lap."""
+def signal(c: Cells, sources: Flags, cell: int, decay_range: float) -> float:
+    """Σ exp(−(d − 1) / range), both ways to the filament's ends, or round a whole ring lap after lap."""
     n = len(sources)
+    if c.broken.any():
+        onward = np.roll(c.broken, -cell)
+        steps = np.r_[-onward[::-1].argmax() : 0, 1 : onward.argmax() + 1]
+        return float(np.exp(-(abs(steps) - 1) / decay_range) @ sources[(cell + steps) % n])
     ahead = (np.flatnonzero(sources) - cell) % n
     return float(np.exp(-(np.append(ahead, n - ahead) - 1) / decay_range).sum() / -np.expm1(-n / decay_range))
 
@@ -201,8 +255,8 @@ def place_inhibited(p: PlainPoint, c: Cells, time: float, dt: float, rng: np.ran
     drive = np.where(c.heterocyst, 0.0, np.where(c.nitrogen <= 0, 1.0, p.basal))
     for cell in rng.permutation(np.flatnonzero(rng.random(len(drive)) < drive * dt / (p.wait * HOUR))):
         fixing = mature(p, c, time)
-        inhibition = p.pats * signal(c.heterocyst & ~fixing, cell, p.pats_range)
-        inhibition += p.hetn * signal(fixing, cell, p.hetn_range)
+        inhibition = p.pats * signal(c, c.heterocyst & ~fixing, cell, p.pats_range)
+        inhibition += p.hetn * signal(c, fixing, cell, p.hetn_range)
         if rng.random() < 1 / (1 + inhibition**2):
             c.committed_since[cell] = time
 
@@ -225,13 +279,15 @@ def begin(p: PlainPoint, seed: int, first: Cells | None) -> tuple[Cells, Culture
 
 
 def advance(p: PlainPoint, c: Cells, u: Culture, ends: float, rng: np.random.Generator) -> Floats:
-    """Step, divide, cut and place until `ends`. Returns the atoms that were fixed, imported and leaked."""
+    """Step, break, divide, cut and place until `ends`. Returns the atoms fixed, imported and leaked."""
     begins, atoms = u.time, np.zeros(3)
     steps = int(np.ceil((ends - begins) / p.time_step))
     for time in np.linspace(begins, ends, steps + 1)[1:]:
         dt = (ends - begins) / steps
         atoms += step(p, c, u, dt)
         u.time = time
+        if p.breakage:
+            break_links(p, c, time, dt, rng)
         divide(p, c, rng)
         while len(c.length) > (p.max_cells or np.inf):
             cut(c, u, rng)
@@ -248,10 +304,14 @@ def log_length(c: Cells, u: Culture) -> float:
     return float(np.log(c.length.sum()) + u.log_cut)
 
 
-def spacings(fixing: Flags) -> NDArray[np.intp]:
-    """The numbers of cells between consecutive mature heterocysts. One alone has none."""
+def spacings(c: Cells, fixing: Flags) -> NDArray[np.intp]:
+    """The numbers of cells between consecutive mature heterocysts of one filament. One alone has none."""
     places = np.flatnonzero(fixing)
-    return np.diff(places, append=places[0] + len(fixing)) - 1 if len(places) > 1 else places[:0]
+    if len(places) < 2:
+        return places[:0]
+    places = np.append(places, places[0] + len(fixing))
+    breaks_before = np.cumsum(np.r_[False, c.broken, c.broken])[places]
+    return (np.diff(places) - 1)[np.diff(breaks_before) == 0]
 
 
 def ratio(part: float, whole: float) -> float:
@@ -267,6 +327,22 @@ def spacing_metrics(gaps: NDArray[np.intp]) -> dict[str, float]:
     }
 
 
+def end_metrics(p: PlainPoint, c: Cells, fixing: Flags) -> dict[str, float]:
+    """Only a point that has ends has these."""
+    if not (p.filament_cells or p.breakage):
+        return {}
+    count, filament = np.count_nonzero(c.broken), filaments(c)
+    return {
+        "filament_length": ratio(len(fixing), count),
+        "terminal_share": ratio(fixing[c.broken].sum() + fixing[np.roll(c.broken, 1)].sum(), 2 * count),
+        "barren_share": float(np.mean(np.bincount(filament, fixing)[filament] == 0)),
+    }
+
+
+def mean_where_defined(values: Sequence[float]) -> float:
+    return ratio(np.nansum(values), np.count_nonzero(~np.isnan(values)))
+
+
 def simulate(p: PlainPoint, seed: int, first: Cells | None = None) -> dict[str, float]:
     """The metrics of one filament, over its window."""
     c, u, rng = begin(p, seed, first)
@@ -275,13 +351,15 @@ def simulate(p: PlainPoint, seed: int, first: Cells | None = None) -> dict[str, 
     advance(p, c, u, max(end - 2 * window, 0.0), rng)
     earlier = log_length(c, u)
     advance(p, c, u, end - window, rng)
-    opening = log_length(c, u)
+    opening, u.leaked_by_a_cell = log_length(c, u), 0.0
 
-    atoms, fractions, counted, starving, vegetative = np.zeros(3), [], [], 0, 0
+    atoms, fractions, fixes, counted, ends, starving, vegetative = np.zeros(3), [], [], [], [], 0, 0
     for before_end in np.arange(0, window, 6 * HOUR)[::-1]:
         atoms += advance(p, c, u, end - before_end, rng)
         fractions.append(mature(p, c, u.time).mean())
-        counted.append(spacings(mature(p, c, u.time)))
+        fixes.append(carbon(p, c, u.time)[1].mean())
+        counted.append(spacings(c, mature(p, c, u.time)))
+        ends.append(end_metrics(p, c, mature(p, c, u.time)))
         starving += int(np.sum(starves(c)))
         vegetative += int(np.sum(~c.heterocyst))
 
@@ -293,10 +371,12 @@ def simulate(p: PlainPoint, seed: int, first: Cells | None = None) -> dict[str, 
         "fixed_share": ratio(fixed, fixed + imported),
         **spacing_metrics(np.concatenate(counted)),
         "mu_drift": mu - (opening - earlier) / window * HOUR if end >= 2 * window else np.nan,
-        "fixation_per_cell": f * p.fixation_rate,
+        "fixation_per_cell": float(np.mean(fixes)) * p.fixation_rate,
         "leaked_share": ratio(leaked, fixed + imported),
         "starving_share": ratio(starving, vegetative),
         "final_cells": float(len(c.length)),
+        "leaked_per_cell": u.leaked_by_a_cell / window,
+        **{name: mean_where_defined([count[name] for count in ends]) for name in ends[0]},
     }
 
 
@@ -316,9 +396,10 @@ def course(
                 "mu": ratio(log_length(c, u) - before, (u.time - since) / HOUR),
                 "f_measured": float(fixing.mean()),
                 "maturing_share": float((c.heterocyst & ~fixing).mean()),
-                **spacing_metrics(spacings(fixing)),
+                **spacing_metrics(spacings(c, fixing)),
                 "starving_share": ratio(int(np.sum(starves(c))), int(np.sum(~c.heterocyst))),
                 "efn_measured": u.dissolved / u.volume * 1e18 if p.cells_per_ml else efn_at(p, u.time),
+                **end_metrics(p, c, fixing),
             }
         )
     return states

@@ -5,9 +5,10 @@ from typing import Protocol
 
 
 class Ring(Protocol):
-    """A filament at one moment. Cell numbers wrap round the ring, so `cell - 1` is always a neighbour.
+    """A filament at one moment. Cell numbers wrap round the ring, so `cell - 1` is always a cell.
 
-    Divisions renumber the cells between one call of a rule and the next.
+    Where a study has ends, some links of the ring are broken, and the cells on the two sides of a break are
+    not neighbours. Divisions and breaks renumber the cells between one call of a rule and the next.
     """
 
     @property
@@ -46,13 +47,25 @@ class Ring(Protocol):
         """The time at which the cell was converted, in hours; infinity if it is vegetative."""
 
     def committed_signal(self, cell: int, decay_range: float) -> float:
-        """Σ exp(−(d − 1) / decay_range) over the committed cells that are not yet mature, d cells away."""
+        """Σ exp(−(d − 1) / decay_range) over the committed cells that are not yet mature, d cells away.
+
+        It stops at the ends of the cell's filament.
+        """
 
     def mature_signal(self, cell: int, decay_range: float) -> float:
         """The same sum over the mature heterocysts."""
 
     def beside_heterocyst(self, cell: int) -> bool:
         """Whether either neighbour is a heterocyst."""
+
+    def is_joined_to_next(self, cell: int) -> bool:
+        """Whether the link from the cell to `cell + 1` is whole."""
+
+    def is_end(self, cell: int) -> bool:
+        """Whether the cell is at an end of its filament."""
+
+    def filament_length(self, cell: int) -> int:
+        """How many cells its filament has; `cells` while the ring is whole."""
 
     def is_low(self, cell: int) -> bool:
         """Whether the cell is vegetative, with its nitrogen at or below the rule's level."""
@@ -67,7 +80,7 @@ class Ring(Protocol):
         """Whether a hold on the cell is still running."""
 
     def hold_stretch(self, cell: int) -> None:
-        """Hold the unbroken run of low cells on either side of this one for `hold` hours."""
+        """Hold the unbroken run of low cells on either side of this one, up to an end, for `hold` hours."""
 
     def memory(self, cell: int, name: str | None = None) -> float:
         """The number last remembered for this cell or its ancestors; 0 at the start."""

@@ -12,7 +12,7 @@ from types import ModuleType
 from optistudy.checks import nearest, within
 from optistudy.errors import InputError
 from optistudy.filament.declarations import Rule, rule
-from optistudy.filament.parameters import METRICS, PARAMETERS
+from optistudy.filament.parameters import METRICS, OVERRIDABLE_METRICS, PARAMETERS
 from optistudy.filament.point import OVERRIDABLE
 from optistudy.filament.ring import Ring
 from optistudy.filament.strategies import BUILT_IN
@@ -93,7 +93,7 @@ def _execute(file: str, source: str, path: str) -> dict[str, object]:
 
 def _check_declaration(parameter: Parameter) -> None:
     name = parameter.name
-    if (name in PARAMETERS and name not in OVERRIDABLE) or name in METRICS or name == "strategy":
+    if name in ("strategy", *PARAMETERS, *METRICS) and name not in (*OVERRIDABLE, *OVERRIDABLE_METRICS):
         raise InputError(f"{name!r} already names a parameter or metric of the model; choose another name.")
     if parameter.kind == "choice":
         raise InputError(f'{name}: a rule\'s parameters are numbers; use kind "integer" for a choice.')

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from optistudy.filament.parameters import COURSE_LABELS, METRIC_LABELS, PARAMETERS
+from optistudy.filament.parameters import COURSE_LABELS, END_LABELS, METRIC_LABELS, OVERRIDABLE_METRICS, PARAMETERS
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
 from optistudy.units import MICROMOLAR, concentration_text
@@ -16,6 +16,7 @@ _LABELS = {
     "tau": Label("τ", "Delay τ", "h", starred=True, from_zero=True),
     "f": Label("f", "Heterocyst fraction f", starred=True, from_zero=True, stand_in="f_measured"),
     **METRIC_LABELS,
+    **END_LABELS,
     **COURSE_LABELS,
 }
 
@@ -46,6 +47,12 @@ class FilamentWords(Words):
     percentages = True
     variants = ("no-mch", "random", "local", "anticipate", "inhibited")
     baseline = "the line without heterocysts"
+
+    def label(self, name: str) -> Label:
+        """A parameter of a user's rule may have a metric's name. The metric then has an underscore."""
+        if (metric := name.rstrip("_")) in OVERRIDABLE_METRICS:
+            return Label(name, name, self.units[name]) if name in self.units else _LABELS[metric]
+        return super().label(name)
 
     def is_baseline(self, values: Values) -> bool:
         return values["strategy"] in ("random", "no-mch") and values.get("f") == 0

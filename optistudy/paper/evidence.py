@@ -113,7 +113,7 @@ class Evidence:
         for condition in () if self._why_unusable else study.conditions:
             values = study.filled(condition)
             same_strain = all(
-                values.get(name) == value for name, value in DEFAULTS.items() if name not in _FREE
+                values.get(name, value) == value for name, value in DEFAULTS.items() if name not in _FREE
             )
             if same_strain and all(dimension.name in ("f", "tau") for dimension in condition.dimensions):
                 outcome = results.outcomes.get(condition.id)

@@ -1,10 +1,11 @@
-"""The `time_courses` and `spacing_courses` tables: each condition's reported point, through time."""
+"""The tables `time_courses`, `spacing_courses` and `length_courses`: each reported point, through time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
 
+from optistudy.model import FILAMENT_LENGTHS
 from optistudy.results.tables import Outcomes, finished, frame, interval_columns, unused_names
 from optistudy.storage.recording import Recording
 from optistudy.storage.records import Outcome
@@ -13,7 +14,6 @@ from optistudy.wording.text import sentences
 
 Recordings = Callable[[str], Recording | None]
 AT_POINT = "At the reported point: the intervals leave out the uncertainty of the optimum's place."
-_SPACING_COLUMNS = {"condition": "str", "time": float, "spacing": "int64", "count": "int64", "share": float}
 
 
 def _recorded(
@@ -26,7 +26,8 @@ def _recorded(
 
 def time_courses(study: Study, outcomes: Outcomes, recordings: Recordings) -> pd.DataFrame:
     recorded = list(_recorded(study, outcomes, recordings))
-    names = [*study.model.course_metrics, *(name for *_, recording in recorded for name in recording.names)]
+    names = [name for name in study.model.course_metrics if name not in study.model.optional_metrics]
+    names += [name for *_, recording in recorded for name in recording.names]
     measures: dict[str, list[float | None]] = {column: [] for n in names for column in interval_columns(n)}
     rows = []
     for condition, outcome, recording in recorded:
@@ -63,13 +64,28 @@ def _note(outcome: Outcome, recording: Recording, moment: int) -> str:
 
 
 def spacing_courses(study: Study, outcomes: Outcomes, recordings: Recordings) -> pd.DataFrame:
-    columns: dict[str, list[object]] = {name: [] for name in _SPACING_COLUMNS}
-    for condition, _, recording in _recorded(study, outcomes, recordings):
-        for time, histogram in zip(recording.times, recording.histograms, strict=False):
+    recorded = _recorded(study, outcomes, recordings)
+    return _histogram_courses("spacing", ((c.id, r.times, r.histograms) for c, _, r in recorded))
+
+
+def length_courses(study: Study, outcomes: Outcomes, recordings: Recordings) -> pd.DataFrame:
+    recorded = _recorded(study, outcomes, recordings)
+    lengths = ((c.id, r.times, r.other_histograms.get(FILAMENT_LENGTHS, [])) for c, _, r in recorded)
+    return _histogram_courses("length", lengths)
+
+
+def _histogram_courses(
+    column: str, courses: Iterable[tuple[str, list[float], list[dict[int, int]]]]
+) -> pd.DataFrame:
+    """Each course is a condition's id, its moments, and a histogram for each moment or for none."""
+    types = {"condition": "str", "time": "float64", column: "int64", "count": "int64", "share": "float64"}
+    columns: dict[str, list[object]] = {name: [] for name in types}
+    for key, times, histograms in courses:
+        for time, histogram in zip(times, histograms, strict=False):
             total = sum(histogram.values())
-            columns["condition"] += [condition.id] * len(histogram)
+            columns["condition"] += [key] * len(histogram)
             columns["time"] += [time] * len(histogram)
-            columns["spacing"] += histogram
+            columns[column] += histogram
             columns["count"] += histogram.values()
             columns["share"] += [count / total for count in histogram.values()]
-    return pd.DataFrame({name: pd.Series(columns[name], dtype=t) for name, t in _SPACING_COLUMNS.items()})
+    return pd.DataFrame({name: pd.Series(columns[name], dtype=t) for name, t in types.items()})

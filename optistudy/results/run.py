@@ -99,12 +99,20 @@ class Run:
         return tables.spacings(self.study, self.outcomes)
 
     @cached_property
+    def filament_lengths(self) -> pd.DataFrame:
+        return tables.filament_lengths(self.study, self.outcomes)
+
+    @cached_property
     def time_courses(self) -> pd.DataFrame:
         return courses.time_courses(self.study, self.outcomes, self.recording)
 
     @cached_property
     def spacing_courses(self) -> pd.DataFrame:
         return courses.spacing_courses(self.study, self.outcomes, self.recording)
+
+    @cached_property
+    def length_courses(self) -> pd.DataFrame:
+        return courses.length_courses(self.study, self.outcomes, self.recording)
 
     @cached_property
     def comparison(self) -> pd.DataFrame:

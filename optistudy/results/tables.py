@@ -1,4 +1,4 @@
-"""The `optima`, `trials`, `replicates`, `responses` and `spacings` tables, derived from what is stored.
+"""The `optima`, `trials`, `replicates`, `responses` and histogram tables, derived from what is stored.
 
 The file also holds the helpers that every table is built with. Even a table without rows has the objective's
 columns.
@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from optistudy.arrays import with_lists
-from optistudy.model import Values
+from optistudy.model import FILAMENT_LENGTHS, Values
 from optistudy.statistics import Interval, estimate
 from optistudy.storage.records import Detail, Outcome, Round, StoredTrial, as_shown
 from optistudy.storage.wording import note_text
@@ -184,12 +184,21 @@ def responses(study: Study, outcomes: Outcomes, detail: Callable[[str], Detail])
 
 
 def spacings(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+    return _histograms("spacing", {c.id: outcome.histogram for c, outcome in finished(study, outcomes)})
+
+
+def filament_lengths(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+    lengths = {c.id: o.other_histograms.get(FILAMENT_LENGTHS, []) for c, o in finished(study, outcomes)}
+    return _histograms("length", lengths)
+
+
+def _histograms(column: str, by_condition: Mapping[str, list[tuple[int, int]]]) -> pd.DataFrame:
     rows = []
-    for condition, outcome in finished(study, outcomes):
-        total = sum(count for _, count in outcome.histogram)
+    for key, histogram in by_condition.items():
+        total = sum(count for _, count in histogram)
         rows += [
-            {"condition": condition.id, "spacing": spacing, "count": count, "share": count / total}
-            for spacing, count in outcome.histogram
+            {"condition": key, column: value, "count": count, "share": count / total}
+            for value, count in histogram
             if count
         ]
-    return frame(rows, ["condition", "spacing", "count", "share"])
+    return frame(rows, ["condition", column, "count", "share"])

@@ -174,6 +174,11 @@ class Evaluation:
             forecast=self._forecast(),
             metric_intervals={} if at_point_only else self._metric_intervals(answer, trials, metrics),
             histogram=sorted(confirmation.histogram.items()),
+            other_histograms={
+                name: sorted(counts.items())
+                for name, counts in confirmation.other_histograms.items()
+                if name in model.output_names
+            },
             step_error=model.step_error(values),
             search_notes=answer.notes,
             notes=tuple(notes),

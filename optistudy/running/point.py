@@ -22,7 +22,7 @@ from optistudy.checks import (
 )
 from optistudy.errors import InputError
 from optistudy.interruptions import Expired, time_limit
-from optistudy.model import Batch, Model, ReplicateError, Values, join
+from optistudy.model import FILAMENT_LENGTHS, Batch, Model, ReplicateError, Values, join
 from optistudy.models import choose_model
 from optistudy.statistics import estimate
 from optistudy.study.seeds import seeds_from
@@ -38,6 +38,8 @@ class Simulation(dict[str, Any]):
     """Each replicate's values."""
     spacings: dict[int, int]
     """Counts by spacing, over all replicates."""
+    filament_lengths: dict[int, int]
+    """Counts of filaments by their number of cells, likewise. It is empty without ends."""
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -72,6 +74,7 @@ def simulate_point(
         simulation[name], simulation[f"{name}_se"], _ = estimate(column)
     simulation.seeds, simulation.metrics = seeds, batch.metrics
     simulation.spacings = dict(sorted(batch.histogram.items()))
+    simulation.filament_lengths = dict(sorted(batch.other_histograms.get(FILAMENT_LENGTHS, {}).items()))
     return simulation
 
 

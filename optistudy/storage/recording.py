@@ -8,15 +8,14 @@ replicates were split into rounds.
 import json
 import math
 import zlib
-from collections import Counter
-from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optistudy.model import TimeCourse
+from optistudy.model import TimeCourse, add_histograms
 from optistudy.statistics import Estimate, Interval
 
 
@@ -28,6 +27,7 @@ class Recording:
     sums: NDArray[np.float64]
     """Shape (3, metrics, moments): the counts, the means and the sums of squared deviations."""
     histograms: list[dict[int, int]]
+    other_histograms: dict[str, list[dict[int, int]]] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, times: list[float]) -> Self:
@@ -51,8 +51,10 @@ class Recording:
                 mean += deviation / np.maximum(count, 1)
                 squares += deviation * (values - mean)
         sums[:, rows] = count, mean, squares
-        pairs = zip_longest(self.histograms, course.histograms, fillvalue=dict[int, int]())
-        return Recording(self.times, names, sums, [dict(Counter(a) + Counter(b)) for a, b in pairs])
+        others = dict(self.other_histograms)
+        for name, at_moments in course.other_histograms.items():
+            others[name] = add_histograms(others.get(name, []), at_moments)
+        return Recording(self.times, names, sums, add_histograms(self.histograms, course.histograms), others)
 
     def estimates(self, name: str) -> list[Estimate]:
         """The mean and standard error of one metric at each moment."""
@@ -70,18 +72,28 @@ class Recording:
         ]
 
     def pack(self) -> bytes:
-        """A line of JSON and then doubles, compressed. A histogram is its spacings' gaps and its counts."""
-        histograms = []
-        for histogram in self.histograms:
-            spacings = sorted(histogram)
-            gaps = [b - a for a, b in zip([0, *spacings], spacings, strict=False)]
-            histograms.append([gaps, [histogram[spacing] for spacing in spacings]])
-        head = json.dumps([self.times, self.names, histograms], separators=(",", ":"))
+        """A line of JSON and then doubles, compressed."""
+        others = [[name, _packed(at_moments)] for name, at_moments in self.other_histograms.items()]
+        head = json.dumps([self.times, self.names, _packed(self.histograms), *others], separators=(",", ":"))
         return zlib.compress(head.encode() + b"\n" + self.sums.astype("<f8").tobytes(), 3)
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
         head, _, numbers = zlib.decompress(packed).partition(b"\n")
-        times, names, histograms = json.loads(head)
+        times, names, histograms, *others = json.loads(head)
         sums = np.frombuffer(numbers, "<f8").reshape(3, len(names), len(times))
-        return cls(times, names, sums, [dict(zip(accumulate(g), c, strict=True)) for g, c in histograms])
+        return cls(times, names, sums, _unpacked(histograms), {name: _unpacked(h) for name, h in others})
+
+
+def _packed(histograms: list[dict[int, int]]) -> list[list[list[int]]]:
+    """Each histogram as the gaps between its bins, which compress well, and its counts."""
+    packed = []
+    for histogram in histograms:
+        bins = sorted(histogram)
+        gaps = [b - a for a, b in zip([0, *bins], bins, strict=False)]
+        packed.append([gaps, [histogram[each] for each in bins]])
+    return packed
+
+
+def _unpacked(packed: list[list[list[int]]]) -> list[dict[int, int]]:
+    return [dict(zip(accumulate(gaps), counts, strict=True)) for gaps, counts in packed]

@@ -258,6 +258,8 @@ class Outcome(Record):
     """The objective at `point` and its standard error, by the search's own fit. Only curves use it."""
     histogram: list[tuple[int, int]] = []
     """Spacings and their counts at `point`."""
+    other_histograms: dict[str, list[tuple[int, int]]] = {}
+    """Likewise by name, such as the lengths of the filaments."""
     step_error: float | None = None
     search_notes: tuple[Note, ...] = ()
     """The search's notes on the optimum's place."""

@@ -11,7 +11,7 @@ import pytest
 from optistudy.filament import reference
 from optistudy.filament.kernel.state import VEGETATIVE
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.parameters import COURSE_LABELS, METRICS, PARAMETERS
+from optistudy.filament.parameters import COURSE_LABELS, END_LABELS, METRICS, PARAMETERS
 from optistudy.filament.rules import BUILT_IN
 from optistudy.filament.simulation.simulator import Simulator
 
@@ -60,7 +60,8 @@ def first_cells(values, seed):
     length = runner.array("length", count).copy()
     committed_since = np.where(runner.array("kind", count) == VEGETATIVE, np.inf, 0.0)
     cycle = np.full(count, values["doubling_time"] * 3600.0)
-    return reference.Cells(length, np.zeros(count), cycle, committed_since, np.zeros(count), np.zeros(count))
+    clocks, broken = (np.zeros(count), np.zeros(count)), runner.array("broken", count) > 0
+    return reference.Cells(length, np.zeros(count), cycle, committed_since, *clocks, broken)
 
 
 # Chance is removed: all cycles are equal, the start is shared, and no rule has a choice to make.
@@ -69,6 +70,9 @@ MEDIA = [
     {"leakage": 0.003, "efn": 6e21},
     {"fixation_rate": 1e6, "min_length": 3, "nitrogen_per_cell": 2e10, "heterocyst_transport": 0.05},
     {"leak_rate": 0.002, "import_rate": 1.5, "efn": 2e22, "vegetative_transport": 1},
+    {"leakage": 0.001, "efn": 9e21, "filament_cells": 6},
+    {"leakage": 0.001, "carbon_cost": 1.5},
+    {"efn": 1.5e22, "filament_cells": 2, "carbon_cost": 1.5, "enclosed_fixation": 0.3},
 ]
 
 
@@ -76,20 +80,21 @@ def both(values, plain_values, engine):
     fast = MODEL.simulate({**values, **engine}, [5]).metrics
     cells = first_cells({**values, **engine}, 5)
     plain = reference.simulate(reference.PlainPoint(**{**values, **plain_values}), 0, cells)
-    assert tuple(plain) == METRICS
+    assert tuple(plain) == (*METRICS, *(END_LABELS if "filament_cells" in values else ()))
     return {name: column[0] for name, column in fast.items()}, plain, cells
 
 
-@pytest.mark.parametrize("medium", MEDIA, ids=["leaky", "another strain", "rich"])
+@pytest.mark.parametrize("medium", MEDIA, ids=["leaky", "another strain", "rich", "ends", "carbon", "pairs"])
 def test_without_chance_the_engines_follow_the_reference_cell_by_cell(medium):
     values = {"strategy": "rules.py:some", **STRAIN, **medium}
     euler, plain, cells = both(values, {"strategy": "random", "f": 0}, {"engine": "euler"})
-    assert euler == pytest.approx(plain, rel=1e-9, abs=1e-12)
+    assert euler == pytest.approx(plain, rel=1e-9, abs=1e-12, nan_ok=True)
     assert plain["final_cells"] > 40
 
     for engine, precision in (({"engine": "euler"}, 1e-9), ({"engine": "implicit"}, 2e-3)):
         end = MODEL.snapshot({**values, **engine}, 5)
         assert end.heterocyst.tolist() == cells.heterocyst.tolist()
+        assert end.broken_after.tolist() == cells.broken.tolist()
         assert end.length == pytest.approx(cells.length, rel=precision)
         assert end.nitrogen == pytest.approx(cells.nitrogen, abs=10 * precision * cells.nitrogen.max())
 
@@ -139,7 +144,8 @@ def assert_agreement(values, replicates):
     rows = [reference.simulate(point, seed) for seed in range(replicates)]
     for engine in ({"engine": "euler"}, {"time_step": None}):
         fast = MODEL.simulate({**values, **engine}, range(40)).metrics
-        for name in ("mu", "f_measured", "spacing_mean", "spacing_sd", "fixed_share", "final_cells"):
+        names = ("mu", "f_measured", "spacing_mean", "spacing_sd", "fixed_share", "final_cells")
+        for name in (*names, "leaked_per_cell", *(END_LABELS if point.breakage else ())):
             plain = np.mean([row[name] for row in rows])
             error = np.std(fast[name], ddof=1) * math.sqrt(1 / replicates + 1 / 40)
             margin = 1e-4 if name == "mu" else 0.02 * plain
@@ -158,6 +164,13 @@ RULES = [
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["strategy"])
 def test_the_engines_agree_with_the_reference(rule):
     assert_agreement({**rule, **SLOW_TRANSPORT, "leakage": 0.001, "efn": 3e21, "cells": 300, "days": 2}, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule["strategy"])
+def test_the_engines_agree_with_the_reference_on_ends_and_carbon(rule):
+    ends = {"breakage": 0.003, "junction_breakage": 5, "carbon_cost": 1, "enclosed_fixation": 0.5}
+    assert_agreement({**rule, **ends, **SLOW_TRANSPORT, "leakage": 0.001, "cells": 300, "days": 2}, 1)
 
 
 @pytest.mark.slow

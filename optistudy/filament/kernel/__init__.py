@@ -1,7 +1,8 @@
 """The compiled engines, written in numba.
 
 Read `run.py` first, which is the main loop. `implicit.py` sets up a step's equations, and `solver.py` solves
-them. `state.py` lists the variables.
+them. `state.py` lists the variables. `ends.py` breaks the ring into filaments, and `carbon.py` limits their
+growth.
 
 Python also uses `state.py` and `watch.py`. Every other module imports numba, and is loaded only when the
 machine code is not yet in the cache.

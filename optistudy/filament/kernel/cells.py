@@ -30,7 +30,7 @@ trailing_zeros: Any = numbers.trailing_zeros
 _EMPTY_CELL, _COUNT = tuple(CELL_ARRAYS.values()), len(CELL_ARRAYS)
 _BITS = {name: 1 << index for index, name in enumerate(CELL_ARRAYS)}
 _LOW_SINCE, _HELD_UNTIL, _MEMORY = _BITS["low_since"], _BITS["held_until"], _BITS["memory"]
-_COMMITTED_SINCE = _BITS["committed_since"]
+_COMMITTED_SINCE, _BROKEN = _BITS["committed_since"], _BITS["broken"]
 
 
 @inlined
@@ -132,9 +132,8 @@ def _arrays_in_use(state: State) -> int:
     """A bit mask of the cell arrays that a division must copy. The others hold nothing that matters."""
     no_clocks, no_holds = not state.uses_clocks, state.last_hold_ends <= state.time
     no_memory, no_dates = not state.uses_memory, not state.dates_commitments
-    return ~(
-        no_clocks * _LOW_SINCE | no_holds * _HELD_UNTIL | no_memory * _MEMORY | no_dates * _COMMITTED_SINCE
-    )
+    unused = no_clocks * _LOW_SINCE | no_holds * _HELD_UNTIL | no_memory * _MEMORY
+    return ~(unused | no_dates * _COMMITTED_SINCE | (not state.breaks) * _BROKEN)
 
 
 @inlined
@@ -199,6 +198,8 @@ def _split(state: State, count: int) -> None:
             state.length[daughter] *= 0.5
             state.nitrogen[daughter] *= 0.5
             state.rate[daughter] = _fresh_rate(state)
+    for earlier in range(count if state.breaks else 0):  # The link between two sisters is whole.
+        state.broken[state.chosen[earlier] + earlier] = 0.0
 
 
 @kernel
@@ -222,21 +223,57 @@ def mature(state: State) -> None:
                 state.next_maturing = min(state.next_maturing, due)
 
 
+@inlined
+def _rotate(state: State, values: Pointer, first: int, count: int) -> None:
+    cells, kept = state.cells, state.kept
+    for cell in range(count):
+        kept[cell] = values[first + cell - cells * (first + cell >= cells)]
+    for cell in range(count):
+        values[cell] = kept[cell]
+
+
+@kernel
+def rotate_cells(state: State, first: int, count: int) -> None:
+    """Renumber `count` cells round the ring, from the cell `first` on, so that it becomes cell 0."""
+    never_inline()
+    for index in range(_COUNT + state.extra_count):
+        _rotate(state, state.arrays[index] if index < _COUNT else state.extras[index - _COUNT], first, count)
+    if count == state.cells:  # Links break before the divisions, which read this.
+        _rotate(state, state.growth, first, count)
+
+
+@inlined
+def _between_filaments(state: State, first: int, count: int) -> tuple[int, int]:
+    """Change a stretch into the whole filaments that begin within it, so that a cut makes no false end.
+
+    The stretch stays as it is if those filaments hold under a quarter, or over three quarters, of the cells.
+    """
+    cells, start, stop = state.cells, first, first + count
+    while not state.broken[(start - 1) % cells]:
+        start += 1
+    while not state.broken[(stop - 1) % cells]:
+        stop += 1
+    return (start % cells, stop - start) if cells <= 4 * (stop - start) <= 3 * cells else (first, count)
+
+
 @kernel
 def cut(state: State) -> None:
-    """Keep a stretch of half the cells, from a random place, and close it into a ring."""
+    """Keep a stretch of half the cells, from a random place, and close it into a ring.
+
+    In a ring that is already broken, the joint is a broken link.
+    """
     never_inline()
-    cells, kept = state.cells, state.kept
+    cells = state.cells
     length, free = total(state.length, cells), total(state.nitrogen, cells)
     first, count = int(uniform(state) * cells), cells // 2
-    for index in range(_COUNT + state.extra_count):
-        values = state.arrays[index] if index < _COUNT else state.extras[index - _COUNT]
-        for cell in range(count):
-            kept[cell] = values[first + cell - cells * (first + cell >= cells)]
-        for cell in range(count):
-            values[cell] = kept[cell]
-    state.cells, state.heterocysts, state.committed = count, 0, 0
+    if state.breaks:
+        first, count = _between_filaments(state, first, count)
+    rotate_cells(state, first, count)
+    state.cells, state.heterocysts, state.committed, state.census = count, 0, 0, 0
     _clear(state, count, count)
+    if state.breaks:
+        state.broken[count - 1] = 1.0
+        state.breaks = int(total(state.broken, count))
     for cell in range(count):
         state.heterocysts += state.kind[cell] != VEGETATIVE
         state.committed += state.kind[cell] == COMMITTED

@@ -1,13 +1,16 @@
 """Count the ring: at the end of each stage for the metrics, and at each moment for a time course."""
 
+from optistudy.filament.kernel.carbon import fixing_cells
 from optistudy.filament.kernel.cells import append_lanes, ln, total
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel
+from optistudy.filament.kernel.ends import filament_stop
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
 from optistudy.filament.kernel.lanes import add_up, bits, doubles, load, where
 from optistudy.filament.kernel.state import (
     COLUMNS,
     FIRST_SAMPLE,
     HETEROCYST,
     INSTANT,
+    LENGTH_FLAG,
     MOMENT_SHIFT,
     VEGETATIVE,
     WIDTH,
@@ -31,6 +34,38 @@ def _list_spacings(state: State) -> int:
 
 
 @kernel
+def _tally_filaments(state: State, table: Pointer, at: int) -> int:
+    """Count the terminal heterocysts and the barren cells of a broken ring, in the row that starts at `at`.
+
+    It also does the work of `_list_spacings`, for which only the gaps within a filament count.
+    """
+    never_inline()
+    kind, spacings, count, terminal, barren, start = state.kind, state.chosen, 0, 0, 0, 0
+    while start < state.cells:
+        stop, previous = filament_stop(state, start), -1
+        for cell in range(start, stop):
+            if kind[cell] == HETEROCYST:
+                spacings[count] = cell - previous - 1
+                count += previous >= 0
+                previous = cell
+        terminal += int(kind[start] == HETEROCYST) + int(kind[stop - 1] == HETEROCYST)
+        barren += stop - start if previous < 0 else 0
+        start = stop
+    table[at + Counted.TERMINAL], table[at + Counted.BARREN] = terminal, barren
+    return count
+
+
+@kernel
+def _list_lengths(state: State) -> None:
+    """Put the number of cells in each of the `breaks` filaments in `chosen`."""
+    never_inline()
+    start = 0
+    for index in range(state.breaks):
+        state.chosen[index] = filament_stop(state, start) - start
+        start += state.chosen[index]
+
+
+@kernel
 def _tally(state: State, table: Pointer, row: int, length: float, efn: float) -> int:
     """Fill a row of the table. Returns the number of spacings, which are left in `chosen`."""
     nitrogen, kind, starving = state.nitrogen, state.kind, doubles(0.0)
@@ -38,20 +73,21 @@ def _tally(state: State, table: Pointer, row: int, length: float, efn: float) ->
         starving += where(
             (load(nitrogen, first) <= 0.0) & (load(kind, first) == VEGETATIVE), doubles(1.0), 0.0
         )
-    count, spacings, gaps, squares, adjacent, even = _list_spacings(state), state.chosen, 0, 0, 0, 0
+    at, mature = row * COLUMNS, state.heterocysts - state.committed
+    table[at + Counted.TERMINAL], table[at + Counted.BARREN] = 0, 0 if mature else state.cells
+    count = _tally_filaments(state, table, at) if state.breaks else _list_spacings(state)
+    spacings, gaps, squares, adjacent, even = state.chosen, 0, 0, 0, 0
     for index in range(count):
         spacing = spacings[index]
         gaps, squares = gaps + spacing, squares + spacing * spacing
         adjacent, even = adjacent + (spacing == 0), even + (spacing & 1 == 0)
 
-    at = row * COLUMNS
     table[at + Counted.LENGTH], table[at + Counted.LOG_CUT] = length, state.log_cut
     table[at + Counted.LOG_GROWTH] = ln(length / state.starting_length) + state.log_cut
     table[at + Counted.CELLS], table[at + Counted.STARVING] = state.cells, add_up(starving)
-    table[at + Counted.MATURE], table[at + Counted.COMMITTED] = (
-        state.heterocysts - state.committed,
-        state.committed,
-    )
+    table[at + Counted.MATURE], table[at + Counted.COMMITTED] = mature, state.committed
+    table[at + Counted.FIXING], table[at + Counted.FILAMENTS] = fixing_cells(state), state.breaks
+    table[at + Counted.CELL_SECONDS] = state.cell_seconds
     table[at + Counted.SPACINGS], table[at + Counted.SPACING_SUM] = count, gaps
     table[at + Counted.SPACING_SQUARES] = squares
     table[at + Counted.ADJACENT], table[at + Counted.EVEN] = adjacent, even
@@ -67,6 +103,11 @@ def count_stage(state: State) -> None:
         spacing = state.chosen[index]
         state.spacings[spacing] += 1
         state.widest_spacing = max(state.widest_spacing, spacing)
+    if state.breaks and state.stage >= FIRST_SAMPLE:
+        _list_lengths(state)
+        for index in range(state.breaks):
+            state.filament_lengths[state.chosen[index]] += 1
+            state.longest_filament = max(state.longest_filament, state.chosen[index])
     state.stage += 1
 
 
@@ -78,6 +119,14 @@ def is_moment_due(state: State) -> bool:
     before them.
     """
     return state.next_moment < state.time + (-INSTANT if state.is_mid_tick else INSTANT)
+
+
+@inlined
+def _log_chosen(state: State, count: int, label: int) -> None:
+    log, first = state.log, state.log_size
+    for index in range(count):
+        log[first + index] = label | state.chosen[index]
+    state.log_size += count
 
 
 @kernel
@@ -92,9 +141,9 @@ def count_moment(state: State) -> None:
         length = state.length_before + share * (length - state.length_before)
         efn = state.efn_before + share * (efn - state.efn_before)
     count = _tally(state, state.moment_tallies, state.moment, length, efn)
-    log, first, label = state.log, state.log_size, state.moment << MOMENT_SHIFT
-    for index in range(count):
-        log[first + index] = label | state.chosen[index]
-    state.log_size += count
+    _log_chosen(state, count, state.moment << MOMENT_SHIFT)
+    if state.breaks:
+        _list_lengths(state)
+        _log_chosen(state, state.breaks, state.moment << MOMENT_SHIFT | LENGTH_FLAG)
     state.moment += 1
     state.next_moment = state.moment_time[state.moment]

@@ -3,7 +3,9 @@
 import math
 
 from optistudy.filament.kernel import flask
+from optistudy.filament.kernel.carbon import fixing_cells, full_rates
 from optistudy.filament.kernel.cells import touches_heterocyst
+from optistudy.filament.kernel.ends import close_broken_links
 from optistudy.filament.kernel.jit import inlined, kernel
 from optistudy.filament.kernel.lanes import add_up, doubles, load, smaller, store, where
 from optistudy.filament.kernel.state import EMPTY, HETEROCYST, VEGETATIVE, WIDTH, State
@@ -21,6 +23,8 @@ def _find_fluxes(state: State) -> None:
     for i in range(0, cells, WIDTH):
         transport = where(touches_heterocyst(kind, i), heterocyst, vegetative)
         store(flux, i, transport * (load(density, i + 1) - load(density, i)))
+    if state.breaks:
+        close_broken_links(state, flux)
     kind[cells], flux[-1] = EMPTY, flux[cells - 1]
     store(flux, cells, doubles(flux[-1]))  # the empty cells past the end gain nothing
 
@@ -28,7 +32,8 @@ def _find_fluxes(state: State) -> None:
 @inlined
 def _feed_and_grow(state: State) -> float:
     """Returns the atoms that the medium lost."""
-    dt, length, nitrogen, rate, flux = state.step, state.length, state.nitrogen, state.rate, state.flux
+    dt, length, nitrogen, rate, flux = state.step, state.length, state.nitrogen, full_rates(state), state.flux
+    has_carbon, shares = state.has_carbon, state.fixing_share
     kind, uptake, leak_rate, fixation_rate = state.kind, state.uptake, state.leak_rate, state.fixation_rate
     full_step, microns_per_atom = dt * state.atoms_per_micron, 1 / state.atoms_per_micron
     imported, leaked = doubles(0.0), doubles(0.0)
@@ -36,13 +41,15 @@ def _feed_and_grow(state: State) -> float:
         size, free, full_rate = load(length, i), load(nitrogen, i), load(rate, i)
         imports, leaks = uptake * size, leak_rate * free
         fixes = where(load(kind, i) == HETEROCYST, doubles(fixation_rate), 0.0)
+        if has_carbon:
+            fixes = fixes * load(shares, i)
         available = free + dt * (load(flux, i) - load(flux, i - 1) + imports - leaks + fixes)
         built_in = smaller(available, full_step * full_rate)  # a starving cell builds in only what arrives
         store(nitrogen, i, available - built_in)
         store(length, i, size + built_in * microns_per_atom)
         imported += imports
         leaked += leaks
-    state.fixed += dt * fixation_rate * (state.heterocysts - state.committed)
+    state.fixed += dt * fixation_rate * fixing_cells(state)
     state.imported += dt * add_up(imported)
     state.leaked += dt * add_up(leaked)
     return dt * (add_up(imported) - add_up(leaked))

@@ -7,7 +7,7 @@ Nitrogen is counted in µm of growth (atoms / `atoms_per_micron`), which keeps t
 strain. For one cell, over a step of length dt:
 
     l   its length at the start of the step
-    Δl  its full growth, dt × rate, which is 0 in a heterocyst
+    Δl  its full growth, dt × rate, which is 0 in a heterocyst and less if carbon is short (`carbon.py`)
     m   its length at mid-step, l + Δl / 2
     N   its free nitrogen at the start of the step
     c   its density of free nitrogen at the end of the step, per µm of length: the unknown
@@ -18,7 +18,7 @@ Backward Euler evaluates leakage and transport at the unknown densities. The cel
     storage·c + Σ link·(c − c of the neighbour) = surplus + s
 
     storage = l + Δl + dt·leak_rate·m                what the cell holds or leaks, per unit of density
-    link    = dt·transport                           the conductance to each of its two neighbours
+    link    = dt·transport                           the conductance to each neighbour; 0 if broken
     surplus = N + dt·uptake·m + dt·fixation − Δl     what full growth would leave over; may be negative
 
 A fed cell has c ≥ 0 and s = 0. A starving cell has c = 0 and s ≥ 0. A cell is *low* when its free
@@ -40,7 +40,9 @@ at a time (see `lanes.py`). The cells' own arrays are float64, and the solver's 
 import math
 
 from optistudy.filament.kernel import flask
+from optistudy.filament.kernel.carbon import fixing_cells, full_rates
 from optistudy.filament.kernel.cells import total, touches_heterocyst
+from optistudy.filament.kernel.ends import close_broken_links
 from optistudy.filament.kernel.extrapolation import extrapolate
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
 from optistudy.filament.kernel.lanes import (
@@ -111,7 +113,8 @@ def _assemble_equations(state: State) -> None:
     Import and leakage act on the length at mid-step. The length at the start would slow growth by μ² dt / 2.
     """
     cells, dt, kind = state.cells, state.step, state.kind
-    length, nitrogen, rate = state.length, state.nitrogen, state.rate
+    length, nitrogen, rate = state.length, state.nitrogen, full_rates(state)
+    has_carbon, shares = state.has_carbon, state.fixing_share
     storage, surplus, link, guess = state.ring_storage, state.ring_surplus, state.ring_link, state.ring_value
     per_atom = 1 / state.atoms_per_micron
     uptake, fixation = dt * state.uptake * per_atom, dt * state.fixation_rate * per_atom
@@ -121,15 +124,16 @@ def _assemble_equations(state: State) -> None:
     kind[cells] = kind[0]
     for at in range(0, cells, WIDTH):
         full_growth, start, free = load(rate, at) * dt, load(length, at), load(nitrogen, at) * per_free_atom
-        middle, source = (
-            start + 0.5 * full_growth,
-            where(load(kind, at) == HETEROCYST, fixation, 0.0 - full_growth),
-        )
+        fixed = fixation * load(shares, at) if has_carbon else doubles(fixation)
+        source = where(load(kind, at) == HETEROCYST, fixed, 0.0 - full_growth)
+        middle = start + 0.5 * full_growth
         store(storage, at, singles(start + full_growth + leak * middle))
         store(surplus, at, singles(free + uptake * middle + source))
         store(link, at, where(touches_heterocyst(kind, at), narrow_link, open_link))
         store(guess, at, singles(free) / singles(start))
     kind[cells] = EMPTY
+    if state.breaks:
+        close_broken_links(state, link)
 
 
 @inlined
@@ -137,10 +141,12 @@ def _fill_last_arc(state: State, rows: int) -> None:
     """Pad the ring with empty cells to `rows` × `LANES` entries, which the solver needs.
 
     The padding has no storage or surplus, and lies within the link from the last cell to the first. That link
-    becomes k links in series, each k times as conductive, so the solution is unchanged.
+    becomes k links in series, each k times as conductive, so the solution is unchanged. If that link is
+    broken, the empty cells are cut off from each other, and need some storage for their equations to have a
+    solution.
     """
     cells = state.cells
-    store(state.ring_storage, cells, row_of(0.0))
+    store(state.ring_storage, cells, row_of(1.0 if state.breaks else 0.0))
     store(state.ring_surplus, cells, row_of(0.0))
     store(state.ring_value, cells, row_of(state.ring_value[0]))
     store(state.ring_link, cells - 1, row_of(state.ring_link[cells - 1] * (rows * LANES - cells + 1)))
@@ -161,7 +167,7 @@ def _at_end_of_step(state: State, rows: int) -> Pointer:
     """
     if state.uptake == 0 and state.level == 0:
         return state.ring_value
-    full_growth, rate, dt = state.ring_final, state.rate, state.step
+    full_growth, rate, dt = state.ring_final, full_rates(state), state.step
     for at in range(0, state.cells, WIDTH):
         store(full_growth, at, singles(load(rate, at)) * dt)
     store(full_growth, state.cells, row_of(0.0))
@@ -180,11 +186,11 @@ def _run_clocks(state: State, final: Pointer) -> None:
     `final` is the result of `_at_end_of_step`. Call this before `_grow`, which overwrites the nitrogen.
     """
     dt, start_time, atoms_per_micron = state.step, state.time, state.atoms_per_micron
-    length, nitrogen, rate, low_since = state.length, state.nitrogen, state.rate, state.low_since
+    length, nitrogen, rate, low_since = state.length, state.nitrogen, full_rates(state), state.low_since
     solution, level, kind = state.ring_value, state.level, state.kind
     # A cell shares a pool of stores with the cells within its diffusion length, or up to the nearest
-    # heterocysts. This is the number of cells in that pool.
-    pool = 1 + min(2 * state.reach, state.cells / (state.heterocysts - state.committed + 1))
+    # heterocysts or ends. This is the number of cells in that pool.
+    pool = 1 + min(2 * state.reach, state.cells / (state.heterocysts - state.committed + state.breaks + 1))
     # Leakage and the links to heterocysts bring the pool to equilibrium early in the step. The nitrogen then
     # fell faster than its mean rate over the step suggests, by the factor `speedup`.
     settling_rate = state.leak_rate + state.heterocyst_transport / (pool * MEAN_LENGTH * state.min_length)
@@ -222,7 +228,7 @@ def _grown(value: Lanes, full_growth: Lanes, loss_per_shortfall: float) -> Lanes
 @inlined
 def _taken_from_medium(state: State) -> float:
     """The net atoms that the present solution takes from the medium: import less leakage."""
-    dt, length, rate, solution = state.step, state.length, state.rate, state.ring_value
+    dt, length, rate, solution = state.step, state.length, full_rates(state), state.ring_value
     loss_per_shortfall, leak = _loss_per_shortfall(state), state.leak_rate * state.atoms_per_micron
     taking, uptake = doubles(0.0), doubles(state.uptake)
     for at in range(0, state.cells, WIDTH):
@@ -236,7 +242,7 @@ def _taken_from_medium(state: State) -> float:
 def _grow(state: State) -> None:
     """Set each cell's length and free nitrogen from the solution, and add the step to the nitrogen ledger."""
     dt, atoms_per_micron = state.step, state.atoms_per_micron
-    length, nitrogen, rate = state.length, state.nitrogen, state.rate
+    length, nitrogen, rate = state.length, state.nitrogen, full_rates(state)
     solution, growth, loss_per_shortfall = state.ring_value, state.growth, _loss_per_shortfall(state)
     importing, leaking = doubles(0.0), doubles(0.0)
     for at in range(0, state.cells, WIDTH):
@@ -249,7 +255,7 @@ def _grow(state: State) -> None:
         store(nitrogen, at, density * end)
         store(length, at, end)
         store(growth, at, grown)
-    state.fixed += dt * state.fixation_rate * (state.heterocysts - state.committed)
+    state.fixed += dt * state.fixation_rate * fixing_cells(state)
     state.imported += dt * state.uptake * add_up(importing)
     state.leaked += dt * state.leak_rate * add_up(leaking)
 

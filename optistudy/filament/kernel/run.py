@@ -1,15 +1,17 @@
 """The main loop of a replicate, which both engines share.
 
-Time advances in *ticks*. A tick is one implicit step or several Euler steps, then divisions, then any cuts,
-then one call of the placement rule. `timetable.py` decides when each tick ends. The ring is counted at the
-end of each *stage*, for the metrics, and at each *moment* of a time course.
+Time advances in *ticks*. A tick is one implicit step or several Euler steps, then any breaks, divisions and
+cuts, then one call of the placement rule. `timetable.py` decides when each tick ends. The ring is counted at
+the end of each *stage*, for the metrics, and at each *moment* of a time course.
 """
 
 import math
 
 from optistudy.filament.kernel import euler, flask, implicit, timetable
+from optistudy.filament.kernel.carbon import share_carbon
 from optistudy.filament.kernel.cells import cut, divide, mature, populate, total, uniform
 from optistudy.filament.kernel.counting import count_moment, count_stage, is_moment_due
+from optistudy.filament.kernel.ends import break_links, lay_out
 from optistudy.filament.kernel.jit import call_rule, inlined, kernel
 from optistudy.filament.kernel.state import INSTANT, MAX_RESIDUAL, State, Status
 
@@ -22,6 +24,8 @@ WORK_BETWEEN_PAUSES = 50_000_000
 @kernel
 def _start(state: State) -> None:
     populate(state)
+    if state.has_ends:
+        lay_out(state)
     flask.fill(state)
     state.dither = uniform(state)
     state.starting_length = total(state.length, state.cells)
@@ -29,6 +33,8 @@ def _start(state: State) -> None:
     state.next_maturing = math.inf
     timetable.begin(state)
     call_rule(state.rule, state)
+    if state.has_carbon:
+        share_carbon(state)
 
 
 @inlined
@@ -52,6 +58,7 @@ def _step_to(state: State, ends: float) -> bool:
         state.tick_limit, state.last_onset = max(state.step / 4, state.shortest_tick), begins
         return False
     state.time, state.tick_limit = ends, min(2 * state.tick_limit, state.longest_tick)
+    state.cell_seconds += state.cells * (ends - begins)
     timetable.pass_knots(state)
     return True
 
@@ -65,7 +72,7 @@ def _place(state: State) -> None:
     then converts now three times in four. Conversions are on time on average for any τ, whereas rounding to a
     step would turn μ(τ) into a staircase.
     """
-    state.cells_held, ahead, last_call = 0, 0.0, state.rule_time
+    state.cells_held, state.known_stop, ahead, last_call = 0, 0, 0.0, state.rule_time
     if not state.is_euler:
         state.dither += DITHER_STEP - (state.dither + DITHER_STEP >= 1)
         ahead = state.dither * (timetable.look_ahead(state) if state.has_events else state.step)
@@ -80,10 +87,21 @@ def _place(state: State) -> None:
 
 @inlined
 def _end_tick(state: State) -> None:
+    """Divisions and conversions happen at the nearest end of a step, and so do breaks.
+
+    The links that there were in the last step may break for its second half. Those that there are after the
+    divisions and the placement may break for the first half of the next (Strang splitting).
+    """
+    if state.breakage:
+        break_links(state, state.time)
     divide(state)
     while state.cells > state.max_cells:
         cut(state)
     _place(state)
+    if state.breakage and not state.is_euler:
+        break_links(state, state.time + 0.5 * state.step)
+    if state.has_carbon:
+        share_carbon(state)
 
 
 def advance(state: State) -> int:
@@ -96,7 +114,7 @@ def advance(state: State) -> int:
     work = 0
     while not (state.rule_failed or state.unknown_memory):
         if is_moment_due(state):
-            if state.log_size + state.heterocysts > state.log_capacity:
+            if state.log_size + state.heterocysts + state.breaks > state.log_capacity:
                 return Status.LOG_FULL
             count_moment(state)
             if state.is_traced:

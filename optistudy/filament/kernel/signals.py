@@ -1,5 +1,6 @@
-"""A signal that some cells give off, and that decays with the distance along the ring."""
+"""A signal that some cells give off, and that decays with the distance along their filament."""
 
+from optistudy.filament.kernel.ends import cells_to_end, first_lanes
 from optistudy.filament.kernel.jit import Pointer, inlined, kernel
 from optistudy.filament.kernel.lanes import Lanes, add_up, doubles, lanes_of, load, store, where
 from optistudy.filament.kernel.state import COMMITTED, EMPTY, WIDTH, State
@@ -36,9 +37,28 @@ def _sum_weights(
     return running
 
 
+@inlined
+def _sum_exactly(
+    kind: Pointer, source: float, at: int, count: int, stride: int, weights: Lanes, fade: float
+) -> Lanes:
+    """As `_sum_weights`, but `count` is not rounded up, since the cells beyond are another filament's."""
+    running = doubles(0.0)
+    for left in range(count, 0, -WIDTH):
+        sources = where(load(kind, at) == source, weights, 0.0)
+        if stride > 0:
+            running += where(first_lanes(left), sources, 0.0)
+        else:
+            running += where(first_lanes(WIDTH - left), 0.0, sources)
+        weights, at = weights * fade, at + stride
+    return running
+
+
 @kernel
 def signal(state: State, cell: int, source: float, decay_range: float) -> float:
-    """Σ exp(−(d − 1) / decay_range) over the cells of the kind `source`, both ways and lap after lap."""
+    """Σ exp(−(d − 1) / decay_range) over the cells of the kind `source`, both ways.
+
+    The sum stops at the ends of the cell's filament. In a whole ring it goes on lap after lap.
+    """
     if state.committed == (0 if source == COMMITTED else state.heterocysts):
         return 0.0
     decay_range = min(decay_range, LONGEST_RANGE) if decay_range > SHORTEST_RANGE else SHORTEST_RANGE
@@ -53,6 +73,11 @@ def signal(state: State, cell: int, source: float, decay_range: float) -> float:
 
     kind, cells, fade, reach = state.kind, state.cells, r4 * r4, int(RANGES_SUMMED * decay_range) + 1
     store(kind, -WIDTH, doubles(EMPTY))
+    if state.breaks:
+        ahead, behind = cells_to_end(state, cell, 1), cells_to_end(state, cell, -1)
+        running = _sum_exactly(kind, source, cell + 1, min(ahead, reach), WIDTH, onward, fade)
+        running += _sum_exactly(kind, source, cell - WIDTH, min(behind, reach), -WIDTH, backward, fade)
+        return add_up(running)
     ahead, behind = cells - 1 - cell, cell
     running = _sum_weights(kind, source, cell + 1, min(ahead, reach), WIDTH, onward, fade)
     running += _sum_weights(kind, source, cell - WIDTH, min(behind, reach), -WIDTH, backward, fade)

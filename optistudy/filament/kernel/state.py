@@ -24,7 +24,10 @@ window opens. Each later stage ends at one of the window's counts, which are 6 h
 INSTANT = 1e-3
 """Seconds. Times closer than this are one and the same."""
 MOMENT_SHIFT = 32
-"""Each entry in the log of spacings is (the moment's index << MOMENT_SHIFT) | the spacing."""
+LENGTH_FLAG = 1 << (MOMENT_SHIFT - 1)
+"""Each entry in the log of a time course is (the moment's index << MOMENT_SHIFT) | a spacing, or the same
+with LENGTH_FLAG | a filament's length.
+"""
 
 MAX_SWEEPS = 40
 """The most sweeps in one solve. About six are usual."""
@@ -48,6 +51,7 @@ CELL_ARRAYS = {
     "held_until": 0.0,  # s
     "memory": 0.0,  # the rule's own
     "committed_since": math.inf,  # s
+    "broken": 0.0,  # 1 if the link to the next cell is broken; only the second daughter inherits it
 }
 """What every cell has and its daughters inherit, each with its value in an empty cell."""
 ARRAYS: dict[str, type] = {
@@ -55,9 +59,11 @@ ARRAYS: dict[str, type] = {
     **{f"spare_{name}": c_double for name in CELL_ARRAYS},  # `divide` copies to these, and swaps
     "growth": c_double,  # µm, in the last implicit step
     **dict.fromkeys(("density", "flux"), c_double),  # atoms/µm and atoms/s, within an Euler step
-    "kept": c_double,  # within a cut
+    **dict.fromkeys(("limited_rate", "fixing_share"), c_double),  # see `carbon.py`
+    "kept": c_double,  # scratch, as within a cut
     "chosen": c_int64,  # cells that divide, or that are due
     "spacings": c_int64,  # counts by spacing
+    "filament_lengths": c_int64,  # counts by a filament's number of cells
     # The implicit solver's problem in ring order, and then it and the solver's work in lane order.
     **dict.fromkeys(("ring_storage", "ring_surplus", "ring_link", "ring_value", "ring_final"), c_float),
     **dict.fromkeys(("storage", "surplus", "link", "value"), c_float),
@@ -79,6 +85,7 @@ class Counted(enum.IntEnum):
     LENGTH, LOG_CUT, LOG_GROWTH, CELLS, MATURE, COMMITTED, STARVING = range(7)
     SPACINGS, SPACING_SUM, SPACING_SQUARES, ADJACENT, EVEN = range(7, 12)
     FIXED, IMPORTED, LEAKED, FLASK_EFN = range(12, 16)
+    CELL_SECONDS, FIXING, FILAMENTS, TERMINAL, BARREN = range(16, 21)
 
 
 COLUMNS = len(Counted)
@@ -109,7 +116,8 @@ class State(ctypes.Structure):
         *_all(c_double, "uptake", "leak_rate", "fixation_rate", "atoms_per_micron", "min_length"),
         *_all(c_double, "vegetative_transport", "heterocyst_transport", "shortest_cycle", "cycle_range"),
         *_all(c_double, "hold", "level", "maturation", "import_rate"),
-        *_all(c_int64, "starting_cells", "max_cells"),
+        *_all(c_double, "breakage", "junction_breakage", "carbon_cost", "enclosed_fixation"),
+        *_all(c_int64, "starting_cells", "max_cells", "filament_cells", "has_ends", "has_carbon"),
         ("rule", c_int64),  # its address
         ("rule_parameters", c_double * MAX_RULE_PARAMETERS),
         # A changing medium: knots, from each of which the uptake runs straight to the next; or a flask.
@@ -125,8 +133,8 @@ class State(ctypes.Structure):
         *_all(c_int64, "moments", "log_size", "log_capacity", "is_traced"),
         *_all(POINTER(c_double), "moment_time", "moment_tallies"),
         ("log", POINTER(c_int64)),
-        # The memory, and the widest spacing in any replicate so far.
-        *_all(c_int64, "capacity", "widest_spacing", "dates_commitments"),
+        # The memory, and the widest spacing and the longest filament in any replicate so far.
+        *_all(c_int64, "capacity", "widest_spacing", "longest_filament", "dates_commitments"),
         ("arrays", POINTER(POINTER(c_double))),  # the pointers below, by number
         *((name, POINTER(kind)) for name, kind in ARRAYS.items()),
         # What only some runs keep with each cell: the rule's named memories, then a trace's id and parent.
@@ -145,6 +153,9 @@ class State(ctypes.Structure):
         *_all(c_double, "tick_began", "length_before", "efn_before"),  # for a moment within the tick
         *_all(c_double * 2, "signal_range", "signal_ratio"),
         *_all(c_uint64, "seed", "random_state"),
+        # Ends and carbon, which `ends.py` and `carbon.py` explain.
+        *_all(c_int64, "breaks", "known_start", "known_stop", "census"),
+        *_all(c_double, "broken_until", "hazard_left", "fixing_total"),
         # The flask, and the search for its mean efN over a step.
         *_all(
             c_double,
@@ -160,6 +171,6 @@ class State(ctypes.Structure):
         *_all(c_double, "trial", "last_trial", "last_excess", "too_low", "too_high", "excess_slope"),
         ("trials", c_int64),
         # Running totals of nitrogen, and of what the cuts have taken away.
-        *_all(c_double, "fixed", "imported", "leaked", "starting_length"),
+        *_all(c_double, "fixed", "imported", "leaked", "cell_seconds", "starting_length"),
         *_all(c_double, "log_cut", "cut_length", "cut_free", "cut_dissolved"),
     )

@@ -12,6 +12,7 @@ from numba.extending import lower_builtin, models, overload_attribute, overload_
 from numba.np.arrayobj import make_array, populate_array
 
 from optistudy.filament.kernel.cells import append_lanes, uniform
+from optistudy.filament.kernel.ends import cells_to_end
 from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined, intrinsic
 from optistudy.filament.kernel.lanes import bits, load
 from optistudy.filament.kernel.signals import signal
@@ -126,7 +127,32 @@ def mature_signal(ring: Any, cell: int, decay_range: float) -> float:
 
 @method
 def beside_heterocyst(ring: Any, cell: int) -> bool:
-    return ring.is_heterocyst(cell - 1) or ring.is_heterocyst(cell + 1)
+    behind = ring.is_heterocyst(cell - 1) and ring.is_joined_to_next(cell - 1)
+    return behind or (ring.is_heterocyst(cell + 1) and ring.is_joined_to_next(cell))
+
+
+@method
+def is_joined_to_next(ring: Any, cell: int) -> bool:
+    state = state_of(ring)
+    return state.breaks == 0 or state.broken[_wrap(ring, cell)] == 0
+
+
+@method
+def is_end(ring: Any, cell: int) -> bool:
+    return not (ring.is_joined_to_next(cell - 1) and ring.is_joined_to_next(cell))
+
+
+@inlined
+def _cells_beyond(ring: Any, cell: int, direction: int) -> int:
+    """How many other cells can be reached from this one, in one direction."""
+    state = state_of(ring)
+    return cells_to_end(state, _wrap(ring, cell), direction) if state.breaks else state.cells - 1
+
+
+@method
+def filament_length(ring: Any, cell: int) -> int:
+    behind = _cells_beyond(ring, cell, -1) if state_of(ring).breaks else 0
+    return behind + 1 + _cells_beyond(ring, cell, 1)
 
 
 @method
@@ -208,7 +234,7 @@ def hold_stretch(ring: Any, cell: int) -> None:
         return
     state.last_hold_ends = state.time + state.hold
     for direction in (-1, 1):
-        for distance in range(1, state.cells):
+        for distance in range(1, _cells_beyond(ring, cell, direction) + 1):
             other = _wrap(ring, cell + direction * distance)
             if state.low_since[other] == math.inf:
                 break
@@ -228,7 +254,7 @@ def _defer_within_reach(ring: Any, cell: int, direction: int) -> None:
     """
     state = state_of(ring)
     until = state.time + 0.75 * min(state.step, state.hold)
-    for distance in range(1, min(int(4 * state.reach) + 1, state.cells)):
+    for distance in range(1, min(int(4 * state.reach), _cells_beyond(ring, cell, direction)) + 1):
         other = _wrap(ring, cell + direction * distance)
         if state.kind[other] == HETEROCYST:
             break

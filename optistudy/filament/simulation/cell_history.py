@@ -33,6 +33,8 @@ class CellHistory:
     """µm."""
     nitrogen: NDArray[np.float64]
     """Free atoms."""
+    broken_after: NDArray[np.bool_]
+    """Whether the link to the next cell is broken. If any link is, the last one is."""
     medium_efn: NDArray[np.float64]
     """m⁻³, one value a moment."""
 
@@ -60,4 +62,5 @@ def _cells(runner: ReplicateRunner, moment: float) -> dict[str, NDArray[Any]]:
         "kind": np.select([kind == HETEROCYST, kind == COMMITTED, nitrogen <= 0], [3, 2, 1]),
         "length": length,
         "nitrogen": nitrogen,
+        "broken_after": runner.array("broken", count) > 0,
     }

@@ -12,6 +12,7 @@ from optistudy.filament.stepping import HOUR
 _LENGTH, _LOG_CUT, _CELLS, _MATURE, _COMMITTED, _STARVING = map(
     int, (Counted.LENGTH, Counted.LOG_CUT, Counted.CELLS, Counted.MATURE, Counted.COMMITTED, Counted.STARVING)
 )
+_FIXING, _LEAKED, _CELL_SECONDS = map(int, (Counted.FIXING, Counted.LEAKED, Counted.CELL_SECONDS))
 _SPACINGS, _NITROGEN = (
     slice(int(Counted.SPACINGS), Counted.EVEN + 1),
     slice(int(Counted.FIXED), Counted.LEAKED + 1),
@@ -27,8 +28,36 @@ def _growth(first: list[float], last: list[float]) -> float:
     return portable.log(last[_LENGTH] / first[_LENGTH]) + (last[_LOG_CUT] - first[_LOG_CUT])
 
 
+def _mean(values: list[float]) -> float:
+    return _ratio(math.fsum(values), len(values))
+
+
+def _leaked_per_cell(runner: ReplicateRunner, opening: list[float], counts: list[list[float]]) -> float:
+    """The window's mean over time of the atoms that a cell leaks each second.
+
+    Each stage has its own ratio, or else the last hours would outweigh the first, when there were few cells.
+    """
+    if not runner.point.leak_rate:
+        return 0.0
+    mean, before = 0.0, opening
+    for row, share in zip(counts, runner.window_shares, strict=True):
+        mean += share * (row[_LEAKED] - before[_LEAKED]) / (row[_CELL_SECONDS] - before[_CELL_SECONDS])
+        before = row
+    return mean
+
+
+def _end_metrics(counts: list[list[float]]) -> dict[str, float]:
+    """Means over the window's counts. The first two leave out the counts at which the ring was whole."""
+    broken = [row for row in counts if row[Counted.FILAMENTS]]
+    return {
+        "filament_length": _mean([row[_CELLS] / row[Counted.FILAMENTS] for row in broken]),
+        "terminal_share": _mean([row[Counted.TERMINAL] / (2 * row[Counted.FILAMENTS]) for row in broken]),
+        "barren_share": _mean([row[Counted.BARREN] / row[_CELLS] for row in counts]),
+    }
+
+
 def metrics(runner: ReplicateRunner) -> dict[str, float]:
-    """Named as in `parameters.METRICS`; NaN where there is nothing to measure."""
+    """Named as in `parameters.METRICS` and `END_LABELS`; NaN where there is nothing to measure."""
     state, hours = runner.state, 24 * runner.point.window
     earlier, opening, *counts = runner.tallies.tolist()
     fractions, starving, vegetative = [], 0.0, 0.0
@@ -46,7 +75,8 @@ def metrics(runner: ReplicateRunner) -> dict[str, float]:
     mu = _growth(opening, counts[-1]) / hours
     has_window_before = state.time > 2 * hours * HOUR - INSTANT
     fraction = math.fsum(fractions) / len(counts)
-    return {
+    fixing = _mean([row[_FIXING] / row[_CELLS] for row in counts]) if state.has_carbon else fraction
+    measured = {
         "mu": mu,
         "f_measured": fraction,
         "fixed_share": _ratio(fixed, taken_in),
@@ -55,8 +85,10 @@ def metrics(runner: ReplicateRunner) -> dict[str, float]:
         "adjacent_share": _ratio(adjacent, count),
         "even_share": _ratio(even, count),
         "mu_drift": mu - _growth(earlier, opening) / hours if has_window_before else math.nan,
-        "fixation_per_cell": fraction * state.fixation_rate,
+        "fixation_per_cell": fixing * state.fixation_rate,
         "leaked_share": _ratio(state.leaked - leaked_before, taken_in),
         "starving_share": _ratio(starving, vegetative),
         "final_cells": float(state.cells),
+        "leaked_per_cell": _leaked_per_cell(runner, opening, counts),
     }
+    return measured | _end_metrics(counts) if state.has_ends else measured

@@ -109,6 +109,8 @@ class ReplicateRunner:
         before_end = [2 * window, window, *(COUNT_EVERY * k for k in range(counts - 1, -2, -1))]
         self.stage_ends = np.array([max(0.0, 24 * point.days - hours) * HOUR for hours in before_end])
         state.stages = len(before_end) - 1
+        # The share of the window that passes before each of its counts, since the one before.
+        self.window_shares = [1 - (counts - 1) * COUNT_EVERY / window, *[COUNT_EVERY / window] * (counts - 1)]
         self.tallies = np.zeros((state.stages, COLUMNS))
         self.attach("stage_end", self.stage_ends)
         self.attach("stage_tallies", self.tallies)
@@ -164,16 +166,23 @@ class ReplicateRunner:
 
     def histogram(self) -> dict[int, int]:
         """Counts by spacing, over every replicate so far."""
-        counts = self.array("spacings", self.state.widest_spacing + 1)
+        return self._counts("spacings", self.state.widest_spacing)
+
+    def filament_lengths(self) -> dict[int, int]:
+        """Counts by a filament's number of cells, likewise. The point must have ends."""
+        return self._counts("filament_lengths", self.state.longest_filament)
+
+    def _counts(self, name: str, largest: int) -> dict[int, int]:
+        counts = self.array(name, largest + 1)
         seen = np.flatnonzero(counts)
         return dict(zip(seen.tolist(), counts[seen].tolist(), strict=True))
 
     def allocate(self, capacity: int) -> None:
         """Make room for so many cells, keeping those that there are."""
         state = self.state
-        kept = {}
+        kept, histograms = {}, ("spacings", "filament_lengths") if state.has_ends else ("spacings",)
         if state.capacity:
-            names = (*CELL_ARRAYS, *self._extras, "spacings")
+            names = (*CELL_ARRAYS, *self._extras, *histograms, "limited_rate", "fixing_share")
             kept = {name: self.array(name, state.capacity + MARGIN) for name in names}
         size, places = 0, []
         for index, kind in enumerate((*ARRAYS.values(), *[ctypes.c_double] * len(self._extras))):
@@ -189,7 +198,7 @@ class ReplicateRunner:
         state.arrays = ctypes.cast(ctypes.addressof(pointers), type(state.arrays))
         if self._extras:
             self.attach("extras", np.array([base + place for place in places[len(ARRAYS) :]], np.uintp))
-        for name in ("growth", "spacings"):  # the only ones that are read before they are written
+        for name in ("growth", *histograms):  # the only ones that are read before they are written
             self.array(name, capacity + MARGIN)[:] = 0
         for name, values in kept.items():
             self.array(name, len(values))[:] = values
@@ -210,3 +219,7 @@ def _set_model(state: State, point: FilamentPoint) -> None:
     state.maturation = point.maturation * HOUR
     state.starting_cells = int(point.cells)
     state.max_cells = point.max_cells or 2**62
+    state.has_ends, state.filament_cells = point.has_ends, int(point.filament_cells or 0)
+    state.breakage, state.junction_breakage = point.breakage / HOUR, point.junction_breakage
+    state.has_carbon, state.carbon_cost = point.has_carbon, point.carbon_cost
+    state.enclosed_fixation = point.enclosed_fixation

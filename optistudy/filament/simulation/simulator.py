@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from optistudy.errors import InputError
 from optistudy.filament.kernel.state import COMMITTED, HETEROCYST, VEGETATIVE, Counted
 from optistudy.filament.media.medium import Medium
-from optistudy.filament.parameters import METRICS, PARAMETERS, check_value, checked_point
+from optistudy.filament.parameters import END_LABELS, METRICS, PARAMETERS, check_value, checked_point
 from optistudy.filament.rules import Rule, load_rule
 from optistudy.filament.simulation import compiled, measurements
 from optistudy.filament.simulation.cell_history import CellHistory, follow
 from optistudy.filament.simulation.recorder import Recorder
 from optistudy.filament.simulation.runner import ReplicateRunner
-from optistudy.model import Batch, Values
+from optistudy.model import FILAMENT_LENGTHS, Batch, Values
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Snapshot:
     committed: NDArray[np.bool_]
     starving: NDArray[np.bool_]
     ledger: Ledger
+    broken_after: NDArray[np.bool_]
+    """Whether the link to the next cell is broken. If any link is, the last one is."""
 
 
 class Simulator:
@@ -81,8 +83,14 @@ class Simulator:
         for seed in seeds:
             (recorder or runner).run(seed)
             rows.append(measurements.metrics(runner))
-        metrics = {name: [row[name] for row in rows] for name in METRICS}
-        return Batch(metrics, runner.histogram(), time_course=recorder.time_course() if recorder else None)
+        has_ends = runner.point.has_ends
+        names = (*METRICS, *END_LABELS) if has_ends else METRICS
+        return Batch(
+            {name: [row[name] for row in rows] for name in names},
+            runner.histogram(),
+            time_course=recorder.time_course() if recorder else None,
+            other_histograms={FILAMENT_LENGTHS: runner.filament_lengths()} if has_ends else {},
+        )
 
     def trace(
         self, values: Values, seed: int, moments: Sequence[float], medium: Medium | None = None
@@ -108,7 +116,8 @@ class Simulator:
             dissolved=state.dissolved + state.cut_dissolved,
         )
         starving = (kind == VEGETATIVE) & (nitrogen <= 0)
-        return Snapshot(length, nitrogen, kind == HETEROCYST, kind == COMMITTED, starving, ledger)
+        broken = runner.array("broken", state.cells) > 0
+        return Snapshot(length, nitrogen, kind == HETEROCYST, kind == COMMITTED, starving, ledger, broken)
 
     def runner(self, values: Values, medium: Medium | None = None, traced: bool = False) -> ReplicateRunner:
         """Check the point, and return a runner for it. Tests and benchmarks use it to read the raw state."""

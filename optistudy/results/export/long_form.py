@@ -10,6 +10,8 @@ _ERRORS = ("low", "high", "se")
 _MEASURES = {
     "spacings": ("count", "share"),
     "spacing_courses": ("count", "share"),
+    "filament_lengths": ("count", "share"),
+    "length_courses": ("count", "share"),
     "losses": ("single", "adapted", "loss"),
     "comparison": ("difference",),
     "responses": ("value",),

@@ -172,6 +172,8 @@ def _metric(entry: DataEntry, model: FilamentModel, group: Group) -> Metric:
             advice = "at a moment: give at" if at is None else "over the run's last day: leave at out"
             raise InputError(f"the metric {metric} is only measured {advice}")
         raise InputError(f"unknown metric {metric!r}. {nearest(metric, known)}")
+    for corner in group.condition.corners():
+        model.check_reported(metric, corner)
     return Metric(
         name=entry.label or metric,
         group=group.name,
