@@ -30,7 +30,7 @@ nitrogen is at or below a level that the placement rule sets. At a level of 0, l
 2. `solver.solve` finds which cells starve, and each c or s. In a closed flask the uptake depends on that
    solution, so steps 1 and 2 repeat until the flask balances (see `flask.py`).
 3. If many cells turn low at once, the step is rejected, and the caller tries a shorter one.
-4. `_run_clocks` records when each cell fell to the rule's level.
+4. `_run_clocks` records when each cell fell to the rule's level. At ends, `onsets.py` refines that.
 5. `_grow` lengthens each cell by about Δl − s, and sets its free nitrogen from c.
 
 Every array here has one entry for each cell, in ring order, followed by padding. The loops take `WIDTH` cells
@@ -58,6 +58,7 @@ from optistudy.filament.kernel.lanes import (
     store,
     where,
 )
+from optistudy.filament.kernel.onsets import order_onsets
 from optistudy.filament.kernel.solver import solve
 from optistudy.filament.kernel.state import EMPTY, HETEROCYST, LANES, VEGETATIVE, WIDTH, State
 
@@ -300,5 +301,7 @@ def step(state: State) -> bool:
     if state.uses_clocks:
         state.reach = _reach(state)
         _run_clocks(state, _at_end_of_step(state, rows))
+        if state.breaks:
+            order_onsets(state)
     _grow(state)
     return True

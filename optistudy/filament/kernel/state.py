@@ -58,7 +58,7 @@ ARRAYS: dict[str, type] = {
     **dict.fromkeys(CELL_ARRAYS, c_double),
     **{f"spare_{name}": c_double for name in CELL_ARRAYS},  # `divide` copies to these, and swaps
     "growth": c_double,  # µm, in the last implicit step
-    **dict.fromkeys(("density", "flux"), c_double),  # atoms/µm and atoms/s, within an Euler step
+    **dict.fromkeys(("density", "flux"), c_double),  # atoms/µm and atoms/s, within an Euler step; or scratch
     **dict.fromkeys(("limited_rate", "fixing_share"), c_double),  # see `carbon.py`
     "kept": c_double,  # scratch, as within a cut
     "chosen": c_int64,  # cells that divide, or that are due
