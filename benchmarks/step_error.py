@@ -47,16 +47,50 @@ POINTS: list[dict[str, Any]] = [
 ]
 
 
+WITH_ENDS: dict[str, dict[str, Any]] = {
+    "random, 33 cells": {"strategy": "random", "f": 0.11, "leakage": 0, "breakage": 0.001},
+    "random, 3 cells": {"strategy": "random", "f": 0.3, "leakage": 0.01, "breakage": 0.01},
+    "random, lone heterocysts": {"strategy": "random", "f": 0.2, "breakage": 1e-3, "junction_breakage": 100},
+    "random, carbon": {"strategy": "random", "f": 0.1, "leakage": 0.01, "carbon_cost": 3.6},
+    "no-mch, 8 cells, carbon": {"strategy": "no-mch", "f": 0.15, "breakage": 0.003, "carbon_cost": 2},
+    "local, 33 cells": local(8, 0.01, breakage=0.001),
+    "local, 33 cells, no leakage": local(1, 0, breakage=0.001),
+    "local, 4 cells": local(8, 0.01, breakage=0.01),
+    "local, 4 cells, no leakage": local(1, 0, breakage=0.01),
+    "local, single cells in a weak medium": local(8, 0.01, 1e22, breakage=0.3),
+    "local, fragile junctions": local(8, 0.01, breakage=0.001, junction_breakage=20),
+    "local, lone heterocysts": local(8, 0.01, breakage=0.001, junction_breakage=100),
+    "local, lone heterocysts, short delay": local(1, 0.01, breakage=0.001, junction_breakage=100),
+    "local, junctions that break at once": local(4, 0.01, breakage=0.001, junction_breakage=1000),
+    "local, the same without leakage": local(4, 0, breakage=0.001, junction_breakage=1000),
+    "local, carbon": local(8, 0.01, carbon_cost=3.6),
+    "local, 8 cells, carbon": local(8, 0.01, breakage=0.003, carbon_cost=3.6),
+    "inhibited, 12 cells, carbon": {
+        **{"strategy": "inhibited", "maturation": 8, "leakage": 0.02},
+        **{"breakage": 0.002, "carbon_cost": 1, "enclosed_fixation": 0.2},
+    },
+}
+
+
 def steady(bench: Bench) -> None:
+    show_gaps(bench, bench.named(POINTS, describe))
+
+
+def ends(bench: Bench) -> None:
+    """As `steady`, with ends, breakage and carbon."""
+    show_gaps(bench, bench.cases(WITH_ENDS))
+
+
+def show_gaps(bench: Bench, points: dict[str, dict[str, Any]]) -> None:
     model = Simulator()
     print(f"Gap in μ (1e-5 per h) ± standard error, and in f, against {FINE:g} s")
     print(f"{'point':58}{'bound':>6}", *(f"{f'{step:g} s' if step else 'own step':>20}" for step in STEPS))
-    for values in bench.named(POINTS, describe).values():
+    for name, values in points.items():
         replicates = bench.repeats(100 if "tau" in values else 300, tiny=2)  # Random placement is noisier.
         misses = 0
         fine = model.simulate({**values, "time_step": FINE}, range(replicates))
         mu, mu_error = mean_and_error(fine, "mu")
-        line = f"{describe(values):58}{step_error(values) * 1e5:6.1f}"
+        line = f"{name:58}{step_error(values) * 1e5:6.1f}"
         for step in STEPS:
             point = {**values, "time_step": step}
             batch = model.simulate(point, range(replicates, 5 * replicates))
@@ -158,4 +192,4 @@ def ring_size(bench: Bench) -> None:
         bench.show(line)
 
 
-PARTS = [steady, through_time, stairs, ring_size]
+PARTS = [steady, ends, through_time, stairs, ring_size]

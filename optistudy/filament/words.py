@@ -4,7 +4,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from optistudy.filament.parameters import COURSE_LABELS, END_LABELS, METRIC_LABELS, OVERRIDABLE_METRICS, PARAMETERS
+from optistudy.filament.parameters import (
+    COURSE_LABELS,
+    END_LABELS,
+    METRIC_LABELS,
+    OVERRIDABLE_METRICS,
+    PARAMETERS,
+)
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.model import Values
 from optistudy.units import MICROMOLAR, concentration_text

@@ -23,7 +23,7 @@ FIRST_SUBSTEP = 4.0
 """In units of the time in which a newborn cell would lose its store to one neighbour and to leakage."""
 SHORTEST_SUBSTEP, LONGEST_FIRST_SUBSTEP = 1 / 500, 1 / 8
 SUBSTEP_GROWTH = 0.5
-"""A later substep lasts this share of the time that has passed, since the profile changes ever more slowly."""
+"""A later substep lasts this share of the time that has passed, as the profile changes ever more slowly."""
 LATEST = 0.999
 """Every onset stays within the step."""
 
@@ -100,7 +100,7 @@ def _order_stretch(state: State, start: int, stop: int) -> None:
                 before[cell] - state.level * per_atom / state.length[cell],
                 before[cell] - after[cell],
             )
-            onset = passed + share * max(above, 0.0) / fall if fall > 0 else math.inf
+            onset = passed + (0.0 if above <= 0 else share * above / fall if fall > 0 else math.inf)
             # Late onsets are squeezed into the step's end, and so keep their order.
             squeezed = LATEST + (1 - LATEST) * 0.5 * (1 - LATEST / onset) if onset > LATEST else onset
             state.low_since[cell] = state.time + state.step * squeezed
