@@ -99,6 +99,13 @@ ON_A_TRANSIENT = {
 FROM_A_MODEL = ON_A_TRANSIENT | {
     "small-ring": "After a cut the ring holds only about {heterocysts:.2g} heterocysts. Its joint makes one "
     "false spacing, and so small a ring biases μ and f. Raise max_cells",
+    "small-culture": "After a cut the culture holds only about {filaments:.2g} filaments. So small a culture "
+    "biases μ, and a cut through a filament makes false ends. Raise max_cells",
+    "never-breaks": "Nothing breaks, so the filaments lengthen for as long as they grow, and their ends "
+    "matter less each day. Give breakage for a steady state",
+    "lengths-unsettled": "The filaments' lengths still depend on those at the start, {opens:g} h before the "
+    "measured window opens. Raise days to see where they settle",
+    "out-of-carbon": "The heterocysts use all the carbon, so the filaments have stopped growing",
 }
 """A model's doubts about its own result, which `Model.notes` returns."""
 

@@ -108,13 +108,15 @@ def _kymograph(trace: "Trace", form: str) -> str | bytes:
 
 
 def _print_counts(trace: "Trace") -> None:
-    """Prints how many cells there are of each kind, every 12 hours or a multiple of that."""
+    """Prints how many cells there are of each kind, and any breaks, every 12 hours or a multiple of that."""
     from optistudy.tracing import KINDS
 
     times = trace.medium.time
     gap = 12 * max(round(times.max() / 12 / _MOST_LINES), 1)
     shown = trace.cells[trace.cells.time.isin([*times[times % gap == 0], times.max()])]
     counts = shown.groupby(["time", "kind"]).size().unstack(fill_value=0).reindex(columns=KINDS, fill_value=0)
+    if "broken_after" in shown:
+        counts["breaks"] = shown.groupby("time").broken_after.sum()
     print_table(
-        ["time (h)", *KINDS], [[f"{t:g}", *(f"{n:,}" for n in row)] for t, *row in counts.itertuples()]
+        ["time (h)", *counts], [[f"{t:g}", *(f"{n:,}" for n in row)] for t, *row in counts.itertuples()]
     )

@@ -28,7 +28,15 @@ _NEW_STRATEGIES = {
 _EXTENSIONS = {
     "maturation": "a committed cell stopped growing at once, and took {} to begin fixing nitrogen",
     "max_cells": "a ring that passed {} was cut to a random half and closed again",
+    "filament_cells": "the starting cells were laid out as open filaments of {}",
+    "breakage": "each link between two cells broke at random at {}, after which nothing crossed it; every "
+    "fragment stayed in the culture, and spacings were counted within each filament",
+    "junction_breakage": "a link that touched a mature heterocyst broke {} times as fast as the others",
+    "carbon_cost": "carbon was shared evenly within each filament, and each fixing heterocyst consumed the "
+    "whole growth of {}",
+    "enclosed_fixation": "a heterocyst with no vegetative neighbour fixed at {} of the full rate",
 }
+_CUT_WITH_ENDS = "a culture that passed {} was cut to a random half, between filaments where possible"
 _WITH_CLOCKS = ("local", "anticipate")
 _MOST_LISTED = 3
 
@@ -38,13 +46,14 @@ def account(
 ) -> Account:
     """Each point has every parameter that applies to it, but none that a user's rule has taken over."""
     cells, days = (_counted(name, (point[name] for point in points)) for name in ("cells", "days"))
+    subject = "culture" if any(map(_has_ends, points)) else "ring"
     departures = [*_departures(points, words), *_extensions(points, media, words)]
     numbered = [f"({number}) {text}" for number, text in enumerate(departures, 1)]
     sentences = [
         "We simulated cyanobacterial filaments with the model of Brown and Rutenberg (2012), in which fixed "
         "nitrogen is made by heterocysts, imported, shared between neighbours, lost by leakage and used for "
         "growth.",
-        f"Each replicate was a ring that began with {cells} and no heterocysts, and grew for {days}. "
+        f"Each replicate was a {subject} that began with {cells} and no heterocysts, and grew for {days}. "
         f"The growth rate μ is that of its total length, over {_windows(points, media)}.",
         f"We departed from the published model as follows: {'; '.join(numbered)}."
         if numbered
@@ -106,11 +115,29 @@ def _windows(points: Sequence[Values], media: Mapping[str, Medium]) -> str:
     return listed(texts, "or")
 
 
+def _has_ends(point: Values) -> bool:
+    return bool(point.get("filament_cells") or point.get("breakage"))
+
+
+def _extent(name: str, values: list[float | Varied], words: Words) -> str:
+    """The values of one of the `_EXTENSIONS`, as its sentence needs them."""
+    if name in ("max_cells", "filament_cells"):
+        return _counted("cells", values)
+    if name == "carbon_cost":
+        return _counted("vegetative cells", values)
+    if name == "enclosed_fixation":
+        return _amounts(values, lambda share: f"{100 * share:.6g}%", "a varied share")
+    if_varied = {"maturation": "a varied time", "breakage": "a varied rate"}.get(name, "a varied number of")
+    return _amounts(values, partial(words.value, name), if_varied)
+
+
 def _extensions(points: Sequence[Values], media: Mapping[str, Medium], words: Words) -> Iterator[str]:
     for name, text in _EXTENSIONS.items():
-        if values := [point[name] for point in points if point.get(name)]:
-            amounts = _counted("cells", values) if name == "max_cells" else _times(name, values, words)
-            yield ("" if len(values) == len(points) else "in some conditions, ") + text.format(amounts)
+        default = PARAMETERS[name].default
+        if using := [point for point in points if point.get(name, default) != default]:
+            some = "" if len(using) == len(points) else "in some conditions, "
+            wording = _CUT_WITH_ENDS if name == "max_cells" and any(map(_has_ends, using)) else text
+            yield some + wording.format(_extent(name, [point[name] for point in using], words))
     for medium in dict.fromkeys(point.get("medium", "") for point in points):
         if medium in media:
             yield f"the medium {medium} was {_medium(media[medium], words)}"

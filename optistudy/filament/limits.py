@@ -13,6 +13,8 @@ FEW_HETEROCYSTS, USUAL_SHARE = 10, 0.08
 """A cut ring with fewer heterocysts gives biased results. Before a run, their share is assumed to be
 `USUAL_SHARE`, unless the rule sets it.
 """
+FEW_FILAMENTS = 10
+"""A cut culture with fewer filaments gives biased results."""
 
 
 def check_limits(point: FilamentPoint) -> None:
@@ -104,7 +106,13 @@ def accuracy_warnings(point: FilamentPoint) -> list[str]:
             else "The window begins soon after the start, so it may be no steady state. "
             "Raise days, or shorten the window."
         )
-    if 0 < _heterocysts_after_a_cut(point) < FEW_HETEROCYSTS:
+    too_few_cells = 2 * FEW_FILAMENTS * stepping.fed_filament_length(point)
+    if point.has_ends and _may_be_cut(point) and (point.max_cells or 0) < too_few_cells:
+        messages.append(
+            f"A cut can leave the culture fewer than {FEW_FILAMENTS} filaments. So small a culture biases μ, "
+            "and a cut through a filament makes false ends. Raise max_cells."
+        )
+    elif 0 < _heterocysts_after_a_cut(point) < FEW_HETEROCYSTS:
         messages.append(
             f"A cut can leave the ring fewer than {FEW_HETEROCYSTS} heterocysts. Its joint makes one false "
             "spacing, and so small a ring biases μ and f. Raise max_cells."
@@ -114,9 +122,13 @@ def accuracy_warnings(point: FilamentPoint) -> list[str]:
     return messages
 
 
+def _may_be_cut(point: FilamentPoint) -> bool:
+    return stepping.fed_cells(point) > (point.max_cells or math.inf)
+
+
 def _heterocysts_after_a_cut(point: FilamentPoint) -> float:
     """Estimate how many heterocysts a cut leaves in the ring. It is 0 for a ring that is never cut."""
-    if not point.max_cells or stepping.fed_cells(point) <= point.max_cells:
+    if not point.max_cells or not _may_be_cut(point):
         return 0.0
     share = point.values.get("f", USUAL_SHARE) if point.rule.name in ("random", "no-mch") else USUAL_SHARE
     return float(share * point.max_cells / 2)

@@ -25,7 +25,7 @@ from optistudy.filament.parameters import (
 )
 from optistudy.filament.point import OVERRIDABLE, FilamentPoint
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
-from optistudy.filament.transients import small_ring_notes, transient_notes
+from optistudy.filament.transients import carbon_notes, length_notes, small_ring_notes, transient_notes
 from optistudy.filament.words import FilamentWords
 from optistudy.files import read_code
 from optistudy.model import FILAMENT_LENGTHS, Account, Batch, Model, Values, Variant
@@ -319,7 +319,9 @@ class FilamentModel(Model):
         point = self._resolve(values)
         if self.objective != "mu" or relevant is None:
             relevant = SELECTION_THRESHOLD / point.doubling_time
-        return transient_notes(metrics, point, relevant) + small_ring_notes(metrics, point)
+        metrics = {name.rstrip("_"): estimate for name, estimate in metrics.items()}
+        notes = transient_notes(metrics, point, relevant) + small_ring_notes(metrics, point)
+        return notes + length_notes(metrics, point) + carbon_notes(metrics, point, relevant)
 
     def account(self, points: Sequence[Values], notes: Counter[str]) -> Account:
         media = {name: stored.medium(table) for name, table in self.media.items()}

@@ -8,7 +8,7 @@ measured from one lineage, which thus stays in the middle.
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,8 @@ class _Stretch(NamedTuple):
     """The distance of each wall from the middle, in order along the filament."""
     kinds: list[str]
     """The kind of the cell that begins at each wall."""
+    breaks: frozenset[Wall] = frozenset()
+    """The walls at which the filament is broken."""
 
 
 class Picture(TypedDict):
@@ -57,6 +59,8 @@ class Picture(TypedDict):
     """µm."""
     nitrogen: list[float]
     """Free atoms."""
+    breaks: NotRequired[list[int]]
+    """The indices of the cells that follow a broken link. Only the picture of a broken ring has this."""
 
 
 def picture(ring: "Snapshot", seed: int) -> Picture:
@@ -70,12 +74,15 @@ def picture(ring: "Snapshot", seed: int) -> Picture:
         misfit += abs(counts[size - 1 :] - (counts - kind)[: len(kind) - size + 1] - size * kind.mean())
     start = int(misfit.argmin())
     cells = range(start, start + size)
-    return {
+    drawn: Picture = {
         "seed": seed,
         "kinds": "".join(next((letter for letter, kind in marked.items() if kind[i]), "V") for i in cells),
         "length": [round(float(ring.length[i]), 2) for i in cells],
         "nitrogen": [float(f"{ring.nitrogen[i]:.3g}") for i in cells],
     }
+    if ring.broken_after.any():
+        drawn["breaks"] = [i - start for i in cells if ring.broken_after[i - 1]]
+    return drawn
 
 
 def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
@@ -91,6 +98,9 @@ def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
     def thinned(path: Path) -> Path:
         return [path[0], *(point for point in path[1:-1] if point[0] % stride == 0), path[-1]]
 
+    def visible(paths: Iterator[Path]) -> list[Path]:
+        return [thinned(path) for path in paths if min(abs(y) for _, y in path) < reach]
+
     def outline(paths: list[Path]) -> list[list[float | None]]:
         points = [point for path in paths for point in (*path, None)]
         return [[p and times[p[0]] for p in points], [p and round(p[1], 1) for p in points]]
@@ -98,7 +108,11 @@ def kymograph(cells: Cells, efn: list[float], seed: int) -> dict[str, Any]:
     outlines: dict[str, list[Path]] = defaultdict(list)
     for kind, left, right in _patches(stretches):
         outlines[kind].append(thinned(left) + thinned(right)[::-1])
-    outlines["walls"] = [thinned(path) for path in _walls(stretches) if min(abs(y) for _, y in path) < reach]
+    outlines["walls"] = visible(_paths([stretch.places for stretch in stretches]))
+    if breaks := visible(
+        _paths([{wall: s.places[wall] for wall in s.places if wall in s.breaks} for s in stretches])
+    ):
+        outlines["breaks"] = breaks
     described = {"seed": seed, "times": times, "efn": [float(f"{v:.4g}") for v in efn], "reach": round(reach)}
     return described | {"outlines": {name: outline(paths) for name, paths in outlines.items()}}
 
@@ -142,17 +156,23 @@ def _stretches(rings: list[dict[str, NDArray[Any]]], reach: float) -> Iterator[_
         for cell, mother, neighbours_mother in zip(ids, mothers, before, strict=True):
             if cell not in first_at_wall:  # The first daughter begins where her mother did.
                 first_at_wall[cell] = cell if mother == neighbours_mother else first_at_wall.get(mother, cell)
-        walls = zip(map(first_at_wall.__getitem__, ids), (steps[near] > 0).tolist(), strict=True)
-        yield _Stretch(dict(zip(walls, places[near].tolist(), strict=True)), ring["kind"][cells].tolist())
+        walls = list(zip(map(first_at_wall.__getitem__, ids), (steps[near] > 0).tolist(), strict=True))
+        is_broken = ring["broken_after"][cells - 1] if "broken_after" in ring else ()
+        yield _Stretch(
+            dict(zip(walls, places[near].tolist(), strict=True)),
+            ring["kind"][cells].tolist(),
+            frozenset(itertools.compress(walls, is_broken)),
+        )
 
 
-def _walls(stretches: list[_Stretch]) -> Iterator[Path]:
+def _paths(at_moments: list[dict[Wall, float]]) -> Iterator[Path]:
+    """The path of each wall, for as long as the moments' places include it."""
     paths: dict[Wall, Path] = {}
-    for moment, stretch in enumerate([*stretches, _Stretch({}, [])]):
-        for wall in [wall for wall in paths if wall not in stretch.places]:
+    for moment, places in enumerate([*at_moments, {}]):
+        for wall in [wall for wall in paths if wall not in places]:
             if len(path := paths.pop(wall)) > 1:
                 yield path
-        for wall, place in stretch.places.items():
+        for wall, place in places.items():
             paths.setdefault(wall, []).append((moment, place))
 
 

@@ -3,7 +3,7 @@
 The Euler engine takes the paper's step of 0.01 s. The implicit engine starts from 30 min, and `own_step`
 shortens that wherever the point has a faster process that affects the result:
 
-- a doubling time under 20 h, or a short delay of the rule (`_usual_step`);
+- a doubling time under 20 h, a short delay of the rule, or fast breakage (`_usual_step`);
 - stores of free nitrogen that outlast a step, or slow transport from a new heterocyst (`_usual_step`);
 - a level of nitrogen that takes longer than a hold to refill (`_fills_slowly`);
 - maturation, or a step that the rule declares for itself.
@@ -25,6 +25,10 @@ from optistudy.filament.point import FilamentPoint
 HOUR = 3600.0
 PAPER_STEP = 0.01
 IMPLICIT_STEP = 1800.0
+FAST_BREAKAGE = 0.05
+"""h⁻¹. Links that break this fast leave lone heterocysts, and the step is halved."""
+SHORT_FILAMENTS = 0.01
+"""The mean rate of breakage, in h⁻¹, at which filaments have four cells and the step error peaks."""
 
 
 def fastest_transport(point: FilamentPoint) -> float:
@@ -149,6 +153,8 @@ def _usual_step(point: FilamentPoint) -> float:
     # paper's.
     relative_doubling = min(point.doubling_time / 20, 1.0)
     step = IMPLICIT_STEP * relative_doubling * relative_doubling
+    if point.breakage * max(point.junction_breakage, 1.0) >= FAST_BREAKAGE:
+        step /= 2
     # A cell cannot convert in the step in which it begins to starve, nor divide twice in one step. So the
     # step must not exceed the rule's delay, or a small part of the shortest cell cycle.
     shortest_cycle = point.doubling_time - point.doubling_spread
@@ -208,6 +214,11 @@ def fed_growth_rate(point: FilamentPoint) -> float:
     return rate
 
 
+def fed_filament_length(point: FilamentPoint) -> float:
+    """The steady number of cells in a filament of such a culture, 1 + μ / breakage."""
+    return 1 + fed_growth_rate(point) / point.breakage if point.breakage else math.inf
+
+
 def fed_cells(point: FilamentPoint) -> float:
     """The number of cells at the end of a run, if they never starve and the ring is never cut."""
     return float(point.cells * math.exp(min(fed_growth_rate(point) * 24 * point.days, 100)))
@@ -229,7 +240,7 @@ def cell_steps(point: FilamentPoint) -> float:
 def estimated_seconds(point: FilamentPoint) -> float:
     """The rough cost of one replicate on one core."""
     seconds_per_cell_step = 1.5e-9 if point.is_euler else 2e-8 if point.is_flask else 9e-9
-    return cell_steps(point) * seconds_per_cell_step
+    return cell_steps(point) * seconds_per_cell_step * (1.4 if point.has_ends or point.has_carbon else 1.0)
 
 
 def step_error(point: FilamentPoint) -> float:
@@ -241,6 +252,10 @@ def step_error(point: FilamentPoint) -> float:
     relative_doubling = point.doubling_time / 20
     relative_step = time_step(point) / (IMPLICIT_STEP * relative_doubling * min(relative_doubling, 1.0))
     error = (4e-5 if point.leak_rate > 0.003 else 5e-5) * relative_step * (10 + relative_step) / 11
+    # In short filaments, the timing of a division or a break decides which cells a heterocyst feeds. About a
+    # fifth of the links touch a heterocyst.
+    mean_breakage = point.breakage * max(point.junction_breakage / 5, 1.0)
+    error *= 1 + 3 * min(mean_breakage / SHORT_FILAMENTS, 1.0)
     if point.is_euler:
         return error
     if point.rule.step is not None or (point.maturation and point.rule.clocks):

@@ -1,4 +1,4 @@
-"""Notices a result whose window is no steady state, or whose bounded ring is too small to be trusted.
+"""Notices a result that is no steady state, has run out of carbon, or comes from too small a bounded ring.
 
 In a medium that repeats, the steady state is a cycle.
 """
@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Mapping
 
-from optistudy.filament.limits import FEW_HETEROCYSTS
+from optistudy.filament.limits import FEW_FILAMENTS, FEW_HETEROCYSTS
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.point import FilamentPoint
 from optistudy.notes import Note
@@ -21,6 +21,8 @@ LEAST_INCOME = 0.85
 """A steady filament's `nitrogen_income` is 1 or more, but reads up to a tenth low among many heterocysts."""
 MOST_LEAKED = 0.5
 """A filament that leaks a larger share of its intake keeps no stores, and its income is underestimated."""
+LENGTHS_SETTLING = 2.0
+"""Filaments' lengths relax at the rate of growth plus that of breakage, and need this many time constants."""
 
 
 def transient_notes(metrics: Mapping[str, Estimate], point: FilamentPoint, relevant: float) -> list[Note]:
@@ -76,12 +78,33 @@ def _living_off_stores(metrics: Mapping[str, Estimate], point: FilamentPoint) ->
 
 
 def small_ring_notes(metrics: Mapping[str, Estimate], point: FilamentPoint) -> list[Note]:
-    """Give a note if the ring grew enough to be cut, and a cut leaves it few heterocysts."""
+    """Give a note if the ring grew enough to be cut, and a cut leaves it few heterocysts or filaments."""
     most, growth = point.max_cells, 24 * point.days * (metrics["mu"].mean or 0)
     if not most or growth < math.log(most / point.cells):
         return []
+    length = metrics["filament_length"].mean if "filament_length" in metrics else None
+    if length and most / 2 / length < FEW_FILAMENTS:
+        return [Note("small-culture", {"filaments": max(most / 2 / length, 1.0)})]
     heterocysts = (metrics["f_measured"].mean or 0) * most / 2
     return [Note("small-ring", {"heterocysts": heterocysts})] if 0 < heterocysts < FEW_HETEROCYSTS else []
+
+
+def length_notes(metrics: Mapping[str, Estimate], point: FilamentPoint) -> list[Note]:
+    """Give a note if the filaments' lengths have no steady state, or have had too little time to reach it."""
+    mu, f = (metrics[name].mean or 0 for name in ("mu", "f_measured"))
+    if not point.breakage:
+        return [Note("never-breaks")] if point.has_ends and mu > 0 else []
+    breakage = point.breakage * (1 + min(2 * f, 1) * (point.junction_breakage - 1))
+    opens = 24 * (point.days - point.window)
+    is_settled = (mu + breakage) * opens >= LENGTHS_SETTLING
+    return [] if is_settled else [Note("lengths-unsettled", {"opens": opens})]
+
+
+def carbon_notes(metrics: Mapping[str, Estimate], point: FilamentPoint, relevant: float) -> list[Note]:
+    """Give a note if growth has all but stopped, and the heterocysts need all the carbon that there is."""
+    mu, f = (metrics[name].mean or 0 for name in ("mu", "f_measured"))
+    is_exhausted = point.carbon_cost > 0 and f * (1 + point.carbon_cost) >= 0.99
+    return [Note("out-of-carbon")] if is_exhausted and mu < relevant else []
 
 
 def _last_change(medium: Medium, end: float) -> float:

@@ -57,7 +57,7 @@ class FilamentWords(Words):
     def label(self, name: str) -> Label:
         """A parameter of a user's rule may have a metric's name. The metric then has an underscore."""
         if (metric := name.rstrip("_")) in OVERRIDABLE_METRICS:
-            return Label(name, name, self.units[name]) if name in self.units else _LABELS[metric]
+            return Label(name, name, self.units[name]) if name in self.units else super().label(metric)
         return super().label(name)
 
     def is_baseline(self, values: Values) -> bool:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from optistudy.tracing import Trace as FilamentTrace
 
 _FED, _MEDIUM = "#b9dcc6", "#3d8fc6"
+BREAK_COLOUR = "#CC0066"
 _KINDS = {
     "starving": ("#F7DC4F", "a starving cell"),
     "committed": ("#D55E00", "a committed cell"),
@@ -66,7 +67,12 @@ def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
             traces.append(_area(outlines[kind], colour, kind, state))
     wall_times, wall_places = outlines["walls"]
     walls = scatter(wall_times, wall_places, "lines", line=pen("rgba(255,255,255,0.6)", 0.6, simplify=False))
-    traces += [walls, *(_strip(times, drawn["efn"], reach) if has_strip else ())]
+    traces.append(walls)
+    if "breaks" in outlines:
+        traces.append(
+            scatter(*outlines["breaks"], "lines", name="break", line=pen(BREAK_COLOUR, 2, simplify=False))
+        )
+    traces += _strip(times, drawn["efn"], reach) if has_strip else []
     gap = 50 if reach > 60 else 10
     ticks = [place for place in range(-150, 151, gap) if abs(place) <= reach]
     top = reach * _STRIP[1] * 1.005 if has_strip else reach
@@ -74,6 +80,9 @@ def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
     caption = sentences(
         f"One replicate (seed {drawn['seed']}). White lines are the walls between cells, and a new one "
         "begins at each division. Growth carries cells away from the lineage in the middle.",
+        "A crimson line is a break. The fragments on its two sides are drawn together, but exchange nothing."
+        if "breaks" in outlines
+        else "",
         "A longer run is shown for its first ten days." if times[-1] == _LONGEST_IN_HOURS else "",
         "The strip on top is the external nitrogen." if has_strip else "",
     )
