@@ -91,7 +91,7 @@ class Culture:
     log_cut: float = 0.0  # ln of the length that the cuts took away, as a factor
     volume: float = 0.0  # of a flask
     dissolved: float = 0.0  # atoms in a flask
-    leaked_by_a_cell: float = 0.0  # the time integral of the mean cell's leakage, in atoms
+    cell_seconds: float = 0.0  # the time integral of the number of cells
 
 
 def culture(p: PlainPoint) -> Culture:
@@ -174,7 +174,7 @@ def step(p: PlainPoint, c: Cells, u: Culture, dt: float) -> Floats:
     built_in = np.minimum(g * full_rate * dt, available)  # a starving cell uses only what arrives
     c.nitrogen, c.length = available - built_in, c.length + built_in / g
     u.dissolved += dt * (leaked.sum() - imported.sum())
-    u.leaked_by_a_cell += dt * leaked.mean()
+    u.cell_seconds += dt * len(c.length)
     return dt * np.array([fixed.sum(), imported.sum(), leaked.sum()])
 
 
@@ -351,11 +351,14 @@ def simulate(p: PlainPoint, seed: int, first: Cells | None = None) -> dict[str, 
     advance(p, c, u, max(end - 2 * window, 0.0), rng)
     earlier = log_length(c, u)
     advance(p, c, u, end - window, rng)
-    opening, u.leaked_by_a_cell = log_length(c, u), 0.0
+    opening, leaked_by_a_cell = log_length(c, u), 0.0
 
     atoms, fractions, fixes, counted, ends, starving, vegetative = np.zeros(3), [], [], [], [], 0, 0
     for before_end in np.arange(0, window, 6 * HOUR)[::-1]:
-        atoms += advance(p, c, u, end - before_end, rng)
+        since, u.cell_seconds = u.time, 0.0
+        new_atoms = advance(p, c, u, end - before_end, rng)
+        atoms += new_atoms
+        leaked_by_a_cell += new_atoms[2] / u.cell_seconds * (u.time - since)
         fractions.append(mature(p, c, u.time).mean())
         fixes.append(carbon(p, c, u.time)[1].mean())
         counted.append(spacings(c, mature(p, c, u.time)))
@@ -375,7 +378,7 @@ def simulate(p: PlainPoint, seed: int, first: Cells | None = None) -> dict[str, 
         "leaked_share": ratio(leaked, fixed + imported),
         "starving_share": ratio(starving, vegetative),
         "final_cells": float(len(c.length)),
-        "leaked_per_cell": u.leaked_by_a_cell / window,
+        "leaked_per_cell": leaked_by_a_cell / window,
         **{name: mean_where_defined([count[name] for count in ends]) for name in ends[0]},
     }
 

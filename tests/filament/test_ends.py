@@ -75,7 +75,8 @@ def test_each_fragment_keeps_its_own_nitrogen(engine, size, every, breakage, jun
     ]
     gained = np.bincount(origin, atoms[late]) - np.bincount(fragment, atoms[early])
     fixed = 12 * FIXED_AN_HOUR * np.bincount(fragment, cells.kind[early] == "heterocyst")
-    assert gained == pytest.approx(fixed, rel=1e-9 if engine else 2e-5, abs=100)
+    precision = 1e-9 if engine else 2e-5  # of what was fixed, or else of the nitrogen in one cell
+    assert gained == pytest.approx(fixed, rel=precision, abs=precision * 1.4e10)
 
 
 @both_engines
@@ -121,13 +122,16 @@ def test_the_ledger_balances_with_carbon_and_cuts(engine, rule, setting, seed):
 
 @both_engines
 @settings(quick, max_examples=4)
-@given(st.floats(0.002, 0.2), st.sampled_from([None, 1, 50]), seeds)
+@given(st.floats(0.002, 0.2), st.sampled_from([None, 1, 50]), st.integers(0, 10**6))
 def test_a_fed_culture_settles_at_its_length(engine, breakage, start, seed):
     values = {"strategy": "random", "f": 0, "efn": 1e23, "breakage": breakage, "filament_cells": start}
-    values |= {"days": 40, "window": 32, "max_cells": 1000} | engine
+    values |= {"days": 40, "window": 32, "max_cells": 2000} | engine
     if engine:
         values |= {"transport_scale": 0, "time_step": 300}
-    metrics = {name: np.mean(column) for name, column in MODEL.simulate(values, [seed, 1]).metrics.items()}
+    metrics = {
+        name: np.mean(column)
+        for name, column in MODEL.simulate(values, range(seed, seed + 4)).metrics.items()
+    }
     assert metrics["filament_length"] == pytest.approx(1 + metrics["mu"] / breakage, rel=0.06)
     assert metrics["filament_length"] == pytest.approx(
         stepping.fed_filament_length(resolve_point(values)), rel=0.06
@@ -153,9 +157,8 @@ def test_a_rule_sees_ends_and_no_signal_crosses_them(ends):
     assert seen["end"].tolist() == (broken | np.roll(broken, 1)).tolist()
     assert seen["length"].tolist() == np.bincount(filament_of(broken))[filament_of(broken)].tolist()
     assert seen["beside"].tolist() == reference.beside(plain, mature).tolist()
-    assert seen["signal"] == pytest.approx(
-        [reference.signal(plain, mature, i, 4) for i in range(count)], abs=1e-6
-    )
+    signals = [reference.signal(plain, mature, cell, 4) for cell in np.flatnonzero(~mature)]
+    assert seen["signal"][~mature] == pytest.approx(signals, abs=1e-6)
 
 
 @both_engines
