@@ -107,6 +107,11 @@ def media(recipe):
     recipe.stated.append("50 µM from 0 h and 0 µM from 24 h")
 
 
+def ends(recipe):
+    recipe.shared |= {"filament_cells": 10, "breakage": 0.003, "carbon_cost": 1}
+    recipe.stated += ["broke at random at 0.003 h⁻¹", "whole growth of 1 vegetative cell"]
+
+
 def many_parameters(recipe):
     """The first series searches five more parameters. To save time, it does so in only one setting."""
     ranges = {f"x{number}": (0, 1) for number in range(5)}

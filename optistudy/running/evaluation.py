@@ -153,7 +153,10 @@ class Evaluation:
         answer = self._search.answer() if self._search is not None else Optimum({}, {}, "fixed")
         confirmation, seeds = trials[-1].batch, trials[-1].seeds
         values = self.study.point_values(self.condition, answer.point)
-        metrics = {name: estimate(column) for name, column in confirmation.metrics.items()}
+        late = self._late_metrics()
+        metrics = {
+            name: estimate(column) for name, column in confirmation.metrics.items() if name not in late
+        }
         if answer.point and (objective := self._objective(confirmation)):
             searched = [trial.batch.metrics[objective] for trial in trials[:-1]]
             metrics[objective] = estimate_among(confirmation.metrics[objective], searched)
@@ -189,6 +192,16 @@ class Evaluation:
         )
         response = self._search.response() if self._search is not None else None
         return outcome, Detail(response=response, outputs=model.outputs(values, seeds[0]))
+
+    def _late_metrics(self) -> set[str]:
+        """The model's metrics that the first round lacks, since an earlier release stored it.
+
+        They are not reported, because they would rest on only some of the condition's replicates.
+        """
+        model = self.study.model
+        return (
+            set(model.metrics) - set(model.optional_metrics) - self.rounds[0].trials[0].batch.metrics.keys()
+        )
 
     def _forecast(self) -> tuple[float, float] | None:
         """The search's own estimate of the objective, and its error. The last digits depend on the CPU."""

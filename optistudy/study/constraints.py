@@ -86,6 +86,9 @@ def _limit(constraint: str, study: Study) -> Limit:
 def _check_metric(name: str, study: Study) -> None:
     model = study.model
     if name in model.metrics:
+        for condition in study.conditions if name in model.optional_metrics else ():
+            for corner in condition.corners():
+                model.check_reported(name, corner)
         return
     if name in (*study.parameters(), *study.searched(), *model.known()):
         raise InputError(f"{name} is a parameter, not a metric: limit it by its range under [search]")

@@ -90,7 +90,7 @@ def test_each_transient_row_has_the_note_and_no_steady_one(here):
         ({"days": 6, "medium": "pulses", "window": 1.5}, "no whole number of the medium's cycles of 24 h"),
         ({"days": 4, "medium": "down", "window": 1}, "the medium changes during or shortly before"),
         ({"days": 7, "medium": "down", "window": 1}, ""),
-        ({"days": 6, "max_cells": 60, "cells": 40}, "fewer than 10 heterocysts"),
+        ({"days": 6, "max_cells": 60, "cells": 40}, "After a cut the ring holds only about"),
     ]
     media = {"pulses": PULSES, "down": STEP_DOWN}
     study = {"replicates": 6, "record_every": 0, "media": media, "conditions": [local | c for c, _ in cases]}

@@ -48,7 +48,9 @@ def test_breakage_can_be_searched_from_zero(tmp_path):
     assert results.optima.breakage[0] < 0.002
 
 
-def test_a_metric_of_ends_needs_ends_to_be_the_objective(tmp_path):
+def test_a_metric_of_ends_needs_ends_to_be_optimised_or_limited(tmp_path):
+    with pytest.raises(InputError, match="filament_length is measured only where there are ends"):
+        run(tmp_path, constraints=["filament_length >= 5"], conditions=[{"strategy": "random", **SMALL}])
     with pytest.raises(InputError, match="barren_share is measured only where there are ends"):
         run(tmp_path, minimize="barren_share", conditions=[{"strategy": "random", **SMALL}])
 

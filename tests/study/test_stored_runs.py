@@ -105,6 +105,10 @@ def test_the_page_says_what_the_intervals_of_format_1_leave_out(old):
     assert "leave out" not in repr(new.dashboard())
 
 
+def with_new_metric(replicates):
+    return replicates.assign(leaked_per_cell=float("nan"))
+
+
 def test_an_interrupted_search_is_finished_with_the_replicates_that_it_had(old):
     before = optistudy.load("interrupted")
     had, (fixed,) = before.replicates, before.optima.itertuples()
@@ -118,7 +122,8 @@ def test_an_interrupted_search_is_finished_with_the_replicates_that_it_had(old):
     assert 0.027 < random.mu < 0.03
     assert len(had) < len(after.replicates) <= 103
     keys = ["condition", "trial", "seed"]
-    pd.testing.assert_frame_equal(had[keys].merge(after.replicates, on=keys), had)
+    pd.testing.assert_frame_equal(had[keys].merge(after.replicates, on=keys), with_new_metric(had))
+    assert "leaked_per_cell" not in after.optima
     keys = ["condition", "trial", "f"]
     assert len(before.trials[keys].merge(after.trials, on=keys)) == len(before.trials)
 
@@ -136,7 +141,7 @@ def test_a_fit_resumes_on_its_simulations_and_keeps_its_earlier_results(old, com
     assert {name: (old / "fit/format-1" / name).read_bytes() for name in kept} == kept
     pd.testing.assert_frame_equal(optistudy.load("fit/format-1/growth").replicates, grown)
     after = optistudy.load("fit/search").replicates
-    pd.testing.assert_frame_equal(after[: len(searched)], searched)
+    pd.testing.assert_frame_equal(after[: len(searched)][list(searched)], searched)
     assert len(after) == len(searched) + FRESH_REPLICATES
 
     now = json.loads(ran.out)
