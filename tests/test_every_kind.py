@@ -148,11 +148,24 @@ def fit(recipe):
     recipe.is_fit = True
 
 
-FEATURES = [own_model, program, swept, draws, media, many_parameters, minimised, failed, unfinished, fit]
+FEATURES = [
+    own_model,
+    program,
+    swept,
+    draws,
+    media,
+    ends,
+    many_parameters,
+    minimised,
+    failed,
+    unfinished,
+    fit,
+]
 """They are applied in this order."""
 IMPOSSIBLE = [{own_model, media}, *({fit, other} for other in (own_model, swept, draws, minimised, failed))]
 """Media and fits are for the filament, and a fit has no conditions or objective of the user's."""
 IMPOSSIBLE += [{program, other} for other in (own_model, media, fit)]
+IMPOSSIBLE += [{ends, other} for other in (own_model, program)]
 PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if set(pair) not in IMPOSSIBLE]
 
 
