@@ -21,8 +21,6 @@ from optistudy.dashboard.drawing.style import BASELINE, MOST_DASHED, Style, nth_
 from optistudy.dashboard.drawing.text import folded
 from optistudy.model import Values
 from optistudy.results.ranking import Competitor, Ranking, Settings, point_and_curve_names
-from optistudy.results.sweeps.curves import Fitted, fitted_lines
-from optistudy.results.sweeps.places import Crossing
 from optistudy.storage.records import Detail, Outcome, StoredTrial
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition, Series, Study, canonical
@@ -30,6 +28,8 @@ from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
     from optistudy.results.run import Run
+    from optistudy.results.sweeps.curves import Fitted
+    from optistudy.results.sweeps.places import Crossing
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -348,12 +348,15 @@ class Catalog(StudyCatalog):
         self.fits_everything = False
         """Whether to lift those limits, and to fit every metric. A single figure can afford it."""
 
-    def sweeps(self, run: int, along: str) -> list[Fitted]:
+    def sweeps(self, run: int, along: str) -> list["Fitted"]:
         """The sweeps of the `curves` table. Each keeps the curves that were fitted to it."""
         return [sweep for sweep in self._sweeps[run] if sweep.line.along == along]
 
     @cached_property
-    def _sweeps(self) -> list[list[Fitted]]:
+    def _sweeps(self) -> list[list["Fitted"]]:
+        # It loads pandas, which a worker that draws its share of the page must be spared.
+        from optistudy.results.sweeps.curves import fitted_lines
+
         return [fitted_lines(run.study, run.outcomes) for run in self.runs]
 
     def entry(self, run: int, condition: Condition) -> CatalogEntry:
