@@ -20,7 +20,7 @@ OPTIONS = tuple(field.name for field in fields(ReadOptions))
 def read_spacings(data: Data, **options: Any) -> list[Measured]:
     """The series in a file, or in a list of intervals. `options` are those of `optistudy spacing`.
 
-    What was skipped or assumed in reading is reported as warnings, and `.read_as` says options it was read.
+    What was skipped or assumed in reading is reported as warnings, and `.read_as` says how it was read.
     """
     with spelled_as("argument"):
         return read_series(data, ReadOptions(**options), warnings.warn)

@@ -25,6 +25,8 @@ from optistudy.wording.options import option
 
 MOST_SERIES = 1000
 SHAPES = ("intervals", "histogram", "list")
+Group = tuple[str, list[int]]
+"""A label, and the indices of its rows."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,221 +133,168 @@ def _read_list(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Mea
 
 def _read_table(table: DataTable, how: ReadOptions, warn: Warn) -> tuple[list[Measured], str]:
     chosen = [table.column(name, "column") for name in dict.fromkeys(as_texts(how.column))]
-    by = [table.column(name, "by") for name in _split_names(as_texts(how.by), table)]
+    by = table.columns_named(how.by, "by")
     filters = [table.column(name, "where") for name in how.where or ()]
     # A filter on the spacings themselves does not make them a grouping.
     grouping = [column for column in (*by, *filters) if column.role is not Role.SPACING]
     culture = cultures.given_column(table, how.culture)
     layout = find_layout(table, chosen, [*grouping, *filter(None, [culture])], how.shape)
-    return _read_layout(table, layout, by, filters, culture, how, warn)
+    return _Counting(table, layout, how, warn).read(by, filters, culture)
 
 
-def _read_layout(
-    table: DataTable,
-    layout: Layout,
-    by: list[DataColumn],
-    filters: list[DataColumn],
-    culture: DataColumn | None,
-    how: ReadOptions,
-    warn: Warn,
-) -> tuple[list[Measured], str]:
-    used = {*layout.series, *layout.bins.values()}
-    if culture and (culture in used or culture in by):
-        raise InputError(
-            f"{option('culture')}: {culture.name} already holds the spacings, or makes the series",
-            option="culture",
+@dataclass(frozen=True)
+class _Counting:
+    """Counts the series of a table whose layout is known. `indices` are positions among the table's rows."""
+
+    table: DataTable
+    layout: Layout
+    how: ReadOptions
+    warn: Warn
+
+    def read(
+        self, by: list[DataColumn], filters: list[DataColumn], culture: DataColumn | None
+    ) -> tuple[list[Measured], str]:
+        """The series, and how they were read, in words."""
+        table, layout = self.table, self.layout
+        used = {*layout.series, *layout.bins.values()}
+        if culture and (culture in used or culture in by):
+            raise InputError(
+                f"{option('culture')}: {culture.name} already holds the spacings, or makes the series",
+                option="culture",
+            )
+        kept = table.select(self.how.where, self.warn)
+        if self.how.culture is None and not layout.bins:
+            culture = cultures.named_column(table, _except(table.columns, *used, *by), kept, self.warn)
+        others = _except(table.columns, *used, culture)
+        by = by or self._implied_groups(others, kept)
+        found = self._each_series(self._named_groups(by, filters, kept), culture)
+        unread = _except(others, *by, *filters)
+        read_as = self._describe(unread) + (f", by {names_of(by)}" if by else "")
+        read_as += f", with cultures in {culture.name}" if culture else ""
+        return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
+
+    def _implied_groups(self, others: list[DataColumn], kept: list[int]) -> list[DataColumn]:
+        """Stacked histograms must be told apart. Intervals are pooled, but the user hears of it."""
+        kinds = {column: len({key(column.cells[index]) for index in kept}) for column in others}
+        varied = [column for column in others if 1 < kinds[column] < len(kept)]
+        if not self.layout.bins:
+            if pooled := [f"{column.name} ({kinds[column]})" for column in varied if kinds[column] <= 50]:
+                self.warn(
+                    f"Pooled over {', '.join(pooled[:12])}. {option('by', 'NAME')} gives a series for each; "
+                    f"{option('where')} picks one."
+                )
+            return []
+        bins = self.layout.bins[self.layout.series[0]]
+        spacings = list(filter(None, (key(bins.cells[index]) for index in kept)))
+        if len(set(spacings)) < len(spacings):
+            return [column for column in varied if column.role not in (Role.COUNT, Role.SHARE, Role.DERIVED)]
+        changing = varied if bins.runs_as_bins else [column for column in others if kinds[column] > 1]
+        labels = [column for column in changing if column.role is Role.LABEL]
+        if labels and not self.how.shape:
+            raise self.table.doubt(
+                f"{labels[0].name} changes within what would be one histogram: give "
+                f"{option('shape', 'intervals')}, {option('shape', 'histogram')} "
+                f"for one of all, or {option('by', labels[0].position)} for one of each",
+                option="shape",
+            )
+        return []
+
+    def _named_groups(self, by: list[DataColumn], filters: list[DataColumn], kept: list[int]) -> list[Group]:
+        """Without `by`, the one group is named after what `where` kept."""
+        spelled = {column: _spellings(column, kept) for column in (*by, *filters)}
+        for column in by:
+            if blank := [self.table.rows[index].number for index in kept if not column.cells[index]]:
+                self.warn(f"{column.name} is empty in {rows_text(blank)}, which make a series of their own.")
+            for same in spelled[column].values():
+                if len(same) > 1 and not column.is_numeric:
+                    self.warn(f"{' and '.join(map(repr, same))} were taken for the same {column.name}.")
+        selection = ", ".join(
+            " or ".join(_label(c, same[0]) for same in spelled[c].values()) for c in filters
         )
-    kept = table.select(how.where, warn)
-    if how.culture is None and not layout.bins:
-        culture = cultures.named_column(table, _except(table.columns, *used, *by), kept, warn)
-    others = _except(table.columns, *used, culture)
-    by = by or _implied_groups(table, layout, others, kept, how.shape is not None, warn)
-    groups = _groups(table, by, kept, warn)
-    if len(groups) * len(layout.series) > MOST_SERIES:
-        raise _too_many_series("where")
-    found = _each_series(table, layout, _named_groups(groups, filters, kept), culture, how, warn)
-    unread = _except(others, *by, *filters)
-    read_as = _describe(table, layout, unread, how, warn)
-    read_as += f", by {names_of(by)}" if by else ""
-    read_as += f", with cultures in {culture.name}" if culture else ""
-    return found, read_as + (f"; not used: {names_of(unread)}" if unread else "")
+        return [
+            (", ".join(_label(c, spelled[c][key(c.cells[indices[0]])][0]) for c in by) or selection, indices)
+            for indices in self.table.groups(by, kept)
+        ]
+
+    def _each_series(self, groups: list[Group], culture: DataColumn | None) -> list[Measured]:
+        columns, found = self.layout.series, []
+        if len(groups) * len(columns) > MOST_SERIES:
+            raise _too_many_series("where")
+        for (label, indices), column in product(groups, columns):
+            name = ", ".join(filter(None, [column.name if columns[1:] else "", label]))
+            name = name or column.header or "spacing"
+            if culture:
+                series = self._of_cultures(name, column, indices, culture)
+            else:
+                series = self._series(name, column, indices)
+            if series:
+                found.append(series)
+            else:
+                self.warn(f"{name} is left out: nothing was counted in it.")
+        return found
+
+    def _series(self, name: str, column: DataColumn, indices: list[int]) -> Measured | None:
+        if bins := self.layout.bins.get(column):
+            if not (indices := [index for index in indices if bins.cells[index] or column.cells[index]]):
+                return None
+            counts, told = self._cells(column, indices), self.how.shape == "histogram"
+            spacings = read_bins(self._cells(bins, indices), counts, bins.name, told, self.warn)
+            return from_histogram(name, spacings, counts, column, self.table, self.warn)
+        cells = self._cells(column, indices)
+        is_beside_others = self.layout.series[1:] or all(
+            c.is_numeric and c.role is not Role.LABEL for c in self.table.columns
+        )
+        while is_beside_others and cells and not cells[-1][1]:
+            cells.pop()  # Series side by side need not be equally long.
+        return from_intervals(name, cells, column.name, bool(self.how.data_rows), self.warn)
+
+    def _of_cultures(
+        self, name: str, column: DataColumn, indices: list[int], culture: DataColumn
+    ) -> Measured | None:
+        cultures.refuse_blanks(self.table, culture, indices)
+        if not self.layout.bins:
+            # Read whole first, for its notes and refusals. In one culture, a value can be a sum by chance.
+            self._series(name, column, indices)
+        parts = []
+        for own in self.table.groups([culture], indices):
+            label = culture.cells[own[0]]
+            if self.layout.bins:
+                part = self._series(f"{name}, {label}", column, own)
+            else:
+                part = from_intervals(label, self._cells(column, own), column.name, True, lambda _: None)
+            parts += [replace(part, name=label)] if part else []
+        if len(parts) == 1:
+            self.warn(f"{name} is of one culture, so its intervals leave out how cultures differ.")
+        return Measured.pooled(parts, name) if parts else None
+
+    def _cells(self, column: DataColumn, indices: list[int]) -> list[tuple[int, str]]:
+        return [(self.table.rows[index].number, column.cells[index]) for index in indices]
+
+    def _describe(self, unread: list[DataColumn]) -> str:
+        """The layout in words. What neither a name nor an option settled gives a warning."""
+        series, bins = self.layout.series, list(dict.fromkeys(self.layout.bins.values()))
+        beside = [column for column in unread if column.header and column.role is not Role.LABEL]
+        if bins:
+            read_as = f"a histogram, with spacings in {names_of(bins)} and how often in {names_of(series)}"
+        else:
+            read_as = f"one interval a cell in {names_of(series)}"
+            beside = [
+                c for c in beside if c.role is Role.UNKNOWN and c.is_whole and names_a_strain(series[0])
+            ]
+        if beside and not self.how.column:
+            self.warn(f"Not read as series: {names_of(beside)}. {option('column', 'NAME')} reads one.")
+        is_named = any(column.role is Role.SPACING for column in bins or series)
+        if not (self.how.shape or is_named) and len(self.table.columns) > 1:
+            self.warn(
+                f"No column is named as spacings, so this was read as {read_as}. "
+                f"If not, give {option('shape')}."
+            )
+        return read_as
 
 
 def _except(columns: list[DataColumn], *left_out: DataColumn | None) -> list[DataColumn]:
     unwanted = set(left_out)
     return [column for column in columns if column not in unwanted]
-
-
-def _named_groups(
-    groups: list[tuple[str, list[int]]], filters: list[DataColumn], kept: list[int]
-) -> list[tuple[str, list[int]]]:
-    """A group without a label is named after what `where` kept."""
-    selection = ", ".join(
-        " or ".join(_label(column, same[0]) for same in _spellings(column, kept).values())
-        for column in filters
-    )
-    return [(label or selection, indices) for label, indices in groups]
-
-
-def _each_series(
-    table: DataTable,
-    layout: Layout,
-    groups: list[tuple[str, list[int]]],
-    culture: DataColumn | None,
-    how: ReadOptions,
-    warn: Warn,
-) -> list[Measured]:
-    found = []
-    for (label, indices), column in product(groups, layout.series):
-        name = ", ".join(filter(None, [column.name if layout.series[1:] else "", label]))
-        name = name or column.header or "spacing"
-        if culture:
-            series = _of_cultures(
-                name, table, layout, column, cultures.split(table, culture, indices), how, warn
-            )
-        else:
-            series = _series(name, table, layout, column, indices, how, warn)
-        if series:
-            found.append(series)
-        else:
-            warn(f"{name} is left out: nothing was counted in it.")
-    return found
-
-
-def _describe(
-    table: DataTable, layout: Layout, unread: list[DataColumn], how: ReadOptions, warn: Warn
-) -> str:
-    """The layout in words. What neither a name nor an option settled gives a warning."""
-    beside = [column for column in unread if column.header and column.role is not Role.LABEL]
-    if not layout.bins:
-        beside = [
-            c for c in beside if c.role is Role.UNKNOWN and c.is_whole and names_a_strain(layout.series[0])
-        ]
-    if beside and not how.column:
-        warn(f"Not read as series: {names_of(beside)}. {option('column', 'NAME')} reads one.")
-    read_as = f"one interval a cell in {names_of(layout.series)}"
-    if bins := list(dict.fromkeys(layout.bins.values())):
-        read_as = f"a histogram, with spacings in {names_of(bins)} and how often in {names_of(layout.series)}"
-    if (
-        not how.shape
-        and len(table.columns) > 1
-        and all(c.role is not Role.SPACING for c in bins or layout.series)
-    ):
-        warn(
-            f"No column is named as spacings, so this was read as {read_as}. If not, give {option('shape')}."
-        )
-    return read_as
-
-
-def _series(
-    name: str,
-    table: DataTable,
-    layout: Layout,
-    column: DataColumn,
-    indices: list[int],
-    how: ReadOptions,
-    warn: Warn,
-) -> Measured | None:
-    def cells(column: DataColumn) -> list[tuple[int, str]]:
-        return [(table.rows[index].number, column.cells[index]) for index in indices]
-
-    if bins := layout.bins.get(column):
-        indices = [index for index in indices if bins.cells[index] or column.cells[index]]
-        if not indices:
-            return None
-        spacings = read_bins(cells(bins), cells(column), bins.name, how.shape == "histogram", warn)
-        return from_histogram(name, spacings, cells(column), column, table, warn)
-    own = cells(column)
-    is_beside_others = layout.series[1:] or all(
-        c.is_numeric and c.role is not Role.LABEL for c in table.columns
-    )
-    while is_beside_others and own and not own[-1][1]:
-        own.pop()  # Series side by side need not be equally long.
-    return from_intervals(name, own, column.name, bool(how.data_rows), warn)
-
-
-def _of_cultures(
-    name: str,
-    table: DataTable,
-    layout: Layout,
-    column: DataColumn,
-    split: list[tuple[str, list[int]]],
-    how: ReadOptions,
-    warn: Warn,
-) -> Measured | None:
-    if not layout.bins:
-        # Read whole first, for its notes and refusals. Within one culture, a value can be a sum by chance.
-        every = sorted(index for _, indices in split for index in indices)
-        _series(name, table, layout, column, every, how, warn)
-    parts = []
-    for label, indices in split:
-        if layout.bins:
-            part = _series(f"{name}, {label}", table, layout, column, indices, how, warn)
-        else:
-            cells = [(table.rows[index].number, column.cells[index]) for index in indices]
-            part = from_intervals(label, cells, column.name, True, lambda _: None)
-        parts += [replace(part, name=label)] if part else []
-    if len(parts) == 1:
-        warn(f"{name} is of one culture, so its intervals leave out how cultures differ.")
-    return Measured.pooled(parts, name) if parts else None
-
-
-def _implied_groups(
-    table: DataTable, layout: Layout, others: list[DataColumn], kept: list[int], told: bool, warn: Warn
-) -> list[DataColumn]:
-    """Stacked histograms must be told apart. Intervals are pooled, but the user hears of it."""
-    kinds = {column: len({key(column.cells[index]) for index in kept}) for column in others}
-    varied = [column for column in others if 1 < kinds[column] < len(kept)]
-    if not layout.bins:
-        _warn_of_pooling({column: kinds[column] for column in varied}, warn)
-        return []
-    bins = layout.bins[layout.series[0]]
-    spacings = list(filter(None, (key(bins.cells[index]) for index in kept)))
-    if len(set(spacings)) < len(spacings):
-        return [column for column in varied if column.role not in (Role.COUNT, Role.SHARE, Role.DERIVED)]
-    changing = varied if bins.runs_as_bins else [column for column in others if kinds[column] > 1]
-    labels = [column for column in changing if column.role is Role.LABEL]
-    if labels and not told:
-        raise table.doubt(
-            f"{labels[0].name} changes within what would be one histogram: give "
-            f"{option('shape', 'intervals')}, {option('shape', 'histogram')} "
-            f"for one of all, or {option('by', labels[0].position)} for one of each",
-            option="shape",
-        )
-    return []
-
-
-def _warn_of_pooling(kinds: dict[DataColumn, int], warn: Warn) -> None:
-    if pooled := [f"{column.name} ({count})" for column, count in kinds.items() if count <= 50]:
-        warn(
-            f"Pooled over {', '.join(pooled[:12])}. {option('by', 'NAME')} gives a series for each; "
-            f"{option('where')} picks one."
-        )
-
-
-def _split_names(names: list[str], table: DataTable) -> list[str]:
-    known = {key(column.name) for column in table.columns}
-    return [part for name in names for part in ([name] if key(name) in known else name.split(","))]
-
-
-def _groups(
-    table: DataTable, by: list[DataColumn], kept: list[int], warn: Warn
-) -> list[tuple[str, list[int]]]:
-    """Each group's name and rows, in order of appearance."""
-    groups: dict[tuple[str, ...], list[int]] = {}
-    for index in kept:
-        groups.setdefault(tuple(key(column.cells[index]) for column in by), []).append(index)
-    spelled = {column: _spellings(column, kept) for column in by}
-    for column in by:
-        if blank := [table.rows[index].number for index in kept if not column.cells[index]]:
-            warn(f"{column.name} is empty in {rows_text(blank)}, which make a series of their own.")
-        for same in spelled[column].values():
-            if len(same) > 1 and not column.is_numeric:
-                warn(f"{' and '.join(map(repr, same))} were taken for the same {column.name}.")
-    return [
-        (", ".join(_label(c, spelled[c][value][0]) for c, value in zip(by, values, strict=True)), indices)
-        for values, indices in groups.items()
-    ]
 
 
 def _spellings(column: DataColumn, indices: list[int]) -> dict[str, list[str]]:

@@ -9,7 +9,8 @@ from optistudy.tables.dates import CLOCK, written_date
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _FULL_WIDTH | dict.fromkeys([0, 0x200B, 0xFEFF]) | {0x2212: ord("-")}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", re.ASCII)
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([ '’])\d{3}(?:\1\d{3})*|([.,])\d{3}(?:\2\d{3})+)", re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
+"""With thousands marks, as in 1 250, 1.250.000 or 1,250.5."""
 MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 # ³ is what ≥ becomes when Mac Roman or the Symbol font is read as Windows-1252.
 _AT_LEAST = re.compile(
@@ -51,7 +52,8 @@ def number(text: str) -> float | None:
         return None
     if _NUMBER.fullmatch(text):
         return float(text.replace(",", "."))
-    return float(re.sub(r"\D", "", text)) if _GROUPED.fullmatch(text) else None
+    grouped = _GROUPED.fullmatch(text)
+    return float(text.replace(grouped[1], "").replace(",", ".")) if grouped else None
 
 
 @lru_cache(maxsize=65536)

@@ -1,7 +1,7 @@
 """A table with named columns, and the choice of its columns and rows."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -64,6 +64,22 @@ class DataTable:
                 f"{option(named_by)}: there is no column {name!r}. {nearest(name, names)}", option=named_by
             )
         return found[0]
+
+    def columns_named(self, written: object, named_by: str) -> list[DataColumn]:
+        """The columns in a list, or in text such as "x,y". A name of the table's own may hold a comma."""
+        return list(dict.fromkeys(self.column(name, named_by) for name in self.split_names(written)))
+
+    def split_names(self, written: object) -> list[str]:
+        known = {key(column.name) for column in self.columns}
+        lists = ([name] if key(name) in known else name.split(",") for name in as_texts(written))
+        return [name.strip() for names in lists for name in names]
+
+    def groups(self, by: Sequence[DataColumn], indices: Iterable[int]) -> list[list[int]]:
+        """These rows, divided by their values in the columns `by`, in order of appearance."""
+        groups: dict[tuple[str, ...], list[int]] = {}
+        for index in indices:
+            groups.setdefault(tuple(key(column.cells[index]) for column in by), []).append(index)
+        return list(groups.values())
 
     def select(self, where: Mapping[str, object] | None, warn: Warn) -> list[int]:
         """The indices of the rows that have one of the wanted values in each column of `where`."""

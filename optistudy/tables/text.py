@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import re
 from collections.abc import Iterable, Iterator
 
@@ -12,6 +11,9 @@ from optistudy.tables.cells import clean, is_value
 from optistudy.wording.options import option
 
 Line = tuple[int, list[str]]
+_WINDOWS = "Windows-1252"
+_ENCODINGS = f"utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be {_WINDOWS}".split()
+"""A table has too few letters to tell code pages apart. They share their digits, so only names can suffer."""
 _SEPARATORS, _SPACES = "\t;|,", " "
 _SAMPLED_LINES = 300
 _BLOCK_COMMENT = re.compile(r'(?sm)\A\s*"?/\*.*?\*/[ \t,;"]*$')
@@ -21,28 +23,35 @@ _R_ROW_NAMES = re.compile(r'("[^"\n]*"(?:[ \t,;]"[^"\n]*")*)\n"\d+"[ \t,;]')
 
 
 def decode(content: bytes, encoding: str | None, warn: Warn) -> str:
-    """The text, in the given encoding or any form of Unicode. Lines end in a line feed."""
+    """The text, in the given encoding or else the detected one. Lines end in a line feed."""
+    used = encoding or _detected_encoding(content)
     try:
-        text = content.decode(encoding or json.detect_encoding(content))
+        # Windows-1252 leaves five bytes undefined, which other code pages use in names.
+        text = content.decode(used, "replace" if used == _WINDOWS else "strict")
     except (LookupError, UnicodeError) as error:
-        if encoding:
-            fault = "is unknown" if isinstance(error, LookupError) else "does not fit this file"
-            advice = "try utf-8, cp1252 or shift_jis"
-            raise InputError(f"{option('encoding', encoding)} {fault}: {advice}", option="encoding") from None
-        # Excel on Windows saves CSV so. All code pages share digits and separators, so only names can suffer.
-        text = content.decode("cp1252", errors="replace")
+        fault = "is unknown" if isinstance(error, LookupError) else "does not fit this file"
+        advice = "try utf-8, cp1252 or shift_jis"
+        raise InputError(f"{option('encoding', used)} {fault}: {advice}", option="encoding") from None
+    if used == _WINDOWS and not encoding and not text.isascii():
         warn(
             f"This is not UTF-8, so it was read as Windows-1252. "
             f"If names look wrong, give {option('encoding')}."
         )
-    start = text[:4000]
-    if len(re.findall("[\x00-\x08\x0e-\x19]", start)) > 2 + len(start) / 20 or re.fullmatch(
-        r"[^\s -~]{9,}", start
-    ):
-        raise InputError(
-            f"this is neither text nor a workbook: save it as CSV or xlsx, or give {option('encoding')}"
-        )
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _detected_encoding(content: bytes) -> str:
+    import chardet
+
+    # In a short file, a logger's padding, a last Ctrl-Z or a terminal's colours would pass for binary data.
+    sample = content.rstrip(b"\0\x1a").replace(b"\x1b", b" ")
+    if encoding := chardet.detect(sample, include_encodings=_ENCODINGS, max_bytes=len(sample) + 1)[
+        "encoding"
+    ]:
+        return encoding
+    raise InputError(
+        f"this is neither text nor a workbook: save it as CSV or xlsx, or give {option('encoding')}"
+    )
 
 
 def split_lines(text: str) -> Iterable[Line]:

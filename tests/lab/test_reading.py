@@ -80,6 +80,8 @@ SAVINGS = {
     "decimal commas": lambda rows: text(rows, ";", ","),
     "quoted decimal commas": lambda rows: text(rows, ",", ",", quoting=csv.QUOTE_ALL),
     "windows": lambda rows: text(rows, end="\r\n").encode("cp1252"),
+    "dos": lambda rows: text(rows, end="\r\n").encode() + b"\x1a",
+    "padded": lambda rows: text(rows).encode() + bytes(512),
     "old mac": lambda rows: text(rows, end="\r").encode("mac_roman"),
     "utf-8 with a mark": lambda rows: text(rows).encode("utf-8-sig"),
     "utf-16": lambda rows: text(rows, "\t").encode("utf-16"),

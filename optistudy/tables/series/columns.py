@@ -151,7 +151,6 @@ def _value_column(table: DataTable, others: list[DataColumn], warn: Warn) -> Dat
 
 def _timed_rows(table: DataTable, time: DataColumn, value: DataColumn, warn: Warn) -> list[int]:
     """Those with a time. A value without one is refused among them, and left out above or below them."""
-
     timed = [i for i, row in enumerate(table.rows) if is_entry(time.cells[i]) and not is_title(row)]
     if len(timed) < 2:
         raise table.doubt(f"{time.name} does not hold times or dates")
@@ -224,7 +223,6 @@ def _flag_columns(table: DataTable, value: DataColumn, keys: SeriesTable) -> lis
 
 def _is_about(column: DataColumn, value: DataColumn, table: DataTable) -> bool | None:
     """Whether a column of flags or limits belongs to `value`, or to another substance. None if unclear."""
-
     if _is_named_after(column, value):
         return True
     others = [c for c in table.columns if c not in (value, column) and any(map(number, c.cells))]

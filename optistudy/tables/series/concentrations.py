@@ -14,7 +14,6 @@ from optistudy.tables.series.keys import SeriesTable
 from optistudy.units import quantity
 
 _BELOW = re.compile(r"^[<≤]=? ?")
-_GROUPED = re.compile(r"([1-9]\d{0,2}(?:([,. '’])\d{3})+)((?!\2)[.,]\d+)")
 _NINES = re.compile(r"-?99+([.,][09]+)?")
 _CODE_RATIO = 20
 """A 999 that is this many times any other value is no measurement."""
@@ -27,7 +26,7 @@ def read_concentrations(
 ) -> list[float | None]:
     """A concentration for each row, and None where nothing was measured."""
     measured = _measured_cells(columns, keys, warn)
-    amounts = {n: _ungrouped(_BELOW.sub("", cell, count=1)) for n, cell in measured.items()}
+    amounts = {n: _BELOW.sub("", cell, count=1) for n, cell in measured.items()}
     if below := [n for n in measured if _BELOW.match(measured[n])]:
         warn(
             f"below a detection limit ({measured[below[0]]}) in {rows_text(below)}: taken as half the limit."
@@ -75,12 +74,6 @@ def _measured_cells(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> di
             "A straight line joins the rows on either side."
         )
     return {n: cell for n, cell in cells.items() if n not in gaps and key(cell) not in codes}
-
-
-def _ungrouped(cell: str) -> str:
-    """Beside a decimal mark, as in 1,250.5, a thousands mark is clear."""
-    match = _GROUPED.fullmatch(cell)
-    return match[1].replace(match[2], "") + match[3] if match else cell
 
 
 def _refuse_codes(rows: list[Row], amounts: Mapping[int, str]) -> None:

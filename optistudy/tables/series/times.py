@@ -60,12 +60,7 @@ def _hours(cell: str, unit: str) -> float:
 
 def _unit(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> str:
     if keys.time_unit is not None:
-        unit = keys.time_unit
-        with within(f"time_unit = {shown(unit)}"):
-            if not unit.strip().isalpha():
-                raise InputError('write the unit alone: "s", "min", "h" or "d"')
-            quantity(f"1 {unit}", "hours")
-        return unit
+        return checked_time_unit(keys.time_unit, "time_unit")
     name = columns.time_name
     if in_name := time_unit_in(name):
         return in_name
@@ -75,6 +70,14 @@ def _unit(columns: SeriesColumns, keys: SeriesTable, warn: Warn) -> str:
         )
     warn('its times have no unit, and were read as hours. Give time_unit = "h", or "d" if they are days.')
     return "h"
+
+
+def checked_time_unit(unit: str, named_by: str) -> str:
+    with within(f"{named_by} = {shown(unit)}"):
+        if not unit.strip().isalpha():
+            raise InputError('write the unit alone: "s", "min", "h" or "d"')
+        quantity(f"1 {unit}", "hours")
+    return unit
 
 
 def time_unit_in(name: str) -> str | None:

@@ -37,18 +37,13 @@ def named_column(
     return None
 
 
-def split(table: DataTable, column: DataColumn, indices: list[int]) -> list[tuple[str, list[int]]]:
-    """Each culture's label and rows, in order of appearance."""
+def refuse_blanks(table: DataTable, column: DataColumn, indices: list[int]) -> None:
     if blank := _blank_rows(table, column, indices):
         raise InputError(
             f"{option('culture')}: {column.name} is empty in {rows_text(blank)}. Name the culture in each "
             f"row",
             option="culture",
         )
-    rows: dict[str, list[int]] = {}
-    for index in indices:
-        rows.setdefault(key(column.cells[index]), []).append(index)
-    return [(column.cells[some[0]], some) for some in rows.values()]
 
 
 def _blank_rows(table: DataTable, column: DataColumn, indices: list[int]) -> list[int]:

@@ -3,15 +3,14 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from optistudy.checks import in_file, shown, within
+from optistudy.checks import in_file, shown
 from optistudy.errors import InputError
 from optistudy.lab.fits.reading.schema import DataEntry
 from optistudy.lab.series import spacing_table
 from optistudy.tables.cells import is_missing, key, number
 from optistudy.tables.columns import DataColumn
-from optistudy.tables.series.times import time_unit_in
+from optistudy.tables.series.times import checked_time_unit, time_unit_in
 from optistudy.tables.table import DataTable
-from optistudy.units import quantity
 
 
 def expanded(entry: DataEntry, path: Path, groups: Collection[str]) -> list[DataEntry]:
@@ -24,11 +23,9 @@ def expanded(entry: DataEntry, path: Path, groups: Collection[str]) -> list[Data
         columns = {name: _filled_column(table, written, name) for name, written in names.items()}
         selected = {name: table.column(name, "where") for name in entry.where}
     others = {name: entry.where[name] for name, column in selected.items() if column not in columns.values()}
-    series: dict[tuple[str, ...], DataEntry] = {}
-    for index in range(len(table.rows)):
-        cells = {column: column.cells[index] for column in columns.values()}
-        if (values := tuple(map(key, cells.values()))) in series:
-            continue
+    series = []
+    for rows in table.groups(list(columns.values()), range(len(table.rows))):
+        cells = {column: column.cells[rows[0]] for column in columns.values()}
         group, at, label = entry.group, entry.at, [entry.label]
         if column := columns.get("group_column"):
             group = _group(column, cells[column], groups)
@@ -38,8 +35,8 @@ def expanded(entry: DataEntry, path: Path, groups: Collection[str]) -> list[Data
             label.append(at)
         where = others | {column.name: cell for column, cell in cells.items()}
         changes = {"where": where, "group": group, "at": at, "label": ", ".join(filter(None, label))}
-        series[values] = entry.model_copy(update=changes)
-    return list(series.values())
+        series.append(entry.model_copy(update=changes))
+    return series
 
 
 def _filled_column(table: DataTable, written: str, named_by: str) -> DataColumn:
@@ -68,8 +65,4 @@ def _moment(column: DataColumn, cell: str, unit: str | None) -> str:
         return cell
     if not (unit := unit or time_unit_in(column.full_name)):
         raise InputError(f'{column.name} does not give its unit: add at_unit = "h" or "d"', option="at_unit")
-    with within(f"at_unit = {shown(unit)}"):
-        if not unit.isalpha():
-            raise InputError('write the unit alone: "min", "h" or "d"')
-        quantity(f"1 {unit}", "hours")
-    return f"{bare:.12g} {unit}"
+    return f"{bare:.12g} {checked_time_unit(unit, 'at_unit')}"
