@@ -114,11 +114,13 @@ def ends(recipe):
 
 def many_parameters(recipe):
     """The first series searches five more parameters. To save time, it does so in only one setting."""
-    ranges = {f"x{number}": (0, 1) for number in range(5)}
+    ranges, rival = {f"x{number}": (0, 1) for number in range(5)}, {"label": "third", "mode": "third", "x": 0}
     if recipe.is_filament:
+        rival = {"label": "third", "strategy": "no-mch", "f": 0.12}
         ranges = {"doubling_time": (20, 24), "doubling_spread": (3, 5), "transport_scale": (0.5, 2)}
         ranges |= {"min_length": (2, 2.5), "nitrogen_per_cell": (1.2e10, 1.6e10)}
     recipe.search |= {name: {"low": low, "high": high} for name, (low, high) in ranges.items()}
+    recipe.series.append(rival)  # The other settings would otherwise have nothing to compare.
     recipe.series[1:] = [
         block | {name: low for name, (low, _) in ranges.items()} for block in recipe.series[1:]
     ]
