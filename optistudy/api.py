@@ -13,6 +13,7 @@ from optistudy.checks import out_folder
 from optistudy.dashboard.shares import share_maker, splice
 from optistudy.errors import InputError
 from optistudy.execution.backends import Placement, one_ray
+from optistudy.results.racing import Race
 from optistudy.results.run import Run
 from optistudy.results.sweeps.waves import Waves
 from optistudy.running.point import Simulation, simulate_point
@@ -123,8 +124,20 @@ def _run(
 
     imports = ["scipy.special", *(["optistudy.dashboard.page"] if dashboard else [])]
     share = share_maker(study) if dashboard else None
-    waves = _waves(study, folder, reporter) if study.open_sweeps else extend
-    return run_study(study, folder, placement, reporter, write_outputs, share, imports, waves)
+    if study.open_sweeps:
+        extend = _waves(study, folder, reporter)
+    elif study.choice_sets:
+        extend = _race(study, folder)
+    return run_study(study, folder, placement, reporter, write_outputs, share, imports, extend)
+
+
+def _race(study: Study, folder: Path) -> Extend:
+    @cache
+    def race() -> Race:
+        """It is first called once the folder is locked and has a store."""
+        return Race(study, directory.open_stored(folder).study.conditions)
+
+    return lambda outcomes: race()(outcomes)
 
 
 def _waves(study: Study, folder: Path, reporter: Reporter) -> Extend:

@@ -53,13 +53,14 @@ ON_A_WHOLE_SEARCH = {
     "no-quadratic": _NO_INTERVALS + "the top is no smooth peak, or the search has not reached it",
     "too-level": _NO_INTERVALS + "the top is too level for its noise, or the search has not reached it",
     "beaten": _NO_INTERVALS + "a trial elsewhere did better than the reported point, so try another seed",
+    "behind": "Another choice is clearly better, so this one was stopped early",
     "one-climb": "The intervals are of the peak that one climb reached, and another seed may find a "
     "better one",
     "one-peak": "The intervals are of the peak that all {climbs} climbs reached",
     "other-peaks": "The intervals are of the best peak of {climbs} climbs, which ended in different places, "
     "so another seed may find a better one",
 }
-"""What CMA-ES finds about the search as a whole. Such a note comes after those on the parameters."""
+"""What is said of the search as a whole, mostly by CMA-ES. Such a note follows those on the parameters."""
 
 ON_A_RESULT = {
     "partly-defined": "Only some replicates define {defined}",

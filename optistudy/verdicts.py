@@ -77,6 +77,12 @@ _TABLE = (
         legend="? unresolved",
     ),
     Verdict(
+        "behind",
+        "Another choice is clearly better, so this search was stopped early. Its intervals may be wide.",
+        caveat="of a choice that was clearly behind, and was stopped early",
+        legend="stopped early",
+    ),
+    Verdict(
         "infeasible",
         "No point in the ranges meets the constraints. The point shown is the nearest miss.",
         caveat="missing, since no point meets the constraints",

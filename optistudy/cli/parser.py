@@ -8,6 +8,7 @@ from optistudy.version import VERSION
 TABLES = (
     *("optima", "trials", "replicates", "spacings", "comparison", "curves", "crossings"),
     *("time_courses", "spacing_courses", "responses", "filament_lengths", "length_courses"),
+    "choices",
 )
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FIT_TABLES = ("parameters", "series", "growth")

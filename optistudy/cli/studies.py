@@ -163,6 +163,9 @@ def _print_settings(study: Study) -> None:
         print(printable(f"Watched: {', '.join(watched[:MOST_FILES])}{more}"))
     for dimension in dict.fromkeys(d for condition in study.conditions for d in condition.dimensions):
         print(printable(_range_text(dimension, study)))
+    for name in study.chosen():
+        values = (c.values[name] for c in study.conditions if c.is_choice and name in c.values)
+        print(printable(f"Choices: {name} is {study.model.words.spread(name, values)}"))
     named = {*study.parameters(), *study.searched()}
     inherited = {
         name: value for name, value in study.filled(study.conditions[0]).items() if name not in named
@@ -246,6 +249,7 @@ def _print_size(study: Study) -> None:
 
 def _print_cost(study: Study) -> None:
     early = " A search stops early at its tolerance." if study.searched() else ""
+    early += " So does a choice that is clearly behind." if early and study.choice_sets else ""
     print(_cost_text(*_largest_cost(study)) + early)
 
 

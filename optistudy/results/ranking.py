@@ -20,7 +20,8 @@ Each test is at the 95% level, without a correction for the number of pairs. The
 never decides who wins: it only says whether a win is large enough to matter.
 
 The `comparison` table shows the test of step 4 for each pair of competitors in a setting, `crossings` looks
-along a sweep for where two of them swap the lead, and `uncertainty` takes steps 3 and 4 at each draw.
+along a sweep for where two of them swap the lead, and `uncertainty` takes steps 3 and 4 at each draw. The
+best of a set of choices comes from the same two steps (`best_choice`).
 """
 
 import json
@@ -239,6 +240,20 @@ def rank(competitors: Sequence[Competitor]) -> Standing[Competitor]:
     contests = [leader.against(rival) for rival in rivals]
     tied = [rival for rival, result in zip(rivals, contests, strict=True) if result.winner is None]
     return Standing(leader, rivals[0], contests[0], tied)
+
+
+def best_choice(choices: Sequence[Competitor]) -> tuple[Competitor | None, list[Competitor]]:
+    """The leader of some finished choices, and the others that cannot be ruled out.
+
+    A choice that breaks its limits is ruled out, and one that has failed is not. There is no leader if none
+    has a result within its limits.
+    """
+    failed = [choice for choice in choices if choice.result.value.mean is None]
+    usable = [choice for choice in choices if choice not in failed and not choice.result.is_ruled_out]
+    if len(usable) < 2:
+        return next(iter(usable), None), failed
+    standing = rank(usable)
+    return standing.leader, standing.tied + failed
 
 
 def _best_first(competitors: Sequence[Competitor]) -> list[Competitor]:

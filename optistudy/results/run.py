@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.results import comparison, courses, tables
+from optistudy.results import choices, comparison, courses, tables
 from optistudy.results.export import formats
 from optistudy.results.sweeps import crossings, curves, prediction
 from optistudy.results.uncertainty import tables as draw_tables
@@ -30,7 +30,7 @@ class Run:
         self.outcomes = {
             condition.id: outcome
             for condition, outcome in tables.finished(self.study, contents.outcomes)
-            if outcome.goal == self.study.goal(condition)
+            if outcome.goal == self.study.goal(condition) and not outcome.is_paused
         }
         self._stored = contents
 
@@ -75,7 +75,11 @@ class Run:
 
     @cached_property
     def optima(self) -> pd.DataFrame:
-        return tables.optima(self.study, self.outcomes)
+        return (choices.optima if self.study.choice_sets else tables.optima)(self.study, self.outcomes)
+
+    @cached_property
+    def choices(self) -> pd.DataFrame:
+        return choices.choices(self.study, self.outcomes)
 
     @cached_property
     def optima_csv(self) -> bytes:

@@ -6,6 +6,7 @@ and shows the same caveats.
 
 from collections import Counter
 
+from optistudy.results.choices import Decision, decisions
 from optistudy.results.run import Run
 from optistudy.results.tables import finished
 from optistudy.search.problem import MAX_DIMENSIONS
@@ -39,6 +40,37 @@ def optima_summary(run: Run) -> Report:
         Text(f"Where {words.symbol(name)} is neither given nor searched, it is the measured {stand_in}.")
         for name, stand_in in _stand_ins(run).items()
     ]
+
+
+def best_choices(run: Run) -> Report:
+    """The best of each set of choices, and those that are tied with it."""
+    study, decided = run.study, decisions(run.study, run.outcomes)
+    if not decided:
+        return []
+    shared = [name for name in study.parameters() if name not in (*study.chosen(), study.model.selector)]
+    varying = [name for name in shared if len({repr(d.reported.values.get(name)) for d in decided}) > 1]
+    rows = [
+        [d.choices.series, *_setting_cells(run, d.reported, varying)[1:], *_choice_cells(run, d)]
+        for d in decided[:MOST_CONDITIONS]
+    ]
+    header = ["series", *varying, f"best {' and '.join(study.chosen())}", "cannot be ruled out"]
+    report: Report = [Listing("The best choices", header, rows)]
+    if len(rows) < len(decided):
+        report.append(Text(f"... and {len(decided) - len(rows):,} more in optima.csv"))
+    return report
+
+
+def _choice_cells(run: Run, decision: Decision) -> list[str]:
+    def text(condition: Condition) -> str:
+        names = (name for name in decision.choices.parameters if name in condition.values)
+        choice = " with ".join(run.study.model.words.value(name, condition.values[name]) for name in names)
+        return f"{choice} (failed)" if run.outcomes[condition.id].verdict == "failed" else choice
+
+    if decision.best is not None:
+        return [text(decision.best), ", ".join(map(text, decision.tied)) or "none"]
+    if run.outcomes[decision.reported.id].verdict == "failed":
+        return ["unknown", ", ".join(map(text, [decision.reported, *decision.tied]))]
+    return ["none meets the constraints", "none"]
 
 
 def _stand_ins(run: Run) -> dict[str, str]:

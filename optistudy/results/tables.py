@@ -84,6 +84,17 @@ def quantity_columns(study: Study, outcomes: Iterable[Outcome]) -> list[str]:
 
 
 def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
+    """A row for each finished condition. `choices.optima` keeps only the best of each set of choices."""
+    return frame(*_optima(study, outcomes))
+
+
+def optima_rows(study: Study, outcomes: Outcomes) -> tuple[dict[str, Row], list[str]]:
+    """The rows of `optima` by their condition's id, and its columns."""
+    rows, columns = _optima(study, outcomes)
+    return {str(row["condition"]): row for row in rows}, columns
+
+
+def _optima(study: Study, outcomes: Outcomes) -> tuple[list[Row], list[str]]:
     results = list(finished(study, outcomes))
     columns = ["condition", "series", *quantity_columns(study, (outcome for _, outcome in results))]
     rows = [_optimum_row(study, condition, outcome) for condition, outcome in results]
@@ -95,7 +106,7 @@ def optima(study: Study, outcomes: Outcomes) -> pd.DataFrame:
     columns += ["verdict", "note", "trials", "replicates"]
     if study.model.has_step_error:
         columns.append("step_error")
-    return frame(rows, columns)
+    return rows, columns
 
 
 def _optimum_row(study: Study, condition: Condition, outcome: Outcome) -> Row:

@@ -7,15 +7,16 @@ one point. Each step depends only on the condition's own finished rounds, so a r
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from optistudy.errors import InputError
 from optistudy.model import Batch, TimeCourse, Values
 from optistudy.notes import Note
-from optistudy.search.problem import Optimum, Proposal, Trial, feasibility
-from optistudy.statistics import Estimate, estimate, estimate_among
+from optistudy.search.problem import Optimum, Outlook, Proposal, Trial, feasibility
+from optistudy.statistics import Estimate, estimate, estimate_among, t_quantile
 from optistudy.storage.failed_folders import FAILED
 from optistudy.storage.recording import Recording
 from optistudy.storage.records import Checkpoint, Detail, Outcome, Replicate, Round, StoredTrial, as_shown
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 LARGEST_FIXED_ROUND = 256
 """A fixed condition with more replicates takes several rounds, so that an interruption loses little."""
+FIRST_LOOK = 5
+"""A fixed choice is first judged after this many replicates, or after a quarter of them if that is more."""
 
 
 class SeededPoint(NamedTuple):
@@ -72,7 +75,8 @@ class Evaluation:
             from optistudy.search import loop
 
             finished_rounds = [self._search_trials(round_) for round_ in self.rounds]
-            self._search = loop.Search(study.problem(condition), finished_rounds)
+            stop_with = condition.stage.confirmation if condition.stage else None
+            self._search = loop.Search(study.problem(condition), finished_rounds, stop_with)
 
     def __getstate__(self) -> dict[str, Any]:
         """The study is left out of the pickle, since every worker has it already."""
@@ -83,14 +87,31 @@ class Evaluation:
         return sum(len(trial.seeds) for round_ in self.rounds for trial in round_.trials)
 
     def ask(self) -> SeededPoints:
-        """The points of the next round. There are none when the condition is finished."""
-        if self._search is not None:
+        """The points of the next round. There are none when the condition is finished, or paused."""
+        if self._is_paused():
+            proposals = []
+        elif self._search is not None:
             proposals = self._search.ask()
         else:
-            wanted = min(self.study.replicates - self.replicates, LARGEST_FIXED_ROUND)
+            wanted = min(self._fixed_replicates() - self.replicates, LARGEST_FIXED_ROUND)
             proposals = [Proposal({}, wanted, "fixed", "fixed", self.replicates)] if wanted > 0 else []
         self._asked = [(p, self._seeds.take(p.stream, p.first, p.replicates)) for p in proposals]
         return [self._point(proposal, seeds) for proposal, seeds in self._asked]
+
+    def _fixed_replicates(self) -> int:
+        """How many replicates a condition with nothing to search is to have, at its present stage."""
+        stage, replicates = self.condition.stage, self.study.replicates
+        return min(max(stage.pause_at, FIRST_LOOK, replicates // 4), replicates) if stage else replicates
+
+    def _is_paused(self) -> bool:
+        """Whether it is a choice that has reached the end of its stage, with rounds left to run."""
+        stage = self.condition.stage
+        if stage is None or stage.confirmation is not None:
+            return False
+        if self._search is None:
+            return self._fixed_replicates() <= self.replicates < self.study.replicates
+        can_pause = not self._search.problem.by_cmaes  # A climb says nothing of how high the top is.
+        return can_pause and self.replicates >= stage.pause_at and bool(self._search.ask())
 
     def _point(self, proposal: Proposal, seeds: list[int]) -> SeededPoint:
         """A time course is recorded only at a reported point: not for a search's trials, nor at a draw."""
@@ -118,6 +139,8 @@ class Evaluation:
             for (p, seeds), batch in zip(self._asked, batches, strict=True)
         ]
         round_ = Round(trials, time.time())
+        if self.condition.is_choice and self._objective(batches[0]) is None:
+            refuse_unnamed_objective(list(batches[0].metrics))
         if not self.rounds:
             check_limited_metrics(self.condition.limits, [name for b in batches for name in b.metrics])
         if self._search is not None:
@@ -150,7 +173,12 @@ class Evaluation:
     def outcome(self) -> tuple[Outcome, Detail]:
         """The result of a finished condition. Its metrics come from the last trial alone."""
         model, trials = self.study.model, as_shown(self.rounds)
+        if self._is_paused():
+            return self._paused(trials), Detail()
         answer = self._search.answer() if self._search is not None else Optimum({}, {}, "fixed")
+        is_behind = bool(self.condition.stage and self.condition.stage.confirmation)
+        if is_behind:
+            answer = replace(answer, verdict="behind" if answer.point else "fixed", notes=(Note("behind"),))
         confirmation, seeds = trials[-1].batch, trials[-1].seeds
         values = self.study.point_values(self.condition, answer.point)
         late = self._late_metrics()
@@ -188,6 +216,7 @@ class Evaluation:
             replay=Replicate(point=answer.point, seed=seeds[0]),
             feasible=feasibility(self.condition.limits, metrics),
             binding=answer.binding,
+            outlook=self._outlook(trials) if is_behind else None,
             takes_limits=True,
         )
         response = self._search.response() if self._search is not None else None
@@ -202,6 +231,33 @@ class Evaluation:
         return (
             set(model.metrics) - set(model.optional_metrics) - self.rounds[0].trials[0].batch.metrics.keys()
         )
+
+    def _paused(self, trials: list[StoredTrial]) -> Outcome:
+        return Outcome(
+            goal=self.study.goal(self.condition),
+            verdict="pending",
+            trials=len(trials),
+            replicates=self.replicates,
+            outlook=self._outlook(trials),
+        )
+
+    def _outlook(self, trials: list[StoredTrial]) -> Outlook:
+        """It is rounded, since the last digits of a fit depend on the CPU."""
+        searched = self._search_trials(Round(trials, 0.0))
+        values = [value for trial in searched for value in trial.values]
+        mean, sign = estimate(values), 1 if self.study.maximize else -1
+        assert mean.mean is not None
+        if mean.se is None or 2 * max(Counter(values).values()) > len(values):
+            # Mostly equal values may hide rare events, of which the replicates so far say too little.
+            return Outlook(mean.mean, sign * math.inf, 0.0)
+        if self._search is None:
+            best_case = mean.mean + sign * t_quantile(mean.n - 1) * mean.se
+            return Outlook(mean.mean, best_case, mean.se * math.sqrt(mean.n))
+        from optistudy.search.outlook import outlook
+
+        exact = outlook(self._search.problem, searched)
+        margin = max(abs(exact.best_case - exact.expected), 1e-9 * mean.se)
+        return Outlook(*(round(number, 2 - math.floor(math.log10(margin))) for number in astuple(exact)))
 
     def _forecast(self) -> tuple[float, float] | None:
         """The search's own estimate of the objective, and its error. The last digits depend on the CPU."""

@@ -55,8 +55,9 @@ def run_study(
         with tally.timing("storage"):
             unfinished, writer, journal = _begin(study, folder, stored)
         stack.enter_context(closing(writer))
-        tally.conditions = len(unfinished)
-        reporter.say(_opening(study, len(unfinished), folder, bool(stored and stored.begun)))
+        left = _ids(unfinished) | _paused(study, stored)
+        tally.conditions = len(left)
+        reporter.say(_opening(study, len(left), folder, bool(stored and stored.begun)))
 
         def report() -> None:
             nonlocal study
@@ -98,7 +99,7 @@ def run_study(
                     writer.close()
                     unfinished, writer, journal = _begin(study, folder, stored, retry=False)
                 stack.enter_context(closing(writer))
-                tally.conditions += len(unfinished)
+                tally.conditions = tally.finished + len(_ids(unfinished) | _paused(study, stored))
             results = finish(tally)
         except KeyboardInterrupt:
             culprits = " and ".join(scheduler.culprits()[:3]) if scheduler else ""
@@ -140,7 +141,7 @@ def _begin(
         is_kept = not retry and outcome is not None and outcome.goal == study.goal(condition)
         if outcome is None or not (is_kept or outcome.meets(study.goal(condition))):
             unfinished.append(condition)
-        else:
+        elif not outcome.is_paused:
             finished[condition.id] = condition
     writer = store.Store(path)
     reopened = [condition.id for condition in unfinished]
@@ -149,6 +150,16 @@ def _begin(
     # The journal keeps the order in which conditions finished, so that an open optuna-dashboard can go on.
     lines = (stored_lines(study, finished[key], stored) for key in outcomes if key in finished and stored)
     return unfinished, writer, Journal(folder / directory.JOURNAL, lines)
+
+
+def _ids(conditions: Iterable[Condition]) -> set[str]:
+    return {condition.id for condition in conditions}
+
+
+def _paused(study: Study, stored: Contents | None) -> set[str]:
+    """The ids of the choices that wait for a later wave."""
+    outcomes = stored.outcomes if stored else {}
+    return _ids(study.conditions) & {key for key, outcome in outcomes.items() if outcome.is_paused}
 
 
 def _opening(study: Study, left: int, folder: Path, has_begun: bool) -> str:

@@ -216,7 +216,7 @@ class Scheduler:
             self._cleared.append(key)
         if advanced.share is not None:
             self._tally.page_shares[key] = advanced.share
-        self._tally.finished += 1
+        self._tally.finished += not advanced.is_paused
         self._tally.failed += advanced.failed
         if open_.condition.dimensions:
             self._searches_left -= 1

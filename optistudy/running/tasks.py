@@ -117,6 +117,7 @@ class Advanced:
     # These are set if it is finished:
     finished: Finished | None = None
     failed: bool = False
+    is_paused: bool = False
     failed_folder: bytes | None = None
     share: bytes | None = None
 
@@ -199,6 +200,9 @@ def _add_round(advanced: Advanced, round_: Round) -> None:
 def _finish(
     advanced: Advanced, evaluation: Evaluation, outcome: Outcome, detail: Detail, share: ShareMaker | None
 ) -> Advanced:
+    if outcome.is_paused:
+        advanced.finished, advanced.is_paused = Finished.of(outcome, detail), True
+        return advanced
     lines = journal_lines(evaluation.study, evaluation.condition, evaluation.rounds, outcome)
     advanced.finished, advanced.failed = Finished.of(outcome, detail, lines), outcome.verdict == "failed"
     if share is not None and evaluation.condition.draw is None:

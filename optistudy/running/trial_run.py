@@ -48,7 +48,7 @@ def try_replicate(study: Study, values: Values, seed: int, warn: Warn) -> TrialR
         warn(message)
     check_columns(study.parameters(), study.searched(), batch.metrics)
     check_limited_metrics(study.conditions[0].limits, batch.metrics)
-    if study.searched() and study.objective is None and len(batch.metrics) > 1:
+    if (study.searched() or study.chosen()) and study.objective is None and len(batch.metrics) > 1:
         refuse_unnamed_objective(list(batch.metrics))
     if study.objective and math.isnan(batch.metrics[study.objective][0]):
         raise ReplicateError(seed, Note("objective-undefined", {"metric": study.objective}).text())

@@ -59,6 +59,9 @@ class SurrogateMethod:
         singly = rounds < budget.EXACT_ROUNDS and not optimum.noise and self._observations().noiseless
         return self._plan("refine", budget.refining_round(self._problem, used, optimum, singly))
 
+    def current_point(self) -> dict[str, float]:
+        return self._fit(len(self._rounds)).optimum.point
+
     def estimate(self) -> Optimum:
         return self._fit(len(self._rounds) - 1).optimum
 

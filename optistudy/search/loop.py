@@ -22,9 +22,12 @@ class Search:
     Everything that it asks or answers is a function of the problem and the finished rounds alone.
     """
 
-    def __init__(self, problem: Problem, history: Sequence[Sequence[Trial]] = ()) -> None:
+    def __init__(
+        self, problem: Problem, history: Sequence[Sequence[Trial]] = (), stop_with: int | None = None
+    ) -> None:
+        """`stop_with` ends the search early: its next round is a confirmation of this many replicates."""
         check_problem(problem)
-        self.problem = problem
+        self.problem, self._stop_with = problem, stop_with
         self._method: SearchMethod = CmaEsMethod(problem) if problem.by_cmaes else SurrogateMethod(problem)
         self._seeds_used: Counter[str] = Counter()
         """How many seeds the finished rounds have taken from each stream."""
@@ -36,7 +39,7 @@ class Search:
     def ask(self) -> list[Proposal]:
         """The next round, which is empty when the search is finished. Asking again gives the same round."""
         if self._asked is None:
-            plan = self._method.next_round()
+            plan = self._next_round()
             self._asked = [] if plan is None else self._proposals(plan)
         return list(self._asked)
 
@@ -65,6 +68,13 @@ class Search:
     def response(self) -> Response:
         """The fitted curves and the progress of a finished search, for drawing."""
         return self._method.response(self.answer())
+
+    def _next_round(self) -> RoundPlan | None:
+        if self._stop_with is None or self._last_trial is None:
+            return self._method.next_round()
+        if self._last_trial.proposal.stream == CONFIRM:
+            return None
+        return RoundPlan(CONFIRM, [self._method.current_point()], self._stop_with)
 
     def _add(self, trials: Sequence[Trial]) -> None:
         for trial in trials:

@@ -32,6 +32,9 @@ class SearchMethod(Protocol):
     def next_round(self) -> RoundPlan | None:
         """None ends the search, and may only follow a confirmation."""
 
+    def current_point(self) -> dict[str, float]:
+        """The best point according to all the trials so far."""
+
     def estimate(self) -> Optimum:
         """The optimum according to the trials before the final confirmation."""
 

@@ -156,6 +156,17 @@ class Forecast:
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """What an unfinished search can say of the objective at its optimum, in the objective's own units."""
+
+    expected: float
+    best_case: float
+    """The optimum is very unlikely to be better than this. It is infinite if nothing can be ruled out."""
+    noise: float
+    """Standard deviation of one replicate."""
+
+
+@dataclass(frozen=True)
 class Profile:
     """The fitted objective along one parameter, with a pointwise 95% band."""
 

@@ -14,9 +14,9 @@ from optistudy.model import Batch, Model, join
 from optistudy.models import model_class
 from optistudy.notes import Note
 from optistudy.scales import Scale, significant
-from optistudy.search.problem import Limit, Proposal, Response
+from optistudy.search.problem import Limit, Outlook, Proposal, Response
 from optistudy.statistics import Estimate, Interval
-from optistudy.study.definition import Condition, OpenSweep, Study
+from optistudy.study.definition import ChoiceSet, Condition, OpenSweep, Study
 from optistudy.study.draws import Uncertain
 
 Number = int | float
@@ -46,6 +46,7 @@ class StoredStudy(Record):
     sampler: str
     relevant_difference: float | None
     open_sweeps: tuple[OpenSweep, ...] = ()
+    choice_sets: tuple[ChoiceSet, ...] = ()
     time_limit: float | None
     record_every: float | None = None
     model: str | None
@@ -271,6 +272,8 @@ class Outcome(Record):
     """Whether `metrics` show that `point` meets the condition's limits. None if it has none."""
     binding: tuple[str, ...] = ()
     """The metrics whose limits hold the optimum back."""
+    outlook: Outlook | None = None
+    """What more replicates might bring, for a choice that is paused or was stopped early."""
     takes_limits: bool = False
     """False before format 3. Such a result keeps the intervals that it had, unless its study gives limits."""
     limits: dict[str, tuple[float, float]] = Field(default={}, exclude=True)
@@ -301,6 +304,11 @@ class Outcome(Record):
         if metric is None or metric.mean is None:
             return None
         return Interval(metric.mean, *(self.metric_intervals.get(name) or metric.interval()))
+
+    @property
+    def is_paused(self) -> bool:
+        """Whether it only marks the end of a choice's `Stage`. It then holds no result."""
+        return self.verdict == "pending"
 
     @property
     def is_ruled_out(self) -> bool:

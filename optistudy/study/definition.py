@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,30 @@ class Series:
     name: str
     swept: tuple[str, ...] = ()
     """The strategy's own parameters that the block sweeps. `results.ranking` says when they compete."""
+    is_choice: bool = False
+    """Whether it is one choice of a `ChoiceSet`."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """How far a choice may run, as long as it may prove to be clearly behind. See `results.racing`."""
+
+    pause_at: int = 1
+    """It pauses after the round that brings it to this many replicates."""
+    confirmation: int | None = None
+    """If this is set, the choice is behind and runs no further. A search ends with this many replicates."""
+
+
+@dataclass(frozen=True)
+class ChoiceSet:
+    """Conditions that differ only in their choices. The best of them is one row of `optima`."""
+
+    series: str
+    """The name of that row's series."""
+    parameters: tuple[str, ...]
+    """The parameters that are chosen."""
+    conditions: tuple[str, ...]
+    """The ids of its conditions."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +71,12 @@ class Condition:
     """Whether its metrics are means over all the draws."""
     limits: tuple[Limit, ...] = ()
     """The limits on its metrics' means. Like its ranges, the study's `constraints` are no part of its id."""
+    stage: Stage | None = None
+    """None for a condition that runs to its end."""
+
+    @property
+    def is_choice(self) -> bool:
+        return any(series.is_choice for series in self.series)
 
     def corners(self) -> list[Values]:
         """Its values at the corners of the ranges."""
@@ -103,6 +133,7 @@ class Study:
     sampler: str = "default"
     relevant_difference: float | None = None
     open_sweeps: tuple[OpenSweep, ...] = ()
+    choice_sets: tuple[ChoiceSet, ...] = ()
     time_limit: float | None = None
     """Seconds for one replicate."""
     maximize: bool = True
@@ -201,6 +232,10 @@ class Study:
     def searched(self) -> list[str]:
         return list(dict.fromkeys(d.name for condition in self.conditions for d in condition.dimensions))
 
+    def chosen(self) -> list[str]:
+        """The parameters that are searched among `choices`."""
+        return list(dict.fromkeys(name for choices in self.choice_sets for name in choices.parameters))
+
     def threshold(self, condition: Condition, point: Values) -> float | None:
         """The smallest difference in the objective that matters at a point of the condition's search."""
         if self.relevant_difference is not None:
@@ -216,13 +251,14 @@ class Study:
         return Problem(dimensions, self.maximize, self.max_replicates, self.sampler, seed, relevant, limits)
 
     def goal(self, condition: Condition) -> str:
-        """A digest of the budget and tolerances. When it changes, a finished condition is taken up again."""
+        """A digest of the budget, tolerances and stage. When it changes, a condition is taken up again."""
+        stage = astuple(condition.stage) if condition.stage else ()
         # Stored digests use the threshold at the searched parameters' defaults, hence the empty point.
         threshold = self.threshold(condition, {})
         if not condition.dimensions:
-            return digest([self.replicates, threshold])[:16]
+            return digest([self.replicates, threshold, *stage])[:16]
         tolerances = [[d.name, d.tolerance, d.relative_tolerance] for d in condition.dimensions]
-        return digest([self.max_replicates, threshold, tolerances])[:16]
+        return digest([self.max_replicates, threshold, tolerances, *stage])[:16]
 
 
 def digest(data: object) -> str:

@@ -74,6 +74,16 @@ class Range(FileTable):
     """Only low + k × step is tried."""
 
 
+class Choices(FileTable):
+    """The values among which a parameter is searched."""
+
+    choices: Annotated[
+        Any,
+        WithJsonSchema({"type": "array", "items": {"type": ["string", "number", "boolean"]}, "minItems": 1}),
+    ]
+    """Each is searched as its own condition, and the best is reported."""
+
+
 class Spread(FileTable):
     """How uncertain a constant is. It takes either `low` and `high`, or `factor`."""
 
@@ -144,7 +154,7 @@ class StudyFile(FileTable):
     media: dict[str, Any] = Field(default_factory=dict)
     """Media that change with time, by name. A block takes one as `medium`."""
     search: dict[str, Any] = Field(default_factory=dict)
-    """Ranges to search, by parameter."""
+    """Ranges or choices to search, by parameter."""
     possible_values: dict[str, Any] = Field(default_factory=dict)
     """The limits of your own model's metrics, by metric. No interval or band passes them."""
     uncertain: dict[str, Any] = Field(default_factory=dict)
@@ -177,9 +187,11 @@ def json_schema() -> dict[str, Any]:
         return {"properties": {"conditions": block | {"type": ["object", "array"], "items": block}}}
 
     schema = StudyFile.model_json_schema()
-    schema["properties"]["search"]["additionalProperties"] = {"$ref": "#/$defs/Range"}
+    searched = [{"$ref": "#/$defs/Range"}, {"$ref": "#/$defs/Choices"}]
+    schema["properties"]["search"]["additionalProperties"] = {"anyOf": searched}
     schema["properties"]["possible_values"]["additionalProperties"] = {"$ref": "#/$defs/Limits"}
-    schema["$defs"] = {table.__name__: table.model_json_schema() for table in (Sweep, Range, Limits, Spread)}
+    tables = (Sweep, Range, Choices, Limits, Spread)
+    schema["$defs"] = {table.__name__: table.model_json_schema() for table in tables}
     medium = {key: {"description": meaning} for key, meaning in _FILAMENT.medium_keys.items()}
     closed = {"type": "object", "properties": medium, "additionalProperties": False}
     schema["properties"]["media"]["additionalProperties"] = closed

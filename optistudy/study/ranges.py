@@ -1,4 +1,4 @@
-"""The two kinds of range in a study file: a sweep over conditions, and a range to search."""
+"""The kinds of range in a study file: a sweep over conditions, and a range or choices to search."""
 
 import itertools
 import math
@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from optistudy.checks import each, shown, table, whole, within
+from optistudy.checks import each, likely_meant, shown, table, whole, within
 from optistudy.errors import InputError
 from optistudy.scales import Scale, without_residue
 from optistudy.search.problem import Dimension, check_dimension
-from optistudy.study.file import MOST_CONDITIONS, Range, Sweep
+from optistudy.study.file import MOST_CONDITIONS, Choices, Range, Sweep
 from optistudy.study.open_sweeps import FIRST_WAVE, MOST_POINTS, Lattice
 
 Reader = Callable[[Any], Any]
@@ -107,6 +107,25 @@ def combinations(sweeps: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
         raise InputError(f"this makes {count:,} conditions; the limit is {MOST_CONDITIONS:,}")
     for values in itertools.product(*sweeps.values()):
         yield dict(zip(sweeps, values, strict=True))
+
+
+def choices(written: object) -> list[Any] | None:
+    """The choices of an entry of [search], as they are written. None if the entry is a range."""
+    if isinstance(written, list):
+        raise InputError(
+            f"write a range as {{ low = 0, high = 1 }}, or choices as {{ choices = {shown(written)} }}"
+        )
+    if not isinstance(written, dict) or not any(likely_meant(key, ["choices"]) for key in written):
+        return None
+    if of_a_range := [key for key in written if key in Range.model_fields]:
+        raise InputError(f"{of_a_range[0]} belongs to a range, and cannot go with choices")
+    listed = Choices.read(written).choices
+    if not isinstance(listed, list) or not listed:
+        raise InputError(f'choices must be a list of values, such as ["a", "b"], not {shown(listed)}')
+    for choice in listed:
+        if isinstance(choice, list | dict) or choice is None:
+            raise InputError(f"a choice must be text, a number, true or false, not {shown(choice)}")
+    return listed
 
 
 def dimension(

@@ -51,6 +51,7 @@ def _study(source: Source, warn: Warn) -> Study:
         record_every=read_record_every(file.record_every),
         conditions=_merge(_blocks({} if file.conditions is None else file.conditions, reader)),
         open_sweeps=tuple(reader.open_sweeps),
+        choice_sets=tuple(reader.choice_sets),
         **file.model_dump(include={"seed", "max_replicates", "replicates", "sampler"}),
     )
     reader.check_search()
@@ -58,6 +59,7 @@ def _study(source: Source, warn: Warn) -> Study:
         most = max((len(condition.dimensions) for condition in study.conditions), default=0)
         study = replace(study, max_replicates=usual_budget(most, study.sampler))
     _check_open_sweeps(study, file)
+    _check_choices(study, file)
     if file.given("uncertain"):
         study = with_uncertain(study, file.uncertain, warn)
     if file.constraints is not None:
@@ -111,10 +113,22 @@ def _check_open_sweeps(study: Study, file: StudyFile) -> None:
         )
 
 
+def _check_choices(study: Study, file: StudyFile) -> None:
+    if not study.choice_sets:
+        return
+    with within(f"[search]: {study.chosen()[0]}"):
+        instead = "list the values in a block, where they are compared as series"
+        if file.given("uncertain"):
+            raise InputError(f"choices cannot go with [uncertain]: {instead}")
+        if study.open_sweeps:
+            raise InputError(f"choices cannot go with a sweep that has a tolerance: {instead}")
+
+
 def _warn_of_unused(study: Study, file: StudyFile, warn: Warn) -> None:
     """Warns of each range and each medium that no condition uses."""
-    for name in sorted(file.search.keys() - study.searched()):
-        warn(f"the range of {name} under [search] is not used, since no condition leaves {name} open")
+    for name in sorted(file.search.keys() - {*study.searched(), *study.chosen()}):
+        entry = "list of choices" if "choices" in file.search[name] else "range"
+        warn(f"the {entry} of {name} under [search] is not used, since no condition leaves {name} open")
     for name in study.model.media:
         if all(condition.values.get("medium") != name for condition in study.conditions):
             warn(f'[media.{name}] is in no condition. A block takes it as medium = "{name}"')
@@ -181,9 +195,9 @@ def _merge(conditions: Iterable[tuple[Condition, bool]]) -> tuple[Condition, ...
         if first is not condition:
             leads = has_label and condition.id not in labelled
             series = condition.series + first.series if leads else first.series + condition.series
-            merged[condition.id] = replace(
-                first, values=first.values | condition.values, series=tuple(dict.fromkeys(series))
-            )
+            # A choice that two blocks hold is searched in full, since the other block may need it.
+            values, series = first.values | condition.values, tuple(dict.fromkeys(series))
+            merged[condition.id] = replace(first, values=values, series=series, stage=None)
         if has_label:
             labelled.add(condition.id)
     return tuple(merged.values())

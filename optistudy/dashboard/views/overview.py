@@ -21,7 +21,7 @@ from optistudy.dashboard.plots.fitted import about_curves, fitted_curves
 from optistudy.dashboard.plots.quantities import CurvesByLine, marks_of, panels_of, star, worded, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.results.ranking import MOST_ALTERNATIVES
-from optistudy.results.summary import caveats, study_warnings
+from optistudy.results.summary import best_choices, caveats, study_warnings
 from optistudy.wording.report import Cell, Link, Listing, Text
 from optistudy.wording.text import count, sentences
 
@@ -42,7 +42,19 @@ def view(catalog: Catalog) -> list[Block]:
     # If every line is only a point of a sweep, the sweep's curve shows them better than a row of series.
     if len(options) > 1 and options[0].key == "series" and all(member.swept for member in catalog.lines):
         del options[0]
-    return progress(catalog) + _caveats(catalog) + choice("x", "x axis", options) + _failures(catalog)
+    plots = choice("x", "x axis", options)
+    return progress(catalog) + _caveats(catalog) + plots + _best_choices(catalog) + _failures(catalog)
+
+
+def _best_choices(catalog: Catalog) -> list[Block]:
+    blocks: list[Block] = []
+    for name, run in zip(catalog.run_names, catalog.runs, strict=True):
+        for part in best_choices(run):
+            if isinstance(part, Listing) and len(catalog.runs) > 1:
+                blocks.append(replace(part, title=f"{part.title} of {name}"))
+            else:
+                blocks.append(part)
+    return blocks
 
 
 def _caveats(catalog: Catalog) -> list[Block]:

@@ -11,7 +11,7 @@ from optistudy.dashboard.drawing.text import plain
 from optistudy.dashboard.findings import progress
 from optistudy.dashboard.plots.quantities import worded
 from optistudy.results.export.formats import to_csv
-from optistudy.results.tables import cell, frame
+from optistudy.results.tables import cell, frame, optima
 from optistudy.wording.report import Text
 
 
@@ -116,16 +116,23 @@ def _quantity_cell(catalog: Catalog, entry: CatalogEntry, name: str) -> _Quantit
 
 
 def _csv(catalog: Catalog) -> str:
-    """The `optima` of the one run, or those of all runs under a first column that names the run."""
+    """The `optima` of the one run, or those of all runs under a first column that names the run.
+
+    As on the page, every choice has its row.
+    """
+    tables = [
+        optima(run.study, run.outcomes) if run.study.choice_sets else run.optima for run in catalog.runs
+    ]
     if len(catalog.runs) == 1:
-        return catalog.runs[0].optima_csv.decode()
+        run = catalog.runs[0]
+        return (to_csv(tables[0]) if run.study.choice_sets else run.optima_csv).decode()
     entries = [entry for entry in catalog.entries if entry.outcome]
     # A run's own table leaves out a parameter that only another run names, though it has a value there too.
     named = [name for run in catalog.runs for name in run.study.parameters() if name not in catalog.searched]
     rows = [{name: cell(value) for name, value in entry.values.items()} for entry in entries]
     parameters = frame(rows, named)
-    optima = pd.concat([run.optima for run in catalog.runs], ignore_index=True).drop(columns=list(parameters))
-    table = pd.concat([optima.iloc[:, :2], parameters, optima.iloc[:, 2:]], axis="columns")
+    joined = pd.concat(tables, ignore_index=True).drop(columns=list(parameters))
+    table = pd.concat([joined.iloc[:, :2], parameters, joined.iloc[:, 2:]], axis="columns")
     names = [catalog.run_names[entry.run] for entry in entries]
     column = "run"
     while column in table:

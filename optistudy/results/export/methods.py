@@ -42,6 +42,7 @@ def methods(run: Run) -> str:
         *_conditions(study, points),
         *_searches(run),
         *_fixed(run),
+        *_choices(run),
         *_draws(run),
         *_limits(run),
         f"Every replicate's random seed was derived from the study's seed, {study.seed}, and its condition.",
@@ -183,6 +184,22 @@ def _fixed(run: Run) -> Iterator[str]:
         yield (
             f"With nothing to search ({count(len(outcomes), 'condition')}), values are means of "
             f"{_between(o.replicates for o in outcomes)} replicates, and 95% intervals are Student's t."
+        )
+
+
+def _choices(run: Run) -> Iterator[str]:
+    study = run.study
+    if not study.choice_sets:
+        return
+    yield (
+        f"Each choice of {listed([study.model.words.symbol(name) for name in study.chosen()])} was one of "
+        "these conditions. The best choice was the one with the best mean, and any that did not differ from "
+        "it by Welch's test at the 95% level was reported as tied."
+    )
+    if stopped := sum(outcome.outlook is not None for outcome in run.outcomes.values()):
+        yield (
+            f"We stopped {count(stopped, 'choice')} early, once the best plausible value was worse than the "
+            "leading choice's whole 95% interval."
         )
 
 

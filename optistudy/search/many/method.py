@@ -89,6 +89,9 @@ class CmaEsMethod:
         replicates = budget.reserve(self._problem) if self._is_noisy() else NOISELESS_CONFIRMATION
         return RoundPlan(CONFIRM, [self.estimate().point], replicates)
 
+    def current_point(self) -> dict[str, float]:
+        return self.estimate().point
+
     def estimate(self) -> Optimum:
         rounds, climbed = len(self._survey_rounds), self._best_climb().centre()
         if not rounds or not self._survey(rounds).adequate:
