@@ -12,6 +12,7 @@ _HOMES = {
     "load_fit": "optistudy.api",
     "simulate": "optistudy.api",
     "trace": "optistudy.api",
+    "estimate": "optistudy.results.finished.estimating",
     "read_spacings": "optistudy.lab.reading",
     "spacing": "optistudy.lab.report",
     "fit": "optistudy.api",

@@ -62,6 +62,15 @@ ON_A_WHOLE_SEARCH = {
 }
 """What is said of the search as a whole, mostly by CMA-ES. Such a note follows those on the parameters."""
 
+ON_FINISHED_RUNS = {
+    "loose-runs": "{name} is known to ±{half:.2g}, {looseness:.3g} times the tolerance",
+    "few-events-runs": "only {events} events were seen, too few to be sure of {name}",
+    "too-few-runs": "An estimate needs at least {needed} runs, and there are {runs}",
+    "too-few-values": "An estimate needs at least three values of {name}, and the runs have {values}",
+    "equal-repeats": "Repeats of a point always gave the same result, so each point was counted once",
+}
+"""What `estimate` finds in the runs that a user brings, which have no budget to raise."""
+
 ON_A_RESULT = {
     "partly-defined": "Only some replicates define {defined}",
     "uneven-course": "No time course is kept, since the replicates do not all return the same times",
@@ -110,7 +119,7 @@ FROM_A_MODEL = ON_A_TRANSIENT | {
 }
 """A model's doubts about its own result, which `Model.notes` returns."""
 
-_WORDING = ON_A_PARAMETER | ON_A_WHOLE_SEARCH | ON_A_RESULT | ON_A_FAILURE | FROM_A_MODEL
+_WORDING = ON_A_PARAMETER | ON_A_WHOLE_SEARCH | ON_FINISHED_RUNS | ON_A_RESULT | ON_A_FAILURE | FROM_A_MODEL
 
 
 @dataclass(frozen=True)

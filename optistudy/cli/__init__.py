@@ -25,6 +25,7 @@ _HANDLERS = {
     "verify": ("results", "verify_command"),
     "dashboard": ("pictures", "dashboard_command"),
     "figure": ("pictures", "figure_command"),
+    "estimate": ("estimate", "handle"),
     "spacing": ("spacing", "handle"),
     "fit": ("fit", "handle"),
 }

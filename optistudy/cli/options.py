@@ -58,3 +58,16 @@ def key_values(words: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"{key} is given twice")
         keys[key] = read_argument(value)
     return keys
+
+
+def named_values(words: Iterable[str], option: str) -> dict[str, list[str]]:
+    """The values that a repeated option such as `--where NAME=VALUE` gives to each name, in any case."""
+    spellings: dict[str, str] = {}
+    values: dict[str, list[str]] = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals or not name.strip():
+            example = '"strain=wild type"' if option == "where" else "x=0.5"
+            raise InputError(f"--{option} {word!r} is not NAME=VALUE, as in --{option} {example}")
+        values.setdefault(spellings.setdefault(name.strip().casefold(), name.strip()), []).append(value)
+    return values

@@ -171,7 +171,33 @@ def _add_figure(commands: Any) -> None:
     add("--beside", action="append", default=[], metavar="DIR", help="another run to draw; may be repeated")
 
 
+def _add_estimate(commands: Any) -> None:
+    summary = "find the optimum in runs that you already have, and say what to run next"
+    example = "Example: optistudy estimate runs.csv --over temperature,ph --maximize yield --next 8"
+    estimate = _command(commands, "estimate", summary, example)
+    add = estimate.add_argument
+    add("file", metavar="FILE", help="a row for each run, as CSV, TSV or xlsx, to 20 MB")
+    add("--over", action="append", required=True, metavar="X,Y", help="the columns of one to four parameters")
+    direction = estimate.add_mutually_exclusive_group(required=True)
+    direction.add_argument("--maximize", metavar="COLUMN", help="the result that should be high")
+    direction.add_argument("--minimize", metavar="COLUMN", help="the result that should be low")
+    add("--by", action="append", metavar="A,B", help="an optimum for each value in these columns")
+    add("--next", type=int, metavar="N", help="propose this many runs to make next")
+    add("--json", action="store_true", help="print a list of objects, one a group")
+    add = estimate.add_argument_group("describing the columns").add_argument
+    add("--where", action="append", default=[], metavar="NAME=VALUE", help="keep only these rows")
+    add("--ignore", action="append", metavar="A,B", help="columns that vary, but may be pooled over")
+    add("--whole", action="append", metavar="X,Y", help="parameters that can only be whole numbers")
+    log = "parameters to fit on a log scale, or none (default: those whose values are spaced so)"
+    add("--log", action="append", metavar="X,Y", help=log)
+    tolerance = "the half-width at which the optimum counts as located (default: 2%% of the range)"
+    add("--tolerance", action="append", default=[], metavar="NAME=VALUE", help=tolerance)
+    _add_table_options(estimate.add_argument_group("when the file is ambiguous"))
+
+
 def _for_measurements(commands: Any) -> None:
+    _add_estimate(commands)
+
     summary = "summarise measured spacings, and rank a run's conditions by their distance to them"
     example = "Example: optistudy spacing counts.xlsx --by strain --against runs/quick"
     add = _add_file_options(_command(commands, "spacing", summary, example)).add_argument
@@ -237,11 +263,16 @@ def _add_file_options(parser: ArgumentParser) -> ArgumentParser:
     add("--culture", metavar="NAME", help=culture)
     add("--no-adjacent", action="store_true", help="leave out spacings of 0, in the data and in simulations")
     add("--open-from", type=int, metavar="K", help='the bin K means "K or more"')
-    add = parser.add_argument_group("when the file is ambiguous").add_argument
+    ambiguous = parser.add_argument_group("when the file is ambiguous")
     shape = "columns of intervals, bins with their counts, or every number an interval"
-    add("--shape", choices=["intervals", "histogram", "list"], help=shape)
+    ambiguous.add_argument("--shape", choices=["intervals", "histogram", "list"], help=shape)
+    _add_table_options(ambiguous)
+    return parser
+
+
+def _add_table_options(group: Any) -> None:
+    add = group.add_argument
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--header-row", type=int, metavar="N", help="the row with the names; 0 if there is none")
     add("--data-rows", metavar="ROWS", help="exactly these rows are data, as in 2-5,8-11")
     add("--encoding", metavar="NAME", help="of a text file that is neither Unicode nor Windows-1252")
-    return parser

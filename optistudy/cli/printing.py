@@ -19,6 +19,10 @@ def warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def note(message: str) -> None:
+    print(f"Note: {printable(message)}", file=sys.stderr)
+
+
 def print_report(report: Sequence[Text | Facts | Listing]) -> None:
     """Prints warnings to stderr, and the rest to stdout. A blank line sets off each heading and table."""
     previous: Text | Facts | Listing | None = None

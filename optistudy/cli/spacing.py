@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from optistudy.cli.measured_options import note, read_measured
-from optistudy.cli.printing import print_report
+from optistudy.cli.measured_options import read_measured
+from optistudy.cli.printing import note, print_report
 from optistudy.errors import InputError
 from optistudy.lab.report import SeriesAnalysis, advice, analyse, spacing_report
 
