@@ -41,6 +41,11 @@ ON_A_PARAMETER = {
     "anywhere from {low:.6g} to {high:.6g}; raise max_replicates, or narrow the range",
     "beside-failures": "The best {name} lies against trials that failed or broke a constraint, "
     "from {low:.6g} to {high:.6g}; choose parameters that make that edge the end of a range",
+    "no-safe-point": "no {name} is known to meet the constraints; raise max_replicates, or loosen them",
+    "breaks-limit": "fresh replicates at this {name} broke a constraint, so the optimum may lie anywhere "
+    "from {low:.6g} to {high:.6g}; raise max_replicates, or narrow the range",
+    "not-ruled-out": "no {name} seemed to meet the constraints, but fresh replicates could not rule this one "
+    "out; raise max_replicates",
     "no-tolerance": "{name} is known to ±{half:.2g}; a tolerance of 0 spends the whole budget",
     "loose": _LOOSE + "max_replicates to roughly {needed:,.0f}",
     "very-loose": _LOOSE + "max_replicates a hundredfold or more",
@@ -71,7 +76,20 @@ ON_FINISHED_RUNS = {
 }
 """What `estimate` finds in the runs that a user brings, which have no budget to raise."""
 
+ON_THE_LIMITS = {
+    "binds": "The limit on {metric} holds the optimum back",
+    "binds-at-cost": "The limit on {metric} holds the optimum back, and costs {cost:g} in the objective "
+    "({low:g} to {high:g})",
+    "may-bind": "The limit on {metric} may hold the optimum back",
+    "infeasible": "No point in the ranges meets the constraints, and this one is the nearest miss",
+}
+"""What a search finds about its limits. Such notes come last, each as a sentence of its own."""
+
 ON_A_RESULT = {
+    "limit-broken": "The mean of {metric} is {mean:.4g}, which breaks its limit of {end:g}",
+    "limit-unsure": "The mean of {metric} is {mean:.4g}, and its interval reaches both sides of its limit "
+    "of {end:g}",
+    "limit-undefined": "No replicate defines {metric}, so its limit is not met",
     "partly-defined": "Only some replicates define {defined}",
     "uneven-course": "No time course is kept, since the replicates do not all return the same times",
     "at-point-only": "The metrics' intervals hold at the reported point, not at the true optimum",
@@ -119,7 +137,15 @@ FROM_A_MODEL = ON_A_TRANSIENT | {
 }
 """A model's doubts about its own result, which `Model.notes` returns."""
 
-_WORDING = ON_A_PARAMETER | ON_A_WHOLE_SEARCH | ON_FINISHED_RUNS | ON_A_RESULT | ON_A_FAILURE | FROM_A_MODEL
+_WORDING = (
+    ON_A_PARAMETER
+    | ON_A_WHOLE_SEARCH
+    | ON_FINISHED_RUNS
+    | ON_THE_LIMITS
+    | ON_A_RESULT
+    | ON_A_FAILURE
+    | FROM_A_MODEL
+)
 
 
 @dataclass(frozen=True)
@@ -151,6 +177,9 @@ class Note:
 
 def search_text(notes: Sequence[Note], opens_sentence: bool = False) -> str:
     """All the notes of one search as one text, with no full stop. It is empty if there is nothing to say."""
+    if notes and notes[-1].code in ON_THE_LIMITS:
+        earlier = search_text(notes[:-1], opens_sentence)
+        return f"{earlier}. {notes[-1].text()}" if earlier else notes[-1].text(opens_sentence)
     if len(notes) > 1 and notes[-1].code not in ON_A_WHOLE_SEARCH:
         return "; ".join(map(_with_its_verdict, notes))
     worded = [note for note in notes if _WORDING[note.code]]

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 from optistudy.errors import InputError
 from optistudy.model import Batch, TimeCourse, Values
 from optistudy.notes import Note
-from optistudy.search.problem import Optimum, Outlook, Proposal, Trial, feasibility
-from optistudy.statistics import Estimate, estimate, estimate_among, t_quantile
+from optistudy.search.problem import Limit, Optimum, Outlook, Proposal, Trial, feasibility
+from optistudy.statistics import Estimate, Interval, estimate, estimate_among, t_quantile
 from optistudy.storage.failed_folders import FAILED
 from optistudy.storage.recording import Recording
 from optistudy.storage.records import Checkpoint, Detail, Outcome, Replicate, Round, StoredTrial, as_shown
@@ -188,8 +188,10 @@ class Evaluation:
         if answer.point and (objective := self._objective(confirmation)):
             searched = [trial.batch.metrics[objective] for trial in trials[:-1]]
             metrics[objective] = estimate_among(confirmation.metrics[objective], searched)
+        if self._search is not None and self.condition.limits:
+            metrics |= self._confirmed_limited_means(metrics)
         notes = model.notes(values, metrics, self.study.threshold(self.condition, answer.point))
-        notes += _notes_on_replicates(trials[-1], metrics)
+        notes += _notes_on_replicates(trials[-1], metrics) + _notes_on_limits(self.condition.limits, metrics)
         at_point_only = self._search is not None and self._search.problem.by_cmaes
         if at_point_only and len(metrics) > 1:
             notes.append(Note("at-point-only"))
@@ -259,6 +261,13 @@ class Evaluation:
         margin = max(abs(exact.best_case - exact.expected), 1e-9 * mean.se)
         return Outlook(*(round(number, 2 - math.floor(math.log10(margin))) for number in astuple(exact)))
 
+    def _confirmed_limited_means(self, metrics: dict[str, Estimate]) -> dict[str, Estimate]:
+        """Those of the `metrics` that have limits, as the search itself judged them."""
+        from optistudy.search.limited.measurements import confirmed_means
+
+        trials = [trial for round_ in self.rounds for trial in self._search_trials(round_)]
+        return {name: mean for name, mean in confirmed_means(trials).items() if name in metrics}
+
     def _forecast(self) -> tuple[float, float] | None:
         """The search's own estimate of the objective, and its error. The last digits depend on the CPU."""
         forecast = self._search.forecast() if self._search is not None else None
@@ -274,10 +283,15 @@ class Evaluation:
             return {}
         from optistudy.search.metrics_at_optimum.intervals import intervals_at_optimum
 
-        others = {
-            name: metric for name, metric in metrics.items() if name != self._objective(trials[-1].batch)
-        }
-        return intervals_at_optimum(self.condition.dimensions, answer, trials, others)
+        objective, limited = self._objective(trials[-1].batch), [lim.metric for lim in self.condition.limits]
+        others = {name: metric for name, metric in metrics.items() if name not in (objective, *limited)}
+        intervals = intervals_at_optimum(self.condition.dimensions, answer, trials, others)
+        # A limited metric's interval is at the reported point, since it shows whether that point is feasible.
+        for name in (name for name in limited if name in metrics and metrics[name].se is not None):
+            intervals[name] = Interval(0, *metrics[name].interval()).ends
+        if objective and any(answer.forgone):
+            intervals[objective] = with_forgone(metrics[objective], answer.forgone, self.study.maximize)
+        return intervals
 
     def _objective(self, batch: Batch) -> str | None:
         if self.study.objective is None and len(batch.metrics) == 1:
@@ -302,6 +316,28 @@ def refuse_unnamed_objective(metrics: list[str]) -> NoReturn:
         f"the model returns {', '.join(metrics)}: say which to optimise, with a line such as "
         f'maximize = "{metrics[0]}" at the top of the study'
     )
+
+
+def with_forgone(value: Estimate, forgone: tuple[float, float], maximize: bool) -> tuple[float, float]:
+    """An interval that holds the objective both at the reported point and at the true optimum."""
+    (low, high), (median, most) = Interval(0, *value.interval()).ends, forgone
+    half_width = (high - low) / 2
+    beyond = median + math.hypot(half_width, most - median) - half_width
+    return (low, high + beyond) if maximize else (low - beyond, high)
+
+
+def _notes_on_limits(limits: Iterable[Limit], metrics: dict[str, Estimate]) -> list[Note]:
+    """A note on each limit that the reported point is not known to meet."""
+    notes = []
+    for limit in limits:
+        metric = metrics.get(limit.metric, Estimate(None, None, 0))
+        if (mean := metric.mean) is None:
+            notes.append(Note("limit-undefined", {"metric": limit.metric}))
+        elif (answer := limit.is_met_by(metric)) != "yes":
+            end = limit.low if abs(mean - limit.low) < abs(mean - limit.high) else limit.high
+            code = "limit-broken" if answer == "no" else "limit-unsure"
+            notes.append(Note(code, {"metric": limit.metric, "mean": mean, "end": end}))
+    return notes
 
 
 def _notes_on_replicates(trial: StoredTrial, metrics: dict[str, Estimate]) -> list[Note]:

@@ -15,6 +15,7 @@ computed in these steps:
 `design` then chooses the points that would narrow the interval most. The last round, the confirmation,
 measures the objective at the estimate on fresh seeds, and can still withdraw the verdict.
 
+`limited` keeps the search within limits on other metrics.
 `many` searches more than four parameters, by another method. `metrics_at_optimum` gives intervals on the
 metrics other than the objective. `sampler` offers the same steps to a user's own Optuna study.
 """

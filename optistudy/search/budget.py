@@ -15,6 +15,10 @@ EXACT_ROUNDS = 14
 """Without noise, this many rounds have one replicate at each point. Any later rounds are of full size."""
 CONFIRMED_SHARE = 8
 """The budget is divided by this to give the replicates that are reserved for the confirmation."""
+CONFIRMED_SHARE_WITHIN_LIMITS = 4
+"""With limits the share is larger. The reported point must stand as far inside them as the confirmation can
+resolve, and that distance costs some of the objective.
+"""
 FEWEST_CONFIRMING, MOST_CONFIRMING = 12, 100
 """The confirmation's replicates, if the budget allows. At the fewest, Student's t is 12% above its limit.
 With the most, nine searches in ten see a loss that strikes one replicate in 60.
@@ -32,7 +36,14 @@ class RoundSize(NamedTuple):
 def reserve(problem: Problem) -> int:
     """The replicates that are held back for the confirmation: at least 5, or 3 of the smallest budgets."""
     fewest = min(max(problem.max_replicates // 4, 3), 5)
+    if problem.limits:
+        return max(problem.max_replicates // CONFIRMED_SHARE_WITHIN_LIMITS, fewest)
     return min(max(problem.max_replicates // CONFIRMED_SHARE, fewest), MOST_CONFIRMING)
+
+
+def confirmation_within_limits(problem: Problem, used: int) -> int:
+    """The confirmation of a search with limits is as large as the search so far, if the reserve allows."""
+    return min(reserve(problem), max(used, MOST_CONFIRMING))
 
 
 def confirmation(problem: Problem, used: int, optimum: Optimum) -> int:
@@ -40,6 +51,8 @@ def confirmation(problem: Problem, used: int, optimum: Optimum) -> int:
     reserved = reserve(problem)
     if not optimum.settled:
         return max(reserved, problem.max_replicates - used)
+    if problem.limits:
+        return confirmation_within_limits(problem, used)
     if not optimum.noise:
         return min(reserved, FEWEST_CONFIRMING)
     if problem.relevant_difference:

@@ -12,8 +12,9 @@ rivals, where they can show that the models are wrong.
 
 import numpy as np
 
+from optistudy.search.bracket import Bracket
 from optistudy.search.space import Array, Space, spread_evenly, squared_distances
-from optistudy.search.surrogates.posterior import Posterior
+from optistudy.search.surrogates.posterior import MetricDraws, Posterior
 from optistudy.search.tuning import TUNING
 
 
@@ -27,6 +28,19 @@ def scan(space: Space, count: int, rng: np.random.Generator) -> Array:
         return space.snap(np.concatenate([positions[1::3], positions[::3], positions[2::3]])[:, None])
     # The sequence overshoots the cube a little, so that snapping puts some points on its faces.
     return space.snap(1.1 * spread_evenly(count, len(space), rng.random(len(space))) - 0.05)
+
+
+def next_points(
+    posterior: Posterior | Bracket, space: Space, count: int, replicates: int, rng: np.random.Generator
+) -> list[dict[str, float]]:
+    """The points of a round after the scan, rounded to a few digits."""
+    if isinstance(posterior, Bracket):
+        positions = posterior.refine(count)
+        resolution = np.array([max(posterior.narrowest_gap / (20 * count), 1e-12)])
+    else:
+        positions = refine(posterior, space, count, replicates, rng)
+        resolution = np.maximum((posterior.window[1] - posterior.window[0]) / 200, 1e-12)
+    return [space.point(position, resolution) for position in positions]
 
 
 def refine(
@@ -50,28 +64,51 @@ def _candidate_sites(posterior: Posterior, space: Space, rng: np.random.Generato
     return space.snap(np.clip(np.vstack([across, around]), start, end))
 
 
-def _most_informative(posterior: Posterior, sites: Array, count: int, replicates: int) -> Array:
-    """(count, parameters) the sites of greatest gain, each given that the earlier picks will be observed."""
-    fitted, draws, width = posterior.fitted, len(posterior.optima), posterior.window[1] - posterior.window[0]
-    nearest = squared_distances(sites / width, fitted.x / width).argmin(axis=1)
-    error_variance = fitted.noise[nearest] / replicates + fitted.misfit[nearest]  # (sites,)
+class _Information:
+    """What observing one metric at each of the sites would tell about the optimum."""
 
-    heights = posterior.evaluate(sites)  # (draws, sites)
-    heights -= heights.mean(axis=0)
-    covariance = heights.T @ heights / draws  # (sites, sites)
-    with_optimum = _standardised(posterior.optima).T @ heights / draws  # (2 × parameters, sites)
+    def __init__(
+        self, metric: Posterior | MetricDraws, posterior: Posterior, sites: Array, replicates: int
+    ) -> None:
+        fitted, draws, width = metric.fitted, len(posterior.optima), posterior.window[1] - posterior.window[0]
+        nearest = squared_distances(sites / width, fitted.x / width).argmin(axis=1)
+        self._error_variance = fitted.noise[nearest] / replicates + fitted.misfit[nearest]  # (sites,)
+        heights = metric.evaluate(sites)  # (draws, sites)
+        heights -= heights.mean(axis=0)
+        self._covariance = heights.T @ heights / draws  # (sites, sites)
+        self._with_optimum = _standardised(posterior.optima).T @ heights / draws  # (2 × parameters, sites)
+
+    @property
+    def _variance(self) -> Array:
+        return np.maximum(self._covariance.diagonal(), 0) + self._error_variance + 1e-300
+
+    def gain(self) -> Array:
+        return (self._with_optimum**2).sum(axis=0) / self._variance
+
+    def observe(self, site: int) -> None:
+        """Condition both covariances on an observation at that site, as a Kalman filter does."""
+        regression = self._covariance[site] / self._variance[site]
+        self._with_optimum -= self._with_optimum[:, site, None] * regression
+        self._covariance -= self._covariance[:, site, None] * regression
+        self._error_variance[site] *= (
+            2  # This spreads the picks, since all the models may be wrong at one spot.
+        )
+
+
+def _most_informative(posterior: Posterior, sites: Array, count: int, replicates: int) -> Array:
+    """(count, parameters) the sites of greatest gain, each given that the earlier picks will be observed.
+
+    A replicate measures the limited metrics along with the objective, so their gains add up.
+    """
+    metrics: list[Posterior | MetricDraws] = [posterior, *posterior.limited]
+    sources = [_Information(metric, posterior, sites, replicates) for metric in metrics]
     picks = []
     for _ in range(count):
-        variance = np.maximum(covariance.diagonal(), 0) + error_variance + 1e-300
-        gain = (with_optimum**2).sum(axis=0) / variance
+        gain = np.sum([source.gain() for source in sources], axis=0)
         # The first of nearly equal gains is taken, so that rounding errors do not decide.
-        pick = int(np.argmax(gain >= gain.max() * (1 - 1e-6)))
-        picks.append(pick)
-        # Condition both covariances on an observation at that site, as a Kalman filter does.
-        regression = covariance[pick] / variance[pick]
-        with_optimum -= with_optimum[:, pick, None] * regression
-        covariance -= covariance[:, pick, None] * regression
-        error_variance[pick] *= 2  # This spreads the picks, since all the models may be wrong at one spot.
+        picks.append(int(np.argmax(gain >= gain.max() * (1 - 1e-6))))
+        for source in sources:
+            source.observe(picks[-1])
     return sites[picks]
 
 
@@ -94,6 +131,8 @@ def _near_the_top(posterior: Posterior, space: Space, count: int, rng: np.random
         likely = _in_widest_gaps(posterior, space, count)
     else:
         likely = posterior.optima[rng.integers(len(posterior.optima), size=count)]
+    if posterior.limited:  # The reported point lies beside the optima, and must be shown to be feasible.
+        likely[count - max(count // 4, 1) :] = posterior.point
     rivals = space.snap(rng.permutation(posterior.rivals)[:count])
     return np.vstack([rivals, likely[len(rivals) :]])
 

@@ -22,11 +22,11 @@ from optistudy.search.observations import Observations, summarise
 from optistudy.search.optuna_api.chooser import choose_points
 from optistudy.search.problem import Forecast, Optimum, Problem, Progress, Response, Trial
 from optistudy.search.response import profiles
-from optistudy.search.space import Space
+from optistudy.search.space import Array, Space
 from optistudy.search.verdicts import judge, widened_to_tolerance, withdrawn
 
 
-class _FitSummary(NamedTuple):
+class FitSummary(NamedTuple):
     """All that is kept of a fit. The posterior is large, and thousands of searches may be open at once."""
 
     optimum: Optimum
@@ -39,7 +39,7 @@ class SurrogateMethod:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._space = problem, Space(problem.dimensions)
         self._rounds: list[tuple[Trial, ...]] = []
-        self._fits: dict[int, _FitSummary] = {}
+        self._fits: dict[int, FitSummary] = {}
         """By the number of rounds fitted."""
 
     def add(self, trials: Sequence[Trial]) -> None:
@@ -56,7 +56,7 @@ class SurrogateMethod:
         optimum, used = self._fit(rounds).optimum, self._replicates(rounds)
         if self._may_stop(rounds) and not refuted:
             return RoundPlan(CONFIRM, [optimum.point], budget.confirmation(self._problem, used, optimum))
-        singly = rounds < budget.EXACT_ROUNDS and not optimum.noise and self._observations().noiseless
+        singly = rounds < budget.EXACT_ROUNDS and not optimum.noise and self._is_exact()
         return self._plan("refine", budget.refining_round(self._problem, used, optimum, singly))
 
     def current_point(self) -> dict[str, float]:
@@ -71,7 +71,8 @@ class SurrogateMethod:
             return optimum
         data = self._observations()
         confirmed_height = data.height_of(summarise(confirmation.values)[0])
-        return withdrawn(optimum, self._space, "contradicted", data.x[data.y >= confirmed_height])
+        as_good = (data.y >= confirmed_height) & self._may_be_reported(data)
+        return withdrawn(optimum, self._space, "contradicted", data.x[as_good])
 
     def forecast(self) -> Forecast | None:
         optimum, forecast = self._fit(len(self._rounds) - 1)
@@ -88,6 +89,14 @@ class SurrogateMethod:
     def _plan(self, phase: str, size: budget.RoundSize) -> RoundPlan:
         points = choose_points(self._problem, self._trials(), size.points, size.replicates // size.points)
         return RoundPlan(phase, points, size.replicates)
+
+    def _is_exact(self) -> bool:
+        """Whether nothing that the search depends on has shown any noise."""
+        return self._observations().noiseless
+
+    def _may_be_reported(self, data: Observations) -> Array:
+        """(points,) whether each could be the optimum, if it were good enough. Without limits, all could."""
+        return np.ones(len(data), dtype=bool)
 
     def _is_budget_spent(self, rounds: int) -> bool:
         """Whether only the replicates that are reserved for the confirmation are left."""
@@ -114,11 +123,12 @@ class SurrogateMethod:
         if forecast is not None and falls_short(forecast, mean, error, self._problem.maximize):
             return True
         data = self._observations()
-        better = data.x[clearly_better(data, data.height_of(mean), error / abs(data.scale))]
+        is_better = clearly_better(data, data.height_of(mean), error / abs(data.scale))
+        better = data.x[is_better & self._may_be_reported(data)]
         low, high = self._space.box(optimum.intervals)
         return bool(((better < low) | (better > high)).any())
 
-    def _fit(self, rounds: int) -> _FitSummary:
+    def _fit(self, rounds: int) -> FitSummary:
         if rounds not in self._fits:
             data = self._observations(rounds)
             posterior = fit_posterior(data, self._space, self._problem.seed)
@@ -126,7 +136,7 @@ class SurrogateMethod:
             if not isinstance(posterior, Bracket):
                 optimum = widened_to_tolerance(optimum, self._space)
             site = self._space.positions([optimum.point])
-            self._fits[rounds] = _FitSummary(optimum, predict(posterior, data, site, exact=not optimum.noise))
+            self._fits[rounds] = FitSummary(optimum, predict(posterior, data, site, exact=not optimum.noise))
         return self._fits[rounds]
 
     def _trials(self, rounds: int | None = None) -> list[Trial]:

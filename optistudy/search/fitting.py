@@ -22,7 +22,7 @@ from optistudy.search.surrogates.surface import draw_surfaces, fit_surface
 from optistudy.search.surrogates.weights import weigh
 from optistudy.search.tuning import TUNING
 
-FIT, DESIGN, PICTURE = range(3)
+FIT, DESIGN, PICTURE, LIMITS, COSTS = range(5)
 """The purposes for which a search draws random numbers. Each has its own stream."""
 _last_fit: tuple[object, Posterior | Bracket] | None = None
 

@@ -4,6 +4,7 @@ The loop numbers the seeds, shares each round's replicates among its points, and
 A `SearchMethod` decides which points to try, and estimates the optimum. There are two:
 
 - `few_parameters.SurrogateMethod` fits Bayesian regression models to the trials, for up to four parameters.
+  `limited.method.LimitedMethod` extends it to limits on other metrics.
 - `many.method.CmaEsMethod` climbs with CMA-ES, and fits a local model at the top.
 """
 
@@ -11,9 +12,16 @@ from collections import Counter
 from collections.abc import Sequence
 
 from optistudy.search.few_parameters import SurrogateMethod
+from optistudy.search.limited.method import LimitedMethod
 from optistudy.search.many.method import CmaEsMethod
 from optistudy.search.method import CONFIRM, SEARCH, RoundPlan, SearchMethod
 from optistudy.search.problem import Forecast, Optimum, Problem, Proposal, Response, Trial, check_problem
+
+
+def _method_for(problem: Problem) -> SearchMethod:
+    if problem.by_cmaes:
+        return CmaEsMethod(problem)
+    return LimitedMethod(problem) if problem.limits else SurrogateMethod(problem)
 
 
 class Search:
@@ -28,7 +36,7 @@ class Search:
         """`stop_with` ends the search early: its next round is a confirmation of this many replicates."""
         check_problem(problem)
         self.problem, self._stop_with = problem, stop_with
-        self._method: SearchMethod = CmaEsMethod(problem) if problem.by_cmaes else SurrogateMethod(problem)
+        self._method: SearchMethod = _method_for(problem)
         self._seeds_used: Counter[str] = Counter()
         """How many seeds the finished rounds have taken from each stream."""
         self._last_trial: Trial | None = None

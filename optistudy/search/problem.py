@@ -133,6 +133,8 @@ class Optimum:
     """The separate peaks, if several are about equally good."""
     binding: tuple[str, ...] = ()
     """The metrics whose limits hold the optimum back."""
+    forgone: tuple[float, float] = (0.0, 0.0)
+    """How much of the objective `point` gives up to be safely feasible: the median, and an upper bound."""
 
     @property
     def note(self) -> str:

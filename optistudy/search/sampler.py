@@ -15,8 +15,9 @@ from optuna.trial import FrozenTrial
 
 from optistudy.errors import InputError
 from optistudy.search import design
-from optistudy.search.bracket import Bracket
 from optistudy.search.fitting import DESIGN, fit_posterior, generator
+from optistudy.search.limited.fitting import fit_within_limits
+from optistudy.search.limited.verdicts import judge_within_limits, with_costs
 from optistudy.search.optuna_api import studies
 from optistudy.search.optuna_api.distributions import latest_ranges, searched_dimensions, widest_dimensions
 from optistudy.search.optuna_api.failures import clear_of
@@ -54,6 +55,9 @@ class PeakSampler(BaseSampler):
 
     A trial's point follows from the seed, the trial's number and the trials before its round, so a new
     sampler can take over at any trial. Without `search_space`, the first trial is drawn at random.
+
+    Constraints come from `trial.set_constraint`. They may be noisy: a point is feasible if each one's mean is
+    at most 0.
     """
 
     # Defaults for a sampler that an earlier version pickled.
@@ -108,14 +112,11 @@ class PeakSampler(BaseSampler):
         ):
             return [space.point(position, 0.1 / count) for position in design.scan(space, count, rng)]
         with one_blas_thread():
-            posterior = fit_posterior(observed.data, space, self._seed)
-            if isinstance(posterior, Bracket):
-                positions = posterior.refine(count)
-                resolution = np.array([max(posterior.narrowest_gap / (20 * count), 1e-12)])
+            if observed.limited:
+                posterior = fit_within_limits(observed.data, observed.limited, space, self._seed).posterior
             else:
-                positions = design.refine(posterior, space, count, replicates, rng)
-                resolution = np.maximum((posterior.window[1] - posterior.window[0]) / 200, 1e-12)
-        return [space.point(position, resolution) for position in positions]
+                posterior = fit_posterior(observed.data, space, self._seed)
+            return design.next_points(posterior, space, count, replicates, rng)
 
 
 def _round_of(study: Study, number: int, ranges: Mapping[str, BaseDistribution]) -> _SamplingRound:
@@ -145,7 +146,7 @@ def estimate_optimum(
     """The optimum of a study's mean objective, with a 95% interval for each parameter, whatever its sampler.
 
     `tolerance` is the wanted half-width by parameter (2% of the range by default), and affects only the
-    verdict. The optimum is sought where trials succeed and keep their constraints.
+    verdict. The optimum is sought where trials succeed, and where each constraint's mean is at most 0.
     """
     studies.check_one_objective(study)
     trials, tolerance = study.get_trials(deepcopy=False), tolerance or {}
@@ -165,5 +166,13 @@ def estimate_optimum(
     for dimension in dimensions:
         check_dimension(dimension)
     with one_blas_thread():
-        optimum = judge(fit_posterior(observed.data, space, 0), observed.data, space, relevant_difference)
+        optimum = _judged(observed, space, relevant_difference)
     return clear_of(observed.barred, optimum, observed.data, space)
+
+
+def _judged(observed: studies.StudyData, space: Space, relevant: float | None) -> Optimum:
+    data = observed.data
+    if not observed.limited:
+        return judge(fit_posterior(data, space, 0), data, space, relevant)
+    fit = fit_within_limits(data, observed.limited, space, 0)
+    return with_costs(judge_within_limits(fit, data, space, relevant), fit, data, space, 0)

@@ -32,7 +32,7 @@ def judge(
     if isinstance(posterior, Bracket):
         finding = _from_bracket(posterior, space.axes[0], data)
         return _combined([finding], data, space, ties=np.array(posterior.ties).reshape(-1, 1))
-    if findings := exact_plateau(data, space):
+    if posterior.limited_along is None and (findings := exact_plateau(data, space)):
         return _combined(findings, data, space, ties=np.empty((0, len(space))))
     nearest = squared_distances(posterior.point[None], posterior.fitted.x).argmin()
     noise = math.sqrt(posterior.fitted.noise[nearest]) * abs(data.scale)
@@ -156,6 +156,8 @@ def _from_posterior(
         by_width = replace(by_width, lead=np.unique(optima, return_counts=True)[1].max() / len(optima))
     if _has_distant_rivals(posterior, j):
         return by_width  # The tests below look along a line through one peak, which misses the others.
+    if posterior.limited_along is not None and posterior.limited_along[j]:
+        return by_width  # They look at the objective alone, and a level stretch may be partly infeasible.
 
     if posterior.log_bayes_factors[j] > math.log(TUNING.effect_bayes_factor):  # The parameter has an effect.
         if is_narrow_enough or high - low < TUNING.narrowest_plateau:

@@ -254,7 +254,10 @@ class Outcome(Record):
     metrics: dict[str, Estimate] = {}
     """The estimates at `point`, from seeds that the search never saw."""
     metric_intervals: dict[str, tuple[float, float]] = {}
-    """Intervals on the metrics' values at the true optimum, except the objective's. Format 1 has none."""
+    """Intervals on the metrics' values at the true optimum. Format 1 has none.
+
+    A limited metric's is at `point`. The objective has one only if a limit keeps `point` from the optimum.
+    """
     forecast: tuple[float, float] | None = None
     """The objective at `point` and its standard error, by the search's own fit. Only curves use it."""
     histogram: list[tuple[int, int]] = []

@@ -146,12 +146,28 @@ def test_the_optimum_keeps_a_constraint():
     assert holds(estimate, {"x": 0.5})
 
 
-def test_an_optimum_against_a_slanting_constraint_is_feasible_and_not_settled():
+def test_a_noisy_constraint_limits_its_mean():
+    rng = np.random.default_rng(0)
+    objective = bowl({"x": 0.7, "y": 0.7}, {"x": 1, "y": 1}, rng)
+
+    def constrained(trial):
+        value = objective(trial)
+        trial.set_constraint("sum", sum(trial.params.values()) - 1 + rng.normal(0, 0.1))
+        return value
+
+    estimate = estimate_optimum(optimise(constrained, 120))
+    assert 0.93 < sum(estimate.point.values()) <= 1
+    assert holds(estimate, {"x": 0.5, "y": 0.5})
+    assert estimate.binding == ("sum",)
+    assert "The limit on sum holds the optimum back, and costs" in estimate.note
+
+
+def test_an_optimum_against_a_slanting_flag_is_feasible_and_not_settled():
     objective = bowl({"x": 0.7, "y": 0.7}, {"x": 1, "y": 1}, np.random.default_rng(0))
 
     def constrained(trial):
         value = objective(trial)
-        trial.set_constraint("sum", sum(trial.params.values()) - 1)
+        trial.set_constraint("sum", float(sum(trial.params.values()) > 1))
         return value
 
     estimate = estimate_optimum(optimise(constrained, 120))

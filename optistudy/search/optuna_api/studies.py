@@ -10,8 +10,10 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optistudy.errors import InputError
+from optistudy.search.limited.measurements import LimitedMetric
 from optistudy.search.observations import Observations
 from optistudy.search.optuna_api.failures import barred_points
+from optistudy.search.problem import Limit
 from optistudy.search.space import Array, Space
 
 REPLICATES, SD, SE = "replicates", "sd", "se"
@@ -27,11 +29,13 @@ class StudyData:
     data: Observations
     """The observations. They include the `barred` points, at a value worse than any that was seen."""
     barred: Array
-    """(points, parameters) positions in regions where trials fail or break a constraint."""
+    """(points, parameters) positions where trials fail, or break a constraint that is not fitted."""
     trials: int
     """The number of trials that succeeded."""
     replicates: int
     """The number of replicates in those trials."""
+    limited: tuple[LimitedMetric, ...] = ()
+    """The constraints that are fitted, each as a metric with the upper limit 0."""
 
 
 def check_one_objective(study: Study) -> None:
@@ -55,7 +59,11 @@ def first_trial_with(study: Study, ranges: Mapping[str, BaseDistribution], numbe
 def read_trials(trials: Sequence[FrozenTrial], space: Space, direction: StudyDirection) -> StudyData | None:
     """What the finished trials within the ranges show; None if none of them succeeded."""
     inside = [trial for trial in trials if trial.state.is_finished() and _is_within(trial, space)]
-    infeasible = np.array([_is_infeasible(trial) for trial in inside], dtype=bool)
+    constraints = _constraints(inside)
+    graded = {name: values for name, values in constraints.items() if _is_graded(values)}
+    infeasible = np.zeros(len(inside), dtype=bool)
+    for name, values in constraints.items():
+        infeasible |= values == math.inf if name in graded else values > 0
     succeeded = np.array([_has_value(trial) for trial in inside], dtype=bool) & ~infeasible
     if not succeeded.any():
         return None
@@ -64,7 +72,12 @@ def read_trials(trials: Sequence[FrozenTrial], space: Space, direction: StudyDir
     maximize = direction == StudyDirection.MAXIMIZE
     data = Observations.pool(x[succeeded], means, counts, sds, maximize)
     barred = barred_points(x, succeeded, infeasible)
-    return StudyData(data.with_barred(barred), barred, len(means), int(counts.sum()))
+    # Optuna has no place for a constraint's spread, so each trial counts as one replicate of it.
+    limited = tuple(
+        LimitedMetric.pool(Limit(name, high=0), x, values, np.isfinite(values) * 1.0, np.zeros(len(x)))
+        for name, values in graded.items()
+    )
+    return StudyData(data.with_barred(barred), barred, len(means), int(counts.sum()), limited)
 
 
 def _is_within(trial: FrozenTrial, space: Space) -> bool:
@@ -80,12 +93,20 @@ def _has_value(trial: FrozenTrial) -> bool:
     return trial.state == TrialState.COMPLETE and trial.value is not None and math.isfinite(trial.value)
 
 
-def _is_infeasible(trial: FrozenTrial) -> bool:
-    if not trial.system_attrs:
-        return False
-    # Older versions of Optuna keep a list, and have no `constraints`.
-    named = getattr(trial, "constraints", {}).values()
-    return any(value > 0 for value in (*named, *(trial.system_attrs.get("constraints") or ())))
+def _constraints(trials: Sequence[FrozenTrial]) -> dict[str, Array]:
+    """(trials,) the values of each constraint, by name. They are NaN where a trial has none."""
+    of_trials = [trial.constraints if trial.system_attrs else {} for trial in trials]
+    names = sorted({name for values in of_trials for name in values})
+    return {name: np.array([values.get(name, math.nan) for values in of_trials], float) for name in names}
+
+
+def _is_graded(values: Array) -> bool:
+    """Whether a constraint says by how much it is met or broken, so that it can be fitted.
+
+    Any other is a flag, or is 0 wherever it is met. A trial that breaks such a one counts as failed.
+    """
+    distinct = np.unique(values[np.isfinite(values)])
+    return len(distinct) > 2 and distinct[0] != 0
 
 
 def _summary(trial: FrozenTrial) -> tuple[float, float, float]:

@@ -11,6 +11,15 @@ from optistudy.search.tuning import TUNING
 
 
 @dataclass(frozen=True)
+class MetricDraws:
+    """Functions drawn for any one metric. `Posterior` describes the fields."""
+
+    evaluate: Callable[[Array], Array]
+    fitted: WeightedPoints
+    log_bayes_factors: Array
+
+
+@dataclass(frozen=True)
 class Posterior:
     """Positions are in the unit cube, and heights in the units of `Observations.y`."""
 
@@ -38,6 +47,10 @@ class Posterior:
     """(places, parameters) rival peaks, and trials that beat the estimate. The next round returns to them."""
     ties: Array = field(default_factory=lambda: np.empty(0))
     """(peaks, parameters) separate peaks that are about equally good."""
+    limited: tuple[MetricDraws, ...] = ()
+    """In a search with limits, the limited metrics. Each optimum is then the best feasible point."""
+    limited_along: Array | None = None
+    """(parameters,) in a search with limits, whether each parameter may affect what is feasible."""
 
 
 def central_interval(optima: Array, blur: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ coordinates t, which run from 0 to 1 across the box. `size` is the number of par
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -103,7 +104,7 @@ def _fit_along(
     )
 
 
-def _fewest_points(size: int) -> int:
+def fewest_points(size: int) -> int:
     """Twice the terms of a quadratic."""
     return 2 * math.comb(size + 2, 2)
 
@@ -111,9 +112,9 @@ def _fewest_points(size: int) -> int:
 def _window(data: Observations, space: Space, rng: np.random.Generator) -> Array:
     """(2, parameters) a box round the points near the top, enough of the best, and other likely optima."""
     top, depth = top_level(data)
-    among_best = np.sort(data.y)[-min(_fewest_points(len(space)), len(data))]
+    among_best = np.sort(data.y)[-min(fewest_points(len(space)), len(data))]
     near = data.x[data.y >= np.minimum(top - depth, among_best)]
-    window = _box(data, near)
+    window = box_round(data, near)
     if (window[1] - window[0]).min() == 1:
         return window
     # Another peak may have no point near its top yet. Only a fit of the whole ranges can show it.
@@ -122,10 +123,10 @@ def _window(data: Observations, space: Space, rng: np.random.Generator) -> Array
     outside = optima[((optima < window[0]) | (optima > window[1])).any(axis=1)]
     if len(outside) < TUNING.negligible_probability * len(optima):
         return window
-    return _box(data, np.vstack([near, outside]))
+    return box_round(data, np.vstack([near, outside]))
 
 
-def _box(data: Observations, points: Array) -> Array:
+def box_round(data: Observations, points: Array) -> Array:
     """(2, parameters) the bounding box of `points`, with a margin."""
     low, high = points.min(axis=0), points.max(axis=0)
     margin = _BOX_MARGIN * (high - low)
@@ -136,18 +137,26 @@ def _box(data: Observations, points: Array) -> Array:
 
 
 def draw_surfaces(
-    data: Observations, window: Array, rng: np.random.Generator, everywhere: bool = False, rough: bool = False
+    data: Observations,
+    window: Array,
+    rng: np.random.Generator,
+    everywhere: bool = False,
+    rough: bool = False,
+    weights: Callable[[Observations], WeightedPoints] | None = None,
 ) -> SurfaceDraws:
     """Fit every model to the points in the window, and draw surfaces from the likely ones.
 
-    The surfaces follow the points near the top, or `everywhere`. A `rough` fit tries fewer kernels.
+    The surfaces follow the points near the top, or `everywhere`, or those that other `weights` favour. A
+    `rough` fit tries fewer kernels.
     """
     size, width = len(window.T), window[1] - window[0]
     inside = data[((data.x >= window[0]) & (data.x <= window[1])).all(axis=1)].thinned(2 * TUNING.most_points)
-    t, keep = (inside.x - window[0]) / width, _fewest_points(size)
+    t, keep = (inside.x - window[0]) / width, fewest_points(size)
     anchors = spread_evenly(12 * size, size, rng.random(size))
     fitted = closely_weighted = weigh(inside, keep, TUNING.close_misfit, uncompressed=math.inf)
-    if not everywhere:
+    if weights:
+        fitted = weights(inside)
+    elif not everywhere:
         # The best quarter of the window is never compressed, or a peak that has few points would be lost.
         ordinary = np.quantile(inside.y[squared_distances(anchors, t).argmin(axis=1)], 0.75)
         fitted = weigh(inside, keep, TUNING.misfit, uncompressed=inside.y.max() - ordinary)
@@ -156,7 +165,7 @@ def draw_surfaces(
     if not rough:
         processes.vary_lengths()
         log_bayes_factors = processes.drop_parameters(width == 1)
-    if not rough and not everywhere:
+    if not (rough or everywhere or weights):
         processes.add_peaks(rng)
     families, active = processes.families, [kernel.active for kernel in processes.kernels]
     # Series can follow a curved valley that is too narrow for a kernel, if points lie deep on its sides.
@@ -208,7 +217,7 @@ def _find_optima(
         optima[better], top_heights[better] = sites[pick[better]], height[better]
         if mean.max() > mode_height + 10 * nudge:
             mode, mode_height = sites[mean.argmax()], mean.max()
-        local_searches = _separate_hills(sites / width, mean + 2 * heights.std(axis=0), 1.5 * spacing)
+        local_searches = separate_hills(sites / width, mean + 2 * heights.std(axis=0), 1.5 * spacing)
         radius = radius * 0.45
         parents = optima[rng.integers(draws, size=(3, count))]
         # As in differential evolution, the difference between two optima gives a step along a ridge.
@@ -220,7 +229,7 @@ def _find_optima(
     return optima, top_heights, mode, blur * rng.standard_normal(optima.shape)
 
 
-def _separate_hills(z: Array, upper_bounds: Array, apart: float) -> list[int]:
+def separate_hills(z: Array, upper_bounds: Array, apart: float) -> list[int]:
     """The indices of the sites with the highest upper bounds, each at least `apart` from the others."""
     picks: list[int] = []
     while len(picks) < _LOCAL_SEARCHES and upper_bounds.max() > -math.inf:
