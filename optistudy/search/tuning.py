@@ -49,9 +49,9 @@ class Tuning:
     """The most degrees of freedom that one point counts for. With heavy-tailed noise, its sample variance is
     less precise than they imply.
     """
-    least_variance: float = 0.2
-    """No variance is below this share of that at the top, or of a count's Poisson variance. One point that
-    seems exact would bend the whole fit.
+    least_variance: float = 0.5
+    """No variance is below this share of that at the top, or of a count's Poisson variance. Points that seem
+    exact would bend the whole fit.
     """
     depth: float = 10.0
     """Points within this many sd of the top are fitted at their full weight."""

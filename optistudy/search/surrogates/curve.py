@@ -19,7 +19,7 @@ from optistudy.search.surrogates.linear import (
     log_sum_exp,
     share_draws,
 )
-from optistudy.search.surrogates.posterior import Posterior, central_interval, safest_estimate, trimmed_mean
+from optistudy.search.surrogates.posterior import Posterior, central_interval
 from optistudy.search.surrogates.series import fit_series
 from optistudy.search.surrogates.weights import WeightedPoints, top_level, weigh
 from optistudy.search.tuning import TUNING
@@ -104,9 +104,8 @@ def fit_curve(data: Observations, space: Space, rng: np.random.Generator) -> Pos
     gaps = np.diff(grid, prepend=grid[0], append=grid[-1])
     shift = rng.random(len(first)) - 0.5
     low, high = central_interval(optima, (shift * gaps[first + (shift > 0)])[:, None])
-    # The maximum of the mean curve is the second choice of estimate, after the mean of the optima.
-    mode = grid[_tops(heights.mean(axis=0, keepdims=True))[0]]
-    point = safest_estimate(space.snap(np.array([trimmed_mean(optima), mode])), top_heights, evaluate)
+    # The estimate is the top of the mean curve, which has the highest expected objective.
+    point = grid[sum(_tops(heights.mean(axis=0, keepdims=True))) // 2]
     point, low, high = _beside_cliffs(data[part], point, low, high, axis)
     return Posterior(
         point=point,

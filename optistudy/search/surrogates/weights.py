@@ -63,9 +63,16 @@ def top_level(data: Observations) -> tuple[float, Array]:
 
     A point counts as near the top if its drop is less than its depth, which is a multiple of the noise.
     """
-    lower_bounds = data.y - 2 * np.sqrt(data.cautious_noise / data.count)
-    best = int(np.argmax(np.round(lower_bounds, 14)))
-    return float(lower_bounds[best]), TUNING.depth * np.sqrt((data.noise + data.noise[best]) / 2)
+    best = _best(data)
+    return float(_lower_bounds(data)[best]), TUNING.depth * np.sqrt((data.noise + data.noise[best]) / 2)
+
+
+def _lower_bounds(data: Observations) -> Array:
+    return data.y - 2 * np.sqrt(data.cautious_noise / data.count)
+
+
+def _best(data: Observations) -> int:
+    return int(np.argmax(np.round(_lower_bounds(data), 14)))
 
 
 def weigh(data: Observations, keep: int, misfit_share: float, uncompressed: float = 0.0) -> WeightedPoints:
@@ -77,8 +84,8 @@ def weigh(data: Observations, keep: int, misfit_share: float, uncompressed: floa
     points, and beyond a drop of `uncompressed`.
     """
     top, depth = top_level(data)
-    # The noise has a floor, since one point that seems exact would bend the whole fit.
-    noise = np.maximum(data.noise, TUNING.least_variance * (depth.min() / TUNING.depth) ** 2)
+    # The noise has a floor, or quiet points far down a flank would decide the shape of the top.
+    noise = np.maximum(data.noise, TUNING.least_variance * data.noise[_best(data)])
     drop = np.maximum(top - data.y, 0)
     typical_drop = float(np.sort(drop)[min(keep, len(drop)) - 1])
     if not typical_drop and not depth.any() and drop.any():
