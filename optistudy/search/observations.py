@@ -218,16 +218,12 @@ class _VarianceSamples:
         """The pooled variance of all the samples."""
         return float((self.freedom * self.variance).sum() / self.freedom.sum())
 
-    @property
-    def capped_freedom(self) -> Array:
-        return np.minimum(self.freedom, TUNING.most_influence)
-
     def averaged(self, neighbours: Array, pool: float) -> Array:
         """For each row of `neighbours`, which lists samples from the nearest, a weighted mean variance.
 
         The weights fade to 0 once the nearer samples hold 2 × `pool` degrees of freedom.
         """
-        information, squares = self.capped_freedom, self.freedom * self.variance
+        information, squares = self.freedom, self.freedom * self.variance
         if not squares.all():
             # Equal repeats may only mean that events are rare. So the pool is filled by events, each of which
             # adds about the smallest sum of squares, and it reaches across the points that saw none.
@@ -247,7 +243,7 @@ def _best_pool(samples: _VarianceSamples, counts_events: bool) -> float:
     for rank, pool in enumerate(pools):
         predicted = samples.averaged(others, pool) + floor
         deviance = np.log(predicted) + (samples.variance + floor) / predicted
-        scores.append(-(samples.capped_freedom * deviance).sum() / 2 - _POOL_PENALTY * rank)
+        scores.append(-(samples.freedom * deviance).sum() / 2 - _POOL_PENALTY * rank)
     return pools[int(np.argmax(np.round(scores, 6)))]
 
 

@@ -59,6 +59,8 @@ def separate_peaks(posterior: Posterior, space: Space) -> list[Peak]:
         members = optima[draw_clusters == cluster]
         if len(members) >= TUNING.rival_probability * len(optima):
             tied = median_shortfall[node_clusters == cluster].min() <= _TIE_DEPTHS * valley_depth
+            # With several parameters, a peak is only known where more than one good trial lies on it.
+            tied &= len(space) == 1 or (node_clusters[len(places) :] == cluster).sum() > 1
             peaks.append(Peak(members, np.median(members, axis=0), bool(tied)))
     return sorted(peaks, key=lambda peak: -len(peak.optima)) if len(peaks) > 1 else []
 

@@ -21,7 +21,7 @@ EQUAL_REPLICATES = 40
 """So many equal replicates show an exactly level objective."""
 _EQUAL_TO_SETTLE = 200
 """So many settle it if other points are noisy. They show an event of probability 1.5%, 19 times in 20."""
-_LEVEL_SHARE = 0.5
+_LEVEL_SHARE = 0.2
 """The share of the draws that must have an exactly level top for it to be tested as a plateau."""
 _SHARE_OF_RISE = 0.06
 """Any other top must vary by less than this share of the objective's rise, and by less than the noise."""

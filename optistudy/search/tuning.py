@@ -43,12 +43,8 @@ class Tuning:
     """The share of a round that is spent at likely optima. It exposes models that are wrong about the top."""
 
     # The likelihood.
-    pools: tuple[float, ...] = (100.0, 30.0, 9.0)
+    pools: tuple[float, ...] = (30.0, 9.0)
     """The sizes, in degrees of freedom, of the pools of neighbours over which a variance may be averaged."""
-    most_influence: float = 8.0
-    """The most degrees of freedom that one point counts for. With heavy-tailed noise, its sample variance is
-    less precise than they imply.
-    """
     least_variance: float = 0.5
     """No variance is below this share of that at the top, or of a count's Poisson variance. Points that seem
     exact would bend the whole fit.
@@ -116,10 +112,12 @@ class Tuning:
     tail: float = 0.025
     """The share of the draws' optima that an interval leaves out at each end, for one parameter."""
     margin: float = 4.0
-    """With n replicates and p parameters, each end of an interval moves out by margin × p / √n half-widths.
+    """With n replicates, each end of an interval moves out by margin / √n half-widths.
 
     The truth is seldom exactly one of the models, and few trials cannot show that.
     """
+    surface_margin: float = 14.0
+    """The same for several parameters, whose models have no cliffs or plateaus, and sparser trials."""
     stopping_margin: float = 1.5
     """An interval that meets its tolerance is widened towards it, by at most this factor. The search stopped
     because the interval was narrow, which favours the fits that are too sure.

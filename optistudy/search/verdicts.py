@@ -146,7 +146,8 @@ def _from_posterior(
 ) -> Finding:
     """The finding for parameter `j`. `noise` is one replicate's standard deviation near the estimate."""
     (point, low, high), optima = _interval_of(posterior, j, axis), posterior.optima[:, j]
-    margin = (high - low) / 2 * TUNING.margin * len(posterior.point) / math.sqrt(data.count.sum())
+    half_widths = TUNING.margin if len(posterior.point) == 1 else TUNING.surface_margin
+    margin = (high - low) / 2 * half_widths / math.sqrt(data.count.sum())
     values = in_own_units(axis, point, max(low - margin, 0), min(high + margin, 1))
     by_width = judge_by_width(axis, *values, _is_pinned(optima, low, high, axis))
     is_narrow_enough = by_width.verdict != "unresolved"

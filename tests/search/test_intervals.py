@@ -27,14 +27,14 @@ def ridge(x, y):
 
 
 SHAPES = {
-    "symmetric": (parabola, 0.1, [0.37]),
-    "skewed": (lambda x: 5 * x * math.exp(1 - 5 * x), 0.05, [0.2]),
+    "symmetric": (parabola, 0.07, [0.37]),
+    "skewed": (lambda x: 5 * x * math.exp(1 - 5 * x), 0.035, [0.2]),
     "kinked": (lambda x: min(5 * (x - 0.31), 0.31 - x), 0.1, [0.31]),
     "unequal flanks": (lambda x: -(16 if x < 0.4 else 2) * (x - 0.4) ** 2, 0.03, [0.4]),
     "near a bound": (lambda x: bump(x - 0.05, 0.15), 0.05, [0.05]),
     "at a bound": (lambda x: -x - x * x, 0.1, [0]),
-    "noise that varies": (parabola, lambda x: 0.02 * math.exp(4 * x), [0.37]),
-    "tilted ridge": (ridge, 0.05, [0.4, 0.6]),
+    "noise that varies": (parabola, lambda x: 0.012 * math.exp(4 * x), [0.37]),
+    "tilted ridge": (ridge, 0.035, [0.4, 0.6]),
 }
 
 

@@ -99,7 +99,9 @@ def weigh(data: Observations, keep: int, misfit_share: float, uncompressed: floa
         y, log_jacobian = np.where(drop > knee, top - drop, y), 3 * float(np.log(root).sum())
     allowance = misfit_share * np.maximum(drop - depth, 0) + TUNING.cliff_misfit * beyond_knee
     misfit = allowance**2 + (TUNING.least_misfit * typical_drop) ** 2
-    weight = 1 / np.sqrt(np.maximum(noise / data.count + misfit, 1e-28))
+    # A point whose own replicates vary more than its neighbours' may hold an outlier, and is trusted less.
+    own_noise = (_FEWEST_REPEATS * noise + data.squares) / (_FEWEST_REPEATS + data.count - 1)
+    weight = 1 / np.sqrt(np.maximum(np.maximum(noise, own_noise) / data.count + misfit, 1e-28))
     level = float((y * weight**2).sum() / (weight**2).sum())
     repeat_freedom = data.freedom if data.squares.any() else TUNING.most_freedom * data.noiseless
     freedom = min(max(repeat_freedom, 1.0), TUNING.most_freedom)
