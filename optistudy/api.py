@@ -13,6 +13,7 @@ from optistudy.checks import out_folder
 from optistudy.dashboard.shares import share_maker, splice
 from optistudy.errors import InputError
 from optistudy.execution.backends import Placement, one_ray
+from optistudy.results.fronts import with_levels
 from optistudy.results.racing import Race
 from optistudy.results.run import Run
 from optistudy.results.sweeps.waves import Waves
@@ -128,6 +129,8 @@ def _run(
         extend = _waves(study, folder, reporter)
     elif study.choice_sets:
         extend = _race(study, folder)
+    elif study.front:
+        extend = partial(with_levels, study)
     return run_study(study, folder, placement, reporter, write_outputs, share, imports, extend)
 
 

@@ -93,6 +93,8 @@ ON_A_RESULT = {
     "partly-defined": "Only some replicates define {defined}",
     "uneven-course": "No time course is kept, since the replicates do not all return the same times",
     "at-point-only": "The metrics' intervals hold at the reported point, not at the true optimum",
+    "no-conflict": "The objectives {first} and {second} do not conflict, as far as their searches can "
+    "tell: one point may be the optimum of both",
     "averaged": "Averaged over {draws:,} draws of {names}; the intervals hold for these draws",
     "noted-draws": "At {count:,} of them the model doubts its result: see the notes in the draws table",
     "impossible": "The mean of {metric} lies outside its possible values, {low:g} to {high:g}, and is shown "

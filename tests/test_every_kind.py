@@ -21,6 +21,7 @@ from optistudy.cli.parser import DRAW_TABLES, FIGURES, FIT_TABLES, TABLES
 from optistudy.dashboard import images
 from optistudy.dashboard.blocks import Choice, SortableTable
 from optistudy.dashboard.drawing.plot import Plot
+from optistudy.results import tables
 from optistudy.wording.report import Text
 
 MODEL = """\
@@ -32,13 +33,13 @@ def simulate(params, seed):
     miss = sum((value - 0.4) ** 2 for name, value in params.items() if name.startswith("x"))
     lead = params["dose"] - 0.5 if params["mode"] == "fed" else 0
     y = params["scale"] + lead - miss + random.Random(seed).gauss(0, 0.01)
-    return {"y": y, "time_course": {"time": [0, 1], "size": [0, y]}}
+    return {"y": y, "z": params["x"], "time_course": {"time": [0, 1], "size": [0, y]}}
 """
 PROGRAM = r"""BEGIN {
     if ("{{mode}}" == "broken") exit 3
     srand({{seed}} % 1e9)
     y = {{scale}} + ("{{mode}}" == "fed") * ({{dose}} - 0.5) - ({{x}} - 0.4) ^ 2 + 0.03 * (rand() - 0.5)
-    printf "{\"y\": %f, \"time_course\": {\"time\": [0, 1], \"size\": [0, %f]}}\n", y, y
+    printf "{\"y\": %f, \"z\": {{x}}, \"time_course\": {\"time\": [0, 1], \"size\": [0, %f]}}\n", y, y
 }
 """
 COUNTS = "spacing,count\n8,9\n9,20\n10,35\n11,41\n12,38\n13,27\n14,18\n15,12\n"
@@ -54,6 +55,7 @@ class Recipe:
     settings: dict = field(default_factory=lambda: {"seed": 5, "replicates": 3, "max_replicates": 20})
     aim: str = "maximize"
     objective: str = "mu"
+    second: str | None = None
     is_filament: bool = True
     is_fit: bool = False
     is_unfinished: bool = False
@@ -78,6 +80,19 @@ def program(recipe):
     del recipe.settings["model"]
     recipe.settings |= {"command": ["awk", "-f", "model.awk"], "templates": ["model.awk"]}
     recipe.stated[-1] = "our own program, `awk -f model.awk`"
+
+
+def choices(recipe):
+    """The first series is the better of two."""
+    name, values = ("strategy", ["random", "no-mch"]) if recipe.is_filament else ("mode", ["batch", "slow"])
+    del recipe.series[0][name]
+    recipe.search[name] = {"choices": values}
+    recipe.stated.append(f"Each choice of {name}")
+
+
+def front(recipe):
+    recipe.second = "leaked_per_cell" if recipe.is_filament else "z"
+    recipe.settings["front_points"] = 3
 
 
 def swept(recipe):
@@ -153,6 +168,8 @@ def fit(recipe):
 FEATURES = [
     own_model,
     program,
+    choices,
+    front,
     swept,
     draws,
     media,
@@ -168,6 +185,8 @@ IMPOSSIBLE = [{own_model, media}, *({fit, other} for other in (own_model, swept,
 """Media and fits are for the filament, and a fit has no conditions or objective of the user's."""
 IMPOSSIBLE += [{program, other} for other in (own_model, media, fit)]
 IMPOSSIBLE += [{ends, other} for other in (own_model, program)]
+IMPOSSIBLE += [{choices, other} for other in (front, draws, fit)]
+IMPOSSIBLE += [{front, other} for other in (draws, many_parameters, fit)]
 PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if set(pair) not in IMPOSSIBLE]
 
 
@@ -223,17 +242,24 @@ def succeeds(command, *words):
     return done.out
 
 
+def each_condition(results):
+    """`optima`, but with a row for every choice."""
+    return tables.optima(results.study, results.outcomes)
+
+
 def run_study(recipe, command):
     """Checks what `check` and `run` print. Returns the results."""
     blocks = [recipe.shared | block for block in recipe.series]
-    keys = {recipe.aim: recipe.objective, "conditions": blocks, "search": recipe.search}
+    objectives = [recipe.objective, recipe.second] if recipe.second else recipe.objective
+    keys = {recipe.aim: objectives, "conditions": blocks, "search": recipe.search}
     write_toml("study.toml", recipe.settings | keys)
     listed = succeeds(command, "check", "study.toml")
     ran = command("run", "study.toml", "--out", "run", "--backend", "inline", "--no-dashboard")
     assert ran.status == recipe.failures, ran.err
-    optima = optistudy.load("run").optima
+    optima = each_condition(optistudy.load("run"))
     assert re.findall(r"(?m)^c[0-9a-f]{12}", listed) == optima.condition.tolist()
-    assert f"{recipe.aim} {recipe.objective}, seed = 5" in listed
+    second = f" and {recipe.aim} {recipe.second}" if recipe.second else ""
+    assert f"{recipe.aim} {recipe.objective}{second}, seed = 5" in listed
     table = ran.out.partition("\n\n")[0]
     verdicts = re.findall(r"  ({})\b".format("|".join(set(optima.verdict))), table)
     assert verdicts == optima.verdict.tolist()
@@ -262,7 +288,7 @@ def check_exports(results, command):
 
 
 def check_methods(recipe, results, command):
-    text, optima = succeeds(command, "methods", "run"), results.optima
+    text, optima = succeeds(command, "methods", "run"), each_condition(results)
     stated = [*recipe.stated, f"The study had {len(optima) + len(results.pending)} conditions", "seed, 5,"]
     stated += ["began with 20 cells"] if recipe.is_filament else []
     if results.study.searched():
@@ -281,14 +307,14 @@ def check_other_commands(recipe, results, command):
     predicted = json.loads(
         succeeds(command, "predict", "run", *(f"{k}={v}" for k, v in last.items()), "--json")
     )
-    objective, simulated = results.study.objective, results.optima.groupby("series").last()
+    objective, simulated = results.study.objective, each_condition(results).groupby("series").last()
     for row in predicted:
         low, high = simulated.loc[row["series"], [f"{objective}_low", f"{objective}_high"]]
         assert row[f"{objective}_low"] <= high
         assert low <= row[f"{objective}_high"]
     if recipe.is_filament:
         (summary,) = json.loads(succeeds(command, "spacing", "counts.csv", "--against", "run", "--json"))
-        assert summary["closest"] in set(results.optima.series)
+        assert summary["closest"] in set(each_condition(results).series)
 
 
 def winners_by_the_tables(recipe, results):
@@ -316,7 +342,7 @@ def every_block(blocks, path=()):
 
 
 def check_views(recipe, results):
-    page, optima = results.dashboard(), results.optima.set_index("condition")
+    page, optima = results.dashboard(), each_condition(results).set_index("condition")
     winners, points = winners_by_the_tables(recipe, results), set()
     headlines = 0
     for view, build in page.views.items():
@@ -327,6 +353,10 @@ def check_views(recipe, results):
                 for key, value in marked(block, "y"):
                     assert value == pytest.approx(optima[recipe.objective][key], rel=1e-6)
                     points.add(key)
+            elif isinstance(block, Plot) and block.name == "front":
+                for key, value in marked(block, "x"):
+                    on_front = results.front.set_index("own_condition")[recipe.second][key]
+                    assert value == pytest.approx(on_front, rel=1e-6)
             elif isinstance(block, Plot) and block.name == "winners":
                 tiles = {
                     key: name for key, name in marked(block, "name") if name.startswith(tuple(optima.series))
@@ -364,7 +394,9 @@ def check_headline(recipe, headline, wins):
 
 def check_figures(recipe, results, command, drawn):
     """Each figure is drawn if the tables have its rows, and is otherwise refused."""
-    searched = results.optima[~results.optima.verdict.isin(["fixed", "failed"])].condition.tolist()
+    searched = each_condition(results)[
+        ~each_condition(results).verdict.isin(["fixed", "failed"])
+    ].condition.tolist()
     pair = results.comparison.iloc[-1]
     options = {
         "difference": ["--a", pair.series_a, "--b", pair.series_b],
@@ -372,6 +404,7 @@ def check_figures(recipe, results, command, drawn):
         **{name: ["--condition", (searched or ["none"])[0]] for name in ("response", "convergence")},
     }
     expected = {"optima", "winners", "difference", "time_courses"}
+    expected |= {"front"} if recipe.second else set()
     expected |= {"response", "convergence"} if searched else set()
     expected |= {"spacings", "filament", "spacing_courses", "kymograph"} if recipe.is_filament else set()
     for name in FIGURES:

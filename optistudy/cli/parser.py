@@ -8,14 +8,14 @@ from optistudy.version import VERSION
 TABLES = (
     *("optima", "trials", "replicates", "spacings", "comparison", "curves", "crossings"),
     *("time_courses", "spacing_courses", "responses", "filament_lengths", "length_courses"),
-    "choices",
+    *("choices", "front"),
 )
 DRAW_TABLES = ("draws", "uncertainty", "sensitivity", "losses")
 FIT_TABLES = ("parameters", "series", "growth")
 FORMATS = ("csv", "parquet", "json", "xlsx")
 FIGURES = (
     *("optima", "winners", "difference", "response", "convergence", "sensitivity", "spacings", "filament"),
-    *("time_courses", "spacing_courses", "kymograph", "paper", "fit"),
+    *("time_courses", "spacing_courses", "kymograph", "front", "paper", "fit"),
 )
 IMAGE_FORMATS = ("pdf", "png", "svg")
 _RUN_OR_FIT = "a run directory, a fit's folder or a fit file"

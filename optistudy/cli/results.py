@@ -16,7 +16,7 @@ from optistudy.cli.printing import print_report, print_table, printable, warn
 from optistudy.errors import InputError
 from optistudy.results.export.formats import WRITERS, to_json
 from optistudy.results.export.units import Units
-from optistudy.results.summary import missing_draws, unfinished
+from optistudy.results.summary import front_caveats, missing_draws, unfinished
 from optistudy.results.sweeps.prediction import predict
 from optistudy.storage.directory import write_export
 from optistudy.wording.text import with_interval
@@ -54,6 +54,12 @@ def _run_tables(arguments: argparse.Namespace, every_table: bool) -> tuple[_Tabl
         warn("the study has no [uncertain], so this table has no rows.")
     if set(names) & set(DRAW_TABLES):
         print_report(missing_draws(results))
+    if arguments.table == "choices" and not results.study.choice_sets:
+        warn("the study has no choices under [search], so this table has no rows.")
+    if arguments.table == "front" and results.study.front is None:
+        warn("the study has only one objective, so this table has no rows.")
+    if "front" in names:
+        print_report([caveat for caveat in front_caveats(results) if caveat.role == "warning"])
     options = {"columns": arguments.columns, "display_units": arguments.display_units, "long": arguments.long}
     tables = {name: results.table(name, **options) for name in names}
     return tables, Units(results.study.model.words, arguments.display_units)

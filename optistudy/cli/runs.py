@@ -10,7 +10,7 @@ from optistudy.checks import out_folder
 from optistudy.cli.options import run_options
 from optistudy.cli.printing import print_report
 from optistudy.errors import InputError
-from optistudy.results.summary import best_choices, caveats, failed_conditions, optima_summary
+from optistudy.results.summary import best_choices, caveats, failed_conditions, front_summary, optima_summary
 from optistudy.results.uncertainty.summary import draws_summary
 from optistudy.running.progress import Reporter
 from optistudy.slurm.limits import read_minutes
@@ -24,10 +24,13 @@ from optistudy.study.reading import read_study
 
 def run_command(arguments: argparse.Namespace) -> int:
     results = run(arguments.study, dashboard=not arguments.no_dashboard, **run_options(arguments))
-    print_report(optima_summary(results) + best_choices(results) + draws_summary(results.at_draws))
+    of_parts = best_choices(results) + front_summary(results)
+    print_report(optima_summary(results) + of_parts + draws_summary(results.at_draws))
     print(f"\nTable:     {results.path / 'optima.csv'}")
     if results.study.open_sweeps:
         print(f"Crossings: optistudy export {shlex.quote(str(results.path))} --table crossings")
+    if results.study.front:
+        print(f"Front:     optistudy export {shlex.quote(str(results.path))} --table front")
     if results.study.choice_sets:
         print(f"Choices:   optistudy export {shlex.quote(str(results.path))} --table choices")
     if not arguments.no_dashboard:
@@ -36,7 +39,7 @@ def run_command(arguments: argparse.Namespace) -> int:
         spent = "; ".join(f"{activity} {seconds:.1f} s" for activity, seconds in results.seconds.items())
         print(f"Time: {spent}", file=sys.stderr)
     print_report([*caveats(results), *failed_conditions(results)])
-    return 1 if results.failed or results.at_draws.failed else 0
+    return 1 if results.failed or results.at_draws.failed or results.failed_front_points else 0
 
 
 def slurm_command(arguments: argparse.Namespace) -> int:

@@ -221,6 +221,7 @@ def _largest_cost(study: Study) -> tuple[int, float]:
     later_conditions = Counter[str]()
     for sweep in study.open_sweeps:
         later_conditions[sweep.start] += sweep.room
+    later_conditions.update(dict.fromkeys(study.front_points, study.front.points - 2 if study.front else 0))
     for condition in study.all_conditions:
         replicates = study.max_replicates if condition.dimensions else study.replicates
         replicates *= 1 + later_conditions[condition.id]
@@ -232,10 +233,12 @@ def _largest_cost(study: Study) -> tuple[int, float]:
 
 
 def _print_size(study: Study) -> None:
-    total = len(study.all_conditions)
-    searched = sum(bool(condition.dimensions) for condition in study.all_conditions)
+    counted = study.conditions if study.front else study.all_conditions
+    total, searched = len(counted), sum(bool(condition.dimensions) for condition in counted)
     conditions = count(total, "condition") + (" with the draws" if study.uncertain else "")
     print(f"\n{conditions}: {searched:,} searched, {total - searched:,} fixed.")
+    if study.front and searched:
+        print(f"Each search gets a front of up to {study.front.points:,} points, which the cost includes.")
     for along, lattice in dict.fromkeys((sweep.along, sweep.lattice) for sweep in study.open_sweeps):
         tolerance = study.model.words.value(along, lattice.tolerance)
         print(

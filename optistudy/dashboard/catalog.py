@@ -27,6 +27,7 @@ from optistudy.study.definition import Condition, Series, Study, canonical
 from optistudy.study.replay import read_argument
 
 if TYPE_CHECKING:
+    from optistudy.results.fronts import ConditionFront, FrontPoint
     from optistudy.results.run import Run
     from optistudy.results.sweeps.curves import Fitted
     from optistudy.results.sweeps.places import Crossing
@@ -211,13 +212,16 @@ class StudyCatalog:
         self.model, self.maximize = studies[0].model, studies[0].maximize
         units = {name: unit for study in studies for name, unit in study.model.units.items()}
         self.words = replace(self.model.words.in_prose, units=units)
-        self.large = len(entries) > WHOLE
+        self.large = (
+            len(entries) + sum(len(p) for study in studies for p in study.front_points.values()) > WHOLE
+        )
 
         # A study that names no objective learns it from its first result.
         reported = (entry.outcome.objective for entry in entries if entry.outcome)
         self.objective: str = studies[0].objective or next(filter(None, reported), "value")
         self.searched = list(dict.fromkeys(name for study in studies for name in study.searched()))
-        self.main = list(dict.fromkeys([self.objective, *self.words.beside, *self.searched]))
+        second = (study.front.second.metric for study in studies if study.front)
+        self.main = list(dict.fromkeys([self.objective, *second, *self.words.beside, *self.searched]))
         """The quantities that are always shown."""
 
         for entry in entries:
@@ -228,6 +232,10 @@ class StudyCatalog:
         self.on_lines = {member.entry.id for member in self.lines}
         self._assign_settings()
         self._assign_styles()
+
+    def front_entries(self, entry: CatalogEntry) -> list[CatalogEntry]:
+        """The further points on a condition's front. They are not among `entries`, and have no rivals."""
+        return []
 
     @cached_property
     def series_counts(self) -> Counter[int]:
@@ -340,6 +348,7 @@ class Catalog(StudyCatalog):
         """Who competes and who wins, by run."""
         settings = [ranking.settings for ranking in self.rankings]
         super().__init__([run.study for run in runs], settings, entries, _run_names(runs))
+        self._front_entries: dict[CatalogEntry, list[CatalogEntry]] = {}
         self._by_condition = {(entry.run, entry.condition.id): entry for entry in entries}
         self.curves: dict[Hashable, FittedCurve | None] = {}
         """The cache of `fitted.fitted_curves`. Its size also limits how many curves a page fits."""
@@ -358,6 +367,35 @@ class Catalog(StudyCatalog):
         from optistudy.results.sweeps.curves import fitted_lines
 
         return [fitted_lines(run.study, run.outcomes) for run in self.runs]
+
+    @cached_property
+    def fronts(self) -> dict[CatalogEntry, "ConditionFront"]:
+        """Each condition's front, for the runs that have two objectives."""
+        return {
+            self.entry(index, front.condition): front
+            for index, run in enumerate(self.runs)
+            for front in run.fronts
+        }
+
+    def front_entries(self, entry: CatalogEntry) -> list[CatalogEntry]:
+        if entry not in self._front_entries:
+            further = self.fronts[entry].points[1:] if entry in self.fronts else []
+            self._front_entries[entry] = [self._front_entry(entry, point) for point in further]
+        return self._front_entries[entry]
+
+    def _front_entry(self, own: CatalogEntry, point: "FrontPoint") -> CatalogEntry:
+        entry = _stored_entry(own.run, self.runs[own.run], point.condition)
+        entry = replace(entry, outcome=point.outcome, setting=own.setting, where=own.where)
+        metric, maximize = self.fronts[own].second
+        if point.level is None:
+            aim = f"{'highest' if maximize else 'lowest'} {self.words.symbol(metric)}"
+        else:
+            level = self.words.amount(metric, f"{point.level:g}")
+            aim = f"{self.words.symbol(metric)} {'≥' if maximize else '≤'} {level}"
+        entry.members = [
+            replace(member, entry=entry, series=f"{member.series}, {aim}") for member in own.members
+        ]
+        return entry
 
     def entry(self, run: int, condition: Condition) -> CatalogEntry:
         return self._by_condition[run, condition.id]

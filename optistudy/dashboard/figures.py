@@ -81,6 +81,11 @@ def difference(
     return figure(_Page(results, at).plot("compare", "difference", x=x, a=a, b=b), width, title)
 
 
+def front(results: Runs, *, at: At = None, width: int = WIDTH, title: bool = True) -> "Figure":
+    """The trade-off between a study's two objectives, with a line for each series."""
+    return figure(_Page(results, at).plot("front", "front"), width, title)
+
+
 def response(results: Runs, condition: str, *, width: int = WIDTH, title: bool = True) -> "Figure":
     """A searched condition's trials and estimated response. `condition` is its id in the tables."""
     return figure(_Page(results).plot("condition", "response", id=condition), width, title)

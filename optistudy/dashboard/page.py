@@ -16,7 +16,7 @@ from optistudy.dashboard.filament.extension import extension_for
 from optistudy.dashboard.filament.histograms import Overlay
 from optistudy.dashboard.findings import finding
 from optistudy.dashboard.packing import BranchData, OmissionNotice, PageData, Views, pack, pack_branch
-from optistudy.dashboard.views import compare, condition, overview, sensitivity, table, time
+from optistudy.dashboard.views import compare, condition, front, overview, sensitivity, table, time
 from optistudy.errors import InputError
 from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
@@ -37,6 +37,7 @@ class Dashboard:
         extension = extension_for(catalog.words)
         self.views: Views = {
             "overview": partial(overview.view, catalog),
+            "front": partial(front.view, catalog),
             "compare": partial(compare.view, catalog),
             "sensitivity": partial(sensitivity.view, catalog),
             "condition": partial(condition.view, catalog, extension),
@@ -53,7 +54,8 @@ class Dashboard:
         """All that the page's script is given."""
         catalog = self.catalog
         title = " and ".join(catalog.run_names) if len(catalog.runs) > 1 else catalog.runs[0].study.name
-        data = pack(title, self._status(), self.views, "spacing" if self.measured else "overview")
+        first = "spacing" if self.measured else "front" if catalog.fronts else "overview"
+        data = pack(title, self._status(), self.views, first)
         data["omitted"] = self._omission_notice()
         return data
 
@@ -148,6 +150,10 @@ def _counts(catalog: Catalog) -> list[str]:
         items.append(f"{failed:,} failed")
     simulations = sum(outcome.replicates for outcome in outcomes)
     simulations += sum(run.unfinished_replicates() for run in catalog.runs)
+    on_fronts = [p.outcome for front in catalog.fronts.values() for p in front.points[1:] if p.outcome]
+    if on_fronts:
+        items.append(f"{count(len(on_fronts), 'more search', 'more searches')} on fronts")
+        simulations += sum(outcome.replicates for outcome in on_fronts)
     for draws in (run.at_draws for run in catalog.runs if run.study.uncertain):
         lacking = {"failed": len(draws.failed), "to come": len(draws.pending)}
         gaps = "".join(f", {number:,} {why}" for why, number in lacking.items() if number)
@@ -178,6 +184,11 @@ def _check(runs: Sequence[Run]) -> None:
                 f"{runs[0].path} {aim(runs[0])}, but {run.path} {aim(run)}: they cannot share axes. "
                 "Make a dashboard for each."
             )
+    if len(seconds := dict.fromkeys(run.study.front.second.text() for run in runs if run.study.front)) > 1:
+        raise InputError(
+            f"the runs' second objectives are to {' and to '.join(seconds)}: their fronts cannot share axes. "
+            "Make a dashboard for each."
+        )
     for folder, times in Counter(run.path.resolve() for run in runs).items():
         if times > 1:
             raise InputError(f"{folder} is given twice: name each run once")

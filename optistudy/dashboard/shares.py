@@ -33,8 +33,12 @@ class _PageShare(NamedTuple):
 
 
 def share_maker(study: Study) -> "ShareMaker | None":
-    """None for a study whose page leaves the conditions' detail to the server."""
-    return ShareMaker(StoredStudy.of(study).pack()) if len(study.conditions) <= WHOLE else None
+    """None for a study whose page leaves the conditions' detail to the server.
+
+    None too with two objectives, since a condition's note then depends on the other end of its front.
+    """
+    is_shared = len(study.conditions) <= WHOLE and study.front is None
+    return ShareMaker(StoredStudy.of(study).pack()) if is_shared else None
 
 
 def splice(catalog: Catalog, shares: Mapping[str, bytes]) -> None:

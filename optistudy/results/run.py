@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from optistudy.results import choices, comparison, courses, tables
+from optistudy.results import choices, comparison, courses, fronts, tables
 from optistudy.results.export import formats
+from optistudy.results.fronts import FrontPoint
 from optistudy.results.sweeps import crossings, curves, prediction
 from optistudy.results.uncertainty import tables as draw_tables
 from optistudy.results.uncertainty.draws import Draws
@@ -27,11 +28,14 @@ class Run:
         self.path = Path(folder).expanduser()
         contents = open_stored(self.path)
         self.study = contents.study
+        stored = fronts.with_notes(self.study, contents.outcomes) if self.study.front else contents.outcomes
         self.outcomes = {
             condition.id: outcome
-            for condition, outcome in tables.finished(self.study, contents.outcomes)
+            for condition, outcome in tables.finished(self.study, stored)
             if outcome.goal == self.study.goal(condition) and not outcome.is_paused
         }
+        self.fronts = fronts.fronts(self.study, stored)
+        """Each condition's front, if the study has two objectives. `front` is their table."""
         self._stored = contents
 
     @property
@@ -41,8 +45,9 @@ class Run:
 
     @property
     def unfinished(self) -> list[Condition]:
-        """The `pending` conditions, and those at the draws of uncertain constants."""
-        return self.pending + (self.at_draws.pending if self.study.uncertain else [])
+        """The `pending` conditions, and those on their fronts or at the draws of uncertain constants."""
+        on_fronts = [p.condition for front in self.fronts for p in front.points[1:] if p.outcome is None]
+        return self.pending + on_fronts + (self.at_draws.pending if self.study.uncertain else [])
 
     def unfinished_replicates(self) -> int:
         """How many replicates the `unfinished` conditions have stored so far."""
@@ -54,11 +59,21 @@ class Run:
     def failed(self) -> list[Condition]:
         return [c for c, outcome in tables.finished(self.study, self.outcomes) if outcome.verdict == "failed"]
 
+    @property
+    def failed_front_points(self) -> list[FrontPoint]:
+        further = (point for front in self.fronts for point in front.points[1:])
+        return [point for point in further if point.outcome and point.outcome.verdict == "failed"]
+
     def note(self, condition: Condition) -> str:
         return note_text(self.study, condition, self.outcomes[condition.id])
 
     def detail(self, condition: str) -> Detail:
-        return self._stored.detail(condition) if condition in self.outcomes else Detail()
+        is_finished = condition in self.outcomes or condition in self._finished_front_points
+        return self._stored.detail(condition) if is_finished else Detail()
+
+    @cached_property
+    def _finished_front_points(self) -> set[str]:
+        return {point.condition.id for front in self.fronts for point in front.points if point.outcome}
 
     def history(self, condition: str) -> list[StoredTrial]:
         """One condition's trials with their replicates, without building the whole tables."""
@@ -80,6 +95,10 @@ class Run:
     @cached_property
     def choices(self) -> pd.DataFrame:
         return choices.choices(self.study, self.outcomes)
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        return fronts.table(self.study, self.fronts)
 
     @cached_property
     def optima_csv(self) -> bytes:

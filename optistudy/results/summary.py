@@ -7,11 +7,13 @@ and shows the same caveats.
 from collections import Counter
 
 from optistudy.results.choices import Decision, decisions
+from optistudy.results.fronts import ConditionFront
 from optistudy.results.run import Run
 from optistudy.results.tables import finished
 from optistudy.search.problem import MAX_DIMENSIONS
 from optistudy.statistics import Interval
 from optistudy.storage.directory import RUN, stored_warnings
+from optistudy.storage.records import Outcome
 from optistudy.storage.wording import note_text
 from optistudy.study.definition import Condition
 from optistudy.wording.labels import Words
@@ -33,6 +35,7 @@ def optima_summary(run: Run) -> Report:
     objectives = [outcome.objective for outcome in outcomes if outcome.objective]
     every_metric = dict.fromkeys(name for outcome in outcomes for name in outcome.metrics)
     metrics = objectives[:1] or list(every_metric)[:MOST_METRICS]
+    metrics += [run.study.front.second.metric] if run.study.front else []
     by_condition = len(run.study.conditions) <= MOST_CONDITIONS
     report = _by_condition(run, metrics) if by_condition else _by_series(run, metrics)
     words = run.study.model.words
@@ -47,8 +50,7 @@ def best_choices(run: Run) -> Report:
     study, decided = run.study, decisions(run.study, run.outcomes)
     if not decided:
         return []
-    shared = [name for name in study.parameters() if name not in (*study.chosen(), study.model.selector)]
-    varying = [name for name in shared if len({repr(d.reported.values.get(name)) for d in decided}) > 1]
+    varying = _varying(run, [decision.reported for decision in decided])
     rows = [
         [d.choices.series, *_setting_cells(run, d.reported, varying)[1:], *_choice_cells(run, d)]
         for d in decided[:MOST_CONDITIONS]
@@ -58,6 +60,14 @@ def best_choices(run: Run) -> Report:
     if len(rows) < len(decided):
         report.append(Text(f"... and {len(decided) - len(rows):,} more in optima.csv"))
     return report
+
+
+def _varying(run: Run, conditions: list[Condition]) -> list[str]:
+    """The parameters that tell these conditions apart, besides those that are searched or chosen."""
+    study = run.study
+    left_out = (*study.searched(), *study.chosen(), study.model.selector)
+    names = (name for name in study.parameters() if name not in left_out)
+    return [name for name in names if len({repr(c.values.get(name)) for c in conditions}) > 1]
 
 
 def _choice_cells(run: Run, decision: Decision) -> list[str]:
@@ -71,6 +81,67 @@ def _choice_cells(run: Run, decision: Decision) -> list[str]:
     if run.outcomes[decision.reported.id].verdict == "failed":
         return ["unknown", ", ".join(map(text, [decision.reported, *decision.tied]))]
     return ["none meets the constraints", "none"]
+
+
+def front_summary(run: Run) -> Report:
+    """The points of the first few fronts."""
+    searched = [front for front in run.fronts if front.condition.dimensions]
+    if not searched:
+        return []
+    shown = searched[: max(MOST_CONDITIONS // searched[0].most_points, 1)]
+    varying = _varying(run, [front.condition for front in searched])
+    quantities = [*run.study.searched(), searched[0].first.metric, searched[0].second.metric]
+    rows = [
+        [
+            *_setting_cells(run, condition, varying),
+            str(number),
+            *_intervals(outcome, quantities),
+            outcome.verdict,
+        ]
+        for front in shown
+        for number, (condition, _, outcome) in enumerate(front.reported)
+        if outcome
+    ]
+    header = [
+        "series",
+        *varying,
+        "point",
+        *(f"{title} [95%]" for title in _titles(run, quantities)),
+        "verdict",
+    ]
+    report: Report = [Listing(plural(len(shown), "The front", "The fronts"), header, rows)]
+    if more := len(searched) - len(shown):
+        report.append(Text(f"... and {count(more, 'more front')} in the table front"))
+    return report
+
+
+def _intervals(outcome: Outcome, names: list[str]) -> list[str]:
+    return [with_interval(*quantity) if (quantity := outcome.quantity(name)) else "" for name in names]
+
+
+def front_name(run: Run, front: ConditionFront) -> str:
+    """Its series and setting, such as "local, efN = 5 µM"."""
+    values, varying = front.condition.values, _varying(run, list(run.study.conditions))
+    setting = {name: values[name] for name in varying if name in values and name not in front.condition.own}
+    return ", ".join(filter(None, [front.condition.series[0].name, run.study.model.words.values(setting)]))
+
+
+def front_caveats(run: Run) -> list[Text]:
+    """Which fronts show no conflict, and which are unfinished or have points that failed."""
+    report: list[Text] = []
+    if at_one := [front for front in run.fronts if front.has_no_conflict]:
+        names = [front_name(run, front) for front in at_one[:MOST_WARNINGS]]
+        others = f" and {len(at_one) - len(names):,} more" if len(names) < len(at_one) else ""
+        report.append(Text(f"For {'; '.join(names)}{others}: {at_one[0].no_conflict_note.sentence()}"))
+    if left := sum(not front.is_finished for front in run.fronts):
+        report.append(Text(f"{count(left, 'front')} {plural(left, 'is', 'are')} not finished.", "warning"))
+    causes = [
+        f"A point on the front of {condition.series[0].name} failed; the same run tries it again. "
+        + note_text(run.study, condition, outcome)
+        for condition, _, outcome in run.failed_front_points[: MOST_FAILED_DRAWS + 1]
+        if outcome
+    ]
+    return report + _first_warnings(causes, MOST_FAILED_DRAWS, "The others are in the table front.")
 
 
 def _stand_ins(run: Run) -> dict[str, str]:
@@ -106,7 +177,7 @@ def caveats(run: Run) -> list[Text]:
     if noted:
         have = plural(noted, "has a note to read before its", "have a note to read before their")
         report.append(Text(f"Besides the verdicts, {count(noted, 'condition')} {have} numbers are used."))
-    return report + _doubtful_limits(run) + missing_draws(run)
+    return report + _doubtful_limits(run) + missing_draws(run) + front_caveats(run)
 
 
 def _doubtful_limits(run: Run) -> list[Text]:
@@ -178,12 +249,13 @@ def _first_warnings(texts: list[str], most: int, about_the_rest: str) -> list[Te
 
 def _headers(run: Run, metrics: list[str]) -> list[str]:
     """The symbol and unit of each searched parameter, and then of each metric."""
+    return _titles(run, [*_optimised(run), *metrics])
+
+
+def _titles(run: Run, names: list[str]) -> list[str]:
     model = run.study.model
     units = model.units | {name: model.words.label(name).unit for name in model.metrics}
-    return [
-        model.words.symbol(name) + (f" ({units[name]})" if units.get(name) else "")
-        for name in (*_optimised(run), *metrics)
-    ]
+    return [model.words.symbol(name) + (f" ({units[name]})" if units.get(name) else "") for name in names]
 
 
 def _by_condition(run: Run, metrics: list[str]) -> Report:

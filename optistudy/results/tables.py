@@ -124,7 +124,7 @@ def _optimum_row(study: Study, condition: Condition, outcome: Outcome) -> Row:
 
 def _trials(study: Study, rounds: Rounds) -> Iterator[tuple[str, int, StoredTrial]]:
     """Every stored trial, with its condition's id and its number within that condition."""
-    for condition in study.conditions:
+    for condition in study.with_front_points:
         for number, trial in enumerate(as_shown(map(Round.unpack, rounds(condition.id)))):
             yield condition.id, number, trial
 

@@ -22,6 +22,7 @@ from optistudy.storage.recording import Recording
 from optistudy.storage.records import Checkpoint, Detail, Outcome, Replicate, Round, StoredTrial, as_shown
 from optistudy.study.constraints import check_limited_metrics
 from optistudy.study.definition import Condition, Study, digest
+from optistudy.study.objectives import check_second_objective
 from optistudy.study.seeds import Seeds
 
 if TYPE_CHECKING:
@@ -150,9 +151,11 @@ class Evaluation:
 
     def undefined(self, batches: list[Batch]) -> Failure | None:
         """The first replicate without a value for the objective, as when a filament has no spacings."""
+        if not self.rounds:
+            check_second_objective(self.study, [name for batch in batches for name in batch.metrics])
         for (proposal, seeds), batch in zip(self._asked, batches, strict=True):
             if (name := self._objective(batch)) is not None:
-                for seed, value in zip(seeds, batch.metrics[name], strict=True):
+                for seed, value in zip(seeds, batch.metrics.get(name, [math.nan] * len(seeds)), strict=True):
                     if math.isnan(value):
                         values = self.study.point_values(self.condition, proposal.point)
                         return Failure(values, seed, Note("objective-undefined", {"metric": name}))
@@ -294,6 +297,8 @@ class Evaluation:
         return intervals
 
     def _objective(self, batch: Batch) -> str | None:
+        if self.condition.objective:
+            return self.condition.objective.metric
         if self.study.objective is None and len(batch.metrics) == 1:
             return next(iter(batch.metrics))
         return self.study.objective

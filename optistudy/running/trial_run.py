@@ -14,6 +14,7 @@ from optistudy.search.problem import Dimension
 from optistudy.study.columns import check_columns
 from optistudy.study.constraints import check_limited_metrics
 from optistudy.study.definition import Study
+from optistudy.study.objectives import check_second_objective
 from optistudy.study.seeds import Seeds
 
 
@@ -47,6 +48,7 @@ def try_replicate(study: Study, values: Values, seed: int, warn: Warn) -> TrialR
     for message in batch.warnings:
         warn(message)
     check_columns(study.parameters(), study.searched(), batch.metrics)
+    check_second_objective(study, batch.metrics)
     check_limited_metrics(study.conditions[0].limits, batch.metrics)
     if (study.searched() or study.chosen()) and study.objective is None and len(batch.metrics) > 1:
         refuse_unnamed_objective(list(batch.metrics))

@@ -75,11 +75,12 @@ def journal_lines(study: Study, condition: Condition, rounds: Iterable[Round], o
     lines = [_first_line(study, condition)]
     lines += [_line(_SET_STUDY_USER_ATTR, user_attr={key: fact}) for key, fact in attributes.items()]
     ranges = {key: distribution_to_json(d) for key, d in distributions(condition.dimensions).items()}
+    objective = condition.objective.metric if condition.objective else study.objective
     for round_ in rounds:
         finished = datetime.fromtimestamp(round_.finished, UTC).isoformat(timespec="microseconds")
         for trial in round_.trials:
             metrics = trial.batch.metrics
-            value = estimate(metrics[study.objective or next(iter(metrics))])
+            value = estimate(metrics[objective or next(iter(metrics))])
             line = _line(
                 _CREATE_TRIAL,
                 datetime_start=finished,
@@ -98,7 +99,8 @@ def journal_lines(study: Study, condition: Condition, rounds: Iterable[Round], o
 def _first_line(study: Study, condition: Condition) -> bytes:
     setting = study.model.words.keys({k: v for k, v in condition.values.items() if k not in condition.own})
     name = f"{', '.join(filter(None, [condition.series[0].name, setting]))} ({condition.id})"
-    return _line(_CREATE_STUDY, study_name=name, directions=[_MAXIMIZE if study.maximize else _MINIMIZE])
+    maximize = condition.objective.maximize if condition.objective else study.maximize
+    return _line(_CREATE_STUDY, study_name=name, directions=[_MAXIMIZE if maximize else _MINIMIZE])
 
 
 def _line(operation: int, **fields: Any) -> bytes:

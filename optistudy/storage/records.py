@@ -16,7 +16,7 @@ from optistudy.notes import Note
 from optistudy.scales import Scale, significant
 from optistudy.search.problem import Limit, Outlook, Proposal, Response
 from optistudy.statistics import Estimate, Interval
-from optistudy.study.definition import ChoiceSet, Condition, OpenSweep, Study
+from optistudy.study.definition import ChoiceSet, Condition, Front, OpenSweep, Study
 from optistudy.study.draws import Uncertain
 
 Number = int | float
@@ -60,6 +60,7 @@ class StoredStudy(Record):
     program: dict[str, Any] = {}
     metric_limits: dict[str, tuple[float | None, float | None]] = {}
     conditions: tuple[Condition, ...]
+    front: Front | None = None
     uncertain: Uncertain | None = None
 
     @classmethod

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from optistudy.model import Model, Values
 from optistudy.scales import significant
@@ -54,6 +54,28 @@ class ChoiceSet:
     """The ids of its conditions."""
 
 
+class Objective(NamedTuple):
+    metric: str
+    maximize: bool
+
+    def at_least_as_good(self, level: float) -> Limit:
+        return Limit(self.metric, low=level) if self.maximize else Limit(self.metric, high=level)
+
+    def text(self) -> str:
+        return f"{'maximize' if self.maximize else 'minimize'} {self.metric}"
+
+
+@dataclass(frozen=True)
+class Front:
+    """What a study with two objectives adds. `results.fronts` chooses the levels, in waves."""
+
+    second: Objective
+    points: int
+    """The most points on one condition's front, with both of its ends."""
+    levels: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """The limits on the second objective, from the loosest to the tightest, by the condition's id."""
+
+
 @dataclass(frozen=True)
 class Condition:
     id: str
@@ -73,6 +95,8 @@ class Condition:
     """The limits on its metrics' means. Like its ranges, the study's `constraints` are no part of its id."""
     stage: Stage | None = None
     """None for a condition that runs to its end."""
+    objective: Objective | None = None
+    """It is set only at the far end of a front, which optimises the study's second objective."""
 
     @property
     def is_choice(self) -> bool:
@@ -137,6 +161,7 @@ class Study:
     time_limit: float | None = None
     """Seconds for one replicate."""
     maximize: bool = True
+    front: Front | None = None
     uncertain: Uncertain | None = None
     record_every: float | None = None
     """Hours between the moments of a time course; 0 for no courses. None in a fit, and in format 1."""
@@ -149,7 +174,8 @@ class Study:
 
     @property
     def aim(self) -> str:
-        return f"{'maximize' if self.maximize else 'minimize'} {self.objective or 'value'}"
+        first = Objective(self.objective or "value", self.maximize).text()
+        return f"{first} and {self.front.second.text()}" if self.front else first
 
     def filled(self, condition: Condition) -> dict[str, Any]:
         """The condition's values with the defaults that it inherits, and nothing that is searched."""
@@ -173,9 +199,26 @@ class Study:
         }
 
     @cached_property
+    def front_points(self) -> dict[str, list[Condition]]:
+        """The further points on the front of each searched condition, by its id. The far end is the last."""
+        if self.front is None:
+            return {}
+        second, levels = self.front.second, self.front.levels
+        return {
+            c.id: [*(_limited(c, second, level) for level in levels.get(c.id, ())), _far_end(c, second)]
+            for c in self.conditions
+            if c.dimensions
+        }
+
+    @property
+    def with_front_points(self) -> list[Condition]:
+        """The study's own conditions, each followed by the further points on its front."""
+        return [point for c in self.conditions for point in (c, *self.front_points.get(c.id, ()))]
+
+    @cached_property
     def all_conditions(self) -> tuple[Condition, ...]:
-        """All that a run computes, each once: the study's own, then every series' first draw, and so on."""
-        distinct = {condition.id: condition for condition in self.conditions}
+        """All that a run computes, each once: `with_front_points`, then every first draw, and so on."""
+        distinct = {condition.id: condition for condition in self.with_front_points}
         for at_one_draw in zip(*self.drawn.values(), strict=True):
             for condition in at_one_draw:
                 distinct.setdefault(condition.id, condition)
@@ -248,7 +291,10 @@ class Study:
         thresholds = (self.threshold(condition, corner) for corner in condition.corners())
         relevant = min((threshold for threshold in thresholds if threshold is not None), default=None)
         dimensions, limits = condition.dimensions, condition.limits
-        return Problem(dimensions, self.maximize, self.max_replicates, self.sampler, seed, relevant, limits)
+        maximize = self.maximize
+        if condition.objective:  # The relevant difference is one in the first objective.
+            maximize, relevant = condition.objective.maximize, None
+        return Problem(dimensions, maximize, self.max_replicates, self.sampler, seed, relevant, limits)
 
     def goal(self, condition: Condition) -> str:
         """A digest of the budget, tolerances and stage. When it changes, a condition is taken up again."""
@@ -259,6 +305,19 @@ class Study:
             return digest([self.replicates, threshold, *stage])[:16]
         tolerances = [[d.name, d.tolerance, d.relative_tolerance] for d in condition.dimensions]
         return digest([self.max_replicates, threshold, tolerances, *stage])[:16]
+
+
+def _far_end(condition: Condition, second: Objective) -> Condition:
+    return replace(condition, id="c" + digest([condition.id, second])[:12], objective=second)
+
+
+def _limited(condition: Condition, second: Objective, level: float) -> Condition:
+    """The condition with one more limit, which joins any that the study sets on the same metric."""
+    added, limits = second.at_least_as_good(level), {limit.metric: limit for limit in condition.limits}
+    own = limits.get(second.metric, Limit(second.metric))
+    limits[second.metric] = Limit(second.metric, max(own.low, added.low), min(own.high, added.high))
+    key = "c" + digest([condition.id, second, canonical(level)])[:12]
+    return replace(condition, id=key, limits=tuple(limits[metric] for metric in sorted(limits)))
 
 
 def digest(data: object) -> str:

@@ -44,6 +44,7 @@ def _whole(low: int, high: int) -> Any:
 Seed: Any = _whole(0, 2**63 - 1)
 Replicates: Any = _whole(1, MOST_REPLICATES)
 Points: Any = _whole(1, MOST_CONDITIONS)
+FrontPoints: Any = _whole(2, 200)
 Draws: Any = _whole(2, MOST_CONDITIONS)
 
 
@@ -144,9 +145,11 @@ class StudyFile(FileTable):
     """The file to which the program writes its result. Without it, standard output is read."""
     data_files: Names = None
     """Files, folders or patterns that your model or rule reads. They travel, and are watched."""
-    maximize: Name = None
-    """The metric to maximise."""
-    minimize: Name = None
+    maximize: Names = None
+    """The metric to maximise. Two objectives, here or with minimize, give the front between them."""
+    minimize: Names = None
+    front_points: FrontPoints = 9
+    """The most points on the front between two objectives, with both of its ends."""
     constraints: Names = None
     """Limits on the means of metrics, such as "adjacent_share <= 5%" or "10 <= spacing_mean <= 13"."""
     conditions: Any = None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from optistudy.checks import MODEL_KEYS, PROGRAM_KEYS, Warn, in_file, shown, table, text, within
+from optistudy.checks import PROGRAM_KEYS, Warn, in_file, shown, table, text, within
 from optistudy.errors import InputError
 from optistudy.model import Model
 from optistudy.models import choose_model
@@ -15,6 +15,7 @@ from optistudy.study.conditions import Conditions
 from optistudy.study.constraints import with_constraints
 from optistudy.study.definition import Condition, Study
 from optistudy.study.file import MOST_CONDITIONS, Limits, StudyFile
+from optistudy.study.objectives import read_objectives, with_front
 from optistudy.study.source import Source, StudyLike, read_source
 from optistudy.study.times import read_record_every, read_time_limit
 from optistudy.study.uncertain import with_uncertain
@@ -36,7 +37,8 @@ def read_study(study: StudyLike, warn: Warn) -> Study:
 
 def _study(source: Source, warn: Warn) -> Study:
     file = StudyFile.read(source.data)
-    model = _model(file, source.folder, warn)
+    first, second = read_objectives(source.data)
+    model = _model(file, first, source.folder, warn)
     if file.conditions is None and not (file.search or file.uncertain):
         raise InputError(
             f"there are no conditions: add a line [[conditions]], and below it {model.first_line}"
@@ -45,7 +47,7 @@ def _study(source: Source, warn: Warn) -> Study:
     study = Study(
         name=source.name,
         model=model,
-        maximize=file.minimize is None,
+        maximize="minimize" not in first,
         relevant_difference=_relevant_difference(file.relevant_difference, model.difference_kind),
         time_limit=read_time_limit(file.time_limit),
         record_every=read_record_every(file.record_every),
@@ -64,7 +66,9 @@ def _study(source: Source, warn: Warn) -> Study:
         study = with_uncertain(study, file.uncertain, warn)
     if file.constraints is not None:
         study = with_constraints(study, file.constraints, warn)
-    check_columns(study.parameters(), study.searched(), model.metrics or filter(None, [model.objective]))
+    study = with_front(study, second, file)
+    objectives = filter(None, [model.objective, second and second.metric])
+    check_columns(study.parameters(), study.searched(), model.metrics or objectives)
     _check_recording(study, bool(file.given("record_every")), warn)
     for message in reader.warnings | _check_names(study):
         warn(message)
@@ -73,12 +77,10 @@ def _study(source: Source, warn: Warn) -> Study:
     return study
 
 
-def _model(file: StudyFile, folder: Path, warn: Warn) -> Model:
+def _model(file: StudyFile, objective: dict[str, Any], folder: Path, warn: Warn) -> Model:
     """The model that the file chooses, with its data files and media."""
-    program = file.given(*PROGRAM_KEYS)
-    model = choose_model(
-        file.given(*MODEL_KEYS) | {key: value for key, value in program.items() if value is not None}, folder
-    )
+    program = {key: value for key, value in file.given(*PROGRAM_KEYS).items() if value is not None}
+    model = choose_model(file.given("model") | objective | program, folder)
     if file.media:
         model.add_media(file.media, folder, warn)
     if file.possible_values and model.metrics:

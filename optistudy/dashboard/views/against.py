@@ -36,7 +36,7 @@ def _scene(x: str, y: str, part: Slice) -> list[Block]:
             if along := _parameter_along(part, line[0]):
                 line = [member for alike in by_value(line, along).values() for member in alike]
                 parameters[catalog.words.symbol(along)] = None
-            traces += _line(catalog, name, styles[name], line, x, y)
+            traces += line_of_pairs(catalog, name, styles[name], line, x, y)
         traces += verdict_keys({member.entry.verdict for member in drawn})
         panels.append(Panel(title, y_axis(part, x), y_axis(part, y), traces))
     if not any(panel.traces for panel in panels):
@@ -59,7 +59,7 @@ def _line_name(part: Slice, member: SeriesMember) -> str:
     return f"{curve_name(catalog, along, member)}, along {catalog.words.symbol(along)}"
 
 
-def _line(
+def line_of_pairs(
     catalog: Catalog, name: str, style: Style, members: list[SeriesMember], x: str, y: str
 ) -> list[Trace]:
     """The members in their order, with the bars of both intervals."""

@@ -1,5 +1,6 @@
 """The Condition view: one condition's verdict, what was tried, and how to repeat it."""
 
+from copy import copy
 from functools import partial
 
 from optistudy.dashboard.blocks import Block, Omitted, Option, choice
@@ -30,9 +31,21 @@ _AT_POINT_ONLY = (
 def view(catalog: StudyCatalog, extension: Extension) -> list[Block]:
     groups = grouped(catalog.entries, lambda entry: entry.members[0].curve + entry.members[0].suffix)
     options = [
-        _option(catalog, extension, entry, group) for group, entries in groups.items() for entry in entries
+        _option(_with_objective_of(catalog, entry), extension, entry, group)
+        for group, entries in groups.items()
+        for own in entries
+        for entry in (own, *catalog.front_entries(own))
     ]
     return choice("id", "Condition", options)
+
+
+def _with_objective_of(catalog: StudyCatalog, entry: CatalogEntry) -> StudyCatalog:
+    """The far end of a front is drawn with the objective that it searched."""
+    if entry.condition.objective is None:
+        return catalog
+    changed = copy(catalog)
+    changed.objective, changed.maximize = entry.condition.objective
+    return changed
 
 
 def _option(catalog: StudyCatalog, extension: Extension, entry: CatalogEntry, group: str) -> Option:
@@ -82,7 +95,9 @@ def _headline(entry: CatalogEntry) -> Report:
 def _main_quantities(catalog: StudyCatalog, entry: CatalogEntry) -> list[tuple[str, str, str]]:
     """Items of `Facts`: the verdict, the searched values, the objective, and what is shown beside it."""
     items = [("Verdict", entry.verdict, "")]
-    for name in dict.fromkeys([*entry.searched, catalog.objective, *catalog.words.beside]):
+    front = entry.study.front
+    both = [entry.study.objective or "", front.second.metric] if front else []
+    for name in dict.fromkeys([*entry.searched, catalog.objective, *both, *catalog.words.beside]):
         if value := worded(catalog, entry, name):
             label = catalog.words.title(name, best=bool(entry.searched))
             items.append((label, value.text, remark(value)))

@@ -27,7 +27,7 @@ def long_form(study: Study, name: str, table: pd.DataFrame, units: Units) -> pd.
     A row keeps the other columns, and gains its condition's series and parameters. An empty cell gets no row.
     """
     quantities = column_quantities(study, name, table)
-    settings = _settings(study, table)
+    settings = _settings(study, name, table)
     settings = units.converted(settings, {column: column for column in settings.select_dtypes("number")})
     table = units.converted(table, quantities)
     if name == "uncertainty":
@@ -71,16 +71,17 @@ def _variables(study: Study, name: str, table: pd.DataFrame) -> list[str]:
     return [column for column in table if {f"{column}_low", f"{column}_high"} <= {*table} - parameters]
 
 
-def _settings(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+def _settings(study: Study, name: str, table: pd.DataFrame) -> pd.DataFrame:
     """For each row of the table, the series and the given parameters, so that no join is needed."""
     if "condition" not in table:
         return _given_values(study, table)
     rows = [
         cells(study.filled(condition)) | {"condition": condition.id, "series": condition.series[0].name}
-        for condition in study.conditions
+        for condition in study.with_front_points
     ]
     by_condition = frame(rows, ["condition", "series", *study.parameters()]).astype({"condition": "str"})
-    return table[["condition"]].astype("str").merge(by_condition, on="condition", how="left")
+    own_ids = table.iloc[:, -1] if name == "choices" else table["condition"]
+    return own_ids.astype("str").to_frame("condition").merge(by_condition, on="condition", how="left")
 
 
 def _given_values(study: Study, table: pd.DataFrame) -> pd.DataFrame:

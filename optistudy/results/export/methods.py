@@ -43,6 +43,7 @@ def methods(run: Run) -> str:
         *_searches(run),
         *_fixed(run),
         *_choices(run),
+        *_fronts(run),
         *_draws(run),
         *_limits(run),
         f"Every replicate's random seed was derived from the study's seed, {study.seed}, and its condition.",
@@ -201,6 +202,29 @@ def _choices(run: Run) -> Iterator[str]:
             f"We stopped {count(stopped, 'choice')} early, once the best plausible value was worse than the "
             "leading choice's whole 95% interval."
         )
+
+
+def _fronts(run: Run) -> Iterator[str]:
+    searched = [front for front in run.fronts if front.condition.dimensions]
+    if not searched:
+        return
+    words, second = run.study.model.words, searched[0].second
+    first_symbol, symbol = words.symbol(searched[0].first.metric), words.symbol(second.metric)
+    further = [point.outcome for front in searched for point in front.points[1:] if point.outcome]
+    yield (
+        f"To trace the trade-off with {symbol}, we also searched for its "
+        f"{'highest' if second.maximize else 'lowest'} mean, and then optimised {first_symbol} subject to a "
+        f"series of limits on the mean {symbol} between those two optima (the ε-constraint method). The "
+        f"limits were added in waves, where the front was least known. A front had "
+        f"{_between(len(front.reported) for front in searched)} points, and these further searches took "
+        f"{sum(outcome.replicates for outcome in further):,} replicates."
+    )
+    if at_one := sum(front.has_no_conflict for front in searched):
+        yield f"In {count(at_one, 'condition')} no conflict between the objectives could be seen."
+    if incomplete := sum(not front.is_finished for front in searched):
+        yield f"The run was stopped with {count(incomplete, 'front')} unfinished."
+    if failed := len(run.failed_front_points):
+        yield f"At {count(failed, 'point')} of the fronts a replicate failed, so there is no result."
 
 
 def _draws(run: Run) -> Iterator[str]:

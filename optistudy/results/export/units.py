@@ -34,6 +34,8 @@ def column_quantities(study: Study, name: str, table: pd.DataFrame) -> Quantitie
             quantities[column] = column if is_own_name else re.sub("_(low|high|se)$", "", column)
     if name == "comparison":
         quantities |= dict.fromkeys(interval_columns("difference"), objective)
+    elif name == "front" and study.front:
+        quantities[table.columns[3]] = study.front.second.metric  # This is the column of the limit.
     elif name == "losses":
         quantities |= dict.fromkeys(["single", "adapted", *interval_columns("loss")], objective)
     elif name == "uncertainty":
