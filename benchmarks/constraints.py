@@ -23,7 +23,7 @@ from benchmarks.inputs.limited import (
     gramacy,
     made_infeasible,
 )
-from optistudy.running.evaluation import with_forgone
+from optistudy.running.limits import with_forgone
 from optistudy.search.limited.measurements import confirmed_means
 from optistudy.search.loop import Search
 from optistudy.search.problem import Dimension, Optimum, Problem, Trial, feasibility

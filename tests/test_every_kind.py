@@ -33,13 +33,15 @@ def simulate(params, seed):
     miss = sum((value - 0.4) ** 2 for name, value in params.items() if name.startswith("x"))
     lead = params["dose"] - 0.5 if params["mode"] == "fed" else 0
     y = params["scale"] + lead - miss + random.Random(seed).gauss(0, 0.01)
-    return {"y": y, "z": params["x"], "time_course": {"time": [0, 1], "size": [0, y]}}
+    cost = params["x"] + params["dose"] * (params["mode"] == "batch")
+    return {"y": y, "z": params["x"], "cost": cost, "time_course": {"time": [0, 1], "size": [0, y]}}
 """
 PROGRAM = r"""BEGIN {
     if ("{{mode}}" == "broken") exit 3
     srand({{seed}} % 1e9)
     y = {{scale}} + ("{{mode}}" == "fed") * ({{dose}} - 0.5) - ({{x}} - 0.4) ^ 2 + 0.03 * (rand() - 0.5)
-    printf "{\"y\": %f, \"z\": {{x}}, \"time_course\": {\"time\": [0, 1], \"size\": [0, %f]}}\n", y, y
+    printf "{\"y\": %f, \"z\": {{x}}, \"cost\": %f, ", y, {{x}} + {{dose}} * ("{{mode}}" == "batch")
+    printf "\"time_course\": {\"time\": [0, 1], \"size\": [0, %f]}}\n", y
 }
 """
 COUNTS = "spacing,count\n8,9\n9,20\n10,35\n11,41\n12,38\n13,27\n14,18\n15,12\n"
@@ -148,6 +150,13 @@ def minimised(recipe):
     recipe.aim = "minimize"
 
 
+def constrained(recipe):
+    """A limit that binds. Of our own model's, it also rules out one series in the second setting."""
+    recipe.settings["constraints"] = ["f_measured <= 20%" if recipe.is_filament else "cost <= 0.3"]
+    recipe.settings["max_replicates"] = 40
+    recipe.stated.append("The means were constrained to")
+
+
 def failed(recipe):
     """One more series, which fails in the first setting and is absent from the others."""
     broken = {"label": "broken", "mode": "broken"}
@@ -176,6 +185,7 @@ FEATURES = [
     ends,
     many_parameters,
     minimised,
+    constrained,
     failed,
     unfinished,
     fit,
@@ -187,6 +197,7 @@ IMPOSSIBLE += [{program, other} for other in (own_model, media, fit)]
 IMPOSSIBLE += [{ends, other} for other in (own_model, program)]
 IMPOSSIBLE += [{choices, other} for other in (front, draws, fit)]
 IMPOSSIBLE += [{front, other} for other in (draws, many_parameters, fit)]
+IMPOSSIBLE += [{constrained, other} for other in (draws, many_parameters, fit)]
 PAIRS = [pair for pair in itertools.combinations(FEATURES, 2) if set(pair) not in IMPOSSIBLE]
 
 
@@ -303,6 +314,9 @@ def check_methods(recipe, results, command):
 def check_other_commands(recipe, results, command):
     assert "Dashboard:" in succeeds(command, "dashboard", "run")
     assert "inconclusive: " in succeeds(command, "verify", "run")
+    if results.study.constraints():
+        assert "study with constraints" in command("predict", "run").err
+        return
     last = {name: value[-1] for name, value in recipe.shared.items() if isinstance(value, list)}
     predicted = json.loads(
         succeeds(command, "predict", "run", *(f"{k}={v}" for k, v in last.items()), "--json")
@@ -401,11 +415,15 @@ def check_figures(recipe, results, command, drawn):
     options = {
         "difference": ["--a", pair.series_a, "--b", pair.series_b],
         "paper": ["--number", 4],
-        **{name: ["--condition", (searched or ["none"])[0]] for name in ("response", "convergence")},
+        **{
+            name: ["--condition", (searched or ["none"])[0]]
+            for name in ("response", "convergence", "constraints")
+        },
     }
     expected = {"optima", "winners", "difference", "time_courses"}
     expected |= {"front"} if recipe.second else set()
     expected |= {"response", "convergence"} if searched else set()
+    expected |= {"constraints"} if searched and results.study.constraints() else set()
     expected |= {"spacings", "filament", "spacing_courses", "kymograph"} if recipe.is_filament else set()
     for name in FIGURES:
         done = command("figure", "run", name, *options.get(name, []), "--out", "figure.pdf")

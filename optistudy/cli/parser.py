@@ -15,7 +15,7 @@ FIT_TABLES = ("parameters", "series", "growth")
 FORMATS = ("csv", "parquet", "json", "xlsx")
 FIGURES = (
     *("optima", "winners", "difference", "response", "convergence", "sensitivity", "spacings", "filament"),
-    *("time_courses", "spacing_courses", "kymograph", "front", "paper", "fit"),
+    *("time_courses", "spacing_courses", "kymograph", "constraints", "front", "paper", "fit"),
 )
 IMAGE_FORMATS = ("pdf", "png", "svg")
 _RUN_OR_FIT = "a run directory, a fit's folder or a fit file"
@@ -164,7 +164,11 @@ def _add_figure(commands: Any) -> None:
     add("--curves", action="store_true", default=None, help="optima: add the fitted curves")
     add("--a", metavar="SERIES", help="difference: this series, minus --b")
     add("--b", metavar="SERIES", help="difference: the series to subtract")
-    add("--condition", metavar="ID", help="response, convergence, sensitivity: an id from the tables")
+    add(
+        "--condition",
+        metavar="ID",
+        help="for a figure of one search, or sensitivity: an id from the tables",
+    )
     add("--number", type=int, metavar="N", help="paper: its figure, 2 to 6")
     add("--scaled", action="store_true", default=None, help="spacings: divided by their mean")
     add("--plot", metavar="NAME", help="with an address: which of its plots")

@@ -18,6 +18,7 @@ from optistudy.running.signals import stop_signals
 from optistudy.running.trial_run import point_to_try, try_replicate
 from optistudy.search.problem import Dimension
 from optistudy.storage.directory import is_fit_folder
+from optistudy.study.constraints import limit_text
 from optistudy.study.definition import Study
 from optistudy.study.draws import fewest_draws
 from optistudy.study.file import json_schema
@@ -163,6 +164,8 @@ def _print_settings(study: Study) -> None:
         print(printable(f"Watched: {', '.join(watched[:MOST_FILES])}{more}"))
     for dimension in dict.fromkeys(d for condition in study.conditions for d in condition.dimensions):
         print(printable(_range_text(dimension, study)))
+    if limits := study.constraints():
+        print(printable(f"Constraints on the means: {', '.join(limit_text(limit) for limit in limits)}"))
     for name in study.chosen():
         values = (c.values[name] for c in study.conditions if c.is_choice and name in c.values)
         print(printable(f"Choices: {name} is {study.model.words.spread(name, values)}"))

@@ -220,8 +220,11 @@ class StudyCatalog:
         reported = (entry.outcome.objective for entry in entries if entry.outcome)
         self.objective: str = studies[0].objective or next(filter(None, reported), "value")
         self.searched = list(dict.fromkeys(name for study in studies for name in study.searched()))
+        limited = [limit.metric for study in studies for limit in study.constraints()]
         second = (study.front.second.metric for study in studies if study.front)
-        self.main = list(dict.fromkeys([self.objective, *second, *self.words.beside, *self.searched]))
+        self.main = list(
+            dict.fromkeys([self.objective, *second, *self.words.beside, *self.searched, *limited])
+        )
         """The quantities that are always shown."""
 
         for entry in entries:

@@ -95,6 +95,11 @@ def convergence(results: Runs, condition: str, *, width: int = WIDTH, title: boo
     return figure(_Page(results).plot("condition", "convergence", id=condition), width, title)
 
 
+def constraints(results: Runs, condition: str, *, width: int = WIDTH, title: bool = True) -> "Figure":
+    """A searched condition's trials in each constrained metric, with the limits."""
+    return figure(_Page(results).plot("condition", "constraints", id=condition), width, title)
+
+
 def sensitivity(
     results: Runs,
     quantity: Quantities = None,

@@ -8,7 +8,7 @@ from optistudy.dashboard.catalog import Catalog, CatalogEntry, SeriesMember, gro
 from optistudy.dashboard.contests import Pair, compare, pairs, standings, threshold, unjudged
 from optistudy.dashboard.drawing.text import number_text, plain
 from optistudy.dashboard.plots.quantities import remark, worded
-from optistudy.results.ranking import Standing, Unjudged
+from optistudy.results.ranking import Contest, Standing, Unjudged
 from optistudy.verdicts import VERDICTS
 from optistudy.wording.report import Text
 from optistudy.wording.text import count, listed, plural, sentences
@@ -29,15 +29,29 @@ def finding(catalog: Catalog, members: list[SeriesMember], rivals: bool = True) 
     if not with_results:
         failed = any(member.entry.outcome for member in members)
         return Summary("No condition here has a result." if failed else "No condition here has finished yet.")
+    allowed = [member for member in with_results if not member.entry.result.is_ruled_out]
+    if not allowed:
+        return _none_feasible(catalog, members)
     if len(catalog.runs) > 1 and (between_runs := _between_runs(catalog, with_results)):
         return between_runs
     if rivals and (of_winners := _of_winners(catalog, members)):
         return of_winners
-    headline, detail = _extremes(catalog, with_results)
+    headline, detail = _extremes(catalog, allowed)
+    if ruled_out := len(with_results) - len(allowed):
+        breaks = plural(ruled_out, "breaks the constraints, and is", "break the constraints, and are")
+        detail = sentences(detail, f"{count(ruled_out, 'condition')} {breaks} not counted.")
     if len(with_results) < len(members):
         share = f"{len(with_results):,} of {count(len(members), 'condition')}"
         headline = f"With results for {share}: {headline}"
     return Summary(headline, detail)
+
+
+def _none_feasible(catalog: Catalog, members: list[SeriesMember]) -> Summary:
+    entry = members[0].entry
+    if len(members) == 1 and entry.verdict == "infeasible":
+        return Summary("No point meets the constraints.", f"The nearest miss is {_optimum(catalog, entry)}.")
+    finished = "" if all(member.entry.has_result for member in members) else " that has a result"
+    return Summary(f"No condition here{finished} meets the constraints.")
 
 
 def progress(catalog: Catalog) -> list[Block]:
@@ -93,6 +107,8 @@ def _only_ties(judged: list[Standing[SeriesMember]], not_judged: list[Unjudged[S
         why = "One replicate gives no interval: raise replicates."
         return Summary(f"No winner can be named{where}.", sentences(why, _missing(not_judged)))
     why = "The best are tied: they differ by no more than the uncertainty."
+    if any(standing.leader.entry.result.feasible in ("no", "unsure") for standing in judged):
+        why = "The best are tied, or are not known to meet the constraints."
     return Summary(f"No series wins{where}.", sentences(why, _missing(not_judged)))
 
 
@@ -108,12 +124,21 @@ def _wins(
         headline += f" in {wins:,} of {total:,} settings" if wins < total else f" in all {total:,} settings"
     headline += _other_wins(other_winners) + _undecided(len(judged) - len(decided), not_judged) + "."
     its_wins = (standing for standing in decided if standing.leader.line == name)
-    widest = max(its_wins, key=lambda standing: abs(standing.lead.difference.value))
+    widest = max(its_wins, key=lambda standing: _size_of_lead(standing.runner_up, standing.lead))
+    if widest.runner_up.entry.result.is_ruled_out:
+        return Summary(
+            headline, sentences("Where it wins, no rival meets the constraints.", _missing(not_judged))
+        )
     size = ", ".join(margin(catalog, Pair(widest.leader, widest.runner_up, widest.lead)))
     if total == 1:
         return Summary(headline, f"It leads {widest.runner_up.line} by {size}.")
     lead = f"Its widest lead is over {widest.runner_up.line}{_at(widest.leader.entry)}: {size}."
     return Summary(headline, sentences(lead, _missing(not_judged)))
+
+
+def _size_of_lead(loser: SeriesMember, contest: Contest) -> float:
+    """A win over a rival that breaks the constraints has no size, so it ranks below any other."""
+    return -1.0 if loser.entry.result.is_ruled_out else abs(contest.difference.value)
 
 
 def _winning_phrase(catalog: Catalog) -> str:
@@ -147,6 +172,8 @@ def margin(catalog: Catalog, pair: Pair) -> list[str]:
     """
     a, b, contest = pair
     loser = a if contest.winner == "b" else b
+    if loser.entry.result.is_ruled_out:
+        return ["default", f"since {loser.line} breaks the constraints"]
     gap, half = abs(contest.difference.value), contest.difference.half_width
     number = f"{number_text(gap, half)} ± {number_text(half, half)}" if half else number_text(gap)
     size = catalog.words.amount(catalog.objective, number)
@@ -186,8 +213,9 @@ def score(compared: list[Pair], noun: str) -> str:
 
 
 def widest_gap(catalog: Catalog, compared: list[Pair]) -> str:
-    """A sentence on the largest win by either line. It is empty if all are ties."""
-    if not (decided := [pair for pair in compared if pair.contest.winner]):
+    """A sentence on the largest win by either line. It is empty if all are ties, or won by default."""
+    feasible = (p for p in compared if not (p.a.entry.result.is_ruled_out or p.b.entry.result.is_ruled_out))
+    if not (decided := [pair for pair in feasible if pair.contest.winner]):
         return ""
     widest = max(decided, key=lambda pair: abs(pair.contest.difference.value))
     winner = widest.a if widest.contest.winner == "a" else widest.b

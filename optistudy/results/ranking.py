@@ -16,6 +16,9 @@ A winner is chosen in four steps.
    than both the half-width of Welch's 95% interval and the sum of the two time-step errors. The leader is the
    *winner* only if it beats every rival. Otherwise it is tied with those that it does not beat.
 
+With constraints, a competitor that breaks them comes last, and loses to any that is known to meet them. One
+that may break them beats nobody. A lead must also exceed what the rival gave up to be safely feasible.
+
 Each test is at the 95% level, without a correction for the number of pairs. The study's relevant difference
 never decides who wins: it only says whether a win is large enough to matter.
 
@@ -34,6 +37,7 @@ from optistudy.model import Values
 from optistudy.statistics import Interval, difference
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import Condition, Series, Study, canonical
+from optistudy.verdicts import VERDICTS
 
 MOST_ALTERNATIVES = 4
 """A block may list this many values of a series' own parameter as alternatives. More make a curve."""
@@ -186,15 +190,38 @@ def contest(a: Outcome, b: Outcome, maximize: bool, threshold: float | None) -> 
     gap, half_width = difference(a.value, b.value)
     if gap is None:
         raise ValueError("only outcomes with a value of the objective can be compared")
+    tie = None, None if threshold is None else False
     if half_width is None:
-        return Contest(Interval(gap), None, None if threshold is None else False)
+        return Contest(Interval(gap), *tie)
     # A step error is a bias of unknown sign, which more replicates cannot shrink. The two may add up.
     step_error = (a.step_error or 0.0) + (b.step_error or 0.0)
-    interval = Interval(gap, gap - half_width, gap + half_width)
-    if abs(gap) <= max(half_width, step_error):
-        return Contest(interval, None, None if threshold is None else False)
-    a_is_better = (gap > 0) == maximize
+    upward, downward = (_forgone(a), _forgone(b)) if maximize else (_forgone(b), _forgone(a))
+    interval = Interval(gap, gap - half_width - downward, gap + half_width + upward)
+    if a.is_ruled_out or b.is_ruled_out:
+        a_is_better, is_clear = b.is_ruled_out, _has_no_feasible_point(b if b.is_ruled_out else a)
+    else:
+        a_is_better = (gap > 0) == maximize
+        is_clear = abs(gap) > max(half_width, step_error) + _forgone(b if a_is_better else a)
+    better = a if a_is_better else b
+    if not is_clear or better.is_ruled_out or better.feasible == "unsure":
+        return Contest(interval, *tie)
+    if a.is_ruled_out or b.is_ruled_out:
+        return Contest(interval, "a" if a_is_better else "b", None if threshold is None else True)
     return Contest(interval, "a" if a_is_better else "b", None if threshold is None else abs(gap) > threshold)
+
+
+def _has_no_feasible_point(outcome: Outcome) -> bool:
+    """An unresolved search whose reported point breaks a limit may yet have another that does not."""
+    return outcome.is_ruled_out and VERDICTS[outcome.verdict].is_settled
+
+
+def _forgone(outcome: Outcome) -> float:
+    """How much further the objective's interval reaches because a limit keeps the point from the optimum."""
+    extended, own = (
+        outcome.metric_intervals.get(outcome.objective or ""),
+        Interval(0, *outcome.value.interval()),
+    )
+    return max(extended[1] - extended[0] - 2 * (own.half_width or 0), 0) if extended else 0.0
 
 
 def stricter(*thresholds: float | None) -> float | None:
@@ -245,11 +272,12 @@ def rank(competitors: Sequence[Competitor]) -> Standing[Competitor]:
 def best_choice(choices: Sequence[Competitor]) -> tuple[Competitor | None, list[Competitor]]:
     """The leader of some finished choices, and the others that cannot be ruled out.
 
-    A choice that breaks its limits is ruled out, and one that has failed is not. There is no leader if none
-    has a result within its limits.
+    A choice that has no feasible point is ruled out. One that has failed, or has only not found such a point,
+    is not. There is no leader if none has a result within its limits.
     """
     failed = [choice for choice in choices if choice.result.value.mean is None]
     usable = [choice for choice in choices if choice not in failed and not choice.result.is_ruled_out]
+    failed += [c for c in choices if c.result.is_ruled_out and not _has_no_feasible_point(c.result)]
     if len(usable) < 2:
         return next(iter(usable), None), failed
     standing = rank(usable)
@@ -258,7 +286,10 @@ def best_choice(choices: Sequence[Competitor]) -> tuple[Competitor | None, list[
 
 def _best_first(competitors: Sequence[Competitor]) -> list[Competitor]:
     maximize = competitors[0].study.maximize
-    return sorted(competitors, key=lambda competitor: competitor.result.value.mean or 0.0, reverse=maximize)
+    ordered = sorted(
+        competitors, key=lambda competitor: competitor.result.value.mean or 0.0, reverse=maximize
+    )
+    return sorted(ordered, key=lambda competitor: competitor.result.is_ruled_out)
 
 
 def has_rivals(competitors: Sequence[Competitor]) -> bool:

@@ -36,6 +36,7 @@ def optima_summary(run: Run) -> Report:
     every_metric = dict.fromkeys(name for outcome in outcomes for name in outcome.metrics)
     metrics = objectives[:1] or list(every_metric)[:MOST_METRICS]
     metrics += [run.study.front.second.metric] if run.study.front else []
+    metrics = list(dict.fromkeys([*metrics, *(limit.metric for limit in run.study.constraints())]))
     by_condition = len(run.study.conditions) <= MOST_CONDITIONS
     report = _by_condition(run, metrics) if by_condition else _by_series(run, metrics)
     words = run.study.model.words
@@ -266,11 +267,13 @@ def _by_condition(run: Run, metrics: list[str]) -> Report:
         [
             *_setting_cells(run, condition, parameters),
             *_result_cells(run, condition, searched, metrics),
+            *([run.outcomes[condition.id].feasible or ""] if study.constraints() else []),
             _verdict_cell(run, condition, footnotes),
         ]
         for condition in study.conditions
     ]
-    header = ["series", *parameters, *(f"{title} [95%]" for title in _headers(run, metrics)), "verdict"]
+    header = ["series", *parameters, *(f"{title} [95%]" for title in _headers(run, metrics))]
+    header += ["feasible", "verdict"] if study.constraints() else ["verdict"]
     if len(searched) > MAX_DIMENSIONS and len(rows) < len(searched):  # The transposed table is narrower.
         header, *rows = map(list, zip(header, *rows, strict=True))
     report: Report = [Listing("", header, rows)]
@@ -328,7 +331,8 @@ def _by_series(run: Run, metrics: list[str]) -> Report:
 
 
 def _series_row(run: Run, name: str, conditions: list[Condition], quantities: list[str]) -> list[str]:
-    verdicts = Counter(run.outcomes[condition.id].verdict for condition in conditions).most_common()
+    outcomes = (run.outcomes[condition.id] for condition in conditions)
+    verdicts = Counter("infeasible" if o.is_ruled_out else o.verdict for o in outcomes).most_common()
     extents = [_extent(run, conditions, quantity) for quantity in quantities]
     return [name, f"{len(conditions):,}", *extents, ", ".join(f"{n:,} {verdict}" for verdict, n in verdicts)]
 

@@ -13,9 +13,10 @@ from dataclasses import astuple, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from optistudy.errors import InputError
-from optistudy.model import Batch, TimeCourse, Values
+from optistudy.model import Batch, TimeCourse, Values, join
 from optistudy.notes import Note
-from optistudy.search.problem import Limit, Optimum, Outlook, Proposal, Trial, feasibility
+from optistudy.running.limits import notes_on_limits, with_forgone
+from optistudy.search.problem import Optimum, Outlook, Proposal, Trial, feasibility
 from optistudy.statistics import Estimate, Interval, estimate, estimate_among, t_quantile
 from optistudy.storage.failed_folders import FAILED
 from optistudy.storage.recording import Recording
@@ -143,7 +144,7 @@ class Evaluation:
         if self.condition.is_choice and self._objective(batches[0]) is None:
             refuse_unnamed_objective(list(batches[0].metrics))
         if not self.rounds:
-            check_limited_metrics(self.condition.limits, [name for b in batches for name in b.metrics])
+            check_limited_metrics(self.condition.limits, join(batches).metrics)
         if self._search is not None:
             self._search.tell(self._search_trials(round_))
         self.rounds.append(round_)
@@ -194,7 +195,7 @@ class Evaluation:
         if self._search is not None and self.condition.limits:
             metrics |= self._confirmed_limited_means(metrics)
         notes = model.notes(values, metrics, self.study.threshold(self.condition, answer.point))
-        notes += _notes_on_replicates(trials[-1], metrics) + _notes_on_limits(self.condition.limits, metrics)
+        notes += _notes_on_replicates(trials[-1], metrics) + notes_on_limits(self.condition.limits, metrics)
         at_point_only = self._search is not None and self._search.problem.by_cmaes
         if at_point_only and len(metrics) > 1:
             notes.append(Note("at-point-only"))
@@ -321,28 +322,6 @@ def refuse_unnamed_objective(metrics: list[str]) -> NoReturn:
         f"the model returns {', '.join(metrics)}: say which to optimise, with a line such as "
         f'maximize = "{metrics[0]}" at the top of the study'
     )
-
-
-def with_forgone(value: Estimate, forgone: tuple[float, float], maximize: bool) -> tuple[float, float]:
-    """An interval that holds the objective both at the reported point and at the true optimum."""
-    (low, high), (median, most) = Interval(0, *value.interval()).ends, forgone
-    half_width = (high - low) / 2
-    beyond = median + math.hypot(half_width, most - median) - half_width
-    return (low, high + beyond) if maximize else (low - beyond, high)
-
-
-def _notes_on_limits(limits: Iterable[Limit], metrics: dict[str, Estimate]) -> list[Note]:
-    """A note on each limit that the reported point is not known to meet."""
-    notes = []
-    for limit in limits:
-        metric = metrics.get(limit.metric, Estimate(None, None, 0))
-        if (mean := metric.mean) is None:
-            notes.append(Note("limit-undefined", {"metric": limit.metric}))
-        elif (answer := limit.is_met_by(metric)) != "yes":
-            end = limit.low if abs(mean - limit.low) < abs(mean - limit.high) else limit.high
-            code = "limit-broken" if answer == "no" else "limit-unsure"
-            notes.append(Note(code, {"metric": limit.metric, "mean": mean, "end": end}))
-    return notes
 
 
 def _notes_on_replicates(trial: StoredTrial, metrics: dict[str, Estimate]) -> list[Note]:

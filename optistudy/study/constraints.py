@@ -11,6 +11,7 @@ from optistudy.model import Model
 from optistudy.search.problem import Limit
 from optistudy.study.definition import Study
 from optistudy.units import quantity
+from optistudy.wording.labels import Words
 
 _SIGN = re.compile(r"(<=|>=|=<|=>|[<>≤≥])")
 _AT_MOST = ("<=", "=<", "<", "≤")
@@ -41,12 +42,16 @@ def check_limited_metrics(limits: Collection[Limit], returned: Collection[str]) 
             )
 
 
-def limit_text(limit: Limit, name: str | None = None) -> str:
-    """Such as "10 ≤ spacing_mean ≤ 13", in base units. `name` takes the place of the metric's own."""
-    name = name or limit.metric
+def limit_text(limit: Limit, words: Words | None = None) -> str:
+    """Such as "10 ≤ spacing_mean ≤ 13", in base units. With `words`, it has the metric's symbol and unit."""
+    name = words.symbol(limit.metric) if words else limit.metric
     if limit.high == math.inf:
-        return f"{name} ≥ {limit.low:.12g}"
-    return f"{limit.low:.12g} ≤ " * (limit.low > -math.inf) + f"{name} ≤ {limit.high:.12g}"
+        text = f"{name} ≥ {limit.low:.12g}"
+    elif limit.low == -math.inf:
+        text = f"{name} ≤ {limit.high:.12g}"
+    else:
+        text = f"{limit.low:.12g} ≤ {name} ≤ {limit.high:.12g}"
+    return words.amount(limit.metric, text) if words else text
 
 
 def _limits(written: object, study: Study, warn: Warn) -> tuple[Limit, ...]:

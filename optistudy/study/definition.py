@@ -279,6 +279,10 @@ class Study:
         """The parameters that are searched among `choices`."""
         return list(dict.fromkeys(name for choices in self.choice_sets for name in choices.parameters))
 
+    def constraints(self) -> list[Limit]:
+        """The limits that the study gives all its conditions."""
+        return [limit for c in self.conditions[:1] for limit in c.limits]
+
     def threshold(self, condition: Condition, point: Values) -> float | None:
         """The smallest difference in the objective that matters at a point of the condition's search."""
         if self.relevant_difference is not None:

@@ -84,8 +84,10 @@ def marks_of(
     for member in members:
         entry = member.entry
         if value := worded(catalog, entry, name):
-            hover = member.heading + value.hover
-            marks.append(Mark(place(member), value.y, value.low, value.high, hover, entry.id, entry.verdict))
+            hover, verdict = member.heading + value.hover, entry.verdict
+            if entry.result.is_ruled_out and verdict != "infeasible":
+                hover, verdict = f"{hover}<br>infeasible", "infeasible"
+            marks.append(Mark(place(member), value.y, value.low, value.high, hover, entry.id, verdict))
     return marks
 
 

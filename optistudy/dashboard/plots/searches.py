@@ -7,6 +7,7 @@ from optistudy.dashboard.catalog import CatalogEntry, StudyCatalog, grouped
 from optistudy.dashboard.drawing.marks import area_key, band, curve, dot, error_bars, pen, scatter
 from optistudy.dashboard.drawing.plot import LOG, Layout, Panel, Plot, Trace, axis, level, short, stripe
 from optistudy.dashboard.drawing.style import INK, MUTED, faded
+from optistudy.dashboard.plots.limits import mark_limits
 from optistudy.dashboard.plots.quantities import quantity
 from optistudy.search.problem import Dimension, Progress
 from optistudy.statistics import Interval, estimate
@@ -43,10 +44,10 @@ def plots(catalog: StudyCatalog, entry: CatalogEntry, trials: list[TrialMean]) -
         return []
     if not entry.condition.dimensions:
         return [_replicates(catalog, entry, trials[0].stored)]
-    response = _response(catalog, entry, trials)
+    responses = [_response(catalog, entry, trials), *_constraints(catalog, entry, trials)]
     if not entry.detail.response:
-        return [response]
-    return [response, _convergence(catalog, entry, entry.detail.response.progress)]
+        return responses
+    return [*responses, _convergence(catalog, entry, entry.detail.response.progress)]
 
 
 def trial_markers(entry: CatalogEntry, trials: list[TrialMean], places: list[float]) -> list[Trace]:
@@ -68,13 +69,14 @@ def trial_markers(entry: CatalogEntry, trials: list[TrialMean], places: list[flo
     return traces
 
 
-def optimum_star(catalog: StudyCatalog, entry: CatalogEntry, place: float) -> Trace:
-    """The objective at the reported optimum, with its interval, at `place` along x."""
-    value, low, high = quantity(catalog, entry, catalog.objective) or Interval(0.0)
+def optimum_star(catalog: StudyCatalog, entry: CatalogEntry, place: float, metric: str = "") -> Trace:
+    """The objective, or another metric, at the reported optimum, with its interval, at `place` along x."""
+    value, low, high = quantity(catalog, entry, metric or catalog.objective) or Interval(0.0)
     trace = scatter([short(place)], [short(value)], "markers", "optimum at %{x:.5~g}: %{y:.6~g}")
+    name = "nearest miss, on fresh seeds" if entry.verdict == "infeasible" else "optimum, on fresh seeds"
     if low is not None and high is not None:
         trace["error_y"] = error_bars([value], [low], [high], INK)
-    return trace | {"name": "optimum, on fresh seeds", "marker": dot("star", 13, INK, line=pen("white", 1))}
+    return trace | {"name": name, "marker": dot("star", 13, INK, line=pen("white", 1))}
 
 
 def _parameter_axis(catalog: StudyCatalog, dimension: Dimension) -> Layout:
@@ -125,6 +127,35 @@ def _response_panel(
             tint = faded(colour, 0.13)
             panel.shapes.append(stripe(optimum.low, optimum.high, tint))
             panel.traces.append(area_key("95% interval of its place", tint))
+    return panel
+
+
+def _constraints(catalog: StudyCatalog, entry: CatalogEntry, trials: list[TrialMean]) -> list[Plot]:
+    """Each limited metric against each searched parameter. The list is empty without limits."""
+    panels = [
+        _limited_panel(catalog, entry, limit.metric, dimension, trials)
+        for limit in entry.condition.limits
+        for dimension in entry.condition.dimensions
+    ]
+    caption = "A trial is the mean of its replicates, with one standard error. The star has a 95% interval."
+    plot = Plot(
+        "constraints", "Trials and the constraints", panels, caption, same_y=False, height=220, wide=True
+    )
+    return [plot] if panels else []
+
+
+def _limited_panel(
+    catalog: StudyCatalog, entry: CatalogEntry, metric: str, dimension: Dimension, trials: list[TrialMean]
+) -> Panel:
+    estimates = ((trial.stored, estimate(trial.stored.batch.metrics.get(metric, []))) for trial in trials)
+    means = [TrialMean(stored, mean, se or 0.0, n) for stored, (mean, se, n) in estimates if mean is not None]
+    factor = catalog.words.label(dimension.name).factor
+    places = [trial.stored.proposal.point[dimension.name] * factor for trial in means]
+    x, y = _parameter_axis(catalog, dimension), axis(catalog.words.title(metric))
+    panel = Panel("", x, y, trial_markers(entry, means, places))
+    if (optimum := quantity(catalog, entry, dimension.name)) and quantity(catalog, entry, metric):
+        panel.traces.append(optimum_star(catalog, entry, optimum.value, metric))
+    mark_limits(panel, metric, [entry])
     return panel
 
 

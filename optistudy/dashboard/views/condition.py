@@ -12,6 +12,7 @@ from optistudy.dashboard.packing import pack_leaf
 from optistudy.dashboard.plots import searches
 from optistudy.dashboard.plots.quantities import remark, worded
 from optistudy.storage.wording import replay_text
+from optistudy.study.constraints import limit_text
 from optistudy.study.replay import needs_folder
 from optistudy.verdicts import VERDICTS
 from optistudy.wording.report import Facts, Listing, Report, Text
@@ -20,6 +21,10 @@ from optistudy.wording.text import count, sentences
 _AT_OPTIMUM = (
     "The means are at the reported point. Except for the objective's, each interval is on the value at the "
     "true optimum: it includes how much the metric changes over the interval of the optimum's place."
+)
+_WITHIN_LIMITS = (
+    "A constrained metric's interval is at the reported point, which stands a little inside any limit that "
+    "binds. The objective's interval then also reaches to its value at that limit."
 )
 _AT_POINT_ONLY = (
     "An older release computed these intervals. They hold at the reported point only, and leave out the "
@@ -101,6 +106,12 @@ def _main_quantities(catalog: StudyCatalog, entry: CatalogEntry) -> list[tuple[s
         if value := worded(catalog, entry, name):
             label = catalog.words.title(name, best=bool(entry.searched))
             items.append((label, value.text, remark(value)))
+    if entry.outcome and entry.outcome.feasible:
+        limits = [limit_text(limit, catalog.words) for limit in entry.condition.limits]
+        items.append(("Feasible", entry.outcome.feasible, ", ".join(limits)))
+        for name in (limit.metric for limit in entry.condition.limits if limit.metric != catalog.objective):
+            if value := worded(catalog, entry, name):
+                items.append((catalog.words.title(name), value.text, remark(value)))
     return items
 
 
@@ -136,6 +147,8 @@ def _every_metric(catalog: StudyCatalog, entry: CatalogEntry) -> Report:
     report: Report = [Listing("Every metric", ["Metric", "Mean", "95% interval"], rows)]
     if outcome.point and not outcome.at_point_only:
         report.append(Text(_AT_POINT_ONLY if outcome.leaves_out_location else _AT_OPTIMUM, "detail"))
+    if outcome.point and entry.condition.limits:
+        report.append(Text(_WITHIN_LIMITS, "detail"))
     return report
 
 

@@ -18,6 +18,7 @@ from optistudy.dashboard.findings import finding, progress, unsettled
 from optistudy.dashboard.plots import crossings
 from optistudy.dashboard.plots.crossings import PlacedCrossing
 from optistudy.dashboard.plots.fitted import about_curves, fitted_curves
+from optistudy.dashboard.plots.limits import mark_limits
 from optistudy.dashboard.plots.quantities import CurvesByLine, marks_of, panels_of, star, worded, y_axis
 from optistudy.dashboard.slices import MOST_AXES, Slice, axis_options, sliced
 from optistudy.results.ranking import MOST_ALTERNATIVES
@@ -99,6 +100,8 @@ def _quantity_plot(part: Slice, name: str, marked: list[PlacedCrossing]) -> list
     fits = fitted_curves(part, dict(part.placed.panels), name) if has_curves else {}
     if not (panels := panels_of(part, name, y_axis(part, name) | zoom, fits)):
         return []
+    for panel in panels:
+        mark_limits(panel, name, (member.entry for member in part.members))
     for panel in panels if marked else ():
         here = [placed for placed in marked if placed.panel == panel.title]
         panel.traces += crossings.marks_on(catalog, part.scale(), here, name)

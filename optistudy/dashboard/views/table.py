@@ -43,11 +43,21 @@ def _columns(catalog: Catalog, entries: list[CatalogEntry]) -> list[TableColumn]
         _column("Series", [entry.members[0].line for entry in entries]),
         *parameters([name for name in shared if name not in rare]),
         *(_quantity_column(catalog, entries, name) for name in dict.fromkeys([*catalog.main, *metrics])),
+        *_limit_columns(catalog, entries),
         _column("Verdict", [entry.verdict for entry in entries]) | {"badge": True},
         _replicates_column(entries),
         *parameters(rare),
         *parameters([name for name in own if name not in (*shared, *catalog.searched)]),
         _column("Note", [entry.note for entry in entries]) | {"extra": True, "long": True},
+    ]
+
+
+def _limit_columns(catalog: Catalog, entries: list[CatalogEntry]) -> list[TableColumn]:
+    if not any(entry.condition.limits for entry in entries):
+        return []
+    return [
+        _column("Feasible", [entry.result.feasible or "" for entry in entries]),
+        _column("Binding", [", ".join(map(catalog.words.symbol, entry.result.binding)) for entry in entries]),
     ]
 
 

@@ -8,6 +8,7 @@ from optistudy.results.run import Run
 from optistudy.search.problem import Dimension, Problem
 from optistudy.storage.directory import versions_used
 from optistudy.storage.records import Outcome
+from optistudy.study.constraints import limit_text
 from optistudy.study.definition import Condition, Study
 from optistudy.study.draws import Constant
 from optistudy.verdicts import VERDICTS
@@ -42,6 +43,7 @@ def methods(run: Run) -> str:
         *_conditions(study, points),
         *_searches(run),
         *_fixed(run),
+        *_constraints(run),
         *_choices(run),
         *_fronts(run),
         *_draws(run),
@@ -186,6 +188,30 @@ def _fixed(run: Run) -> Iterator[str]:
             f"With nothing to search ({count(len(outcomes), 'condition')}), values are means of "
             f"{_between(o.replicates for o in outcomes)} replicates, and 95% intervals are Student's t."
         )
+
+
+def _constraints(run: Run) -> Iterator[str]:
+    study, words = run.study, run.study.model.words.in_prose
+    if not (limits := study.constraints()):
+        return
+    yield f"The means were constrained to {listed([limit_text(limit, words) for limit in limits])}."
+    if study.searched():
+        yield (
+            "Each constrained metric was fitted like the objective, and the intervals are on the best "
+            "feasible point. The reported point stood inside the limits by a margin for sampling error, and "
+            "the objective's interval was extended to its value at the limit."
+        )
+    outcomes = _finished(run, study.conditions)
+    answers = Counter(outcome.feasible for outcome in outcomes)
+    yield (
+        "A point counted as feasible if each constrained metric's 95% interval at that point (Student's t) "
+        f"lay within its limits, which held in {answers['yes']:,} of {count(len(outcomes), 'condition')}."
+    )
+    if answers["unsure"]:
+        yield f"In {count(answers['unsure'], 'condition')} an interval reached both sides of a limit."
+    binding = Counter(name for outcome in outcomes if not outcome.is_ruled_out for name in outcome.binding)
+    for name, conditions in binding.items():
+        yield f"The limit on {words.symbol(name)} was binding in {count(conditions, 'condition')}."
 
 
 def _choices(run: Run) -> Iterator[str]:

@@ -42,7 +42,13 @@ class _LineKey(NamedTuple):
 
 
 def lines(study: Study) -> list[Line]:
-    """Every line with at least two conditions, finished or not."""
+    """Every line with at least two conditions, finished or not.
+
+    A study with constraints has none. Its optimum bends where a limit starts to bind, and ends where nothing
+    is feasible, and a curve could follow neither.
+    """
+    if study.constraints():
+        return []
     filled = [study.filled(condition) for condition in study.conditions]
     named = study.parameters()
     varied = [name for name in named if len({v[name] for v in filled if is_number(v.get(name))}) > 1]

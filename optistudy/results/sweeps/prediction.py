@@ -28,6 +28,11 @@ _BySeries = dict[tuple[str, tuple[Dimension, ...]], list[FilledCondition]]
 
 
 def predict(study: Study, outcomes: tables.Outcomes, keys: Values, warn: Warn) -> pd.DataFrame:
+    if study.constraints():
+        raise InputError(
+            "nothing is predicted for a study with constraints, since a point between its conditions may not "
+            "meet them: add a condition there, and run it again"
+        )
     asked = {name: _read(study, name, entered) for name, entered in keys.items() if name != "series"}
     rows, refusals = [], {}
     for (name, _), members in _series(study, keys.get("series"), asked).items():

@@ -25,6 +25,10 @@ missed.
 """
 _SURE = 0.95
 """A limit counts as binding if that is more likely than not. Its note says "may" unless it is this sure."""
+_COST_MARGIN = 1.6
+"""A cost's interval is widened by this factor. The peak beyond a limit has few trials, so its height rests on
+the models' shapes.
+"""
 
 
 def judge_within_limits(fit: LimitedFit, data: Observations, space: Space, relevant: float | None) -> Optimum:
@@ -121,6 +125,7 @@ def with_costs(optimum: Optimum, fit: LimitedFit, data: Observations, space: Spa
 
     def with_cost(note: Note) -> Note:
         cost, low, high = np.quantile(best_without(note.values["metric"]) - within_all, [0.5, 0.02, 0.98])
+        low, high = cost - _COST_MARGIN * (cost - low), cost + _COST_MARGIN * (high - cost)
         if not 0 < low < high:
             return note
         digits = 1 - math.floor(math.log10((high - low) / 2))
