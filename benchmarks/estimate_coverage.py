@@ -21,16 +21,14 @@ from benchmarks.harness import Bench
 from benchmarks.inputs.families import KINDS, REPORTING, RandomProblem, draw_problem
 
 FLOOR = 0.92
-MOST_LEVELS = {1: 30, 2: 12, 3: 7, 4: 5}
-"""The most values of each parameter in a grid, by the number of parameters."""
+LEVELS = {1: (5, 30), 2: (4, 12), 3: (3, 7), 4: (3, 5)}
+"""The fewest and the most values of each parameter in a grid, by the number of parameters."""
 
 
 def design(rng: np.random.Generator, parameters: int, is_grid: bool) -> np.ndarray:
     if not is_grid:
         return rng.random((round(10 * parameters * 10 ** rng.random()), parameters))
-    levels = np.linspace(0, 1, rng.integers(5 if parameters == 1 else 3, MOST_LEVELS[parameters] + 1))
-    if parameters == 2 and len(levels) == 3:  # Nine runs are too few for an estimate.
-        levels = np.linspace(0, 1, 4)
+    levels = np.linspace(0, 1, rng.integers(*LEVELS[parameters], endpoint=True))
     return np.array(list(itertools.product(levels, repeat=parameters)))
 
 
@@ -62,7 +60,7 @@ def show(bench: Bench, name: str, scores: list[dict]) -> None:
 def coverage(bench: Bench) -> None:
     cases = {
         f"{parameters} {'grid' if is_grid else 'random'}, {repeats} a point": (parameters, is_grid, repeats)
-        for parameters, is_grid, repeats in itertools.product(MOST_LEVELS, (False, True), (1, 3))
+        for parameters, is_grid, repeats in itertools.product(LEVELS, (False, True), (1, 3))
     }
     every_score = []
     for name, (parameters, is_grid, repeats) in bench.cases(cases).items():
@@ -79,9 +77,7 @@ def coverage(bench: Bench) -> None:
 def many_rows(bench: Bench) -> None:
     """So many distinct points are merged with their neighbours before the fit."""
     scores = []
-    for kind, parameters, seed in zip(
-        itertools.cycle(KINDS), itertools.cycle(MOST_LEVELS), bench.seeds(60, 0)
-    ):
+    for kind, parameters, seed in zip(itertools.cycle(KINDS), itertools.cycle(LEVELS), bench.seeds(60, 0)):
         rng = np.random.default_rng(seed)
         points = rng.random((bench.size(20_000, 2000), parameters))
         scores.append(score(draw_problem(kind, parameters, seed, REPORTING), points, 1, rng))

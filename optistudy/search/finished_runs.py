@@ -3,7 +3,8 @@
 The posterior and the verdict are the search's own. But a search gathers its points round the top, and tests
 the fit there on fresh seeds. A given design may leave the whole peak between its points, where a surface is
 smoother than the truth. So with several parameters, the intervals gain a margin that depends on how coarse
-the design is at the top. The curves of one parameter can have corners and cliffs, and need no such margin.
+the design is at the top. The curves of one parameter can have corners and cliffs, and need it only where
+the points are so many that the fit merges them.
 """
 
 import math
@@ -31,6 +32,8 @@ _GAP_SHARE, _MOST_HALF_WIDTHS = 0.5, 2.0
 """Each end of a parameter's interval moves out by this share of the gap between points, or by so many of its
 half-widths if that is less. The limit spares an objective that a model fits closely, such as a quadratic.
 """
+_MOST_IF_MERGED = 8.0
+"""The limit where neighbouring points were merged. That smooths the peak, and shifts it if it is skewed."""
 _DROP_SHARE, _MOST_ERRORS = 1.0, 16.0
 """Likewise the value's interval, by a share of the drop to the nearest points, or so many standard errors."""
 _NOTES_ON_RUNS = {"loose": "loose-runs", "very-loose": "loose-runs", "few-events": "few-events-runs"}
@@ -100,8 +103,12 @@ def estimate_from_runs(
     with one_blas_thread():
         posterior = fit_posterior(data, space, 0)
         assert isinstance(posterior, Posterior)  # A bracket needs equal repeats, which were left out.
-        optimum = judge(_widened(posterior, data, space), data, space, None)
-        value = _value_at(space.positions([optimum.point]), posterior, data)
+        most_fitted = TUNING.most_points * min(len(space), 2)
+        is_merged = len(data) < len(distinct) or len(posterior.fitted.x) >= most_fitted
+        allows_for_gaps = is_merged or len(space) > 1
+        widened = _widened(posterior, data, space, is_merged) if allows_for_gaps else posterior
+        optimum = judge(widened, data, space, None)
+        value = _value_at(space.positions([optimum.point]), posterior, data, allows_for_gaps)
         sites = design.refine(posterior, space, next_count, 1, rng) if next_count else ()
     resolution = np.maximum(np.ptp(posterior.window, axis=0) / 200, 1e-12)
     return RunsEstimate(
@@ -155,24 +162,25 @@ def _stretch(data: Observations) -> float:
     return 1 + TUNING.margin * data.x.shape[1] / math.sqrt(data.count.sum())
 
 
-def _widened(posterior: Posterior, data: Observations, space: Space) -> Posterior:
+def _widened(posterior: Posterior, data: Observations, space: Space, is_merged: bool) -> Posterior:
     """Allow for an optimum between the points."""
-    if len(space) == 1:
-        return posterior
     point, low, high = posterior.point, posterior.low, posterior.high
+    designs = (data.x, posterior.fitted.x) if is_merged else (data.x,)
+    radius = max(np.abs(_nearest(x, point) - point).max() for x in designs)
+    # A grid may be much coarser along one parameter than the nearest points suggest.
     below = np.where(data.x < point, data.x, 0).max(axis=0)
     above = np.where(data.x > point, data.x, 1).min(axis=0)
-    # (parameters,) A grid may be much coarser along one parameter than the nearest points suggest.
-    gaps = np.maximum(np.abs(_nearest(data.x, point) - point).max(), np.maximum(point - below, above - point))
+    gaps = np.maximum(radius, np.maximum(point - below, above - point))  # (parameters,)
+    half_widths = _MOST_IF_MERGED if is_merged else _MOST_HALF_WIDTHS
     # At an end of the range the draws' optima pile up, so a narrow interval is no sign of a close fit.
     is_piled_up = ((low <= 0) | (high >= 1)) & [axis.step is None for axis in space.axes]
-    limits = np.where(is_piled_up, math.inf, _MOST_HALF_WIDTHS * (high - low) / 2)
+    limits = np.where(is_piled_up, math.inf, half_widths * (high - low) / 2)
     # `judge` stretches the whole interval by the search's own margin, which must not stretch the gap too.
     margins = np.minimum(_GAP_SHARE * gaps / _stretch(data), limits)
     return replace(posterior, low=np.maximum(low - margins, 0), high=np.minimum(high + margins, 1))
 
 
-def _value_at(site: Array, posterior: Posterior, data: Observations) -> Interval:
+def _value_at(site: Array, posterior: Posterior, data: Observations, allows_for_gaps: bool) -> Interval:
     """The fitted objective at `site`, which is (1, parameters), with a 95% interval.
 
     The interval's better end also allows for the true optimum being better than this site.
@@ -180,7 +188,7 @@ def _value_at(site: Array, posterior: Posterior, data: Observations) -> Interval
     forecast = predict(posterior, data, site, exact=False)
     mean, error = forecast.mean, forecast.error
     half_width = 2 * error * _stretch(data)
-    if site.size > 1:
+    if allows_for_gaps:
         fitted_nearby = posterior.evaluate(_nearest(posterior.fitted.x, site)).mean(axis=0)
         drop = np.abs(data.offset + data.scale * fitted_nearby - mean).mean()
         half_width += min(_DROP_SHARE * drop, _MOST_ERRORS * error)
