@@ -3,6 +3,7 @@
 import argparse
 import json
 from dataclasses import fields
+from typing import Any
 
 from optistudy.cli.options import named_values
 from optistudy.cli.printing import note, print_report
@@ -13,7 +14,8 @@ from optistudy.tables.options import TableOptions
 
 def handle(arguments: argparse.Namespace) -> int:
     tolerance = {name: values[-1] for name, values in named_values(arguments.tolerance, "tolerance").items()}
-    given = vars(arguments) | {"where": named_values(arguments.where, "where"), "tolerance": tolerance}
+    given: dict[str, Any] = vars(arguments).copy()
+    given.update(where=named_values(arguments.where, "where"), tolerance=tolerance)
     question = Question(**{field.name: given[field.name] for field in fields(Question)})
     options = TableOptions(**{field.name: given[field.name] for field in fields(TableOptions)})
     estimates = answer(arguments.file, question, options, note)

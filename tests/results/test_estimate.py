@@ -74,6 +74,15 @@ def test_a_peak_between_the_points_of_a_coarse_grid_is_held():
     assert "max_replicates" not in row["note"]
 
 
+def test_a_skewed_peak_is_held_although_its_many_points_are_merged():
+    rng = np.random.default_rng(3)
+    table = pd.DataFrame(rng.random((2000, 2)), columns=["a", "b"])
+    drop = np.where(table.a < 0.37, 20, 1) * (table.a - 0.37) ** 2 + (table.b - 0.5) ** 2
+    row = only_row(table.assign(y=rng.normal(np.exp(-drop), 0.05)), over="a,b")
+    assert holds(row, "a", 0.37)
+    assert row["a_high"] - row["a_low"] < 0.3
+
+
 @pytest.mark.parametrize(
     ("slope", "sd", "verdict"), [(1, 0.05, "at-bound"), (0, 1, "flat"), (0, 0, "flat")], ids=str
 )

@@ -25,7 +25,7 @@ from optistudy.tables.options import TableOptions, as_texts
 from optistudy.tables.reading import read_table
 from optistudy.verdicts import VERDICTS
 from optistudy.wording.options import option, option_with_pair, spelled_as
-from optistudy.wording.report import Badge, Listing, Report, Text
+from optistudy.wording.report import Badge, Cell, Listing, Report, Text
 from optistudy.wording.text import with_interval
 
 MOST_NEXT = 1000
@@ -104,7 +104,7 @@ class Estimates:
     def report(self) -> Report:
         runs, pairs = self.runs, list(zip(self.runs.groups, self.estimates, strict=True))
         header = [*runs.by, *runs.parameters, runs.objective, "verdict", "points", "runs"]
-        lines = [
+        lines: list[list[Cell]] = [
             [
                 *_label_cells(group),
                 *(with_interval(*interval) if interval else "" for interval in self._intervals(one).values()),
@@ -202,7 +202,7 @@ def _check_values(name: str, values: np.ndarray, is_whole: bool, is_log: bool) -
 def _tolerances(runs: Runs, question: Question) -> dict[str, float]:
     if not isinstance(question.tolerance, Mapping | None):
         raise InputError(f"tolerance takes a dict, as in {option_with_pair('tolerance')}")
-    tolerances = {}
+    tolerances: dict[str, float] = {}
     for name, written in (question.tolerance or {}).items():
         if (value := number(str(written))) is None or value <= 0 or "%" in str(written):
             raise InputError(
