@@ -52,8 +52,9 @@ class Forms:
 
 
 def _gamma_drop(u: float, skew: float) -> float:
-    """Minus the log of a gamma density, which is 0 beyond a point on its steep side."""
-    return 2 * (skew * u - math.log(max(1 + skew * u, 1e-3))) / skew**2
+    """Minus the log of a gamma density, held level beyond the point at which the density nearly vanishes."""
+    shift = max(skew * u, -0.999)
+    return 2 * max(shift - math.log1p(shift), 0) / skew**2
 
 
 TUNING = Forms(

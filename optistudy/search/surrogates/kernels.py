@@ -87,7 +87,8 @@ class Processes:
     """
 
     def __init__(self, t: Array, anchors: Array, data: WeightedPoints) -> None:
-        self._t, self._data, self._size = t, data, t.shape[1]
+        self._t, self._data = t, data
+        self._size: int = t.shape[1]
         ranks = np.linspace(0, len(t) - 1, min(len(t), _MOST_NODES)).astype(int)
         self._nodes = np.vstack([t[np.argsort(-data.y, kind="stable")[ranks]], anchors])
         self.kernels: list[Kernel] = []

@@ -70,7 +70,7 @@ class LinearModels:
         products = ((self._p, self._p), (self._p, self._q), (self._q, self._q))
         of_blocks = np.array([log_determinant, *(np.einsum("bai,bai->ba", u, v) for u, v in products)])
         # Each of these is (models, amplitudes).
-        log_determinant, pp, pq, qq = sum(of_blocks.take(blocks, axis=1) for blocks in self._members.T)
+        log_determinant, pp, pq, qq = of_blocks.take(self._members.T, axis=1).sum(axis=1)
         self._precision = np.maximum(total_weight - qq, 1e-12 * total_weight)
         self._level = -pq / self._precision
         self._squares = np.maximum(data.total_squares - pp + pq * self._level, 0)
@@ -154,7 +154,7 @@ def _factor(terms: Array, data: WeightedPoints) -> tuple[Array, Array, Array]:
         stacked = np.stack(
             [np.concatenate([reduced, np.tile(np.sqrt(r), (blocks, 1, 1))], 1) for r in ridge], 1
         )
-        root = np.linalg.qr(stacked, mode="r").swapaxes(2, 3)
+        root = np.swapaxes(np.linalg.qr(stacked, mode="r"), 2, 3)
         root = root * np.sign(np.einsum("baii->bai", root))[:, :, None]
     return root[:, :, :size, :size], root[:, :, size, :size], root[:, :, size + 1, :size]
 
