@@ -1,4 +1,4 @@
-# Needs only Python 3.11 or newer. Everything is installed into .venv.
+# Needs only Python 3.11 to 3.14. Everything is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
 
@@ -22,7 +22,8 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "optistudy needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "optistudy needs Python 3.11 to 3.14: try make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import platform, sys; name, version = platform.libc_ver(); sys.exit(name == "glibc" and [int(n) for n in version.split(".")[:2]] < [2, 28] and "optistudy needs glibc 2.28 or newer, and this system has " + version + ": use a container, such as Apptainer with python:3.11")'
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip

@@ -12,4 +12,4 @@ RUN pip install --no-cache-dir /home/ray/optistudy "ray[default]==2.61.0"
 ARG STUDY=studies
 COPY --chown=ray:users ${STUDY} /study
 
-ENV RAY_USAGE_STATS_ENABLED=0
+ENV RAY_USAGE_STATS_ENABLED=0 RAY_worker_num_grpc_internal_threads=1

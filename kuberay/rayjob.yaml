@@ -12,6 +12,8 @@ spec:
     # KubeRay makes the token and gives it to every pod. It would not know a token of ours: its own polls
     # would be refused, and after five minutes it would fail the job and delete the cluster.
     authOptions: {mode: token}
+    # A RayJob starts only once all of its first workers run, so it starts with none, and grows as pods fit.
+    enableInTreeAutoscaling: true
     headGroupSpec:
       # The head holds the driver and the results, and hosts no actors.
       rayStartParams: {num-cpus: "0"}
@@ -22,7 +24,7 @@ spec:
             - name: head
               image: &image YOUR_IMAGE
               resources:
-                limits: {cpu: "2", memory: 8Gi}
+                limits: {cpu: "1", memory: 4Gi}
               volumeMounts:
                 - {name: results, mountPath: /results}
           volumes:
@@ -30,9 +32,9 @@ spec:
               persistentVolumeClaim: {claimName: optistudy-results}
     workerGroupSpecs:
       - groupName: workers
-        replicas: 4
+        replicas: 0
         minReplicas: 0
-        maxReplicas: 4
+        maxReplicas: 16
         rayStartParams: {}
         template:
           spec:
@@ -40,4 +42,5 @@ spec:
               - name: worker
                 image: *image
                 resources:
-                  limits: {cpu: "8", memory: 8Gi}
+                  # Kubernetes keeps part of each node for itself, so a pod must be smaller than its node.
+                  limits: {cpu: "2", memory: 3Gi}

@@ -92,8 +92,8 @@ def _add_slurm(commands: Any) -> None:
     )
     slurm = _command(commands, "slurm", "submit a study to Slurm, on one node or many", more)
     slurm.usage = (
-        "%(prog)s STUDY --nodes N --cpus N --time T [--out DIR] [--wait-for-job] [--print] "
-        "[-- SBATCH OPTIONS]"
+        "%(prog)s STUDY --nodes N --cpus N --time T [--out DIR] [--interface NAME] [--wait-for-job] "
+        "[--print] [-- SBATCH OPTIONS]"
     )
     add = slurm.add_argument
     add("study", metavar="STUDY", help="a study file, or a bundled study")
@@ -101,6 +101,7 @@ def _add_slurm(commands: Any) -> None:
     add("--cpus", type=int, required=True, metavar="N", help="CPUs on each node")
     add("--time", required=True, metavar="T", help="the time limit: 2h or 90min, or as for sbatch, 2:00:00")
     add("--out", metavar="DIR", help="the run directory (default: runs/<study>)")
+    add("--interface", metavar="NAME", help="the network interface over which the nodes talk, such as ib0")
     add("--wait-for-job", action="store_true", help="show the job's log, and exit with its status")
     add("--print", action="store_true", help="print the script; write and submit nothing")
 
@@ -244,7 +245,7 @@ def _add_run_options(parser: ArgumentParser, default_out: str) -> None:
         help="inline gives the same numbers without Ray",
     )
     add(
-        "--wait", metavar="TIME", default=30, help="how long to wait for a cluster's first CPU (default: 30s)"
+        "--wait", metavar="TIME", default=30, help="how long to wait for a cluster or its CPUs (default: 30s)"
     )
     add("--quiet", action="store_true", help="show no progress")
 

@@ -49,8 +49,10 @@ def slurm_command(arguments: argparse.Namespace) -> int:
     study = read_study(arguments.study, Reporter().caution)
     folder = Path("runs", study.name) if arguments.out is None else out_folder(arguments.out)
     options = tuple(arguments.passed_on)
-    request = Request(arguments.study, folder, arguments.nodes, arguments.cpus, minutes, options)
+    size = arguments.nodes, arguments.cpus, minutes
+    request = Request(arguments.study, folder, *size, options, arguments.interface)
     _refuse_what_run_would(study, folder)
+    request = request.with_memory()
     if arguments.print:
         print(batch_script(request), end="")
         return 0
@@ -61,6 +63,7 @@ def _refuse_what_run_would(study: Study, folder: Path) -> None:
     """Finds bad input before the job waits in a queue. It takes no lock, since another job may be running."""
     if study.model.sources:
         study.model.prepare(study.samples(study.conditions))
+    directory.refuse_without_locks(folder)
     if not folder.exists():
         return
     if not folder.is_dir():

@@ -12,7 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from optistudy.errors import InputError, RunError
 from optistudy.execution.jobs import CRASHED, End, Job, Lost, Workplace, too_slow
-from optistudy.execution.last_words import last_words, some_worker_lives
+from optistudy.execution.last_words import OUT_OF_MEMORY, is_memory_kill, last_words, some_worker_lives
 from optistudy.execution.worker import installation, worker_class
 from optistudy.wording.text import plural
 
@@ -68,6 +68,9 @@ class ActorBackend:
         self._ended: list[tuple[Job, End]] = []
         self._timed = False
         self._failed_starts = 0
+        self._most_workers = 0
+        self._memory_kills = 0
+        """How many workers Ray has killed for memory since a job last came back."""
         self._next_review = 0.0
         self._next_node_check = 0.0
         self._nodes: set[str] = set()
@@ -132,7 +135,10 @@ class ActorBackend:
             self._returned(self._running[reference], reference, reply)
 
     def _started(self, actor: _Actor, reply: Any) -> None:
-        if isinstance(reply, ray.exceptions.RayError):
+        if isinstance(reply, ray.exceptions.RayError) and is_memory_kill(reply):
+            ray.kill(actor.handle)
+            self._count_memory_kill()
+        elif isinstance(reply, ray.exceptions.RayError):
             ray.kill(actor.handle)
             self._failed_starts += 1
             if self._failed_starts >= FAILED_STARTS + len(self._starting) and not self._ready:
@@ -148,6 +154,7 @@ class ActorBackend:
             self._failed_starts = 0
             self._patience = max(self._patience, RECOVERY_SECONDS)
             self._ready.add(actor)
+            self._most_workers = max(self._most_workers, len(self._ready))
             self._update_availability(actor)
         self._next_review = 0.0
 
@@ -156,6 +163,10 @@ class ActorBackend:
             raise RunError(f"a worker met an error outside the model: {reply}")
         if isinstance(reply, InputError):
             raise reply
+        if isinstance(reply, ray.exceptions.RayError) and is_memory_kill(reply):
+            self._ended.append((self._drop(actor), Lost()))
+            self._count_memory_kill()
+            return
         if isinstance(reply, ray.exceptions.RayError):
             # Ray may report the actor's death before the node's, so only the node itself can say who is at
             # fault.
@@ -169,6 +180,17 @@ class ActorBackend:
         actor.since = time.monotonic()
         self._update_availability(actor)
         self._ended.append((entry[1], reply))
+        self._memory_kills = 0
+
+    def _count_memory_kill(self) -> None:
+        """Ray watches the whole node, whose memory may be another program's, so no job is blamed."""
+        self._memory_kills += 1
+        if self._memory_kills >= FAILED_STARTS + max(self._most_workers, len(self._starting)):
+            raise RunError(OUT_OF_MEMORY)
+        if self._memory_kills == 1:
+            self._say("Ray killed a worker because its node is short of memory; any work of its runs again.")
+        if not self._shared:
+            self._limit = max(len(self._ready) + len(self._starting), 1)
 
     def _drop(self, actor: _Actor) -> Job:
         """Kill a busy actor and return the job that it was running. Its queued jobs are simply retried."""

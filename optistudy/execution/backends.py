@@ -31,7 +31,7 @@ class Placement:
     workers: int | None = None
     address: str | None = None
     wait: float = 30.0
-    """Seconds to wait for a cluster's first free CPU."""
+    """Seconds to wait for a cluster's answer, and then for its first free CPU."""
     kept: _KeptRay | None = None
 
     def __post_init__(self) -> None:
@@ -74,7 +74,7 @@ def open_backend(
         if not already_initialised():
             with _keeping_sigterm_handler():
                 if address is not None:
-                    (kept or stack).enter_context(joined_cluster(address))
+                    (kept or stack).enter_context(joined_cluster(address, placement.wait))
                 else:
                     with _importing(imports):
                         (kept or stack).enter_context(local_ray(placement.workers or usable_cores()))

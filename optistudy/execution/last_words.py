@@ -9,6 +9,13 @@ import ray
 
 MOST_LINES = 12
 _TAIL_BYTES = 4000
+_MEMORY_KILL = "running low on memory"
+"""Ray's own words when its memory monitor has killed a worker."""
+OUT_OF_MEMORY = (
+    "Ray keeps killing its workers because their node is short of memory. Other programs' memory counts too. "
+    "Free some memory or use fewer --workers, and the same command resumes. Where a batch system limits each "
+    "job's memory, start Ray with RAY_memory_monitor_refresh_ms=0."
+)
 
 
 def some_worker_lives(seconds: float = 5.0) -> bool:
@@ -22,12 +29,19 @@ def some_worker_lives(seconds: float = 5.0) -> bool:
     return False
 
 
+def is_memory_kill(error: BaseException) -> bool:
+    """Ray reports one either as such, or as the cause of an actor's death."""
+    return isinstance(error, ray.exceptions.OutOfMemoryError) or _MEMORY_KILL in str(error)
+
+
 def last_words() -> str:
     """The end of the latest worker's log, for an error message, since a private Ray's logs are deleted."""
     folders = {Path(node["RayletSocketName"]).parent.parent / "logs" for node in ray.nodes()}
     logs = []
     for folder in folders:
         with suppress(OSError):
+            if any(_MEMORY_KILL in log.read_text(errors="replace") for log in folder.glob("raylet*.out")):
+                return OUT_OF_MEMORY
             # Until a worker has registered, it writes to its raylet's log.
             files = [*folder.glob("worker-*.err"), *folder.glob("raylet*.err")]
             logs += [(log.stat().st_mtime, lines) for log in files if (lines := _tail(log))]

@@ -35,6 +35,9 @@ NO_REPORTS = {
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 NO_PRESTART = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
 """Otherwise `ray.init` waits for a node's first workers, for ever if they die as they start."""
+FEW_THREADS = {"RAY_worker_num_grpc_internal_threads": "1"}
+"""A worker only talks to the driver, but Ray would give it up to 16 threads for that."""
+AMPLE_LIMIT = 65536
 UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor")
 """The autoscaler, the server that would report usage, and the forwarder of workers' output."""
 OBJECT_STORE_BYTES = 100 * 2**20
@@ -140,6 +143,22 @@ def give_home_back() -> None:
 
 
 @contextmanager
+def many_workers() -> Iterator[None]:
+    """Start nodes inside this. A large node's workers would exceed the usual limits on files and threads."""
+    if sys.platform != "win32":
+        import resource
+
+        for kind in (resource.RLIMIT_NOFILE, resource.RLIMIT_NPROC):
+            soft, hard = resource.getrlimit(kind)
+            wanted = AMPLE_LIMIT if hard == resource.RLIM_INFINITY else min(hard, AMPLE_LIMIT)
+            if soft != resource.RLIM_INFINITY and soft < wanted:
+                with suppress(OSError, ValueError):  # macOS allows less than its hard limit says.
+                    resource.setrlimit(kind, (wanted, hard))
+    with environment({name: os.environ.get(name, value) for name, value in FEW_THREADS.items()}):
+        yield
+
+
+@contextmanager
 def local_ray(cpus: int) -> Iterator[Path]:
     """A one-node Ray, of which no process is left afterwards. Yields the folder that holds its logs."""
     with private_ray() as folder, janitor(folder) as hand_over, ExitStack() as stack:
@@ -157,6 +176,7 @@ def local_ray(cpus: int) -> Iterator[Path]:
             with (
                 no_metadata_probes(folder),
                 environment(NO_PRESTART),
+                many_workers(),
                 _without_reaper(note_processes),
                 _without_unused_services(),
             ):

@@ -13,14 +13,23 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from optistudy.errors import RunError
 from optistudy.execution.local_ray import NO_PRESTART, NO_REPORTS, fresh_token
-from optistudy.slurm.limits import ask_about, seconds_for_tables, slurm_seconds
+from optistudy.slurm.limits import seconds_for_tables, slurm_seconds
 from optistudy.slurm.node import NodeReport, node_command
+from optistudy.slurm.site import ask_about
 
 POLL_SECONDS = 0.2
 JOIN_SECONDS = 120.0
 """The longest wait for the other nodes. One that joins later still gets work."""
 CLEAR_UP_SECONDS = 15.0
 INTERRUPTED = 130
+INHERITED = (
+    *("SLURM_CPU_BIND", "SLURM_MEM_BIND", "SLURM_MEM_PER_", "SLURM_DISTRIBUTION", "SLURM_NTASKS_PER_"),
+    *("SLURM_STEP", "SLURM_TRES_", "SLURM_GPU", "SLURM_CPUS_PER_GPU", "SLURM_GRES", "SRUN_"),
+)
+"""A job that was submitted from inside another inherits variables with these prefixes, and srun would obey
+them. Without them, a step gets what its own job has."""
+NO_MEMORY_MONITOR = {"RAY_memory_monitor_refresh_ms": "0"}
+"""Ray watches the whole node, and would kill our workers for other jobs' memory. Slurm limits ours."""
 
 
 def _say(message: str) -> None:
@@ -130,9 +139,9 @@ def _other_nodes() -> list[str]:
     return [name for name in names if name != os.environ["SLURMD_NODENAME"]]
 
 
-def _start_head(cpus: int, clock: Clock, stack: ExitStack) -> str:
+def _start_head(cpus: int, interface: str | None, clock: Clock, stack: ExitStack) -> str:
     """Starts the head node and returns its address. One CPU is left to the driver if there are several."""
-    head = stack.enter_context(_running_nodes(node_command(max(cpus - 1, 1), None)))
+    head = stack.enter_context(_running_nodes(node_command(max(cpus - 1, 1), None, interface)))
     if not clock.wait_until(lambda: head.settled(1)):
         raise KeyboardInterrupt
     name = os.environ["SLURMD_NODENAME"]
@@ -141,8 +150,8 @@ def _start_head(cpus: int, clock: Clock, stack: ExitStack) -> str:
     return head.joined[name]
 
 
-def _join(names: list[str], cpus: int, address: str, clock: Clock, stack: ExitStack) -> None:
-    others = stack.enter_context(_running_nodes([*_srun(names, cpus), *node_command(cpus, address)]))
+def _join(names: list[str], command: list[str], clock: Clock, stack: ExitStack) -> None:
+    others = stack.enter_context(_running_nodes(command))
     give_up = time.monotonic() + min(JOIN_SECONDS, clock.seconds_left() / 2)
     if not clock.wait_until(lambda: others.settled(len(names)) or time.monotonic() > give_up):
         raise KeyboardInterrupt
@@ -155,6 +164,8 @@ def _join(names: list[str], cpus: int, address: str, clock: Clock, stack: ExitSt
     missing = warn_of_missing()
     for name in missing:
         _say(f"  {name}: {others.problems.get(name, 'no answer yet')}")
+    if any(name not in others.problems for name in missing):
+        _say("If a firewall is in the way, name the nodes' internal network with --interface, such as ib0.")
     _say(f"Ray is up on {len(names) + 1 - len(missing)} of {len(names) + 1} nodes.")
     stack.callback(warn_of_missing)  # Again at the end of the log, where people look.
 
@@ -171,16 +182,19 @@ def _run(words: list[str], clock: Clock) -> int:
     return INTERRUPTED if status < 0 else status
 
 
-def run_job(study: str, out: str, cpus: int, minutes: int) -> int:
+def run_job(study: str, out: str, cpus: int, minutes: int, interface: str | None) -> int:
     job = os.environ["SLURM_JOB_ID"]
     clock, names = Clock(job, minutes), _other_nodes()
     _say(f"Job {job} started at {time.strftime('%Y-%m-%d %H:%M:%S')}.")
+    for variable in [variable for variable in os.environ if variable.startswith(INHERITED)]:
+        del os.environ[variable]
+    os.environ.update(NO_MEMORY_MONITOR)
     with ExitStack() as stack:
         where = ["--address=local", f"--workers={cpus}"]
         if names:
             os.environ.update(NO_REPORTS | NO_PRESTART | fresh_token())
-            address = _start_head(cpus, clock, stack)
-            _join(names, cpus, address, clock, stack)
+            address = _start_head(cpus, interface, clock, stack)
+            _join(names, [*_srun(names, cpus), *node_command(cpus, address, interface)], clock, stack)
             where = [f"--address={address}", "--wait=5min"]
         return _run([*where, f"--out={out}", "--", study], clock)
 
@@ -191,11 +205,12 @@ def main() -> int:
     parser.add_argument("--out", required=True)
     parser.add_argument("--cpus", type=int, required=True)
     parser.add_argument("--minutes", type=int, required=True)
+    parser.add_argument("--interface")
     arguments = parser.parse_args()
     try:
         if "SLURM_JOB_ID" not in os.environ or "SLURMD_NODENAME" not in os.environ:
             raise RunError("this script runs only as a Slurm job: submit it with sbatch")
-        return run_job(arguments.study, arguments.out, arguments.cpus, arguments.minutes)
+        return run_job(**vars(arguments))
     except (RunError, OSError, subprocess.CalledProcessError) as error:
         _say(f"optistudy: {error}")
         return 1

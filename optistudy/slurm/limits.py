@@ -1,9 +1,7 @@
-"""Time limits, as users and Slurm write them, and what squeue says about a job."""
+"""Time limits, as users and Slurm write them."""
 
 import math
-import os
 import re
-import subprocess
 
 from optistudy.checks import within
 from optistudy.errors import InputError
@@ -39,16 +37,3 @@ def read_minutes(text: str) -> int:
 def seconds_for_tables(limit_seconds: float) -> float:
     """How long before the limit a run is stopped."""
     return min(max(limit_seconds / 10, 15), 300)
-
-
-def ask_about(job: str, field: str) -> str:
-    """Asks squeue for one `field` of a job, such as %T. The answer is empty if Slurm gives none."""
-    command = ["squeue", "--noheader", "--states=all", f"--jobs={job}", f"--format={field}"]
-    # A user's SQUEUE_* variables could hide the job.
-    variables = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
-    try:
-        return subprocess.run(
-            command, capture_output=True, text=True, timeout=5, env=variables
-        ).stdout.strip()
-    except (OSError, subprocess.TimeoutExpired):
-        return ""

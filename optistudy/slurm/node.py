@@ -10,6 +10,7 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import sysconfig
@@ -23,7 +24,7 @@ import psutil
 
 from optistudy.errors import InputError
 from optistudy.execution.janitor import kill
-from optistudy.execution.local_ray import OBJECT_STORE_BYTES, no_metadata_probes, private_folder
+from optistudy.execution.local_ray import OBJECT_STORE_BYTES, many_workers, no_metadata_probes, private_folder
 
 PR_SET_CHILD_SUBREAPER = 36
 LAST_LINES = 5
@@ -41,10 +42,11 @@ class NodeReport:
             print(json.dumps(asdict(self)), flush=True)
 
 
-def node_command(cpus: int, address: str | None) -> list[str]:
+def node_command(cpus: int, address: str | None, interface: str | None) -> list[str]:
     """Without an address, the node is the head."""
     joining = [f"--address={address}"] if address else []
-    return [sys.executable, "-P", "-m", "optistudy.slurm.node", f"--cpus={cpus}", *joining]
+    network = [f"--interface={interface}"] if interface else []
+    return [sys.executable, "-P", "-m", "optistudy.slurm.node", f"--cpus={cpus}", *joining, *network]
 
 
 def ray_command() -> str:
@@ -55,7 +57,21 @@ def ray_command() -> str:
     return command
 
 
-def _ray_start(cpus: int, address: str | None, folder: Path) -> list[str]:
+def _address_of(interface: str) -> str:
+    addresses = {
+        name: entry.address
+        for name, entries in psutil.net_if_addrs().items()
+        for entry in reversed(entries)  # An interface's first address is its main one.
+        if entry.family == socket.AF_INET
+    }
+    if interface not in addresses:
+        raise InputError(
+            f"--interface {interface} has no IPv4 address here. These have one: {', '.join(addresses)}"
+        )
+    return addresses[interface]
+
+
+def _ray_start(cpus: int, address: str | None, interface: str | None, folder: Path) -> list[str]:
     head = ["--head", "--port=0", "--include-dashboard=false"]
     if importlib.util.find_spec("grpc"):  # Ray would then serve remote clients, on a fixed port.
         head.append("--ray-client-server-port=0")
@@ -63,6 +79,8 @@ def _ray_start(cpus: int, address: str | None, folder: Path) -> list[str]:
         *(ray_command(), "start"),
         "--block",  # Otherwise Ray detaches, and may outlive the job.
         *([f"--address={address}"] if address else head),
+        # Otherwise the head takes the interface of the default route, which a site may firewall.
+        *([f"--node-ip-address={_address_of(interface)}"] if interface else []),
         *(f"--num-cpus={cpus}", "--num-gpus=0", '--resources={"TPU": 0}'),
         f"--object-store-memory={OBJECT_STORE_BYTES}",
         f"--temp-dir={folder}",
@@ -71,12 +89,10 @@ def _ray_start(cpus: int, address: str | None, folder: Path) -> list[str]:
     ]
 
 
-def _keep(name: str, cpus: int, address: str | None, folder: Path, stop: threading.Event) -> None:
+def _keep(name: str, command: list[str], folder: Path, stop: threading.Event) -> None:
     output = folder / "output"
-    with output.open("wb") as file, nullcontext() if address else no_metadata_probes(folder):
-        ray = subprocess.Popen(
-            _ray_start(cpus, address, folder), stdin=subprocess.DEVNULL, stdout=file, stderr=file
-        )
+    with output.open("wb") as file, no_metadata_probes(folder) if "--head" in command else nullcontext():
+        ray = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file)
     joined = ""
     while not stop.wait(1 if joined else 0.1):
         if ray.poll() is not None:
@@ -128,13 +144,14 @@ def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--cpus", type=int, required=True)
     parser.add_argument("--address")
+    parser.add_argument("--interface")
     arguments = parser.parse_args()
     name, stop = os.environ["SLURMD_NODENAME"], _stop_requests()
     _adopt_orphans()
     try:
-        with private_folder() as folder:
+        with private_folder() as folder, many_workers():
             try:
-                _keep(name, arguments.cpus, arguments.address, folder, stop)
+                _keep(name, _ray_start(**vars(arguments), folder=folder), folder, stop)
             finally:
                 _end_descendants()
     except (OSError, InputError) as error:

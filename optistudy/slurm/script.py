@@ -4,10 +4,11 @@ import hashlib
 import os
 import shlex
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from optistudy.errors import InputError
+from optistudy.slurm.site import megabytes_to_ask
 
 SET_BY_US = {
     ("-N", "--nodes"): "give --nodes before the --",
@@ -18,6 +19,8 @@ SET_BY_US = {
     ("-W", "--wait"): "give --wait-for-job before the --",
     ("--wrap",): "optistudy writes the script",
 }
+MEMORY_OPTIONS = ("--mem", "--mem-per-cpu", "--mem-per-gpu")
+MEMORY_VARIABLES = ("SBATCH_MEM_PER_NODE", "SBATCH_MEM_PER_CPU", "SBATCH_MEM_PER_GPU")
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Request:
     minutes: int
     options: tuple[str, ...] = ()
     """The user's own words for sbatch."""
+    interface: str | None = None
+    megabytes: int | None = None
+    """The memory that we ask for on each node."""
 
     def __post_init__(self) -> None:
         for name, count in (("--nodes", self.nodes), ("--cpus", self.cpus)):
@@ -56,8 +62,20 @@ class Request:
                 )
         return options
 
+    def _own_value(self, *names: str) -> str | None:
+        """The value that the user last gave to the option with these names."""
+        given = [option for option in self.own_options() if _name(option) in names]
+        return "".join(given[-1]).removeprefix(_name(given[-1])).removeprefix("=") if given else None
+
     def names_a_log(self) -> bool:
-        return any(_name(option) in ("-o", "--output") for option in self.own_options())
+        return self._own_value("-o", "--output") is not None
+
+    def with_memory(self) -> "Request":
+        """Asks for memory too, unless the user has. Many sites' default is too small for Ray."""
+        if self._own_value(*MEMORY_OPTIONS) is not None or any(map(os.environ.get, MEMORY_VARIABLES)):
+            return self
+        partition = self._own_value("-p", "--partition") or os.environ.get("SBATCH_PARTITION")
+        return replace(self, megabytes=megabytes_to_ask(self.cpus, partition))
 
     def sbatch_options(self) -> list[list[str]]:
         # Slurm runs "singleton" jobs of one name in turn, so a second submission waits, and then resumes.
@@ -69,6 +87,8 @@ class Request:
             "--ntasks-per-node=1",
             f"--cpus-per-task={self.cpus}",
             f"--time={self.minutes // 60}:{self.minutes % 60:02}:00",
+            "--no-kill",  # Otherwise one failed node ends the whole job.
+            *([f"--mem={self.megabytes}M"] if self.megabytes else []),
         ]
         return [[word] for word in ours] + self.own_options()
 
@@ -83,6 +103,7 @@ def batch_script(request: Request) -> str:
         *(sys.executable, "-P", "-m", "optistudy.slurm.job"),
         f"--cpus={request.cpus}",
         f"--minutes={request.minutes}",
+        *([f"--interface={request.interface}"] if request.interface else []),
         f"--out={request.out}",
         *("--", request.study),
     ]

@@ -1,16 +1,18 @@
 """Hands a job to sbatch, and follows it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from optistudy.errors import InputError
-from optistudy.slurm.limits import ask_about
 from optistudy.slurm.script import Request, batch_script
+from optistudy.slurm.site import ask_about
 from optistudy.storage import directory
 
 
@@ -43,7 +45,13 @@ def submit(request: Request, wait: bool) -> int:
         job = _job_id(sbatch)
         remarks.seek(0)
         if job is None and sbatch.wait() != 0:
-            raise InputError(f"Slurm refused the job. {remarks.read().strip()}")
+            reason = remarks.read().strip()
+            if request.megabytes and re.search(r"\bmem(ory)?\b", reason, re.IGNORECASE):
+                print(
+                    f"Slurm refused --mem={request.megabytes}M; trying the site's default.", file=sys.stderr
+                )
+                return submit(replace(request, megabytes=None), wait)
+            raise InputError(f"Slurm refused the job. {reason}")
         print(remarks.read(), end="", file=sys.stderr)
         if job is None:  # As with --test-only.
             return 0

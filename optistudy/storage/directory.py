@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError, RunError
+from optistudy.files import why_no_locks
 from optistudy.storage import store
 from optistudy.storage.reading import Contents
 from optistudy.storage.records import StoredStudy
@@ -49,6 +50,7 @@ def open_stored(folder: Path) -> Contents:
         raise InputError(
             f"{folder} is {'not a folder' if folder.exists() else 'not there'}: give a run's directory"
         )
+    refuse_without_locks(folder)
     contents = _stored(folder, thorough=False)
     if contents is None:
         raise InputError(f"{folder} is not a run directory: it has no {STORE}")
@@ -107,11 +109,21 @@ def refuse_foreign(folder: Path) -> None:
         )
 
 
+def refuse_without_locks(folder: Path) -> None:
+    if reason := why_no_locks(folder):
+        raise InputError(
+            f"{folder} is on a file system that cannot lock files ({reason}), and the results need locks. "
+            "Keep the run on another one, such as that of your home folder. Or ask the administrators to "
+            "mount Lustre with its flock option, or to run NFS with its lock service."
+        )
+
+
 @contextmanager
 def claimed(folder: Path) -> Iterator[Contents | None]:
     """Hold the directory for one run, and yield what it has stored. The lock dies with its process."""
     from filelock import FileLock, Timeout
 
+    refuse_without_locks(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         refuse_foreign(folder)

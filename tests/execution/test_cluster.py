@@ -90,6 +90,22 @@ def test_an_unreachable_address_is_named(peak_study, command):
     assert f"cannot reach a Ray cluster at {address}" in ran.err
 
 
+def test_a_port_that_accepts_and_never_answers_is_given_up(peak_study, command):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        ran = command("run", peak_study(), "--address", address, "--wait", "0.2s")
+    assert ran.status == 2
+    assert f"cannot reach a Ray cluster at {address}: timed out" in ran.err
+
+
+def test_the_address_for_ray_jobs_is_named_with_its_variable(peak_study, command, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "http://127.0.0.1:8265")
+    ran = command("run", peak_study())
+    assert ran.status == 2
+    assert "unset RAY_ADDRESS or give --address local" in ran.err
+    assert command("run", peak_study(budget=20), "--backend", "inline", "--no-dashboard").status == 0
+
+
 @pytest.mark.slow
 def test_nodes_come_and_go_without_changing_the_result(nodes, peak_study, launch, here, until):
     marks = here / "marks"

@@ -151,3 +151,24 @@ def test_the_driver_neither_searches_nor_unpacks_a_search(peak_study):
     subprocess.run([sys.executable, "-c", program], check=True)
     inline = optistudy.run("study.toml", out="inline", backend="inline")
     assert table("runs/study") == table(inline.path)
+
+
+@pytest.mark.slow
+def test_a_node_that_others_have_filled_is_named_and_fails_no_condition(peak_study, launch):
+    crowded = {"RAY_memory_usage_threshold": "0.001", "RAY_min_memory_free_bytes": "-1"}
+    study = peak_study("import time\nsimulate = lambda params, seed: time.sleep(1) or 1\n")
+    process = launch("run", study, "--workers", 1, "--wait", "10s", env=os.environ | crowded)
+    _, err = process.communicate()
+    assert (process.returncode, "short of memory" in err, "Traceback" in err) == (1, True, False), err
+    assert not optistudy.load("runs/study").failed
+
+
+def test_nodes_start_with_room_for_many_workers():
+    program = (
+        "import os, resource\n"
+        "from optistudy.execution.local_ray import many_workers\n"
+        "resource.setrlimit(resource.RLIMIT_NOFILE, (256, 1000))\n"
+        "with many_workers():\n"
+        "    os.system('ulimit -n; echo $RAY_worker_num_grpc_internal_threads')\n"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"1000", b"1"]

@@ -27,14 +27,19 @@ def configuration(folder):
         # The weakest tracking, by parentage: Slurm will not clear up what a job lets go of.
         "ProctrackType": "proctrack/linuxproc",
         "SelectType": "select/cons_tres",
-        "SelectTypeParameters": "CR_CPU",
+        "SelectTypeParameters": "CR_CPU_Memory",
+        "DefMemPerCPU": 200,  # It is too little for Ray, and a job that exceeds its memory is killed.
+        "JobAcctGatherType": "jobacct_gather/linux",
+        "JobAcctGatherFrequency": 2,
+        "JobAcctGatherParams": "OverMemoryKill,UsePss",
         "SchedulerParameters": "batch_sched_delay=0",
         "SlurmdParameters": "config_overrides",  # The nodes claim more CPUs than the machine may have.
         "MpiDefault": "none",
         "KillOnBadExit": 1,  # As at many sites.
     }
     lines = [f"{key}={value}" for key, value in settings.items()]
-    lines += [f"NodeName={name} NodeHostname=localhost Port={port} CPUs=2" for name, port in NODES.items()]
+    node = "NodeHostname=localhost CPUs=2 RealMemory=8000"
+    lines += [f"NodeName={name} Port={port} {node}" for name, port in NODES.items()]
     return "\n".join([*lines, "PartitionName=all Nodes=ALL Default=YES", ""])
 
 

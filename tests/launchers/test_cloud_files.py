@@ -1,7 +1,10 @@
-"""What can be checked of cluster.yaml and the KubeRay job without launching them."""
+"""What can be checked of cluster.yaml and the KubeRay job without launching them, and of the Makefile."""
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -85,3 +88,27 @@ def test_the_dockerfile_copies_all_that_the_package_is_built_from():
         *PROJECT["tool"]["setuptools"]["package-dir"].values(),
     }
     assert {name for names in copies for name in names} == needed | {"${STUDY}"}
+
+
+def test_the_kuberay_job_can_start_on_one_node_of_four_cpus():
+    cluster = read("kuberay/rayjob.yaml")["spec"]["rayClusterSpec"]
+    [workers] = cluster["workerGroupSpecs"]
+    assert cluster["enableInTreeAutoscaling"]
+    assert workers["replicas"] == workers["minReplicas"] == 0
+    pods = [group["template"]["spec"]["containers"][0] for group in (cluster["headGroupSpec"], workers)]
+    assert sum(int(pod["resources"]["limits"]["cpu"]) for pod in pods) < 4
+
+
+@pytest.mark.parametrize(
+    ("pretence", "message"),
+    [
+        ("sys.version_info = (3, 15, 0)", "Python 3.11 to 3.14"),
+        ("platform.libc_ver = lambda: ('glibc', '2.17')", "glibc 2.28 or newer"),
+    ],
+)
+def test_make_names_a_system_without_wheels_before_it_installs(here, pretence, message):
+    (here / "sitecustomize.py").write_text(f"import platform, sys\n{pretence}\n")
+    command = ["make", "-f", ROOT / "Makefile", f"PYTHON={sys.executable}", ".venv/bin/pip"]
+    ran = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(here)}, capture_output=True, text=True)
+    assert message in ran.stderr
+    assert not (here / ".venv").exists()

@@ -238,3 +238,31 @@ def test_a_program_gives_the_same_bytes_as_inline(slurm, c_study, here):
         assert Path(f"on_slurm_{name}/optima.csv").read_bytes() == inline.optima_csv
         assert optistudy.load(f"on_slurm_{name}").replicates.equals(inline.replicates)
     assert nodes_used(here) == NODES
+
+
+def test_a_job_from_inside_an_allocation_uses_every_node_and_outlives_one(slurm, study, here):
+    (here / "slow").touch()
+    words = (study, "--nodes", 3, "--cpus", 1, "--time", "20min")
+    allocation = ("srun", "--cpus-per-task=2", "--mem-per-cpu=3900", "--cpu-bind=mask_cpu:0x2")
+    # With this threshold, Ray's monitor would kill every worker, as if other jobs had filled the node.
+    crowded = {"RAY_memory_usage_threshold": "0.001", "RAY_min_memory_free_bytes": "-1"}
+    ran = slurm.run(*allocation, sys.executable, "-m", "optistudy", "slurm", *words, **crowded)
+    assert ran.returncode == 0, ran.stderr
+    slurm.until(lambda: nodes_used(here) == NODES)
+    assert slurm.run("squeue", "--noheader", "--format=%m").stdout == "2560M\n"
+
+    slurm.run("scontrol", "update", "NodeName=cedar", "State=DOWN", "Reason=test")
+    slurm.until(lambda: "1 of the cluster's nodes left" in log_of("runs/study"))
+    (here / "slow").unlink()
+    slurm.finish()
+    assert log_of("runs/study").count("started at") == 1
+    assert "memory" not in log_of("runs/study")
+    assert is_inline_result(study, "runs/study")
+
+
+def test_an_interface_that_the_nodes_lack_is_named(slurm, study):
+    ran = slurm.optistudy(
+        study, "--nodes", 2, "--cpus", 1, "--time", 5, "--interface", "ib0", "--wait-for-job"
+    )
+    assert ran.returncode == 1
+    assert "--interface ib0 has no IPv4 address here. These have one: lo" in ran.stdout

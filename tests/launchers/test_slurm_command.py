@@ -1,5 +1,7 @@
 """What `optistudy slurm` does before it reaches Slurm."""
 
+import errno
+import fcntl
 import json
 import os
 import subprocess
@@ -8,6 +10,8 @@ import sys
 import pytest
 
 import optistudy
+from optistudy.filament.simulation import compiled
+from optistudy.interruptions import Hold, time_limit
 from optistudy.slurm.limits import read_minutes
 
 SIZE = ("--nodes", 3, "--cpus", 4, "--time", "2h")
@@ -120,3 +124,63 @@ def test_users_text_stays_text_in_the_script(command, here, monkeypatch, text):
     folder, *given = json.loads(subprocess.check_output(["/bin/bash", "-c", script], cwd="/"))
     assert folder == str(here / text)
     assert given[-3:] == [f"--out={text}", "--", "quick"]
+
+
+def stand_in(sbatch, name, script):
+    (sbatch.parent / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+    (sbatch.parent / "bin" / name).chmod(0o755)
+
+
+@pytest.mark.parametrize(
+    ("node_size", "words", "expected"),
+    [
+        (64000, [], ["--mem=4096M"]),
+        (64000, ["--mem-per-cpu=3G"], ["--mem-per-cpu=3G"]),
+        (64000, ["-p", "fat"], []),
+        (64000, ["--partition=fat"], []),
+        (1, [], []),
+    ],
+)
+def test_memory_is_asked_for_unless_the_user_or_the_site_knows_better(
+    command, peak_study, sbatch, node_size, words, expected
+):
+    stand_in(sbatch, "sinfo", f"echo {node_size}")
+    stand_in(
+        sbatch,
+        "scontrol",
+        'case "$*" in *config) echo "DefMemPerCPU    = 100";;\n'
+        '*) echo "PartitionName=main Default=YES DefMemPerNode=UNLIMITED"\n'
+        'echo "PartitionName=fat Default=NO DefMemPerCPU=8000";; esac',
+    )
+    assert command("slurm", peak_study(), *SIZE, "--", *words).status == 0
+    assert [word for word in sbatch.read_text().split() if word.startswith("--mem")] == expected
+
+
+def test_a_site_that_forbids_asking_for_memory_gets_the_job_without(command, peak_study, sbatch):
+    stand_in(sbatch, "sbatch", 'case "$*" in *--mem=*) echo "do not use --mem" >&2; exit 1;; esac; echo 7')
+    ran = command("slurm", peak_study(), *SIZE)
+    assert (ran.status, "Submitted job 7" in ran.out) == (0, True)
+    assert "Slurm refused --mem=4096M" in ran.err
+
+
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK], ids=["lustre", "nfs"])
+def _no_locks(request, monkeypatch):
+    def refuse(*_):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(fcntl, "lockf", refuse)
+
+
+@pytest.mark.usefixtures("_no_locks")
+def test_a_file_system_without_locks_is_named_before_anything_is_queued(command, peak_study, sbatch, here):
+    for ran in (command("slurm", peak_study(), *SIZE), command("run", "study.toml", "--backend", "inline")):
+        assert (ran.status, sbatch.exists(), (here / "runs").exists()) == (2, False, False)
+        assert "cannot lock files" in ran.err
+
+
+@pytest.mark.usefixtures("_no_locks")
+def test_without_locks_the_kernel_cache_does_not_wait_for_a_dead_process(here):
+    (here / "core.lock").write_text("4711\nanother-node\n")
+    with time_limit(30), compiled._exclusive(here, "core", Hold()):
+        assert os.listdir() == ["core.lock"]

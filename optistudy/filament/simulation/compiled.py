@@ -22,6 +22,7 @@ from optistudy.filament.declarations import Rule
 from optistudy.filament.kernel import watch
 from optistudy.filament.kernel.state import State
 from optistudy.filament.strategies import BUILT_IN
+from optistudy.files import why_no_locks
 
 _Code = dict[str, tuple[str, Any]]
 """By function: its symbol, and its library as numba serialises it."""
@@ -225,6 +226,8 @@ def _exclusive(folder: Path | None, name: str, hold: interruptions.Hold) -> Iter
     """The lock dies with its process. Where locks do not work, racing wastes time but harms nothing."""
     from filelock import FileLock, Timeout
 
+    if folder is not None and why_no_locks(folder):
+        folder = None  # filelock would fall back to a lock that outlives a killed process.
     with contextlib.ExitStack() as stack:
         while folder is not None:
             try:
