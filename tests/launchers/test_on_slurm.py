@@ -249,7 +249,7 @@ def test_a_job_from_inside_an_allocation_uses_every_node_and_outlives_one(slurm,
     ran = slurm.run(*allocation, sys.executable, "-m", "optistudy", "slurm", *words, **crowded)
     assert ran.returncode == 0, ran.stderr
     slurm.until(lambda: nodes_used(here) == NODES)
-    assert slurm.run("squeue", "--noheader", "--format=%m").stdout == "2560M\n"
+    assert slurm.run("squeue", "--noheader", "--format=%m").stdout == "2.50G\n"
 
     slurm.run("scontrol", "update", "NodeName=cedar", "State=DOWN", "Reason=test")
     slurm.until(lambda: "1 of the cluster's nodes left" in log_of("runs/study"))
