@@ -76,8 +76,8 @@ class Slurm:
             assert self.run("squeue", "--noheader").stdout, [p.read_text() for p in Path().rglob("*.log")]
             time.sleep(1)
 
-    def finish(self):
-        """Waits for every job, and checks that nothing is left of them."""
+    def finish(self, failed_nodes=0):
+        """Waits for every job, and checks that nothing is left of them but the folder of a failed node."""
         deadline = time.monotonic() + 300
         while self.run("squeue", "--noheader").stdout:
             assert time.monotonic() < deadline, "a job never ended"
@@ -87,7 +87,7 @@ class Slurm:
             with suppress(psutil.NoSuchProcess):
                 names.add(process.name())
         assert names <= {"munged", "slurmctld", "slurmscriptd", "slurmd", "slurmstepd"}
-        assert list((self.folder / "t").iterdir()) == []
+        assert len(list((self.folder / "t").iterdir())) <= failed_nodes
 
 
 @pytest.fixture
@@ -254,7 +254,7 @@ def test_a_job_from_inside_an_allocation_uses_every_node_and_outlives_one(slurm,
     slurm.run("scontrol", "update", "NodeName=cedar", "State=DOWN", "Reason=test")
     slurm.until(lambda: "1 of the cluster's nodes left" in log_of("runs/study"))
     (here / "slow").unlink()
-    slurm.finish()
+    slurm.finish(failed_nodes=1)
     assert log_of("runs/study").count("started at") == 1
     assert "memory" not in log_of("runs/study")
     assert is_inline_result(study, "runs/study")
