@@ -39,10 +39,14 @@ def choices(bench: Bench) -> None:
             best = table.loc[min(gaps, key=gaps.__getitem__)]
             named += best.standing == "best"
             alone += best.standing == "best" and not best.choice_tied
-            wrongly_stopped += "stopped early" in best.note
+            is_stopped = table.own_condition.map(lambda key, run=raced: bool(run.outcomes[key].outlook))
+            wrongly_stopped += is_stopped[best.name]
             spent += table.replicates.sum()
-            whole = _run(bench, study | {"conditions": block | {"choice": CHOICES}, "search": search})
-            in_full += whole.optima.replicates.sum()
+            # A choice that was not stopped had the very rounds that it has alone.
+            in_full += table.replicates[~is_stopped].sum()
+            if stopped := list(table.index[is_stopped]):
+                rest = _run(bench, study | {"conditions": block | {"choice": stopped}, "search": search})
+                in_full += rest.optima.replicates.sum()
         bench.show(
             f"{name}: the best is named in {named} of {len(seeds)}, without a tie in {alone}, and stopped "
             f"early in {wrongly_stopped}. The cost is {spent / in_full:.2f} "
