@@ -79,7 +79,7 @@ _TABLE = (
     Verdict(
         "behind",
         "Another choice is clearly better, so this search was stopped early. Its intervals may be wide.",
-        caveat="of a choice that was clearly behind, and was stopped early",
+        caveat="only roughly known, since another choice is clearly better",
         legend="stopped early",
     ),
     Verdict(

@@ -22,9 +22,9 @@ class Decision(NamedTuple):
     best: Condition | None
     """None if each has failed or breaks its limits."""
     tied: list[Condition]
-    """The others that cannot be ruled out."""
+    """Those that cannot be ruled out, besides the best."""
     reported: Condition
-    """The one whose row is in `optima`: the best, or else a failure, or else the nearest miss."""
+    """The one whose row is in `optima`: the best, or else one that is `tied`, or else the nearest miss."""
 
 
 def decisions(study: Study, outcomes: Outcomes) -> list[Decision]:
@@ -42,7 +42,7 @@ def _decision(study: Study, choices: ChoiceSet, conditions: list[Condition], out
     if leader is not None:
         return Decision(choices, conditions, leader.condition, others, leader.condition)
     reported = others[0] if others else min(conditions, key=lambda condition: _miss(condition, outcomes))
-    return Decision(choices, conditions, None, others[1:], reported)
+    return Decision(choices, conditions, None, others, reported)
 
 
 def _miss(condition: Condition, outcomes: Outcomes) -> float:

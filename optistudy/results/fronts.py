@@ -162,7 +162,9 @@ def _best_at_optimum(end: Outcome, other: Objective) -> float:
 
 
 def _beats(a: Outcome, b: Outcome, objective: Objective, has_step_error: bool) -> bool:
-    changes = {"objective": objective.metric} | ({} if has_step_error else {"step_error": None})
+    """Whether a's reported point is clearly better than b's. Doubts on the optima or limits do not count."""
+    changes: dict[str, object] = {"objective": objective.metric, "metric_intervals": {}, "feasible": None}
+    changes |= {} if has_step_error else {"step_error": None}
     a, b = (outcome.model_copy(update=changes) for outcome in (a, b))
     return contest(a, b, objective.maximize, None).winner == "a"
 

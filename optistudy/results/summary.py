@@ -79,8 +79,8 @@ def _choice_cells(run: Run, decision: Decision) -> list[str]:
 
     if decision.best is not None:
         return [text(decision.best), ", ".join(map(text, decision.tied)) or "none"]
-    if run.outcomes[decision.reported.id].verdict == "failed":
-        return ["unknown", ", ".join(map(text, [decision.reported, *decision.tied]))]
+    if decision.tied:
+        return ["unknown", ", ".join(map(text, decision.tied))]
     return ["none meets the constraints", "none"]
 
 
@@ -133,7 +133,8 @@ def front_caveats(run: Run) -> list[Text]:
     if at_one := [front for front in run.fronts if front.has_no_conflict]:
         names = [front_name(run, front) for front in at_one[:MOST_WARNINGS]]
         others = f" and {len(at_one) - len(names):,} more" if len(names) < len(at_one) else ""
-        report.append(Text(f"For {'; '.join(names)}{others}: {at_one[0].no_conflict_note.sentence()}"))
+        finding = at_one[0].no_conflict_note.text(opens_sentence=False)
+        report.append(Text(f"For {'; '.join(names)}{others}, {finding}."))
     if left := sum(not front.is_finished for front in run.fronts):
         report.append(Text(f"{count(left, 'front')} {plural(left, 'is', 'are')} not finished.", "warning"))
     causes = [

@@ -199,6 +199,10 @@ class Evaluation:
         at_point_only = self._search is not None and self._search.problem.by_cmaes
         if at_point_only and len(metrics) > 1:
             notes.append(Note("at-point-only"))
+        intervals = {} if at_point_only else self._metric_intervals(answer, trials, metrics)
+        outlook = self._outlook() if is_behind else None
+        if outlook and answer.point and not self.condition.limits:
+            intervals |= self._up_to_best_case(confirmation, metrics, outlook.best_case)
         outcome = Outcome(
             goal=self.study.goal(self.condition),
             verdict=answer.verdict,
@@ -209,7 +213,7 @@ class Evaluation:
             intervals=answer.intervals,
             metrics=metrics,
             forecast=self._forecast(),
-            metric_intervals={} if at_point_only else self._metric_intervals(answer, trials, metrics),
+            metric_intervals=intervals,
             histogram=sorted(confirmation.histogram.items()),
             other_histograms={
                 name: sorted(counts.items())
@@ -222,7 +226,7 @@ class Evaluation:
             replay=Replicate(point=answer.point, seed=seeds[0]),
             feasible=feasibility(self.condition.limits, metrics),
             binding=answer.binding,
-            outlook=self._outlook(trials) if is_behind else None,
+            outlook=outlook,
             takes_limits=True,
         )
         response = self._search.response() if self._search is not None else None
@@ -244,13 +248,13 @@ class Evaluation:
             verdict="pending",
             trials=len(trials),
             replicates=self.replicates,
-            outlook=self._outlook(trials),
+            outlook=self._outlook(),
         )
 
-    def _outlook(self, trials: list[StoredTrial]) -> Outlook:
+    def _outlook(self) -> Outlook:
         """It is rounded, since the last digits of a fit depend on the CPU."""
-        searched = self._search_trials(Round(trials, 0.0))
-        values = [value for trial in searched for value in trial.values]
+        rounds = list(map(self._search_trials, self.rounds))
+        values = [value for trials in rounds for trial in trials for value in trial.values]
         mean, sign = estimate(values), 1 if self.study.maximize else -1
         assert mean.mean is not None
         if mean.se is None or 2 * max(Counter(values).values()) > len(values):
@@ -261,7 +265,7 @@ class Evaluation:
             return Outlook(mean.mean, best_case, mean.se * math.sqrt(mean.n))
         from optistudy.search.outlook import outlook
 
-        exact = outlook(self._search.problem, searched)
+        exact = outlook(self._search.problem, rounds)
         margin = max(abs(exact.best_case - exact.expected), 1e-9 * mean.se)
         return Outlook(*(round(number, 2 - math.floor(math.log10(margin))) for number in astuple(exact)))
 
@@ -271,6 +275,14 @@ class Evaluation:
 
         trials = [trial for round_ in self.rounds for trial in self._search_trials(round_)]
         return {name: mean for name, mean in confirmed_means(trials).items() if name in metrics}
+
+    def _up_to_best_case(
+        self, confirmation: Batch, metrics: dict[str, Estimate], best_case: float
+    ) -> dict[str, tuple[float, float]]:
+        """The objective's interval for a search that was stopped early, and may be well off its top."""
+        objective = self._objective(confirmation) or ""
+        low, high = Interval(0, *metrics[objective].interval()).ends
+        return {objective: (min(low, best_case), max(high, best_case))} if math.isfinite(best_case) else {}
 
     def _forecast(self) -> tuple[float, float] | None:
         """The search's own estimate of the objective, and its error. The last digits depend on the CPU."""

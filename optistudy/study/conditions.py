@@ -64,7 +64,7 @@ class Conditions:
                 conditions = []
         if is_variant_chosen:
             yield from conditions
-            self._add_choice_sets(variants, block, conditions, label or f"best {self._model.selector}")
+            self._add_choice_sets(variants, block, conditions, label or f"any {self._model.selector}")
 
     def check_search(self) -> None:
         """Checks the ranges that no condition uses. Call this last, since variants add parameters."""

@@ -62,6 +62,16 @@ def test_objectives_that_do_not_conflict_are_said_not_to(study):
     assert "do not conflict" in figures.front(results).layout.meta["caption"]
 
 
+def test_an_end_on_a_plateau_does_not_hide_the_conflict(study):
+    """The gain does not depend on y, so at its optimum the cost may be anything from 1 to 11."""
+    Path("model.py").write_text(MODEL.replace('"cost": cost', '"cost": 10 * params["y"] + cost'))
+    search = study["search"] | {"y": {"low": 0, "high": 1}}
+    front = run(study | {"search": search, "front_points": 3, "max_replicates": 120}).front
+    assert len(front) == 3
+    assert not front.note.str.contains("conflict").any()
+
+
+@pytest.mark.slow
 def test_a_front_resumes_in_any_wave_and_grows_on_its_earlier_points(study, monkeypatch):
     study |= {"max_replicates": 60, "constraints": ["cost <= 0.6"]}
     whole, commit = run(study, "whole"), Scheduler._commit

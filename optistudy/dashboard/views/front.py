@@ -54,9 +54,8 @@ def _remarks(catalog: Catalog, fronts: dict[SeriesMember, ConditionFront]) -> li
     """What the lines do not show: that there is no conflict, or that points are missing."""
     remarks = []
     if at_one := {member.entry.label: front for member, front in fronts.items() if front.has_no_conflict}:
-        remarks.append(
-            f"For {listed(list(at_one))}: {next(iter(at_one.values())).no_conflict_note.sentence()}"
-        )
+        finding = next(iter(at_one.values())).no_conflict_note.text(opens_sentence=False)
+        remarks.append(f"For {listed(list(at_one))}, {finding}.")
     distinct = {member.entry: front for member, front in fronts.items()}.values()
     if left := sum(not front.is_finished for front in distinct):
         remarks.append(f"{count(left, 'front')} {plural(left, 'is', 'are')} not finished.")
