@@ -425,6 +425,7 @@ def check_figures(recipe, results, command, drawn):
     expected |= {"response", "convergence"} if searched else set()
     expected |= {"constraints"} if searched and results.study.constraints() else set()
     expected |= {"spacings", "filament", "spacing_courses", "kymograph"} if recipe.is_filament else set()
+    expected |= {"filament_lengths"} if "breakage" in recipe.shared else set()
     for name in FIGURES:
         done = command("figure", "run", name, *options.get(name, []), "--out", "figure.pdf")
         assert done.status == (0 if name in expected else 2), (name, done.err)

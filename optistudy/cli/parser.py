@@ -15,7 +15,8 @@ FIT_TABLES = ("parameters", "series", "growth")
 FORMATS = ("csv", "parquet", "json", "xlsx")
 FIGURES = (
     *("optima", "winners", "difference", "response", "convergence", "sensitivity", "spacings", "filament"),
-    *("time_courses", "spacing_courses", "kymograph", "constraints", "front", "paper", "fit"),
+    *("time_courses", "spacing_courses", "filament_lengths", "kymograph"),
+    *("constraints", "front", "paper", "fit"),
 )
 IMAGE_FORMATS = ("pdf", "png", "svg")
 _RUN_OR_FIT = "a run directory, a fit's folder or a fit file"

@@ -127,6 +127,10 @@ def filament(results: Runs, *, at: At = None, width: int = WIDTH, title: bool = 
     return figure(_Page(results, at).plot("filament", "filament"), width, title)
 
 
+def filament_lengths(results: Runs, *, at: At = None, width: int = WIDTH, title: bool = True) -> "Figure":
+    return figure(_Page(results, at).plot("filament", "filament-lengths"), width, title)
+
+
 def time_courses(results: Runs, *, at: At = None, width: int = WIDTH, title: bool = True) -> "Figure":
     return figure(_Page(results, at).plot("time", "time-courses"), width, title)
 

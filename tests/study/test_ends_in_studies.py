@@ -3,6 +3,7 @@
 import pytest
 
 import optistudy
+from optistudy.dashboard import figures
 from optistudy.errors import InputError
 from optistudy.filament.rules import Parameter, rule
 
@@ -76,3 +77,28 @@ def test_a_trace_shows_the_breaks():
     assert cells.query("time == 0").groupby("filament").size().tolist() == [15, 15, 10]
     assert cells.groupby(["time", "filament"]).broken_after.last().all()
     assert "broken_after" not in optistudy.trace(strategy="local", tau=8, **SMALL).cells
+
+
+def test_the_pictures_show_the_breaks(tmp_path):
+    results = run(tmp_path, conditions=[{"strategy": "local", "tau": 8, "filament_cells": 15, **SMALL}])
+    (marks,) = (trace for trace in figures.filament(results).data if trace.name == "break")
+    assert 2 <= len(marks.x) <= 3
+    (lengths,) = (trace for trace in figures.filament_lengths(results).data if len(trace.x) > 1)
+    assert sum(lengths.y) == pytest.approx(1, abs=0.02)
+    (lines,) = (trace for trace in figures.kymograph(results).data if trace.name == "break")
+    assert {0, 48} <= set(lines.x)
+
+
+@pytest.mark.slow
+def test_breakage_is_fitted_to_a_histogram_of_lengths(tmp_path):
+    fed = {"strategy": "random", "f": 0, "efn": "100 uM", "cells": 60, "days": 3}
+    counts = optistudy.simulate(**fed, breakage=0.008, window=0.25, replicates=3).filament_lengths
+    (tmp_path / "lengths.csv").write_text("cells,count\n" + "".join(f"{n},{k}\n" for n, k in counts.items()))
+    file = {"fixed": fed, "data": [{"file": tmp_path / "lengths.csv", "filament_lengths": True, "at": 72}]}
+    with pytest.raises(InputError, match="filament_lengths needs ends"):
+        optistudy.fit(file | {"fit": {"breakage": {"low": 0, "high": 0.05}}}, out=tmp_path / "refused")
+    file |= {"fit": {"breakage": {"low": 0.001, "high": 0.05, "log": True}}, "max_replicates": 300}
+    fit = optistudy.fit(file, out=tmp_path / "fit", backend="inline", quiet=True)
+    low, high = fit.intervals["breakage"]
+    assert 0.005 < low < 0.008 < high < 0.012
+    assert "the filament lengths of" in optistudy.load_fit(tmp_path / "fit").methods()

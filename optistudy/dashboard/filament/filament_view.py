@@ -5,7 +5,7 @@ from functools import partial
 from optistudy.dashboard.blocks import Block
 from optistudy.dashboard.catalog import Catalog, SeriesMember
 from optistudy.dashboard.contests import standings, unjudged
-from optistudy.dashboard.filament import moments, pictures
+from optistudy.dashboard.filament import histograms, moments, pictures
 from optistudy.dashboard.filament.kymographs import moment_text
 from optistudy.dashboard.filament.time_courses import medium_changes
 from optistudy.dashboard.findings import finding, progress
@@ -33,7 +33,8 @@ def _scene(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
         return [Text("No condition here has finished yet.")]
     if not (pictured := [member for member in unique if pictures.has_picture(member.entry)]):
         return [Text("These filaments are too slow to simulate once more for a picture, so none is stored.")]
-    drawn, moment = _as_pictured(catalog, in_distinct_colours(evenly_chosen(pictured, _MOST_PICTURES)))
+    chosen = in_distinct_colours(evenly_chosen(pictured, _MOST_PICTURES))
+    drawn, moment = _as_pictured(catalog, chosen)
     plot = pictures.plot(drawn)
     too_slow = len(unique) - len(pictured)
     plot.caption = Slice(catalog, members, None, None).caption(
@@ -44,7 +45,10 @@ def _scene(catalog: Catalog, members: list[SeriesMember]) -> list[Block]:
         f"These are {len(drawn)} of {len(pictured):,} series." if len(drawn) < len(pictured) else "",
         f"It lacks {count(too_slow, 'series', 'series')} too slow for a picture." if too_slow else "",
     )
-    return [*_starvation_report(drawn, moment), *_contest(catalog, members, moment), plot]
+    lengths = histograms.filament_lengths(chosen)
+    for each in lengths:
+        each.caption = Slice(catalog, members, None, None).caption(each.caption)
+    return [*_starvation_report(drawn, moment), *_contest(catalog, members, moment), plot, *lengths]
 
 
 def _as_pictured(catalog: Catalog, members: list[SeriesMember]) -> tuple[list[SeriesMember], str]:

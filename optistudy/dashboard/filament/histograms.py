@@ -1,4 +1,7 @@
-"""Spacing histograms as panels: as counted, beside a measured histogram, or scaled by their mean."""
+"""Spacing histograms as panels: as counted, beside a measured histogram, or scaled by their mean.
+
+The lengths of filaments are drawn in the same way.
+"""
 
 import math
 from collections import Counter
@@ -13,6 +16,7 @@ from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, short
 from optistudy.dashboard.drawing.style import MUTED, faded, shade
 from optistudy.dashboard.drawing.text import literal
 from optistudy.errors import InputError
+from optistudy.model import FILAMENT_LENGTHS
 
 Counts = Sequence[tuple[int, int]]
 """Each spacing with the number of times that it was counted, in rising order of spacing."""
@@ -104,6 +108,18 @@ def panels(
     ]
 
 
+def filament_lengths(members: list[SeriesMember]) -> list[Plot]:
+    """A plot with a line for each member whose ring is broken, if there is any."""
+    counts = {member: member.entry.result.other_histograms.get(FILAMENT_LENGTHS) for member in members}
+    if not (simulated := {member: _shares(lengths) for member, lengths in counts.items() if lengths}):
+        return []
+    last = _span(simulated.values(), None).last
+    bins = _Bins(1, last, _common_width([last]))
+    panel = _panel("", simulated, bins, None, False, "lines+markers", "length")
+    caption = "Filaments by their number of cells, counted every 6 h of each replicate's measured window."
+    return [Plot("filament-lengths", "Lengths of the filaments", [panel], caption, height=220)]
+
+
 def _panel(
     title: str,
     simulated: Mapping[SeriesMember, dict[int, float]],
@@ -111,8 +127,9 @@ def _panel(
     measured: Overlay | None,
     bars: bool,
     mode: str,
+    counted: str = "spacing",
 ) -> Panel:
-    hover = "spacing %{x}: %{y:.3f}"
+    hover = counted + " %{x}: %{y:.3f}"
     bar = {"type": "bar", "hovertemplate": hover + "<extra></extra>"}
     traces: list[Trace] = []
     if measured:
@@ -126,8 +143,8 @@ def _panel(
             stroke = pen(member.style.colour, 1.5, dash=member.style.dash)
             look = {"name": literal(member.line), "line": stroke, "mode": mode}
             traces.append(_line(member, x, y, hover) | look)
-    y_title = "Share of spacings" if bins.width == 1 else f"Share per cell, in bins of {bins.width} cells"
-    return Panel(title, axis("Spacing (cells)"), axis(y_title, rangemode="tozero"), traces)
+    y_title = f"Share of {counted}s" if bins.width == 1 else f"Share per cell, in bins of {bins.width} cells"
+    return Panel(title, axis(f"{counted.capitalize()} (cells)"), axis(y_title, rangemode="tozero"), traces)
 
 
 def collapse(title: str, curves: list[tuple[str, list[SeriesMember]]], line: str | None = None) -> Panel:

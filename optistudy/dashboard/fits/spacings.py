@@ -10,6 +10,7 @@ from optistudy.lab.measured import Measured
 FITTED, PREDICTED = PALETTE[0][0], PALETTE[1][0]
 _SHOWN = 0.995
 """The share of a simulated histogram that its panel must show: a tail can be very long."""
+_SHARES = {"tickformat": "~%", "hoverformat": ".1%", "rangemode": "tozero"}
 
 
 def caption(measured: list[Measured]) -> str:
@@ -38,5 +39,11 @@ def panel(title: str, data: Measured, n: int, simulated: Measured | None, held_o
         y = [short(model.get(spacing, 0.0), 4) for spacing in spacings]
         look = {"name": name, "line": pen(colour, 2, dash=dash), "marker": {"size": 4}}
         traces.append(scatter(spacings, y, "lines+markers", "%{x}: %{y}") | look)
-    y_axis = axis("Share of spacings", tickformat="~%", hoverformat=".1%", rangemode="tozero")
+    y_axis = axis("Share of spacings", **_SHARES)
     return Panel(title, axis("Spacing (cells)"), y_axis, traces)
+
+
+def as_lengths(of_spacings: Panel) -> Panel:
+    """The same panel, with the axes of a histogram of filaments' lengths."""
+    y_axis = axis("Share of filaments", **_SHARES)
+    return Panel(of_spacings.title, axis("Filament length (cells)"), y_axis, of_spacings.traces)

@@ -93,13 +93,18 @@ def _histograms(histograms: list[HistogramFit]) -> Plot:
         title = f"{label} ({series.name})" if labels.count(label) > 1 else label
         judged = "no simulated spacings" if series.simulated is None else series.quality
         title += f": {judged}{', held out' * series.hold_out}"
-        panels.append(spacings.panel(title, series.measured, series.n, series.simulated, series.hold_out))
+        panel = spacings.panel(title, series.measured, series.n, series.simulated, series.hold_out)
+        panels.append(spacings.as_lengths(panel) if series.of_lengths else panel)
     # Where the groups have equally many, a row is a group and a column a moment.
     sizes = {len(some) for some in grouped(histograms, lambda series: series.group).values()}
     columns = sizes.pop() if sizes in ({2}, {4}) else 3
     caption = "Each measured histogram, and fresh simulations at the best fit. "
     caption += spacings.caption([series.measured for series in histograms])
-    return Plot("spacings", "Spacings", panels, caption, same_x=True, columns=columns, height=190, wide=True)
+    has_lengths = any(series.of_lengths for series in histograms)
+    title = "Histograms" if has_lengths else "Spacings"
+    return Plot(
+        "spacings", title, panels, caption, same_x=not has_lengths, columns=columns, height=190, wide=True
+    )
 
 
 def _metric(words: Words, metric: str, data: list[MetricFit]) -> Plot:

@@ -10,7 +10,7 @@ from optistudy.filament.model import FilamentModel
 from optistudy.lab.distance import Array
 from optistudy.lab.fits.plan import Group, Plan
 from optistudy.lab.fits.targets import Histogram, Metric, Target
-from optistudy.model import Batch, ReplicateError, Values, join
+from optistudy.model import FILAMENT_LENGTHS, Batch, ReplicateError, Values, join
 from optistudy.notes import Note
 from optistudy.statistics import Estimate, estimate
 from optistudy.study.seeds import seeds_from
@@ -147,9 +147,11 @@ def _mean(values: Iterable[float]) -> float:
 
 def _histogram(batch: Batch, target: Histogram) -> dict[int, int]:
     if target.at is None:
-        return batch.histogram
-    assert batch.time_course is not None
-    return batch.time_course.histograms[batch.time_course.times.index(target.at)]
+        return batch.other_histograms[FILAMENT_LENGTHS] if target.of_lengths else batch.histogram
+    course = batch.time_course
+    assert course is not None
+    histograms = course.other_histograms[FILAMENT_LENGTHS] if target.of_lengths else course.histograms
+    return histograms[course.times.index(target.at)]
 
 
 def _metric(batch: Batch, target: Metric) -> list[float]:

@@ -32,6 +32,7 @@ def judge(waves: FitWaves, index: int) -> HistogramFit | MetricFit:
         distance = None if mean is None else abs(mean - target.value)
         return MetricFit(distance=distance, simulated=mean, simulated_se=se, **common)
     assert isinstance(target, Histogram)
+    common |= {"of_lengths": target.of_lengths}
     data, histogram = target.data, histogram_in(waves.fresh, index)
     top = max([*data.weights, *histogram])
     counted, fitted = (as_counted(counts.items(), data, top) for counts in (data.weights, histogram))

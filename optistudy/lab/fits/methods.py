@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from optistudy.lab.fits.stored import StoredFit
 
 _MISFITS = {
-    "deviance": "the summed deviance of the histograms of spacings",
-    "distance": "the mean earth mover's distance of the histograms of spacings",
+    "deviance": "the summed deviance of the histograms",
+    "distance": "the mean earth mover's distance of the histograms",
 }
 
 
@@ -62,9 +62,12 @@ def _series(fit: "StoredFit", series: Mapping[str, Any]) -> str:
     facts.append("steady state" if series["at"] is None else f"at {series['at']:g} h")
     if "metric" in series:
         return f"the measured {fit.words.symbol(series['metric'])} ({', '.join(facts)})"
-    facts.append(count(series["n"], "interval") if series["n"] else "an unknown number of intervals")
+    what, unit = (
+        ("filament lengths", "filament") if series.get("filament_lengths") else ("spacings", "interval")
+    )
+    facts.append(count(series["n"], unit) if series["n"] else f"an unknown number of {unit}s")
     facts += [count(series["cultures"], "culture")] if series.get("cultures") else []
-    return f"the spacings of {series['name']} ({', '.join(facts)})"
+    return f"the {what} of {series['name']} ({', '.join(facts)})"
 
 
 def _how(fit: "StoredFit") -> Iterator[str]:

@@ -103,10 +103,15 @@ class Plan:
 
     @property
     def is_plain(self) -> bool:
-        """Whether this is one steady state's histogram, with one or two parameters, by deviance."""
+        """Whether this is one steady state's spacings, with one or two parameters, by deviance."""
         first, *others = self.targets
         is_alone = not others and len(self.groups) == 1 and len(self.axes) <= 2
-        return is_alone and isinstance(first, Histogram) and first.at is None and not first.by_distance
+        return (
+            is_alone
+            and isinstance(first, Histogram)
+            and first.at is None
+            and not (first.by_distance or first.of_lengths)
+        )
 
     @cached_property
     def key(self) -> str:

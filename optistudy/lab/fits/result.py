@@ -114,9 +114,12 @@ class HistogramFit(SeriesFit):
     """The number of intervals that the fit assumed, whether known or not."""
     simulated: Measured | None
     """Counted as the data were; None if the model has no spacings at that moment."""
+    of_lengths: bool = False
+    """Whether the histogram is of filaments' lengths."""
 
     def to_json(self) -> dict[str, Any]:
         return super().to_json() | {
+            **({"filament_lengths": True} if self.of_lengths else {}),
             "n": self.measured.n,
             "n_used": self.n,
             "cultures": len(self.measured.cultures) or None,

@@ -110,12 +110,13 @@ class StoredFit:
         return table.drop(columns="determined") if self.has_region else table
 
     def _series(self, units: Units) -> pd.DataFrame:
-        """A histogram stands here by its mean spacing."""
+        """A histogram stands here by its mean."""
         rows: list[Row] = []
         for series in self.summary["data"]:
             if "metric" not in series:
                 means = {key: series[key] and series[key]["mean"] for key in ("measured", "simulated")}
-                series = series | means | {"metric": "spacing_mean"}
+                metric = "filament_length" if series.get("filament_lengths") else "spacing_mean"
+                series = series | means | {"metric": metric}
             rows.append(series | {"series": series["name"]})
         values = ["measured", "se", "simulated", "simulated_se", "distance"]
         keys = ["series", "group", "at", "hold_out", "n", "metric"]

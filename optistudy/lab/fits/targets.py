@@ -71,6 +71,8 @@ class Target(ABC):
 class Histogram(Target):
     data: Measured
     by_distance: bool = False
+    of_lengths: bool = False
+    """Whether it counts filaments by their number of cells, and not spacings."""
 
     @property
     def n(self) -> int:
@@ -129,7 +131,8 @@ class Histogram(Target):
         return picks @ residuals * np.sqrt(size / freedom)
 
     def described(self) -> list[object]:
-        return [canonical([*map(list, self.data.shares.items())]), self.data.open_from, self.data.no_adjacent]
+        shares = canonical([*map(list, self.data.shares.items())])
+        return [shares, self.data.open_from, self.data.no_adjacent, *["lengths"] * self.of_lengths]
 
     @property
     def sampling_distance(self) -> float:

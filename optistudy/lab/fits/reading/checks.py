@@ -29,6 +29,8 @@ def check_histogram(target: Histogram) -> None:
     data = target.data
     if target.n < FEWEST_INTERVALS:
         raise InputError(f"{data.name} has {target.n} intervals, and a fit needs at least {FEWEST_INTERVALS}")
+    if target.of_lengths and data.weights.get(0):
+        raise InputError(f"{data.name} has lengths of 0, but a filament has at least one cell")
     if data.open_from is not None and min(data.weights) == data.open_from:
         raise InputError(f"all of {data.name} is in its open bin, which leaves nothing to fit")
 

@@ -159,8 +159,11 @@ def _histogram(
         hold_out=entry.hold_out,
         data=data,
         by_distance=misfit == "distance",
+        of_lengths=entry.filament_lengths,
     )
     check_histogram(target)
+    if target.of_lengths and not all(map(model.has_ends, group.condition.corners())):
+        raise InputError("filament_lengths needs ends: give filament_cells, or a breakage above 0")
     return target
 
 

@@ -22,7 +22,7 @@ from optistudy.lab.reading import OPTIONS, ReadOptions
 
 LARGEST_SEED = 2**63 - 1
 METRIC_KEYS = ("metric", "value", "se")
-FILE_KEYS = (*OPTIONS, "group_column", "at_column", "at_unit")
+FILE_KEYS = (*OPTIONS, "filament_lengths", "group_column", "at_column", "at_unit")
 _EXAMPLES = {
     "fixed": "[fixed]",
     "fit": "[fit]",
@@ -85,6 +85,8 @@ class DataEntry(FileTable):
     """Either a file of spacings with the options to read one or many series from it, or a metric."""
 
     file: OptionalText = None
+    filament_lengths: StrictBool = False
+    """The file counts the cells in each filament, and not the spacings."""
     column: ColumnNames
     by: ColumnNames
     where: KeyTable
