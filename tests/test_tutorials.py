@@ -154,3 +154,22 @@ def test_step_down(command, here):
     wild_type, fastest = names["results"].optima.iloc[0], optistudy.load("runs/fastest").optima.iloc[0]
     assert fastest.mu_low > wild_type.mu_high + 0.0003
     assert 3 < fastest.hetn_low < fastest.hetn_high < 7
+
+
+@pytest.mark.slow
+def test_fragments(command, here):
+    follow("fragments.md", command, here, INLINE)
+    optima = optistudy.load("runs/fragments").optima
+    breakage, carbon, _ = (TUTORIALS / "fragments.md").read_text(encoding="utf-8").split("\n## ")[1:]
+    series = ["random", "no-mch", "local, τ = 8 h", "local, τ = 1 h"]
+    for text, varied, other in ((breakage, "breakage", "carbon_cost"), (carbon, "carbon_cost", "breakage")):
+        rows = re.findall(r"(?m)^\| (\d)% \| ([\d.]+) \|.+?\|(.+)\|$", text)
+        assert len(rows) > 2
+        for leakage, value, cells in rows:
+            setting = optima.query(
+                f"leakage == {int(leakage) / 100} and {varied} == {value} and {other} == 0"
+            )
+            for name, (mu, f) in zip(series, re.findall(r"(\S+) \((\S+)\)", cells), strict=True):
+                (row,) = setting[setting.series == name].itertuples()
+                assert row.mu == pytest.approx(float(mu), abs=6e-4)
+                assert row.f_measured == pytest.approx(float(f), abs=0.04)
