@@ -68,7 +68,7 @@ def corrales(folder: Path, misfit: str, held_out: int | None = None) -> dict[str
 
 
 ENDS = {"breakage": log(1e-4, 0.02), "junction_breakage": log(1, 100)}
-ADDED_RANGES = {"ring": {}, "ends and carbon": ENDS | {"carbon_cost": {"low": 0, "high": 4}}, "ends": ENDS}
+ADDED_RANGES = {"ring": {}, "ends and carbon": ENDS | {"carbon_cost": {"low": 0, "high": 4}}}
 
 
 def read_table(file: Path) -> pd.DataFrame:
