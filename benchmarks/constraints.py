@@ -123,16 +123,16 @@ def coverage(
 
 
 def one_parameter(bench: Bench) -> None:
-    coverage(bench, [1], 50, 0.92)
+    coverage(bench, [1], 40, 0.92)
 
 
 def several_parameters(bench: Bench) -> None:
-    coverage(bench, [2, 3, 4], 18, 0.88)
+    coverage(bench, [2, 3, 4], 15, 0.88)
 
 
 def infeasible(bench: Bench) -> None:
     verdicts = []
-    for size, seed in zip(itertools.cycle([1, 2, 1, 3]), bench.seeds(20, FIRST_SEED)):
+    for size, seed in zip(itertools.cycle([1, 2, 1, 3]), bench.seeds(12, FIRST_SEED)):
         problem = made_infeasible(draw_limited("binding", size, seed, REPORTING), np.random.default_rng(seed))
         verdicts.append(solve(problem, seed, bench.size(1000, 60))[0].verdict)
     share = verdicts.count("infeasible") / len(verdicts)

@@ -15,7 +15,7 @@ EXACT_ROUNDS = 14
 """Without noise, this many rounds have one replicate at each point. Any later rounds are of full size."""
 CONFIRMED_SHARE = 8
 """The budget is divided by this to give the replicates that are reserved for the confirmation."""
-CONFIRMED_SHARE_WITHIN_LIMITS = 4
+CONFIRMED_SHARE_WITHIN_LIMITS = 3
 """With limits the share is larger. The reported point must stand as far inside them as the confirmation can
 resolve, and that distance costs some of the objective.
 """

@@ -132,7 +132,7 @@ def _near_the_top(posterior: Posterior, space: Space, count: int, rng: np.random
     else:
         likely = posterior.optima[rng.integers(len(posterior.optima), size=count)]
     if posterior.limited:  # The reported point lies beside the optima, and must be shown to be feasible.
-        likely[count - max(count // 4, 1) :] = posterior.point
+        likely[count - max(count // 2, 1) :] = posterior.point
     rivals = space.snap(rng.permutation(posterior.rivals)[:count])
     return np.vstack([rivals, likely[len(rivals) :]])
 

@@ -19,10 +19,13 @@ from optistudy.search.surrogates.surface import draw_surfaces
 from optistudy.search.surrogates.weights import WeightedPoints, weigh
 from optistudy.search.tuning import TUNING
 
-SAFE_ERRORS = 2.5
+SAFE_ERRORS = 2.0
 """The reported point is inside each limit by at least this many of the posterior's standard deviations."""
-CONFIRMING_ERRORS = 1.3
-"""Its margin also gives the confirmation a chance of 90% to show that: this is the normal quantile of 0.9."""
+CONFIRMING_ERRORS = 0.67
+"""Its margin also gives the confirmation three chances in four to show that: this is the normal quartile.
+
+A larger margin would confirm more points, and cost more of the objective.
+"""
 CAUTIONS = (1.0, 0.5, 0.0)
 """The shares of that further margin which are tried in turn, in case the feasible region is too narrow."""
 _NEARNESS = (0.1, 0.9)
