@@ -4,6 +4,7 @@ import importlib.util
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from optistudy.errors import InputError
 from optistudy.notes import Note, search_text
@@ -15,6 +16,7 @@ SAMPLERS = ("default", "tpe", "random", "qmc", "gp", "cmaes")
 MAX_DIMENSIONS = 4
 """The most parameters over whose whole ranges a model is fitted. CMA-ES searches any more."""
 MAX_CMAES_DIMENSIONS = 20
+Feasible = Literal["yes", "no", "unsure"]
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Limit:
     low: float = -math.inf
     high: float = math.inf
 
-    def is_met_by(self, mean: Estimate) -> str:
+    def is_met_by(self, mean: Estimate) -> Feasible:
         """ "yes" if the mean's 95% interval is within the limit, "no" if it is outside, and else "unsure".
 
         A metric that no replicate defines does not meet its limit.
@@ -68,7 +70,7 @@ class Limit:
         return "yes" if self.low <= low and high <= self.high else "unsure"
 
 
-def feasibility(limits: Iterable[Limit], means: Mapping[str, Estimate]) -> str | None:
+def feasibility(limits: Iterable[Limit], means: Mapping[str, Estimate]) -> Feasible | None:
     """Whether a point with these means meets all the limits, as in `Limit.is_met_by`. None without limits."""
     answers = (limit.is_met_by(means.get(limit.metric, Estimate(None, None, 0))) for limit in limits)
     return max(answers, key=("yes", "unsure", "no").index, default=None)

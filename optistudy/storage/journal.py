@@ -6,6 +6,7 @@ it again from the store. Workers make a condition's lines, and the driver only n
 """
 
 import json
+import math
 import zlib
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -91,9 +92,22 @@ def journal_lines(study: Study, condition: Condition, rounds: Iterable[Round], o
                 distributions=ranges,
                 params=trial.proposal.point,
                 user_attrs={"phase": trial.proposal.phase, "replicates": value.n, "se": value.se},
+                **({"system_attrs": _constraints(condition, metrics)} if condition.limits else {}),
             )
             lines.append(line)
     return b"".join(lines)
+
+
+def _constraints(condition: Condition, metrics: dict[str, list[float]]) -> dict[str, float]:
+    """A trial's excess over each end of each limit, as Optuna's `set_constraint` stores it."""
+    excesses = {}
+    for limit in condition.limits:
+        mean = estimate(metrics.get(limit.metric, [])).mean
+        for side, end, sign in (("low", limit.low, -1), ("high", limit.high, 1)):
+            if math.isfinite(end):
+                excess = math.inf if mean is None else sign * (mean - end)
+                excesses[f"constraints:{limit.metric} ({side})"] = excess
+    return excesses
 
 
 def _first_line(study: Study, condition: Condition) -> bytes:

@@ -14,7 +14,7 @@ from optistudy.model import Batch, Model, join
 from optistudy.models import model_class
 from optistudy.notes import Note
 from optistudy.scales import Scale, significant
-from optistudy.search.problem import Limit, Outlook, Proposal, Response
+from optistudy.search.problem import Feasible, Limit, Outlook, Proposal, Response
 from optistudy.statistics import Estimate, Interval
 from optistudy.study.definition import ChoiceSet, Condition, Front, OpenSweep, Study
 from optistudy.study.draws import Uncertain
@@ -272,7 +272,7 @@ class Outcome(Record):
     """The notes of the model and of the run, or the cause of a failure."""
     replay: Replicate | None = None
     """The first replicate at `point`, or the one that failed."""
-    feasible: Literal["yes", "no", "unsure"] | None = None
+    feasible: Feasible | None = None
     """Whether `metrics` show that `point` meets the condition's limits. None if it has none."""
     binding: tuple[str, ...] = ()
     """The metrics whose limits hold the optimum back."""

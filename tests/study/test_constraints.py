@@ -4,11 +4,14 @@ import math
 import random
 import re
 
+import optuna
 import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import optistudy
 from optistudy.errors import InputError
 from optistudy.search.problem import Limit
+from optistudy.search.sampler import estimate_optimum
 from optistudy.study.reading import read_study
 
 FILAMENT = {"conditions": {"strategy": "random"}}
@@ -98,6 +101,14 @@ def test_a_series_with_nothing_feasible_never_wins(tmp_path):
     assert "nearest miss" in dear.note
     assert results.comparison.winner.tolist() == ["cheap"]
     assert "The limit on cost was binding in 1 condition" in results.methods()
+
+
+def test_the_journal_has_the_constraints(tmp_path):
+    run(SEARCHED | {"constraints": ["cost <= 0.4"]}, tmp_path)
+    storage = JournalStorage(JournalFileBackend(str(tmp_path / "studies.journal")))
+    estimate = estimate_optimum(optuna.load_study(study_name=None, storage=storage))
+    assert estimate.binding == ("cost (high)",)
+    assert estimate.intervals["x"][0] <= 0.4 <= estimate.intervals["x"][1] < 0.5
 
 
 def test_a_series_that_may_be_infeasible_beats_nobody(tmp_path):

@@ -66,7 +66,7 @@ def weigh_near(data: Observations, low: float, high: float) -> WeightedPoints:
     level = float(np.average(y, weights=by_distance.weight**2))
     # The amplitudes are multiples of the data's spread, which is larger if they lie on both sides of a level.
     least_spread = float(np.median(1 / by_distance.weight))
-    widening = max(np.std(y), least_spread) / max(np.std(compressed), least_spread)
+    widening = max(float(y.std()), least_spread) / max(float(compressed.std()), least_spread)
     return replace(by_distance, y=y - level, level=level, amplitudes=by_distance.amplitudes * widening)
 
 

@@ -63,7 +63,7 @@ class LimitedMetric:
         )
         return 1 - to_barred / np.maximum(to_allowed + to_barred, 1e-300)
 
-    def is_met_at(self, x: Array, errors: float) -> Array:
+    def is_met_at(self, x: Array, errors: float | Array) -> Array:
         """(points,) whether the own mean of each tried point is inside the limit by so many standard errors.
 
         With a negative number of `errors`, it may be outside by that many.
