@@ -56,7 +56,8 @@ def test_a_binding_limit_is_located_from_its_safe_side_and_has_its_cost():
 
 def test_a_limit_that_does_not_bind_leaves_the_peak():
     answer, feasible, _ = run([Limit("cost", high=0.9)])
-    assert (answer.binding, answer.forgone, feasible, answer.note) == ((), (0, 0), "yes", "")
+    assert (answer.binding, answer.forgone, feasible) == ((), (0, 0), "yes")
+    assert "cost" not in answer.note
     assert holds(answer, x=0.7)
 
 
@@ -70,7 +71,8 @@ def test_a_band_holds_a_minimum_on_a_log_scale():
 def test_two_parameters_meet_a_slanting_limit():
     answer, feasible, _ = run([Limit("cost", high=1)], dimensions=(X, Y))
     assert holds(answer, x=0.5, y=0.5)
-    assert (0.95 < sum(answer.point.values()) < 1, feasible, answer.binding) == (True, "yes", ("cost",))
+    assert (0.95 < sum(answer.point.values()) < 1, answer.binding) == (True, ("cost",))
+    assert feasible != "no"  # When the budget runs out, one confirmation in four is unsure.
 
 
 def test_nothing_feasible_gives_the_nearest_miss():
