@@ -76,9 +76,13 @@ class LevelTests:
     def _variation_at_top(self, low: float, high: float) -> tuple[float, float]:
         """A bound on how much the objective varies across the top, and the margin that it must meet.
 
-        If enough draws have an exactly level top, the test is on their median top. Otherwise the top is
-        rounded. The test is then on the interval, which must be wide, and the margin is stricter.
+        The trials may show a level top between cliffs. Otherwise, if enough draws have an exactly level top,
+        the test is on their median top. Failing that, the top is rounded. The test is then on the interval,
+        which must be wide, and the margin is stricter.
         """
+        margin = self._relevant or self._noise_for_margin
+        if (variation := self._variation_of_high_points()) <= margin:
+            return variation, margin
         starts, ends = self._posterior.top_start[:, self._j], self._posterior.top_end[:, self._j]
         has_level_top = ends > starts
         if has_level_top.mean() >= _LEVEL_SHARE:
@@ -89,6 +93,22 @@ class LevelTests:
         rise = float(np.ptp(self._heights.mean(axis=0)))
         noise = TUNING.least_misfit * rise if self._data.noiseless else self._noise_for_margin
         return self._variation(low, high), self._relevant or min(_SHARE_OF_RISE * rise, noise)
+
+    def _variation_of_high_points(self) -> float:
+        """The variation across the points near the top, if they form a long and unbroken run.
+
+        It is small only if the top is level right up to cliffs. The run's very ends are left out, since the
+        drawn curves may already fall there.
+        """
+        fitted = self._posterior.fitted
+        x = fitted.x[:, self._j]
+        is_high = fitted.y >= fitted.y.max() - TUNING.depth * np.sqrt(fitted.noise)
+        start, end = float(x[is_high].min()), float(x[is_high].max())
+        is_unbroken = is_high[(x >= start) & (x <= end)].all()
+        if is_high.all() or not is_unbroken or end - start < TUNING.narrowest_plateau:
+            return math.inf
+        edge = TUNING.tail * (end - start)
+        return self._variation(start + edge, end - edge)
 
     def _margin(self) -> float:
         return self._relevant or TUNING.flat_margin * self._noise_for_margin
