@@ -266,3 +266,33 @@ def test_a_study_without_a_sweep_has_empty_tables(made_up, command, table, form)
     results = made_up(own(x=0.5), hinge)
     assert getattr(results, table).empty
     assert command("export", results.path, "--table", table, "--out", f"table.{form}").status == 0
+
+
+def random_sweep(rng, peaks):
+    """Points that rise in uneven steps, some of 0, and with `peaks` fall again. Their errors differ."""
+    size = rng.integers(8, 16)
+    steps = rng.exponential(1, size) ** 2 * (rng.random(size) < 0.8)
+    if peaks:
+        steps[rng.integers(4, size - 2) :] *= -1
+    y = np.cumsum(steps)
+    return np.cumsum(rng.uniform(0.2, 1, size)), y, 10 ** rng.uniform(-1.5, 0.7, size)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("peaks", [False, True])
+def test_a_curve_turns_no_more_often_than_steady_points_do(sign, peaks):
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        x, y, half = random_sweep(rng, peaks)
+        y *= sign
+        # A point on a limit is not pooled, so its neighbour must not pass it either.
+        limits = (y.min(), y.max()) if rng.random() < 0.3 else (-math.inf, math.inf)
+        points = [
+            Interval(value, value - h, value + h).within(*limits) for value, h in zip(y, half, strict=True)
+        ]
+        curve = Curve(x, list(map(Measured, points)), limits=limits)
+        steps = sign * np.diff(curve.band(np.linspace(x[0], x[-1], 300)).value)
+        rises, falls = np.flatnonzero(steps > 1e-9), np.flatnonzero(steps < -1e-9)
+        assert not len(falls) or (peaks and falls[0] > rises.max(initial=-1))
+        at_points = curve.band(x).value
+        assert (np.abs(at_points - y) <= half + 1e-9).all()

@@ -108,9 +108,8 @@ class Curve:
         # An interval that a bound cuts short shows the error only on its other side.
         cut_short = np.isin(own.low, self.limits) | np.isin(own.high, self.limits)
         half = np.where(cut_short, np.maximum(value - low, high - value), (high - low) / 2)
-        pooled, error = pool(places, value, _moderated_errors(half / Z, usable), usable)
-        # Pooling neither widens an interval nor leaves it. The more it gains, the less lopsided the result.
-        pooled = np.clip(pooled, low, high)
+        pooled, error = pool(places, value, _moderated_errors(half / Z, usable), usable, low, high)
+        # Pooling never widens an interval. The more it gains, the less lopsided the result.
         kept = np.divide(Z * error, half, out=np.ones(len(half)), where=half > 0).clip(max=1)
         below, above = (kept * (half + kept * (side - half)) for side in (value - low, high - value))
         return Band(pooled, pooled - below, pooled + above)

@@ -27,14 +27,16 @@ STEADY_RUN = 4
 """So many values that only rise, or only fall, still do so after pooling."""
 
 
-def pool(x: Array, y: Array, error: Array, usable: Mask) -> tuple[Array, Array]:
-    """The pooled values and their standard errors. Values that are not `usable` stay, and end a run."""
+def pool(x: Array, y: Array, error: Array, usable: Mask, low: Array, high: Array) -> tuple[Array, Array]:
+    """The pooled values, each within its interval from `low` to `high`, and their standard errors.
+
+    Values that are not `usable` stay, and end a run.
+    """
     pooled, pooled_error = y.copy(), error.copy()
     for run in runs_of(usable):
         if len(y[run]) >= RUN_LENGTHS[0] and error[run].any():
-            mean, pooled_error[run] = _average_of_fits(x[run], y[run], error[run])
-            pooled[run] = _without_new_turns(mean, y[run])
-    return pooled, pooled_error
+            pooled[run], pooled_error[run] = _average_of_fits(x[run], y[run], error[run])
+    return _without_new_turns(pooled, y, np.where(usable, low, y), np.where(usable, high, y)), pooled_error
 
 
 def runs_of(mask: Mask) -> list[slice]:
@@ -76,13 +78,25 @@ def _polynomial_fits(x: Array, y: Array, error: Array) -> tuple[Array, Array]:
     return fits - scaled, np.cumsum(basis**2, axis=2)
 
 
-def _without_new_turns(pooled: Array, y: Array) -> Array:
-    """A polynomial can overshoot where the values level off. This takes such a peak or dip out again."""
-    around = sliding_window_view(y, 3)
-    pooled[1:-1] = np.clip(pooled[1:-1], around.min(axis=1), around.max(axis=1))
+def _without_new_turns(pooled: Array, y: Array, low: Array, high: Array) -> Array:
+    """A polynomial can overshoot where the values level off. This takes such a peak or dip out again.
+
+    Each result lies between its `low` and its `high`, which enclose `y`, and among its neighbours in `y`.
+    """
+    low, high = low.copy(), high.copy()
+    if len(y) > 2:
+        around = sliding_window_view(y, 3)
+        low[1:-1] = np.maximum(low[1:-1], around.min(axis=1))
+        high[1:-1] = np.minimum(high[1:-1], around.max(axis=1))
+    pooled = np.clip(pooled, low, high)
     for direction in (1, -1):
         for gaps in runs_of(direction * np.diff(y) >= 0):
-            run = slice(gaps.start, gaps.stop + 1)
-            if len(y[run]) >= STEADY_RUN:
-                pooled[run] = np.sort(pooled[run])[::direction]
+            upwards = np.arange(gaps.start, gaps.stop + 1)[::direction]
+            if len(upwards) >= STEADY_RUN and y[upwards[0]] < y[upwards[-1]]:
+                pooled[upwards] = _rising(pooled[upwards], low[upwards], high[upwards])
     return pooled
+
+
+def _rising(values: Array, low: Array, high: Array) -> Array:
+    """Sorts the values, within limits that are first made to rise, or they would undo the order."""
+    return np.clip(np.sort(values), np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1])
