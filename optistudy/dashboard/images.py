@@ -69,8 +69,14 @@ def _render(figure: "Figure", options: dict[str, str | float]) -> bytes:
         def get_cli(self) -> Sequence[str]:
             return [*super().get_cli(), *_OFFLINE]
 
+    class Borderless(kaleido.PageGenerator):
+        """Kaleido prints a PDF with margins, which shrink the figure and cut the foot off a low one."""
+
+        header = kaleido.PageGenerator.header + "<style>@page { margin: 0 }</style>"
+
     async def draw(hold: Hold) -> bytes:
-        async with kaleido.Kaleido(n=1, mathjax=False, browser_cls=Offline, timeout=600) as browser:
+        page = Borderless(mathjax=False)
+        async with kaleido.Kaleido(n=1, page_generator=page, browser_cls=Offline, timeout=600) as browser:
             drawing = asyncio.ensure_future(browser.calc_fig(figure, opts=options))
             while not drawing.done() and hold.pending is None:
                 await asyncio.wait([drawing], timeout=0.1)

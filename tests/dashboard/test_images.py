@@ -32,7 +32,7 @@ def test_a_pdf_has_a_columns_width_and_real_type(filaments, command, tab):
     )
     assert "Heterocyst fraction f" in text
     assert "µM" in text
-    assert min(sizes) > 7
+    assert min(sizes) == pytest.approx(8, abs=0.05)  # A margin round the page would shrink the type.
     assert not page.images
 
 
