@@ -1,5 +1,7 @@
 // Shows a figure that Python built, as the reader has zoomed it and without the series that the reader has hidden.
 
+// The milliseconds after which a click is surely not the first half of a double-click.
+const DOUBLE_CLICK = 400;
 const PLOT_CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
 // By key, the factor by which it widens the ranges, and the [right, up] by which it moves them.
 const ZOOMS = { "+": 0.5, "=": 0.5, "-": 2 };
@@ -146,7 +148,7 @@ class PlotCard {
       this.cursor = this.points.find((p) => p.curveNumber === curveNumber && p.pointNumber === pointNumber)?.key;
       this.plot.focus({ preventScroll: true });
       if (this.isTouched) this.showDetails();
-      else location.hash = route.toCondition(target(event));
+      else this.open(target(event));
     });
     this.plot.on("plotly_hover", (event) => this.plot.classList.toggle("pointing", Boolean(target(event))));
     this.plot.on("plotly_unhover", () => this.plot.classList.remove("pointing"));
@@ -163,6 +165,14 @@ class PlotCard {
       }
       this.makeLegendOperable();
     });
+  }
+
+  // In a zoomed plot, a click on a point may begin the double-click that undoes the zoom, so it waits.
+  open(condition) {
+    const go = () => (location.hash = route.toCondition(condition));
+    clearTimeout(this.opening);
+    if (Object.keys(this.zoom).length) this.opening = setTimeout(go, DOUBLE_CLICK);
+    else go();
   }
 
   // A finger cannot hover, so a tap shows what the pointer would, with a link to the condition.
@@ -242,6 +252,7 @@ class PlotCard {
 
   // Returns to the ranges that the plot opened with. If it has those already, it zooms out to all its data.
   reset() {
+    clearTimeout(this.opening);
     const everything = this.axes().map((name) => [name, { autorange: true }]);
     this.zoom = Object.fromEntries(Object.keys(this.zoom).length ? [] : everything);
     this.draw(true);

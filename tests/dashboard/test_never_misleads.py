@@ -115,6 +115,25 @@ def test_back_returns_to_the_place_the_zoom_the_series_and_the_focus(read, filam
     page.wait_for_url(opened)
 
 
+def test_a_double_click_on_a_point_undoes_the_zoom_and_a_single_one_opens_it(read, awkward):
+    reader = read(page_of(awkward))
+    page, opening, address = reader.page, state(reader), reader.page.url
+
+    def zoom_and_point():
+        drag(page, f"{MU} .nsewdrag[data-subplot=xy]")
+        box = reader.settled().page.locator(f"{MU} .xy .point").first.bounding_box()
+        middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        page.mouse.move(*middle, steps=2)
+        page.wait_for_selector(f"{MU} .pointing")
+        return middle
+
+    page.mouse.dblclick(*zoom_and_point())
+    page.wait_for_timeout(600)
+    assert (page.url, state(reader.settled())) == (address, opening)
+    page.mouse.click(*zoom_and_point())
+    page.wait_for_url(re.compile("#condition"))
+
+
 def test_the_keyboard_hides_a_series_and_zooms(read, awkward):
     reader = read(page_of(awkward))
     page, opening = reader.page, state(reader)
