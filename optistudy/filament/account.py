@@ -1,7 +1,7 @@
 """What a paper's methods say of the filament: what was simulated, and where that departs from the source."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from functools import partial
 
 from optistudy.filament.media.medium import Medium
@@ -82,14 +82,20 @@ def _counted(things: str, values: Iterable[float | Varied]) -> str:
     return f"{amounts} {things.removesuffix('s') if amounts == '1' else things}"
 
 
+def _in_some(affected: Sized, points: Sized) -> str:
+    """The words that limit a departure, unless it holds at every point."""
+    return "" if len(affected) == len(points) else "in some conditions, "
+
+
 def _departures(points: Sequence[Values], words: Words) -> Iterator[str]:
     yield from _integration(points, words)
     strategies = list(dict.fromkeys(point["strategy"] for point in points))
     if holds := [p["hold"] for p in points if p["strategy"] in _WITH_CLOCKS and p["hold"]]:
         clocked = listed([name for name in strategies if name in _WITH_CLOCKS])
         yield (
-            f"under {clocked}, of the cells that fell due together the longest-starved converted first, and "
-            f"the rest of its starving stretch was held back for {_times('hold', holds, words)}"
+            f"{_in_some(holds, [p for p in points if p['strategy'] in _WITH_CLOCKS])}under {clocked}, of the "
+            "cells that fell due together the longest-starved converted first, and the rest of its starving "
+            f"stretch was held back for {_times('hold', holds, words)}"
         )
     for name in strategies:
         if name in _NEW_STRATEGIES:
@@ -98,8 +104,9 @@ def _departures(points: Sequence[Values], words: Words) -> Iterator[str]:
             yield f"we added a placement rule of our own, {name}"
     for name in _CONSTANTS:
         published = PARAMETERS[name].default
-        if any(point[name] != published for point in points):
-            yield f"{name} was not held at the published {words.value(name, published)}"
+        if changed := [point for point in points if point[name] != published]:
+            some = _in_some(changed, points)
+            yield f"{some}{name} was not held at the published {words.value(name, published)}"
 
 
 def _windows(points: Sequence[Values], media: Mapping[str, Medium]) -> str:
@@ -135,7 +142,7 @@ def _extensions(points: Sequence[Values], media: Mapping[str, Medium], words: Wo
     for name, text in _EXTENSIONS.items():
         default = PARAMETERS[name].default
         if using := [point for point in points if point.get(name, default) != default]:
-            some = "" if len(using) == len(points) else "in some conditions, "
+            some = _in_some(using, points)
             wording = _CUT_WITH_ENDS if name == "max_cells" and any(map(_has_ends, using)) else text
             yield some + wording.format(_extent(name, [point[name] for point in using], words))
     for medium in dict.fromkeys(point.get("medium", "") for point in points):
@@ -161,7 +168,7 @@ def _integration(points: Sequence[Values], words: Words) -> Iterator[str]:
         given = _amounts(filter(None, steps), partial(words.value, "time_step"), "a varied length")
         if engine == "implicit":
             longest = listed([text for text in ("30 min" if None in steps else "", given) if text], "or")
-            yield f"we took backward-Euler steps of at most {longest} in place of forward ones of 0.01 s"
-        elif any(step not in (None, 0.01) for step in steps):
-            some = "in some conditions, " if {None, 0.01} & set(steps) else ""
-            yield f"{some}forward-Euler steps were {given} in place of 0.01 s"
+            took = f"we took backward-Euler steps of at most {longest} in place of forward ones of 0.01 s"
+            yield _in_some(steps, points) + took
+        elif changed := [step for step in steps if step not in (None, 0.01)]:
+            yield f"{_in_some(changed, points)}forward-Euler steps were {given} in place of 0.01 s"

@@ -67,6 +67,14 @@ def test_methods_say_what_was_run(filament, command):
     assert [line.split(",")[0] for line in references.splitlines()][:2] == ["Akiba", "Brown"]
 
 
+def test_methods_say_which_departures_hold_only_in_some_conditions(here):
+    block = {"strategy": "local", "tau": 8, "cells": 5, "days": 1}
+    other = {"engine": "euler", "time_step": 0.5, "hold": 0, "transport_scale": 0.5}
+    text = optistudy.run({"replicates": 2, "conditions": [block, block | other]}, "run", **INLINE).methods()
+    for departure in ("we took backward-Euler", "forward-Euler steps", "under local", "transport_scale was"):
+        assert f"in some conditions, {departure}" in text
+
+
 def test_methods_claim_nothing_that_did_not_happen(here):
     block = {"strategy": "random", "f": 0.1, "cells": 5, "days": 1, "engine": "euler", "time_step": 0.5}
     text = optistudy.run({"replicates": 2, "conditions": block}, "run", **INLINE).methods()

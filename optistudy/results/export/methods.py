@@ -289,7 +289,7 @@ def _limits(run: Run) -> Iterator[str]:
         bound = words.amount(objective, f"{step_error:.1e}")
         yield (
             f"The time step is estimated to add at most {bound} to the error in {words.symbol(objective)}, "
-            "and no series was named the best within that error."
+            "and a lead within that error counted as a tie."
         )
 
 
