@@ -332,9 +332,22 @@ class StudyCatalog:
     def _family(self, member: SeriesMember, is_line: bool) -> str | None:
         if member.is_baseline and not member.swept:
             return None
-        if self.model.selector:
+        if self.model.selector and member.series not in self._series_of_their_own:
             return str(member.entry.values[self.model.selector])
         return member.series if is_line else member.curve
+
+    @cached_property
+    def _series_of_their_own(self) -> set[str]:
+        """Series that do not take their strategy's colour, such as the second and third of three strains.
+
+        Dashes set a fixed value apart from its strategy's optimum. Without an optimum, colours are clearer.
+        """
+        apart: set[str] = set()
+        lines = (member for member in self.lines if not self.words.is_baseline(member.entry.values))
+        for family in grouped(lines, lambda m: str(m.entry.values[self.model.selector or ""])).values():
+            if not any(member.entry.condition.dimensions or member.swept for member in family):
+                apart |= {member.series for member in family} - {family[0].series}
+        return apart
 
 
 class Catalog(StudyCatalog):

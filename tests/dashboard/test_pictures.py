@@ -83,6 +83,15 @@ def test_the_step_downs_filaments_have_the_numbers_of_their_moment(read, step_do
     assert len({trace["line"]["color"] for trace in traces if trace["type"] == "scatter"}) == 3
 
 
+def test_the_step_downs_strains_have_three_colours_and_no_optimum(read, step_down):
+    traces = [trace for trace in figures.optima(step_down).data if trace.name in STRAINS]
+    assert len({trace.marker.color for trace in traces}) == len(traces) == 3
+    reader = read(step_down.path / "dashboard.html", "#compare")
+    caption = reader.page.locator("figure[data-name=winners]").inner_text()
+    assert "winner's lead" in caption
+    assert "optimum" not in caption
+
+
 def test_the_step_downs_spacings_are_of_one_moment(read, step_down):
     reader = read(step_down.path / "dashboard.html", "#spacing")
 

@@ -72,6 +72,12 @@ def faded(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def text_colour(background: str) -> str:
+    """Ink on a light colour, and white on a dark one."""
+    red, green, blue = bytes.fromhex(background[1:])
+    return INK if 0.299 * red + 0.587 * green + 0.114 * blue > 140 else "white"
+
+
 def shade(colour: str, index: int, count: int) -> str:
     """The `index`th of `count` steps from dark to light, for an ordered set of curves of one colour."""
     position = index / (count - 1) - 0.45 if count > 1 else 0.0

@@ -11,7 +11,7 @@ from optistudy.dashboard.contests import Pair, pairs, standing_of_pair, standing
 from optistudy.dashboard.drawing.axes import AxisScale
 from optistudy.dashboard.drawing.marks import Mark, area_key, estimates, linked, ring_key, scatter
 from optistudy.dashboard.drawing.plot import Panel, Plot, Trace, axis, level, short, stripe
-from optistudy.dashboard.drawing.style import INK, MUTED, TIE, Style, faded
+from optistudy.dashboard.drawing.style import INK, MUTED, TIE, Style, faded, text_colour
 from optistudy.dashboard.drawing.text import estimate_text, folded, literal, plain
 from optistudy.dashboard.findings import dependence, finding, margin, progress, score, why_missing, widest_gap
 from optistudy.dashboard.plots import crossings
@@ -142,7 +142,7 @@ def _difference(
         if any(mark.verdict for mark in marks):
             traces.append(ring_key("a tie", look.marker, look.colour))
         traces += crossings.marks_at(catalog, scale, [(swap, 0) for swap in swaps if swap.panel == title])
-        panels.append(Panel(title, scale.layout(), y, traces, [level(0, INK)]))
+        panels.append(Panel(title, scale.layout(), y, traces, [level(0, INK) | {"layer": "above"}]))
         if limits := {place: limit for place, (a, b, _) in placed if (limit := threshold(a.entry, b.entry))}:
             _add_relevance(panels[-1], limits)
     caption = _difference_caption(part, panels, len(every_panel))
@@ -261,7 +261,7 @@ def _judged_look(catalog: Catalog, tiles: list[Standing[SeriesMember]]) -> Trace
         "name": literal(name),
         "marker": {"color": colour, "pattern": pattern, "line": {"width": 0}},
         "text": texts,
-        "textfont": {"color": INK if first.tied or slight else "white", "size": 13},
+        "textfont": {"color": INK if first.tied or slight else text_colour(look.colour), "size": 13},
     } | linked([_hover(catalog, tile) for tile in tiles], [tile.leader.entry.id for tile in tiles])
 
 
