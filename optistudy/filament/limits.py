@@ -100,10 +100,10 @@ def accuracy_warnings(point: FilamentPoint) -> list[str]:
     messages = []
     if point.changing_medium is None and (point.days - point.window + 1) * 24 < 4 * point.doubling_time:
         messages.append(
-            "The run is shorter than four doubling times, so its last day may be no steady state. "
+            "The run is shorter than four doubling times, so its last day may not be a steady state. "
             "Look at mu_drift, or raise days."
             if point.window == 1
-            else "The window begins soon after the start, so it may be no steady state. "
+            else "The window begins soon after the start, so it may not be a steady state. "
             "Raise days, or shorten the window."
         )
     too_few_cells = 2 * FEW_FILAMENTS * stepping.fed_filament_length(point)

@@ -129,7 +129,7 @@ def start(p: PlainPoint, rng: np.random.Generator) -> Cells:
 
 def filaments(c: Cells) -> NDArray[np.intp]:
     """The number of each cell's filament. A whole ring is one filament."""
-    return np.cumsum(np.roll(c.broken, 1)) % max(np.count_nonzero(c.broken), 1)
+    return np.cumsum(np.roll(c.broken, 1)) % max(int(c.broken.sum()), 1)
 
 
 def beside(c: Cells, others: Flags) -> Flags:
@@ -144,8 +144,8 @@ def carbon(p: PlainPoint, c: Cells, time: float) -> tuple[Floats, Floats]:
     1 − κH/V of the full rate. Otherwise it does not grow, and fixes V/κH as much.
     """
     if not p.carbon_cost and p.enclosed_fixation == 1:
-        return np.ones(len(c.length)), 1.0 * mature(p, c, time)
-    share = mature(p, c, time) * np.where(beside(c, ~c.heterocyst), 1.0, p.enclosed_fixation)
+        return np.ones(len(c.length)), mature(p, c, time).astype(np.float64)
+    share = np.where(beside(c, ~c.heterocyst), 1.0, p.enclosed_fixation) * mature(p, c, time)
     filament = filaments(c)
     v, kappa_h = (np.bincount(filament, each)[filament] for each in (~c.heterocyst, p.carbon_cost * share))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -331,7 +331,7 @@ def end_metrics(p: PlainPoint, c: Cells, fixing: Flags) -> dict[str, float]:
     """Only a point that has ends has these."""
     if not (p.filament_cells or p.breakage):
         return {}
-    count, filament = np.count_nonzero(c.broken), filaments(c)
+    count, filament = int(c.broken.sum()), filaments(c)
     return {
         "filament_length": ratio(len(fixing), count),
         "terminal_share": ratio(fixing[c.broken].sum() + fixing[np.roll(c.broken, 1)].sum(), 2 * count),
@@ -340,7 +340,7 @@ def end_metrics(p: PlainPoint, c: Cells, fixing: Flags) -> dict[str, float]:
 
 
 def mean_where_defined(values: Sequence[float]) -> float:
-    return ratio(np.nansum(values), np.count_nonzero(~np.isnan(values)))
+    return ratio(np.nansum(values), int(np.count_nonzero(~np.isnan(values))))
 
 
 def simulate(p: PlainPoint, seed: int, first: Cells | None = None) -> dict[str, float]:

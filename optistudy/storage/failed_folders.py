@@ -1,5 +1,6 @@
 """The folder of a failed replicate, on its way from a worker's disk to the run directory."""
 
+import contextlib
 import io
 import shutil
 import zipfile
@@ -49,7 +50,10 @@ def keep(run_folder: Path, condition: str, packed: bytes | None) -> None:
     """Replaces what an earlier run kept of this condition. With None, it is only removed."""
     folder = run_folder / FAILED / condition
     shutil.rmtree(folder, ignore_errors=True)
-    if packed is not None:
+    if packed is None:
+        with contextlib.suppress(OSError):  # The folder of failures stays as long as it holds another.
+            folder.parent.rmdir()
+    else:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             zipfile.ZipFile(io.BytesIO(packed)).extractall(folder)

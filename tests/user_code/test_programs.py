@@ -118,7 +118,7 @@ def test_a_failure_is_explained_and_its_folder_is_kept(here, command):
     shutil.rmtree(kept)
     script("echo 1")
     assert not optistudy.run(study(), "out", **INLINE).failed
-    assert not list((here / "out/failed").iterdir())
+    assert not (here / "out/failed").exists()
 
 
 @pytest.mark.parametrize(

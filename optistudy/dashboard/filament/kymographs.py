@@ -69,9 +69,9 @@ def plot(drawn: dict[str, Any], setting: str = "") -> Plot:
     walls = scatter(wall_times, wall_places, "lines", line=pen("rgba(255,255,255,0.6)", 0.6, simplify=False))
     traces.append(walls)
     if "breaks" in outlines:
-        traces.append(
-            scatter(*outlines["breaks"], "lines", name="break", line=pen(BREAK_COLOUR, 2, simplify=False))
-        )
+        break_times, break_places = outlines["breaks"]
+        stroke = pen(BREAK_COLOUR, 2, simplify=False)
+        traces.append(scatter(break_times, break_places, "lines", name="break", line=stroke))
     traces += _strip(times, drawn["efn"], reach) if has_strip else []
     gap = 50 if reach > 60 else 10
     ticks = [place for place in range(-150, 151, gap) if abs(place) <= reach]

@@ -45,7 +45,8 @@ def with_limits(
         return plots
     # A parameter of a user's rule has no default in the model, even if it shares a name with one of ours.
     own = set(entry.condition.own) - catalog.model.defaults.keys()
-    values = {name: value for name, value in (entry.values | entry.result.point).items() if name not in own}
+    at_result = {**entry.values, **entry.result.point}
+    values = {name: value for name, value in at_result.items() if name not in own}
     if "f" not in entry.searched:
         return [*plots, _against_measured_fraction(catalog, entry, trials, values)]
     response, index = plots[0], entry.searched.index("f")

@@ -26,7 +26,8 @@ def against_quantity(catalog: Catalog, x: str, y: str) -> list[Block]:
 
 
 def _scene(x: str, y: str, part: Slice) -> list[Block]:
-    catalog, panels, parameters = part.catalog, [], {}
+    catalog, panels = part.catalog, []
+    parameters: dict[str, None] = {}
     for title, members in part.panels():
         drawn = [m for m in members if worded(catalog, m.entry, x) and worded(catalog, m.entry, y)]
         lines = grouped(drawn, partial(_line_name, part))

@@ -5,7 +5,7 @@ import math
 from optistudy.lab.fits.effort import FRESH_REPLICATES, Effort
 from optistudy.lab.fits.plan import Plan
 from optistudy.lab.fits.report import moment
-from optistudy.lab.fits.targets import Histogram, Target
+from optistudy.lab.fits.targets import Histogram, Metric, Target
 from optistudy.wording.report import Listing, Report, Text
 
 
@@ -36,6 +36,7 @@ def outline(plan: Plan) -> Report:
 def _measured(target: Target) -> str:
     if isinstance(target, Histogram):
         return f"{target.n:,} intervals, mean {target.data.summary()['mean']:.1f}"
+    assert isinstance(target, Metric)
     return f"{target.metric} = {target.value:g} ± {target.se:g}"
 
 
