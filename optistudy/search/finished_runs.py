@@ -34,8 +34,10 @@ half-widths if that is less. The limit spares an objective that a model fits clo
 """
 _MOST_IF_MERGED = 8.0
 """The limit where neighbouring points were merged. That smooths the peak, and shifts it if it is skewed."""
-_DROP_SHARE, _MOST_ERRORS = 1.0, 16.0
-"""Likewise the value's interval, by a share of the drop to the nearest points, or so many standard errors."""
+_DROPS, _MOST_ERRORS = 1.5, 24.0
+"""The value's interval gains so many drops to the nearest points, or so many standard errors if that is less.
+Merging lowers the top by more than any standard error shows, so the limit does not apply to merged points.
+"""
 _NOTES_ON_RUNS = {"loose": "loose-runs", "very-loose": "loose-runs", "few-events": "few-events-runs"}
 """The search's notes that advise a larger budget, and those that replace them."""
 
@@ -105,10 +107,9 @@ def estimate_from_runs(
         assert isinstance(posterior, Posterior)  # A bracket needs equal repeats, which were left out.
         most_fitted = TUNING.most_points * min(len(space), 2)
         is_merged = len(data) < len(distinct) or len(posterior.fitted.x) >= most_fitted
-        allows_for_gaps = is_merged or len(space) > 1
-        widened = _widened(posterior, data, space, is_merged) if allows_for_gaps else posterior
+        widened = _widened(posterior, data, space, is_merged) if is_merged or len(space) > 1 else posterior
         optimum = judge(widened, data, space, None)
-        value = _value_at(space.positions([optimum.point]), posterior, data, allows_for_gaps)
+        value = _value_at(space.positions([optimum.point]), posterior, data, is_merged)
         sites = design.refine(posterior, space, next_count, 1, rng) if next_count else ()
     resolution = np.maximum(np.ptp(posterior.window, axis=0) / 200, 1e-12)
     return RunsEstimate(
@@ -180,7 +181,7 @@ def _widened(posterior: Posterior, data: Observations, space: Space, is_merged: 
     return replace(posterior, low=np.maximum(low - margins, 0), high=np.minimum(high + margins, 1))
 
 
-def _value_at(site: Array, posterior: Posterior, data: Observations, allows_for_gaps: bool) -> Interval:
+def _value_at(site: Array, posterior: Posterior, data: Observations, is_merged: bool) -> Interval:
     """The fitted objective at `site`, which is (1, parameters), with a 95% interval.
 
     The interval's better end also allows for the true optimum being better than this site.
@@ -188,10 +189,10 @@ def _value_at(site: Array, posterior: Posterior, data: Observations, allows_for_
     forecast = predict(posterior, data, site, exact=False)
     mean, error = forecast.mean, forecast.error
     half_width = 2 * error * _stretch(data)
-    if allows_for_gaps:
+    if is_merged or site.size > 1:
         fitted_nearby = posterior.evaluate(_nearest(posterior.fitted.x, site)).mean(axis=0)
         drop = np.abs(data.offset + data.scale * fitted_nearby - mean).mean()
-        half_width += min(_DROP_SHARE * drop, _MOST_ERRORS * error)
+        half_width += min(_DROPS * drop, math.inf if is_merged else _MOST_ERRORS * error)
     shortfall = data.scale * np.median(posterior.top_heights - posterior.evaluate(site)[:, 0])
     low, high = mean - half_width + min(shortfall, 0), mean + half_width + max(shortfall, 0)
     # Rounding hides the differences between CPUs.
