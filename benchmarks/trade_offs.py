@@ -114,8 +114,10 @@ def fronts(bench: Bench) -> None:
 
     It runs with 1 and with 8 replicates a trial, and the better of the two counts for each kind of problem.
     """
-    points, budget = bench.size((9, 200), (3, 40))
-    for name, (kind, parameters) in bench.named(FRONT_PROBLEMS, lambda case: "{}, {}".format(*case)).items():
+    cases = [(*one, points) for points in bench.size((9, 25), (3,)) for one in FRONT_PROBLEMS]
+    named = bench.named(cases, lambda case: "{}, {} parameters, {} points".format(*case))
+    for name, (kind, parameters, points) in named.items():
+        budget = bench.size(1800, 120) // points
         rows = []
         for seed in bench.seeds(20, FIRST_REPORTED):
             truth, search = problem(kind, parameters, seed), _unit_ranges(parameters)
@@ -136,7 +138,7 @@ def fronts(bench: Bench) -> None:
         least, own, *others = np.mean(rows, axis=0)
         with_all, with_as_many = min(others[::2]), min(others[1::2])
         bench.show(
-            f"{name} parameters, {len(rows)} runs: the shortfall is {own:.1%}. NSGA-II's is "
+            f"{name}, {len(rows)} runs: the shortfall is {own:.1%}. NSGA-II's is "
             f"{with_all:.1%}, or {with_as_many:.1%} with its best {points} points. "
             f"No {points} points get below {least:.1%}",
             own <= with_all / 2,

@@ -10,6 +10,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pypdf
 import pytest
@@ -173,3 +174,18 @@ def test_fragments(command, here):
                 (row,) = setting[setting.series == name].itertuples()
                 assert row.mu == pytest.approx(float(mu), abs=6e-4)
                 assert row.f_measured == pytest.approx(float(f), abs=0.04)
+
+
+@pytest.mark.slow
+def test_trade_offs(command, here):
+    (realistic, choices, sharing, front), _ = follow("trade-offs.md", command, here, INLINE)
+    choices, front = (pd.read_csv(io.StringIO(table)) for table in (choices, front))
+    (best,) = choices.query("standing != 'ruled out'").itertuples()
+    assert (best.strategy, best.feasible, best.binding) == ("local", "yes", "spacing_mean")
+    assert 2.5 < best.tau < 4
+    assert float(re.search(r"costs (\S+) in the objective", realistic)[1]) == pytest.approx(0.00014, abs=1e-4)
+    assert "For local, the objectives mu and leaked_per_cell do not conflict" in sharing
+    assert front.series.value_counts().to_dict() == {"random": 9, "no-mch": 9, "local": 1}
+    no_mch = front.query("series == 'no-mch'")
+    doubled = np.interp(6e5, no_mch.leaked_per_cell, no_mch.mu) / no_mch.mu.max()
+    assert doubled == pytest.approx(0.93, abs=0.01)

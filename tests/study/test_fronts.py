@@ -128,3 +128,16 @@ def test_the_file_orders_the_objectives():
 def test_bad_objectives_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         read_study({"maximize": ["mu", "leaked_per_cell"], "conditions": {"strategy": "local"}} | keys, print)
+
+
+@pytest.mark.slow
+def test_fronts_and_choices_give_the_same_bytes_on_ray(study):
+    choices = {key: value for key, value in study.items() if key not in ("minimize", "front_points")}
+    choices |= {"maximize": "cost", "conditions": {}}
+    choices["search"] = study["search"] | {"cheapest": {"choices": [0, 0.3, 0.5]}}
+    for name, keys in {"front": study | {"max_replicates": 60}, "choices": choices}.items():
+        inline = optistudy.run(keys, f"{name}-inline", backend="inline", quiet=True)
+        on_ray = optistudy.run(keys, f"{name}-ray", workers=2, quiet=True)
+        assert getattr(on_ray, name).equals(getattr(inline, name))
+        for file in ("optima.csv", "dashboard.html"):
+            assert (on_ray.path / file).read_bytes() == (inline.path / file).read_bytes()
