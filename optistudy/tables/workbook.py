@@ -38,7 +38,7 @@ def read_workbook(content: bytes, wanted: str | None, warn: Warn) -> list[list[s
             choices = " or ".join(option("sheet", name) for name in book.sheet_names)
             raise InputError(f"there is no sheet {wanted!r}: give {choices}", option="sheet")
         has_xls_errors = not content.startswith(b"PK") and marked != content
-        sheets = {name: _grid(book.get_sheet_by_name(name), has_xls_errors) for name in names}
+        sheets = {name: _grid(book, name, has_xls_errors) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise InputError(f"this workbook is damaged or has a password ({error}): save it again") from error
     return _only_table(sheets, wanted is None and len(visible) < len(book.sheet_names), warn)
@@ -96,11 +96,18 @@ def _check_extent(sheet: bytes) -> None:
         raise InputError(f"a sheet reaches {corner}, over the limit of {MOST_CELLS:,} cells: delete strays")
 
 
-def _grid(sheet: Any, truths_are_errors: bool) -> list[list[str]]:
+def _grid(book: Any, name: str, truths_are_errors: bool) -> list[list[str]]:
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = sheet.merged_cell_ranges
+    except MergedCellsNotSupported:  # An OpenDocument spreadsheet.
+        sheet, merged = book.get_sheet_by_name(name, load_merged_cells=False), None
     grid = [
         [_text(cell, truths_are_errors) for cell in row] for row in sheet.to_python(skip_empty_area=False)
     ]
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in merged or ():
         for row in grid[top + 1 : bottom + 1] if top < len(grid) and left < len(grid[0]) else ():
             row[left] = Continued(grid[top][left])
     return grid

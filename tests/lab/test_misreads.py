@@ -199,6 +199,17 @@ def test_a_merged_cell_counts_once_but_labels_every_row(read):
         read(workbook(counts, lambda book: book.active.merge_cells("B2:B3")))
 
 
+def test_an_opendocument_spreadsheet_is_read(read):
+    cell = '<table:table-cell office:value-type="float" office:value="{}"/>'
+    rows = "".join(f"<table:table-row>{cell.format(spacing)}</table:table-row>" for spacing in (8, 13, 9))
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Counts">{rows}</table:table>')
+    assert read(content.getvalue()) == [(3, 10)]
+
+
 def test_bins_that_became_dates(read):
     with pytest.raises(InputError, match="made dates"):
         read(workbook([["spacing", "WT"], [datetime.date(2026, 1, 2), 3], ["13-14", 2]]))
