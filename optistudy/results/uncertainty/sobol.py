@@ -112,14 +112,13 @@ class Surrogate:
         # A squared estimate is biased upward by its variance: once in the fit, and twice in a resample.
         inflation = np.sum(influence**2, axis=1)
         signs = np.random.default_rng(0).integers(2, size=(len(values), RESAMPLES)) * 2.0 - 1
-        parts = coefficients**2 - inflation
         resampled = (coefficients[:, None] + influence @ signs) ** 2 - 2 * inflation[:, None]
         # The lack of fit is the error that neither noise nor the coefficients' uncertainty explains.
         excess = errors**2 - noise**2 * (1 + len(chosen) / len(values))
         misfit = np.maximum(excess.mean() + (excess - excess.mean()) @ signs / len(values), 0)
 
         def share(members: NDArray[np.bool_]) -> Interval:
-            inside, outside = (max(float(parts[some].sum()), 0.0) for some in (members, ~members))
+            inside, outside = (_variance(coefficients[some], inflation[some]) for some in (members, ~members))
             value = inside / max(inside + outside, EXACT)
             ours, others = (np.maximum(resampled[some].sum(axis=0), 0) for some in (members, ~members))
             # What the surrogate misses may belong to any index.
@@ -130,6 +129,16 @@ class Surrogate:
         involved = self._degrees[chosen[1:]] > 0
         alone = involved.sum(axis=1) == 1
         return [share(column & alone) for column in involved.T], [share(column) for column in involved.T]
+
+
+def _variance(coefficients: Array, inflation: Array) -> float:
+    """The variance that some terms cause: their squared coefficients, less the inflation of those squares.
+
+    A small inflation is in effect subtracted. A large one only shrinks the sum, since subtracting it would
+    leave an index as the ratio of two remainders that are both nearly zero.
+    """
+    squares = float(coefficients @ coefficients)
+    return squares**2 / max(squares + float(inflation.sum()), EXACT)
 
 
 def _round(share: float) -> float:
