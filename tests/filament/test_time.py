@@ -292,7 +292,7 @@ def test_bad_input_is_refused_with_its_cause(values, hours, medium, message):
 
 
 def test_a_small_ring_and_an_early_window_are_warned_of():
-    assert "only about 4 heterocysts" in warnings({**LOCAL, "max_cells": 100})[0]
+    assert "fewer than 10 heterocysts" in warnings({**LOCAL, "max_cells": 100})[0]
     assert "heterocysts" in warnings({"strategy": "random", "f": 0.01, "max_cells": 1000})[0]
     assert warnings({**LOCAL, "max_cells": 400}) == warnings({**LOCAL, "days": 2}, None, PULSES) == []
     assert "window begins soon" in warnings({**LOCAL, "window": 4})[0]

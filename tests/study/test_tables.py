@@ -21,7 +21,7 @@ STUDY = {
     "conditions": [
         {"strategy": ["random", "local"], "tau": "8 h", "leakage": "1%", "efn": [0, "8 uM"]},
         {"label": "=1+1", "strategy": "random", "f": 0, "leakage": "1%"},
-        {"strategy": "no-mch", "f": [0.1, 0.2], "leakage": "1%"},
+        {"strategy": "no-mch", "f": [0.1, 0.2, 0.3, 0.4, 0.5], "leakage": "1%"},
     ],
 }
 
@@ -57,10 +57,10 @@ def test_a_searched_doubling_time_sets_the_difference_that_matters(tmp_path):
 def test_optima_has_a_row_for_each_condition_in_order(results):
     optima = results.optima
     assert list(optima.series[:5]) == ["random", "random", "local, τ = 8 h", "local, τ = 8 h", "=1+1"]
-    assert list(optima.efn == 0) == [True, False, True, False, True, True, True]
-    assert list(optima.verdict[2:]) == ["fixed"] * 5
-    assert list(optima.f_low.notna()) == [True] * 2 + [False] * 5
-    assert list(optima.tau.notna()) == [False, False, True, True, False, False, False]
+    assert list(optima.efn == 0) == [True, False, True, False, *[True] * 6]
+    assert list(optima.verdict[2:]) == ["fixed"] * 8
+    assert list(optima.f_low.notna()) == [True] * 2 + [False] * 8
+    assert list(optima.tau.notna()) == [False, False, True, True, *[False] * 6]
     assert (optima.step_error > 0).all()
     assert optima.spacing_mean.isna()[4]
 
@@ -157,7 +157,7 @@ def test_a_label_stays_text_in_a_spreadsheet(results):
 
 def test_export_does_not_overwrite_the_store(results, command):
     assert command("export", results.path, "--out", results.path / "results.sqlite").status == 2
-    assert len(optistudy.load(results.path).optima) == 7
+    assert len(optistudy.load(results.path).optima) == 10
 
 
 def test_optuna_opens_the_journal(results):
