@@ -108,7 +108,10 @@ def sensitivity(
     width: int = WIDTH,
     title: bool = True,
 ) -> "Figure":
-    """The Sobol indices of the objective, or of a searched parameter. `condition` is its setting's first."""
+    """The Sobol indices of the objective, or of a searched parameter.
+
+    `condition` chooses the setting, by the id of that setting's first condition.
+    """
     page = _Page(results)
     plots = [
         page.plot("sensitivity", f"indices-{name}", setting=condition) for name in page.quantities(quantity)
@@ -149,7 +152,7 @@ def kymograph(
     width: int = WIDTH,
     title: bool = True,
 ) -> "Figure":
-    """Of `optistudy.trace`, from `start` to `end`. Or the one that a run keeps of `series`."""
+    """Draws a result of `optistudy.trace` from `start` to `end`, or a run's stored kymograph of `series`."""
     if isinstance(trace, Run | Sequence):
         if start or end is not None:
             raise InputError("a run's kymograph is drawn whole: start and end are for one of optistudy.trace")

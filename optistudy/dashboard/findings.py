@@ -24,7 +24,10 @@ class Summary(NamedTuple):
 
 
 def finding(catalog: Catalog, members: list[SeriesMember], rivals: bool = True) -> Summary:
-    """The main result among these members. `rivals` is False for the points of a curve, which none wins."""
+    """The main result among these members: how runs compare, else who wins, else the best and the worst.
+
+    `rivals` is False for the points of one curve, which do not compete.
+    """
     with_results = [member for member in members if member.entry.has_result]
     if not with_results:
         failed = any(member.entry.outcome for member in members)
@@ -169,6 +172,7 @@ def margin(catalog: Catalog, pair: Pair) -> list[str]:
 
     An example is "0.00250 ± 0.00006 h⁻¹, or 8.6% of μ for random" and "which is 8.3 times the relevant
     difference". The base of the percentage is the loser, whichever way round the two are given.
+    A win over a rival that breaks the constraints has no size, and is worded as one by "default".
     """
     a, b, contest = pair
     loser = a if contest.winner == "b" else b

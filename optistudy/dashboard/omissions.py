@@ -25,7 +25,7 @@ def _conditions_of(members: list[SeriesMember]) -> str:
 
 
 def off_axis(catalog: Catalog, left_out: list[SeriesMember], x: str, first_axis: str) -> str:
-    """For the members that only the first x axis shows."""
+    """Says that the axis `x` leaves out these members, and that `first_axis` shows them."""
     symbol, settings = catalog.words.symbol(x), len({member.entry.setting for member in left_out})
     have = plural(settings, "setting has", "settings have")
     return (
@@ -35,7 +35,7 @@ def off_axis(catalog: Catalog, left_out: list[SeriesMember], x: str, first_axis:
 
 
 def in_contest(catalog: Catalog, members: list[SeriesMember]) -> str:
-    """What a count of the winners among these members passes over."""
+    """The caveats on a count of wins: series that some settings lack, and settings without a rival."""
     return sentences(_absent_rivals(members), without_rival(catalog, members))
 
 
@@ -58,7 +58,7 @@ def _absent_rivals(members: list[SeriesMember]) -> str:
 
 
 def without_rival(catalog: Catalog, members: list[SeriesMember]) -> str:
-    """For the members that are alone in their settings, although the study has other series."""
+    """Names the members that are alone in their settings, although the study has other series."""
     by_setting = grouped(members, lambda member: (member.entry.run, member.entry.setting))
     alone = [group[0] for group in by_setting.values() if len({member.entry for member in group}) == 1]
     if not (alone := [member for member in alone if catalog.series_counts[member.entry.run] > 1]):
@@ -80,7 +80,7 @@ def _differences(catalog: Catalog, member: SeriesMember) -> list[str]:
 
 
 def long_sweeps(catalog: Catalog) -> str:
-    """For the points of a series' own curves, which only the Overview shows."""
+    """Says that long sweeps of a series' own parameter do not compete, and are only in the Overview."""
     members = [member for member in catalog.members if member.entry.id not in catalog.on_lines]
     if not members:
         return ""
@@ -93,7 +93,7 @@ def long_sweeps(catalog: Catalog) -> str:
 
 
 def unmatched_runs(catalog: Catalog) -> str:
-    """For the runs that have no series in the same setting as the first run has it."""
+    """Names each later run that cannot be set against the first: they share no series in one setting."""
     places = grouped(catalog.members, lambda member: member.entry.run)
     first = {(member.series, member.entry.setting) for member in places[0]}
     texts = []

@@ -70,7 +70,7 @@ class Clock:
         return self._stopped
 
     def wait_until(self, condition: Callable[[], bool]) -> bool:
-        """False if the job must stop first."""
+        """Waits until the condition holds. Returns False if the job must stop before then."""
         while not self.stopped():
             if condition():
                 return True
@@ -83,7 +83,7 @@ class Nodes:
 
     def __init__(self, process: "subprocess.Popen[bytes]") -> None:
         self.joined: dict[str, str] = {}
-        """The head's address, by the node's name."""
+        """For each node that has joined, by its name, the address of the head."""
         self.problems: dict[str, str] = {}
         self._listener = threading.Thread(target=self._listen, args=(process,), daemon=True)
         self._listener.start()

@@ -31,8 +31,8 @@ def ask_about(job: str, field: str) -> str:
 def megabytes_to_ask(cpus: int, partition: str | None) -> int | None:
     """The memory to request on each node, or None if the site's default is the better choice.
 
-    That is so if the default is larger, or if no node has so much. A site that does not count memory lists
-    its nodes with 1 MB, and would refuse the job.
+    That is so if the default is a larger number, or if no node has so much. A site that does not count memory
+    lists its nodes with 1 MB, and would refuse the job. A default of UNLIMITED does not count as larger.
     """
     needed = NODE_MEGABYTES + cpus * CPU_MEGABYTES
     chosen = [f"--partition={partition}"] if partition else []

@@ -57,7 +57,7 @@ class DataColumn:
 
     @cached_property
     def is_numeric(self) -> bool:
-        """Mostly: a bad cell must be reported, and not turn its column into one of names."""
+        """Whether most cells are numbers. A bad cell must be reported, and not make it a column of names."""
         return bool(self.values) and len(self.values) >= sum(map(is_text, self.cells))
 
     @cached_property
@@ -72,7 +72,7 @@ class DataColumn:
 
     @cached_property
     def runs_as_bins(self) -> bool:
-        """A slip, or a new start for each strain, must not hide that."""
+        """Whether it runs in order like a histogram's bins, allowing for a slip or a restart per strain."""
         steps, rising = self.steps, sum(step > 0 for step in self.steps)
         if len(steps) <= 3 or not self.is_whole:
             return self.is_whole and 0 < rising == len(steps)

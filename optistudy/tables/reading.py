@@ -162,7 +162,11 @@ def _words(cells: Iterable[str]) -> int:
 
 
 def _body_start(rows: list[Row], numeric: list[int]) -> int:
-    """Below the last row of names above the first full row of data. The rows between them have gaps."""
+    """The index of the first row of data.
+
+    The first full row of numbers is surely data. Rows with gaps may come before it, so the body reaches back
+    from there to the nearest row of names.
+    """
 
     def is_full(row: Row) -> bool:
         return _entries(row, numeric) >= max(min(len(numeric), 2), _words(row.cells[j] for j in numeric))

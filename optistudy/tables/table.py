@@ -132,7 +132,10 @@ class DataTable:
         return values
 
     def refuse_unclear_marks(self, cells: Sequence[str]) -> None:
-        """1,234 is 1.234 only beside other decimal commas, and there 1.234 is not. There is a cell a row."""
+        """Refuses a mark that could be a decimal or a thousands mark. `cells` has one cell for each row.
+
+        1,234 passes, as a decimal, only if other cells have commas. 1.234 passes only if none has.
+        """
         unclear = {cell for cell in cells if MAYBE_THOUSANDS.fullmatch(cell)}
         has_commas = any("," in cell for cell in cells if cell not in unclear)
         pairs = zip(self.rows, cells, strict=True)

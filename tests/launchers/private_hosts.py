@@ -23,7 +23,7 @@ import psutil
 ADDRESSES = {"alder": "192.0.2.1", "birch": "192.0.2.2", "cedar": "192.0.2.3"}
 INTERFACE = "fast0"
 DELAY_SECONDS = 0.05
-"""Each way."""
+"""The time that a packet takes from one host to another."""
 NAMESPACES = ("--net", "--uts", "--pid", "--mount")
 TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 
@@ -79,6 +79,8 @@ class Host:
 
 
 class Network:
+    """Carries the hosts' packets in a thread, each after `DELAY_SECONDS`."""
+
     def __init__(self, hosts):
         self.cut_off = set()
         """The addresses that lose every packet."""
@@ -112,6 +114,7 @@ class Network:
 
 
 def be_host(name, folder):
+    """Sets up the host from inside, hands its TUN device to `Host`, and then keeps its namespaces alive."""
     assert os.getpid() == 1, "run this in namespaces of its own"
     socket.sethostname(name)
     device = os.open("/dev/net/tun", os.O_RDWR)

@@ -1,1 +1,5 @@
-"""A user's program as a model: its command, its files, its process and its output."""
+"""A user's program as a model.
+
+For each replicate, `model` has `files` lay out a fresh folder, and `command` fill in the placeholders.
+`process` then runs the program, and `output` reads its result. `watcher` cleans up if the worker is killed.
+"""

@@ -42,7 +42,7 @@ class _Here:
     stamps: dict[str, tuple[int, int]]
     """The modification time and size of each watched file, when its content was last found to be right."""
     copies: Path
-    """The study's folder in a private copy, which holds the files that have been needed there."""
+    """This process's private copy of the study's folder. A file is written there when it is first needed."""
     copy_stamps: dict[str, tuple[int, int]] = field(default_factory=dict)
 
 
@@ -135,7 +135,11 @@ class ProgramFiles:
 
     @property
     def here(self) -> _Here:
-        """The program runs from the study's folder, beside its libraries, if this machine has that folder."""
+        """Finds the files on this machine, once for each process.
+
+        If the study's folder is here and unchanged, the program runs from it, beside its libraries. Otherwise
+        it runs from a private copy of the files that travelled with the model.
+        """
         if self._here is None:
             watched = {name: self._locate_installed(name) for name in self._installed}
             originals = {name: self.folder / name for name in self._contents}
@@ -165,7 +169,10 @@ class ProgramFiles:
                 here.stamps[name] = now
 
     def new_folder(self) -> tuple[Path, Path]:
-        """A temporary folder, and one to work in. That lies deep enough for names that start with ../."""
+        """A temporary folder to remove later, and the folder inside it in which to work.
+
+        The second is nested so deeply that a file named as in ../data.csv still lands inside the first.
+        """
         top = Path(tempfile.mkdtemp(dir=watcher().folder))
         folder = top.joinpath(*["_"] * self._depth)
         if self._depth:

@@ -168,7 +168,7 @@ class ProgramModel(UsersModel):
         return read_output(text, program.output is not None, self.objective, values)
 
     def _failure(self, seed: int, cause: str, folder: Path) -> ReplicateError:
-        """Adds the last lines that the program printed, and moves its folder out of harm's way."""
+        """The error, with the last lines printed. The folder's files are moved, to outlast the clean-up."""
         stream, lines = "standard error", process.last_lines(folder / STANDARD_ERROR)
         if not lines:
             stream, lines = "standard output", process.last_lines(folder / STANDARD_OUTPUT)

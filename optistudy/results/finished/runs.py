@@ -163,7 +163,8 @@ def _check_other_columns(
 ) -> None:
     """Refuses a column that varies within a group like a setting, and warns of one that varies like a result.
 
-    The values of a setting recur. Runs with different settings may have different optima.
+    A setting is told from a result by its values, which recur. It is refused because runs with different
+    settings may have different optima. `settled` are the columns that the user's options account for.
     """
     results = []
     for column in table.unexplained(settled):

@@ -22,7 +22,7 @@ def given_column(table: DataTable, name: str | None) -> DataColumn | None:
 def named_column(
     table: DataTable, unread: list[DataColumn], kept: list[int], warn: Warn
 ) -> DataColumn | None:
-    """The one that its name gives away. It is passed over, and not refused, if it will not do."""
+    """The column with a name such as "flask". If several fit, or it has gaps, this warns and gives None."""
     found = [column for column in unread if _NAME.fullmatch(key(column.header))]
     found = [column for column in found if len({key(column.cells[index]) for index in kept}) > 1]
     if len(found) > 1:

@@ -10,7 +10,7 @@ _FILAMENT = re.compile(r"(?i)[VH]+|[VH]([ -][VH])+")
 
 
 def has_filaments(rows: list[Row]) -> bool:
-    """Unless their intervals stand beside them."""
+    """Whether the rows hold typed filaments, and no column of their intervals to read instead."""
     header = next((row for row in rows if Role.SPACING in map(role, row.cells)), None) if rows[1:] else None
     named = (
         [j for j, name in enumerate(header.cells) if role(name) is Role.SPACING and key(name) != "cells"]
@@ -25,7 +25,7 @@ def has_filaments(rows: list[Row]) -> bool:
 
 
 def as_intervals(rows: list[Row]) -> list[Row]:
-    """A header, and a row for each interval with its filament's labels. The ends of a filament are none."""
+    """A header, and a row for each interval with its filament's labels. A filament's ends do not count."""
     rows = [_parted(row) for row in rows if not row.cells[0].startswith(("#", "*"))]
     start = next(index for index, row in enumerate(rows) if any(map(_resembles_filament, row.cells)))
     place = next(j for j, cell in enumerate(rows[start].cells) if _resembles_filament(cell))
@@ -60,7 +60,7 @@ def _parted(row: Row) -> Row:
 
 
 def _resembles_filament(cell: str) -> bool:
-    """With a slip, too: such a row must be refused, and not pass for a title."""
+    """True even with a mistyped letter, since such a row must be refused and not pass for a title."""
     return sum(letter in "VHvh" for letter in cell) > 0.6 * len(re.sub("[ -]", "", cell))
 
 
