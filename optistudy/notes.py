@@ -70,7 +70,7 @@ ON_A_WHOLE_SEARCH = {
 ON_FINISHED_RUNS = {
     "loose-runs": "{name} is known to ±{half:.2g}, {looseness:.3g} times the tolerance",
     "few-events-runs": "only {events} events were seen, too few to be sure of {name}",
-    "too-few-runs": "An estimate needs at least {needed} runs, and there are {runs}",
+    "too-few-runs": "An estimate needs at least {needed} runs, and there are {runs}, not counting copies",
     "too-few-values": "An estimate needs at least three values of {name}, and the runs have {values}",
     "equal-repeats": "Repeats of a point always gave the same result, so each point was counted once",
 }

@@ -89,7 +89,9 @@ def estimate_from_runs(
         check_dimension(dimension)
     rng = generator(0, len(results), DESIGN)
     distinct, first_runs, point_of_run = np.unique(points, axis=0, return_index=True, return_inverse=True)
-    if shortage := _shortage(ranges, points):
+    # Copied rows, or runs with one seed, would make a noisy objective pass for an exact one.
+    has_copies = len(distinct) < len(results) and (results == results[first_runs][point_of_run]).all()
+    if shortage := _shortage(ranges, distinct if has_copies else points):
         return RunsEstimate("unresolved", [shortage], len(distinct), _scan(ranges, next_count, rng))
 
     extremes = zip(ranges, points.min(axis=0).tolist(), points.max(axis=0).tolist(), strict=True)
@@ -97,8 +99,7 @@ def estimate_from_runs(
     if not np.ptp(results):
         return _flat(space, float(results[0]), len(distinct), _scan(ranges, next_count, rng))
     cautions = []
-    if len(distinct) < len(results) and (results == results[first_runs][point_of_run]).all():
-        # Copied rows, or runs with one seed, would make a noisy objective pass for an exact one.
+    if has_copies:
         points, results, cautions = distinct, results[first_runs], [Note("equal-repeats")]
     x = np.column_stack([axis.position(values) for axis, values in zip(space.axes, points.T, strict=True)])
     data = Observations.pool(x, results, np.ones(len(x)), np.zeros(len(x)), maximize)

@@ -99,6 +99,8 @@ class DataTable:
             if "" not in wanted and (blank := [self.rows[i].number for i in kept if not column.cells[i]]):
                 warn(f"{column.name} is empty in {rows_text(blank)}, which {option('where')} leaves out.")
             kept = [index for index in kept if key(column.cells[index]) in wanted]
+            if len({column.cells[index] for index in kept}) > len(wanted):  # Perhaps 1 and 1,000.
+                self.refuse_unclear_marks(column.cells)
         return kept
 
     def with_rows(self, indices: Sequence[int]) -> Self:

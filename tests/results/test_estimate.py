@@ -173,3 +173,24 @@ def test_our_columns_give_way_to_the_users():
 def test_bad_input_names_its_cause(table, options, message):
     with pytest.raises(InputError, match=message):
         only_row(table, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"where": {"genotype": "Aa"}}])
+def test_genotypes_that_differ_only_in_case_are_not_pooled(options):
+    table = pd.concat([runs(0.3).assign(genotype="Aa"), runs(0.7).assign(genotype="AA")], ignore_index=True)
+    with pytest.raises(InputError, match="genotype has the spellings Aa, AA"):
+        only_row(table, **options)
+    assert only_row(table, ignore="genotype")["replicates"] == 60
+
+
+def test_labels_that_read_as_one_number_stay_apart():
+    table = pd.concat([runs(0.3).assign(batch="1.1"), runs(0.7).assign(batch="1.10")], ignore_index=True)
+    assert list(optistudy.estimate(table, over="x", maximize="y", by="batch").batch) == ["1.1", "1.10"]
+    table = table.replace({"batch": {"1.1": "1", "1.10": "1,000"}})
+    with pytest.raises(InputError, match="thousands mark"):
+        only_row(table, where={"batch": 1})
+
+
+def test_copied_rows_do_not_count_towards_the_fewest_runs():
+    with pytest.raises(InputError, match="at least 5 runs, and there are 3, not counting copies"):
+        only_row(pd.concat([runs(levels=3, repeats=1)] * 2, ignore_index=True))

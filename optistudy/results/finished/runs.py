@@ -1,5 +1,6 @@
 """A table of single runs, as the points and the results of each group."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +11,9 @@ from optistudy.checks import Warn
 from optistudy.errors import InputError
 from optistudy.search.problem import MAX_DIMENSIONS
 from optistudy.search.space import Array
-from optistudy.tables.cells import is_entry, is_missing, key, number
+from optistudy.tables.cells import is_entry, is_missing, is_text, key, number
 from optistudy.tables.columns import DataColumn
+from optistudy.tables.names import is_bookkeeping
 from optistudy.tables.rows import rows_text
 from optistudy.tables.table import DataTable, names_of
 from optistudy.wording.options import option, option_with_pair
@@ -88,8 +90,9 @@ def read_runs(table: DataTable, question: Question, selected: Sequence[DataColum
 
     members = _members(table, by)
     complete = [[index for index in indices if is_complete[index]] for indices in members.values()]
-    settled = [*used, *by.values(), *selected, *table.columns_named(question.ignore, "ignore")]
-    _check_other_columns(table, settled, complete, warn)
+    named = [*used, *by.values(), *table.columns_named(question.ignore, "ignore")]
+    _check_other_columns(table, [*named, *selected], complete, warn)
+    _check_letter_case([column for column in table.columns if column not in named], complete)
     groups = [
         Group(dict(zip(by, labels, strict=True)), values[indices, :-1], values[indices, -1])
         for labels, indices in zip(members, complete, strict=True)
@@ -149,9 +152,13 @@ def _members(table: DataTable, by: dict[str, DataColumn]) -> dict[tuple[object, 
 
 
 def _labels(column: DataColumn) -> list[object]:
-    """Its cells as numbers if all of them are numbers, and otherwise as text. An empty cell is None."""
+    """Its cells as numbers if they are all different numbers, unlike 1.1 and 1.10, and otherwise as text.
+
+    An empty cell is None.
+    """
     numbers = {cell: value for cell in set(column.cells) if (value := number(cell)) is not None}
-    if any(cell and (cell not in numbers or cell.endswith("%")) for cell in column.cells):
+    has_text = any(cell and (cell not in numbers or cell.endswith("%")) for cell in column.cells)
+    if has_text or len(set(numbers.values())) < len(numbers):
         return [cell or None for cell in column.cells]
     if all(value.is_integer() and abs(value) < 2**53 for value in numbers.values()):
         return [int(numbers[cell]) if cell else None for cell in column.cells]
@@ -181,6 +188,19 @@ def _check_other_columns(
             f"{plural(len(results), 'was', 'were')} not used. Add any setting of the runs to "
             f"{option('over')}, and list other results in {option('ignore')}."
         )
+
+
+def _check_letter_case(columns: list[DataColumn], groups: list[list[int]]) -> None:
+    """Refuses a column that passes for constant, or for one value of `where`, only if case is ignored."""
+    for column, indices in itertools.product(columns, groups):
+        spellings = list(filter(is_text, dict.fromkeys(column.cells[index] for index in indices)))
+        if len(spellings) > 1 and len(set(map(key, spellings))) == 1 and not is_bookkeeping(column.header):
+            name = column.header or str(column.position)
+            raise InputError(
+                f"{column.name} has the spellings {', '.join(spellings[:5])}, which may be different things: "
+                f"give {option('by', name)} to keep them apart, or {option('ignore', name)} to pool them",
+                option="by",
+            )
 
 
 def _unnamed_setting(column: DataColumn) -> InputError:
