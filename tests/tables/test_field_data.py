@@ -72,6 +72,10 @@ RESULT = {"column": "ResultMeasureValue"}
 SENSOR = {"time_column": "startDateTime", "column": "surfWaterNitrateMean", "unit": "uM"}
 
 
+def in_zones(first, last):
+    return RDB.replace("\tEST", f"\t{first}").replace("\tEDT", f"\t{last}")
+
+
 @pytest.fixture
 def read(tmp_path):
     """Each point in hours and µM."""
@@ -89,6 +93,8 @@ def read(tmp_path):
     ("text", "keys", "note"),
     [
         (RDB, MASS | {"column": "70001_99133"}, None),
+        (in_zones("UTC+1", "+02:00"), MASS | {"column": "70001_99133"}, None),
+        (in_zones("GMT", "BST"), MASS | {"column": "70001_99133"}, None),
         (RDB_SAMPLES, MASS | {"column": "p00631"}, "half the limit"),
         (PORTAL, RESULT | {"where": {"CharacteristicName": "nitrate"}}, "half the limit"),
         (NEON, SENSOR, "finalQF varies"),
@@ -118,6 +124,7 @@ def test_archives_are_read(read, text, keys, note):
 @pytest.mark.parametrize(
     ("text", "keys", "refusal"),
     [
+        (in_zones("CST", "EST"), MASS | {"column": "70001_99133"}, "several time zones"),
         (
             "Site,day,NO3 (uM)\nupper,0,2\nlower,1,90\nupper,2,3\n",
             {},

@@ -7,6 +7,7 @@ from optistudy.checks import Warn, shown, within
 from optistudy.errors import InputError
 from optistudy.scales import significant
 from optistudy.tables.cells import number
+from optistudy.tables.columns import DataColumn
 from optistudy.tables.dates import CLOCK, ORDERS, readings, written_date
 from optistudy.tables.rows import doubt
 from optistudy.tables.series.columns import SeriesColumns
@@ -22,6 +23,7 @@ _UNITS = {
 }
 _OTHER_UNITS = re.compile(r"(?i)(?<![a-z])(date|datum|week|wk|month|year|yr|ms|msec)s?(?![a-z])")
 _SUMMER_TIME = re.compile(r"[A-Z]{1,2}DT|[CEW]EST|BST|MESZ")
+_OFFSET = re.compile(r"Z|(?:UTC|GMT)?(?: ?([-+])(\d\d?):?([0-5]\d)?)?")
 _SPREADSHEET_DAYS = range(20_000, 70_000)
 """A spreadsheet keeps a date as its days since 1900. These are 1954 to 2091."""
 
@@ -115,13 +117,30 @@ def _dates(columns: SeriesColumns, keys: SeriesTable) -> list[datetime]:
 
 
 def _in_one_zone(hours: list[float], columns: SeriesColumns) -> list[float]:
-    """A column of time zones may change to summer time and back. The earliest row's zone is kept."""
+    """Allows for a column of time zones. The earliest row's zone is kept."""
     has_clock = any(":" in cell or (number(cell) or 0) % 1 for cell in columns.times)
     if columns.zone is None or not has_clock:
         return hours
-    summer = [bool(_SUMMER_TIME.fullmatch(cell)) for cell in columns.zone.cells]
-    first = summer[hours.index(min(hours))]
-    return [significant(hour - ahead + first) for hour, ahead in zip(hours, summer, strict=True)]
+    by_zone = _hours_ahead(columns.zone)
+    ahead = [by_zone[cell] for cell in columns.zone.cells]
+    first = ahead[hours.index(min(hours))]
+    return [significant(hour - shift + first) for hour, shift in zip(hours, ahead, strict=True)]
+
+
+def _hours_ahead(column: DataColumn) -> dict[str, float]:
+    """The zones must all be offsets such as UTC+2, or be one zone with its summer time."""
+    zones = list(dict.fromkeys(column.cells))
+    offsets = {zone: match for zone in zones if zone and (match := _OFFSET.fullmatch(zone))}
+    if len(offsets) == len(zones):
+        return {
+            zone: (-1 if match[1] == "-" else 1) * (int(match[2] or 0) + int(match[3] or 0) / 60)
+            for zone, match in offsets.items()
+        }
+    summer = {zone: float(bool(_SUMMER_TIME.fullmatch(zone))) for zone in zones}
+    if len(set(summer.values())) < len(zones):
+        listed = ", ".join(zone or "empty" for zone in zones[:5])
+        raise InputError(f"{column.name} has several time zones ({listed}): write each as in UTC+2")
+    return summer
 
 
 def _start_date(start: object) -> datetime:
