@@ -7,7 +7,7 @@ nothing is known, such as a user's function.
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import zip_longest
@@ -350,6 +350,10 @@ class Model(ABC):
         return {}
 
     # Simulating. A replicate is a pure function of the values and its seed, whatever shares its batch.
+
+    def preparation(self, values: Values) -> Hashable:
+        """Points for which this is equal need the same of `prepare`."""
+        return values.get(self.selector or "")
 
     @abstractmethod
     def prepare(self, points: Iterable[Values]) -> None:

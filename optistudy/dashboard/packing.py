@@ -6,11 +6,9 @@ so that the browser unpacks only what it shows.
 """
 
 import base64
-import gc
 import json
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import NotRequired, TypedDict
 
 from pydantic_core import PydanticSerializationError, to_json
@@ -18,6 +16,7 @@ from pydantic_core import PydanticSerializationError, to_json
 from optistudy.dashboard.blocks import Block, Choice, Option, SortableTable
 from optistudy.dashboard.drawing.plot import Plot
 from optistudy.dashboard.drawing.style import TEMPLATE, PlotlyJson
+from optistudy.garbage import without_garbage_collection
 
 _CHUNK_BYTES = 256 * 1024
 """Branches compress best together, but the browser must unpack a whole chunk at once."""
@@ -56,7 +55,7 @@ class BranchData(TypedDict):
 def pack(title: str, status: str, views: Views, first: str) -> PageData:
     """Empty views are left out. The page opens on `first` if that remains, and else on its first view."""
     packer = _Packer()
-    with _without_garbage_collection():
+    with without_garbage_collection():  # Plots hold no cycles.
         places = {name: packer.add(blocks) for name, build in views.items() if (blocks := build())}
     if first not in places:
         first = next(iter(places))
@@ -72,18 +71,6 @@ def pack_branch(blocks: list[Block]) -> BranchData:
 def pack_leaf(blocks: list[Block]) -> str:
     """A branch without choices, as a chunk of its own. It refers to no place, so it fits into any page."""
     return _compressed([_json_line(list(map(_fields, blocks)))], level=6)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Plots hold no cycles, and the collector would walk all the results again and again to find that out."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class _Packer:

@@ -80,6 +80,9 @@ class ActorBackend:
     def workers(self) -> int:
         return len(self._ready)
 
+    def expect(self, workers: int) -> None:
+        self._grow(workers)
+
     def accepts(self, queues: bool) -> bool:
         return bool(self._idle or (queues and self._half_full))
 

@@ -15,6 +15,9 @@ class InlineBackend:
     def workers(self) -> int:
         return 1
 
+    def expect(self, workers: int) -> None:
+        pass
+
     def accepts(self, queues: bool) -> bool:
         return self._job is None
 

@@ -77,6 +77,9 @@ class Backend(Protocol):
         """How many workers are ready."""
         ...
 
+    def expect(self, workers: int) -> None:
+        """Starts up to so many workers ahead of their jobs."""
+
     def accepts(self, queues: bool) -> bool:
         """Whether a job of this kind can be submitted now."""
         ...

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -23,7 +23,7 @@ from optistudy.filament.parameters import (
     PARAMETERS,
     RESULTS_VERSION,
 )
-from optistudy.filament.point import OVERRIDABLE, FilamentPoint
+from optistudy.filament.point import OVERRIDABLE, FilamentPoint, possible_kernel_parts
 from optistudy.filament.rules import BUILT_IN, Rule, load_rule
 from optistudy.filament.transients import carbon_notes, length_notes, small_ring_notes, transient_notes
 from optistudy.filament.words import FilamentWords
@@ -365,6 +365,9 @@ class FilamentModel(Model):
 
     def trace(self, values: Values, seed: int, moments: Sequence[float]) -> "CellHistory":
         return self._simulator().trace(self._without_medium(values), seed, moments, self.medium(values))
+
+    def preparation(self, values: Values) -> Hashable:
+        return values.get("strategy"), possible_kernel_parts(values)
 
     def prepare(self, points: Iterable[Values]) -> None:
         self._simulator().prepare(points)

@@ -22,6 +22,13 @@ than some rules. The model then runs with the default that is given here.
 """
 
 
+def possible_kernel_parts(values: Values) -> tuple[str, ...]:
+    """The `kernel_parts` of any point with these keys and this engine, such as a search may reach."""
+    keys = {"ends": ("filament_cells", "breakage"), "carbon": ("carbon_cost", "enclosed_fixation")}
+    named = (part for part, names in keys.items() if any(name in values for name in names))
+    return (values.get("engine", "implicit"), *named)
+
+
 @dataclass(frozen=True)
 class FilamentPoint:
     """Everything that determines a replicate, apart from its seed. `parameters.resolve_point` builds one.
@@ -93,6 +100,11 @@ class FilamentPoint:
     @property
     def is_euler(self) -> bool:
         return self.engine == "euler"
+
+    @property
+    def kernel_parts(self) -> list[str]:
+        """Those of the kernel's `PARTS` that its replicates call."""
+        return [self.engine, *["ends"] * self.has_ends, *["carbon"] * self.has_carbon]
 
     @property
     def level(self) -> float:

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from optistudy.errors import RunError
 from optistudy.execution.backends import Placement, open_backend
-from optistudy.running.dispatch import Dispatcher
+from optistudy.running.dispatch import USUAL_ROUND, Dispatcher
 from optistudy.running.progress import Reporter
 from optistudy.running.scheduler import RunTally, Scheduler
 from optistudy.running.signals import stop_signals
@@ -85,7 +85,8 @@ def run_study(
                     opened = open_backend(workplace, placement, reporter.warn, [*model.imports, *imports])
                     backend = stack.enter_context(opened)
                 with tally.timing("loading the model"):
-                    model.prepare(samples)  # Compiles once, here, so that no actor has to.
+                    backend.expect(USUAL_ROUND * len(unfinished))
+                    model.prepare(samples)  # The workers share whatever must be compiled.
                 dispatcher = Dispatcher(backend, study.time_limit)
             while unfinished:
                 scheduler = Scheduler(study, writer, journal, dispatcher, tally)

@@ -247,9 +247,12 @@ class Study:
         return frozenset(condition.id for condition in conditions)
 
     def samples(self, conditions: Iterable[Condition]) -> list[Values]:
-        """One point for each variant, which is all that `Model.prepare` needs."""
-        variants = {condition.values.get(self.model.selector or ""): condition for condition in conditions}
-        return [c.values | {d.name: d.low for d in c.dimensions} for c in variants.values()]
+        """One point for each `Model.preparation`, which is all that `Model.prepare` needs."""
+        points = (
+            c.values | (self.drawn_values(c)[0] if c.averaged else {}) | {d.name: d.low for d in c.dimensions}
+            for c in conditions
+        )
+        return list({self.model.preparation(point): point for point in points}.values())
 
     def setting(self, condition: Condition) -> dict[str, Any]:
         """The values that two conditions must share for their series to be compared."""

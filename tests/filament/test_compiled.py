@@ -11,8 +11,10 @@ from pathlib import Path
 import pytest
 
 import optistudy
+from optistudy.filament.point import possible_kernel_parts
 from optistudy.filament.simulation import compiled
 from optistudy.filament.simulation.simulator import Simulator
+from optistudy.study.reading import read_study
 
 RULE = """
 from optistudy.filament.rules import rule
@@ -71,7 +73,8 @@ def test_an_older_cpu_gives_the_same_digits():
 def folder(tmp_path):
     """A private cache with what is compiled so far, so that only the small rule is left to compile."""
     Simulator().prepare(POINTS)
-    shutil.copy(compiled.cache_folder() / f"{compiled.entry_name('core')}.kernel", tmp_path)
+    for key in ("loop", "part implicit", "rule random"):
+        shutil.copy(compiled.cache_folder() / f"{compiled.entry_name(key)}.kernel", tmp_path)
     return tmp_path
 
 
@@ -88,6 +91,30 @@ def test_of_several_cold_processes_one_compiles_and_a_damaged_entry_is_rebuilt(f
     output, message = finish(start(points, OPTISTUDY_CACHE_DIR=str(folder)))
     assert output == outputs[0]
     assert "Compiling" in message
+
+
+@pytest.mark.slow
+def test_a_point_compiles_only_what_it_lacks_and_needs(folder):
+    before = set(folder.glob("*.kernel"))
+    points = [POINTS[0] | {"carbon_cost": 2, "days": 2}]
+    output, message = finish(start(points, OPTISTUDY_CACHE_DIR=str(folder)))
+    assert (output, message.count("Compiling")) == (here(points), 1)
+    assert {path.stem for path in set(folder.glob("*.kernel")) - before} == {
+        compiled.entry_name("part carbon")
+    }
+
+
+def test_a_study_prepares_every_part_that_its_searches_can_reach():
+    """A part that is compiled within a replicate would count against its `time_limit`."""
+    fixed = {"strategy": "random", "f": 0.1}
+    for keys, parts in [
+        ({"conditions": fixed}, {"implicit"}),
+        ({"conditions": [fixed | {"engine": "euler"}, fixed]}, {"implicit", "euler"}),
+        ({"conditions": [fixed | {"filament_cells": 10}, fixed]}, {"implicit", "ends"}),
+        ({"conditions": fixed, "search": {"carbon_cost": {"low": 0, "high": 2}}}, {"implicit", "carbon"}),
+    ]:
+        study = read_study(keys, lambda warning: None)
+        assert {p for point in study.samples(study.conditions) for p in possible_kernel_parts(point)} == parts
 
 
 def test_a_copied_install_shares_the_cache_until_any_source_file_changes(folder, tmp_path_factory):

@@ -12,7 +12,8 @@ from numba.np.unsafe import ndarray
 
 from optistudy.filament.declarations import Rule
 from optistudy.filament.kernel import diagnosis, run
-from optistudy.filament.kernel.jit import NO_WRAPPERS, OPTIONS, STATE
+from optistudy.filament.kernel.jit import KERNEL_OPTIONS, NO_WRAPPERS, OPTIONS, SEPARATE, STATE
+from optistudy.filament.kernel.state import PARTS
 from optistudy.filament.kernel.stopping import StoppableCompiler, make_stoppable
 from optistudy.filament.kernel.view import RING, state_of
 from optistudy.user_code.fingerprint import enclosed_by, globals_of, instructions, is_jitted
@@ -24,12 +25,18 @@ _LOOK_UPS = ("LOAD_ATTR", "LOAD_METHOD")
 to_fixed_tuple: Any = ndarray.to_fixed_tuple
 
 
-def engine() -> Any:
+def main_loop() -> Any:
     return numba.cfunc(types.int64(STATE), **OPTIONS)(run.advance)
 
 
+def part(name: str) -> dict[str, Any]:
+    """The functions of one of `PARTS`, by their names."""
+    functions = {field: SEPARATE[field] for field in PARTS[name]}
+    return {field: numba.cfunc(kind, **OPTIONS)(function) for field, (function, kind) in functions.items()}
+
+
 def built_in_rule(rule: Rule) -> Any:
-    place, count = _Jitter(rule.name, OPTIONS).jit(rule.place), len(rule.parameters)
+    place, count = _Jitter(rule.name, KERNEL_OPTIONS).jit(rule.place), len(rule.parameters)
 
     def call(ring: Any) -> None:
         place(ring, *to_fixed_tuple(state_of(ring).rule_parameters, count))

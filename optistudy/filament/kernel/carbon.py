@@ -12,7 +12,7 @@ other functions here, which give the plain values at a point without carbon.
 
 from optistudy.filament.kernel.cells import total
 from optistudy.filament.kernel.ends import filament_stop, first_lanes
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
+from optistudy.filament.kernel.jit import Pointer, inlined, separate
 from optistudy.filament.kernel.lanes import add_up, doubles, load, store, where
 from optistudy.filament.kernel.state import EMPTY, HETEROCYST, VEGETATIVE, WIDTH, State
 
@@ -61,10 +61,9 @@ def _limit_filament(state: State, start: int, stop: int) -> None:
             shares[cell] *= supply / demand
 
 
-@kernel
+@separate
 def share_carbon(state: State) -> None:
     """Bring `limited_rate`, `fixing_share` and `fixing_total` up to date, if any cell or link has changed."""
-    never_inline()
     # Every division, commitment, maturation and break raises this sum, and a cut resets `census`.
     census = state.cells + 2 * state.heterocysts - state.committed + state.breaks
     if census == state.census:

@@ -10,7 +10,7 @@ from typing import Any
 from numba.cpython.unsafe import numbers
 
 from optistudy.filament.kernel.cells import ln, rotate_cells, touches_heterocyst, trailing_zeros, uniform
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
+from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline, separate
 from optistudy.filament.kernel.lanes import Lanes, add_up, bits, doubles, lanes_of, load, store, where
 from optistudy.filament.kernel.state import EMPTY, WIDTH, State
 
@@ -28,10 +28,9 @@ def _exponential(state: State) -> float:
     return -ln(1 - uniform(state))
 
 
-@kernel
+@separate
 def lay_out(state: State) -> None:
     """Divide the starting cells into filaments of `filament_cells`, if that is set, and prepare breakage."""
-    never_inline()
     for first in range(0, state.cells if state.filament_cells else 0, max(state.filament_cells, 1)):
         state.broken[min(first + state.filament_cells, state.cells) - 1] = 1.0
         state.breaks += 1
@@ -39,14 +38,13 @@ def lay_out(state: State) -> None:
         state.hazard_left = _exponential(state)
 
 
-@kernel
+@separate
 def break_links(state: State, until: float) -> None:
     """Break each whole link with the probability 1 − exp(−hazard), for the time since the last call.
 
     A link's hazard is its rate of breakage times that time. The links use up an exponential random number in
     turn, and the link that exhausts it breaks. This is exact, and needs one random number for each break.
     """
-    never_inline()
     if until <= state.broken_until:
         return
     usual, state.broken_until = (until - state.broken_until) * state.breakage, until

@@ -6,7 +6,7 @@ from optistudy.filament.kernel import flask
 from optistudy.filament.kernel.carbon import fixing_cells, full_rates
 from optistudy.filament.kernel.cells import touches_heterocyst
 from optistudy.filament.kernel.ends import close_broken_links
-from optistudy.filament.kernel.jit import inlined, kernel
+from optistudy.filament.kernel.jit import inlined, separate
 from optistudy.filament.kernel.lanes import add_up, doubles, load, smaller, store, where
 from optistudy.filament.kernel.state import EMPTY, HETEROCYST, VEGETATIVE, WIDTH, State
 
@@ -64,7 +64,7 @@ def _run_clocks(state: State) -> None:
         store(low_since, i, where(load(nitrogen, i) <= level, running, math.inf))
 
 
-@kernel
+@separate
 def step(state: State) -> None:
     """Advance every cell by one short step."""
     if state.starting_volume:

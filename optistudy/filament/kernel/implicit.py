@@ -44,7 +44,7 @@ from optistudy.filament.kernel.carbon import fixing_cells, full_rates
 from optistudy.filament.kernel.cells import total, touches_heterocyst
 from optistudy.filament.kernel.ends import close_broken_links
 from optistudy.filament.kernel.extrapolation import extrapolate
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
+from optistudy.filament.kernel.jit import Pointer, inlined, separate
 from optistudy.filament.kernel.lanes import (
     Lanes,
     add_up,
@@ -278,12 +278,11 @@ def _many_turn_low(state: State) -> bool:
     return add_up(newly_low) > max(state.largest_onset * state.cells, FEWEST_SUDDEN)
 
 
-@kernel
+@separate
 def step(state: State) -> bool:
     """Advance every cell by `state.step` seconds. If the step is rejected, change no cell and
     return False.
     """
-    never_inline()
     rows = (state.cells + LANES - 1) // LANES
     if state.starting_volume:
         flask.begin_long_step(state)

@@ -8,13 +8,16 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
+from optistudy.filament.kernel.linking import KernelCompiler
 from optistudy.filament.kernel.state import State
 
 # No fastmath: reordered or fused arithmetic would round differently from one CPU to the next.
 # No runtime (_nrt): the kernels allocate nothing, and reference counts would cost more than a small step.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "boundscheck": False}
 NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+KERNEL_OPTIONS: dict[str, Any] = OPTIONS | {"pipeline_class": KernelCompiler}
 
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 """Retyped, since callers do not pass the typing context that is an intrinsic's first argument."""
@@ -25,12 +28,12 @@ Pointer = Any
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other compiled functions call."""
-    return numba.njit(**OPTIONS, **NO_WRAPPERS)(function)
+    return numba.njit(**KERNEL_OPTIONS, **NO_WRAPPERS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A kernel that is always merged into its caller, which keeps its vectors in registers."""
-    return numba.njit(forceinline=True, **OPTIONS, **NO_WRAPPERS)(function)
+    return numba.njit(forceinline=True, **KERNEL_OPTIONS, **NO_WRAPPERS)(function)
 
 
 def _numba_type(kind: Any) -> Any:
@@ -58,6 +61,30 @@ STATE = _StateType(
     ctypes.sizeof(State),
     aligned=True,
 )
+
+SEPARATE: dict[str, tuple[Callable[..., Any], Any]] = {}
+"""Each `separate` function and its signature, by its name in `state.PARTS`."""
+
+
+def separate(function: Callable[..., Any]) -> Any:
+    """A kernel that is compiled on its own, and called through the address that the state holds.
+
+    It takes the state and at most one float, and returns a bool or nothing.
+    """
+    name = f"{function.__module__.rpartition('.')[2]}_{function.__name__}"
+    kinds = {State: STATE, float: types.float64, bool: types.boolean, None: types.none}
+    *parameters, result = (kinds[kind] for kind in function.__annotations__.values())
+    signature = result(*parameters)
+    SEPARATE[name] = function, signature
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(context.get_value_type(result), [argument.type for argument in arguments])
+        field = cgutils.get_record_member(builder, arguments[0], STATE.offset(name), kind.as_pointer())
+        return builder.call(builder.load(field), arguments)
+
+    if len(parameters) == 1:
+        return intrinsic(lambda _, state: (signature, generate))
+    return intrinsic(lambda _, state, number: (signature, generate))
 
 
 @intrinsic

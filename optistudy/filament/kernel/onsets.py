@@ -15,7 +15,7 @@ Times here are shares of the step. `implicit.py` defines the storage, the surplu
 import math
 
 from optistudy.filament.kernel.cells import trailing_zeros
-from optistudy.filament.kernel.jit import Pointer, inlined, kernel, never_inline
+from optistudy.filament.kernel.jit import Pointer, inlined, separate
 from optistudy.filament.kernel.lanes import bits, load
 from optistudy.filament.kernel.state import HETEROCYST, WIDTH, State
 
@@ -106,10 +106,9 @@ def _order_stretch(state: State, start: int, stop: int) -> None:
             state.low_since[cell] = state.time + state.step * squeezed
 
 
-@kernel
+@separate
 def order_onsets(state: State) -> None:
     """Call this after the clocks of a broken ring have been run, and before its cells grow."""
-    never_inline()
     broken, low_since, done = state.broken, state.low_since, 0
     broken[-1] = 1.0
     for first in range(0, state.cells, WIDTH):

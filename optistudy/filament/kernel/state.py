@@ -72,6 +72,17 @@ ARRAYS: dict[str, type] = {
 }
 """Every array, with its C type. Each has room for `capacity` cells, and a margin at both ends."""
 
+PARTS = {
+    "implicit": ("implicit_step",),
+    "euler": ("euler_step",),
+    "ends": ("ends_lay_out", "ends_break_links", "onsets_order_onsets"),
+    "carbon": ("carbon_share_carbon",),
+}
+"""The parts that are compiled only for the points that need them, with their `jit.separate` functions.
+
+Each function is named by its module and its own name, as is the field of the state that holds its address.
+"""
+
 
 class Status(enum.IntEnum):
     """Why the compiled code has returned."""
@@ -119,6 +130,7 @@ class State(ctypes.Structure):
         *_all(c_double, "breakage", "junction_breakage", "carbon_cost", "enclosed_fixation"),
         *_all(c_int64, "starting_cells", "max_cells", "filament_cells", "has_ends", "has_carbon"),
         ("rule", c_int64),  # its address
+        *((name, c_int64) for names in PARTS.values() for name in names),
         ("rule_parameters", c_double * MAX_RULE_PARAMETERS),
         # A changing medium: knots, from each of which the uptake runs straight to the next; or a flask.
         ("knots", c_int64),

@@ -13,7 +13,7 @@ from numba.np.arrayobj import make_array, populate_array
 
 from optistudy.filament.kernel.cells import append_lanes, uniform
 from optistudy.filament.kernel.ends import cells_to_end
-from optistudy.filament.kernel.jit import OPTIONS, STATE, Pointer, inlined, intrinsic
+from optistudy.filament.kernel.jit import KERNEL_OPTIONS, NO_WRAPPERS, STATE, Pointer, inlined, intrinsic
 from optistudy.filament.kernel.lanes import bits, load
 from optistudy.filament.kernel.signals import signal
 from optistudy.filament.kernel.state import (
@@ -52,7 +52,8 @@ def _offer(register: Callable[..., Any], function: Callable[..., Any]) -> None:
         return function
 
     choose.__wrapped__ = function  # type: ignore[attr-defined]
-    register(RingType, function.__name__, jit_options={**OPTIONS, "forceinline": True}, strict=False)(choose)
+    options = KERNEL_OPTIONS | NO_WRAPPERS | {"forceinline": True}
+    register(RingType, function.__name__, jit_options=options, strict=False)(choose)
 
 
 attribute, method = partial(_offer, overload_attribute), partial(_offer, overload_method)

@@ -8,12 +8,13 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import importlib
 import os
 import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from optistudy.filament.kernel import watch
 from optistudy.filament.kernel.state import State
 from optistudy.filament.strategies import BUILT_IN
 from optistudy.files import why_no_locks
+from optistudy.garbage import without_garbage_collection
 
 _Code = dict[str, tuple[str, Any]]
 """By function: its symbol, and its library as numba serialises it."""
@@ -45,71 +47,104 @@ class _Entry(NamedTuple):
         return bool(self.code) and all(map(address_of_symbol, self.symbols))
 
 
+class _Unit(NamedTuple):
+    """The functions that are compiled together, into one entry."""
+
+    key: str
+    title: str
+    compile: Callable[[Any], dict[str, Any]]
+    """It is given the module `kernel.build`, which is slow to import."""
+
+
+class _Busy(Exception):
+    """Another process is compiling the unit."""
+
+
+_SIMULATOR = "the simulator (once on this machine; about 10 s)"
+_LOOP = _Unit("loop", _SIMULATOR, lambda build: {"loop": build.main_loop()})
 _loaded: dict[str, dict[str, int]] = {}
 _libraries: list[Any] = []  # the addresses are valid only while these live
 _thread_lock = threading.Lock()
 
 
+def prepare(parts: Iterable[str], rules: Iterable[Rule]) -> None:
+    """Compiles or loads the main loop, these of `PARTS`, and these rules.
+
+    Processes that do so at once share the work: each first takes what no other has begun.
+    """
+    units = [_LOOP, *map(_part, parts), *map(_rule, rules)]
+    units.sort(key=lambda unit: unit.title == _SIMULATOR)  # A user's rule may not compile, so it is first.
+    for waits in (False, True):
+        for unit in units:
+            _load(unit, waits)
+
+
 @functools.cache
 def engine() -> Callable[[State], int]:
     """`kernel.run.advance`. It releases the GIL."""
-    return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(State))(_core()["engine"])
+    return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.POINTER(State))(_addresses(_LOOP)["loop"])
+
+
+def part_addresses(name: str) -> dict[str, int]:
+    """The addresses of the functions of one of `PARTS`, by the fields of the state that are to hold them."""
+    return _addresses(_part(name))
 
 
 def rule_address(rule: Rule) -> int:
     """The address of the rule's machine code, which is compiled or loaded if necessary."""
+    return _addresses(_rule(rule))["rule"]
+
+
+def _part(name: str) -> _Unit:
+    return _Unit(f"part {name}", _SIMULATOR, lambda build: build.part(name))
+
+
+def _rule(rule: Rule) -> _Unit:
     if rule.name in BUILT_IN:
-        return _core()[rule.name]
-
-    def compile_rule() -> dict[str, Any]:
-        from optistudy.filament.kernel import build
-
-        return {"rule": build.users_rule(rule)}
-
+        return _Unit(f"rule {rule.name}", _SIMULATOR, lambda build: {"rule": build.built_in_rule(rule)})
     _start_runtime()
-    return _addresses(rule.digest, f"the rule {rule.name}", compile_rule)["rule"]
-
-
-def _core() -> dict[str, int]:
-    def compile_core() -> dict[str, Any]:
-        from optistudy.filament.kernel import build
-
-        rules = {name: build.built_in_rule(rule) for name, rule in BUILT_IN.items()}
-        return {"engine": build.engine(), **rules}
-
-    return _addresses("core", "the simulator (once on this machine; about 15 s)", compile_core)
+    return _Unit(rule.digest, f"the rule {rule.name}", lambda build: {"rule": build.users_rule(rule)})
 
 
 def entry_name(key: str) -> str:
     return hashlib.sha256(_fingerprint() + key.encode()).hexdigest()[:32]
 
 
-def _addresses(key: str, title: str, compile_all: Callable[[], dict[str, Any]]) -> dict[str, int]:
+def _addresses(unit: _Unit) -> dict[str, int]:
+    _load(unit, waits=True)
+    return _loaded[unit.key]
+
+
+def _load(unit: _Unit, waits: bool) -> None:
+    """Unless it `waits`, a unit that another process is compiling stays unloaded."""
     with _thread_lock:
-        if key not in _loaded:
-            with interruptions.held() as hold:
-                _loaded[key] = _load_or_compile(entry_name(key), title, compile_all, hold)
-        return _loaded[key]
+        if unit.key not in _loaded:
+            with interruptions.held() as hold, contextlib.suppress(_Busy):
+                _loaded[unit.key] = _load_or_compile(unit, hold, waits)
 
 
-def _load_or_compile(
-    name: str, title: str, compile_all: Callable[[], dict[str, Any]], hold: interruptions.Hold
-) -> dict[str, int]:
-    folder = cache_folder()
+def _load_or_compile(unit: _Unit, hold: interruptions.Hold, waits: bool) -> dict[str, int]:
+    folder, name = cache_folder(), entry_name(unit.key)
     if (entry := _read(folder, name)) is None:
-        with _exclusive(folder, name, hold):
+        if unit.title == _SIMULATOR:
+            _announce_simulator()
+        with _exclusive(folder, name, hold, waits):
             if (entry := _read(folder, name)) is None:  # or another process compiled it while we waited
-                functions = _compile(title, compile_all, hold)
+                functions = _compile(unit, hold)
                 _write(folder, name, _entry(functions))
                 return {key: function.address for key, function in functions.items()}
     if entry.can_link():
         return _link(entry.code)
-    return {key: function.address for key, function in _compile(title, compile_all, hold).items()}
+    return {key: function.address for key, function in _compile(unit, hold).items()}
 
 
-def _compile(
-    title: str, compile_all: Callable[[], dict[str, Any]], hold: interruptions.Hold
-) -> dict[str, Any]:
+@functools.cache
+def _announce_simulator() -> None:
+    """Once for all its units, and even if it is the workers that compile them."""
+    print(f"Compiling {_SIMULATOR}...", file=sys.stderr, flush=True)
+
+
+def _compile(unit: _Unit, hold: interruptions.Hold) -> dict[str, Any]:
     from numba.core import event
 
     class BetweenPasses(event.Listener):
@@ -121,9 +156,10 @@ def _compile(
         def on_end(self, _: object) -> None:
             pass
 
-    print(f"Compiling {title}...", file=sys.stderr, flush=True)
-    with event.install_listener("numba:run_pass", BetweenPasses()):
-        functions = compile_all()
+    if unit.title != _SIMULATOR:
+        print(f"Compiling {unit.title}...", file=sys.stderr, flush=True)
+    with event.install_listener("numba:run_pass", BetweenPasses()), without_garbage_collection():
+        functions = unit.compile(importlib.import_module("optistudy.filament.kernel.build"))
     _libraries.extend(functions.values())
     return functions
 
@@ -222,7 +258,9 @@ def _candidates() -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _exclusive(folder: Path | None, name: str, hold: interruptions.Hold) -> Iterator[None]:
+def _exclusive(
+    folder: Path | None, name: str, hold: interruptions.Hold, waits: bool = True
+) -> Iterator[None]:
     """The lock dies with its process. Where locks do not work, racing wastes time but harms nothing."""
     from filelock import FileLock, Timeout
 
@@ -231,8 +269,10 @@ def _exclusive(folder: Path | None, name: str, hold: interruptions.Hold) -> Iter
     with contextlib.ExitStack() as stack:
         while folder is not None:
             try:
-                stack.enter_context(FileLock(folder / f"{name}.lock", timeout=0.1))
+                stack.enter_context(FileLock(folder / f"{name}.lock", timeout=0.1 if waits else 0))
             except Timeout:
+                if not waits:
+                    raise _Busy from None
                 hold.release()
                 continue
             except (OSError, NotImplementedError):

@@ -52,6 +52,9 @@ class ReplicateRunner:
         self._rule, self._is_users = rule, rule.name not in BUILT_IN
         self._advance = compiled.engine()
         self._attached: dict[str, NDArray[Any]] = {}
+        for part in point.kernel_parts:
+            for field, address in compiled.part_addresses(part).items():
+                setattr(state, field, address)
         _set_model(state, point)
         self._set_medium()
         self._set_timetable(point)

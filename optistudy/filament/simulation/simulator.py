@@ -11,6 +11,7 @@ from optistudy.errors import InputError
 from optistudy.filament.kernel.state import COMMITTED, HETEROCYST, VEGETATIVE, Counted
 from optistudy.filament.media.medium import Medium
 from optistudy.filament.parameters import END_LABELS, METRICS, PARAMETERS, check_value, checked_point
+from optistudy.filament.point import possible_kernel_parts
 from optistudy.filament.rules import Rule, load_rule
 from optistudy.filament.simulation import compiled, measurements
 from optistudy.filament.simulation.cell_history import CellHistory, follow
@@ -62,9 +63,10 @@ class Simulator:
 
     def prepare(self, points: Iterable[Values]) -> None:
         """Compile or load what these points need. Raises `InputError` for a rule that does not compile."""
-        for strategy in dict.fromkeys(point["strategy"] for point in points):
-            compiled.rule_address(self._find(strategy))
-            compiled.engine()
+        points = list(points)
+        parts = dict.fromkeys(part for point in points for part in possible_kernel_parts(point))
+        if rules := [self._find(name) for name in dict.fromkeys(point["strategy"] for point in points)]:
+            compiled.prepare(parts, rules)
 
     def simulate(
         self,
