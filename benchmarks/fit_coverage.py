@@ -173,9 +173,7 @@ def fit_case(case: int, seed: int) -> tuple[str, dict[str, float], FitWaves]:
         }
         plan, effort = read_fit(file, None, None, lambda warning: None)
         waves = FitWaves(plan, effort, out := Path(folder, "search"))
-        run_study(
-            waves.study, out, Placement("inline"), Reporter(quiet=True), lambda tally: None, extend=waves
-        )
+        run_study(waves.study, out, Placement("inline"), Reporter(quiet=True), lambda *_: None, extend=waves)
     return form, truth, waves
 
 

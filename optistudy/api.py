@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optistudy.checks import out_folder
-from optistudy.dashboard.shares import share_maker, splice
+from optistudy.dashboard.shares import share_maker
 from optistudy.errors import InputError
 from optistudy.execution.backends import Placement, one_ray
+from optistudy.outputs import write_outputs
 from optistudy.results.fronts import with_levels
 from optistudy.results.racing import Race
 from optistudy.results.run import Run
 from optistudy.results.sweeps.waves import Waves
 from optistudy.running.point import Simulation, simulate_point
 from optistudy.running.progress import Reporter
-from optistudy.running.runner import Extend, run_study
+from optistudy.running.runner import Delegate, Extend, run_study
 from optistudy.running.scheduler import RunTally
 from optistudy.running.signals import stop_signals
 from optistudy.storage import directory
@@ -108,18 +109,10 @@ def _run(
     dashboard: bool,
     extend: Extend | None = None,
 ) -> Results:
-    def write_outputs(tally: RunTally) -> Results:
+    def finish(tally: RunTally, delegate: Delegate | None) -> Results:
         with tally.timing("tables"):
             results = Results(folder)
-            table = results.optima_csv
-        try:
-            directory.write_whole(folder / directory.OPTIMA, table)
-        finally:  # The table may be open in a spreadsheet.
-            if dashboard:
-                with tally.timing("page"):
-                    directory.write_whole(folder / directory.DASHBOARD, _page(results, tally.page_shares))
-            elif tally.conditions:
-                (folder / directory.DASHBOARD).unlink(missing_ok=True)  # It would show older results.
+        write_outputs(results, tally, delegate, dashboard)
         results.seconds = tally.seconds
         return results
 
@@ -131,7 +124,7 @@ def _run(
         extend = _race(study, folder)
     elif study.front:
         extend = partial(with_levels, study)
-    return run_study(study, folder, placement, reporter, write_outputs, share, imports, extend)
+    return run_study(study, folder, placement, reporter, finish, share, imports, extend)
 
 
 def _race(study: Study, folder: Path) -> Extend:
@@ -161,12 +154,6 @@ def _waves(study: Study, folder: Path, reporter: Reporter) -> Extend:
         return replace(extended, warnings=tuple(cautions))
 
     return extend
-
-
-def _page(results: Results, shares: dict[str, bytes]) -> str:
-    page = results.dashboard()
-    splice(page.catalog, shares)
-    return page.html
 
 
 def load(path: str | os.PathLike[str]) -> Results:

@@ -97,8 +97,12 @@ class Dashboard:
 
     def render(self, version: str | None = None) -> str:
         """With a `version`, the page asks its server for newer data."""
-        headline = finding(self.catalog, self.catalog.lines or self.catalog.members)
-        return document(self.data, " ".join(headline), version)
+        return document(self.data, self.summary, version)
+
+    @cached_property
+    def summary(self) -> str:
+        """What the page says without JavaScript."""
+        return " ".join(finding(self.catalog, self.catalog.lines or self.catalog.members))
 
     def write(self, out: str | os.PathLike[str]) -> None:
         write_export(Path(out).expanduser(), self.html)

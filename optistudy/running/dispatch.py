@@ -7,18 +7,23 @@ round that fails reports its first failing replicate.
 import math
 from collections import Counter, deque
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import chain, repeat
+from typing import Any, NamedTuple
 
+from optistudy.errors import RunError
 from optistudy.execution.jobs import Backend, Done, End, Job, Lost
 from optistudy.model import Batch, join
 from optistudy.running.evaluation import Failure, SeededPoint, SeededPoints
-from optistudy.running.tasks import Advance, Advanced, Simulate, Simulated, size_of
+from optistudy.running.tasks import Advanced, AdvanceEach, Simulate, Simulated, Task, size_of
 from optistudy.storage.records import Checkpoint
 
 JOB_SECONDS = 1.0
 """The usual length of a job, which dwarfs a message's cost. The last jobs are shorter, to end together."""
 SHORTEST_JOB_SECONDS = 0.02
+DRIVER_SECONDS = 0.004
+"""Twice what a job costs the driver. Jobs last this long for each one under way, so that it keeps up."""
 TRIES = 3
 USUAL_ROUND = 32
 """Until the first worker is ready, each condition is assumed to have work for this many workers."""
@@ -125,10 +130,10 @@ class Dispatcher:
     def __init__(self, backend: Backend, time_limit: float | None = None) -> None:
         """With a `time_limit`, every replicate is a job of its own."""
         self.backend, self._time_limit = backend, time_limit
-        self._calls: deque[tuple[str, Job]] = deque()
+        self._calls: deque[Job] = deque()
         self._queue: deque[_SpreadRound] = deque()
         self._retries: deque[tuple[_SpreadRound, int, int]] = deque()
-        self._calling: dict[Job, str] = {}
+        self._calling: set[Job] = set()
         self._pieces: dict[Job, tuple[_SpreadRound, int, int]] = {}
         self._restored: list[_SpreadRound] = []
         """Rounds that their checkpoints complete, with nothing to simulate."""
@@ -138,9 +143,23 @@ class Dispatcher:
         """The cost of one replicate, as last measured."""
         self.busy_seconds = self.simulated_seconds = 0.0
 
-    def call(self, key: str, task: Advance, queues: bool) -> None:
-        """Queue a task for one worker. If it is lost, the caller decides what follows."""
-        self._calls.append((key, Job(task, queues)))
+    def call(self, task: AdvanceEach, queues: bool) -> None:
+        """Queue a task for one worker. If a condition is lost, the caller decides what follows."""
+        self._calls.append(Job(task, queues))
+
+    def delegate(self, task: Task) -> Any:
+        """The result of a task that the driver could run itself. None if no worker is idle, or it is lost."""
+        if not self.backend.accepts(queues=False):
+            return None
+        self.backend.submit(job := Job(task))
+        with suppress(RunError):
+            while (end := dict(self.backend.wait(0)).get(job)) is None:
+                pass
+            return end.result if isinstance(end, Done) else None
+        return None
+
+    def shortest_job(self) -> float:
+        return max(SHORTEST_JOB_SECONDS, DRIVER_SECONDS * (len(self._calling) + len(self._pieces)))
 
     def spread(
         self, key: str, points: SeededPoints, seconds: float | None = None, known: Iterable[Checkpoint] = ()
@@ -179,7 +198,8 @@ class Dispatcher:
         conditions = (len(self._calls) + more) * (1 if self.workers() else USUAL_ROUND)
         for job, end in self.backend.wait(self._backlog + len(self._retries) + conditions):
             if job in self._calling:
-                ended.append((self._calling.pop(job), end if isinstance(end, Lost) else self._advanced(end)))
+                self._calling.remove(job)
+                ended += self._advanced(job.task, end)
                 continue
             round_, start, stop = self._pieces.pop(job)
             if not round_.settled:
@@ -188,13 +208,17 @@ class Dispatcher:
                     ended.append((round_.key, SimulatedRound(round_.result(), round_.seconds)))
         return ended
 
-    def _advanced(self, end: Done) -> Advanced:
-        advanced: Advanced = end.result
+    def _advanced(self, task: AdvanceEach, end: End) -> list[tuple[str, Advanced | Lost]]:
+        """A condition that was not reached is lost without blame. So are several that killed a worker."""
+        keys = [each.condition.id for each in task.tasks]
+        if isinstance(end, Lost):
+            return [(key, end if len(keys) == 1 else Lost()) for key in keys]
         self.busy_seconds += end.seconds
-        self.simulated_seconds += advanced.simulated_seconds
-        if advanced.simulated_seconds:
-            self.replicate_seconds = advanced.replicate_seconds
-        return advanced
+        for advanced in end.result:
+            self.simulated_seconds += advanced.simulated_seconds
+            if advanced.simulated_seconds:
+                self.replicate_seconds = advanced.replicate_seconds
+        return list(zip(keys, chain(end.result, repeat(Lost())), strict=False))
 
     def _submit(self) -> None:
         """Submits jobs while the backend takes them: first retries, then calls, then pieces of rounds."""
@@ -206,11 +230,11 @@ class Dispatcher:
                 self._send(round_, start, stop, queues=False)
             self._retries.popleft()
         while self._calls:
-            key, job = self._calls[0]
+            job = self._calls[0]
             if not self.backend.accepts(job.queues):
                 return
             self._calls.popleft()
-            self._calling[job] = key
+            self._calling.add(job)
             self.backend.submit(job)
         while self._queue:
             round_ = self._queue[0]
@@ -230,7 +254,7 @@ class Dispatcher:
         if seconds is None or self._time_limit is not None:
             return 1, False
         fair_share = math.ceil(self._backlog / max(self.workers(), 1))
-        size = max(1, int(min(JOB_SECONDS / seconds, max(fair_share, SHORTEST_JOB_SECONDS / seconds))))
+        size = max(1, int(max(min(JOB_SECONDS / seconds, fair_share), self.shortest_job() / seconds)))
         return size, seconds <= JOB_SECONDS and fair_share > 2 * size
 
     def _send(self, round_: _SpreadRound, start: int, stop: int, queues: bool) -> None:

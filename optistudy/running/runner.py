@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from optistudy.errors import RunError
 from optistudy.execution.backends import Placement, open_backend
@@ -13,6 +13,7 @@ from optistudy.running.progress import Reporter
 from optistudy.running.scheduler import RunTally, Scheduler
 from optistudy.running.signals import stop_signals
 from optistudy.running.tasks import ShareMaker, StudyWorkplace
+from optistudy.running.workload import Workload
 from optistudy.storage import directory, store
 from optistudy.storage.compatibility import checked_bases
 from optistudy.storage.journal import Journal, stored_lines
@@ -25,6 +26,8 @@ from optistudy.wording.text import count
 T = TypeVar("T")
 Extend = Callable[[Mapping[str, Outcome]], Study]
 """From the stored outcomes, the study with the conditions that they call for."""
+Delegate = Callable[[Any], Any]
+"""Has a worker run a task, and returns its result; or None if no worker could."""
 
 
 def run_study(
@@ -32,16 +35,16 @@ def run_study(
     folder: Path,
     placement: Placement,
     reporter: Reporter,
-    finish: Callable[[RunTally], T],
+    finish: Callable[[RunTally, Delegate | None], T],
     share: ShareMaker | None = None,
     imports: Iterable[str] = (),
     extend: Extend | None = None,
 ) -> T:
     """Computes the conditions that `folder` lacks, and returns what `finish` returns.
 
-    `finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C. `imports` are
-    modules that it will need, which load while Ray starts. `extend` is called whenever every condition is
-    finished, until it adds none.
+    `finish` writes what is derived from the store. It runs under the lock, even after Ctrl-C, and may
+    delegate to the workers if they have ended their work. `imports` are modules that it will need, which load
+    while Ray starts. `extend` is called whenever every condition is finished, until it adds none.
     """
     model = study.model
     with stop_signals() as check_signals, ExitStack() as stack:
@@ -71,7 +74,7 @@ def run_study(
                 )  # The dashboard shows the warnings that it finds there.
             reporter.progress(tally)
 
-        scheduler = None
+        scheduler, delegate = None, None
         warned: set[str] = set()
         try:
             if unfinished:
@@ -88,8 +91,10 @@ def run_study(
                     backend.expect(USUAL_ROUND * len(unfinished))
                     model.prepare(samples)  # The workers share whatever must be compiled.
                 dispatcher = Dispatcher(backend, study.time_limit)
+                delegate = None if backend.blocks else dispatcher.delegate
+                workload = Workload(study)
             while unfinished:
-                scheduler = Scheduler(study, writer, journal, dispatcher, tally)
+                scheduler = Scheduler(study, writer, journal, dispatcher, workload, tally)
                 scheduler.run(unfinished, stored, report)
                 report()
                 if extend is None:
@@ -101,12 +106,12 @@ def run_study(
                     unfinished, writer, journal = _begin(study, folder, stored, retry=False)
                 stack.enter_context(closing(writer))
                 tally.conditions = tally.finished + len(_ids(unfinished) | _paused(study, stored))
-            results = finish(tally)
+            results = finish(tally, delegate)
         except KeyboardInterrupt:
             culprits = " and ".join(scheduler.culprits()[:3]) if scheduler else ""
             where = f" while running {culprits}" if culprits else ""
             reporter.warn(f"Interrupted{where}; writing the partial tables.")
-            finish(tally)
+            finish(tally, None)
             finished_count = len(study.all_conditions) - tally.conditions + tally.finished
             raise KeyboardInterrupt(
                 f"{finished_count:,} of {len(study.all_conditions):,} conditions are finished in "
@@ -114,7 +119,7 @@ def run_study(
             ) from None
         except RunError:
             with suppress(RunError):
-                finish(tally)
+                finish(tally, None)
             raise
         finally:
             reporter.clear()

@@ -1,9 +1,10 @@
 """Hands conditions to the workers, and stores the bytes that come back.
 
-With many cheap conditions a worker takes whole searches. With few or slow ones, each round is spread over
-the workers. Timing decides which, and changes no result.
+With many cheap conditions a worker takes whole searches, several at a time. With few or slow ones, each round
+is spread over the workers. Timing decides which, and changes no result.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -13,9 +14,10 @@ from dataclasses import dataclass, field
 from optistudy.errors import RunError
 from optistudy.execution.jobs import Lost, Sealed
 from optistudy.model import Batch
-from optistudy.running.dispatch import SHORTEST_JOB_SECONDS, TRIES, Dispatcher, SimulatedRound
+from optistudy.running.dispatch import TRIES, Dispatcher, SimulatedRound
 from optistudy.running.evaluation import Evaluation, Failure
-from optistudy.running.tasks import Advance, Advanced, fits_allowance
+from optistudy.running.tasks import Advance, Advanced, AdvanceEach, fits_allowance
+from optistudy.running.workload import Workload
 from optistudy.storage import failed_folders
 from optistudy.storage.compatibility import with_late_sources
 from optistudy.storage.journal import Journal
@@ -27,6 +29,11 @@ from optistudy.study.definition import Condition, Study
 
 WORKER_SECONDS = 2.0
 """How long a worker may keep a condition before it reports. An interruption loses up to this much."""
+LONGEST_SECONDS = 4.0
+"""It may keep conditions this long while much work remains, which spares the driver messages."""
+JOBS_LEFT = 8
+"""Batches shrink so that every worker still has this many jobs to come. They then end together."""
+LARGEST_BATCH = 200
 INLINE_SECONDS = 0.25
 """The same limit for the inline backend. It is shorter, because no progress is shown meanwhile."""
 COMMIT_SECONDS = 1.0
@@ -68,7 +75,7 @@ class _OpenCondition:
     rounds: int
     checkpoints: list[Checkpoint]
     """Replicates that are already known, of the round that comes next."""
-    replicates: int = 0
+    is_resumed: bool
     replicate_seconds: float | None = None
     result: list[Batch] | Failure | None = None
     """The result of a spread round, kept until a worker has added it to the evaluation."""
@@ -78,10 +85,16 @@ class _OpenCondition:
 
 class Scheduler:
     def __init__(
-        self, study: Study, store: Store, journal: Journal, dispatcher: Dispatcher, tally: RunTally
+        self,
+        study: Study,
+        store: Store,
+        journal: Journal,
+        dispatcher: Dispatcher,
+        workload: Workload,
+        tally: RunTally,
     ) -> None:
         self._study, self._store, self._journal = study, store, journal
-        self._dispatcher, self._tally = dispatcher, tally
+        self._dispatcher, self._workload, self._tally = dispatcher, workload, tally
         self._waiting: deque[Condition] = deque()
         self._open: dict[str, _OpenCondition] = {}
         self._rounds: list[tuple[str, int, bytes]] = []
@@ -93,21 +106,18 @@ class Scheduler:
         self._failed_before = failed_folders.kept(store.folder)
         self._names = (study.parameters(), study.searched())
         self._metrics: dict[str, None] = {}
-        self._searches_left = self._searches_done = self._spent_on_searches = 0
+        self._batch_seconds = self._next_stock = 0.0
 
     def run(self, conditions: list[Condition], stored: Contents | None, report: Callable[[], None]) -> None:
         """Each condition goes on from the rounds and checkpoints that are `stored` for it."""
         self._waiting.extend(starting_order(self._study, conditions))
-        self._searches_left = sum(bool(condition.dimensions) for condition in conditions)
+        for condition in conditions:
+            self._workload.add(condition)
         dispatcher, next_report = self._dispatcher, 0.0
         try:
             while self._waiting or self._open:
                 while self._waiting and dispatcher.needs_work():
-                    condition = self._waiting.popleft()
-                    rounds = stored.rounds(condition.id) if stored else []
-                    known = stored.checkpoints(condition.id) if stored else []
-                    self._open[condition.id] = _OpenCondition(condition, rounds, len(rounds), known)
-                    self._advance(self._open[condition.id])
+                    self._advance(*(self._begin(condition, stored) for condition in self._next_batch()))
                 with self._tally.timing("dispatch and waiting"):
                     ended = dispatcher.step(more=len(self._waiting))
                 for key, checkpoint in dispatcher.take_checkpoints():
@@ -116,9 +126,9 @@ class Scheduler:
                     self._receive(self._open[key], result)
                 if time.monotonic() >= self._next_commit:
                     self._commit()
+                self._take_stock()
                 if time.monotonic() >= next_report:
                     next_report = time.monotonic() + 0.1
-                    self._estimate_progress()
                     report()
         finally:
             self._tally.seconds["simulation (all workers)"] = dispatcher.simulated_seconds
@@ -132,6 +142,25 @@ class Scheduler:
         names = (self._study.model.culprit(open_.condition.values) for open_ in self._open.values())
         return list(dict.fromkeys(filter(None, names)))
 
+    def _next_batch(self) -> list[Condition]:
+        """The next conditions to begin: one, or as many as are known to be cheap."""
+        batch = [self._waiting.popleft()]
+        most = min(LARGEST_BATCH, len(self._waiting) // (JOBS_LEFT * max(self._dispatcher.workers(), 1)))
+        seconds = self._workload.expected(batch[0].id) or math.inf
+        while len(batch) < most:
+            seconds += self._workload.expected(self._waiting[0].id) or math.inf
+            if seconds > self._batch_seconds:
+                break
+            batch.append(self._waiting.popleft())
+        return batch
+
+    def _begin(self, condition: Condition, stored: Contents | None) -> _OpenCondition:
+        key = condition.id
+        rounds, known = (stored.rounds(key), stored.checkpoints(key)) if stored else ([], [])
+        self._open[key] = _OpenCondition(condition, rounds, len(rounds), known, bool(rounds or known))
+        self._workload.begin(key)
+        return self._open[key]
+
     def _allowance(self, open_: _OpenCondition) -> float:
         """How long a worker may simulate this condition alone."""
         if open_.crashes or open_.checkpoints or self._study.time_limit is not None:
@@ -139,18 +168,23 @@ class Scheduler:
         if self._dispatcher.backend.blocks:
             return INLINE_SECONDS
         workers_have_other_work = len(self._waiting) + len(self._open) > self._dispatcher.workers()
-        return WORKER_SECONDS if workers_have_other_work else SHORTEST_JOB_SECONDS
+        if workers_have_other_work:
+            return max(WORKER_SECONDS, self._batch_seconds)
+        return min(self._dispatcher.shortest_job(), LONGEST_SECONDS)
 
-    def _advance(self, open_: _OpenCondition) -> None:
+    def _advance(self, *batch: _OpenCondition) -> None:
+        task = AdvanceEach([self._task(open_) for open_ in batch], 2 * self._batch_seconds)
+        self._dispatcher.call(task, queues=len(self._waiting) > self._dispatcher.workers())
+
+    def _task(self, open_: _OpenCondition) -> Advance:
         condition = open_.condition
         # A model that states no cost is taken to cost what it did elsewhere.
-        stated = open_.replicate_seconds or self._study.model.seconds(self._study.samples([condition])[0])
+        stated = open_.replicate_seconds or self._workload.stated(condition.id)
         seconds = stated or self._dispatcher.replicate_seconds
         is_followed = condition.id in self._study.followed
-        task = Advance(
+        return Advance(
             condition, open_.evaluation, open_.result, seconds, self._allowance(open_), is_followed
         )
-        self._dispatcher.call(condition.id, task, queues=len(self._waiting) > self._dispatcher.workers())
 
     def _receive(self, open_: _OpenCondition, result: Advanced | SimulatedRound | Lost) -> None:
         if isinstance(result, Advanced):
@@ -158,6 +192,9 @@ class Scheduler:
             return
         if isinstance(result, SimulatedRound):
             open_.result, open_.replicate_seconds = result
+            if isinstance(result.result, list) and result.replicate_seconds:
+                size = sum(batch.size for batch in result.result)
+                self._workload.record(open_.condition.id, size, size * result.replicate_seconds)
         elif result.cause is not None:
             open_.crashes += 1
             if open_.crashes > TRIES:
@@ -177,7 +214,8 @@ class Scheduler:
         self._rounds += [(key, number, packed) for number, packed in enumerate(advanced.rounds, open_.rounds)]
         self._tally.warnings |= advanced.warnings
         open_.rounds += len(advanced.rounds)
-        open_.replicates += advanced.replicates
+        overhead = max(advanced.seconds - advanced.simulated_seconds, 0.0)
+        self._workload.record(key, advanced.simulated, advanced.simulated_seconds, overhead)
         self._tally.replicates += advanced.replicates
         if open_.result is not None and self._dispatcher.backend.blocks:
             self._next_commit = 0.0  # A spread round may have taken long, and so may the next job.
@@ -218,10 +256,7 @@ class Scheduler:
             self._tally.page_shares[key] = advanced.share
         self._tally.finished += not advanced.is_paused
         self._tally.failed += advanced.failed
-        if open_.condition.dimensions:
-            self._searches_left -= 1
-            self._searches_done += 1
-            self._spent_on_searches += open_.replicates
+        self._workload.end(key, is_typical=not (advanced.failed or open_.is_resumed))
 
     def _commit(self) -> None:
         rounds, finished, checkpoints, cleared = (
@@ -238,15 +273,17 @@ class Scheduler:
             self._journal.add(result.journal for _, result in finished)
         self._next_commit = time.monotonic() + COMMIT_SECONDS
 
-    def _estimate_progress(self) -> None:
-        """Expect each open search to cost what the finished ones did, or half its budget before any has."""
-        tally, study = self._tally, self._study
-        usual = (self._spent_on_searches + study.max_replicates / 2) / (self._searches_done + 1)
-        under_way = sum(min(o.replicates, 0.9 * usual) for o in self._open.values() if o.condition.dimensions)
-        fixed_left = tally.conditions - tally.finished - self._searches_left
-        left = self._searches_left * usual - under_way + fixed_left * study.replicates
-        tally.share = tally.replicates / max(tally.replicates + left, 1)
-        tally.workers = self._dispatcher.workers()
+    def _take_stock(self) -> None:
+        """Updates the share that is done, and the length of a batch."""
+        done, workers = self._workload.done, self._dispatcher.workers()
+        self._tally.workers = workers
+        if done <= self._next_stock:
+            return
+        left = self._workload.left()  # This visits every open condition, so it waits for some progress.
+        self._next_stock = done + min(done / 4, (done + left) / 1000)
+        self._tally.share = done / (done + left)
+        if not self._dispatcher.backend.blocks and self._study.time_limit is None:
+            self._batch_seconds = min(left / (JOBS_LEFT * max(workers, 1)), LONGEST_SECONDS)
 
 
 def starting_order(study: Study, conditions: list[Condition]) -> list[Condition]:

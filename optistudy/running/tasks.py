@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from optistudy.execution.jobs import Sealed
 from optistudy.model import Batch, Model, ReplicateError, Values
@@ -21,6 +21,10 @@ ShareMaker = Callable[[Condition, Outcome, Detail, list[StoredTrial]], bytes]
 """Makes a finished condition's share of the page. It must be picklable."""
 SLOW_SECONDS = 1.0
 """A replicate that takes longer ends its job, and is stored at once, without waiting for its round."""
+
+
+class Task(Protocol):
+    def run(self, workplace: "StudyWorkplace") -> Any: ...
 
 
 @dataclass
@@ -41,7 +45,7 @@ class StudyWorkplace:
             importlib.import_module("scipy.linalg")
         self._blas = ThreadpoolController()  # It finds only the libraries that are loaded by now.
 
-    def run(self, task: "Simulate | Advance") -> Any:
+    def run(self, task: Task) -> Any:
         with self._blas.limit(limits=1):  # Threads would change the last digits of the search's fits.
             return task.run(self)
 
@@ -105,7 +109,10 @@ class Advanced:
     metrics: dict[str, None] = field(default_factory=dict)
     late_sources: dict[str, str] = field(default_factory=dict)
     warnings: dict[str, None] = field(default_factory=dict)
+    seconds: float = 0.0
     simulated_seconds: float = 0.0
+    simulated: int = 0
+    """The simulations that this job ran, which took those seconds."""
     replicate_seconds: float | None = None
     """The cost of one replicate, as far as it is known."""
     # These are set if the condition is not finished:
@@ -171,12 +178,32 @@ class Advance:
             if isinstance(simulated, Failure):
                 result = simulated
                 continue
+            advanced.simulated += simulated.size
             advanced.replicate_seconds = max(seconds / simulated.size, 1e-7)
             if simulated.met_slow:
                 advanced.evaluation, advanced.points = Sealed(evaluation), points
                 advanced.started = simulated.batches
                 return advanced
             result = simulated.batches
+
+
+@dataclass(frozen=True)
+class AdvanceEach:
+    """Several conditions in one message. The result lacks those that the job did not reach."""
+
+    tasks: list[Advance]
+    seconds: float = 0.0
+    """No further condition is begun after this long."""
+
+    def run(self, workplace: StudyWorkplace) -> list[Advanced]:
+        results, deadline = [], time.perf_counter() + self.seconds
+        for task in self.tasks:
+            began = time.perf_counter()
+            results.append(advanced := task.run(workplace))
+            advanced.seconds = time.perf_counter() - began
+            if advanced.started or began + advanced.seconds > deadline:
+                break
+        return results
 
 
 def size_of(points: SeededPoints) -> int:
