@@ -1,20 +1,26 @@
 """How a run scales: the driver's share of the work, how busy it keeps many actors, and its memory.
 
-Each part but `program` takes about 3 minutes on two cores, and `busy` needs an idle machine.
+Most parts take a few minutes on two cores. `busy` and `interrupt` need an idle machine.
 """
 
 import json
 import os
+import signal
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections import defaultdict
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
+from unittest import mock
 
 import psutil
 
 import optistudy
 from benchmarks.harness import Bench, descendants_while_running, is_actor
+from benchmarks.inputs.virtual_cluster import VirtualCluster, ray_costs, timed_searches
+from optistudy.study.reading import read_study
 
 MODELS = """\
 import os, random, sys, time
@@ -37,12 +43,14 @@ if os.path.isdir("gate") and "ray" in sys.modules and sys.modules["ray"].is_init
 """
 # Each run has a process of its own, so that its CPU time and its peak memory are its own.
 RUN = """\
-import json, resource, sys
-import optistudy
+import json, resource, sys, time
+import optistudy, optistudy.outputs
+optistudy.outputs.FEWEST_DELEGATED = 0  # Or the page of a small study would flatter the difference.
 results = optistudy.run(json.loads(sys.argv[1]), out=sys.argv[2], workers=int(sys.argv[3]), quiet=True)
 assert not results.failed and not results.pending
 used = resource.getrusage(resource.RUSAGE_SELF)
 own = {"cpu": used.ru_utime + used.ru_stime, "megabytes": used.ru_maxrss / 1024}
+own["main thread"] = time.thread_time()
 print(json.dumps(own | results.seconds))
 """
 
@@ -62,22 +70,92 @@ def run(folder: Path, name: str, study: dict, workers: int = 2) -> dict:
         return json.loads(driver.stdout.read()) | {"actors": sum(actors.values())}
 
 
-def driver(bench: Bench) -> None:
-    def study(media: int) -> dict:
-        block = {"strategy": ["random", "no-mch", "local"], "leakage": ["0%", "1%", "10%"]}
-        block = bench.size(block, {"strategy": "random", "days": 2})
-        return {"conditions": block | {"efn": {"from": 0, "to": 2.5e22, "points": media}}}
+def filaments(bench: Bench, media: int) -> dict:
+    """Nine conditions for each of the `media`."""
+    block = {"strategy": ["random", "no-mch", "local"], "leakage": ["0%", "1%", "10%"]}
+    block = bench.size(block, {"strategy": "random", "leakage": 0})
+    budget = bench.size({}, {"max_replicates": 40})
+    return budget | {"conditions": block | {"efn": {"from": 0, "to": 2.5e22, "points": media}}}
 
-    optistudy.simulate(strategy="random", f=0.1)  # Neither run is to compile.
-    few, many = run(bench.folder, "few", study(3)), run(bench.folder, "many", study(bench.size(36, 6)))
-    added = {name: many[name] - few[name] for name in ("cpu", "actors", "storage", "tables", "page")}
-    each = ", ".join(f"{name} {1e3 * seconds / 297:.1f}" for name, seconds in added.items())
-    bench.at_least(
-        "From 27 conditions to 324, the actors' added CPU over the driver's",
-        added["actors"] / added["cpu"],
-        60,
+
+def driver(bench: Bench) -> None:
+    """On a busy machine the ratio is too low, since Ray's threads cost the driver by the clock."""
+    small = read_study(filaments(bench, 3), print)
+    small.model.prepare(small.samples(small.conditions))  # Neither run is to compile.
+    few = defaultdict(float) if bench.tiny else run(bench.folder, "few", filaments(bench, 3))
+    many = run(bench.folder, "many", filaments(bench, bench.size(36, 2)))
+    actors, cpu, main = (1e3 * (many[name] - few[name]) / 297 for name in ("actors", "cpu", "main thread"))
+    bench.at_least("From 27 conditions to 324, the actors' added CPU over the driver's", actors / cpu, 100)
+    print(
+        f"  ms a condition: actors {actors:.0f}, driver {cpu:.2f}, of which Ray's threads {cpu - main:.2f}; "
+        f"the larger run took {many['dispatch and waiting']:.0f} s"
     )
-    print(f"  ms a condition (the last three by the clock): {each}")
+
+
+def thousand(bench: Bench) -> None:
+    """A simulation of 1,000 cores, from costs that are measured here: see `inputs/virtual_cluster.py`."""
+    ray = ray_costs(bench.size(1000, 5), bench.size(5, 0.01))
+    print(
+        f"Ray costs the driver {1e3 * ray.message:.1f} ms a job, {1e6 * ray.watching:.1f} µs to look for "
+        f"each reply, and {1e3 * ray.idle:.1f} ms in every second."
+    )
+    searches = timed_searches(read_study(filaments(bench, 2), print))
+    cores = bench.size(1000, 4)
+    cases = {"324": (36, 1), "5,004": (556, 1), "5,004, replicates 10 times as slow": (556, 10)}
+    for name, (media, slower) in bench.cases(cases).items():
+        cluster = VirtualCluster(cores, searches, ray, slower)
+        with mock.patch("optistudy.running.runner.open_backend", return_value=nullcontext(cluster)):
+            results = optistudy.run(filaments(bench, bench.size(media, 3)), bench.folder / name, quiet=True)
+        cluster.charge_driver()
+        assert not results.pending
+        print(
+            f"{name} conditions: {cluster.work_seconds:,.0f} s of work take {cluster.now:.1f} s, as on "
+            f"{cluster.work_seconds / cluster.now:.0f} perfect cores. The driver is busy for "
+            f"{cluster.driver_seconds:.1f} s, of which {cluster.messages * ray.message:.1f} s is Ray's for "
+            f"{cluster.messages:,} jobs. One worker then makes the outputs in {cluster.output_seconds:.1f} s."
+        )
+
+
+def interrupt(bench: Bench) -> None:
+    """Ctrl-C comes late, when the partial tables and page cost the most."""
+    size, folder = bench.size(5000, 8), bench.folder / "runs/study"
+    (bench.folder / "models.py").write_text(MODELS)
+    (bench.folder / "study.toml").write_text(
+        'model = "models.py:sleeps"\nmaximize = "value"\nmax_replicates = 20\n'
+        f"[conditions]\nsleep = {bench.size(0, 0.015)}\ncentre = {{ from = 0.2, to = 0.8, points = {size} }}\n"
+        "[search]\nx = { low = 0, high = 1 }\n"
+    )
+
+    def finished() -> int:
+        store = f"file:{folder}/results.sqlite?mode=ro"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(store, uri=True)) as connection:
+            return connection.execute("SELECT count(*) FROM outcomes").fetchone()[0]
+        return 0
+
+    command = [sys.executable, "-m", "optistudy", "run", "study.toml", "--quiet"]
+    command += bench.size(["--workers=2"], ["--backend=inline"])
+    with subprocess.Popen(
+        command, cwd=bench.folder, stdout=subprocess.DEVNULL, start_new_session=True
+    ) as run:
+        while run.poll() is None and finished() < bench.size(0.8 * size, 1):
+            time.sleep(0.1)
+        began, cpu = time.perf_counter(), sum(psutil.Process(run.pid).cpu_times()[:2])
+        os.killpg(run.pid, signal.SIGINT)
+        os.waitid(os.P_PID, run.pid, os.WEXITED | os.WNOWAIT)
+        seconds, cpu = time.perf_counter() - began, sum(psutil.Process(run.pid).cpu_times()[:2]) - cpu
+    before = (folder / "optima.csv").read_bytes().splitlines()
+    bench.show(
+        f"Ctrl-C after {len(before) - 1:,} of {size:,} searches returns in {seconds:.1f} s (at most 10), "
+        f"with {cpu:.1f} s of the driver's CPU and status {run.returncode}",
+        seconds <= 10 and run.returncode == 130 and (folder / "dashboard.html").exists(),
+    )
+    subprocess.run(command, cwd=bench.folder, stdout=subprocess.DEVNULL, check=True)
+    after = (folder / "optima.csv").read_bytes().splitlines()
+    kept = len(set(before) & set(after))
+    bench.show(
+        f"Resumed, it has {len(after) - 1:,} rows, among them {kept - 1:,} of the earlier ones",
+        len(after) - 1 == size and kept == len(before),
+    )
 
 
 def busy(bench: Bench) -> None:
@@ -152,4 +230,4 @@ def program(bench: Bench) -> None:
         bench.at_most(f"A program's replicate beyond starting it, ms {name}", 1e3 * added / replicates, 5)
 
 
-PARTS = [driver, busy, memory, program]
+PARTS = [driver, thousand, interrupt, busy, memory, program]

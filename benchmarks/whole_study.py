@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 
 import optistudy
-from benchmarks.harness import Bench, descendants_while_running, is_actor
+from benchmarks.harness import ROOT, Bench, descendants_while_running, is_actor
 from benchmarks.kernel_speed import paper_filament
 
 OPTISTUDY = [sys.executable, "-m", "optistudy"]
@@ -78,6 +78,7 @@ efn = { from = 0, to = 2.5e22, points = 11 }
 """
 TINY_STUDY = 'max_replicates = 40\n[conditions]\nstrategy = "random"\n'
 MOST_OF_RELEASE = 0.9
+MOST_OF_COLD_RELEASE = 0.65
 
 
 @dataclass(frozen=True)
@@ -87,10 +88,13 @@ class Timed:
     """Of the driver and all that it started, as last seen. Unlike `seconds`, it holds on a busy machine."""
     actor_megabytes: float
     rows: list[dict[str, str]]
+    timings: str
+    """What `--timings` printed."""
 
     def __str__(self) -> str:
         simulations = sum(int(row["replicates"]) for row in self.rows)
-        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU seconds, {simulations:,} simulations"
+        spent = f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU seconds, {simulations:,} simulations"
+        return f"{spent}.\n  {self.timings}"
 
 
 def peak_megabytes(process: psutil.Process) -> float:
@@ -98,20 +102,52 @@ def peak_megabytes(process: psutil.Process) -> float:
     return sum(int(kilobytes) for kilobytes in re.findall(r"VmHWM:\s*(\d+)", status)) / 1024
 
 
-def timed(bench: Bench, name: str, environment: dict[str, str]) -> Timed:
+def timed(bench: Bench, name: str, environment: dict[str, str], study: str = STUDY) -> Timed:
     folder = bench.folder / name
     folder.mkdir()
-    (folder / "study.toml").write_text(bench.size(STUDY, TINY_STUDY))
+    (folder / "study.toml").write_text(bench.size(study, TINY_STUDY))
     command = [*OPTISTUDY, "run", "study.toml", "--backend=ray", "--workers=2", "--quiet", "--timings"]
     began, memory, cpu = time.perf_counter(), 0.0, {}
-    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as driver:
+    with (
+        (folder / "messages").open("w") as messages,
+        subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=messages
+        ) as driver,
+    ):
         for process in descendants_while_running(driver):
             with suppress(psutil.Error, OSError):
                 cpu[process.pid] = sum(process.cpu_times()[:2])
                 memory = max(memory, peak_megabytes(process) if is_actor(process) else 0)
     seconds = time.perf_counter() - began
+    assert driver.returncode == 0, (folder / "messages").read_text()
+    (timings,) = re.findall("Time: .*", (folder / "messages").read_text())
     with (folder / "runs/study/optima.csv").open(encoding="utf-8") as file:
-        return Timed(seconds, sum(cpu.values()), memory, list(csv.DictReader(file)))
+        return Timed(seconds, sum(cpu.values()), memory, list(csv.DictReader(file)), timings)
+
+
+def compare(bench: Bench, ours: list[Timed], theirs: list[Timed], most: float) -> None:
+    seconds, cpu = (
+        sum(getattr(run, name) for run in ours) / sum(getattr(run, name) for run in theirs)
+        for name in ("seconds", "cpu_seconds")
+    )
+    bench.at_most(f"The CPU time is {cpu:.2f} of the release's. The time, over the release's", seconds, most)
+
+
+def first_quick(bench: Bench) -> None:
+    """`quick` on two Ray actors, with bytecode and an empty cache."""
+    compileall.compile_dir(Path(optistudy.__file__).parent, quiet=1)
+    quick = (ROOT / "studies/quick.toml").read_text(encoding="utf-8")
+
+    def cold(name: str, environment: dict[str, str]) -> Timed:
+        cache = bench.size({"OPTISTUDY_CACHE_DIR": str(bench.folder / name / "cache")}, {})
+        return timed(bench, name, environment | cache, quick)
+
+    ours, theirs = [], []
+    for pair in range(bench.repeats(1)):
+        ours.append(cold(f"today-{pair}", dict(os.environ)))
+        theirs.append(ours[-1] if bench.tiny else cold(f"release-{pair}", bench.release_environment))
+        bench.show(f"Today: {ours[-1]}\nThe release: {theirs[-1]}")
+    compare(bench, ours, theirs, MOST_OF_COLD_RELEASE)
 
 
 def ninety_nine(bench: Bench) -> None:
@@ -127,12 +163,12 @@ def ninety_nine(bench: Bench) -> None:
     for pair in range(bench.repeats(1)):
         ours.append(timed(bench, f"today-{pair}", today))
         theirs.append(ours[-1] if bench.tiny else timed(bench, f"release-{pair}", release))
-        bench.show(f"Today: {ours[-1]}. The release: {theirs[-1]}.")
-    seconds, released = (statistics.fmean(run.seconds for run in runs) for runs in (ours, theirs))
+        bench.show(f"Today: {ours[-1]}\nThe release: {theirs[-1]}")
+    seconds = statistics.fmean(run.seconds for run in ours)
     verdicts = Counter(row["verdict"] for row in ours[0].rows)
     settled = verdicts.total() - verdicts["unresolved"] - verdicts["failed"]
     memory = max(run.actor_megabytes for run in ours)
-    bench.at_most("The time, over the release's", seconds / released, MOST_OF_RELEASE)
+    compare(bench, ours, theirs, MOST_OF_RELEASE)
     bench.at_most("The time, in paper filaments", seconds / yardstick, 4)
     bench.show(
         f"{settled} of {verdicts.total()} conditions settled (at least 95): {dict(verdicts)}", settled >= 95
@@ -140,4 +176,4 @@ def ninety_nine(bench: Bench) -> None:
     bench.show(f"The largest actor: {memory:.0f} MB (at most 400)", 0 < memory <= 400)
 
 
-PARTS = [start, compiling, ninety_nine]
+PARTS = [start, compiling, first_quick, ninety_nine]
