@@ -122,7 +122,8 @@ def interrupt(bench: Bench) -> None:
     (bench.folder / "models.py").write_text(MODELS)
     (bench.folder / "study.toml").write_text(
         'model = "models.py:sleeps"\nmaximize = "value"\nmax_replicates = 20\n'
-        f"[conditions]\nsleep = {bench.size(0, 0.015)}\ncentre = {{ from = 0.2, to = 0.8, points = {size} }}\n"
+        f"[conditions]\nsleep = {bench.size(0, 0.015)}\n"
+        f"centre = {{ from = 0.2, to = 0.8, points = {size} }}\n"
         "[search]\nx = { low = 0, high = 1 }\n"
     )
 
