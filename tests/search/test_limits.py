@@ -75,6 +75,12 @@ def test_two_parameters_meet_a_slanting_limit():
     assert feasible != "no"  # When the budget runs out, one confirmation in four is unsure.
 
 
+def test_a_small_budget_is_spread_over_several_rounds():
+    answer, _, (_, rounds) = run([Limit("cost", high=1)], dimensions=(X, Y), budget=120)
+    assert [trials[0].proposal.phase for trials in rounds].count("refine") >= 3
+    assert holds(answer, x=0.5, y=0.5)
+
+
 def test_nothing_feasible_gives_the_nearest_miss():
     answer, feasible, _ = run([Limit("cost", high=0)], noisy(lambda p: 0.2 + 3 * (p["x"] - 0.3) ** 2, 0.05))
     assert (answer.verdict, answer.binding, feasible) == ("infeasible", ("cost",), "no")

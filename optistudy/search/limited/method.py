@@ -17,6 +17,11 @@ from optistudy.search.problem import Optimum, Trial, feasibility
 from optistudy.search.space import Array
 from optistudy.search.verdicts import withdrawn
 
+_FEWEST_ROUNDS = 5
+"""What the confirmation leaves of the budget is spread over about this many rounds, or more."""
+_LEAST_ROUND = 6
+"""But a round may always have this many replicates for each parameter."""
+
 
 class LimitedMethod(SurrogateMethod):
     """A `SearchMethod`. Its confirmation also tests whether the reported point meets the limits."""
@@ -58,12 +63,25 @@ class LimitedMethod(SurrogateMethod):
         return "no" if self.estimate().verdict == "infeasible" else "yes"
 
     def _plan(self, phase: str, size: budget.RoundSize) -> RoundPlan:
+        size = self._shortened(size)
         if not self._rounds:
             return super()._plan(phase, size)
         posterior = self._fit_within_limits(len(self._rounds)).posterior
         rng = generator(self._problem.seed, len(self._trials()), DESIGN)
         points = design.next_points(posterior, self._space, size.points, size.replicates // size.points, rng)
         return RoundPlan(phase, points, size.replicates)
+
+    def _shortened(self, size: budget.RoundSize) -> budget.RoundSize:
+        """More and smaller rounds, since trials say little until they lie near both the limit and the top."""
+        if not self._rounds:
+            return budget.RoundSize(size.points, min(size.replicates, round(4 / 3 * size.points)))
+        available = self._problem.max_replicates - budget.reserve(self._problem)
+        most = max(available // _FEWEST_ROUNDS, _LEAST_ROUND * len(self._space))
+        left = available - self._replicates(len(self._rounds))
+        if size.replicates <= most or most * (1 + budget.LEAST_GROWTH) > left:
+            return size
+        each = min(size.replicates // size.points, 2)
+        return budget.RoundSize(min(size.points, most // each), most)
 
     def _may_be_reported(self, data: Observations) -> Array:
         return are_met_at(self._metrics(), data.x)
