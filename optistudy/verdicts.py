@@ -29,6 +29,8 @@ class Verdict:
     """Completes "In 3 conditions ..." in a methods paragraph. It is empty if there is nothing to report."""
     legend: str = ""
     """The key to its hollow marker in a figure. It is empty if the marker is filled."""
+    sign: str = ""
+    """What is written beside that marker, and before its key."""
 
     @property
     def is_loose(self) -> bool:
@@ -74,7 +76,8 @@ _TABLE = (
         is_settled=False,
         caveat="unresolved when the budget ran out",
         in_methods="the budget was spent before the optimum was located to its tolerance",
-        legend="? unresolved",
+        legend="unresolved",
+        sign="?",
     ),
     Verdict(
         "behind",
@@ -88,6 +91,7 @@ _TABLE = (
         caveat="missing, since no point meets the constraints",
         in_methods="no point in the ranges met the constraints",
         legend="infeasible",
+        sign="×",
     ),
     Verdict("fixed", "Nothing was searched: every parameter is given.", of_search=False),
     Verdict(

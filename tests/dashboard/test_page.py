@@ -32,6 +32,20 @@ def test_every_view_draws_and_fits_a_laptop_and_a_phone(read, filaments):
             assert reader.overlaps() == [], view
 
 
+@pytest.mark.slow
+def test_a_point_of_a_front_leads_to_its_search(read, own_run):
+    results = own_run({"x": 0.4}, ["size"], maximize="weight", front_points=3)
+    reader = read(results.path / "dashboard.html", "#front")
+    point = reader.page.locator("figure[data-name=front] .trace:has(.js-line) .point").nth(1)
+    point.hover(force=True)
+    reader.page.wait_for_selector(".hovertext")
+    point.click(force=True)
+    reader.page.wait_for_selector("main[data-view=condition]")
+    assert reader.settled().page.url.endswith(f"#condition?id={results.front.own_condition[1]}")
+    assert "weight ≥" in reader.text
+    assert "weight at the optimum" not in reader.text
+
+
 def test_a_point_leads_to_its_condition_by_mouse_and_by_keyboard(read, filaments):
     reader = read(filaments.path / "dashboard.html")
     page = reader.page

@@ -9,6 +9,7 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import optistudy
+from optistudy.dashboard import figures
 from optistudy.errors import InputError
 from optistudy.search.problem import Limit
 from optistudy.search.sampler import estimate_optimum
@@ -101,6 +102,9 @@ def test_a_series_with_nothing_feasible_never_wins(tmp_path):
     assert "nearest miss" in dear.note
     assert results.comparison.winner.tolist() == ["cheap"]
     assert "The limit on cost was binding in 1 condition" in results.methods()
+    traces = figures.optima(results).data
+    assert [trace.y[0] for trace in traces if trace.text == "<b>×</b>"][0] == pytest.approx(dear.y, rel=1e-4)
+    assert "× infeasible" in {trace.name for trace in traces}
 
 
 def test_the_journal_has_the_constraints(tmp_path):

@@ -159,8 +159,8 @@ def _hollow_markers(label: str, style: Style, marks: Sequence[Mark], size: int) 
         marker = dot(style.marker + ("-dot" if has_dot else ""), size + 1, "white", line=outline)
         x, y = [mark.x for mark in hollow], [mark.y for mark in hollow]
         trace = scatter(x, y, "markers", legendgroup=label, marker=marker)
-        if not verdict.is_settled:
-            trace |= {"mode": "markers+text", "text": "<b>?</b>", "textposition": "top right"}
+        if verdict.sign:
+            trace |= {"mode": "markers+text", "text": f"<b>{verdict.sign}</b>", "textposition": "top right"}
         traces.append(trace)
     return traces
 
@@ -168,7 +168,7 @@ def _hollow_markers(label: str, style: Style, marks: Sequence[Mark], size: int) 
 def verdict_keys(verdicts: set[str]) -> list[Trace]:
     """The legend's entries that explain the hollow markers of these verdicts."""
     symbols = {
-        verdict.legend: "circle-dot" if verdict.is_level else "circle"
+        f"{verdict.sign} {verdict.legend}".strip(): "circle-dot" if verdict.is_level else "circle"
         for name, verdict in _HOLLOW.items()
         if name in verdicts
     }

@@ -102,14 +102,17 @@ def _main_quantities(catalog: StudyCatalog, entry: CatalogEntry) -> list[tuple[s
     items = [("Verdict", entry.verdict, "")]
     front = entry.study.front
     both = [entry.study.objective or "", front.second.metric] if front else []
-    for name in dict.fromkeys([*entry.searched, catalog.objective, *both, *catalog.words.beside]):
+    limited = [limit.metric for limit in entry.condition.limits] if entry.has_result else []
+    names = dict.fromkeys([*entry.searched, catalog.objective, *both, *catalog.words.beside])
+    # A limited metric follows `Feasible`, since it is given at the reported point and not at the optimum.
+    for name in (name for name in names if name == catalog.objective or name not in limited):
         if value := worded(catalog, entry, name):
             label = catalog.words.title(name, best=bool(entry.searched))
             items.append((label, value.text, remark(value)))
     if entry.outcome and entry.outcome.feasible:
         limits = [limit_text(limit, catalog.words) for limit in entry.condition.limits]
         items.append(("Feasible", entry.outcome.feasible, ", ".join(limits)))
-        for name in (limit.metric for limit in entry.condition.limits if limit.metric != catalog.objective):
+        for name in (name for name in limited if name != catalog.objective):
             if value := worded(catalog, entry, name):
                 items.append((catalog.words.title(name), value.text, remark(value)))
     return items
