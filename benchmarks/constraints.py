@@ -1,12 +1,15 @@
-"""Searches with limits: their coverage, whether their points are feasible, and their loss beside TPE's.
+"""Searches with limits: their coverage, whether their points are feasible, and their loss beside rivals'.
 
 The problems are those of benchmarks/inputs/limited.py. `tuning` uses its forms for tuning, and the
 other parts those for reporting.
 """
 
 import itertools
+import logging
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -157,28 +160,54 @@ def tpe(problem: LimitedProblem, seed: int, budget: int, each: int) -> np.ndarra
     return np.array(list(best.params.values()))
 
 
-def compare(bench: Bench, name: str, problems: dict[int, LimitedProblem]) -> None:
+def ax_best(problem: LimitedProblem, seed: int, budget: int, each: int) -> np.ndarray:
+    """What Ax recommends with its default settings. It is told each mean's standard error."""
+    from ax.api.client import Client
+    from ax.api.configs import RangeParameterConfig
+    from ax.utils.common.logger import set_ax_logger_levels
+
+    set_ax_logger_levels(logging.ERROR)
+    rng, names = np.random.default_rng(seed), "xyzw"[: len(problem.objective.optimum)]
+    metrics = {"f": problem.objective} | {limit.metric: m for limit, m in problem.metrics.items()}
+    ends = [(lim.metric, *end) for lim in problem.metrics for end in ((">=", lim.low), ("<=", lim.high))]
+    client = Client(random_seed=seed)
+    client.configure_experiment([RangeParameterConfig(name, (0.0, 1.0), "float") for name in names])
+    client.configure_optimization("f", [f"{m} {sign} {end}" for m, sign, end in ends if math.isfinite(end)])
+    for _ in range(budget // each):
+        ((index, point),) = client.get_next_trials(1).items()
+        where = [point[name] for name in names], each, rng
+        means = {name: estimate(metric.simulate(*where).tolist()) for name, metric in metrics.items()}
+        client.complete_trial(index, {name: (mean.mean, mean.se) for name, mean in means.items()})
+    best = client.get_best_parameterization()[0]
+    return np.array([best[name] for name in names])
+
+
+Rivals = Mapping[str, Callable[[LimitedProblem, int, int], np.ndarray]]
+"""Each takes a problem, a seed and a budget, and returns the point that it recommends."""
+TPE: Rivals = {"tpe": lambda *task: tpe(*task, 1), "tpe, 5 a trial": lambda *task: tpe(*task, 5)}
+
+
+def compare(bench: Bench, name: str, problems: dict[int, LimitedProblem], rivals: Rivals = TPE) -> None:
     """`problems` are by seed. The loss is the objective's distance from its value at the true optimum.
 
     That is kind to an infeasible point, so the second figure counts such a point as no better than a feasible
-    point picked at random.
+    point picked at random. The floor against TPE holds for both.
     """
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    budget = bench.size(LOSS_BUDGET, 40)
-    methods = {
-        "default": lambda problem, seed: np.array(list(solve(problem, seed, budget, 0)[0].point.values())),
-        "tpe": lambda problem, seed: tpe(problem, seed, budget, 1),
-        "tpe, 5 a trial": lambda problem, seed: tpe(problem, seed, budget, 5),
-    }
-    ours = None
+    budget, ours = bench.size(LOSS_BUDGET, 40), None
+    methods = {"default": lambda *task: np.array(list(solve(*task, tolerance=0)[0].point.values())), **rivals}
     for method, run in methods.items():
-        rows = [_losses(problem, run(problem, seed)) for seed, problem in problems.items()]
+        start = time.process_time()
+        rows = [_losses(problem, run(problem, seed, budget)) for seed, problem in problems.items()]
         loss, strict, feasible = np.mean(rows, axis=0)
+        error = np.std(rows, axis=0)[0] / math.sqrt(max(len(rows) - 1, 1))
         ours = ours or (loss, strict)
         bench.show(
-            f"{name:12}{method:16}{len(rows):3} searches  loss {loss:.4f} (ratio {ours[0] / loss:.2f})  "
-            f"if infeasible is void {strict:.4f} (ratio {ours[1] / strict:.2f})  feasible {feasible:.0%}",
-            method == "default" or ours[1] <= strict / 2,
+            f"{name:12}{method:16}{len(rows):3} searches  loss {loss:.4f} ± {error:.4f} "
+            f"(ratio {ours[0] / loss:.2f})  if infeasible is void {strict:.4f} "
+            f"(ratio {ours[1] / strict:.2f})  feasible {feasible:.0%}  "
+            f"s {(time.process_time() - start) / len(rows):.1f}",
+            method not in TPE or (ours[0] <= loss / 2 and ours[1] <= strict / 2),
         )
 
 
@@ -201,10 +230,18 @@ def published(bench: Bench) -> None:
     compare(bench, "Gramacy", dict.fromkeys(seeds, problem))
 
 
+def ax(bench: Bench) -> None:
+    if not find_spec("ax"):
+        bench.show("Ax is not installed: run pip install torch ax-platform")
+        return
+    rivals: Rivals = {"ax, 15 a trial": lambda *task: ax_best(*task, 15)}
+    compare(bench, "Gramacy", dict.fromkeys(bench.seeds(5, FIRST_SEED), gramacy(0.1)), rivals)
+
+
 def tuning(bench: Bench) -> None:
     coverage(bench, [1], 20, 0.92, TUNING)
     coverage(bench, [2, 3, 4], 6, 0.88, TUNING)
     loss(bench, TUNING)
 
 
-PARTS = [one_parameter, several_parameters, infeasible, loss, published, tuning]
+PARTS = [one_parameter, several_parameters, infeasible, loss, published, ax, tuning]

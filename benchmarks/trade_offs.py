@@ -7,10 +7,7 @@ import numpy as np
 import optistudy
 from benchmarks.harness import Bench
 from benchmarks.inputs.choice_sets import CHOICES, draw_set
-from benchmarks.inputs.two_objectives import NOISE, TwoObjectives, non_dominated, problem
-
-FIRST_REPORTED = 1000
-"""Problems with a lower seed are of the forms that may be used for tuning."""
+from benchmarks.inputs.two_objectives import FIRST_REPORTED, NOISE, TwoObjectives, non_dominated, problem
 
 
 def _run(bench: Bench, study: dict) -> "optistudy.Results":
@@ -114,7 +111,7 @@ def fronts(bench: Bench) -> None:
 
     It runs with 1 and with 8 replicates a trial, and the better of the two counts for each kind of problem.
     """
-    cases = [(*one, points) for points in bench.size((9, 25), (3,)) for one in FRONT_PROBLEMS]
+    cases = [(*one, bench.size(9, 3)) for one in FRONT_PROBLEMS] + [("generated", 1, 25)]
     named = bench.named(cases, lambda case: "{}, {} parameters, {} points".format(*case))
     for name, (kind, parameters, points) in named.items():
         budget = bench.size(1800, 120) // points

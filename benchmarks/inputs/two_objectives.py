@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.inputs.families import REPORTING, draw_problem
+from benchmarks.inputs.families import REPORTING, TUNING, draw_problem
 
 SHAPES = ("rounded", "skewed", "any power", "near an end")
+FIRST_REPORTED = 1000
+"""Problems with a lower seed are of the forms that may be used for tuning."""
 NOISE = 0.05
 """A replicate's standard deviation in each objective, as a share of the true front's extent in that one."""
 
@@ -50,7 +52,8 @@ def _two_peaks(parameters: int, seed: int) -> TwoObjectives:
     from scipy.optimize import minimize
 
     shapes = np.random.default_rng([seed, parameters]).choice(SHAPES, 2)
-    a, b = (draw_problem(str(shape), parameters, 2 * seed + n, REPORTING) for n, shape in enumerate(shapes))
+    forms = TUNING if seed < FIRST_REPORTED else REPORTING
+    a, b = (draw_problem(str(shape), parameters, 2 * seed + n, forms) for n, shape in enumerate(shapes))
     path = [a.optimum + share * (b.optimum - a.optimum) for share in np.linspace(0, 1, 201)]
     for start in list(path):
         level = b.mean(start)
