@@ -103,7 +103,8 @@ def test_a_series_with_nothing_feasible_never_wins(tmp_path):
     assert results.comparison.winner.tolist() == ["cheap"]
     assert "The limit on cost was binding in 1 condition" in results.methods()
     traces = figures.optima(results).data
-    assert [trace.y[0] for trace in traces if trace.text == "<b>×</b>"][0] == pytest.approx(dear.y, rel=1e-4)
+    crossed = next(trace for trace in traces if trace.text == "<b>×</b>")
+    assert crossed.y == pytest.approx([dear.y], rel=1e-4)
     assert "× infeasible" in {trace.name for trace in traces}
 
 
