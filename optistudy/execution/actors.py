@@ -12,7 +12,13 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from optistudy.errors import InputError, RunError
 from optistudy.execution.jobs import CRASHED, End, Job, Lost, Workplace, too_slow
-from optistudy.execution.last_words import OUT_OF_MEMORY, is_memory_kill, last_words, some_worker_lives
+from optistudy.execution.last_words import (
+    LASTING,
+    OUT_OF_MEMORY,
+    is_memory_kill,
+    last_words,
+    some_worker_lives,
+)
 from optistudy.execution.worker import installation, worker_class
 from optistudy.wording.text import plural
 
@@ -272,8 +278,8 @@ class ActorBackend:
         if waited < self._patience:
             if self._shared:
                 self._say(f"Waiting for a worker, for up to {self._patience - waited:.0f} s more: {state}.")
-        elif not self._shared and some_worker_lives():
-            self._patience = waited + FIRST_NOTICE_SECONDS  # This machine is only slow.
+        elif not self._shared and (waited < 2 * LASTING or some_worker_lives()):
+            self._patience = waited + FIRST_NOTICE_SECONDS  # This machine may only be slow.
         elif not self._shared:
             raise RunError(
                 f"Ray's workers die as they start: none has lived in {waited:.0f} s. {last_words()}\n"

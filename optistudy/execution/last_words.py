@@ -7,6 +7,8 @@ from pathlib import Path
 import psutil
 import ray
 
+LASTING = 5.0
+"""A worker that has lived this many seconds is not dying as it starts."""
 MOST_LINES = 12
 _TAIL_BYTES = 4000
 _MEMORY_KILL = "running low on memory"
@@ -18,13 +20,13 @@ OUT_OF_MEMORY = (
 )
 
 
-def some_worker_lives(seconds: float = 5.0) -> bool:
-    """Whether a worker of this process's own Ray has lasted so long. Ray silently replaces dead ones."""
+def some_worker_lives() -> bool:
+    """Whether a worker of this process's own Ray has lasted. Ray silently replaces dead ones."""
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             words = process.cmdline()[:3]
             is_worker = any(word.startswith("ray::") or word.endswith("_worker.py") for word in words)
-            if is_worker and "Agent" not in words[0] and time.time() - process.create_time() > seconds:
+            if is_worker and "Agent" not in words[0] and time.time() - process.create_time() > LASTING:
                 return True
     return False
 
