@@ -117,7 +117,7 @@ def thousand(bench: Bench) -> None:
 
 
 def interrupt(bench: Bench) -> None:
-    """Ctrl-C comes late, when the partial tables and page cost the most."""
+    """Ctrl-C comes late, when the partial tables cost the most."""
     size, folder = bench.size(5000, 8), bench.folder / "runs/study"
     (bench.folder / "models.py").write_text(MODELS)
     (bench.folder / "study.toml").write_text(
@@ -148,7 +148,7 @@ def interrupt(bench: Bench) -> None:
     bench.show(
         f"Ctrl-C after {len(before) - 1:,} of {size:,} searches returns in {seconds:.1f} s (at most 10), "
         f"with {cpu:.1f} s of the driver's CPU and status {run.returncode}",
-        seconds <= 10 and run.returncode == 130 and (folder / "dashboard.html").exists(),
+        seconds <= 10 and run.returncode == 130,
     )
     subprocess.run(command, cwd=bench.folder, stdout=subprocess.DEVNULL, check=True)
     after = (folder / "optima.csv").read_bytes().splitlines()

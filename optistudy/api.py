@@ -1,6 +1,7 @@
 """The functions that `import optistudy` offers. They alone put the steps together."""
 
 import os
+import shlex
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -40,6 +41,9 @@ if TYPE_CHECKING:
     from optistudy.lab.fits.stored import StoredFit
     from optistudy.lab.measured import Measured
     from optistudy.tracing import Trace
+
+MOST_DRAWN_IN_HASTE = 2000
+"""The page of more conditions takes several seconds, which a run that is told to stop does not spend."""
 
 
 class Results(Run):
@@ -112,7 +116,10 @@ def _run(
     def finish(tally: RunTally, delegate: Delegate | None) -> Results:
         with tally.timing("tables"):
             results = Results(folder)
-        write_outputs(results, tally, delegate, dashboard)
+        is_put_off = dashboard and tally.is_interrupted and len(results.outcomes) > MOST_DRAWN_IN_HASTE
+        write_outputs(results, tally, delegate, dashboard and not is_put_off)
+        if is_put_off:
+            reporter.warn(f"For a page of the results so far: optistudy dashboard {shlex.quote(str(folder))}")
         results.seconds = tally.seconds
         return results
 

@@ -18,6 +18,7 @@ from optistudy.dashboard.findings import finding
 from optistudy.dashboard.packing import BranchData, OmissionNotice, PageData, Views, pack, pack_branch
 from optistudy.dashboard.views import compare, condition, front, overview, sensitivity, table, time
 from optistudy.errors import InputError
+from optistudy.garbage import without_garbage_collection
 from optistudy.results.run import Run
 from optistudy.storage.directory import write_export
 from optistudy.wording.text import count
@@ -32,7 +33,8 @@ class Dashboard:
 
     def __init__(self, runs: Sequence[Run], measured: Iterable[Mapping[str, Any]] = ()) -> None:
         _check(runs)
-        self.catalog = catalog = Catalog(runs)
+        with without_garbage_collection():
+            self.catalog = catalog = Catalog(runs)
         self.measured = [Overlay.of(series) for series in measured]
         extension = extension_for(catalog.words)
         self.views: Views = {

@@ -111,6 +111,7 @@ def run_study(
             culprits = " and ".join(scheduler.culprits()[:3]) if scheduler else ""
             where = f" while running {culprits}" if culprits else ""
             reporter.warn(f"Interrupted{where}; writing the partial tables.")
+            tally.is_interrupted = True
             finish(tally, None)
             finished_count = len(study.all_conditions) - tally.conditions + tally.finished
             raise KeyboardInterrupt(

@@ -51,6 +51,7 @@ class RunTally:
     workers: int = 0
     share: float = 0.0
     """A guess at the part of the work that is done."""
+    is_interrupted: bool = False
     seconds: dict[str, float] = field(default_factory=dict)
     warnings: dict[str, None] = field(default_factory=dict)
     """What the replicates have brought to light about the model."""
@@ -145,7 +146,7 @@ class Scheduler:
     def _next_batch(self) -> list[Condition]:
         """The next conditions to begin: one, or as many as are known to be cheap."""
         batch = [self._waiting.popleft()]
-        most = min(LARGEST_BATCH, len(self._waiting) // (JOBS_LEFT * max(self._dispatcher.workers(), 1)))
+        most = min(LARGEST_BATCH, len(self._waiting) // max(self._dispatcher.workers(), 1))
         seconds = self._workload.expected(batch[0].id) or math.inf
         while len(batch) < most:
             seconds += self._workload.expected(self._waiting[0].id) or math.inf
@@ -283,7 +284,8 @@ class Scheduler:
         self._next_stock = done + min(done / 4, (done + left) / 1000)
         self._tally.share = done / (done + left)
         if not self._dispatcher.backend.blocks and self._study.time_limit is None:
-            self._batch_seconds = min(left / (JOBS_LEFT * max(workers, 1)), LONGEST_SECONDS)
+            seconds = max(left / (JOBS_LEFT * max(workers, 1)), self._dispatcher.shortest_job())
+            self._batch_seconds = min(seconds, LONGEST_SECONDS)
 
 
 def starting_order(study: Study, conditions: list[Condition]) -> list[Condition]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from optistudy.errors import InputError
+from optistudy.garbage import without_garbage_collection
 from optistudy.storage import migrations
 from optistudy.storage.records import Bases, Checkpoint, Detail, Finished, Outcome, StoredStudy
 from optistudy.storage.store import APPLICATION, checksum, connect, explained, refuse_newer
@@ -26,7 +27,7 @@ class Contents:
         self._held: dict[str, dict[str, list[bytes]]] = {}
         self.migrated: dict[str, Finished] = {}
         """The outcomes of an older format, as today's would store them."""
-        with explained(path), closing(connect(path)) as connection:
+        with explained(path), closing(connect(path)) as connection, without_garbage_collection():
             connection.execute("BEGIN")
             if _one(connection, "PRAGMA application_id") != APPLICATION:
                 raise sqlite3.DatabaseError("it is empty, or not an optistudy store")

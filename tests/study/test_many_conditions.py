@@ -139,6 +139,22 @@ def test_an_actor_derives_the_outputs_of_filaments_as_the_driver_does(here, monk
     assert (here / "run/dashboard.html").read_bytes() == results.dashboard().html.encode()
 
 
+@pytest.mark.parametrize(("most", "is_drawn"), [(5, False), (80, True)])
+def test_ctrl_c_puts_off_only_a_large_page(run_on_workers, here, monkeypatch, capsys, most, is_drawn):
+    def interrupt(task):
+        if any(each.condition.values["size"] == 50 for each in getattr(task, "tasks", ())):
+            raise KeyboardInterrupt
+        return task
+
+    monkeypatch.setattr("optistudy.api.MOST_DRAWN_IN_HASTE", most)
+    with pytest.raises(KeyboardInterrupt, match="The same command resumes"):
+        run_on_workers(tamper=interrupt)
+    assert 5 < len((here / "workers/optima.csv").read_bytes().splitlines()) - 1 < 80
+    assert (here / "workers/dashboard.html").exists() == is_drawn
+    assert ("optistudy dashboard workers" in capsys.readouterr().err) != is_drawn
+    assert run_on_workers(dashboard=False)[0].optima_csv == inline(dashboard=False).optima_csv
+
+
 def test_the_work_left_allows_for_the_stated_costs_and_the_measured_ones():
     """Replicates take thrice the stated time, and the costly conditions come last."""
     block = {"strategy": "random", "f": 0.1, "cells": [10, 20, 30, 3000, 4000]}
