@@ -25,6 +25,8 @@ _LEVEL_SHARE = 0.2
 """The share of the draws that must have an exactly level top for it to be tested as a plateau."""
 _SHARE_OF_RISE = 0.06
 """Any other top must vary by less than this share of the objective's rise, and by less than the noise."""
+_CLEAR_OF_EDGE = 0.1
+"""The estimate stays this share of a plateau's length inside its ends, unless the range ends there."""
 _LEVEL_NEIGHBOURS = 0.8
 """The share of its points' nearest neighbours that an exact plateau must hold."""
 
@@ -98,7 +100,7 @@ class LevelTests:
         """The variation across the points near the top, if they form a long and unbroken run.
 
         It is small only if the top is level right up to cliffs. The run's very ends are left out, since the
-        drawn curves may already fall there.
+        drawn curves may already fall there. That must not leave out a whole step.
         """
         fitted = self._posterior.fitted
         x = fitted.x[:, self._j]
@@ -108,7 +110,7 @@ class LevelTests:
         if is_high.all() or not is_unbroken or end - start < TUNING.narrowest_plateau:
             return math.inf
         edge = TUNING.tail * (end - start)
-        return self._variation(start + edge, end - edge)
+        return self._variation(*self._axis.snap(np.array([start + edge, end - edge])))
 
     def _margin(self) -> float:
         return self._relevant or TUNING.flat_margin * self._noise_for_margin
@@ -141,7 +143,10 @@ class LevelTests:
     def _finding(self, verdict: str, start: float, end: float, variation: float) -> Finding:
         noiseless = self._data.noiseless
         settled = noiseless or (self._relevant is not None and variation <= self._relevant / 2)
-        values = in_own_units(self._axis, float(self._posterior.point[self._j]), start, end)
+        # A level top may end in a cliff, over which rounding would push an estimate at its very edge.
+        edge = _CLEAR_OF_EDGE * (end - start)
+        point = np.clip(self._posterior.point[self._j], start + edge * (start > 0), end - edge * (end < 1))
+        values = in_own_units(self._axis, float(point), start, end)
         within = 0.0 if noiseless and verdict == "flat" else variation
         return level_finding(self._axis, *values, verdict, settled, within)
 

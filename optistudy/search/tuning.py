@@ -66,26 +66,34 @@ class Tuning:
     most_freedom: float = 40.0
     """The most degrees of freedom in the prior on the noise, so that a poor fit widens the intervals."""
 
-    # The prior for one parameter. All the peaks with two sloping flanks together have the weight 1.
-    curve_series: tuple[Series, ...] = (Series(0.1, 6, 0.1), Series(0.4, 12, 0.1), Series(0.8, 40, 0.05))
+    # The prior for one parameter.
+    two_flanks: float = 0.6
+    """The weight of all the peaks with two sloping flanks together."""
+    curve_series: tuple[Series, ...] = (Series(0.1, 6, 0.12), Series(0.4, 12, 0.03), Series(0.8, 40, 0.05))
     powers: tuple[Choice, ...] = (
-        Choice(1, 0.2),
-        Choice(1.5, 0.15),
-        Choice(2, 0.35),
-        Choice(3, 0.15),
-        Choice(4, 0.15),
+        Choice(1, 0.175),
+        Choice(1.5, 0.125),
+        Choice(2, 0.4),
+        Choice(3, 0.125),
+        Choice(4, 0.175),
     )
-    """The power with which a flank leaves the top."""
-    unlike_powers: float = 0.3
-    """The probability that the two flanks' powers are drawn independently. Otherwise they are equal."""
-    tail_widths: tuple[Choice, ...] = (Choice(3.0, 0.5), Choice(0.4, 0.35), Choice(0.1, 0.15))
-    """The distance at which a flank levels off. With the first, it does not do so within the window."""
-    flank_departure: float = 0.15
+    """The power with which a flank leaves the top. The two flanks' powers are independent."""
+    tail_widths: tuple[Choice, ...] = (
+        Choice(3.0, 0.4),
+        Choice(0.6, 0.2),
+        Choice(0.3, 0.15),
+        Choice(0.15, 0.15),
+        Choice(0.075, 0.1),
+    )
+    """The distance at which a flank has made half of its fall. With the first, it is nearly a pure power."""
+    width_departure: float = 0.5
+    """The standard deviation of the logarithm of that distance, about each of these values."""
+    flank_departure: float = 0.3
     """How far a flank may depart from its shape, as a share of its size."""
-    bend_widths: tuple[Choice, ...] = (Choice(0.045, 0.1), Choice(0.1, 0.1))
-    """The widths of the rounded kinks, such as the filament has without leakage."""
+    bend_widths: tuple[Choice, ...] = (Choice(0.045, 0.18), Choice(0.1, 0.18), Choice(0.2, 0.18))
+    """The widths of the rounded kinks. They stand for smooth, skewed peaks such as the filament's."""
     nearby_cliff: float = 0.5
-    """The weight of all the same peaks with a cliff somewhere on a flank."""
+    """The odds that such a peak has a cliff somewhere on a flank."""
     rare_shape: float = 0.05
     """The weight of a top at a cliff's edge, of a level top, and of a parameter that has no effect."""
 

@@ -66,6 +66,19 @@ def test_flanks_that_differ_a_little_are_covered(solve):
     assert all(run.answer.verdict == "located" for run in runs.values())
 
 
+@pytest.mark.slow
+def test_a_blunt_flank_beside_a_sharp_one_is_covered(solve):
+    """A fit that expects one power on both flanks puts this peak too far towards its blunt side."""
+
+    def hill(centre):
+        return lambda x: math.exp(
+            -(((centre - x) / 0.25) ** 3.5 if x < centre else ((x - centre) / 0.12) ** 1.5)
+        )
+
+    runs = {c: solve(hill(c), 0.1, seed=seed) for seed, c in enumerate(np.linspace(0.4, 0.6, 20))}
+    assert sum(run.covers(centre) for centre, run in runs.items()) >= 18
+
+
 @pytest.mark.parametrize("sd", [0, 0.002, 0.02])
 def test_a_tilted_plane_is_at_its_corner_however_little_noise_it_has(solve, sd):
     answer = solve(lambda x, y: x - y, sd, X, Y, maximize=False).answer
@@ -84,6 +97,7 @@ def test_a_level_trough_is_one_plateau(solve, seed):
     answer = solve(lambda x, y: 0.2 if 0.2 <= x <= 0.3 else 1.0, 0.02, X, Y, maximize=False, seed=seed).answer
     assert [note.values["verdict"] for note in answer.notes] == ["plateau", "flat"]
     assert answer.intervals["x"] == pytest.approx((0.2, 0.3), abs=0.02)
+    assert 0.205 < answer.point["x"] < 0.295
 
 
 def test_the_values_interval_allows_for_losses_that_only_other_trials_saw():

@@ -98,9 +98,9 @@ def test_a_tolerance_of_zero_spends_exactly_the_budget(solve, size, spare):
 
 
 def test_an_easy_condition_stops_early(solve):
-    run = solve(parabola, 0.005)
-    assert (run.answer.verdict, run.answer.note) == ("located", "")
-    assert run.replicates < 200
+    runs = [solve(parabola, 0.005, seed=seed) for seed in range(15)]
+    assert {(run.answer.verdict, run.answer.note) for run in runs} == {("located", "")}
+    assert np.mean([run.replicates for run in runs]) < 200
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e9), (-1, 0)])

@@ -46,7 +46,8 @@ def run(here):
 
 
 def test_draws_are_searched_and_leave_the_old_tables_alone(run):
-    plain, results = run(None, out="plain"), run({"draws": 8} | CENTRE)
+    plain = run(None, out="plain", max_replicates=200)
+    results = run({"draws": 8} | CENTRE, max_replicates=200)
     for table in ("optima", "trials", "replicates", "comparison", "spacings"):
         assert to_csv(getattr(results, table)) == to_csv(getattr(plain, table))
     assert [len(getattr(plain, table)) for table in TABLES] == [0] * 4

@@ -3,12 +3,16 @@
 The place of a peak is read from its flanks, so the answer depends on what shapes they may have. Here each
 flank has its own size, its own power p and its own tail. At a distance d from the knot it is
 
-    eᵖ (β₁ + δ β₂ (1 − e) + δ β₃ (1 − e) (1 − 2e))        e = tanh(d / w) / tanh(D / w)
+    g (β₁ + δ β₂ (1 − e) + δ β₃ (1 − e) (1 − 2e) + ε β₄ p h(D) (1 − g))
 
-where D is the distance from the knot to the end of the window. A power of 1 gives a kink, 2 a rounded top, 4
-a blunt one, and 0 a cliff. The flank levels off beyond the width w, as a bell does. The terms in δ let it
-depart from that shape. A flank may also be level, or start at a later knot than the other, which gives a
-plateau. If the data show a sudden fall, the models are fitted again with a step there.
+where h(d) = dᵖ / (dᵖ + wᵖ) is a Hill curve, D is the distance from the knot to the end of the window,
+g = h(d) / h(D) and eᵖ = g. A power of 1 gives a kink, 2 a rounded top, 4 a blunt one, and 0 a cliff. The
+flank keeps that power until it levels off beyond the width w, as a bell does. The terms in δ let it depart
+from that shape. The term in ε follows the derivative of g by log w, and lets w move between the values that
+are tried.
+
+A flank may also be level, or start at a later knot than the other, which gives a plateau. If the data show a
+sudden fall, the models are fitted again with a step there.
 """
 
 from dataclasses import replace
@@ -60,14 +64,9 @@ def _styles() -> tuple[Array, Array]:
         ]
     ).T
     each = np.array([power.prior * width.prior for power in TUNING.powers for width in TUNING.tail_widths])
-    powers = fields[0, : len(peaked)]
-    same_power = (powers[:, None] == powers) * each
-    same_power /= same_power.sum(axis=1, keepdims=True)
     pairs = np.zeros((len(peaked) + 3,) * 2)
     free, cliff, level = range(len(peaked), len(pairs))
-    pairs[:free, :free] = each[:, None] * (
-        TUNING.unlike_powers * each + (1 - TUNING.unlike_powers) * same_power
-    )
+    pairs[:free, :free] = TUNING.two_flanks * np.outer(each, each)
     pairs[free, free] = pairs[free, cliff] = pairs[cliff, free] = TUNING.rare_shape
     sloping = np.append(each, 1) / 2
     pairs[level, :level] = pairs[:level, level] = TUNING.rare_shape * np.append(sloping, TUNING.rare_shape)
@@ -156,7 +155,7 @@ def _fit_plateaus(t: Array, data: WeightedPoints, narrowest: float) -> LinearMod
 def _flank_basis(knots: Array, fields: Array, cliff: _Gap | None = None) -> Basis:
     """A block is one flank. Blocks are numbered by knot, then by side, and then by style.
 
-    The flank on which the `cliff` lies gets a step there, as a fourth term.
+    The flank on which the `cliff` lies gets a step there, as a fifth term.
     """
 
     def basis(t: Array, blocks: Array) -> Array:
@@ -165,14 +164,18 @@ def _flank_basis(knots: Array, fields: Array, cliff: _Gap | None = None) -> Basi
         start, direction = knots[knot, None], 2 * side[:, None] - 1
         length = np.maximum(np.abs(side[:, None] - start), _SHORTEST_FLANK)
         distance = (t[:, 0] - start) * (direction / width)
-        e = np.tanh(np.abs(distance)) / np.tanh(length / width)
-        terms = np.empty((len(blocks), 4 if cliff else 3, len(t)))
-        terms[:, 0] = e**power * (size * (distance > 0))
+        order = np.maximum(power, 1)  # Beyond a cliff, the departures are those of a straight flank.
+        raised, at_end = np.abs(distance) ** order, 1 / (1 + (width / length) ** order)
+        g = raised / ((1 + raised) * at_end)
+        e = g ** (1 / order)
+        terms = np.empty((len(blocks), 5 if cliff else 4, len(t)))
+        terms[:, 0] = np.where(power > 0, g, 1) * (size * (distance > 0))
         terms[:, 1] = terms[:, 0] * departure * (1 - e)
         terms[:, 2] = terms[:, 1] * (1 - 2 * e)
+        terms[:, 3] = terms[:, 0] * (TUNING.width_departure * power * at_end) * (1 - g)
         if cliff:
             is_on_flank = (cliff.middle - start) * direction > 0
-            terms[:, 3] = _SIZE * (is_on_flank & ((t[:, 0] - cliff.middle) * direction > 0))
+            terms[:, 4] = _SIZE * (is_on_flank & ((t[:, 0] - cliff.middle) * direction > 0))
         return terms
 
     return basis
