@@ -112,7 +112,7 @@ def test_your_own_program(command, here):
 def test_one_histogram(command, here):
     (summary, _, ranking, fit), names = follow("one-histogram.md", command, here, INLINE)
     assert re.search(r"wild type +200 .*\nleaky +150 ", summary)
-    assert re.search(r"Closest to wild type:\n.*\nlocal", ranking)
+    assert re.search(r"Closest to wild type\n.*\nlocal", ranking)
     assert "The fit is adequate" in fit
     assert names["wild_type"]["closest"] == "local, τ = 8 h"
     assert names["fit"].contains(tau=8, leakage=0.01)

@@ -134,7 +134,7 @@ class Reader:
 
 
 @pytest.fixture
-def read(tab):
+def read(tab, request):
     """Opens a page. The test fails if it logs an error, or asks for anything but itself and its own data."""
     allowed, faults = ["blob:", "data:"], []
     listeners = {
@@ -154,8 +154,10 @@ def read(tab):
     yield open_page
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)
-    if not tab.url.startswith("file:"):
-        tab.goto("about:blank")  # Or it would go on asking a server that has stopped.
+    # A served page would go on asking a server that has stopped. The slow tests run in any order, so none may
+    # leave its zoom to the next.
+    if not tab.url.startswith("file:") or request.node.get_closest_marker("slow"):
+        tab.goto("about:blank")
     assert faults == []
 
 
