@@ -80,9 +80,8 @@ def score(problem: LimitedProblem, seed: int, budget: int) -> Score:
     said_yes = feasibility(problem.metrics, confirmed_means(trials)) == "yes"
     least, most = with_forgone(estimate(trials[-1].values), answer.forgone, maximize=True)
     # With one limit, its true cost is the height of the peak above the optimum.
-    costs = [
-        note.values for note in answer.notes if note.code == "binds-at-cost" and len(problem.metrics) == 1
-    ]
+    costs = [note.values for note in answer.notes if note.code.startswith("binds-at-")]
+    costs = costs if len(problem.metrics) == 1 else []
     cost = mean(problem.objective.optimum) - mean(truth)
     return Score(
         covered=covered,
@@ -93,7 +92,7 @@ def score(problem: LimitedProblem, seed: int, budget: int) -> Score:
         wrong_yes=said_yes and not feasible,
         value=least <= mean(truth) <= most,
         has_cost=bool(costs),
-        cost_covered=any(note["low"] <= cost <= note["high"] for note in costs),
+        cost_covered=any(note["low"] <= cost <= note.get("high", math.inf) for note in costs),
         replicates=sum(len(trial.values) for trial in trials),
         seconds=time.process_time() - start,
     )

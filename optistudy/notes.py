@@ -80,6 +80,8 @@ ON_THE_LIMITS = {
     "binds": "The limit on {metric} holds the optimum back",
     "binds-at-cost": "The limit on {metric} holds the optimum back, and costs {cost:g} in the objective "
     "({low:g} to {high:g})",
+    "binds-at-least": "The limit on {metric} holds the optimum back, and costs at least {low:g} in the "
+    "objective",
     "may-bind": "The limit on {metric} may hold the optimum back",
     "infeasible": "No point in the ranges meets the constraints, and this one is the nearest miss",
 }

@@ -216,7 +216,7 @@ def _has_no_feasible_point(outcome: Outcome) -> bool:
 
 
 def _forgone(outcome: Outcome) -> float:
-    """How much further the objective's interval reaches because a limit keeps the point from the optimum."""
+    """How much further the objective's interval reaches, with limits, to hold its value at the optimum."""
     extended, own = (
         outcome.metric_intervals.get(outcome.objective or ""),
         Interval(0, *outcome.value.interval()),

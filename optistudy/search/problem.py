@@ -136,7 +136,7 @@ class Optimum:
     binding: tuple[str, ...] = ()
     """The metrics whose limits hold the optimum back."""
     forgone: tuple[float, float] = (0.0, 0.0)
-    """How much of the objective `point` gives up to be safely feasible: the median, and an upper bound."""
+    """How much of the objective a search within limits gives up at `point`: the median, and a bound."""
 
     @property
     def note(self) -> str:

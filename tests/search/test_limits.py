@@ -56,7 +56,8 @@ def test_a_binding_limit_is_located_from_its_safe_side_and_has_its_cost():
 
 def test_a_limit_that_does_not_bind_leaves_the_peak():
     answer, feasible, _ = run([Limit("cost", high=0.9)])
-    assert (answer.binding, answer.forgone, feasible) == ((), (0, 0), "yes")
+    assert (answer.binding, feasible) == ((), "yes")
+    assert -peak(answer.point) < answer.forgone[1] < 0.01
     assert "cost" not in answer.note
     assert holds(answer, x=0.7)
 
@@ -72,6 +73,8 @@ def test_two_parameters_meet_a_slanting_limit():
     answer, feasible, _ = run([Limit("cost", high=1)], dimensions=(X, Y))
     assert holds(answer, x=0.5, y=0.5)
     assert (0.95 < sum(answer.point.values()) < 1, answer.binding) == (True, ("cost",))
+    (cost,) = (note.values for note in answer.notes if note.code == "binds-at-least")
+    assert 0.02 < cost["low"] <= 0.08
     assert feasible != "no"  # When the budget runs out, one confirmation in four is unsure.
 
 

@@ -24,7 +24,7 @@ _AT_OPTIMUM = (
 )
 _WITHIN_LIMITS = (
     "A constrained metric's interval is at the reported point, which stands a little inside any limit that "
-    "binds. The objective's interval then also reaches to its value at that limit."
+    "binds. The objective's interval also reaches to its value at the true optimum."
 )
 _AT_POINT_ONLY = (
     "An older release computed these intervals. They hold at the reported point only, and leave out the "

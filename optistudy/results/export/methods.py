@@ -199,7 +199,7 @@ def _constraints(run: Run) -> Iterator[str]:
         yield (
             "Each constrained metric was fitted like the objective, and the intervals are on the best "
             "feasible point. The reported point stood inside the limits by a margin for sampling error, and "
-            "the objective's interval was extended to its value at the limit."
+            "the objective's interval was extended to its value at the optimum."
         )
     outcomes = _finished(run, study.conditions)
     answers = Counter(outcome.feasible for outcome in outcomes)

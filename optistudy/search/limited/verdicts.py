@@ -35,9 +35,10 @@ def judge_within_limits(fit: LimitedFit, data: Observations, space: Space, relev
     """As `judge`. The notes on the limits follow those on the parameters."""
     posterior = fit.posterior
     optimum = judge(posterior, data, space, relevant)
-    if fit.is_free:
+    if not isinstance(posterior, Posterior):
         return optimum
-    assert isinstance(posterior, Posterior)
+    if fit.is_free:  # The confirmation is so large that its interval alone would often miss the top.
+        return replace(optimum, forgone=_forgone(posterior, space.positions([optimum.point]), data))
     optimum = optimum.moved_to(_rounded_point(fit, posterior, space))
     if fit.feasible <= _HOPELESS and not len(posterior.rivals):
         return _infeasible(optimum, fit, data, space)
@@ -109,6 +110,9 @@ def with_costs(optimum: Optimum, fit: LimitedFit, data: Observations, space: Spa
 
     The cost is how much better the optimum would be without that limit, and with the others. It needs another
     fit, so it is computed only for the final answer.
+
+    With several parameters only the low end is given. The trials seldom come near the peak beyond the limit,
+    which is then often far higher than the fit has it.
     """
     if all(note.code != "binds" for note in optimum.notes):
         return optimum
@@ -128,6 +132,8 @@ def with_costs(optimum: Optimum, fit: LimitedFit, data: Observations, space: Spa
         low, high = cost - _COST_MARGIN * (cost - low), cost + _COST_MARGIN * (high - cost)
         if not 0 < low < high:
             return note
+        if len(space) > 1:
+            return Note("binds-at-least", note.values | {"low": significant(float(low), 2)})
         digits = 1 - math.floor(math.log10((high - low) / 2))
         ends = {"cost": cost, "low": low, "high": high}
         return Note("binds-at-cost", note.values | {key: round(float(v), digits) for key, v in ends.items()})
