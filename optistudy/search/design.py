@@ -76,6 +76,8 @@ class _Information:
         heights = metric.evaluate(sites)  # (draws, sites)
         heights -= heights.mean(axis=0)
         self._covariance = heights.T @ heights / draws  # (sites, sites)
+        # A metric that never varies has no error, and conditioning on it would divide by rounding errors.
+        self._error_variance = np.maximum(self._error_variance, 1e-12 * self._covariance.diagonal().max())
         self._with_optimum = _standardised(posterior.optima).T @ heights / draws  # (2 × parameters, sites)
 
     @property

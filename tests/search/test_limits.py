@@ -24,14 +24,15 @@ NOISY_PEAK, COST = noisy(peak, 0.01), noisy(lambda point: sum(point.values()), 0
 
 
 def run(limits, metric=COST, objective=NOISY_PEAK, dimensions=(X,), budget=400, maximize=True):
-    """Every limit is on `metric`. Returns the answer, its feasibility on fresh seeds, and the rounds."""
+    """`metric` may be several, by name. Returns the answer, its confirmed feasibility, and the rounds."""
+    metrics = metric if isinstance(metric, dict) else {limit.metric: metric for limit in limits}
     problem = Problem(dimensions, maximize, budget, seed=3, limits=tuple(limits))
     search, rounds, rng = Search(problem), [], np.random.default_rng(3)
     while proposals := search.ask():
         rounds.append([])
         for proposal in proposals:
             where = proposal.point, proposal.replicates, rng
-            limited = {limit.metric: tuple(metric(*where).tolist()) for limit in limits}
+            limited = {name: tuple(simulate(*where).tolist()) for name, simulate in metrics.items()}
             rounds[-1].append(Trial(proposal, tuple(objective(*where).tolist()), limited))
         search.tell(rounds[-1])
     trials = [trial for trials in rounds for trial in trials]
@@ -60,6 +61,14 @@ def test_a_limit_that_does_not_bind_leaves_the_peak():
     assert -peak(answer.point) < answer.forgone[1] < 0.01
     assert "cost" not in answer.note
     assert holds(answer, x=0.7)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_second_metric_that_never_varies_does_not_upset_the_design():
+    metrics = {"cost": COST, "faults": noisy(lambda point: 0, 0)}
+    answer, _, _ = run([Limit("cost", high=0.4), Limit("faults", high=0.05)], metrics, budget=200)
+    assert (answer.verdict, answer.binding, answer.point["x"] < 0.4) == ("located", ("cost",), True)
+    assert holds(answer, x=0.4)
 
 
 def test_a_band_holds_a_minimum_on_a_log_scale():
