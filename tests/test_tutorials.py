@@ -178,12 +178,15 @@ def test_fragments(command, here):
 
 @pytest.mark.slow
 def test_trade_offs(command, here):
-    (realistic, choices, sharing, front), _ = follow("trade-offs.md", command, here, INLINE)
+    (_, choices, *simulated, sharing, front), _ = follow("trade-offs.md", command, here, INLINE)
     choices, front = (pd.read_csv(io.StringIO(table)) for table in (choices, front))
     (best,) = choices.query("standing != 'ruled out'").itertuples()
     assert (best.strategy, best.feasible, best.binding) == ("local", "yes", "spacing_mean")
     assert 2.5 < best.tau < 4
-    assert float(re.search(r"costs (\S+) in the objective", realistic)[1]) == pytest.approx(0.00014, abs=1e-4)
+    free, limited = (pd.read_csv(io.StringIO(out), sep=r"\s\s+", engine="python") for out in simulated)
+    free, limited = (table.set_index("metric")["mean of 200"] for table in (free, limited))
+    assert (free.spacing_mean, limited.spacing_mean) == pytest.approx((9.4, 10), abs=0.05)
+    assert free.mu - limited.mu == pytest.approx(0.00013, abs=2e-5)
     assert "For local, the objectives mu and leaked_per_cell do not conflict" in sharing
     assert front.series.value_counts().to_dict() == {"random": 9, "no-mch": 9, "local": 1}
     no_mch = front.query("series == 'no-mch'")
