@@ -23,7 +23,7 @@ from optistudy.search.problem import smallest_budget
 from optistudy.statistics import estimate_among
 
 MOST_MISSED = 0.06
-FIRST_SEED = 6_000_000
+FIRST_SEED = 7_000_000
 
 
 class Score(NamedTuple):

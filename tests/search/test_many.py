@@ -4,6 +4,7 @@ import itertools
 import pickle
 import random
 
+import numpy as np
 import optuna
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
@@ -11,7 +12,10 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 import optistudy
 from optistudy.errors import InputError
 from optistudy.search.loop import Search
+from optistudy.search.many.samples import Samples
+from optistudy.search.many.survey import Survey, SurveyDesign
 from optistudy.search.problem import Dimension, Problem, Trial
+from optistudy.search.space import Space
 from optistudy.study.definition import corners_of
 from optistudy.study.reading import read_study
 
@@ -178,3 +182,16 @@ def test_a_slope_ends_at_the_corner():
     finish(search, lambda point, _: sum(point.values()))
     answer = search.answer()
     assert (answer.verdict, set(answer.point.values())) == ("at-bound", {1})
+
+
+@pytest.mark.parametrize(("slope", "expected"), [(0, 0), (0.2, 60)])
+def test_a_parameter_is_put_at_an_end_only_if_it_has_an_effect(slope, expected):
+    space, rng = Space([Dimension(name, 0, 1) for name in "abcde"]), np.random.default_rng(0)
+    design = SurveyDesign.of(np.array([0.5, 0.5, 0.5, 0.5, 0]), np.diag([0.01] * 4 + [0.06]), space)
+    placed = 0
+    for _ in range(60):
+        x = design.positions(200, rng)
+        y = rng.normal(-((x[:, :4] - 0.5) ** 2).sum(axis=1) - slope * x[:, 4], 0.003)
+        survey = Survey(Samples(x, y, np.full(200, 4), np.full(200, 0.006)), design, space, rng)
+        placed += survey.has_interval[4] and survey.low[4] == 0
+    assert placed == expected

@@ -20,6 +20,7 @@ import numpy as np
 
 from optistudy.search.many.samples import Samples
 from optistudy.search.space import Array, Space
+from optistudy.search.tuning import TUNING
 
 DRAWS = 400
 """Draws of the coefficients."""
@@ -40,6 +41,8 @@ UNCORRECTED = 0.7
 
 At a kink, the bias that they leave is about half as large as the shift that they make.
 """
+_ROUNDING = 1e-6
+"""A fall below this share of the objective's range may be an error of the arithmetic."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +118,10 @@ class Survey:
         self.low, self.high = (low - bias).clip(0), (high + bias).clip(max=1)
         reach = REACH * design.spread + space.step_sizes(design.centre)
         within_reach = np.maximum(design.centre - self.low, self.high - design.centre) <= reach
-        self.has_interval = self.adequate & within_reach
+        # The faintest slope puts the top at an end of a range, where the draws pile up as if it were certain.
+        inward = (self.low <= 0).astype(float) - (self.high >= 1)
+        falls = self._falls_clearly(tops[0], inward * design.spread, slopes, curvatures)
+        self.has_interval = self.adequate & within_reach & (falls | (inward == 0))
         """(parameters,) whether the positions `low` and `high` can be trusted."""
         self.least_error = design.spread / 100
         """(parameters,) a margin for the error of the quadratic itself, which remains without noise."""
@@ -182,6 +188,12 @@ class Survey:
         upper = np.zeros((len(coefficients), size, size))
         upper[:, first, second] = coefficients[:, size : size + len(first)]
         return coefficients[:, :size], -(upper + upper.transpose(0, 2, 1))
+
+    def _falls_clearly(self, top: Array, moves: Array, slopes: Array, curvatures: Array) -> Array:
+        """(parameters,) whether the objective is significantly lower after each one's own move from `top`."""
+        z, steps = self._whiten @ (top - self._design.centre), self._whiten * moves  # A column for each move.
+        falls = ((curvatures @ steps) * steps).sum(axis=1) / 2 - (slopes - curvatures @ z) @ steps
+        return falls[0] > TUNING.clear_errors * falls[1:].std(axis=0) + _ROUNDING
 
     def _cautious_top(self, slopes: Array, curvatures: Array) -> Array:
         """The fit's top, with each curvature raised to at least its own uncertainty.
