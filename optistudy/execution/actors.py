@@ -23,8 +23,8 @@ from optistudy.execution.worker import installation, worker_class
 from optistudy.wording.text import plural
 
 POLL_SECONDS = 0.1
-PATIENT_POLL_SECONDS = 0.5
-"""The wait while no job has a time limit. Waking costs the driver as much as a message does."""
+PATIENT_POLL_SECONDS = 1.0
+"""The wait for jobs that have no time limit. Waking costs the driver as much as a message does."""
 IDLE_SECONDS = 30.0
 """A live actor keeps its node from scaling down, so an idle one is released after this."""
 FIRST_NOTICE_SECONDS = 5.0
@@ -105,7 +105,7 @@ class ActorBackend:
     def wait(self, backlog: int) -> list[tuple[Job, End]]:
         if time.monotonic() >= self._next_review:
             self._review(backlog)
-        poll = POLL_SECONDS if self._timed else PATIENT_POLL_SECONDS
+        poll = PATIENT_POLL_SECONDS if self._running and not self._timed else POLL_SECONDS
         if references := [*self._running, *self._starting, *self._probes]:
             if ray.wait(references, timeout=0 if self._ended else poll)[0]:
                 for reference in ray.wait(references, num_returns=len(references), timeout=0)[0]:

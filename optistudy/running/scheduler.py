@@ -37,7 +37,9 @@ LARGEST_BATCH = 200
 INLINE_SECONDS = 0.25
 """The same limit for the inline backend. It is shorter, because no progress is shown meanwhile."""
 COMMIT_SECONDS = 1.0
-"""A transaction waits for the disk, so results that arrive within this time are committed together."""
+"""A transaction waits for the disk, so results that arrive within this time, or within that of a batch,
+are committed together.
+"""
 
 
 @dataclass
@@ -272,7 +274,7 @@ class Scheduler:
         with self._tally.timing("storage"):
             self._store.commit(rounds, finished, checkpoints, cleared)
             self._journal.add(result.journal for _, result in finished)
-        self._next_commit = time.monotonic() + COMMIT_SECONDS
+        self._next_commit = time.monotonic() + max(COMMIT_SECONDS, self._batch_seconds)
 
     def _take_stock(self) -> None:
         """Updates the share that is done, and the length of a batch."""
