@@ -186,7 +186,7 @@ class ReplicateRunner:
         kept, histograms = {}, ("spacings", "filament_lengths") if state.has_ends else ("spacings",)
         if state.capacity:
             names = (*CELL_ARRAYS, *self._extras, *histograms, "limited_rate", "fixing_share")
-            kept = {name: self.array(name, state.capacity + MARGIN) for name in names}
+            kept = {name: self.array(name, min(state.capacity, capacity) + MARGIN) for name in names}
         size, places = 0, []
         for index, kind in enumerate((*ARRAYS.values(), *[ctypes.c_double] * len(self._extras))):
             # Arrays that start at the same place in a page would evict each other from the CPU's cache.
