@@ -164,7 +164,7 @@ def test_a_search_finds_where_its_optimum_reaches_a_bound(here):
     (here / "model.py").write_text(f"import random\ndef simulate(params, seed):\n    return {peak}\n")
     keys = {
         "conditions": {"x": {"from": 0, "to": 1, "tolerance": 0.02}},
-        "search": {"p": {"low": 0, "high": 1}},
+        "search": {"p": {"low": 0, "high": 1, "tolerance": 0.01}},  # The crossing is no sharper than these.
     }
     results = run({"model": "model.py:simulate"} | keys)
     assert results.crossings["at"].tolist() == pytest.approx([0.63], abs=0.02)
