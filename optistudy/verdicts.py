@@ -88,7 +88,7 @@ _TABLE = (
     Verdict(
         "infeasible",
         "No point in the ranges meets the constraints. The point shown is the nearest miss.",
-        caveat="missing, since no point meets the constraints",
+        caveat="shown at the nearest miss, since no point meets the constraints",
         in_methods="no point in the ranges met the constraints",
         legend="infeasible",
         sign="×",
