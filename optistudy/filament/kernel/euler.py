@@ -30,10 +30,10 @@ def _find_fluxes(state: State) -> None:
 
 
 @inlined
-def _feed_and_grow(state: State) -> float:
+def _feed_and_grow(state: State, has_carbon: bool) -> float:
     """Returns the atoms that the medium lost."""
     dt, length, nitrogen, rate, flux = state.step, state.length, state.nitrogen, full_rates(state), state.flux
-    has_carbon, shares = state.has_carbon, state.fixing_share
+    shares = state.fixing_share
     kind, uptake, leak_rate, fixation_rate = state.kind, state.uptake, state.leak_rate, state.fixation_rate
     full_step, microns_per_atom = dt * state.atoms_per_micron, 1 / state.atoms_per_micron
     imported, leaked = doubles(0.0), doubles(0.0)
@@ -70,7 +70,8 @@ def step(state: State) -> None:
     if state.starting_volume:
         flask.begin_short_step(state)
     _find_fluxes(state)
-    taken = _feed_and_grow(state)
+    # A constant argument gives each case a loop of its own, with no test inside.
+    taken = _feed_and_grow(state, True) if state.has_carbon else _feed_and_grow(state, False)
     if state.starting_volume:
         state.dissolved -= taken
     if state.uses_clocks:
