@@ -21,7 +21,7 @@ import optistudy
 from benchmarks.harness import Bench
 from benchmarks.inputs.sweeps import REPORTING, TUNING, random_sweep
 from benchmarks.inputs.sweeps import Function as Truth
-from optistudy.results.sweeps.bands import Curve, Measured
+from optistudy.results.sweeps.bands import Curve, SweepPoint
 from optistudy.results.sweeps.crossings import find_crossings
 from optistudy.results.sweeps.curves import fitted_lines
 from optistudy.statistics import Estimate, estimate, t_quantile
@@ -173,7 +173,7 @@ def band_figures(kind: str, truth: Truth, rng: np.random.Generator) -> dict[str,
     """One random sweep's figures. Those that compare with a condition's own result are NaN without noise."""
     sweep = random_sweep(kind, truth, rng)
     own = sweep.measured(rng)
-    curve = Curve(sweep.x, [Measured(interval) for interval in own], limits=sweep.limits)
+    curve = Curve(sweep.x, [SweepPoint(interval) for interval in own], limits=sweep.limits)
     at = rng.uniform(0, 1, 60)
     true, (_, low, high) = truth(at), curve.band(at)
     miss = np.maximum(low - true, true - high) - 1e-9 * np.abs(true)

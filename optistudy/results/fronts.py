@@ -32,7 +32,7 @@ class FrontPoint(NamedTuple):
     """None while it is unfinished."""
 
 
-class _Gap(NamedTuple):
+class _FrontGap(NamedTuple):
     """The untried levels between two neighbouring points. They are signed so that higher is better."""
 
     low: float
@@ -125,7 +125,7 @@ class ConditionFront:
         taken = {point.level for point in self.points}
         return [level for level in levels if level not in taken]
 
-    def _gaps(self, near: Outcome, far: Outcome) -> list[_Gap]:
+    def _gaps(self, near: Outcome, far: Outcome) -> list[_FrontGap]:
         gaps, low = [], _best_at_optimum(near, self.second)
         if low >= _signed(far, self.second):
             low = _signed(near, self.second)
@@ -136,7 +136,7 @@ class ConditionFront:
             else:
                 high, first_after = _sign(self.second) * level, _signed(after, self.first)
             if high - low > 1e-9 * max(abs(low), abs(high)):
-                gaps.append(_Gap(low, high, max(_signed(before, self.first) - first_after, 0.0)))
+                gaps.append(_FrontGap(low, high, max(_signed(before, self.first) - first_after, 0.0)))
             # Where the front jumps, a point does better than its level. The levels between would repeat it.
             low = max(low, high, _signed(after, self.second))
         return gaps

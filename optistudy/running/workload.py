@@ -15,7 +15,7 @@ MOST_DONE = 0.9
 
 
 @dataclass
-class _Measured:
+class _CostSums:
     """Sums over conditions. A *unit* is a stated second, or a replicate of a model that states no cost."""
 
     units: float = 0.0
@@ -28,7 +28,7 @@ class _Measured:
 
 
 @dataclass
-class _Kind(_Measured):
+class _Kind(_CostSums):
     """The conditions with one variant of the model and the same searched parameters."""
 
     is_searched: bool = False
@@ -38,7 +38,7 @@ class _Kind(_Measured):
 
 
 @dataclass
-class _Account:
+class _ConditionCost:
     kind: _Kind
     stated: float | None
     draws: int
@@ -65,9 +65,9 @@ class Workload:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._kinds: dict[tuple[object, ...], _Kind] = {}
-        self._accounts: dict[str, _Account] = {}
-        self._begun: dict[str, _Account] = {}
-        self._pooled = {True: _Measured(), False: _Measured()}
+        self._accounts: dict[str, _ConditionCost] = {}
+        self._begun: dict[str, _ConditionCost] = {}
+        self._pooled = {True: _CostSums(), False: _CostSums()}
         """Of all the searched conditions, and of all the others."""
         self.done = 0.0
         """The workers' seconds so far."""
@@ -78,7 +78,7 @@ class Workload:
         kind = self._kinds.setdefault(variant, _Kind(is_searched=bool(dimensions)))
         drawn = self._study.drawn_values(condition) if condition.averaged else [{}]
         middle = {d.name: (d.low + d.high) / 2 for d in dimensions}
-        account = _Account(kind, model.seconds(condition.values | drawn[0] | middle), len(drawn))
+        account = _ConditionCost(kind, model.seconds(condition.values | drawn[0] | middle), len(drawn))
         self._accounts[condition.id] = account
         kind.waiting += 1
         kind.waiting_units += account.units

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 
-class Choice(NamedTuple):
+class PriorOption(NamedTuple):
     value: float
     prior: float
 
 
-class Series(NamedTuple):
+class SeriesPrior(NamedTuple):
     """A Chebyshev series."""
 
     rate: float
@@ -69,28 +69,36 @@ class Tuning:
     # The prior for one parameter.
     two_flanks: float = 0.6
     """The weight of all the peaks with two sloping flanks together."""
-    curve_series: tuple[Series, ...] = (Series(0.1, 6, 0.12), Series(0.4, 12, 0.03), Series(0.8, 40, 0.05))
-    powers: tuple[Choice, ...] = (
-        Choice(1, 0.175),
-        Choice(1.5, 0.125),
-        Choice(2, 0.4),
-        Choice(3, 0.125),
-        Choice(4, 0.175),
+    curve_series: tuple[SeriesPrior, ...] = (
+        SeriesPrior(0.1, 6, 0.12),
+        SeriesPrior(0.4, 12, 0.03),
+        SeriesPrior(0.8, 40, 0.05),
+    )
+    powers: tuple[PriorOption, ...] = (
+        PriorOption(1, 0.175),
+        PriorOption(1.5, 0.125),
+        PriorOption(2, 0.4),
+        PriorOption(3, 0.125),
+        PriorOption(4, 0.175),
     )
     """The power with which a flank leaves the top. The two flanks' powers are independent."""
-    tail_widths: tuple[Choice, ...] = (
-        Choice(3.0, 0.4),
-        Choice(0.6, 0.2),
-        Choice(0.3, 0.15),
-        Choice(0.15, 0.15),
-        Choice(0.075, 0.1),
+    tail_widths: tuple[PriorOption, ...] = (
+        PriorOption(3.0, 0.4),
+        PriorOption(0.6, 0.2),
+        PriorOption(0.3, 0.15),
+        PriorOption(0.15, 0.15),
+        PriorOption(0.075, 0.1),
     )
     """The distance at which a flank has made half of its fall. With the first, it is nearly a pure power."""
     width_departure: float = 0.5
     """The standard deviation of the logarithm of that distance, about each of these values."""
     flank_departure: float = 0.3
     """How far a flank may depart from its shape, as a share of its size."""
-    bend_widths: tuple[Choice, ...] = (Choice(0.045, 0.18), Choice(0.1, 0.18), Choice(0.2, 0.18))
+    bend_widths: tuple[PriorOption, ...] = (
+        PriorOption(0.045, 0.18),
+        PriorOption(0.1, 0.18),
+        PriorOption(0.2, 0.18),
+    )
     """The widths of the rounded kinks. They stand for smooth, skewed peaks such as the filament's."""
     nearby_cliff: float = 0.5
     """The odds that such a peak has a cliff somewhere on a flank."""
@@ -108,9 +116,13 @@ class Tuning:
         Departure("rough", 1.5, 2.0, 0.1, is_tilted=True),
     )
     """They range from nearly a quadratic to a surface with many peaks."""
-    surface_series: tuple[Series, ...] = (Series(1.0, 4, 0.03), Series(1.0, 6, 0.03), Series(0.4, 14, 0.03))
-    peaks: tuple[Choice, ...] = (Choice(0.8, 3.0), Choice(0.1, 3.0), Choice(0.4, 3.0))
-    """The size of each `kernels.Peak`, and its prior odds against the same kernel without one."""
+    surface_series: tuple[SeriesPrior, ...] = (
+        SeriesPrior(1.0, 4, 0.03),
+        SeriesPrior(1.0, 6, 0.03),
+        SeriesPrior(0.4, 14, 0.03),
+    )
+    peaks: tuple[PriorOption, ...] = (PriorOption(0.8, 3.0), PriorOption(0.1, 3.0), PriorOption(0.4, 3.0))
+    """The size of each `kernels.SkewedPeak`, and its prior odds against the same kernel without one."""
 
     # The interval.
     draws: int = 400

@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks import curve_coverage, filament_sweeps
 from benchmarks.inputs.sweeps import REPORTING
-from optistudy.results.sweeps.bands import Curve, Measured
+from optistudy.results.sweeps.bands import Curve, SweepPoint
 from optistudy.search.problem import Dimension
 from optistudy.statistics import Interval
 
@@ -119,7 +119,7 @@ def test_pooling_cuts_the_error_of_the_filaments_optimum(strategy, richest):
     pooled = []
     for values in seen:
         intervals = np.array([values, values - 2.45 * error, values + 2.45 * error]).clip(0).T
-        curve = Curve(efn, [Measured(Interval(*one)) for one in intervals], Dimension("f", 0, 0.4))
+        curve = Curve(efn, [SweepPoint(Interval(*one)) for one in intervals], Dimension("f", 0, 0.4))
         pooled.append(curve.band(efn).value)
     assert np.linalg.norm(seen - truth) > 1.3 * np.linalg.norm(pooled - truth)
 

@@ -8,7 +8,7 @@ import pytest
 
 import optistudy
 from optistudy.notes import Note
-from optistudy.results.sweeps.bands import Curve, Measured
+from optistudy.results.sweeps.bands import Curve, SweepPoint
 from optistudy.results.sweeps.curves import measure
 from optistudy.search.problem import Dimension
 from optistudy.statistics import Interval
@@ -88,7 +88,7 @@ def test_the_band_holds_a_steep_sigmoid(made_up):
 def test_a_metric_that_spans_decades_keeps_each_conditions_precision():
     x, between = np.arange(11.0), np.arange(10) + 0.5
     seen = np.exp(2.2 * x) * np.random.default_rng(0).normal(1, 0.002, 11)
-    curve = Curve(x, [Measured(Interval(y, 0.995 * y, 1.005 * y)) for y in seen])
+    curve = Curve(x, [SweepPoint(Interval(y, 0.995 * y, 1.005 * y)) for y in seen])
     for at in (x, between):
         (value, low, high), truth = curve.band(at), np.exp(2.2 * at)
         assert ((low < truth) & (truth < high) & (high - low < 0.0101 * value)).all()
@@ -97,7 +97,7 @@ def test_a_metric_that_spans_decades_keeps_each_conditions_precision():
 @pytest.mark.parametrize("error", [0, 1e-5, 2e-4])
 def test_values_that_rise_and_level_off_give_a_curve_without_a_hump(error):
     x, y = np.linspace(0, 50, 6), np.array([0.0301, 0.0309, 0.0318, 0.0331, 0.0349, 0.0349])
-    curve = Curve(x, [Measured(Interval(value, value - error, value + error)) for value in y])
+    curve = Curve(x, [SweepPoint(Interval(value, value - error, value + error)) for value in y])
     steps = np.diff(curve.band(np.linspace(0, 50, 501)).value)
     assert -1e-15 < steps.min() < steps.max() < 2 * 0.0018 / 100
 
@@ -290,7 +290,7 @@ def test_a_curve_turns_no_more_often_than_steady_points_do(sign, peaks):
         points = [
             Interval(value, value - h, value + h).within(*limits) for value, h in zip(y, half, strict=True)
         ]
-        curve = Curve(x, list(map(Measured, points)), limits=limits)
+        curve = Curve(x, list(map(SweepPoint, points)), limits=limits)
         steps = sign * np.diff(curve.band(np.linspace(x[0], x[-1], 300)).value)
         rises, falls = np.flatnonzero(steps > 1e-9), np.flatnonzero(steps < -1e-9)
         assert not len(falls) or (peaks and falls[0] > rises.max(initial=-1))

@@ -15,7 +15,7 @@ from optistudy import checks
 from optistudy.checks import Warn, in_file, shown
 from optistudy.errors import InputError
 from optistudy.notes import result_text
-from optistudy.results.finished.runs import Group, Names, Question, Runs, read_runs
+from optistudy.results.finished.runs import Names, Question, RunGroup, Runs, read_runs
 from optistudy.results.tables import Row, frame, interval_columns, unused_names
 from optistudy.search.finished_runs import RunsEstimate, dimension_of, estimate_from_runs
 from optistudy.search.problem import Dimension
@@ -213,11 +213,11 @@ def _tolerances(runs: Runs, question: Question) -> dict[str, float]:
     return tolerances
 
 
-def _label_cells(group: Group) -> list[str]:
+def _label_cells(group: RunGroup) -> list[str]:
     return ["empty" if value is None else str(value) for value in group.labels.values()]
 
 
-def _name_of(group: Group) -> str:
+def _name_of(group: RunGroup) -> str:
     return ", ".join(map("{} = {}".format, group.labels, _label_cells(group))) or "all"
 
 

@@ -41,7 +41,7 @@ class Question:
     next: int | None = None
 
 
-class Group(NamedTuple):
+class RunGroup(NamedTuple):
     labels: dict[str, object]
     """Its value in each column of `by`."""
     points: Array
@@ -58,7 +58,7 @@ class Runs:
     parameters: dict[str, DataColumn]
     objective: str
     by: list[str]
-    groups: list[Group]
+    groups: list[RunGroup]
 
     def parameters_named(self, written: object, named_by: str) -> list[str]:
         """The parameters that an option names, in any of the ways in which a column can be named."""
@@ -94,7 +94,7 @@ def read_runs(table: DataTable, question: Question, selected: Sequence[DataColum
     _check_other_columns(table, [*named, *selected], complete, warn)
     _check_letter_case([column for column in table.columns if column not in named], complete)
     groups = [
-        Group(dict(zip(by, labels, strict=True)), values[indices, :-1], values[indices, -1])
+        RunGroup(dict(zip(by, labels, strict=True)), values[indices, :-1], values[indices, -1])
         for labels, indices in zip(members, complete, strict=True)
     ]
     return Runs(table, parameters, next(iter(objective)), list(by), groups)

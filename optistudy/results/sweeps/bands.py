@@ -26,7 +26,7 @@ ON_BOUND = 1.5
 """Beside an optimum that is exactly on a bound, one within so many standard errors counts as on it too."""
 
 
-class Measured(NamedTuple):
+class SweepPoint(NamedTuple):
     """One quantity at one value of a sweep."""
 
     interval: Interval | None
@@ -69,7 +69,7 @@ class Curve:
     def __init__(
         self,
         x: Array,
-        measured: Sequence[Measured],
+        measured: Sequence[SweepPoint],
         dimension: Dimension | None = None,
         limits: tuple[float, float] = UNLIMITED,
     ) -> None:

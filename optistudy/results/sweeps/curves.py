@@ -9,7 +9,7 @@ import pandas as pd
 from optistudy.model import Model
 from optistudy.results.sweeps.bands import (
     Curve,
-    Measured,
+    SweepPoint,
     coordinate,
     evenly_between,
     neighbours,
@@ -121,14 +121,14 @@ def few_values(along: str, count: int) -> str:
     return f"It rests on only {count} values of {along}, which cannot show what lies between them."
 
 
-def limits_of(model: Model, name: str, measured: list[Measured]) -> tuple[float, float]:
+def limits_of(model: Model, name: str, measured: list[SweepPoint]) -> tuple[float, float]:
     """A metric's possible values. One that is exactly 0 somewhere, and nowhere less, is not negative."""
     least, greatest = model.possible_values(name)
     lowest = min((one.interval.value for one in measured if one.interval), default=None)
     return 0.0 if lowest == 0 and least == -math.inf else least, greatest
 
 
-def measure(outcome: Outcome, name: str, dimension: Dimension | None = None) -> Measured:
+def measure(outcome: Outcome, name: str, dimension: Dimension | None = None) -> SweepPoint:
     """A quantity as a curve takes it: a metric's interval is not yet cut back to its possible values.
 
     `dimension` is given if the quantity is searched.
@@ -136,11 +136,11 @@ def measure(outcome: Outcome, name: str, dimension: Dimension | None = None) -> 
     if dimension:
         optimum = outcome.quantity(name)
         low, high = optimum.ends if optimum and optimum.low is not None else (math.nan, math.nan)
-        return Measured(optimum, _is_loose(outcome, dimension, low, high))
+        return SweepPoint(optimum, _is_loose(outcome, dimension, low, high))
     mean = outcome.measured(name)
     # If one replicate among many defines a metric, that one value would take the band from the whole curve.
     is_stray = mean and mean.low is None and outcome.value.se is not None
-    return Measured(None if is_stray else mean)
+    return SweepPoint(None if is_stray else mean)
 
 
 def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -> bool:
@@ -153,7 +153,7 @@ def _is_loose(outcome: Outcome, dimension: Dimension, low: float, high: float) -
     return VERDICTS[outcome.verdict].is_level and ends[2] - ends[1] > 0.1 * (ends[3] - ends[0])
 
 
-def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[Measured]:
+def _with_forecasts(confirmed: list[SweepPoint], outcomes: list[Outcome]) -> list[SweepPoint]:
     """Combines each confirmed value of the objective with its search's forecast, by inverse variance.
 
     `optima` reports the confirming replicates alone. The forecast comes from the search's fit to all earlier
@@ -168,7 +168,7 @@ def _with_forecasts(confirmed: list[Measured], outcomes: list[Outcome]) -> list[
             both = math.hypot(error, forecast_error)
             value = own.value + (error / both) ** 2 * (forecast - own.value)
             half = Z * error * (forecast_error / both)
-            pooled[index] = Measured(Interval(value, value - half, value + half))
+            pooled[index] = SweepPoint(Interval(value, value - half, value + half))
             z_scores.append((forecast - own.value) / both)
     agree = abs(math.fsum(z_scores)) <= REFUTED * math.sqrt(len(z_scores))
     return pooled if agree else confirmed

@@ -9,7 +9,7 @@ from optistudy.errors import InputError
 from optistudy.model import Values
 from optistudy.results import tables
 from optistudy.results.ranking import key_of, without
-from optistudy.results.sweeps.bands import Curve, Measured, neighbours
+from optistudy.results.sweeps.bands import Curve, SweepPoint, neighbours
 from optistudy.results.sweeps.between import Band
 from optistudy.results.sweeps.curves import FEW, Fitted, few_values, limits_of, measure
 from optistudy.results.sweeps.lines import Line
@@ -32,7 +32,7 @@ class FilledCondition(NamedTuple):
 class Prediction:
     """Every quantity at one place."""
 
-    estimates: dict[str, Measured]
+    estimates: dict[str, SweepPoint]
     step_error: float
     doubts: list[str]
 
@@ -102,7 +102,7 @@ def _simulated(study: Study, condition: Condition, outcome: Outcome) -> Predicti
     estimates = {name: measure(outcome, name, dimension) for name, dimension in dimensions.items()}
     for name in outcome.metrics:
         mean = measure(outcome, name).interval
-        estimates[name] = Measured(mean and mean.within(*study.model.possible_values(name)))
+        estimates[name] = SweepPoint(mean and mean.within(*study.model.possible_values(name)))
     return Prediction(estimates, outcome.step_error or 0.0, ["It is this one condition's own result."])
 
 
@@ -112,8 +112,8 @@ def _along(fitted: Fitted, value: float) -> Prediction:
     return Prediction(estimates, float(fitted.step_error(at)[0]), fitted.doubts(at, estimates)[0])
 
 
-def _point(curve: Curve, at: np.ndarray) -> Measured:
-    return Measured(curve.band(at).interval(0), bool(curve.is_loose(at)[0]))
+def _point(curve: Curve, at: np.ndarray) -> SweepPoint:
+    return SweepPoint(curve.band(at).interval(0), bool(curve.is_loose(at)[0]))
 
 
 def _across(
@@ -134,13 +134,13 @@ def _across(
     dimensions = {dimension.name: dimension for dimension in members[0].condition.dimensions}
     estimates = {}
     for name in dict.fromkeys(name for one in first_stage.values() for name in one.estimates):
-        measured = [one.estimates.get(name, Measured(None)) for one in first_stage.values()]
+        measured = [one.estimates.get(name, SweepPoint(None)) for one in first_stage.values()]
         curve = Curve(x, measured, dimensions.get(name), limits_of(study.model, name, measured))
         value, low, high = curve.band(at)
         # The first fits can all err the same way, as at a jump, so the second may not narrow their bands.
         below = np.interp(at[0], x, curve.measured.value - curve.measured.low)
         above = np.interp(at[0], x, curve.measured.high - curve.measured.value)
         low, high = np.clip([np.minimum(low, value - below), np.maximum(high, value + above)], *curve.limits)
-        estimates[name] = Measured(Band(value, low, high).interval(0), bool(curve.is_loose(at)[0]))
+        estimates[name] = SweepPoint(Band(value, low, high).interval(0), bool(curve.is_loose(at)[0]))
     doubts = [doubt for one in beside for doubt in one.doubts] + [few_values(across, len(x))] * (len(x) < FEW)
     return Prediction(estimates, max(one.step_error for one in beside), doubts)

@@ -14,7 +14,7 @@ import numpy as np
 
 from optistudy.model import Values
 from optistudy.results.ranking import Ranking, without
-from optistudy.results.sweeps.bands import Curve, Measured
+from optistudy.results.sweeps.bands import Curve, SweepPoint
 from optistudy.results.sweeps.between import Band
 from optistudy.results.sweeps.curves import FEWEST, Fitted, measure
 from optistudy.results.sweeps.places import Crossing, changes_of_side, locate, same_side, sweep_notes
@@ -140,7 +140,7 @@ def _between_sweeps(a: Fitted, b: Fitted, name: str, first: float, last: float) 
     gap = value - other
     half = np.maximum(np.hypot(high - low, other_high - other_low) / 2, ROUNDING * np.abs(value))
     intervals = map(Interval, gap, gap - half, gap + half)
-    return Curve(shared, [Measured(interval) for interval in intervals]).band
+    return Curve(shared, [SweepPoint(interval) for interval in intervals]).band
 
 
 def _from_rival(a: Fitted, rival: Rival, name: str) -> Difference:

@@ -39,7 +39,7 @@ _CLIFF_SLOPE = 8.0
 _BEND_KNOTS = np.linspace(0, 1, 29)
 
 
-class _Style(NamedTuple):
+class _FlankShape(NamedTuple):
     power: float
     width: float
     departure: float
@@ -53,14 +53,16 @@ def _styles() -> tuple[Array, Array]:
 
     The last three styles are a free cubic, which may hold a peak of its own; a cliff; and a level flank.
     """
-    peaked = [_Style(p, w, TUNING.flank_departure) for p, _ in TUNING.powers for w, _ in TUNING.tail_widths]
+    peaked = [
+        _FlankShape(p, w, TUNING.flank_departure) for p, _ in TUNING.powers for w, _ in TUNING.tail_widths
+    ]
     widest = max(TUNING.tail_widths).value
     fields = np.array(
         [
             *peaked,
-            _Style(1, widest, 1),
-            _Style(0, widest, TUNING.flank_departure),
-            _Style(1, widest, 0, size=0),
+            _FlankShape(1, widest, 1),
+            _FlankShape(0, widest, TUNING.flank_departure),
+            _FlankShape(1, widest, 0, size=0),
         ]
     ).T
     each = np.array([power.prior * width.prior for power in TUNING.powers for width in TUNING.tail_widths])

@@ -2,9 +2,9 @@
 
     K(z, z') = s (1 + s) + departure² × k(z, z') + K_peak(z, z')        s = z · z' / √parameters
 
-The coordinates z run from −1 to 1 across the window. The kernel k is stationary, and `Peak` describes the
-optional last term. A process becomes a linear model by the Nyström method: if L is the Cholesky factor of K
-at some *nodes*, the basis is L⁻¹ K(nodes, z). That is exact at the nodes.
+The coordinates z run from −1 to 1 across the window. The kernel k is stationary, and `SkewedPeak` describes
+the optional last term. A process becomes a linear model by the Nyström method: if L is the Cholesky factor of
+K at some *nodes*, the basis is L⁻¹ K(nodes, z). That is exact at the nodes.
 """
 
 import math
@@ -30,7 +30,7 @@ _PILOT_DRAWS, _PILOT_SITES = 30, 100
 
 
 @dataclass(frozen=True)
-class Peak:
+class SkewedPeak:
     """A peak whose steepness and power differ from one direction to another.
 
     A stationary kernel rounds such a peak off, and so puts it confidently too far down its gentle side. With
@@ -58,7 +58,7 @@ class Kernel:
     """(parameters, parameters): distances are measured after multiplying by this."""
     active: Array
     """(parameters,) whether the surface depends on each."""
-    peak: Peak | None = None
+    peak: SkewedPeak | None = None
 
     def __call__(self, a: Array, b: Array) -> Array:
         """(len(a), len(b)) the prior covariance between two sets of sites, in the window's coordinates t."""
@@ -121,7 +121,7 @@ class Processes:
         return log_bayes_factors
 
     def add_peaks(self, rng: np.random.Generator) -> None:
-        """Add a `Peak` of each size, whose apex is where the best model so far is highest."""
+        """Add a `SkewedPeak` of each size, whose apex is where the best model so far is highest."""
         base = self._leader()
         active = self.kernels[base].active
         sites = np.vstack(
@@ -134,7 +134,7 @@ class Processes:
             # The apex is the mean of the draws' tops, leaving out those on another hill.
             tops = z[np.append(heights.mean(axis=0).argmax(), heights.argmax(axis=1))]
             apex = tops[(((tops - tops[0]) @ frame) ** 2).sum(axis=1) < 1].mean(axis=0)
-            self._vary(base, prior_odds, peak=Peak(apex, frame, size))
+            self._vary(base, prior_odds, peak=SkewedPeak(apex, frame, size))
 
     def _leader(self) -> int:
         return int(np.argmax(np.round([family.log_weight for family in self.families], 6)))

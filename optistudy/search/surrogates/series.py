@@ -16,13 +16,13 @@ import numpy as np
 from optistudy.search.space import Array
 from optistudy.search.surrogates.linear import LinearModels
 from optistudy.search.surrogates.weights import WeightedPoints
-from optistudy.search.tuning import Series
+from optistudy.search.tuning import SeriesPrior
 
 _MOST_TERMS = 165
 """This allows degree 14 in two parameters, 8 in three and 5 in four."""
 
 
-def fit_series(series: Series, t: Array, data: WeightedPoints) -> LinearModels:
+def fit_series(series: SeriesPrior, t: Array, data: WeightedPoints) -> LinearModels:
     """`t` is (points, parameters)."""
     orders = _orders(t.shape[1], series.degree)
     scales = series.rate ** np.maximum(orders.sum(axis=1) - 2.0, 0)
