@@ -191,6 +191,8 @@ FEATURES = [
     fit,
 ]
 """They are applied in this order."""
+QUICK = [own_model, program, constrained, failed, unfinished]
+"""`make test` tries each of these alone, and `make test-slow` the rest."""
 IMPOSSIBLE = [{own_model, media}, *({fit, other} for other in (own_model, swept, draws, minimised, failed))]
 """Media and fits are for the filament, and a fit has no conditions or objective of the user's."""
 IMPOSSIBLE += [{program, other} for other in (own_model, media, fit)]
@@ -226,7 +228,8 @@ def drawn(monkeypatch):
     "features",
     [
         (),
-        *((feature,) for feature in FEATURES),
+        *((feature,) for feature in QUICK),
+        *(pytest.param((feature,), marks=pytest.mark.slow) for feature in FEATURES if feature not in QUICK),
         *(pytest.param(pair, marks=pytest.mark.slow) for pair in PAIRS),
     ],
     ids=lambda features: "+".join(feature.__name__ for feature in features) or "plain",

@@ -5,10 +5,13 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 SHIPPED = {"optistudy": "optistudy", "studies": "optistudy/studies", "dashboards": "optistudy/dashboards"}
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_everything_and_runs_outside_the_checkout(here):
     source, site = here / "source", here / "site"
     for folder in SHIPPED:

@@ -28,6 +28,7 @@ def test_the_figures_have_the_tables_numbers_and_the_medium_as_given(pulsed):
     assert figures.spacing_courses(pulsed).data[-1].y[0] == pytest.approx(last.share.item(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_view_opens_on_a_kymograph_and_fits_a_phone(pulsed, read, tab):
     reader = read(pulsed.path / "dashboard.html", "#time")
     assert "In 72 h the filament doubles" in reader.text

@@ -78,6 +78,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_of_several_cold_processes_one_compiles_and_a_damaged_entry_is_rebuilt(folder):
     points, before = [{"strategy": "rules.py:once", "days": 2}], set(folder.iterdir())
     outputs, messages = zip(

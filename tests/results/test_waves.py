@@ -86,6 +86,7 @@ def test_ray_starts_once_and_changes_no_byte(study, monkeypatch):
     assert optima("ray") == optima("run")
 
 
+@pytest.mark.slow
 def test_a_run_resumes_from_any_wave(study, launch, monkeypatch):
     whole = run(study(), "whole")
     begin = runner._begin

@@ -39,6 +39,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.slow
 def test_intervals_cover_the_optimum_and_meet_the_tolerance(solve, name):
     mean, sd, optimum = SHAPES[name]
     runs = [solve(mean, sd, *(X, Y)[: len(optimum)], seed=seed) for seed in range(16)]

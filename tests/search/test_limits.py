@@ -78,6 +78,7 @@ def test_a_band_holds_a_minimum_on_a_log_scale():
     assert (answer.point["x"] > math.exp(-1), feasible) == (True, "yes")
 
 
+@pytest.mark.slow
 def test_two_parameters_meet_a_slanting_limit():
     answer, feasible, _ = run([Limit("cost", high=1)], dimensions=(X, Y))
     assert holds(answer, x=0.5, y=0.5)
@@ -87,6 +88,7 @@ def test_two_parameters_meet_a_slanting_limit():
     assert feasible != "no"  # When the budget runs out, one confirmation in four is unsure.
 
 
+@pytest.mark.slow
 def test_a_small_budget_is_spread_over_several_rounds():
     answer, _, (_, rounds) = run([Limit("cost", high=1)], dimensions=(X, Y), budget=120)
     assert [trials[0].proposal.phase for trials in rounds].count("refine") >= 3

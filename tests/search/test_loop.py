@@ -36,6 +36,7 @@ def test_a_rebuilt_search_asks_and_answers_as_the_live_one(solve, sampler, dimen
     assert run.answer.point["x"] == pytest.approx(0.37, abs=0.08)
 
 
+@pytest.mark.slow
 def test_the_answer_is_the_same_with_another_cpus_arithmetic():
     script = """
 import numpy as np

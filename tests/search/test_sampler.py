@@ -105,6 +105,7 @@ def holds(estimate, best):
 
 
 @pytest.mark.parametrize("best", [{"x": 1.4}, {"x": 1.4, "y": 0.4}])
+@pytest.mark.slow
 def test_a_widened_range_is_searched(best):
     held = []
     for noise in map(np.random.default_rng, range(3)):

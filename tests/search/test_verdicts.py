@@ -94,6 +94,7 @@ def test_a_confirmation_that_falls_short_withdraws_the_verdict(budget, verdict):
 
 
 @pytest.mark.parametrize("top", [0.1, 0.2])
+@pytest.mark.slow
 def test_rare_events_give_honest_intervals(top):
     held = 0
     for seed in range(6):

@@ -132,6 +132,7 @@ FIT = ["fit", "counts.csv", "cells=30", "tau=4h..12h", "leakage=0.3%..3%", "--ma
 FIT += ["--out", "fit", "--backend", "inline", "--json"]
 
 
+@pytest.mark.slow
 def test_a_fit_resumes_on_its_simulations_and_keeps_its_earlier_results(old, command):
     then, region = json.loads((old / "fit/fit.json").read_text("utf-8")), pd.read_csv("fit/region.csv")
     kept = {name: (old / "fit" / name).read_bytes() for name in ("fit.json", "region.csv")}

@@ -259,6 +259,7 @@ def test_check_states_the_cost(here, command):
     assert (referee.status, referee.err) == (0, "")
 
 
+@pytest.mark.slow
 def test_the_indices_of_an_optimum_that_follows_the_ishigami_function(run):
     """The benchmark's study, with an eighth of its draws and twice its limit."""
     uncertain = {"draws": 64} | {name: {"low": -math.pi, "high": math.pi} for name in "abc"}

@@ -183,6 +183,7 @@ def test_what_the_program_imported_before_an_edit_is_not_run(here, monkeypatch):
     assert run("m.py:f").optima.value[0] == 22
 
 
+@pytest.mark.slow
 def test_a_computed_import_of_what_the_program_has_loaded_is_watched(here, monkeypatch):
     (here / "preloaded.py").write_text("GAIN = 1\n")
     os.utime(here / "preloaded.py", (1e9, 1e9))
