@@ -25,6 +25,7 @@ import psutil
 from optistudy.errors import InputError
 from optistudy.execution.janitor import kill
 from optistudy.execution.local_ray import OBJECT_STORE_BYTES, many_workers, no_metadata_probes, private_folder
+from optistudy.own_model.program.watcher import is_watcher
 
 PR_SET_CHILD_SUBREAPER = 36
 LAST_LINES = 5
@@ -118,11 +119,20 @@ def _adopt_orphans() -> None:
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
+def _is_clearing_up(process: psutil.Process) -> bool:
+    try:
+        return is_watcher(process.cmdline())
+    except psutil.Error:
+        return False
+
+
 def _end_descendants() -> None:
+    """The watchers of users' programs are given time to remove their folders."""
     deadline = time.monotonic() + 10
     while (left := psutil.Process().children(recursive=True)) and time.monotonic() < deadline:
-        kill(left)
+        kill(process for process in left if not _is_clearing_up(process))
         psutil.wait_procs(left, timeout=0.2)
+    kill(left)
 
 
 def _stop_requests() -> threading.Event:

@@ -266,3 +266,15 @@ def test_an_interface_that_the_nodes_lack_is_named(slurm, study):
     )
     assert ran.returncode == 1
     assert "--interface ib0 has no IPv4 address here. These have one: lo" in ran.stdout
+
+
+@pytest.mark.parametrize("nodes", [1, 2])
+def test_a_job_that_is_cancelled_while_programs_run_leaves_no_folders(slurm, c_study, here, nodes):
+    (here / "wait.sh").write_text(f'touch "{here}/on-$SLURMD_NODENAME"\nsleep 600\n')
+    study = (here / c_study).read_text().replace('["./sim", "input.ini"]', '["sh", "wait.sh"]')
+    (here / "waiting.toml").write_text(study)
+    job = slurm.submit("waiting.toml", "--nodes", nodes, "--cpus", 1, "--time", "10min")
+    slurm.until(lambda: len(nodes_used(here)) == nodes)
+    assert list((slurm.folder / "t").glob("optistudy-program-*"))
+    slurm.run("scancel", job)
+    slurm.finish()

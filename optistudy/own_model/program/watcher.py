@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -64,7 +65,14 @@ def _watcher_of(process_id: int) -> Watcher:
     return Watcher()
 
 
+def is_watcher(arguments: Sequence[str]) -> bool:
+    """Whether a process with this command line is a watcher, which ends by itself soon after its worker."""
+    return __file__ in arguments
+
+
 def _watch(folder: str) -> None:
+    # Slurm sends this signal to every process of a job that is cancelled, before any has cleared up.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     # Ray kills the children of a worker that it ends, so the watching is left to a grandchild.
     if hasattr(os, "fork") and os.fork():
         return
