@@ -106,5 +106,11 @@ def descendants_while_running(driver: subprocess.Popen) -> Iterator[psutil.Proce
             driver.wait(0.5)
 
 
+def peak_megabytes(process_id: int) -> float:
+    """`getrusage` would not do, since a process inherits that peak from the one that started it."""
+    status = Path(f"/proc/{process_id}/status").read_text()
+    return sum(int(kilobytes) for kilobytes in re.findall(r"VmHWM:\s*(\d+)", status)) / 1024
+
+
 def is_actor(process: psutil.Process) -> bool:
     return process.name().startswith("ray::Worker")

@@ -6,8 +6,8 @@ drawn every plot of the overview.
 """
 
 import multiprocessing
+import os
 import random
-import resource
 import shutil
 import statistics
 import time
@@ -19,7 +19,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import optistudy
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, peak_megabytes
 from optistudy.storage import records, store
 from optistudy.study.reading import read_study
 
@@ -127,7 +127,7 @@ def time_page(folder: Path, with_shares: bool) -> dict[str, float]:
         "seconds": time.process_time() - start,
         "conditions": len(results.study.conditions),
         "page": (folder / "dashboard.html").stat().st_size / 1e6,
-        "memory": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "memory": peak_megabytes(os.getpid()),
     }
 
 

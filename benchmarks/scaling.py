@@ -18,7 +18,7 @@ from unittest import mock
 import psutil
 
 import optistudy
-from benchmarks.harness import Bench, descendants_while_running, is_actor
+from benchmarks.harness import ROOT, Bench, descendants_while_running, is_actor
 from benchmarks.inputs.virtual_cluster import VirtualCluster, ray_costs, timed_searches
 from optistudy.study.reading import read_study
 
@@ -42,14 +42,15 @@ if os.path.isdir("gate") and "ray" in sys.modules and sys.modules["ray"].is_init
         time.sleep(0.2)
 """
 # Each run has a process of its own, so that its CPU time and its peak memory are its own.
-RUN = """\
-import json, resource, sys, time
+RUN = f"""\
+import json, os, sys, time
+sys.path.append({str(ROOT)!r})
+from benchmarks.harness import peak_megabytes
 import optistudy, optistudy.outputs
 optistudy.outputs.FEWEST_DELEGATED = 0  # Or the page of a small study would flatter the difference.
 results = optistudy.run(json.loads(sys.argv[1]), out=sys.argv[2], workers=int(sys.argv[3]), quiet=True)
 assert not results.failed and not results.pending
-used = resource.getrusage(resource.RUSAGE_SELF)
-own = {"cpu": used.ru_utime + used.ru_stime, "megabytes": used.ru_maxrss / 1024}
+own = dict(cpu=time.process_time(), megabytes=peak_megabytes(os.getpid()))
 own["main thread"] = time.thread_time()
 print(json.dumps(own | results.seconds))
 """
@@ -101,7 +102,11 @@ def thousand(bench: Bench) -> None:
     )
     searches = timed_searches(read_study(filaments(bench, 2), print))
     cores = bench.size(1000, 4)
-    cases = {"324": (36, 1), "5,004": (556, 1), "5,004, replicates 10 times as slow": (556, 10)}
+    cases = {
+        "324 conditions": (36, 1),
+        "5,004 conditions": (556, 1),
+        "5,004 conditions, with replicates 10 times as slow": (556, 10),
+    }
     for name, (media, slower) in bench.cases(cases).items():
         cluster = VirtualCluster(cores, searches, ray, slower)
         with mock.patch("optistudy.running.runner.open_backend", return_value=nullcontext(cluster)):
@@ -109,7 +114,7 @@ def thousand(bench: Bench) -> None:
         cluster.charge_driver()
         assert not results.pending
         print(
-            f"{name} conditions: {cluster.work_seconds:,.0f} s of work take {cluster.now:.1f} s, as on "
+            f"{name}: {cluster.work_seconds:,.0f} s of work take {cluster.now:.1f} s, as on "
             f"{cluster.work_seconds / cluster.now:.0f} perfect cores. The driver is busy for "
             f"{cluster.driver_seconds:.1f} s, of which {cluster.messages * ray.message:.1f} s is Ray's for "
             f"{cluster.messages:,} jobs. One worker then makes the outputs in {cluster.output_seconds:.1f} s."

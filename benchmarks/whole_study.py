@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 
 import optistudy
-from benchmarks.harness import ROOT, Bench, descendants_while_running, is_actor
+from benchmarks.harness import ROOT, Bench, descendants_while_running, is_actor, peak_megabytes
 from benchmarks.kernel_speed import paper_filament
 
 OPTISTUDY = [sys.executable, "-m", "optistudy"]
@@ -97,11 +97,6 @@ class Timed:
         return f"{spent}.\n  {self.timings}"
 
 
-def peak_megabytes(process: psutil.Process) -> float:
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return sum(int(kilobytes) for kilobytes in re.findall(r"VmHWM:\s*(\d+)", status)) / 1024
-
-
 def timed(bench: Bench, name: str, environment: dict[str, str], study: str = STUDY) -> Timed:
     folder = bench.folder / name
     folder.mkdir()
@@ -117,7 +112,7 @@ def timed(bench: Bench, name: str, environment: dict[str, str], study: str = STU
         for process in descendants_while_running(driver):
             with suppress(psutil.Error, OSError):
                 cpu[process.pid] = sum(process.cpu_times()[:2])
-                memory = max(memory, peak_megabytes(process) if is_actor(process) else 0)
+                memory = max(memory, peak_megabytes(process.pid) if is_actor(process) else 0)
     seconds = time.perf_counter() - began
     assert driver.returncode == 0, (folder / "messages").read_text()
     (timings,) = re.findall("Time: .*", (folder / "messages").read_text())
