@@ -12,6 +12,7 @@ from optistudy.results.ranking import Competitor, best_choice
 from optistudy.results.tables import Outcomes, Row, frame, optima_rows, unused_names
 from optistudy.storage.records import Outcome
 from optistudy.study.definition import ChoiceSet, Condition, Study
+from optistudy.verdicts import VERDICTS
 
 
 class Decision(NamedTuple):
@@ -25,6 +26,12 @@ class Decision(NamedTuple):
     """Those that cannot be ruled out, besides the best."""
     reported: Condition
     """The one whose row is in `optima`: the best, or else one that is `tied`, or else the nearest miss."""
+
+    def rests_on_unresolved(self, outcomes: Outcomes) -> bool:
+        """Whether a choice was ruled out, although the budget was too small for some search of the set."""
+        is_any_ruled_out = self.best is not None and len(self.tied) + 1 < len(self.conditions)
+        verdicts = (VERDICTS[outcomes[condition.id].verdict] for condition in self.conditions)
+        return is_any_ruled_out and any(verdict.of_search and not verdict.is_settled for verdict in verdicts)
 
 
 def decisions(study: Study, outcomes: Outcomes) -> list[Decision]:

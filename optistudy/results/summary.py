@@ -179,7 +179,19 @@ def caveats(run: Run) -> list[Text]:
     if noted:
         have = plural(noted, "has a note to read before its", "have a note to read before their")
         report.append(Text(f"Besides the verdicts, {count(noted, 'condition')} {have} numbers are used."))
-    return report + _doubtful_limits(run) + missing_draws(run) + front_caveats(run)
+    return report + _doubtful_limits(run) + missing_draws(run) + _unsure_choices(run) + front_caveats(run)
+
+
+def _unsure_choices(run: Run) -> list[Text]:
+    unsure = sum(
+        decision.rests_on_unresolved(run.outcomes) for decision in decisions(run.study, run.outcomes)
+    )
+    text = (
+        f"In {count(unsure, 'set')} of choices, a search is unresolved. Choices are compared at the best "
+        "points found, so one that was ruled out may have a better optimum that its search missed. "
+        "Raise max_replicates, or narrow the ranges, to check."
+    )
+    return [Text(text, "warning")] if unsure else []
 
 
 def _doubtful_limits(run: Run) -> list[Text]:

@@ -6,6 +6,7 @@ import pytest
 
 import optistudy
 from optistudy.errors import InputError
+from optistudy.results.summary import caveats
 from optistudy.running.scheduler import Scheduler
 from optistudy.study.reading import read_study
 
@@ -70,6 +71,16 @@ def test_ties_and_failures_cannot_be_ruled_out(study, command):
     exported = pd.read_csv(io.StringIO(command("export", "run", "--table", "choices").out))
     assert exported.method.tolist() == ["adam", "twin", "lion", "broken"]
     assert "We stopped 1 choice early" in results.methods()
+
+
+@pytest.mark.parametrize(
+    ("rival", "tolerance", "is_warned"),
+    [("lion", 0.0001, True), ("lion", 0.1, False), ("twin", 0.0001, False)],
+)
+def test_ruling_out_beside_an_unresolved_search_comes_with_a_warning(study, rival, tolerance, is_warned):
+    results = run(study("adam", rival, search={"x": X["x"] | {"tolerance": tolerance}}))
+    warnings = [caveat.text for caveat in caveats(results) if caveat.role == "warning"]
+    assert any("may have a better optimum that its search missed" in text for text in warnings) == is_warned
 
 
 def test_a_choice_that_breaks_a_constraint_does_not_win(study):
