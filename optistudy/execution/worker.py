@@ -30,10 +30,14 @@ def worker_class() -> type:
         def start(self, pickled: bytes, expected: dict[str, str] | None) -> dict[str, str]:
             """Prepare the workplace. Returns the node's id and name, and the problem if there is one."""
             import pickle
+            import signal
             import socket
 
             import ray
 
+            # Ray's handler raises SystemExit inside the model, which would count as the model's failure, or
+            # be caught there and become a result. Without it the worker dies, and its job runs again.
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
             report = {"node": ray.get_runtime_context().get_node_id(), "host": socket.gethostname()}
             try:
                 from optistudy.execution import worker

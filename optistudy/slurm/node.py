@@ -25,7 +25,7 @@ import psutil
 from optistudy.errors import InputError
 from optistudy.execution.janitor import kill
 from optistudy.execution.local_ray import OBJECT_STORE_BYTES, many_workers, no_metadata_probes, private_folder
-from optistudy.own_model.program.watcher import is_watcher
+from optistudy.user_code.watcher import is_watcher
 
 PR_SET_CHILD_SUBREAPER = 36
 LAST_LINES = 5
@@ -127,7 +127,7 @@ def _is_clearing_up(process: psutil.Process) -> bool:
 
 
 def _end_descendants() -> None:
-    """The watchers of users' programs are given time to remove their folders."""
+    """The workers' watchers are given time to remove their folders."""
     deadline = time.monotonic() + 10
     while (left := psutil.Process().children(recursive=True)) and time.monotonic() < deadline:
         kill(process for process in left if not _is_clearing_up(process))

@@ -1,10 +1,8 @@
 """The files that a user's code consists of and reads, and its surroundings on any machine."""
 
-import atexit
 import hashlib
 import importlib
 import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -19,6 +17,7 @@ from optistudy.user_code import imports
 from optistudy.user_code.children import as_in_a_script
 from optistudy.user_code.data import MOST_DATA_BYTES, SCRIPT_ENDINGS, is_executable
 from optistudy.user_code.ownership import file_of, is_compiled, is_users
+from optistudy.user_code.watcher import watcher
 
 DIGEST = "sha256:"
 """Starts what stands in a model's `sources` for something that is not kept as text."""
@@ -121,8 +120,7 @@ class Workspace:
 
     def _unpack(self) -> Path:
         """Writes the sources to a temporary folder, deep enough for those whose names start with ../."""
-        top = Path(tempfile.mkdtemp(prefix="optistudy-model-")).resolve()
-        atexit.register(shutil.rmtree, top, ignore_errors=True)
+        top = Path(tempfile.mkdtemp(prefix="model-", dir=watcher().folder))
         depth = max(PurePosixPath(name).parts.count("..") for name in (*self.sources, self.start or "."))
         folder = top.joinpath(*(("_",) * depth + self.folder.parts[1:])[-depth - 1 :])
         (folder / (self.start or ".")).resolve().mkdir(parents=True, exist_ok=True)

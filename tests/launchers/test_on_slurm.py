@@ -275,6 +275,7 @@ def test_a_job_that_is_cancelled_while_programs_run_leaves_no_folders(slurm, c_s
     (here / "waiting.toml").write_text(study)
     job = slurm.submit("waiting.toml", "--nodes", nodes, "--cpus", 1, "--time", "10min")
     slurm.until(lambda: len(nodes_used(here)) == nodes)
-    assert list((slurm.folder / "t").glob("optistudy-program-*"))
+    assert list((slurm.folder / "t").glob("optistudy-work-*"))
     slurm.run("scancel", job)
     slurm.finish()
+    assert not optistudy.load("runs/waiting").failed

@@ -14,8 +14,8 @@ from optistudy.checks import within
 from optistudy.errors import InputError
 from optistudy.files import read_limited
 from optistudy.own_model.program.command import Program, filled, placeholders
-from optistudy.own_model.program.watcher import watcher
 from optistudy.user_code.data import MOST_DATA_BYTES, SCRIPT_ENDINGS, is_executable, read_data
+from optistudy.user_code.watcher import watcher
 from optistudy.user_code.workspace import DIGEST, changed_during_run, stamp
 
 LARGEST_COPY = 256_000

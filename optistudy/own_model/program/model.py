@@ -20,6 +20,7 @@ from optistudy.own_model.program.output import read_output
 from optistudy.own_model.program.process import STANDARD_ERROR, STANDARD_OUTPUT, ProgramError
 from optistudy.parameter import Parameter
 from optistudy.user_code.data import SCRIPT_ENDINGS
+from optistudy.user_code.watcher import watcher
 from optistudy.user_code.workspace import DIGEST
 from optistudy.wording.text import listed
 
@@ -125,6 +126,15 @@ class ProgramModel(UsersModel):
     def prepare(self, points: Iterable[Values]) -> None:
         self._files.refuse_changes()
 
+    def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
+        """A replay calls this, and names a failed folder to the user. So that must outlast the process."""
+        try:
+            return super().simulate(values, seeds)
+        except ReplicateError as error:
+            if error.folder is not None:
+                error.folder = Path(shutil.move(error.folder, tempfile.gettempdir()))
+            raise
+
     def simulate_until(
         self, values: Values, seeds: Sequence[int], moments: Sequence[float] | None, stop: Callable[[], bool]
     ) -> Batch:
@@ -168,7 +178,7 @@ class ProgramModel(UsersModel):
         return read_output(text, program.output is not None, self.objective, values)
 
     def _failure(self, seed: int, cause: str, folder: Path) -> ReplicateError:
-        """The error, with the last lines printed. The folder's files are moved, to outlast the clean-up."""
+        """The error, with the last lines printed. The folder's files are set aside for the caller."""
         stream, lines = "standard error", process.last_lines(folder / STANDARD_ERROR)
         if not lines:
             stream, lines = "standard output", process.last_lines(folder / STANDARD_OUTPUT)
@@ -178,7 +188,7 @@ class ProgramModel(UsersModel):
         if lines:
             cause += f'. Its {stream} ends with "{lines[-process.LAST_CHARACTERS :]}"'
         self._files.relink(folder)
-        kept = Path(tempfile.mkdtemp(prefix="optistudy-failed-"))
+        kept = Path(tempfile.mkdtemp(prefix="optistudy-failed-", dir=watcher().folder))
         for path in folder.iterdir() if folder.is_dir() else ():
             shutil.move(path, kept)
         return ReplicateError(seed, cause, kept)

@@ -5,12 +5,13 @@ import os
 import signal
 import subprocess
 import threading
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from optistudy.interruptions import held
-from optistudy.own_model.program.watcher import MARK, kill_group, watcher
+from optistudy.user_code.watcher import MARK, kill_group, watcher
 from optistudy.user_code.workspace import stamp
 
 STANDARD_OUTPUT, STANDARD_ERROR = "optistudy-stdout.txt", "optistudy-stderr.txt"
@@ -19,6 +20,10 @@ LARGEST_OUTPUT = 10_000_000
 LARGEST_LOG = 100_000_000
 """The limit on standard error, and on standard output where that is not the result."""
 POLL_SECONDS = 0.05
+TERMINATED = (-signal.SIGTERM, 128 + signal.SIGTERM)
+"""The status of a program that SIGTERM has ended, and of a shell that reports such an end."""
+STOP_SECONDS = 2.0
+"""How long a batch system may take to send SIGTERM to all the processes of a job."""
 LAST_LINES = 5
 LAST_CHARACTERS = 600
 
@@ -31,6 +36,9 @@ def run_program(arguments: list[str], folder: Path, output: str) -> str:
     """Runs the program in `folder`, and returns the text of the file `output` there."""
     limits = {STANDARD_OUTPUT: LARGEST_LOG, STANDARD_ERROR: LARGEST_LOG, output: LARGEST_OUTPUT}
     status = _run(arguments, folder, limits)
+    if status in TERMINATED:
+        # If the whole job is being stopped, this process ends during the wait, and reports no failure.
+        time.sleep(STOP_SECONDS)
     _refuse_large(folder, limits)
     if status:
         raise ProgramError(_ending(status))

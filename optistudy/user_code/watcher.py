@@ -1,8 +1,8 @@
-"""Ends a running program, and removes the replicates' folders, when the process that started it is killed.
+"""Removes a worker's temporary folders, and ends the program that it runs, when the worker is killed.
 
-A program has a process group of its own, so nothing that kills its worker reaches it. Each worker therefore
-has a small process that waits on a pipe, which closes however the worker ends. That process runs this file,
-which imports only the standard library.
+A killed worker cannot clear up, and a program has a process group of its own, which nothing that kills the
+worker reaches. So a small process waits on a pipe, which closes however the worker ends. That process runs
+this file, which imports only the standard library.
 """
 
 import atexit
@@ -34,7 +34,7 @@ def kill_group(leader: int) -> None:
 
 class Watcher:
     def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="optistudy-program-")).resolve()
+        self.folder = Path(tempfile.mkdtemp(prefix="optistudy-work-")).resolve()
         """The place for this process's temporary folders."""
         atexit.register(shutil.rmtree, self.folder, ignore_errors=True)
         reading, self._pipe = os.pipe()
