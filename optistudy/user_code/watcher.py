@@ -2,7 +2,7 @@
 
 A killed worker cannot clear up, and a program has a process group of its own, which nothing that kills the
 worker reaches. So a small process waits on a pipe, which closes however the worker ends. That process runs
-this file, which imports only the standard library.
+this file, which imports only the standard library. The driver has a watcher of its own, as any worker does.
 """
 
 import atexit

@@ -14,6 +14,7 @@ import pytest
 
 import optistudy
 from optistudy.execution.local_ray import LOOPBACK_ONLY, NO_REPORTS
+from optistudy.user_code.watcher import is_watcher
 
 pytestmark = [
     pytest.mark.slow,
@@ -85,7 +86,10 @@ class Slurm:
         names = set()
         for process in self.first_process.children(recursive=True):
             with suppress(psutil.NoSuchProcess):
-                names.add(process.name())
+                if is_watcher(process.cmdline()):
+                    process.wait(5)  # It ends a moment after the process that it watches.
+                else:
+                    names.add(process.name())
         assert names <= {"munged", "slurmctld", "slurmscriptd", "slurmd", "slurmstepd"}
         assert len(list((self.folder / "t").iterdir())) <= failed_nodes
 
@@ -275,7 +279,7 @@ def test_a_job_that_is_cancelled_while_programs_run_leaves_no_folders(slurm, c_s
     (here / "waiting.toml").write_text(study)
     job = slurm.submit("waiting.toml", "--nodes", nodes, "--cpus", 1, "--time", "10min")
     slurm.until(lambda: len(nodes_used(here)) == nodes)
-    assert list((slurm.folder / "t").glob("optistudy-work-*"))
+    assert list((slurm.folder / "t").glob("optistudy-work-*/*/optistudy-stderr.txt"))
     slurm.run("scancel", job)
     slurm.finish()
     assert not optistudy.load("runs/waiting").failed

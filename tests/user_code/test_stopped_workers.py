@@ -82,11 +82,11 @@ def test_a_worker_that_is_killed_after_a_failure_leaves_no_folder(here, until, f
     packed = pickle.dumps(read_study("study/study.toml", print).model)
     shutil.rmtree("study")
     worker = (
-        "import os, pickle, sys, optistudy\n"
+        "import os, pathlib, pickle, sys, optistudy\n"
         "try:\n"
         "    pickle.load(sys.stdin.buffer).simulate_until({'x': 1}, [1], None, lambda: False)\n"
         "except optistudy.ReplicateError:\n"
-        "    assert os.listdir(os.environ['TMPDIR'])\n"
+        f"    assert list(pathlib.Path('temporary').rglob({file!r}))\n"
         "    os.kill(os.getpid(), 9)"
     )
     variables = os.environ | {"TMPDIR": str(here / "temporary")}

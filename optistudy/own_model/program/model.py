@@ -127,7 +127,7 @@ class ProgramModel(UsersModel):
         self._files.refuse_changes()
 
     def simulate(self, values: Values, seeds: Sequence[int]) -> Batch:
-        """A replay calls this, and names a failed folder to the user. So that must outlast the process."""
+        """A replay calls this, and tells the user of a failed folder, which must outlast the process."""
         try:
             return super().simulate(values, seeds)
         except ReplicateError as error:
